@@ -1,0 +1,1 @@
+"""Fronts, sweeps, comparisons and stress tests, for every model."""

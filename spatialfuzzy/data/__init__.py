@@ -1,0 +1,1 @@
+"""Files, OSM extracts and rasters read into checked tables and layers."""

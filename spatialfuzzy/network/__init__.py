@@ -1,0 +1,1 @@
+"""The road graph, snapping, hazards on roads, matrices and routes."""

@@ -1,0 +1,1 @@
+"""Running HiGHS, and the ways of weighing several objectives."""

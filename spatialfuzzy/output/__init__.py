@@ -1,0 +1,1 @@
+"""Maps, reports, figures and exports, made from the one `Plan` shape."""
