@@ -1,0 +1,182 @@
+"""Publish results so that nothing is lost: a whole result or the earlier one, and never over somebody's file."""
+
+from __future__ import annotations
+
+import errno
+import itertools
+import json
+import os
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+from filelock import FileLock, Timeout
+
+from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.output import ledger
+from spatialfuzzy.output.swap import behind_a_twin, remove_twin
+
+#: A subfolder of copied inputs. It outlives the result that it came with, since later runs read it.
+INPUT_FOLDER = "input"
+_WAIT_S = 600
+_NEW, _OLD = f"{ledger.WORK}/new", f"{ledger.WORK}/old"
+
+
+@contextmanager
+def staged(folder: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield an empty scratch folder; when the block succeeds, its contents replace the result in `folder`.
+
+    The earlier result's files go, but for those under `input/`. One that was edited since is kept as
+    `NAME.edited.EXT`. No other file is touched. A second run into the same folder waits for the block to end.
+
+    Parameters
+    ----------
+    folder
+        Made if need be.
+    inputs
+        Files that this run read. They are neither replaced nor removed, whoever wrote them.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written, or a new file would replace an input or a file that no run wrote.
+    """
+    with _explained(folder):
+        folder = _absolute(folder)
+        _nearest_folder(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        with _locked(folder):
+            remove_twin(folder)
+            ledger.clear_work(folder)
+            try:
+                (folder / _NEW).mkdir(parents=True)
+                yield folder / _NEW
+                _publish(folder, {_absolute(path) for path in inputs})
+            finally:
+                ledger.clear_work(folder)
+
+
+def check_writable(folder: Path, *, names: Iterable[str] = (), inputs: Iterable[Path] = ()) -> None:
+    """Refuse now, before any long work, a folder in which `staged` could not publish `names`. Nothing is made."""
+    with _explained(folder):
+        folder = _absolute(folder)
+        tempfile.TemporaryFile(dir=_nearest_folder(folder)).close()
+        if not (folder / ledger.WORK).exists():  # else a run is under way or was killed, and `staged` will judge
+            _refuse_clashes(folder, names, ledger.written(folder), {_absolute(path) for path in inputs})
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Write one file whole, or leave the earlier one as it was."""
+    with _explained(path):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give the name of a file.")
+        if path.exists() and not path.is_file():  # a pipe or a terminal
+            path.write_bytes(content)
+            return
+        path = _absolute(path)
+        _nearest_folder(path.parent)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".spatialfuzzy-{uuid.uuid4().hex}.part")
+        try:
+            ledger.write_durably(draft, content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _publish(folder: Path, inputs: set[Path]) -> None:
+    earlier = ledger.written(folder)
+    new = {name: _settle(folder / _NEW / name) for name in ledger.files_in(folder / _NEW)}
+    same = {name for name in new if (folder / name).is_file() and ledger.fingerprint(folder / name) == new[name]}
+    arriving = [name for name in new if name not in same]
+    _refuse_clashes(folder, arriving, earlier, inputs)
+    kept = {
+        name: digest
+        for name, digest in earlier.items()
+        if name not in new and (name.startswith(f"{INPUT_FOLDER}/") or folder / name in inputs)
+    }
+    leaving = [name for name in earlier if name not in kept and name not in same]
+    ours = kept | {name: digest for name, digest in new.items() if name in earlier or name not in same}
+    ledger.write_durably(folder / _NEW / ledger.MANIFEST, json.dumps(ours, indent=1).encode())
+
+    # Everything old leaves before anything new arrives, and the summary is only ever there with all the rest.
+    moves = [(name, _resting_place(folder, name, earlier[name])) for name in sorted(leaving, key=_summary_last)[::-1]]
+    if (folder / ledger.MANIFEST).exists():
+        moves.append((ledger.MANIFEST, f"{_OLD}/{ledger.MANIFEST}"))
+    moves += [(f"{_NEW}/{name}", name) for name in [ledger.MANIFEST, *sorted(arriving, key=_summary_last)]]
+    with behind_a_twin(folder) as real:
+        ledger.move_all(real, moves)
+        ledger.remove_empty_folders(real, leaving)
+
+
+def _summary_last(name: str) -> bool:
+    return name == "summary.json"
+
+
+def _settle(path: Path) -> str:
+    """Flush a staged file to the disk, and give its fingerprint."""
+    if os.access(path, os.W_OK):  # a copied input may be read-only
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
+    return ledger.fingerprint(path)
+
+
+def _resting_place(folder: Path, name: str, digest: str) -> str:
+    """Where an earlier file goes: away, unless somebody has worked on it."""
+    if ledger.fingerprint(folder / name) == digest:
+        return f"{_OLD}/{name}"
+    path = PurePosixPath(name)
+    spares = (path.with_stem(f"{path.stem}.edited{f'-{n}' if n > 1 else ''}") for n in itertools.count(1))
+    return next(str(spare) for spare in spares if not os.path.lexists(folder / spare))
+
+
+def _refuse_clashes(folder: Path, names: Iterable[str], earlier: dict[str, str], inputs: set[Path]) -> None:
+    taken = [name for name in names if os.path.lexists(folder / name)]
+    if read := [name for name in taken if (folder / name).resolve() in inputs]:
+        raise InputError(
+            f"The results would replace {some(read)} in {folder}, which this run reads. Choose another output folder."
+        )
+    if foreign := [name for name in taken if name not in earlier]:
+        raise InputError(
+            f"The results would replace {some(foreign)} in {folder}, which no earlier run wrote there. "
+            "Choose another output folder, or move what is in the way."
+        )
+
+
+def _absolute(path: Path) -> Path:
+    return Path(os.path.realpath(path.expanduser()))
+
+
+def _nearest_folder(folder: Path) -> Path:
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, so it cannot hold results. Choose another output folder.")
+    return nearest
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    try:
+        held = FileLock(folder / ledger.LOCK).acquire(timeout=_WAIT_S)
+    except Timeout:
+        raise InputError(f"Another run is writing to {folder}. Wait for it, or choose another output folder.") from None
+    with held:
+        yield
+
+
+@contextmanager
+def _explained(place: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            fix = "Free some space, or write to another disk."
+        elif isinstance(error, PermissionError):
+            fix = "Close any result that is open in another program, or choose a place that you may write to."
+        else:
+            fix = "Check that the disk has room, or choose another place."
+        raise InputError(
+            f"Cannot write to {place}: {error.strerror or error}. {fix} Any earlier result is unchanged."
+        ) from error

@@ -1,0 +1,75 @@
+"""The contents of `summary.json`."""
+
+from __future__ import annotations
+
+import math
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.plan import FORMAT, Plan
+
+_PACKAGES = ("spatialfuzzy", "highspy", "pyomo", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "osmnx")
+
+
+def summarise(plan: Plan) -> dict[str, Any]:
+    """The plan's figures, settings and provenance, as values that strict JSON can hold."""
+    head = {
+        "format": FORMAT,
+        "model": plan.model,
+        "title": plan.title,
+        "status": plan.status,
+        "value": plan.value,
+        "bound": plan.bound,
+        "gap": plan.gap,
+        "objectives": plan.objectives,
+        "ranges": plan.ranges,
+        "open": plan.open,
+        "unreachable": plan.unreachable,
+    }
+    tail = {
+        "decision": plan.decision,
+        "warnings": plan.warnings,
+        "assumptions": plan.assumptions,
+        "credits": plan.credits,
+        "seconds": {stage: round(seconds, 3) for stage, seconds in plan.seconds.items()},
+        "settings": plan.settings,
+        "checksums": plan.checksums,
+        "versions": versions(),
+    }
+    extras = {key: value for key, value in plan.extras.items() if key not in head}
+    return plain(head | extras | tail)
+
+
+def plain(value: Any) -> Any:
+    """`value` made of dicts, lists, text, finite numbers and None alone. NaN and infinity become None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | pd.Series | pd.Index):
+        return [plain(item) for item in value]
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("records"))
+    return None if value is pd.NA or value is pd.NaT else str(value)
+
+
+@cache
+def versions() -> Mapping[str, str]:
+    """The versions of Python and of the installed packages that can change a result."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
