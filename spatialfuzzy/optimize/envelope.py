@@ -1,0 +1,104 @@
+"""Any aim, from a search that can only bound weighted sums.
+
+Each bound on a weighted sum is a half-space that holds the objective values of every plan. The least score inside
+all of those half-spaces is a true bound for any goal and caps. The weights to try next are the prices of the best
+blend of the plans found so far.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.goals import Aim, Objective, Sum, Total
+from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.program import Program
+from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of, best_score
+
+_ROUNDS = 5
+
+
+class Engine(Protocol):
+    def minimise_sum(self, goal: Sum, budget: Budget, known: Sequence[Candidate]) -> Outcome:
+        """Plans and a true bound for a weighted sum, in which no weight rewards a worse objective."""
+
+    def improve(self, aim: Aim, budget: Budget, start: Candidate, bound: float) -> Candidate:
+        """A plan that ranks no worse than `start`, which may break the caps. It may stop once near `bound`."""
+
+
+class Envelope:
+    """Makes a `Solver` of an `Engine`."""
+
+    exact = False
+
+    def __init__(self, engine: Engine, objectives: Sequence[Objective]) -> None:
+        self._engine, self._objectives = engine, objectives
+        self._cuts: list[tuple[Sum, float]] = []
+
+    def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
+        if isinstance(aim.goal, Sum) and not aim.caps:
+            return self._sum(aim.goal, budget, known)
+        pool, bound, weights = list(known), self._bound(aim), None
+        rounds = _ROUNDS if budget.prove else 0 if best_of(aim, pool) else 2
+        sums = budget.share(0.65).quiet()
+        for done in range(rounds):
+            if pool and (sums.spent or budget.closed(best_score(aim, pool), bound)):
+                break
+            prices = self._prices(aim, pool)
+            weights = prices if weights is None else (prices + weights) * 0.5
+            outcome = self._sum(weights, sums.share(1 / (rounds - done)) if pool else sums.share(0.4), pool)
+            if outcome.infeasible:
+                return outcome
+            pool += outcome.found
+            bound = max(bound, self._bound(aim))
+            if bound == math.inf and not best_of(aim, pool):
+                return Outcome(tuple(pool[len(known) :]), bound, infeasible=True)
+            budget.report(best_score(aim, pool), bound)
+        if pool and not budget.closed(best_score(aim, pool), bound):
+            start = min(pool, key=lambda candidate: aim.rank(candidate.values))
+            pool.append(self._engine.improve(aim, budget, start, bound))
+        return Outcome(tuple(pool[len(known) :]), bound if bound < math.inf else -math.inf)
+
+    def _sum(self, goal: Sum, budget: Budget, known: Sequence[Candidate]) -> Outcome:
+        outcome = self._engine.minimise_sum(goal, budget, known)
+        if math.isfinite(outcome.bound):
+            self._cuts.append((goal, outcome.bound))
+        return outcome
+
+    def _bound(self, aim: Aim) -> float:
+        program = Program()
+        for objective in self._objectives:
+            gain = program.variables(1)
+            program.objective(objective.name, [(gain, objective.sign)], objective.best_possible)
+        for goal, least in self._cuts:
+            aim = aim.capped(goal * -1.0, -least + 1e-9 * max(abs(least), abs(goal.constant)))
+        return solve_program(program, aim, Budget.of(1.0, 0.0)).bound
+
+    def _prices(self, aim: Aim, pool: Sequence[Candidate]) -> Sum:
+        used = [objective for objective in self._objectives if objective.name in aim.names]
+        signs = np.array([objective.sign for objective in used])
+        if not pool:
+            return Sum({o.name: o.sign / max(abs(o.best_possible), 1.0) for o in used})
+        points = np.array([[candidate.values[o.name] for o in used] for candidate in pool]) * signs
+        scales = np.maximum(np.maximum(np.ptp(points, axis=0), 0.05 * np.abs(points).max(axis=0)), 1e-9)
+        scores = [aim.goal.score(candidate.values) for candidate in pool]
+        stake = max(max(scores) - min(scores), 0.05 * max(abs(min(scores)), 1.0))
+        program, each = Program(), np.arange(len(used))
+        blend, reached = program.variables(len(pool)), program.variables(len(used), -np.inf)
+        wished = program.variables(len(used))  # going beyond the plans at hand is dear, which also limits the prices
+        program.rows(1, [(0, blend, 1.0)], 1.0, 1.0)
+        terms = [(each, reached, 1.0), (each, wished, 1.0), (each[None, :], blend[:, None], -points / scales)]
+        links = program.rows(len(used), terms, lower=0.0)
+        for n, objective in enumerate(used):
+            program.objective(objective.name, [(reached[n], signs[n] * scales[n])])
+        program.objective("wished", [(wished, 4 * stake)])
+        priced = replace(aim, goal=Total((aim.goal, Sum({"wished": 1.0}))))
+        duals = solve_program(program, priced, Budget.of(1.0), relax=True).duals
+        prices = np.zeros(len(used)) if duals is None else np.maximum(duals[links], 0.0)
+        prices = prices + 0.01 * prices.max() if prices.any() else np.full(len(used), stake)
+        return Sum({o.name: float(weight) for o, weight in zip(used, signs * prices / scales, strict=True)})

@@ -1,0 +1,73 @@
+"""A mixed-integer program held as arrays: what Pyomo models compile to, and what searches build directly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from spatialfuzzy.arrays import Floats, Ints
+
+
+class Program:
+    """Variables, rows and named linear objectives, each added a block at a time."""
+
+    def __init__(self) -> None:
+        self.lower, self.upper, self.integer = np.zeros(0), np.zeros(0), np.zeros(0, bool)
+        self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
+        self._entries: list[tuple[np.ndarray, ...]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+        self._objectives: dict[str, tuple[Ints, Floats, float]] = {}
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    def variables(
+        self,
+        shape: int | tuple[int, ...],
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        integer: ArrayLike = False,
+    ) -> Ints:
+        """Add variables, and return their columns in that shape."""
+        columns = self.width + np.arange(int(np.prod(shape))).reshape(shape)
+        self.lower = np.append(self.lower, np.broadcast_to(lower, shape))
+        self.upper = np.append(self.upper, np.broadcast_to(upper, shape))
+        self.integer = np.append(self.integer, np.broadcast_to(integer, shape))
+        return columns
+
+    def rows(
+        self,
+        count: int,
+        terms: Sequence[tuple[ArrayLike, ArrayLike, ArrayLike]],
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+    ) -> Ints:
+        """Add `count` rows. Each term is (row within these, column, coefficient), broadcast together."""
+        first = len(self.row_lower)
+        for term in terms:
+            row, column, coefficient = (part.ravel() for part in np.broadcast_arrays(*term))
+            self._entries.append((row.astype(int) + first, column.astype(int), coefficient.astype(float)))
+        self.row_lower = np.append(self.row_lower, np.broadcast_to(lower, count))
+        self.row_upper = np.append(self.row_upper, np.broadcast_to(upper, count))
+        return first + np.arange(count)
+
+    def objective(self, name: str, terms: Sequence[tuple[ArrayLike, ArrayLike]], constant: float = 0.0) -> None:
+        """Define an objective. Each term is (column, coefficient), broadcast together."""
+        pairs = [np.broadcast_arrays(*term) for term in [*terms, ([], [])]]
+        columns, coefficients = (np.concatenate([pair[n].ravel() for pair in pairs]) for n in (0, 1))
+        self._objectives[name] = (columns.astype(np.int64), coefficients.astype(float), constant)
+
+    def coefficients(self, name: str) -> tuple[Floats, float]:
+        """An objective's coefficient on every column, and its constant."""
+        columns, coefficients, constant = self._objectives[name]
+        return np.bincount(columns, coefficients, self.width).astype(float), constant
+
+    def values(self, x: Floats) -> dict[str, float]:
+        return {name: float(x[at] @ by + constant) for name, (at, by, constant) in self._objectives.items()}
+
+    def matrix(self) -> sparse.csr_array:
+        row, column, coefficient = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        return sparse.csr_array((coefficient, (row, column)), shape=(len(self.row_lower), self.width))
