@@ -1,0 +1,137 @@
+"""What a model must provide. Everything else, from reading layers to drawing maps, is shared."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+import pandas as pd
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.data.spec import InputSpec
+from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.goals import Objective
+from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
+from spatialfuzzy.optimize.solver import MipSolver, Solver
+from spatialfuzzy.plan import Labels, Plan
+from spatialfuzzy.settings import Settings
+
+P = TypeVar("P", bound=Settings)
+S = TypeVar("S")
+
+
+@dataclass(frozen=True)
+class Report:
+    """A solution as tables, by id. Names, geometry, distances and the rows left out are added afterwards."""
+
+    #: By layer, a row for each row of `inputs[layer]`, in order: `open, load, capacity`, then the model's own columns.
+    sites: Mapping[str, pd.DataFrame]
+    #: A row for each row of the demand layer, in order: `amount, served`, then the model's own columns.
+    demand: pd.DataFrame
+    #: `from_layer, from, to_layer, to, quantity`, then the model's own columns. A `km` or `minutes` given here
+    #: replaces the leg's, and `route = "straight"` keeps a flow off the roads.
+    flows: pd.DataFrame
+    labels: Labels
+    #: The decision, in plain sentences.
+    decision: Sequence[str]
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    #: False when a further solve that the report needed was not proved, so that the plan is not called optimal.
+    proved: bool = True
+
+
+class Case(ABC, Generic[P, S]):
+    """One model with crisp numbers: `P` is its parameters, and `S` its own form of a solution.
+
+    A subclass's constructor turns the inputs into arrays, sets `objectives`, and raises `InputError` for what is
+    wrong with them. It does no solving. Cases and solutions are picklable.
+    """
+
+    specs: ClassVar[tuple[InputSpec, ...]]
+    parameter_class: ClassVar[type[Settings]]
+    #: All of the model's objectives, in use or not.
+    objective_names: ClassVar[tuple[str, ...]]
+    #: The model's defaults for `[objectives]`.
+    default_method: ClassVar[Mapping[str, Any]] = {}
+
+    #: Those in use, in the order that breaks ties.
+    objectives: tuple[Objective, ...]
+    #: An objective to optimise before all others. It is part of `evaluate` and of the Pyomo model too.
+    priority: Objective | None = None
+    unscaled_aspiration = False
+
+    def __init__(self, inputs: Inputs, parameters: P, fuzzy: Fuzziness, method: ObjectiveSettings) -> None:
+        self.inputs, self.parameters, self.fuzzy, self.method = inputs, parameters, fuzzy, method
+
+    @classmethod
+    @abstractmethod
+    def legs(cls, inputs: Inputs, parameters: P) -> list[tuple[str, str]]:
+        """The (from, to) layers whose travel is needed. `inputs` has no legs yet."""
+
+    @classmethod
+    @abstractmethod
+    def cut_off(cls, inputs: Inputs, parameters: P) -> Mapping[str, Mask]:
+        """By layer, the demand points and candidate sites that no path makes usable."""
+
+    @classmethod
+    def needs_roads(cls, inputs: Inputs, parameters: P, layer: str) -> bool:
+        """Whether a point of this layer is of no use when it is too far from a road."""
+        return True
+
+    @abstractmethod
+    def formulate(self, *, exact: bool) -> Any:
+        """The Pyomo model, with named constraints and no objective, but an Expression `objective_value[name]`.
+
+        An expression may be free to come out worse than the plan's true value, unless `exact` is asked for.
+        """
+
+    @abstractmethod
+    def decode(self, model: Any) -> S:
+        """The solution held in the model's variables."""
+
+    def encode(self, model: Any, solution: S) -> None:
+        """Set the model's integer variables to a solution, for HiGHS to start from. Optional."""
+
+    @abstractmethod
+    def evaluate(self, solution: S) -> dict[str, float]:
+        """The true value of every objective in use."""
+
+    def solver(self, settings: SolverSettings) -> Solver:
+        return MipSolver(self)
+
+    def adopt(self, other: Case[P, S], solution: S) -> S | None:
+        """A neighbouring case's solution as one that keeps this case's constraints, if that is easy. Optional."""
+        return None
+
+    @abstractmethod
+    def need(self) -> Floats:
+        """The report's `amount` for every row of the demand layer in `inputs.read`, the unreachable included."""
+
+    def balance(self) -> list[str]:
+        """Sentences that set need against capacity, for `check`."""
+        return []
+
+    def obstacles(self) -> list[str]:
+        """The simple reasons why no plan can exist, each with its numbers and its fix. Quick, and asked first."""
+        return []
+
+    @abstractmethod
+    def explain(self, budget: Budget) -> str:
+        """Why no plan exists, once the solver has proved that, with the smallest change that would work."""
+
+    @abstractmethod
+    def report(self, solution: S, budget: Budget) -> Report:
+        """The solution as tables. `budget` is for any solves that follow from the plan."""
+
+    @abstractmethod
+    def check(self, plan: Plan) -> dict[str, float]:
+        """Hold the finished plan against the model's definition, and return its objectives worked out afresh.
+
+        It reads only the plan's tables, `inputs`, `parameters` and `fuzzy`: none of this case's own arrays.
+        Raises `PlanCheckError`.
+        """

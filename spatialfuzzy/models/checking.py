@@ -1,0 +1,49 @@
+"""Small tools for the models' independent checks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from spatialfuzzy.errors import PlanCheckError
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.plan import Plan
+
+TOLERANCE = 1e-6
+
+
+def require(holds: object, fault: str) -> None:
+    if not holds:
+        raise PlanCheckError(
+            f"The plan failed its independent check, so it is withheld: {fault}. "
+            "This is a fault in spatialfuzzy. Please report it, with the scenario."
+        )
+
+
+def at_most(amount: float, limit: float, what: str) -> None:
+    require(amount <= limit + TOLERANCE * max(abs(limit), 1.0), f"{what} is {amount:.9g}, above {limit:.9g}")
+
+
+def equal(amount: float, wanted: float, what: str) -> None:
+    require(abs(amount - wanted) <= TOLERANCE * max(abs(wanted), 1.0), f"{what} is {amount:.9g}, not {wanted:.9g}")
+
+
+def open_sites(plan: Plan, inputs: Inputs, layer: str, count: int | None = None) -> set[int]:
+    """The places in `inputs[layer]` of the open sites, which must keep to their statuses and to `count`."""
+    table = inputs[layer]
+    require(set(plan.open[layer]) <= set(table.ids), f"one of the open {layer} is not a usable site")
+    opened = {table.position[identifier] for identifier in plan.open[layer]}
+    for place, status in enumerate(table.column("status")):
+        require(status != ("forbidden" if place in opened else "required"), f"'{table.ids[place]}' is {status}")
+    require(count in (None, len(opened)), f"{len(opened)} {layer} are open, not {count}")
+    return opened
+
+
+def flows_on(plan: Plan, inputs: Inputs, origins: str, destinations: str) -> Iterator[tuple[int, int, dict[str, Any]]]:
+    """Each flow of a leg, with the places of its two ends in their layers."""
+    flows = plan.flows[(plan.flows["from_layer"] == origins) & (plan.flows["to_layer"] == destinations)]
+    starts, ends = inputs[origins].position, inputs[destinations].position
+    for flow in flows.drop(columns="geometry").to_dict("records"):
+        require(flow["from"] in starts and flow["to"] in ends, f"{flow['from']} to {flow['to']} has an unusable end")
+        require(flow["quantity"] >= 0, f"the flow from {flow['from']} to {flow['to']} is negative")
+        yield starts[flow["from"]], ends[flow["to"]], flow

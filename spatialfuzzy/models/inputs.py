@@ -1,0 +1,66 @@
+"""A model's layers and tables with the travel between them, and what was left out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from spatialfuzzy.arrays import Mask
+from spatialfuzzy.data.spec import InputSpec
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.network.leg import Leg
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Still fuzzy, so one `Inputs` serves every alpha.
+
+    `tables` and `legs` hold only what is in the model: no forbidden or excluded site, no unreachable point, and no
+    table row that refers to one. `read` holds every row.
+    """
+
+    specs: Mapping[str, InputSpec]
+    read: Mapping[str, Table]
+    tables: Mapping[str, Table]
+    legs: Mapping[tuple[str, str], Leg] = field(default_factory=dict)
+    #: The unit of a leg's `cost`: `km` or `minutes`.
+    impedance: str = "km"
+    #: By layer and id, why a site or a demand point could not be used.
+    left_out: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> Table:
+        return self.tables[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.tables
+
+    def layers(self, *roles: str) -> list[str]:
+        return [name for name in self.tables if self.specs[name].role in roles]
+
+    def required(self, layer: str) -> Mask:
+        return np.asarray(self.tables[layer].column("status") == "required", bool)
+
+    @property
+    def unreachable(self) -> list[str]:
+        return [identifier for layer in self.layers("demand") for identifier in self.left_out.get(layer, {})]
+
+    def without(self, layer: str, drop: Mask, reason: str | None = None) -> Inputs:
+        """Leave rows out of a layer, its legs and the tables that refer to it. A `reason` is kept for the results."""
+        if not drop.any():
+            return self
+        gone = self.tables[layer].ids[drop]
+        tables = {**self.tables, layer: self.tables[layer].take(~drop)}
+        for name, table in tables.items():
+            for spec in self.specs[name].fields:
+                if spec.refers_to == layer and spec.name in table:
+                    tables[name] = tables[name].take(~np.isin(tables[name].column(spec.name), gone))
+        legs = dict(self.legs)
+        for pair, leg in self.legs.items():
+            if layer in pair:
+                rows, columns = (~drop if n == layer else np.arange(len(tables[n])) for n in pair)
+                legs[pair] = leg.take(rows, columns)
+        reasons = {**self.left_out.get(layer, {}), **(dict.fromkeys(gone, reason) if reason else {})}
+        return replace(self, tables=tables, legs=legs, left_out={**self.left_out, layer: reasons})

@@ -1,0 +1,43 @@
+"""The shelter model's layers and parameters."""
+
+from __future__ import annotations
+
+import math
+
+from pydantic import Field
+
+from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
+from spatialfuzzy.settings import Settings
+
+_CAPACITY = FieldSpec("capacity", default=math.inf, amount=True)
+
+SPECS = (
+    InputSpec(
+        "demand",
+        "demand",
+        (
+            FieldSpec("people", amount=True),
+            FieldSpec("goods", same_as="people", amount=True),
+            FieldSpec("telecom", same_as="people", amount=True),
+        ),
+    ),
+    InputSpec("shelters", "sites", (_CAPACITY, STATUS)),
+    InputSpec("hubs", "sites", (_CAPACITY, FieldSpec("survival", default=1.0, maximum=1.0), STATUS), optional=True),
+    InputSpec("backups", "sites", (STATUS,), optional=True),
+)
+
+OBJECTIVES = ("evacuation", "supply", "backup", "goods_coverage", "shelter_coverage", "signal_coverage")
+
+
+class ShelterParameters(Settings):
+    shelters: int = Field(ge=1, description="how many shelters to open")
+    hubs: int | None = Field(None, ge=1)
+    backups: int | None = Field(None, ge=1)
+    shelter_radius: float | None = Field(None, ge=0)
+    goods_radius: float | None = Field(None, ge=0)
+    signal_decay_per_km: float | None = Field(None, ge=0)
+    goods_reliability: float = Field(0.8, ge=0, le=1)
+    signal_reliability: float = Field(0.8, ge=0, le=1)
+    max_travel: float | None = Field(None, ge=0)
+    split: bool = False
+    allow_unserved: bool = False
