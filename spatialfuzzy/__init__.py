@@ -1,1 +1,82 @@
-"""Shelter, relief and supply plans on real roads, from rough numbers to a map."""
+"""Shelter, relief and supply plans on real roads, from rough numbers to a map.
+
+The public interface is what `__all__` lists. Names load on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from spatialfuzzy.data.hazard import Hazard
+    from spatialfuzzy.data.layer import Layer
+    from spatialfuzzy.data.matrix import Matrix
+    from spatialfuzzy.errors import (
+        InfeasibleError,
+        InputError,
+        PlanCheckError,
+        ServiceError,
+        SpatialFuzzyError,
+        TimeLimitError,
+    )
+    from spatialfuzzy.fuzzy import Fuzziness, Triangular
+    from spatialfuzzy.models.problem import Problem
+    from spatialfuzzy.models.shelter.problem import ShelterProblem
+    from spatialfuzzy.network.roads import RoadNetwork
+    from spatialfuzzy.network.straight import StraightLine
+    from spatialfuzzy.optimize.choices import multi_choice
+    from spatialfuzzy.plan import Plan
+    from spatialfuzzy.scenario.scenario import Scenario, read_scenario
+
+__all__ = [
+    "Fuzziness",
+    "Hazard",
+    "InfeasibleError",
+    "InputError",
+    "Layer",
+    "Matrix",
+    "Plan",
+    "PlanCheckError",
+    "Problem",
+    "RoadNetwork",
+    "Scenario",
+    "ServiceError",
+    "ShelterProblem",
+    "SpatialFuzzyError",
+    "StraightLine",
+    "TimeLimitError",
+    "Triangular",
+    "multi_choice",
+    "read_scenario",
+]
+
+_HOMES = {
+    "data.hazard": ["Hazard"],
+    "data.layer": ["Layer"],
+    "data.matrix": ["Matrix"],
+    "errors": [name for name in __all__ if name.endswith("Error")],
+    "fuzzy": ["Fuzziness", "Triangular"],
+    "models.problem": ["Problem"],
+    "network.roads": ["RoadNetwork"],
+    "network.straight": ["StraightLine"],
+    "optimize.choices": ["multi_choice"],
+    "plan": ["Plan"],
+    "scenario.scenario": ["Scenario", "read_scenario"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    from spatialfuzzy.models import MODELS, problem_class
+
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    for model, class_name in MODELS.items():
+        if name == class_name:
+            return problem_class(model)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

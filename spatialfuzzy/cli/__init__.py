@@ -1,0 +1,72 @@
+"""The `spatialfuzzy` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+import traceback
+from typing import Annotated, NoReturn
+
+import typer
+
+from spatialfuzzy.cli import plans, reading
+from spatialfuzzy.cli.console import say
+from spatialfuzzy.errors import SpatialFuzzyError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 done; 2 bad input; 3 no plan exists; 4 none found in time; 5 an outside service failed.",
+)
+for command in (plans.demo, plans.init, reading.check, plans.solve, reading.matrix):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from spatialfuzzy import __version__
+
+        say(f"spatialfuzzy {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error. Allowed anywhere.")] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Plan shelters, relief and supply on real roads, from rough numbers to a map."""
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line, and return its exit code."""
+    debug = "--debug" in arguments
+    try:
+        app([word for word in arguments if word != "--debug"], prog_name="spatialfuzzy")
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+    except Exception as error:
+        if debug:
+            traceback.print_exc()
+        if isinstance(error, SpatialFuzzyError):
+            say(f"{'No plan exists' if error.exit_code == 3 else 'Error'}: {error}", error=True)
+            return error.exit_code
+        if isinstance(error, MemoryError):
+            say("Error: the machine ran out of memory. Use fewer points or sites, or a smaller area.", error=True)
+        else:
+            say(f"Unexpected error: {type(error).__name__}: {error}. Please report it, with --debug.", error=True)
+        return 1
+    return 0
+
+
+def main() -> NoReturn:
+    code = run(sys.argv[1:])
+    highs = sys.modules.get("spatialfuzzy.optimize.highs")
+    if highs and highs.still_running():  # nothing that it might still find would be used
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
+    sys.exit(code)

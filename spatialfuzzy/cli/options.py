@@ -1,0 +1,29 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from spatialfuzzy.scenario.scenario import Scenario
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario's TOML file.")]
+OutputFolder = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in fuzzy.alpha=0.9. Repeatable."),
+]
+
+
+def open_scenario(path: Path, settings: list[str] | None) -> Scenario:
+    from spatialfuzzy.scenario.overrides import parse_setting
+    from spatialfuzzy.scenario.scenario import read_scenario
+
+    changes: dict[str, object] = {}
+    for key, value in map(parse_setting, settings or []):
+        changes.pop(key, None)  # a repeated key takes effect where it was last given
+        changes[key] = value
+    return read_scenario(path, changes=changes)

@@ -1,0 +1,83 @@
+"""The commands that lead to one plan: `demo`, `init` and `solve`."""
+
+from __future__ import annotations
+
+import shutil
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spatialfuzzy.cli.console import ProgressLines, number, say, warn
+from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, open_scenario
+from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.models import MODELS
+from spatialfuzzy.scenario import examples
+
+if TYPE_CHECKING:
+    from spatialfuzzy.plan import Plan
+
+
+def solve(scenario: ScenarioFile, output: OutputFolder = Path("results"), changes: Changes = None) -> None:
+    """Solve a scenario, and write its map, report and tables."""
+    _solve(scenario, output, changes, copy_inputs=False)
+
+
+def demo(
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help="The example.")] = examples.DEFAULT_EXAMPLE,
+    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Default: demo-NAME.")] = None,
+    listing: Annotated[bool, typer.Option("--list", help="Describe the examples.")] = False,
+    changes: Changes = None,
+) -> None:
+    """Copy a bundled example to DIR/input, and solve it into DIR."""
+    if not listing:
+        _solve(examples.example_path(name), output or Path(f"demo-{name}"), changes, copy_inputs=True)
+        return
+    for example, path in examples.examples().items():
+        model, description = examples.describe(path)
+        say(f"{example} ({model})\n" + textwrap.indent(textwrap.fill(description, 96), "    "))
+
+
+def init(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"One of: {', '.join(MODELS)}.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write into.")],
+) -> None:
+    """Write a commented scenario with small working layers."""
+    from spatialfuzzy.output.folder import staged
+
+    starters = examples.starter_files(model)
+    if present := [path.name for path in starters if (folder / path.name).exists()]:
+        raise InputError(f"{folder} already holds {some(present)}, and init replaces nothing. Choose another folder.")
+    with staged(folder) as scratch:
+        for path in starters:
+            shutil.copyfile(path, scratch / path.name)
+    say(f"Wrote {folder / 'scenario.toml'} and its layers. Next:")
+    say(f"  spatialfuzzy solve {folder / 'scenario.toml'} -o {folder / 'results'}")
+
+
+def _solve(path: Path, folder: Path, changes: list[str] | None, *, copy_inputs: bool) -> None:
+    progress = ProgressLines()
+    from spatialfuzzy.output.folder import check_writable, staged
+    from spatialfuzzy.output.results import PLAN_FILES, write_plan
+
+    scenario = open_scenario(path, changes)
+    inputs = scenario.files()
+    check_writable(folder, names=PLAN_FILES, inputs=inputs)
+    plan = scenario.solve(progress=progress)
+    progress("write")
+    with staged(folder, inputs=inputs) as scratch:
+        if copy_inputs:
+            examples.copy_example(path, inputs, scratch / "input")
+        write_plan(plan, scratch)
+    _show(plan, folder)
+
+
+def _show(plan: Plan, folder: Path) -> None:
+    warn(plan.warnings)
+    say("\n".join([plan.title, *plan.decision]))
+    say(f"Status {plan.status}: value {number(plan.value)}, bound {number(plan.bound)}, gap {plan.gap:.4f}.")
+    for name, value in plan.objectives.items():
+        say(f"  {name}: {number(value)} {plan.labels.objectives[name].unit}".rstrip())
+    first = next(name for name in ("map.html", "report.html", "summary.json") if (folder / name).exists())
+    say(f"The results are in {folder}. Open {folder / first}.")

@@ -1,0 +1,83 @@
+"""The commands that read a scenario without solving it: `check` and `matrix`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spatialfuzzy.cli.console import say, warn
+from spatialfuzzy.cli.options import Changes, ScenarioFile, open_scenario
+from spatialfuzzy.errors import Findings, InfeasibleError, InputError
+
+
+def check(
+    scenario: ScenarioFile,
+    draw: Annotated[bool, typer.Option("--map", help="Draw the inputs, with the problems marked.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="The map's file. Default: check.html.")
+    ] = None,
+    changes: Changes = None,
+) -> None:
+    """Read everything, say what was understood, and report every problem."""
+    from spatialfuzzy.output.folder import write_file
+    from spatialfuzzy.scenario.inspection import inspect
+
+    opened = open_scenario(scenario, changes)
+    problem = opened.problem()
+    seen = inspect(problem, draw=draw or output is not None)
+    for heading, facts in seen.understood.items():
+        say("\n".join([f"[{heading}]", *(f"  {name}: {fact}" for name, fact in facts.items())]))
+    for sentence in seen.balance:
+        say(sentence)
+    warn(seen.findings.warnings)
+    if seen.layers:
+        from spatialfuzzy.output.input_map import input_map, map_html
+
+        page = input_map(
+            title=f"Inputs of {problem._title}",
+            layers=seen.layers,
+            hazards=seen.hazards,
+            roads=seen.roads,
+            problems=[*seen.findings.errors, *seen.obstacles, *seen.findings.warnings],
+            assumptions=problem._noted("assumptions"),
+            credits=problem._noted("credits"),
+        )
+        target = _not_an_input(output or Path("check.html"), opened.files())
+        target = target / "check.html" if target.is_dir() else target
+        write_file(target, map_html(page).encode())
+        say(f"The map of the inputs is {target}.")
+    elif draw:
+        warn(["No map was drawn: no layer with positions could be read."])
+    seen.findings.raise_errors()
+    if seen.obstacles:
+        raise InfeasibleError("\n".join(seen.obstacles))
+    say("No problem stops this scenario from being solved.")
+
+
+def matrix(
+    scenario: ScenarioFile,
+    origin: Annotated[str, typer.Option("--from", metavar="LAYER", help="The layer of origins.")],
+    destination: Annotated[str, typer.Option("--to", metavar="LAYER", help="The layer of destinations.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.csv", help="The table to write.")],
+    changes: Changes = None,
+) -> None:
+    """Write the km and minutes between every pair of two layers."""
+    from spatialfuzzy.output.csv import csv_bytes
+    from spatialfuzzy.output.folder import write_file
+    from spatialfuzzy.scenario.inspection import pair_table
+
+    opened, findings = open_scenario(scenario, changes), Findings()
+    _not_an_input(output, opened.files())
+    pairs = pair_table(opened.problem(), origin, destination, findings)
+    write_file(output, csv_bytes(pairs))
+    warn(findings.warnings)
+    missing = int((pairs["km"].isna() & pairs["minutes"].isna()).sum())
+    say(f"Wrote {len(pairs):,} pairs to {output}; {missing:,} have no path.")
+
+
+def _not_an_input(target: Path, inputs: list[Path]) -> Path:
+    if target.resolve() in [path.resolve() for path in inputs]:
+        raise InputError(f"{target} is one of the scenario's own inputs. Give -o another name.")
+    return target

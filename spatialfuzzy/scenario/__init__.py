@@ -1,0 +1,1 @@
+"""The scenario file: its format, `--set`, and the bundled examples."""

@@ -1,0 +1,75 @@
+"""The scenario file's text and its top-level keys."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, Field, field_validator
+
+from spatialfuzzy.data.text import decode_text
+from spatialfuzzy.errors import InputError
+from spatialfuzzy.models import MODELS
+from spatialfuzzy.plan import FORMAT
+from spatialfuzzy.settings import Settings
+
+_HINTS = (
+    ("[“”‘’]", 'Use straight quotes ("), not curly ones.'),
+    (r"\\", "In a path, write / in place of each backslash."),
+    (r"=\s*\d+,\d", "Write numbers with a decimal point and no thousands separator."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    ("\u00a0", "It holds a non-breaking space: retype the spaces."),
+    (r"=\s*[^\W\d]", "Put text in quotes."),
+)
+
+
+class Document(Settings):
+    """The top level. Each section is checked by the part that uses it."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    format: int = Field(description=f"format = {FORMAT}")
+    model: str = Field(description=f"one of {', '.join(MODELS)}")
+    title: str = ""
+    description: str = ""
+    assumptions: list[str] = Field(default_factory=list)
+    credits: list[str] = Field(default_factory=list)
+    network: dict[str, Any] = Field(default_factory=dict)
+    hazards: list[dict[str, Any]] = Field(default_factory=list)
+    layers: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    tables: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    fuzzy: dict[str, Any] = Field(default_factory=dict)
+    objectives: dict[str, Any] = Field(default_factory=dict)
+    solver: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, given: int) -> int:
+        if given != FORMAT:
+            raise ValueError(f"this version of spatialfuzzy reads format {FORMAT}. Upgrade it, or correct the number")
+        return given
+
+    @field_validator("hazards", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            raise ValueError("it should be a list: write [[hazards]], with double brackets")
+        return given
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        fix = f"Did you mean {path / 'scenario.toml'}?" if (path / "scenario.toml").is_file() else "Check the path."
+        raise InputError(f"There is no scenario file {path}. {fix}")
+    text = re.sub(r"\r\n?", "\n", decode_text(path))
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Correct that line.")
+        quoted = f" The line is: {line[:120]}\n" if line else " "
+        raise InputError(f"{path} is not valid TOML: {error}.{quoted}{hint}") from None

@@ -1,0 +1,50 @@
+"""The bundled examples, and each model's starter files."""
+
+from __future__ import annotations
+
+import shutil
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+
+from spatialfuzzy.errors import InputError, suggest
+from spatialfuzzy.models import MODELS
+
+DEFAULT_EXAMPLE = "coquimbo"
+
+
+def _package() -> Path:
+    return Path(str(files("spatialfuzzy")))
+
+
+def examples() -> dict[str, Path]:
+    """Each example's scenario file, by name. The wheel holds `gis_data` inside the package; a checkout, beside it."""
+    root = next(folder for folder in (_package(), _package().parent) if (folder / "gis_data").is_dir()) / "gis_data"
+    found = sorted(root.glob("*/*.toml"), key=lambda path: (path.stem != DEFAULT_EXAMPLE, path.stem))
+    return {path.stem: path for path in found}
+
+
+def example_path(name: str) -> Path:
+    known = examples()
+    if name not in known:
+        raise InputError(f"There is no example '{name}'. {suggest(name, known)}")
+    return known[name]
+
+
+def describe(path: Path) -> tuple[str, str]:
+    """An example's model and description."""
+    document = tomllib.loads(path.read_text(encoding="utf-8"))
+    return document["model"], document["description"]
+
+
+def copy_example(scenario: Path, inputs: list[Path], folder: Path) -> None:
+    """Copy an example's inputs and credits into a new folder, with its scenario as `scenario.toml`."""
+    folder.mkdir()
+    for path in [*inputs, *scenario.parent.glob("README.md")]:
+        shutil.copyfile(path, folder / ("scenario.toml" if path.name == scenario.name else path.name))
+
+
+def starter_files(model: str) -> list[Path]:
+    if model not in MODELS:
+        raise InputError(f"There is no model '{model}'. {suggest(model, MODELS)}")
+    return sorted(path for path in (_package() / "models" / model / "starter").iterdir() if path.is_file())

@@ -1,0 +1,95 @@
+"""What `check` and `matrix` learn from a scenario without solving it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.data.spec import InputSpec
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import Findings, InfeasibleError, InputError, suggest
+from spatialfuzzy.models.planning import hazard_layer, located, roads_behind
+from spatialfuzzy.models.preparing import OFF_ROAD
+from spatialfuzzy.models.problem import Problem
+from spatialfuzzy.models.wording import amount
+from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.progress import Stages
+
+
+@dataclass
+class Inspection:
+    """`understood` holds facts under headings. `obstacles` are reasons why no plan can exist."""
+
+    understood: dict[str, dict[str, str]] = field(default_factory=dict)
+    balance: list[str] = field(default_factory=list)
+    findings: Findings = field(default_factory=Findings)
+    obstacles: list[str] = field(default_factory=list)
+    #: Each layer with positions: `id, name, problem`.
+    layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
+    hazards: gpd.GeoDataFrame | None = None
+    roads: gpd.GeoDataFrame | None = None
+
+
+def inspect(problem: Problem, *, draw: bool = False) -> Inspection:
+    """Read everything, going on past faults wherever that is possible."""
+    seen, case = Inspection(), None
+    try:
+        with seen.findings.collecting():
+            case = problem._task(inputs=problem._inputs(seen.findings, Stages())).case
+            seen.findings.warnings = list(case.inputs.warnings)
+            seen.balance, seen.obstacles = case.balance(), case.obstacles()
+    except InfeasibleError as error:
+        seen.obstacles.append(str(error))
+    read, _ = problem._shared["read"]
+    with seen.findings.collecting():
+        travel = problem._travel
+        if travel.facts:
+            seen.understood["network"] = dict(travel.facts)
+        for name, table in read.read.items():
+            seen.understood[read.specs[name].section] = _facts(read.specs[name], table, travel)
+            if draw and table.geometry is not None:
+                far = np.where(travel.off_road(table), OFF_ROAD, "")
+                reasons = case.inputs.left_out.get(name, {}) if case else dict(zip(table.ids, far, strict=True))
+                marked = [reasons.get(identifier, "") for identifier in table.ids]
+                seen.layers[name] = located(table).drop(columns="layer").assign(problem=marked)
+        if seen.layers:
+            seen.roads, seen.hazards = roads_behind(travel, list(seen.layers.values())), hazard_layer(travel)
+    return seen
+
+
+def _facts(spec: InputSpec, table: Table, travel: Travel) -> dict[str, str]:
+    facts = {"source": table.source, "rows": f"{len(table):,}", **table.facts}
+    for wanted in spec.fields:
+        if wanted.amount and wanted.name in table:
+            total = table.fuzzy(wanted.name).sum()
+            low, mode, high = (amount(float(end)) for end in (total.low, total.mode, total.high))
+            spread = mode if low == high else f"{mode} (from {low} to {high})"
+            facts[f"total {wanted.name}"] = "unlimited" if np.isinf(total.low) else spread
+    if travel.has_roads and table.lonlat is not None and len(table):
+        snaps, far = travel.snap_m(table), int(travel.off_road(table).sum())
+        facts["distance to a road"] = f"median {np.median(snaps):,.0f} m, most {snaps.max():,.0f} m, {far} too far"
+    return facts
+
+
+def pair_table(problem: Problem, origin: str, destination: str, findings: Findings) -> pd.DataFrame:
+    """`origin, destination, km, minutes` for every pair of two layers, with NaN where there is no path."""
+    inputs = problem._read(findings)
+    layers = inputs.layers("demand", "sites", "fixed")
+    for option, name in (("--from", origin), ("--to", destination)):
+        if name not in layers:
+            raise InputError(f"{option} names '{name}', which is not a layer of this scenario. {suggest(name, layers)}")
+    starts, ends = inputs[origin], inputs[destination]
+    access = any(name in inputs.layers("demand") for name in (origin, destination))
+    leg = problem._travel.leg(starts, ends, access=access, findings=findings)
+    findings.raise_errors()
+    return pd.DataFrame(
+        {
+            "origin": np.repeat(starts.ids, len(ends)),
+            "destination": np.tile(ends.ids, len(starts)),
+            "km": np.where(leg.linked, leg.km, np.nan).ravel(),
+            "minutes": np.where(leg.linked, leg.minutes, np.nan).ravel(),
+        }
+    )

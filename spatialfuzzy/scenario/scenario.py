@@ -1,0 +1,203 @@
+"""A scenario file as a `Problem`."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, Unpack
+
+from spatialfuzzy.data.hazard import Hazard
+from spatialfuzzy.data.layer import Layer
+from spatialfuzzy.data.matrix import Matrix
+from spatialfuzzy.errors import Findings, InputError, suggest
+from spatialfuzzy.models import problem_class
+from spatialfuzzy.models.preparing import read_tables
+from spatialfuzzy.models.problem import Problem, Sections
+from spatialfuzzy.network.settings import NetworkSettings
+from spatialfuzzy.plan import Plan
+from spatialfuzzy.progress import Progress, Stages
+from spatialfuzzy.scenario.document import Document, read_document
+from spatialfuzzy.scenario.overrides import overridden
+
+T = TypeVar("T")
+
+
+def read_scenario(path: str | Path, *, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario file. Its layers and roads are read later, when they are needed.
+
+    Parameters
+    ----------
+    path
+        The TOML file.
+    changes
+        Values by dotted key, as ``--set`` gives them: ``{"fuzzy.alpha": 0.9}``.
+    """
+    return Scenario(Path(path), overridden(read_document(Path(path)), changes or {}))
+
+
+class Scenario:
+    """A scenario file's contents. Make one with `read_scenario`."""
+
+    def __init__(self, path: Path, document: Mapping[str, Any]) -> None:
+        self.path = path
+        self._given = document
+        self._base = path.absolute().parent
+        self._cache: dict[str, Any] = {}
+        #: Faults in the keys. They are raised together with those in the files that can still be read.
+        self._findings = Findings()
+        with self._keys():
+            Document.parse(document, "")
+        try:
+            known = {key: value for key, value in document.items() if key in Document.model_fields}
+            self._document = top = Document.parse(known, "")
+        except InputError:
+            raise InputError(*self._findings.errors) from None
+        with self._keys():
+            self._class = problem_class(top.model)
+        if not hasattr(self, "_class"):
+            self._findings.raise_errors()
+        self._layers = self._parse_inputs()
+        self._hazards: list[Hazard] = []
+        for number, keys in enumerate(top.hazards):
+            with self._keys():
+                self._hazards.append(Hazard.from_mapping(keys, base=self._base, section=f"hazards.{number}"))
+        self._network = NetworkSettings()
+        with self._keys():
+            self._network = NetworkSettings.parse({k: v for k, v in top.network.items() if k != "matrices"}, "network")
+        self._matrices = self._parse_matrices()
+        with self._keys():
+            self._class(**self._arguments())
+        if self._findings.errors:
+            self._add_file_faults(self._findings)
+            self._findings.raise_errors()
+
+    @property
+    def model(self) -> str:
+        return self._document.model
+
+    def changed(self, changes: Mapping[str, Any]) -> Scenario:
+        """A copy with some dotted keys set. It reuses whatever this one has read and routed, where that still holds."""
+        other = Scenario(self._base / self.path.name, overridden(self._given, changes))
+        other.path, other._cache = self.path, self._cache
+        return other
+
+    def problem(self) -> Problem:
+        """The model's own Python class, with this scenario's inputs and settings. This reads the roads."""
+        findings, top, network = Findings(), self._document, self._network
+        with findings.collecting():
+            roads = network.model_dump(exclude={"impedance", "max_snap_m"})
+            opened, warnings = self._cached(["roads", roads], self._open_network)
+        if findings.errors:
+            self._add_file_faults(findings)
+            findings.raise_errors()
+        problem = self._class(**self._arguments(), network=opened)
+        travel = self._cached(["travel", top.model, top.network, top.hazards], lambda: problem._travel)
+        inputs = ["inputs", top.model, top.network, top.hazards, top.layers, top.tables]
+        problem._shared = self._cached(inputs, lambda: {"travel": travel})
+        used = network.model_dump(exclude_none=True) | {"matrices": top.network.get("matrices", [])}
+        settings = {"network": used, "hazards": top.hazards, "layers": top.layers, "tables": top.tables}
+        problem._origin = {"checksums": self._checksums(), "warnings": warnings, "settings": settings}
+        return problem
+
+    def solve(
+        self, *, alpha: float | None = None, progress: Progress | None = None, **sections: Unpack[Sections]
+    ) -> Plan:
+        """Read everything and solve it. The arguments are those of `Problem.solve`."""
+        stages = Stages(progress)
+        with stages("roads"):
+            problem = self.problem()
+        plan = problem.solve(alpha=alpha, progress=progress, **sections)
+        plan.seconds = stages.seconds | plan.seconds
+        return plan
+
+    def files(self) -> list[Path]:
+        """The scenario file, and every file that it names."""
+        readers = [*self._layers.values(), *self._hazards, *self._matrices.values()]
+        named = [*self._network.files(self._base), *(path for reader in readers for path in reader.files())]
+        return list(dict.fromkeys([self._base / self.path.name, *named]))
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.path}: {self.model}>"
+
+    @contextmanager
+    def _keys(self) -> Iterator[None]:
+        """Record what is wrong with the keys read in the block, naming this file."""
+        try:
+            yield
+        except InputError as error:
+            for problem in error.problems:
+                self._findings.error(f"{self.path}: {problem}")
+
+    def _parse_inputs(self) -> dict[str, Layer]:
+        layers, specs = {}, self._class.case_class.specs
+        sections = {spec.section: spec.name for spec in specs}
+        given = {
+            f"{kind}.{name}": keys
+            for kind in ("layers", "tables")
+            for name, keys in getattr(self._document, kind).items()
+        }
+        for section, keys in given.items():
+            with self._keys():
+                if section not in sections:
+                    raise InputError(f"The {self.model} model has no [{section}]. {suggest(section, sections)}")
+                layers[sections[section]] = Layer.from_mapping(keys, base=self._base, section=section)
+        for spec in specs:
+            with self._keys():
+                if not spec.optional and spec.section not in given:
+                    raise InputError(f"[{spec.section}] is missing. Add it, with a source.")
+        return layers
+
+    def _parse_matrices(self) -> dict[tuple[str, str], Matrix]:
+        matrices: dict[tuple[str, str], Matrix] = {}
+        entries = self._document.network.get("matrices", [])
+        for number, keys in enumerate(entries if isinstance(entries, list) else [None]):
+            section = f"network.matrices.{number}"
+            with self._keys():
+                if not isinstance(keys, dict) or not all(isinstance(keys.get(end), str) for end in ("from", "to")):
+                    raise InputError(f"{section} needs from, to and source. Write each as a [[network.matrices]].")
+                pair = (keys["from"], keys["to"])
+                if pair in matrices:
+                    raise InputError(f"{section} is a second matrix from {pair[0]} to {pair[1]}. Keep one of them.")
+                options = {key: value for key, value in keys.items() if key not in ("from", "to")}
+                matrices[pair] = Matrix.from_mapping(options, base=self._base, section=section)
+        return matrices
+
+    def _arguments(self) -> dict[str, Any]:
+        top = self._document
+        return {
+            **{spec.name: self._layers.get(spec.name) for spec in self._class.case_class.specs},
+            **{key: getattr(top, key) for key in (*Sections.__annotations__, "title", "assumptions", "credits")},
+            "matrices": self._matrices,
+            "hazards": self._hazards,
+            "impedance": self._network.impedance,
+            "max_snap_m": self._network.max_snap_m,
+        }
+
+    def _add_file_faults(self, findings: Findings) -> None:
+        specs = [spec for spec in self._class.case_class.specs if spec.name in self._layers]
+        read_tables(specs, self._layers, findings)
+
+    def _open_network(self) -> tuple[Any, list[str]]:
+        findings = Findings()
+        network = self._network.open(self._base, findings)
+        findings.raise_errors()
+        return network, findings.warnings
+
+    def _checksums(self) -> dict[str, str]:
+        def digest(path: Path) -> str:
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+
+        def shown(path: Path) -> str:
+            return Path(os.path.relpath(path, self._base)).as_posix() if path.drive == self._base.drive else str(path)
+
+        readable = [path for path in self.files() if path.is_file() and os.access(path, os.R_OK)]
+        return {shown(path): self._cached(["digest", path], lambda: digest(path)) for path in readable}  # noqa: B023
+
+    def _cached(self, key: object, make: Callable[[], T]) -> T:
+        if repr(key) not in self._cache:
+            self._cache[repr(key)] = make()
+        return self._cache[repr(key)]
