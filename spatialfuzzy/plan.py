@@ -43,7 +43,8 @@ class Labels:
     covers: tuple[str, ...] = ()
     #: Columns of `flows` from which the reader picks one value. "All" is offered where the values add up.
     pickers: tuple[str, ...] = ()
-    #: The pickers whose values are alternatives and must never be added up. The first value is the plan itself.
+    #: The pickers whose values are alternatives and must never be added up. `flows` holds one value, which is the
+    #: plan itself, and `alternative_flows` the others.
     alternatives: tuple[str, ...] = ()
     #: The leg whose distances the briefing describes.
     main_leg: tuple[str, str] | None = None
@@ -92,6 +93,8 @@ class Plan:
     labels: Labels
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     extras: dict[str, Any] = field(default_factory=dict)
+    #: Like `flows`, for what is reported beside the plan and is not part of it, such as a recovery.
+    alternative_flows: gpd.GeoDataFrame | None = None
     #: The decision, in plain sentences.
     decision: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -40,6 +40,8 @@ class Report:
     decision: Sequence[str]
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     extras: Mapping[str, Any] = field(default_factory=dict)
+    #: Like `flows`, for what is reported beside the plan. Both then have the column named in `labels.alternatives`.
+    alternative_flows: pd.DataFrame | None = None
     warnings: Sequence[str] = ()
     #: False when a further solve that the report needed was not proved, so that the plan is not called optimal.
     proved: bool = True

@@ -34,7 +34,7 @@ def build_plan(case: Case, method: Method, decision: Decision, report: Report, t
     """Lay the report out as a plan, and check it. `about` holds the plan's remaining attributes."""
     inputs = case.inputs
     flows = _flows(inputs, report.flows, travel)
-    sites = _sites(inputs, report)
+    sites, others = _sites(inputs, report), report.alternative_flows
     demand = _demand(case, report, flows)
     value = _VALUES.get(method.settings.method) or report.labels.objectives[method.optimised.name]
     plan = Plan(
@@ -53,6 +53,7 @@ def build_plan(case: Case, method: Method, decision: Decision, report: Report, t
         labels=replace(report.labels, value=value, maximised={o.name: o.maximise for o in case.objectives}),
         tables=dict(report.tables),
         extras=dict(report.extras),
+        alternative_flows=None if others is None else _flows(inputs, others, travel),
         decision=list(report.decision),
         warnings=[*inputs.warnings, *decision.warnings, *report.warnings],
         hazards=hazard_layer(travel),
@@ -140,8 +141,6 @@ def _main_site(layer: str, flows: gpd.GeoDataFrame, labels: Labels) -> pd.DataFr
     """By demand point, the site at the other end of most of its flow on the main leg."""
     origins, destinations = labels.main_leg or ("", "")
     rows = flows[(flows["from_layer"] == origins) & (flows["to_layer"] == destinations)]
-    for column in labels.alternatives:
-        rows = rows[rows[column] == flows[column].iloc[0]] if len(rows) else rows
     point, site = ("from", "to") if origins == layer else ("to", "from")
     totals = rows.groupby([point, f"{site}_layer", site], as_index=False).agg(
         quantity=("quantity", "sum"), km=("km", "first"), minutes=("minutes", "first")
