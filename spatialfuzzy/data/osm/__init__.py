@@ -1,0 +1,3 @@
+"""OpenStreetMap data: extracts, tags and downloads."""
+
+CREDIT = "© OpenStreetMap contributors, ODbL"

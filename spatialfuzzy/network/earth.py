@@ -1,0 +1,55 @@
+"""Distances and positions on the WGS 84 ellipsoid, on either side of the 180th meridian."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyproj import Geod
+
+from spatialfuzzy.arrays import Floats
+
+EQUATOR_M = 6_378_137.0
+ECCENTRICITY_SQUARED = 6.69437999014e-3
+MEAN_RADIUS_M = 6_371_008.8
+
+Bounds = tuple[float, float, float, float]
+
+
+def wrap(degrees: Floats) -> Floats:
+    """A longitude, or a difference of two, brought within ±180."""
+    return degrees - 360 * np.round(degrees / 360)
+
+
+def step(start: Floats, end: Floats) -> Floats:
+    """`end - start` in degrees, the short way round."""
+    return wrap(end - start)
+
+
+def distance_m(start: Floats, end: Floats) -> Floats:
+    """The geodesic distance between matching rows."""
+    if len(start) == 1:  # pyproj would take arrays of one for scalars
+        return np.array([Geod(ellps="WGS84").inv(*start[0], *end[0])[2]])
+    return Geod(ellps="WGS84").inv(start[:, 0], start[:, 1], end[:, 0], end[:, 1])[2]
+
+
+def cartesian_m(lonlat: Floats) -> Floats:
+    """Earth-centred x, y and z, in which nearby points are as far apart as on the ground."""
+    lon, lat = np.radians(lonlat).T
+    normal = EQUATOR_M / np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
+    ring = normal * np.cos(lat)
+    return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), normal * (1 - ECCENTRICITY_SQUARED) * np.sin(lat)])
+
+
+def metres_per_degree(latitude: Floats) -> Floats:
+    """(n, 2) metres in a degree east and a degree north."""
+    lat = np.radians(latitude)
+    squash = 1 - ECCENTRICITY_SQUARED * np.sin(lat) ** 2
+    along = np.radians(EQUATOR_M) / np.sqrt(squash)
+    return np.column_stack([along * np.cos(lat), along * (1 - ECCENTRICITY_SQUARED) / squash])
+
+
+def bounds_of(lonlat: Floats) -> Bounds:
+    """West, south, east and north. East passes 180 where the points lie across that meridian."""
+    lon, lat = lonlat.T
+    if np.ptp(lon) > 180 and np.ptp(lon % 360) < np.ptp(lon):
+        lon = lon % 360
+    return float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())

@@ -1,0 +1,54 @@
+"""Travel as the crow flies."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from spatialfuzzy.arrays import Floats
+from spatialfuzzy.errors import InputError
+from spatialfuzzy.network.earth import MEAN_RADIUS_M, cartesian_m, distance_m
+
+#: Up to here an arc over the chord is within a millimetre of the geodesic, and far quicker to find.
+_NEAR_M = 30_000
+
+
+@dataclass(frozen=True)
+class StraightLine:
+    """Geodesic distance times a factor, for when there are no roads to hand. Results say that it was used.
+
+    Parameters
+    ----------
+    factor
+        How much longer a trip is than the straight line; about 1.3 in a town.
+    kmh
+        The speed of travel. Without it, minutes are unknown.
+    """
+
+    factor: float = 1.0
+    _: KW_ONLY
+    kmh: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.factor < math.inf:
+            raise InputError(f"The straight-line factor is {self.factor}, but no trip is shorter. Give at least 1.")
+        if self.kmh is not None and not 0 < self.kmh < math.inf:
+            raise InputError(f"The straight-line speed is {self.kmh}. Give a positive number of km/h.")
+
+    def describe(self) -> str:
+        times = f" times {self.factor:g}" if self.factor != 1 else ""
+        speed = f", travelled at {self.kmh:g} km/h" if self.kmh else ""
+        return f"Distances are straight lines{times}{speed}, not routes along roads."
+
+
+def geodesic_km(lonlat_a: Floats, lonlat_b: Floats) -> Floats:
+    """The (n, m) distances on the WGS 84 ellipsoid between two lists of longitude and latitude."""
+    a, b = (np.asarray(points, dtype=float).reshape(-1, 2) for points in (lonlat_a, lonlat_b))
+    metres = cdist(cartesian_m(a), cartesian_m(b))
+    i, j = np.nonzero(metres > _NEAR_M)
+    metres *= 1 + (metres / MEAN_RADIUS_M) ** 2 / 24
+    metres[i, j] = distance_m(a[i], b[j])
+    return metres / 1000

@@ -1,0 +1,241 @@
+"""Travel between layers, by ready matrix, road or straight line. Models and analyses see nothing else."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.data.hazard import Hazard
+from spatialfuzzy.data.limits import check_cells
+from spatialfuzzy.data.matrix import Matrix
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.network.drawing import background_frame, line_through, route_line, section_frame
+from spatialfuzzy.network.earth import Bounds, bounds_of
+from spatialfuzzy.network.leg import Leg
+from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
+from spatialfuzzy.network.router import Impedance
+from spatialfuzzy.network.search import Path
+from spatialfuzzy.network.straight import StraightLine, geodesic_km
+
+
+class Travel:
+    """How to get from any layer to any other. Layers are known by their `Table.name`.
+
+    `access` is true of a leg that starts or ends at demand: a hazard may treat those differently.
+    """
+
+    def __init__(
+        self,
+        network: RoadNetwork | StraightLine | None,
+        *,
+        matrices: Mapping[tuple[str, str], Matrix] | None = None,
+        hazards: Sequence[Hazard] = (),
+        impedance: Impedance = "km",
+        max_snap_m: float = MAX_SNAP_M,
+    ) -> None:
+        if not isinstance(network, RoadNetwork | StraightLine | None):
+            raise InputError(
+                f"network is a {type(network).__name__}. Give a StraightLine, or a RoadNetwork made by "
+                "RoadNetwork.from_osmnx, from_lines, from_file or from_place."
+            )
+        if impedance not in ("km", "minutes"):
+            raise InputError(f"network.impedance is {impedance!r}. Give 'km' or 'minutes'.")
+        if not max_snap_m >= 0:
+            raise InputError(f"network.max_snap_m is {max_snap_m}. Give a distance in metres.")
+        self.impedance, self.max_snap_m = impedance, max_snap_m
+        self.matrices = dict(matrices or {})
+        self.hazards = tuple(hazards)
+        self._straight = network if isinstance(network, StraightLine) else None
+        self._network: RoadNetwork | None = None
+        self._removed = np.empty(0, dtype=np.int64)
+        if isinstance(network, RoadNetwork):
+            for hazard in hazards:
+                if all(hazard is not known for known in network.hazards):
+                    network = network.close(hazard)
+            self._network, self.hazards = network, network.hazards
+
+    @property
+    def has_roads(self) -> bool:
+        return self._network is not None
+
+    @property
+    def bounds(self) -> Bounds | None:
+        """West, south, east and north of the roads. East passes 180 where they cross that meridian."""
+        return bounds_of(self._network.graph.lonlat) if self._network else None
+
+    @property
+    def assumptions(self) -> list[str]:
+        if self._straight:
+            return [self._straight.describe()]
+        if self._network and (share := self._imputed_share()) > 0:
+            what = "Routes and travel times" if self.impedance == "minutes" else "Travel times"
+            return [f"{what} assume a speed by road class on the {_percent(share)} of road with no stated speed."]
+        return []
+
+    @property
+    def credits(self) -> list[str]:
+        return list(self._network.credits) if self._network else []
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._network.warnings) if self._network else []
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """What was understood of the network, for `check` to print."""
+        if not self._network:
+            return {"distances": self._straight.describe() if self._straight else "ready matrices only"}
+        graph = self._network.graph
+        facts = {
+            "source": self._network.source,
+            "mode": self._network.mode,
+            "nodes": f"{len(graph.lonlat):,}, of which {len(graph.junctions[0]):,} are junctions or ends",
+            "road": f"{graph.km.sum():,.1f} km, of which {graph.km[(graph.kmh == 0).any(axis=1)].sum():,.1f} one-way",
+            "usable pieces": f"{graph.piece.max() + 1:,}, with {graph.km[graph.piece >= 0].sum():,.1f} km",
+            "speeds imputed": f"{_percent(self._imputed_share())} of the length",
+        }
+        if self.hazards:
+            factors = self._factors(access=False)
+            facts["closed"] = f"{graph.km[np.isinf(factors)].sum():,.1f} km"
+            facts["slowed"] = f"{graph.km[np.isfinite(factors) & (factors > 1)].sum():,.1f} km"
+        return facts
+
+    def uses_roads(self, origin_name: str, destination_name: str) -> bool:
+        return self.has_roads and (origin_name, destination_name) not in self.matrices
+
+    def snap_m(self, table: Table) -> Floats:
+        """How far each point is from a usable road; zeros where there are no roads or no positions."""
+        if not self._network or table.lonlat is None:
+            return np.zeros(len(table))
+        return self._network.router.snap(table.lonlat).metres.copy()
+
+    def off_road(self, table: Table) -> Mask:
+        return self.snap_m(table) > self.max_snap_m
+
+    def leg(self, origins: Table, destinations: Table, *, access: bool, findings: Findings) -> Leg:
+        """Every pair, from the ready matrix for these two layers if there is one. Treat its arrays as read-only."""
+        name = f"{origins.name} to {destinations.name}"
+        check_cells(len(origins) * len(destinations), f"The leg from {name}")
+        if self.uses_roads(origins.name, destinations.name):
+            starts, stops = _positions(origins, name), _positions(destinations, name)
+            return self._roads.router.leg(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
+        if (origins.name, destinations.name) in self.matrices:
+            leg = self._ready_leg(origins, destinations, findings, name)
+        elif self._straight:
+            leg = self._straight_leg(self._straight, _positions(origins, name), _positions(destinations, name))
+        else:
+            turned = (destinations.name, origins.name) in self.matrices
+            raise InputError(
+                f"There are no distances from {name}{' (the matrix given runs the other way)' * turned}. Set "
+                f'network.source, or add [[network.matrices]] with from = "{origins.name}", to = "{destinations.name}".'
+            )
+        if any(hazard.factor(access) != 1 for hazard in self.hazards):
+            how = f"The ready matrix from {name} is" if leg.kind == "matrix" else "Straight lines are"
+            findings.warn(f"{how} not changed by the hazards: only a road network can be closed or slowed.")
+        return leg
+
+    def routes(
+        self, origins: Table, destinations: Table, i: Ints, j: Ints, *, access: bool
+    ) -> tuple[list[shapely.LineString | None], list[str]]:
+        """The line from origin `i[k]` to destination `j[k]`, and whether it is a "road" or "straight" one."""
+        if origins.lonlat is None or destinations.lonlat is None:
+            return [None] * len(i), ["straight"] * len(i)
+        paths = self._paths(origins, destinations, i, j, access)
+        lines = [
+            route_line(self._roads.graph, path, start, stop) if path else line_through(np.array([start, stop]))
+            for path, start, stop in zip(paths, origins.lonlat[_ints(i)], destinations.lonlat[_ints(j)], strict=True)
+        ]
+        return lines, ["road" if path else "straight" for path in paths]
+
+    def background(self, bounds: Bounds, most: int = 60_000) -> gpd.GeoDataFrame | None:
+        """The roads in `bounds` to draw a map on: `rank` (0 main, 1 middling, 2 minor), `closed` and `geometry`."""
+        if not self._network:
+            return None
+        closed = np.isinf(self._factors(access=False)) | np.isinf(self._factors(access=True))
+        return background_frame(self._network.graph, closed, bounds, most)
+
+    def roads_used(self, origins: Table, destinations: Table, i: Ints, j: Ints, *, access: bool) -> list[Ints]:
+        """For each pair, the ids of the junction-to-junction sections that its path runs on."""
+        return [
+            np.unique(path.section[path.span[:, 0] != path.span[:, 1]]) if path else _ints([])
+            for path in self._paths(origins, destinations, i, j, access)
+        ]
+
+    def road_sections(self, ids: Ints | Sequence[int]) -> gpd.GeoDataFrame:
+        """The `road` id, `name` ("" where it has none) and `geometry` of each section."""
+        return section_frame(self._roads.graph, _ints(ids))
+
+    def without_roads(self, ids: Ints | Sequence[int]) -> Travel:
+        """A copy in which those sections are closed on every leg. Points snap where they did."""
+        changed = copy.copy(self)
+        changed._removed = np.union1d(self._removed, _ints(ids))
+        return changed
+
+    @property
+    def _roads(self) -> RoadNetwork:
+        if not self._network:
+            raise InputError("This needs a road network. Set network.source.")
+        return self._network
+
+    def _imputed_share(self) -> float:
+        graph = self._roads.graph
+        return float(graph.km[graph.imputed].sum() / graph.km.sum())
+
+    def _factors(self, access: bool) -> Floats:
+        factors = self._roads.factors(access)
+        factors[np.isin(self._roads.graph.section, self._removed)] = np.inf
+        return factors
+
+    def _paths(self, origins: Table, destinations: Table, i: Ints, j: Ints, access: bool) -> list[Path | None]:
+        by_road = self.uses_roads(origins.name, destinations.name)
+        if not by_road or origins.lonlat is None or destinations.lonlat is None or not len(i):
+            return [None] * len(i)
+        router = self._roads.router
+        starts, stops = router.snap(origins.lonlat).take(_ints(i)), router.snap(destinations.lonlat).take(_ints(j))
+        return router.paths(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
+
+    def _ready_leg(self, origins: Table, destinations: Table, findings: Findings, name: str) -> Leg:
+        km, minutes = self.matrices[origins.name, destinations.name].align(origins, destinations, findings)
+        cost = km if self.impedance == "km" else minutes
+        if cost.size and np.isnan(cost).all():
+            other = "minutes" if self.impedance == "km" else "km"
+            raise InputError(
+                f"network.impedance is {self.impedance}, but the matrix from {name} gives no {self.impedance}. "
+                f'Add that column, or set network.impedance = "{other}".'
+            )
+        linked = np.isfinite(cost)
+        km, minutes = (np.where(linked, np.where(np.isinf(values), np.nan, values), np.inf) for values in (km, minutes))
+        return Leg(np.where(linked, cost, np.inf), km, minutes, "matrix")
+
+    def _straight_leg(self, straight: StraightLine, starts: Floats, stops: Floats) -> Leg:
+        if self.impedance == "minutes" and straight.kmh is None:
+            raise InputError(
+                "network.impedance is minutes, but straight lines have no speed. Set network.straight_line_kmh "
+                '(StraightLine(kmh=...) in Python), or network.impedance = "km".'
+            )
+        km = straight.factor * geodesic_km(starts, stops)
+        minutes = 60 * km / (straight.kmh or np.nan)
+        return Leg(km if self.impedance == "km" else minutes, km, minutes, "straight")
+
+
+def _ints(values: Ints | Sequence[int]) -> Ints:
+    return np.asarray(values, dtype=np.int64)
+
+
+def _percent(share: float) -> str:
+    return "under 1%" if 0 < share < 0.01 else f"{share:.0%}"
+
+
+def _positions(table: Table, leg_name: str) -> Floats:
+    if table.lonlat is None:
+        raise InputError(
+            f"{table.source} has no positions, which the leg from {leg_name} needs. Give it geometry or lon and lat "
+            f"columns (or name them in layers.{table.name}.x and y), or give that leg in [[network.matrices]]."
+        )
+    return table.lonlat
