@@ -1,0 +1,209 @@
+"""One field of a table, from any of the ways in which it can be given."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Mask, Texts
+from spatialfuzzy.data.options import is_number
+from spatialfuzzy.data.records import Records, plain_name
+from spatialfuzzy.data.spec import FieldSpec
+from spatialfuzzy.errors import Findings, InputError, some, suggest
+from spatialfuzzy.fuzzy import Triangular
+
+ENDS = ("low", "mode", "high")
+_WAYS = 'a number, a column, three of either as [low, mode, high], or { column = "...", times = ... }'
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A field as one or three columns or numbers, times one or three factors. No parts: the field's own columns."""
+
+    parts: tuple[str | float, ...] = ()
+    times: tuple[float, ...] = (1.0,)
+
+    @property
+    def columns(self) -> list[str]:
+        return [part for part in self.parts if isinstance(part, str)]
+
+    def __str__(self) -> str:
+        parts = ", ".join(part if isinstance(part, str) else _figure(part) for part in self.parts)
+        label = {0: "", 1: "column "}.get(len(self.columns), "columns ")
+        return label + parts + ("" if self.times == (1.0,) else f" times {', '.join(map(_figure, self.times))}")
+
+
+def _figure(value: float) -> str:
+    return "unlimited" if value == math.inf else f"{value:.10g}"
+
+
+def parse_recipe(given: Any, field: FieldSpec, key: str) -> Recipe:
+    """Check how a field is given, without looking at any file."""
+    if given is None:
+        return Recipe()
+    if field.kind == "text":
+        if not isinstance(given, str):
+            raise InputError(f"{key} should be {' or '.join(['a column', *map(repr, field.choices)])}, not {given!r}.")
+        return Recipe((given,))
+    if isinstance(given, Mapping):
+        for unknown in given.keys() - {"column", "times"}:
+            raise InputError(f"{key}.{unknown} is an unknown key. {suggest(str(unknown), ['column', 'times'])}")
+        parts = _one_or_three(given["column"], f"{key}.column") if "column" in given else ()
+        times = _one_or_three(given.get("times", 1), f"{key}.times")
+        if not all(isinstance(part, str) for part in parts):
+            raise InputError(f"{key}.column should be a column's name in quotation marks, not {given['column']!r}.")
+        if not all(is_number(factor) and 0 <= factor < math.inf for factor in times):
+            raise InputError(f"{key}.times should be one number or three, none negative, not {given['times']!r}.")
+        recipe = Recipe(parts, times)
+    else:
+        recipe = Recipe(_one_or_three(given, key))
+    if field.kind != "fuzzy" and 3 in (len(recipe.parts), len(recipe.times)):
+        raise InputError(f"{key} cannot be fuzzy. Give one number or one column.")
+    for part in recipe.parts:
+        if not isinstance(part, str) and _out_of_range(np.array(part), field):
+            raise InputError(f"{key}: {_range_fault(part, field)}")
+    return recipe
+
+
+def _one_or_three(given: Any, key: str) -> tuple[Any, ...]:
+    if isinstance(given, Triangular) and not given.mode.ndim:
+        given = [float(given.low), float(given.mode), float(given.high)]
+    parts = list(given) if isinstance(given, list | tuple) or getattr(given, "shape", ()) == (3,) else [given]
+    if hasattr(given, "iloc") or len(parts) not in (1, 3) or not all(isinstance(p, str) or is_number(p) for p in parts):
+        raise InputError(f"{key} should be {_WAYS}, not {repr(given)[:80]}.")
+    numbers = [float(part) for part in parts if not isinstance(part, str)]
+    if numbers != sorted(numbers):
+        raise InputError(f"{key} = {parts} has low above mode, or mode above high. Give [low, mode, high], rising.")
+    return tuple(part if isinstance(part, str) else float(part) for part in parts)
+
+
+def locate(recipe: Recipe, field: FieldSpec, records: Records, key: str, findings: Findings) -> Recipe | None:
+    """The recipe with its columns as the file spells them. None when the field is not given at all."""
+    if field.kind == "text" and recipe.parts and str(recipe.parts[0]).casefold() in field.choices:
+        return recipe
+    if len(recipe.parts) == 3 or (recipe.parts and not recipe.columns):
+        parts = tuple(records.require(part, key) if isinstance(part, str) else part for part in recipe.parts)
+        return Recipe(parts, recipe.times)
+    name = recipe.columns[0] if recipe.parts else field.name
+    single = records.find(name)
+    ends = {end: records.find(f"{name}_{end}") for end in ENDS}
+    found = list(dict.fromkeys(column for column in ends.values() if column and column != single))
+    if single:
+        if found and not recipe.parts:
+            findings.warn(
+                f"{records.source}: {field.name} was read from the column '{single}' alone, not from {some(found)}. "
+                f"To use three columns, list them in {key}."
+            )
+        return Recipe((single,), recipe.times)
+    if found and field.kind != "fuzzy":
+        raise InputError(f"{records.source} has {some(found)}, but {field.name} cannot be fuzzy. Set {key} to one.")
+    if len(found) == 3:
+        return Recipe(tuple(found), recipe.times)
+    if found:
+        lacking = " or ".join(f"{name}_{end}" for end in ENDS if not ends[end]) or "three such columns"
+        raise InputError(
+            f"{records.source} has {some(found)} but no {lacking}. Add what is missing, or name the columns: "
+            f'{key} = ["low column", "mode column", "high column"].'
+        )
+    if recipe != Recipe():
+        choices = f" It is not one of {some(field.choices)} either." if field.choices else ""
+        raise InputError(f"{records.source} has no column '{name}', which {key} names.{choices} {records.offer(name)}")
+    return None
+
+
+def near_misses(field: FieldSpec, unused: Sequence[str]) -> list[str]:
+    """Columns that were probably meant to give a field."""
+    wanted = plain_name(field.name)
+    spellings = [wanted, *(wanted + end for end in ENDS)]
+    return [
+        column
+        for column in unused
+        if (name := plain_name(column))
+        and (
+            (len(wanted) > 3 and wanted in name)
+            or (len(name) > 2 and wanted.startswith(name))
+            or difflib.get_close_matches(name, spellings, cutoff=0.8)
+        )
+    ]
+
+
+def read_text(recipe: Recipe, field: FieldSpec, records: Records, findings: Findings) -> Texts:
+    given = str(recipe.parts[0])
+    if given.casefold() in field.choices:
+        return np.full(len(records), given.casefold(), object)
+    texts = records.texts(given)
+    blank = texts == ""
+    if not field.blank:
+        records.report(findings, blank, given, lambda _: f"the cell is blank. Fill in the {field.name}.")
+    if field.choices:
+        typed, texts = texts, np.array([text.casefold() for text in texts], object)
+        unknown = ~blank & np.array([text not in field.choices for text in texts], bool)
+        records.report(
+            findings, unknown, given, lambda row: f"'{typed[row]}' is unknown. {suggest(typed[row], field.choices)}"
+        )
+    return np.where(blank, field.default or "", texts)
+
+
+def read_numbers(recipe: Recipe, field: FieldSpec, records: Records, findings: Findings) -> Triangular | Floats:
+    """The field's values. Raises an InputError that names every wrong cell."""
+    wrong = Findings(warnings=findings.warnings)
+    largest = field.maximum if recipe.times == (1.0,) else math.inf
+    read, blanks = records.numbers(recipe.columns, wrong, largest=largest, count=field.amount)
+    cells = dict(zip(recipe.columns, read, strict=True))
+    parts = np.array([cells[part] if isinstance(part, str) else np.full(len(records), part) for part in recipe.parts])
+    with np.errstate(invalid="ignore"):
+        times = np.array(recipe.times)[:, None]
+        values = np.where(np.isinf(parts) & (times == 0), 0, parts * times)
+    may_be_blank = field.blank and (field.default is not None or field.kind != "fuzzy")
+    left_out = blanks.all(axis=0) & bool(recipe.columns) & may_be_blank
+    advice = "Fill in a number" + (", or 'unlimited'." if field.default == math.inf else ".")
+    for column, blank in zip(recipe.columns, blanks, strict=True):
+        records.report(wrong, blank & ~left_out, column, lambda _: f"the cell is blank. {advice}")
+    _check_values(values, np.broadcast_to(parts, values.shape), recipe, field, records, wrong)
+    wrong.raise_errors()
+    values[:, left_out] = np.nan if field.default is None else field.default
+    return Triangular(*values) if field.kind == "fuzzy" else values[0]
+
+
+def _check_values(
+    values: Floats, parts: Floats, recipe: Recipe, field: FieldSpec, records: Records, findings: Findings
+) -> None:
+    sources = recipe.parts * (len(values) // len(recipe.parts))
+    for column in dict.fromkeys(recipe.columns):
+        own = [place for place, part in enumerate(sources) if part == column]
+        outside = _out_of_range(values[own], field)
+
+        def fault(row: int, own: list[int] = own, outside: Mask = outside) -> str:
+            end = own[int(outside[:, row].argmax())]
+            value, cell = values[end, row], parts[end, row]
+            return _range_fault(value, field) + ("" if value == cell else f" The cell holds {cell:g}, before `times`.")
+
+        records.report(findings, outside.any(axis=0), column, fault)
+    if len(recipe.parts) == 3:
+        records.report(
+            findings,
+            (np.diff(np.nan_to_num(parts, nan=np.nan), axis=0) < 0).any(axis=0) | (parts[0] > parts[2]),
+            "', '".join(recipe.columns),
+            lambda row: (
+                f"{field.name} is {', '.join(map(_figure, parts[:, row]))}, with low above mode or mode above high. "
+                "Put low, mode and high in rising order."
+            ),
+        )
+
+
+def _out_of_range(values: Floats, field: FieldSpec) -> Mask:
+    wrong = (values < field.minimum) | (values > field.maximum) | ((values == 0) & field.positive)
+    wrong |= np.isinf(values) & (field.default != math.inf)
+    return wrong | (np.isfinite(values) & (values != np.round(values)) & (field.kind == "integer"))
+
+
+def _range_fault(value: float, field: FieldSpec) -> str:
+    kind = "a whole number" if field.kind == "integer" else "a number"
+    least = "above 0" if field.positive and field.minimum <= 0 else f"of at least {field.minimum:g}"
+    most = "" if field.maximum == math.inf else f" and at most {field.maximum:g}"
+    return f"{field.name} is {'negative, ' if value < 0 else ''}{_figure(value)}. Give {kind} {least}{most}."

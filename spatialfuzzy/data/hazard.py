@@ -1,0 +1,199 @@
+"""A flood, fire or other hazard: its area, and what it does to roads and sites."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.data.depth import RASTERS, read_depth
+from spatialfuzzy.data.files import files_of
+from spatialfuzzy.data.geometry import WGS84, crs_problems, polygons_in, split_at_antimeridian
+from spatialfuzzy.data.options import Reading, as_keep, as_source, from_section, is_number, not_among, not_text
+from spatialfuzzy.data.sources import describe
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.data.vector import read_features
+from spatialfuzzy.errors import Findings, InputError, some
+
+
+class Hazard:
+    """An area that closes or slows roads and rules out sites. Nothing is read until it is needed.
+
+    Parameters
+    ----------
+    source
+        Polygons as a file, GeoDataFrame, GeoSeries or shapely geometry (WGS 84 unless `crs` says otherwise);
+        or the path of a depth raster.
+    roads
+        "closed", or a factor of at least 1 on the cost of each stretch of road that the area touches.
+    access
+        The same for legs that start or end at demand. By default as `roads`.
+    bridges
+        "closed", or "open" if bridges stay usable.
+    sites
+        "excluded", "allowed", or a factor from 0 to 1 on the survival of the sites that it touches.
+    threshold
+        For a raster: the least value, in the raster's own unit, that counts as hazard.
+    band
+        For a raster with several bands: which one, from 1.
+    name
+        What the map calls it. By default the file's name.
+    layer, crs, encoding, keep
+        As for a `Layer`.
+    """
+
+    def __init__(
+        self,
+        source: str | Path | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry,
+        *,
+        roads: str | float = "closed",
+        access: str | float | None = None,
+        bridges: str = "closed",
+        sites: str | float = "excluded",
+        threshold: float | None = None,
+        band: int | None = None,
+        name: str | None = None,
+        layer: str | None = None,
+        crs: Any = None,
+        encoding: str | None = None,
+        keep: Mapping[str, Any] | None = None,
+    ) -> None:
+        problems = Reading(layer=layer, encoding=encoding).problems() + crs_problems(crs) + not_text(name=name)
+        problems += not_among(("closed", "open"), bridges=bridges)
+        self.source = as_source(source, (gpd.GeoDataFrame, pd.DataFrame, gpd.GeoSeries, shapely.Geometry), problems)
+        self.keep = as_keep(keep, problems)
+        self.roads, self.access = roads, roads if access is None else access
+        self.bridges, self.sites = bridges, float(sites) if is_number(sites) else sites
+        self.threshold, self.band, self.layer, self.crs, self.encoding = threshold, band, layer, crs, encoding
+        for key, cost in ({"roads": roads} | ({} if access is None else {"access": access})).items():
+            if cost != "closed" and not (is_number(cost) and float(cost) >= 1):
+                problems.append(f'{key} should be "closed" or a factor of at least 1 (1 is no effect), not {cost!r}.')
+        if sites not in ("excluded", "allowed") and not (is_number(sites) and 0 <= float(sites) <= 1):
+            problems.append(f'sites should be "excluded", "allowed" or a factor from 0 to 1, not {sites!r}.')
+        if problems := problems + self._raster_problems():
+            raise InputError(*problems)
+        self.name: str = name or (self.source.stem if isinstance(self.source, Path) else "Hazard")
+
+    @property
+    def _is_raster(self) -> bool:
+        return isinstance(self.source, Path) and self.source.suffix.lower() in RASTERS
+
+    def _raster_problems(self) -> list[str]:
+        if not self._is_raster:
+            given = [key for key in ("threshold", "band") if getattr(self, key) is not None]
+            return [f"{key} applies only to a raster. Remove it; `keep` picks among polygons." for key in given]
+        problems = ["keep applies only to polygons. Remove it."] if self.keep else []
+        if not is_number(self.threshold):
+            problems.append("threshold should be the least depth that counts, in the raster's unit, such as 0.3.")
+        if self.band is not None and (type(self.band) is not int or self.band < 1):
+            problems.append(f"band should be a whole number from 1, not {self.band!r}.")
+        return problems
+
+    @classmethod
+    def from_mapping(cls, mapping: Mapping[str, Any], *, base: Path, section: str) -> Hazard:
+        """The hazard that a scenario gives under `section`, with its path relative to `base`."""
+        return from_section(cls, mapping, base, section)
+
+    def files(self) -> list[Path]:
+        """Every file that is read."""
+        return files_of(self.source)
+
+    def factor(self, access: bool) -> float:
+        """The factor on a touched road's cost, infinite when closed. `access` is for legs to or from demand."""
+        cost = self.access if access else self.roads
+        return math.inf if cost == "closed" else float(cost)
+
+    @property
+    def area(self) -> shapely.Geometry:
+        """The valid WGS 84 multipolygon; empty when no pixel of a raster reaches the threshold."""
+        return self._read[0]
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """What the reader understood."""
+        return self._read[1]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was doubtful in the source."""
+        return self._read[2]
+
+    @cached_property
+    def _read(self) -> tuple[shapely.Geometry, dict[str, str], list[str]]:
+        findings, source, label = Findings(), self.source, describe(self.source, "hazard")
+        if self.threshold is not None:
+            polygons, facts = read_depth(source, label, self.threshold, self.band, self.crs, findings)
+            return _union(polygons), facts, findings.warnings
+        if isinstance(source, shapely.Geometry):
+            source = gpd.GeoSeries([source], crs=self.crs or WGS84)
+        features = read_features(
+            source, layer=self.layer, crs=self.crs, encoding=self.encoding, keep=self.keep, what="hazard",
+            findings=findings,
+        )  # fmt: skip
+        shapes = features.geometry.to_numpy()
+        flat = shapely.get_dimensions(shapes) < 2
+        if flat.all():
+            raise InputError(f"{label} has no polygons, and a hazard is an area. Buffer its lines or points first.")
+        if flat.any():
+            findings.warn(f"{label}, row {some(features.index[flat])}: not a polygon, so not part of the hazard.")
+        return _union(shapes), features.attrs["facts"], findings.warnings
+
+    def touches(self, geometries: np.ndarray) -> Mask:
+        """Which of the WGS 84 geometries meet the area, if only at its edge."""
+        shapely.prepare(self.area)
+        return shapely.intersects(self.area, split_at_antimeridian(np.asarray(geometries, object)))
+
+    def __repr__(self) -> str:
+        return f"Hazard({self.name!r}, roads={self.roads!r}, access={self.access!r}, sites={self.sites!r})"
+
+
+def _union(shapes: Any) -> shapely.Geometry:
+    polygons = polygons_in(shapes)
+    whole = shapely.MultiPolygon(list(polygons))
+    return whole if whole.is_valid else shapely.MultiPolygon(list(polygons_in(shapely.union_all(polygons))))
+
+
+def exposed_share(table: Table, hazards: Sequence[Hazard]) -> Floats:
+    """How much of each row lies in any hazard: 0 or 1 for a point, and the share of its area for a polygon."""
+    if table.geometry is None:
+        raise InputError(f"{table.source} has no positions, so no hazard can touch it. Add columns lon and lat.")
+    area = hazards[0].area if len(hazards) == 1 else _union(np.array([hazard.area for hazard in hazards], object))
+    shapely.prepare(area)
+    share = shapely.intersects(area, table.geometry).astype(float)
+    partly = np.flatnonzero((share > 0) & (shapely.area(table.geometry) > 0))
+    partly = partly[~shapely.contains_properly(area, table.geometry[partly])]
+    if len(partly):
+        zones, pieces = table.geometry[partly], _pieces(area)
+        zone, piece = shapely.STRtree(pieces).query(zones, "intersects")
+        wet = np.bincount(zone, _true_area(shapely.intersection(zones[zone], pieces[piece])), len(zones))
+        share[partly] = np.clip(np.round(wet / _true_area(zones), 9), 0, 1)
+    return share
+
+
+def _pieces(area: shapely.Geometry) -> np.ndarray:
+    """The area cut into small polygons, so that each zone meets only a few vertices."""
+    done, waiting = [], list(polygons_in(area))
+    while waiting:
+        polygon = waiting.pop()
+        west, south, east, north = polygon.bounds
+        if shapely.get_num_coordinates(polygon) <= 500 or max(east - west, north - south) < 1e-4:
+            done.append(polygon)
+            continue
+        x, y = (west + east) / 2, (south + north) / 2
+        quarters = shapely.box([west, x, west, x], [south, south, y, y], [x, east, x, east], [y, y, north, north])
+        waiting.extend(polygons_in(shapely.intersection(polygon, quarters)))
+    return np.array(done, object)
+
+
+def _true_area(shapes: np.ndarray) -> Floats:
+    """Areas on an equal-area projection, in a unit that cancels in a share."""
+    dense = shapely.segmentize(shapes, 0.01)
+    return shapely.area(shapely.transform(dense, lambda xy: np.column_stack([xy[:, 0], np.sin(np.radians(xy[:, 1]))])))

@@ -1,0 +1,49 @@
+"""The most that spatialfuzzy reads. Each limit is far above a large city, and is tried before the heavy work."""
+
+from spatialfuzzy.errors import InputError
+
+MOST_ROWS = 2_000_000
+MOST_CELLS = 50_000_000
+MOST_PIXELS = 1_000_000_000
+MOST_KM2 = 25_000
+MOST_BYTES = 4_000_000_000
+
+
+def check_rows(n: int, what: str) -> None:
+    if n > MOST_ROWS:
+        raise InputError(
+            f"{what} has {n:,} rows, and the limit is {MOST_ROWS:,}. "
+            "Cut it to the area that you plan for, or merge its rows into larger zones."
+        )
+
+
+def check_cells(n: int, what: str) -> None:
+    if n > MOST_CELLS:
+        raise InputError(
+            f"{what} has {n:,} cells, and the limit is {MOST_CELLS:,}. "
+            "Merge demand into larger zones, or narrow a layer with `keep` or `exposed_only`."
+        )
+
+
+def check_pixels(n: int, what: str) -> None:
+    if n > MOST_PIXELS:
+        raise InputError(
+            f"{what} has {n:,} pixels, and the limit is {MOST_PIXELS:,}. "
+            "Clip it to the area that you plan for, or resample it to larger pixels."
+        )
+
+
+def check_area(km2: float, what: str) -> None:
+    if km2 > MOST_KM2:
+        raise InputError(
+            f"{what} covers {km2:,.0f} km², and the limit is {MOST_KM2:,} km². "
+            "Name a smaller place, or cut it to a boundary around the area that you plan for."
+        )
+
+
+def check_unpacked(size: int, what: str) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{what} unpacks to more than the limit of {MOST_BYTES / 1e9:g} GB. "
+            "Cut it to the area and the columns that you need, and save that as a new file."
+        )

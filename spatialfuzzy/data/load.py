@@ -1,0 +1,207 @@
+"""A layer, read and checked against what a model asks of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialfuzzy.arrays import Texts
+from spatialfuzzy.data.fields import ENDS, Recipe, locate, near_misses, parse_recipe, read_numbers, read_text
+from spatialfuzzy.data.geometry import split_at_antimeridian, standing_points
+from spatialfuzzy.data.layer import Layer
+from spatialfuzzy.data.limits import check_rows
+from spatialfuzzy.data.options import option_names
+from spatialfuzzy.data.positions import POSITION_COLUMNS, read_shapes
+from spatialfuzzy.data.records import Records, as_text
+from spatialfuzzy.data.sources import read_records
+from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import Findings, InputError, some, suggest
+from spatialfuzzy.fuzzy import Triangular
+
+NUMBERED = "row numbers from 1, as there is no id column"
+_TOTALS = ("total", "totals", "grand total", "sum", "subtotal", "جمع", "جمع کل", "مجموع", "المجموع")
+
+
+def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findings: Findings) -> Table:
+    """Read one input. All of its problems are raised in one InputError; warnings go to `findings`."""
+    layer = layer if isinstance(layer, Layer) else Layer(layer)
+    own = Findings(warnings=findings.warnings)
+    recipes = _recipes(spec, layer, own)
+    records = None
+    with own.collecting():
+        records = _read(spec, layer, recipes, own)
+    if records is None:
+        raise InputError(*own.errors)
+    ids = names = np.array([str(row) for row in records.rows], object)
+    geometry = None
+    with own.collecting():
+        if spec.key == ("id",):
+            ids = _ids(spec, layer, records, own)
+        names = _names(spec, layer, records, ids)
+    with own.collecting():
+        if spec.role != "table":
+            geometry = _geometry(layer, records, own)
+    fields = _fields(spec, recipes, records, own)
+    if spec.key not in ((), ("id",)) and all(name in fields for name in spec.key):
+        _check_unique(records, {name: fields[name] for name in spec.key}, own)
+    own.raise_errors()
+    lonlat = None if geometry is None else standing_points(geometry)
+    return Table(spec.name, records.source, ids, names, records.rows, fields, geometry, lonlat, records.facts)
+
+
+def _recipes(spec: InputSpec, layer: Layer, findings: Findings) -> dict[str, Recipe]:
+    known = [field.name for field in spec.fields]
+    for key in layer.fields:
+        if key not in known:
+            findings.error(f"{spec.section}.{key} is an unknown key. {suggest(key, known + option_names(Layer))}")
+    recipes = {}
+    for field in spec.fields:
+        with findings.collecting():
+            recipes[field.name] = parse_recipe(layer.fields.get(field.name), field, f"{spec.section}.{field.name}")
+    return recipes
+
+
+def _read(spec: InputSpec, layer: Layer, recipes: Mapping[str, Recipe], findings: Findings) -> Records:
+    stems = [*recipes, *(column for recipe in recipes.values() for column in recipe.columns)]
+    expected = [*stems, *(f"{stem}_{end}" for stem in stems for end in ENDS), *POSITION_COLUMNS, *layer.keep]
+    expected += [layer.id or "id", layer.name or "name", layer.x or "x", layer.y or "y"]
+    records = read_records(layer.source, layer.reading, spec.name, findings, expected)
+    if not len(records) and not (spec.optional and spec.role == "table"):
+        raise InputError(f"{records.source} has no rows. Add some, or point {spec.section}.source at another file.")
+    if not _has_own_index(records):
+        records.frame.index = pd.RangeIndex(1, len(records) + 1)
+    if layer.keep and len(records):
+        records = records.keep(layer.keep, spec.section, findings)
+    check_rows(len(records), records.source)
+    return records
+
+
+def _has_own_index(records: Records) -> bool:
+    return records.facts["format"].endswith("DataFrame") or any(records.frame.index.names)
+
+
+def _ids(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> Texts:
+    index = records.frame.index
+    if layer.id and layer.id in index.names and not records.find(layer.id):
+        index, column = index.get_level_values(layer.id), None
+    else:
+        column = records.require(layer.id, f"{spec.section}.id") if layer.id else records.find("id")
+    if column:
+        ids, records.facts["ids"] = records.texts(column), f"column {column}"
+    else:
+        labels = (label if isinstance(label, tuple) else (label,) for label in index)
+        ids = np.array(["/".join(map(as_text, label)) for label in labels], object)
+        records.facts["ids"] = "the frame's index" if _has_own_index(records) else NUMBERED
+    records.report(findings, ids == "", column, lambda _: "the id is blank. Give each row its own id.")
+    _check_unique(records.take(ids != ""), {"id": ids[ids != ""]}, findings, column)
+    if len(ids) > 1 and ids[-1].casefold().rstrip(":") in _TOTALS:
+        findings.error(f"{records.source}, row {records.rows[-1]}: '{ids[-1]}' looks like a row of totals. Remove it.")
+    return ids
+
+
+def _names(spec: InputSpec, layer: Layer, records: Records, ids: Texts) -> Texts:
+    column = records.require(layer.name, f"{spec.section}.name") if layer.name else records.find("name")
+    names = records.texts(column) if column else ids
+    return np.where(names == "", ids, names)
+
+
+def _check_unique(records: Records, key: Mapping[str, Any], findings: Findings, column: str | None = None) -> None:
+    groups = pd.DataFrame(key).groupby(list(key), sort=False, dropna=False).ngroup().to_numpy()
+    first = np.unique(groups, return_index=True)[1][groups]
+
+    def fault(row: int) -> str:
+        values = ", ".join(f"{name} '{as_text(values[row])}'" for name, values in key.items())
+        fix = "Give each row its own id, or set `id` to another column." if "id" in key else "Keep one of the two."
+        return f"duplicate {values}, also in row {records.rows[first[row]]}. {fix}"
+
+    records.report(findings, first != np.arange(len(records)), column, fault)
+
+
+def _geometry(layer: Layer, records: Records, findings: Findings) -> np.ndarray | None:
+    shapes = read_shapes(records, findings, crs=layer.crs, x=layer.x, y=layer.y)
+    if shapes is None:
+        return None
+    within = records.facts.get("position", "geometry")
+    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    records.report(findings, absent, None, lambda _: f"the position is empty ({within}). Add it, or remove the row.")
+    reach = np.abs(shapely.bounds(shapes)).max(axis=1)
+    if (reach > 0).any() and reach[reach > 0].min() > 3:
+        fault = f"the position is 0, 0 ({within}), which stands for an unknown place. Correct it, or remove the row."
+        records.report(findings, reach == 0, None, lambda _: fault)
+    lines = shapely.get_dimensions(shapes) == 1
+    if (lines & ~absent).any():
+        shapes[lines] = split_at_antimeridian(shapes[lines])
+        findings.warn(f"{records.source}, row {some(records.rows[lines])}: a line, so one point on it stands for it.")
+    return shapes
+
+
+def _fields(spec: InputSpec, recipes: Mapping[str, Recipe], records: Records, findings: Findings) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    located: dict[str, Recipe | None] = {}
+    for field in spec.fields:
+        with findings.collecting():
+            if field.name in recipes:
+                key = f"{spec.section}.{field.name}"
+                recipe = located[field.name] = locate(recipes[field.name], field, records, key, findings)
+                if recipe:
+                    read = read_text if field.kind == "text" else read_numbers
+                    fields[field.name] = read(recipe, field, records, findings)
+                    constant = str(recipe.parts[0]).casefold() in field.choices
+                    records.facts[field.name] = str(recipe.parts[0] if constant else recipe)
+    used = {column for recipe in located.values() if recipe for column in recipe.columns}
+    unused = [name for name in records.names if name not in used]
+    for field in spec.fields:
+        if field.name in located and located[field.name] is None:
+            _fall_back(field, f"{spec.section}.{field.name}", fields, records, near_misses(field, unused), findings)
+    return fields
+
+
+def _fall_back(
+    field: FieldSpec, key: str, fields: dict[str, Any], records: Records, near: list[str], findings: Findings
+) -> None:
+    """Give a field that the user left out its default."""
+    if field.same_as:
+        taken = f"the same as {field.same_as}"
+        if field.same_as in fields:
+            fields[field.name] = fields[field.same_as]
+    elif field.default is not None:
+        taken = field.default if isinstance(field.default, str) else str(Recipe((field.default,)))
+        values = np.full(len(records), field.default, object if field.kind == "text" else float)
+        fields[field.name] = Triangular(values) if field.kind == "fuzzy" else values
+    elif field.optional:
+        taken = "left out"
+    else:
+        ways = "a column" if field.kind == "text" else "a column or a number"
+        offer = f"Did you mean '{near[0]}'?" if near else f"Its columns: {some(filter(None, records.names), 20)}."
+        findings.error(f"{records.source} has no column '{field.name}'. Add one, or set {key} to {ways}. {offer}")
+        return
+    records.facts[field.name] = f"{taken} (default)"
+    if near:
+        findings.warn(
+            f"{records.source} has no column '{field.name}', so {field.name} is {taken}, and {some(near)} went unused. "
+            f'If that is meant to give it, set {key} = "{near[0]}".'
+        )
+
+
+def check_references(specs: Sequence[InputSpec], tables: Mapping[str, Table], findings: Findings) -> None:
+    """Record an error for each row that names an id which its layer or table does not have."""
+    for spec in specs:
+        for field in spec.fields:
+            if spec.name not in tables or field.refers_to not in tables or field.name not in tables[spec.name]:
+                continue
+            table, target = tables[spec.name], tables[field.refers_to]
+            texts = table.column(field.name)
+
+            def fault(row: int, name: str = field.name, texts: Texts = texts, target: Table = target) -> str:
+                return (
+                    f"unknown {name} '{texts[row]}': {target.source} has no such id. {suggest(texts[row], target.ids)}"
+                )
+
+            unknown = np.array([bool(text) and text not in target.position for text in texts], bool)
+            Records(table.source, pd.DataFrame(), table.rows).report(findings, unknown, field.name, fault)

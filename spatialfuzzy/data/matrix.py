@@ -1,0 +1,214 @@
+"""A ready travel matrix from any router, joined to two layers by id."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.arrays import Floats, Ints, Texts
+from spatialfuzzy.data.files import files_of
+from spatialfuzzy.data.geometry import great_circle_km
+from spatialfuzzy.data.limits import check_cells
+from spatialfuzzy.data.load import NUMBERED
+from spatialfuzzy.data.matrix_layout import DISTANCE, KNOWN_COLUMNS, TIME, Pairs, Side, read_pairs
+from spatialfuzzy.data.options import Reading, as_source, from_section, not_among, not_text
+from spatialfuzzy.data.sources import describe, read_records
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import Findings, InputError, some
+
+
+class Matrix:
+    """Distances or times between two layers, from a file or frame. A pair that is missing or blank has no path.
+
+    Parameters
+    ----------
+    source
+        A long table (origin, destination, km, minutes; or an export from ArcGIS, QNEAT3 or r5py), or a wide one
+        with a row per origin and a column per destination.
+    origin, destination, km, minutes
+        The columns of a long table, where their names are not recognised.
+    distance_unit
+        "km", "m", "miles" or "feet", where the column's name does not say.
+    time_unit
+        "minutes", "seconds" or "hours". A wide table with a `time_unit` holds times.
+    layer, sheet, encoding, delimiter, decimal, header_row
+        As for a `Layer`.
+    """
+
+    def __init__(
+        self,
+        source: str | Path | pd.DataFrame,
+        *,
+        origin: str | None = None,
+        destination: str | None = None,
+        km: str | None = None,
+        minutes: str | None = None,
+        distance_unit: str | None = None,
+        time_unit: str | None = None,
+        layer: str | None = None,
+        sheet: str | int | None = None,
+        encoding: str | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        header_row: int | None = None,
+    ) -> None:
+        columns = {"origin": origin, "destination": destination, "km": km, "minutes": minutes}
+        self.reading = Reading(layer, sheet, encoding, delimiter, decimal, header_row)
+        self.options = {**columns, "distance_unit": distance_unit, "time_unit": time_unit}
+        problems = self.reading.problems() + not_text(**columns)
+        problems += not_among(DISTANCE.units, distance_unit=distance_unit) + not_among(TIME.units, time_unit=time_unit)
+        self.source: Path | pd.DataFrame = as_source(source, (pd.DataFrame,), problems)
+        if problems:
+            raise InputError(*problems)
+
+    @classmethod
+    def from_mapping(cls, mapping: Mapping[str, Any], *, base: Path, section: str) -> Matrix:
+        """The matrix that a scenario gives under `section`, less its `from` and `to`."""
+        return from_section(cls, mapping, base, section)
+
+    def files(self) -> list[Path]:
+        """Every file that is read."""
+        return files_of(self.source)
+
+    def align(self, origins: Table, destinations: Table, findings: Findings) -> tuple[Floats, Floats]:
+        """Km and minutes, origins by destinations: infinite where there is no path, all NaN for a measure not given."""
+        leg = f"{origins.name} to {destinations.name}"
+        check_cells(len(origins) * len(destinations), f"The matrix from {leg}")
+        own = Findings(warnings=findings.warnings)
+        expected = [*KNOWN_COLUMNS, *filter(None, self.options.values())]
+        records = read_records(self.source, self.reading, leg, own, expected)
+        source = records.source
+        if not len(records) or not records.names:
+            raise InputError(f"{source} has no rows. Give one for each pair that has a path.")
+        pairs = read_pairs(records, self.options, "network.matrices", own)
+        del records
+        own.raise_errors()
+        cells = _cells(pairs, origins, destinations, source, own)
+        own.raise_errors()
+        shape = (len(origins), len(destinations))
+        km, minutes = (_fill(pairs, key, cells, shape, source, own) for key in ("km", "minutes"))
+        _check_plausible(km, minutes, pairs.assumed, origins, destinations, source, own)
+        own.raise_errors()
+        return km, minutes
+
+    def __repr__(self) -> str:
+        return f"Matrix({describe(self.source, 'given')!r})"
+
+
+def _places(side: Side, table: Table) -> Ints:
+    """Where each of a side's ids is in the table, or -1. An apostrophe may guard an id from a spreadsheet."""
+    known = table.position
+    return np.array([known.get(text, known.get(text.removeprefix("'"), -1)) for text in side.ids], np.int64)
+
+
+def _cells(pairs: Pairs, origins: Table, destinations: Table, source: str, findings: Findings) -> Ints:
+    """Each pair's place in the flattened matrix, or -1."""
+    sides = (pairs.origins, pairs.destinations)
+
+    def joined(*tables: Table) -> tuple[Ints, Ints, int]:
+        rows, columns = (_places(side, table)[side.codes] for side, table in zip(sides, tables, strict=True))
+        return rows, columns, int(((rows >= 0) & (columns >= 0)).sum())
+
+    rows, columns, matched = joined(origins, destinations)
+    if matched < np.broadcast(rows, columns).size and joined(destinations, origins)[2] > matched:
+        raise InputError(
+            f"{source} looks transposed: its origins are ids of {destinations.name} and its destinations are ids of "
+            f"{origins.name}. If travel is the same both ways, exchange its `origin` and `destination` columns; "
+            f"otherwise export it from {origins.name} to {destinations.name}."
+        )
+    for word, side, table in zip(("origin", "destination"), sides, (origins, destinations), strict=True):
+        _report_ids(word, side, table, source, findings)
+    if not matched and not findings.errors:
+        raise InputError(f"{source} has no pair from {origins.name} to {destinations.name}. Check `from` and `to`.")
+    return np.where((rows >= 0) & (columns >= 0), rows * len(destinations) + columns, -1)
+
+
+def _report_ids(word: str, side: Side, table: Table, source: str, findings: Findings) -> None:
+    places = _places(side, table)
+    unknown, absent = side.ids[places < 0], np.delete(table.ids, places[places >= 0])
+    if len(unknown) == len(side.ids):
+        findings.error(
+            f"{source}: no {word} ({some(unknown, 3)}) is an id of {table.name} ({some(table.ids, 3)}). "
+            f"Set the layer's `id` to the column that the matrix uses, or the matrix's `{word}` to the right column."
+        )
+        return
+    if respelled := _respelled(unknown, absent):
+        findings.error(
+            f"{source}: some {word} ids are written differently in {table.source}: {some(respelled)}. "
+            "Ids are exact text, and spreadsheets drop their zeros. Write them alike in both."
+        )
+        return
+    if len(unknown):
+        findings.warn(f"{source}: these {word}s match no id of {table.name}, and were ignored: {some(unknown)}.")
+    if len(absent):
+        findings.warn(f"{source} lacks these ids of {table.name} as {word}s, so they have no path: {some(absent)}.")
+    if table.facts.get("ids") == NUMBERED:
+        findings.warn(
+            f"{table.source} has no id column, so {source} was joined to it by row order, from 1. Set `id` to be sure."
+        )
+
+
+def _respelled(unknown: Texts, absent: Texts) -> list[str]:
+    """Ids that differ only in letter case, spacing, accents' encoding, script of digits, or outer zeros."""
+
+    def loose(text: str) -> str:
+        text = "".join(str(unicodedata.digit(sign, sign)) for sign in unicodedata.normalize("NFKC", text).casefold())
+        text = "".join(text.split()).replace("ي", "ی").replace("ك", "ک")
+        return repr(float(text.replace(",", "."))) if re.fullmatch(r"\d{1,15}([.,]\d+)?", text) else text
+
+    theirs = {loose(text): text for text in absent} if len(unknown) else {}
+    return [f"'{text}' for '{theirs[loose(text)]}'" for text in unknown if theirs and loose(text) in theirs]
+
+
+def _fill(pairs: Pairs, key: str, cells: Ints, shape: tuple[int, int], source: str, findings: Findings) -> Floats:
+    if key not in pairs.values:
+        return np.full(shape, np.nan)
+    values = pairs.values[key]
+    filled = np.full(shape[0] * shape[1] + 1, np.inf)  # the extra cell takes the pairs that match nothing
+    filled[cells] = values
+    clashes = (filled[cells] != values) & (cells >= 0)
+    if clashes.any():
+        rows, origins, destinations = np.broadcast_arrays(pairs.rows, pairs.origins.codes, pairs.destinations.codes)
+        for cell in np.unique(cells[clashes])[:5]:
+            same = cells == cell
+            findings.error(
+                f"{source}, row {some(rows[same])}: the pair '{pairs.origins.ids[origins[same][0]]}' to "
+                f"'{pairs.destinations.ids[destinations[same][0]]}' is repeated with different {key}. Keep one."
+            )
+    return filled[:-1].reshape(shape)
+
+
+def _check_plausible(
+    km: Floats,
+    minutes: Floats,
+    assumed: str | None,
+    origins: Table,
+    destinations: Table,
+    source: str,
+    findings: Findings,
+) -> None:
+    if uneven := int((np.isinf(km) & np.isfinite(minutes)).sum() + (np.isfinite(km) & np.isinf(minutes)).sum()):
+        findings.warn(f"{source}: {uneven:,} pairs have only one of km and minutes, and no path by the other.")
+    if (longest := np.max(km, where=np.isfinite(km), initial=0)) > 2 * DISTANCE.largest:
+        findings.warn(
+            f'{source} holds distances up to {longest:,.0f} km. If they are metres, set distance_unit = "m"; '
+            "if such a number stands for no path, leave its cell blank."
+        )
+    if origins.lonlat is None or destinations.lonlat is None:
+        return
+    some_rows, some_columns = (slice(None, None, size // 100 + 1) for size in km.shape)
+    straight = great_circle_km(origins.lonlat[some_rows, None], destinations.lonlat[None, some_columns])
+    sample = km[some_rows, some_columns]
+    apart = np.isfinite(sample) & (straight > 0.05)
+    ratio = float(np.median(sample[apart] / straight[apart])) if apart.any() else 1.0
+    if not (0.9 if assumed and assumed != "the table" else 0.2) < ratio < 100:
+        (findings.error if assumed else findings.warn)(
+            f"{source}: its distances are typically {ratio:.3g} times the straight line between the same points, so "
+            'their unit looks wrong. Set distance_unit (such as "m"), or time_unit if it holds times.'
+        )

@@ -1,0 +1,222 @@
+"""CSV files and workbooks: finding the table among titles and empty rows."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from spatialfuzzy.data.files import check_archive, choose, read_bytes
+from spatialfuzzy.data.limits import check_cells
+from spatialfuzzy.data.options import Reading
+from spatialfuzzy.data.records import Records, as_text, column_names, plain_name
+from spatialfuzzy.data.text import decode
+from spatialfuzzy.errors import Findings, InputError, some
+
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_HEAD_ROWS = 60
+_LARGE = 1_000_000
+_TEXT = pd.StringDtype("pyarrow")
+
+
+def read_delimited(path: Path, source: str, how: Reading, expected: Collection[str], findings: Findings) -> Records:
+    """A CSV file, every cell as text. `expected` column names help to tell the header from a title."""
+    data = read_bytes(path, source)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{source} is a workbook or an archive, not a CSV file. Give it its true extension.")
+    text, encoding = decode(data, source, how.encoding, findings)
+    del data
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    delimiter = how.delimiter
+    if stated := re.match(r'"?sep=(.)"?.*(?=\n)', text, re.IGNORECASE):
+        delimiter, text = delimiter or stated[1], text[stated.end() :]
+    lines = _first_lines(text)
+    delimiter = delimiter or max(_DELIMITERS, key=lambda option: _regularity(lines, option))
+    head = list(itertools.islice(_rows(lines, delimiter, source, strict=False), _HEAD_ROWS))
+    if not any(len(row) > 1 for row in head):
+        delimiter = how.delimiter or ","
+    top = _header(head, source, how, expected)
+    facts = {"format": f"CSV with {_DELIMITERS.get(delimiter, repr(delimiter))}", "encoding": encoding}
+    frame = _regular_body(text, lines, top, head[top], delimiter) if len(text) > _LARGE else None
+    if frame is None:
+        body = list(itertools.islice(_rows(io.StringIO(text), delimiter, source), top + 1, None))
+        frame = _ragged_body(body, head[top], top, source, findings)
+    return _records(frame, top, source, facts, expects_point=delimiter == ",")
+
+
+def _first_lines(text: str) -> list[str]:
+    return [line[0] for line in itertools.islice(re.finditer(r".*\n|.+", text), 4 * _HEAD_ROWS)]
+
+
+def _rows(lines: Any, delimiter: str, source: str, *, strict: bool = True) -> Iterator[list[str]]:
+    count = 0
+    try:
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict):
+            count += 1
+            yield row
+    except csv.Error as error:
+        raise InputError(
+            f'{source}, row {count + 1}: a quotation mark (") is not closed where the cell ends. '
+            "Close it, and double any that is part of the text."
+        ) from error
+
+
+def _regularity(lines: list[str], delimiter: str) -> int:
+    """How many rows the delimiter cuts into the same number of cells."""
+    try:
+        widths = Counter(len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if row)
+    except csv.Error:
+        return 0
+    cut = [count for width, count in widths.items() if width > 1]
+    return max(cut, default=0) + sum(cut)
+
+
+def _header(head: Sequence[Sequence[Any]], source: str, how: Reading, expected: Collection[str]) -> int:
+    """Which of the first rows holds the column names."""
+    filled = {
+        place: cells
+        for place, row in enumerate(head)
+        if (cells := [at for at, cell in enumerate(row) if as_text(cell)])
+    }
+    if not filled:
+        raise InputError(f"{source} is empty. It needs a row of column names, then the data.")
+    if how.header_row:
+        if how.header_row - 1 not in filled:
+            raise InputError(f"{source}: header_row = {how.header_row} is not among its first filled rows. Correct it.")
+        return how.header_row - 1
+    usual = sorted(len(cells) for cells in filled.values())[len(filled) // 2]
+    reach = sorted(cells[-1] for cells in filled.values())[len(filled) // 2]
+    by_shape = next(place for place, cells in filled.items() if cells[-1] >= reach and 2 * len(cells) > usual)
+    wanted = {plain_name(name) for name in expected}
+    known = {place: len(wanted & {plain_name(as_text(cell)) for cell in head[place][:200]}) for place in filled}
+    by_name = max(known, key=known.__getitem__)
+    if known[by_name] > 1 or (known[by_name] and by_name < by_shape and len(filled[by_name]) > 1):
+        return by_name
+    return by_shape
+
+
+def _regular_body(text: str, lines: list[str], top: int, header: list[str], delimiter: str) -> pd.DataFrame | None:
+    """The quick way for a large file with one full row on each line; None for any other."""
+    start = sum(map(len, lines[: top + 1]))
+    if any(line.count('"') % 2 for line in lines[: top + 1]) or f'{delimiter} "' in text:
+        return None
+    names = [str(place) for place in range(len(header))]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text[start:].encode()),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 24),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != text.count("\n", start) + (not text.endswith("\n")):
+        return None
+    return table.to_pandas(types_mapper=lambda _: _TEXT).set_axis(column_names(header), axis=1)
+
+
+def _ragged_body(body: list[list[str]], header: list[str], top: int, source: str, findings: Findings) -> pd.DataFrame:
+    width = len(header)
+    long = [top + 2 + place for place, row in enumerate(body) if any(map(str.strip, row[width:]))]
+    if long:
+        raise InputError(
+            f"{source}, row {some(long)}: there are more cells than the {width} column names in row {top + 1}. "
+            'Put "quotation marks" around a name or number that holds a comma, or set `delimiter` or `header_row`.'
+        )
+    named = max(place for place, name in enumerate(header) if as_text(name)) + 1
+    if short := [top + 2 + place for place, row in enumerate(body) if len(row) < named and any(map(str.strip, row))]:
+        findings.warn(
+            f"{source}, row {some(short)}: there are fewer cells than column names, so the last columns were read "
+            "as blank. Check that no cell is missing further left."
+        )
+    columns = itertools.islice(itertools.zip_longest(header, *body, fillvalue=""), width)
+    frame = pd.DataFrame({place: pd.array(cells[1:], _TEXT) for place, cells in enumerate(columns)})
+    return frame.set_axis(column_names(header), axis=1)
+
+
+def _records(frame: pd.DataFrame, top: int, source: str, facts: dict[str, str], *, expects_point: bool) -> Records:
+    """Drop empty rows, and columns with neither a name nor a value."""
+
+    def is_empty(cells: pd.Series) -> np.ndarray:
+        texts = cells.str.strip() if isinstance(cells.dtype, pd.StringDtype) else cells.map(as_text)
+        return (texts == "").to_numpy(bool)
+
+    frame = frame.loc[:, [bool(name) or not is_empty(frame.iloc[:, at]).all() for at, name in enumerate(frame)]]
+    empty = np.arange(len(frame))
+    for place in range(frame.shape[1]):
+        if len(empty):
+            empty = empty[is_empty(frame.iloc[empty, place] if place else frame.iloc[:, 0])]
+    if top:
+        facts["header"] = f"row {top + 1}"
+    records = Records(source, frame, np.arange(len(frame)) + top + 2, facts, expects_point=expects_point)
+    return records.take(~np.isin(np.arange(len(frame)), empty)) if len(empty) else records
+
+
+def read_workbook(path: Path, source: str, how: Reading, expected: Collection[str]) -> Records:
+    """One sheet of an xlsx workbook, with its formulas at their saved values."""
+    try:
+        check_archive(path, source)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            name, rows = _sheet(path, source, how.sheet or how.layer)
+    except (zipfile.BadZipFile, KeyError, OSError, ParseError, TypeError) as error:
+        raise InputError(
+            f"{source} cannot be read as a workbook. Save it again as .xlsx with no password, or as CSV."
+        ) from error
+    top = _header(rows[:_HEAD_ROWS], source, how, expected)
+    frame = pd.DataFrame(rows[top:], dtype=object)
+    frame = frame.iloc[1:].set_axis(column_names(frame.iloc[0]), axis=1).reset_index(drop=True)
+    return _records(frame, top, source, {"format": "Excel workbook", "sheet": name}, expects_point=True)
+
+
+def _sheet(path: Path, source: str, wanted: str | int | None) -> tuple[str, list[list[Any]]]:
+    import openpyxl
+
+    with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs state a wrong size
+        names = [sheet.title for sheet in book.worksheets]
+        if isinstance(wanted, int):
+            wanted = names[wanted - 1] if str(wanted) not in names and 0 < wanted <= len(names) else str(wanted)
+        if wanted is None:
+            names = [name for name in names if book[name].sheet_state == "visible" and _has_table(book[name])] or names
+        name = choose(names, wanted, key="sheet", source=source)
+        rows, size = [], 0
+        for row in book[name].iter_rows():
+            rows.append([_shown(cell) for cell in row])
+            check_cells(size := size + len(row), source)
+    if any(None in row for row in rows):
+        with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True)) as book:
+            book[name].reset_dimensions()
+            for row, formulas in zip(rows, book[name].iter_rows(values_only=True), strict=True):
+                row[:] = [formula if value is None else value for value, formula in zip(row, formulas, strict=True)]
+    return name, rows
+
+
+def _has_table(sheet: Any) -> bool:
+    filled = (row for row in sheet.iter_rows(max_row=_HEAD_ROWS, values_only=True) if any(map(as_text, row)))
+    return len(list(itertools.islice(filled, 2))) == 2
+
+
+def _shown(cell: Any) -> Any:
+    """A cell's value, with the leading zeros that its format shows. None may be a formula with no saved value."""
+    if cell.value is None:
+        return "" if cell.data_type == "str" else None
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return f"{cell.value:0{len(cell.number_format)}d}"
+    return cell.value

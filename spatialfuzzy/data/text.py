@@ -1,0 +1,114 @@
+"""Bytes into text: by what the file marks, else by the one code page in which it reads as words."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from spatialfuzzy.data.files import read_bytes
+from spatialfuzzy.errors import Findings, InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+#: The accented letters of Spanish, Portuguese, French, German, Italian and Catalan, and the Nordic languages.
+_WESTERN = ("áéíóúñü", "áàâãçéêíóôõúü", "àâçéèêëîïôùûüœ", "äöüßé", "àçèéìíïòóùúü", "åäöæøé")
+_SCRIPTS = {"cp1256": "ARABIC", "cp1251": "CYRILLIC", "cp1253": "GREEK", "cp1255": "HEBREW"}
+_PUNCTUATION = str.maketrans(dict.fromkeys("\xa0\u200c\u200e\u200f–—‘’“”«»…°ºª²·€£©،؛؟№", " "))
+_WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
+
+
+def decode_text(path: str | Path, encoding: str | None = None, findings: Findings | None = None) -> str:
+    """The text of a file that has no `encoding` key of its own, such as a scenario."""
+    return decode(read_bytes(Path(path), str(path)), str(path), encoding, findings or Findings(), has_key=False)[0]
+
+
+def decode(
+    data: bytes, source: str, encoding: str | None, findings: Findings, *, has_key: bool = True
+) -> tuple[str, str]:
+    """The text and the name of its encoding. A byte-order mark outranks `encoding`."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked(data, source, findings, has_key)
+    try:
+        text = data.decode(encoding)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{source}, line {line}: this is not {encoding} text. {_fix(None, has_key)}") from error
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file. Check that its extension fits its format.")
+    return text, encoding
+
+
+def _fix(encoding: str | None, has_key: bool) -> str:
+    key = f'encoding = "{encoding}" if that is right' if encoding else "`encoding`"
+    return f"Save the file with the encoding UTF-8{f', or set {key}' if has_key else ''}."
+
+
+def _unmarked(data: bytes, source: str, findings: Findings, has_key: bool) -> str:
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if data.isascii() or 0 in head or _decoded(data, "utf-8") is not None:
+        return "utf-8"
+    first = re.search(rb"[\x80-\xff]", data)
+    start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
+    words = list(dict.fromkeys(word for word in _WORD.findall(data[start : start + 500_000]) if not word.isascii()))
+    fitting = [page for page in ("cp1252", *_SCRIPTS) if _reads_as_words(words, page) and _decoded(data, page)]
+    sample = b" ".join(words[:3])[:60]
+    if len(fitting) == 1:
+        findings.warn(
+            f"{source} does not state its encoding, and was read as {fitting[0]}: '{sample.decode(fitting[0])}'. "
+            f"If that looks wrong: {_fix(None, has_key)}"
+        )
+        return fitting[0]
+    offered = fitting or _likely(data, sample)
+    readings = ", or ".join(f"'{sample.decode(page, 'replace')}' in {page}" for page in offered)
+    line = data.count(b"\n", 0, start) + 1
+    raise InputError(
+        f"{source} is not UTF-8, and its encoding is not certain: from line {line} it could read {readings}. "
+        + _fix(offered[0], has_key)
+    )
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeError:
+        return None
+
+
+def _likely(data: bytes, sample: bytes) -> list[str]:
+    from charset_normalizer import from_bytes
+
+    pages = [match.encoding for match in from_bytes(data[:100_000]) if not match.encoding.startswith("utf")]
+    readings = {sample.decode(page, "replace"): page for page in reversed(["cp1252", "cp1250", *pages[:2]])}
+    return list(readings.values())[::-1]
+
+
+def _reads_as_words(raw: list[bytes], page: str) -> bool:
+    text = _decoded(b" ".join(raw), page)
+    if text is None:
+        return False
+    words = [word for word in text.translate(_PUNCTUATION).split() if not word.isascii()]
+    if not all(word.islower() or word.isupper() or word.istitle() or word.lower() == word.upper() for word in words):
+        return False
+    letters = {letter for word in words for letter in word.lower()}
+    if page in _SCRIPTS:
+        return any(len(word) > 1 for word in words) and all(
+            unicodedata.name(letter, "").startswith(_SCRIPTS[page]) for letter in letters
+        )
+    accented = {letter for letter in letters if not letter.isascii()}
+    alphabets = [set(alphabet) for alphabet in _WESTERN]
+    mostly_plain = not any(re.search(r"[^\x00-\x7f]{3}", word) for word in words)
+    return mostly_plain and all(
+        any({letter for letter in word.lower() if letter in accented} <= alphabet for alphabet in alphabets)
+        for word in words
+    )

@@ -1,0 +1,57 @@
+"""Features with their attributes, for inputs that are not a model's layer: roads, boundaries and hazards."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from spatialfuzzy.data.geometry import WGS84, crs_problems
+from spatialfuzzy.data.limits import check_rows
+from spatialfuzzy.data.options import Reading, as_source
+from spatialfuzzy.data.positions import POSITION_COLUMNS, read_shapes
+from spatialfuzzy.data.sources import read_records
+from spatialfuzzy.errors import Findings, InputError, some
+
+
+def read_features(
+    source: str | Path | pd.DataFrame | gpd.GeoSeries,
+    *,
+    layer: str | None = None,
+    crs: Any = None,
+    encoding: str | None = None,
+    keep: Mapping[str, Sequence[Any]] | None = None,
+    what: str = "input",
+    findings: Findings,
+) -> gpd.GeoDataFrame:
+    """Features in two-dimensional WGS 84, with polygons made valid. Those with no geometry are named and left out.
+
+    The index is each feature's row number in the source, and `attrs` holds `source` and `facts`.
+    Lines are not cut at the 180th meridian. `what` names a frame in messages.
+    """
+    how = Reading(layer=layer, encoding=encoding)
+    problems = how.problems() + crs_problems(crs)
+    if isinstance(source, gpd.GeoSeries):
+        source = gpd.GeoDataFrame(geometry=source)
+    checked = as_source(source, (pd.DataFrame,), problems)
+    if problems:
+        raise InputError(*problems)
+    records = read_records(checked, how, what, findings, POSITION_COLUMNS)
+    if not len(records):
+        raise InputError(f"{records.source} has no features. Export it again, with nothing selected or filtered.")
+    if keep:
+        records = records.keep(keep, what, findings)
+    check_rows(len(records), records.source)
+    shapes = read_shapes(records, findings, crs=crs)
+    if shapes is None or (absent := shapely.is_missing(shapes) | shapely.is_empty(shapes)).all():
+        raise InputError(f"{records.source} has no geometry. Give a GIS layer, such as a GeoPackage or GeoJSON file.")
+    if absent.any():
+        findings.warn(f"{records.source}, row {some(records.rows[absent])}: no geometry, so left out.")
+    attributes = records.frame.drop(columns="geometry", errors="ignore").set_axis(records.rows)
+    features = gpd.GeoDataFrame(attributes, geometry=shapes, crs=WGS84).loc[~absent]
+    features.attrs = {"source": records.source, "facts": records.facts}
+    return features
