@@ -106,6 +106,9 @@ class Case(ABC, Generic[P, S]):
     def solver(self, settings: SolverSettings) -> Solver:
         return MipSolver(self)
 
+    def warm_up(self, settings: SolverSettings) -> None:
+        """Load or compile what `solver` will run. That is set-up, so it does not count against the time limit."""
+
     def adopt(self, other: Case[P, S], solution: S) -> S | None:
         """A neighbouring case's solution as one that keeps this case's constraints, if that is easy. Optional."""
         return None

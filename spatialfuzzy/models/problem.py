@@ -123,7 +123,7 @@ class Problem:
         """
         problem, stages = self.changed(alpha=alpha, **sections), Stages(progress)
         task = problem._task(stages)
-        budget = task.budget()
+        budget = task.budget(stages)
         with stop_on_interrupt(budget.stop):
             decision = task.decide(budget, stages=stages)
         return problem._plan(task, decision, stages, budget)

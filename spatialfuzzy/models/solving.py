@@ -28,9 +28,11 @@ class Task:
     def method(self) -> Method:
         return Method(self.case.method, self.case.objectives, self.case.fuzzy, self.case.unscaled_aspiration)
 
-    def budget(self) -> Budget:
-        """The whole time limit, from now."""
+    def budget(self, stages: Stages | None = None) -> Budget:
+        """The whole time limit, from when the solver is ready."""
         settings = self.settings
+        with (stages or Stages())("set-up"):
+            self.case.warm_up(settings)
         return Budget(time.monotonic() + settings.time_limit_s, settings.gap, settings.seed, settings.threads)
 
     @contextmanager

@@ -111,6 +111,24 @@ class MipSolver:
         return None if np.isnan(start).all() else start
 
 
+class Fallback:
+    """The plain model after a search, where a model with this many `variables` can still be of use."""
+
+    exact = False
+    #: Building a Pyomo model cannot be interrupted, and takes about this long per variable.
+    _SECONDS_EACH = 8e-5
+    #: Above this size HiGHS does not improve on a search, so it is tried only when the search found no plan.
+    _HOPELESS = 30_000
+
+    def __init__(self, solver: Solver, variables: int) -> None:
+        self._solver, self._variables = solver, variables
+
+    def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
+        wanted = not known or (budget.prove and self._variables <= self._HOPELESS)
+        affordable = budget.remaining > self._SECONDS_EACH * self._variables
+        return self._solver.minimise(aim, budget, known) if wanted and affordable else Outcome()
+
+
 class Relay:
     """A search first, for at most `share` of the time; then a second solver from the search's best plan."""
 

@@ -17,8 +17,13 @@ from spatialfuzzy.models.shelter.numbers import Layout, crisp_numbers
 from spatialfuzzy.models.shelter.spec import OBJECTIVES, SPECS, ShelterParameters
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
-from spatialfuzzy.optimize.settings import ObjectiveSettings
+from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
+from spatialfuzzy.optimize.solver import Fallback, MipSolver, Relay, Solver
 from spatialfuzzy.plan import Plan
+
+#: Sizes in pairs of a point and a shelter. HiGHS needs no start up to the first, and is the better prover up to the second.
+_INSTANT_PAIRS = 100
+_SMALL_PAIRS = 600
 
 
 class ShelterCase(Case[ShelterParameters, Layout]):
@@ -82,6 +87,37 @@ class ShelterCase(Case[ShelterParameters, Layout]):
 
     def _measured(self) -> list[str]:
         return [objective.name for objective in (*self.objectives, self.priority) if objective]
+
+    def _searches(self, settings: SolverSettings) -> bool:
+        return settings.engine == "search" or (settings.engine == "auto" and self.numbers.travel.size > _INSTANT_PAIRS)
+
+    def warm_up(self, settings: SolverSettings) -> None:
+        if self._searches(settings):
+            from spatialfuzzy.models.siting.warm_up import warm_up  # numba takes a while to import
+
+            warm_up()
+
+    def solver(self, settings: SolverSettings) -> Solver:
+        if not self._searches(settings):
+            return MipSolver(self)
+        from spatialfuzzy.models.shelter.engine.engine import ShelterSearch
+
+        search, pairs = ShelterSearch(self), int(np.isfinite(self.numbers.travel).sum())
+        if settings.engine == "search":
+            return search
+        if pairs <= _SMALL_PAIRS:
+            return Relay(search, MipSolver(self), share=0.2, most_s=1.0, prove=False)
+        return Relay(search, Fallback(MipSolver(self), pairs), share=1.0, prove=True)
+
+    def adopt(self, other: Case[ShelterParameters, Layout], solution: Layout) -> Layout | None:
+        same = all(
+            np.array_equal(self.inputs[name].ids, other.inputs[name].ids)
+            for name in self.inputs.tables
+            if name in other.inputs
+        )
+        alike = same and self.inputs.tables.keys() == other.inputs.tables.keys()
+        whole = self.numbers.split or (solution.share == 1).all()
+        return solution if alike and whole and self.numbers.holds(solution) else None
 
     def need(self) -> Floats:
         return self.fuzzy.high(self.inputs.read["demand"].fuzzy("people"))

@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.models.siting.anneal_loop import TICK, anneal_loop
+from spatialfuzzy.models.siting.anneal_loop import CHOICES, DIALS, HUB, POINT, SITE, TICK, State, anneal_loop
 from spatialfuzzy.models.siting.siting import Assignment, Siting
 from spatialfuzzy.optimize.budget import Budget
 
@@ -37,25 +37,24 @@ class Annealer:
         self._unit = float(need.mean()) or 1.0
         optional = np.isfinite(siting.skip[owner])
         # Nobody fits in the "unserved" site unless that is allowed, so leaving a point out is priced like any excess.
-        self._must_serve = not optional.all()
+        must_serve = not optional.all()
         rate = np.full((len(siting.rate) + 1, m + 1), np.inf)
         rate[:-1, :-1], rate[-1, -1] = siting.rate, 0.0
         dearest = np.where(np.isfinite(siting.cost), siting.cost, 0).max(axis=1) + siting.load * _largest(siting.rate)
         skip = np.where(optional, siting.skip[owner], (dearest + 10 * self._typical)[owner])
-        self._arrays = (
-            np.ascontiguousarray(np.vstack([siting.by_site[:, owner], skip]) * part),
-            self._ranked,
-            np.maximum(need, 1e-6 * self._unit) if self._must_serve and not need.all() else need,
-            siting.load[owner] * part,
-            np.append(siting.capacity, 0.0 if self._must_serve else np.inf),
-            rate,
-            np.append(siting.hub_capacity, 0.0 if self._must_serve else np.inf),
-            np.append(siting.fixed, 0.0),
-            np.append(siting.required, True),
-            np.ascontiguousarray(siting.near[owner].T & siting.reward.any()),
-            siting.reward[owner] * part,
-            siting.count is None,
+        self._cost, self._rate = np.ascontiguousarray(np.vstack([siting.by_site[:, owner], skip]) * part), rate
+        self._near = np.zeros((m + 1, len(owner) if siting.reward.any() else 0), bool)
+        self._near[:m] = siting.near[owner[: self._near.shape[1]]].T
+        self._points, self._sites, self._hubs = (
+            np.zeros(len(owner), POINT),
+            np.zeros(m + 1, SITE),
+            np.zeros(len(rate), HUB),
         )
+        self._points["need"] = np.maximum(need, 1e-6 * self._unit * must_serve)
+        self._points["load"], self._points["reward"] = siting.load[owner] * part, siting.reward[owner] * part
+        self._sites["capacity"] = np.append(siting.capacity, 0.0 if must_serve else np.inf)
+        self._sites["fixed"], self._sites["required"] = np.append(siting.fixed, 0.0), np.append(siting.required, True)
+        self._hubs["capacity"] = np.append(siting.hub_capacity, 0.0 if must_serve else np.inf)
 
     def _typical_change(self, ranked: Ints) -> float:
         """About what it costs to send one point to a slightly worse site."""
@@ -75,43 +74,54 @@ class Annealer:
 
         `start` is a plan, which may break limits, or just the open sites. `heat` is relative to a typical change.
         """
-        n, m = len(self._owner), len(self.siting.capacity)
-        opened, site_of, hub_of = self._state(start)
-        if not np.isfinite(self.siting.rate[:, opened[:m]]).any(axis=0).all():
+        m, state = len(self.siting.capacity), self._state(start)
+        sites, dial = state.sites, state.dials[0]
+        if np.isinf(self._rate[sites["hub"], np.arange(m + 1)][sites["open"] > 0]).any():
             return None
-        hot, cold, price = heat * self._typical, 0.002 * self._typical, self._typical / self._unit
-        dials = np.array([hot, 1.0, 3 * price, np.inf, 0.05 * price, 1e-9 * self._unit, self._spread])
-        best, each = np.zeros(n + 2 * m, np.int64), max(moves // _STAGES, TICK)
+        cold, price = 0.002 * self._typical, self._typical / self._unit
+        dial["heat"], dial["best"], dial["bits"], dial["spread"] = heat * self._typical, np.inf, seed, self._spread
+        dial["price"], dial["least_price"], dial["tolerance"] = 3 * price, 0.05 * price, 1e-9 * self._unit
+        dial["free_count"], each = self.siting.count is None, max(moves // _STAGES, TICK)
         for stage in range(_STAGES):
-            dials[1] = (cold / dials[0]) ** (TICK / (each * (_STAGES - stage))) if each >= TICK else 1.0
+            dial["cooling"] = (cold / dial["heat"]) ** (TICK / (each * (_STAGES - stage)))
             began = time.monotonic()
-            anneal_loop(*self._arrays, opened, site_of, hub_of, best, dials, each, seed * _STAGES + stage)
+            anneal_loop(state, each, stage == 0)
             if budget.spent:
                 break
             affordable = budget.remaining / max(_STAGES - stage - 1, 1) / max(time.monotonic() - began, 1e-6) * each
             each = int(max(min(moves // _STAGES, affordable), TICK))
-        if np.isinf(dials[3]):
+        if np.isinf(dial["best"]):
             return None
-        served = best[:n] < m
-        pairs, back = np.unique(self._owner[served] * m + best[:n][served], return_inverse=True)
+        served = state.points["best_site"] < m
+        pairs, back = np.unique(self._owner[served] * m + state.points["best_site"][served], return_inverse=True)
         share = np.minimum(np.bincount(back, self._part[served], len(pairs)), 1.0)
-        return Assignment(best[n + m :] > 0, pairs // m, pairs % m, share, best[n : n + m])
+        return Assignment(sites["best_open"][:m] > 0, pairs // m, pairs % m, share, sites["best_hub"][:m].copy())
 
-    def _state(self, start: Assignment | Mask) -> tuple[Mask, Ints, Ints]:
-        siting, m = self.siting, len(self.siting.capacity)
-        opened = start.opened if isinstance(start, Assignment) else start
-        hub_of = siting.rate.argmin(axis=0)
-        sites = np.append(np.flatnonzero(opened), m)
-        cost = self._arrays[0][sites].T
-        site_of = sites[cost.argmin(axis=1)]
+    def _state(self, start: Assignment | Mask) -> State:
+        siting, n, m = self.siting, len(self._owner), len(self.siting.capacity)
+        opened = np.append(start.opened if isinstance(start, Assignment) else start, True)
+        hub_of, site_of = siting.rate.argmin(axis=0), np.flatnonzero(opened)[self._cost[opened].argmin(axis=0)]
         if isinstance(start, Assignment):
             hub_of = np.where(np.isfinite(siting.rate[start.hub_of, np.arange(m)]), start.hub_of, hub_of)
-            main = np.full(len(siting.need), m)
-            order = np.argsort(start.share)
+            main, order = np.full(len(siting.need), m), np.argsort(start.share)
             main[start.point[order]] = start.site[order]
             main = main[self._owner]
-            site_of = np.where(np.isfinite(self._arrays[0][main, np.arange(len(main))]), main, site_of)
-        return np.append(opened, True), site_of.astype(np.int64), np.append(hub_of, len(siting.rate)).astype(np.int64)
+            site_of = np.where(np.isfinite(self._cost[main, np.arange(n)]), main, site_of)
+        points, sites = self._points.copy(), self._sites.copy()
+        points["site"], sites["open"], sites["hub"] = site_of, opened, np.append(hub_of, len(siting.rate))
+        return State(
+            points=points,
+            sites=sites,
+            hubs=self._hubs.copy(),
+            dials=np.zeros(1, DIALS),
+            cost=self._cost,
+            near=self._near,
+            members=np.empty((m + 1, n), np.int64),
+            rate=self._rate,
+            ranked=self._ranked,
+            choices=np.empty((n, CHOICES), np.int64),
+            log=np.empty((2 * n + 4, 2), np.int64),
+        )
 
 
 def _largest(values: Floats) -> float:

@@ -1,11 +1,15 @@
-"""The compiled loop of the annealing search. `anneal.py` prepares its arrays."""
+"""The compiled loop of the annealing search. `anneal.py` prepares its state.
+
+A capacity may be passed, at a price that rises while the state is over capacity and falls while it is not.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
-
-from spatialfuzzy.arrays import Floats, Ints, Mask
+from numba.extending import register_jitable
 
 #: How many of its nearest open sites a point considers.
 CHOICES = 6
@@ -13,214 +17,288 @@ CHOICES = 6
 TICK = 512
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def anneal_loop(
-    cost: Floats,
-    ranked: Ints,
-    need: Floats,
-    load: Floats,
-    capacity: Floats,
-    rate: Floats,
-    hub_capacity: Floats,
-    fixed: Floats,
-    required: Mask,
-    near: Mask,
-    reward: Floats,
-    free_count: bool,
-    opened: Mask,
-    site_of: Ints,
-    hub_of: Ints,
-    best: Ints,
-    dials: Floats,
-    moves: int,
-    seed: int,
-) -> None:
-    """Try `moves` changes to `opened`, `site_of` and `hub_of`. Passing a capacity is allowed, at a changing price.
+def _record(numbers: str, counts: str) -> np.dtype:
+    return np.dtype([(name, np.float64) for name in numbers.split()] + [(name, np.int64) for name in counts.split()])
 
-    The last site stands for "unserved": it is always open, and so is the last hub, which serves it alone.
-    `cost` and `near` are sites by points, and `ranked` lists each point's sites from the nearest.
-    `dials` is the temperature, its factor per tick, the price of excess, the best score, the least price,
-    the excess that counts as none, and how far down a ranking a new site is looked for.
-    The best state that keeps every capacity goes into `best`: `site_of`, then `hub_of`, then `opened`.
-    """
-    n, m, hubs = len(need), len(capacity) - 1, len(hub_capacity) - 1
-    housed, loaded, supplied = np.zeros(m + 1), np.zeros(m + 1), np.zeros(hubs + 1)
-    size, covers, place = np.zeros(m + 1, np.int64), np.zeros(n, np.int64), np.zeros(n, np.int64)
-    members, choices = np.empty((m + 1, n), np.int64), np.empty((n, CHOICES), np.int64)
-    moved, came_from = np.empty(2 * n + 2, np.int64), np.empty(2 * n + 2, np.int64)
-    state = np.zeros(2)  # the score, and the excess over all capacities
-    bits = np.zeros(1, np.uint64)
-    bits[0] = np.uint64(seed) * np.uint64(2654435761) + np.uint64(88172645463325252)
-    heat, price = dials[0], dials[2]
 
-    def draw(limit: int) -> int:
-        x = bits[0]
-        x ^= x << np.uint64(13)
-        x ^= x >> np.uint64(7)
-        x ^= x << np.uint64(17)
-        bits[0] = x
-        return np.int64(((x >> np.uint64(32)) * np.uint64(limit)) >> np.uint64(32))  # type: ignore[return-value]
+POINT = _record("need load reward", "site place covers best_site")
+SITE = _record("capacity fixed housed loaded", "hub size open required best_hub best_open")
+HUB = _record("capacity supplied", "")
+#: `spread` is how far down a point's ranking a new site is looked for, and `logged` the length of the undo log.
+DIALS = _record("score excess best heat cooling price least_price tolerance", "bits spread free_count logged")
 
-    def add(totals: Floats, limits: Floats, at: int, amount: float) -> None:
-        state[1] += max(totals[at] + amount - limits[at], 0.0) - max(totals[at] - limits[at], 0.0)
-        totals[at] += amount
 
-    def arrival(i: int, s: int) -> float:
-        j = hub_of[s]
-        over = min(max(housed[s] + need[i] - capacity[s], 0.0), need[i])
-        over += min(max(supplied[j] + load[i] - hub_capacity[j], 0.0), load[i])
-        return cost[s, i] + load[i] * rate[j, s] + price * over
+class State(NamedTuple):
+    """The last site stands for "unserved": it is always open, and the last hub serves it alone."""
 
-    def send(i: int, s: int) -> None:
-        was = site_of[i]
-        for at, sign in ((was, -1.0), (s, 1.0)):
-            state[0] += sign * (cost[at, i] + load[i] * rate[hub_of[at], at])
-            loaded[at] += sign * load[i]
-            add(housed, capacity, at, sign * need[i])
-            add(supplied, hub_capacity, hub_of[at], sign * load[i])
-        size[was] -= 1
-        last = members[was, size[was]]
-        members[was, place[i]], place[last] = last, place[i]
-        members[s, size[s]], place[i], site_of[i] = i, size[s], s
-        size[s] += 1
+    points: np.ndarray
+    sites: np.ndarray
+    hubs: np.ndarray
+    dials: np.ndarray
+    #: Sites by points.
+    cost: np.ndarray
+    near: np.ndarray
+    members: np.ndarray
+    #: Hubs by sites.
+    rate: np.ndarray
+    #: By point: all its sites from the nearest, and the first few that are open.
+    ranked: np.ndarray
+    choices: np.ndarray
+    #: Each point moved in this step, and where it came from.
+    log: np.ndarray
 
-    def tie(s: int, j: int) -> None:
-        state[0] += loaded[s] * (rate[j, s] - rate[hub_of[s], s])
-        add(supplied, hub_capacity, hub_of[s], -loaded[s])
-        add(supplied, hub_capacity, j, loaded[s])
-        hub_of[s] = j
 
-    def switch(s: int, step: int) -> None:
-        opened[s] = step > 0
-        state[0] += step * fixed[s]
-        for i in range(n):
-            if near[s, i]:
-                state[0] += reward[i] * ((covers[i] > 0) - (covers[i] + step > 0))
-                covers[i] += step
+# Nothing here allocates. Without reference counts, it compiles and runs several times faster.
+# Unlike njit, register_jitable does not compile another copy for each constant argument.
+_inner = register_jitable(error_model="numpy", _nrt=False)
 
-    for i in range(n):
-        s = site_of[i]
-        members[s, size[s]], place[i] = i, size[s]
-        size[s] += 1
-        state[0] += cost[s, i] + load[i] * rate[hub_of[s], s]
-        loaded[s] += load[i]
-        add(housed, capacity, s, need[i])
-        add(supplied, hub_capacity, hub_of[s], load[i])
-    for s in range(m):
-        if opened[s]:
-            switch(s, 1)
-    stale, kept, tolerance = True, 0, dials[5]
-    for move in range(moves):
-        if stale:
-            for i in range(n):
-                found = 0
-                for s in ranked[i]:
-                    if found < CHOICES and opened[s] and cost[s, i] < np.inf:
-                        choices[i, found] = s
-                        found += 1
-                    if found == CHOICES:
-                        break
-                for k in range(found, CHOICES):
-                    choices[i, k] = choices[i, k % found] if found else m
-            stale = False
-        if state[1] <= tolerance:
-            kept += 1
-            if state[0] < dials[3] - 1e-7 * heat:
-                dials[3] = state[0]
-                for i in range(n):
-                    best[i] = site_of[i]
-                for s in range(m):
-                    best[n + s], best[n + m + s] = hub_of[s], opened[s]
-        if move % TICK == TICK - 1:
-            heat *= dials[1]
-            price = max(price * 0.98, dials[4]) if kept > TICK // 20 else min(price * 1.04, dials[4] * 1e12)
-            kept = 0
-        score, excess = state[0], state[1]
-        allowed = -heat * np.log((draw(1 << 30) + 1) / (1 << 30))
-        kind, i, count = draw(1024), draw(n), 0
-        s, closing, opening, other, hub, other_hub = site_of[i], -1, -1, -1, -1, -1
-        if kind < 6:  # close one site and open another, near this point or near any
-            closing, opening = s, ranked[i if kind < 4 else draw(n), min(draw(ranked.shape[1]), draw(int(dials[6])))]
-            if kind == 5 or s == m:
-                closing = draw(m)
-                while not opened[closing] and draw(8 * m):
-                    closing = draw(m)
-            if opened[opening] or not opened[closing] or required[closing]:
-                continue
-            if free_count and draw(2):
-                closing, opening = (closing, -1) if draw(2) else (-1, opening)
-            if opening >= 0:
-                j = 0
-                for k in range(hubs):
-                    j = k if rate[k, opening] < rate[j, opening] else j
-                if closing >= 0 and rate[hub_of[closing], opening] < np.inf and draw(2):
-                    j = hub_of[closing]
-                if rate[j, opening] == np.inf:
-                    continue
-                hub_of[opening] = j
-        elif kind < 50 and hubs > 1:  # tie a site to another hub, perhaps in exchange for one of that hub's sites
-            other = site_of[draw(n)] if kind < 32 else -1
-            j = hub_of[other] if other >= 0 else draw(hubs)
-            if s == m or other == m or j == hub_of[s] or rate[j, s] == np.inf:
-                continue
-            if other >= 0 and rate[hub_of[s], other] == np.inf:
-                continue
-            hub, other_hub = hub_of[s], j
-        for site, step in ((opening, 1), (closing, -1)):
-            if site >= 0:
-                switch(site, step)
-        if hub >= 0:
-            tie(s, other_hub)
-            if other >= 0:
-                tie(other, hub)
-        # Each turn sends one point: off a closed site, to a new site, or along a short chain of displacements.
-        turn, full = 0, -1
-        while hub < 0:
-            if closing >= 0 and size[closing]:
-                i, to = members[closing, draw(size[closing])], m
-                least = arrival(i, m)
-                for k in range(CHOICES + 1):
-                    site = choices[i, k] if k < CHOICES else opening
-                    if site >= 0 and opened[site] and (offer := arrival(i, site)) < least:
-                        to, least = site, offer
-            elif opening >= 0 and turn < n:
-                i, to = turn, opening
-                turn += 1
-                s = site_of[i]
-                stay = cost[s, i] + load[i] * rate[hub_of[s], s] + (price * need[i] if housed[s] > capacity[s] else 0.0)
-                if s == to or cost[to, i] >= stay or arrival(i, to) >= stay:
-                    continue
-            elif opening < 0 and closing < 0 and (turn == 0 or (turn < 3 and full >= 0)):
-                i = members[full, draw(size[full])] if turn else i
-                to = choices[i, min(draw(CHOICES), draw(CHOICES))]
-                to = s if turn and cost[s, i] < np.inf and draw(2) else to
-                to = m if kind > 1000 and turn == kind % 2 else to
-                if to == site_of[i]:
-                    break
-                gain = cost[site_of[i], i] + load[i] * rate[hub_of[site_of[i]], site_of[i]] + price * excess
-                if (
-                    turn == 0
-                    and housed[to] + need[i] <= capacity[to]
-                    and arrival(i, to) - gain > allowed + price * load[i]
-                ):
-                    break
-                turn += 1
-            else:
+
+@_inner
+def _draw(dial: np.void, limit: int) -> int:
+    """A random whole number below `limit`, from a linear congruential generator's high bits."""
+    dial["bits"] = dial["bits"] * 6364136223846793005 + 1442695040888963407
+    return ((dial["bits"] >> 33) & 0x7FFFFFFF) * limit >> 31
+
+
+@_inner
+def _over(level: float, amount: float, limit: float) -> float:
+    """How much further over its limit a level goes when an amount is added."""
+    before, after = level - limit, level + amount - limit
+    return (after if after > 0 else 0.0) - (before if before > 0 else 0.0)
+
+
+@_inner
+def _arrival(state: State, i: int, s: int) -> float:
+    point, site = state.points[i], state.sites[s]
+    hub = state.hubs[site["hub"]]
+    over = _over(site["housed"], point["need"], site["capacity"])
+    if state.sites[point["site"]]["hub"] != site["hub"]:
+        over += _over(hub["supplied"], point["load"], hub["capacity"])
+    return state.cost[s, i] + point["load"] * state.rate[site["hub"], s] + state.dials[0]["price"] * over
+
+
+@_inner
+def _count(state: State, i: int, sign: int) -> None:
+    """Add a point to its site's totals and members, or take it off."""
+    point, dial = state.points[i], state.dials[0]
+    s = point["site"]
+    site, need, load = state.sites[s], sign * point["need"], sign * point["load"]
+    hub = state.hubs[site["hub"]]
+    dial["score"] += sign * state.cost[s, i] + load * state.rate[site["hub"], s]
+    dial["excess"] += _over(site["housed"], need, site["capacity"]) + _over(hub["supplied"], load, hub["capacity"])
+    site["housed"] += need
+    site["loaded"] += load
+    hub["supplied"] += load
+    site["size"] += sign
+    if sign > 0:
+        point["place"] = site["size"] - 1
+    else:
+        i = state.members[s, site["size"]]
+        state.points[i]["place"] = point["place"]
+    state.members[s, point["place"]] = i
+
+
+@_inner
+def _send(state: State, i: int, s: int) -> None:
+    dial = state.dials[0]
+    state.log[dial["logged"], 0], state.log[dial["logged"], 1] = i, state.points[i]["site"]
+    dial["logged"] += 1
+    for sign in range(-1, 2, 2):
+        _count(state, i, sign)
+        state.points[i]["site"] = s
+
+
+@_inner
+def _tie(state: State, s: int, j: int) -> None:
+    site, dial = state.sites[s], state.dials[0]
+    old, new, load = state.hubs[site["hub"]], state.hubs[j], site["loaded"]
+    dial["score"] += load * (state.rate[j, s] - state.rate[site["hub"], s])
+    dial["excess"] += _over(old["supplied"], -load, old["capacity"]) + _over(new["supplied"], load, new["capacity"])
+    old["supplied"] -= load
+    new["supplied"] += load
+    site["hub"] = j
+
+
+@_inner
+def _switch(state: State, s: int, step: int) -> None:
+    """Open a site, or close it. A negative `s` is no site."""
+    if s < 0:
+        return
+    state.sites[s]["open"] = step > 0
+    state.dials[0]["score"] += step * state.sites[s]["fixed"]
+    for i in range(state.near.shape[1]):
+        if state.near[s, i]:
+            point = state.points[i]
+            point["covers"] += step
+            if point["covers"] == (step > 0):
+                state.dials[0]["score"] -= step * point["reward"]
+
+
+@_inner
+def _accept(state: State, limit: float) -> bool:
+    """Whether the priced score is within `limit`. If not, the points moved in this step go back."""
+    dial = state.dials[0]
+    kept = dial["score"] + dial["price"] * dial["excess"] <= limit
+    for k in range(-1 if kept else dial["logged"] - 1, -1, -1):
+        dial["logged"] = k + 1
+        _send(state, state.log[k, 0], state.log[k, 1])
+    dial["logged"] = 0
+    return kept
+
+
+@_inner
+def _move_points(state: State, i: int, limit: float) -> bool:
+    """Send a point elsewhere. While that overfills a site, one of that site's points moves on."""
+    dial, first, unserved = state.dials[0], state.points[i]["site"], len(state.sites) - 1
+    for turn in range(3):
+        here, one, two = state.points[i]["site"], _draw(dial, CHOICES), _draw(dial, CHOICES)
+        to, dice = state.choices[i, one if one < two else two], _draw(dial, 64)
+        if dice < 2:
+            to = unserved
+        elif turn and dice < 32 and state.cost[first, i] < np.inf:
+            to = first
+        site, point = state.sites[to], state.points[i]
+        change = state.cost[to, i] + point["load"] * state.rate[site["hub"], to]
+        change -= state.cost[here, i] + point["load"] * state.rate[state.sites[here]["hub"], here]
+        if to == here or (
+            not turn and dial["score"] + change > limit and site["housed"] + point["need"] <= site["capacity"]
+        ):
+            break
+        _send(state, i, to)
+        if site["housed"] <= site["capacity"] or dial["score"] + dial["price"] * dial["excess"] <= limit:
+            break
+        i = state.members[to, _draw(dial, site["size"])]
+    return _accept(state, limit)
+
+
+@_inner
+def _move_hubs(state: State, s: int, limit: float) -> bool:
+    """Tie a site to another hub, perhaps in exchange for one of that hub's sites."""
+    dial, unserved = state.dials[0], len(state.sites) - 1
+    other = state.points[_draw(dial, len(state.points))]["site"]
+    exchange = _draw(dial, 2) == 0 and other != unserved
+    old, new = state.sites[s]["hub"], state.sites[other]["hub"] if exchange else _draw(dial, len(state.hubs) - 1)
+    if s == unserved or old == new or state.rate[new, s] == np.inf or (exchange and state.rate[old, other] == np.inf):
+        return False
+    for _ in range(2):  # the second turn takes it back
+        _tie(state, s, new)
+        if exchange:
+            _tie(state, other, old)
+        if dial["score"] + dial["price"] * dial["excess"] <= limit:
+            return True
+        old, new, limit = new, old, -np.inf
+    return False
+
+
+@_inner
+def _pick_sites(state: State, i: int) -> tuple[int, int]:
+    """A site to close and one to open, near this point or anywhere; -1 for none. The new site gets a hub."""
+    dial, sites, kind = state.dials[0], state.sites, _draw(state.dials[0], 6)
+    closing = state.points[i]["site"]
+    opening = state.ranked[i if kind < 4 else _draw(dial, len(state.points)), _draw(dial, dial["spread"])]
+    if kind == 5 or closing == len(sites) - 1:
+        for _ in range(8 * len(sites)):
+            closing = _draw(dial, len(sites) - 1)
+            if sites[closing]["open"]:
                 break
-            moved[count], came_from[count] = i, site_of[i]
-            count += 1
-            send(i, to)
-            full = to if housed[to] > capacity[to] and state[0] - score + price * (state[1] - excess) > allowed else -1
-        if state[0] - score + price * (state[1] - excess) <= allowed:
-            stale = opening >= 0 or closing >= 0
-            continue
-        for k in range(count - 1, -1, -1):
-            send(moved[k], came_from[k])
-        for site, j in ((s, hub), (other, other_hub)):
-            if hub >= 0 and site >= 0:
-                tie(site, j)
-        for site, step in ((opening, -1), (closing, 1)):
-            if site >= 0:
-                switch(site, step)
-        state[0], state[1] = score, excess
-    dials[0], dials[2] = heat, price
+    if sites[closing]["required"] or not sites[closing]["open"]:
+        closing = -1
+    hub = 0
+    for j in range(len(state.hubs) - 1):
+        if state.rate[j, opening] < state.rate[hub, opening]:
+            hub = j
+    if closing >= 0 and state.rate[sites[closing]["hub"], opening] < np.inf and _draw(dial, 2):
+        hub = sites[closing]["hub"]
+    if sites[opening]["open"] or state.rate[hub, opening] == np.inf:
+        opening = -1
+    else:
+        sites[opening]["hub"] = hub
+    if dial["free_count"]:
+        kind = _draw(dial, 4)
+        return -1 if kind == 0 else closing, -1 if kind == 1 else opening
+    return -1 if opening < 0 else closing, -1 if closing < 0 else opening
+
+
+@_inner
+def _move_sites(state: State, closing: int, opening: int, limit: float) -> bool:
+    """Move the closed site's points to their best places, and let the new site draw in others."""
+    dial, sites = state.dials[0], state.sites
+    _switch(state, opening, 1)
+    _switch(state, closing, -1)
+    while closing >= 0 and sites[closing]["size"]:
+        i, to, least = state.members[closing, _draw(dial, sites[closing]["size"])], -1, np.inf
+        for k in range(CHOICES + 2):
+            s = state.choices[i, k] if k < CHOICES else opening if k == CHOICES else len(sites) - 1
+            if s >= 0 and sites[s]["open"] and _arrival(state, i, s) < least:
+                to, least = s, _arrival(state, i, s)
+        _send(state, i, to)
+    for i in range(len(state.points) if opening >= 0 else 0):
+        point = state.points[i]
+        here = point["site"]
+        stay = state.cost[here, i] + point["load"] * state.rate[sites[here]["hub"], here]
+        stay -= dial["price"] * _over(sites[here]["housed"], -point["need"], sites[here]["capacity"])
+        if here != opening and state.cost[opening, i] < stay and _arrival(state, i, opening) < stay:
+            _send(state, i, opening)
+    if _accept(state, limit):
+        return True
+    _switch(state, opening, -1)
+    _switch(state, closing, 1)
+    return False
+
+
+@_inner
+def _find_choices(state: State) -> None:
+    for i in range(len(state.points)):
+        found = 0
+        for k in range(state.ranked.shape[1]):
+            s = state.ranked[i, k]
+            if state.sites[s]["open"] and state.cost[s, i] < np.inf:
+                state.choices[i, found] = s
+                found += 1
+                if found == CHOICES:
+                    break
+        for k in range(found, CHOICES):
+            state.choices[i, k] = state.choices[i, k - found] if found else len(state.sites) - 1
+
+
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+def anneal_loop(state: State, moves: int, fresh: bool) -> None:
+    """Try `moves` changes, noting the best state that keeps every capacity. `fresh` totals are worked out first."""
+    dial, points, sites = state.dials[0], state.points, state.sites
+    if fresh:
+        for i in range(len(points)):
+            _count(state, i, 1)
+        for s in range(len(sites)):
+            _switch(state, s if sites[s]["open"] else -1, 1)
+        _find_choices(state)
+    within = 0
+    for move in range(moves):
+        if dial["excess"] <= dial["tolerance"]:
+            within += 1
+            if dial["score"] < dial["best"] - 1e-7 * dial["heat"]:
+                dial["best"] = dial["score"]
+                for i in range(len(points)):
+                    points[i]["best_site"] = points[i]["site"]
+                for s in range(len(sites)):
+                    sites[s]["best_hub"], sites[s]["best_open"] = sites[s]["hub"], sites[s]["open"]
+        if move % TICK == TICK - 1:
+            dial["heat"] *= dial["cooling"]
+            if within <= TICK // 20 and dial["price"] < 1e9 * dial["least_price"]:
+                dial["price"] *= 1.04
+            elif dial["price"] > dial["least_price"]:
+                dial["price"] *= 0.98
+            within = 0
+        score, excess = dial["score"], dial["excess"]
+        limit = score + dial["price"] * excess - dial["heat"] * np.log((_draw(dial, 1 << 30) + 1) / (1 << 30))
+        kind, i, kept = _draw(dial, TICK), _draw(dial, len(points)), False
+        if kind < 4:
+            closing, opening = _pick_sites(state, i)
+            kept = (closing >= 0 or opening >= 0) and _move_sites(state, closing, opening, limit)
+            if kept:
+                _find_choices(state)
+        elif kind < 24 and len(state.hubs) > 2:
+            kept = _move_hubs(state, points[i]["site"], limit)
+        else:
+            kept = _move_points(state, i, limit)
+        if not kept:  # exactly as they were, so that rounding does not build up
+            dial["score"], dial["excess"] = score, excess

@@ -1,0 +1,113 @@
+"""The shelter engine, and the choice between it and the plain model."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spatialfuzzy.models.shelter.engine.hub_sets import Listing
+from spatialfuzzy.models.shelter.engine.plans import PlanSearch, polish
+from spatialfuzzy.models.shelter.engine.tree import Tree
+from spatialfuzzy.models.shelter.engine.weighting import Weighting
+from spatialfuzzy.models.shelter.numbers import Layout, Numbers
+from spatialfuzzy.models.siting.race import Race
+from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.envelope import Envelope
+from spatialfuzzy.optimize.goals import Aim, Sum, Values
+from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of
+
+if TYPE_CHECKING:
+    from spatialfuzzy.models.shelter.case import ShelterCase
+
+
+class ShelterEngine:
+    def __init__(self, numbers: Numbers, evaluate: Callable[[Layout], dict[str, float]]) -> None:
+        self._numbers, self._evaluate = numbers, evaluate
+        self._ranked = np.argsort(numbers.travel, axis=1, kind="stable")
+        hubs = numbers.tiers["hubs"]
+        self._listing = Listing(numbers, np.ones(len(hubs), bool), hubs.required)
+
+    def _rate(self, layout: Layout) -> Candidate:
+        return Candidate(layout, self._evaluate(layout))
+
+    def minimise_sum(self, goal: Sum, budget: Budget, known: Sequence[Candidate]) -> Outcome:
+        weighting, race = Weighting(self._numbers, goal), Race(goal, budget)
+        for candidate in known:
+            if self._numbers.holds(candidate.solution):
+                race.offer(candidate)
+        searches = [PlanSearch(weighting, race, self._ranked, self._rate, budget.seed + n) for n in range(2)]
+        hopeless, bounded = budget.share(0.5), threading.Event()
+
+        def give_up() -> bool:
+            """With no plan by half time, the rest is better spent on the plain model."""
+            return race.over or (race.best is None and hopeless.spent)
+
+        def bound() -> None:
+            try:
+                Tree(weighting, race, self._listing, searches[0].hints).grow(give_up)
+            finally:
+                bounded.set()
+
+        def plan() -> None:
+            searches[0].run(lambda: give_up() or bounded.is_set(), math.inf)
+            searches[0].run(give_up, 3)
+
+        if not budget.prove:
+            return race.run(*(lambda search=search: search.run(give_up, 1) for search in searches[: budget.threads]))  # type: ignore[misc]
+        if budget.threads > 1:
+            return race.run(plan, bound)
+        opening = budget.share(0.4)
+        searches[0].run(lambda: give_up() or opening.spent, 2)
+        closing = budget.share(0.75)
+        Tree(weighting, race, self._listing, searches[0].hints).grow(lambda: give_up() or closing.spent)
+        searches[0].run(give_up, 3)
+        return race.outcome()
+
+    def improve(self, aim: Aim, budget: Budget, start: Candidate, bound: float) -> Candidate:
+        def enough(values: Values) -> bool:
+            if aim.excess(values):
+                return False
+            budget.report(aim.goal.score(values), bound)
+            return budget.closed(aim.goal.score(values), bound)
+
+        layout = polish(
+            *(
+                self._numbers,
+                {name: Sum({name: 1.0}) for name in {"evacuation", *aim.names}},
+                aim,
+                start.solution,
+                budget,
+            ),
+            ranked=self._ranked,
+            random=np.random.default_rng(budget.seed),
+            measure=self._evaluate,
+            enough=enough,
+            patience=3 * self._numbers.tiers["shelters"].count,
+        )
+        return min(start, self._rate(layout), key=lambda candidate: aim.rank(candidate.values))
+
+
+class ShelterSearch:
+    """The engine as a `Solver`, for any aim."""
+
+    exact = False
+
+    def __init__(self, case: ShelterCase) -> None:
+        objectives = [objective for objective in (*case.objectives, case.priority) if objective]
+        self._as_given = self._serving_all = Envelope(ShelterEngine(case.numbers, case.evaluate), objectives)
+        if case.numbers.allow_unserved:
+            everyone = ShelterEngine(replace(case.numbers, allow_unserved=False), case.evaluate)
+            self._serving_all = Envelope(everyone, objectives)
+
+    def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
+        # A cap of no unserved people is the ordinary model, which has no cap to price.
+        nobody_left = (Sum({"unserved": 1.0}), 0.0)
+        if nobody_left not in aim.caps:
+            return self._as_given.minimise(aim, budget, known)
+        known = [candidate for candidate in known if best_of(Aim(aim.goal, (nobody_left,)), [candidate])]
+        return self._serving_all.minimise(Aim(aim.goal, tuple(c for c in aim.caps if c != nobody_left)), budget, known)

@@ -1,0 +1,126 @@
+"""Every set of hubs that could be opened, with the cover that it gives. That cover depends on nothing else."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.models.shelter.numbers import Numbers
+
+_MOST_SETS = 8_000_000
+_CHUNK_WORK = 2e8
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _list(
+    strengths: np.ndarray, worth: np.ndarray, sums: np.ndarray, at: Ints, sets: np.ndarray, cover: np.ndarray
+) -> None:
+    """Fill `sets` and `cover` with the combinations from `at` on, and leave `at` on the next one.
+
+    `strengths` is hubs by covers by points, and `sums[k]` is the strength of the first k hubs of a combination.
+    """
+    hubs, covers, n = strengths.shape
+    size, changed = len(at), 0
+    for row in range(len(sets)):
+        for k in range(changed, size - 1):
+            for c in range(covers):
+                for i in range(n):
+                    sums[k + 1, c, i] = sums[k, c, i] + strengths[at[k], c, i]
+        for c in range(covers):
+            before, last, gains, total = sums[size - 1, c], strengths[at[size - 1], c], worth[c], np.float32(0)
+            for i in range(n):
+                total += gains[i] * np.float32(before[i] + last[i] >= np.float32(0.99999))
+            cover[row, c] = total
+        for k in range(size):
+            sets[row, k] = at[k]
+        changed = size - 1
+        while changed > 0 and at[changed] == hubs - size + changed:
+            changed -= 1
+        at[changed] += 1
+        for k in range(changed + 1, size):
+            at[k] = at[k - 1] + 1
+
+
+@njit(cache=True, nogil=True)
+def _credit(sets: np.ndarray, costs: Floats, credit: Floats, values: Floats) -> None:
+    for row in range(len(sets)):
+        value = costs[row]
+        for k in range(sets.shape[1]):
+            value -= credit[sets[row, k]]
+        values[row] = value
+
+
+@dataclass(frozen=True)
+class HubSets:
+    """Sets of hubs, each with a cost that is at or just below its true one. Every set also holds the hubs `always`."""
+
+    sets: np.ndarray
+    costs: Floats
+    always: Mask
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def take(self, which: Ints | Mask) -> HubSets:
+        return HubSets(self.sets[which], self.costs[which], self.always)
+
+    def values(self, credit: Floats) -> Floats:
+        """Each set's cost, less the credit of its hubs."""
+        values = np.empty(len(self))
+        _credit(self.sets, self.costs, credit, values)
+        return values - credit[self.always].sum()
+
+    def mask(self, row: int) -> Mask:
+        hubs = self.always.copy()
+        hubs[self.sets[row]] = True
+        return hubs
+
+    def uses(self) -> Ints:
+        """In how many of the sets each hub is."""
+        return np.bincount(self.sets.ravel(), minlength=len(self.always)) + self.always * len(self)
+
+
+class Listing:
+    """The sets of `allowed` hubs that hold the `forced` ones. Listing can stop and go on later."""
+
+    def __init__(self, numbers: Numbers, allowed: Mask, forced: Mask) -> None:
+        self._covers = {name: cover for name, cover in numbers.covers.items() if cover.layer == "hubs"}
+        self._free, self._forced = np.flatnonzero(allowed & ~forced), forced
+        self._size = numbers.tiers["hubs"].count - int(forced.sum())
+        self._count = math.comb(len(self._free), self._size)
+        self._each = len(numbers.need) * len(self._covers) + 20
+        self._at, self._done = np.arange(self._size), 0
+        self._chunks: list[tuple[np.ndarray, np.ndarray]] = []
+
+    @property
+    def work(self) -> float:
+        """The additions that are still to do."""
+        return float(self._count - self._done) * self._each if self._size and self._count <= _MOST_SETS else math.inf
+
+    def complete(self, give_up: Callable[[], bool]) -> bool:
+        strengths = np.array([cover.strengths.T for cover in self._covers.values()], np.float32).swapaxes(0, 1)
+        worth = np.array([cover.worth for cover in self._covers.values()], np.float32)
+        sums = np.zeros((self._size, *worth.shape), np.float32)
+        sums[0] = strengths[self._forced].sum(axis=0)
+        strengths = np.ascontiguousarray(strengths[self._free])
+        while self._done < self._count and not give_up():
+            rows = min(self._count - self._done, int(_CHUNK_WORK / self._each) + 1)
+            sets, cover = np.empty((rows, self._size), np.uint16), np.empty((rows, len(worth)), np.float32)
+            _list(strengths, worth, sums, self._at, sets, cover)
+            self._chunks.append((self._free.astype(np.uint16)[sets], cover))
+            self._done += rows
+        return self._done == self._count
+
+    def weighed(self, weights: dict[str, float]) -> HubSets:
+        if len(self._chunks) > 1:
+            self._chunks = [tuple(np.concatenate(part) for part in zip(*self._chunks, strict=True))]  # type: ignore[list-item]
+        ((sets, cover),) = self._chunks
+        # Single precision is what makes listing quick. Its error is made up for here, so that bounds stay true.
+        margin = 1 + 6e-8 * self._each
+        costs = sum(cover[:, n] * np.float64(-weights.get(name, 0.0) * margin) for n, name in enumerate(self._covers))
+        return HubSets(sets, np.asarray(costs), self._forced)

@@ -1,0 +1,76 @@
+"""Choosing hubs and backups by swaps, for shelters whose loads are taken as given."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.models.shelter.engine.weighting import Weighting
+from spatialfuzzy.models.shelter.numbers import Tier
+from spatialfuzzy.models.siting.cover import FULL
+from spatialfuzzy.optimize.budget import Budget
+
+
+def favourites(tier: Tier, appeal: Floats) -> Mask:
+    """The required sites, and as many of the most appealing as make up the count."""
+    chosen = np.zeros(len(tier), bool)
+    chosen[np.argsort(np.where(tier.required, -np.inf, -appeal), kind="stable")[: tier.count]] = True
+    return chosen
+
+
+class StoreSearch:
+    """Its cost is an estimate, good for ranking: passing a hub's capacity is charged, not forbidden."""
+
+    def __init__(self, weighting: Weighting, loads: Floats) -> None:
+        self._weighting, self._tiers = weighting, weighting.numbers.tiers
+        self._used = loads > 0
+        self._loads = loads[self._used]
+        span = weighting.ceiling() - weighting.constant + weighting.worth.sum()
+        self._forbidding = 100 * span / max(self._loads.sum(), 1e-300)
+
+    def _rate(self, backups: Mask) -> Floats:
+        return np.minimum(self._weighting.rate(backups)[:, self._used], self._forbidding)
+
+    def _costs(self, kept: Mask, rate: Floats) -> Floats:
+        """For each hub, the estimated cost of opening it beside those kept."""
+        weighting, loads, capacity = self._weighting, self._loads, self._tiers["hubs"].capacity
+        reach = weighting.strengths[:, kept].sum(axis=1)
+        short = reach < FULL
+        cover = weighting.worth[~short].sum() + weighting.worth[short] @ (
+            weighting.strengths[short] >= FULL - reach[short, None]
+        )
+        own = np.where(kept[:, None], rate, 2 * self._forbidding)
+        best, wins = own.min(axis=0), rate < own.min(axis=0)
+        nearest = own.argmin(axis=0)[:, None] == np.flatnonzero(kept)
+        excess = np.maximum(wins @ loads - capacity, 0) + np.maximum((~wins * loads) @ nearest - capacity[kept], 0).sum(
+            1
+        )
+        cheapest = np.minimum(rate, best)
+        detour = 0.5 * np.where(cheapest < self._forbidding, cheapest, 0.0).mean(axis=1) if len(loads) else 0.0
+        lacking = np.maximum(loads.sum() - capacity[kept].sum() - capacity, 0.0)
+        return cheapest @ loads - cover + detour * excess + self._forbidding * lacking
+
+    def descend(self, hubs: Mask, backups: Mask, budget: Budget) -> tuple[float, Mask, Mask]:
+        """Swap one hub or one backup at a time, while that helps."""
+        hubs, backups, improved = hubs.copy(), backups.copy(), True
+        cost = self._cost(hubs, backups)
+        while improved and not budget.spent:
+            improved, rate = False, self._rate(backups)
+            for out in np.flatnonzero(hubs & ~self._tiers["hubs"].required):
+                hubs[out] = False
+                costs = np.where(hubs, np.inf, self._costs(hubs, rate))
+                best = int(costs.argmin())
+                better = costs[best] < cost - 1e-9 * abs(cost)
+                hubs[best if better else out] = True
+                cost, improved = (costs[best], True) if better else (cost, improved)
+            for out in np.flatnonzero(backups & ~self._tiers["backups"].required):
+                for into in np.flatnonzero(~backups):
+                    trial = backups.copy()
+                    trial[[out, into]] = False, True
+                    if backups[out] and (found := self._cost(hubs, trial)) < cost - 1e-9 * abs(cost):
+                        backups, cost, improved = trial, found, True
+        return cost, hubs, backups
+
+    def _cost(self, hubs: Mask, backups: Mask) -> float:
+        last = np.flatnonzero(hubs)[-1]
+        return float(self._costs(hubs & (np.arange(len(hubs)) != last), self._rate(backups))[last])
