@@ -1,17 +1,78 @@
-"""`plan.gpkg`: the plan's layers and tables."""
+"""`plan.gpkg`: the plan's layers and tables, with styles that QGIS applies when it opens them."""
 
 from __future__ import annotations
 
+import errno
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
+import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
 
+from spatialfuzzy.output import qgis
+from spatialfuzzy.output.rows import layers, tables
+from spatialfuzzy.output.scene.palette import GREY, catchment_colours, colours_of
 from spatialfuzzy.plan import Plan
 
 
 def write_geopackage(plan: Plan, path: Path) -> None:
-    """Write the layers."""
-    for name, frame in {"sites": plan.sites, "demand": plan.demand, "flows": plan.flows}.items():
-        located = frame.geometry.notna().any()
-        pyogrio.write_dataframe(frame if located else pd.DataFrame(frame.drop(columns="geometry")), path, layer=name)
+    """Write a new file. A layer with no positions becomes a plain table.
+
+    Raises
+    ------
+    OSError
+        If it could not be written whole.
+    """
+    contents = tables(plan) | _located_layers(plan)
+    styles = {
+        name: qgis.style(plan, name, frame) for name, frame in contents.items() if isinstance(frame, gpd.GeoDataFrame)
+    }
+    if styles:
+        contents["layer_styles"] = qgis.style_table(styles)
+    try:
+        for name, frame in contents.items():
+            # Version 1.2 has all that is used here, and older GIS programs open it without a warning.
+            pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
+        with closing(sqlite3.connect(path)) as database:  # GDAL does not report every failed write
+            counts = [database.execute(f'SELECT count(*) FROM "{name}"').fetchone()[0] for name in contents]
+    except (DataSourceError, DataLayerError, sqlite3.Error) as error:
+        raise OSError(errno.EIO, f"{path.name} could not be written ({str(error)[-120:]})") from error
+    if counts != [len(frame) for frame in contents.values()]:
+        raise OSError(errno.EIO, f"{path.name} was cut short")
+
+
+def _located_layers(plan: Plan) -> dict[str, gpd.GeoDataFrame]:
+    colours, found = catchment_colours(plan), layers(plan)
+    found["sites"] = plan.sites.assign(colour=colours_of(plan.sites["layer"], plan.sites["id"], colours, ""))
+    found["demand"] = plan.demand.assign(
+        colour=colours_of(plan.demand["site_layer"], plan.demand["site"], colours, GREY)
+    )
+    extra = {"hazards": plan.hazards, "roads": plan.roads}
+    found |= {name: frame for name, frame in extra.items() if frame is not None}
+    return {
+        name: _of_one_type(frame, as_points=name == "sites")
+        for name, frame in found.items()
+        if frame.geometry.notna().any()
+    }
+
+
+def _of_one_type(frame: gpd.GeoDataFrame, *, as_points: bool) -> gpd.GeoDataFrame:
+    """A GIS takes a layer to have one type of geometry, so where points and areas are mixed, all become points."""
+    shapes = np.array(frame.geometry.to_numpy(), dtype=object)
+    present = ~pd.isna(shapes)
+    dimensions = set(shapely.get_dimensions(shapes[present]).tolist())
+    types = set(shapely.get_type_id(shapes[present]).tolist())
+    if as_points or 0 in dimensions:
+        shapes = shapely.point_on_surface(shapes)
+    elif len(types) > 1 or shapely.GeometryType.GEOMETRYCOLLECTION in types:
+        parts, owner = shapely.get_parts(shapes, return_index=True)
+        parts, within = shapely.get_parts(parts, return_index=True)
+        keep = shapely.get_dimensions(parts) == max(dimensions)
+        collect = shapely.multipolygons if max(dimensions) == 2 else shapely.multilinestrings
+        shapes = collect(parts[keep], indices=owner[within][keep], out=np.full(len(shapes), None, dtype=object))
+    return frame.set_geometry(gpd.GeoSeries(shapes, index=frame.index, crs=frame.crs or 4326))

@@ -9,6 +9,10 @@ from pathlib import Path
 from spatialfuzzy.output.csv import csv_bytes
 from spatialfuzzy.output.folder import staged
 from spatialfuzzy.output.geopackage import write_geopackage
+from spatialfuzzy.output.page import map_html, map_page
+from spatialfuzzy.output.rows import has_positions, tables
+from spatialfuzzy.output.scene.parts import Scene
+from spatialfuzzy.output.scene.plan import plan_scene
 from spatialfuzzy.output.summary import summarise
 from spatialfuzzy.plan import Plan
 
@@ -34,12 +38,34 @@ def save_plan(plan: Plan, folder: Path) -> Path:
 
 
 def write_plan(plan: Plan, folder: Path, *, briefing: bool = True) -> None:
-    """Write the plan's files straight into an existing scratch folder."""
+    """Write the plan's files straight into an existing scratch folder.
+
+    Without `briefing`, the report, the print map and the workbook are left out, which takes a fraction of the time.
+    """
     summary = json.dumps(summarise(plan), indent=2, ensure_ascii=False, allow_nan=False)
     (folder / "summary.json").write_bytes(f"{summary}\n".encode(errors="replace"))
-    for name, table in ({"sites": plan.sites, "flows": plan.flows, "demand": plan.demand} | plan.tables).items():
-        (folder / f"{name}.csv").write_bytes(csv_bytes(table.drop(columns="geometry", errors="ignore")))
+    for name, table in tables(plan).items():
+        (folder / f"{name}.csv").write_bytes(csv_bytes(table))
     write_geopackage(plan, folder / "plan.gpkg")
+    scene = plan_scene(plan) if has_positions(plan) else None
+    if scene:
+        (folder / "map.html").write_bytes(map_html(map_page([scene])).encode(errors="replace"))
+    if briefing:
+        _write_briefing(plan, scene, folder)
+
+
+def _write_briefing(plan: Plan, scene: Scene | None, folder: Path) -> None:
+    from spatialfuzzy.output.briefing.report import report_html
+    from spatialfuzzy.output.briefing.workbook import workbook_bytes
+
+    picture = None
+    if scene:
+        from spatialfuzzy.output.briefing.figure import print_map
+
+        picture = print_map(scene)
+        (folder / "map.png").write_bytes(picture.png)
+    (folder / "report.html").write_bytes(report_html(plan, picture).encode(errors="replace"))
+    (folder / "plan.xlsx").write_bytes(workbook_bytes(plan))
 
 
 def _inputs_in(plan: Plan, folder: Path) -> list[Path]:

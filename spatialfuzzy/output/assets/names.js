@@ -1,0 +1,59 @@
+// Names beside the points, as many as there is room for at this zoom.
+"use strict";
+{
+  const sf = spatialfuzzy;
+  const MOST_IN_VIEW = 250;
+  const HEIGHT = 14;
+
+  sf.Names = L.Layer.extend({
+    initialize(view) {
+      this.view = view;
+      this.ruler = document.createElement("canvas").getContext("2d");
+    },
+    getEvents() {
+      return { zoomstart: this.clear, moveend: this.update };
+    },
+    onAdd(map) {
+      this.pane = map.getPane("names") ?? map.createPane("names");
+      Object.assign(this.pane.style, { zIndex: 395, pointerEvents: "none" });
+      this.update();
+    },
+    onRemove() {
+      this.clear();
+    },
+    clear() {
+      this.pane.replaceChildren();
+    },
+    update() {
+      const map = this._map;
+      if (!map) return;
+      this.clear();
+      const inView = map.getBounds();
+      const points = this.view.showing().reverse().filter(({ layer }) => layer.named).flatMap(({ layer, popups, marks }) =>
+        marks.filter((mark) => mark.getRadius && inView.contains(mark.getLatLng())).map((mark) => ({
+          text: sf.word(popups.titles, mark.feature.properties.index),
+          at: map.latLngToLayerPoint(mark.getLatLng()),
+          reach: mark.getRadius() + 2,
+          minor: Boolean(layer.group),
+        })),
+      );
+      if (points.length > MOST_IN_VIEW) return;
+      this.ruler.font = `600 11px ${getComputedStyle(this.pane).fontFamily}`;
+      const taken = points.map(({ at, reach }) => L.bounds(at.subtract([reach, reach]), at.add([reach, reach])));
+      const written = [];
+      for (const { text, at, reach, minor } of points) {
+        if (written.some((other) => other.text === text && other.at.distanceTo(at) < 30)) continue;
+        const width = Math.min(this.ruler.measureText(text).width + 5, 150);
+        const corners = [[reach, -HEIGHT / 2], [-reach - width, -HEIGHT / 2], [-width / 2, -reach - HEIGHT], [-width / 2, reach]];
+        const boxes = corners.map((corner) => L.bounds(at.add(corner), at.add(corner).add([width, HEIGHT])));
+        const box = boxes.find((candidate) => !taken.some((other) => other.overlaps(candidate)));
+        if (!box) continue;
+        taken.push(box);
+        written.push({ text, at });
+        const name = Object.assign(sf.element("div", minor ? "sf-name sf-minor" : "sf-name", text), { dir: "auto" });
+        Object.assign(name.style, { left: `${box.min.x}px`, top: `${box.min.y}px` });
+        this.pane.append(name);
+      }
+    },
+  });
+}

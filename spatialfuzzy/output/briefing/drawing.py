@@ -1,0 +1,119 @@
+"""A scene's layers and symbols, drawn with Matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgba
+from matplotlib.markers import MarkerStyle
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.patheffects import Normal, Stroke
+from matplotlib.transforms import Bbox, offset_copy
+
+from spatialfuzzy.output.briefing.lettering import wrapped, writable, write
+from spatialfuzzy.output.scene.geometry import Shapes, paths
+from spatialfuzzy.output.scene.palette import INK, SOFT, WHITE
+from spatialfuzzy.output.scene.parts import Layer, Symbol
+
+#: Typographic points for each of a scene's screen pixels.
+POINTS = 0.66
+# Each marker, and its width for a radius of 1.
+_MARKERS = {
+    "square": ("s", 1.77),
+    "triangle": ("^", 2.35),
+    "diamond": ("D", 1.77),
+    "hexagon": ("h", 2.2),
+    "star": ("*", 3.0),
+    "cross": ("X", 2.1),
+}
+_LINES_IN_A_PATH = 2_000  # Agg refuses a path of very many more
+_MOST_NAMES = 90
+_NAME_SIZE = 6.8
+
+
+def draw_layer(axes: Axes, layer: Layer) -> None:
+    """Draw the layer's features over whatever is on the axes."""
+    shown, dimensions = layer.shown(), shapely.get_dimensions(layer.geometry)
+    for index in dict.fromkeys(shown[shown >= 0].tolist()):
+        for dimension in np.unique(dimensions[shown == index])[::-1]:
+            chosen = (shown == index) & (dimensions == dimension)
+            draw(axes, layer.geometry[chosen], layer.symbols[index], None if layer.size is None else layer.size[chosen])
+
+
+def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
+    """Draw shapes of one dimension in one symbol."""
+    xy, lengths, owner = paths(shapes)
+    starts = np.cumsum(lengths) - lengths
+    sizes = POINTS * (np.full(len(shapes), symbol.size) if sizes is None else sizes)
+    codes = np.full(len(xy), Path.LINETO)
+    codes[starts] = Path.MOVETO
+    dimension, stroke = shapely.get_dimensions(shapes[0]), symbol.stroke or "none"
+    if dimension == 0:
+        name, width = _MARKERS.get(symbol.shape, ("o", 2.0))
+        paint = {"facecolors": symbol.fill or "none", "edgecolors": stroke, "linewidths": POINTS * symbol.outline}
+        marker = MarkerStyle(name, joinstyle="round")
+        axes.scatter(xy[:, 0], xy[:, 1], s=(width * sizes[owner]) ** 2, marker=marker, zorder=1, **paint)
+    elif dimension == 1:
+        first = np.flatnonzero((np.diff(owner, prepend=-1) > 0) | (np.arange(len(owner)) % _LINES_IN_A_PATH == 0))
+        pieces = zip(np.split(xy, starts[first[1:]]), np.split(codes, starts[first[1:]]), strict=True)
+        lines = PathCollection(
+            [Path(*piece) for piece in pieces],
+            facecolors="none",
+            edgecolors=[to_rgba(stroke, symbol.opacity)],
+            linewidths=sizes[owner[first]],
+            linestyles=[(0, (3, 2.5))] if symbol.dashed else "solid",
+            capstyle="butt" if symbol.dashed else "round",
+            joinstyle="round",
+            zorder=1,
+        )
+        axes.add_collection(lines, autolim=False)
+    else:
+        area, fill = Path(xy, codes), to_rgba(symbol.fill or "none", symbol.opacity)
+        axes.add_artist(PathPatch(area, fc=fill, ec=stroke, lw=POINTS * symbol.outline, joinstyle="round"))
+        if symbol.hatched:
+            axes.add_artist(PathPatch(area, fc="none", ec=to_rgba(stroke, 0.4), lw=0, hatch="/////"))
+
+
+def write_names(axes: Axes, layers: Sequence[Layer]) -> None:
+    """Name the points of the named layers, the top layer first, wherever a name covers no other and no such point."""
+    figure: Any = axes.figure
+    per_point, points = figure.dpi / 72, []
+    for layer in reversed(layers):
+        shown = layer.shown()
+        if layer.named and layer.popups and len(points) + (shown >= 0).sum() <= _MOST_NAMES:
+            for n in np.flatnonzero(shown >= 0):
+                radius = layer.symbols[shown[n]].size if layer.size is None else layer.size[n]
+                at = shapely.get_coordinates(layer.geometry[n])[0]
+                points.append((layer.popups.titles[n], at, POINTS * radius + 2, bool(layer.group)))
+    spots = [axes.transData.transform(at) for _, at, _, _ in points]
+    reaches = [per_point * (reach - 0.5) for _, _, reach, _ in points]
+    taken = [Bbox([spot - reach, spot + reach]) for spot, reach in zip(spots, reaches, strict=True)]
+    written: list[tuple[str, np.ndarray]] = []
+    for (title, at, reach, minor), spot in zip(points, spots, strict=True):
+        words = "".join(wrapped(title, inches=1.5, size=_NAME_SIZE, most=1))
+        repeated = any(title == other and np.hypot(*(spot - there)) < 20 * per_point for other, there in written)
+        if words and writable(words) == words and not repeated and _place(axes, words, at, reach, minor, taken):
+            written.append((title, spot))
+
+
+def _place(axes: Axes, words: str, at: np.ndarray, reach: float, minor: bool, taken: list[Bbox]) -> bool:
+    figure: Any = axes.figure
+    text = write(axes, at[0], at[1], words, size=_NAME_SIZE, color=SOFT if minor else INK, va="center", zorder=2)
+    text.set_path_effects([Stroke(linewidth=2, foreground=WHITE, alpha=0.9), Normal()])
+    box, per_point = text.get_window_extent(figure.canvas.get_renderer()), figure.dpi / 72
+    width, height = box.width / per_point, box.height / per_point
+    for x, y in ((reach, 0), (-reach - width, 0), (-width / 2, reach + height / 2), (-width / 2, -reach - height / 2)):
+        moved = box.translated(x * per_point, y * per_point)
+        inside = axes.bbox.contains(moved.x0, moved.y0) and axes.bbox.contains(moved.x1, moved.y1)
+        if inside and not moved.count_overlaps(taken):
+            text.set_transform(offset_copy(axes.transData, figure, x, y, units="points"))
+            taken.append(moved)
+            return True
+    text.remove()
+    return False

@@ -1,0 +1,167 @@
+"""`map.png`: a scene as a map to print, with its title, legend, scale bar and credits."""
+
+from __future__ import annotations
+
+import io
+import math
+from dataclasses import dataclass
+
+import matplotlib
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from PIL import Image
+
+from spatialfuzzy.output.briefing.drawing import POINTS, draw, draw_layer, write_names
+from spatialfuzzy.output.briefing.lettering import wrapped, write
+from spatialfuzzy.output.scene.palette import INK, PAPER, SOFT, WHITE
+from spatialfuzzy.output.scene.parts import Layer, Scene, Symbol
+from spatialfuzzy.output.scene.plan import ASSUMED
+
+# Lengths on the sheet are in inches, and sizes of text in points.
+_WIDTH, _MARGIN, _LEGEND = 10.0, 0.25, 2.15
+_MAP_WIDTH = _WIDTH - 2 * _MARGIN - _LEGEND
+_MAP_HEIGHTS = (5.2, 8.4)
+_DPI = 190
+_KM_PER_DEGREE = 111.2
+_TITLE, _TEXT, _SMALL = 15, 8.5, 7
+_LEADING = 1.38 / 72
+
+
+@dataclass(frozen=True)
+class PrintMap:
+    """The picture, and in units of its width: where the map and legend start, and how tall they are."""
+
+    png: bytes
+    top: float
+    height: float
+
+
+def print_map(scene: Scene) -> PrintMap:
+    """Draw the layers that the scene shows at first."""
+    layers = [layer for layer in scene.layers if layer.visible and (layer.shown() >= 0).any()]
+    legend, header, footer = _legend_rows(layers), _header(scene), _footer(scene)
+    top, bottom = (_MARGIN + sum(size * _LEADING for _, size in lines) + 0.08 for lines in (header, footer))
+    height = max(_map_height(scene), sum(row.height for row in legend))
+    total = top + height + bottom
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()  # the user's own Matplotlib settings are back after the block
+        matplotlib.rcParams["hatch.linewidth"] = 0.5
+        figure = Figure(figsize=(_WIDTH, total), dpi=_DPI)
+        canvas = FigureCanvasAgg(figure)
+        axes = figure.add_axes((_MARGIN / _WIDTH, bottom / total, _MAP_WIDTH / _WIDTH, height / total))
+        km_per_inch = _frame(axes, scene, height)
+        for layer in layers:
+            draw_layer(axes, layer)
+        write_names(axes, layers)
+
+        sheet = figure.add_axes((0, 0, 1, 1), xlim=(0, _WIDTH), ylim=(total, 0))
+        sheet.set_axis_off()
+        _write_lines(sheet, header, _MARGIN)
+        _write_lines(sheet, footer, top + height + 0.1)
+        _draw_legend(sheet, legend, top)
+        _draw_scale_bar(sheet, km_per_inch, top + height)
+        canvas.draw()
+    png = io.BytesIO()
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
+        png, "PNG", dpi=(_DPI, _DPI), compress_level=4
+    )
+    return PrintMap(png.getvalue(), (top - 0.03) / _WIDTH, (height + 0.06) / _WIDTH)
+
+
+def _header(scene: Scene) -> list[tuple[str, float]]:
+    title = wrapped(scene.title, inches=0.85 * _WIDTH, size=_TITLE, most=2)
+    summary = wrapped(" ".join([*scene.lead[:1], f"{scene.verdict}."]), inches=_WIDTH - 2 * _MARGIN, size=_TEXT, most=3)
+    return [*((line, _TITLE) for line in title), *((line, _TEXT) for line in summary)]
+
+
+def _footer(scene: Scene) -> list[tuple[str, float]]:
+    assumed = scene.notes.get(ASSUMED)
+    paragraphs = [
+        f"{ASSUMED}: {' '.join(assumed)}" if assumed else "",
+        " · ".join([*scene.credits, "Made with spatialfuzzy"]),
+    ]
+    lines = (wrapped(words, inches=_WIDTH - 2 * _MARGIN, size=_SMALL, most=8) for words in paragraphs)
+    return [(line, _SMALL) for paragraph in lines for line in paragraph]
+
+
+def _write_lines(sheet: Axes, lines: list[tuple[str, float]], y: float) -> None:
+    for words, size in lines:
+        colour, weight = (INK, "bold") if size == _TITLE else (SOFT, "normal")
+        write(sheet, _MARGIN, y + 0.9 * size / 72, words, size=size, color=colour, weight=weight)
+        y += size * _LEADING
+
+
+def _squeeze(scene: Scene) -> float:
+    """The length of a degree of longitude in the middle of the map, against one of latitude."""
+    return max(math.cos(math.radians((scene.bounds[1] + scene.bounds[3]) / 2)), 0.02)
+
+
+def _map_height(scene: Scene) -> float:
+    west, south, east, north = scene.bounds
+    return float(np.clip(_MAP_WIDTH * (north - south) / ((east - west) * _squeeze(scene)), *_MAP_HEIGHTS))
+
+
+def _frame(axes: Axes, scene: Scene, height: float) -> float:
+    """Fit the scene on the axes, undistorted in its middle, and give the kilometres in an inch."""
+    west, south, east, north = scene.bounds
+    degrees_per_inch = max((east - west) * _squeeze(scene) / (_MAP_WIDTH - 0.8), (north - south) / (height - 0.8))
+    x, across = (west + east) / 2, degrees_per_inch * _MAP_WIDTH / _squeeze(scene) / 2
+    y, up = (south + north) / 2, degrees_per_inch * height / 2
+    axes.set(xlim=(x - across, x + across), ylim=(y - up, y + up), xticks=[], yticks=[], facecolor=PAPER)
+    axes.spines[:].set(color="#b9bfc6", linewidth=0.6)
+    return degrees_per_inch * _KM_PER_DEGREE
+
+
+def _draw_scale_bar(sheet: Axes, km_per_inch: float, bottom: float) -> None:
+    power = 10.0 ** math.floor(math.log10(1.6 * km_per_inch))
+    km = max(step * power for step in (1, 2, 5) if step * power <= 1.6 * km_per_inch)
+    x, y, length = _MARGIN + 0.14, bottom - 0.16, km / km_per_inch
+    sheet.add_artist(Rectangle((x - 0.08, y - 0.19), length + 0.5, 0.29, fc=WHITE, ec="none", alpha=0.85))
+    for half, fill in enumerate((INK, WHITE)):
+        sheet.add_artist(Rectangle((x + half * length / 2, y), length / 2, 0.045, fc=fill, ec=INK, lw=0.6))
+    write(sheet, x, y - 0.04, "0", size=_SMALL)
+    write(sheet, x + length, y - 0.04, f"{km:,g} km" if km >= 1 else f"{km * 1000:g} m", size=_SMALL, ha="right")
+    write(sheet, x + length + 0.12, y, "↑N", size=_TEXT, weight="bold")
+
+
+@dataclass(frozen=True)
+class _Row:
+    words: str
+    symbol: Symbol | None
+    is_title: bool
+
+    @property
+    def height(self) -> float:
+        marker = self.symbol.size * POINTS * 2.5 / 72 if self.symbol and self.symbol.shape != "line" else 0
+        return max(_TEXT * _LEADING, marker) + (0.07 if self.is_title else 0)
+
+
+def _legend_rows(layers: list[Layer]) -> list[_Row]:
+    rows = []
+    for layer in reversed(layers):
+        keys = layer.legend()
+        beside = next((key for key in keys if not key.label), None)
+        entries = [(layer.caption(), beside, True), *((key.label, key, False) for key in keys if key.label)]
+        for words, symbol, is_title in [*entries, (layer.note, None, False)]:
+            lines = wrapped(words, inches=_LEGEND - (0.45 if symbol else 0.15), size=_TEXT - (not is_title), most=3)
+            rows += [_Row(line, None if n else symbol, is_title) for n, line in enumerate(lines)]
+    return rows
+
+
+def _draw_legend(sheet: Axes, rows: list[_Row], y: float) -> None:
+    x = _MARGIN + _MAP_WIDTH + 0.16
+    for row in rows:
+        middle = y + (row.height + (0.07 if row.is_title else 0)) / 2 - 0.05
+        if row.symbol:
+            swatches = {
+                "area": shapely.box(x, middle - 0.05, x + 0.24, middle + 0.05),
+                "line": shapely.LineString([(x + 0.02, middle), (x + 0.22, middle)]),
+            }
+            draw(sheet, np.array([swatches.get(row.symbol.shape, shapely.Point(x + 0.12, middle))]), row.symbol)
+        size, colour = (_TEXT, INK) if row.is_title else (_TEXT - 1, SOFT)
+        write(sheet, x + (0.32 if row.symbol else 0), middle + 0.04, row.words, size=size, color=colour)
+        y += row.height

@@ -1,0 +1,169 @@
+"""`report.html`: the briefing, in one file that prints well."""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from spatialfuzzy.output import wording
+from spatialfuzzy.output.briefing.travel import bands, spread
+from spatialfuzzy.output.rows import demand_layer, is_true, legs, shortfall, site_kinds
+from spatialfuzzy.output.summary import plain, versions
+from spatialfuzzy.output.templates import asset, render
+from spatialfuzzy.output.wording import column_label, names, number, percent, quantity
+from spatialfuzzy.plan import Label, Plan
+
+if TYPE_CHECKING:
+    from spatialfuzzy.output.briefing.figure import PrintMap
+
+_MOST_SITES, _MOST_ROWS = 200, 25
+_SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out", "geometry")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table as text, with which of its columns are numbers, and a line about what it leaves out."""
+
+    title: str
+    labels: Sequence[Label]
+    numeric: Sequence[bool]
+    rows: Sequence[Sequence[str]]
+    more: str = ""
+
+
+def report_html(plan: Plan, picture: PrintMap | None) -> str:
+    """The decision, the map, the sites, the distances, who is left out, the assumptions and the gap."""
+    return render(
+        "report.html",
+        plan=plan,
+        style=asset("page.css") + asset("report.css"),
+        verdict=wording.verdict(plan),
+        figures=wording.key_figures(plan),
+        picture=picture,
+        png=base64.b64encode(picture.png).decode() if picture else "",
+        sites=[_sites(plan, kind, sites) for kind, sites in site_kinds(plan).items()],
+        travel=_travel(plan),
+        left_out=_left_out(plan),
+        details=[_detail(plan, name, table) for name, table in plan.tables.items() if len(table)],
+        gap=wording.gap_in_words(plan),
+        objectives=_objectives(plan),
+        settings=list(_flattened(plain(plan.settings))),
+        version=versions().get("spatialfuzzy", ""),
+    )
+
+
+def _table(title: str, columns: Sequence[tuple[Label, Any]], *, most: int = _MOST_ROWS, file: str = "") -> Table:
+    """The first rows of the columns that are not blank."""
+    given = [(label, pd.Series(values)) for label, values in columns]
+    texts = [(label, column, [wording.cell(value) for value in column.head(most).tolist()]) for label, column in given]
+    kept = [column for column in texts if any(column[2])]
+    count = len(given[0][1])
+    return Table(
+        title,
+        [label for label, _, _ in kept],
+        [pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column) for _, column, _ in kept],
+        list(zip(*(cells for _, _, cells in kept), strict=True)),
+        f"The first {most:,} of {count:,} rows. All are in {file}." if count > most else "",
+    )
+
+
+def _named(frame: pd.DataFrame) -> list[tuple[Label, Any]]:
+    shown = names(frame)
+    return [(Label("Name"), shown)] + ([] if (shown == frame["id"]).all() else [(Label("Id"), frame["id"])])
+
+
+def _sites(plan: Plan, kind: str, sites: pd.DataFrame) -> Table:
+    label = wording.layer_label(plan, kind)
+    chosen = sites[is_true(sites["open"])].sort_values("load", ascending=False, kind="stable")
+    used = (100 * chosen["load"] / chosen["capacity"].where(chosen["capacity"] > 0)).astype(float).round()
+    own = [name for name in chosen if name not in _SITE_COLUMNS]
+    columns = [
+        *_named(chosen),
+        *((column_label(plan, name, label.unit), chosen[name]) for name in ("load", "capacity")),
+        (Label("Used", "%"), used),
+        *((column_label(plan, name), chosen[name]) for name in own),
+    ]
+    if (chosen["status"] == "required").any() and (chosen["status"] != "required").any():
+        columns.append((Label("Required"), chosen["status"] == "required"))
+    return _table(f"{label.text}: {len(chosen):,} open of {len(sites):,}", columns, most=_MOST_SITES, file="sites.csv")
+
+
+def _travel(plan: Plan) -> dict[str, Any] | None:
+    by_leg, rows = legs(plan, plan.flows), []
+    for leg, flows in by_leg.items():
+        label = wording.leg_label(plan, leg)
+        for column, unit in (("km", "km"), ("minutes", "min")):
+            if found := spread(flows, column):
+                first = (label.text, quantity(flows["quantity"].sum(), label.unit)) if column == "km" else ("", "")
+                rows.append((*first, *(quantity(value, unit) for value in astuple(found))))
+    if not rows:
+        return None
+    main, flows = next(iter(by_leg.items()))
+    headings = [Label(text) for text in ("Leg", "Moved", "Median", "90th percentile", "Worst")]
+    amounts, label = bands(flows), wording.leg_label(plan, main)
+    largest, total = max((amount for _, amount in amounts), default=0), flows["quantity"].sum()
+    return {
+        "table": Table("", headings, [False, True, True, True, True], rows),
+        "leg": label,
+        "bands": [
+            (words, 100 * amount / largest, number(amount), percent(amount / total)) for words, amount in amounts
+        ],
+    }
+
+
+def _left_out(plan: Plan) -> dict[str, Any]:
+    demand, label = plan.demand, wording.layer_label(plan, demand_layer(plan))
+    demand = demand.assign(short=shortfall(demand)).sort_values("short", ascending=False, kind="stable")
+    cut_off = is_true(demand["state"] == "unreachable")
+    groups = {"cannot be reached and so not in the plan": demand[cut_off]}
+    groups["not served in full"] = demand[~cut_off & (demand["short"] > 0)]
+    total, sentences, lists = demand["amount"].sum(), [], []
+    for words, points in groups.items():
+        if len(points):
+            missed = points["short"].sum()
+            share = f", {percent(missed / total)} of the whole need" if total > 0 else ""
+            title = f"{len(points):,} of {len(demand):,} demand points {words}: {quantity(missed, label.unit)}{share}"
+            amounts = [(column_label(plan, name, label.unit), points[name]) for name in ("amount", "served", "short")]
+            lists.append(_table(title, _named(points) + amounts, file="demand.csv"))
+    if not lists:
+        sentences.append(f"Every demand point is reached, and gets all of its need: {quantity(total, label.unit)}.")
+    for cover in plan.labels.covers:
+        outside = int((~is_true(demand[cover])).sum())
+        sentences.append(f"{column_label(plan, cover).text}: {outside:,} of {len(demand):,} demand points lack it.")
+    barred = plan.sites[plan.sites["left_out"].fillna("") != ""]
+    if len(barred):
+        kinds = [wording.layer_label(plan, kind).text for kind in barred["layer"]]
+        columns = [*_named(barred), (Label("Kind"), kinds), (Label("Why"), barred["left_out"])]
+        lists.append(_table(f"Sites that could not be used: {len(barred):,}", columns, file="sites.csv"))
+    return {"sentences": sentences, "tables": lists}
+
+
+def _detail(plan: Plan, name: str, table: pd.DataFrame) -> Table:
+    columns = [(column_label(plan, str(key)), column) for key, column in table.items() if key != "geometry"]
+    return _table(wording.plain_label(name).text, columns, file=f"{name}.csv")
+
+
+def _objectives(plan: Plan) -> Table:
+    unknown = (float("nan"), float("nan"))
+    better = {True: "more", False: "less", None: ""}
+    columns = [
+        (Label("Objective"), [wording.heading(wording.objective_label(plan, name)) for name in plan.objectives]),
+        (Label("Better is"), [better[plan.labels.maximised.get(name)] for name in plan.objectives]),
+        (Label("This plan"), list(plan.objectives.values())),
+        (Label("Best end of range"), [plan.ranges.get(name, unknown)[0] for name in plan.objectives]),
+        (Label("Worst end of range"), [plan.ranges.get(name, unknown)[1] for name in plan.objectives]),
+    ]
+    return _table("", columns)
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif value is not None and value != []:
+            yield f"{prefix}{key}", value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,105 @@
+"""`plan.xlsx`: the summary and every table, in which text is never a formula."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+from spatialfuzzy.output import wording
+from spatialfuzzy.output.rows import tables
+from spatialfuzzy.output.scene.plan import ASSUMED
+from spatialfuzzy.plan import Plan
+
+#: Writing more takes minutes, and the CSV files have them all.
+MOST_ROWS = 100_000
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_BOLD = Font(bold=True)
+
+
+def workbook_bytes(plan: Plan) -> bytes:
+    """A `summary` sheet, then a sheet for each CSV file, with the same columns."""
+    book = Workbook(write_only=True)
+    book.properties.creator = "spatialfuzzy"
+    every = tables(plan)
+    _add_summary(book.create_sheet("summary"), plan, every)
+    for name, table in every.items():
+        _add_table(book.create_sheet(name[:31]), table.head(MOST_ROWS))
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _add_summary(sheet: Any, plan: Plan, every: dict[str, pd.DataFrame]) -> None:
+    for letter, width in zip("ABC", (34, 90, 16), strict=True):
+        sheet.column_dimensions[letter].width = width
+    wrap = Alignment(wrap_text=True, vertical="top", horizontal="left")
+    for words, value, *unit in _summary_rows(plan, every):
+        row = [_styled(sheet, words, font=_BOLD, alignment=wrap), _styled(sheet, value, alignment=wrap)]
+        sheet.append(row + [_safe(sheet, text) for text in unit])
+
+
+def _summary_rows(plan: Plan, every: dict[str, pd.DataFrame]) -> Iterator[tuple[Any, ...]]:
+    yield "Title", plan.title
+    yield "Model", plan.model
+    yield from (("Decision", sentence) for sentence in plan.decision)
+    yield "Status", plan.status
+    yield "Value", plan.value, wording.heading(plan.labels.value)
+    yield "Proven bound", plan.bound
+    yield "Gap", plan.gap
+    for name, value in plan.objectives.items():
+        label = wording.objective_label(plan, name)
+        yield label.text, value, label.unit
+    for heading, sentences in {ASSUMED: plan.assumptions, "Warning": plan.warnings, "Credit": plan.credits}.items():
+        yield from ((heading, sentence) for sentence in sentences)
+    for name, table in every.items():
+        if len(table) > MOST_ROWS:
+            yield "Warning", f"The sheet {name} has the first {MOST_ROWS:,} of {len(table):,} rows. {name}.csv has all."
+    for column, label in plan.labels.columns.items():
+        if any(column in table for table in every.values()):
+            yield f"Column {column}", label.text, label.unit
+
+
+def _add_table(sheet: Any, table: pd.DataFrame) -> None:
+    sheet.freeze_panes = "A2"
+    for position, (name, column) in enumerate(table.items(), 1):
+        longest = max((len(text) for text in column.head(200) if isinstance(text, str)), default=8)
+        sheet.column_dimensions[get_column_letter(position)].width = min(max(longest + 2, len(str(name)) + 4), 50)
+    sheet.auto_filter.ref = f"A1:{get_column_letter(max(table.shape[1], 1))}{len(table) + 1}"
+    shade = PatternFill("solid", fgColor="E3E8ED")
+    sheet.append([_styled(sheet, str(name), font=_BOLD, fill=shade) for name in table.columns])
+    for row in zip(*(column.tolist() for _, column in table.items()), strict=True):
+        sheet.append([_safe(sheet, value) for value in row])
+
+
+def _safe(sheet: Any, value: Any) -> Any:
+    """The value, or a cell that holds it as text where openpyxl would take it for a formula or an error."""
+    if isinstance(value, str) and value.startswith(("=", "#", "+", "-", "@")):
+        return _styled(sheet, value, quotePrefix=True)
+    return _storable(value)
+
+
+def _styled(sheet: Any, value: Any, **style: Any) -> Any:
+    cell = WriteOnlyCell(sheet, _storable(value))
+    if isinstance(cell.value, str):
+        cell.data_type = "s"
+    for name, setting in style.items():
+        setattr(cell, name, setting)
+    return cell
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, int):
+        return value
+    text = "" if value is None or value is pd.NA else _NOT_IN_XML.sub("\ufffd", str(value))
+    return text or None

@@ -1,0 +1,90 @@
+"""A map of a scenario's inputs, with their problems marked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import folium
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from spatialfuzzy.output.page import map_html, map_page
+from spatialfuzzy.output.scene import palette
+from spatialfuzzy.output.scene.backdrop import backdrop
+from spatialfuzzy.output.scene.geometry import anchors, central_longitude, extent, placed
+from spatialfuzzy.output.scene.parts import Layer, Popups, Scene, Symbol
+from spatialfuzzy.output.scene.plan import ASSUMED
+from spatialfuzzy.output.wording import names, plain_label
+from spatialfuzzy.plan import Label
+
+__all__ = ["input_map", "map_html"]
+
+_COLOURS = ("#ddcc77", "#44aa99", "#7b6fc4", "#88ccee", "#aa4499", "#117733")
+_MANY = 400
+
+
+def input_map(
+    *,
+    title: str,
+    layers: Mapping[str, gpd.GeoDataFrame],
+    hazards: gpd.GeoDataFrame | None,
+    roads: gpd.GeoDataFrame | None,
+    problems: Sequence[str],
+    assumptions: Sequence[str] = (),
+    credits: Sequence[str] = (),
+) -> folium.Map:
+    """Draw what was read.
+
+    Parameters
+    ----------
+    layers
+        By name, each with the columns `id, name, problem, geometry`. A row whose `problem` is not empty is marked.
+    hazards, roads
+        As in a `Plan`.
+    problems
+        Listed beside the map.
+    """
+    centre = central_longitude(*(layers.values() or [roads, hazards]))
+    behind = backdrop(hazards=hazards, roads=roads, centre=centre).layers
+    drawn = [_input_layer(n, name, frame, centre) for n, (name, frame) in enumerate(layers.items())]
+    marks = [
+        _problem_layer(layer, flawed)
+        for layer, frame in zip(drawn, layers.values(), strict=True)
+        if (flawed := (frame["problem"].fillna("") != "").to_numpy(dtype=bool)).any()
+    ]
+    areas = [layer for layer in drawn if layer.symbols[0].shape == "area"]
+    scene = Scene(
+        title=title,
+        layers=[*areas, *behind, *(layer for layer in drawn if layer not in areas), *marks],
+        bounds=extent(*(layer.geometry for layer in drawn or behind)),
+        verdict=f"Inputs only: {len(problems):,} to look at" if problems else "Inputs only: nothing is solved yet",
+        sound=not problems and not marks,
+        figures=[(plain_label(name).text, f"{len(frame):,}", "rows") for name, frame in layers.items()],
+        notes={"Problems": problems, ASSUMED: assumptions},
+        credits=credits,
+    )
+    return map_page([scene])
+
+
+def _input_layer(position: int, name: str, frame: gpd.GeoDataFrame, centre: float) -> Layer:
+    shapes, colour = placed(frame, centre), _COLOURS[position % len(_COLOURS)]
+    if (shapely.get_dimensions(shapes) == 2).any():
+        symbol = Symbol("area", fill=colour, stroke=palette.GREY, opacity=0.4, outline=0.7)
+    else:
+        shape = ("circle", *palette.SITE_SHAPES)[position % (len(palette.SITE_SHAPES) + 1)]
+        symbol = Symbol(shape, fill=colour, stroke=palette.INK, size=5 if len(frame) < _MANY else 3, outline=0.7)
+    popups = Popups(names(frame).tolist(), [(Label("Id"), frame["id"]), (Label("Problem"), frame["problem"])])
+    return Layer(f"input:{name}", plain_label(name).text, shapes, [symbol], popups=popups)
+
+
+def _problem_layer(layer: Layer, flawed: np.ndarray) -> Layer:
+    return Layer(
+        f"problems:{layer.key}",
+        f"{layer.title} with a problem",
+        anchors(layer.geometry),
+        [Symbol("cross", fill=palette.ALARM, stroke=palette.WHITE, size=7)],
+        symbol=np.where(flawed, 0, -1),
+        count=int(flawed.sum()),
+        popups=layer.popups,
+    )

@@ -1,0 +1,20 @@
+"""The interactive map of a plan."""
+
+from __future__ import annotations
+
+import folium
+
+from spatialfuzzy.output.page import map_page
+from spatialfuzzy.output.scene.plan import plan_scene
+from spatialfuzzy.plan import Plan
+
+
+def plan_map(plan: Plan) -> folium.Map:
+    """The plan on its roads, as a map that needs no network.
+
+    Raises
+    ------
+    InputError
+        If the plan's layers have no positions.
+    """
+    return map_page([plan_scene(plan)])

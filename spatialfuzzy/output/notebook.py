@@ -1,0 +1,24 @@
+"""A plan as the last line of a notebook cell."""
+
+from __future__ import annotations
+
+from spatialfuzzy.output import wording
+from spatialfuzzy.output.page import map_html, map_page
+from spatialfuzzy.output.rows import has_positions
+from spatialfuzzy.output.scene.plan import ASSUMED, plan_scene
+from spatialfuzzy.output.templates import render
+from spatialfuzzy.plan import Plan
+
+_NO_PANEL = ".sf-panel { display: none; } .folium-map { height: 100vh !important; }"
+
+
+def plan_html(plan: Plan) -> str:
+    """The summary as plain HTML, which any notebook viewer shows, and the map in a frame below it."""
+    return render(
+        "notebook.html",
+        plan=plan,
+        verdict=wording.verdict(plan),
+        figures=wording.key_figures(plan),
+        notes={ASSUMED: plan.assumptions, "Warnings": plan.warnings},
+        map=map_html(map_page([plan_scene(plan)], styles=[_NO_PANEL])) if has_positions(plan) else None,
+    )

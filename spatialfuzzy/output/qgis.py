@@ -1,0 +1,191 @@
+"""Styles for QGIS, as QML documents in the `layer_styles` table of a GeoPackage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from spatialfuzzy.output.rows import legs, picker_values
+from spatialfuzzy.output.scene import palette
+from spatialfuzzy.output.scene.backdrop import CLOSED_SYMBOL, HAZARD_SYMBOL, ROAD_SYMBOLS
+from spatialfuzzy.output.scene.parts import Shape, Symbol
+from spatialfuzzy.output.wording import layer_label, leg_label
+from spatialfuzzy.plan import Plan
+
+_MM_PER_PIXEL = 0.26
+_MARKERS = {"cross": "cross_fill"}
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """The features that match `where`, in `symbol`, with QGIS expressions for some of its properties."""
+
+    label: str
+    where: str
+    symbol: Symbol
+    varying: Mapping[str, str] = field(default_factory=dict)
+    on: bool = True
+
+
+def style(plan: Plan, name: str, frame: gpd.GeoDataFrame) -> str:
+    """The QML of one of the GeoPackage's layers."""
+    areas = bool((shapely.get_dimensions(frame.geometry.to_numpy()) == 2).any())
+    if name == "sites":
+        return _document(list(_site_rules(plan)), named='"open"')
+    if name == "demand":
+        return _document(list(_demand_rules(areas)))
+    if name == "hazards":
+        return _document([_Rule("Hazard", "", HAZARD_SYMBOL)])
+    if name == "roads":
+        ranks = zip(("Main", "Middling", "Minor"), ROAD_SYMBOLS, strict=True)
+        rules = [_Rule(words, f'"rank" = {n} AND NOT "closed"', symbol) for n, (words, symbol) in enumerate(ranks)]
+        return _document([*rules, _Rule("Closed", '"closed"', CLOSED_SYMBOL)])
+    return _document(list(_flow_rules(plan, frame, alternatives=name != "flows")))
+
+
+def style_table(styles: Mapping[str, str]) -> pd.DataFrame:
+    """The rows in which QGIS looks for each layer's default style."""
+    return pd.DataFrame(
+        {
+            "f_table_catalog": "",
+            "f_table_schema": "",
+            "f_table_name": name,
+            "f_geometry_column": "geom",
+            "styleName": name,
+            "styleQML": qml,
+            "styleSLD": "",
+            "useAsDefault": True,
+            "description": "spatialfuzzy",
+            "owner": "",
+            "ui": "",
+            "update_time": "",
+        }
+        for name, qml in styles.items()
+    )
+
+
+def _site_rules(plan: Plan) -> Iterator[_Rule]:
+    for kind, (shape, colour) in palette.site_looks(plan).items():
+        where, words = f'"layer" = {_literal(kind)}', layer_label(plan, kind).text
+        loads = plan.sites["load"][plan.sites["layer"] == kind]
+        varying = {
+            "fillColor": f"coalesce(nullif(\"colour\", ''), '{colour}')",
+            "size": _growing("load", loads, 2.6, 5.6),
+        }
+        yield _Rule(
+            f"{words}, not chosen", f'{where} AND NOT "open"', Symbol(shape, "", palette.WHITE, palette.SOFT, 3.4)
+        )
+        yield _Rule(words, f'{where} AND "open"', Symbol(shape, "", colour, palette.INK, 7, outline=1.4), varying)
+
+
+def _demand_rules(areas: bool) -> Iterator[_Rule]:
+    shape: Shape = "area" if areas else "circle"
+    served = Symbol(shape, fill=palette.CATCHMENTS[0], stroke=palette.WHITE, opacity=0.45)
+    yield _Rule("Served, in the colour of its site", "\"state\" = 'served'", served, {"fillColor": '"colour"'})
+    for state, fill in (("partly served", palette.SHORTAGES[1][2]), ("unserved", palette.SHORTAGES[-1][2])):
+        yield _Rule(state.capitalize(), f"\"state\" = '{state}'", Symbol(shape, "", fill, palette.INK, opacity=0.6))
+    cut_off = Symbol(shape if areas else "cross", "", palette.ALARM, palette.ALARM, 6, opacity=0.15, hatched=True)
+    yield _Rule("Unreachable", "\"state\" = 'unreachable'", cut_off)
+
+
+def _flow_rules(plan: Plan, flows: gpd.GeoDataFrame, *, alternatives: bool) -> Iterator[_Rule]:
+    """A rule for each leg. Alternatives have their own rules, of which only the first one's are on."""
+    cases = [("", "")]
+    if alternatives and plan.labels.alternatives:
+        picker = plan.labels.alternatives[0]
+        cases = [(f"{value}: ", f' AND "{picker}" = {_literal(value)}') for value in picker_values(plan, picker)[1:]]
+    colours = palette.leg_colours(plan)
+    for n, (prefix, condition) in enumerate(cases):
+        for leg, rows in reversed(legs(plan, flows).items()):
+            yield _Rule(
+                prefix + leg_label(plan, leg).text,
+                f'"from_layer" = {_literal(leg[0])} AND "to_layer" = {_literal(leg[1])}{condition}',
+                Symbol("line", stroke=colours[leg], size=2, opacity=0.75),
+                {
+                    "outlineWidth": _growing("quantity", rows["quantity"], 0.15, 1.3),
+                    "outlineStyle": "if(\"route\" = 'road', 'solid', 'dash')",
+                },
+                on=n == 0,
+            )
+
+
+def _growing(column: str, amounts: pd.Series, least_mm: float, most_mm: float) -> str:
+    top = amounts.max() if (amounts > 0).any() else 1.0
+    return f'{least_mm} + {most_mm - least_mm:.2f} * sqrt(max(coalesce("{column}", 0), 0) / {top:.6f})'
+
+
+def _literal(value: object) -> str:
+    return "'" + str(value).replace("\\", "\\\\").replace("'", "''") + "'"
+
+
+def _document(rules: list[_Rule], *, named: str = "") -> str:
+    """Rule-based symbols. Features that match `named` are labelled with their names."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling", labelsEnabled=str(int(bool(named))))
+    renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
+    listed, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
+    for n, rule in enumerate(rules):
+        about = {"key": f"rule{n}", "symbol": str(n), "label": rule.label, "filter": rule.where}
+        SubElement(listed, "rule", about, checkstate=str(int(rule.on)))
+        symbols.append(_symbol(str(n), rule))
+    if named:
+        settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
+        words = f'if({named}, coalesce(nullif("name", \'\'), "id"), NULL)'
+        text = SubElement(settings, "text-style", fieldName=words, isExpression="1", fontSize="8", textOpacity="1")
+        text.set("textColor", _rgba(palette.INK))
+        SubElement(
+            text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor=_rgba(palette.WHITE), bufferOpacity="1"
+        )
+        SubElement(settings, "placement", placement="6", dist="0.5", distUnits="MM", offsetType="1")
+        SubElement(settings, "rendering", drawLabels="1")
+    return tostring(root, encoding="unicode")
+
+
+def _symbol(name: str, rule: _Rule) -> Element:
+    symbol = rule.symbol
+    outline = {"outline_color": _rgba(symbol.stroke), "outline_width": _mm(symbol.outline)}
+    if symbol.shape == "line":
+        line = {"line_color": _rgba(symbol.stroke), "line_width": _mm(symbol.size), "capstyle": "round"}
+        kind, layers = "line", [("SimpleLine", line | {"line_style": "dash" if symbol.dashed else "solid"})]
+    elif symbol.shape == "area":
+        kind, layers = (
+            "fill",
+            [("SimpleFill", outline | {"color": _rgba(symbol.fill, symbol.opacity if symbol.hatched else 1)})],
+        )
+        if symbol.hatched:
+            layers.append(
+                ("SimpleFill", {"color": _rgba(symbol.stroke, 0.5), "style": "b_diagonal", "outline_style": "no"})
+            )
+    else:
+        marker = {"name": _MARKERS.get(symbol.shape, symbol.shape), "size": _mm(2 * symbol.size)}
+        kind, layers = "marker", [("SimpleMarker", outline | marker | {"color": _rgba(symbol.fill)})]
+    opacity = 1 if kind == "marker" or symbol.hatched else symbol.opacity
+    element = Element("symbol", name=name, type=kind, alpha=str(opacity))
+    varying = {key: {"active": "true", "type": "3", "expression": text} for key, text in rule.varying.items()}
+    for layer_class, properties in layers:
+        layer = SubElement(element, "layer", {"class": layer_class, "enabled": "1"})
+        _options(layer, properties)
+        _options(SubElement(layer, "data_defined_properties"), {"type": "collection", "properties": varying})
+    return element
+
+
+def _options(parent: Element, values: Mapping[str, object], **name: str) -> None:
+    """A mapping in the form in which QGIS stores one."""
+    options = SubElement(parent, "Option", name, type="Map")
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            _options(options, value, name=key)
+        else:
+            SubElement(options, "Option", name=key, type="QString", value=str(value))
+
+
+def _mm(pixels: float) -> str:
+    return f"{pixels * _MM_PER_PIXEL:.2f}"
+
+
+def _rgba(colour: str | None, opacity: float = 1) -> str:
+    return ",".join(map(str, [*bytes.fromhex(colour[1:]), round(255 * opacity)])) if colour else "0,0,0,0"

@@ -1,0 +1,80 @@
+"""What popups, pickers and legends say about a plan's rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spatialfuzzy.output.rows import picker_values
+from spatialfuzzy.output.scene.parts import Picker, Scale, Symbol
+from spatialfuzzy.output.wording import column_label, quantity
+from spatialfuzzy.plan import Label, Plan
+
+
+def fields(plan: Plan, frame: pd.DataFrame, unit: str, *, without: Iterable[str]) -> list[tuple[Label, Any]]:
+    """Every column that has a value, with its label, but for those in `without`."""
+    skipped = {*without, "geometry"}
+    return [
+        (column_label(plan, name, unit), _as_options(column) if name in plan.labels.pickers else column)
+        for name, column in frame.items()
+        if name not in skipped and column.notna().any()
+    ]
+
+
+def pickers(plan: Plan) -> list[Picker]:
+    """The pickers that offer a choice."""
+    options = {key: picker_values(plan, key) for key in dict.fromkeys(plan.labels.pickers + plan.labels.alternatives)}
+    return [
+        Picker(key, column_label(plan, key).text, [_option(v) for v in values], key not in plan.labels.alternatives)
+        for key, values in options.items()
+        if len(values) > 1
+    ]
+
+
+def picks(plan: Plan, frame: pd.DataFrame) -> dict[str, NDArray[np.intp]]:
+    """For each picker that is a column of `frame`, the option of each row."""
+    keys = [picker.key for picker in pickers(plan) if picker.key in frame]
+    return {
+        key: pd.Index(picker_values(plan, key), dtype=object).get_indexer(frame[key].astype(object)) for key in keys
+    }
+
+
+def totals(plan: Plan, frame: pd.DataFrame, column: str, count: int) -> tuple[NDArray[np.float64], float]:
+    """The sums of `column` by `feature` in the plan itself, and the largest such sum in any alternative."""
+    options = [option for key, option in picks(plan, frame).items() if key in plan.labels.alternatives]
+    feature, values = frame["feature"].to_numpy(), frame[column].to_numpy(dtype=float, na_value=0.0)
+    own = np.all([np.ones(len(frame), dtype=bool), *(option <= 0 for option in options)], axis=0)
+    sums = np.bincount(feature[own], values[own], minlength=count)
+    largest = pd.Series(values).groupby([feature, *options]).sum().max() if len(frame) else 0.0
+    return sums, float(max(largest, sums.max(initial=0)))
+
+
+def size_keys(symbol: Symbol, scale: Scale, unit: str) -> list[Symbol]:
+    """Legend keys for a large and a small round amount."""
+    if scale.top <= 0:
+        return [symbol]
+    amounts = [_round_down(scale.top), _round_down(scale.top / 5)]
+    return [
+        replace(symbol, label=quantity(amount, unit), size=float(scale(amount)))
+        for amount in amounts
+        if amount >= 1 or scale.top < 1
+    ]
+
+
+def _round_down(amount: float) -> float:
+    power = 10 ** math.floor(math.log10(amount))
+    return math.floor(amount / power + 1e-9) * power
+
+
+def _option(value: object) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _as_options(column: pd.Series) -> pd.Series:
+    return column.astype(object).map(_option, na_action="ignore")

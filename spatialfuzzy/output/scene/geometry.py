@@ -1,0 +1,85 @@
+"""Positions for drawing, which stay together across the 180th meridian."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+Shapes = NDArray[np.object_]
+_LEAST_SPAN_DEGREES = 0.004
+_MOST_GROWTH = 1.35
+
+
+def central_longitude(*frames: gpd.GeoDataFrame | None) -> float:
+    """The longitude amid the frames' features, going round the globe the short way."""
+    wests = [shapely.bounds(_in_degrees(frame))[:, 0] for frame in frames if frame is not None]
+    angles = np.radians(np.concatenate([[], *wests]))
+    angles = angles[np.isfinite(angles)]
+    return float(np.degrees(np.arctan2(np.sin(angles).sum(), np.cos(angles).sum())))
+
+
+def placed(frame: gpd.GeoDataFrame, centre: float) -> Shapes:
+    """The geometry in degrees, with longitudes within 180° of `centre`, and None where there is none to draw."""
+    shapes = _in_degrees(frame)
+    bounds = shapely.bounds(shapes)
+    shapes[~np.isfinite(bounds).all(axis=1)] = None
+    far = (np.abs(bounds[:, [0, 2]] - centre) > 180).any(axis=1)
+    shapes[far] = shapely.transform(
+        shapes[far], lambda xy: xy - np.outer(np.round((xy[:, 0] - centre) / 360), [360, 0])
+    )
+    return shapes
+
+
+def anchors(shapes: Shapes) -> Shapes:
+    """A point on each shape."""
+    return shapely.point_on_surface(shapes)
+
+
+def extent(*groups: Shapes) -> tuple[float, float, float, float]:
+    """West, south, east and north around all the shapes, never smaller than a few streets."""
+    bounds = shapely.bounds(np.concatenate([np.empty(0, dtype=object), *groups]))
+    bounds = bounds[np.isfinite(bounds).all(axis=1)]
+    if not len(bounds):
+        return (-180.0, -60.0, 180.0, 75.0)
+    low, high = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
+    margin = np.maximum(_LEAST_SPAN_DEGREES - (high - low), 0) / 2
+    west, south, east, north = np.concatenate([low - margin, high + margin]).tolist()
+    return west, south, east, north
+
+
+def framing(needed: Shapes, *wished: Shapes) -> tuple[float, float, float, float]:
+    """The extent of what is `needed`, and of each `wished` group that does not make it much larger."""
+    bounds = extent(needed)
+    limit = _MOST_GROWTH * _span(bounds)
+    for group in wished:
+        wider = extent(np.array([shapely.box(*bounds)]), group)
+        bounds = wider if _span(wider) <= limit else bounds
+    return bounds
+
+
+def _span(bounds: tuple[float, float, float, float]) -> float:
+    return max(bounds[2] - bounds[0], bounds[3] - bounds[1])
+
+
+def paths(shapes: Shapes) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArray[np.intp]]:
+    """Every point, line and ring of the shapes: all vertices, the vertices in each path, and each path's shape.
+
+    Of a collection, only the parts of its highest dimension are kept.
+    """
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    parts, within = shapely.get_parts(parts, return_index=True)  # a collection may hold multi-part shapes
+    owner = owner[within]
+    keep = (shapely.get_dimensions(parts) == shapely.get_dimensions(shapes)[owner]) & ~shapely.is_empty(parts)
+    parts, owner = parts[keep], owner[keep]
+    areas = shapely.get_dimensions(parts) == 2
+    rings, within = shapely.get_rings(shapely.orient_polygons(parts[areas]), return_index=True)
+    parts, owner = np.concatenate([parts[~areas], rings]), np.concatenate([owner[~areas], owner[areas][within]])
+    order = np.argsort(owner, kind="stable")
+    return shapely.get_coordinates(parts[order]), shapely.get_num_coordinates(parts[order]), owner[order]
+
+
+def _in_degrees(frame: gpd.GeoDataFrame) -> Shapes:
+    geometry = frame.geometry if frame.crs is None else frame.geometry.to_crs(4326)
+    return np.array(geometry.to_numpy(), dtype=object)

@@ -1,0 +1,70 @@
+"""Colours that colour-blind readers can tell apart, from the schemes of Paul Tol and of Okabe and Ito.
+
+Meaning never rests on colour alone: kinds of site differ in shape, hazards are hatched, and closed roads dashed.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialfuzzy.output.rows import every_flow, legs, site_kinds
+from spatialfuzzy.output.scene.geometry import anchors, central_longitude, placed
+from spatialfuzzy.output.scene.parts import Shape
+from spatialfuzzy.plan import Plan
+
+INK = "#1d2733"
+SOFT = "#56616d"
+PAPER = "#f7f6f2"
+WHITE = "#ffffff"
+GREY = "#8a929b"
+HAZARD = "#0072b2"
+ALARM = "#b2182b"
+GOOD = "#44aa99"
+BAD = "#e69f00"
+CATCHMENTS = ("#44aa99", "#ddcc77", "#cc6677", "#88ccee", "#aa4499", "#999933", "#7b6fc4", "#117733")
+LEGS = ("#27313d", "#d55e00", "#5d3a9b", "#009e73", "#56b4e9")
+#: The upper end of each class of shortage, as a share of the need, with its words and colour.
+SHORTAGES = (
+    (0.25, "up to 25% short", "#fed976"),
+    (0.5, "25–50% short", "#fd8d3c"),
+    (1 - 1e-9, "over 50% short", "#e31a1c"),
+    (1.0, "not served", "#67001f"),
+)
+SITE_SHAPES: tuple[Shape, ...] = ("square", "triangle", "diamond", "hexagon", "star")
+
+
+def leg_colours(plan: Plan) -> dict[tuple[str, str], str]:
+    """The colour of each leg."""
+    return {leg: LEGS[n % len(LEGS)] for n, leg in enumerate(legs(plan, every_flow(plan)))}
+
+
+def site_looks(plan: Plan) -> dict[str, tuple[Shape, str]]:
+    """The shape of each kind of site, and its colour: that of a leg which leaves it, or else reaches it."""
+    colours = leg_colours(plan)
+    by_layer = {leg[end]: colour for end in (1, 0) for leg, colour in reversed(colours.items())}
+    return {
+        kind: (SITE_SHAPES[n % len(SITE_SHAPES)], by_layer.get(kind, GREY)) for n, kind in enumerate(site_kinds(plan))
+    }
+
+
+def catchment_colours(plan: Plan) -> dict[tuple[str, str], str]:
+    """A colour for each site that serves demand, by layer and id. Sites that share a colour are far apart."""
+    points = anchors(placed(plan.demand, central_longitude(plan.demand)))
+    where = pd.DataFrame({"x": shapely.get_x(points), "y": shapely.get_y(points)}, index=plan.demand.index)
+    served = plan.demand["site"].notna() & (plan.demand["site"] != "")
+    middles = where[served].groupby([plan.demand["site_layer"][served], plan.demand["site"][served]]).median()
+    xy = middles.fillna(0).to_numpy()
+    room = np.full((len(CATCHMENTS), len(xy)), np.inf)  # from each site to the nearest of each colour
+    colours = {}
+    for site in np.argsort(np.hypot(*(xy - xy.mean(axis=0)).T)) if len(xy) else ():
+        colour = int(room[:, site].argmax())
+        room[colour] = np.minimum(room[colour], np.hypot(*(xy - xy[site]).T))
+        colours[middles.index[site]] = CATCHMENTS[colour]
+    return colours
+
+
+def colours_of(layers: pd.Series, ids: pd.Series, colours: dict[tuple[str, str], str], default: str) -> list[str]:
+    """The catchment colour of each site named by `layers` and `ids`."""
+    return [colours.get(site, default) for site in zip(layers.tolist(), ids.tolist(), strict=True)]

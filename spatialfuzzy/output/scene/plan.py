@@ -1,0 +1,67 @@
+"""The scene of a plan."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spatialfuzzy.errors import InputError
+from spatialfuzzy.output import wording
+from spatialfuzzy.output.rows import has_positions
+from spatialfuzzy.output.scene.backdrop import Backdrop, backdrop
+from spatialfuzzy.output.scene.demand import DemandLayers
+from spatialfuzzy.output.scene.details import pickers
+from spatialfuzzy.output.scene.flows import flow_layers
+from spatialfuzzy.output.scene.geometry import central_longitude, framing
+from spatialfuzzy.output.scene.palette import catchment_colours
+from spatialfuzzy.output.scene.parts import Scene
+from spatialfuzzy.output.scene.sites import open_site_layers, unused_site_layers
+from spatialfuzzy.plan import Plan
+
+ASSUMED = "Assumed or illustrative"
+
+
+def plan_backdrop(plan: Plan) -> Backdrop:
+    """The plan's roads and hazards. Make it once for all the plans of one page."""
+    return backdrop(hazards=plan.hazards, roads=plan.roads, centre=central_longitude(plan.sites, plan.demand))
+
+
+def plan_scene(plan: Plan, *, behind: Backdrop | None = None) -> Scene:
+    """Everything that the plan's map shows.
+
+    Raises
+    ------
+    InputError
+        If neither the sites nor the demand have positions.
+    """
+    if not has_positions(plan):
+        raise InputError("This plan has no map, because its layers have no positions. Give them lon and lat columns.")
+    behind = behind or plan_backdrop(plan)
+    centre, catchments = behind.centre, catchment_colours(plan)
+    demand = DemandLayers(plan, centre)
+    located = plan.demand.geometry.notna().any()
+    served = [demand.by_site(catchments), *demand.covers()] if located else []
+    flows, chosen = flow_layers(plan, centre), open_site_layers(plan, centre, catchments)
+    unused = unused_site_layers(plan, centre)
+    ground = [*served, *behind.layers, *flows] if demand.areas else [*behind.layers, *flows, *served]
+    needed = np.concatenate([demand.points, *(layer.geometry for layer in flows + (chosen or unused))])
+    return Scene(
+        title=plan.title,
+        layers=[*ground, *unused, *(demand.left_out() if located else []), *chosen],
+        bounds=framing(needed, demand.shapes, *(layer.geometry for layer in unused)),
+        verdict=wording.verdict(plan),
+        sound=plan.status == "optimal",
+        lead=plan.decision,
+        figures=wording.key_figures(plan),
+        notes={ASSUMED: plan.assumptions, "Warnings": [*plan.warnings, *_not_drawn(plan)]},
+        credits=plan.credits,
+        pickers=pickers(plan),
+    )
+
+
+def _not_drawn(plan: Plan) -> list[str]:
+    counts = [frame.loc[frame.geometry.isna(), "layer"].value_counts() for frame in (plan.sites, plan.demand)]
+    return [
+        f"{wording.layer_label(plan, layer).text}: {count:,} with no position, and so not on the map."
+        for by_layer in counts
+        for layer, count in by_layer.items()
+    ]

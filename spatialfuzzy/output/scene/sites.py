@@ -1,0 +1,96 @@
+"""The map layers of a plan's sites."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.output.rows import is_true, site_kinds
+from spatialfuzzy.output.scene.details import fields, size_keys
+from spatialfuzzy.output.scene.geometry import anchors, placed
+from spatialfuzzy.output.scene.palette import ALARM, INK, WHITE, colours_of, site_looks
+from spatialfuzzy.output.scene.parts import Layer, Popups, Scale, Shape, Symbol
+from spatialfuzzy.output.wording import layer_label, names
+from spatialfuzzy.plan import Label, Plan
+
+_MANY = 60
+
+
+def open_site_layers(plan: Plan, centre: float, catchments: dict[tuple[str, str], str]) -> list[Layer]:
+    """A layer for each kind of open site, the first kind on top."""
+    looks = site_looks(plan)
+    chosen = {kind: sites[is_true(sites["open"])] for kind, sites in site_kinds(plan).items()}
+    return [
+        _open_layer(plan, kind, sites, looks[kind], centre, catchments)
+        for kind, sites in reversed(chosen.items())
+        if sites.geometry.notna().any()
+    ]
+
+
+def unused_site_layers(plan: Plan, centre: float) -> list[Layer]:
+    """One layer of the sites that are not open, if there are any."""
+    sites = plan.sites[~is_true(plan.sites["open"]) & plan.sites.geometry.notna()]
+    if sites.empty:
+        return []
+    looks = site_looks(plan)
+    barred = sites["left_out"].notna() & (sites["left_out"] != "")
+    symbol, classes = pd.MultiIndex.from_arrays([sites["layer"], barred]).factorize(sort=False)
+    size = 3.4 if len(sites) < 3 * _MANY else 2.4
+    symbols = [
+        Symbol(
+            looks[kind][0],
+            layer_label(plan, kind).text + (", unusable" if unusable else ""),
+            fill="#f4c7c3" if unusable else WHITE,
+            stroke=ALARM if unusable else "#5b6570",
+            size=size,
+            outline=0.9,
+        )
+        for kind, unusable in classes
+    ]
+    kinds = sites["layer"].map({kind: layer_label(plan, kind).text for kind in looks})
+    units = sites["layer"].map({kind: layer_label(plan, kind).unit for kind in looks})
+    about = [(Label("Kind"), kinds), *fields(plan, sites, "", without=("layer", "name", "load", "capacity"))]
+    about += [(Label("Capacity", unit), sites["capacity"].where(units == unit)) for unit in units.unique()]
+    return [
+        Layer(
+            "unused",
+            "Sites not chosen",
+            anchors(placed(sites, centre)),
+            symbols,
+            symbol=symbol,
+            keys=sorted(symbols, key=lambda key: key.label),
+            popups=Popups(names(sites).tolist(), about),
+        )
+    ]
+
+
+def _open_layer(
+    plan: Plan,
+    kind: str,
+    sites: gpd.GeoDataFrame,
+    look: tuple[Shape, str],
+    centre: float,
+    catchments: dict[tuple[str, str], str],
+) -> Layer:
+    label = layer_label(plan, kind)
+    sites = sites.sort_values("load", ascending=False, kind="stable")
+    load = sites["load"].to_numpy(dtype=float, na_value=0.0)
+    scale = Scale(float(load.max()), *((4.5, 10.5) if len(sites) < _MANY else (3.0, 7.0)))
+    serving = any(layer == kind for layer, _ in catchments)
+    plain = Symbol(look[0], fill="#d5d9de" if serving else look[1], stroke=INK, outline=1.4, size=6)
+    symbol, fills = pd.factorize(np.array(colours_of(sites["layer"], sites["id"], catchments, str(plain.fill))))
+    return Layer(
+        f"sites:{kind}",
+        label.text,
+        anchors(placed(sites, centre)),
+        [replace(plain, fill=str(fill)) for fill in fills],
+        symbol=symbol,
+        size=scale(load) if scale.top > 0 else None,
+        keys=size_keys(plain, scale, label.unit),
+        popups=Popups(names(sites).tolist(), fields(plan, sites, label.unit, without=("layer", "name", "open"))),
+        count=len(sites),
+        named=True,
+    )
