@@ -8,7 +8,7 @@ import shapely
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.network.earth import Bounds, wrap
-from spatialfuzzy.network.graph import RoadGraph
+from spatialfuzzy.network.graph import RoadGraph, ordinals
 from spatialfuzzy.network.search import Path
 
 #: About 2 m.
@@ -29,7 +29,7 @@ def route_line(graph: RoadGraph, path: Path, origin: Floats, destination: Floats
     first = np.where(ahead, np.floor(start), np.ceil(start))
     counts = np.abs(np.where(ahead, np.ceil(stop), np.floor(stop)) - first).astype(np.int64) + 1
     run = np.repeat(np.arange(len(counts)), counts)
-    steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    steps = ordinals(counts)
     places = np.clip(first[run] + np.where(ahead[run], steps, -steps), *np.sort(path.span, axis=1)[run].T)
     stretch = np.minimum(places.astype(np.int64), graph.limits[path.section + 1][run] - 1)
     return line_through(np.vstack([origin, graph.at(stretch, places - stretch), destination]))
@@ -55,7 +55,7 @@ def background_frame(graph: RoadGraph, closed: Mask, bounds: Bounds, most: int) 
     ends = lonlat[graph.ends]
     inside = ((ends.max(axis=1) >= (west, south)) & (ends.min(axis=1) <= (east, north))).all(axis=1)
     inside &= np.abs(ends[:, 0, 0] - ends[:, 1, 0]) < 180
-    rows = []
+    rows: list[tuple[int, bool, shapely.LineString]] = []
     for is_closed in (True, False):
         for rank in range(3):
             chosen = np.flatnonzero(inside & (closed == is_closed) & (graph.rank == rank))

@@ -25,6 +25,11 @@ def components(count: int, links: Ints, connection: str) -> Ints:
     return connected_components(graph, connection=connection)[1].astype(np.int64)
 
 
+def ordinals(counts: Ints) -> Ints:
+    """0, 1, 2, ... up to each of the `counts` in turn."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
 @dataclass(frozen=True, eq=False)
 class RoadGraph:
     """Stretches, in order along their sections. Every array but `lonlat` has a row per stretch."""
@@ -86,11 +91,22 @@ class RoadGraph:
     @cached_property
     def piece(self) -> Ints:
         """Each stretch's strongly connected piece, 0 being the longest; -1 where points may not snap to it."""
-        links = np.vstack([self.ends[self.kmh[:, 0] > 0], self.ends[self.kmh[:, 1] > 0, ::-1]])
-        first, second = components(len(self.lonlat), links, "strong")[self.ends].T
-        km = np.bincount(first, self.km * (first == second))
+        part = self.strong_parts(np.ones(len(self.km), dtype=bool))
+        km = np.bincount(part + 1, self.km * (part >= 0))
         place = np.argsort(np.argsort(-km, kind="stable"))
-        return np.where((first == second) & (km[first] >= LEAST_PIECE_KM), place[first], -1)
+        return np.where(km[part + 1] >= LEAST_PIECE_KM, place[part + 1], -1)
+
+    def strong_parts(self, is_open: Mask) -> Ints:
+        """A label shared by open stretches that can all be reached from each other; -1 for any other stretch."""
+        ahead, back = (is_open[:, None] & (self.kmh > 0)).T
+        links = np.vstack([self.ends[ahead], self.ends[back, ::-1]])
+        first, second = components(len(self.lonlat), links, "strong")[self.ends].T
+        return np.where(is_open & (first == second), first, -1)
+
+    def marks(self, stretches: Ints, counts: Ints) -> tuple[Ints, Floats]:
+        """`counts` evenly spread places along each of the `stretches`: their stretch, and their position."""
+        stretch = np.repeat(stretches, counts)
+        return stretch, self.at(stretch, (ordinals(counts) + 0.5) / np.repeat(counts, counts))
 
     def at(self, stretch: Ints, share: Floats) -> Floats:
         """The position that lies `share` of the way along each stretch."""

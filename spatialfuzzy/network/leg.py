@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -28,5 +28,5 @@ class Leg:
         return np.isfinite(self.cost)
 
     def take(self, origins: Ints | Mask, destinations: Ints | Mask) -> Leg:
-        cells = np.ix_(origins, destinations)
+        cells: Any = np.ix_(origins, destinations)
         return Leg(self.cost[cells], self.km[cells], self.minutes[cells], self.kind)

@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -136,7 +137,9 @@ class RoadNetwork:
 
     @classmethod
     def _from_extract(cls, path: Path, rules: RoadRules, source: str) -> RoadNetwork:
-        return cls._build(read_highways(path, KEYS, rules.uses), rules, source, Findings(), "extract")
+        uses = cache(rules.uses)
+        ways = read_highways(path, KEYS, lambda way: uses(way.tags["highway"]))
+        return cls._build(ways, rules, source, Findings(), "extract")
 
     @classmethod
     def _from_frame(

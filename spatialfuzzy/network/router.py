@@ -111,9 +111,9 @@ class Router:
 
     def _keep(self, key: Hashable, size: int, make: Callable[[], T]) -> T:
         """`make()`, remembered until newer results need the room."""
-        value, _ = self._kept[key] = self._kept.pop(key, None) or (make(), size)
+        value, _ = self._kept[key] = self._kept.pop(key) if key in self._kept else (make(), size)
         while len(self._kept) > 1 and sum(size for _, size in list(self._kept.values())) > _KEPT_BYTES:
-            self._kept.pop(next(iter(self._kept)), None)
+            del self._kept[next(iter(self._kept))]
         return value
 
 

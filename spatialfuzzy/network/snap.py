@@ -46,9 +46,7 @@ class Snapper:
         metres = np.hypot(*(step(start, end) * widest).T)
         self._spacing = max(_SPACING_M, metres.sum() / _MOST_MARKS)
         counts = (metres // self._spacing).astype(np.int64) + 1
-        self._stretch = np.repeat(usable, counts)
-        place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        marks = graph.at(self._stretch, (place + 0.5) / np.repeat(counts, counts))
+        self._stretch, marks = graph.marks(usable, counts)
         self._tree = cKDTree(cartesian_m(marks), balanced_tree=False)
 
     def snap(self, lonlat: Floats) -> Snaps:

@@ -1,0 +1,262 @@
+"""An area's roads, sites and people, and the scenario that is written from them."""
+
+from __future__ import annotations
+
+import math
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import shapely
+
+from spatialfuzzy.data.depth import RASTERS
+from spatialfuzzy.data.files import READABLE
+from spatialfuzzy.data.geometry import polygons_in
+from spatialfuzzy.data.hazard import Hazard
+from spatialfuzzy.data.osm import CREDIT
+from spatialfuzzy.data.osm.download import MARGIN_DEGREES, Selector, Servers, download_extract, find_boundary
+from spatialfuzzy.data.osm.extract import cut_highways, is_extract
+from spatialfuzzy.data.osm.features import Features, read_osm_features
+from spatialfuzzy.data.vector import read_features
+from spatialfuzzy.errors import Findings, InputError, suggest
+from spatialfuzzy.fetch import people
+from spatialfuzzy.fetch.grid import gather
+from spatialfuzzy.fetch.pieces import Ground
+from spatialfuzzy.fetch.raster import from_raster
+from spatialfuzzy.fetch.region import Region
+from spatialfuzzy.fetch.sites import GROUPS, SPHERE_M2, TAGS, find_sites
+from spatialfuzzy.fetch.writing import ROADS_FILE, SCENARIO_FILE, Written, draft_scenario, publish, recipe_for
+from spatialfuzzy.network.roads import Mode, RoadNetwork
+from spatialfuzzy.network.rules import KEYS, RoadRules
+
+Outline = str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
+ESTIMATES = ("auto", "buildings", "roads")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyArea:
+    """What OpenStreetMap knows of an area. Make one with `load`; nothing after that needs a network.
+
+    Examples
+    --------
+    >>> area = StudyArea.load("malta-latest.osm.pbf")
+    >>> zones, schools = area.demand(cell_m=500), area.sites("shelters")
+    >>> area.write_scenario("malta", demand=zones).scenario
+    """
+
+    name: str
+    roads: RoadNetwork
+    _region: Region
+    _features: Features
+    _extract: bytes
+    _findings: Findings
+    _inputs: list[Path] = field(default_factory=list)
+
+    @classmethod
+    def load(
+        cls,
+        area: Outline,
+        *,
+        boundary: Outline | None = None,
+        mode: Mode = "drive",
+        buildings: bool = True,
+        servers: Mapping[str, Any] | None = None,
+    ) -> StudyArea:
+        """Read an extract, or download a place or what lies in a boundary.
+
+        Parameters
+        ----------
+        area
+            An OpenStreetMap extract, a place name, or polygons: a file, a frame or a WGS 84 geometry.
+        boundary
+            Polygons to cut an extract to.
+        mode
+            "drive" or "walk".
+        buildings
+            Whether to download buildings, which are most of a download. They refine capacities and population.
+        servers
+            As in `RoadNetwork.from_place`.
+        """
+        RoadRules.parse({"mode": mode}, "")
+        settings, findings = Servers.parse(servers, "servers"), Findings()
+        path = _as_path(area)
+        inputs = [Path(given) for given in (path, boundary) if isinstance(given, str | os.PathLike)]
+        name = path.name.partition(".")[0] if path else "the area"
+        with tempfile.TemporaryDirectory() as scratch:
+            if path and is_extract(path):
+                extract, outline = path, None if boundary is None else _outline(boundary, findings)
+            elif boundary is not None:
+                raise InputError("A boundary cuts only an extract. Give an extract as the area, or the boundary alone.")
+            else:
+                extract, session = Path(scratch) / "download.osm.pbf", settings.session()
+                is_name = isinstance(area, str) and not path
+                outline, name = find_boundary(str(area), session) if is_name else (_outline(area, findings), name)
+                download_extract(outline, _selectors(buildings), extract, session)
+            cut = Path(scratch) / ROADS_FILE
+            cut_highways(extract, KEYS, None if outline is None else outline.buffer(MARGIN_DEGREES), cut)
+            where = name if outline is None else f"{name}, within its boundary,"
+            roads = RoadNetwork._from_extract(cut, RoadRules(mode=mode), where)
+            region = Region(roads.graph.lonlat, outline)
+            features = read_osm_features(extract, TAGS, region.outline.bounds, findings)
+            findings.warnings += roads.warnings
+            return cls(name, roads, region, features, cut.read_bytes(), findings, inputs)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was doubtful in everything read so far."""
+        return list(self._findings.warnings)
+
+    def sites(self, group: str, *, m2_per_person: float = SPHERE_M2) -> gpd.GeoDataFrame:
+        """The mapped "shelters", "clinics" or "stores" (for hubs, backups and depots), one point for each.
+
+        `capacity_low`, `capacity_mode` and `capacity_high` are estimates, in people or for stores in tonnes, and
+        `capacity_basis` says from what. `m2_per_person` is the floor that one person in a shelter takes.
+        """
+        if group not in GROUPS:
+            raise InputError(f"Unknown group of sites '{group}'. {suggest(group, GROUPS)}")
+        _require_positive("The area per person", m2_per_person)
+        if m2_per_person < SPHERE_M2:
+            self._findings.warn(f"{m2_per_person:g} m² per person is below the Sphere minimum of {SPHERE_M2:g} m².")
+        return find_sites(self._features, group, self._region, m2_per_person)
+
+    def demand(
+        self,
+        population: people.Source | None = None,
+        *,
+        column: str = "population",
+        table: people.Source | None = None,
+        id: str | None = None,
+        estimate: str = "auto",
+        total: float | None = None,
+        cell_m: float | None = None,
+        model: str = "shelter",
+    ) -> gpd.GeoDataFrame:
+        """Grid cells with an `id` and a `population`. `attrs["assumptions"]` says how they were estimated.
+
+        Parameters
+        ----------
+        population
+            A raster of people per pixel, or census polygons or points with their people in `column`.
+        table, id
+            A table that holds `column` instead, and the column that joins it to the zones; "ZONES=TABLE" for two names.
+        estimate
+            Without `population`: from "buildings", from "roads", or "auto" for buildings where they are well mapped.
+        total
+            Scale the cells to this many people.
+        cell_m, model
+            The side of a cell. By default, the smallest with which `model` solves in about a minute.
+        """
+        most = recipe_for(model).cells
+        _require_positive("The total population", total)
+        _require_positive("The cell size", cell_m)
+        if estimate not in ESTIMATES:
+            raise InputError(f"Unknown estimate '{estimate}'. {suggest(estimate, ESTIMATES)}")
+        if population is None and table is not None:
+            raise InputError("A population table needs zones to join to. Give them with --population.")
+        if population is not None and estimate != "auto":
+            raise InputError("Population is either given or estimated. Leave out --population or --estimate.")
+        self._inputs.extend(Path(given) for given in (population, table) if isinstance(given, str | Path))
+        dots = self._estimated(estimate) if population is None else self._counted(population, column, table, id)
+        if not dots.people.sum() >= 1:
+            source = "The population given" if population is not None else f"The estimate from {estimate}"
+            raise InputError(
+                f"{source} puts nobody in {self.name}. Give a --population file that covers the area, "
+                "with the right CRS, or use --estimate roads."
+            )
+        if total is not None:
+            scaled = f"{dots.basis} It is scaled to the given total of {total:,.0f}."
+            dots = replace(dots, people=dots.people * total / dots.people.sum(), basis=scaled)
+        cells = gather(dots, self.roads, self._region, cell_m, most)
+        gathered = f"People are gathered in cells of {cells.attrs['cell_m']:g} m, and travel from the middle of theirs."
+        cells.attrs |= {"assumptions": [dots.basis, gathered], "credits": [dots.credit or f"Population from {CREDIT}"]}
+        return cells
+
+    def write_scenario(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        model: str = "shelter",
+        demand: gpd.GeoDataFrame | None = None,
+        hazards: Sequence[Hazard] = (),
+        m2_per_person: float = SPHERE_M2,
+    ) -> Written:
+        """Write the roads, layers and a commented `scenario.toml` that solves as it stands: all of them, or none.
+
+        `model` is "shelter", "relief" or "supply", and `demand` comes from the method of that name. With `hazards`,
+        demand is the people in them, and sites are offered outside them. A file from an earlier call that has been
+        edited since is kept as `NAME.edited.EXT`. The result has the `scenario` path, `notes` and `warnings`.
+        """
+        cells = self.demand(model=model) if demand is None else demand
+        sites = {group: self.sites(group, m2_per_person=m2_per_person) for group in GROUPS}
+        roads = self.roads
+        for hazard in hazards:
+            roads = roads.close(hazard)
+        ground = Ground(roads, self._region, cells, exposed_only=recipe_for(model).exposed_only)
+        draft = draft_scenario(model, self.name, ground, sites, m2_per_person)
+        warnings = [*self.warnings, *(warning for hazard in hazards for warning in hazard.warnings)]
+        if (cut_off := ground.people[~ground.reached].sum()) >= 0.5:
+            warnings.append(
+                f"{cut_off:,.0f} of {ground.people.sum():,.0f} people have no usable road to a site. They are in the "
+                "demand layer, and a plan names their cells as unreachable."
+            )
+        inputs = [*self._inputs, *(path for hazard in hazards for path in hazard.files())]
+        warnings += publish({ROADS_FILE: self._extract, **draft.files}, Path(folder), inputs)
+        return Written(Path(folder) / SCENARIO_FILE, draft.notes, warnings)
+
+    def _estimated(self, estimate: str) -> people.Dots:
+        by_roads = people.along_roads(self.roads.graph, self._region)
+        if estimate == "roads":
+            return by_roads
+        homes = people.in_buildings(self._features.buildings, self._region)
+        return homes if estimate == "buildings" or people.well_mapped(homes, by_roads, self._region) else by_roads
+
+    def _counted(self, source: people.Source, column: str, table: people.Source | None, key: str | None) -> people.Dots:
+        if isinstance(source, str | Path) and Path(source).suffix.lower() in RASTERS:
+            if table is not None:
+                raise InputError("A population table joins to zones, not to a raster. Leave one of them out.")
+            return from_raster(Path(source), self._region, self._findings)
+        census = people.read_census(source, column, table, key, self._findings)
+        return people.in_zones(census, self._estimated("roads"), self._region, self._findings)
+
+    def __repr__(self) -> str:
+        return f"<StudyArea {self.name}: {self.roads.graph.km.sum():,.0f} km of road>"
+
+
+def _as_path(area: Outline) -> Path | None:
+    """The file that `area` names. A mistyped file name is refused, not sent to a server as a place."""
+    if not isinstance(area, str | os.PathLike):
+        return None
+    if not str(area).strip():
+        raise InputError("The area is blank. Give a place name, a boundary file or an OpenStreetMap extract.")
+    path = Path(os.path.expanduser(area))  # noqa: PTH111 - pathlib's raises for an unknown user
+    is_data = is_extract(path) or path.suffix.lower() in (*READABLE, ".zip", ".kmz", ".gz")
+    if not (is_data or isinstance(area, os.PathLike) or str(area).startswith(("/", "./", "../", "~/"))):
+        return path if os.path.isfile(path) else None  # noqa: PTH113 - pathlib's raises for a very long name
+    if not path.exists():
+        raise InputError(f"{area} does not exist. Give the path of an extract or a boundary file, or a place name.")
+    return path
+
+
+def _outline(source: Outline, findings: Findings) -> shapely.Geometry:
+    given = gpd.GeoSeries([source], crs=4326) if isinstance(source, shapely.Geometry) else source
+    features = read_features(
+        Path(given) if isinstance(given, os.PathLike) else given, what="boundary", findings=findings
+    )
+    findings.raise_errors()
+    if not len(polygons := polygons_in(features.geometry.to_numpy())):
+        raise InputError(f"{features.attrs['source']} has no polygons. A boundary is an area, not lines or points.")
+    return shapely.union_all(polygons)
+
+
+def _selectors(buildings: bool) -> list[Selector]:
+    wanted: list[Selector] = [("way", "highway", ()), *(("nwr", key, [value]) for key, value in TAGS)]
+    return [*wanted, ("wr", "building", ())] if buildings else wanted
+
+
+def _require_positive(what: str, value: float | None) -> None:
+    if value is not None and not 0 < value < math.inf:
+        raise InputError(f"{what} is {value}. Give a number above 0.")

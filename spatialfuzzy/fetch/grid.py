@@ -1,0 +1,80 @@
+"""Dots of people gathered into the cells of a square grid."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.data.geometry import split_at_antimeridian, standing_points
+from spatialfuzzy.data.limits import check_rows
+from spatialfuzzy.fetch.people import Dots
+from spatialfuzzy.fetch.region import Region
+from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
+
+_SIZES_M = (200, 300, 400, 500, 600, 800, 1000, 1200, 1500, 2000, 2500, 3000, 4000, 5000, 7500, 10_000, 20_000)
+_BLOCK_M = 50.0
+_MOST_BLOCKS = 200_000
+
+
+def pieces_at(roads: RoadNetwork, lonlat: Floats, piece: Ints | None = None) -> Ints:
+    """The `piece` of the stretch that each point snaps to, by default the graph's; -1 if it is too far from a road."""
+    snaps = roads.router.snap(lonlat)
+    return np.where(snaps.metres <= MAX_SNAP_M - 1, (roads.graph.piece if piece is None else piece)[snaps.stretch], -1)
+
+
+def gather(dots: Dots, roads: RoadNetwork, region: Region, cell_m: float | None, most: int) -> gpd.GeoDataFrame:
+    """Cells with `id` and `population`, each drawn around where its people are. The total is kept.
+
+    A square that holds parts of two islands, or people far from any road, gives a cell for each. Without `cell_m`,
+    the size is the smallest that gives about `most` cells on the roads. `attrs["cell_m"]` holds the size used.
+    """
+    blocks = _blocks(region.to_metres(dots.lonlat), dots.people, min(_BLOCK_M, cell_m or _BLOCK_M))
+    xy = blocks[["x", "y"]].to_numpy()
+    piece = pieces_at(roads, region.to_lonlat(xy))
+    if cell_m is None:
+        most += 2 * len(np.unique(piece))
+        counts = (len(_cells(xy[piece >= 0], piece[piece >= 0], size)[0]) for size in _SIZES_M)
+        cell_m = next((size for size, count in zip(_SIZES_M, counts, strict=True) if count <= most), _SIZES_M[-1])
+    keys, cell = _cells(xy, piece, cell_m)
+    check_rows(len(keys), f"A grid of {cell_m:g} m")
+
+    order = np.argsort(cell, kind="stable")
+    squares = shapely.box(*(keys[:, :2] * cell_m).T, *((keys[:, :2] + 1) * cell_m).T)
+    hulls = shapely.convex_hull(shapely.multipoints(xy[order], indices=cell[order]))
+    shapes = _on_the_globe(shapely.intersection(shapely.buffer(hulls, _BLOCK_M, quad_segs=1), squares), region)
+    # The middle of a cell may lie in a bay or on another island. Such a cell shrinks to its most peopled spot.
+    astray = np.flatnonzero(pieces_at(roads, standing_points(shapes)) != keys[:, 2])
+    busiest = blocks["people"].groupby(cell).idxmax().to_numpy(dtype=np.int64)
+    shapes[astray] = _on_the_globe(shapely.buffer(shapely.points(xy[busiest[astray]]), _BLOCK_M, quad_segs=2), region)
+
+    population = np.diff(np.round(np.cumsum(np.bincount(cell, blocks["people"])), 2), prepend=0).round(2)
+    frame = gpd.GeoDataFrame({"population": population}, geometry=shapes, crs=4326)
+    frame = frame[population > 0].reset_index(drop=True)
+    frame.insert(0, "id", [f"c{number}" for number in frame.index + 1])
+    frame.attrs["cell_m"] = cell_m
+    return frame
+
+
+def _blocks(xy: Floats, people: Floats, side_m: float) -> pd.DataFrame:
+    """Dots merged at their centre of mass within small squares, which grow until they are few enough to snap."""
+    blocks = pd.DataFrame({"x": xy[:, 0] * people, "y": xy[:, 1] * people, "people": people})[people > 0]
+    while True:
+        squares = [blocks[axis] / blocks["people"] // side_m for axis in "xy"]
+        blocks = blocks.groupby(squares).sum().reset_index(drop=True)
+        if len(blocks) <= _MOST_BLOCKS:
+            return blocks.assign(x=blocks["x"] / blocks["people"], y=blocks["y"] / blocks["people"])
+        side_m *= 2
+
+
+def _cells(xy: Floats, piece: Ints, cell_m: float) -> tuple[Ints, Ints]:
+    """The column, row and piece of each cell, and each point's cell."""
+    keys = np.column_stack([(xy // cell_m).astype(np.int64), piece])
+    cell = pd.DataFrame(keys).groupby([0, 1, 2]).ngroup().to_numpy()
+    return keys[np.unique(cell, return_index=True)[1]], cell
+
+
+def _on_the_globe(shapes: np.ndarray, region: Region) -> np.ndarray:
+    return split_at_antimeridian(shapely.transform(shapes, region.to_lonlat))

@@ -1,0 +1,90 @@
+"""People from a population raster, such as WorldPop's or GHS-POP."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import Transformer
+
+from spatialfuzzy.arrays import Floats
+from spatialfuzzy.data.depth import RASTERS
+from spatialfuzzy.data.files import require
+from spatialfuzzy.data.limits import check_pixels
+from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.fetch.people import Dots
+from spatialfuzzy.fetch.region import Region
+
+#: A larger pixel is divided, so that its people are shared among the cells that it covers.
+_DOT_M = 250
+_PIXELS_AT_ONCE = 1_000_000
+
+
+def from_raster(path: Path, region: Region, findings: Findings) -> Dots:
+    """The people of each pixel in the region. A value is a count, not a density; one below zero means no data."""
+    require(path)
+    try:
+        import rasterio
+    except ImportError as error:
+        raise InputError(f"{path} is a raster, which needs an extra: pip install 'spatialfuzzy[raster]'.") from error
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a missing position is refused below
+            with rasterio.open(path, driver=RASTERS[path.suffix.lower()]) as raster:
+                if raster.crs is None or raster.transform.is_identity:
+                    raise InputError(f"{path} does not say where it lies. Export it as a GeoTIFF with its CRS.")
+                if raster.count > 1:
+                    raise InputError(f"{path} has {raster.count} bands. Export the one with the total population.")
+                found = list(_dots(raster, path, region, findings))
+    except rasterio.errors.RasterioError as error:
+        raise InputError(f"{path} cannot be read as a raster. Export it again as a GeoTIFF.") from error
+    dots = np.vstack([np.empty((0, 3)), *found])
+    basis = f"Population is the estimate in the raster {path.name}, read as people per pixel."
+    return Dots(dots[:, :2], dots[:, 2], basis, f"Population: {path.name}")
+
+
+def _dots(raster: Any, path: Path, region: Region, findings: Findings) -> Iterator[Floats]:
+    """Rows of longitude, latitude and people, a strip of the raster at a time."""
+    projection = Transformer.from_crs(4326, raster.crs.to_wkt(), always_xy=True)
+    matrix = np.reshape(tuple(raster.transform)[:6], (2, 3))
+
+    def lonlat_of(pixels: Floats) -> Floats:
+        return np.column_stack(projection.transform(*(pixels @ matrix[:, :2].T + matrix[:, 2]).T, direction="INVERSE"))
+
+    for half in _halves(region.outline):
+        edge = shapely.get_coordinates(shapely.segmentize(half.convex_hull, 0.01))
+        pixels = np.linalg.solve(matrix[:, :2], (np.column_stack(projection.transform(*edge.T)) - matrix[:, 2]).T).T
+        size = np.array([raster.width, raster.height])
+        if not np.isfinite(pixels).all():
+            continue
+        if (pixels < -1).any() or (pixels > size + 1).any():
+            findings.warn(f"{path.name} does not cover the whole area. Nobody is counted beyond its edge.")
+        left, top = np.clip(np.floor(pixels.min(axis=0)), 0, size).astype(int).tolist()
+        right, bottom = np.clip(np.ceil(pixels.max(axis=0)), 0, size).astype(int).tolist()
+        if left == right or top == bottom:
+            continue
+        check_pixels((right - left) * (bottom - top), str(path))
+        corner = region.to_metres(lonlat_of(np.array([[left, top], [left + 1, top], [left, top + 1]], dtype=float)))
+        parts = min(math.ceil(np.linalg.norm(corner[1:] - corner[0], axis=1).max() / _DOT_M), 40)
+        offsets = (np.indices((parts, parts)).reshape(2, -1).T + 0.5) / parts
+        shapely.prepare(half)
+        step = max(1, _PIXELS_AT_ONCE // ((right - left) * parts**2))
+        for first in range(top, bottom, step):
+            stored = raster.read(1, window=((first, min(first + step, bottom)), (left, right)), masked=True)
+            people = np.ma.filled(stored.astype(float) * raster.scales[0] + raster.offsets[0], 0)
+            row, column = np.nonzero((people > 0) & np.isfinite(people))
+            lonlat = lonlat_of((np.column_stack([column + left, row + first])[:, None] + offsets).reshape(-1, 2))
+            dots = np.column_stack([lonlat, np.repeat(people[row, column] / parts**2, parts**2)])
+            yield dots[shapely.intersects_xy(half, *lonlat.T)]
+
+
+def _halves(outline: shapely.Geometry) -> list[shapely.Geometry]:
+    """The outline, or its two sides where it lies across the 180th meridian."""
+    if outline.bounds[2] - outline.bounds[0] <= 180:
+        return [outline]
+    return [outline.intersection(shapely.box(west, -90, west + 180, 90)) for west in (-180, 0)]

@@ -1,0 +1,80 @@
+"""A first relief scenario. Goods are in tonnes, and costs in a currency of no particular country."""
+
+from __future__ import annotations
+
+import math
+
+import geopandas as gpd
+import numpy as np
+
+from spatialfuzzy.fetch.draft import Draft
+from spatialfuzzy.fetch.pieces import Ground, Shortlist
+from spatialfuzzy.fetch.sites import CAPACITY, SPREAD
+
+#: For each person: of everyone, and of those in a hazard.
+TONNES, EXPOSED_TONNES = (0.001, 0.002, 0.003), (0.01, 0.02, 0.03)
+INJURED, EXPOSED_INJURED = (0.001, 0.002, 0.004), (0.005, 0.01, 0.02)
+_DEPOTS, _CLINICS, _SUPPLIERS = 10, 12, 2
+_VEHICLE_TONNES = {"truck": 12, "van": 2}
+_SLACK = 1.3
+
+
+def draft_relief(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame]) -> None:
+    exposed = bool(ground.roads.hazards)
+    tonnes, injured = (EXPOSED_TONNES, EXPOSED_INJURED) if exposed else (TONNES, INJURED)
+    depots, clinics = Shortlist(ground, sites["stores"]), Shortlist(ground, sites["clinics"])
+    for piece in ground.pieces:
+        depots.offer_enough(piece, piece.part_of(_DEPOTS), _SLACK * piece.people.sum() * tonnes[2])
+        clinics.offer_enough(piece, piece.part_of(_CLINICS), _SLACK * np.ceil(piece.people * injured[2]).sum())
+    suppliers = Shortlist(ground, sites["stores"], after=depots)
+    supply = {}
+    for piece in ground.pieces:
+        suppliers.offer(piece, piece.part_of(_SUPPLIERS))
+        supply[piece.number] = math.ceil(_SLACK * piece.people.sum() * tonnes[2] / piece.part_of(_SUPPLIERS))
+    sources = suppliers.frame().query("offered == 'yes'").drop(columns=[*CAPACITY, "capacity_basis"])
+    trips = np.ceil(ground.people[ground.reached, None] * tonnes[2] / list(_VEHICLE_TONNES.values())).sum(axis=0)
+
+    draft.assumptions += [
+        f"It is assumed that each person{' in the hazard' * exposed} needs {1000 * tonnes[0]:g} to "
+        f"{1000 * tonnes[2]:g} kg of goods, and that {injured[0]:.1%} to {injured[2]:.1%} are injured.",
+        "The suppliers and their stock, the fleet and all costs are assumed.",
+    ]
+    draft.layer(
+        "demand",
+        ground.demand,
+        "Assumed: tonnes of goods and injured people per head, and the cost of each tonne and person not served.",
+        goods={"column": "population", "times": tonnes},
+        injured={"column": "population", "times": injured},
+        shortage_cost=(1500, 2000, 3000),
+        untreated_cost=(4000, 5000, 8000),
+        **({"exposed_only": True} if exposed else {}),
+    )
+    draft.sites(
+        "suppliers",
+        sources.assign(stock=sources["piece"].map(supply)),
+        "Assumed: where goods enter each piece of road, with stock enough for it, in tonnes.",
+        supply={"column": "stock", "times": SPREAD},
+    )
+    draft.sites(
+        "depots",
+        depots.frame(),
+        "Fire stations, town halls and warehouses. Estimated: capacity in tonnes. Assumed: the cost of opening one.",
+        capacity=CAPACITY,
+        open_cost=(1500, 2000, 3000),
+    )
+    draft.sites(
+        "clinics",
+        clinics.frame(),
+        "Hospitals and clinics. Estimated: capacity in patients. Assumed: the cost of opening one.",
+        capacity=CAPACITY,
+        open_cost=(2000, 3000, 5000),
+    )
+    fleet = {"id": list(_VEHICLE_TONNES), "capacity": list(_VEHICLE_TONNES.values()), "count": trips.astype(int)}
+    draft.table(
+        "vehicles",
+        {**fleet, "fixed_cost": [60, 20], "cost_per_unit_km": [0.5, 1.2]},
+        "Assumed: a fleet large enough to be no limit. Capacity is in tonnes, and count is the trips on each leg.",
+    )
+    draft.section(
+        "parameters", "Assumed: the cost of moving one injured person one km.", transfer_cost_per_km=(2, 3, 5)
+    )

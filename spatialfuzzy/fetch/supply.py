@@ -1,0 +1,69 @@
+"""A first supply scenario: one product, made and handed out on each piece of road, and one breakdown."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.fetch.draft import Draft
+from spatialfuzzy.fetch.pieces import Ground, Shortlist
+from spatialfuzzy.fetch.sites import CAPACITY
+
+#: Kits that each person needs in a period.
+KITS = (0.08, 0.1, 0.13)
+_PRODUCT = "relief kit"
+_PLANTS, _DISTRIBUTORS = 3, 6
+
+
+def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame]) -> None:
+    plants = Shortlist(ground, sites["stores"])
+    for piece in ground.pieces:
+        plants.offer(piece, piece.part_of(_PLANTS))
+    distributors = Shortlist(ground, sites["stores"], after=plants)
+    for piece in ground.pieces:
+        distributors.offer(piece, piece.part_of(_DISTRIBUTORS))
+    makers, handlers = (
+        chosen.frame().query("offered == 'yes'").drop(columns=[*CAPACITY, "capacity_basis"])
+        for chosen in (plants, distributors)
+    )
+    kits = {piece.number: piece.people.sum() * KITS[2] for piece in ground.pieces}
+
+    def capacity(chosen: pd.DataFrame, slack: float) -> np.ndarray:
+        return np.ceil(slack * chosen["piece"].map(kits) / chosen.groupby("piece")["id"].transform("size")).to_numpy()
+
+    draft.assumptions += [
+        f"It is assumed that each person needs {KITS[0]:g} to {KITS[2]:g} relief kits in a period.",
+        "Which sites make and hand on the kits, their capacities, all costs and the disruption are assumed.",
+    ]
+    draft.sites("plants", makers, "Assumed: where kits are packed. Fire stations, town halls and warehouses stand in.")
+    draft.sites("distributors", handlers, "Assumed: the cost of running each for a period.", operating_cost=500)
+    draft.layer("retailers", ground.demand, "Each cell of the grid is a point where kits are handed out.")
+    costs = {"cost_per_unit_km": 0.05, "backorder_cost": 4, "lost_sale_cost": 60, "outsource_cost": 45}
+    draft.table("products", {"id": [_PRODUCT], **costs}, "Assumed: the costs of one kit.")
+    draft.table(
+        "making",
+        {"product": _PRODUCT, "plant": makers["id"], "capacity": capacity(makers, 1.02)},
+        "Assumed: each piece of road can make a little more than it needs at the most.",
+        unit_cost=(18, 20, 24),
+        holding_cost=0.5,
+    )
+    draft.table(
+        "handling",
+        {"product": _PRODUCT, "distributor": handlers["id"], "capacity": capacity(handlers, 1.5)},
+        "Assumed: kits that a distributor can pass on in a period.",
+        unit_cost=1,
+    )
+    draft.table(
+        "orders",
+        {"product": _PRODUCT, "retailer": ground.demand["id"], "population": ground.demand["population"]},
+        "Assumed: the lowest, likeliest and highest number of kits per head.",
+        quantity={"column": "population", "times": KITS},
+        holding_cost=0.5,
+    )
+    draft.table(
+        "disruptions",
+        {"plant": [makers["id"].iloc[capacity(makers, 1).argmax()]], "period": 1, "start": 0.1, "duration": 0.7},
+        "Assumed: the largest plant stops for most of a period.",
+    )
+    draft.section("parameters", "Assumed: the periods in which to catch up.", recovery_periods=3)
