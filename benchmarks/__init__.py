@@ -1,0 +1,1 @@
+"""spatialfuzzy beside its peers. Run `python -m benchmarks --help`."""

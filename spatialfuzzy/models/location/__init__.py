@@ -1,0 +1,1 @@
+"""The classic one-level location models, with fuzzy amounts and capacities."""

@@ -1,0 +1,1 @@
+"""The search for plans and bounds in large location cases."""
