@@ -18,14 +18,19 @@ if TYPE_CHECKING:
         SpatialFuzzyError,
         TimeLimitError,
     )
+    from spatialfuzzy.fetch.area import StudyArea
     from spatialfuzzy.fuzzy import Fuzziness, Triangular
+    from spatialfuzzy.models.location.problem import LocationProblem
     from spatialfuzzy.models.problem import Problem
+    from spatialfuzzy.models.production.problem import ProductionProblem
+    from spatialfuzzy.models.relief.problem import ReliefProblem
     from spatialfuzzy.models.shelter.problem import ShelterProblem
+    from spatialfuzzy.models.supply.problem import SupplyProblem
     from spatialfuzzy.network.roads import RoadNetwork
     from spatialfuzzy.network.straight import StraightLine
     from spatialfuzzy.optimize.choices import multi_choice
     from spatialfuzzy.plan import Plan
-    from spatialfuzzy.scenario.scenario import Scenario, read_scenario
+    from spatialfuzzy.scenario.scenario import Scenario, read_example, read_scenario
 
 __all__ = [
     "Fuzziness",
@@ -33,19 +38,25 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Layer",
+    "LocationProblem",
     "Matrix",
     "Plan",
     "PlanCheckError",
     "Problem",
+    "ProductionProblem",
+    "ReliefProblem",
     "RoadNetwork",
     "Scenario",
     "ServiceError",
     "ShelterProblem",
     "SpatialFuzzyError",
     "StraightLine",
+    "StudyArea",
+    "SupplyProblem",
     "TimeLimitError",
     "Triangular",
     "multi_choice",
+    "read_example",
     "read_scenario",
 ]
 
@@ -54,13 +65,14 @@ _HOMES = {
     "data.layer": ["Layer"],
     "data.matrix": ["Matrix"],
     "errors": [name for name in __all__ if name.endswith("Error")],
+    "fetch.area": ["StudyArea"],
     "fuzzy": ["Fuzziness", "Triangular"],
     "models.problem": ["Problem"],
     "network.roads": ["RoadNetwork"],
     "network.straight": ["StraightLine"],
     "optimize.choices": ["multi_choice"],
     "plan": ["Plan"],
-    "scenario.scenario": ["Scenario", "read_scenario"],
+    "scenario.scenario": ["Scenario", "read_example", "read_scenario"],
 }
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from spatialfuzzy.cli import plans, reading
+from spatialfuzzy.cli import fetch, plans, reading
 from spatialfuzzy.cli.console import say
 from spatialfuzzy.errors import SpatialFuzzyError
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 done; 2 bad input; 3 no plan exists; 4 none found in time; 5 an outside service failed.",
 )
-for command in (plans.demo, plans.init, reading.check, plans.solve, reading.matrix):
+for command in (plans.demo, plans.init, fetch.fetch, reading.check, plans.solve, reading.matrix):
     app.command()(command)
 
 

@@ -204,12 +204,12 @@ class Problem:
             findings.warn(f"The matrix from {origin} to {destination} is not used. This plan's legs are: {used}.")
         for warning in self._travel.warnings:
             findings.warn(warning)
-        return inputs
+        return replace(inputs, warnings=tuple(findings.warnings))
 
     def _task(self, stages: Stages | None = None, *, inputs: Inputs | None = None) -> Task:
         """The crisp case with its method and solver settings. `inputs` replaces the problem's own."""
-        findings = Findings(warnings=list(inputs.warnings) if inputs else [])
-        inputs = inputs or self._inputs(findings, stages or Stages())
+        inputs = inputs or self._inputs(Findings(), stages or Stages())
+        findings = Findings(warnings=list(inputs.warnings))
         task = Task(self.case_class(inputs, self._parameters, self._fuzzy, self._objectives), self._solver)
         task.method.check(self.case_class.objective_names, findings)
         findings.raise_errors()

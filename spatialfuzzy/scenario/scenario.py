@@ -20,6 +20,7 @@ from spatialfuzzy.network.settings import NetworkSettings
 from spatialfuzzy.plan import Plan
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.scenario.document import Document, read_document
+from spatialfuzzy.scenario.examples import DEFAULT_EXAMPLE, example_path
 from spatialfuzzy.scenario.overrides import overridden
 
 T = TypeVar("T")
@@ -36,6 +37,11 @@ def read_scenario(path: str | Path, *, changes: Mapping[str, Any] | None = None)
         Values by dotted key, as ``--set`` gives them: ``{"fuzzy.alpha": 0.9}``.
     """
     return Scenario(Path(path), overridden(read_document(Path(path)), changes or {}))
+
+
+def read_example(name: str = DEFAULT_EXAMPLE, *, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read one of the bundled examples that ``spatialfuzzy demo --list`` names. Its files are beside its `path`."""
+    return read_scenario(example_path(name), changes=changes)
 
 
 class Scenario:

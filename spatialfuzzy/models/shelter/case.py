@@ -21,7 +21,7 @@ from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Fallback, MipSolver, Relay, Solver
 from spatialfuzzy.plan import Plan
 
-#: Sizes in pairs of a point and a shelter. HiGHS needs no start up to the first, and is the better prover up to the second.
+#: In pairs of a point and a shelter. HiGHS needs no start up to the first size, and proves faster up to the second.
 _INSTANT_PAIRS = 100
 _SMALL_PAIRS = 600
 

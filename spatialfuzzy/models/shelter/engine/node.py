@@ -31,7 +31,7 @@ class Prices:
 
 @dataclass(frozen=True)
 class Node:
-    """By layer, the sites that may be open and those that must be. `sets`, if listed, are the hub sets still in play."""
+    """By layer, the sites that may be open and those that must be. `sets` are the listed hub sets still in play."""
 
     allowed: dict[str, Mask]
     forced: dict[str, Mask]
