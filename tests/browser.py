@@ -13,6 +13,8 @@ The test fails afterwards if the page logged an error, opened a dialog or asked 
 Chromium it is skipped, unless SPATIALFUZZY_REQUIRE_BROWSER is set.
 """
 
+import base64
+import io
 import os
 import shutil
 from contextlib import contextmanager
@@ -20,7 +22,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pytest
+from PIL import Image
 
 _NO_NETWORK = [
     "--disable-background-networking",
@@ -59,13 +63,15 @@ class Tab:
         return self.page.locator(f".sf-legend label:has(.sf-entry bdi:text-matches('^{title}')) input").first
 
     def picture(self):
-        """What the map's canvas shows once it has been painted."""
-        return self.page.evaluate(
+        """The pixels of the map's canvas, once it has been painted."""
+        address = self.page.evaluate(
             """async () => {
                 for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
                 return document.querySelector(".leaflet-scene-pane canvas").toDataURL();
             }"""
         )
+        with Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2]))) as image:
+            return np.asarray(image.convert("RGBa"))
 
 
 @contextmanager

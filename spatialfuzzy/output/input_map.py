@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from spatialfuzzy.output import wording
 from spatialfuzzy.output.page import map_html, map_page
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import backdrop
@@ -62,7 +63,7 @@ def input_map(
         sound=not problems and not marks,
         figures=[(plain_label(name).text, f"{len(frame):,}", "rows") for name, frame in layers.items()],
         notes={"Problems": problems, ASSUMED: assumptions},
-        credits=credits,
+        credits=wording.credits(credits),
     )
     return map_page([scene])
 

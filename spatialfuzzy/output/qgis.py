@@ -30,6 +30,8 @@ class _Rule:
     symbol: Symbol
     varying: Mapping[str, str] = field(default_factory=dict)
     on: bool = True
+    #: Higher levels are drawn over lower ones.
+    level: int = 0
 
 
 def style(plan: Plan, name: str, frame: gpd.GeoDataFrame) -> str:
@@ -80,7 +82,9 @@ def _site_rules(plan: Plan) -> Iterator[_Rule]:
         yield _Rule(
             f"{words}, not chosen", f'{where} AND NOT "open"', Symbol(shape, "", palette.WHITE, palette.SOFT, 3.4)
         )
-        yield _Rule(words, f'{where} AND "open"', Symbol(shape, "", colour, palette.INK, 7, outline=1.4), varying)
+        yield _Rule(
+            words, f'{where} AND "open"', Symbol(shape, "", colour, palette.INK, 7, outline=1.4), varying, level=1
+        )
 
 
 def _demand_rules(areas: bool) -> Iterator[_Rule]:
@@ -111,6 +115,7 @@ def _flow_rules(plan: Plan, flows: gpd.GeoDataFrame, *, alternatives: bool) -> I
                     "outlineStyle": "if(\"route\" = 'road', 'solid', 'dash')",
                 },
                 on=n == 0,
+                level=int(leg == plan.labels.main_leg),
             )
 
 
@@ -136,7 +141,7 @@ def _document(rules: list[_Rule], *, named: str = "") -> str:
         settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
         words = f'if({named}, coalesce(nullif("name", \'\'), "id"), NULL)'
         text = SubElement(settings, "text-style", fieldName=words, isExpression="1", fontSize="8", textOpacity="1")
-        text.set("textColor", _rgba(palette.INK))
+        text.attrib.update(textColor=_rgba(palette.INK), fontWeight="50")
         SubElement(
             text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor=_rgba(palette.WHITE), bufferOpacity="1"
         )
@@ -167,7 +172,7 @@ def _symbol(name: str, rule: _Rule) -> Element:
     element = Element("symbol", name=name, type=kind, alpha=str(opacity))
     varying = {key: {"active": "true", "type": "3", "expression": text} for key, text in rule.varying.items()}
     for layer_class, properties in layers:
-        layer = SubElement(element, "layer", {"class": layer_class, "enabled": "1"})
+        layer = SubElement(element, "layer", {"class": layer_class, "enabled": "1", "pass": str(rule.level)})
         _options(layer, properties)
         _options(SubElement(layer, "data_defined_properties"), {"type": "collection", "properties": varying})
     return element

@@ -47,7 +47,8 @@ def every_flow(plan: Plan) -> gpd.GeoDataFrame:
 def legs(plan: Plan, flows: gpd.GeoDataFrame) -> dict[tuple[str, str], gpd.GeoDataFrame]:
     """The `flows` of each leg that has any: the main leg first, then in the model's order."""
     found = dict(iter(flows.groupby(["from_layer", "to_layer"], sort=False)))
-    return {leg: found[leg] for leg in dict.fromkeys([plan.labels.main_leg, *plan.labels.legs, *found]) if leg in found}
+    order = [plan.labels.main_leg, *plan.labels.legs, *found]
+    return {leg: found[leg] for leg in order if leg and leg in found}
 
 
 def site_kinds(plan: Plan) -> dict[str, pd.DataFrame]:

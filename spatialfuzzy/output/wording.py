@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from numbers import Real
 
 import numpy as np
@@ -16,7 +17,7 @@ _COMMON = {
     "left_out": Label("Left out"),
     "id": Label("Id"),
 }
-_AMOUNTS = ("amount", "served", "load", "capacity", "quantity")
+_AMOUNTS = ("amount", "served", "load", "capacity", "quantity", "short")
 
 
 def number(value: float) -> str:
@@ -80,6 +81,11 @@ def names(frame: pd.DataFrame) -> pd.Series:
     """Each row's name, or its id where it has none."""
     given = frame["name"].astype(object)
     return given.where(given.notna() & (given != ""), frame["id"].astype(object)).astype(str)
+
+
+def credits(given: Iterable[str]) -> list[str]:
+    """Credits to join in a line: each once, without a full stop."""
+    return list(dict.fromkeys(credit.rstrip(". ") for credit in given))
 
 
 def verdict(plan: Plan) -> str:

@@ -95,3 +95,58 @@ def without_positions(plan):
         setattr(plan, name, frame.set_geometry(gpd.GeoSeries([None] * len(frame), crs=4326)))
     plan.hazards = plan.roads = None
     return plan
+
+
+def plan_with_recovery():
+    """Two products go from one store to two shops. In the recovery, shop `b` loses 30 of its 40 bolts."""
+    store, shops = Point(10.0, 50.0), {"a": Point(10.1, 50.0), "b": Point(10.0, 50.1)}
+
+    def flows(recovery, *rows):
+        return layer(
+            "from_layer from to_layer to quantity km minutes product recovery route",
+            *(
+                ("stores", "s", "shops", shop, quantity, 9.0, np.nan, product, recovery, "straight", way)
+                for shop, product, quantity in rows
+                for way in [LineString([store, shops[shop]])]
+            ),
+        )
+
+    ideal = [("a", "nuts", 100.0), ("a", "bolts", 20.0), ("b", "bolts", 40.0)]
+    after = [("a", "nuts", 100.0), ("a", "bolts", 20.0), ("b", "bolts", 10.0)]
+    deliveries = [
+        (shop, product, recovery, amount, served)
+        for recovery, rows in (("ideal plan", ideal), ("after the fire", after))
+        for (shop, product, served), (_, _, amount) in zip(rows, ideal, strict=True)
+    ]
+    return small_plan(
+        sites=layer(
+            "layer id name open load capacity status left_out",
+            ("stores", "s", "Store", True, 160.0, np.nan, "required", "", store),
+        ),
+        demand=layer(
+            "layer id name amount served state site_layer site km minutes",
+            ("shops", "a", "", 120.0, 120.0, "served", "stores", "s", 9.0, np.nan, shops["a"]),
+            ("shops", "b", "", 40.0, 40.0, "served", "stores", "s", 9.0, np.nan, shops["b"]),
+        ),
+        flows=flows("ideal plan", *ideal),
+        alternative_flows=flows("after the fire", *after),
+        tables={"deliveries": pd.DataFrame(deliveries, columns=["demand", "product", "recovery", "amount", "served"])},
+        labels=Labels(
+            layers={"shops": Label("Shops", "units")},
+            legs={("stores", "shops"): Label("Deliveries", "units")},
+            pickers=("product", "recovery"),
+            alternatives=("recovery",),
+        ),
+        unreachable=[],
+        hazards=None,
+        roads=None,
+    )
+
+
+def moved_east(plan, degrees):
+    """The plan at another longitude, wrapped into -180 to 180."""
+    for name in ("sites", "demand", "flows", "hazards", "roads"):
+        frame = getattr(plan, name)
+        moved = frame.geometry.transform(lambda xy: np.column_stack([(xy[:, 0] + degrees + 180) % 360 - 180, xy[:, 1]]))
+        setattr(plan, name, frame.set_geometry(moved))
+    return plan

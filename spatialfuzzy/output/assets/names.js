@@ -29,24 +29,30 @@
       if (!map) return;
       this.clear();
       const inView = map.getBounds();
-      const points = this.view.showing().reverse().filter(({ layer }) => layer.named).flatMap(({ layer, popups, marks }) =>
+      const pointsOf = ({ layer, popups, marks }) =>
         marks.filter((mark) => mark.getRadius && inView.contains(mark.getLatLng())).map((mark) => ({
           text: sf.word(popups.titles, mark.feature.properties.index),
           at: map.latLngToLayerPoint(mark.getLatLng()),
           reach: mark.getRadius() + 2,
           minor: Boolean(layer.group),
-        })),
-      );
+        }));
+      const showing = this.view.showing().reverse();
+      const points = showing.filter(({ layer }) => layer.named).flatMap(pointsOf);
+      const others = showing.filter(({ layer }) => layer.uncovered).flatMap(pointsOf);
       if (points.length > MOST_IN_VIEW) return;
-      this.ruler.font = `600 11px ${getComputedStyle(this.pane).fontFamily}`;
-      const taken = points.map(({ at, reach }) => L.bounds(at.subtract([reach, reach]), at.add([reach, reach])));
+      this.ruler.font = `500 10.5px ${getComputedStyle(this.pane).fontFamily}`;
+      const taken = points.concat(others.length > MOST_IN_VIEW ? [] : others).map(({ at, reach }) => L.bounds(at.subtract([reach, reach]), at.add([reach, reach])));
+      const legend = this.view.fold?.getBoundingClientRect();
+      const pointAt = (clientX, clientY) => map.mouseEventToLayerPoint({ clientX, clientY });
+      if (legend) taken.push(L.bounds(pointAt(legend.left - 12, legend.top), pointAt(legend.right, legend.bottom)));
+      const frame = L.bounds(map.containerPointToLayerPoint([0, 0]), map.containerPointToLayerPoint(map.getSize()));
       const written = [];
       for (const { text, at, reach, minor } of points) {
         if (written.some((other) => other.text === text && other.at.distanceTo(at) < 30)) continue;
-        const width = Math.min(this.ruler.measureText(text).width + 5, 150);
+        const width = Math.min(this.ruler.measureText(text).width + 5, 170);
         const corners = [[reach, -HEIGHT / 2], [-reach - width, -HEIGHT / 2], [-width / 2, -reach - HEIGHT], [-width / 2, reach]];
         const boxes = corners.map((corner) => L.bounds(at.add(corner), at.add(corner).add([width, HEIGHT])));
-        const box = boxes.find((candidate) => !taken.some((other) => other.overlaps(candidate)));
+        const box = boxes.find((candidate) => frame.contains(candidate) && !taken.some((other) => other.overlaps(candidate)));
         if (!box) continue;
         taken.push(box);
         written.push({ text, at });

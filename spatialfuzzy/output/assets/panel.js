@@ -5,11 +5,13 @@
   const { element } = sf;
   const MOST_NOTES = 200;
 
-  function notes([heading, sentences]) {
+  // The first list is always open, and so is any that is short.
+  function notes([heading, sentences], position) {
     if (!sentences.length) return null;
     const items = sentences.slice(0, MOST_NOTES).map((sentence) => element("li", "", sentence));
     if (sentences.length > MOST_NOTES) items.push(element("li", "", `and ${sf.number(sentences.length - MOST_NOTES)} more`));
-    return Object.assign(element("details", "", element("summary", "", heading), element("ul", "", items)), { open: true });
+    const open = position === 0 || sentences.join("").length < 400;
+    return Object.assign(element("details", "", element("summary", "", `${heading} (${sentences.length})`), element("ul", "", items)), { open });
   }
 
   // Adds the panel to the page, and gives the function that fills it for a scene. The slot is left alone.

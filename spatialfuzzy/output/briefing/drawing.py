@@ -33,8 +33,8 @@ _MARKERS = {
     "cross": ("X", 2.1),
 }
 _LINES_IN_A_PATH = 2_000  # Agg refuses a path of very many more
-_MOST_NAMES = 90
-_NAME_SIZE = 6.8
+_MOST_POINTS, _MOST_NAMES = 250, 70
+_NAME_SIZE = 6.5
 
 
 def draw_layer(axes: Axes, layer: Layer) -> None:
@@ -56,7 +56,11 @@ def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
     dimension, stroke = shapely.get_dimensions(shapes[0]), symbol.stroke or "none"
     if dimension == 0:
         name, width = _MARKERS.get(symbol.shape, ("o", 2.0))
-        paint = {"facecolors": symbol.fill or "none", "edgecolors": stroke, "linewidths": POINTS * symbol.outline}
+        paint: dict[str, Any] = {
+            "facecolors": symbol.fill or "none",
+            "edgecolors": stroke,
+            "linewidths": POINTS * symbol.outline,
+        }
         marker = MarkerStyle(name, joinstyle="round")
         axes.scatter(xy[:, 0], xy[:, 1], s=(width * sizes[owner]) ** 2, marker=marker, zorder=1, **paint)
     elif dimension == 1:
@@ -81,21 +85,21 @@ def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
 
 
 def write_names(axes: Axes, layers: Sequence[Layer]) -> None:
-    """Name the points of the named layers, the top layer first, wherever a name covers no other and no such point."""
-    figure: Any = axes.figure
-    per_point, points = figure.dpi / 72, []
+    """Name the points of the named layers, the top layer first, wherever there is room."""
+    per_point, named, taken = axes.figure.dpi / 72, [], []
     for layer in reversed(layers):
-        shown = layer.shown()
-        if layer.named and layer.popups and len(points) + (shown >= 0).sum() <= _MOST_NAMES:
-            for n in np.flatnonzero(shown >= 0):
-                radius = layer.symbols[shown[n]].size if layer.size is None else layer.size[n]
-                at = shapely.get_coordinates(layer.geometry[n])[0]
-                points.append((layer.popups.titles[n], at, POINTS * radius + 2, bool(layer.group)))
-    spots = [axes.transData.transform(at) for _, at, _, _ in points]
-    reaches = [per_point * (reach - 0.5) for _, _, reach, _ in points]
-    taken = [Bbox([spot - reach, spot + reach]) for spot, reach in zip(spots, reaches, strict=True)]
+        points = np.flatnonzero((layer.shown() >= 0) & (shapely.get_dimensions(layer.geometry) == 0))
+        if not (layer.named or layer.uncovered) or len(points) > _MOST_POINTS:
+            continue
+        for n, symbol in zip(points.tolist(), layer.shown()[points], strict=True):
+            at = shapely.get_coordinates(layer.geometry[n])[0]
+            reach = POINTS * (layer.symbols[symbol].size if layer.size is None else layer.size[n]) + 1.5
+            spot = axes.transData.transform(at)
+            taken.append(Bbox([spot - per_point * reach, spot + per_point * reach]))
+            if layer.named and layer.popups:
+                named.append((layer.popups.titles[n], at, spot, reach + 0.5, bool(layer.group)))
     written: list[tuple[str, np.ndarray]] = []
-    for (title, at, reach, minor), spot in zip(points, spots, strict=True):
+    for title, at, spot, reach, minor in named[:_MOST_NAMES]:
         words = "".join(wrapped(title, inches=1.5, size=_NAME_SIZE, most=1))
         repeated = any(title == other and np.hypot(*(spot - there)) < 20 * per_point for other, there in written)
         if words and writable(words) == words and not repeated and _place(axes, words, at, reach, minor, taken):

@@ -49,7 +49,7 @@ def print_map(scene: Scene) -> PrintMap:
     total = top + height + bottom
     with matplotlib.rc_context():
         matplotlib.rcdefaults()  # the user's own Matplotlib settings are back after the block
-        matplotlib.rcParams["hatch.linewidth"] = 0.5
+        matplotlib.rcParams.update({"hatch.linewidth": 0.5, "text.hinting": "no_hinting"})
         figure = Figure(figsize=(_WIDTH, total), dpi=_DPI)
         canvas = FigureCanvasAgg(figure)
         axes = figure.add_axes((_MARGIN / _WIDTH, bottom / total, _MAP_WIDTH / _WIDTH, height / total))
@@ -64,6 +64,17 @@ def print_map(scene: Scene) -> PrintMap:
         _write_lines(sheet, footer, top + height + 0.1)
         _draw_legend(sheet, legend, top)
         _draw_scale_bar(sheet, km_per_inch, top + height)
+        if _cropped(axes, layers):
+            corner, backing = (_MARGIN + _MAP_WIDTH - 0.08, top + height - 0.09), {"fc": WHITE, "ec": "none", "pad": 2}
+            write(
+                sheet,
+                *corner,
+                "Outlying places are beyond the frame",
+                size=_SMALL,
+                color=SOFT,
+                ha="right",
+                bbox=backing,
+            )
         canvas.draw()
     png = io.BytesIO()
     Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
@@ -114,6 +125,12 @@ def _frame(axes: Axes, scene: Scene, height: float) -> float:
     axes.set(xlim=(x - across, x + across), ylim=(y - up, y + up), xticks=[], yticks=[], facecolor=PAPER)
     axes.spines[:].set(color="#b9bfc6", linewidth=0.6)
     return degrees_per_inch * _KM_PER_DEGREE
+
+
+def _cropped(axes: Axes, layers: list[Layer]) -> bool:
+    """Whether some demand lies wholly outside the frame."""
+    frame = shapely.box(*axes.viewLim.extents)
+    return any(shapely.disjoint(frame, layer.geometry).any() for layer in layers if layer.group)
 
 
 def _draw_scale_bar(sheet: Axes, km_per_inch: float, bottom: float) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from spatialfuzzy.errors import some
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.briefing.travel import bands, spread
 from spatialfuzzy.output.rows import demand_layer, is_true, legs, shortfall, site_kinds
@@ -44,6 +45,7 @@ def report_html(plan: Plan, picture: PrintMap | None) -> str:
         style=asset("page.css") + asset("report.css"),
         verdict=wording.verdict(plan),
         figures=wording.key_figures(plan),
+        credits=wording.credits(plan.credits),
         picture=picture,
         png=base64.b64encode(picture.png).decode() if picture else "",
         sites=[_sites(plan, kind, sites) for kind, sites in site_kinds(plan).items()],
@@ -120,8 +122,8 @@ def _left_out(plan: Plan) -> dict[str, Any]:
     demand, label = plan.demand, wording.layer_label(plan, demand_layer(plan))
     demand = demand.assign(short=shortfall(demand)).sort_values("short", ascending=False, kind="stable")
     cut_off = is_true(demand["state"] == "unreachable")
-    groups = {"cannot be reached and so not in the plan": demand[cut_off]}
-    groups["not served in full"] = demand[~cut_off & (demand["short"] > 0)]
+    groups = {"cannot be reached, and are not in the plan": demand[cut_off]}
+    groups["are not served in full"] = demand[~cut_off & (demand["short"] > 0)]
     total, sentences, lists = demand["amount"].sum(), [], []
     for words, points in groups.items():
         if len(points):
@@ -137,8 +139,13 @@ def _left_out(plan: Plan) -> dict[str, Any]:
         sentences.append(f"{column_label(plan, cover).text}: {outside:,} of {len(demand):,} demand points lack it.")
     barred = plan.sites[plan.sites["left_out"].fillna("") != ""]
     if len(barred):
-        kinds = [wording.layer_label(plan, kind).text for kind in barred["layer"]]
-        columns = [*_named(barred), (Label("Kind"), kinds), (Label("Why"), barred["left_out"])]
+        reasons = list(barred.groupby(["layer", "left_out"], sort=False))
+        columns = [
+            (Label("Kind"), [wording.layer_label(plan, kind).text for (kind, _), _ in reasons]),
+            (Label("Why"), [why for (_, why), _ in reasons]),
+            (Label("Sites"), [len(sites) for _, sites in reasons]),
+            (Label("Which"), [some((f"\u2068{name}\u2069" for name in names(sites)), 3) for _, sites in reasons]),
+        ]
         lists.append(_table(f"Sites that could not be used: {len(barred):,}", columns, file="sites.csv"))
     return {"sentences": sentences, "tables": lists}
 
@@ -166,4 +173,5 @@ def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         elif value is not None and value != []:
-            yield f"{prefix}{key}", value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            short = json.loads(json.dumps(value), parse_float=lambda digits: float(f"{float(digits):.8g}"))
+            yield f"{prefix}{key}", value if isinstance(value, str) else json.dumps(short, ensure_ascii=False)

@@ -16,7 +16,6 @@ from openpyxl.utils import get_column_letter
 
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.rows import tables
-from spatialfuzzy.output.scene.plan import ASSUMED
 from spatialfuzzy.plan import Plan
 
 #: Writing more takes minutes, and the CSV files have them all.
@@ -58,7 +57,11 @@ def _summary_rows(plan: Plan, every: dict[str, pd.DataFrame]) -> Iterator[tuple[
     for name, value in plan.objectives.items():
         label = wording.objective_label(plan, name)
         yield label.text, value, label.unit
-    for heading, sentences in {ASSUMED: plan.assumptions, "Warning": plan.warnings, "Credit": plan.credits}.items():
+    for heading, sentences in {
+        "Assumption": plan.assumptions,
+        "Warning": plan.warnings,
+        "Credit": plan.credits,
+    }.items():
         yield from ((heading, sentence) for sentence in sentences)
     for name, table in every.items():
         if len(table) > MOST_ROWS:

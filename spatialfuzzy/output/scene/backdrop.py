@@ -15,12 +15,12 @@ from spatialfuzzy.output.scene.parts import Layer, Popups, Symbol
 
 _MOST_ROADS = 150_000
 ROAD_SYMBOLS = (
-    Symbol("line", stroke="#8f969e", size=1.5, opacity=0.8),
-    Symbol("line", stroke="#9aa1a8", size=0.9, opacity=0.8),
-    Symbol("line", stroke="#a9afb6", size=0.5, opacity=0.7),
+    Symbol("line", stroke="#7d858e", size=1.3, opacity=0.65),
+    Symbol("line", stroke="#7d858e", size=0.8, opacity=0.6),
+    Symbol("line", stroke="#7d858e", size=0.5, opacity=0.45),
 )
 CLOSED_SYMBOL = Symbol("line", stroke=ALARM, size=0.8, opacity=0.65, dashed=True)
-HAZARD_SYMBOL = Symbol("area", fill=HAZARD, stroke=HAZARD, opacity=0.14, outline=0.9, hatched=True)
+HAZARD_SYMBOL = Symbol("area", fill=HAZARD, stroke=HAZARD, opacity=0.2, outline=1.0, hatched=True)
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ class DemandLayers:
             layers.append(
                 Layer("unreachable", "Unreachable", self.points, [cross], marked, count=count, popups=self.popups)
             )
-        return layers
+        return [replace(layer, uncovered=True) for layer in layers]
 
     def _shortage(self) -> list[Layer]:
         rows, detailed = self._deliveries()
@@ -119,7 +119,9 @@ class DemandLayers:
         return rows.assign(short=shortfall(rows)), detailed
 
     def _symbol(self, fill: str, label: str = "") -> Symbol:
-        return Symbol("area" if self.areas else "circle", label, fill, palette.WHITE, outline=0.7, opacity=0.45)
+        return Symbol("area" if self.areas else "circle", label, fill, palette.WHITE, outline=0.7, opacity=0.34)
 
     def _layer(self, key: str, title: str, symbols: list[Symbol], symbol: np.ndarray) -> Layer:
-        return Layer(key, title, self.shapes, symbols, symbol, self.sizes, popups=self.popups, group="demand")
+        return Layer(
+            key, title, self.shapes, symbols, symbol, self.sizes, popups=self.popups, uncovered=True, group="demand"
+        )

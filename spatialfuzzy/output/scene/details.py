@@ -45,26 +45,25 @@ def picks(plan: Plan, frame: pd.DataFrame) -> dict[str, NDArray[np.intp]]:
     }
 
 
-def totals(plan: Plan, frame: pd.DataFrame, column: str, count: int) -> tuple[NDArray[np.float64], float]:
+def totals(plan: Plan, frame: pd.DataFrame, column: str, count: int = 0) -> tuple[NDArray[np.float64], float]:
     """The sums of `column` by `feature` in the plan itself, and the largest such sum in any alternative."""
     options = [option for key, option in picks(plan, frame).items() if key in plan.labels.alternatives]
     feature, values = frame["feature"].to_numpy(), frame[column].to_numpy(dtype=float, na_value=0.0)
     own = np.all([np.ones(len(frame), dtype=bool), *(option <= 0 for option in options)], axis=0)
-    sums = np.bincount(feature[own], values[own], minlength=count)
+    sums = np.bincount(feature[own], values[own], minlength=count).astype(float)
     largest = pd.Series(values).groupby([feature, *options]).sum().max() if len(frame) else 0.0
     return sums, float(max(largest, sums.max(initial=0)))
 
 
-def size_keys(symbol: Symbol, scale: Scale, unit: str) -> list[Symbol]:
-    """Legend keys for a large and a small round amount."""
-    if scale.top <= 0:
+def size_keys(symbol: Symbol, scale: Scale, unit: str, amounts: NDArray[np.float64]) -> list[Symbol]:
+    """Legend keys for a large round amount and, where the `amounts` go that low, a small one."""
+    top = float(amounts.max(initial=0)) or scale.top
+    if top <= 0:
         return [symbol]
-    amounts = [_round_down(scale.top), _round_down(scale.top / 5)]
-    return [
-        replace(symbol, label=quantity(amount, unit), size=float(scale(amount)))
-        for amount in amounts
-        if amount >= 1 or scale.top < 1
-    ]
+    keys = [top] if (amounts == top).all() else [_round_down(top)]
+    if (amounts < keys[0] / 2).any() and not 1 <= top < 5:
+        keys.append(_round_down(top / 5))
+    return [replace(symbol, label=quantity(amount, unit), size=float(scale(amount))) for amount in keys]
 
 
 def _round_down(amount: float) -> float:

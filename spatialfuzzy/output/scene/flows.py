@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -20,24 +21,34 @@ _MANY = 300
 
 
 def flow_layers(plan: Plan, centre: float) -> list[Layer]:
-    """The legs that have positions, the main one on top."""
+    """The legs that have positions, the main one on top. Legs in the same unit share one scale of widths."""
     colours = leg_colours(plan)
-    located = {leg: flows for leg, flows in legs(plan, every_flow(plan)).items() if flows.geometry.notna().any()}
-    return [_leg_layer(plan, leg, flows, colours[leg], centre) for leg, flows in reversed(located.items())]
+    located = {
+        leg: flows.assign(feature=flows.groupby(["from", "to", "route"], sort=False, dropna=False).ngroup())
+        for leg, flows in legs(plan, every_flow(plan)).items()
+        if flows.geometry.notna().any()
+    }
+    tops = [(leg_label(plan, leg).unit, totals(plan, flows, "quantity")[1]) for leg, flows in located.items()]
+    widest = 6.0 if sum(flows["feature"].nunique() for flows in located.values()) < _MANY else 4.5
+    scales = {unit: Scale(top, 0.5, widest) for unit, top in sorted(tops)}
+    return [
+        _leg_layer(plan, leg, flows, colours[leg], scales[leg_label(plan, leg).unit], centre)
+        for leg, flows in reversed(located.items())
+    ]
 
 
-def _leg_layer(plan: Plan, leg: tuple[str, str], flows: gpd.GeoDataFrame, colour: str, centre: float) -> Layer:
-    """One line for all the rows that take the same way, whatever their product, period or vehicle."""
+def _leg_layer(
+    plan: Plan, leg: tuple[str, str], flows: gpd.GeoDataFrame, colour: str, scale: Scale, centre: float
+) -> Layer:
+    """One line for each `feature`: the rows that take the same way, whatever their product, period or vehicle."""
     label = leg_label(plan, leg)
-    flows = flows.assign(feature=flows.groupby(["from", "to", "route"], sort=False, dropna=False).ngroup())
     lines = flows.drop_duplicates("feature")
-    carried, top = totals(plan, flows, "quantity", len(lines))
-    scale = Scale(top, 0.6, 5.5 if len(lines) < _MANY else 3.0)
+    carried, _ = totals(plan, flows, "quantity")
     straight = (lines["route"] != "road").to_numpy()
     solid = Symbol("line", stroke=colour, opacity=0.75 if len(lines) < _MANY else 0.55, size=2)
     dashed = replace(solid, dashed=True, label="drawn straight, not along roads")
 
-    about = [
+    about: list[tuple[Label, Any]] = [
         (Label("From"), place_names(plan, lines["from_layer"], lines["from"])),
         (Label("To"), place_names(plan, lines["to_layer"], lines["to"])),
     ]
@@ -65,7 +76,7 @@ def _leg_layer(plan: Plan, leg: tuple[str, str], flows: gpd.GeoDataFrame, colour
         [solid, dashed],
         symbol=(straight & mixed).astype(np.intp),
         size=scale(carried) if breakdown is None else np.where(carried > 0, scale(carried), 0),
-        keys=size_keys(solid, scale, label.unit) + ([dashed] if mixed else []),
+        keys=size_keys(solid, scale, label.unit, carried) + ([dashed] if mixed else []),
         note="Drawn straight, not along roads." if straight.all() else "",
         popups=Popups([label.text] * len(lines), about),
         breakdown=breakdown,

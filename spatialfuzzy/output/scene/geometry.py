@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 Shapes = NDArray[np.object_]
 _LEAST_SPAN_DEGREES = 0.004
-_MOST_GROWTH = 1.35
+_MOST_GROWTH = 1.4
+_ENOUGH_FOR_OUTLIERS = 50
 
 
 def central_longitude(*frames: gpd.GeoDataFrame | None) -> float:
@@ -50,13 +51,17 @@ def extent(*groups: Shapes) -> tuple[float, float, float, float]:
 
 
 def framing(needed: Shapes, *wished: Shapes) -> tuple[float, float, float, float]:
-    """The extent of what is `needed`, and of each `wished` group that does not make it much larger."""
-    bounds = extent(needed)
-    limit = _MOST_GROWTH * _span(bounds)
-    for group in wished:
-        wider = extent(np.array([shapely.box(*bounds)]), group)
-        bounds = wider if _span(wider) <= limit else bounds
-    return bounds
+    """The extent of what is `needed`, and of as many `wished` groups, in order, as do not make it much larger."""
+    choices = [extent(needed, *wished[:count]) for count in range(len(wished) + 1)]
+    return next(bounds for bounds in reversed(choices) if _span(bounds) <= _MOST_GROWTH * _span(choices[0]))
+
+
+def without_outliers(points: Shapes) -> Shapes:
+    """The points but for the outermost twentieth on each side, where there are enough to tell."""
+    xy = shapely.get_coordinates(points)
+    if len(xy) < _ENOUGH_FOR_OUTLIERS:
+        return points
+    return shapely.points(np.quantile(xy, [0.05, 0.95], axis=0))
 
 
 def _span(bounds: tuple[float, float, float, float]) -> float:

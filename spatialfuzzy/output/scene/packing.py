@@ -50,7 +50,9 @@ class _Store:
 
 
 def _layer(layer: Layer, store: _Store) -> dict[str, Any]:
-    return {name: getattr(layer, name) for name in ("key", "title", "note", "named", "visible", "group")} | {
+    return {
+        name: getattr(layer, name) for name in ("key", "title", "note", "named", "uncovered", "visible", "group")
+    } | {
         "caption": layer.caption(),
         "shapes": store.add(layer.geometry, _shapes),
         "popups": layer.popups and store.add(layer.popups, _popups),

@@ -23,7 +23,7 @@ HAZARD = "#0072b2"
 ALARM = "#b2182b"
 GOOD = "#44aa99"
 BAD = "#e69f00"
-CATCHMENTS = ("#44aa99", "#ddcc77", "#cc6677", "#88ccee", "#aa4499", "#999933", "#7b6fc4", "#117733")
+CATCHMENTS = ("#44aa99", "#ddcc77", "#cc6677", "#88ccee", "#aa4499", "#999933", "#7b6fc4", "#3f9b5b")
 LEGS = ("#27313d", "#d55e00", "#5d3a9b", "#009e73", "#56b4e9")
 #: The upper end of each class of shortage, as a share of the need, with its words and colour.
 SHORTAGES = (
@@ -33,6 +33,7 @@ SHORTAGES = (
     (1.0, "not served", "#67001f"),
 )
 SITE_SHAPES: tuple[Shape, ...] = ("square", "triangle", "diamond", "hexagon", "star")
+_SAMPLED_POINTS = 3_000
 
 
 def leg_colours(plan: Plan) -> dict[tuple[str, str], str]:
@@ -50,18 +51,22 @@ def site_looks(plan: Plan) -> dict[str, tuple[Shape, str]]:
 
 
 def catchment_colours(plan: Plan) -> dict[tuple[str, str], str]:
-    """A colour for each site that serves demand, by layer and id. Sites that share a colour are far apart."""
+    """A colour for each site that serves demand, by layer and id. Catchments that share a colour are far apart."""
     points = anchors(placed(plan.demand, central_longitude(plan.demand)))
-    where = pd.DataFrame({"x": shapely.get_x(points), "y": shapely.get_y(points)}, index=plan.demand.index)
-    served = plan.demand["site"].notna() & (plan.demand["site"] != "")
-    middles = where[served].groupby([plan.demand["site_layer"][served], plan.demand["site"][served]]).median()
-    xy = middles.fillna(0).to_numpy()
-    room = np.full((len(CATCHMENTS), len(xy)), np.inf)  # from each site to the nearest of each colour
+    where = np.nan_to_num(shapely.get_x(points) + 1j * shapely.get_y(points))
+    groups = plan.demand.groupby(["site_layer", "site"], sort=False).indices.items()
+    members = {site: rows for site, rows in groups if isinstance(site[1], str) and site[1]}
+    if not members:
+        return {}
+    each = max(_SAMPLED_POINTS // len(members), 1)
+    samples = {site: where[rows[:: -(-len(rows) // each)]] for site, rows in members.items()}
+    middle = np.concatenate(list(samples.values())).mean()
+    painted = [np.empty(0, dtype=complex) for _ in CATCHMENTS]
     colours = {}
-    for site in np.argsort(np.hypot(*(xy - xy.mean(axis=0)).T)) if len(xy) else ():
-        colour = int(room[:, site].argmax())
-        room[colour] = np.minimum(room[colour], np.hypot(*(xy - xy[site]).T))
-        colours[middles.index[site]] = CATCHMENTS[colour]
+    for site in sorted(samples, key=lambda site: abs(samples[site].mean() - middle)):
+        colour = int(np.argmax([np.abs(samples[site][:, None] - others).min(initial=np.inf) for others in painted]))
+        painted[colour] = np.concatenate([painted[colour], samples[site]])
+        colours[site] = CATCHMENTS[colour]
     return colours
 
 

@@ -98,6 +98,8 @@ class Layer:
     popups: Popups | None = None
     #: Write the popups' titles beside the points, as far as there is room.
     named: bool = False
+    #: Keep names off the points, unless they are everywhere.
+    uncovered: bool = False
     visible: bool = True
     #: Of the layers of one group, which would hide each other, only one shows at a time.
     group: str = ""

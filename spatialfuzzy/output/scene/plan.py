@@ -11,13 +11,13 @@ from spatialfuzzy.output.scene.backdrop import Backdrop, backdrop
 from spatialfuzzy.output.scene.demand import DemandLayers
 from spatialfuzzy.output.scene.details import pickers
 from spatialfuzzy.output.scene.flows import flow_layers
-from spatialfuzzy.output.scene.geometry import central_longitude, framing
+from spatialfuzzy.output.scene.geometry import central_longitude, framing, without_outliers
 from spatialfuzzy.output.scene.palette import catchment_colours
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.sites import open_site_layers, unused_site_layers
 from spatialfuzzy.plan import Plan
 
-ASSUMED = "Assumed or illustrative"
+ASSUMED = "Assumptions"
 
 
 def plan_backdrop(plan: Plan) -> Backdrop:
@@ -42,18 +42,20 @@ def plan_scene(plan: Plan, *, behind: Backdrop | None = None) -> Scene:
     served = [demand.by_site(catchments), *demand.covers()] if located else []
     flows, chosen = flow_layers(plan, centre), open_site_layers(plan, centre, catchments)
     unused = unused_site_layers(plan, centre)
-    ground = [*served, *behind.layers, *flows] if demand.areas else [*behind.layers, *flows, *served]
-    needed = np.concatenate([demand.points, *(layer.geometry for layer in flows + (chosen or unused))])
+    ground = [*behind.layers, *unused, *flows]
+    left_out = demand.left_out() if located else []
+    marked = [layer.geometry[layer.shown() >= 0] for layer in left_out + (chosen or unused)]
+    needed = np.concatenate([without_outliers(demand.points), *marked])
     return Scene(
         title=plan.title,
-        layers=[*ground, *unused, *(demand.left_out() if located else []), *chosen],
-        bounds=framing(needed, demand.shapes, *(layer.geometry for layer in unused)),
+        layers=[*(served + ground if demand.areas else ground + served), *left_out, *chosen],
+        bounds=framing(needed, demand.points, *(layer.geometry for layer in flows), demand.shapes),
         verdict=wording.verdict(plan),
         sound=plan.status == "optimal",
         lead=plan.decision,
         figures=wording.key_figures(plan),
         notes={ASSUMED: plan.assumptions, "Warnings": [*plan.warnings, *_not_drawn(plan)]},
-        credits=plan.credits,
+        credits=wording.credits(plan.credits),
         pickers=pickers(plan),
     )
 

@@ -11,12 +11,14 @@ import pandas as pd
 from spatialfuzzy.output.rows import is_true, site_kinds
 from spatialfuzzy.output.scene.details import fields, size_keys
 from spatialfuzzy.output.scene.geometry import anchors, placed
-from spatialfuzzy.output.scene.palette import ALARM, INK, WHITE, colours_of, site_looks
+from spatialfuzzy.output.scene.palette import GREY, INK, SOFT, WHITE, colours_of, site_looks
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scale, Shape, Symbol
 from spatialfuzzy.output.wording import layer_label, names
 from spatialfuzzy.plan import Label, Plan
 
-_MANY = 60
+_MANY_UNUSED = 180
+#: The least and the largest radius of a marker, for up to so many open sites of a kind.
+_RADII = ((10, (6.0, 10.5)), (60, (4.0, 9.5)), (np.inf, (3.0, 7.0)))
 
 
 def open_site_layers(plan: Plan, centre: float, catchments: dict[tuple[str, str], str]) -> list[Layer]:
@@ -38,13 +40,13 @@ def unused_site_layers(plan: Plan, centre: float) -> list[Layer]:
     looks = site_looks(plan)
     barred = sites["left_out"].notna() & (sites["left_out"] != "")
     symbol, classes = pd.MultiIndex.from_arrays([sites["layer"], barred]).factorize(sort=False)
-    size = 3.4 if len(sites) < 3 * _MANY else 2.4
+    size = 3.4 if len(sites) < _MANY_UNUSED else 2.4
     symbols = [
         Symbol(
             looks[kind][0],
             layer_label(plan, kind).text + (", unusable" if unusable else ""),
-            fill="#f4c7c3" if unusable else WHITE,
-            stroke=ALARM if unusable else "#5b6570",
+            fill=GREY if unusable else WHITE,
+            stroke=SOFT,
             size=size,
             outline=0.9,
         )
@@ -78,7 +80,7 @@ def _open_layer(
     label = layer_label(plan, kind)
     sites = sites.sort_values("load", ascending=False, kind="stable")
     load = sites["load"].to_numpy(dtype=float, na_value=0.0)
-    scale = Scale(float(load.max()), *((4.5, 10.5) if len(sites) < _MANY else (3.0, 7.0)))
+    scale = Scale(float(load.max()), *next(radii for most, radii in _RADII if len(sites) <= most))
     serving = any(layer == kind for layer, _ in catchments)
     plain = Symbol(look[0], fill="#d5d9de" if serving else look[1], stroke=INK, outline=1.4, size=6)
     symbol, fills = pd.factorize(np.array(colours_of(sites["layer"], sites["id"], catchments, str(plain.fill))))
@@ -89,7 +91,7 @@ def _open_layer(
         [replace(plain, fill=str(fill)) for fill in fills],
         symbol=symbol,
         size=scale(load) if scale.top > 0 else None,
-        keys=size_keys(plain, scale, label.unit),
+        keys=size_keys(plain, scale, label.unit, load),
         popups=Popups(names(sites).tolist(), fields(plan, sites, label.unit, without=("layer", "name", "open"))),
         count=len(sites),
         named=True,
