@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from spatialfuzzy.cli.console import ProgressLines, say, warn
+from spatialfuzzy.errors import InputError
 
 
 def _option(metavar: str, text: str, **more: Any) -> Any:
@@ -55,6 +56,8 @@ def fetch(
     for path in filter(None, [population, population_table, *(hazard or [])]):
         require(path)
     hazards = [Hazard(path, threshold=threshold if path.suffix.lower() in RASTERS else None) for path in hazard or []]
+    if threshold is not None and all(each.threshold is None for each in hazards):
+        raise InputError("--threshold applies to a --hazard that is a raster. Give one, or leave it out.")
     check_writable(output, names=[ROADS_FILE, SCENARIO_FILE])
 
     progress("read OpenStreetMap")
@@ -70,6 +73,7 @@ def fetch(
         total=total_population,
         cell_m=cell_size,
         model=model,
+        hazards=hazards,
     )
     progress("choose sites")
     written = study.write_scenario(output, model=model, demand=demand, hazards=hazards, m2_per_person=area_per_person)

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import shapely
@@ -17,7 +17,6 @@ from spatialfuzzy.data.depth import RASTERS
 from spatialfuzzy.data.files import READABLE
 from spatialfuzzy.data.geometry import polygons_in
 from spatialfuzzy.data.hazard import Hazard
-from spatialfuzzy.data.osm import CREDIT
 from spatialfuzzy.data.osm.download import MARGIN_DEGREES, Selector, Servers, download_extract, find_boundary
 from spatialfuzzy.data.osm.extract import cut_highways, is_extract
 from spatialfuzzy.data.osm.features import Features, read_osm_features
@@ -33,7 +32,7 @@ from spatialfuzzy.fetch.writing import ROADS_FILE, SCENARIO_FILE, Written, draft
 from spatialfuzzy.network.roads import Mode, RoadNetwork
 from spatialfuzzy.network.rules import KEYS, RoadRules
 
-Outline = str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
+Outline: TypeAlias = str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
 ESTIMATES = ("auto", "buildings", "roads")
 
 
@@ -85,7 +84,7 @@ class StudyArea:
         settings, findings = Servers.parse(servers, "servers"), Findings()
         path = _as_path(area)
         inputs = [Path(given) for given in (path, boundary) if isinstance(given, str | os.PathLike)]
-        name = path.name.partition(".")[0] if path else "the area"
+        name = path.name.partition(".")[0].removesuffix("-latest") if path else "the area"
         with tempfile.TemporaryDirectory() as scratch:
             if path and is_extract(path):
                 extract, outline = path, None if boundary is None else _outline(boundary, findings)
@@ -134,6 +133,7 @@ class StudyArea:
         total: float | None = None,
         cell_m: float | None = None,
         model: str = "shelter",
+        hazards: Sequence[Hazard] = (),
     ) -> gpd.GeoDataFrame:
         """Grid cells with an `id` and a `population`. `attrs["assumptions"]` says how they were estimated.
 
@@ -147,10 +147,11 @@ class StudyArea:
             Without `population`: from "buildings", from "roads", or "auto" for buildings where they are well mapped.
         total
             Scale the cells to this many people.
-        cell_m, model
-            The side of a cell. By default, the smallest with which `model` solves in about a minute.
+        cell_m, model, hazards
+            The side of a cell. By default, the smallest with which `model` solves in about a minute, for the people
+            in the `hazards` if there are any.
         """
-        most = recipe_for(model).cells
+        recipe = recipe_for(model)
         _require_positive("The total population", total)
         _require_positive("The cell size", cell_m)
         if estimate not in ESTIMATES:
@@ -170,9 +171,9 @@ class StudyArea:
         if total is not None:
             scaled = f"{dots.basis} It is scaled to the given total of {total:,.0f}."
             dots = replace(dots, people=dots.people * total / dots.people.sum(), basis=scaled)
-        cells = gather(dots, self.roads, self._region, cell_m, most)
+        cells = gather(dots, self.roads, self._region, cell_m, recipe.cells, hazards if recipe.exposed_only else ())
         gathered = f"People are gathered in cells of {cells.attrs['cell_m']:g} m, and travel from the middle of theirs."
-        cells.attrs |= {"assumptions": [dots.basis, gathered], "credits": [dots.credit or f"Population from {CREDIT}"]}
+        cells.attrs |= {"assumptions": [dots.basis, gathered], "credits": [dots.credit] if dots.credit else []}
         return cells
 
     def write_scenario(
@@ -190,7 +191,7 @@ class StudyArea:
         demand is the people in them, and sites are offered outside them. A file from an earlier call that has been
         edited since is kept as `NAME.edited.EXT`. The result has the `scenario` path, `notes` and `warnings`.
         """
-        cells = self.demand(model=model) if demand is None else demand
+        cells = self.demand(model=model, hazards=hazards) if demand is None else demand
         sites = {group: self.sites(group, m2_per_person=m2_per_person) for group in GROUPS}
         roads = self.roads
         for hazard in hazards:

@@ -64,11 +64,11 @@ class Draft:
         self.layer(name, frame.drop(columns="piece"), comment, **keys)
         if junctions:
             self.assumptions.append(
-                f"{junctions} of the {len(offered)} candidate {name} are road junctions, not known sites: "
-                "OpenStreetMap has too few there. Their capacity, if any, is assumed."
+                f"Where OpenStreetMap has too few {name}, the candidates are road junctions, not known sites "
+                f"({junctions} of {len(offered)}){', with an assumed capacity' * ('capacity' in keys)}."
             )
         more = f"; {spare} more in the file are not offered" if spare else ""
-        self.notes.append(f"{name}: {len(offered) - junctions} mapped sites and {junctions} road junctions{more}")
+        self.notes.append(f"{name}: {len(offered) - junctions} mapped, and {junctions} at road junctions{more}")
 
     def table(self, name: str, columns: Mapping[str, Any], comment: str, **keys: Any) -> None:
         self.files[f"{name}.csv"] = csv_bytes(pd.DataFrame(columns))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import shapely
 
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.data.geometry import split_at_antimeridian, standing_points
+from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.limits import check_rows
 from spatialfuzzy.fetch.people import Dots
 from spatialfuzzy.fetch.region import Region
@@ -25,18 +28,25 @@ def pieces_at(roads: RoadNetwork, lonlat: Floats, piece: Ints | None = None) -> 
     return np.where(snaps.metres <= MAX_SNAP_M - 1, (roads.graph.piece if piece is None else piece)[snaps.stretch], -1)
 
 
-def gather(dots: Dots, roads: RoadNetwork, region: Region, cell_m: float | None, most: int) -> gpd.GeoDataFrame:
+def gather(
+    dots: Dots, roads: RoadNetwork, region: Region, cell_m: float | None, most: int, hazards: Sequence[Hazard]
+) -> gpd.GeoDataFrame:
     """Cells with `id` and `population`, each drawn around where its people are. The total is kept.
 
     A square that holds parts of two islands, or people far from any road, gives a cell for each. Without `cell_m`,
-    the size is the smallest that gives about `most` cells on the roads. `attrs["cell_m"]` holds the size used.
+    the size is the smallest that gives about `most` cells on the roads, and in the `hazards` if there are any.
+    `attrs["cell_m"]` holds the size used.
     """
     blocks = _blocks(region.to_metres(dots.lonlat), dots.people, min(_BLOCK_M, cell_m or _BLOCK_M))
     xy = blocks[["x", "y"]].to_numpy()
     piece = pieces_at(roads, region.to_lonlat(xy))
     if cell_m is None:
-        most += 2 * len(np.unique(piece))
-        counts = (len(_cells(xy[piece >= 0], piece[piece >= 0], size)[0]) for size in _SIZES_M)
+        served = piece >= 0
+        if hazards:
+            points = shapely.points(region.to_lonlat(xy))
+            served &= np.any([hazard.touches(points) for hazard in hazards], axis=0)
+        most += 2 * len(np.unique(piece[served]))
+        counts = (len(_cells(xy[served], piece[served], size)[0]) for size in _SIZES_M)
         cell_m = next((size for size, count in zip(_SIZES_M, counts, strict=True) if count <= most), _SIZES_M[-1])
     keys, cell = _cells(xy, piece, cell_m)
     check_rows(len(keys), f"A grid of {cell_m:g} m")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -33,7 +34,7 @@ _LARGEST_HOME_M2 = 1000
 _WELL_MAPPED, _NEARBY_M = 0.7, 60
 _DOT_KM = 0.05
 
-Source = str | Path | pd.DataFrame | Layer
+Source: TypeAlias = str | Path | pd.DataFrame | Layer
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from spatialfuzzy.data.files import require
 from spatialfuzzy.data.limits import check_pixels
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.fetch.people import Dots
-from spatialfuzzy.fetch.region import Region
+from spatialfuzzy.fetch.region import Region, moved
 
 #: A larger pixel is divided, so that its people are shared among the cells that it covers.
 _DOT_M = 250
@@ -54,11 +54,11 @@ def _dots(raster: Any, path: Path, region: Region, findings: Findings) -> Iterat
     matrix = np.reshape(tuple(raster.transform)[:6], (2, 3))
 
     def lonlat_of(pixels: Floats) -> Floats:
-        return np.column_stack(projection.transform(*(pixels @ matrix[:, :2].T + matrix[:, 2]).T, direction="INVERSE"))
+        return moved(projection, pixels @ matrix[:, :2].T + matrix[:, 2], "INVERSE")
 
     for half in _halves(region.outline):
         edge = shapely.get_coordinates(shapely.segmentize(half.convex_hull, 0.01))
-        pixels = np.linalg.solve(matrix[:, :2], (np.column_stack(projection.transform(*edge.T)) - matrix[:, 2]).T).T
+        pixels = np.linalg.solve(matrix[:, :2], (moved(projection, edge) - matrix[:, 2]).T).T
         size = np.array([raster.width, raster.height])
         if not np.isfinite(pixels).all():
             continue

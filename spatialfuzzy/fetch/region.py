@@ -18,7 +18,7 @@ class Region:
     def __init__(self, road_lonlat: Floats, outline: shapely.Geometry | None) -> None:
         west, south, east, north = bounds_of(road_lonlat)
         if outline is None:
-            box = shapely.box(west, south, east, north).buffer(MARGIN_DEGREES, join_style="mitre")
+            box = shapely.box(*np.array([west, south, east, north]) + MARGIN_DEGREES * np.array([-1, -1, 1, 1]))
             outline = split_at_antimeridian(np.array([shapely.transform(box, wrap)]))[0]
         self.outline = outline
         shapely.prepare(outline)
@@ -29,15 +29,16 @@ class Region:
         return shapely.intersects_xy(self.outline, *lonlat.T)
 
     def to_metres(self, lonlat: Floats) -> Floats:
-        return self._move(lonlat, "FORWARD")
+        return moved(self._flatten, lonlat)
 
     def to_lonlat(self, xy: Floats) -> Floats:
-        return self._move(xy, "INVERSE")
+        return moved(self._flatten, xy, "INVERSE")
 
     def flat(self, shapes: np.ndarray) -> np.ndarray:
         """WGS 84 shapes in metres."""
         return shapely.transform(shapes, self.to_metres)
 
-    def _move(self, points: Floats, direction: str) -> Floats:
-        x, y = points.T.tolist() if len(points) == 1 else points.T  # pyproj would take arrays of one for scalars
-        return np.column_stack(self._flatten.transform(x, y, direction=direction))
+
+def moved(projection: Transformer, points: Floats, direction: str = "FORWARD") -> Floats:
+    x, y = points.T.tolist() if len(points) == 1 else points.T  # pyproj would take arrays of one for scalars
+    return np.column_stack(projection.transform(x, y, direction=direction))

@@ -141,7 +141,7 @@ def _mapped_floor(places: pd.DataFrame, buildings: gpd.GeoDataFrame, region: Reg
     inside = shapely.intersects(outlines[place], shapely.point_on_surface(shapes[building]))
     owner, building = np.unique(np.column_stack([site[place], building])[inside], axis=0).T
     floor = floor_m2(buildings.iloc[building], region.flat(shapes[building]))
-    return np.bincount(owner, floor / np.bincount(building)[building], minlength=len(site))
+    return np.bincount(owner, floor / np.bincount(building)[building], minlength=len(site)).astype(float)
 
 
 def _stated(parts: list[Mapping[str, str]], group: str, kind: Kind) -> tuple[Floats | None, str]:

@@ -30,6 +30,8 @@ _LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
 
 def tag_text(value: Any) -> str:
     """A cell or an attribute as OpenStreetMap would write it."""
+    if isinstance(value, str | int):
+        return str(value).strip()
     if isinstance(value, list | tuple | set | np.ndarray):
         return ";".join(tag_text(part) for part in value)
     if pd.isna(value):

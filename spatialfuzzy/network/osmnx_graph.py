@@ -15,6 +15,7 @@ from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.data.osm.extract import Ways
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.network.earth import distance_m
+from spatialfuzzy.network.graph import ordinals
 from spatialfuzzy.network.lines import tag_text
 from spatialfuzzy.network.rules import KEYS
 
@@ -35,55 +36,65 @@ def ways_from_graph(graph: Any, source: str) -> Ways:
     if not hasattr(graph, "is_directed"):
         raise InputError(f"{source} is a {type(graph).__name__}. Give an OSMnx graph, or use RoadNetwork.from_lines.")
     number = {node: place for place, node in enumerate(graph.nodes)}
-    edges = list(graph.edges(data=True))
-    if not edges:
+    tails, heads, attributes = _edges(graph)
+    if not tails:
         raise InputError(f"{source} has no edges. Give a graph of the roads.")
     try:
-        nodes = np.array([(data["x"], data["y"]) for _, data in graph.nodes(data=True)], dtype=float)
-        stated = np.array([data.get("length", np.nan) for *_, data in edges], dtype=float) / 1000
+        nodes = np.array([[data[axis] for _, data in graph.nodes(data=True)] for axis in "xy"], dtype=float).T
+        stated = np.array([data.get("length", np.nan) for data in attributes], dtype=float) / 1000
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{source}: every node needs numbers x and y, and a length must be in metres.") from error
     if (stated < 0).any() or np.isinf(stated).any():
         raise InputError(f"{source} has edges of negative or infinite length. Correct them, or remove them.")
-    joins = np.array([(number[u], number[v]) for u, v, _ in edges])
-    xy, ends, way = _stretches(nodes, joins, np.array([data.get("geometry") for *_, data in edges], dtype=object))
+    joins = np.array([[number[node] for node in ends] for ends in (tails, heads)]).T
+    xy, ends, way = _stretches(nodes, joins, np.fromiter((data.get("geometry") for data in attributes), object))
     lonlat = _to_lonlat(xy, graph.graph.get("crs"), source)
 
     drawn = distance_m(lonlat[ends[:, 0]], lonlat[ends[:, 1]]) / 1000
     weight = drawn + 1e-15  # so that an edge drawn as a point still has its length
     km = np.where(np.isnan(stated[way]), drawn, stated[way] * weight / np.bincount(way, weight)[way])
-    tags = pd.DataFrame(
-        {key: [tag_text(data[key]) if key in data else "" for *_, data in edges] for key in (*KEYS, "speed_kph")},
-        dtype=object,
-    )
-    tags["oneway"] = "yes" if graph.is_directed() else _undirected_oneway(edges)
+    present = set().union(*attributes) - {"oneway"}
+    tags = pd.DataFrame("", index=range(len(joins)), columns=[*KEYS, "speed_kph"], dtype=object)
+    for key in present.intersection(tags):
+        tags[key] = pd.Series([tag_text(data[key]) if key in data else "" for data in attributes], dtype=object)
+    tags["oneway"] = "yes" if graph.is_directed() else list(map(_undirected_oneway, tails, attributes))
     return Ways(lonlat, ends, way, tags, km)
 
 
-def _undirected_oneway(edges: list[tuple[Any, Any, dict[str, Any]]]) -> list[str]:
+def _edges(graph: Any) -> tuple[list[Any], list[Any], list[dict[str, Any]]]:
+    """Three lists, since keeping a tuple for each edge would have the garbage collector walk the whole graph."""
+    tails, heads, attributes = [], [], []
+    for u, v, data in graph.edges(data=True):
+        tails.append(u)
+        heads.append(v)
+        attributes.append(data)
+    return tails, heads, attributes
+
+
+def _undirected_oneway(tail: Any, data: dict[str, Any]) -> str:
     """OSMnx keeps a one-way street's direction in `from` when it makes a graph undirected."""
-    return [
-        ("yes" if str(data["from"]) == str(u) else "-1")
-        if "from" in data and str(data.get("oneway")) == "True"
-        else "no"
-        for u, _, data in edges
-    ]
+    if "from" in data and str(data.get("oneway")) == "True":
+        return "yes" if str(data["from"]) == str(tail) else "-1"
+    return "no"
 
 
 def _stretches(nodes: Floats, joins: Ints, shapes: np.ndarray) -> tuple[Floats, Ints, Ints]:
     """Vertices, the ends of each stretch and its edge. Only edges between the same two nodes share inner vertices."""
-    bare = shapely.get_num_points(shapes) < 2
-    shapes[bare] = shapely.linestrings(nodes[joins[bare]])
-    first = shapely.get_coordinates(shapely.get_point(shapes, 0))
-    apart = np.linalg.norm(first[:, None] - nodes[joins], axis=2)
-    shapes = np.where(apart[:, 0] > apart[:, 1], shapely.reverse(shapes), shapes)
-    xy, edge = shapely.get_coordinates(shapes, return_index=True)
-    is_first, is_last = np.diff(edge, prepend=-1) != 0, np.diff(edge, append=-1) != 0
+    drawn = shapely.get_num_points(shapes)
+    counts = np.maximum(drawn, 2)
+    edge, place = np.repeat(np.arange(len(joins)), counts), ordinals(counts)
+    is_first, is_last = place == 0, place == counts[edge] - 1
+    xy = np.zeros((len(edge), 2))
+    xy[drawn[edge] > 0] = shapely.get_coordinates(shapes[drawn > 0])
+    apart = np.linalg.norm(xy[is_first, None] - nodes[joins], axis=2)
+    backwards = (apart[:, 0] > apart[:, 1])[edge]
+    xy = xy[np.arange(len(edge)) + backwards * (counts[edge] - 1 - 2 * place)]
     inner = ~is_first & ~is_last
     keys = np.column_stack([np.sort(joins, axis=1)[edge[inner]], xy[inner]])
-    distinct, which = np.unique(keys, axis=0, return_inverse=True)
+    which = pd.DataFrame(keys).groupby([0, 1, 2, 3], sort=False, dropna=False).ngroup().to_numpy()
+    distinct = keys[np.unique(which, return_index=True)[1]]
     vertex = np.empty(len(xy), dtype=np.int64)
-    vertex[is_first], vertex[is_last], vertex[inner] = joins[:, 0], joins[:, 1], len(nodes) + which.ravel()
+    vertex[is_first], vertex[is_last], vertex[inner] = joins[:, 0], joins[:, 1], len(nodes) + which
     return np.vstack([nodes, distinct[:, 2:]]), np.column_stack([vertex[~is_last], vertex[~is_first]]), edge[~is_last]
 
 

@@ -84,13 +84,13 @@ class RoadRules(Settings):
         return all(name in DRIVE_KMH or (foreign and name not in OSM_CLASSES) for name in names)
 
     def allowed(self, tags: pd.DataFrame, *, foreign: bool) -> Mask:
-        """The ways of a class in use that are neither areas nor barred."""
+        """The ways of a class in use that are neither areas nor barred. With "all", foreign data is used as it is."""
+        if foreign and self.classes == "all":
+            return np.ones(len(tags), dtype=bool)
         barred = np.zeros(len(tags), dtype=bool)
         for key in reversed(ACCESS[self.mode]):
             says_no = each(tags[key], lambda value: not {"no", "private"}.isdisjoint(split_values(value)), bool)
             barred = np.where(tags[key] != "", says_no, barred)
-        if foreign and self.classes == "all":
-            barred[:] = False
         area = each(tags["area"], lambda value: value.lower() == "yes", bool)
         return each(tags["highway"], lambda value: self.uses(value, foreign=foreign), bool) & ~barred & ~area
 

@@ -26,6 +26,7 @@ USER_AGENT = "spatialfuzzy (crisis logistics planning; through OSMnx)"
 ATTEMPTS = 3
 #: Seconds to wait after each kind of refusal, unless the server says how long.
 PAUSES_S = {429: 30.0, 502: 10.0, 503: 10.0, 504: 10.0}
+_CONTENTS = {"node": ("lon", "lat"), "way": ("nodes",), "relation": ("members",)}
 _WAY_OUT = (
     "Try again later, or work without a server: download an .osm.pbf extract (for example from "
     "download.geofabrik.de) and give that file to `spatialfuzzy fetch`, or as network.source."
@@ -159,6 +160,10 @@ def _hang_up(response: Any) -> None:
 def _elements(answer: dict[str, Any]) -> list[Any]:
     if "remark" in answer:
         raise _Failed(f"sent only part of the data, which is not used ({str(answer['remark'])[:200]})")
-    if not isinstance(answer.get("elements"), list):
+    try:
+        whole = all({"id", *_CONTENTS[item["type"]]} <= item.keys() for item in answer["elements"])
+    except (KeyError, TypeError):
+        whole = False
+    if not whole:
         raise _Failed("gave an unreadable answer")
     return answer["elements"]

@@ -1,0 +1,146 @@
+"""Road matrices beside networkx and pandarm, and how reading and snapping grow with the rows.
+
+Each row is measured in a fresh process. `memory_mb` is its peak above what it held once its input was loaded.
+"""
+
+from __future__ import annotations
+
+import gc
+import importlib
+import multiprocessing
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, wait
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import osmium
+import osmnx as ox
+import pandas as pd
+import psutil
+
+from spatialfuzzy.data.layer import Layer
+from spatialfuzzy.data.load import load_table
+from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.errors import Findings
+from spatialfuzzy.network.roads import RoadNetwork
+from spatialfuzzy.network.rules import DRIVE_KMH
+
+MALTA = Path("osm") / "malta-latest.osm.pbf"
+_held: list[Any] = []
+
+
+def matrix_rows(data: Path, quick: bool) -> list[dict[str, Any]]:
+    """A matrix between junctions of Malta's main island. Each tool starts from the same OSMnx graph, in memory."""
+    graph = _malta_graph(data)
+    size = (1000, 60) if quick else (5000, 300)
+    nodes = np.random.default_rng(0).choice(list(graph), sum(size), replace=False).tolist()
+    work = f"{size[0]:,} × {size[1]} matrix on Malta ({len(graph):,} nodes)"
+    tools = {
+        "networkx": (_by_networkx, "from the smaller side; km only"),
+        "spatialfuzzy": (_by_spatialfuzzy, "with snapping; km and minutes"),
+        "pandarm": (_by_pandarm, "km only"),
+    }
+    rows, reference = [], None
+    for tool, (job, note) in tools.items():
+        km, measured = _measure(job, tool, graph, nodes[: size[0]], nodes[size[0] :])
+        if reference is None:
+            reference = km
+        else:
+            note += f"; at most {1000 * np.abs(km - reference).max():.3f} m from networkx"
+        rows.append({"work": work, "tool": tool, **measured, "value": km.mean(), "bound": None, "note": note})
+    return rows
+
+
+def scaling_rows(data: Path, quick: bool) -> list[dict[str, Any]]:
+    """Reading a layer of points, and snapping them to Malta's roads, at n and 10 n rows. `value` is the rows done."""
+    roads = RoadNetwork.from_file(data / MALTA)
+    rng, rows = np.random.default_rng(0), []
+    with tempfile.TemporaryDirectory() as scratch:
+        for count in (10_000, 100_000) if quick else (100_000, 1_000_000):
+            lonlat = rng.choice(roads.graph.lonlat, count) + rng.normal(0, 0.001, (count, 2))
+            frame = pd.DataFrame({"id": [f"p{n}" for n in range(count)], "people": rng.integers(1, 500, count)})
+            csv, gpkg = Path(scratch) / f"{count}.csv", Path(scratch) / f"{count}.gpkg"
+            frame.assign(lon=lonlat[:, 0], lat=lonlat[:, 1]).to_csv(csv, index=False, float_format="%.6f")
+            gpd.GeoDataFrame(frame, geometry=gpd.points_from_xy(*lonlat.T), crs=4326).to_crs(32633).to_file(gpkg)
+            jobs = {"read CSV": (_read, csv), "read GeoPackage": (_read, gpkg), "snap": (_snap, roads, lonlat)}
+            for name, (job, *arguments) in jobs.items():
+                done, measured = _measure(job, "spatialfuzzy", *arguments)
+                row = {"work": f"{name}, {count:,} rows", "tool": "spatialfuzzy", **measured, "value": done}
+                rows.append({**row, "bound": None, "note": ""})
+    for small, large in zip(rows[:3], rows[3:], strict=True):
+        growth = [large[key] / max(small[key], 1e-3) for key in ("seconds", "memory_mb")]
+        large["note"] = "{:.1f} times the time and {:.1f} times the memory of a tenth of the rows".format(*growth)
+    return rows
+
+
+def _malta_graph(data: Path) -> nx.MultiDiGraph:
+    """OSMnx reads no PBF, so the drivable ways go through XML."""
+    driven = osmium.filter.TagFilter(*(("highway", name) for name in DRIVE_KMH))
+    with tempfile.TemporaryDirectory() as scratch:
+        xml = Path(scratch) / "malta.osm"
+        with osmium.BackReferenceWriter(xml, data / MALTA) as writer:
+            for way in osmium.FileProcessor(data / MALTA, osmium.osm.WAY).with_filter(driven):
+                writer.add(way)
+        return ox.truncate.largest_component(ox.graph_from_xml(xml), strongly=True)
+
+
+def _by_spatialfuzzy(graph: nx.MultiDiGraph, origins: list[int], destinations: list[int]) -> np.ndarray:
+    def points(nodes: list[int]) -> gpd.GeoSeries:
+        return gpd.GeoSeries.from_xy(*([graph.nodes[node][axis] for node in nodes] for axis in "xy"), crs=4326)
+
+    table = RoadNetwork.from_osmnx(graph, classes="all").matrix(points(origins), points(destinations))
+    return table["km"].to_numpy().reshape(len(origins), -1)
+
+
+def _by_networkx(graph: nx.MultiDiGraph, origins: list[int], destinations: list[int]) -> np.ndarray:
+    backward = graph.reverse(copy=False)
+    searches = (nx.single_source_dijkstra_path_length(backward, node, weight="length") for node in destinations)
+    return np.array([[metres[node] for node in origins] for metres in searches]).T / 1000
+
+
+def _by_pandarm(graph: nx.MultiDiGraph, origins: list[int], destinations: list[int]) -> np.ndarray:
+    import pandarm
+
+    nodes = pd.DataFrame({axis: dict(graph.nodes(data=axis)) for axis in "xy"})
+    edges = pd.DataFrame(list(graph.edges(data="length")), columns=["u", "v", "length"])
+    network = pandarm.Network(nodes["x"], nodes["y"], edges["u"], edges["v"], edges[["length"]], twoway=False, crs=4326)
+    metres = network.shortest_path_lengths(np.repeat(origins, len(destinations)), np.tile(destinations, len(origins)))
+    return np.reshape(metres, (len(origins), -1)) / 1000
+
+
+def _read(path: Path) -> int:
+    return len(load_table(InputSpec("demand", "demand", (FieldSpec("people"),)), Layer(path), Findings()))
+
+
+def _snap(roads: RoadNetwork, lonlat: np.ndarray) -> int:
+    return len(roads.router.snap(lonlat))
+
+
+def _measure(job: Callable[..., Any], tool: str, *arguments: Any) -> tuple[Any, dict[str, float]]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        process = psutil.Process(pool.submit(_load, tool, arguments).result())
+        before = peak = process.memory_info().rss
+        running = pool.submit(_timed, job)
+        while wait([running], timeout=0.01).not_done:
+            peak = max(peak, process.memory_info().rss)
+        result, seconds = running.result()
+    return result, {"seconds": seconds, "memory_mb": (peak - before) / 1e6}
+
+
+def _load(tool: str, arguments: tuple[Any, ...]) -> int:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # pandarm's C++ prints its progress
+    importlib.import_module(tool)
+    _held[:] = arguments
+    gc.collect()
+    return os.getpid()
+
+
+def _timed(job: Callable[..., Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return job(*_held), time.perf_counter() - start

@@ -1,0 +1,106 @@
+"""What fetch writes solves as it stands, and costs the analyst no work."""
+
+import tomllib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spatialfuzzy import read_scenario
+from spatialfuzzy.cli import run
+from spatialfuzzy.fetch.area import StudyArea
+from spatialfuzzy.fetch.draft import toml_value
+from tests.fetch.islands import Map, islands
+from tests.network import towns
+
+QUICK = {"solver.time_limit_s": 3, "solver.gap": 0.2}
+
+
+@pytest.fixture
+def extract(tmp_path):
+    return islands().save(tmp_path / "isles.osm")
+
+
+def fetch(area, folder, *options):
+    return run(["fetch", str(area), "-o", str(folder), "--cell-size", "1500", *map(str, options)])
+
+
+@pytest.mark.parametrize("model", ["shelter", "relief", "supply"])
+@pytest.mark.parametrize("flooded", [False, True])
+def test_both_islands_get_a_plan(extract, tmp_path, model, flooded):
+    towns.area(0.8, -1, 5.2, 0.7).to_crs(32632).to_file(tmp_path / "flood.shp")
+    assert fetch(extract, tmp_path / "out", "--model", model, *["--hazard", tmp_path / "flood.shp"] * flooded) == 0
+    plan = read_scenario(tmp_path / "out" / "scenario.toml", changes=QUICK).solve()
+    assert not plan.unreachable
+    west = plan.flows.geometry.bounds["minx"]
+    assert west.min() < towns.lonlat((2, 0))[0, 0] < towns.lonlat((4, 0))[0, 0] < west.max()
+    said = " ".join(plan.assumptions)
+    assert "rough estimate" in said
+    assert "road junctions, not known sites" in said
+
+
+def test_far_more_people_than_the_mapped_sites_hold(extract, tmp_path):
+    assert fetch(extract, tmp_path / "out", "--total-population", 3e6) == 0
+    assert not read_scenario(tmp_path / "out" / "scenario.toml", changes=QUICK).solve().unreachable
+
+
+def test_a_single_road_is_enough(tmp_path):
+    drawn = Map()
+    drawn.way([(0, 0), (1.5, 0)], highway="primary")
+    assert fetch(drawn.save(tmp_path / "road.osm"), tmp_path / "out") == 0
+    assert not read_scenario(tmp_path / "out" / "scenario.toml", changes=QUICK).solve().unreachable
+
+
+def test_edited_and_other_files_survive_a_second_fetch(extract, tmp_path, capsys):
+    out = tmp_path / "out"
+    fetch(extract, out)
+    (out / "scenario.toml").write_text("# my work")
+    (out / "notes.txt").write_text("mine")
+    assert fetch(extract, out) == 0
+    assert (out / "scenario.edited.toml").read_text() == "# my work"
+    assert (out / "notes.txt").read_text() == "mine"
+    assert "scenario.edited.toml" in capsys.readouterr().err
+
+
+def test_a_file_that_fetch_did_not_write_stops_it(extract, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "hubs.gpkg").write_text("mine")
+    assert fetch(extract, tmp_path / "out") == 2
+    assert [path.name for path in (tmp_path / "out").glob("[!.]*")] == ["hubs.gpkg"]
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--model", "releif"], "Did you mean 'relief'"),
+        (["--mode", "fly"], "drive"),
+        (["--cell-size", "0"], "above 0"),
+        (["--area-per-person", "nan"], "above 0"),
+        (["--population", "none.tif"], "none.tif"),
+        (["--estimate", "stars"], "buildings"),
+        (["--threshold", "0.3"], "raster"),
+    ],
+)
+def test_bad_options_write_nothing(extract, tmp_path, capsys, options, said):
+    assert fetch(extract, tmp_path / "out", *options) == 2
+    assert said in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_extract_without_roads_says_so(tmp_path):
+    drawn = Map()
+    drawn.node((0, 0), amenity="school")
+    with pytest.raises(ValueError, match="no roads to drive on"):
+        StudyArea.load(drawn.save(tmp_path / "bare.osm"))
+
+
+@pytest.mark.usefixtures("pauses")
+def test_a_failed_download_exits_5(server, tmp_path):
+    server.usual["/interpreter"] = 504
+    assert fetch("Twin Isles", tmp_path / "out", "--nominatim-url", server.url, "--overpass-url", server.url) == 5
+    assert not (tmp_path / "out").exists()
+
+
+@given(st.text() | st.text('"\\\n\x7f\x00#[]='))
+def test_any_text_stays_text_in_toml(text):
+    assert tomllib.loads(f"a = {toml_value({'b': [text]})}") == {"a": {"b": [text]}}
