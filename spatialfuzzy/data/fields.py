@@ -92,6 +92,9 @@ def locate(recipe: Recipe, field: FieldSpec, records: Records, key: str, finding
     name = recipe.columns[0] if recipe.parts else field.name
     single = records.find(name)
     ends = {end: records.find(f"{name}_{end}") for end in ENDS}
+    if not single and not all(ends.values()):  # names stay cut when a Shapefile is saved in another format
+        cut = {end: ends[end] or records.find_cut(f"{name}_{end}") for end in ENDS}
+        ends = cut if len(set(cut.values()) - {None}) == 3 else ends
     found = list(dict.fromkeys(column for column in ends.values() if column and column != single))
     if single:
         if found and not recipe.parts:
@@ -126,6 +129,7 @@ def near_misses(field: FieldSpec, unused: Sequence[str]) -> list[str]:
         if (name := plain_name(column))
         and (
             (len(wanted) > 3 and wanted in name)
+            or name[:6] == wanted[:6]
             or (len(name) > 2 and wanted.startswith(name))
             or difflib.get_close_matches(name, spellings, cutoff=0.8)
         )
@@ -183,11 +187,11 @@ def _check_values(
             value, cell = values[end, row], parts[end, row]
             return _range_fault(value, field) + ("" if value == cell else f" The cell holds {cell:g}, before `times`.")
 
-        records.report(findings, outside.any(axis=0), column, fault)
+        records.report(findings, np.asarray(outside.any(axis=0)), column, fault)
     if len(recipe.parts) == 3:
         records.report(
             findings,
-            (np.diff(np.nan_to_num(parts, nan=np.nan), axis=0) < 0).any(axis=0) | (parts[0] > parts[2]),
+            (parts[0] > parts[1]) | (parts[1] > parts[2]) | (parts[0] > parts[2]),
             "', '".join(recipe.columns),
             lambda row: (
                 f"{field.name} is {', '.join(map(_figure, parts[:, row]))}, with low above mode or mode above high. "

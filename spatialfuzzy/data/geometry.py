@@ -54,8 +54,7 @@ def to_wgs84(records: Records, shapes: np.ndarray, crs: Any, findings: Findings)
         wrong.raise_errors()
     if system.is_projected and len(points):
         _check_area_of_use(records.source, system, points, findings)
-    points[:, 0] += 360 * ((points[:, 0] < -180).astype(int) - (points[:, 0] > 180))
-    shapes = shapely.set_coordinates(shapely.force_2d(shapes), points)
+    shapes = shapely.set_coordinates(shapely.force_2d(shapes), _wrapped(points))
     areas = shapely.get_dimensions(shapes) == 2
     shapes[areas] = split_at_antimeridian(shapes[areas])
     invalid = np.flatnonzero(areas)[~shapely.is_valid(shapes[areas])]
@@ -63,6 +62,10 @@ def to_wgs84(records: Records, shapes: np.ndarray, crs: Any, findings: Findings)
         shapes[invalid] = _valid(shapes[invalid])
         records.facts["repaired"] = f"{len(invalid):,} invalid polygons"
     return shapes
+
+
+def _wrapped(points: Floats) -> Floats:
+    return points + np.outer((points[:, 0] < -180).astype(int) - (points[:, 0] > 180), [360, 0])
 
 
 def _valid(polygons: np.ndarray) -> np.ndarray:
@@ -118,7 +121,7 @@ def _check_area_of_use(source: str, system: CRS, points: Floats, findings: Findi
         )
 
 
-def crosses_antimeridian(shapes: np.ndarray) -> Mask:
+def _crossing(shapes: np.ndarray) -> Mask:
     """Shapes with an edge that would otherwise run the long way round the Earth."""
     west, _, east, _ = shapely.bounds(shapes).T
     crossing = east - west > 180
@@ -131,7 +134,10 @@ def crosses_antimeridian(shapes: np.ndarray) -> Mask:
 
 
 def split_at_antimeridian(shapes: np.ndarray) -> np.ndarray:
-    crossing = crosses_antimeridian(shapes)
+    """The shapes with longitudes from -180 to 180, cut in two where they cross that meridian."""
+    if (np.abs(shapely.bounds(shapes)) > 180).any():
+        shapes = shapely.transform(shapes, _wrapped)
+    crossing = _crossing(shapes)
     if not crossing.any():
         return shapes
     whole = _valid(shapely.transform(shapes[crossing], lambda xy: xy + np.outer(xy[:, 0] < 0, [360, 0])))

@@ -1,6 +1,11 @@
 """The most that spatialfuzzy reads. Each limit is far above a large city, and is tried before the heavy work."""
 
+from collections.abc import Callable
+
 from spatialfuzzy.errors import InputError
+
+#: One of the checks below.
+Limit = Callable[[int, str], None]
 
 MOST_ROWS = 2_000_000
 MOST_CELLS = 50_000_000

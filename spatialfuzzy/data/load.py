@@ -14,9 +14,8 @@ from spatialfuzzy.arrays import Texts
 from spatialfuzzy.data.fields import ENDS, Recipe, locate, near_misses, parse_recipe, read_numbers, read_text
 from spatialfuzzy.data.geometry import split_at_antimeridian, standing_points
 from spatialfuzzy.data.layer import Layer
-from spatialfuzzy.data.limits import check_rows
 from spatialfuzzy.data.options import option_names
-from spatialfuzzy.data.positions import POSITION_COLUMNS, read_shapes
+from spatialfuzzy.data.positions import POSITION_COLUMNS, read_shapes, report_empty
 from spatialfuzzy.data.records import Records, as_text
 from spatialfuzzy.data.sources import read_records
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
@@ -47,6 +46,8 @@ def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findin
     with own.collecting():
         if spec.role != "table":
             geometry = _geometry(layer, records, own)
+    if geometry is None or geometry[-1] is None:
+        _check_no_totals(records, own)
     fields = _fields(spec, recipes, records, own)
     if spec.key not in ((), ("id",)) and all(name in fields for name in spec.key):
         _check_unique(records, {name: fields[name] for name in spec.key}, own)
@@ -78,12 +79,11 @@ def _read(spec: InputSpec, layer: Layer, recipes: Mapping[str, Recipe], findings
         records.frame.index = pd.RangeIndex(1, len(records) + 1)
     if layer.keep and len(records):
         records = records.keep(layer.keep, spec.section, findings)
-    check_rows(len(records), records.source)
     return records
 
 
 def _has_own_index(records: Records) -> bool:
-    return records.facts["format"].endswith("DataFrame") or any(records.frame.index.names)
+    return records.facts["format"] == "DataFrame" or any(records.frame.index.names)
 
 
 def _ids(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> Texts:
@@ -100,8 +100,6 @@ def _ids(spec: InputSpec, layer: Layer, records: Records, findings: Findings) ->
         records.facts["ids"] = "the frame's index" if _has_own_index(records) else NUMBERED
     records.report(findings, ids == "", column, lambda _: "the id is blank. Give each row its own id.")
     _check_unique(records.take(ids != ""), {"id": ids[ids != ""]}, findings, column)
-    if len(ids) > 1 and ids[-1].casefold().rstrip(":") in _TOTALS:
-        findings.error(f"{records.source}, row {records.rows[-1]}: '{ids[-1]}' looks like a row of totals. Remove it.")
     return ids
 
 
@@ -123,16 +121,21 @@ def _check_unique(records: Records, key: Mapping[str, Any], findings: Findings, 
     records.report(findings, first != np.arange(len(records)), column, fault)
 
 
+def _check_no_totals(records: Records, findings: Findings) -> None:
+    for text in map(as_text, records.frame.iloc[-1, :2] if len(records) > 1 else ()):
+        if text.casefold().rstrip(":") in _TOTALS:
+            findings.error(f"{records.source}, row {records.rows[-1]}: '{text}' looks like a row of totals. Remove it.")
+
+
 def _geometry(layer: Layer, records: Records, findings: Findings) -> np.ndarray | None:
     shapes = read_shapes(records, findings, crs=layer.crs, x=layer.x, y=layer.y)
     if shapes is None:
         return None
-    within = records.facts.get("position", "geometry")
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    records.report(findings, absent, None, lambda _: f"the position is empty ({within}). Add it, or remove the row.")
+    report_empty(records, absent, findings)
     reach = np.abs(shapely.bounds(shapes)).max(axis=1)
     if (reach > 0).any() and reach[reach > 0].min() > 3:
-        fault = f"the position is 0, 0 ({within}), which stands for an unknown place. Correct it, or remove the row."
+        fault = "the position is 0, 0, which stands for an unknown place. Correct it, or remove the row."
         records.report(findings, reach == 0, None, lambda _: fault)
     lines = shapely.get_dimensions(shapes) == 1
     if (lines & ~absent).any():
@@ -195,7 +198,7 @@ def check_references(specs: Sequence[InputSpec], tables: Mapping[str, Table], fi
         for field in spec.fields:
             if spec.name not in tables or field.refers_to not in tables or field.name not in tables[spec.name]:
                 continue
-            table, target = tables[spec.name], tables[field.refers_to]
+            table, target = tables[spec.name], tables[str(field.refers_to)]
             texts = table.column(field.name)
 
             def fault(row: int, name: str = field.name, texts: Texts = texts, target: Table = target) -> str:

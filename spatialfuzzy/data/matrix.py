@@ -82,11 +82,11 @@ class Matrix:
         check_cells(len(origins) * len(destinations), f"The matrix from {leg}")
         own = Findings(warnings=findings.warnings)
         expected = [*KNOWN_COLUMNS, *filter(None, self.options.values())]
-        records = read_records(self.source, self.reading, leg, own, expected)
+        records = read_records(self.source, self.reading, leg, own, expected, check_cells)
         source = records.source
         if not len(records) or not records.names:
             raise InputError(f"{source} has no rows. Give one for each pair that has a path.")
-        pairs = read_pairs(records, self.options, "network.matrices", own)
+        pairs = read_pairs(records, self.options, {*origins.ids, *destinations.ids}, own)
         del records
         own.raise_errors()
         cells = _cells(pairs, origins, destinations, source, own)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from spatialfuzzy.arrays import Floats, Ints, Texts
 from spatialfuzzy.data.records import Records, as_text, coded_texts, plain_name
 from spatialfuzzy.errors import Findings, InputError, some
 
+_SECTION = "network.matrices"
 ORIGINS = ("origin", "OriginName", "origin_id", "from", "from_id", "OriginOID", "InputID", "source", "source_id")
 DESTINATIONS = (
     *("destination", "DestinationName", "destination_id", "to", "to_id", "DestinationOID", "TargetID"),
@@ -94,16 +96,16 @@ class Pairs:
     assumed: str | None = None
 
 
-def read_pairs(records: Records, options: dict[str, str | None], section: str, findings: Findings) -> Pairs:
-    """`options` holds the matrix's keys for columns and units."""
+def read_pairs(records: Records, options: dict[str, str | None], ids: set[str], findings: Findings) -> Pairs:
+    """`options` holds the matrix's keys for columns and units; `ids` are those of both layers."""
     if any(records.frame.index.names) and records.frame.index.nlevels == 2:
         records = replace(records, frame=records.frame.reset_index(allow_duplicates=True))
     origin, destination = (
-        records.require(given, f"{section}.{key}") if (given := options[key]) else records.find(*usual)
+        records.require(given, f"{_SECTION}.{key}") if (given := options[key]) else records.find(*usual)
         for key, usual in (("origin", ORIGINS), ("destination", DESTINATIONS))
     )
     if not (options["origin"] or options["destination"]) and (named := _arcgis_names(records)):
-        return _long(records, named, options, section, findings)
+        return _long(records, named, options, findings)
     if origin and destination:
         if plain_name(origin) == "originoid" or (plain_name(origin) == "originid" and records.find("DestinationRank")):
             findings.warn(
@@ -111,13 +113,13 @@ def read_pairs(records: Records, options: dict[str, str | None], section: str, f
                 "points. Check that they are the layers' own ids."
             )
         sides = [_side(records, column, findings) for column in (origin, destination)]
-        return _long(records, sides, options, section, findings)
+        return _long(records, sides, options, findings)
     if destination or options["km"] or options["minutes"] or records.find("km", "minutes") in records.names[1:]:
         raise InputError(
             f"{records.source}: its columns of ids were not recognised among {some(records.names, 12)}. "
-            f"Name them with {section}.origin and {section}.destination."
+            f"Name them with {_SECTION}.origin and {_SECTION}.destination."
         )
-    return _wide(records, origin, options, findings)
+    return _wide(records, origin, options, ids, findings)
 
 
 def _arcgis_names(records: Records) -> list[Side] | None:
@@ -137,17 +139,16 @@ def _side(records: Records, column: str, findings: Findings) -> Side:
     return Side(codes, ids)
 
 
-def _long(
-    records: Records, sides: list[Side], options: dict[str, str | None], section: str, findings: Findings
-) -> Pairs:
-    values, assumed, unclear = {}, None, []
+def _long(records: Records, sides: list[Side], options: dict[str, str | None], findings: Findings) -> Pairs:
+    values: dict[str, Floats] = {}
+    assumed, unclear = None, []
     timed = options["time_unit"] and not options["distance_unit"] and not records.find(*TIME.columns, *TIME.unstated)
     if timed and not options["minutes"]:  # QNEAT3 has one column for either measure
         options = {**options, "minutes": records.find("total_cost")}
     taken = {records.find(name) for name in (options["km"], options["minutes"]) if name}
     for measure in MEASURES:
         given, unit = options[measure.key], options[measure.unit_key]
-        column = records.require(given, f"{section}.{measure.key}") if given else None
+        column = records.require(given, f"{_SECTION}.{measure.key}") if given else None
         column = column or records.find(*measure.columns, *measure.unstated)
         if not column or (not given and column in taken):
             continue
@@ -168,7 +169,7 @@ def _long(
         del values["km"]
     if not values:
         lacking = f"{records.source} has no column km or minutes among {some(records.names, 12)}. "
-        raise InputError(*unclear or [f"{lacking}Name one with {section}.km or {section}.minutes."])
+        raise InputError(*unclear or [f"{lacking}Name one with {_SECTION}.km or {_SECTION}.minutes."])
     for problem in unclear:
         findings.warn(f"{problem} Until then it is not used.")
     return Pairs(sides[0], sides[1], records.rows, values, assumed)
@@ -178,7 +179,9 @@ def _look_up(units: dict[str, str] | dict[str, str | None], column: str, records
     return next((unit for name, unit in units.items() if records.find(name) == column), None)
 
 
-def _wide(records: Records, origin: str | None, options: dict[str, str | None], findings: Findings) -> Pairs:
+def _wide(
+    records: Records, origin: str | None, options: dict[str, str | None], ids: set[str], findings: Findings
+) -> Pairs:
     frame, names = records.frame, records.names
     in_frame = records.facts["format"] in ("DataFrame", "Parquet")
     labelled = not frame.index.equals(pd.RangeIndex(len(frame))) or frame.index.name
@@ -209,7 +212,9 @@ def _wide(records: Records, origin: str | None, options: dict[str, str | None], 
         )
     measure, unit = stated[0] if stated else (DISTANCE, "km")
     destinations = Side(np.arange(len(names))[None], np.array(names, object))
-    values = {measure.key: _values(records, names, measure, unit, findings).T}
+    used = [name.removeprefix("'") in ids or name in ids for name in names]  # other columns may hold notes
+    values = {measure.key: np.full((len(records), len(names)), np.inf)}
+    values[measure.key][:, used] = _values(records, list(compress(names, used)), measure, unit, findings).T
     assumed = None if stated else "the table"
     return Pairs(replace(origins, codes=origins.codes[:, None]), destinations, records.rows[:, None], values, assumed)
 

@@ -18,7 +18,7 @@ _PLAIN = str.maketrans(
     {chr(ord(zero) + digit): str(digit) for zero in _ZEROS for digit in range(10)}
     | dict.fromkeys("\xa0\u202f\u2009’٬", " ")
     | dict.fromkeys("\u200b\u200e\u200f\u061c\u202a\u202b\u202c\ufeff", "")
-    | {"−": "-", "–": "-", "—": "-", "،": ",", "٪": "%", "٫": "\x01"}
+    | {"−": "-", "–": "-", "—": "-", "،": ",", "．": ".", "－": "-", "٪": "%", "٫": "\x01"}
 )
 
 

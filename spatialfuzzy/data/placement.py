@@ -13,7 +13,7 @@ from spatialfuzzy.data.geometry import great_circle_km, polygons_in
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.sources import describe
 from spatialfuzzy.data.table import Table
-from spatialfuzzy.errors import Findings
+from spatialfuzzy.errors import Findings, some
 
 Bounds = tuple[float, float, float, float]
 #: Kilometres from each of some points to where they ought to be.
@@ -30,6 +30,7 @@ def check_placement(tables: Sequence[Table], road_bounds: Bounds | None, finding
     """
     placed = [(table, _sample(table.lonlat)) for table in tables if table.lonlat is not None and len(table)]
     for table, points in placed:
+        _check_rows(table, findings.error if road_bounds is None else findings.warn)
         others = [other for owner, other in placed if owner is not table]
         if road_bounds is not None:
             distance = _to_bounds(road_bounds)
@@ -44,6 +45,20 @@ def check_placement(tables: Sequence[Table], road_bounds: Bounds | None, finding
             _check_among(table, points, others, findings)
 
 
+def _check_rows(table: Table, record: Callable[[str], None]) -> None:
+    """Name single rows whose coordinates are swapped. Beside roads they are merely out of reach."""
+    if table.lonlat is None or len(table) < 3:
+        return
+    middle = np.median(table.lonlat, axis=0)
+    away = great_circle_km(table.lonlat, middle)
+    swapped = (away > _MIRROR_KM) & (great_circle_km(table.lonlat[:, ::-1], middle) < 2 * _NEAR_KM)
+    if swapped.any():
+        record(
+            f"{table.source}, row {some(table.rows[swapped])}: this lies {away[swapped][0]:,.0f} km from the other "
+            "rows, and its latitude and longitude look swapped. Swap them in the file."
+        )
+
+
 def _check_among(table: Table, points: Floats, others: list[Floats], findings: Findings) -> None:
     """Far layers are fine in a supply chain: only one that a single slip would carry onto the rest is refused."""
     distance = _to_points(np.concatenate(others))
@@ -53,7 +68,8 @@ def _check_among(table: Table, points: Floats, others: list[Floats], findings: F
     cause = _cause(points, table.facts.get("crs", ""), distance, max(_NEAR_KM, min(away / 10, _MIRROR_KM)))
     if cause:
         either = " (Or it is the other layer that is misplaced.)" if len(others) == 1 else ""
-        findings.error(
+        by_chance = len(points) < 3 and away < 1000
+        (findings.warn if by_chance else findings.error)(
             f"{table.source}: all of {table.name} lies {away:,.0f} km from the other layers. {cause}{either}"
         )
 

@@ -36,7 +36,9 @@ def as_text(value: Any) -> str:
     """A cell as the text that its owner sees: 12.0 in a column of numbers is 12."""
     if isinstance(value, str):
         text = value.strip(_PADDING)
-        return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else text  # how exports keep zeros from Excel
+        if not text.isascii():
+            text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+        return text[2:-1] if text[:2] == '="' and text[-1] == '"' else text  # how exports keep zeros from Excel
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):
@@ -93,12 +95,15 @@ class Records:
                 raise InputError(
                     f"{self.source} has {len(alike)} columns named '{wanted}' ({some(alike)}). Rename or remove one."
                 )
-            if found := (alike[0] if alike else self._cut(wanted)):
+            if alike:
+                return alike[0]
+            if self.facts.get("format") in ("Shapefile", "dBASE") and (found := self.find_cut(wanted)):
                 return found
         return None
 
-    def _cut(self, wanted: str) -> str | None:
-        if self.facts.get("format") not in ("Shapefile", "dBASE") or len(wanted) <= _SHAPEFILE_NAME:
+    def find_cut(self, wanted: str) -> str | None:
+        """The column that a Shapefile would make of a long name."""
+        if len(wanted) <= _SHAPEFILE_NAME:
             return None
         cut = wanted[:_SHAPEFILE_NAME].casefold()
         found = next((name for name in self.names if name.casefold() == cut.strip()), None)
@@ -140,6 +145,8 @@ class Records:
         for name, values in wanted.items():
             codes, texts = coded_texts(self.frame[self.require(name, f"{section}.keep")])
             present, asked = [text.casefold() for text in texts], {as_text(value).casefold() for value in values}
+            if not any(isinstance(value, str) for value in values):
+                present = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", text) for text in present]
             kept &= np.array([text in asked for text in present], bool)[codes]
             for value in sorted(asked.difference(present)):
                 message = f"{section}.keep: no row of {self.source} has {name} = '{value}'. {suggest(value, texts)}"
@@ -174,7 +181,7 @@ class Records:
                 text = as_text(self.frame[columns[column]].iloc[place])
                 return f"{self.source}, row {self.rows[place]}, column '{columns[column]}': '{text}'"
 
-            mark = self.decimal or self._mark(read, largest, count, locate, findings)
+            mark = self._mark(read, largest, count, locate, findings)
             values[~typed], blank[~typed] = read.read(mark), read.blank
             self._report_unread(columns, np.isnan(values) & ~blank, mark, findings)
         return values, blank
@@ -191,11 +198,13 @@ class Records:
     def _mark(
         self, read: numerals.Numerals, largest: float, count: bool, locate: Callable[[int], str], findings: Findings
     ) -> str:
-        """The decimal mark: by the column's own cells, else by the rest of the file, else by its format."""
+        """The decimal mark: by the column's own cells, else as stated, else by the rest of the file or its format."""
         own = read.marks(largest)
-        if len(own) == 1:
-            return own.pop()
         unsure = np.flatnonzero(read.ambiguous)
+        if len(own) == 1 and not (self.decimal and len(unsure) and largest > 360):
+            return own.pop()
+        if self.decimal:
+            return self.decimal
         if own or not len(unsure):  # cells with the rarer mark will be reported as unreadable
             return "," if np.isnan(read.comma).sum() < np.isnan(read.point).sum() else "."
         cell = int(unsure[0])

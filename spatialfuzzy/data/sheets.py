@@ -1,4 +1,4 @@
-"""CSV files and workbooks: finding the table among titles and empty rows."""
+"""CSV files, and finding a sheet's table among titles and empty rows."""
 
 from __future__ import annotations
 
@@ -6,34 +6,32 @@ import csv
 import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import closing
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from spatialfuzzy.data.files import check_archive, choose, read_bytes
-from spatialfuzzy.data.limits import check_cells
+from spatialfuzzy.data.files import read_bytes
+from spatialfuzzy.data.limits import Limit
 from spatialfuzzy.data.options import Reading
 from spatialfuzzy.data.records import Records, as_text, column_names, plain_name
 from spatialfuzzy.data.text import decode
 from spatialfuzzy.errors import Findings, InputError, some
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_HEAD_ROWS = 60
+HEAD_ROWS = 60
 _LARGE = 1_000_000
 _TEXT = pd.StringDtype("pyarrow")
 
 
-def read_delimited(path: Path, source: str, how: Reading, expected: Collection[str], findings: Findings) -> Records:
+def read_delimited(
+    path: Path, source: str, how: Reading, expected: Collection[str], limit: Limit, findings: Findings
+) -> Records:
     """A CSV file, every cell as text. `expected` column names help to tell the header from a title."""
     data = read_bytes(path, source)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -47,20 +45,24 @@ def read_delimited(path: Path, source: str, how: Reading, expected: Collection[s
         delimiter, text = delimiter or stated[1], text[stated.end() :]
     lines = _first_lines(text)
     delimiter = delimiter or max(_DELIMITERS, key=lambda option: _regularity(lines, option))
-    head = list(itertools.islice(_rows(lines, delimiter, source, strict=False), _HEAD_ROWS))
+    head = list(itertools.islice(_rows(lines, delimiter, source, strict=False), HEAD_ROWS))
     if not any(len(row) > 1 for row in head):
         delimiter = how.delimiter or ","
-    top = _header(head, source, how, expected)
+    top = find_header(head, source, how, expected)
+    limit(text.count("\n") - top - 1, source)
+    if '" ' in text:
+        text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
+        lines = _first_lines(text)
     facts = {"format": f"CSV with {_DELIMITERS.get(delimiter, repr(delimiter))}", "encoding": encoding}
     frame = _regular_body(text, lines, top, head[top], delimiter) if len(text) > _LARGE else None
     if frame is None:
         body = list(itertools.islice(_rows(io.StringIO(text), delimiter, source), top + 1, None))
         frame = _ragged_body(body, head[top], top, source, findings)
-    return _records(frame, top, source, facts, expects_point=delimiter == ",")
+    return filled_records(frame, top, source, facts, expects_point=delimiter == ",")
 
 
 def _first_lines(text: str) -> list[str]:
-    return [line[0] for line in itertools.islice(re.finditer(r".*\n|.+", text), 4 * _HEAD_ROWS)]
+    return [line[0] for line in itertools.islice(re.finditer(r".*\n|.+", text), 4 * HEAD_ROWS)]
 
 
 def _rows(lines: Any, delimiter: str, source: str, *, strict: bool = True) -> Iterator[list[str]]:
@@ -86,7 +88,7 @@ def _regularity(lines: list[str], delimiter: str) -> int:
     return max(cut, default=0) + sum(cut)
 
 
-def _header(head: Sequence[Sequence[Any]], source: str, how: Reading, expected: Collection[str]) -> int:
+def find_header(head: Sequence[Sequence[Any]], source: str, how: Reading, expected: Collection[str]) -> int:
     """Which of the first rows holds the column names."""
     filled = {
         place: cells
@@ -113,7 +115,7 @@ def _header(head: Sequence[Sequence[Any]], source: str, how: Reading, expected: 
 def _regular_body(text: str, lines: list[str], top: int, header: list[str], delimiter: str) -> pd.DataFrame | None:
     """The quick way for a large file with one full row on each line; None for any other."""
     start = sum(map(len, lines[: top + 1]))
-    if any(line.count('"') % 2 for line in lines[: top + 1]) or f'{delimiter} "' in text:
+    if any(part.count('"') % 2 for part in (*lines[: top + 1], text)) or f'{delimiter} "' in text:
         return None
     names = [str(place) for place in range(len(header))]
     try:
@@ -149,7 +151,9 @@ def _ragged_body(body: list[list[str]], header: list[str], top: int, source: str
     return frame.set_axis(column_names(header), axis=1)
 
 
-def _records(frame: pd.DataFrame, top: int, source: str, facts: dict[str, str], *, expects_point: bool) -> Records:
+def filled_records(
+    frame: pd.DataFrame, top: int, source: str, facts: dict[str, str], *, expects_point: bool
+) -> Records:
     """Drop empty rows, and columns with neither a name nor a value."""
 
     def is_empty(cells: pd.Series) -> np.ndarray:
@@ -165,58 +169,3 @@ def _records(frame: pd.DataFrame, top: int, source: str, facts: dict[str, str], 
         facts["header"] = f"row {top + 1}"
     records = Records(source, frame, np.arange(len(frame)) + top + 2, facts, expects_point=expects_point)
     return records.take(~np.isin(np.arange(len(frame)), empty)) if len(empty) else records
-
-
-def read_workbook(path: Path, source: str, how: Reading, expected: Collection[str]) -> Records:
-    """One sheet of an xlsx workbook, with its formulas at their saved values."""
-    try:
-        check_archive(path, source)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            name, rows = _sheet(path, source, how.sheet or how.layer)
-    except (zipfile.BadZipFile, KeyError, OSError, ParseError, TypeError) as error:
-        raise InputError(
-            f"{source} cannot be read as a workbook. Save it again as .xlsx with no password, or as CSV."
-        ) from error
-    top = _header(rows[:_HEAD_ROWS], source, how, expected)
-    frame = pd.DataFrame(rows[top:], dtype=object)
-    frame = frame.iloc[1:].set_axis(column_names(frame.iloc[0]), axis=1).reset_index(drop=True)
-    return _records(frame, top, source, {"format": "Excel workbook", "sheet": name}, expects_point=True)
-
-
-def _sheet(path: Path, source: str, wanted: str | int | None) -> tuple[str, list[list[Any]]]:
-    import openpyxl
-
-    with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs state a wrong size
-        names = [sheet.title for sheet in book.worksheets]
-        if isinstance(wanted, int):
-            wanted = names[wanted - 1] if str(wanted) not in names and 0 < wanted <= len(names) else str(wanted)
-        if wanted is None:
-            names = [name for name in names if book[name].sheet_state == "visible" and _has_table(book[name])] or names
-        name = choose(names, wanted, key="sheet", source=source)
-        rows, size = [], 0
-        for row in book[name].iter_rows():
-            rows.append([_shown(cell) for cell in row])
-            check_cells(size := size + len(row), source)
-    if any(None in row for row in rows):
-        with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True)) as book:
-            book[name].reset_dimensions()
-            for row, formulas in zip(rows, book[name].iter_rows(values_only=True), strict=True):
-                row[:] = [formula if value is None else value for value, formula in zip(row, formulas, strict=True)]
-    return name, rows
-
-
-def _has_table(sheet: Any) -> bool:
-    filled = (row for row in sheet.iter_rows(max_row=_HEAD_ROWS, values_only=True) if any(map(as_text, row)))
-    return len(list(itertools.islice(filled, 2))) == 2
-
-
-def _shown(cell: Any) -> Any:
-    """A cell's value, with the leading zeros that its format shows. None may be a formula with no saved value."""
-    if cell.value is None:
-        return "" if cell.data_type == "str" else None
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return f"{cell.value:0{len(cell.number_format)}d}"
-    return cell.value

@@ -11,9 +11,11 @@ import pandas as pd
 
 from spatialfuzzy.data import files
 from spatialfuzzy.data.gisfiles import from_frame, read_gis, read_parquet
+from spatialfuzzy.data.limits import Limit, check_rows
 from spatialfuzzy.data.options import Reading
 from spatialfuzzy.data.records import Records
-from spatialfuzzy.data.sheets import read_delimited, read_workbook
+from spatialfuzzy.data.sheets import read_delimited
+from spatialfuzzy.data.workbook import read_workbook
 from spatialfuzzy.errors import Findings, InputError
 
 
@@ -26,26 +28,37 @@ def describe(source: object, what: str) -> str:
 
 
 def read_records(
-    source: Path | pd.DataFrame, how: Reading, what: str, findings: Findings, expected: Collection[str] = ()
+    source: Path | pd.DataFrame,
+    how: Reading,
+    what: str,
+    findings: Findings,
+    expected: Collection[str] = (),
+    limit: Limit = check_rows,
 ) -> Records:
     """Read a source. `what` names a frame in messages; `expected` are column names that it may well have."""
     name = describe(source, what)
     if isinstance(source, pd.DataFrame):
-        return replace(from_frame(source, name, {"format": type(source).__name__}), decimal=how.decimal)
-    with files.unpacked(source, how.layer) as (path, layer):
-        how = replace(how, layer=layer)
-        suffix = path.suffix.lower()
-        if suffix in files.TEXT_TABLES:
-            records = read_delimited(path, name, how, expected, findings)
-        elif suffix in files.WORKBOOKS:
-            records = read_workbook(path, name, how, expected)
-        elif suffix in files.PARQUET:
-            records = read_parquet(path, name)
-        elif suffix in files.GIS_FILES:
-            records = read_gis(path, name, how, findings)
-        else:
-            raise InputError(
-                f"{name}: '{suffix}' is not a format that can be read here. Save it as CSV, xlsx, GeoPackage, "
-                "GeoJSON, Shapefile, GeoParquet, KML or a file geodatabase."
-            )
+        records = from_frame(source, name, {"format": "DataFrame"})
+    else:
+        with files.unpacked(source, how.layer) as (path, layer):
+            records = _read_file(path, name, replace(how, layer=layer), findings, expected, limit)
+    limit(len(records), name)
     return replace(records, decimal=how.decimal)
+
+
+def _read_file(
+    path: Path, name: str, how: Reading, findings: Findings, expected: Collection[str], limit: Limit
+) -> Records:
+    suffix = path.suffix.lower()
+    if suffix in files.TEXT_TABLES:
+        return read_delimited(path, name, how, expected, limit, findings)
+    if suffix in files.WORKBOOKS:
+        return read_workbook(path, name, how, expected, findings)
+    if suffix in files.PARQUET:
+        return read_parquet(path, name, limit)
+    if suffix in files.GIS_FILES:
+        return read_gis(path, name, how, limit, findings)
+    raise InputError(
+        f"{name}: '{suffix}' is not a format that can be read here. Save it as CSV, xlsx, GeoPackage, "
+        "GeoJSON, Shapefile, GeoParquet, KML or a file geodatabase."
+    )

@@ -19,7 +19,7 @@ _MARKS = (
 )
 #: The accented letters of Spanish, Portuguese, French, German, Italian and Catalan, and the Nordic languages.
 _WESTERN = ("áéíóúñü", "áàâãçéêíóôõúü", "àâçéèêëîïôùûüœ", "äöüßé", "àçèéìíïòóùúü", "åäöæøé")
-_SCRIPTS = {"cp1256": "ARABIC", "cp1251": "CYRILLIC", "cp1253": "GREEK", "cp1255": "HEBREW"}
+_SCRIPTS = {"cp1256": "ARABIC", "cp1251": "CYRILLIC", "cp1253": "GREEK", "cp1255": "HEBREW LETTER"}
 _PUNCTUATION = str.maketrans(dict.fromkeys("\xa0\u200c\u200e\u200f–—‘’“”«»…°ºª²·€£©،؛؟№", " "))
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 
@@ -39,8 +39,12 @@ def decode(
         text = data.decode(encoding)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{source}, line {line}: this is not {encoding} text. {_fix(None, has_key)}") from error
+        raise InputError(
+            f"{source}, line {line}: this is not {encoding} text. Retype the odd letter. {_fix(None, has_key)}"
+        ) from error
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        text = re.sub(r"(?<=[^\0]{3})\0+(?=[\t\r\n,;|\"])", "", text)  # padding after a cell of fixed width
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Check that its extension fits its format.")
     return text, encoding
@@ -61,6 +65,8 @@ def _unmarked(data: bytes, source: str, findings: Findings, has_key: bool) -> st
     first = re.search(rb"[\x80-\xff]", data)
     start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
     words = list(dict.fromkeys(word for word in _WORD.findall(data[start : start + 500_000]) if not word.isascii()))
+    if 2 * sum(_decoded(word, "utf-8") is not None for word in words) >= len(words) > 1:
+        return "utf-8"  # with a few stray bytes, whose line the decoding names
     fitting = [page for page in ("cp1252", *_SCRIPTS) if _reads_as_words(words, page) and _decoded(data, page)]
     sample = b" ".join(words[:3])[:60]
     if len(fitting) == 1:

@@ -11,7 +11,6 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.data.geometry import WGS84, crs_problems
-from spatialfuzzy.data.limits import check_rows
 from spatialfuzzy.data.options import Reading, as_source
 from spatialfuzzy.data.positions import POSITION_COLUMNS, read_shapes
 from spatialfuzzy.data.sources import read_records
@@ -45,7 +44,6 @@ def read_features(
         raise InputError(f"{records.source} has no features. Export it again, with nothing selected or filtered.")
     if keep:
         records = records.keep(keep, what, findings)
-    check_rows(len(records), records.source)
     shapes = read_shapes(records, findings, crs=crs)
     if shapes is None or (absent := shapely.is_missing(shapes) | shapely.is_empty(shapes)).all():
         raise InputError(f"{records.source} has no geometry. Give a GIS layer, such as a GeoPackage or GeoJSON file.")

@@ -1,0 +1,91 @@
+"""Excel workbooks."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Collection
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import pandas as pd
+
+from spatialfuzzy.data.files import check_archive, choose
+from spatialfuzzy.data.limits import check_cells
+from spatialfuzzy.data.options import Reading
+from spatialfuzzy.data.records import Records, as_text, column_names, plain_name
+from spatialfuzzy.data.sheets import HEAD_ROWS, filled_records, find_header
+from spatialfuzzy.errors import Findings, InputError
+
+
+def read_workbook(path: Path, source: str, how: Reading, expected: Collection[str], findings: Findings) -> Records:
+    """One sheet of an xlsx workbook, with its formulas at their saved values."""
+    try:
+        check_archive(path, source)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            name, rows = _sheet(path, source, how.sheet or how.layer, expected, findings)
+    except (zipfile.BadZipFile, KeyError, OSError, ParseError, TypeError) as error:
+        raise InputError(
+            f"{source} cannot be read as a workbook. Save it again as .xlsx with no password, or as CSV."
+        ) from error
+    top = find_header(rows[:HEAD_ROWS], source, how, expected)
+    frame = pd.DataFrame(list(itertools.zip_longest(*rows[top:])), dtype=object).T
+    frame = frame.iloc[1:].set_axis(column_names(frame.iloc[0]), axis=1).reset_index(drop=True)
+    return filled_records(frame, top, source, {"format": "Excel workbook", "sheet": name}, expects_point=True)
+
+
+def _sheet(
+    path: Path, source: str, wanted: str | int | None, expected: Collection[str], findings: Findings
+) -> tuple[str, list[list[Any]]]:
+    import openpyxl
+
+    with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs state a wrong size
+        names = [sheet.title for sheet in book.worksheets]
+        if isinstance(wanted, int):
+            wanted = names[wanted - 1] if str(wanted) not in names and 0 < wanted <= len(names) else str(wanted)
+        if wanted is None:
+            names = _data_sheets(book, source, expected, findings) or names
+        name = choose(names, wanted, key="sheet", source=source)
+        rows, size = [], 0
+        for row in book[name].iter_rows():
+            rows.append([_shown(cell) for cell in row])
+            check_cells(size := size + len(row), source)
+    if any(None in row for row in rows):
+        with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True)) as book:
+            book[name].reset_dimensions()
+            for row, formulas in zip(rows, book[name].iter_rows(values_only=True), strict=True):
+                row[:] = [formula if value is None else value for value, formula in zip(row, formulas, strict=True)]
+    return name, rows
+
+
+def _data_sheets(book: Any, source: str, expected: Collection[str], findings: Findings) -> list[str]:
+    """The visible sheets that may hold the table: not the empty ones, nor notes with none of the expected names."""
+    words = {
+        sheet.title: {as_text(cell) for row in sheet.iter_rows(max_row=HEAD_ROWS, values_only=True) for cell in row}
+        for sheet in book.worksheets
+        if sheet.sheet_state == "visible"
+    }
+    filled = [name for name, texts in words.items() if any(texts)]
+    wanted = set(map(plain_name, expected))
+    likely = [name for name in filled if wanted.intersection(map(plain_name, words[name]))]
+    if len(likely) != 1:
+        return likely or filled
+    if len(filled) > 1:
+        findings.warn(f"{source}: only its sheet '{likely[0]}' has the expected columns. Set `sheet` to confirm it.")
+    return likely
+
+
+def _shown(cell: Any) -> Any:
+    """A cell's value, with the leading zeros that its format shows. None may be a formula with no saved value."""
+    if cell.value is None:
+        return "" if cell.data_type == "str" else None
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return f"{cell.value:0{len(cell.number_format)}d}"
+    return cell.value

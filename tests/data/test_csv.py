@@ -1,0 +1,151 @@
+import pytest
+
+from spatialfuzzy.data import sheets
+from spatialfuzzy.data.text import decode_text
+from spatialfuzzy.errors import InputError
+from tests.data.reading import assert_clean, ends, read, refusal, write
+
+CLEAN = """id,name,lon,lat,capacity
+007,Escuela Peñuelas,51.403,35.751,1200
+060750479.10,"São João, anexo",51.4125,35.76,850.5
+NA,Gym,51.39,35.7705,25000
+"""
+EUROPEAN = """id;name;lon;lat;capacity
+007;Escuela Peñuelas;51,403;35,751;1.200
+060750479.10;São João, anexo;51,4125;35,76;850,5
+NA;Gym;51,39;35,7705;25.000
+"""
+SPELLINGS = {
+    "clean": CLEAN,
+    "european": EUROPEAN,
+    "tabs": EUROPEAN.replace(";", "\t"),
+    "stated delimiter": "sep=;\n" + EUROPEAN,
+    "windows lines": CLEAN.replace("\n", "\r\n"),
+    "old mac lines": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.strip(),
+    "thousands": CLEAN.replace("1200", '"1,200"').replace("25000", '"25,000"'),
+    "spaced thousands": CLEAN.replace("25000", "25\xa0000"),
+    "persian digits": CLEAN.replace("25000", "۲۵٬۰۰۰").replace("51.39", "۵۱٫۳۹"),
+    "arabic digits": CLEAN.replace("1200", "١٢٠٠"),
+    "title": "Shelters, March 2024\n\n" + CLEAN,
+    "padded title": "Shelters;;;;\nSource: census;;;;\n;;;;\n" + EUROPEAN,
+    "empty rows": CLEAN.replace("\nNA", "\n\n,,,,\n  \nNA") + ",,,,\n\n",
+    "empty columns": CLEAN.replace("\n", ",,\n"),
+    "letter case": CLEAN.replace("id,name,lon,lat,capacity", "ID,Name,Longitude,LAT,Capacity "),
+    "spaces": CLEAN.replace(",51", " , 51").replace(',"', ', "').replace("NA,", " NA ,"),
+    "separate accents": CLEAN.replace("ñ", "n\u0303"),
+    "no-break spaces": CLEAN.replace("Escuela ", "Escuela\xa0"),
+    "padding": CLEAN.replace("Gym", "Gym\0\0"),
+    "guarded zeros": CLEAN.replace("007", '="007"'),
+}
+
+
+@pytest.fixture(params=["small", "large"])
+def _either_reader(request, monkeypatch):
+    if request.param == "large":
+        monkeypatch.setattr(sheets, "_LARGE", 0)
+
+
+@pytest.mark.usefixtures("_either_reader")
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_other_spellings_give_the_clean_result(tmp_path, spelling):
+    table, warnings = read(write(tmp_path, SPELLINGS[spelling]))
+    assert_clean(table)
+    assert not warnings
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    table, warnings = read(write(tmp_path, CLEAN, encoding=encoding))
+    assert_clean(table)
+    assert ("read as cp1252" in warnings) == (encoding == "cp1252")
+
+
+def test_windows_1256_is_recognised_and_named(tmp_path):
+    table, warnings = read(write(tmp_path, "id,name\na,مدرسه ونك\nb,ورزشگاه\n", encoding="cp1256"))
+    assert list(table.names) == ["مدرسه ونك", "ورزشگاه"]
+    assert "cp1256" in warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Школа", "cp1251"), ("Łódź", "cp1250"), ("避難所", "shift_jis"), ("Peñuelas Día", "cp850")]
+)
+def test_an_uncertain_code_page_is_refused_until_it_is_given(tmp_path, name, encoding):
+    path = write(tmp_path, f"id,name\na,{name}\n", encoding=encoding)
+    assert "line 2" in refusal(path)
+    assert "encoding = " in refusal(path)
+    assert read(path, encoding=encoding)[0].names[0] == name
+
+
+def test_a_wrong_encoding_names_the_line(tmp_path):
+    assert "line 2: this is not utf-8" in refusal(write(tmp_path, CLEAN, encoding="cp1252"), encoding="utf-8")
+
+
+def test_a_stray_byte_in_utf_8_names_its_line(tmp_path):
+    assert "line 4: this is not utf-8" in refusal(write(tmp_path, CLEAN.encode().replace(b"Gym", b"Caf\xe9")))
+
+
+def test_a_scenario_has_no_encoding_key_to_offer(tmp_path):
+    assert decode_text(write(tmp_path, 'title = "Peñuelas"', "a.toml", "utf-16")) == 'title = "Peñuelas"'
+    with pytest.raises(InputError, match=r"with the encoding UTF-8\.$"):
+        decode_text(write(tmp_path, 'title = "Школа"', "a.toml", "cp1251"))
+
+
+@pytest.mark.parametrize(
+    ("text", "point", "comma"),
+    [
+        ("id;capacity\na;1.234\n", 1.234, 1234),
+        ("id;capacity\na;1,234\n", 1234, 1.234),
+        ('id,capacity\na,"1,234"\n', 1234, 1.234),
+        ("id,lon,lat,capacity\na,51.4,35.7,1.234\nb,51.5,35.7,850\n", 1.234, 1234),
+    ],
+)
+def test_an_ambiguous_number_is_refused_until_decimal_is_given(tmp_path, text, point, comma):
+    path = write(tmp_path, text)
+    assert "row 2, column 'capacity'" in refusal(path)
+    assert "decimal = " in refusal(path)
+    assert ends(read(path, decimal=".")[0])[0][1] == point
+    assert ends(read(path, decimal=",")[0])[0][1] == comma
+
+
+@pytest.mark.parametrize(
+    "text", ['id,lon,lat,capacity\na,51.403,35.751,"1,234"\n', "id;lon;lat;capacity\na;51,403;35,751;1.234\n"]
+)
+def test_coordinates_settle_the_decimal_mark(tmp_path, text):
+    assert ends(read(write(tmp_path, text))[0]) == [[1234] * 3]
+
+
+def test_percentages_are_read_only_as_shares(tmp_path):
+    assert ends(read(write(tmp_path, "id,survival\na,80%\n"))[0], "survival") == [[0.8] * 3]
+    assert "'80%' is not a number" in refusal(write(tmp_path, "id,capacity\na,80%\n"))
+
+
+@pytest.mark.usefixtures("_either_reader")
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("id,lon,lat\na,51,4,35,7\nb,51,5,35,8\n", "row 2, 3: there are more cells"),
+        ('id,name\na,"Gym\nb,School\n', "row 2: a quotation mark"),
+        ('id,name\na,Gym\nb,"School\n', "row 3: a quotation mark"),
+        ("id,capacity,capacity\na,1,2\n", "2 columns named 'capacity'"),
+        ('id,capacity\na,1.5\nb,2.5\nc,"2,5"\n', "row 4, column 'capacity': '2,5' is not a number"),
+        ("Title\n\nid,capacity\n\na,ten\n", "row 5, column 'capacity'"),
+        ("id,capacity\na,1\nTotal,1\n", "row of totals"),
+        ("id,capacity\n", "has no rows"),
+        ("\n\n", "is empty"),
+    ],
+)
+def test_broken_tables_name_the_place(tmp_path, text, message):
+    assert message in refusal(write(tmp_path, text))
+
+
+@pytest.mark.usefixtures("_either_reader")
+def test_a_name_may_span_lines_and_a_short_row_is_named(tmp_path):
+    table, warnings = read(write(tmp_path, 'id,name,status\na,"Gym\nNorth",required\nb,School\n'))
+    assert list(table.names) == ["Gym\nNorth", "School"]
+    assert "row 3: there are fewer cells" in warnings
+
+
+def test_header_row_and_delimiter_can_be_stated(tmp_path):
+    path = write(tmp_path, "Made:today\ncode:beds\na:5\n")
+    assert ends(read(path, delimiter=":", header_row=2, capacity="beds")[0]) == [[5] * 3]
