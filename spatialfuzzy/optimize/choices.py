@@ -50,8 +50,11 @@ class Choice(Goal):
     def floor(self, ideal: Values) -> float:
         return self.score(ideal) if self.monotone else 0.0
 
+    def stakes(self) -> Mapping[str, float]:
+        return {self.name: max(self.under_weight, self.over_weight)}
+
     def size(self, values: Values) -> float:
-        return max(self.under_weight, self.over_weight) * abs(values[self.name])
+        return self.stakes()[self.name] * abs(values[self.name])
 
     def attach(self, block: Any, values: Mapping[str, Any]) -> Any:
         level = self._by_code(block) if self.encoding == "binary" else self._on_line(block)

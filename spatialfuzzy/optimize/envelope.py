@@ -20,7 +20,8 @@ from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.program import Program
 from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of, best_score
 
-_ROUNDS = 5
+_QUICK_ROUNDS = 6
+_PROVING_ROUNDS = 3
 
 
 class Engine(Protocol):
@@ -43,15 +44,20 @@ class Envelope:
     def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
         if isinstance(aim.goal, Sum) and not aim.caps:
             return self._sum(aim.goal, budget, known)
-        pool, bound, weights = list(known), self._bound(aim), None
-        rounds = _ROUNDS if budget.prove else 0 if best_of(aim, pool) else 2
-        sums = budget.share(0.65).quiet()
-        for done in range(rounds):
-            if pool and (sums.spent or budget.closed(best_score(aim, pool), bound)):
+        pool, bound, weights = list(known), self._bound(aim), self._first_weights(aim)
+        # Quick rounds find the weights that suit the aim. Only then is a bound worth its time.
+        quick = _QUICK_ROUNDS if budget.prove or not best_of(aim, pool) else 0
+        finding, proving = replace(budget.share(0.4).quiet(), prove=False), budget.share(0.8).quiet()
+        for done in range(quick + _PROVING_ROUNDS * budget.prove):
+            if budget.closed(best_score(aim, pool), bound) or (pool and proving.spent):
                 break
-            prices = self._prices(aim, pool)
-            weights = prices if weights is None else (prices + weights) * 0.5
-            outcome = self._sum(weights, sums.share(1 / (rounds - done)) if pool else sums.share(0.4), pool)
+            if pool and done < quick and finding.spent:
+                continue
+            if pool:
+                prices = self._prices(aim, pool)
+                weights = (prices + weights) * 0.5 if done < quick else prices
+            part = finding.share(max(1 / (quick - done), 0.25)) if done < quick else proving
+            outcome = self._sum(weights, part if pool or not done else proving, pool)
             if outcome.infeasible:
                 return outcome
             pool += outcome.found
@@ -59,6 +65,8 @@ class Envelope:
             if bound == math.inf and not best_of(aim, pool):
                 return Outcome(tuple(pool[len(known) :]), bound, infeasible=True)
             budget.report(best_score(aim, pool), bound)
+            if not pool and done:
+                break
         if pool and not budget.closed(best_score(aim, pool), bound):
             start = min(pool, key=lambda candidate: aim.rank(candidate.values))
             pool.append(self._engine.improve(aim, budget, start, bound))
@@ -79,13 +87,15 @@ class Envelope:
             aim = aim.capped(goal * -1.0, -least + 1e-9 * max(abs(least), abs(goal.constant)))
         return solve_program(program, aim, Budget.of(1.0, 0.0)).bound
 
+    def _first_weights(self, aim: Aim) -> Sum:
+        stakes = aim.goal.stakes()
+        return Sum({o.name: o.sign * stakes[o.name] / len(stakes) for o in self._objectives if o.name in stakes})
+
     def _prices(self, aim: Aim, pool: Sequence[Candidate]) -> Sum:
         used = [objective for objective in self._objectives if objective.name in aim.names]
         signs = np.array([objective.sign for objective in used])
-        if not pool:
-            return Sum({o.name: o.sign / max(abs(o.best_possible), 1.0) for o in used})
         points = np.array([[candidate.values[o.name] for o in used] for candidate in pool]) * signs
-        scales = np.maximum(np.maximum(np.ptp(points, axis=0), 0.05 * np.abs(points).max(axis=0)), 1e-9)
+        scales = np.maximum(np.maximum(np.ptp(points, axis=0), 0.05 * np.abs(points).max(axis=0)), 1e-3)
         scores = [aim.goal.score(candidate.values) for candidate in pool]
         stake = max(max(scores) - min(scores), 0.05 * max(abs(min(scores)), 1.0))
         program, each = Program(), np.arange(len(used))

@@ -52,6 +52,10 @@ class Goal(ABC):
     def attach(self, block: Any, values: Mapping[str, Any]) -> Any:
         """Add what is needed to an empty Pyomo block, and return an expression whose least value is the score."""
 
+    @abstractmethod
+    def stakes(self) -> Mapping[str, float]:
+        """About how much a unit of each objective can change the score."""
+
     def floor(self, ideal: Values) -> float:
         """A score that no plan can beat, given the best that each objective could be."""
         return self.score(ideal)
@@ -81,6 +85,9 @@ class Sum(Goal):
     def size(self, values: Values) -> float:
         return sum(abs(weight * values[name]) for name, weight in self.weights.items() if weight)
 
+    def stakes(self) -> Mapping[str, float]:
+        return {name: abs(weight) for name, weight in self.weights.items()}
+
     def __mul__(self, factor: float) -> Sum:
         return Sum({name: weight * factor for name, weight in self.weights.items()}, self.constant * factor)
 
@@ -104,6 +111,9 @@ class _Compound(Goal):
 
     def size(self, values: Values) -> float:
         return max(part.size(values) for part in self.parts)
+
+    def stakes(self) -> Mapping[str, float]:
+        return {name: sum(part.stakes().get(name, 0.0) for part in self.parts) for name in self.names}
 
     def _attach_parts(self, block: Any, values: Mapping[str, Any]) -> list[Any]:
         block.part = pyo.Block(range(len(self.parts)))

@@ -113,16 +113,13 @@ def _groups(linked: Mask) -> np.ndarray:
 
 def _separate_areas(case: ShelterCase) -> Iterator[str]:
     numbers, ids = case.numbers, case.inputs["demand"].ids
-    reach = np.isfinite(numbers.travel)
     limit = "the roads" + (" and parameters.max_travel" if case.parameters.max_travel is not None else "")
-    for layer, leg in (("shelters", None), ("hubs", numbers.supply), ("backups", numbers.backup)):
-        if layer not in case.inputs:
-            continue
-        linked = reach if leg is None else reach.astype(np.float32) @ np.isfinite(leg).T.astype(np.float32) > 0
+    for layer in case.inputs.layers("sites"):
+        linked = numbers.reach[layer]
         tier, groups, fewest = numbers.tiers[layer], _groups(linked), 0
         for group in np.unique(groups):
             inside = groups == group
-            need = (numbers.need if leg is None else numbers.load)[inside].sum()
+            need = (numbers.need if layer == "shelters" else numbers.load)[inside].sum()
             room = np.cumsum(np.sort(tier.capacity[linked[inside].any(axis=0)])[::-1])
             fewest += int(np.searchsorted(room, need * (1 - 1e-9))) + 1
             if room[-1] < need * (1 - 1e-9):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -72,6 +73,14 @@ class Numbers:
     covers: dict[str, Cover]
     split: bool
     allow_unserved: bool
+
+    @cached_property
+    def reach(self) -> dict[str, Mask]:
+        """By layer, points by sites: whether the site could serve the point, itself or through some shelter."""
+        direct = np.isfinite(self.travel)
+        legs = {"hubs": self.supply, "backups": self.backup}
+        through = {k: direct.astype(np.float32) @ np.isfinite(leg).T.astype(np.float32) > 0 for k, leg in legs.items()}
+        return {"shelters": direct, **through}
 
     def loads(self, layout: Layout, amounts: Floats) -> Floats:
         """By shelter, the total of an amount per point."""

@@ -6,6 +6,7 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,38 +36,42 @@ class ShelterEngine:
     def _rate(self, layout: Layout) -> Candidate:
         return Candidate(layout, self._evaluate(layout))
 
-    def minimise_sum(self, goal: Sum, budget: Budget, known: Sequence[Candidate]) -> Outcome:
-        weighting, race = Weighting(self._numbers, goal), Race(goal, budget)
+    def _search(self, weighting: Weighting, goal: Sum, budget: Budget, known: Sequence[Candidate]) -> PlanSearch:
+        race = Race(goal, budget)
         for candidate in known:
             if self._numbers.holds(candidate.solution):
                 race.offer(candidate)
-        searches = [PlanSearch(weighting, race, self._ranked, self._rate, budget.seed + n) for n in range(2)]
-        hopeless, bounded = budget.share(0.5), threading.Event()
+        return PlanSearch(weighting, race, self._ranked, self._rate)
 
-        def give_up() -> bool:
-            """With no plan by half time, the rest is better spent on the plain model."""
-            return race.over or (race.best is None and hopeless.spent)
+    def minimise_sum(self, goal: Sum, budget: Budget, known: Sequence[Candidate]) -> Outcome:
+        weighting = Weighting(self._numbers, goal)
+        if not budget.prove:
+            # These share nothing, so that given time enough, the same seed gives the same payoff table.
+            seeded = [replace(budget, seed=budget.seed + n) for n in range(min(budget.threads, 2))]
+            searches = [self._search(weighting, goal, own, known) for own in seeded]
+            Race(goal, budget).run(*(partial(search.run, 1) for search in searches))
+            return Outcome(tuple(search.race.best for search in searches if search.race.best))
+        search = self._search(weighting, goal, budget, known)
+        tree, bounded = Tree(weighting, search.race, self._listing, search.hints), threading.Event()
+        if budget.threads == 1:
+            opening = budget.share(0.4)
+            search.run(2, lambda: opening.spent)
+            closing = budget.share(0.75)
+            tree.grow(lambda: search.over() or closing.spent)
+            search.run(3)
+            return search.race.outcome()
 
         def bound() -> None:
             try:
-                Tree(weighting, race, self._listing, searches[0].hints).grow(give_up)
+                tree.grow(search.over)
             finally:
                 bounded.set()
 
         def plan() -> None:
-            searches[0].run(lambda: give_up() or bounded.is_set(), math.inf)
-            searches[0].run(give_up, 3)
+            search.run(math.inf, bounded.is_set)
+            search.run(3)
 
-        if not budget.prove:
-            return race.run(*(lambda search=search: search.run(give_up, 1) for search in searches[: budget.threads]))  # type: ignore[misc]
-        if budget.threads > 1:
-            return race.run(plan, bound)
-        opening = budget.share(0.4)
-        searches[0].run(lambda: give_up() or opening.spent, 2)
-        closing = budget.share(0.75)
-        Tree(weighting, race, self._listing, searches[0].hints).grow(lambda: give_up() or closing.spent)
-        searches[0].run(give_up, 3)
-        return race.outcome()
+        return search.race.run(plan, bound)
 
     def improve(self, aim: Aim, budget: Budget, start: Candidate, bound: float) -> Candidate:
         def enough(values: Values) -> bool:

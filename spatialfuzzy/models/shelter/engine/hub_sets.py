@@ -16,7 +16,7 @@ _MOST_SETS = 8_000_000
 _CHUNK_WORK = 2e8
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True)
 def _list(
     strengths: np.ndarray, worth: np.ndarray, sums: np.ndarray, at: Ints, sets: np.ndarray, cover: np.ndarray
 ) -> None:
@@ -32,9 +32,9 @@ def _list(
                 for i in range(n):
                     sums[k + 1, c, i] = sums[k, c, i] + strengths[at[k], c, i]
         for c in range(covers):
-            before, last, gains, total = sums[size - 1, c], strengths[at[size - 1], c], worth[c], np.float32(0)
+            before, last, gains, total = sums[size - 1, c], strengths[at[size - 1], c], worth[c], np.int32(0)
             for i in range(n):
-                total += gains[i] * np.float32(before[i] + last[i] >= np.float32(0.99999))
+                total = np.int32(total + gains[i] * np.int32(before[i] + last[i] >= np.float32(0.99999)))
             cover[row, c] = total
         for k in range(size):
             sets[row, k] = at[k]
@@ -90,6 +90,8 @@ class Listing:
 
     def __init__(self, numbers: Numbers, allowed: Mask, forced: Mask) -> None:
         self._covers = {name: cover for name, cover in numbers.covers.items() if cover.layer == "hubs"}
+        # Listing is quick in 32 bits. Worth is rounded up to these units, and cover given the benefit of the doubt.
+        self._units = {name: (cover.worth.sum() or 1.0) / 2**30 for name, cover in self._covers.items()}
         self._free, self._forced = np.flatnonzero(allowed & ~forced), forced
         self._size = numbers.tiers["hubs"].count - int(forced.sum())
         self._count = math.comb(len(self._free), self._size)
@@ -104,13 +106,13 @@ class Listing:
 
     def complete(self, give_up: Callable[[], bool]) -> bool:
         strengths = np.array([cover.strengths.T for cover in self._covers.values()], np.float32).swapaxes(0, 1)
-        worth = np.array([cover.worth for cover in self._covers.values()], np.float32)
+        worth = np.array([np.ceil(cover.worth / self._units[name]) for name, cover in self._covers.items()], np.int32)
         sums = np.zeros((self._size, *worth.shape), np.float32)
         sums[0] = strengths[self._forced].sum(axis=0)
         strengths = np.ascontiguousarray(strengths[self._free])
         while self._done < self._count and not give_up():
             rows = min(self._count - self._done, int(_CHUNK_WORK / self._each) + 1)
-            sets, cover = np.empty((rows, self._size), np.uint16), np.empty((rows, len(worth)), np.float32)
+            sets, cover = np.empty((rows, self._size), np.uint16), np.empty((rows, len(worth)), np.int32)
             _list(strengths, worth, sums, self._at, sets, cover)
             self._chunks.append((self._free.astype(np.uint16)[sets], cover))
             self._done += rows
@@ -120,7 +122,7 @@ class Listing:
         if len(self._chunks) > 1:
             self._chunks = [tuple(np.concatenate(part) for part in zip(*self._chunks, strict=True))]  # type: ignore[list-item]
         ((sets, cover),) = self._chunks
-        # Single precision is what makes listing quick. Its error is made up for here, so that bounds stay true.
-        margin = 1 + 6e-8 * self._each
-        costs = sum(cover[:, n] * np.float64(-weights.get(name, 0.0) * margin) for n, name in enumerate(self._covers))
+        costs = sum(
+            cover[:, n] * (-weights.get(name, 0.0) * unit) for n, (name, unit) in enumerate(self._units.items())
+        )
         return HubSets(sets, np.asarray(costs), self._forced)

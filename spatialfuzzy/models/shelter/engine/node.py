@@ -71,7 +71,9 @@ class NodeRelaxation:
         self._settled = weighting.hub_cover(node.forced["hubs"]) if not len(self._tolled) else None
         priced = self.sets is None and self._settled is None
         self._strengths = weighting.strengths[: None if priced else 0, self.hubs] / FULL
-        self._worth = weighting.worth[: len(self._strengths)]
+        best_case = np.sort(np.where(self._forced, self._strengths + 2, self._strengths), axis=1)[:, -self._count :]
+        coverable = best_case.sum(axis=1) - 2 * self._forced.sum() >= 1 - 1e-12
+        self._worth = weighting.worth[: len(self._strengths)] * coverable
         size = self.sites.scale[:n]
         limited = (siting.hub_capacity < siting.load.sum()) / np.maximum(self._room, size.mean())
         parts = [
@@ -100,7 +102,7 @@ class NodeRelaxation:
     def _blank(self, points: Floats | None = None) -> Prices:
         hubs, n = len(self.node.allowed["hubs"]), len(self.siting.need)
         points = self.sites.opening_multipliers() if points is None else points.copy()
-        return Prices(points, np.zeros(hubs), np.zeros((hubs, n)), self.weighting.worth * 0.3)
+        return Prices(points, np.zeros(hubs), np.zeros((hubs, n)), np.zeros(len(self.weighting.worth)))
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
         points, capacity, tolls, cover = np.split(multipliers, self._cuts)

@@ -59,18 +59,25 @@ def polish(
 
 
 class PlanSearch:
-    def __init__(
-        self, weighting: Weighting, race: Race, ranked: Ints, rate: Callable[[Layout], Candidate], seed: int
-    ) -> None:
+    def __init__(self, weighting: Weighting, race: Race, ranked: Ints, rate: Callable[[Layout], Candidate]) -> None:
         self.weighting, self.race, self.numbers = weighting, race, weighting.numbers
         self.hints: deque[dict[str, Floats]] = deque(maxlen=16)
-        self._ranked, self._rate, self._random = ranked, rate, np.random.default_rng(seed)
+        self._ranked, self._rate, self._random = ranked, rate, np.random.default_rng(race.budget.seed)
         self._prices: Prices | None = None
         #: By choice of hubs and backups: how often it was tried, and the bound on its plans.
         self._tried: dict[bytes, tuple[int, float]] = {}
+        self._half_time = race.budget.share(0.5)
 
-    def run(self, give_up: Callable[[], bool], patience: float) -> None:
-        """Search until told to give up, or until `patience` rounds in a row bring nothing."""
+    def over(self) -> bool:
+        """With no plan by half time, the rest is better spent on the plain model."""
+        return self.race.over or (self.race.best is None and self._half_time.spent)
+
+    def run(self, patience: float, until: Callable[[], bool] = lambda: False) -> None:
+        """Search until `patience` rounds in a row bring nothing."""
+
+        def give_up() -> bool:
+            return self.over() or until()
+
         idle, rounds = 0, 0
         while idle < patience and not give_up():
             before = self.race.score
@@ -87,48 +94,47 @@ class PlanSearch:
             gained = self.race.score < before and not self.race.budget.closed(before, self.race.score)
             idle, rounds = 0 if gained else idle + 1, rounds + 1
 
+    def _stores(self, appeal: Callable[[str], Floats]) -> tuple[Mask, Mask]:
+        hubs, backups = (
+            favourites(self.numbers.tiers[k], appeal(k), self.numbers.reach[k]) for k in ("hubs", "backups")
+        )
+        return hubs, backups
+
     def _by_swaps(self) -> tuple[Mask, Mask]:
         """The most promising hubs and backups not yet tried, from the best plan's and from random ones."""
         numbers, best, tiers = self.numbers, self.race.best, self.numbers.tiers
         loads = np.bincount(self._ranked[:, 0], numbers.load + 1e-9, len(tiers["shelters"]))
-        starts = [
-            tuple(favourites(tiers[k], self._random.random(len(tiers[k]))) for k in ("hubs", "backups"))
-            for _ in range(4)
-        ]
+        starts = [self._stores(lambda layer: self._random.random(len(tiers[layer]))) for _ in range(4)]
         if best:
             loads = numbers.loads(best.solution, numbers.load) + 1e-9 * best.solution.opened["shelters"]
             starts[0] = best.solution.opened["hubs"], best.solution.opened["backups"]
         search, budget = StoreSearch(self.weighting, loads), self.race.budget.share(0.1)
-        found = [
-            choice[1:]
-            for choice in sorted(
-                (search.descend(hubs, backups, budget) for hubs, backups in starts), key=lambda c: c[0]
-            )
-        ]
-        for hubs, backups in found:
+        found = sorted((search.descend(*start, budget) for start in starts), key=lambda choice: choice[0])
+        for _, hubs, backups in found:
             if self._key(hubs, backups) not in self._tried:
                 return hubs, backups
-        # All are known, so step aside from the best of them by one site.
-        nudged = [
-            favourites(tiers[k], chosen + self._random.normal(0, 0.4, len(chosen)))
-            for k, chosen in zip(("hubs", "backups"), found[0], strict=True)
-        ]
-        return nudged[0], nudged[1]
+        # All are known, so step aside from the best of them by a site or two.
+        first = {"hubs": found[0][1], "backups": found[0][2]}
+        return self._stores(lambda layer: first[layer] + self._random.normal(0, 0.4, len(first[layer])))
 
     def _hinted(self) -> list[tuple[Mask, Mask]]:
-        choices = {}
+        choices: dict[bytes, tuple[Mask, Mask]] = {}
         while self.hints and len(choices) < 3:
-            hint = self.hints.pop()
-            hubs, backups = (favourites(self.numbers.tiers[layer], hint[layer]) for layer in ("hubs", "backups"))
-            choices[self._key(hubs, backups)] = hubs, backups
+            choice = self._stores(self.hints.pop().__getitem__)
+            choices[self._key(*choice)] = choice
         return list(choices.values())
+
+    def _shelters(self, siting: Siting, appeal: Floats) -> Mask:
+        supplied = np.isfinite(siting.rate).any(axis=0)
+        linked = np.isfinite(siting.cost[np.isinf(siting.skip)]) & supplied
+        return favourites(self.numbers.tiers["shelters"], np.where(supplied, appeal, -np.inf), linked)
 
     @staticmethod
     def _key(hubs: Mask, backups: Mask) -> bytes:
         return hubs.tobytes() + backups.tobytes()
 
     def _try(self, hubs: Mask, backups: Mask) -> None:
-        race, key = self.race, self._key(hubs, backups)
+        race, key, ceiling = self.race, self._key(hubs, backups), self.weighting.ceiling()
         times, bound = self._tried.get(key, (0, -math.inf))
         if bound >= race.score or self._random.random() * times > 1:
             return
@@ -142,7 +148,7 @@ class PlanSearch:
             race.budget.share(0.3),
             scale=relaxation.scale,
             signed=relaxation.signed,
-            target=lambda: min(race.score, self.weighting.ceiling()) if race.best is None else race.score,
+            target=lambda: race.score if race.best else ceiling,
             enough=lambda bound: bound >= race.score or race.over,
             steps=150 if self._prices else 250,
         )
@@ -150,10 +156,7 @@ class PlanSearch:
         if ascent.bound < race.score and not race.over:
             self._prices = relaxation.unpack(ascent.multipliers) if race.best else None
             often = relaxation.by_layer(ascent.average)["shelters"]
-            often = np.where(np.isfinite(relaxation.siting.rate).any(axis=0), often, -1.0)
-            shelters = favourites(
-                self.numbers.tiers["shelters"], often + self._random.normal(0, 0.05 * times, len(often))
-            )
+            shelters = self._shelters(relaxation.siting, often + self._random.normal(0, 0.05 * times, len(often)))
             self._anneal(hubs, backups, shelters, _GLANCE * (1 + times), 0.1)
 
     def _greedy(self, siting: Siting) -> Mask:
@@ -168,7 +171,7 @@ class PlanSearch:
             site = int(np.where(opened, -2.0, np.where(siting.required, np.inf, appeal)).argmax())
             opened[site], served = True, (near == site).any(axis=1)
             waiting[served] *= max(1 - siting.capacity[site] / max(waiting[served].sum(), 1e-300), 0.05)
-        return opened
+        return self._shelters(siting, opened + 0.5 * siting.capacity.argsort().argsort() / len(opened))
 
     def _anneal(self, hubs: Mask, backups: Mask, start: Assignment | Mask, moves: int, heat: float) -> None:
         annealer = Annealer(self.weighting.siting(hubs, backups), self._ranked)

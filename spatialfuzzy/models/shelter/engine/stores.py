@@ -11,11 +11,27 @@ from spatialfuzzy.models.siting.cover import FULL
 from spatialfuzzy.optimize.budget import Budget
 
 
-def favourites(tier: Tier, appeal: Floats) -> Mask:
-    """The required sites, and as many of the most appealing as make up the count."""
-    chosen = np.zeros(len(tier), bool)
-    chosen[np.argsort(np.where(tier.required, -np.inf, -appeal), kind="stable")[: tier.count]] = True
-    return chosen
+def favourites(tier: Tier, appeal: Floats, linked: Mask) -> Mask:
+    """The required sites, and as many of the most appealing as make up the count.
+
+    Where that would leave a point with no `linked` site (points by sites), as on an island, reaching it comes first.
+    """
+
+    def filled(first: Mask) -> Mask:
+        chosen = np.zeros(len(tier), bool)
+        chosen[np.argsort(np.where(first, -np.inf, -appeal), kind="stable")[: tier.count]] = True
+        return chosen
+
+    if linked[:, filled(tier.required)].any(axis=1).all():
+        return filled(tier.required)
+    chosen, order = tier.required.copy(), np.argsort(-appeal, kind="stable")
+    waiting = ~linked[:, chosen].any(axis=1)
+    reaches = linked[waiting].sum(axis=0)
+    while chosen.sum() < tier.count and reaches.any():
+        site = order[reaches[order].argmax()]
+        reached = waiting & linked[:, site]
+        chosen[site], waiting, reaches = True, waiting & ~reached, reaches - linked[reached].sum(axis=0)
+    return filled(chosen)
 
 
 class StoreSearch:
@@ -57,6 +73,8 @@ class StoreSearch:
         while improved and not budget.spent:
             improved, rate = False, self._rate(backups)
             for out in np.flatnonzero(hubs & ~self._tiers["hubs"].required):
+                if budget.spent:
+                    break
                 hubs[out] = False
                 costs = np.where(hubs, np.inf, self._costs(hubs, rate))
                 best = int(costs.argmin())
@@ -64,12 +82,20 @@ class StoreSearch:
                 hubs[best if better else out] = True
                 cost, improved = (costs[best], True) if better else (cost, improved)
             for out in np.flatnonzero(backups & ~self._tiers["backups"].required):
-                for into in np.flatnonzero(~backups):
-                    trial = backups.copy()
-                    trial[[out, into]] = False, True
-                    if backups[out] and (found := self._cost(hubs, trial)) < cost - 1e-9 * abs(cost):
-                        backups, cost, improved = trial, found, True
+                if budget.spent or backups.all():
+                    break
+                trial = self._best_backup_for(out, backups)
+                if (found := self._cost(hubs, trial)) < cost - 1e-9 * abs(cost):
+                    backups, cost, improved = trial, found, True
         return cost, hubs, backups
+
+    def _best_backup_for(self, out: int, backups: Mask) -> Mask:
+        """The backups with one of them swapped for the closed one that leaves the load nearest to a backup."""
+        distance, kept = self._weighting.numbers.backup[:, self._used], backups.copy()
+        kept[out] = False
+        nearest = np.minimum(distance, distance[kept].min(axis=0, initial=1e12))
+        kept[np.where(backups, np.inf, nearest @ self._loads).argmin()] = True
+        return kept
 
     def _cost(self, hubs: Mask, backups: Mask) -> float:
         last = np.flatnonzero(hubs)[-1]

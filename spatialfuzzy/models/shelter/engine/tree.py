@@ -19,7 +19,7 @@ from spatialfuzzy.models.siting.ascent import ascend
 from spatialfuzzy.models.siting.race import Race
 
 #: A cautious rate for listing hub sets, in additions a second, and the work that is worth doing at any node.
-_LISTING_RATE = 1.5e9
+_LISTING_RATE = 2e9
 _SMALL_LISTING = 1e8
 #: The most hub sets that every step of an ascent looks through.
 _WORKING_SETS = 30_000
@@ -55,7 +55,7 @@ class Tree:
 
     def grow(self, give_up: Callable[[], bool]) -> None:
         root, _ = self._raise(self._tidied(Node.fixing(self.weighting)), _STEPS // 2)
-        affordable = self.listing.work <= _LISTING_RATE * 0.5 * self.race.budget.remaining
+        affordable = self.listing.work <= _LISTING_RATE * 0.7 * self.race.budget.remaining
         if self._wants_list(root) and affordable and self.listing.complete(give_up):
             root = replace(root, sets=self.listing.weighed(self.weighting.hub_covers))
         self._push(root)
