@@ -92,6 +92,10 @@ class Case(ABC, Generic[P, S]):
         An expression may be free to come out worse than the plan's true value, unless `exact` is asked for.
         """
 
+    def opening(self, model: Any, layer: str) -> Any:
+        """The variable that opens each site of a layer: `open_depot` for `depots`."""
+        return getattr(model, f"open_{layer.removesuffix('s')}")
+
     @abstractmethod
     def decode(self, model: Any) -> S:
         """The solution held in the model's variables."""

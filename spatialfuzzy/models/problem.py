@@ -19,6 +19,7 @@ from spatialfuzzy.data.placement import check_placement
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.case import Case
+from spatialfuzzy.models.extending import Extended, Extension
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.planning import build_plan
 from spatialfuzzy.models.preparing import connect, keep_exposed, read_tables
@@ -104,7 +105,12 @@ class Problem:
         return other
 
     def solve(
-        self, *, alpha: float | None = None, progress: Progress | None = None, **sections: Unpack[Sections]
+        self,
+        *,
+        alpha: float | None = None,
+        extend: Extension | None = None,
+        progress: Progress | None = None,
+        **sections: Unpack[Sections],
     ) -> Plan:
         """Find a plan and check it. After Ctrl-C, the best plan so far is returned.
 
@@ -112,6 +118,9 @@ class Problem:
         ----------
         alpha
             Short for ``fuzzy={"alpha": alpha}``.
+        extend
+            Called with the Pyomo model, as `to_pyomo` describes it, to add constraints of your own. The plain model
+            is then solved, whatever the case's size.
         progress
             Called with the stage, the best value and the gap.
         **sections
@@ -123,6 +132,8 @@ class Problem:
         """
         problem, stages = self.changed(alpha=alpha, **sections), Stages(progress)
         task = problem._task(stages)
+        if extend:
+            task = Task(task.case, task.settings.updated({"engine": "mip"}, "solver"), extend)
         budget = task.budget(stages)
         with stop_on_interrupt(budget.stop):
             decision = task.decide(budget, stages=stages)
@@ -131,12 +142,13 @@ class Problem:
     def to_pyomo(self, *, alpha: float | None = None, **sections: Unpack[Sections]) -> pyo.ConcreteModel:
         """The plain model with named constraints, to extend or to hand to another solver.
 
-        `objective_value[name]` holds each objective, and `objective` the method's value. Where the method needs
-        ranges that were not given, the payoff table is solved first.
+        `objective_value[name]` holds each objective, `objective` the method's value, and `is_open[layer, id]`
+        whether a site is open. Other components are indexed by `position[layer][id]`. Where the method needs ranges
+        that were not given, the payoff table is solved first.
         """
         task = self.changed(alpha=alpha, **sections)._task()
         aim = task.aim()
-        model = task.case.formulate(exact=not aim.monotone)
+        model = Extended(task.case).formulate(exact=not aim.monotone)
         model.method = pyo.Block()
         sign = task.method.sign
         score = aim.attach(model.method, model.objective_value)

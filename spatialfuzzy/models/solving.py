@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 
 from spatialfuzzy.errors import InfeasibleError, TimeLimitError
 from spatialfuzzy.models.case import Case
+from spatialfuzzy.models.extending import Extended, Extension
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.decide import Decision, Run
 from spatialfuzzy.optimize.goals import Aim
 from spatialfuzzy.optimize.methods import Method
 from spatialfuzzy.optimize.session import NoPlan
 from spatialfuzzy.optimize.settings import SolverSettings
-from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.optimize.solver import Candidate, MipSolver
 from spatialfuzzy.progress import Stages
 
 
@@ -23,6 +24,8 @@ from spatialfuzzy.progress import Stages
 class Task:
     case: Case
     settings: SolverSettings
+    #: The user's own constraints. Only the plain model can keep them.
+    extension: Extension | None = None
 
     @property
     def method(self) -> Method:
@@ -44,9 +47,14 @@ class Task:
         if obstacles := case.obstacles():
             raise InfeasibleError("\n".join(obstacles))
         try:
-            solver = case.solver(self.settings)
+            solver = MipSolver(Extended(case, self.extension)) if self.extension else case.solver(self.settings)
             yield Run(solver, self.method, budget, priority=case.priority, known=known, stages=stages)
         except NoPlan as missing:
+            if missing.proved and self.extension:
+                raise InfeasibleError(
+                    "No plan keeps both the model's constraints and the added ones. Loosen the added ones, or solve "
+                    "without them to see whether the model alone has a plan. " + " ".join(case.balance())
+                ) from None
             if missing.proved:
                 with stages("explanation"):
                     seconds = min(max(budget.remaining, 5.0), 30.0)
