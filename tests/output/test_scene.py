@@ -104,6 +104,16 @@ def test_short_and_unreachable_points_are_told_apart():
     assert layers["cover:signal_cover"].shown().tolist() == [0, 0, 1, 1]
 
 
+def test_markers_on_one_spot_stand_side_by_side():
+    plan = small_plan()
+    plan.sites.loc[4, "geometry"] = plan.sites.geometry[0]
+    plan.demand["geometry"] = [shapely.Point(51.4, 35.7), plan.sites.geometry[1], plan.sites.geometry[0], None]
+    layers = layers_of(plan)
+    assert layers["sites:shelters"].shift is None
+    assert layers["sites:hubs"].shift.tolist() == [20]
+    assert layers["demand"].shift.tolist() == layers["shortage"].shift.tolist() == [0, 20, -20, 0]
+
+
 def test_the_first_view_is_the_plan_itself():
     assert (layers_of(plan_with_recovery())["shortage"].shown() == -1).all()
 

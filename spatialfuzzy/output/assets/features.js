@@ -49,7 +49,8 @@
       const sum = sums?.get(index);
       const { symbol, size } = look(layer, index, sum);
       if (!geometry || !symbol || !(size > 0)) return [];
-      return { type: "Feature", geometry, properties: { index, sum, style: sf.style(symbol, packed.dimensions[index], size) } };
+      const style = { ...sf.style(symbol, packed.dimensions[index], size), shift: layer.shift?.[index] };
+      return { type: "Feature", geometry, properties: { index, sum, style } };
     });
     return { type: "FeatureCollection", features };
   };

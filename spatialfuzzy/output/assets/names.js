@@ -32,7 +32,7 @@
       const pointsOf = ({ layer, popups, marks }) =>
         marks.filter((mark) => mark.getRadius && inView.contains(mark.getLatLng())).map((mark) => ({
           text: sf.word(popups.titles, mark.feature.properties.index),
-          at: map.latLngToLayerPoint(mark.getLatLng()),
+          at: map.latLngToLayerPoint(mark.getLatLng()).add([mark.options.shift ?? 0, 0]),
           reach: mark.getRadius() + 2,
           minor: Boolean(layer.group),
         }));
@@ -48,7 +48,7 @@
       const frame = L.bounds(map.containerPointToLayerPoint([0, 0]), map.containerPointToLayerPoint(map.getSize()));
       const written = [];
       for (const { text, at, reach, minor } of points) {
-        if (written.some((other) => other.text === text && other.at.distanceTo(at) < 30)) continue;
+        if (written.some((other) => other.text === text && other.at.distanceTo(at) < 65)) continue;
         const width = Math.min(this.ruler.measureText(text).width + 5, 170);
         const corners = [[reach, -HEIGHT / 2], [-reach - width, -HEIGHT / 2], [-width / 2, -reach - HEIGHT], [-width / 2, reach]];
         const boxes = corners.map((corner) => L.bounds(at.add(corner), at.add(corner).add([width, HEIGHT])));

@@ -10,7 +10,7 @@
     if (!sentences.length) return null;
     const items = sentences.slice(0, MOST_NOTES).map((sentence) => element("li", "", sentence));
     if (sentences.length > MOST_NOTES) items.push(element("li", "", `and ${sf.number(sentences.length - MOST_NOTES)} more`));
-    const open = position === 0 || sentences.join("").length < 400;
+    const open = position === 0 || sentences.join("").length < 900;
     return Object.assign(element("details", "", element("summary", "", `${heading} (${sentences.length})`), element("ul", "", items)), { open });
   }
 

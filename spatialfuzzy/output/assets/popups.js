@@ -68,7 +68,7 @@
 
   function halo(mark) {
     const style = { renderer: mark.options.renderer, interactive: false, color: "#ffd400", opacity: 0.9, fill: false };
-    if (mark.getRadius) return L.circleMarker(mark.getLatLng(), { ...style, radius: 1.5 * mark.getRadius() + 3, weight: 3 });
+    if (mark.getRadius) return sf.marker(mark.getLatLng(), { ...style, shift: mark.options.shift, radius: 1.5 * mark.getRadius() + 3, weight: 3 });
     return L.polyline(mark.getLatLngs().map((path) => (mark instanceof L.Polygon ? [...path, path[0]] : path)), { ...style, weight: 3.5 });
   }
 

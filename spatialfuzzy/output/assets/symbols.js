@@ -21,6 +21,10 @@
   };
 
   const Marker = L.CircleMarker.extend({
+    _project() {
+      this._point = this._map.latLngToLayerPoint(this._latlng).add([this.options.shift ?? 0, 0]);
+      this._updateBounds();
+    },
     _updateBounds() {
       const reach = 1.5 * this._radius + this.options.weight + 2;
       this._pxBounds = L.bounds(this._point.subtract([reach, reach]), this._point.add([reach, reach]));

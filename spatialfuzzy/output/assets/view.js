@@ -44,7 +44,7 @@
     }
 
     fit([west, south, east, north]) {
-      const padding = { paddingTopLeft: [45, 30], paddingBottomRight: [this.legendWidth() + 45, 40] };
+      const padding = { paddingTopLeft: [55, 35 + this.pickers.offsetHeight], paddingBottomRight: [this.legendWidth() + 45, 40] };
       this.map.fitBounds([[south, west], [north, east]], { ...padding, animate: false });
     }
 

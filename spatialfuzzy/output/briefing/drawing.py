@@ -43,7 +43,17 @@ def draw_layer(axes: Axes, layer: Layer) -> None:
     for index in dict.fromkeys(shown[shown >= 0].tolist()):
         for dimension in np.unique(dimensions[shown == index])[::-1]:
             chosen = (shown == index) & (dimensions == dimension)
-            draw(axes, layer.geometry[chosen], layer.symbols[index], None if layer.size is None else layer.size[chosen])
+            shapes = _shifted(axes, layer, chosen) if dimension == 0 else layer.geometry[chosen]
+            draw(axes, shapes, layer.symbols[index], None if layer.size is None else layer.size[chosen])
+
+
+def _shifted(axes: Axes, layer: Layer, points: Any) -> Shapes:
+    """Where some of the layer's markers are drawn."""
+    if layer.shift is None:
+        return layer.geometry[points]
+    degrees_per_pixel = POINTS * axes.figure.dpi / 72 * axes.viewLim.width / axes.bbox.width
+    west, south = shapely.bounds(layer.geometry[points])[:, :2].T
+    return shapely.points(west + degrees_per_pixel * layer.shift[points], south)
 
 
 def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
@@ -91,8 +101,8 @@ def write_names(axes: Axes, layers: Sequence[Layer]) -> None:
         points = np.flatnonzero((layer.shown() >= 0) & (shapely.get_dimensions(layer.geometry) == 0))
         if not (layer.named or layer.uncovered) or len(points) > _MOST_POINTS:
             continue
-        for n, symbol in zip(points.tolist(), layer.shown()[points], strict=True):
-            at = shapely.get_coordinates(layer.geometry[n])[0]
+        places = shapely.bounds(_shifted(axes, layer, points))[:, :2]
+        for n, symbol, at in zip(points.tolist(), layer.shown()[points], places, strict=True):
             reach = POINTS * (layer.symbols[symbol].size if layer.size is None else layer.size[n]) + 1.5
             spot = axes.transData.transform(at)
             taken.append(Bbox([spot - per_point * reach, spot + per_point * reach]))
@@ -101,7 +111,7 @@ def write_names(axes: Axes, layers: Sequence[Layer]) -> None:
     written: list[tuple[str, np.ndarray]] = []
     for title, at, spot, reach, minor in named[:_MOST_NAMES]:
         words = "".join(wrapped(title, inches=1.5, size=_NAME_SIZE, most=1))
-        repeated = any(title == other and np.hypot(*(spot - there)) < 20 * per_point for other, there in written)
+        repeated = any(title == other and np.hypot(*(spot - there)) < 43 * per_point for other, there in written)
         if words and writable(words) == words and not repeated and _place(axes, words, at, reach, minor, taken):
             written.append((title, spot))
 

@@ -92,7 +92,8 @@ def _sites(plan: Plan, kind: str, sites: pd.DataFrame) -> Table:
     ]
     if (chosen["status"] == "required").any() and (chosen["status"] != "required").any():
         columns.append((Label("Required"), chosen["status"] == "required"))
-    return _table(f"{label.text}: {len(chosen):,} open of {len(sites):,}", columns, most=_MOST_SITES, file="sites.csv")
+    count = f"{len(sites):,}" if (sites["status"] == "fixed").all() else f"{len(chosen):,} open of {len(sites):,}"
+    return _table(f"{label.text}: {count}", columns, most=_MOST_SITES, file="sites.csv")
 
 
 def _travel(plan: Plan) -> dict[str, Any] | None:
@@ -133,7 +134,9 @@ def _left_out(plan: Plan) -> dict[str, Any]:
             amounts = [(column_label(plan, name, label.unit), points[name]) for name in ("amount", "served", "short")]
             lists.append(_table(title, _named(points) + amounts, file="demand.csv"))
     if not lists:
-        sentences.append(f"Every demand point is reached, and gets all of its need: {quantity(total, label.unit)}.")
+        sentences.append(
+            f"{label.text}: every point is reached and served in full, {quantity(total, label.unit)} in all."
+        )
     for cover in plan.labels.covers:
         outside = int((~is_true(demand[cover])).sum())
         sentences.append(f"{column_label(plan, cover).text}: {outside:,} of {len(demand):,} demand points lack it.")

@@ -3,6 +3,6 @@
 - `parts`: `Scene`, `Layer`, `Symbol` and `Popups`.
 - `plan`: `plan_scene(plan)`, built from `demand`, `flows` and `sites`.
 - `backdrop`: the hazard and the roads, which many scenes can share.
-- `geometry`, `palette`: positions and colours.
+- `geometry`, `crowding`, `palette`, `details`: positions, colours and what popups say.
 - `packing`: scenes as compact JSON for the browser.
 """

@@ -17,7 +17,8 @@ from spatialfuzzy.output.wording import column_label, layer_label, names
 from spatialfuzzy.plan import Label, Plan
 
 _FEW_TO_NAME = 40
-_MANY = 400
+#: The least and the largest radius of a marker, for up to so many points.
+_RADII = ((60, (3.0, 8.0)), (400, (2.2, 6.0)), (3_000, (1.5, 4.5)), (np.inf, (1.0, 2.5)))
 
 
 class DemandLayers:
@@ -31,7 +32,7 @@ class DemandLayers:
         self.points = anchors(self.shapes) if self.areas else self.shapes
         self.unreachable = is_true(demand["state"] == "unreachable")
         amount = demand["amount"].to_numpy(dtype=float, na_value=0.0)
-        self.radii = (3.0, 8.0) if len(demand) < _MANY else (1.5, 4.5)
+        self.radii = next(radii for most, radii in _RADII if len(demand) <= most)
         self.sizes = Scale(amount.max(initial=0), *self.radii)(amount)
         named = demand.assign(site=place_names(plan, demand["site_layer"], demand["site"]))
         about = fields(plan, named, self.label.unit, without=("layer", "name", "site_layer"))

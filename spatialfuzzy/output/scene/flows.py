@@ -18,6 +18,8 @@ from spatialfuzzy.plan import Label, Plan
 
 _ENDS = ("from_layer", "from", "to_layer", "to", "route", "feature")
 _MANY = 300
+#: The mean width, for up to so many lines.
+_USUAL_WIDTHS = ((60, 3.5), (_MANY, 1.8), (np.inf, 0.8))
 
 
 def flow_layers(plan: Plan, centre: float) -> list[Layer]:
@@ -28,13 +30,19 @@ def flow_layers(plan: Plan, centre: float) -> list[Layer]:
         for leg, flows in legs(plan, every_flow(plan)).items()
         if flows.geometry.notna().any()
     }
-    tops = [(leg_label(plan, leg).unit, totals(plan, flows, "quantity")[1]) for leg, flows in located.items()]
-    widest = 6.0 if sum(flows["feature"].nunique() for flows in located.values()) < _MANY else 4.5
-    scales = {unit: Scale(top, 0.5, widest) for unit, top in sorted(tops)}
+    sums = [(leg_label(plan, leg).unit, *totals(plan, flows, "quantity")) for leg, flows in located.items()]
+    scales = {unit: _widths([(each, top) for other, each, top in sums if other == unit]) for unit, _, _ in sums}
     return [
         _leg_layer(plan, leg, flows, colours[leg], scales[leg_label(plan, leg).unit], centre)
         for leg, flows in reversed(located.items())
     ]
+
+
+def _widths(sums: list[tuple[np.ndarray, float]]) -> Scale:
+    """A scale for legs, given what each line carries and the most that one can. More lines get thinner ones."""
+    carried, top = np.concatenate([each for each, _ in sums]), max(top for _, top in sums)
+    usual = next(width for most, width in _USUAL_WIDTHS if len(carried) <= most)
+    return Scale(top, 0.5, float(np.clip(usual / max(Scale(top, 0, 1)(carried).mean(), 0.01), 1.2, 6.0)))
 
 
 def _leg_layer(

@@ -60,6 +60,7 @@ def _layer(layer: Layer, store: _Store) -> dict[str, Any]:
         "keys": [asdict(symbol) for symbol in layer.legend()],
         "symbol": None if layer.symbol is None else np.asarray(layer.symbol).tolist(),
         "size": None if layer.size is None else np.round(layer.size, 1).tolist(),
+        "shift": None if layer.shift is None else layer.shift.tolist(),
         "breakdown": layer.breakdown and _breakdown(layer.breakdown),
     }
 

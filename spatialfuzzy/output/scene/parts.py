@@ -90,6 +90,8 @@ class Layer:
     symbol: NDArray[np.intp] | None = None
     #: In place of the symbol's size; 0 hides the feature.
     size: NDArray[np.float64] | None = None
+    #: How far to the right of its place each marker is drawn.
+    shift: NDArray[np.intp] | None = None
     #: By default, the symbols that have a label. A key with no label stands beside the title.
     keys: Sequence[Symbol] | None = None
     note: str = ""

@@ -8,6 +8,7 @@ from spatialfuzzy.errors import InputError
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.rows import has_positions
 from spatialfuzzy.output.scene.backdrop import Backdrop, backdrop
+from spatialfuzzy.output.scene.crowding import set_side_by_side
 from spatialfuzzy.output.scene.demand import DemandLayers
 from spatialfuzzy.output.scene.details import pickers
 from spatialfuzzy.output.scene.flows import flow_layers
@@ -44,6 +45,7 @@ def plan_scene(plan: Plan, *, behind: Backdrop | None = None) -> Scene:
     unused = unused_site_layers(plan, centre)
     ground = [*behind.layers, *unused, *flows]
     left_out = demand.left_out() if located else []
+    set_side_by_side([*([layer] for layer in reversed(chosen)), served + left_out])
     marked = [layer.geometry[layer.shown() >= 0] for layer in left_out + (chosen or unused)]
     needed = np.concatenate([without_outliers(demand.points), *marked])
     return Scene(
