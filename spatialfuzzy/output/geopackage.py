@@ -41,7 +41,7 @@ def write_geopackage(plan: Plan, path: Path) -> None:
         with closing(sqlite3.connect(path)) as database:  # GDAL does not report every failed write
             counts = [database.execute(f'SELECT count(*) FROM "{name}"').fetchone()[0] for name in contents]
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
-        raise OSError(errno.EIO, f"{path.name} could not be written ({str(error)[-120:]})") from error
+        raise OSError(errno.EIO, f"{path.name} could not be completed") from error
     if counts != [len(frame) for frame in contents.values()]:
         raise OSError(errno.EIO, f"{path.name} was cut short")
 

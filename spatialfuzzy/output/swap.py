@@ -28,6 +28,7 @@ def behind_a_twin(folder: Path) -> Iterator[Path]:
     try:
         with suppress(OSError):
             if _holds_only_result_folders(folder):
+                _try_exchange(folder / ledger.WORK)
                 _link_twin(folder, aside)
                 _exchange(folder, aside)
         yield folder if os.path.samestat(real, folder.stat()) else aside
@@ -64,6 +65,14 @@ def _holds_only_result_folders(folder: Path) -> bool:
     """Other subfolders may be huge, or in use by another run, so they get no twin."""
     ours = {name.split("/")[0] for name in ledger.written(folder)} | {ledger.WORK}
     return all(path.name in ours for path in folder.iterdir() if path.is_dir())
+
+
+def _try_exchange(scratch: Path) -> None:
+    """Fail before any link is made where a twin would be of no use: Windows could not even remove it."""
+    one, other = scratch / "one", scratch / "other"
+    one.mkdir()
+    other.mkdir()
+    _exchange(one, other)
 
 
 def _link_twin(folder: Path, twin: Path) -> None:
