@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from spatialfuzzy.errors import PlanCheckError
+from spatialfuzzy.fuzzy import Fuzziness, Role, Triangular
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.plan import Plan
 
@@ -47,3 +48,21 @@ def flows_on(plan: Plan, inputs: Inputs, origins: str, destinations: str) -> Ite
         require(flow["from"] in starts and flow["to"] in ends, f"{flow['from']} to {flow['to']} has an unusable end")
         require(flow["quantity"] >= 0, f"the flow from {flow['from']} to {flow['to']} is negative")
         yield starts[flow["from"]], ends[flow["to"]], flow
+
+
+def crisp_rows(inputs: Inputs, name: str, fuzzy: Fuzziness, **roles: Role) -> dict[Any, dict[str, Any]]:
+    """A table's rows by their key, without blank cells. Fuzzy fields are at `expected` unless a role is given."""
+    if name not in inputs:
+        return {}
+    table, key = inputs[name], inputs.specs[name].key
+    columns = {
+        field: (
+            fuzzy.crisp(values, roles.get(field, "expected")) if isinstance(values, Triangular) else values
+        ).tolist()
+        for field, values in table.fields.items()
+    }
+    keys = table.ids if key in ((), ("id",)) else zip(*(columns[field] for field in key), strict=True)
+    return {
+        identity: {field: cells[row] for field, cells in columns.items() if cells[row] == cells[row]}
+        for row, identity in enumerate(keys)
+    }

@@ -1,0 +1,73 @@
+"""Between arrays and Pyomo: variables on the cells of a mask, their sums, and their values."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from numpy.typing import ArrayLike
+from pyomo.core.expr import LinearExpression
+
+from spatialfuzzy.arrays import Floats
+
+#: A solver's value below this is rounding.
+DUST = 1e-8
+
+
+def cells(mask: ArrayLike) -> list[Any]:
+    """The indices of the cells that are not zero: numbers along one axis, else tuples."""
+    found = np.argwhere(mask).tolist()
+    return [cell[0] if len(cell) == 1 else tuple(cell) for cell in found]
+
+
+def amounts(most: np.ndarray, *, whole: bool = False) -> Any:
+    """A variable from 0 to `most` on each cell where that is above 0."""
+    return pyo.Var(
+        cells(most > 0),
+        within=pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals,
+        bounds=lambda _, *cell: (0, float(most[cell])),
+    )
+
+
+def totals(variable: Any, *axes: int) -> defaultdict[Any, Any]:
+    """The variable's sums for each value of these axes, and 0 where there is nothing to add."""
+    groups = defaultdict(list)
+    for cell, term in variable.items():
+        groups[cell[axes[0]] if len(axes) == 1 else tuple(cell[axis] for axis in axes)].append(term)
+    return defaultdict(int, {key: pyo.quicksum(terms) for key, terms in groups.items()})
+
+
+def dot(prices: np.ndarray, variable: Any) -> Any:
+    return pyo.quicksum(float(prices[cell]) * term for cell, term in variable.items())
+
+
+def limits(rows: Mapping[Any, tuple[Any, Any]], *, exactly: bool = False) -> Any:
+    """A constraint for each key: its first side is at most its second, or `exactly` that."""
+    stated = {key: (0 if exactly else None, _expression(left - right), 0) for key, (left, right) in rows.items()}
+    return pyo.Constraint(list(stated), rule=lambda _, *key: stated[key[0] if len(key) == 1 else key])
+
+
+def _expression(body: Any) -> Any:
+    """Pyomo refuses a row that holds only a number, unless it is dressed as an expression."""
+    return LinearExpression([float(body)]) if isinstance(body, Real) else body
+
+
+def read(variable: Any, shape: tuple[int, ...]) -> Floats:
+    """The variable's values as an array, without rounding dust."""
+    grid = np.zeros(shape)
+    for cell, term in variable.items():
+        grid[cell] = round(term.value) if term.is_integer() else term.value
+    return swept(grid)
+
+
+def swept(values: Floats) -> Floats:
+    return np.where(values > DUST, values, 0.0)
+
+
+def write(variable: Any, grid: np.ndarray) -> None:
+    for cell, term in variable.items():
+        term.set_value(float(grid[cell]), skip_validation=True)

@@ -1,0 +1,1 @@
+"""Production and distribution with a carbon cost (Seifbarghy and Shirin Bayan, 2023)."""

@@ -1,0 +1,145 @@
+"""A production schedule as tables and sentences."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.models.case import Report
+from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rounded_up, rows_of
+from spatialfuzzy.models.production import diagnosis
+from spatialfuzzy.models.production.numbers import AT_PLANTS, Schedule
+from spatialfuzzy.models.production.spec import LEG
+from spatialfuzzy.models.wording import amount, counted
+from spatialfuzzy.plan import Label, Labels
+
+if TYPE_CHECKING:
+    from spatialfuzzy.models.production.case import ProductionCase
+
+_LABELS = Labels(
+    layers={"plants": Label("Plants", "units"), "centres": Label("Centres' orders", "units")},
+    legs={LEG: Label("Shipments", "units")},
+    objectives={
+        "cost": Label("Cost"),
+        "delivery_time": Label("Delivery time", "vehicle-hours"),
+        "carbon_cost": Label("Carbon cost"),
+    },
+    columns={
+        "product": Label("Product"),
+        "period": Label("Period"),
+        "vehicle": Label("Mode"),
+        "vehicles": Label("Vehicles sent"),
+        "own": Label("On own vehicles", "units"),
+        "hired": Label("On hired vehicles", "units"),
+        "made": Label("Made", "units"),
+        "contracted": Label("Contracted", "units"),
+        "shipped": Label("Shipped", "units"),
+        "stock": Label("Stock at the period's end", "units"),
+        "backordered": Label("Owed at the period's end", "units"),
+        "storage": Label("Storage"),
+        "storage_used": Label("Most storage used in a period"),
+    },
+    pickers=("product", "period", "vehicle"),
+    main_leg=LEG,
+)
+
+_COST_ITEMS = {
+    "made": "own production",
+    "contracted": "contracted production",
+    "stock": "holding stock",
+    "backordered": "back-orders",
+    "own": "own vehicles",
+    "hired": "hired vehicles",
+}
+
+
+def report(case: ProductionCase, schedule: Schedule) -> Report:
+    numbers, inputs = case.numbers, case.inputs
+    shipped, periods = schedule["own"] + schedule["hired"], np.arange(1, numbers.orders.shape[1] + 1)
+    when = {"product": inputs["products"].ids, "period": periods}
+    outputs = {decision: schedule[decision].sum(axis=(1, 2)) for decision in ("made", "contracted")}
+    plants = pd.DataFrame({"open": True, "load": shipped.sum(axis=(1, 2, 3, 4)), "capacity": np.inf, **outputs})
+    received = shipped.sum(axis=(0, 4))
+    demand = pd.DataFrame({"amount": numbers.orders.sum(axis=(0, 1)), "served": received.sum(axis=(0, 1))})
+    tables = {
+        "production": rows_of(
+            numbers.most["made"],
+            {"plant": inputs["plants"].ids, **when},
+            **{decision: schedule[decision] for decision in AT_PLANTS},
+            shipped=shipped.sum(axis=(3, 4)),
+        ),
+        "resources_used": _resources(case, schedule, periods),
+        "deliveries": rows_of(
+            numbers.orders, {**when, "demand": inputs["centres"].ids}, amount=numbers.orders, served=received
+        ),
+        "costs": pd.DataFrame(
+            {"item": item, **{n: (by.get(d, 0.0) * schedule[d]).sum() for n, by in numbers.prices.items()}}
+            for d, item in _COST_ITEMS.items()
+        ),
+    }
+    return Report(
+        sites={"plants": plants},
+        demand=demand.assign(storage=numbers.storage, storage_used=numbers.space_needed.max(axis=0)),
+        flows=_flows(case, schedule, when),
+        labels=_LABELS,
+        decision=_decision(case, schedule),
+        tables=tables,
+        warnings=[*diagnosis.notes(case), *_oddities(schedule)],
+    )
+
+
+def _flows(case: ProductionCase, schedule: Schedule, when: dict[str, np.ndarray]) -> pd.DataFrame:
+    inputs, lanes, own, hired = case.inputs, case.numbers.lanes, schedule["own"], schedule["hired"]
+    modes = inputs["modes"]
+    return rows_of(
+        own + hired,
+        {"from": inputs["plants"].ids, **when, "to": inputs["centres"].ids, "vehicle": modes.ids},
+        from_layer="plants",
+        to_layer="centres",
+        quantity=own + hired,
+        km=lanes.km[:, None, None],
+        minutes=60 * lanes.hours[:, None, None],
+        vehicles=sum(rounded_up(load / modes.column("capacity")).astype(int) for load in (own, hired)),
+        own=own,
+        hired=hired,
+        route=modes.column("route"),
+    )
+
+
+def _resources(case: ProductionCase, schedule: Schedule, periods: np.ndarray) -> pd.DataFrame:
+    numbers, columns = case.numbers, {}
+    for name, usage in numbers.usage.items():
+        columns[f"{name}_used"] = (usage[..., None] * schedule["contracted" if name == "contract" else "made"]).sum(1)
+        columns[f"{name}_available"] = numbers.available[name]
+    return rows_of(numbers.most["made"].any(axis=1), {"plant": case.inputs["plants"].ids, "period": periods}, **columns)
+
+
+def _oddities(schedule: Schedule) -> list[str]:
+    found = []
+    if (both := np.minimum(schedule["stock"], schedule["backordered"]).sum()) > 1e-6:
+        found.append(f"The plan holds {amount(both)} units in stock while it owes the same goods. {AIMS_AT_LEVEL}")
+    if (never := schedule["backordered"][..., -1].sum()) > 1e-6:
+        found.append(
+            f"{amount(never)} units are shipped but never made: the published reading lets the last period end in "
+            "back-orders. Set fuzzy.published = false for a plan to act on."
+        )
+    return found
+
+
+def _decision(case: ProductionCase, schedule: Schedule) -> list[str]:
+    total = {decision: float(values.sum()) for decision, values in schedule.items()}
+    by_mode, modes = (schedule["own"] + schedule["hired"]).sum(axis=(0, 1, 2, 3)), case.inputs["modes"].names
+    shipped, periods = float(by_mode.sum()), counted(case.numbers.orders.shape[1], "periods")
+    sentences = [
+        f"Over {periods}, make {amount(total['made'])} units and contract {amount(total['contracted'])}, to meet "
+        f"orders for {amount(shipped)}."
+    ]
+    if shipped:
+        split = ", ".join(f"{by_mode[p] / shipped:.0%} by {modes[p]}" for p in np.argsort(-by_mode) if by_mode[p])
+        sentences.append(f"Ship {split}. Hired vehicles carry {total['hired'] / shipped:.0%} of it all.")
+    if total["backordered"] > 1e-6:
+        most = schedule["backordered"].sum(axis=(0, 1)).max()
+        sentences.append(f"Up to {amount(most)} units are on back-order at the plants when a period ends.")
+    return sentences

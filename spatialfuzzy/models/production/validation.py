@@ -1,0 +1,57 @@
+"""Faults that lie between the production model's tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.production.spec import CARBON_FIELDS, LANE_FIELDS, ProductionParameters
+
+_MOST_NAMED = 20
+
+
+def validate(inputs: Inputs, parameters: ProductionParameters) -> None:
+    periods = list(islice(_unknown_periods(inputs), _MOST_NAMED)) or list(_missing_resources(inputs))
+    if faults := [*periods, *_missing_fields(inputs, parameters)]:
+        raise InputError(*faults)
+
+
+def _unknown_periods(inputs: Inputs) -> Iterator[str]:
+    orders, resources = inputs.read["orders"], inputs.read["resources"]
+    wanted, provided = orders.column("period"), resources.column("period")
+    for row in np.flatnonzero(~np.isin(wanted, provided)).tolist():
+        yield (
+            f"{orders.where(row)}: unknown period {wanted[row]:g}: {resources.source} has no row for it. "
+            "Correct the period, or add each plant's resources for it."
+        )
+    for row in np.flatnonzero(provided > wanted.max()).tolist():
+        yield (
+            f"{resources.where(row)}: unknown period {provided[row]:g}: the last in {orders.source} is "
+            f"{wanted.max():g}. Correct the period, or remove the row."
+        )
+
+
+def _missing_resources(inputs: Inputs) -> Iterator[str]:
+    resources, last = inputs.read["resources"], int(inputs.read["orders"].column("period").max())
+    given = set(zip(resources.column("plant"), resources.column("period").tolist(), strict=True))
+    for plant in dict.fromkeys(inputs.read["making"].column("plant")):
+        if missing := list(islice((h for h in range(1, last + 1) if (plant, h) not in given), _MOST_NAMED)):
+            yield (
+                f"{resources.source} has no row for plant '{plant}' in period {some(missing, _MOST_NAMED)}. Periods "
+                f"run from 1 to {last}: add a row for each, with zeros where the plant can make nothing."
+            )
+
+
+def _missing_fields(inputs: Inputs, parameters: ProductionParameters) -> Iterator[str]:
+    for table, field in CARBON_FIELDS.items():
+        if parameters.carbon_price_per_g is not None and field not in inputs[table]:
+            yield (
+                f"{inputs[table].source} has no column '{field}', and carbon_cost needs it. Add one, set "
+                f"tables.{table}.{field} to a number, or remove parameters.carbon_price_per_g."
+            )
+    if "lanes" in inputs and len(inputs["lanes"]) and not any(field in inputs["lanes"] for field in LANE_FIELDS):
+        yield f"{inputs['lanes'].source} overrides nothing. Add at least one of the columns {some(LANE_FIELDS)}."

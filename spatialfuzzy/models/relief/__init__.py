@@ -1,0 +1,1 @@
+"""Relief distribution and casualty evacuation (Bozorgi-Amiri and Fattahi, 2016)."""

@@ -1,0 +1,85 @@
+"""What limits a relief plan. One always exists, since any need may be left unmet at its penalty."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from spatialfuzzy.arrays import Mask
+from spatialfuzzy.errors import some
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.relief.numbers import planned
+from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
+from spatialfuzzy.models.wording import amount
+
+if TYPE_CHECKING:
+    from spatialfuzzy.models.relief.case import ReliefCase
+
+
+def reach(inputs: Inputs) -> tuple[Mask, Mask, Mask]:
+    """The depots that a supplier can reach, the points that those can reach, and the points that reach a clinic."""
+    supplied = inputs.legs[INBOUND].linked.any(axis=0)
+    return supplied, inputs.legs[OUTBOUND].linked[supplied].any(axis=0), inputs.legs[TRANSFER].linked.any(axis=1)
+
+
+def _goods_limits(case: ReliefCase) -> dict[str, float]:
+    goods = case.goods
+    return {
+        "the suppliers' supply": float(goods.supply.sum()),
+        "the depots' capacity": float(goods.depots.capacity.sum()),
+        "the vehicles' capacity": float(goods.payload @ goods.fleet),
+    }
+
+
+def balance(case: ReliefCase) -> list[str]:
+    limits = "; ".join(f"{name} is {amount(total)}" for name, total in _goods_limits(case).items())
+    return [
+        f"{amount(case.goods.need.sum())} units of goods are needed at alpha {case.fuzzy.alpha:g}: {limits}.",
+        f"{amount(case.care.hurt.sum())} people are injured, and the clinics can take "
+        f"{amount(case.care.clinics.capacity.sum())}.",
+    ]
+
+
+def half_reached(case: ReliefCase) -> list[str]:
+    """The points that are in the plan although one of their two needs cannot be met at all."""
+    _, for_goods, for_care = reach(case.inputs)
+    ids, notes = case.inputs["demand"].ids, []
+    if (cut := ~for_goods & (case.goods.need > 0)).any():
+        notes.append(
+            f"No path brings goods to these points, so the {amount(case.goods.need[cut].sum())} units that they need "
+            f"count as shortage: {some(ids[cut], 20)}."
+        )
+    if (cut := ~for_care & (case.care.hurt > 0)).any():
+        notes.append(
+            f"No path leads to a clinic from these points, so their {amount(case.care.hurt[cut].sum())} injured stay "
+            f"untreated: {some(ids[cut], 20)}. That makes evacuated_share 0 in every plan, so it protects no other "
+            "point either. Add a clinic that they can reach, or plan for them apart and set their injured to 0."
+        )
+    return notes
+
+
+def unreachable_injured(case: ReliefCase) -> list[str]:
+    inputs = case.inputs
+    hurt, position = planned(case.fuzzy, inputs, "injured", every_row=True), inputs.read["demand"].position
+    total = sum(hurt[position[identifier]] for identifier in inputs.unreachable)
+    note = f"{amount(total)} injured people are at unreachable points. Neither objective counts them."
+    return [note] if total else []
+
+
+def why_short(case: ReliefCase, short: float) -> str:
+    name, limit = min(_goods_limits(case).items(), key=lambda item: item[1])
+    return _why(short, float(case.goods.need.sum()) - limit, f"{name} is only {amount(limit)}", "shortage_cost")
+
+
+def why_untreated(case: ReliefCase, untreated: float) -> str:
+    room = float(case.care.clinics.capacity.sum())
+    limit = f"the clinics' capacity is only {amount(room)}"
+    return _why(untreated, float(case.care.hurt.sum()) - room, limit, "untreated_cost")
+
+
+def _why(missed: float, unavoidable: float, limit: str, penalty: str) -> str:
+    choice = f"either the paths and whole numbers leave no room, or serving costs more than the {penalty} it saves"
+    if unavoidable <= 0:
+        return f"There is enough capacity in all, so {choice}."
+    if missed <= unavoidable * (1 + 1e-6):
+        return f"No plan can do better: {limit}."
+    return f"{amount(unavoidable)} of that is unavoidable: {limit}. For the rest, {choice}."

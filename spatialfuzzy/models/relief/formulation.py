@@ -1,0 +1,100 @@
+"""The relief model in Pyomo. Places and vehicle types are numbered by their rows among those that take part."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from spatialfuzzy.models.algebra import amounts, cells, dot, limits, read, totals, write
+from spatialfuzzy.models.relief.numbers import Care, Dispatch, Evacuation, Goods, Haul, Response, Sites
+
+
+def formulate(goods: Goods, care: Care, *, exact: bool) -> Any:
+    model = pyo.ConcreteModel(name="relief")
+    model.exact = exact
+    values = {"cost": _add_goods(model, goods) + _add_care(model, care), "evacuated_share": _add_share(model, care)}
+    model.objective_value = pyo.Expression(list(values), rule=lambda _, name: values[name])
+    return model
+
+
+def _opening(sites: Sites) -> Any:
+    return pyo.Var(range(len(sites)), within=pyo.Binary, bounds=lambda _, n: (int(sites.required[n]), 1))
+
+
+def _add_haul(block: Any, goods: Goods, haul: Haul, exact: bool) -> Any:
+    """An exact model may send more vehicles than the load needs, since a goal level can lie above the least cost."""
+    block.goods = amounts(haul.most)
+    block.vehicles = amounts((haul.most > 0) * goods.fleet if exact else goods.vehicles_for(haul.most), whole=True)
+    holds = np.minimum(goods.payload, haul.most)
+    block.vehicle_capacity = limits({c: (load, holds[c] * block.vehicles[c]) for c, load in block.goods.items()})
+    block.fleet_size = limits({r: (sent, goods.fleet[r]) for r, sent in totals(block.vehicles, 2).items()})
+    return dot(haul.unit_cost, block.goods) + dot(np.broadcast_to(goods.fixed_cost, holds.shape), block.vehicles)
+
+
+def _add_goods(model: Any, goods: Goods) -> Any:
+    model.open_depot = _opening(goods.depots)
+    model.inbound, model.outbound = pyo.Block(), pyo.Block()
+    blocks = zip((model.inbound, model.outbound), goods.hauls, strict=True)
+    carrying = sum(_add_haul(block, goods, haul, model.exact) for block, haul in blocks)
+    taken_in, sent_on = totals(model.inbound.goods, 1), totals(model.outbound.goods, 0)
+    received, room = totals(model.outbound.goods, 1), np.minimum(goods.depots.capacity, goods.need.sum())
+    model.supply_limit = limits({i: (sent, goods.supply[i]) for i, sent in totals(model.inbound.goods, 0).items()})
+    model.depot_balance = limits({j: (taken_in[j], sent_on[j]) for j in model.open_depot}, exactly=True)
+    model.depot_capacity = limits({j: (sent_on[j], room[j] * opened) for j, opened in model.open_depot.items()})
+    model.need_limit = limits({k: (total, goods.need[k]) for k, total in received.items()})
+    if model.exact:
+        visits, trips = totals(model.inbound.vehicles, 1), totals(model.outbound.vehicles, 0)
+        most = 2 * goods.fleet.sum()
+        model.only_if_open = limits({j: (visits[j] + trips[j], most * model.open_depot[j]) for j in model.open_depot})
+    return dot(goods.depots.open_cost, model.open_depot) + carrying + goods.neglect - dot(goods.shortage_cost, received)
+
+
+def _add_care(model: Any, care: Care) -> Any:
+    model.open_clinic = _opening(care.clinics)
+    model.moved = amounts(care.most, whole=True)
+    room = np.minimum(care.clinics.capacity, care.most.sum(axis=0))
+    model.injured_limit = limits({k: (total, care.hurt[k]) for k, total in totals(model.moved, 0).items()})
+    model.clinic_capacity = limits(
+        {o: (total, room[o] * model.open_clinic[o]) for o, total in totals(model.moved, 1).items()}
+    )
+    moving = dot(care.unit_cost - care.untreated_cost[:, None], model.moved)
+    return dot(care.clinics.open_cost, model.open_clinic) + moving + care.neglect
+
+
+def _add_share(model: Any, care: Care) -> Any:
+    points, moved = cells(care.hurt), totals(model.moved, 0)
+    model.least_share = pyo.Var(bounds=(0 if points else 1, 1))
+    model.share_reached = limits({k: (care.hurt[k] * model.least_share, moved[k]) for k in points})
+    model.is_worst = pyo.Var(points if model.exact else [], within=pyo.Binary)
+    if len(model.is_worst):
+        model.one_is_worst = pyo.Constraint(expr=sum(model.is_worst.values()) == 1)
+        model.share_of_worst = limits(
+            {k: (moved[k], care.hurt[k] * (model.least_share + 1 - model.is_worst[k])) for k in points}
+        )
+    return model.least_share
+
+
+def decode(goods: Goods, care: Care, model: Any) -> Response:
+    blocks = list(zip((model.inbound, model.outbound), goods.hauls, strict=True))
+    vehicles = tuple(read(block.vehicles, haul.most.shape) for block, haul in blocks)
+    loads = tuple(read(block.goods, sent.shape) * (sent > 0) for (block, _), sent in zip(blocks, vehicles, strict=True))
+    dispatch = Dispatch(read(model.open_depot, (len(goods.depots),)) > 0, loads, vehicles)
+    moved = read(model.moved, care.most.shape)
+    if model.exact:
+        return Response(dispatch, Evacuation(read(model.open_clinic, (len(care.clinics),)) > 0, moved))
+    return Response(goods.trimmed(dispatch), care.trimmed(moved))
+
+
+def encode(care: Care, model: Any, response: Response) -> None:
+    dispatch, evacuation = response.dispatch, response.evacuation
+    write(model.open_depot, dispatch.opened)
+    for leg, block in enumerate((model.inbound, model.outbound)):
+        write(block.goods, dispatch.loads[leg])
+        write(block.vehicles, dispatch.vehicles[leg])
+    write(model.open_clinic, evacuation.opened)
+    write(model.moved, evacuation.moved)
+    model.least_share.set_value(care.share(evacuation), skip_validation=True)
+    if len(model.is_worst):
+        write(model.is_worst, np.arange(len(care.hurt)) == np.nanargmin(care.shares(evacuation)))

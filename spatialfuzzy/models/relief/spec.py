@@ -1,0 +1,43 @@
+"""The relief model's layers, tables and parameters."""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
+from spatialfuzzy.fuzzy import FuzzyAmount
+from spatialfuzzy.settings import Settings
+
+_SITE = (FieldSpec("capacity", amount=True), FieldSpec("open_cost"), STATUS)
+
+SPECS = (
+    InputSpec("suppliers", "fixed", (FieldSpec("supply", amount=True),)),
+    InputSpec("depots", "sites", _SITE),
+    InputSpec(
+        "demand",
+        "demand",
+        (
+            FieldSpec("goods", amount=True),
+            FieldSpec("injured", amount=True),
+            FieldSpec("shortage_cost"),
+            FieldSpec("untreated_cost"),
+        ),
+    ),
+    InputSpec("clinics", "sites", _SITE),
+    InputSpec(
+        "vehicles",
+        "table",
+        (
+            FieldSpec("capacity", "number", positive=True),
+            FieldSpec("count", "integer"),
+            FieldSpec("fixed_cost"),
+            FieldSpec("cost_per_unit_km"),
+        ),
+    ),
+)
+
+INBOUND, OUTBOUND, TRANSFER = ("suppliers", "depots"), ("depots", "demand"), ("demand", "clinics")
+
+
+class ReliefParameters(Settings):
+    transfer_cost_per_km: FuzzyAmount = Field(description="what it costs to move one injured person one km")

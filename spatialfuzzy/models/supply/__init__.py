@@ -1,0 +1,1 @@
+"""Disruption recovery in a three-level chain (Alavikia, Taghavifard, Amiri and Azimi, 2019)."""

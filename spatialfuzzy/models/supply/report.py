@@ -1,0 +1,209 @@
+"""The ideal plan, its forecast and its recoveries, as tables and sentences."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.arrays import Floats
+from spatialfuzzy.errors import some
+from spatialfuzzy.models.case import Report
+from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rows_of
+from spatialfuzzy.models.supply import diagnosis
+from spatialfuzzy.models.supply.network import best_effort, has_ties
+from spatialfuzzy.models.supply.numbers import Shipments
+from spatialfuzzy.models.supply.recovery import Recovery, disruptions, recoveries
+from spatialfuzzy.models.supply.spec import FORECAST, IDEAL, INBOUND, OUTBOUND
+from spatialfuzzy.models.wording import amount, counted
+from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.plan import Label, Labels
+
+if TYPE_CHECKING:
+    from spatialfuzzy.models.supply.case import SupplyCase
+
+_LABELS = Labels(
+    layers={
+        "plants": Label("Plants", "units"),
+        "distributors": Label("Distributors", "units"),
+        "retailers": Label("Retailers' orders", "units"),
+    },
+    legs={INBOUND: Label("Goods to distributors", "units"), OUTBOUND: Label("Goods to retailers", "units")},
+    objectives={"cost": Label("Cost of the ideal plan")},
+    columns={
+        "product": Label("Product"),
+        "recovery": Label("Plan"),
+        "period": Label("Period"),
+        "made": Label("Made", "units"),
+        "loss": Label("Output lost", "units"),
+        "caught_up": Label("Caught up at once", "units"),
+        "carried_over": Label("Still owed from before", "units"),
+        "backlog": Label("Backlog", "units"),
+        "backordered": Label("Back-ordered", "units"),
+        "outsourced": Label("Outsourced", "units"),
+        "lost": Label("Lost sales", "units"),
+        "cost_if_lost": Label("Cost if all is lost"),
+        "cost_by_rule": Label("Cost by the paper's rule"),
+        "forecast_cost": Label("Cost under the forecast"),
+        "forecast_shortfall": Label("Shortfall under the forecast", "units"),
+    },
+    pickers=("recovery", "product", "period"),
+    alternatives=("recovery",),
+    main_leg=OUTBOUND,
+)
+
+
+def report(case: SupplyCase, ideal: Shipments, budget: Budget) -> Report:
+    numbers, sheet = case.numbers, _Sheet(case)
+    flows = sheet.flows(ideal, IDEAL, 1)
+    sheet.deliver(IDEAL, numbers.orders, ideal.received)
+    sheet.decision.append(
+        f"Each period, make and deliver {amount(numbers.orders.sum())} units to "
+        f"{counted(len(case.inputs['retailers']), 'retailers')}, at a cost of {amount(numbers.cost(ideal))}."
+    )
+    sheet.recover(ideal, budget)
+    if numbers.forecast is not None:
+        sheet.forecast(numbers.forecast, budget)
+    sheet.question(ideal, budget)
+    tables = {"production": sheet.production(ideal), "deliveries": _stacked(sheet.deliveries)}
+    if sheet.extras["recoveries"]:
+        summaries = pd.DataFrame(sheet.extras["recoveries"]).drop(columns="backordered_by_period")
+        tables |= {"recoveries": summaries, "backorders": _stacked(sheet.backorders)}
+    sites = {
+        "plants": (ideal.made, numbers.plant_capacity),
+        "distributors": (ideal.inbound.sum(axis=1), numbers.handling_capacity),
+    }
+    return Report(
+        sites={
+            layer: pd.DataFrame({"open": True, "load": load.sum(axis=0), "capacity": capacity.sum(axis=0)})
+            for layer, (load, capacity) in sites.items()
+        },
+        demand=pd.DataFrame({"amount": numbers.orders.sum(axis=0), "served": ideal.received.sum(axis=0)}),
+        flows=flows,
+        labels=_LABELS,
+        decision=sheet.decision,
+        tables=tables,
+        extras=sheet.extras,
+        alternative_flows=_stacked(sheet.others) if sheet.others else None,
+        warnings=sheet.warnings,
+        proved=sheet.proved,
+    )
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+
+
+class _Sheet:
+    """Gathers the rows and sentences of each plan in turn."""
+
+    def __init__(self, case: SupplyCase) -> None:
+        self.case, self.numbers, self.inputs = case, case.numbers, case.inputs
+        self.stops = disruptions(case.inputs)
+        self.others: list[pd.DataFrame] = []
+        self.deliveries: list[pd.DataFrame] = []
+        self.backorders: list[pd.DataFrame] = []
+        self.extras: dict[str, Any] = {"recoveries": []}
+        self.decision: list[str] = []
+        self.warnings, self.proved = diagnosis.notes(case), True
+
+    def flows(self, shipments: Shipments, name: str, period: int) -> pd.DataFrame:
+        inputs, frames = self.inputs, []
+        for (start, end), loads in ((INBOUND, shipments.inbound), (OUTBOUND, shipments.outbound)):
+            axes = {"product": inputs["products"].ids, "from": inputs[start].ids, "to": inputs[end].ids}
+            frames.append(rows_of(loads, axes, from_layer=start, to_layer=end, quantity=loads))
+        return _stacked(frames).assign(period=period, recovery=name)
+
+    def production(self, ideal: Shipments) -> pd.DataFrame:
+        axes = {"product": self.inputs["products"].ids, "plant": self.inputs["plants"].ids}
+        return rows_of(self.numbers.rate, axes, made=ideal.made, capacity=self.numbers.plant_capacity)
+
+    def deliver(self, name: str, wanted: Floats, served: Floats, **fates: Floats) -> None:
+        axes = {"product": self.inputs["products"].ids, "demand": self.inputs["retailers"].ids}
+        columns = dict.fromkeys(("backlog", "backordered", "outsourced", "lost"), 0.0) | fates
+        self.deliveries.append(rows_of(wanted, axes, recovery=name, amount=wanted, served=served, **columns))
+
+    def unproved(self, what: str) -> None:
+        self.proved = False
+        self.warnings.append(f"Time ran out before {what}. Raise solver.time_limit_s.")
+
+    def forecast(self, orders: Floats, budget: Budget) -> None:
+        self.extras["forecast_cost"] = None
+        if (plan := best_effort(self.numbers, orders, budget)) is None:
+            self.unproved("the forecast was planned, so it has no cost here")
+            return
+        self.others.append(self.flows(plan, FORECAST, 1))
+        self.deliver(FORECAST, orders, plan.received)
+        short, total = float((orders - plan.received).sum()), amount(orders.sum())
+        if short <= 1e-7 * max(orders.sum(), 1.0):
+            self.extras["forecast_cost"] = cost = self.numbers.cost(plan)
+            self.decision.append(f"Under the forecast, orders come to {total} units and the cost to {amount(cost)}.")
+            return
+        self.extras["forecast_shortfall"] = short
+        self.decision.append(f"The forecast cannot be met: {amount(short)} of its {total} units would be short.")
+        self.warnings.append(
+            f"{self.decision[-1]} It has no forecast_cost, and its flows deliver as much as can be. "
+            + diagnosis.more_capacity(self.case, orders, budget)
+        )
+
+    def recover(self, ideal: Shipments, budget: Budget) -> None:
+        periods, published = self.case.parameters.recovery_periods or 0, self.case.fuzzy.published
+        axes = {"period": np.arange(1, periods + 1), "product": self.inputs["products"].ids}
+        axes["retailer"] = self.inputs["retailers"].ids
+        for recovery in recoveries(self.numbers, ideal, self.stops, periods, budget, published=published):
+            name, clearing, backlog = recovery.name, recovery.clearing, recovery.backlog
+            self.others += [self.flows(shipments, name, m) for m, shipments in enumerate(clearing.periods, 1)]
+            self.backorders.append(rows_of(clearing.backordered, axes, recovery=name, backordered=clearing.backordered))
+            wanted = periods * self.numbers.orders + backlog
+            fates = {
+                "backordered": clearing.backordered.sum(0),
+                "outsourced": clearing.outsourced,
+                "lost": clearing.lost,
+            }
+            self.deliver(name, wanted, wanted - clearing.lost, backlog=backlog, **fates)
+            self.extras["recoveries"].append(summary := self._summary(recovery))
+            self.decision.append(_sentence(summary))
+            if not recovery.proved:
+                self.unproved(f"the cheapest plan for '{name}' and its baseline were proved")
+
+    def _summary(self, recovery: Recovery) -> dict[str, Any]:
+        stop, clearing = recovery.disruption, recovery.clearing
+        return {
+            "recovery": recovery.name,
+            **{key: getattr(stop, key) for key in ("plant", "period", "start", "duration")},
+            **{key: float(getattr(recovery, key).sum()) for key in ("loss", "caught_up", "carried_over", "backlog")},
+            **{key: float(getattr(clearing, key).sum()) for key in ("backordered", "outsourced", "lost")},
+            "backordered_by_period": clearing.backordered.sum(axis=(1, 2)).tolist(),
+            "cost": clearing.cost(self.numbers),
+            "cost_if_lost": recovery.cost_if_lost,
+            "cost_by_rule": recovery.cost_by_rule,
+        }
+
+    def question(self, ideal: Shipments, budget: Budget) -> None:
+        """Say so where the recoveries rest on an ideal plan that is not the one cheapest."""
+        if self.case.method.method in ("aspiration", "multi_choice"):
+            cheapest = best_effort(self.numbers, self.numbers.orders, budget)
+            if cheapest and self.numbers.cost(ideal) > (least := self.numbers.cost(cheapest)) * (1 + 1e-6):
+                self.warnings.append(
+                    f"The ideal plan costs more than the {amount(least)} that it could. {AIMS_AT_LEVEL}"
+                )
+                return
+        plants = {stop.plant: stop.place for stop in self.stops if stop.place is not None}
+        if tied := [plant for plant, place in plants.items() if has_ties(self.numbers, ideal, place, budget)]:
+            self.warnings.append(
+                f"Other ideal plans of the same cost make more or less at {some(tied)}, and so would lose more or "
+                "less in a stop. The recoveries hold for the amounts in the production table."
+            )
+
+
+def _sentence(recovery: dict[str, Any]) -> str:
+    opening = f"When {recovery['plant']} stops for {recovery['duration']:.0%} of period {recovery['period']},"
+    if not recovery["backlog"]:
+        return f"{opening} nothing falls behind."
+    verbs = {"backordered": "deliver {} late", "outsourced": "buy in {}", "lost": "give up {}"}
+    steps = ", ".join(verb.format(amount(recovery[key])) for key, verb in verbs.items() if recovery[key])
+    return (
+        f"{opening} {amount(recovery['backlog'])} units fall behind: {steps}. The recovery periods then cost "
+        f"{amount(recovery['cost'])}, against {amount(recovery['cost_if_lost'])} if all of it were given up."
+    )

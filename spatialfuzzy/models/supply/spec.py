@@ -1,0 +1,60 @@
+"""The supply model's layers, tables and parameters."""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.settings import Settings
+
+_PRODUCT = FieldSpec("product", "text", refers_to="products")
+_PLANT = FieldSpec("plant", "text", refers_to="plants")
+_RETAILER = FieldSpec("retailer", "text", refers_to="retailers")
+_CAPACITY, _UNIT_COST, _HOLDING_COST = FieldSpec("capacity"), FieldSpec("unit_cost"), FieldSpec("holding_cost")
+
+SPECS = (
+    InputSpec("plants", "fixed"),
+    InputSpec("distributors", "fixed", (FieldSpec("operating_cost"),)),
+    InputSpec("retailers", "demand"),
+    InputSpec(
+        "products",
+        "table",
+        tuple(FieldSpec(name) for name in ("cost_per_unit_km", "backorder_cost", "lost_sale_cost", "outsource_cost")),
+    ),
+    InputSpec("making", "table", (_PRODUCT, _PLANT, _CAPACITY, _UNIT_COST, _HOLDING_COST), key=("product", "plant")),
+    InputSpec(
+        "handling",
+        "table",
+        (_PRODUCT, FieldSpec("distributor", "text", refers_to="distributors"), _CAPACITY, _UNIT_COST),
+        key=("product", "distributor"),
+    ),
+    InputSpec(
+        "orders",
+        "table",
+        (_PRODUCT, _RETAILER, FieldSpec("quantity", amount=True), _HOLDING_COST),
+        key=("product", "retailer"),
+    ),
+    InputSpec(
+        "disruptions",
+        "table",
+        (
+            _PLANT,
+            FieldSpec("period", "integer"),
+            FieldSpec("start", "number", maximum=1.0),
+            FieldSpec("duration", "number", maximum=1.0),
+        ),
+        optional=True,
+        key=(),
+    ),
+    InputSpec("forecast", "table", (_PRODUCT, _RETAILER, FieldSpec("factor")), True, key=("product", "retailer")),
+)
+
+INBOUND, OUTBOUND = ("plants", "distributors"), ("distributors", "retailers")
+#: Values of the `recovery` column, beside the recoveries' own names.
+IDEAL, FORECAST = "ideal plan", "forecast"
+
+
+class SupplyParameters(Settings):
+    #: Needed when there are disruptions.
+    recovery_periods: int | None = Field(None, ge=1, le=1000)
+    whole_units: bool = False
