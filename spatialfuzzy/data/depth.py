@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,27 +23,37 @@ from spatialfuzzy.errors import Findings, InputError
 RASTERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA"}
 
 
-def read_depth(
-    path: Path, source: str, threshold: float, band: int | None, crs: Any, findings: Findings
-) -> tuple[np.ndarray, dict[str, str]]:
-    """WGS 84 polygons around the pixels at or above `threshold`, and what was understood. Zero depth is always dry."""
+@contextmanager
+def open_raster(path: Path, source: str) -> Iterator[Any]:
+    """A rasterio dataset. A failure to read it, within the block too, is an InputError."""
     require(path)
     try:
         import rasterio
-        import rasterio.features
     except ImportError as error:
         raise InputError(f"{source} is a raster, which needs an extra: pip install 'spatialfuzzy[raster]'.") from error
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a missing position is refused below
             with rasterio.open(path, driver=RASTERS[path.suffix.lower()]) as raster:
-                wet = _wet_pixels(raster, source, threshold, band, findings)
-                traced = rasterio.features.shapes(wet.view(np.uint8), mask=wet)
-                outlines = np.array([shapely.geometry.shape(outline) for outline, _ in traced], object)
-                matrix = np.reshape(tuple(raster.transform)[:6], (2, 3))
-                stated = parse_crs(raster.crs.to_wkt()) if raster.crs else None
+                if raster.transform.is_identity:
+                    raise InputError(f"{source} does not say where it lies. Export it as a GeoTIFF with its CRS.")
+                yield raster
     except rasterio.errors.RasterioError as error:
         raise InputError(f"{source} cannot be read as a raster. Export it again as a GeoTIFF.") from error
+
+
+def read_depth(
+    path: Path, source: str, threshold: float, band: int | None, crs: Any, findings: Findings
+) -> tuple[np.ndarray, dict[str, str]]:
+    """WGS 84 polygons around the pixels at or above `threshold`, and what was understood. Zero depth is always dry."""
+    with open_raster(path, source) as raster:
+        from rasterio.features import shapes
+
+        wet = _wet_pixels(raster, source, threshold, band, findings)
+        traced = shapes(wet.view(np.uint8), mask=wet)
+        outlines = np.array([shapely.geometry.shape(outline) for outline, _ in traced], object)
+        matrix = np.reshape(tuple(raster.transform)[:6], (2, 3))
+        stated = parse_crs(raster.crs.to_wkt()) if raster.crs else None
     # A long straight edge bends when it is reprojected, so it needs vertices along the way.
     outlines = shapely.transform(shapely.segmentize(outlines, 50), lambda xy: xy @ matrix[:, :2].T + matrix[:, 2])
     facts = {"format": "raster", "threshold": f"{threshold:g}, reached in {wet.sum():,} of {wet.size:,} pixels"}
@@ -50,8 +62,6 @@ def read_depth(
 
 
 def _wet_pixels(raster: Any, source: str, threshold: float, band: int | None, findings: Findings) -> np.ndarray:
-    if raster.transform.is_identity:
-        raise InputError(f"{source} does not say where it lies. Export it as a georeferenced GeoTIFF.")
     if (band is None and raster.count > 1) or (band or 1) > raster.count:
         raise InputError(f"{source} has {raster.count} band(s). Set `band` to the one that holds the depth, from 1.")
     check_pixels(raster.width * raster.height, source)

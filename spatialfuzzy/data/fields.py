@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,8 @@ from spatialfuzzy.errors import Findings, InputError, some, suggest
 from spatialfuzzy.fuzzy import Triangular
 
 ENDS = ("low", "mode", "high")
+#: What columns that give these fields are often called.
+_SYNONYMS = {"weight": r"pop(ulation.*|\d*|_.*)|people|persons|residents|demand", "capacity": r"beds.*|places|seats"}
 _WAYS = 'a number, a column, three of either as [low, mode, high], or { column = "...", times = ... }'
 
 
@@ -129,6 +132,7 @@ def near_misses(field: FieldSpec, unused: Sequence[str]) -> list[str]:
         if (name := plain_name(column))
         and (
             (len(wanted) > 3 and wanted in name)
+            or re.fullmatch(_SYNONYMS.get(field.name, ""), column.casefold())
             or name[:6] == wanted[:6]
             or (len(name) > 2 and wanted.startswith(name))
             or difflib.get_close_matches(name, spellings, cutoff=0.8)
@@ -147,8 +151,13 @@ def read_text(recipe: Recipe, field: FieldSpec, records: Records, findings: Find
     if field.choices:
         typed, texts = texts, np.array([text.casefold() for text in texts], object)
         unknown = ~blank & np.array([text not in field.choices for text in texts], bool)
+        unrelated = f' If the column means something else, set {field.name} = "{field.default or field.choices[0]}".'
+        advice = unrelated if (unknown | blank).all() else ""
         records.report(
-            findings, unknown, given, lambda row: f"'{typed[row]}' is unknown. {suggest(typed[row], field.choices)}"
+            findings,
+            unknown,
+            given,
+            lambda at: f"'{typed[at]}' is unknown. {suggest(typed[at], field.choices)}{advice}",
         )
     return np.where(blank, field.default or "", texts)
 

@@ -27,7 +27,7 @@ _SIDECARS = {
     ".tif": (".tfw", ".prj", ".tif.aux.xml"),
     ".asc": (".prj", ".asc.aux.xml"),
 }
-_DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
+DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
 
 
 def require(path: Path) -> None:
@@ -44,11 +44,12 @@ def require(path: Path) -> None:
     raise InputError(f"{path}: no such file. {hint if hint.startswith('Did') else 'Correct the path.'}")
 
 
-def read_bytes(path: Path, source: str) -> bytes:
+def read_bytes(path: Path, source: str, most: int = -1) -> bytes:
     require(path)
     try:
-        check_unpacked(path.stat().st_size, source)
-        return path.read_bytes()
+        check_unpacked(path.stat().st_size if most < 0 else most, source)
+        with path.open("rb") as file:
+            return file.read(most)
     except OSError as error:
         raise InputError(f"{source} cannot be read: {error.strerror}. Close it elsewhere, or allow access.") from error
 
@@ -101,7 +102,7 @@ def unpacked(path: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]
         folder = Path(name)
         try:
             (_gunzip if suffix == ".gz" else _unzip)(path, folder)
-        except _DAMAGED as error:
+        except DAMAGED as error:
             raise InputError(f"{path} cannot be unpacked ({error}). Copy it again, or unpack it yourself.") from error
         except OSError as error:
             raise InputError(f"{path} cannot be unpacked: {error.strerror}. Unpack it yourself.") from error

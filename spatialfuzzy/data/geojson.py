@@ -13,10 +13,10 @@ from shapely.errors import ShapelyError
 
 from spatialfuzzy.data.geometry import WGS84, parse_crs
 from spatialfuzzy.data.records import Records, column_names, plain_name
-from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.errors import InputError
 
 
-def parse_json(text: str, source: str, findings: Findings) -> Any:
+def parse_json(text: str, source: str) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
         if len(members) < len(pairs):
@@ -36,7 +36,7 @@ def parse_json(text: str, source: str, findings: Findings) -> Any:
         raise InputError(f"{source} is JSON, but not GeoJSON. Export it as GeoJSON, or as CSV.")
     properties = document.get("properties")
     if any(isinstance(part, dict) and part.get("exceededTransferLimit") for part in (document, properties)):
-        findings.warn(f"{source} holds only part of a layer: its server cut the download short. Download all of it.")
+        raise InputError(f"{source} holds only part of a layer: its server cut the download short. Download all of it.")
     return document
 
 

@@ -30,6 +30,8 @@ _FORMATS = {
     ".kml": "KML",
     ".fgb": "FlatGeobuf",
 }
+#: GDAL goes by content, and would follow a file of another format to wherever it points.
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb"}
 _KML_STYLE = ["timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"]
 _UNREADABLE = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ShapelyError, OSError)
 
@@ -64,13 +66,15 @@ def read_gis(path: Path, source: str, how: Reading, limit: Limit, findings: Find
     data: Path | bytes = path
     if suffix in GEOJSON:
         text, facts["encoding"] = decode(read_bytes(path, source), source, how.encoding, findings)
-        if is_geojson(document := parse_json(text, source, findings)):
+        if is_geojson(document := parse_json(text, source)):
             return read_geojson(document, source, facts)
         data, facts["format"] = text.encode(), "JSON"
     elif suffix == ".kml":
         data = _kml(path, source, how.encoding, facts, findings)
     elif suffix == ".shp" and (lost := [part for part in (".shx", ".dbf") if not sidecar(path, part)]):
         raise InputError(f"{source} lacks its {' and '.join(lost)} file. Keep all parts of a Shapefile together.")
+    elif (signature := _SIGNATURES.get(suffix)) and read_bytes(path, source, len(signature)) != signature:
+        raise InputError(f"{source} is not a {facts['format']}. Export it again, or correct its extension.")
     undeclared = suffix in (".shp", ".dbf") and (how.encoding or not sidecar(path, ".cpg"))
     try:
         with warnings.catch_warnings(record=True) as remarks:

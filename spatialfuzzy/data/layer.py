@@ -47,6 +47,7 @@ class Layer:
 
     def __init__(
         self,
+        /,
         source: str | Path | pd.DataFrame,
         *,
         layer: str | None = None,

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
-import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Ints, Texts
 from spatialfuzzy.data.records import Records, as_text, coded_texts, plain_name
@@ -179,19 +178,22 @@ def _look_up(units: dict[str, str] | dict[str, str | None], column: str, records
     return next((unit for name, unit in units.items() if records.find(name) == column), None)
 
 
+def _wide_ids(records: Records, origin: str | None, ids: set[str]) -> tuple[str, Side, list[str]]:
+    """A wide table's corner cell, origins and destinations. A frame may hold the origins in its index."""
+    frame, names = records.frame, records.names
+    place = names.index(origin) if origin else 0
+    origins = Side(*coded_texts(frame.iloc[:, place]))
+    if not origin and records.facts["format"] in ("DataFrame", "Parquet"):
+        index = Side(*coded_texts(frame.index))
+        if names[0] in ids or len(ids.intersection(index.ids)) > len(ids.intersection(origins.ids)):
+            return as_text(frame.index.name), index, names
+    return names.pop(place), origins, names
+
+
 def _wide(
     records: Records, origin: str | None, options: dict[str, str | None], ids: set[str], findings: Findings
 ) -> Pairs:
-    frame, names = records.frame, records.names
-    in_frame = records.facts["format"] in ("DataFrame", "Parquet")
-    labelled = not frame.index.equals(pd.RangeIndex(len(frame))) or frame.index.name
-    has_id_column = names and (plain_name(names[0]) == "id" or not pd.api.types.is_numeric_dtype(frame.iloc[:, 0]))
-    if in_frame and not origin and (labelled or not has_id_column) and plain_name(names[0]) != "id":
-        corner, origins = as_text(frame.index.name), Side(*coded_texts(frame.index))
-    else:
-        corner = origin or names[0]
-        names.remove(corner)
-        origins = Side(*coded_texts(frame.iloc[:, records.names.index(corner)]))
+    corner, origins, names = _wide_ids(records, origin, ids)
     if not names or "" in names or len(set(names)) < len(names) or corner in names:
         raise InputError(
             f"{records.source} was read as a wide table, so each column after the first needs a different "

@@ -48,7 +48,10 @@ class Reading:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and not np.isnan(float(value))
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and not np.isnan(float(value))
+    except OverflowError:
+        return False
 
 
 def not_text(**options: Any) -> list[str]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import re
 import warnings
-import zipfile
 from collections.abc import Collection
 from contextlib import closing
 from pathlib import Path
@@ -14,7 +13,7 @@ from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 
-from spatialfuzzy.data.files import check_archive, choose
+from spatialfuzzy.data.files import DAMAGED, check_archive, choose
 from spatialfuzzy.data.limits import check_cells
 from spatialfuzzy.data.options import Reading
 from spatialfuzzy.data.records import Records, as_text, column_names, plain_name
@@ -29,7 +28,9 @@ def read_workbook(path: Path, source: str, how: Reading, expected: Collection[st
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             name, rows = _sheet(path, source, how.sheet or how.layer, expected, findings)
-    except (zipfile.BadZipFile, KeyError, OSError, ParseError, TypeError) as error:
+    except InputError:
+        raise
+    except (*DAMAGED, LookupError, OSError, ParseError, TypeError, ValueError) as error:
         raise InputError(
             f"{source} cannot be read as a workbook. Save it again as .xlsx with no password, or as CSV."
         ) from error

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +79,8 @@ def test_any_value_gives_a_sound_field_or_an_error_that_names_it(value):
         ({"capacity": [3, 2, 1]}, "low above mode"),
         ({"capacity": [1, 2]}, "layers.shelters.capacity should be"),
         ({"capacity": True}, "layers.shelters.capacity should be"),
+        ({"capacity": 10**400}, "layers.shelters.capacity should be"),
+        ({"self": 1}, "self is an unknown key"),
         ({"capacity": -1}, "negative"),
         ({"capacity": {"column": "beds", "time": 2}}, "Did you mean 'times'?"),
         ({"survival": "beds"}, "row 1, column 'beds': survival is 10. Give a number of at least 0 and at most 1."),
@@ -122,6 +125,19 @@ def test_a_long_list_of_faults_is_capped():
 @pytest.mark.parametrize("column", ["capacty", "capacity_max", "max_capacity", "cap", "capacidad"])
 def test_a_default_beside_a_near_miss_is_warned_of(column):
     assert f'set layers.shelters.capacity = "{column}"' in read(BEDS.rename(columns={"beds": column}))[1]
+
+
+def test_a_weight_of_one_beside_a_population_is_warned_of():
+    spec = InputSpec("demand", "demand", (FieldSpec("weight", default=1),))
+    assert "weight is 1, and POP2020 went unused" in read(pd.DataFrame({"POP2020": [5], "popular": [1]}), spec)[1]
+
+
+def test_a_status_column_with_another_meaning_says_how_to_ignore_it():
+    assert 'set status = "candidate"' in refusal(pd.DataFrame({"status": ["active"]}))
+
+
+def test_an_optional_table_may_have_no_rows(tmp_path):
+    assert not len(read(write(tmp_path, "product,period,km\n"), replace(ORDERS, optional=True))[0])
 
 
 def test_two_of_three_columns_are_refused():

@@ -16,7 +16,14 @@ from tests.data.reading import CAPACITY, IDS, LONLAT, NAMES, assert_clean, ends,
 
 pytestmark = pytest.mark.filterwarnings("ignore:Column names longer:UserWarning", "ignore:Normalized:RuntimeWarning")
 
-DRIVERS = {"gpkg": "GPKG", "geojson": "GeoJSON", "shp": "ESRI Shapefile", "gdb": "OpenFileGDB", "kml": "KML"}
+DRIVERS = {
+    "gpkg": "GPKG",
+    "geojson": "GeoJSON",
+    "shp": "ESRI Shapefile",
+    "gdb": "OpenFileGDB",
+    "kml": "KML",
+    "fgb": "FlatGeobuf",
+}
 
 
 def zipped(folder, name):
@@ -38,7 +45,8 @@ def workbook(path, **sheets):
 @pytest.mark.parametrize("crs", [4326, 32639])
 def test_every_gis_format_gives_the_same_table_plain_or_zipped(tmp_path, suffix, crs):
     (folder := tmp_path / "export").mkdir()
-    sites().to_crs(crs).to_file(folder / f"sites.{suffix}", driver=DRIVERS[suffix])
+    unsorted = {"SPATIAL_INDEX": "NO"} if suffix == "fgb" else {}
+    sites().to_crs(crs).to_file(folder / f"sites.{suffix}", driver=DRIVERS[suffix], **unsorted)
     table, warnings = read(folder / f"sites.{suffix}")
     assert_clean(table)
     assert not warnings
@@ -205,6 +213,29 @@ def test_a_file_cut_short_is_refused(tmp_path, suffix, part):
     cut = tmp_path / f"sites.{part}"
     cut.write_bytes(cut.read_bytes()[: cut.stat().st_size // 2])
     assert "sites." in refusal(tmp_path / f"sites.{suffix}")
+
+
+def test_a_workbook_with_a_damaged_sheet_is_refused(tmp_path):
+    content = workbook(tmp_path / "sites.xlsx", sites=[["id"], ["a"]]).read_bytes()
+    start = content.index(b"sheet2.xml") + len(b"sheet2.xml")
+    damaged = content[:start] + b"\xff" * 20 + content[start + 20 :]
+    assert "cannot be read as a workbook" in refusal(write(tmp_path, damaged, "sites.xlsx"))
+
+
+def test_json_that_repeats_a_name_or_is_part_of_a_download(tmp_path):
+    text = collection([{"properties": {"capacity": 1, "beds": 2}}])
+    assert "'capacity' twice" in refusal(write(tmp_path, text.replace("beds", "capacity"), "sites.geojson"))
+    feature = {"attributes": {"id": "007"}, "geometry": {"x": 51.4, "y": 35.7}}
+    arcgis = {
+        "geometryType": "esriGeometryPoint",
+        "spatialReference": {"wkid": 4326},
+        "fields": [{"name": "id", "type": "esriFieldTypeString"}],
+        "features": [feature],
+    }
+    table, _ = read(write(tmp_path, json.dumps(arcgis), "sites.json"))
+    assert (list(table.ids), table.lonlat.tolist()) == (["007"], [[51.4, 35.7]])
+    partial = json.dumps({**arcgis, "exceededTransferLimit": True})
+    assert "only part of a layer" in refusal(write(tmp_path, partial, "sites.json"))
 
 
 def test_a_missing_file_offers_its_neighbour(tmp_path):

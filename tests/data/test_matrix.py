@@ -70,7 +70,8 @@ def test_layouts_and_routers(tmp_path, text, options, km, minutes):
 def test_frames_long_wide_and_indexed():
     long = pd.read_csv(io.StringIO(LONG), dtype={"origin": str}, keep_default_na=False)
     wide = long.pivot(index="origin", columns="destination", values="km")
-    for frame in (long, long.set_index(["origin", "destination"]), wide, wide.reset_index(), wide.rename_axis(None)):
+    resorted = wide.rename_axis("zone").reset_index().iloc[::-1]
+    for frame in (long, long.set_index(["origin", "destination"]), wide, wide.rename_axis(None), resorted):
         np.testing.assert_array_equal(align(frame)[0], KM)
 
 
