@@ -1,18 +1,13 @@
-"""Road matrices beside networkx and pandarm, and how reading and snapping grow with the rows.
-
-Each row is measured in a fresh process. `memory_mb` is its peak above what it held once its input was loaded.
-"""
+"""Road matrices beside networkx and pandarm, and how reading and snapping grow with the rows."""
 
 from __future__ import annotations
 
 import gc
 import importlib
-import multiprocessing
 import os
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +19,7 @@ import osmnx as ox
 import pandas as pd
 import psutil
 
+from benchmarks.measure import Row, measured
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.load import load_table
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
@@ -32,11 +28,14 @@ from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.rules import DRIVE_KMH
 
 MALTA = Path("osm") / "malta-latest.osm.pbf"
-_held: list[Any] = []
+_TIMEOUT_S = 300
 
 
-def matrix_rows(data: Path, quick: bool) -> list[dict[str, Any]]:
-    """A matrix between junctions of Malta's main island. Each tool starts from the same OSMnx graph, in memory."""
+def matrix_rows(data: Path, quick: bool) -> list[Row]:
+    """A matrix between junctions of Malta's main island. Each tool starts from the same OSMnx graph, in memory.
+
+    `value` is the mean distance in km.
+    """
     graph = _malta_graph(data)
     size = (1000, 60) if quick else (5000, 300)
     nodes = np.random.default_rng(0).choice(list(graph), sum(size), replace=False).tolist()
@@ -46,19 +45,23 @@ def matrix_rows(data: Path, quick: bool) -> list[dict[str, Any]]:
         "spatialfuzzy": (_by_spatialfuzzy, "with snapping; km and minutes"),
         "pandarm": (_by_pandarm, "km only"),
     }
-    rows, reference = [], None
-    for tool, (job, note) in tools.items():
-        km, measured = _measure(job, tool, graph, nodes[: size[0]], nodes[size[0] :])
-        if reference is None:
-            reference = km
-        else:
-            note += f"; at most {1000 * np.abs(km - reference).max():.3f} m from networkx"
-        rows.append({"work": work, "tool": tool, **measured, "value": km.mean(), "bound": None, "note": note})
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        reference = Path(scratch) / "networkx.npy"
+        for tool, (job, note) in tools.items():
+            saved, ends = reference.with_stem(tool), (nodes[: size[0]], nodes[size[0] :])
+            row = measured(work, tool, _timed_matrix, job, tool, saved, graph, *ends, timeout_s=_TIMEOUT_S)
+            if saved != reference and saved.exists() and reference.exists():
+                note += f"; at most {1000 * np.abs(np.load(saved) - np.load(reference)).max():.3f} m from networkx"
+            rows.append({**row, "note": row["note"] or note})
     return rows
 
 
-def scaling_rows(data: Path, quick: bool) -> list[dict[str, Any]]:
-    """Reading a layer of points, and snapping them to Malta's roads, at n and 10 n rows. `value` is the rows done."""
+def scaling_rows(data: Path, quick: bool) -> list[Row]:
+    """Reading a layer of points, and snapping them to Malta's roads, at n and 10 n rows.
+
+    `value` is the rows done, and `memory_mb` the peak above what the process held before it began.
+    """
     roads = RoadNetwork.from_file(data / MALTA)
     rng, rows = np.random.default_rng(0), []
     with tempfile.TemporaryDirectory() as scratch:
@@ -70,12 +73,14 @@ def scaling_rows(data: Path, quick: bool) -> list[dict[str, Any]]:
             gpd.GeoDataFrame(frame, geometry=gpd.points_from_xy(*lonlat.T), crs=4326).to_crs(32633).to_file(gpkg)
             jobs = {"read CSV": (_read, csv), "read GeoPackage": (_read, gpkg), "snap": (_snap, roads, lonlat)}
             for name, (job, *arguments) in jobs.items():
-                done, measured = _measure(job, "spatialfuzzy", *arguments)
-                row = {"work": f"{name}, {count:,} rows", "tool": "spatialfuzzy", **measured, "value": done}
-                rows.append({**row, "bound": None, "note": ""})
+                work = f"{name}, {count:,} rows"
+                row = measured(work, "spatialfuzzy", _timed_rows, job, *arguments, timeout_s=_TIMEOUT_S)
+                row["memory_mb"] -= row.pop("held_mb", 0)
+                rows.append(row)
     for small, large in zip(rows[:3], rows[3:], strict=True):
-        growth = [large[key] / max(small[key], 1e-3) for key in ("seconds", "memory_mb")]
-        large["note"] = "{:.1f} times the time and {:.1f} times the memory of a tenth of the rows".format(*growth)
+        if small["value"] and large["value"] and small["memory_mb"] > 0:
+            growth = [large[key] / small[key] for key in ("seconds", "memory_mb")]
+            large["note"] = "{:.1f} times the time and {:.1f} times the memory of a tenth of the rows".format(*growth)
     return rows
 
 
@@ -122,25 +127,17 @@ def _snap(roads: RoadNetwork, lonlat: np.ndarray) -> int:
     return len(roads.router.snap(lonlat))
 
 
-def _measure(job: Callable[..., Any], tool: str, *arguments: Any) -> tuple[Any, dict[str, float]]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        process = psutil.Process(pool.submit(_load, tool, arguments).result())
-        before = peak = process.memory_info().rss
-        running = pool.submit(_timed, job)
-        while wait([running], timeout=0.01).not_done:
-            peak = max(peak, process.memory_info().rss)
-        result, seconds = running.result()
-    return result, {"seconds": seconds, "memory_mb": (peak - before) / 1e6}
-
-
-def _load(tool: str, arguments: tuple[Any, ...]) -> int:
+def _timed_matrix(job: Callable[..., np.ndarray], tool: str, saved: Path, *arguments: Any) -> Row:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # pandarm's C++ prints its progress
     importlib.import_module(tool)
-    _held[:] = arguments
     gc.collect()
-    return os.getpid()
-
-
-def _timed(job: Callable[..., Any]) -> tuple[Any, float]:
     start = time.perf_counter()
-    return job(*_held), time.perf_counter() - start
+    km = job(*arguments)
+    seconds = time.perf_counter() - start
+    np.save(saved, km)
+    return {"seconds": seconds, "value": float(km.mean())}
+
+
+def _timed_rows(job: Callable[..., int], *arguments: Any) -> Row:
+    held_mb, start = psutil.Process().memory_info().rss / 1e6, time.perf_counter()
+    return {"value": job(*arguments), "seconds": time.perf_counter() - start, "held_mb": held_mb}

@@ -17,9 +17,12 @@ from spatialfuzzy.data.depth import RASTERS
 from spatialfuzzy.data.files import READABLE
 from spatialfuzzy.data.geometry import polygons_in
 from spatialfuzzy.data.hazard import Hazard
+from spatialfuzzy.data.layer import Layer
+from spatialfuzzy.data.load import load_table
 from spatialfuzzy.data.osm.download import MARGIN_DEGREES, Selector, Servers, download_extract, find_boundary
 from spatialfuzzy.data.osm.extract import cut_highways, is_extract
 from spatialfuzzy.data.osm.features import Features, read_osm_features
+from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.data.vector import read_features
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.fetch import people
@@ -33,6 +36,7 @@ from spatialfuzzy.network.roads import Mode, RoadNetwork
 from spatialfuzzy.network.rules import KEYS, RoadRules
 
 Outline: TypeAlias = str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
+_CELLS = InputSpec("demand", "demand", (FieldSpec("population", "number", amount=True),))
 ESTIMATES = ("auto", "buildings", "roads")
 
 
@@ -154,6 +158,8 @@ class StudyArea:
         recipe = recipe_for(model)
         _require_positive("The total population", total)
         _require_positive("The cell size", cell_m)
+        if total is not None and total < 1:
+            raise InputError(f"The total population is {total}. Give at least 1.")
         if estimate not in ESTIMATES:
             raise InputError(f"Unknown estimate '{estimate}'. {suggest(estimate, ESTIMATES)}")
         if population is None and table is not None:
@@ -187,11 +193,11 @@ class StudyArea:
     ) -> Written:
         """Write the roads, layers and a commented `scenario.toml` that solves as it stands: all of them, or none.
 
-        `model` is "shelter", "relief" or "supply", and `demand` comes from the method of that name. With `hazards`,
+        `model` is "shelter", "relief" or "supply", and `demand` has an `id` and a `population`. With `hazards`,
         demand is the people in them, and sites are offered outside them. A file from an earlier call that has been
         edited since is kept as `NAME.edited.EXT`. The result has the `scenario` path, `notes` and `warnings`.
         """
-        cells = self.demand(model=model, hazards=hazards) if demand is None else demand
+        cells = self.demand(model=model, hazards=hazards) if demand is None else self._checked(demand)
         sites = {group: self.sites(group, m2_per_person=m2_per_person) for group in GROUPS}
         roads = self.roads
         for hazard in hazards:
@@ -207,6 +213,17 @@ class StudyArea:
         inputs = [*self._inputs, *(path for hazard in hazards for path in hazard.files())]
         warnings += publish({ROADS_FILE: self._extract, **draft.files}, Path(folder), inputs)
         return Written(Path(folder) / SCENARIO_FILE, draft.notes, warnings)
+
+    def _checked(self, demand: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        """Cells that the user may have edited or made, in WGS 84."""
+        table = load_table(_CELLS, Layer(demand), self._findings)
+        if table.geometry is None:
+            raise InputError("The demand has no geometry. Give a GeoDataFrame, such as the one that demand() returns.")
+        cells = gpd.GeoDataFrame(
+            {"id": table.ids, "population": table.column("population")}, geometry=table.geometry, crs=4326
+        )
+        cells.attrs = demand.attrs
+        return cells
 
     def _estimated(self, estimate: str) -> people.Dots:
         by_roads = people.along_roads(self.roads.graph, self._region)

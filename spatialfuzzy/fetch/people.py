@@ -136,10 +136,11 @@ def in_zones(census: Table, roads: Dots, region: Region, findings: Findings) -> 
     zone, dot = shapely.STRtree(shapely.points(roads.lonlat)).query(shapes, "contains")
     weight = np.bincount(zone, roads.people[dot], minlength=len(shapes))
     zone, dot = zone[weight[zone] > 0], dot[weight[zone] > 0]
-    roadless = (weight == 0) & (people > 0)
+    roadless, name = (weight == 0) & (people > 0), Path(census.source).name
     return Dots(
         np.vstack([roads.lonlat[dot], standing_points(shapes[roadless])]),
         np.concatenate([people[zone] * roads.people[dot] / weight[zone], people[roadless]]),
-        f"Population is from {Path(census.source).name}. Where people live within a zone is estimated from its roads.",
-        f"Population: {Path(census.source).name}",
+        f"Population is from {name}."
+        + " Where people live within a zone is estimated from its roads." * bool(len(dot)),
+        f"Population: {name}",
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,7 @@ import shapely
 from pyproj import Transformer
 
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.data.depth import RASTERS
-from spatialfuzzy.data.files import require
+from spatialfuzzy.data.depth import open_raster
 from spatialfuzzy.data.limits import check_pixels
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.fetch.people import Dots
@@ -27,22 +25,12 @@ _PIXELS_AT_ONCE = 1_000_000
 
 def from_raster(path: Path, region: Region, findings: Findings) -> Dots:
     """The people of each pixel in the region. A value is a count, not a density; one below zero means no data."""
-    require(path)
-    try:
-        import rasterio
-    except ImportError as error:
-        raise InputError(f"{path} is a raster, which needs an extra: pip install 'spatialfuzzy[raster]'.") from error
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a missing position is refused below
-            with rasterio.open(path, driver=RASTERS[path.suffix.lower()]) as raster:
-                if raster.crs is None or raster.transform.is_identity:
-                    raise InputError(f"{path} does not say where it lies. Export it as a GeoTIFF with its CRS.")
-                if raster.count > 1:
-                    raise InputError(f"{path} has {raster.count} bands. Export the one with the total population.")
-                found = list(_dots(raster, path, region, findings))
-    except rasterio.errors.RasterioError as error:
-        raise InputError(f"{path} cannot be read as a raster. Export it again as a GeoTIFF.") from error
+    with open_raster(path, str(path)) as raster:
+        if raster.crs is None:
+            raise InputError(f"{path} has no CRS. Export it as a GeoTIFF that states one.")
+        if raster.count > 1:
+            raise InputError(f"{path} has {raster.count} bands. Export the one with the total population.")
+        found = list(_dots(raster, path, region, findings))
     dots = np.vstack([np.empty((0, 3)), *found])
     basis = f"Population is the estimate in the raster {path.name}, read as people per pixel."
     return Dots(dots[:, :2], dots[:, 2], basis, f"Population: {path.name}")

@@ -62,7 +62,7 @@ def draft_scenario(
     draft = Draft(model, [*demand.attrs.get("assumptions", []), *_capacity_basis(model, m2_per_person)])
     draft.notes += [
         f"roads: {ground.roads.graph.km.sum():,.0f} km; separate pieces with demand: {len(ground.pieces)}",
-        f"demand: {demand['population'].sum():,.0f} people in {len(demand):,} cells",
+        f"demand: {demand['population'].sum():,.0f} people; cells: {len(demand):,}",
     ]
     comment = 'The file holds paths too, so mode may be "drive" or "walk". Add impedance = "minutes" to plan by time.'
     draft.section("network", comment, source=ROADS_FILE, mode=ground.roads.mode)
@@ -122,6 +122,7 @@ def _draft_hazard(draft: Draft, hazard: Hazard, name: str) -> None:
 
 def publish(files: dict[str, bytes], folder: Path, inputs: list[Path]) -> list[str]:
     """Write all of the files or none, and leave every other file alone. Returns a warning for each edited one."""
+    folder = folder.expanduser().resolve()
     others = [folder / name for name in ledger.written(folder) if name not in files]
     before = set(folder.glob("*.edited*"))
     with staged(folder, inputs=[*inputs, *others]) as scratch:

@@ -25,6 +25,7 @@ _ALIASES = {
     "motor_vehicle": ("motor_vehi",),
     "maxspeed": ("max_speed",),
 }
+_MOST_TOLERANCE_M = 100
 _LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
 
 
@@ -45,6 +46,8 @@ def ways_from_lines(
     frame: gpd.GeoDataFrame, *, source: str, columns: Mapping[str, str], tolerance_m: float, findings: Findings
 ) -> Ways:
     """The lines of a WGS 84 frame, joined wherever their vertices lie within `tolerance_m` of each other."""
+    if not 0 <= tolerance_m <= _MOST_TOLERANCE_M:
+        raise InputError(f"network.tolerance_m is {tolerance_m}. Give 0 to {_MOST_TOLERANCE_M} metres.")
     parts, row = shapely.get_parts(frame.geometry.to_numpy(), return_index=True)
     parts, inner = shapely.get_parts(parts, return_index=True)  # a collection may hold multi-lines
     is_line = np.isin(shapely.get_type_id(parts), _LINE_TYPES) & ~shapely.is_empty(parts)

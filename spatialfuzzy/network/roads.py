@@ -113,7 +113,7 @@ class RoadNetwork:
         """
         findings = Findings()
         frame = read_features(lines, crs=crs, what="roads", findings=findings)
-        return cls._from_frame(frame, _rules(mode, rules), "the road lines", columns, tolerance_m, findings)
+        return cls._from_frame(frame, _rules(mode, rules), "the layer of roads", columns, tolerance_m, findings)
 
     @classmethod
     def from_place(
@@ -168,8 +168,8 @@ class RoadNetwork:
         if kind != "extract" and rules.classes is None and not allowed.all():
             kinds = some(ways.tags["highway"][~allowed].replace("", "no class").value_counts().index, 4)
             findings.warn(
-                f"{source}: {(~allowed).sum():,} of {len(allowed):,} roads are left out as private, as areas or as not of "
-                f'a class to {rules.mode} on ({kinds}). To use them, set network.classes = "all".'
+                f"{source}: {(~allowed).sum():,} of {len(allowed):,} roads are left out as private, as areas or as "
+                f'not of a class to {rules.mode} on ({kinds}). To use them, set network.classes = "all".'
             )
         if ways.cut:
             findings.warn(f"{source} lacks some nodes of {ways.cut:,} of its roads. Those are cut at the gap.")

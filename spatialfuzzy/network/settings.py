@@ -32,7 +32,7 @@ class NetworkSettings(RoadRules, Servers):
     encoding: str | None = None
     #: A line layer's own names for OpenStreetMap's tags.
     columns: dict[str, str] = Field(default_factory=dict)
-    tolerance_m: float = Field(TOLERANCE_M, ge=0, le=100)
+    tolerance_m: float = TOLERANCE_M
 
     def open(self, base: Path, findings: Findings) -> RoadNetwork | StraightLine | None:
         """The network, with paths taken from `base`; None if none is named. Raises `InputError` if it is unreadable."""

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from spatialfuzzy.arrays import Floats
+from spatialfuzzy.data.options import is_number
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.network.earth import MEAN_RADIUS_M, cartesian_m, distance_m
 
@@ -33,9 +33,9 @@ class StraightLine:
     kmh: float | None = None
 
     def __post_init__(self) -> None:
-        if not 1 <= self.factor < math.inf:
-            raise InputError(f"The straight-line factor is {self.factor}, but no trip is shorter. Give at least 1.")
-        if self.kmh is not None and not 0 < self.kmh < math.inf:
+        if not (is_number(self.factor) and 1 <= self.factor < np.inf):
+            raise InputError(f"The straight-line factor is {self.factor!r}. Give a number of at least 1.")
+        if self.kmh is not None and not (is_number(self.kmh) and 0 < self.kmh < np.inf):
             raise InputError(f"The straight-line speed is {self.kmh}. Give a positive number of km/h.")
 
     def describe(self) -> str:

@@ -10,6 +10,7 @@ from spatialfuzzy import read_scenario
 from spatialfuzzy.cli import run
 from spatialfuzzy.fetch.area import StudyArea
 from spatialfuzzy.fetch.draft import toml_value
+from spatialfuzzy.output.folder import staged
 from tests.fetch.islands import Map, islands
 from tests.network import towns
 
@@ -60,6 +61,25 @@ def test_edited_and_other_files_survive_a_second_fetch(extract, tmp_path, capsys
     assert (out / "scenario.edited.toml").read_text() == "# my work"
     assert (out / "notes.txt").read_text() == "mine"
     assert "scenario.edited.toml" in capsys.readouterr().err
+
+
+def test_a_result_in_the_same_folder_survives_a_second_fetch(extract, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fetch(extract, "out")
+    with staged(tmp_path / "out", inputs=list((tmp_path / "out").iterdir())) as scratch:
+        (scratch / "summary.json").write_text("{}")
+    assert fetch(extract, "out", "--total-population", 500) == 0
+    assert (tmp_path / "out" / "summary.json").exists()
+
+
+def test_demand_of_ones_own_in_another_crs(extract, tmp_path):
+    area, zones = StudyArea.load(extract), towns.area(0, 0, 1, 1).to_crs(3857)
+    with pytest.raises(ValueError, match="population"):
+        area.write_scenario(tmp_path / "out", demand=zones)
+    assert (
+        "demand: 400 people; cells: 1"
+        in area.write_scenario(tmp_path / "out", demand=zones.assign(population=400)).notes
+    )
 
 
 def test_a_file_that_fetch_did_not_write_stops_it(extract, tmp_path):
