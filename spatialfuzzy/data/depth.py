@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-import shapely.geometry
 
 from spatialfuzzy.data.files import require
 from spatialfuzzy.data.geometry import parse_crs, to_wgs84
@@ -51,7 +50,8 @@ def read_depth(
 
         wet = _wet_pixels(raster, source, threshold, band, findings)
         traced = shapes(wet.view(np.uint8), mask=wet)
-        outlines = np.array([shapely.geometry.shape(outline) for outline, _ in traced], object)
+        rings = ([shapely.linearrings(ring) for ring in outline["coordinates"]] for outline, _ in traced)
+        outlines = np.array([shapely.polygons(shell, holes or None) for shell, *holes in rings], object)
         matrix = np.reshape(tuple(raster.transform)[:6], (2, 3))
         stated = parse_crs(raster.crs.to_wkt()) if raster.crs else None
     # A long straight edge bends when it is reprojected, so it needs vertices along the way.

@@ -100,13 +100,16 @@ def read_gis(path: Path, source: str, how: Reading, limit: Limit, findings: Find
 def _read_layer(
     data: Path | bytes, source: str, wanted: str | None, encoding: str | None, limit: Limit, facts: dict[str, str]
 ) -> pd.DataFrame:
-    listed = {name: shape for name, shape in pyogrio.list_layers(data) if name != "layer_styles"}
-    names = list(listed)
-    if wanted is None and len(names) > 1:
-        names = [name for name in names if listed[name] and pyogrio.read_info(data, name)["features"]] or names
-    layer = choose(names, wanted, key="layer", source=source)
+    # Layers go by number, as one with no name of its own is given a new name each time that it is opened.
+    listed = [(n, name, shape) for n, (name, shape) in enumerate(pyogrio.list_layers(data)) if name != "layer_styles"]
+    offered = listed
+    if wanted is None and len(listed) > 1:
+        offered = [(n, name, shape) for n, name, shape in listed if shape and pyogrio.read_info(data, n)["features"]]
+    numbers = {name: number for number, name, _ in offered or listed}
+    name = choose(list(numbers), wanted, key="layer", source=source)
+    layer = numbers[name]
     if len(listed) > 1:
-        facts["layer"] = layer
+        facts["layer"] = name
     about = pyogrio.read_info(data, layer, encoding=encoding)
     limit(about["features"], source)
     frame = pyogrio.read_dataframe(data, layer=layer, encoding=encoding, fid_as_index=True, on_invalid="fix")

@@ -62,14 +62,15 @@ def test_geoparquet_well_known_text_and_gzip(tmp_path):
     assert_clean(read(write(tmp_path, gzip.compress(text.encode()), "sites.csv.gz"))[0])
 
 
-def test_kml_from_google_earth_with_its_own_data(tmp_path):
+@pytest.mark.parametrize("frame", ["<Document><Folder>{}</Folder></Document>", "<Document>{}</Document>"])
+def test_kml_from_google_earth_with_its_own_data(tmp_path, frame):
     marks = "".join(
         f'<Placemark id="x{n}"><name>{name}</name><ExtendedData><Data name="id"><value>{key}</value></Data>'
         f'<Data name="capacity"><value>{beds}</value></Data></ExtendedData>'
         f"<Point><coordinates>{lon},{lat},12</coordinates></Point></Placemark>"
         for n, (key, name, beds, (lon, lat)) in enumerate(zip(IDS, NAMES, CAPACITY, LONLAT, strict=True))
     )
-    text = f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document><Folder>{marks}</Folder></Document></kml>'
+    text = f'<kml xmlns="http://www.opengis.net/kml/2.2">{frame.format(marks)}</kml>'
     assert_clean(read(write(tmp_path, text, "sites.kml"))[0])
 
 
@@ -118,6 +119,12 @@ def test_several_layers_need_a_choice(tmp_path):
     assert "2 layers: clinics, schools" in refusal(path)
     assert "Did you mean 'schools'" in refusal(path, layer="school")
     assert_clean(read(path, layer="Schools")[0])
+
+
+def test_kml_folders_are_layers_even_with_one_name(tmp_path):
+    folder = "<Folder><name>Sites</name><Placemark><Point><coordinates>{},35</coordinates></Point></Placemark></Folder>"
+    text = f"<kml><Document>{folder.format(51)}{folder.format(52)}</Document></kml>"
+    assert "2 layers" in refusal(write(tmp_path, text, "sites.kml"))
 
 
 def test_several_shapefiles_in_a_zip_need_a_choice(tmp_path):

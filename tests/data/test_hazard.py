@@ -104,6 +104,11 @@ def test_a_depth_raster_floods_the_pixels_that_reach_the_threshold(tmp_path):
     assert "the greatest is 2" in dry.warnings[0]
 
 
+def test_a_dry_island_in_a_raster_stays_dry(tmp_path):
+    area = Hazard(raster(tmp_path / "depth.tif", [[1, 1, 1], [1, 0, 1], [1, 1, 1]]), threshold=0.5).area
+    assert gpd.GeoSeries([area], crs=4326).to_crs(32639).area[0] == pytest.approx(8 * 100**2)
+
+
 def test_rasters_that_cannot_be_used(tmp_path):
     with pytest.raises(InputError, match="threshold should be"):
         Hazard(tmp_path / "depth.tif")
