@@ -12,6 +12,7 @@ from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.data.hazard import Hazard, exposed_share
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.load import check_references, load_table
+from spatialfuzzy.data.placement import check_hazards, check_placement
 from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError, some
@@ -36,6 +37,13 @@ def read_tables(specs: Sequence[InputSpec], given: Mapping[str, Any], findings: 
             findings.error(f"[{spec.section}] is missing. Add it, with a source.")
     check_references(specs, tables, findings)
     return tables
+
+
+def check_places(tables: Sequence[Table], travel: Travel, findings: Findings) -> None:
+    """Refuse layers and hazards that are evidently misplaced. A layer with a ready matrix may lie beyond the roads."""
+    by_matrix = {name for pair in travel.matrices for name in pair} if travel.has_roads else set()
+    check_placement([table for table in tables if table.name not in by_matrix], travel.bounds, findings)
+    check_hazards(travel.hazards, tables, travel.bounds, findings)
 
 
 def keep_exposed(inputs: Inputs, given: Mapping[str, Any], hazards: Sequence[Hazard], findings: Findings) -> Inputs:
@@ -99,7 +107,9 @@ def connect(case: type[Case], inputs: Inputs, parameters: Settings, travel: Trav
 
 def _nothing_needed(inputs: Inputs, layer: str) -> Mask:
     table = inputs[layer]
-    amounts = [table.fuzzy(spec.name).high for spec in inputs.specs[layer].fields if spec.amount and spec.name in table]
+    amounts: list[np.ndarray] = [
+        table.fuzzy(spec.name).high for spec in inputs.specs[layer].fields if spec.amount and spec.name in table
+    ]
     for name, other in inputs.tables.items():
         fields = [spec for spec in inputs.specs[name].fields if spec.name in other]
         for link in (spec.name for spec in fields if spec.refers_to == layer):

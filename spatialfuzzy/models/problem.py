@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, TypedDict, Unpack
 
 import pandas as pd
 import pyomo.core as pyo
@@ -15,14 +15,13 @@ import pyomo.core as pyo
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
-from spatialfuzzy.data.placement import check_placement
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.case import Case
 from spatialfuzzy.models.extending import Extended, Extension
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.planning import build_plan
-from spatialfuzzy.models.preparing import connect, keep_exposed, read_tables
+from spatialfuzzy.models.preparing import check_places, connect, keep_exposed, read_tables
 from spatialfuzzy.models.solving import Task
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.optimize.budget import Budget, stop_on_interrupt
@@ -36,7 +35,7 @@ if TYPE_CHECKING:
     from spatialfuzzy.network.straight import StraightLine
 
 #: A layer or table: a frame, a file, or a `Layer` that says how to read either.
-Source = Layer | pd.DataFrame | str | Path
+Source: TypeAlias = Layer | pd.DataFrame | str | Path
 
 
 class Sections(TypedDict, total=False):
@@ -54,7 +53,7 @@ class Options(Sections, total=False):
     network: RoadNetwork | StraightLine | None
     matrices: Mapping[tuple[str, str], Matrix | pd.DataFrame | str | Path]
     hazards: Sequence[Hazard]
-    impedance: str
+    impedance: Literal["km", "minutes"]
     max_snap_m: float
     title: str
     assumptions: Sequence[str]
@@ -194,7 +193,7 @@ class Problem:
             inputs = Inputs({spec.name: spec for spec in specs}, tables, tables)
             with own.collecting():
                 travel = self._travel
-                check_placement([t for t in tables.values() if t.lonlat is not None], travel.bounds, own)
+                check_places(list(tables.values()), travel, own)
                 own.raise_errors()
                 inputs = replace(keep_exposed(inputs, self._given, travel.hazards, own), impedance=travel.impedance)
             self._shared["read"] = inputs, own

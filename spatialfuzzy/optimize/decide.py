@@ -75,10 +75,17 @@ class Run:
         if not missing:
             return given
         budget = self.budget.share(0.5 if self.session.solver.exact else 0.35)
+        aspiring = self.method.settings.method == "aspiration"
         with self.stages("payoff table"):
-            if self.method.settings.method == "aspiration":
-                return aspiration_ranges(self.session, missing, budget) | given
-            return payoff_ranges(self.session, budget) | given
+            found = (
+                aspiration_ranges(self.session, missing, budget) if aspiring else payoff_ranges(self.session, budget)
+            )
+        if skipped := [o.name for o in missing if o.name not in self.session.led]:
+            self.warnings.append(
+                f"There was no time to optimise {', '.join(skipped)} for the payoff table, so the ranges are rough and "
+                "may weigh the objectives oddly. Raise solver.time_limit_s, or give objectives.ranges."
+            )
+        return found | given
 
     def decide(self) -> Decision:
         ranges = self.ranges()

@@ -108,7 +108,7 @@ class _Run:
         self.best = start
         self.bound = -math.inf
         self.abandoned = False
-        self.highs = highspy.Highs()
+        self.highs: Any = highspy.Highs()
         chosen = {
             "output_flag": False,
             "threads": 1,

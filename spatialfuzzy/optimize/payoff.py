@@ -51,6 +51,8 @@ def payoff_ranges(session: Session, budget: Budget) -> dict[str, Range]:
             sizes = {o: max(max(abs(c.values[o.name]) for c in session.pool), 1e-9) for o in order}
             ties = (o.alone() * (2e-3 * 0.3**n * sizes[order[0]] / sizes[o]) for n, o in enumerate(order[1:]))
             part = replace(budget.share(1 / (len(orders) - done)), prove=False)
+            if not part.spent:
+                session.led.add(order[0].name)
             session.minimise(Aim(sum(ties, order[0].alone())), part)
     rows = [_row(session, order)[0].values for order in orders]
     spans = {o: sorted((row[o.name] for row in rows), reverse=o.maximise) for o in objectives}
@@ -60,6 +62,8 @@ def payoff_ranges(session: Session, budget: Budget) -> dict[str, Range]:
 def _optimise_each(session: Session, objectives: Sequence[Objective], budget: Budget) -> None:
     for done, objective in enumerate(objectives):
         part = budget.share(1 / (len(objectives) - done))
+        if not part.spent:
+            session.led.add(objective.name)
         session.require(objective.alone(), replace(part, prove=session.solver.exact))
 
 

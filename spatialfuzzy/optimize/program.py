@@ -56,7 +56,7 @@ class Program:
 
     def objective(self, name: str, terms: Sequence[tuple[ArrayLike, ArrayLike]], constant: float = 0.0) -> None:
         """Define an objective. Each term is (column, coefficient), broadcast together."""
-        pairs = [np.broadcast_arrays(*term) for term in [*terms, ([], [])]]
+        pairs = [np.broadcast_arrays(*term) for term in terms] or [(np.zeros(0), np.zeros(0))]
         columns, coefficients = (np.concatenate([pair[n].ravel() for pair in pairs]) for n in (0, 1))
         self._objectives[name] = (columns.astype(np.int64), coefficients.astype(float), constant)
 

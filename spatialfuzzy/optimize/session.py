@@ -40,6 +40,8 @@ class Session:
         self.pool = list(known)
         self.caps: tuple[tuple[Goal, float], ...] = ()
         self.ideal = {objective.name: objective.best_possible for objective in objectives}
+        #: The objectives that have had a solve of their own in the payoff table.
+        self.led: set[str] = set()
 
     def best(self, goal: Goal) -> Candidate:
         best = best_of(Aim(goal, self.caps), self.pool)

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ConfigDict, Field, field_validator
 
 from spatialfuzzy.data.text import decode_text
-from spatialfuzzy.errors import InputError
+from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.models import MODELS
 from spatialfuzzy.plan import FORMAT
 from spatialfuzzy.settings import Settings
@@ -60,11 +60,11 @@ class Document(Settings):
         return given
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_document(path: Path, findings: Findings) -> dict[str, Any]:
     if not path.is_file():
         fix = f"Did you mean {path / 'scenario.toml'}?" if (path / "scenario.toml").is_file() else "Check the path."
         raise InputError(f"There is no scenario file {path}. {fix}")
-    text = re.sub(r"\r\n?", "\n", decode_text(path))
+    text = re.sub(r"\r\n?", "\n", decode_text(path, findings=findings))
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -55,6 +55,8 @@ def inspect(problem: Problem, *, draw: bool = False) -> Inspection:
                 reasons = case.inputs.left_out.get(name, {}) if case else dict(zip(table.ids, far, strict=True))
                 marked = [reasons.get(identifier, "") for identifier in table.ids]
                 seen.layers[name] = located(table).drop(columns="layer").assign(problem=marked)
+        for number, hazard in enumerate(travel.hazards):
+            seen.understood[f"hazards.{number}"] = {"name": hazard.name, **hazard.facts}
         if seen.layers:
             seen.roads, seen.hazards = roads_behind(travel, list(seen.layers.values())), hazard_layer(travel)
     return seen

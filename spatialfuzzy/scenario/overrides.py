@@ -34,7 +34,8 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def _steps(key: str) -> list[str]:
-    steps, at = [], 0
+    steps: list[str] = []
+    at = 0
     while at < len(key) or not steps:
         match = _STEP.match(key, at)
         if match is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, Unpack
@@ -36,7 +36,9 @@ def read_scenario(path: str | Path, *, changes: Mapping[str, Any] | None = None)
     changes
         Values by dotted key, as ``--set`` gives them: ``{"fuzzy.alpha": 0.9}``.
     """
-    return Scenario(Path(path), overridden(read_document(Path(path)), changes or {}))
+    findings = Findings()
+    document = overridden(read_document(Path(path), findings), changes or {})
+    return Scenario(Path(path), document, findings.warnings)
 
 
 def read_example(name: str = DEFAULT_EXAMPLE, *, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -47,13 +49,13 @@ def read_example(name: str = DEFAULT_EXAMPLE, *, changes: Mapping[str, Any] | No
 class Scenario:
     """A scenario file's contents. Make one with `read_scenario`."""
 
-    def __init__(self, path: Path, document: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, document: Mapping[str, Any], warnings: Sequence[str] = ()) -> None:
         self.path = path
         self._given = document
         self._base = path.absolute().parent
         self._cache: dict[str, Any] = {}
         #: Faults in the keys. They are raised together with those in the files that can still be read.
-        self._findings = Findings()
+        self._findings = Findings(warnings=list(warnings))
         with self._keys():
             Document.parse(document, "")
         try:
@@ -70,7 +72,7 @@ class Scenario:
         for number, keys in enumerate(top.hazards):
             with self._keys():
                 self._hazards.append(Hazard.from_mapping(keys, base=self._base, section=f"hazards.{number}"))
-        self._network = NetworkSettings()
+        self._network = NetworkSettings.parse({}, "network")
         with self._keys():
             self._network = NetworkSettings.parse({k: v for k, v in top.network.items() if k != "matrices"}, "network")
         self._matrices = self._parse_matrices()
@@ -86,7 +88,7 @@ class Scenario:
 
     def changed(self, changes: Mapping[str, Any]) -> Scenario:
         """A copy with some dotted keys set. It reuses whatever this one has read and routed, where that still holds."""
-        other = Scenario(self._base / self.path.name, overridden(self._given, changes))
+        other = Scenario(self._base / self.path.name, overridden(self._given, changes), self._findings.warnings)
         other.path, other._cache = self.path, self._cache
         return other
 
@@ -99,12 +101,13 @@ class Scenario:
         if findings.errors:
             self._add_file_faults(findings)
             findings.raise_errors()
-        problem = self._class(**self._arguments(), network=opened)
+        problem = self._class(**(self._arguments() | {"network": opened}))
         travel = self._cached(["travel", top.model, top.network, top.hazards], lambda: problem._travel)
         inputs = ["inputs", top.model, top.network, top.hazards, top.layers, top.tables]
         problem._shared = self._cached(inputs, lambda: {"travel": travel})
         used = network.model_dump(exclude_none=True) | {"matrices": top.network.get("matrices", [])}
         settings = {"network": used, "hazards": top.hazards, "layers": top.layers, "tables": top.tables}
+        warnings = [*self._findings.warnings, *warnings]
         problem._origin = {"checksums": self._checksums(), "warnings": warnings, "settings": settings}
         return problem
 
@@ -121,7 +124,7 @@ class Scenario:
 
     def files(self) -> list[Path]:
         """The scenario file, and every file that it names."""
-        readers = [*self._layers.values(), *self._hazards, *self._matrices.values()]
+        readers: list[Layer | Hazard | Matrix] = [*self._layers.values(), *self._hazards, *self._matrices.values()]
         named = [*self._network.files(self._base), *(path for reader in readers for path in reader.files())]
         return list(dict.fromkeys([self._base / self.path.name, *named]))
 

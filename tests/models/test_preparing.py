@@ -53,3 +53,12 @@ def test_exposed_only_keeps_the_touched_share():
 def test_exposed_only_needs_a_hazard():
     with pytest.raises(sf.InputError, match="exposed_only needs a hazard"):
         problem(exposed_only=True).solve()
+
+
+def test_a_hazard_with_swapped_coordinates_is_refused():
+    zones = layer(["a"], [Point(10, 50)], people=[1])
+    misplaced = sf.Hazard(box(49.9, 9.9, 50.1, 10.1))
+    with pytest.raises(sf.InputError, match="look swapped"):
+        sf.ShelterProblem(
+            demand=zones, shelters=zones, network=sf.StraightLine(), hazards=[misplaced], parameters={"shelters": 1}
+        ).solve()

@@ -70,7 +70,8 @@ class ShelterCase(Case[ShelterParameters, Layout]):
         for layer in ("hubs", "backups"):
             if layer in inputs:
                 usable &= inputs.legs[layer, "shelters"].linked.any(axis=0)
-        return {"shelters": ~usable, "demand": ~inputs.legs["demand", "shelters"].linked[:, usable].any(axis=1)}
+        reached = inputs.legs["demand", "shelters"].linked[:, usable].any(axis=1)
+        return {"shelters": ~usable, "demand": ~np.asarray(reached)}
 
     def formulate(self, *, exact: bool) -> Any:
         return formulation.formulate(self.numbers, self._measured(), exact=exact)
@@ -93,9 +94,9 @@ class ShelterCase(Case[ShelterParameters, Layout]):
 
     def warm_up(self, settings: SolverSettings) -> None:
         if self._searches(settings):
-            from spatialfuzzy.models.siting.warm_up import warm_up  # numba takes a while to import
+            from spatialfuzzy.models.shelter.engine.engine import warm_up  # numba takes a while to import
 
-            warm_up()
+            warm_up(self.numbers)
 
     def solver(self, settings: SolverSettings) -> Solver:
         if not self._searches(settings):

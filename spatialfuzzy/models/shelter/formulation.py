@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.models.algebra import cells, read, write
 from spatialfuzzy.models.shelter.numbers import Layout, Numbers
 from spatialfuzzy.models.siting.cover import add_cover, covered
 
@@ -18,7 +19,7 @@ class _Pairs(list[tuple[int, int]]):
     """The true cells of a matrix, also by row and by column."""
 
     def __init__(self, allowed: Mask) -> None:
-        super().__init__(map(tuple, np.argwhere(allowed).tolist()))
+        super().__init__(cells(allowed))
         self.in_row: dict[int, list[int]] = defaultdict(list)
         self.in_column: dict[int, list[int]] = defaultdict(list)
         for row, column in self:
@@ -135,38 +136,26 @@ def _add_backup(model: Any, numbers: Numbers, most: Floats, exact: bool) -> Any:
     return pyo.quicksum(numbers.backup[b, s] * model.backed[b, s] for b, s in pairs)
 
 
-def _grid(variable: Any, shape: tuple[int, ...]) -> Floats:
-    grid = np.zeros(shape)
-    for index, cell in variable.items():
-        grid[index] = cell.value
-    return grid
-
-
 def decode(numbers: Numbers, model: Any) -> Layout:
-    opened = {layer: _grid(variable, (len(variable),)) > 0.5 for layer, variable in _opening(model).items()}
-    shares = _grid(model.sends, numbers.travel.shape) * opened["shelters"]
-    shares[shares < 1e-9] = 0.0
+    opened = {layer: read(variable, (len(variable),)) > 0.5 for layer, variable in _opening(model).items()}
+    shares = read(model.sends, numbers.travel.shape) * opened["shelters"]
     placed = shares.sum(axis=1, keepdims=True)
     shares /= np.where(placed > 1 - 1e-6, placed, 1.0)
     point, shelter = np.nonzero(shares)
     backup_of = numbers.nearest_backups(opened["backups"])
     if all(cell.is_binary() for cell in model.backs.values()):
-        backup_of = _grid(model.backs, numbers.backup.shape).argmax(axis=0)
-    hub_of = _grid(model.supplies, numbers.supply.shape).argmax(axis=0)
+        backup_of = read(model.backs, numbers.backup.shape).argmax(axis=0)
+    hub_of = read(model.supplies, numbers.supply.shape).argmax(axis=0)
     return Layout(opened, point, shelter, shares[point, shelter], hub_of, backup_of)
 
 
 def encode(numbers: Numbers, model: Any, layout: Layout) -> None:
-    def fill(variable: Any, grid: np.ndarray) -> None:
-        for index, cell in variable.items():
-            cell.set_value(float(grid[index]), skip_validation=True)
-
     for layer, variable in _opening(model).items():
-        fill(variable, layout.opened[layer])
+        write(variable, layout.opened[layer])
     shares = np.zeros(numbers.travel.shape)
     np.add.at(shares, (layout.point, layout.shelter), layout.share)
-    fill(model.sends, shares)
-    fill(model.supplies, (np.arange(len(numbers.supply))[:, None] == layout.hub_of) & layout.opened["shelters"])
-    fill(model.backs, (np.arange(len(numbers.backup))[:, None] == layout.backup_of) & layout.opened["shelters"])
+    write(model.sends, shares)
+    write(model.supplies, (np.arange(len(numbers.supply))[:, None] == layout.hub_of) & layout.opened["shelters"])
+    write(model.backs, (np.arange(len(numbers.backup))[:, None] == layout.backup_of) & layout.opened["shelters"])
     for name, block in model.cover.items():
-        fill(block.covered, covered(numbers.covers[name].strengths, layout.opened[numbers.covers[name].layer]))
+        write(block.covered, covered(numbers.covers[name].strengths, layout.opened[numbers.covers[name].layer]))

@@ -84,7 +84,9 @@ class Numbers:
 
     def loads(self, layout: Layout, amounts: Floats) -> Floats:
         """By shelter, the total of an amount per point."""
-        return np.bincount(layout.shelter, amounts[layout.point] * layout.share, len(self.tiers["shelters"]))
+        return np.bincount(layout.shelter, amounts[layout.point] * layout.share, len(self.tiers["shelters"])).astype(
+            float
+        )
 
     def nearest_backups(self, backups: Mask) -> Ints:
         return np.where(backups[:, None], self.backup, np.inf).argmin(axis=0)

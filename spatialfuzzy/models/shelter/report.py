@@ -66,7 +66,7 @@ def report(case: ShelterCase, layout: Layout) -> Report:
         if layer in inputs:
             flows.append(_leg(case, layer, source[shelters], shelters, quantity))
             columns[layer] = {"load": np.bincount(source[shelters], quantity, len(inputs[layer]))}
-            columns["shelters"][layer[:-1]] = np.where(layout.opened["shelters"], inputs[layer].ids[source], None)
+            columns["shelters"][layer[:-1]] = np.where(layout.opened["shelters"], inputs[layer].ids[source], "")
     if "hubs" in inputs:
         columns["hubs"]["survival"] = numbers.survival
     sites = {

@@ -261,7 +261,7 @@ def _find_choices(state: State) -> None:
             state.choices[i, k] = state.choices[i, k - found] if found else len(state.sites) - 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 def anneal_loop(state: State, moves: int, fresh: bool) -> None:
     """Try `moves` changes, noting the best state that keeps every capacity. `fresh` totals are worked out first."""
     dial, points, sites = state.dials[0], state.points, state.sites

@@ -13,10 +13,12 @@ import numpy as np
 
 from spatialfuzzy.models.shelter.engine.hub_sets import Listing
 from spatialfuzzy.models.shelter.engine.plans import PlanSearch, polish
+from spatialfuzzy.models.shelter.engine.stores import restocked
 from spatialfuzzy.models.shelter.engine.tree import Tree
 from spatialfuzzy.models.shelter.engine.weighting import Weighting
 from spatialfuzzy.models.shelter.numbers import Layout, Numbers
 from spatialfuzzy.models.siting.race import Race
+from spatialfuzzy.models.siting.warm_up import warm_up as warm_up_siting
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.envelope import Envelope
 from spatialfuzzy.optimize.goals import Aim, Sum, Values
@@ -24,6 +26,17 @@ from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of
 
 if TYPE_CHECKING:
     from spatialfuzzy.models.shelter.case import ShelterCase
+
+
+def warm_up(numbers: Numbers) -> None:
+    """Compile every loop that the engine may run on these numbers."""
+    warm_up_siting()
+    hubs = numbers.tiers["hubs"]
+    covers = {name: 1.0 for name, cover in numbers.covers.items() if cover.layer == "hubs"}
+    if covers and 0 < hubs.count <= len(hubs):
+        listing = Listing(numbers, np.arange(len(hubs)) < hubs.count, np.zeros(len(hubs), bool))
+        listing.complete(lambda: False)
+        listing.weighed(covers).values(np.zeros(len(hubs)))
 
 
 class ShelterEngine:
@@ -80,6 +93,18 @@ class ShelterEngine:
             budget.report(aim.goal.score(values), bound)
             return budget.closed(aim.goal.score(values), bound)
 
+        def rank(candidate: Candidate) -> tuple[float, float]:
+            return aim.rank(candidate.values)
+
+        # Neighbourhoods are small and keep the hubs, so first try changing all the stores, or all the rest, at once.
+        numbers = self._numbers
+        goal = Sum({name: -stake if name in numbers.covers else stake for name, stake in aim.goal.stakes().items()})
+        weighting = Weighting(numbers, goal)
+        if (other := restocked(weighting, start.solution, budget.share(0.25))) and numbers.holds(other):
+            start = min(start, self._rate(other), key=rank)
+        search = self._search(weighting, goal, budget.share(0.4).quiet(), [start])
+        search.refine(heat=0.3)
+        start = min(start, search.race.best or start, key=rank)
         layout = polish(
             *(
                 self._numbers,
@@ -94,7 +119,17 @@ class ShelterEngine:
             enough=enough,
             patience=3 * self._numbers.tiers["shelters"].count,
         )
-        return min(start, self._rate(layout), key=lambda candidate: aim.rank(candidate.values))
+        return min(start, self._rate(layout), key=rank)
+
+
+def _serving_all(numbers: Numbers) -> Numbers:
+    """With nobody left unserved, a site that is some point's only one must open."""
+    tiers = {}
+    for layer, tier in numbers.tiers.items():
+        reach = numbers.reach[layer]
+        required = tier.required | reach[reach.sum(axis=1) == 1].any(axis=0)
+        tiers[layer] = replace(tier, required=required) if required.sum() <= tier.count else tier
+    return replace(numbers, tiers=tiers, allow_unserved=False)
 
 
 class ShelterSearch:
@@ -104,10 +139,11 @@ class ShelterSearch:
 
     def __init__(self, case: ShelterCase) -> None:
         objectives = [objective for objective in (*case.objectives, case.priority) if objective]
-        self._as_given = self._serving_all = Envelope(ShelterEngine(case.numbers, case.evaluate), objectives)
+        self._as_given = self._serving_all = Envelope(
+            ShelterEngine(_serving_all(case.numbers), case.evaluate), objectives
+        )
         if case.numbers.allow_unserved:
-            everyone = ShelterEngine(replace(case.numbers, allow_unserved=False), case.evaluate)
-            self._serving_all = Envelope(everyone, objectives)
+            self._as_given = Envelope(ShelterEngine(case.numbers, case.evaluate), objectives)
 
     def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
         # A cap of no unserved people is the ordinary model, which has no cap to price.

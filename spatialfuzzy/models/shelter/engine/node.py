@@ -122,7 +122,7 @@ class NodeRelaxation:
         everyone = np.zeros(len(self.credit))
         everyone[self.hubs] = opened
         backed = np.bincount(self._backup_of[choice.site], carried, len(self.node.allowed["backups"]))
-        slope = np.concatenate([relaxed.slope, capacity_slope, toll_slope.ravel(), cover_slope])
+        slope = np.concatenate([relaxed.slope, capacity_slope, toll_slope.ravel(), cover_slope], dtype=float)
         return self.rest + value, slope, np.concatenate([choice.opened, everyone, backed])
 
     def by_layer(self, average: Floats) -> dict[str, Floats]:

@@ -85,14 +85,17 @@ class PlanSearch:
                 if not give_up():
                     self._try(hubs, backups)
             if self.race.best and not give_up():
-                best = self.race.best.solution
-                heat = self._random.choice([0.03, 0.06, 0.12])
-                moves = _REFINE * min(1 + rounds // 2, 4)
-                self._anneal(best.opened["hubs"], best.opened["backups"], to_assignment(best), moves, heat)
+                self.refine(self._random.choice([0.03, 0.06, 0.12]), effort=min(1 + rounds // 2, 4))
                 if (self.numbers.split or rounds % 3 == 2) and not give_up():
                     self._polish(give_up)
             gained = self.race.score < before and not self.race.budget.closed(before, self.race.score)
             idle, rounds = 0 if gained else idle + 1, rounds + 1
+
+    def refine(self, heat: float, effort: int = 1) -> None:
+        """Anneal the best plan again, with its own hubs and backups."""
+        if self.race.best:
+            best = self.race.best.solution
+            self._anneal(best.opened["hubs"], best.opened["backups"], to_assignment(best), _REFINE * effort, heat)
 
     def _stores(self, appeal: Callable[[str], Floats]) -> tuple[Mask, Mask]:
         hubs, backups = (
@@ -103,7 +106,7 @@ class PlanSearch:
     def _by_swaps(self) -> tuple[Mask, Mask]:
         """The most promising hubs and backups not yet tried, from the best plan's and from random ones."""
         numbers, best, tiers = self.numbers, self.race.best, self.numbers.tiers
-        loads = np.bincount(self._ranked[:, 0], numbers.load + 1e-9, len(tiers["shelters"]))
+        loads = np.bincount(self._ranked[:, 0], numbers.load + 1e-9, len(tiers["shelters"])).astype(float)
         starts = [self._stores(lambda layer: self._random.random(len(tiers[layer]))) for _ in range(4)]
         if best:
             loads = numbers.loads(best.solution, numbers.load) + 1e-9 * best.solution.opened["shelters"]

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.models.shelter.engine.weighting import Weighting
-from spatialfuzzy.models.shelter.numbers import Tier
+from spatialfuzzy.models.shelter.numbers import Layout, Tier
 from spatialfuzzy.models.siting.cover import FULL
 from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.goals import Aim, Sum
+from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.program import Program
 
 
 def favourites(tier: Tier, appeal: Floats, linked: Mask) -> Mask:
@@ -84,7 +89,7 @@ class StoreSearch:
             for out in np.flatnonzero(backups & ~self._tiers["backups"].required):
                 if budget.spent or backups.all():
                     break
-                trial = self._best_backup_for(out, backups)
+                trial = self._best_backup_for(int(out), backups)
                 if (found := self._cost(hubs, trial)) < cost - 1e-9 * abs(cost):
                     backups, cost, improved = trial, found, True
         return cost, hubs, backups
@@ -100,3 +105,25 @@ class StoreSearch:
     def _cost(self, hubs: Mask, backups: Mask) -> float:
         last = np.flatnonzero(hubs)[-1]
         return float(self._costs(hubs & (np.arange(len(hubs)) != last), self._rate(backups))[last])
+
+
+def restocked(weighting: Weighting, layout: Layout, budget: Budget) -> Layout | None:
+    """The same shelters and evacuation, with the hubs and backups chosen afresh."""
+    numbers, shelters = weighting.numbers, np.flatnonzero(layout.opened["shelters"])
+    loads = numbers.loads(layout, numbers.load)
+    search = StoreSearch(weighting, loads + 1e-9 * layout.opened["shelters"])
+    _, hubs, backups = search.descend(layout.opened["hubs"], layout.opened["backups"], budget.share(0.5))
+    rate = weighting.rate(backups)
+    hub, at = np.nonzero(hubs[:, None] & np.isfinite(rate[:, shelters]))
+    program, load = Program(), loads[shelters[at]]
+    ties = program.variables(len(hub), 0.0, 1.0, True)
+    program.rows(len(shelters), [(at, ties, 1.0)], 1.0, 1.0)
+    program.rows(len(hubs), [(hub, ties, load)], upper=numbers.tiers["hubs"].capacity)
+    program.objective("cost", [(ties, load * rate[hub, shelters[at]])])
+    x = solve_program(program, Aim(Sum({"cost": 1.0})), budget.quiet()).x
+    if x is None:
+        return None
+    hub_of = layout.hub_of.copy()
+    hub_of[shelters[at[x > 0.5]]] = hub[x > 0.5]
+    opened = {**layout.opened, "hubs": hubs, "backups": backups}
+    return replace(layout, opened=opened, hub_of=hub_of, backup_of=numbers.nearest_backups(backups))

@@ -1,0 +1,65 @@
+"""Porto Alegre's shelters, by the search and by the plain model; and how soon the command answers."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from benchmarks.measure import Row, measured
+
+PEOPLE = 26_400
+#: Fixed, so that the scores of different runs compare.
+RANGES = {
+    "evacuation": [0, PEOPLE],
+    "supply": [0, 3 * PEOPLE],
+    "backup": [0, PEOPLE],
+    **{name: [PEOPLE, 0] for name in ("goods_coverage", "shelter_coverage", "signal_coverage")},
+}
+WEIGHTS = dict.fromkeys(RANGES, 1) | {"evacuation": 3, "shelter_coverage": 2}
+
+
+def _solve(data: Path, sections: dict[str, Any]) -> dict[str, Any]:
+    import spatialfuzzy as sf
+
+    city = data / "porto-alegre"
+    problem = sf.ShelterProblem(
+        demand=sf.Layer(city / "cells.csv", people={"column": "population", "times": [0.02, 0.03, 0.05]}),
+        shelters=sf.Layer(city / "schools.csv", capacity={"column": "enrolment", "times": [0.8, 1.0, 1.2]}),
+        hubs=sf.Layer(city / "hubs.csv", capacity=5000),
+        backups=city / "backups.csv",
+        network=sf.RoadNetwork.from_file(city / "roads.osm.pbf"),
+        parameters={"shelters": 70, "hubs": 8, "backups": 2},
+        objectives={"weights": WEIGHTS, "ranges": RANGES},
+    ).changed(parameters={"shelter_radius": 1, "goods_radius": 3, "signal_decay_per_km": 0.2})
+    try:
+        plan = problem.solve(**sections)
+    except sf.TimeLimitError:
+        return {"note": "no plan; the time includes reading"}
+    solving = sum(plan.seconds.get(stage, 0.0) for stage in ("payoff table", "solve", "second step"))
+    return {"seconds": solving, "value": plan.value, "bound": plan.bound, "note": f"gap {plan.gap:.4f}"}
+
+
+def shelter_rows(data: Path, quick: bool) -> list[Row]:
+    runs: list[tuple[str, str, dict[str, Any]]] = [("10 s", "spatialfuzzy", {"solver": {"time_limit_s": 10}})]
+    if not quick:
+        runs += [
+            ("60 s", "spatialfuzzy", {}),
+            ("60 s", "plain MIP", {"solver": {"engine": "mip"}}),
+            ("60 s, no ranges given", "spatialfuzzy", {"objectives": {"ranges": {}}}),
+            ("60 s, max_min", "spatialfuzzy", {"objectives": {"method": "max_min"}}),
+        ]
+    rows = [measured(f"Porto Alegre, {name}", tool, _solve, data, own, timeout_s=150) for name, tool, own in runs]
+    return [*rows, measured("spatialfuzzy --help", "spatialfuzzy", _help, timeout_s=60)]
+
+
+def _help() -> dict[str, Any]:
+    def once() -> float:
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "spatialfuzzy", "--help"], check=True, capture_output=True)
+        return time.perf_counter() - began
+
+    return {"seconds": median(once() for _ in range(5)), "note": "median of 5"}
