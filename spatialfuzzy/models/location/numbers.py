@@ -72,11 +72,15 @@ class Numbers:
         """Whether capacities can change an objective."""
         return bool(self.crowded.any()) and (self.serve_all or "coverage" in self.names)
 
-    @cached_property
+    @property
     def nearest_is_best(self) -> bool:
         """Whether sending each point to its nearest open site is best for every objective at once."""
-        if self.capacitated or self.fare is None:
-            return not self.capacitated
+        return not self.capacitated and self.fare_follows_travel
+
+    @cached_property
+    def fare_follows_travel(self) -> bool:
+        if self.fare is None:
+            return True
         fare, travel = self.fare[self.allowed], self.travel[self.allowed]
         return bool(np.allclose(fare * travel.max(initial=0.0), travel * fare.max(initial=0.0), rtol=1e-12, atol=0))
 
@@ -142,24 +146,35 @@ class Numbers:
     def rated(self, plan: Assignment) -> Candidate:
         return Candidate(plan, self.values(plan))
 
-    def holds(self, plan: Assignment) -> bool:
-        """Whether a plan keeps every constraint."""
-        opened = plan.opened
+    def may_open(self, opened: Mask, *, serving: bool = True) -> bool:
+        """Whether these sites keep every constraint but the capacities; without `serving`, even if a point has none."""
         return bool(
             self.count in (None, opened.sum())
             and (opened[self.required].all() and self.usable[opened].all())
             and self.open_cost[opened].sum() <= self.budget * ROUNDING
-            and (opened[plan.site].all() and self.allowed[plan.point, plan.site].all())
-            and (self.split or (plan.share == 1).all())
-            and (not self.serve_all or (self.served(plan) > 1 - 1e-9).all())
-            and (self.loads(plan) <= self.capacity * ROUNDING).all()
+            and (not (serving and self.serve_all) or self.allowed[:, opened].any(axis=1).all())
             and (self.strengths is None or not self.cover_all or covered(self.strengths, opened).all())
         )
 
+    def holds(self, plan: Assignment) -> bool:
+        """Whether a plan keeps every constraint."""
+        return bool(
+            self.may_open(plan.opened, serving=False)
+            and (plan.opened[plan.site].all() and self.allowed[plan.point, plan.site].all())
+            and (self.split or (plan.share == 1).all())
+            and (not self.serve_all or (self.served(plan) > 1 - 1e-9).all())
+            and (self.loads(plan) <= self.capacity * ROUNDING).all()
+        )
+
     def assigned(self, opened: Mask, cost: Floats | None = None) -> Assignment:
-        """Each point at its nearest open site, or its cheapest. Where nobody must be served, only as many as fit."""
+        """Each point at its nearest open site, or the nearest of its cheapest.
+
+        Where nobody must be served, only as many go as fit.
+        """
         sites = np.flatnonzero(opened)
-        choices = (self.travel if cost is None else cost)[:, sites]
+        choices = self.travel[:, sites]
+        if cost is not None:
+            choices = np.where(cost[:, sites] <= cost[:, sites].min(axis=1, initial=np.inf)[:, None], choices, np.inf)
         point = np.flatnonzero(np.isfinite(choices).any(axis=1))
         plan = sending(opened, point, sites[choices[point].argmin(axis=1)] if len(point) else point)
         if self.serve_all or not self.crowded.any():

@@ -26,9 +26,7 @@ class LocationSolver:
     def __init__(self, numbers: Numbers, engine: str) -> None:
         self._numbers, self._engine, self._size = numbers, engine, Formulation(numbers).size
         hard = "worst_travel" in numbers.names or (numbers.capacitated and not numbers.split)
-        self._searches = False and (
-            engine == "search" or (engine == "auto" and self._size > (_INSTANT if hard else _SMALL))
-        )
+        self._searches = engine == "search" or (engine == "auto" and self._size > (_INSTANT if hard else _SMALL))
         self.exact = engine == "mip" or (engine == "auto" and self._size <= _SMALL)
         self._mip = MipSolver(Formulation(numbers))
         self._narrowed: tuple[float, LocationSolver] | None = None

@@ -1,0 +1,191 @@
+"""Compiled loops over each point's list of sites. Point i's list is `site[start[i]:start[i + 1]]`, best first."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+
+
+@_compiled
+def subtract_gains(start: Ints, site: Ints, cost: Floats, price: Floats, worth: Floats) -> None:
+    """Take off each site's `worth` what it earns from the points whose price is above their cost there."""
+    for i in range(len(price)):
+        offered = price[i]
+        for k in range(np.uint64(start[i]), np.uint64(start[i + 1])):
+            if cost[k] >= offered:
+                break
+            worth[np.uint64(site[k])] -= offered - cost[k]
+
+
+@_compiled
+def subtract_takers(start: Ints, site: Ints, cost: Floats, price: Floats, opened: Mask, slope: Floats) -> None:
+    """Take off each point's `slope` the number of open sites that earn from it."""
+    for i in range(len(price)):
+        offered, takers = price[i], 0
+        for k in range(np.uint64(start[i]), np.uint64(start[i + 1])):
+            if cost[k] >= offered:
+                break
+            takers += opened[np.uint64(site[k])]
+        slope[i] -= takers
+
+
+@_compiled
+def narrow(
+    start: Ints, site: Ints, cost: Floats, allowed: Mask, forced: Mask, starts: Ints, sites: Ints, costs: Floats
+) -> None:
+    """Copy the lists without the sites that are not allowed. Each ends at its first forced site, which beats the rest."""
+    kept = 0
+    for i in range(len(start) - 1):
+        for k in range(start[i], start[i + 1]):
+            sites[kept], costs[kept] = site[k], cost[k]
+            kept += allowed[site[k]]
+            if forced[site[k]]:
+                break
+        starts[i + 1] = kept
+
+
+@_compiled
+def price_swaps(
+    start: Ints, site: Ints, cost: Floats, skip: float, row: Ints, opening: Floats, closing: Floats, both: Floats
+) -> float:
+    """The total when each point takes its first open site, or pays `skip`, and how each swap would change it.
+
+    `row` numbers the open sites, and is negative for the rest. Closing r and opening j adds
+    closing[r] + opening[j] + both[r, j] (Resende and Werneck, 2007).
+    """
+    total = 0.0
+    for i in range(len(start) - 1):
+        first, end = start[i], start[i + 1]
+        while first < end and row[site[first]] < 0:
+            first += 1
+        now = cost[first] if first < end else skip
+        total += now
+        for k in range(start[i], first):
+            opening[site[k]] += cost[k] - now
+        if first == end:
+            continue
+        second, r = first + 1, row[site[first]]
+        while second < end and row[site[second]] < 0:
+            second += 1
+        later = cost[second] if second < end else skip
+        closing[r] += later - now
+        for k in range(start[i], second):
+            both[r, site[k]] += (now if k < first else cost[k]) - later
+    return total
+
+
+@_compiled
+def price_covers(
+    start: Ints,
+    site: Ints,
+    strength: Floats,
+    worth: Floats,
+    full: float,
+    partly: bool,
+    row: Ints,
+    opening: Floats,
+    closing: Floats,
+    both: Floats,
+) -> float:
+    """Like `price_swaps`, for the `worth` of the points whose open sites' strengths reach `full`.
+
+    With `partly`, a point short of that earns its share.
+    """
+    total = 0.0
+    for i in range(len(worth)):
+        level = 0.0
+        for k in range(start[i], start[i + 1]):
+            level += strength[k] * (row[site[k]] >= 0)
+        now = 1.0 if level >= full else level * partly
+        total += worth[i] * now
+        for k in range(start[i], start[i + 1]):
+            r, rest, more = row[site[k]], level - strength[k], level + strength[k]
+            if r < 0:
+                opening[site[k]] += worth[i] * ((1.0 if more >= full else more * partly) - now)
+            elif rest < full:
+                closing[r] += worth[i] * (rest * partly - now)
+                for other in range(start[i], start[i + 1]):
+                    extra = strength[other]
+                    swapped = 1.0 if rest + extra >= full else (rest + extra) * partly
+                    added = 1.0 if level + extra >= full else (level + extra) * partly
+                    both[r, site[other]] += worth[i] * (swapped - added - rest * partly + now)
+    return total
+
+
+@_compiled
+def seek_cover(
+    start: Ints,
+    site: Ints,
+    site_start: Ints,
+    point: Ints,
+    chosen: Ints,
+    required: Mask,
+    open_cost: Floats,
+    spare: float,
+    dice: Ints,
+    by_point: Ints,
+    by_site: Ints,
+) -> bool:
+    """Swap the `chosen` sites until every point has one on its list, with a step for each of the `dice`.
+
+    A point's penalty rises for as long as it is left out (Zhang, Lü, Su, Li, Fang and Ma, 2020). `spare` is what is
+    left of the budget. `by_point` has three rows, of which the first holds the penalties, and `by_site` has three.
+    """
+    penalty, covers, owner = by_point[0], by_point[1], by_point[2]  # `owner` adds up the open sites on a list
+    loss, regained, resting = by_site[0], by_site[1], by_site[2]
+    for i in range(len(penalty)):
+        covers[i] = owner[i] = 0
+    for j in chosen:
+        for k in range(site_start[j], site_start[j + 1]):
+            covers[point[k]] += 1
+            owner[point[k]] += j
+    for step in range(len(dice)):
+        for j in chosen:
+            loss[j] = 0
+        left, target = 0, 0
+        for i in range(len(penalty)):
+            if covers[i] == 1:
+                loss[owner[i]] += penalty[i]
+            elif covers[i] == 0:
+                penalty[i] += 1
+                left += 1
+                if (dice[step] // 64 + 31 * i) % left == 0:
+                    target = i
+        if left == 0:
+            return True
+        best, entering, leaving, options = -(1 << 62), -1, -1, start[target + 1] - start[target]
+        for turn in range(options if options < 48 else 48):
+            j, gain = site[start[target] + (dice[step] + turn * 7919) % options], 0
+            if resting[j] > step and options > 1:
+                continue
+            for r in chosen:
+                regained[r] = 0
+            for k in range(site_start[j], site_start[j + 1]):
+                i = point[k]
+                if covers[i] == 0:
+                    gain += penalty[i]
+                elif covers[i] == 1:
+                    regained[owner[i]] += penalty[i]
+            for place in range(len(chosen)):
+                r = chosen[place]
+                if required[r] or resting[r] > step or open_cost[j] - open_cost[r] > spare:
+                    continue
+                merit = gain + regained[r] - loss[r]
+                if merit > best or (
+                    merit == best and resting[j] + resting[r] < resting[entering] + resting[chosen[leaving]]
+                ):
+                    best, entering, leaving = merit, j, place
+        if entering < 0:
+            continue
+        for sign in range(-1, 2, 2):
+            j = chosen[leaving]
+            for k in range(site_start[j], site_start[j + 1]):
+                covers[point[k]] += sign
+                owner[point[k]] += sign * j
+            spare -= sign * open_cost[j]
+            resting[j], chosen[leaving] = step + 2 + dice[step] % 2, entering
+    return False

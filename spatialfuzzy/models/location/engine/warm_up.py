@@ -1,0 +1,27 @@
+"""Compiling the loops that a case needs before the clock starts. That takes seconds once, and is then cached."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spatialfuzzy.models.location.engine import engine, loops  # noqa: F401  (importing the engine is set-up too)
+from spatialfuzzy.models.location.numbers import Numbers
+from spatialfuzzy.models.siting.warm_up import warm_up as warm_up_capacities
+
+
+def warm_up(numbers: Numbers) -> None:
+    start, whole, real, flags = np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool)
+    lists, table, rows = (start, whole, real), (whole, real, real, np.zeros((0, 0))), np.zeros((3, 0), np.int64)
+    if "worst_travel" in numbers.names or (numbers.serve_all and numbers.pairs < numbers.travel.size):
+        loops.seek_cover(start, whole, start, whole, whole, flags, real, 0.0, whole, rows, rows)
+    if numbers.names == ("worst_travel",) and not numbers.capacitated:
+        return
+    loops.price_swaps(*lists, 0.0, *table)
+    if numbers.strengths is not None or "double_coverage" in numbers.names:
+        loops.price_covers(*lists, real, 1.0, False, *table)
+    if numbers.capacitated:
+        warm_up_capacities()
+        return
+    loops.subtract_gains(*lists, real, real)
+    loops.subtract_takers(*lists, real, flags, real)
+    loops.narrow(*lists, flags, flags, *lists)
