@@ -103,15 +103,17 @@ def _flow_rules(plan: Plan, flows: gpd.GeoDataFrame, *, alternatives: bool) -> I
     if alternatives and plan.labels.alternatives:
         picker = plan.labels.alternatives[0]
         cases = [(f"{value}: ", f' AND "{picker}" = {_literal(value)}') for value in picker_values(plan, picker)[1:]]
-    colours = palette.leg_colours(plan)
+    colours, by_leg = palette.leg_colours(plan), legs(plan, flows)
     for n, (prefix, condition) in enumerate(cases):
-        for leg, rows in reversed(legs(plan, flows).items()):
+        for leg in reversed(by_leg):
+            unit = leg_label(plan, leg).unit
+            alike = pd.concat(rows["quantity"] for other, rows in by_leg.items() if leg_label(plan, other).unit == unit)
             yield _Rule(
                 prefix + leg_label(plan, leg).text,
                 f'"from_layer" = {_literal(leg[0])} AND "to_layer" = {_literal(leg[1])}{condition}',
                 Symbol("line", stroke=colours[leg], size=2, opacity=0.75),
                 {
-                    "outlineWidth": _growing("quantity", rows["quantity"], 0.15, 1.3),
+                    "outlineWidth": _growing("quantity", alike, 0.15, 1.3),
                     "outlineStyle": "if(\"route\" = 'road', 'solid', 'dash')",
                 },
                 on=n == 0,

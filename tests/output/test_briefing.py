@@ -86,6 +86,13 @@ def test_the_report_does_not_add_a_recovery_to_the_plan():
     assert ">160 units<" in report_html(plan_with_recovery(), None)
 
 
+def test_a_wide_table_is_turned_and_a_long_one_names_its_file():
+    wide = pd.DataFrame({"recovery": ["first", "second"]} | {f"cost_{n}": [n, 10 * n] for n in range(12)})
+    html = report_html(small_plan(tables={"recoveries": wide, "stock": pd.DataFrame({"units": range(26)})}), None)
+    assert "Cost 7 7 70 Cost 8" in " ".join(re.sub("<[^>]*>", " ", html).split())
+    assert "The first 10 of 26 rows. All are in stock.csv." in html
+
+
 def test_the_print_map_is_to_scale_and_ignores_the_users_style(monkeypatch):
     scales, draw_bar = [], figure._draw_scale_bar
     monkeypatch.setattr(figure, "_draw_scale_bar", lambda *given: (scales.append(given[1]), draw_bar(*given)))

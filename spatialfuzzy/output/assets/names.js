@@ -41,7 +41,9 @@
       const others = showing.filter(({ layer }) => layer.uncovered).flatMap(pointsOf);
       if (points.length > MOST_IN_VIEW) return;
       this.ruler.font = `500 10.5px ${getComputedStyle(this.pane).fontFamily}`;
-      const taken = points.concat(others.length > MOST_IN_VIEW ? [] : others).map(({ at, reach }) => L.bounds(at.subtract([reach, reach]), at.add([reach, reach])));
+      const obstacles = points.concat(others.length > MOST_IN_VIEW ? [] : others);
+      for (const point of points) point.reach = Math.max(...obstacles.filter(({ at }) => at.equals(point.at)).map(({ reach }) => reach));
+      const taken = obstacles.map(({ at, reach }) => L.bounds(at.subtract([reach, reach]), at.add([reach, reach])));
       const legend = this.view.fold?.getBoundingClientRect();
       const pointAt = (clientX, clientY) => map.mouseEventToLayerPoint({ clientX, clientY });
       if (legend) taken.push(L.bounds(pointAt(legend.left - 12, legend.top), pointAt(legend.right, legend.bottom)));

@@ -6,6 +6,13 @@
   const TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
   const ROOM_FOR_LEGEND = 640;
 
+  // Asks for nothing while the browser knows that it has no network.
+  const Tiles = L.TileLayer.extend({
+    getTileUrl(place) {
+      return navigator.onLine ? L.TileLayer.prototype.getTileUrl.call(this, place) : L.Util.emptyImageUrl;
+    },
+  });
+
   class View {
     constructor(map, { scenes, shared }) {
       Object.assign(this, { map, scenes, shared, entries: [], picked: new Map(), switched: new Map() });
@@ -14,7 +21,7 @@
       this.fillPanel = sf.addPanel();
       map.invalidateSize();
       this.names = new sf.Names(this).addTo(map);
-      this.tiles = L.tileLayer(TILES, { maxZoom: 19, opacity: 0.6, attribution: "Tiles © OpenStreetMap contributors" });
+      this.tiles = new Tiles(TILES, { maxZoom: 19, opacity: 0.6, attribution: "Tiles © OpenStreetMap contributors" });
       this.pickers = element("div", "sf-pickers");
       L.DomEvent.disableClickPropagation(this.pickers);
       Object.assign(L.control({ position: "topleft" }), { onAdd: () => this.pickers }).addTo(map);
@@ -40,7 +47,7 @@
       this.addLegend(unfolded);
       this.fillPanel(scene);
       this.credit(scene.credits);
-      this.names.update();
+      this.restack();
     }
 
     fit([west, south, east, north]) {
@@ -87,6 +94,8 @@
     }
 
     restack() {
+      const picked = this.showing().filter(({ layer }) => layer.breakdown && !layer.breakdown.whole);
+      this.pickers.classList.toggle("sf-nothing", picked.length > 0 && picked.every(({ marks }) => !marks.length));
       this.map.closePopup();
       for (const { marks } of this.showing()) for (const mark of marks) mark.bringToFront();
       this.names.update();

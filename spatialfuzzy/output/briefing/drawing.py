@@ -97,6 +97,7 @@ def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
 def write_names(axes: Axes, layers: Sequence[Layer]) -> None:
     """Name the points of the named layers, the top layer first, wherever there is room."""
     per_point, named, taken = axes.figure.dpi / 72, [], []
+    reaches: dict[tuple[float, ...], float] = {}
     for layer in reversed(layers):
         points = np.flatnonzero((layer.shown() >= 0) & (shapely.get_dimensions(layer.geometry) == 0))
         if not (layer.named or layer.uncovered) or len(points) > _MOST_POINTS:
@@ -104,6 +105,7 @@ def write_names(axes: Axes, layers: Sequence[Layer]) -> None:
         places = shapely.bounds(_shifted(axes, layer, points))[:, :2]
         for n, symbol, at in zip(points.tolist(), layer.shown()[points], places, strict=True):
             reach = POINTS * (layer.symbols[symbol].size if layer.size is None else layer.size[n]) + 1.5
+            reach = reaches[tuple(at)] = max(reach, reaches.get(tuple(at), 0))  # a wider mark may lie on this one
             spot = axes.transData.transform(at)
             taken.append(Bbox([spot - per_point * reach, spot + per_point * reach]))
             if layer.named and layer.popups:

@@ -7,14 +7,13 @@ import unicodedata
 from functools import cache
 from typing import Any
 
-from matplotlib import font_manager, ft2font
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.text import Text
 
 from spatialfuzzy.output.scene.palette import INK
 
 _BUNDLED = "DejaVu Sans"  # comes with Matplotlib, and has Latin, Greek, Cyrillic, Arabic and Hebrew letters
-_RIGHT_TO_LEFT = ("R", "AL")
 _ELLIPSIS = "…"
 
 
@@ -51,8 +50,6 @@ def wrapped(words: str, *, inches: float, size: float, most: int) -> list[str]:
 def _family_for(letter: str) -> str | None:
     if unicodedata.category(letter) in ("Cc", "Cs", "Co", "Cn"):
         return None
-    if unicodedata.bidirectional(letter) in _RIGHT_TO_LEFT and not hasattr(ft2font, "__libraqm_version__"):
-        return None  # before 3.11, Matplotlib writes such letters unjoined and backwards
     if ord(letter) in _letters_of(_BUNDLED):
         return _BUNDLED
     return next((family for family in _other_families() if ord(letter) in _letters_of(family)), None)

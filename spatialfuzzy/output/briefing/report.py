@@ -22,7 +22,9 @@ from spatialfuzzy.plan import Label, Plan
 if TYPE_CHECKING:
     from spatialfuzzy.output.briefing.figure import PrintMap
 
-_MOST_SITES, _MOST_ROWS = 200, 25
+_MOST_SITES, _MOST_ROWS, _SAMPLE_ROWS = 200, 25, 10
+#: More columns than this are cramped on a printed page.
+_WIDE = 10
 _SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out", "geometry")
 
 
@@ -155,7 +157,16 @@ def _left_out(plan: Plan) -> dict[str, Any]:
 
 def _detail(plan: Plan, name: str, table: pd.DataFrame) -> Table:
     columns = [(column_label(plan, str(key)), column) for key, column in table.items() if key != "geometry"]
-    return _table(wording.plain_label(name).text, columns, file=f"{name}.csv")
+    most = _MOST_ROWS if len(table) <= _MOST_ROWS else _SAMPLE_ROWS
+    shown = _table(wording.plain_label(name).text, columns, most=most, file=f"{name}.csv")
+    return _turned(shown) if len(shown.labels) > _WIDE and len(table) <= _WIDE / 2 else shown
+
+
+def _turned(table: Table) -> Table:
+    """A wide table of a few rows with a column for each of them, headed by its first cell."""
+    heads, *rest = zip(*table.rows, strict=True)
+    rows = [(wording.heading(label), *cells) for label, cells in zip(table.labels[1:], rest, strict=True)]
+    return Table(table.title, [table.labels[0], *map(Label, heads)], [False, *(True for _ in heads)], rows)
 
 
 def _objectives(plan: Plan) -> Table:

@@ -94,7 +94,7 @@ class DemandLayers:
             whole=rows["amount"].to_numpy(dtype=float, na_value=0.0),
             steps=steps,
         )
-        symbols = [Symbol("circle", words, fill, "#4a0012", size=5) for _, words, fill in palette.SHORTAGES]
+        symbols = [Symbol("circle", words, fill, "#67001f", size=5, outline=2) for _, words, fill in palette.SHORTAGES]
         symbol = np.searchsorted(steps, np.divide(short, whole, out=np.zeros(count), where=whole > 0).clip(0, 1))
         layer = Layer(
             "shortage",

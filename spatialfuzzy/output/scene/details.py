@@ -18,11 +18,11 @@ from spatialfuzzy.plan import Label, Plan
 
 
 def fields(plan: Plan, frame: pd.DataFrame, unit: str, *, without: Iterable[str]) -> list[tuple[Label, Any]]:
-    """Every column that has a value, with its label, but for those in `without`."""
+    """Every column that has a value, with its label, but for those in `without`. Those of pickers come first."""
     skipped = {*without, "geometry"}
     return [
         (column_label(plan, name, unit), _as_options(column) if name in plan.labels.pickers else column)
-        for name, column in frame.items()
+        for name, column in sorted(frame.items(), key=lambda item: item[0] not in plan.labels.pickers)
         if name not in skipped and column.notna().any()
     ]
 
