@@ -114,6 +114,12 @@ def test_markers_on_one_spot_stand_side_by_side():
     assert layers["demand"].shift.tolist() == layers["shortage"].shift.tolist() == [0, 20, -20, 0]
 
 
+def test_a_way_that_only_a_recovery_takes_is_hidden_at_first():
+    plan = plan_with_recovery()
+    plan.flows = plan.flows[plan.flows["to"] == "a"]
+    assert layers_of(plan)["flows:stores:shops"].shown().tolist() == [0, -1]
+
+
 def test_the_first_view_is_the_plan_itself():
     assert (layers_of(plan_with_recovery())["shortage"].shown() == -1).all()
 

@@ -50,7 +50,7 @@ def totals(plan: Plan, frame: pd.DataFrame, column: str, count: int = 0) -> tupl
     options = [option for key, option in picks(plan, frame).items() if key in plan.labels.alternatives]
     feature, values = frame["feature"].to_numpy(), frame[column].to_numpy(dtype=float, na_value=0.0)
     own = np.all([np.ones(len(frame), dtype=bool), *(option <= 0 for option in options)], axis=0)
-    sums = np.bincount(feature[own], values[own], minlength=count).astype(float)
+    sums = np.bincount(feature[own], values[own], minlength=max(count, feature.max(initial=-1) + 1)).astype(float)
     largest = pd.Series(values).groupby([feature, *options]).sum().max() if len(frame) else 0.0
     return sums, float(max(largest, sums.max(initial=0)))
 
