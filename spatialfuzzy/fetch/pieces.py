@@ -155,7 +155,7 @@ class Shortlist:
         """Every site, with `offered` ("yes" or "no") and the `piece` of road that it serves."""
         mapped = self._mapped.assign(offered=np.where(self._chosen, "yes", "no"), piece=self._piece)
         rows = [
-            (f"j{vertex}", f"Road junction {n} (no known site)", JUNCTION, *capacity.round(), "assumed", "yes", piece)
+            (f"j{vertex}", f"Road junction {n}", JUNCTION, *capacity.round(), "assumed", "yes", piece)
             for n, (vertex, (piece, capacity)) in enumerate(self._junctions.items(), 1)
         ]
         points = shapely.points(self._ground.roads.graph.lonlat[list(self._junctions)])

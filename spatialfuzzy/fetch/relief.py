@@ -45,7 +45,7 @@ def draft_relief(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
         "Assumed: tonnes of goods and injured people per head, and the cost of each tonne and person not served.",
         goods={"column": "population", "times": tonnes},
         injured={"column": "population", "times": injured},
-        shortage_cost=(1500, 2000, 3000),
+        shortage_cost=(15_000, 20_000, 30_000),
         untreated_cost=(4000, 5000, 8000),
         **({"exposed_only": True} if exposed else {}),
     )

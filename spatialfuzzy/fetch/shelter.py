@@ -45,24 +45,22 @@ def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFram
     )
     draft.sites(
         "shelters",
-        _with_status(shelters),
+        shelters.frame(),
         "Schools, sports halls, stadiums and community centres. Estimated: capacity; capacity_basis says from what.",
         capacity=CAPACITY,
     )
     unsized = [*CAPACITY, "capacity_basis"]
     draft.sites(
         "hubs",
-        _with_status(hubs).drop(columns=unsized),
+        hubs.frame().drop(columns=unsized),
         "Fire stations, town halls and warehouses. Assumed: each one's chance of working, and no capacity limit.",
         survival=(0.8, 0.9, 0.95),
     )
-    draft.sites(
-        "backups", _with_status(backups).drop(columns=unsized), "Other such sites, to stand in for a failed hub."
-    )
+    draft.sites("backups", backups.frame().drop(columns=unsized), "Other such sites, to stand in for a failed hub.")
     draft.section(
         "parameters",
         "Assumed. Each separate piece of road with people on it needs its own shelter, hub and backup; this area has "
-        f"{len(ground.pieces)}. A piece's only site has the status `required`. The radii are in km.",
+        f"{len(ground.pieces)}. The radii are in km.",
         shelters=to_open,
         hubs=sum(piece.part_of(_HUBS) for piece in ground.pieces),
         backups=len(ground.pieces),
@@ -79,14 +77,6 @@ def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFram
             **{"goods_coverage": 1, "shelter_coverage": 1, "signal_coverage": 1},
         },
     )
-
-
-def _with_status(shortlist: Shortlist) -> gpd.GeoDataFrame:
-    """A piece's only site is bound to open. Saying so makes the bound far tighter where there are many islands."""
-    sites = shortlist.frame()
-    offered = sites["offered"] == "yes"
-    alone = offered & (offered.groupby(sites["piece"]).transform("sum") == 1)
-    return sites.assign(status=np.where(alone, "required", "candidate"))
 
 
 def _offer_shelters(shelters: Shortlist, piece: Piece, need: Floats) -> int:

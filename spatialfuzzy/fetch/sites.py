@@ -14,6 +14,7 @@ import shapely
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.data.geometry import standing_points
 from spatialfuzzy.data.osm.features import Features
+from spatialfuzzy.data.osm.tags import split_values
 from spatialfuzzy.fetch.region import Region
 from spatialfuzzy.network.graph import components
 
@@ -70,6 +71,7 @@ SPREAD = (0.8, 1.0, 1.2)
 BUILT_SHARE, MOST_GUESSED_M2 = 0.25, 10_000
 
 _CAPACITY_TAGS = {"shelters": ("capacity:persons", "capacity"), "clinics": ("capacity:beds", "beds"), "stores": ()}
+_OUTDOOR_SPORTS = {"scuba_diving", "sailing", "surfing", "canoe", "rowing", "equestrian", "golf", "shooting", "motor"}
 _SAME_NAME_M, _ADJOINING_M = 200, 30
 
 
@@ -93,6 +95,8 @@ def find_sites(features: Features, group: str, region: Region, m2_per_person: fl
         next((n for n, (key, value) in enumerate(pairs) if tags.get(key) == value), -1) for tags in places["tags"]
     ]
     places = places[(places["order"] >= 0) & region.holds(standing_points(places.geometry.to_numpy()))]
+    if group == "shelters":
+        places = places[np.array([not _is_outdoors(tags) for tags in places["tags"]], dtype=bool)]
     places["name"] = [tags.get("name") or tags.get("name:en", "") for tags in places["tags"]]
     places["flat"] = region.flat(places.geometry.to_numpy())
     places["m2"] = shapely.area(places["flat"].to_numpy())
@@ -110,11 +114,17 @@ def find_sites(features: Features, group: str, region: Region, m2_per_person: fl
         if capacity is None:
             floor, basis = _floor(kind, mapped[site], parts[~parts["only_building"]]["m2"].max())
             capacity = floor * np.array(USABLE) / each_m2
-        name = next(filter(None, parts["name"]), f"Unnamed {kind.name}")
+        name = next(filter(None, parts["name"]), f"{kind.name.capitalize()} {first['id']}")
         point = shapely.Point(standing_points(np.array([first["geometry"]]))[0])
         rows.append((first["id"], name, kind.name, *np.maximum(np.floor(capacity), 1), basis, point))
     frame = gpd.GeoDataFrame(rows, columns=["id", "name", "kind", *CAPACITY, "capacity_basis", "geometry"])
     return frame.set_geometry("geometry", crs=4326).astype(dict.fromkeys(CAPACITY, float))
+
+
+def _is_outdoors(tags: Mapping[str, str]) -> bool:
+    """A sports centre such as a diving base or a riding ground, which has no hall to sleep in."""
+    sports = split_values(tags.get("sport", ""))
+    return tags.get("leisure") == "sports_centre" and bool(sports) and _OUTDOOR_SPORTS.issuperset(sports)
 
 
 def _same_site(places: pd.DataFrame) -> Ints:

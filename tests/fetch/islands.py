@@ -72,4 +72,5 @@ def islands(east=10.0):
     drawn.node((1.9, 1.1), amenity="fire_station", name="Fire")
     drawn.node((0.6, 0.6), amenity="townhall", name="Council")
     drawn.node((0.7, 0.6), amenity="shelter", name="Bus stop")
+    drawn.node((0.9, 1.9), leisure="sports_centre", sport="scuba_diving", name="Dive base")
     return drawn
