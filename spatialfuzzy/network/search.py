@@ -6,21 +6,18 @@ one of its two ends and enters the other point's section by one of its ends, or 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.network.graph import RoadGraph
+from spatialfuzzy.network.junctions import Edges, Tree, lesser
 from spatialfuzzy.network.snap import Snaps
 
 #: The measures of a trip, along the last axis. It is impossible where BARRED is above 0.
 COST, KM, MINUTES, BARRED = range(4)
-_CELLS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +32,6 @@ class Path:
         return Path(self.section[::-1], self.span[::-1, ::-1])
 
 
-@dataclass(frozen=True, eq=False)
-class _Tree:
-    """The shortest paths from one source to every junction. The source itself is the last node."""
-
-    cost: Floats
-    parent: Ints
-    #: The edge by which each junction is reached from its parent; -1 where that is the source, or there is none.
-    edge: Ints
-
-
 class Search:
     """Searches with given `measures`: (stretches, 2, 4), along each section and against it."""
 
@@ -55,38 +42,22 @@ class Search:
         self._before = np.roll(running, 1, axis=0)
         self._before[graph.limits[:-1]] = 0
         vertices, self._ends = graph.junctions
-        self._nodes = len(vertices)
 
-        # Edge 2c runs along section c, and 2c + 1 against it. Of parallel edges only the cheapest is kept.
-        whole, tail, head = self._whole.reshape(-1, 4), self._ends.ravel(), self._ends[:, ::-1].ravel()
-        edges = np.flatnonzero((whole[:, BARRED] == 0) & (tail != head))
-        key = tail * self._nodes + head
-        edges = edges[np.lexsort((whole[edges, MINUTES], whole[edges, COST], key[edges]))]
-        edges = edges[np.diff(key[edges], prepend=-1) != 0]
-        self._heads, self._costs = head[edges].astype(np.int32), whole[edges, COST]
-        self._rows = np.searchsorted(tail[edges], np.arange(self._nodes + 1)).astype(np.int32)
-        self._edges, self._tails = edges, tail[edges].astype(np.int32)
+        # Run 2c goes along section c, and 2c + 1 against it.
+        runs = _settled(self._whole.reshape(-1, 4))[:, :BARRED].T
+        self._edges, self._run = Edges.cheapest(len(vertices), self._ends.ravel(), self._ends[:, ::-1].ravel(), runs)
 
     def table(self, sources: Snaps, targets: Snaps, measures: tuple[int, ...]) -> Floats:
         """(1 + len(measures), sources, targets): the least cost, then those measures of the same paths."""
         wanted = [COST, *measures]
         table = np.empty((len(wanted), len(sources), len(targets)))
-        leaving, entering = self._leaving(sources), self._entering(targets)
-        first, second = self._ends[self._graph.section[targets.stretch]].T
-        by_edge = np.vstack([self._whole.reshape(-1, 4), np.zeros(4)]).T.copy()
-        for row, tree in enumerate(self._trees(sources, leaving)):
-            one, other = tree.cost[first] + entering[:, 0, COST], tree.cost[second] + entering[:, 1, COST]
-            use_second = other < one
-            table[0, row] = np.minimum(one, other)
-            junction = np.where(use_second, second, first)
-            gates = self._ends[self._graph.section[sources.stretch[row]]]
-            for place, measure in enumerate(measures, 1):
-                last_step = by_edge[measure][tree.edge]
-                for side in np.argsort(-leaving[row, :, COST], kind="stable"):  # on a loop, the cheaper side last
-                    if tree.parent[gates[side]] == self._nodes:
-                        last_step[gates[side]] = leaving[row, side, measure]
-                inside = np.where(use_second, entering[:, 1, measure], entering[:, 0, measure])
-                table[place, row] = _sum_to_root(last_step, tree.parent)[junction] + inside
+        leaving, entering = (
+            np.moveaxis(trips, 2, 0)[wanted] for trips in (self._leaving(sources), self._entering(targets))
+        )
+        edges, doors = replace(self._edges, values=self._edges.values[wanted]), self._gates(targets)
+        for batch, reached in edges.tables(self._gates(sources), leaving):
+            by_side = (reached[:, doors[:, side]] + entering[:, :, side, None] for side in (0, 1))
+            table[:, batch] = lesser(*by_side).transpose(0, 2, 1)
 
         sections = self._graph.section
         i, j = np.nonzero(sections[sources.stretch][:, None] == sections[targets.stretch])
@@ -102,7 +73,7 @@ class Search:
         leaving, entering = self._leaving(sources), self._entering(targets)[:, :, COST]
         direct = self._within(sources.take(source), targets)[:, COST]
         found: list[Path | None] = [None] * len(targets)
-        for row, tree in enumerate(self._trees(sources, leaving)):
+        for row, tree in enumerate(self._edges.trees(self._gates(sources), leaving[:, :, COST])):
             home, start = graph.section[sources.stretch[row]], sources.stretch[row] + sources.share[row]
             for target in np.flatnonzero(source == row):
                 away, stop = graph.section[targets.stretch[target]], targets.stretch[target] + targets.share[target]
@@ -112,35 +83,16 @@ class Search:
                 elif np.isfinite(costs.min()):
                     entry = costs.argmin()
                     edges, gate = _climb(tree, self._ends[away, entry])
+                    runs = self._run[edges]
                     side = np.where(self._ends[home] == gate, leaving[row, :, COST], np.inf).argmin()
-                    middle = graph.limits[np.column_stack([edges // 2 + edges % 2, edges // 2 + 1 - edges % 2])]
+                    middle = graph.limits[np.column_stack([runs // 2 + runs % 2, runs // 2 + 1 - runs % 2])]
                     span = np.vstack([[start, graph.limits[home + side]], middle, [graph.limits[away + entry], stop]])
-                    found[target] = Path(np.concatenate([[home], edges // 2, [away]]), span)
+                    found[target] = Path(np.concatenate([[home], runs // 2, [away]]), span)
         return found
 
-    def _trees(self, sources: Snaps, leaving: Floats) -> Iterator[_Tree]:
-        """A tree for each source in turn, a few at a time so that memory stays small."""
-        nodes = self._nodes
-        gates = self._ends[self._graph.section[sources.stretch]]
-        costs = leaving[:, :, COST]
-        is_open = np.isfinite(costs)
-        loops = np.flatnonzero(gates[:, 0] == gates[:, 1])
-        is_open[loops, 1 - costs[loops].argmin(axis=1)] = False
-        size = int(np.clip(_CELLS_AT_ONCE // nodes, 1, 256))
-        for start in range(0, len(sources), size):
-            batch = slice(start, start + size)
-            count = len(gates[batch])
-            rows = np.concatenate([self._rows, self._rows[-1] + np.cumsum(is_open[batch].sum(axis=1))])
-            heads = np.concatenate([self._heads, gates[batch][is_open[batch]]])
-            weights = np.concatenate([self._costs, costs[batch][is_open[batch]]])
-            matrix = csr_array((weights, heads.astype(np.int32), rows.astype(np.int32)), shape=(nodes + count,) * 2)
-            reached, parents = dijkstra(matrix, indices=np.arange(nodes, nodes + count), return_predecessors=True)
-            for cost, before in zip(reached, parents, strict=True):
-                used = np.flatnonzero(before[self._heads] == self._tails)
-                edge, parent = np.full(nodes + 1, -1), np.full(nodes + 1, nodes)
-                children = self._heads[used]
-                edge[children], parent[children] = self._edges[used], self._tails[used]
-                yield _Tree(cost, parent, edge)
+    def _gates(self, points: Snaps) -> Ints:
+        """(points, 2) the junctions at the start and the end of each point's section."""
+        return self._ends[self._graph.section[points.stretch]]
 
     def _up_to(self, points: Snaps) -> Floats:
         """(points, 2, 4) the measures of the part of its section that comes before each point."""
@@ -176,16 +128,7 @@ def _settled(trips: Floats) -> Floats:
     return trips
 
 
-def _sum_to_root(values: Floats, parent: Ints) -> Floats:
-    """Each node's value plus those of its ancestors, by doubling the reach at each round. The root is the last node."""
-    root = len(parent) - 1
-    while parent.min() < root:
-        values += values.take(parent)
-        parent = parent.take(parent)
-    return values
-
-
-def _climb(tree: _Tree, junction: int) -> tuple[Ints, int]:
+def _climb(tree: Tree, junction: int) -> tuple[Ints, int]:
     """The edges that lead to a junction, in order, and the junction at which they start."""
     edges = []
     while (edge := tree.edge[junction]) >= 0:

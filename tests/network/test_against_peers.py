@@ -14,6 +14,7 @@ from pyproj import Geod
 
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.errors import Findings
+from spatialfuzzy.network import junctions
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.straight import geodesic_km
 from spatialfuzzy.network.travel import Travel
@@ -46,7 +47,7 @@ def driven(tmp_path_factory):
 
 def compare_with_graph(network, graph, weight="length", rtol=1e-9):
     nodes = sorted(max(nx.strongly_connected_components(graph), key=len))
-    nodes = np.random.default_rng(1).choice(nodes, 40, replace=False).tolist()
+    nodes = np.random.default_rng(1).choice(nodes, junctions.MANY_SOURCES + 20, replace=False).tolist()
     points = towns.table_at(np.array([(graph.nodes[n]["x"], graph.nodes[n]["y"]) for n in nodes]))
     lengths = [nx.single_source_dijkstra_path_length(graph, node, weight=weight) for node in nodes]
     wanted = np.array([[row[node] for node in nodes] for row in lengths]) / (1000 if weight == "length" else 60)
@@ -136,7 +137,8 @@ def plain_reference(roads, flood, factor, impedance, places):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_random_towns_equal_networkx(seed):
+def test_random_towns_equal_networkx(seed, monkeypatch):
+    monkeypatch.setattr(junctions, "MANY_SOURCES", 1 if seed < 18 else 1000)
     rng = np.random.default_rng(seed)
     roads, corners = random_town(rng)
     factor, impedance = [np.inf, 2.5, 1][seed % 3], ["km", "minutes"][seed % 2]
@@ -159,7 +161,7 @@ def test_random_towns_equal_networkx(seed):
                 ]
     # A far point nearest to a corner may take the speed of any road there, so its minutes are not compared.
     sure = np.array([isinstance(node, int) or km == 0 for node, km, _ in connectors])
-    every, few = np.flatnonzero(sure), np.flatnonzero(sure)[::3]
+    every, few = np.flatnonzero(sure), np.flatnonzero(sure)[:: 3 if seed % 4 else 12]
     points = towns.table(places)
     for rows, columns in [(every, few), (few, every)]:
         origins, destinations = points.take(rows), points.take(columns)
