@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import Findings
@@ -15,6 +16,7 @@ from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.location import check, diagnosis, report
 from spatialfuzzy.models.location.formulation import Formulation
 from spatialfuzzy.models.location.numbers import crisp_numbers
+from spatialfuzzy.models.location.service import LocationService
 from spatialfuzzy.models.location.solver import LocationSolver
 from spatialfuzzy.models.location.spec import LEG, NEED_RADIUS, OBJECTIVES, SPECS, LocationParameters, in_use
 from spatialfuzzy.models.siting.siting import Assignment
@@ -78,6 +80,12 @@ class LocationCase(Case[LocationParameters, Assignment]):
             return None
         plans = (solution, self.numbers.assigned(solution.opened))
         return next((plan for plan in plans if self.numbers.holds(plan)), None)
+
+    def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
+        return {**counts, "budget": None}
+
+    def service(self, inputs: Inputs, flows: pd.DataFrame | None) -> LocationService:
+        return LocationService(self, inputs, flows)
 
     def need(self) -> Floats:
         return self.fuzzy.high(self.inputs.read["demand"].fuzzy("load"))

@@ -60,11 +60,18 @@ class Numbers:
 
     @cached_property
     def pairs(self) -> int:
-        return int(self.allowed.sum())
+        return int(np.count_nonzero(self.allowed))
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """Every allowed trip's `travel`, from the shortest."""
+        return np.sort(self.travel, axis=None)[: self.pairs]
 
     @cached_property
     def crowded(self) -> Mask:
         """The sites that cannot hold all the points that may be sent to them."""
+        if self.load.sum() <= self.capacity.min(initial=np.inf):
+            return np.zeros(len(self.capacity), bool)
         return np.einsum("i,ij", self.load, self.allowed) > self.capacity * ROUNDING
 
     @property

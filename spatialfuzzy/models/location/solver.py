@@ -17,18 +17,22 @@ from spatialfuzzy.optimize.solver import Candidate, Fallback, MipSolver, Outcome
 
 #: Sizes in variables. HiGHS needs no help up to the first, and can break ties exactly up to the second.
 _INSTANT = 300
-_SMALL = 4000
+_SMALL = 6000
+#: Up to this size the plain model may still close a gap that weighted sums cannot.
+_MIDDLING = 15_000
 
 
 class LocationSolver:
     """`engine` is the scenario's `solver.engine`."""
 
     def __init__(self, numbers: Numbers, engine: str) -> None:
-        self._numbers, self._engine, self._size = numbers, engine, Formulation(numbers).size
-        hard = "worst_travel" in numbers.names or (numbers.capacitated and not numbers.split)
+        formulation = Formulation(numbers)
+        self._numbers, self._engine, self._size = numbers, engine, formulation.size
+        # HiGHS is quick only where the plain model's relaxation is tight.
+        hard = formulation.compact or "worst_travel" in numbers.names or (numbers.capacitated and not numbers.split)
         self._searches = engine == "search" or (engine == "auto" and self._size > (_INSTANT if hard else _SMALL))
         self.exact = engine == "mip" or (engine == "auto" and self._size <= _SMALL)
-        self._mip = MipSolver(Formulation(numbers))
+        self._mip = MipSolver(formulation)
         self._narrowed: tuple[float, LocationSolver] | None = None
 
     def warm_up(self) -> None:
@@ -75,7 +79,7 @@ class LocationSolver:
             return Relay(self._search, fallback, share=1.0, prove=True)
         if self.exact:
             return Relay(self._search, self._mip, share=0.2, most_s=1.0, prove=False)
-        return Relay(self._search, fallback, share=1.0, prove=True)
+        return Relay(self._search, fallback, share=0.4 if self._size <= _MIDDLING else 1.0, prove=True)
 
     def _tidied(self, aim: Aim, candidate: Candidate) -> Candidate:
         """Where no objective minds, nobody passes a nearer site that has room, and no site opens to serve nobody."""

@@ -23,12 +23,14 @@ NAME = "worst_travel"
 
 def above(numbers: Numbers, radius: float) -> float:
     """The shortest trip that is longer than `radius`."""
-    return float(numbers.travel.min(where=numbers.travel > radius, initial=np.inf))
+    place = np.searchsorted(numbers.lengths, radius, "right")
+    return float(numbers.lengths[place]) if place < numbers.pairs else math.inf
 
 
 def up_to(numbers: Numbers, radius: float) -> float:
     """The longest trip that is no longer than `radius`."""
-    return float(numbers.travel.max(where=numbers.allowed & (numbers.travel <= radius), initial=-np.inf))
+    place = np.searchsorted(numbers.lengths, radius, "right")
+    return float(numbers.lengths[place - 1]) if place else -math.inf
 
 
 class Centre:

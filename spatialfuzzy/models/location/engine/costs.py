@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.models.location.engine.loops import narrow
+from spatialfuzzy.models.location.engine.loops import gather, narrow
 from spatialfuzzy.models.location.numbers import Numbers
 from spatialfuzzy.models.siting.cover import covered
 from spatialfuzzy.models.siting.siting import Siting
@@ -24,23 +24,19 @@ class Lists:
     value: Floats
 
     @classmethod
-    def of(cls, values: Floats, listed: Mask, ranked: Ints | None = None) -> Lists:
+    def of(cls, listed: Mask, value: float = 0.0) -> Lists:
+        """The true cells of a matrix."""
+        cells = np.flatnonzero(listed)
+        start = np.searchsorted(cells, np.arange(len(listed) + 1) * listed.shape[1])
+        return cls(start, cells % listed.shape[1], np.full(len(cells), value))
+
+    @classmethod
+    def ranking(cls, values: Floats, listed: Mask, ranked: Ints) -> Lists:
         """The `listed` cells of a matrix, each row in the order of `ranked`."""
-        start = np.append(0, np.cumsum(listed.sum(axis=1)))
-        if ranked is None:
-            return cls(start, np.ascontiguousarray(np.nonzero(listed)[1]), values[listed].astype(float))
-        values = np.take_along_axis(values, ranked, 1)
-        if start[-1] == listed.size:
-            return cls(start, ranked.ravel(), values.ravel())
-        listed = np.take_along_axis(listed, ranked, 1)
-        return cls(start, ranked[listed], values[listed])
-
-    @cached_property
-    def point(self) -> Ints:
-        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
-
-    def keeping(self, kept: Mask) -> Lists:
-        return Lists(np.append(0, np.cumsum(kept))[self.start], self.site[kept], self.value[kept])
+        start = np.append(0, np.cumsum(np.count_nonzero(listed, axis=1)))
+        lists = cls(start, np.empty(start[-1], np.int64), np.empty(start[-1]))
+        gather(*map(np.ascontiguousarray, (values, listed, ranked)), start, lists.site, lists.value)
+        return lists
 
     def narrowed(self, allowed: Mask, forced: Mask) -> Lists:
         """Without the sites that are not allowed, or that come after a forced one."""
@@ -67,7 +63,7 @@ class Costs:
         self.skip = np.inf if numbers.serve_all else 0.0
         self.covers: list[Cover] = []
         if by.get("double_coverage"):
-            self.covers.append(Cover(Lists.of(numbers.near / 2, numbers.near), by["double_coverage"] * numbers.weight))
+            self.covers.append(Cover(Lists.of(numbers.near, 0.5), by["double_coverage"] * numbers.weight))
         # Without capacities a reliable point can always be served nearby. With them, being served is the scarcer.
         self._by_trip = by["coverage"]
         if by["coverage"] and numbers.strengths is not None and not (numbers.capacitated or numbers.cover_all):
@@ -78,12 +74,18 @@ class Costs:
     def trip(self) -> Floats:
         """Points by sites: the cost of sending the whole point; infinite where that is not allowed."""
         numbers, by = self.numbers, self._by
-        each = numbers.travel * by["travel"] if by["travel"] > 0 else np.where(numbers.allowed, 0.0, np.inf)
+        weight = numbers.weight[:, None]
+        if by["travel"] > 0 and weight.all():
+            trip = numbers.travel * (by["travel"] * weight)
+        else:
+            trip = np.where(numbers.allowed, 0.0, np.inf)
+            if by["travel"]:
+                trip += np.where(numbers.allowed, numbers.travel, 0.0) * (by["travel"] * weight)
         if self._by_trip:
-            each += self._by_trip * numbers.near
+            np.add(trip, self._by_trip * weight, out=trip, where=numbers.near)
         if by["cost"] and numbers.fare is not None:
-            each += by["cost"] * numbers.fare
-        return np.multiply(each, numbers.weight[:, None], out=each, where=numbers.allowed)
+            trip += numbers.fare * (by["cost"] * weight)
+        return trip
 
     def trip_given(self, opened: Mask) -> Floats:
         """Like `trip`, but exact: with these sites open, it is known which points are reliably covered."""
@@ -101,19 +103,23 @@ class Costs:
     @cached_property
     def lists(self) -> Lists:
         """Each point's sites, from the cheapest."""
-        return Lists.of(self.trip, self.numbers.allowed, self.ranked if self.by_nearest else self.trip.argsort(axis=1))
+        return Lists.ranking(
+            self.trip, self.numbers.allowed, self.ranked if self.by_nearest else self.trip.argsort(axis=1)
+        )
 
     @cached_property
     def whole(self) -> bool:
         """Whether the best score is `constant` plus a whole number, so that bounds may be rounded up."""
-        parts = (self.trip[:8], self.fixed, *(cover.worth for cover in self.covers), self.trip)
+        parts = (self.lists.value[:99], self.fixed, *(cover.worth for cover in self.covers), self.lists.value)
         numbers = self.numbers
         return not (numbers.split and numbers.capacitated) and all((part == np.rint(part)).all() for part in parts)
 
     @cached_property
     def ceiling(self) -> float:
         """A score that no plan reaches."""
-        most = self.trip.max(axis=1, where=self.numbers.allowed, initial=0.0).sum() + self.fixed.sum()
+        lists = self.lists
+        last = lists.start[1:][np.diff(lists.start) > 0] - 1
+        most = np.maximum(lists.value[last], 0.0).sum() + self.fixed.sum()
         return self.constant + 1.01 * float(most) + 1.0
 
     @cached_property
@@ -140,4 +146,5 @@ class Costs:
 def reliability_lists(numbers: Numbers) -> Lists:
     """The strengths towards `reliability`, for the points that some site may serve."""
     assert numbers.strengths is not None
-    return Lists.of(numbers.strengths, (numbers.strengths > 0) & (numbers.near & numbers.allowed).any(axis=1)[:, None])
+    listed = (numbers.strengths > 0) & (numbers.near & numbers.allowed).any(axis=1)[:, None]
+    return replace(Lists.of(listed), value=numbers.strengths[listed])

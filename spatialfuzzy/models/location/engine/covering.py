@@ -26,7 +26,7 @@ class CoverSearch:
 
     def __init__(self, numbers: Numbers, reach: Mask, random: np.random.Generator) -> None:
         self._numbers, self._random = numbers, random
-        self._by_point, self._by_site = Lists.of(reach, reach), Lists.of(reach.T, reach.T)
+        self._by_point, self._by_site = Lists.of(reach), Lists.of(reach.T)
 
     def run(self, opened: Mask, steps: int, give_up: Callable[[], bool]) -> tuple[Mask, bool]:
         """The sites where the search ended, and whether they reach every point."""

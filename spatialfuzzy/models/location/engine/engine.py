@@ -29,6 +29,10 @@ class LocationEngine:
     def _ranked(self) -> Ints:
         return self._numbers.travel.argsort(axis=1)
 
+    @cached_property
+    def _lists(self) -> Lists:
+        return Lists.ranking(self._numbers.travel, self._numbers.allowed, self._ranked)
+
     def minimise_sum(self, goal: Sum, budget: Budget, known: Sequence[Candidate]) -> Outcome:
         if NAME in goal.names:
             return RadiusSolve(self._numbers, goal, lambda: self._ranked, budget, known).run()
@@ -55,13 +59,13 @@ class LocationEngine:
             self._tables[name] = (
                 longest_trip_table(numbers)
                 if name == NAME
-                else cost_table(costs, Lists.of(costs.trip, numbers.allowed, self._ranked))
+                else cost_table(costs, Lists.ranking(costs.trip, numbers.allowed, self._ranked))
             )
         return self._tables[name]
 
     def _by_swaps(self, aim: Aim, budget: Budget, best: Candidate, enough: Callable[[Values], bool]) -> Candidate:
         numbers, random, opened, idle = self._numbers, np.random.default_rng(budget.seed), best.solution.opened, 0
-        swaps = Swaps(numbers, aim, {name: self._table(name) for name in aim.names if not budget.spent})
+        swaps = Swaps(numbers, aim, {name: self._table(name) for name in aim.names if not budget.spent}, self._lists)
         while idle < 20 + 3 * opened.sum() and not budget.spent and not enough(best.values):
             plan = numbers.assigned(swaps.descend(opened, lambda: budget.spent)[0])
             idle += 1

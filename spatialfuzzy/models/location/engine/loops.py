@@ -11,6 +11,19 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 
 @_compiled
+def gather(values: Floats, listed: Mask, ranked: Ints, start: Ints, site: Ints, value: Floats) -> None:
+    """Fill the lists with the `listed` cells of a matrix, each row in the order of `ranked`."""
+    for i in range(len(start) - 1):
+        k = start[i]
+        for j in ranked[i]:
+            if k == start[i + 1]:
+                break
+            if listed[i, j]:
+                site[k], value[k] = j, values[i, j]
+                k += 1
+
+
+@_compiled
 def subtract_gains(start: Ints, site: Ints, cost: Floats, price: Floats, worth: Floats) -> None:
     """Take off each site's `worth` what it earns from the points whose price is above their cost there."""
     for i in range(len(price)):

@@ -8,21 +8,26 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.models.location.engine.costs import Costs
 from spatialfuzzy.models.location.engine.covering import CoverSearch
 from spatialfuzzy.models.location.engine.swaps import Swaps, cost_table, favourites, shaken
+from spatialfuzzy.models.location.numbers import sending
 from spatialfuzzy.models.siting.anneal import Annealer
 from spatialfuzzy.models.siting.neighbourhoods import improve_nearby
 from spatialfuzzy.models.siting.race import Race
 from spatialfuzzy.models.siting.until import until
 from spatialfuzzy.models.siting.siting import Assignment
+from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Aim, Sum, Values
 
 _SCORE = Aim(Sum({"score": 1.0}))
 #: Annealing moves per point: for a first look at some sites, and for refining the best plan.
 _GLANCE, _REFINE = 400, 2000
+#: With more points than this, changing a site takes the annealer too long, and is hardly ever accepted.
+_MOST_POINTS = 2000
 
 
 class SwapSearch:
@@ -33,7 +38,7 @@ class SwapSearch:
         #: How often each site is open, by some estimate.
         self.hints: deque[Floats] = deque(maxlen=8)
         self.random, self._tried = np.random.default_rng(seed), set[bytes]()
-        self._swaps = Swaps(self.numbers, _SCORE, {"score": cost_table(costs, costs.lists)})
+        self._swaps = Swaps(self.numbers, _SCORE, {"score": cost_table(costs, costs.lists)}, costs.lists)
         self._current: tuple[Mask, float] | None = None
 
     @property
@@ -145,20 +150,48 @@ class AnnealSearch(SwapSearch):
     def _anneal(self, start: Assignment | Mask, moves: int, give_up: Callable[[], bool]) -> None:
         numbers, race, heat = self.numbers, self.race, float(self.random.choice([0.03, 0.06, 0.12, 0.25]))
         moves, seed, budget = moves * max(len(numbers.load), 20), int(self.random.integers(2**31)), until(race, give_up)
-        plan = self._annealer.run(start, budget.share(0.5), moves=moves, seed=seed, heat=heat)
-        blind = self.costs.covers or (numbers.strengths is not None and "coverage" in self.costs.goal.names)
-        if (self.offer(plan) and not blind) or (plan is None and race.best and not blind):
-            return
-        opened = start.opened if isinstance(start, Assignment) else start
-        if plan is not None and self.random.random() < 0.5:
-            opened = self._swaps.descend(plan.opened, give_up, mend_only=not self.costs.covers)[0]
-        if numbers.may_open(opened) and opened.any():
-            self.offer(self._held(opened).run(opened, budget.share(0.5), moves=moves // 2, seed=seed, heat=heat))
+        if len(numbers.load) <= _MOST_POINTS:
+            plan = self._annealer.run(start, budget.share(0.5), moves=moves, seed=seed, heat=heat)
+            blind = self.costs.covers or (numbers.strengths is not None and "coverage" in self.costs.goal.names)
+            if (self.offer(plan) or (plan is None and race.best)) and not blind:
+                return
+            if plan is not None and self.random.random() < 0.5:
+                start = self._swaps.descend(plan.opened, give_up, mend_only=not self.costs.covers)[0]
+        for _ in range(4):
+            plan = self._assigned(start, budget.share(0.3), moves // 4, seed)
+            if plan is None or not self.offer(plan) or (moved := self._relocated(plan)) is None or give_up():
+                return
+            self.offer(start := moved)
 
-    def _held(self, opened: Mask) -> Annealer:
-        """An annealer that keeps to these sites."""
-        cost, rate = np.where(opened, self.costs.trip_given(opened), np.inf), np.where(opened, 0.0, np.inf)[None, :]
-        return Annealer(replace(self.costs.siting, cost=cost, required=opened, rate=rate), self.costs.ranked)
+    def _assigned(self, start: Assignment | Mask, budget: Budget, moves: int, seed: int) -> Assignment | None:
+        """Anneal with the open sites held."""
+        opened = start.opened if isinstance(start, Assignment) else start
+        if not (opened.any() and self.numbers.may_open(opened)):
+            return None
+        sites, whole = np.flatnonzero(opened), self.costs.siting
+        cost, every = self.costs.trip_given(opened)[:, sites], np.ones(len(sites), bool)
+        own = {"capacity": whole.capacity[sites], "fixed": whole.fixed[sites], "rate": whole.rate[:, sites]}
+        siting = replace(whole, cost=cost, count=len(sites), required=every, near=whole.near[:, sites], **own)  # type: ignore[arg-type]
+        first = (
+            sending(every, start.point, np.searchsorted(sites, start.site), start.share)
+            if start is not opened
+            else every
+        )  # type: ignore[union-attr]
+        plan = Annealer(siting, cost.argsort(axis=1)).run(first, budget, moves=moves, seed=seed, heat=0.03)
+        return plan and sending(opened, plan.point, sites[plan.site], plan.share)
+
+    def _relocated(self, plan: Assignment) -> Assignment | None:
+        """With each site's points moved together to a closed site that holds them for less, if there are any such."""
+        numbers, (n, m) = self.numbers, self.costs.trip.shape
+        sites, loads, opened, to = np.flatnonzero(plan.opened), numbers.loads(plan), plan.opened.copy(), np.arange(m)
+        totals = sparse.csr_array((plan.share, (plan.site, plan.point)), (m, n))[sites] @ self.costs.trip
+        for site, total in zip(sites, totals + self.costs.fixed, strict=True):
+            spare = numbers.budget - numbers.open_cost[opened].sum() + numbers.open_cost[site]
+            offers = np.where(~opened & (numbers.capacity >= loads[site]) & (numbers.open_cost <= spare), total, np.inf)
+            if offers.min() < total[site] and not numbers.required[site]:
+                to[site] = offers.argmin()
+                opened[site], opened[to[site]] = False, True
+        return None if (to == np.arange(m)).all() else sending(opened, plan.point, to[plan.site], plan.share)
 
     def _polish(self, plan: Assignment, give_up: Callable[[], bool]) -> None:
         def measure(plan: Assignment) -> Values | None:

@@ -18,7 +18,8 @@ from spatialfuzzy.models.location.engine.costs import Costs
 from spatialfuzzy.models.location.engine.sums import SumSolve
 from spatialfuzzy.models.location.numbers import Numbers
 from spatialfuzzy.models.siting.race import Race
-from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.models.siting.until import until
+from spatialfuzzy.optimize.budget import Budget, gap_between
 from spatialfuzzy.optimize.goals import Sum
 from spatialfuzzy.optimize.solver import Candidate, Outcome
 
@@ -54,13 +55,18 @@ class RadiusSolve:
         low = self._centre(budget if alone else replace(budget.share(0.25), gap=max(budget.gap, 0.002)), floor, alone)
         spans = [] if alone or low == math.inf else [_Span(low, up_to(numbers, math.inf), floor, floor)]
         for turn in range(10**9 if budget.prove else _UNPROVED_TRIALS):
-            live = [span for span in spans if span.trials < 2 and not budget.closed(race.score, self._hope(span))]
+            live = [span for span in spans if span.trials < 3 and not budget.closed(race.score, self._hope(span))]
             if race.over or not live:
                 break
             span = max(live, key=lambda s: s.high - s.low) if turn % 2 else min(live, key=self._hope)
             radius = up_to(numbers, (span.low + span.high) / 2) if turn else span.high
-            share = 0.6 if span.trials else 0.2 if budget.prove else 1.5 / (_UNPROVED_TRIALS - turn + 1)
-            spans = self._divided(spans, span, radius, self._within(radius, budget.share(share)))
+            if turn == 1 and self._hints:  # the other end of the trade-off
+                radius = float(numbers.travel[:, self._hints[0]].min(axis=1).max())
+            share = 0.6 if span.trials else 0.25 if budget.prove else 0.5
+            # While the whole is far from proved, many rough trials tell more than a few exact ones.
+            rough = min(gap_between(race.score, race.bound) / 10, 0.02) if budget.prove and not span.trials else 0.0
+            trial = replace(budget.share(share), gap=max(budget.gap / 2, rough if rough > 1e-3 else 0.0))
+            spans = self._divided(spans, span, radius, self._within(span, radius, trial))
             race.prove(min((s.rest + self._price * s.low for s in spans), default=math.inf))
         return race.outcome()
 
@@ -86,13 +92,19 @@ class RadiusSolve:
         self._pool.append(candidate)
         self._race.offer(candidate)
 
-    def _within(self, radius: float, budget: Budget) -> Outcome:
+    def _within(self, span: _Span, radius: float, budget: Budget) -> Outcome:
         """The rest of the sum, with no longer trip. Where there is no rest, any plan will do."""
         numbers, shift = self._numbers.only(self._numbers.travel <= radius), self._price * radius
-        goal, budget = self._rest + shift, replace(budget.quiet(), gap=budget.gap / 2)
+        proved = [-math.inf]
+
+        def pointless() -> bool:
+            return self._race.budget.closed(self._race.score, proved[-1] - shift + self._price * span.low)
+
+        stop, goal = until(self._race, pointless).stop, self._rest + shift
+        budget = replace(budget, stop=stop, report=lambda _, bound: proved.append(bound))
         if not self._rest.names:
             numbers = replace(numbers, names=tuple({*numbers.names, "travel"}))
-            goal, budget = Sum({"travel": 1.0}), replace(budget, gap=1.0)
+            goal, budget = Sum({"travel": 1.0}), replace(budget.quiet(), gap=1.0)
         hints = [*self._hints, *([self._race.best.solution.opened] if self._race.best else [])]
         outcome = SumSolve(Costs(numbers, goal, self._ranked()), budget, self._pool, hints).run()
         found = tuple(self._numbers.rated(candidate.solution) for candidate in outcome.found)
@@ -106,7 +118,7 @@ class RadiusSolve:
         for candidate in outcome.found:
             cuts.insert(0, up_to(numbers, np.nextafter(candidate.values[NAME], -1)))
             likely = self._rest.score(candidate.values)
-        spans = [replace(s, trials=s.trials + (s is span and s.low == s.high)) for s in spans]
+        spans = [replace(s, trials=s.trials + (s is span and s.low == radius == s.high)) for s in spans]
         for cut in cuts:
             if crossed := next((s for s in spans if s.low <= cut < s.high), None):
                 spans.remove(crossed)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 from spatialfuzzy.arrays import Floats, Mask
@@ -71,7 +72,7 @@ class SumSolve:
             finally:
                 bounded.set()
 
-        return race.run(bound, lambda: self._plan(tree, bounded.is_set))
+        return race.run(bound, lambda: self._plan(tree, bounded))
 
     @property
     def _light(self) -> bool:
@@ -95,16 +96,20 @@ class SumSolve:
             tree.grow(lambda: budget.spent)
             self._finish(tree, budget)
 
-    def _plan(self, tree: Tree, bounded: Callable[[], bool]) -> None:
+    def _plan(self, tree: Tree, bounded: threading.Event) -> None:
         search = self._search
 
         def give_up() -> bool:
-            return self._race.over or bounded()
+            return self._race.over or bounded.is_set()
 
         search.run(give_up, search.patience)
         if self._branches_well and tree.planted and not give_up():
             self._finish(tree, until(self._race, give_up), most=_MOST_VARIABLES // 6)
-        search.run(give_up, math.inf)
+        while not give_up():
+            began = time.monotonic()
+            search.round(give_up)
+            if self._branches_well and self._light:  # short loops hold the interpreter, which the tree needs more
+                bounded.wait(5 * (time.monotonic() - began))
         search.run(self._over, search.patience)
 
     def _finish(self, tree: Tree, budget: Budget, most: int | None = None) -> bool:

@@ -7,6 +7,7 @@ row closes nothing and the last column opens nothing. Points go to their first o
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -61,7 +62,7 @@ def cost_table(costs: Costs, lists: Lists) -> Table:
 
 
 def longest_trip_table(numbers: Numbers) -> Table:
-    far = 2 * numbers.travel.max(where=numbers.allowed, initial=0.0) + 1
+    far = 2 * numbers.lengths[-1] + 1
     travel = np.minimum(np.column_stack([numbers.travel, np.full(len(numbers.load), far)]), far)
 
     def table(sites: Ints) -> Floats:
@@ -77,13 +78,12 @@ def longest_trip_table(numbers: Numbers) -> Table:
     return table
 
 
-def _faults(numbers: Numbers) -> list[Table]:
+def _faults(numbers: Numbers, lists: Lists) -> list[Table]:
     """How far a choice of sites is from keeping each constraint that it alone can break."""
     faults, (n, m) = [], numbers.travel.shape
     if numbers.serve_all and (numbers.pairs < n * m or numbers.count is None):
-        everyone = numbers.pairs == n * m  # then one point stands for all
-        reach = numbers.allowed[: 1 if everyone else n]
-        faults.append(_table(price_swaps, Lists.of(np.zeros(reach.shape), reach), (1.0,), np.zeros(m)))
+        lists = Lists.of(numbers.allowed[:1]) if numbers.pairs == n * m else lists  # then one point stands for all
+        faults.append(_table(price_swaps, replace(lists, value=np.zeros(len(lists.site))), (1.0,), np.zeros(m)))
     if numbers.cover_all:
         faults.append(_table(price_covers, reliability_lists(numbers), (-np.ones(n), FULL, True), np.zeros(m), n))
     if numbers.open_cost.sum() > numbers.budget:
@@ -104,10 +104,10 @@ def _scores(goal: Goal, values: Mapping[str, Floats]) -> Floats:
 
 
 class Swaps:
-    """`tables` has one for each name that `aim` reads."""
+    """`tables` has one for each name that `aim` reads. `lists` holds the sites that each point may go to."""
 
-    def __init__(self, numbers: Numbers, aim: Aim, tables: Mapping[str, Table]) -> None:
-        self._numbers, self._aim, self._tables, self._faults = numbers, aim, tables, _faults(numbers)
+    def __init__(self, numbers: Numbers, aim: Aim, tables: Mapping[str, Table], lists: Lists) -> None:
+        self._numbers, self._aim, self._tables, self._faults = numbers, aim, tables, _faults(numbers, lists)
 
     def descend(self, opened: Mask, give_up: Callable[[], bool], *, mend_only: bool = False) -> tuple[Mask, float]:
         """The sites at which no move helps, or at which no constraint is broken, and their score."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.models.location.engine.costs import Costs
+from spatialfuzzy.models.location.engine.costs import Costs, Lists
 from spatialfuzzy.models.location.engine.relaxation import Relaxation, SideRows
 from spatialfuzzy.models.location.numbers import Numbers
 from spatialfuzzy.models.siting.ascent import ascend
@@ -35,7 +35,8 @@ class Tree:
 
     def __init__(self, costs: Costs, race: Race, suggest: Callable[[Floats], None]) -> None:
         self._costs, self._numbers, self._race, self._suggest = costs, costs.numbers, race, suggest
-        self._rows, self._lists = SideRows(costs), None if costs.numbers.capacitated else costs.lists
+        self._rows = SideRows(costs)
+        self._lists: Lists | None = None
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
         #: The least bound on the plans that are no longer looked at.
@@ -92,12 +93,19 @@ class Tree:
     def plant(self, give_up: Callable[[], bool], rounds: int = 12) -> None:
         """Bound the whole problem, until that stops paying."""
         node = Node(self._numbers.usable, self._numbers.required, self._opening_multipliers())
-        for _ in range(rounds):
-            start = node.bound
-            node, relaxation, average = self._raise(node, _ROOT_STEPS, give_up)
-            self._suggest(average)
-            if node.bound > self._cutoff() or give_up() or node.bound - start < 0.05 * (self._cutoff() - node.bound):
-                break
+        # Capacities are left out at first: that bound is far quicker, and its multipliers are a good start.
+        for lists in [self._costs.lists, None][: 1 + self._numbers.capacitated]:
+            self._lists = lists
+            for _ in range(2 if lists and self._numbers.capacitated else rounds):
+                start = node.bound
+                node, relaxation, average = self._raise(node, _ROOT_STEPS, give_up)
+                self._suggest(average)
+                if (
+                    node.bound > self._cutoff()
+                    or give_up()
+                    or node.bound - start < 0.05 * (self._cutoff() - node.bound)
+                ):
+                    break
         value = relaxation(node.multipliers)[0]
         self._root = value, node.multipliers, relaxation.reversals() * ~relaxation.opened
         self._push(node)

@@ -21,7 +21,7 @@ def warm_up(numbers: Numbers) -> None:
         loops.price_covers(*lists, real, 1.0, False, *table)
     if numbers.capacitated:
         warm_up_capacities()
-        return
+    loops.gather(np.zeros((0, 0)), np.zeros((0, 0), bool), rows, *lists)
     loops.subtract_gains(*lists, real, real)
     loops.subtract_takers(*lists, real, flags, real)
     loops.narrow(*lists, flags, flags, *lists)
