@@ -7,6 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spatialfuzzy.analysis.compare import compare
+    from spatialfuzzy.analysis.front import front
+    from spatialfuzzy.analysis.stress import stress
+    from spatialfuzzy.analysis.sweep import sweep
     from spatialfuzzy.data.hazard import Hazard
     from spatialfuzzy.data.layer import Layer
     from spatialfuzzy.data.matrix import Matrix
@@ -55,12 +59,17 @@ __all__ = [
     "SupplyProblem",
     "TimeLimitError",
     "Triangular",
+    "compare",
+    "front",
     "multi_choice",
     "read_example",
     "read_scenario",
+    "stress",
+    "sweep",
 ]
 
 _HOMES = {
+    **{f"analysis.{name}": [name] for name in ("compare", "front", "stress", "sweep")},
     "data.hazard": ["Hazard"],
     "data.layer": ["Layer"],
     "data.matrix": ["Matrix"],

@@ -19,13 +19,19 @@ class Stages:
         self._stage = ""
 
     @contextmanager
-    def __call__(self, stage: str) -> Iterator[None]:
-        self._stage, start = stage, time.monotonic()
-        self.tell()
+    def __call__(self, stage: str, *, quiet: bool = False) -> Iterator[None]:
+        start = time.monotonic()
+        if not quiet:
+            self.announce(stage)
         try:
             yield
         finally:
             self.seconds[stage] = self.seconds.get(stage, 0.0) + time.monotonic() - start
+
+    def announce(self, news: str) -> None:
+        """Give `progress` these words as the stage."""
+        self._stage = news
+        self.tell()
 
     def tell(self, value: float | None = None, gap: float | None = None) -> None:
         if self._progress:

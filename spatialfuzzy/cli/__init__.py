@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from spatialfuzzy.cli import fetch, plans, reading
+from spatialfuzzy.cli import analyses, fetch, plans, reading
 from spatialfuzzy.cli.console import say
 from spatialfuzzy.errors import SpatialFuzzyError
 
@@ -23,6 +23,8 @@ app = typer.Typer(
 )
 for command in (plans.demo, plans.init, fetch.fetch, reading.check, plans.solve, reading.matrix):
     app.command()(command)
+for analysis in (analyses.front, analyses.sweep, analyses.compare, analyses.stress):
+    app.command()(analysis)
 
 
 def _show_version(asked: bool) -> None:

@@ -64,7 +64,10 @@ class Triangular:
 
     def draw(self, random: np.random.Generator) -> Floats:
         """One independent draw from each triangle, read as a probability density."""
-        share = random.random(self.mode.shape)
+        return self.quantile(random.random(self.mode.shape))
+
+    def quantile(self, share: Floats) -> Floats:
+        """The value below which this share of each triangle's area lies."""
         with np.errstate(invalid="ignore"):
             width, rise, fall = self.high - self.low, self.mode - self.low, self.high - self.mode
             drawn = np.where(

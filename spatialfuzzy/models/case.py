@@ -11,8 +11,10 @@ import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.data.spec import InputSpec
+from spatialfuzzy.errors import InputError
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.service import Service
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
@@ -60,6 +62,8 @@ class Case(ABC, Generic[P, S]):
     objective_names: ClassVar[tuple[str, ...]]
     #: The model's defaults for `[objectives]`.
     default_method: ClassVar[Mapping[str, Any]] = {}
+    #: The parameters, if any, under which a plan may leave demand unserved.
+    lenient: ClassVar[Mapping[str, Any]] = {}
 
     #: Those in use, in the order that breaks ties.
     objectives: tuple[Objective, ...]
@@ -116,6 +120,14 @@ class Case(ABC, Generic[P, S]):
     def adopt(self, other: Case[P, S], solution: S) -> S | None:
         """A neighbouring case's solution as one that keeps this case's constraints, if that is easy. Optional."""
         return None
+
+    def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
+        """The parameters to change when the sites of some layers are given, and there are so many of each."""
+        return {}
+
+    def service(self, inputs: Inputs, flows: pd.DataFrame | None) -> Service:
+        """What the sites in `inputs` can serve. `flows` are those of the plan that opened them, if there is one."""
+        raise InputError("This model cannot reassign demand, which stress and compare need. Use sweep.")
 
     @abstractmethod
     def need(self) -> Floats:

@@ -14,6 +14,7 @@ class Repeated:
     """Minimises one objective of a bounded program. Each solve starts from where the last one ended."""
 
     def __init__(self, program: Program, objective: str) -> None:
+        self._given = program, objective
         self._highs, self._lower = highspy.Highs(), program.row_lower
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
@@ -22,6 +23,9 @@ class Repeated:
         self._highs.changeColsCost(program.width, columns, program.coefficients(objective)[0])
         starts, places = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
         self._highs.addRows(len(self._lower), self._lower, self._upper, matrix.nnz, starts, places, matrix.data)
+
+    def __reduce__(self) -> tuple[type, tuple[Program, str]]:
+        return Repeated, self._given
 
     def solve(self, row_upper: Floats) -> Floats | None:
         """The best solution under these upper limits; None if there is none."""

@@ -5,13 +5,14 @@ from __future__ import annotations
 import copy
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, time
 from typing import Any
 
 from spatialfuzzy.errors import InputError
 
 _STEP = re.compile(r'\s*(?:"([^"]*)"|([^.\[\]"\s](?:[^.\[\]"]*[^.\[\]"\s])?))\s*((?:\[\d+\])*)\s*(?:\.(?!$)|$)')
+_TOKEN = re.compile(r'''"(?:[^"\\]|\\.)*"|(?<!\w)'[^']*'|.''', re.DOTALL)
 
 
 def parse_value(text: str) -> Any:
@@ -31,6 +32,26 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     if not equals or not key.strip():
         raise InputError(f"--set {setting!r} is not KEY=VALUE. Write it as in --set fuzzy.alpha=0.9.")
     return key.strip(), parse_value(text)
+
+
+def parse_variations(settings: Iterable[str]) -> dict[str, list[Any]]:
+    """Each `KEY=A,B,C` as a key and its values. A comma inside brackets, braces or quotes does not part values."""
+    variations: dict[str, list[Any]] = {}
+    for setting in settings:
+        key, _, text = (part.strip() for part in setting.partition("="))
+        parts, depth = [""], 0
+        for token in _TOKEN.findall(text):
+            depth += (token in ("[", "{")) - (token in ("]", "}"))
+            if token == "," and not depth:
+                parts.append("")
+            else:
+                parts[-1] += token
+        if not key or depth or not all(part.strip() for part in parts):
+            raise InputError(f"--vary {setting!r} is not KEY=A,B,C. Write it as in --vary fuzzy.alpha=0.5,0.7,0.9.")
+        if key in variations:
+            raise InputError(f"--vary names {key} twice. Give all of its values together.")
+        variations[key] = [parse_value(part) for part in parts]
+    return variations
 
 
 def _steps(key: str) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
@@ -15,6 +16,7 @@ from spatialfuzzy.models.freight import ordered, out_of_reach, spread, total_by
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.production import check, diagnosis, formulation, lanes, report
 from spatialfuzzy.models.production.numbers import Schedule, crisp_numbers
+from spatialfuzzy.models.production.service import ProductionService
 from spatialfuzzy.models.production.spec import LEG, SPECS, ProductionParameters
 from spatialfuzzy.models.production.validation import validate
 from spatialfuzzy.optimize.budget import Budget
@@ -63,6 +65,9 @@ class ProductionCase(Case[ProductionParameters, Schedule]):
 
     def evaluate(self, solution: Schedule) -> dict[str, float]:
         return self.numbers.values(solution)
+
+    def service(self, inputs: Inputs, flows: pd.DataFrame | None) -> ProductionService:
+        return ProductionService(inputs, self.parameters, self.fuzzy)
 
     def need(self) -> Floats:
         read = replace(self.inputs, tables=self.inputs.read)

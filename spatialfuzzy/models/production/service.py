@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints
@@ -48,6 +46,7 @@ class ProductionService(Service):
         self._rows = self._add_limits()
         program.objective("shipped", [(self._ship, -1.0)])
         program.objective("travel", [(self._ship, self._km)])
+        self._most = Repeated(program, "shipped")
 
     def _places(self, table: str, field: str) -> Ints:
         return np.array([self.inputs[f"{field}s"].position[i] for i in self.inputs[table].column(field)], int)
@@ -76,20 +75,19 @@ class ProductionService(Service):
         }
         when = self._places("resources", "plant") * periods + self.inputs["resources"].column("period").astype(int) - 1
         for name, usage in numbers.usage.items():
-            used = (np.arange(plants * periods).reshape(plants, 1, periods), self._at["contracted" if name == "contract" else "made"], usage[..., None])
+            output = self._at["contracted" if name == "contract" else "made"]
+            used = (np.arange(plants * periods).reshape(plants, 1, periods), output, usage[..., None])
             rows[name] = program.rows(plants * periods, [used], upper=0.0)[when]
         if numbers.budget is not None:
             spending = []
             for prices in (numbers.prices[name] for name in ("cost", "carbon_cost") if name in numbers.prices):
-                spending += [(0, columns, prices[decision]) for decision, columns in self._at.items() if decision in prices]
+                spending += [
+                    (0, columns, prices[decision]) for decision, columns in self._at.items() if decision in prices
+                ]
                 at = (slice(None), self._product, self._period, self._centre)
                 spending += [(0, columns, prices[fleet][at]) for fleet, columns in zip(SHIPPED, ship, strict=True)]
             program.rows(1, spending, upper=numbers.budget)
         return rows
-
-    @cached_property
-    def _most(self) -> Repeated:
-        return Repeated(self._program, "shipped")
 
     def _limits(self, amounts: Amounts, down: Down) -> Floats:
         upper, rows = self._program.row_upper.copy(), self._rows
@@ -110,5 +108,7 @@ class ProductionService(Service):
             shortest = Repeated(self._program, "travel").solve(upper)
             shipped = (x if shortest is None else shortest)[self._ship]
         by_order = (amounts[_ORDERS], shipped.sum(axis=(0, 1, 3)), (shipped * self._km).sum(axis=(0, 1, 3)))
-        need, served, effort = (np.bincount(self._centre, v, len(self._numbers.storage)).astype(float) for v in by_order)
+        need, served, effort = (
+            np.bincount(self._centre, v, len(self._numbers.storage)).astype(float) for v in by_order
+        )
         return {"orders": rerouting(float(effort.sum()), need, served, effort)}

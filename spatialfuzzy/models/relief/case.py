@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.case import Case, Report
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.relief import check, diagnosis, formulation, report
+from spatialfuzzy.models.relief.engine.search import ReliefSearch
 from spatialfuzzy.models.relief.numbers import Response, crisp_care, crisp_goods, planned, values
+from spatialfuzzy.models.relief.service import ReliefService
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, SPECS, TRANSFER, ReliefParameters
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
@@ -66,7 +70,13 @@ class ReliefCase(Case[ReliefParameters, Response]):
         return values(self.goods, self.care, solution)
 
     def solver(self, settings: SolverSettings) -> Solver:
-        return MipSolver(self)
+        if settings.engine == "mip":
+            return MipSolver(self)
+        always_large = settings.engine == "search"
+        return ReliefSearch(self.goods, self.care, MipSolver(self), seed=settings.seed, always_large=always_large)
+
+    def service(self, inputs: Inputs, flows: pd.DataFrame | None) -> ReliefService:
+        return ReliefService(inputs, self.fuzzy)
 
     def need(self) -> Floats:
         return planned(self.fuzzy, self.inputs, "goods", every_row=True)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import Findings
@@ -14,6 +15,7 @@ from spatialfuzzy.models.case import Case, Report
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.shelter import check, diagnosis, formulation, report
 from spatialfuzzy.models.shelter.numbers import Layout, crisp_numbers
+from spatialfuzzy.models.shelter.service import ShelterService
 from spatialfuzzy.models.shelter.spec import OBJECTIVES, SPECS, ShelterParameters
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
@@ -31,6 +33,7 @@ class ShelterCase(Case[ShelterParameters, Layout]):
     parameter_class = ShelterParameters
     objective_names = OBJECTIVES
     default_method: ClassVar[Mapping[str, Any]] = {"method": "weighted"}
+    lenient: ClassVar[Mapping[str, Any]] = {"allow_unserved": True}
 
     def __init__(
         self, inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness, method: ObjectiveSettings
@@ -119,6 +122,12 @@ class ShelterCase(Case[ShelterParameters, Layout]):
         alike = same and self.inputs.tables.keys() == other.inputs.tables.keys()
         whole = self.numbers.split or (solution.share == 1).all()
         return solution if alike and whole and self.numbers.holds(solution) else None
+
+    def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
+        return dict(counts)
+
+    def service(self, inputs: Inputs, flows: pd.DataFrame | None) -> ShelterService:
+        return ShelterService(self, inputs, flows)
 
     def need(self) -> Floats:
         return self.fuzzy.high(self.inputs.read["demand"].fuzzy("people"))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
@@ -15,6 +16,7 @@ from spatialfuzzy.models.freight import ordered, out_of_reach, rounded_up, total
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.supply import check, diagnosis, formulation, recovery, report
 from spatialfuzzy.models.supply.numbers import Shipments, by_site, crisp_numbers, reached
+from spatialfuzzy.models.supply.service import SupplyService
 from spatialfuzzy.models.supply.spec import INBOUND, OUTBOUND, SPECS, SupplyParameters
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
@@ -49,7 +51,7 @@ class SupplyCase(Case[SupplyParameters, Shipments]):
         )
         wanted = by_site(inputs, "orders", inputs["orders"].fuzzy("quantity").high) > 0
         return {
-            "plants": ~inputs.legs[INBOUND].linked.any(axis=1),
+            "plants": ~np.any(inputs.legs[INBOUND].linked, axis=1),
             "retailers": out_of_reach(wanted, made & handled, reached(inputs)),
         }
 
@@ -64,6 +66,9 @@ class SupplyCase(Case[SupplyParameters, Shipments]):
 
     def evaluate(self, solution: Shipments) -> dict[str, float]:
         return {"cost": self.numbers.cost(solution)}
+
+    def service(self, inputs: Inputs, flows: pd.DataFrame | None) -> SupplyService:
+        return SupplyService(inputs, self.parameters, self.fuzzy)
 
     def need(self) -> Floats:
         read = replace(self.inputs, tables=self.inputs.read)

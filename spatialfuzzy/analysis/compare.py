@@ -1,0 +1,224 @@
+"""Today's sites against the optimum."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.analysis.batch import Batch, with_ranges
+from spatialfuzzy.analysis.existing import Existing, Sites, read_existing, settled, with_only
+from spatialfuzzy.analysis.gains import point_changes, site_changes
+from spatialfuzzy.analysis.losses import open_only
+from spatialfuzzy.analysis.result import Result
+from spatialfuzzy.analysis.stress_words import rough
+from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
+from spatialfuzzy.analysis.workers import Workers
+from spatialfuzzy.data.layer import Layer
+from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError, some
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.problem import Problem
+from spatialfuzzy.models.service import Service
+from spatialfuzzy.models.wording import counted
+from spatialfuzzy.plan import Label, Plan
+from spatialfuzzy.progress import Progress, Stages
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Comparison(Result):
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    table
+        `measure, today, optimum, change, better, label, unit`: a row for `value`, for each objective, for the least
+        shortfall of each need, and for the number of sites in each layer.
+    today
+        None when today's sites allow no plan. `conclusions` then say why.
+    demand
+        Each point's served share and trip, today and in the optimum, and its `outcome`: `gains`, `loses` or `same`.
+    sites
+        The sites of either plan, with their `change`: `kept`, `opened` or `closed`.
+    """
+
+    kind: ClassVar[str] = "compare"
+
+    today: Plan | None
+    optimum: Plan
+    demand: gpd.GeoDataFrame
+    sites: gpd.GeoDataFrame
+
+
+def compare(subject: Subject, existing: Existing, *, progress: Progress | None = None) -> Comparison:
+    """Solve the subject, and solve it again with today's sites, on the same ranges.
+
+    Parameters
+    ----------
+    subject
+        A scenario or a problem.
+    existing
+        Today's sites: a file or frame with the columns `layer` and `id`, or ids by layer. Their number may differ from
+        the subject's. In a layer that it does not name, the best sites are chosen for both plans.
+    progress
+        As in `Problem.solve`.
+    """
+    stages, findings = Stages(progress), Findings()
+    with stages("read"):
+        problem = problem_of(subject)
+        case = problem._task().case
+        sites = read_existing(existing, case.inputs, findings)
+        inputs = with_only(problem, sites, findings)
+    (best,) = Batch(Workers(), stages).solve(problem, [problem], noun="plan")
+    if (optimum := best.plan) is None:
+        raise best.failure or AssertionError
+    with stages("today's sites"):
+        today, remarks = _best_today(with_ranges(problem, optimum.ranges), inputs, sites, findings)
+        services = [case.service(inputs, None), case.service(open_only(case.inputs, optimum), optimum.flows)]
+        if today:
+            services[0] = case.service(open_only(inputs, today), today.flows)
+    demand, changes = point_changes(today, optimum, services), site_changes(today, optimum, sites)
+    table = pd.DataFrame(_measures(today, optimum, services, changes, best.problem._task().method.sign))
+    fair = today is not None and _same_demand(today, optimum) and not remarks
+    if not fair:
+        table.loc[table["measure"].isin(["value", *optimum.objectives]), "better"] = ""
+    given = (
+        [] if isinstance(existing, Mapping) else (existing if isinstance(existing, Layer) else Layer(existing)).files()
+    )
+    return Comparison(
+        model=problem.model,
+        title=problem._title,
+        table=table,
+        conclusions=[*_about_shortfall(table, today, optimum), *remarks, *_about_gains(table, demand, changes, fair)],
+        ranges=optimum.ranges,
+        warnings=[*findings.warnings, *_cautions(today, optimum, inputs, sites), *optimum.warnings],
+        seconds=stages.seconds,
+        inputs=[*files_of(subject), *given],
+        today=today,
+        optimum=optimum,
+        demand=demand,
+        sites=changes,
+    )
+
+
+def _best_today(problem: Problem, inputs: Inputs, sites: Sites, findings: Findings) -> tuple[Plan | None, list[str]]:
+    """The best plan on today's sites, if need be under looser settings, and what must be said about it."""
+    if all(len(inputs[layer]) for layer in sites):
+        inputs = settled(problem, inputs, sites)
+    for layer, ids in sites.items():
+        for identifier in (i for i in ids if i in inputs.left_out.get(layer, {})):
+            findings.warn(
+                f"Today's site '{identifier}' ({layer}) cannot be used: {inputs.left_out[layer][identifier]}."
+            )
+    if empty := [layer for layer in (*sites, *inputs.layers("demand")) if not len(inputs[layer])]:
+        return None, [f"There is no plan for today's sites: none of the {empty[0]} can be used or reached."]
+    case = problem._task().case
+    problem = problem.changed(parameters=case.fixing({k: len(inputs[k]) for k in sites if k in inputs.layers("sites")}))
+    reasons: list[str] = []
+    for parameters, objectives, remark in _attempts(problem):
+        attempt, stages = problem.changed(parameters=parameters, objectives=objectives), Stages()
+        try:
+            task = attempt._task(inputs=replace(inputs, warnings=tuple(findings.warnings)))
+            plan = attempt._plan(task, task.decide(task.budget(stages), stages=stages), stages)
+        except (InfeasibleError, TimeLimitError) as error:
+            reasons.append(" ".join(str(error).split()))
+            continue
+        plan.title = f"{plan.title}: today's sites"
+        return plan, [f"With today's sites: {reasons[0]}", remark] if reasons else []
+    return None, [f"There is no plan for today's sites. {reasons[0]}"]
+
+
+def _attempts(problem: Problem) -> Iterator[tuple[Mapping[str, Any], Mapping[str, Any], str]]:
+    """Changes to the parameters and objectives, from none to the most lenient, with their remarks."""
+    method, lenient = problem._task().method, problem.case_class.lenient
+    parameters: list[tuple[Mapping[str, Any], str]] = [({}, "")]
+    objectives = list(parameters)
+    if lenient:
+        parameters.append((lenient, "serves as many as the model's rules let it"))
+    if method.floors:
+        weights = {method.optimised.name: 0.0} | dict.fromkeys(method.floors, 1.0)
+        objectives.append(({"method": "weighted", "weights": weights}, "comes as near to the floors as it can"))
+    for (changed, first), (aimed, second) in itertools.product(parameters, objectives):
+        yield changed, aimed, f"So the plan shown for today {' and '.join(filter(None, (first, second)))}."
+
+
+def _same_demand(today: Plan, optimum: Plan) -> bool:
+    """Whether the objectives of the two count the same people."""
+    unserved = (plan.extras.get("unserved_people", 0.0) for plan in (today, optimum))
+    return set(today.unreachable) == set(optimum.unreachable) and math.isclose(*unserved, abs_tol=1e-6)
+
+
+def _measures(
+    today: Plan | None, optimum: Plan, services: list[Service], sites: pd.DataFrame, sign: float
+) -> Iterator[dict[str, Any]]:
+    def row(measure: str, label: Label, before: float, after: float, sign: float) -> dict[str, Any]:
+        change = 0.0 if math.isclose(before, after, rel_tol=1e-7, abs_tol=1e-9) else after - before
+        better = "" if math.isnan(change) or not sign else ("optimum", "same", "today")[int(np.sign(sign * change)) + 1]
+        numbers = {"today": before, "optimum": after, "change": change}
+        return {"measure": measure, **numbers, "better": better, "label": label.text, "unit": label.unit}
+
+    labels = optimum.labels
+    alike = today is not None and today.labels.value == labels.value
+    yield row("value", labels.value, today.value if today and alike else math.nan, optimum.value, sign)
+    for name, value in optimum.objectives.items():
+        before = today.objectives[name] if today else math.nan
+        yield row(name, labels.objectives[name], before, value, -1 if labels.maximised[name] else 1)
+    shortfalls = [service.shortfall(service.planned(), service.intact()) for service in services]
+    for name, need in services[0].needs.items():
+        label = replace(need.label, text=f"{need.label.text}, at best")
+        yield row(f"shortfall_{name}", label, shortfalls[0][name].found, shortfalls[1][name].found, 1)
+    for layer, change in sites.groupby("layer", sort=False)["change"]:
+        label = Label(labels.layers[str(layer)].text, "open")
+        yield row(f"open_{layer}", label, float((change != "opened").sum()), float((change != "closed").sum()), 0)
+
+
+def _about_shortfall(table: pd.DataFrame, today: Plan | None, optimum: Plan) -> Iterator[str]:
+    for row in table[table["measure"].str.startswith("shortfall_") & (table["today"] > 0)].itertuples():
+        yield (
+            f"Today's sites cannot meet the whole need. {row.label}: {rough(row.today, row.unit)} today, and "
+            f"{rough(row.optimum, row.unit) if row.optimum else 'none'} with the optimum's."
+        )
+    if today and (lost := sorted(set(today.unreachable) - set(optimum.unreachable))):
+        yield f"No path joins today's sites to {counted(len(lost), 'points')} that the optimum reaches: {some(lost)}."
+
+
+def _about_gains(table: pd.DataFrame, demand: pd.DataFrame, sites: pd.DataFrame, fair: bool) -> Iterator[str]:
+    value = table.iloc[0]
+    if fair:
+        verdict = {
+            "optimum": "The optimum does better",
+            "today": "Today's sites do better",
+            "same": "The two are equal",
+        }
+        yield (
+            f"{verdict[value['better']]}. {value['label']}: {rough(value['today'], value['unit'])} today, and "
+            f"{rough(value['optimum'], value['unit'])} in the optimum."
+        )
+    elif table["today"].iloc[1:2].notna().all():
+        yield "The two plans do not serve the same demand on the same terms, so no objective shows which is better."
+    kept, closed, opened = (int((sites["change"] == change).sum()) for change in ("kept", "closed", "opened"))
+    yield f"The optimum keeps {kept:,} of today's sites, closes {closed:,} and opens {opened:,}."
+    total = demand["amount"].sum() or 1.0
+    gains, loses = (demand.loc[demand["outcome"] == outcome, "amount"] for outcome in ("gains", "loses"))
+    yield (
+        f"Better off: {counted(len(gains), 'points')}, with {gains.sum() / total:.0%} of the need. "
+        f"Worse off: {counted(len(loses), 'points')}, with {loses.sum() / total:.0%}."
+    )
+
+
+def _cautions(today: Plan | None, optimum: Plan, inputs: Inputs, sites: Sites) -> Iterator[str]:
+    if free := [layer for layer in inputs.layers("sites") if layer not in sites]:
+        yield f"Today's sites name no {' or '.join(free)}, so today's plan is given the best ones too."
+    for layer in (layer for layer in inputs.layers("sites") if layer in sites):
+        if (now := len(sites[layer])) != (then := len(optimum.open[layer])):
+            yield f"Today has {counted(now, layer)} and the optimum {then:,}, so more than their places differs."
+    for name, plan in (("Today's plan", today), ("The optimum", optimum)):
+        if plan and plan.status != "optimal":
+            yield f"{name} is not proved best: its gap is {plan.gap:.2%}. Raise solver.time_limit_s."
+    if today is None:
+        yield "With no plan for today, both sides' trips are the shortest that their sites allow, with hazard factors."

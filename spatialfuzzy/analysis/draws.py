@@ -1,0 +1,110 @@
+"""Drawn needs, resources and failures, and the statistics of the shortfalls that they cause."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv, ndtr, ndtri
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.models.case import Case
+from spatialfuzzy.models.service import Field, Service
+
+CONFIDENCE = 0.95
+#: Draws come in blocks of this many, each with its own random stream, so that workers do not change them.
+BLOCK = 100
+_TAIL = (1 - CONFIDENCE) / 2
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """All that is drawn, for every row of a case, so that plans with different sites meet the same draws."""
+
+    needs: Mapping[Field, Triangular]
+    resources: Mapping[Field, Triangular]
+    survival: Mapping[str, Floats]
+    #: By layer or table, the place of each id.
+    places: Mapping[str, Mapping[str, int]]
+    correlation: float
+    seed: int
+
+    @classmethod
+    def of(cls, case: Case, service: Service, *, correlation: float, seed: int) -> Uncertainty:
+        inputs = case.inputs
+        triangles = {field: inputs[field[0]].fuzzy(field[1]) for field in service.fields}
+        failing = [layer for layer in inputs.layers("sites", "fixed") if "survival" in inputs[layer]]
+        return cls(
+            needs={field: values for field, values in triangles.items() if field not in service.resources},
+            resources={field: triangles[field] for field in service.resources},
+            survival={layer: case.fuzzy.expected(inputs[layer].fuzzy("survival")) for layer in failing},
+            places={name: table.position for name, table in inputs.tables.items()},
+            correlation=correlation,
+            seed=seed,
+        )
+
+    @property
+    def certain(self) -> bool:
+        triangles = (*self.needs.values(), *self.resources.values())
+        return all((t.low == t.high).all() for t in triangles) and all((s == 1).all() for s in self.survival.values())
+
+    def block(self, number: int, count: int) -> tuple[dict[Field, Floats], dict[str, Mask]]:
+        """Amounts and failures, each as draws by rows."""
+        random = np.random.default_rng([self.seed, number])
+
+        def shares(rows: int) -> Floats:
+            """A Latin hypercube: each row gets one share from each of `count` equal slices, in its own order."""
+            slices = random.permuted(np.broadcast_to(np.arange(count)[:, None], (count, rows)), axis=0)
+            return ((slices + random.random((count, rows))) / count).clip(1e-15, 1 - 1e-15)
+
+        common, own = math.sqrt(self.correlation) * ndtri(shares(1)), math.sqrt(1 - self.correlation)
+        amounts = {field: t.quantile(ndtr(common + own * ndtri(shares(len(t))))) for field, t in self.needs.items()}
+        amounts |= {field: t.quantile(shares(len(t))) for field, t in self.resources.items()}
+        return amounts, {layer: shares(len(chance)) >= chance for layer, chance in self.survival.items()}
+
+
+def try_block(uncertainty: Uncertainty, services: Sequence[Service], number: int, count: int) -> Floats:
+    """Services by needs by draws by three: the shortfall found, the least possible, and the need above the plan's."""
+    drawn, failed = uncertainty.block(number, count)
+    results = np.zeros((len(services), len(uncertainty.needs), count, 3))
+    for result, service in zip(results, services, strict=True):
+        rows = {name: [uncertainty.places[name][i] for i in table.ids] for name, table in service.inputs.tables.items()}
+        amounts = {field: np.ascontiguousarray(values[:, rows[field[0]]]) for field, values in drawn.items()}
+        down, intact = {layer: lost[:, rows[layer]] for layer, lost in failed.items()}, service.intact()
+        for n in range(count):
+            found = service.shortfall(
+                {field: values[n] for field, values in amounts.items()},
+                intact | {layer: lost[n] for layer, lost in down.items()},
+            )
+            result[:, n, :2] = [(found[need].found, found[need].least) for need in service.needs]
+        planned = service.planned()
+        for own, need in zip(result, service.needs.values(), strict=True):
+            own[:, 2] = np.maximum(amounts[need.field] - planned[need.field], 0.0).sum(axis=1)
+    return results
+
+
+def statistics(found: Floats, least: Floats) -> dict[str, float]:
+    """The chance and size of a shortfall. Each interval also spans the draws whose best assignment is not proved.
+
+    The chance's interval is Clopper and Pearson's.
+    """
+    count, short, surely = len(found), int((found > 0).sum()), int((least > 0).sum())
+    return {
+        "chance": short / count,
+        "chance_low": float(betaincinv(surely, count - surely + 1, _TAIL)) if surely else 0.0,
+        "chance_high": float(betaincinv(short + 1, count - short, 1 - _TAIL)) if short < count else 1.0,
+        "shortfall": float(found.mean()),
+        "shortfall_low": max(float(least.mean()) - margin(least), 0.0),
+        "shortfall_high": float(found.mean()) + margin(found),
+        "when_short": float(found.sum() / short) if short else math.nan,
+        "p95": float(np.quantile(found, 0.95, method="inverted_cdf")),
+        "worst": float(found.max()),
+    }
+
+
+def margin(values: Floats) -> float:
+    """Half the width of the interval of their mean."""
+    return float(ndtri(1 - _TAIL) * values.std(ddof=1) / math.sqrt(len(values)))

@@ -1,0 +1,283 @@
+"""The trade-off between two or three objectives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import pandas as pd
+
+from spatialfuzzy.analysis.front_search import Axes, Caps, Probe, Search, probe_each, probe_elsewhere
+from spatialfuzzy.analysis.result import Result, plan_folders, shared_warnings
+from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
+from spatialfuzzy.analysis.workers import Workers, require_count, start_workers
+from spatialfuzzy.errors import InputError, suggest
+from spatialfuzzy.models.problem import Problem
+from spatialfuzzy.models.solving import Task
+from spatialfuzzy.models.wording import amount, counted
+from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.decide import Decision, Run
+from spatialfuzzy.optimize.goals import Aim, Sum
+from spatialfuzzy.optimize.payoff import Range, payoff_ranges, regret
+from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.plan import Plan
+from spatialfuzzy.progress import Progress, Stages
+
+#: By default, a front of up to so many points is listed whole.
+MOST_POINTS = 100
+#: Of a larger one, up to so many points are given, by the number of objectives.
+SAMPLE = {2: 10, 3: 16}
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Front(Result):
+    """The result of `front`.
+
+    Attributes
+    ----------
+    table
+        `point`, a column per objective of the front, `compromise`, `satisfaction` (the least membership), `status`,
+        `gap` (on the first objective) and `plan`.
+    plans
+        One for each row.
+    complete
+        Whether it is proved that there is no other efficient point.
+    """
+
+    kind: ClassVar[str] = "front"
+
+    objectives: list[str]
+    plans: list[Plan]
+    complete: bool
+
+    @property
+    def compromise(self) -> Plan:
+        """The plan whose least satisfied objective is the most satisfied."""
+        return self.plans[int(self.table["compromise"].argmax())]
+
+
+def front(
+    subject: Subject,
+    objectives: Sequence[str] | None = None,
+    *,
+    points: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Front:
+    """Find plans in which no objective can improve unless another gets worse. They share `solver.time_limit_s`.
+
+    Parameters
+    ----------
+    subject
+        A scenario or a problem.
+    objectives
+        Two or three names. By default those that the method weighs, or the two heaviest of more than three.
+    points
+        The whole front is given where it has no more points than this and time allows; otherwise up to this many.
+        By default, the whole of up to 100, or else up to 10 (16 for three objectives).
+    workers, scheduler, progress
+        As in `sweep`.
+    """
+    if points is not None:
+        require_count("points", points, 4)
+    stages = Stages(progress)
+    with start_workers(workers, scheduler) as pool:
+        with stages("read"):
+            problem = problem_of(subject)
+            names = _checked(problem, objectives) if objectives else _default_objectives(problem)
+            problem = _naming(problem, names)
+            task = problem._task()
+        budget = task.budget(stages)
+        with task.running(budget, stages=stages) as run:
+            axes, probes, complete = _explore(task, run, names, points, pool)
+    ranges = {**axes.ranges, **task.method.given_ranges}
+    with stages("routes and check"):
+        found = axes.efficient(probe.best for probe in probes if probe.best)
+        found = found if complete else axes.thinned(found, points or SAMPLE[len(names)], ranges)
+        plans = [_plan(problem, task, run, axes, ranges, best, probes) for best in found]
+    table, complete = _table(plans, names, ranges), complete and not run.warnings
+    return Front(
+        model=problem.model,
+        title=problem._title,
+        table=table,
+        conclusions=list(_conclusions(plans, table, names, complete)),
+        ranges=ranges,
+        warnings=[*shared_warnings(plans), *_cautions(plans)],
+        seconds=stages.seconds,
+        inputs=files_of(subject),
+        objectives=names,
+        plans=plans,
+        complete=complete,
+    )
+
+
+def _naming(problem: Problem, names: Sequence[str]) -> Problem:
+    """The problem under a method that names just these objectives, since some models use no others."""
+    method = problem._objectives
+    given = method.ranges if method.method != "aspiration" else {}  # there, a range means something else
+    ranges = {name: span for name, span in given.items() if name in names}
+    return problem.changed(objectives={"method": "weighted", "weights": dict.fromkeys(names, 1.0), "ranges": ranges})
+
+
+def _in_use(problem: Problem, names: Sequence[str]) -> list[str]:
+    return [objective.name for objective in _naming(problem, names)._task().case.objectives]
+
+
+def _checked(problem: Problem, given: Sequence[str]) -> list[str]:
+    names, known = list(dict.fromkeys([given] if isinstance(given, str) else given)), problem.case_class.objective_names
+    if len(known) < 2:
+        raise _only_one(problem, known[0])
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(*(f"There is no objective '{name}'. {suggest(str(name), known)}" for name in unknown))
+    if not 2 <= len(names) <= 3:
+        raise InputError(f"A front takes two or three objectives, not {len(names)}. Choose from: {', '.join(known)}.")
+    usable = _in_use(problem, [*names, known[0]])
+    if absent := [name for name in names if name not in usable]:
+        raise InputError(
+            f"This scenario lacks a layer, field or parameter for {' and '.join(absent)}. "
+            f"Add it, or choose from: {', '.join(usable)}."
+        )
+    return names
+
+
+def _default_objectives(problem: Problem) -> list[str]:
+    method = problem._task().method
+    weights = method.weights if method.settings.method in ("weighted", "aspiration") else {}
+    named = [name for names in method.settings.named().values() for name in names if not weights]
+    used = [objective.name for objective in method.objectives]
+    names = sorted(weights, key=lambda name: -weights[name]) or [name for name in dict.fromkeys(named) if name in used]
+    if method.settings.method == "max_min" or (len(names) < 2 and len(used) <= 3):
+        names = list(dict.fromkeys([*names, *used]))
+    for other in problem.case_class.objective_names:
+        if len(names) < 2 and other not in names:
+            try:
+                names += [other] * (other in _in_use(problem, [*names, other]))
+            except InputError:
+                continue
+    if len(names) < 2:
+        raise _only_one(problem, used[0])
+    return names if len(names) <= 3 else names[:2]
+
+
+def _only_one(problem: Problem, name: str) -> InputError:
+    alone = len(problem.case_class.objective_names) == 1
+    return InputError(
+        f"A front needs two objectives, and {f'the {problem.model} model' if alone else 'this scenario'} has only "
+        f"{name}. {'Use' if alone else 'Add the layers or parameters that another needs, or use'} sweep to see how "
+        f"{name} changes with a key."
+    )
+
+
+def _explore(
+    task: Task, run: Run, names: Sequence[str], points: int | None, workers: Workers
+) -> tuple[Axes, list[Probe], bool]:
+    """A spread of points first; then all of them, where that looks within reach."""
+    session, budget, stages = run.session, run.budget, run.stages
+    session.objectives = chosen = tuple(next(o for o in task.case.objectives if o.name == name) for name in names)
+    with stages("payoff table"):
+        axes = Axes(chosen, payoff_ranges(session, budget.share(0.25)))
+    search = Search(run, axes)
+    with stages("compromise"):
+        middle = search.compromise({**axes.ranges, **task.method.given_ranges}, budget.share(0.12))
+    ends = [min(axes.efficient(_allowed(run)), key=lambda c: axes.point(c)[n]) for n in range(1, len(chosen))]
+    grid = axes.grid(points or SAMPLE[len(chosen)])
+    caps = [*grid, *(axes.point(plan)[1:] for plan in (middle, *ends) if plan)]
+    with stages("points"):
+        probes = _spread(task, search, sorted(set(caps), reverse=True), budget, workers)
+    whole = None
+    if session.solver.exact and not axes.dense(probe for probe in probes if probe.caps in grid):
+        with stages("the points between"):
+            whole = search.walk(points or MOST_POINTS, budget)
+    probes = whole or probes
+    session.pool = [probe.best for probe in probes if probe.best]
+    return Axes(chosen, payoff_ranges(session, budget.within(0))), probes, bool(whole)
+
+
+def _allowed(run: Run) -> list[Candidate]:
+    """The plans found so far that hold the model's priority."""
+    held = Aim(Sum({}), run.session.caps)
+    return [plan for plan in run.session.pool if not held.excess(plan.values)]
+
+
+def _spread(task: Task, search: Search, caps: Sequence[Caps], budget: Budget, workers: Workers) -> list[Probe]:
+    if workers.executor is None:
+        return probe_each(search, caps, budget)
+    count, known = min(workers.count, len(caps)), search.session.pool
+    job = partial(probe_elsewhere, workers.fitted(task), search.axes, known=known, seconds=budget.remaining)
+    answers = dict(workers.each(partial(job, caps[n::count]) for n in range(count)))
+    probes = sorted((probe for part in answers.values() for probe in part), key=lambda probe: probe.caps, reverse=True)
+    search.probes += probes
+    search.session.pool += [probe.best for probe in probes if probe.best]
+    return probes
+
+
+def _membership(values: Mapping[str, float], name: str, ranges: Mapping[str, Range]) -> float:
+    return 1 - regret(name, ranges[name]).score(values)
+
+
+def _plan(
+    problem: Problem,
+    task: Task,
+    run: Run,
+    axes: Axes,
+    ranges: dict[str, Range],
+    best: Candidate,
+    probes: Sequence[Probe],
+) -> Plan:
+    """The point as a plan of the `epsilon` method, whose settings give that point again."""
+    first, *others = axes.objectives
+    score, *capped = axes.point(best)
+    bounds = [probe.bound for probe in probes if probe.bound < math.inf and axes.covers(capped, probe.caps)]
+    bound = min(max([first.sign * first.best_possible, *bounds]), score)
+    floors = {objective.name: _membership(best.values, objective.name, ranges) - 1e-9 for objective in others}
+    point = problem.changed(
+        objectives={"method": "epsilon", "optimize": first.name, "floors": floors, "ranges": ranges}
+    )
+    optimal = run.budget.closed(score, bound) and not run.warnings
+    decision = Decision(best, first.sign * score + 0.0, first.sign * bound + 0.0, optimal, ranges, run.warnings)
+    return point._plan(point._task(inputs=task.case.inputs), decision, Stages())
+
+
+def _table(plans: Sequence[Plan], names: Sequence[str], ranges: Mapping[str, Range]) -> pd.DataFrame:
+    shares = [[_membership(plan.objectives, name, ranges) for name in names] for plan in plans]
+    middle = max(range(len(plans)), key=lambda n: (round(min(shares[n]), 9), sum(shares[n])))
+    return pd.DataFrame(
+        {
+            "point": range(1, len(plans) + 1),
+            **{name: [plan.objectives[name] for plan in plans] for name in names},
+            "compromise": [n == middle for n in range(len(plans))],
+            "satisfaction": [round(min(share), 9) + 0.0 for share in shares],
+            "status": [plan.status for plan in plans],
+            "gap": [plan.gap for plan in plans],
+            "plan": plan_folders(len(plans)),
+        }
+    )
+
+
+def _conclusions(plans: Sequence[Plan], table: pd.DataFrame, names: Sequence[str], complete: bool) -> Iterator[str]:
+    labels = plans[0].labels.objectives
+    *first, last = (labels[name].text.lower() for name in names)
+    between = f"{', '.join(first)} and {last}"
+    if len(plans) == 1:
+        yield f"{'There is no' if complete else 'No'} trade-off between {between}{'' if complete else ' was found'}."
+        return
+    extent = "That is the whole front." if complete else "There may be others between them."
+    yield f"{counted(len(plans), 'plans')} trade off {between}. {extent}"
+    middle = table[table["compromise"]].iloc[0]
+    values = "; ".join(f"{labels[n].text.lower()} {amount(middle[n])} {labels[n].unit}".strip() for n in names)
+    yield f"The compromise is point {middle['point']}: {values}."
+    if middle["satisfaction"] > 0:
+        share = math.floor(100 * middle["satisfaction"])
+        yield f"It goes at least {share}% of the way from each objective's worst to its best."
+
+
+def _cautions(plans: Sequence[Plan]) -> Iterator[str]:
+    if unproved := sum(plan.status != "optimal" for plan in plans):
+        yield (
+            f"The gap asked for was not proved at {counted(unproved, 'points')}: no plan that was found beats them, "
+            "but one may exist. All points share solver.time_limit_s, so raise it or ask for fewer."
+        )

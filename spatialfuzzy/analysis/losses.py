@@ -1,0 +1,134 @@
+"""Taking away each open site, and each much-used road, in turn."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialfuzzy.analysis.workers import Workers
+from spatialfuzzy.errors import Findings
+from spatialfuzzy.models.case import Case
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.service import Down, Service, Shortfall
+from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.plan import Plan
+
+#: By need, the shortfall and the travel.
+Trial = dict[str, tuple[Shortfall, float]]
+#: A road with this share of its traffic in common with a busier one is the same corridor.
+_SAME_CORRIDOR = 0.6
+
+
+def open_only(inputs: Inputs, plan: Plan) -> Inputs:
+    for layer, ids in plan.open.items():
+        inputs = inputs.without(layer, ~np.isin(inputs[layer].ids, ids))
+    return inputs
+
+
+def trial(service: Service, down: Down) -> Trial:
+    """At the planned amounts."""
+    amounts = service.planned()
+    short, routes = service.shortfall(amounts, down), service.reroute(amounts, down)
+    return {need: (short[need], routes[need].travel) for need in service.needs}
+
+
+@dataclass(frozen=True)
+class Losses:
+    """`service` is that of the plan's open sites, and `usual` its trial with nothing lost."""
+
+    plan: Plan
+    service: Service
+    usual: Trial
+    workers: Workers
+
+    def of_sites(self) -> gpd.GeoDataFrame:
+        def job(layer: str, identifier: str) -> Callable[[], Trial]:
+            down = self.service.intact()
+            down[layer][self.service.inputs[layer].position[identifier]] = True
+            return partial(trial, self.service, down)
+
+        sites = self.plan.sites.loc[self.plan.sites["open"], ["layer", "id", "name", "load", "geometry"]]
+        return self._ranked(sites, map(job, sites["layer"], sites["id"]))
+
+    def of_roads(self, case: Case, travel: Travel, count: int) -> gpd.GeoDataFrame:
+        def job(road: str) -> Callable[[], Trial]:
+            inputs, closed = self.service.inputs, travel.without_roads([int(road)])
+            legs = {
+                (a, b): closed.leg(inputs[a], inputs[b], access=_access(inputs, a, b), findings=Findings())
+                for a, b in inputs.legs
+                if travel.uses_roads(a, b)
+            }
+            service = case.service(replace(inputs, legs={**inputs.legs, **legs}), self.plan.flows)
+            return partial(trial, service, service.intact())
+
+        roads = _busiest(self.plan, self.service.inputs, travel, count)
+        return self._ranked(roads, map(job, roads["id"]))
+
+    def _ranked(self, lost: gpd.GeoDataFrame, jobs: Iterator[Callable[[], Trial]]) -> gpd.GeoDataFrame:
+        """A row for each need and each thing lost: the largest shortfall first, and then the longest detours."""
+        trials, frames = dict(self.workers.each(jobs)), []
+        for need, (usual, usual_travel) in self.usual.items():
+            outcomes = [(s.found, s.least, way) for s, way in (trials[n][need] for n in range(len(lost)))]
+            found, least, travel = np.reshape(outcomes, (-1, 3)).T
+            extra = np.where(np.abs(travel - usual_travel) > 1e-6 * usual_travel, travel - usual_travel, 0.0)
+            worse = found > usual.found * (1 + 1e-6)
+            frame = lost.assign(
+                need=need,
+                shortfall=found,
+                shortfall_low=least,
+                extra_shortfall=np.where(worse, found - usual.found, 0.0),
+                extra_travel=np.where(worse, np.nan, extra),  # fewer are served, so less travel is no gain
+            ).sort_values(["extra_shortfall", "extra_travel", "load"], ascending=False, kind="stable")
+            frames.append(frame.assign(rank=np.arange(1, len(frame) + 1)))
+        return pd.concat(frames, ignore_index=True)
+
+
+def _access(inputs: Inputs, *layers: str) -> bool:
+    return any(inputs.specs[layer].role == "demand" for layer in layers)
+
+
+def _busiest(plan: Plan, inputs: Inputs, travel: Travel, count: int) -> gpd.GeoDataFrame:
+    """The stretches between junctions that carry most, with one from each corridor before a second from any."""
+    flows = plan.flows[(plan.flows["route"] == "road") & (plan.flows["quantity"] > 0)].reset_index(drop=True)
+    users: dict[int, set[int]] = defaultdict(set)
+    for (a, b), rows in flows.groupby(["from_layer", "to_layer"]) if count else ():
+        i, j = (np.array([inputs[layer].position[i] for i in rows[end]]) for layer, end in ((a, "from"), (b, "to")))
+        for row, roads in zip(
+            rows.index, travel.roads_used(inputs[a], inputs[b], i, j, access=_access(inputs, a, b)), strict=True
+        ):
+            for road in roads.tolist():
+                users[road].add(row)
+    if not users:
+        return gpd.GeoDataFrame(columns=["layer", "id", "name", "load", "geometry"], geometry="geometry", crs=4326)
+    # People and goods do not add up, so each flow counts as its share of all that moves in its own unit.
+    units = [plan.labels.legs[leg].unit for leg in zip(flows["from_layer"], flows["to_layer"], strict=True)]
+    quantity = flows["quantity"].to_numpy(float)
+    weight = quantity / flows["quantity"].groupby(np.array(units)).transform("sum").to_numpy(float)
+    roads = travel.road_sections(sorted(users)).set_index("road")
+    traffic = {road: round(weight[list(rows)].sum(), 12) for road, rows in users.items()}
+    length = dict(zip(roads.index, shapely.length(roads.geometry.to_numpy()), strict=True))
+    # To close the stretch at a site's door is to lose that site, which is tried anyway.
+    sites = plan.sites.geometry[plan.sites["open"] & plan.sites.geometry.notna()].to_numpy()
+    doors = set(roads.index[shapely.STRtree(roads.geometry.to_numpy()).nearest(shapely.point_on_surface(sites))])
+    distinct: list[int] = []
+    others: list[int] = []
+    for road in sorted(users, key=lambda road: (road in doors, -traffic[road], -length[road], road)):
+        shared = (weight[list(users[road] & users[busier])].sum() for busier in distinct)
+        alike = road in doors or max(shared, default=0.0) >= _SAME_CORRIDOR * traffic[road]
+        (others if alike else distinct).append(road)
+        if len(distinct) == count:
+            break
+    roads = roads.loc[[*distinct, *others][:count]]
+    return roads.assign(
+        layer="roads",
+        id=roads.index.astype(str),
+        name=[name or f"Unnamed road {road}" for road, name in roads["name"].items()],
+        load=[quantity[list(users[road])].sum() for road in roads.index],
+    )[["layer", "id", "name", "load", "geometry"]]

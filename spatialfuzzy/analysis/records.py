@@ -1,0 +1,88 @@
+"""Finished solves as plain data, under a key that changes with anything that could change their answer."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import sys
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any, Protocol
+
+import numpy as np
+
+from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.models.solving import Task
+
+_HOMES = ("spatialfuzzy.models.", "spatialfuzzy.optimize.")
+
+
+class Store(Protocol):
+    """Keeps what JSON can hold."""
+
+    def get(self, key: str) -> Any:
+        """What was put there, or None."""
+
+    def put(self, key: str, record: Any) -> None: ...
+
+
+def fingerprint(task: Task, purpose: str) -> str:
+    """A digest of the task's settings, and of every number and id that it reads."""
+    digest = hashlib.sha256()
+    for part in (purpose, *_parts(task)):
+        if isinstance(part, np.ndarray) and part.dtype.kind in "biuf":
+            content = part.tobytes()
+        else:
+            content = ascii(part.tolist() if isinstance(part, np.ndarray) else part).encode()
+        digest.update(len(content).to_bytes(8) + content)
+    return digest.hexdigest()
+
+
+def _parts(task: Task) -> Iterator[Any]:
+    case = task.case
+    yield from (version("spatialfuzzy"), type(case).__name__, case.inputs.impedance)
+    yield from (settings.model_dump() for settings in (case.parameters, case.fuzzy, case.method, task.settings))
+    for name, table in (*case.inputs.read.items(), *case.inputs.tables.items()):
+        yield from (name, table.ids, table.lonlat)
+        for field, values in table.fields.items():
+            yield field
+            yield from (values.low, values.mode, values.high) if isinstance(values, Triangular) else (values,)
+    for pair, leg in case.inputs.legs.items():
+        yield from (pair, leg.cost, leg.km, leg.minutes)
+
+
+def to_record(value: Any) -> Any:
+    """A decision or a solution as data. Unlike a pickle, it can run nothing when read from a stranger's folder."""
+    if isinstance(value, np.ndarray):
+        filled = np.flatnonzero(value)
+        return {"array": [value.dtype.str, value.shape, filled.tolist(), value.ravel()[filled].tolist()]}
+    if dataclasses.is_dataclass(value):
+        fields = {field.name: to_record(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        return {"class": [type(value).__module__, type(value).__name__, fields]}
+    if isinstance(value, dict):
+        return {"dict": [[to_record(key), to_record(item)] for key, item in value.items()]}
+    if isinstance(value, tuple | list):
+        return {"tuple" if isinstance(value, tuple) else "list": [to_record(item) for item in value]}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def from_record(record: Any) -> Any:
+    """The reverse of `to_record`. Raises `ValueError` for anything else."""
+    match record:
+        case {"array": [str(kind), list(shape), list(filled), list(values)]} if kind[1:2] in tuple("biuf"):
+            array = np.zeros(shape, kind)
+            array.put(np.array(filled, int), values)
+            return array
+        case {"class": [str(module), str(name), dict(fields)]} if module.startswith(_HOMES):
+            made = getattr(sys.modules.get(module), name, None)
+            if isinstance(made, type) and dataclasses.is_dataclass(made) and made.__module__ == module:
+                return made(**{field: from_record(item) for field, item in fields.items()})
+        case {"dict": list(pairs)}:
+            return {from_record(key): from_record(item) for key, item in pairs}
+        case {"tuple": list(items)}:
+            return tuple(map(from_record, items))
+        case {"list": list(items)}:
+            return list(map(from_record, items))
+        case None | str() | int() | float():
+            return record
+    raise ValueError("not a record of a solve")

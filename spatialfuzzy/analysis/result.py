@@ -1,0 +1,68 @@
+"""What the results of all analyses have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar
+
+import pandas as pd
+
+from spatialfuzzy.plan import Plan
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Result:
+    """The result of an analysis.
+
+    Attributes
+    ----------
+    table
+        The contents of its main CSV file.
+    conclusions
+        What was found, in plain sentences.
+    ranges
+        The [best, worst] of each objective on which all of its scores are measured.
+    """
+
+    #: The command, and the name of the main table and of the page.
+    kind: ClassVar[str]
+
+    model: str
+    title: str
+    table: pd.DataFrame
+    conclusions: list[str]
+    ranges: dict[str, tuple[float, float]]
+    warnings: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    #: The files that were read, which `save` neither replaces nor removes.
+    inputs: list[Path] = field(default_factory=list)
+
+    def save(self, folder: str | Path, *, briefings: bool = False) -> Path:
+        """Write the tables, the page and every plan into `folder`: all of them, or none.
+
+        With `briefings`, every plan gets its report, print map and workbook. Otherwise only a recommended one does.
+        """
+        from spatialfuzzy.output.analysis.files import save_result
+
+        return save_result(self, Path(folder), briefings=briefings)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.title!r}: {len(self.table):,} rows>"
+
+    def _repr_html_(self) -> str:
+        from spatialfuzzy.output.analysis.files import notebook_html
+
+        return notebook_html(self)
+
+
+def shared_warnings(plans: Iterable[Plan | None]) -> list[str]:
+    """The warnings that every one of the plans has."""
+    each = [plan.warnings for plan in plans if plan]
+    return [warning for warning in each[0] if all(warning in others for others in each)] if each else []
+
+
+def plan_folders(count: int) -> list[str]:
+    """Where the plans of so many rows are saved, within the result's folder."""
+    return [f"plans/{number:0{max(len(str(count)), 2)}}" for number in range(1, count + 1)]

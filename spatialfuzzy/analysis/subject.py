@@ -1,0 +1,56 @@
+"""What an analysis is run on: a problem, or a scenario that makes one."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+from spatialfuzzy.errors import InputError, suggest
+from spatialfuzzy.models.problem import Problem
+
+
+@runtime_checkable
+class ScenarioLike(Protocol):
+    def changed(self, changes: Mapping[str, Any]) -> ScenarioLike: ...
+    def problem(self) -> Problem: ...
+    def files(self) -> list[Path]: ...
+
+
+Subject = Problem | ScenarioLike
+
+
+def problem_of(subject: Subject, changes: Mapping[str, Any] | None = None) -> Problem:
+    """The subject's problem, with some dotted keys set."""
+    if isinstance(subject, Problem):
+        return subject.changed(**_sections(subject, changes or {}))
+    if not isinstance(subject, ScenarioLike):
+        raise InputError(
+            f"An analysis takes a scenario or a problem, not a {type(subject).__name__}. "
+            "Make one with read_scenario, or with a class such as ShelterProblem."
+        )
+    return (subject.changed(changes) if changes else subject).problem()
+
+
+def files_of(subject: Subject, changes: Mapping[str, Any] | None = None) -> list[Path]:
+    """The files that the subject names, which no result may replace."""
+    return [] if isinstance(subject, Problem) else subject.changed(changes or {}).files()
+
+
+def _sections(problem: Problem, changes: Mapping[str, Any]) -> dict[str, Any]:
+    sections = copy.deepcopy(problem._sections)
+    for key, value in changes.items():
+        *path, last = key.split(".")
+        if not path or path[0] not in sections:
+            raise InputError(
+                f"A problem can vary only keys inside {', '.join(sections)}, as in fuzzy.alpha, and not '{key}'. "
+                f"{suggest(key.split('.')[0], sections)} A scenario can vary any key."
+            )
+        node = sections
+        for step in path:
+            if not isinstance(node.setdefault(step, {}), Mapping):
+                raise InputError(f"Cannot set {key}: {step} is {node[step]!r}, which has no keys. Set it whole.")
+            node[step] = node = dict(node[step])
+        node[last] = value
+    return sections

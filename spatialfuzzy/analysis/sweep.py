@@ -1,0 +1,192 @@
+"""A plan for each combination of some keys' values."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.analysis.batch import Batch, Variant
+from spatialfuzzy.analysis.result import Result, plan_folders, shared_warnings
+from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
+from spatialfuzzy.analysis.workers import start_workers
+from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.models.wording import counted
+from spatialfuzzy.plan import Plan
+from spatialfuzzy.progress import Progress, Stages
+
+MOST_ROWS = 2000
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Sweep(Result):
+    """The result of `sweep`.
+
+    Attributes
+    ----------
+    table
+        A column per key, then `status`, `value`, the objectives, `bound`, `gap`, `reason` and `plan`.
+    plans
+        One for each row; None where `reason` says why there is none.
+    sites
+        `layer, id, name`, the number of plans that have `chosen` the site, and their `share` of all the plans.
+    """
+
+    kind: ClassVar[str] = "sweep"
+
+    keys: list[str]
+    plans: list[Plan | None]
+    sites: gpd.GeoDataFrame
+    #: How many rows came from an earlier run.
+    resumed: int
+
+
+def sweep(
+    subject: Subject,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    resume: str | Path | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Solve every combination of the values, on one set of ranges. Each gets the whole of `solver.time_limit_s`.
+
+    Parameters
+    ----------
+    subject
+        A scenario, of which any key can vary; or a problem, of which the four settings sections can.
+    vary
+        Values by dotted key, as in ``{"fuzzy.alpha": [0.5, 0.7, 0.9]}``.
+    resume
+        A folder in which to keep each row as it is solved. A later sweep takes from there the rows whose inputs and
+        settings have not changed.
+    workers, scheduler
+        How many local processes solve at once, or the address of a dask scheduler.
+    progress
+        As in `Problem.solve`.
+    """
+    from spatialfuzzy.output.analysis.checkpoints import Checkpoints
+
+    stages, findings, problems = Stages(progress), Findings(), []
+    combinations = _combinations(vary)
+    store = None if resume is None else Checkpoints(Path(resume))
+    with start_workers(workers, scheduler) as pool:
+        with stages("read"):
+            base = problem_of(subject)
+            for changes in combinations:
+                with findings.collecting():
+                    problems.append(problem_of(subject, changes))
+                    Variant(problems[-1]).task()
+            findings.raise_errors()
+        batch = Batch(pool, stages, store)
+        variants = batch.solve(base, problems)
+    if store:
+        store.drop_unused()
+    plans = [variant.plan for variant in variants]
+    settings = pd.DataFrame([{key: _cell(value) for key, value in changes.items()} for changes in combinations])
+    sites, resumed = _site_counts([plan for plan in plans if plan]), sum(variant.resumed for variant in variants)
+    folders = [folder if plan else "" for folder, plan in zip(plan_folders(len(plans)), plans, strict=True)]
+    return Sweep(
+        model=base.model,
+        title=base._title,
+        table=settings.join(outcomes(variants)).assign(plan=folders),
+        conclusions=_conclusions(variants, sites, resumed),
+        ranges=dict(base._objectives.ranges) | batch.ranges,
+        warnings=[*shared_warnings(plans), *_cautions(variants)],
+        seconds=stages.seconds,
+        inputs=list({path: None for changes in combinations for path in files_of(subject, changes)}),
+        keys=list(vary),
+        plans=plans,
+        sites=sites,
+        resumed=resumed,
+    )
+
+
+def outcomes(variants: Sequence[Variant]) -> pd.DataFrame:
+    """`status`, `value`, the objectives, `bound`, `gap` and `reason` of each."""
+    names = dict.fromkeys(name for variant in variants if variant.plan for name in variant.plan.objectives)
+    numbers = [
+        {"value": plan.value, **plan.objectives, "bound": plan.bound, "gap": plan.gap} if plan else {}
+        for plan in (variant.plan for variant in variants)
+    ]
+    columns = ["value", *(names or variants[0].problem.case_class.objective_names), "bound", "gap"]
+    table = pd.DataFrame(numbers, columns=columns, index=range(len(variants)), dtype=float)
+    table.insert(0, "status", [variant.status for variant in variants])
+    return table.assign(reason=[" ".join(str(variant.failure or "").split()) for variant in variants])
+
+
+def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    example = 'as in {"fuzzy.alpha": [0.5, 0.9]}'
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError(f"A sweep needs at least one key with its values, {example}.")
+    values = {}
+    for key, given in vary.items():
+        listed = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+        values[key] = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in given] if listed else []
+        if not values[key] or not isinstance(key, str):
+            raise InputError(f"{key} has no list of values to try. Give one, {example}.")
+    if (count := math.prod(map(len, values.values()))) > MOST_ROWS:
+        raise InputError(f"That is {count:,} combinations, and a sweep takes {MOST_ROWS:,} at most. Try fewer values.")
+    return [dict(zip(values, row, strict=True)) for row in itertools.product(*values.values())]
+
+
+def _cell(value: Any) -> Any:
+    """A number or text as it is; anything else as it is written in a scenario."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value if isinstance(value, int | float | str) else _toml(value)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{key if str(key).isidentifier() else _toml(key)} = {_toml(item)}" for key, item in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _site_counts(plans: Sequence[Plan]) -> gpd.GeoDataFrame:
+    """A site that is always there counts as chosen where the plan uses it."""
+    columns = ["layer", "id", "name", "chosen", "share", "geometry"]
+    if not plans:
+        return gpd.GeoDataFrame(columns=columns, geometry="geometry", crs=4326)
+    sites = pd.concat([plan.sites for plan in plans], ignore_index=True)
+    sites["chosen"] = sites["open"] & ((sites["status"] != "fixed") | (sites["load"] > 0))
+    sites["chosen"] = sites.groupby(["layer", "id"])["chosen"].transform("sum").astype(int)
+    sites = sites.drop_duplicates(["layer", "id"]).reset_index(drop=True)
+    return sites.assign(share=sites["chosen"] / len(plans))[columns]
+
+
+def _conclusions(variants: Sequence[Variant], sites: pd.DataFrame, resumed: int) -> list[str]:
+    solved = sum(variant.plan is not None for variant in variants)
+    sentences = [f"{solved:,} of {counted(len(variants), 'combinations')} {'has' if solved == 1 else 'have'} a plan."]
+    for layer, shares in sites.groupby("layer", sort=False)["share"] if solved > 1 else ():
+        always, sometimes = int((shares == 1).sum()), int(shares.between(0, 1, inclusive="neither").sum())
+        sentences.append(f"{str(layer).capitalize()}: {always:,} chosen in every plan, and {sometimes:,} in only some.")
+    if resumed:
+        sentences.append(f"{counted(resumed, 'rows')} came from an earlier run on the same inputs.")
+    return sentences
+
+
+def _cautions(variants: Sequence[Variant]) -> Iterable[str]:
+    plans = [variant.plan for variant in variants if variant.plan]
+    if len(plans) < len(variants):
+        yield f"There is no plan in {counted(len(variants) - len(plans), 'rows')}. The column `reason` says why."
+    if unproved := sum(plan.status != "optimal" for plan in plans):
+        yield (
+            f"The gap asked for was not reached in {counted(unproved, 'rows')}, so small differences between rows may "
+            "mean nothing. Raise solver.time_limit_s."
+        )
+    left_out = {tuple(plan.unreachable) for plan in plans}
+    if len(left_out) > 1:
+        yield "The rows do not all have the same unreachable points, and no objective counts those."

@@ -1,0 +1,1 @@
+"""The files and pages of fronts, sweeps, comparisons and stress tests."""

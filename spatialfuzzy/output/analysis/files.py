@@ -1,0 +1,68 @@
+"""Every file of an analysis, and its view in a notebook."""
+
+from __future__ import annotations
+
+import json
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+
+from spatialfuzzy.analysis.result import Result
+from spatialfuzzy.output.analysis.layout import Contents
+from spatialfuzzy.output.csv import csv_bytes
+from spatialfuzzy.output.folder import staged
+from spatialfuzzy.output.results import write_plan
+from spatialfuzzy.output.summary import plain, versions
+from spatialfuzzy.output.templates import render
+from spatialfuzzy.plan import FORMAT
+
+_OTHER_TABLES = {"sweep": ["site_frequency"], "compare": ["gains", "site_changes"], "stress": ["draws", "alphas"]}
+
+
+def file_names(kind: str) -> list[str]:
+    """The files that an analysis writes beside its plans' folders."""
+    return ["summary.json", f"{kind}.html", *(f"{name}.csv" for name in (kind, *_OTHER_TABLES.get(kind, ())))]
+
+
+def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
+    """Replace the result in `folder` with this one: every file, or none."""
+    contents = _contents(result)
+    with staged(folder, inputs=result.inputs) as scratch:
+        for name, table in {result.kind: result.table, **contents.tables}.items():
+            (scratch / f"{name}.csv").write_bytes(
+                csv_bytes(pd.DataFrame(table.drop(columns="geometry", errors="ignore")))
+            )
+        (scratch / f"{result.kind}.html").write_bytes(contents.html(result.title).encode(errors="replace"))
+        (scratch / "summary.json").write_bytes(_summary(result, contents).encode(errors="replace"))
+        for name, plan in contents.plans.items():
+            (scratch / name).mkdir(parents=True)
+            write_plan(plan, scratch / name, briefing=briefings or name == contents.recommended)
+    return folder
+
+
+def notebook_html(result: Result) -> str:
+    """The conclusions as plain HTML, which any notebook viewer shows, and the page in a frame below them."""
+    return render("analysis.html", result=result, page=_contents(result).html(result.title))
+
+
+def _contents(result: Result) -> Contents:
+    return import_module(f"{__package__}.{result.kind}").contents(result)
+
+
+def _summary(result: Result, contents: Contents) -> str:
+    summary = {
+        "format": FORMAT,
+        "analysis": result.kind,
+        "model": result.model,
+        "title": result.title,
+        "ranges": result.ranges,
+        **contents.summary,
+        "conclusions": result.conclusions,
+        "warnings": result.warnings,
+        "plans": list(contents.plans),
+        "seconds": {stage: round(seconds, 3) for stage, seconds in result.seconds.items()},
+        "checksums": {name: digest for plan in contents.plans.values() for name, digest in plan.checksums.items()},
+        "versions": versions(),
+    }
+    return json.dumps(plain(summary), indent=2, ensure_ascii=False, allow_nan=False) + "\n"

@@ -1,0 +1,158 @@
+"""What an analysis writes: its tables, its plans, and a page of plots and tables that pick what the map shows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from spatialfuzzy.analysis.result import Result
+from spatialfuzzy.errors import some
+from spatialfuzzy.output import wording
+from spatialfuzzy.output.page import map_html, map_page, plain_page
+from spatialfuzzy.output.rows import has_positions, is_true, site_kinds
+from spatialfuzzy.output.scene.backdrop import Backdrop
+from spatialfuzzy.output.scene.geometry import extent
+from spatialfuzzy.output.scene.parts import Scene
+from spatialfuzzy.output.scene.plan import ASSUMED, plan_backdrop, plan_scene
+from spatialfuzzy.output.summary import plain
+from spatialfuzzy.output.templates import asset
+from spatialfuzzy.plan import Plan
+
+
+@dataclass(frozen=True)
+class Dot:
+    """A point of a plot. Picking it shows `scene`."""
+
+    x: float
+    y: float
+    tip: str
+    scene: int | None = None
+    #: Dots of one series are joined by a line.
+    series: str | None = None
+    interval: tuple[float, float] | None = None
+    starred: bool = False
+    #: Drawn as a ring.
+    unproved: bool = False
+
+
+@dataclass(frozen=True)
+class Plot:
+    """With `categories`, a dot's x is a place in that list."""
+
+    x: str
+    y: str
+    dots: Sequence[Dot]
+    categories: Sequence[str] = ()
+    small: bool = False
+    from_zero: bool = False
+
+
+@dataclass(frozen=True)
+class Row:
+    """Picking it shows `scene`, and moves the map to `place`, a longitude and latitude."""
+
+    cells: Sequence[str]
+    scene: int | None = None
+    place: Sequence[float] | None = None
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of the panel. The first `words` columns of its table are text, and the others numbers."""
+
+    heading: str = ""
+    #: Buttons, with the scene of each.
+    views: Sequence[tuple[str, int]] = ()
+    text: Sequence[str] = ()
+    plots: Sequence[Plot] = ()
+    columns: Sequence[str] = ()
+    words: int = 1
+    rows: Sequence[Row] = ()
+    note: str = ""
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`tables` are by file name, and `plans` by folder. Only the `recommended` one is sure to get a briefing."""
+
+    sections: Sequence[Section]
+    scenes: Sequence[Scene]
+    plans: Mapping[str, Plan]
+    recommended: str = ""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    first_scene: int = 0
+
+    def html(self, title: str) -> str:
+        """The page; without a map where the scenes have no layers."""
+        data = {"sections": [asdict(section) for section in self.sections], "first": self.first_scene}
+        extras: dict[str, Any] = {
+            "scripts": [asset("plots.js"), asset("analysis.js")],
+            "styles": [asset("analysis.css")],
+        }
+        if self.scenes[0].layers:
+            return map_html(map_page(self.scenes, title=title, data=plain(data), **extras))
+        return plain_page(title, data=plain(data | {"scenes": [asdict(scene) for scene in self.scenes]}), **extras)
+
+
+class Scenes:
+    """Makes the scenes of one page, which share their roads and hazards."""
+
+    def __init__(self) -> None:
+        self._backdrops: dict[str, Backdrop] = {}
+
+    def behind(self, plan: Plan) -> Backdrop:
+        key = repr([plan.settings.get("network"), plan.settings.get("hazards")])
+        if key not in self._backdrops:
+            self._backdrops[key] = plan_backdrop(plan)
+        return self._backdrops[key]
+
+    def of(self, plan: Plan, title: str) -> Scene:
+        """The plan's own map; or, with no positions, its words and the names of its sites."""
+        if has_positions(plan):
+            return replace(plan_scene(plan, behind=self.behind(plan)), title=title)
+        opened = [
+            f"{wording.layer_label(plan, kind).text}: {some(wording.names(sites)[is_true(sites['open'])], 60)}."
+            for kind, sites in site_kinds(plan).items()
+            if sites["open"].any()
+        ]
+        return Scene(
+            title,
+            [],
+            extent(),
+            verdict=wording.verdict(plan),
+            sound=plan.status == "optimal",
+            lead=[*plan.decision, *opened],
+            figures=wording.key_figures(plan),
+            notes={ASSUMED: plan.assumptions, "Warnings": plan.warnings},
+        )
+
+
+def overview(result: Result, plan: Plan | None, title: str) -> Scene:
+    """A scene with the result's notes and the plan's credits, and no layers yet."""
+    notes: dict[str, Sequence[str]] = {ASSUMED: plan.assumptions if plan else [], "Warnings": result.warnings}
+    return Scene(
+        f"{result.title}: {title}", [], extent(), notes=notes, credits=wording.credits(plan.credits if plan else [])
+    )
+
+
+def ranges_section(result: Result, plan: Plan | None) -> list[Section]:
+    if not (plan and result.ranges):
+        return []
+    rows = [
+        Row([wording.heading(wording.objective_label(plan, name)), *map(wording.number, span)])
+        for name, span in result.ranges.items()
+    ]
+    return [
+        Section(
+            "Ranges on which all scores are measured", columns=["Objective", "Best", "Worst"], rows=rows, folded=True
+        )
+    ]
+
+
+def signed(value: float) -> str:
+    return f"+{wording.number(value)}" if value > 0 else wording.number(value).replace("-", "−")

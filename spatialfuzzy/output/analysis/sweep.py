@@ -1,0 +1,135 @@
+"""The page of a sweep: each objective against the key, and how often each site is chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.analysis.sweep import Sweep
+from spatialfuzzy.output import wording
+from spatialfuzzy.output.analysis.layout import Contents, Dot, Plot, Row, Scenes, Section, overview, ranges_section
+from spatialfuzzy.output.analysis.marks import plain_demand, site_layers, with_layers
+from spatialfuzzy.output.scene.parts import Scene
+from spatialfuzzy.plan import Label, Plan
+
+#: The page holds the maps of so many plans. The others are in their own folders.
+_MOST_MAPS = 100
+_OFTEN = (
+    ("never", "#ffffff", 3.2),
+    ("under half", "#c6dbef", 5.0),
+    ("half or more", "#6baed6", 6.5),
+    ("always", "#08306b", 9.0),
+)
+
+
+def contents(sweep: Sweep) -> Contents:
+    rows, scenes = sweep.table.to_dict("records"), Scenes()
+    solved = {n: plan for n, plan in enumerate(sweep.plans) if plan}
+    first = next(iter(solved.values()), None)
+    scene_of = {n: place + 1 for place, n in enumerate(list(solved)[:_MOST_MAPS])}
+    views = [scenes.of(solved[n], f"{sweep.title}: {_settings(rows[n], sweep.keys)}") for n in scene_of]
+    often = overview(sweep, first, "how often each site is chosen")
+    if first and views[0].layers:
+        often = _mapped(sweep, first, often, views[0], scenes)
+    listed = [
+        Row([*(_shown(row[key]) for key in sweep.keys), row["status"], wording.number(row["value"])], scene_of.get(n))
+        for n, row in enumerate(rows)
+    ]
+    sections = [
+        Section(views=[("Show how often each site is chosen", 0)] if first else [], text=sweep.conclusions),
+        *(
+            [Section(plots=_plots(sweep, solved, scene_of), note="Pick a point or a row to see its plan.")]
+            if first
+            else []
+        ),
+        Section(
+            "Rows",
+            columns=[*sweep.keys, "Status", "Value"],
+            words=len(sweep.keys) + 1,
+            rows=listed,
+            folded=len(rows) > 20,
+        ),
+        *_reasons(sweep),
+        *([_sites(sweep, first, len(solved))] if first else []),
+        *ranges_section(sweep, first),
+    ]
+    return Contents(
+        sections,
+        [often, *views],
+        plans={rows[n]["plan"]: plan for n, plan in solved.items()},
+        tables={"site_frequency": sweep.sites},
+        summary={"keys": sweep.keys, "rows": len(rows), "resumed": sweep.resumed},
+    )
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _settings(row: Mapping[Any, Any], keys: list[str]) -> str:
+    return ", ".join(f"{key} = {_shown(row[key])}" for key in keys)
+
+
+def _plots(sweep: Sweep, solved: Mapping[int, Plan], scene_of: Mapping[int, int]) -> list[Plot]:
+    """Against the key with the most values. Each combination of the other keys is a line."""
+    key = max(sweep.keys, key=lambda key: sweep.table[key].nunique())
+    rows, others = sweep.table.to_dict("records"), [other for other in sweep.keys if other != key]
+    across, categories = sweep.table[key].to_numpy(), []
+    if not pd.api.types.is_numeric_dtype(sweep.table[key]):
+        across, found = pd.factorize(sweep.table[key].map(_shown))
+        categories = list(found)
+    plans = list(solved.values())
+    labels = {name: wording.objective_label(plan, name) for plan in plans for name in plan.objectives}
+    values = {plan.labels.value for plan in plans}
+    if len(values) == 1 and (value := values.pop()) not in labels.values():
+        labels = {"value": value} | labels
+
+    def plot(name: str, label: Label) -> Plot:
+        dots = [
+            Dot(
+                across[n],
+                rows[n][name],
+                f"{_settings(rows[n], sweep.keys)}\n{label.text}: {wording.quantity(rows[n][name], label.unit)}",
+                scene=scene_of.get(n),
+                series=_settings(rows[n], others),
+                unproved=plan.status != "optimal",
+            )
+            for n, plan in solved.items()
+            if np.isfinite(rows[n][name])
+        ]
+        return Plot(key, wording.heading(label), dots, categories, small=name != "value" and len(labels) > 2)
+
+    return [plot(name, label) for name, label in labels.items()]
+
+
+def _reasons(sweep: Sweep) -> list[Section]:
+    failed = sweep.table[sweep.table["reason"] != ""].to_dict("records")
+    text = [f"{_settings(row, sweep.keys)}: {row['reason']}" for row in failed]
+    return [Section("Why some rows have no plan", text=text, folded=len(text) > 3)] if text else []
+
+
+def _sites(sweep: Sweep, plan: Plan, plans: int) -> Section:
+    sites = sweep.sites[sweep.sites["chosen"] > 0].sort_values("chosen", ascending=False, kind="stable")
+    rows = [
+        Row([name, wording.layer_label(plan, layer).text, f"{chosen} of {plans}"])
+        for name, layer, chosen in zip(wording.names(sites), sites["layer"], sites["chosen"], strict=True)
+    ]
+    return Section(
+        "Sites, by how often they are chosen", columns=["Site", "Kind", "Plans"], words=2, rows=rows, folded=True
+    )
+
+
+def _mapped(sweep: Sweep, plan: Plan, scene: Scene, like: Scene, scenes: Scenes) -> Scene:
+    behind, share = scenes.behind(plan), sweep.sites["share"].to_numpy()
+    classes = (share > 0).astype(np.intp) + (share >= 0.5) + (share >= 1)
+    fields = [
+        (Label("Chosen in", "plans"), sweep.sites["chosen"]),
+        (Label("Share of plans", "%"), sweep.sites["share"] * 100),
+    ]
+    sites = site_layers(
+        plan, sweep.sites, behind.centre, key="often", looks=_OFTEN, classes=classes, fields=fields, named=False
+    )
+    return with_layers(scene, like, plain_demand(plan, behind.centre), behind.layers, sites)
