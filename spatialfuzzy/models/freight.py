@@ -63,7 +63,7 @@ def out_of_reach(wanted: Mask, offered: Mask, reached: Mask) -> Mask:
 
     A product that is not `offered` at all is no fault of the paths, and is explained when solving.
     """
-    return ~(wanted & reached).any(axis=0) & (wanted & offered[:, None]).any(axis=0)
+    return ~np.any(wanted & reached, axis=0) & np.any(wanted & offered[:, None], axis=0)
 
 
 def rows_of(keep: np.ndarray, axes: Mapping[str, np.ndarray], **columns: Any) -> pd.DataFrame:

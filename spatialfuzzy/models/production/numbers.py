@@ -65,7 +65,7 @@ def crisp_numbers(inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzzi
 
     growth = (1 + parameters.cost_growth) ** (np.arange(periods) + float(fuzzy.published))
     usage = {name: _making(inputs, fuzzy, f"{name}_hours") for name in ("labour", "machine")} | {
-        "contract": makes * 1.0
+        "contract": makes.astype(float)
     }
     prices = _prices(inputs, parameters, fuzzy, lanes, growth)
     return Numbers(

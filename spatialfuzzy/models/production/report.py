@@ -113,7 +113,9 @@ def _resources(case: ProductionCase, schedule: Schedule, periods: np.ndarray) ->
     for name, usage in numbers.usage.items():
         columns[f"{name}_used"] = (usage[..., None] * schedule["contracted" if name == "contract" else "made"]).sum(1)
         columns[f"{name}_available"] = numbers.available[name]
-    return rows_of(numbers.most["made"].any(axis=1), {"plant": case.inputs["plants"].ids, "period": periods}, **columns)
+    return rows_of(
+        np.any(numbers.most["made"], axis=1), {"plant": case.inputs["plants"].ids, "period": periods}, **columns
+    )
 
 
 def _oddities(schedule: Schedule) -> list[str]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.errors import some
 from spatialfuzzy.models.inputs import Inputs
@@ -17,8 +19,9 @@ if TYPE_CHECKING:
 
 def reach(inputs: Inputs) -> tuple[Mask, Mask, Mask]:
     """The depots that a supplier can reach, the points that those can reach, and the points that reach a clinic."""
-    supplied = inputs.legs[INBOUND].linked.any(axis=0)
-    return supplied, inputs.legs[OUTBOUND].linked[supplied].any(axis=0), inputs.legs[TRANSFER].linked.any(axis=1)
+    inbound, outbound, transfer = (inputs.legs[pair].linked for pair in (INBOUND, OUTBOUND, TRANSFER))
+    supplied = np.any(inbound, axis=0)
+    return supplied, np.any(outbound[supplied], axis=0), np.any(transfer, axis=1)
 
 
 def _goods_limits(case: ReliefCase) -> dict[str, float]:
@@ -77,9 +80,9 @@ def why_untreated(case: ReliefCase, untreated: float) -> str:
 
 
 def _why(missed: float, unavoidable: float, limit: str, penalty: str) -> str:
-    choice = f"either the paths and whole numbers leave no room, or serving costs more than the {penalty} it saves"
+    choice = f"within the plan's gap, serving more would cost above the {penalty} it saves, or finds no path or room"
     if unavoidable <= 0:
-        return f"There is enough capacity in all, so {choice}."
+        return f"There is enough capacity in all: {choice}. A higher {penalty} serves more."
     if missed <= unavoidable * (1 + 1e-6):
         return f"No plan can do better: {limit}."
     return f"{amount(unavoidable)} of that is unavoidable: {limit}. For the rest, {choice}."

@@ -40,6 +40,10 @@ class Dispatch:
     loads: tuple[Floats, ...]
     vehicles: tuple[Floats, ...]
 
+    @property
+    def legs(self) -> tuple[tuple[Floats, ...], ...]:
+        return self.loads, self.vehicles
+
 
 @dataclass(frozen=True, eq=False)
 class Evacuation:

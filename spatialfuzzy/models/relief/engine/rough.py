@@ -1,0 +1,56 @@
+"""Dispatches made with no solver, for a start and for when time is short."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats
+from spatialfuzzy.models.relief.numbers import Dispatch, Goods
+
+
+def greedy(goods: Goods) -> Dispatch:
+    """The points with the dearest shortage first, each along the cheapest chain that still has room."""
+    loads = tuple(np.zeros(haul.most.shape) for haul in goods.hauls)
+    supply, room, fleet = goods.supply.copy(), goods.depots.capacity.copy(), goods.fleet.copy()
+    space = goods.fleet * goods.payload
+    opening = goods.depots.open_cost / np.clip(room, 1e-9, None)
+    inbound, outbound = (np.where(haul.most > 0, haul.unit_cost, np.inf) for haul in goods.hauls)
+    inbound += goods.fixed_cost / goods.payload
+    for point in np.argsort(-goods.shortage_cost, kind="stable"):
+        left = goods.need[point]
+        while left > 1e-9:
+            bringing = np.where((supply > 1e-9)[:, None, None] & (space > 1e-9), inbound, np.inf)
+            at_depot = np.where(room > 1e-9, bringing.min(axis=(0, 2)) + opening, np.inf)
+            sending = np.where(fleet > 0, goods.fixed_cost / np.minimum(goods.payload, left), np.inf)
+            price = at_depot[:, None] + outbound[:, point] + sending
+            if not price.min() < goods.shortage_cost[point]:
+                break
+            depot, kind = np.unravel_index(price.argmin(), price.shape)
+            supplier, first = np.unravel_index(bringing[:, depot].argmin(), (len(supply), len(fleet)))
+            convoy = min(max(left // goods.payload[kind], 1), fleet[kind]) * goods.payload[kind]
+            load = min(left, convoy, room[depot], supply[supplier], space[first])
+            loads[0][supplier, depot, first] += load
+            before = goods.vehicles_for(loads[1][depot, point])
+            loads[1][depot, point, kind] += load
+            fleet -= goods.vehicles_for(loads[1][depot, point]) - before
+            left, room[depot], opening[depot] = left - load, room[depot] - load, 0.0
+            supply[supplier] -= load
+            space[first] -= load
+    return whole_loads(goods, loads)
+
+
+def whole_loads(goods: Goods, loads: tuple[Floats, ...]) -> Dispatch:
+    """Loads given whole vehicles: what the fleet cannot carry on its emptiest trips stays behind."""
+    kept = []
+    for wanted in loads:
+        sent = goods.vehicles_for(wanted)
+        last = np.where(sent > 0, wanted - (sent - 1) * goods.payload, np.inf)
+        for kind, over in enumerate(sent.sum(axis=(0, 1)) - goods.fleet):
+            emptiest = np.argsort(last[..., kind], axis=None)[: max(int(over), 0)]
+            sent[..., kind][np.unravel_index(emptiest, sent.shape[:2])] -= 1
+        kept.append(np.minimum(wanted, sent * goods.payload))
+    taken_in, sent_on = kept[0].sum(axis=(0, 2)), kept[1].sum(axis=(1, 2))
+    through = np.minimum(taken_in, sent_on)
+    inbound = kept[0] * (through / np.maximum(taken_in, 1e-12))[:, None]
+    outbound = kept[1] * (through / np.maximum(sent_on, 1e-12))[:, None, None]
+    return Dispatch(through > 0, (inbound, outbound), (goods.vehicles_for(inbound), goods.vehicles_for(outbound)))
