@@ -58,7 +58,7 @@ def fetch(
     hazards = [Hazard(path, threshold=threshold if path.suffix.lower() in RASTERS else None) for path in hazard or []]
     if threshold is not None and all(each.threshold is None for each in hazards):
         raise InputError("--threshold applies to a --hazard that is a raster. Give one, or leave it out.")
-    check_writable(output, names=[ROADS_FILE, SCENARIO_FILE])
+    check_writable(output, owner="fetch", names=[ROADS_FILE, SCENARIO_FILE])
 
     progress("read OpenStreetMap")
     servers = {"nominatim_url": nominatim_url, "overpass_url": overpass_url, "deadline_s": deadline, "cache": cache}

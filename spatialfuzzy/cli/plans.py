@@ -49,7 +49,7 @@ def init(
     starters = examples.starter_files(model)
     if present := [path.name for path in starters if (folder / path.name).exists()]:
         raise InputError(f"{folder} already holds {some(present)}, and init replaces nothing. Choose another folder.")
-    with staged(folder) as scratch:
+    with staged(folder, owner="init") as scratch:
         for path in starters:
             shutil.copyfile(path, scratch / path.name)
     say(f"Wrote {folder / 'scenario.toml'} and its layers. Next:")

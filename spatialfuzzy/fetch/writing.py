@@ -18,7 +18,6 @@ from spatialfuzzy.fetch.pieces import Ground
 from spatialfuzzy.fetch.relief import draft_relief
 from spatialfuzzy.fetch.shelter import draft_shelter
 from spatialfuzzy.fetch.supply import draft_supply
-from spatialfuzzy.output import ledger
 from spatialfuzzy.output.folder import staged
 
 ROADS_FILE, SCENARIO_FILE = "roads.osm.pbf", "scenario.toml"
@@ -123,9 +122,8 @@ def _draft_hazard(draft: Draft, hazard: Hazard, name: str) -> None:
 def publish(files: dict[str, bytes], folder: Path, inputs: list[Path]) -> list[str]:
     """Write all of the files or none, and leave every other file alone. Returns a warning for each edited one."""
     folder = folder.expanduser().resolve()
-    others = [folder / name for name in ledger.written(folder) if name not in files]
     before = set(folder.glob("*.edited*"))
-    with staged(folder, inputs=[*inputs, *others]) as scratch:
+    with staged(folder, owner="fetch", inputs=inputs) as scratch:
         for name, content in files.items():
             (scratch / name).write_bytes(content)
     kept = sorted(set(folder.glob("*.edited*")) - before)

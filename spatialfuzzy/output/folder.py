@@ -25,8 +25,8 @@ _NEW, _OLD = f"{ledger.WORK}/new", f"{ledger.WORK}/old"
 
 
 @contextmanager
-def staged(folder: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """Yield an empty scratch folder; when the block succeeds, its contents replace the result in `folder`.
+def staged(folder: Path, *, owner: str = "plan", inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield an empty scratch folder; when the block succeeds, its contents replace the owner's result in `folder`.
 
     The earlier result's files go, but for those under `input/`. One that was edited since is kept as
     `NAME.edited.EXT`. No other file is touched. A second run into the same folder waits for the block to end.
@@ -35,13 +35,15 @@ def staged(folder: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     ----------
     folder
         Made if need be.
+    owner
+        The kind of run. What other kinds wrote is left alone, so that a sweep does not take a plan's place.
     inputs
         Files that this run read. They are neither replaced nor removed, whoever wrote them.
 
     Raises
     ------
     InputError
-        If the folder cannot be written, or a new file would replace an input or a file that no run wrote.
+        If the folder cannot be written, or a new file would replace an input or a file that is not the owner's.
     """
     with _explained(folder):
         folder = _absolute(folder)
@@ -53,18 +55,20 @@ def staged(folder: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Path]:
             try:
                 (folder / _NEW).mkdir(parents=True)
                 yield folder / _NEW
-                _publish(folder, {_absolute(path) for path in inputs})
+                _publish(folder, owner, {_absolute(path) for path in inputs})
             finally:
                 ledger.clear_work(folder)
 
 
-def check_writable(folder: Path, *, names: Iterable[str] = (), inputs: Iterable[Path] = ()) -> None:
+def check_writable(
+    folder: Path, *, owner: str = "plan", names: Iterable[str] = (), inputs: Iterable[Path] = ()
+) -> None:
     """Refuse now, before any long work, a folder in which `staged` could not publish `names`. Nothing is made."""
     with _explained(folder):
         folder = _absolute(folder)
         tempfile.TemporaryFile(dir=_nearest_folder(folder)).close()
         if not (folder / ledger.WORK).exists():  # else a run is under way or was killed, and `staged` will judge
-            _refuse_clashes(folder, names, ledger.written(folder), {_absolute(path) for path in inputs})
+            _refuse_clashes(folder, owner, names, {_absolute(path) for path in inputs})
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -86,12 +90,13 @@ def write_file(path: Path, content: bytes) -> None:
             draft.unlink(missing_ok=True)
 
 
-def _publish(folder: Path, inputs: set[Path]) -> None:
-    earlier = ledger.written(folder)
+def _publish(folder: Path, owner: str, inputs: set[Path]) -> None:
+    listed = ledger.written(folder)
+    earlier = {name: entry.digest for name, entry in listed.items() if entry.owner == owner}
     new = {name: _settle(folder / _NEW / name) for name in ledger.files_in(folder / _NEW)}
     same = {name for name in new if (folder / name).is_file() and ledger.fingerprint(folder / name) == new[name]}
     arriving = [name for name in new if name not in same]
-    _refuse_clashes(folder, arriving, earlier, inputs)
+    _refuse_clashes(folder, owner, arriving, inputs)
     kept = {
         name: digest
         for name, digest in earlier.items()
@@ -99,7 +104,9 @@ def _publish(folder: Path, inputs: set[Path]) -> None:
     }
     leaving = [name for name in earlier if name not in kept and name not in same]
     ours = kept | {name: digest for name, digest in new.items() if name in earlier or name not in same}
-    ledger.write_durably(folder / _NEW / ledger.MANIFEST, json.dumps(ours, indent=1).encode())
+    entries = {name: entry for name, entry in listed.items() if entry.owner != owner}
+    entries |= {name: ledger.Entry(owner, digest) for name, digest in ours.items()}
+    ledger.write_durably(folder / _NEW / ledger.MANIFEST, json.dumps(entries).encode())
 
     # Everything old leaves before anything new arrives, and the summary is only ever there with all the rest.
     moves = [(name, _resting_place(folder, name, earlier[name])) for name in sorted(leaving, key=_summary_last)[::-1]]
@@ -112,7 +119,7 @@ def _publish(folder: Path, inputs: set[Path]) -> None:
 
 
 def _summary_last(name: str) -> bool:
-    return name == "summary.json"
+    return name.endswith(".json") and "/" not in name
 
 
 def _settle(path: Path) -> str:
@@ -132,7 +139,8 @@ def _resting_place(folder: Path, name: str, digest: str) -> str:
     return next(str(spare) for spare in spares if not os.path.lexists(folder / spare))
 
 
-def _refuse_clashes(folder: Path, names: Iterable[str], earlier: dict[str, str], inputs: set[Path]) -> None:
+def _refuse_clashes(folder: Path, owner: str, names: Iterable[str], inputs: set[Path]) -> None:
+    earlier = [name for name, entry in ledger.written(folder).items() if entry.owner == owner]
     taken = [name for name in names if os.path.lexists(folder / name)]
     if read := [name for name in taken if (folder / name).resolve() in inputs]:
         raise InputError(
@@ -140,8 +148,8 @@ def _refuse_clashes(folder: Path, names: Iterable[str], earlier: dict[str, str],
         )
     if foreign := [name for name in taken if name not in earlier]:
         raise InputError(
-            f"The results would replace {some(foreign)} in {folder}, which no earlier run wrote there. "
-            "Choose another output folder, or move what is in the way."
+            f"The results would replace {some(foreign)} in {folder}, which no earlier run wrote there as "
+            "a result of this kind. Choose another output folder, or move what is in the way."
         )
 
 

@@ -8,7 +8,7 @@ import os
 import shutil
 from collections.abc import Iterable
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 MANIFEST = ".spatialfuzzy.json"
 LOCK = ".spatialfuzzy.lock"
@@ -31,15 +31,26 @@ def files_in(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in found)
 
 
-def written(folder: Path) -> dict[str, str]:
-    """The files that earlier runs wrote and that are still there, each with the fingerprint that it had then."""
+class Entry(NamedTuple):
+    """The kind of run that wrote a file, and the fingerprint that the file had then."""
+
+    owner: str
+    digest: str
+
+
+def written(folder: Path) -> dict[str, Entry]:
+    """The files that earlier runs wrote and that are still there."""
     listed = _read(folder / MANIFEST)
     if not isinstance(listed, dict):
         return {}
     return {
-        name: digest
-        for name, digest in listed.items()
-        if _inside(folder, name) and (folder / name).is_file() and not (folder / name).is_symlink()
+        name: Entry(*entry)
+        for name, entry in listed.items()
+        if isinstance(entry, list)
+        and len(entry) == 2
+        and _inside(folder, name)
+        and (folder / name).is_file()
+        and not (folder / name).is_symlink()
     }
 
 

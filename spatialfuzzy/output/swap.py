@@ -49,7 +49,7 @@ def remove_twin(folder: Path) -> None:
         for name in names:
             path = aside / name
             spare = path.lstat().st_nlink > 1 or name in (ledger.MANIFEST, ledger.LOCK)
-            if spare or (name in ours and ours[name] == ledger.fingerprint(path)):
+            if spare or (name in ours and ours[name].digest == ledger.fingerprint(path)):
                 path.unlink()
             elif not os.path.lexists(folder / name):
                 path.rename(folder / name)

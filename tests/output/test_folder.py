@@ -148,7 +148,7 @@ def test_a_manifest_has_no_say_outside_its_folder(out):
     outside = out.parent / "thesis.txt"
     outside.write_text("years of work")
     listed = json.loads((out / ledger.MANIFEST).read_text())
-    (out / ledger.MANIFEST).write_text(json.dumps(listed | {"../thesis.txt": ledger.fingerprint(outside)}))
+    (out / ledger.MANIFEST).write_text(json.dumps(listed | {"../thesis.txt": ["plan", ledger.fingerprint(outside)]}))
     publish(out, NEW)
     assert outside.read_text() == "years of work"
 
@@ -272,3 +272,19 @@ def test_runs_into_one_folder_take_turns(tmp_path):
         run.communicate()
     assert [run.returncode for run in runs] == [0, 0, 0]
     assert any(seen(tmp_path / "out") == dict.fromkeys(["a.txt", "b.txt", f"{me}.txt"], f"{me} 14") for me in "xyz")
+
+
+def test_one_kind_of_run_neither_removes_nor_replaces_another_kinds_files(tmp_path):
+    def publish(owner, *names):
+        with staged(tmp_path, owner=owner) as scratch:
+            for name in names:
+                (scratch / name).write_text(owner)
+
+    publish("fetch", "roads.csv")
+    publish("plan", "summary.json", "old.csv")
+    publish("sweep", "sweep.csv")
+    publish("plan", "summary.json")
+    with pytest.raises(InputError, match=r"roads\.csv"):
+        publish("plan", "roads.csv")
+    found = {path.name: path.read_text() for path in tmp_path.glob("[!.]*")}
+    assert found == {"roads.csv": "fetch", "summary.json": "plan", "sweep.csv": "sweep"}
