@@ -18,10 +18,12 @@ from spatialfuzzy.models.production import check, diagnosis, formulation, lanes,
 from spatialfuzzy.models.production.numbers import Schedule, crisp_numbers
 from spatialfuzzy.models.production.service import ProductionService
 from spatialfuzzy.models.production.spec import LEG, SPECS, ProductionParameters
+from spatialfuzzy.models.production.tidy import Tidy
 from spatialfuzzy.models.production.validation import validate
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
-from spatialfuzzy.optimize.settings import ObjectiveSettings
+from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
+from spatialfuzzy.optimize.solver import MipSolver, Solver
 from spatialfuzzy.plan import Plan
 
 
@@ -68,6 +70,9 @@ class ProductionCase(Case[ProductionParameters, Schedule]):
 
     def service(self, inputs: Inputs, flows: pd.DataFrame | None) -> ProductionService:
         return ProductionService(inputs, self.parameters, self.fuzzy)
+
+    def solver(self, settings: SolverSettings) -> Solver:
+        return Tidy(self.numbers, MipSolver(self))
 
     def need(self) -> Floats:
         read = replace(self.inputs, tables=self.inputs.read)

@@ -74,6 +74,7 @@ def test_the_papers_case_has_its_known_optima(published, optima):
 def test_no_method_returns_a_dominated_plan_and_flows_balance(starter, method):
     plan = starter.solve(objectives=methods.settings(method, starter.solve(objectives=CHEAPEST)))
     assert methods.room_to_improve(starter, plan) < 1e-4
+    assert plan.flows["quantity"].min() > 1e-3
     made = plan.tables["production"].query("period == 3")["stock"].sum() + plan.flows["quantity"].sum()
     assert made == pytest.approx(plan.sites["made"].sum() + plan.sites["contracted"].sum() + 600)
     assert list(plan.demand["served"]) == pytest.approx(list(plan.demand["amount"]))

@@ -10,7 +10,6 @@ import copy
 import heapq
 import itertools
 import math
-from typing import Any
 
 import highspy
 import numpy as np
@@ -35,17 +34,16 @@ class Tree:
         self._columns = columns.astype(np.int32)
         self._root = program.lower[columns], program.upper[columns]
         self._scale = 1 / (float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0)
-        self._highs: Any = highspy.Highs()
+        self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
         self._highs.setOptionValue("presolve", "off")
-        self._highs.passModel(
-            *(program.width, matrix.shape[0], matrix.nnz),
-            *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)),
-            *(offset * self._scale, cost * self._scale, program.lower, program.upper),
-            *(program.row_lower, program.row_upper),
-            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-            np.zeros(program.width, np.int32),
+        self._highs.addVars(program.width, program.lower, program.upper)
+        self._highs.changeColsCost(program.width, np.arange(program.width, dtype=np.int32), cost * self._scale)
+        self._highs.changeObjectiveOffset(offset * self._scale)
+        starts, places = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        self._highs.addRows(
+            matrix.shape[0], program.row_lower, program.row_upper, matrix.nnz, starts, places, matrix.data
         )
         self._held: tuple[np.ndarray, ...] = ()
         self._order = itertools.count()
