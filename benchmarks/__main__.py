@@ -64,7 +64,8 @@ def _machine() -> str:
             return f"no {package}"
 
     packages = ", ".join(map(installed, ("spatialfuzzy", "highspy", "numba", "spopt", "pulp", "pandarm", "networkx")))
-    return f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, Python {platform.python_version()}; {packages}"
+    system = f"{platform.system()} {platform.machine()}"
+    return f"{os.cpu_count()} cores, {system}, Python {platform.python_version()}; {packages}"
 
 
 def main() -> None:

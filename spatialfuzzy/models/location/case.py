@@ -55,7 +55,7 @@ class LocationCase(Case[LocationParameters, Assignment]):
 
     @classmethod
     def cut_off(cls, inputs: Inputs, parameters: LocationParameters) -> Mapping[str, Mask]:
-        return {"demand": ~inputs.legs[LEG].linked.any(axis=1)}
+        return {"demand": inputs.legs[LEG].linked.sum(axis=1) == 0}
 
     def formulate(self, *, exact: bool) -> Any:
         return Formulation(self.numbers).formulate(exact=exact)

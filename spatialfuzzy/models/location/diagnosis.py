@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -76,7 +77,8 @@ def _causes(case: LocationCase) -> Iterator[str]:
     numbers, ids, unit = case.numbers, case.inputs["demand"].ids, case.inputs.impedance
     if numbers.least_outlay > numbers.budget * ROUNDING:
         which = f"cheapest choice of {counted(numbers.count, 'sites')}" if numbers.count else "required sites"
-        yield f"parameters.budget is {amount(numbers.budget)}, but opening the {which} costs {enough(numbers.least_outlay)}."
+        outlay = enough(numbers.least_outlay)
+        yield f"parameters.budget is {amount(numbers.budget)}, but opening the {which} costs {outlay}."
     if not numbers.serve_all:
         return
     travel, limits = case.inputs.legs[LEG].cost, _limits(case)
@@ -96,19 +98,23 @@ def _causes(case: LocationCase) -> Iterator[str]:
             f"No site that could serve {some(ids[large])} has the capacity for all of it: '{ids[point]}' has a load "
             f"of {enough(numbers.load[point])}, against {amount(numbers.capacity[reach[point]].max())}."
         )
-    if numbers.cover_all and numbers.strengths is not None:
-        if (weak := reach.any(axis=1) & ~covered(numbers.strengths, numbers.usable)).any():
-            survival = case.fuzzy.expected(case.inputs["sites"].fuzzy("survival"))
-            most = 1 - np.prod(1 - survival * numbers.near[weak], axis=1).max()
-            yield (
-                f"Even with every site open, {some(ids[weak])} cannot reach parameters.reliability "
-                f"({case.parameters.reliability:g}) within parameters.radius: one reaches only "
-                f"{math.floor(most * 1e4 + 1e-6) / 1e4:g}."
-            )
+    if not numbers.cover_all or numbers.strengths is None:
+        return
+    if (weak := reach.any(axis=1) & ~covered(numbers.strengths, numbers.usable)).any():
+        survival = case.fuzzy.expected(case.inputs["sites"].fuzzy("survival"))
+        most = 1 - np.prod(1 - survival * numbers.near[weak], axis=1).max()
+        yield (
+            f"Even with every site open, {some(ids[weak])} cannot reach parameters.reliability "
+            f"({case.parameters.reliability:g}) within parameters.radius: one reaches only "
+            f"{math.floor(most * 1e4 + 1e-6) / 1e4:g}."
+        )
 
 
 def _advice(case: LocationCase, budget: Budget) -> list[str]:
     """Every change offered has been solved, so it works even where time ran out before it was proved least."""
+    seconds, names = budget.remaining, ("worst_travel", "travel") if _limits(case) else ("travel",)
+    LocationSolver(replace(case.numbers, names=names, travel=case.inputs.legs[LEG].cost), "auto").warm_up()
+    budget = replace(budget, deadline=time.monotonic() + seconds)
     trials = [_by_distance, _by_count, _by_budget, _by_capacity, _by_splitting]
     fixes = [trial(case, budget.share(min(2 / (len(trials) - n), 0.7))) for n, trial in enumerate(trials)]
     found = [fix for fix in fixes if fix] or list(filter(None, [_by_all(case, budget)]))
@@ -125,9 +131,7 @@ def _least(numbers: Numbers, name: str, budget: Budget, gap: float = 0.0) -> flo
     solver, aim = LocationSolver(replace(numbers, names=(name,), fare=None), "auto"), Aim(Sum({name: 1.0}))
     if numbers.hopeless or budget.spent:
         return None
-    seconds = budget.remaining
-    solver.warm_up()
-    best = best_of(aim, solver.minimise(aim, replace(Budget.of(seconds, gap), stop=budget.stop), []).found)
+    best = best_of(aim, solver.minimise(aim, replace(budget.quiet(), gap=gap, prove=True), []).found)
     return best.values[name] if best else None
 
 
@@ -179,14 +183,9 @@ def _by_budget(case: LocationCase, budget: Budget) -> str | None:
     return None if least is None else f"Raise parameters.budget to {enough(least)}"
 
 
-def _unlimited(case: LocationCase, **parameters: Any) -> Numbers:
-    """With no capacities."""
-    numbers = _changed(case, **parameters, split=True)
-    return replace(numbers, capacity=np.full(len(numbers.capacity), np.inf), split=case.parameters.split)
-
-
 def _by_capacity(case: LocationCase, budget: Budget) -> str | None:
-    capacity, load, free = case.numbers.capacity, case.numbers.load, _unlimited(case)
+    free = replace(_changed(case, split=True), split=case.parameters.split)  # with the trips that no site could hold
+    capacity, load = free.capacity, free.load
     if np.isinf(capacity).all() or not free.serve_all:
         return None
 
@@ -194,8 +193,10 @@ def _by_capacity(case: LocationCase, budget: Budget) -> str | None:
         numbers = replace(free, capacity=capacity + extra)
         return numbers if numbers.split else numbers.only(load[:, None] <= numbers.capacity * ROUNDING)
 
-    step = 10.0 ** min(max(math.floor(math.log10(max(load.sum(), 1e-3))) - 3, -3), 0 if load.sum() < 1e7 else 99)
-    extra = _first_working(np.arange(1, load.sum() / step + 2) * step, raised, budget)
+    step = 1.0 if load.sum() >= 1000 or (load % 1 == 0).all() else 1e-3
+    even = (load.sum() - case.numbers.most_capacity) / (free.count or len(capacity))  # the least that could do
+    extras = np.append(np.geomspace(step, load.sum() + step, 4000), max(even, step))
+    extra = _first_working(np.unique(np.ceil(extras / step - 1e-9)) * step, raised, budget)
     if extra is None:
         return None
     to = f", to {enough(capacity[0] + extra)}" if len(set(capacity)) == 1 else ""

@@ -159,7 +159,7 @@ class Formulation:
         reliable = dict.fromkeys(points, 1)
         if numbers.strengths is not None:
             model.reliable = pyo.Block()
-            add_cover(model.reliable, numbers.strengths, counts * 1.0, model.open_site, exact=exact)
+            add_cover(model.reliable, numbers.strengths, counts.astype(float), model.open_site, exact=exact)
             reliable = model.reliable.covered
             model.only_if_reliable = pyo.Constraint(points, rule=lambda m, i: m.counted[i] <= reliable[i])
         if exact:

@@ -100,11 +100,11 @@ def _decision(case: LocationCase, plan: Assignment) -> Iterator[str]:
 def _warnings(case: LocationCase, plan: Assignment) -> Iterator[str]:
     numbers, parameters, names = case.numbers, case.parameters, set(case.numbers.names)
     priced = numbers.open_cost.any()
+    paid_for = priced and (parameters.budget is not None or "cost" in names)
     if not plan.opened.any():
         yield "No site is opened: none that parameters.budget affords adds any cover within parameters.radius."
-    elif parameters.sites is None and "sites" not in names:
-        if not (priced and (parameters.budget is not None or "cost" in names)):
-            yield "Nothing limits how many sites open. Set parameters.sites, or give open_cost and a budget."
+    elif parameters.sites is None and "sites" not in names and not paid_for:
+        yield "Nothing limits how many sites open. Set parameters.sites, or give open_cost and a budget."
     if parameters.budget is not None and not priced:
         yield "parameters.budget has no effect, because every site's open_cost is 0."
     if "cost" in names and parameters.cost_per_km is None:

@@ -92,8 +92,8 @@ class LocationSolver:
             slack = (1e-12 * abs(value) for value in old.values.values())
             return new if numbers.holds(new.solution) and all(map(float.__le__, worse, slack)) else old
 
-        if not numbers.nearest_is_best:
-            candidate = choose(candidate, numbers.rated(numbers.settled(plan)))
+        moved = numbers.assigned(plan.opened) if numbers.nearest_is_best else numbers.settled(plan)
+        candidate = choose(candidate, numbers.rated(moved))
         if numbers.count is None:
             busy = numbers.required | np.isin(np.arange(len(plan.opened)), candidate.solution.site)
             candidate = choose(candidate, numbers.rated(replace(candidate.solution, opened=busy)))

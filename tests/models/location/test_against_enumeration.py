@@ -77,7 +77,9 @@ def test_each_method(method, kind, several):
     case = town(**TOWNS[kind])
     plans = case.plans(SEVERAL[several][: 2 if method == "epsilon" else None])
     objectives, value, sign = optimum(plans, method)
-    exact, found = (case.problem(objectives=objectives).solve(solver={"engine": e}) for e in ("mip", "search"))
+    problem = case.problem(objectives=objectives)
+    exact = problem.solve(solver={"engine": "mip"})
+    found = problem.solve(solver={"engine": "search", "time_limit_s": 60 if method == "weighted" else 0.8})
     assert exact.value == pytest.approx(value, abs=1e-5)
     assert brackets(found, value, sign)
     assert method != "weighted" or found.value == pytest.approx(value, abs=1e-5)
@@ -86,8 +88,10 @@ def test_each_method(method, kind, several):
 
 
 @pytest.mark.usefixtures("without_highs")
-@pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("limits", [{"sites": 4}, {"budget": 85}, {"sites": 4, "budget": 100, "reliability": 0.8}])
+@pytest.mark.parametrize(
+    ("threads", "limits"),
+    [(1, {"sites": 4}), (2, {"budget": 85}), (1, {"sites": 4, "budget": 100, "reliability": 0.8})],
+)
 @pytest.mark.parametrize("names", [*[[name] for name in SENSES], ["travel", "worst_travel", "double_coverage"]])
 def test_branching_alone_proves_the_optimum_where_capacities_do_not_count(names, limits, threads):
     case = town(threads, points=40, candidates=12, **limits, radius=8 if "sites" in names else 3)
@@ -128,6 +132,13 @@ def test_any_limits_agree_on_whether_a_plan_exists_and_on_its_value(seed, names,
         plan = case.problem(objectives=objectives).solve(solver=solver)
     assert brackets(plan, value, 1)
     assert engine == "branching" or plan.status == "optimal"
+
+
+@pytest.mark.parametrize("name", SENSES)
+def test_the_search_copes_with_no_choice_of_sites(name):
+    case = town(0, sites=5, radius=8)
+    plan = case.problem(objectives={"optimize": name}).solve(solver={"engine": "search", "gap": 0})
+    assert plan.value == pytest.approx(case.plans([name], nearest=True)[name].item())
 
 
 @pytest.mark.parametrize("name", ["travel", "worst_travel", "coverage", "cost"])

@@ -35,7 +35,7 @@ class Lists:
         """The `listed` cells of a matrix, each row in the order of `ranked`."""
         start = np.append(0, np.cumsum(np.count_nonzero(listed, axis=1)))
         lists = cls(start, np.empty(start[-1], np.int64), np.empty(start[-1]))
-        gather(*map(np.ascontiguousarray, (values, listed, ranked)), start, lists.site, lists.value)
+        gather(np.ascontiguousarray(values), np.ascontiguousarray(listed), ranked, start, lists.site, lists.value)
         return lists
 
     def narrowed(self, allowed: Mask, forced: Mask) -> Lists:
@@ -87,6 +87,13 @@ class Costs:
             trip += numbers.fare * (by["cost"] * weight)
         return trip
 
+    def without_capacities(self) -> Costs:
+        """The costs that best guide a choice of sites, before any point is given a place."""
+        numbers = self.numbers
+        if numbers.strengths is None or not self._by_trip or numbers.cover_all:
+            return self
+        return Costs(replace(numbers, capacity=np.full(len(numbers.capacity), np.inf)), self.goal, self.ranked)
+
     def trip_given(self, opened: Mask) -> Floats:
         """Like `trip`, but exact: with these sites open, it is known which points are reliably covered."""
         numbers = self.numbers
@@ -112,7 +119,9 @@ class Costs:
         """Whether the best score is `constant` plus a whole number, so that bounds may be rounded up."""
         parts = (self.lists.value[:99], self.fixed, *(cover.worth for cover in self.covers), self.lists.value)
         numbers = self.numbers
-        return not (numbers.split and numbers.capacitated) and all((part == np.rint(part)).all() for part in parts)
+        if numbers.capacitated and (numbers.split or (self._by_trip and numbers.strengths is not None)):
+            return False
+        return all((part == np.rint(part)).all() for part in parts)
 
     @cached_property
     def ceiling(self) -> float:
@@ -146,5 +155,5 @@ class Costs:
 def reliability_lists(numbers: Numbers) -> Lists:
     """The strengths towards `reliability`, for the points that some site may serve."""
     assert numbers.strengths is not None
-    listed = (numbers.strengths > 0) & (numbers.near & numbers.allowed).any(axis=1)[:, None]
+    listed = (numbers.strengths > 0) & (numbers.near & numbers.allowed).any(axis=1, keepdims=True)
     return replace(Lists.of(listed), value=numbers.strengths[listed])

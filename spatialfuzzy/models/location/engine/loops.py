@@ -7,7 +7,7 @@ from numba import njit
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @_compiled
@@ -50,7 +50,7 @@ def subtract_takers(start: Ints, site: Ints, cost: Floats, price: Floats, opened
 def narrow(
     start: Ints, site: Ints, cost: Floats, allowed: Mask, forced: Mask, starts: Ints, sites: Ints, costs: Floats
 ) -> None:
-    """Copy the lists without the sites that are not allowed. Each ends at its first forced site, which beats the rest."""
+    """Copy the lists without the sites that are not allowed, and end each at its first forced site."""
     kept = 0
     for i in range(len(start) - 1):
         for k in range(start[i], start[i + 1]):

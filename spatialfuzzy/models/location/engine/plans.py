@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,14 +12,14 @@ from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.models.location.engine.costs import Costs
-from spatialfuzzy.models.location.engine.covering import CoverSearch
+from spatialfuzzy.models.location.engine.covering import CoverProof, CoverSearch
 from spatialfuzzy.models.location.engine.swaps import Swaps, cost_table, favourites, shaken
 from spatialfuzzy.models.location.numbers import sending
 from spatialfuzzy.models.siting.anneal import Annealer
 from spatialfuzzy.models.siting.neighbourhoods import improve_nearby
 from spatialfuzzy.models.siting.race import Race
-from spatialfuzzy.models.siting.until import until
 from spatialfuzzy.models.siting.siting import Assignment
+from spatialfuzzy.models.siting.until import until
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Aim, Sum, Values
 
@@ -38,7 +38,8 @@ class SwapSearch:
         #: How often each site is open, by some estimate.
         self.hints: deque[Floats] = deque(maxlen=8)
         self.random, self._tried = np.random.default_rng(seed), set[bytes]()
-        self._swaps = Swaps(self.numbers, _SCORE, {"score": cost_table(costs, costs.lists)}, costs.lists)
+        self._guide = guide = costs.without_capacities()
+        self._swaps = Swaps(self.numbers, _SCORE, {"score": cost_table(guide, guide.lists)}, costs.lists)
         self._current: tuple[Mask, float] | None = None
 
     @property
@@ -75,6 +76,14 @@ class SwapSearch:
             return False
         self.race.offer(self.numbers.rated(plan))
         return True
+
+    def find_cover(self, budget: Budget) -> None:
+        """Settle whether any sites reach every point. Bounds on a sum are slow to show that none do."""
+        answer = CoverProof(self.numbers, self.random).settle(np.finfo(float).max, self._fresh(), budget)
+        if answer is True:
+            self.race.prove(np.inf)
+        elif answer is not False:
+            self.follow(answer, lambda: self.race.over)
 
     def take(self, hint: Floats, give_up: Callable[[], bool]) -> None:
         """Follow a hint now."""
@@ -130,6 +139,12 @@ class AnnealSearch(SwapSearch):
     def _annealer(self) -> Annealer:
         return Annealer(self.costs.siting, self.costs.ranked)
 
+    @cached_property
+    def _sees_all(self) -> bool:
+        """Whether the annealer knows all that the choice of sites affects."""
+        numbers = self.numbers
+        return not (self._guide.covers or numbers.cover_all or numbers.open_cost.sum() > numbers.budget)
+
     def round(self, give_up: Callable[[], bool]) -> None:
         self._rounds += 1
         best, opened = self.race.best, self._hinted()
@@ -140,23 +155,24 @@ class AnnealSearch(SwapSearch):
         elif self._rounds % 2:
             self._anneal(best.solution, _REFINE * min(1 + self._rounds // 6, 4), give_up)
         else:
-            self._anneal(shaken(self.numbers, best.solution.opened, self.costs.ranked, self.random), _REFINE, give_up)
+            self.follow(shaken(self.numbers, best.solution.opened, self.costs.ranked, self.random), give_up, _REFINE)
 
-    def follow(self, opened: Mask | None, give_up: Callable[[], bool]) -> None:
+    def follow(self, opened: Mask | None, give_up: Callable[[], bool], moves: int = _GLANCE) -> None:
         start = self._reaching(self._fresh() if opened is None else opened, give_up)
-        start = self._swaps.descend(start, give_up, mend_only=opened is not None)[0]
-        self._anneal(start, _GLANCE * (1 if self.race.best else min(self._rounds, 10) or 1), give_up)
+        as_given = opened is not None and self.random.random() < (1.0 if self._sees_all else 0.5)
+        start = self._swaps.descend(start, give_up, mend_only=as_given)[0]
+        self._anneal(start, moves * (1 if self.race.best else min(self._rounds, 10) or 1), give_up)
 
     def _anneal(self, start: Assignment | Mask, moves: int, give_up: Callable[[], bool]) -> None:
         numbers, race, heat = self.numbers, self.race, float(self.random.choice([0.03, 0.06, 0.12, 0.25]))
         moves, seed, budget = moves * max(len(numbers.load), 20), int(self.random.integers(2**31)), until(race, give_up)
-        if len(numbers.load) <= _MOST_POINTS:
+        astray = 0.0 if race.best and numbers.count is None else 0.15  # with no count it would pass any budget
+        if len(numbers.load) <= _MOST_POINTS and (self._sees_all or self.random.random() < astray):
             plan = self._annealer.run(start, budget.share(0.5), moves=moves, seed=seed, heat=heat)
-            blind = self.costs.covers or (numbers.strengths is not None and "coverage" in self.costs.goal.names)
-            if (self.offer(plan) or (plan is None and race.best)) and not blind:
+            if (self.offer(plan) or plan is None) and self._sees_all and race.best:
                 return
-            if plan is not None and self.random.random() < 0.5:
-                start = self._swaps.descend(plan.opened, give_up, mend_only=not self.costs.covers)[0]
+            if plan is not None:
+                start = self._swaps.descend(plan.opened, give_up, mend_only=True)[0]
         for _ in range(4):
             plan = self._assigned(start, budget.share(0.3), moves // 4, seed)
             if plan is None or not self.offer(plan) or (moved := self._relocated(plan)) is None or give_up():
@@ -172,11 +188,9 @@ class AnnealSearch(SwapSearch):
         cost, every = self.costs.trip_given(opened)[:, sites], np.ones(len(sites), bool)
         own = {"capacity": whole.capacity[sites], "fixed": whole.fixed[sites], "rate": whole.rate[:, sites]}
         siting = replace(whole, cost=cost, count=len(sites), required=every, near=whole.near[:, sites], **own)  # type: ignore[arg-type]
-        first = (
-            sending(every, start.point, np.searchsorted(sites, start.site), start.share)
-            if start is not opened
-            else every
-        )  # type: ignore[union-attr]
+        first: Assignment | Mask = every
+        if isinstance(start, Assignment):
+            first = sending(every, start.point, np.searchsorted(sites, start.site), start.share)
         plan = Annealer(siting, cost.argsort(axis=1)).run(first, budget, moves=moves, seed=seed, heat=0.03)
         return plan and sending(opened, plan.point, sites[plan.site], plan.share)
 
@@ -197,9 +211,8 @@ class AnnealSearch(SwapSearch):
         def measure(plan: Assignment) -> Values | None:
             return {"score": self.race.goal.score(self.numbers.values(plan))} if self.offer(plan) else None
 
-        parts: Mapping = {"score": self.costs.siting}
         improve_nearby(
-            *(parts, _SCORE, plan, until(self.race, give_up).share(0.3)),
+            *({"score": self.costs.siting}, _SCORE, plan, until(self.race, give_up).share(0.3)),
             ranked=self.costs.ranked,
             random=self.random,
             measure=measure,

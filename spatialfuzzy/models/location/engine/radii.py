@@ -58,11 +58,12 @@ class RadiusSolve:
             live = [span for span in spans if span.trials < 3 and not budget.closed(race.score, self._hope(span))]
             if race.over or not live:
                 break
-            span = max(live, key=lambda s: s.high - s.low) if turn % 2 else min(live, key=self._hope)
+            span = self._next(live, turn)
             radius = up_to(numbers, (span.low + span.high) / 2) if turn else span.high
             if turn == 1 and self._hints:  # the other end of the trade-off
                 radius = float(numbers.travel[:, self._hints[0]].min(axis=1).max())
             share = 0.6 if span.trials else 0.25 if budget.prove else 0.5
+            share *= 0.25 if race.best and not self._rest.names else 1.0  # a plan that exists is soon found
             # While the whole is far from proved, many rough trials tell more than a few exact ones.
             rough = min(gap_between(race.score, race.bound) / 10, 0.02) if budget.prove and not span.trials else 0.0
             trial = replace(budget.share(share), gap=max(budget.gap / 2, rough if rough > 1e-3 else 0.0))
@@ -70,12 +71,24 @@ class RadiusSolve:
             race.prove(min((s.rest + self._price * s.low for s in spans), default=math.inf))
         return race.outcome()
 
+    def _next(self, spans: list[_Span], turn: int) -> _Span:
+        """In turn, the span that holds the bound down and the widest. With no rest, better plans lie in the highest."""
+        if not self._rest.names and turn % 4 != 3:
+            return max(spans, key=lambda span: span.high - span.low * (turn % 2))
+        return (
+            max(spans, key=lambda span: span.high - span.low)
+            if turn % 2 and self._rest.names
+            else min(spans, key=self._hope)
+        )
+
     def _hope(self, span: _Span) -> float:
         return (span.rest if self._race.budget.prove else span.likely) + self._price * span.low
 
     def _centre(self, budget: Budget, floor: float, alone: bool) -> float:
         """A bound on the longest trip."""
         race = self._race
+        if alone and (self._price, floor) != (1.0, 0.0):  # the gap is of the score, not of the radius
+            budget = replace(budget, gap=0.0)
 
         def told(radius: float, bound: float) -> None:
             race.budget.report(floor + self._price * radius if alone else race.score, floor + self._price * bound)

@@ -82,7 +82,9 @@ class Relaxation:
             opened = np.zeros(len(worth), bool)
             opened[(worth + self._bias).argpartition(self._count - 1)[: self._count]] = True
         self.worth, self.opened = worth, opened
-        paid, slope = (price, np.ones(self._n)) if self._costs.skip else (np.minimum(price, 0.0), (price <= 0) * 1.0)
+        paid, slope = (
+            (price, np.ones(self._n)) if self._costs.skip else (np.minimum(price, 0.0), (price <= 0).astype(float))
+        )
         subtract_takers(lists.start, lists.site, lists.value, price, opened, slope)
         return float(worth[opened].sum() + paid.sum()), slope
 

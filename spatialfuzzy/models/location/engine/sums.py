@@ -47,6 +47,8 @@ class SumSolve:
             return Outcome(bound=math.inf, infeasible=True)
         opening = budget.share(0.4)
         search.round(lambda: race.over or (opening.spent and race.best is not None))
+        if race.best is None and self._numbers.serve_all:
+            search.find_cover(until(race).share(0.5))
         if race.over:
             return race.outcome()
         tree = Tree(self._costs, race, self._suggest)

@@ -107,7 +107,7 @@ class Tree:
                 ):
                     break
         value = relaxation(node.multipliers)[0]
-        self._root = value, node.multipliers, relaxation.reversals() * ~relaxation.opened
+        self._root = value, node.multipliers, np.where(relaxation.opened, 0.0, relaxation.reversals())
         self._push(node)
         self._prove()
 

@@ -11,17 +11,17 @@ from spatialfuzzy.models.siting.warm_up import warm_up as warm_up_capacities
 
 def warm_up(numbers: Numbers) -> None:
     start, whole, real, flags = np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool)
-    lists, table, rows = (start, whole, real), (whole, real, real, np.zeros((0, 0))), np.zeros((3, 0), np.int64)
-    if "worst_travel" in numbers.names or (numbers.serve_all and numbers.pairs < numbers.travel.size):
+    lists, grid, rows = (start, whole, real), np.zeros((0, 0)), np.zeros((3, 0), np.int64)
+    if "worst_travel" in numbers.names or numbers.serve_all:
         loops.seek_cover(start, whole, start, whole, whole, flags, real, 0.0, whole, rows, rows)
     if numbers.names == ("worst_travel",) and not numbers.capacitated:
         return
-    loops.price_swaps(*lists, 0.0, *table)
+    loops.price_swaps(*lists, 0.0, whole, real, real, grid)
     if numbers.strengths is not None or "double_coverage" in numbers.names:
-        loops.price_covers(*lists, real, 1.0, False, *table)
+        loops.price_covers(*lists, real, 1.0, False, whole, real, real, grid)
     if numbers.capacitated:
         warm_up_capacities()
-    loops.gather(np.zeros((0, 0)), np.zeros((0, 0), bool), rows, *lists)
+    loops.gather(grid, np.zeros((0, 0), bool), rows, *lists)
     loops.subtract_gains(*lists, real, real)
     loops.subtract_takers(*lists, real, flags, real)
     loops.narrow(*lists, flags, flags, *lists)
