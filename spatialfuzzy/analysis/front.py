@@ -253,7 +253,7 @@ def _table(plans: Sequence[Plan], names: Sequence[str], ranges: Mapping[str, Ran
             "satisfaction": [round(min(share), 9) + 0.0 for share in shares],
             "status": [plan.status for plan in plans],
             "gap": [plan.gap for plan in plans],
-            "plan": plan_folders(len(plans)),
+            "plan": plan_folders(Front.kind, len(plans)),
         }
     )
 

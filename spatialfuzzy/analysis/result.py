@@ -63,6 +63,6 @@ def shared_warnings(plans: Iterable[Plan | None]) -> list[str]:
     return [warning for warning in each[0] if all(warning in others for others in each)] if each else []
 
 
-def plan_folders(count: int) -> list[str]:
+def plan_folders(kind: str, count: int) -> list[str]:
     """Where the plans of so many rows are saved, within the result's folder."""
-    return [f"plans/{number:0{max(len(str(count)), 2)}}" for number in range(1, count + 1)]
+    return [f"{kind}_plans/{number:0{max(len(str(count)), 2)}}" for number in range(1, count + 1)]

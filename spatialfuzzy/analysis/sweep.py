@@ -94,7 +94,7 @@ def sweep(
     plans = [variant.plan for variant in variants]
     settings = pd.DataFrame([{key: _cell(value) for key, value in changes.items()} for changes in combinations])
     sites, resumed = _site_counts([plan for plan in plans if plan]), sum(variant.resumed for variant in variants)
-    folders = [folder if plan else "" for folder, plan in zip(plan_folders(len(plans)), plans, strict=True)]
+    folders = [folder if plan else "" for folder, plan in zip(plan_folders(Sweep.kind, len(plans)), plans, strict=True)]
     return Sweep(
         model=base.model,
         title=base._title,

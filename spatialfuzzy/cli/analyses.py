@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spatialfuzzy.cli.console import ProgressLines, say, warn
-from spatialfuzzy.cli.options import Changes, ScenarioFile, open_scenario
+from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, open_scenario
 from spatialfuzzy.errors import InputError
 
 if TYPE_CHECKING:
     from spatialfuzzy.analysis.result import Result
     from spatialfuzzy.scenario.scenario import Scenario
 
-Folder = Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Default: the command's name.")]
+RESULTS = Path("results")
 WorkerCount = Annotated[int, typer.Option("--workers", metavar="N", help="Solve in this many local processes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on this dask.distributed scheduler.")]
 Briefings = Annotated[bool, typer.Option("--briefings", help="Give every plan its report, print map and workbook.")]
@@ -24,7 +24,7 @@ Briefings = Annotated[bool, typer.Option("--briefings", help="Give every plan it
 
 def front(
     scenario: ScenarioFile,
-    output: Folder = None,
+    output: OutputFolder = RESULTS,
     objectives: Annotated[
         list[str] | None, typer.Option(metavar="A,B[,C]", help="Default: those that the scenario weighs most.")
     ] = None,
@@ -42,7 +42,7 @@ def front(
 
     names = [name.strip() for given in objectives or [] for name in given.split(",") if name.strip()]
 
-    def run(subject: Scenario, _: Path) -> Result:
+    def run(subject: Scenario) -> Result:
         return front(subject, names, points=points, workers=workers, scheduler=scheduler, progress=progress)
 
     _analyse("front", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
@@ -54,7 +54,7 @@ def sweep(
         list[str],
         typer.Option(metavar="KEY=A,B,C", help="A key and its values, as in fuzzy.alpha=0.5,0.9. Repeatable."),
     ],
-    output: Folder = None,
+    output: OutputFolder = RESULTS,
     workers: WorkerCount = 1,
     scheduler: Scheduler = None,
     briefings: Briefings = False,
@@ -67,8 +67,8 @@ def sweep(
 
     values = parse_variations(vary)
 
-    def run(subject: Scenario, folder: Path) -> Result:
-        return sweep(subject, values, resume=folder, workers=workers, scheduler=scheduler, progress=progress)
+    def run(subject: Scenario) -> Result:
+        return sweep(subject, values, resume=output, workers=workers, scheduler=scheduler, progress=progress)
 
     _analyse("sweep", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
 
@@ -76,7 +76,7 @@ def sweep(
 def compare(
     scenario: ScenarioFile,
     existing: Annotated[Path, typer.Option(metavar="FILE", help="Today's sites: a table of layer and id.")],
-    output: Folder = None,
+    output: OutputFolder = RESULTS,
     briefings: Briefings = False,
     changes: Changes = None,
 ) -> None:
@@ -84,7 +84,7 @@ def compare(
     progress = ProgressLines()
     from spatialfuzzy.analysis.compare import compare
 
-    def run(subject: Scenario, _: Path) -> Result:
+    def run(subject: Scenario) -> Result:
         return compare(subject, existing, progress=progress)
 
     _analyse("compare", run, open_scenario(scenario, changes), output, progress, briefings=briefings, read=[existing])
@@ -92,7 +92,7 @@ def compare(
 
 def stress(
     scenario: ScenarioFile,
-    output: Folder = None,
+    output: OutputFolder = RESULTS,
     draws: Annotated[int, typer.Option(metavar="N", help="How many times to draw amounts and failures.")] = 1000,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Default: solver.seed.")] = None,
     correlation: Annotated[
@@ -117,7 +117,7 @@ def stress(
     except ValueError:
         raise InputError(f"--alphas is '{alphas}'. Give numbers from 0 to 1, as in 0.5,0.9, or none.") from None
 
-    def run(subject: Scenario, _: Path) -> Result:
+    def run(subject: Scenario) -> Result:
         return stress(
             subject,
             draws=draws,
@@ -135,9 +135,9 @@ def stress(
 
 def _analyse(
     kind: str,
-    run: Callable[[Scenario, Path], Result],
+    run: Callable[[Scenario], Result],
     scenario: Scenario,
-    output: Path | None,
+    folder: Path,
     progress: ProgressLines,
     *,
     briefings: bool = False,
@@ -146,9 +146,8 @@ def _analyse(
     from spatialfuzzy.output.analysis.files import file_names
     from spatialfuzzy.output.folder import check_writable
 
-    folder = output or Path(kind)
-    check_writable(folder, names=file_names(kind), inputs=[*scenario.files(), *read])
-    result = run(scenario, folder)
+    check_writable(folder, names=file_names(kind), inputs=[*scenario.files(), *read], owner=kind)
+    result = run(scenario)
     progress("write")
     result.save(folder, briefings=briefings)
     warn(result.warnings)

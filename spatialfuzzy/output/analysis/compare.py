@@ -56,9 +56,9 @@ def contents(comparison: Comparison) -> Contents:
     return Contents(
         sections,
         [gains, *views],
-        plans=plans,
-        recommended="optimum",
-        tables={"gains": comparison.demand, "site_changes": comparison.sites},
+        plans={f"compare_plans/{name}": plan for name, plan in plans.items()},
+        recommended="compare_plans/optimum",
+        tables={"demand": comparison.demand, "sites": comparison.sites},
     )
 
 

@@ -17,24 +17,26 @@ from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import render
 from spatialfuzzy.plan import FORMAT
 
-_OTHER_TABLES = {"sweep": ["site_frequency"], "compare": ["gains", "site_changes"], "stress": ["draws", "alphas"]}
+_OTHER_TABLES = {"sweep": ["sites"], "compare": ["demand", "sites"], "stress": ["draws", "alphas"]}
 
 
 def file_names(kind: str) -> list[str]:
     """The files that an analysis writes beside its plans' folders."""
-    return ["summary.json", f"{kind}.html", *(f"{name}.csv" for name in (kind, *_OTHER_TABLES.get(kind, ())))]
+    others = (f"{kind}_{name}.csv" for name in _OTHER_TABLES.get(kind, ()))
+    return [f"{kind}.csv", f"{kind}.json", f"{kind}.html", *others]
 
 
 def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
-    """Replace the result in `folder` with this one: every file, or none."""
+    """Replace this kind of result in `folder`: every file, or none."""
     contents = _contents(result)
-    with staged(folder, inputs=result.inputs) as scratch:
-        for name, table in {result.kind: result.table, **contents.tables}.items():
+    tables = {result.kind: result.table} | {f"{result.kind}_{name}": own for name, own in contents.tables.items()}
+    with staged(folder, inputs=result.inputs, owner=result.kind) as scratch:
+        for name, table in tables.items():
             (scratch / f"{name}.csv").write_bytes(
                 csv_bytes(pd.DataFrame(table.drop(columns="geometry", errors="ignore")))
             )
         (scratch / f"{result.kind}.html").write_bytes(contents.html(result.title).encode(errors="replace"))
-        (scratch / "summary.json").write_bytes(_summary(result, contents).encode(errors="replace"))
+        (scratch / f"{result.kind}.json").write_bytes(_summary(result, contents).encode(errors="replace"))
         for name, plan in contents.plans.items():
             (scratch / name).mkdir(parents=True)
             write_plan(plan, scratch / name, briefing=briefings or name == contents.recommended)

@@ -77,7 +77,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Contents:
-    """`tables` are by file name, and `plans` by folder. Only the `recommended` one is sure to get a briefing."""
+    """`tables` are by the end of their file's name, and `plans` by folder. The `recommended` one gets a briefing."""
 
     sections: Sequence[Section]
     scenes: Sequence[Scene]

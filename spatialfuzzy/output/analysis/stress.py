@@ -54,8 +54,8 @@ def contents(test: StressTest) -> Contents:
     return Contents(
         [Section(views=[*buttons, ("The plan", len(views))], text=test.conclusions), *sections],
         [*views, plan],
-        plans={"plan": test.plan},
-        recommended="plan",
+        plans={"stress_plan": test.plan},
+        recommended="stress_plan",
         tables={"draws": test.draws, "alphas": test.alphas},
         summary={
             "settings": test.settings,

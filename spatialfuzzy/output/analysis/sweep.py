@@ -60,7 +60,7 @@ def contents(sweep: Sweep) -> Contents:
         sections,
         [often, *views],
         plans={rows[n]["plan"]: plan for n, plan in solved.items()},
-        tables={"site_frequency": sweep.sites},
+        tables={"sites": sweep.sites},
         summary={"keys": sweep.keys, "rows": len(rows), "resumed": sweep.resumed},
     )
 
