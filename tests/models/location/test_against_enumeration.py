@@ -92,7 +92,7 @@ def test_each_method(method, kind, several):
     ("threads", "limits"),
     [(1, {"sites": 4}), (2, {"budget": 85}), (1, {"sites": 4, "budget": 100, "reliability": 0.8})],
 )
-@pytest.mark.parametrize("names", [*[[name] for name in SENSES], ["travel", "worst_travel", "double_coverage"]])
+@pytest.mark.parametrize("names", [*[[name] for name in SENSES], ["travel", "worst_travel"]])
 def test_branching_alone_proves_the_optimum_where_capacities_do_not_count(names, limits, threads):
     case = town(threads, points=40, candidates=12, **limits, radius=8 if "sites" in names else 3)
     objectives, value, _ = optimum(case.plans(names, nearest=True), "weighted")

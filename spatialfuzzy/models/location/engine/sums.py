@@ -83,7 +83,10 @@ class SumSolve:
     @property
     def _branches_well(self) -> bool:
         """Whether branching on sites is likely to prove more than HiGHS does, with its cuts."""
-        return not (self._numbers.capacitated or Formulation(self._numbers, self._costs.goal.names).compact)
+        numbers, names = self._numbers, self._costs.goal.names
+        if numbers.capacitated:  # knapsacks of whole points give a stronger bound than the plain model has
+            return "travel" in names and not numbers.split
+        return not Formulation(numbers, names).compact
 
     def _suggest(self, hint: Floats) -> None:
         """While the tree has the only thread, it follows ever fewer of its own hints."""
@@ -104,9 +107,9 @@ class SumSolve:
         def give_up() -> bool:
             return self._race.over or bounded.is_set()
 
-        search.run(give_up, search.patience)
+        search.run(give_up, search.patience * (8 if self._numbers.capacitated else 1))
         if self._branches_well and tree.planted and not give_up():
-            self._finish(tree, until(self._race, give_up), most=_MOST_VARIABLES // 6)
+            self._finish(tree, until(self._race, give_up).share(0.6), most=_MOST_VARIABLES // 6)
         while not give_up():
             began = time.monotonic()
             search.round(give_up)
