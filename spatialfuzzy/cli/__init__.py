@@ -13,6 +13,8 @@ from spatialfuzzy.cli import analyses, fetch, plans, reading
 from spatialfuzzy.cli.console import say
 from spatialfuzzy.errors import SpatialFuzzyError
 
+_INTERRUPTED = 130
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -49,6 +51,8 @@ def run(arguments: list[str]) -> int:
     try:
         app([word for word in arguments if word != "--debug"], prog_name="spatialfuzzy")
     except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            say("Interrupted. Any earlier result is still whole.", error=True)
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except Exception as error:
         if debug:
