@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,7 +17,7 @@ from spatialfuzzy.analysis.workers import Workers
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.models.case import Case
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.service import Down, Service, Shortfall
+from spatialfuzzy.models.service import Service, Shortfall
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.plan import Plan
 
@@ -24,6 +25,7 @@ from spatialfuzzy.plan import Plan
 Trial = dict[str, tuple[Shortfall, float]]
 #: A road with this share of its traffic in common with a busier one is the same corridor.
 _SAME_CORRIDOR = 0.6
+_SITES_A_JOB = 25
 
 
 def open_only(inputs: Inputs, plan: Plan) -> Inputs:
@@ -32,11 +34,17 @@ def open_only(inputs: Inputs, plan: Plan) -> Inputs:
     return inputs
 
 
-def trial(service: Service, down: Down) -> Trial:
-    """At the planned amounts."""
-    amounts = service.planned()
+def trial(service: Service, lost: tuple[str, str] | None = None) -> Trial:
+    """At the planned amounts, without the site of this layer and id."""
+    amounts, down = service.planned(), service.intact()
+    if lost:
+        down[lost[0]][service.inputs[lost[0]].position[lost[1]]] = True
     short, routes = service.shortfall(amounts, down), service.reroute(amounts, down)
     return {need: (short[need], routes[need].travel) for need in service.needs}
+
+
+def _without_each(service: Service, sites: Sequence[tuple[str, str] | None]) -> list[Trial]:
+    return [trial(service, site) for site in sites]
 
 
 @dataclass(frozen=True)
@@ -49,16 +57,13 @@ class Losses:
     workers: Workers
 
     def of_sites(self) -> gpd.GeoDataFrame:
-        def job(layer: str, identifier: str) -> Callable[[], Trial]:
-            down = self.service.intact()
-            down[layer][self.service.inputs[layer].position[identifier]] = True
-            return partial(trial, self.service, down)
-
         sites = self.plan.sites.loc[self.plan.sites["open"], ["layer", "id", "name", "load", "geometry"]]
-        return self._ranked(sites, map(job, sites["layer"], sites["id"]))
+        keys = list(zip(sites["layer"], sites["id"], strict=True))
+        groups = (keys[first : first + _SITES_A_JOB] for first in range(0, len(keys), _SITES_A_JOB))
+        return self._ranked(sites, (partial(_without_each, self.service, group) for group in groups))
 
     def of_roads(self, case: Case, travel: Travel, count: int) -> gpd.GeoDataFrame:
-        def job(road: str) -> Callable[[], Trial]:
+        def job(road: str) -> Callable[[], list[Trial]]:
             inputs, closed = self.service.inputs, travel.without_roads([int(road)])
             legs = {
                 (a, b): closed.leg(inputs[a], inputs[b], access=_access(inputs, a, b), findings=Findings())
@@ -66,18 +71,19 @@ class Losses:
                 if travel.uses_roads(a, b)
             }
             service = case.service(replace(inputs, legs={**inputs.legs, **legs}), self.plan.flows)
-            return partial(trial, service, service.intact())
+            return partial(_without_each, service, [None])
 
         roads = _busiest(self.plan, self.service.inputs, travel, count)
         return self._ranked(roads, map(job, roads["id"]))
 
-    def _ranked(self, lost: gpd.GeoDataFrame, jobs: Iterator[Callable[[], Trial]]) -> gpd.GeoDataFrame:
+    def _ranked(self, lost: gpd.GeoDataFrame, jobs: Iterator[Callable[[], list[Trial]]]) -> gpd.GeoDataFrame:
         """A row for each need and each thing lost: the largest shortfall first, and then the longest detours."""
-        trials, frames = dict(self.workers.each(jobs)), []
+        done, frames = dict(self.workers.each(jobs)), []
+        trials = [one for number in sorted(done) for one in done[number]]
         for need, (usual, usual_travel) in self.usual.items():
-            outcomes = [(s.found, s.least, way) for s, way in (trials[n][need] for n in range(len(lost)))]
+            outcomes = [(s.found, s.least, way) for s, way in (one[need] for one in trials)]
             found, least, travel = np.reshape(outcomes, (-1, 3)).T
-            extra = np.where(np.abs(travel - usual_travel) > 1e-6 * usual_travel, travel - usual_travel, 0.0)
+            extra = np.round(travel - usual_travel, 6 - math.floor(math.log10(usual_travel or 1.0))) + 0.0
             worse = found > usual.found * (1 + 1e-6)
             frame = lost.assign(
                 need=need,

@@ -113,7 +113,7 @@ def stress(
         with stages("draws"):
             results = _try_draws(uncertainty, services, draws, pool)
         with stages("sites lost"):
-            losses = Losses(plan, service, trial(service, service.intact()), pool)
+            losses = Losses(plan, service, trial(service), pool)
             lost_sites = losses.of_sites()
         with stages("roads closed"):
             lost_roads = losses.of_roads(case, problem._travel, roads)
@@ -125,7 +125,7 @@ def stress(
         table=table,
         conclusions=list(stress_words.conclusions(table, by_alpha, service.needs, draws)),
         ranges=plan.ranges,
-        warnings=[*stress_words.cautions(plan, uncertainty, results[0], roads and lost_roads.empty), *plan.warnings],
+        warnings=[*stress_words.cautions(plan, uncertainty, results[0], table, roads), *plan.warnings],
         seconds=stages.seconds,
         inputs=files_of(subject),
         plan=plan,

@@ -69,7 +69,7 @@ def _about_alphas(rows: pd.DataFrame, unit: str) -> Iterator[str]:
             yield f"Without reassigning, the mean need above the planned amounts falls from {before} to {after}."
 
 
-def cautions(plan: Plan, uncertainty: Uncertainty, results: Floats, no_roads: object) -> Iterator[str]:
+def cautions(plan: Plan, uncertainty: Uncertainty, results: Floats, table: pd.DataFrame, roads: int) -> Iterator[str]:
     if uncertainty.certain:
         yield "No need or capacity is fuzzy and no site can fail, so all draws are the same. Give ranges, or survival."
     if plan.unreachable:
@@ -83,7 +83,13 @@ def cautions(plan: Plan, uncertainty: Uncertainty, results: Floats, no_roads: ob
             f"In {counted(unproved, 'draws')}, the best reassignment was not proved. Chances and sizes use the one "
             "that was found, and their intervals reach down to what the best one could give."
         )
-    if no_roads:
+    trials = table[table["chance"].isna()]
+    if unproved := int((trials["shortfall"] > trials["shortfall_low"]).sum()):
+        yield (
+            f"In {counted(unproved, 'trials')} at the planned amounts, the best reassignment was not proved. "
+            "The column shortfall_low gives what the best one could leave."
+        )
+    if roads and not (table["test"] == "road").any():
         yield "No road was closed, because no flow of the plan runs on a road network."
 
 

@@ -10,17 +10,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
-from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.errors import TimeLimitError
+from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.models.service import Rerouting, rerouting
-from spatialfuzzy.optimize.budget import Budget
-from spatialfuzzy.optimize.goals import Aim, Sum
-from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.program import Program
+from spatialfuzzy.optimize.repeated import Repeated
 
 #: With more pairs than this, the shortest way is sought among each point's nearest sites.
-_MOST_PAIRS = 40_000
-_LONGEST_S = 600.0
+_MOST_PAIRS = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +35,7 @@ class Chain:
 
     def __init__(self, *costs: Floats) -> None:
         self.costs = costs
+        self._programs: dict[int, tuple[Mask, list[Ints], Repeated]] = {}
         self.arcs = [np.nonzero(np.isfinite(cost)) for cost in costs]
         # Nodes: the source, a gate on the total, the sink, the points, and a way in and a way out for each site.
         before = 3 + np.arange(len(costs[0]))
@@ -75,8 +72,8 @@ class Chain:
     def shortest(self, need: Floats, rooms: Sequence[Floats], *, total: float = math.inf) -> Rerouting:
         """The least travel with which the most can pass."""
         costs = [np.where(room > 0, cost, np.inf) for cost, room in zip(self.costs, rooms, strict=True)]
-        flows = self._unhindered(need, rooms, costs) if total >= need.sum() else None
-        flows = flows or self._hindered(need, rooms, costs[0], self.most(need, rooms, total=total))
+        flows = self._unhindered(need, rooms, costs) if total >= need.sum() or not len(self.arcs[0][0]) else None
+        flows = flows or self._hindered(need, rooms, total)
         efforts = [flow * cost[arcs] for flow, cost, arcs in zip(flows, self.costs, self.arcs, strict=True)]
         served, effort = (np.bincount(self.arcs[0][0], values, len(need)) for values in (flows[0], efforts[0]))
         return rerouting(float(sum(map(np.sum, efforts))), need, served.astype(float), effort.astype(float))
@@ -97,39 +94,39 @@ class Chain:
                 return None
         return flows
 
-    def _hindered(self, need: Floats, rooms: Sequence[Floats], first: Floats, passage: Passage) -> list[Floats]:
-        if not passage.flows[0].any():
-            return passage.flows
-        kept: list[Mask] = [np.ones(len(flow), bool) for flow in passage.flows]
-        nearest = min(max(_MOST_PAIRS // len(need), 4), first.shape[1])
-        kept[0] = (first <= np.sort(first)[:, [nearest - 1]])[self.arcs[0]] | (passage.flows[0] > 0)
-        arcs = [(start[keep], end[keep]) for (start, end), keep in zip(self.arcs, kept, strict=True)]
-        program = Program()
-        sent = [program.variables(len(start)) for start, _ in arcs]
-        program.rows(len(need), [(arcs[0][0], sent[0], 1.0)], upper=need)
-        # Serving is rewarded above the longest detour that it could cause, so no less passes than can.
-        reward = 1 + sum(map(len, rooms)) * sum(
-            cost[at].max(initial=0) for cost, at in zip(self.costs, arcs, strict=True)
-        )
-        most = passage.flows[0].sum()
-        program.rows(1, [(0, sent[0], 1.0)], upper=np.inf if passage.short == 0 else most)
-        for leg, room in enumerate(rooms):
-            arriving = (arcs[leg][1], sent[leg], 1.0)
-            program.rows(len(room), [arriving], upper=room)
-            if leg + 1 < len(rooms):
-                program.rows(len(room), [arriving, (arcs[leg + 1][0], sent[leg + 1], -1.0)], 0.0, 0.0)
-        lengths = [(columns, cost[at]) for columns, cost, at in zip(sent, self.costs, arcs, strict=True)]
-        program.objective("travel", [*lengths, (sent[0], -reward)])
-        x = solved(program, "travel")
-        flows = [np.zeros(len(keep)) for keep in kept]
-        for flow, keep, columns in zip(flows, kept, sent, strict=True):
-            flow[keep] = x[columns]
-        return flows
+    def _hindered(self, need: Floats, rooms: Sequence[Floats], total: float) -> list[Floats]:
+        """By a linear program over each point's nearest sites, and over more of them while less passes than can."""
+        most, sites = min(need.sum() - self.most(need, rooms).short, total), self.costs[0].shape[1]
+        nearest = max(_MOST_PAIRS // len(need), 4)
+        while True:
+            kept, sent, repeated = self._program(min(nearest, sites))
+            balances = (np.zeros(len(room)) for room in rooms[:-1])
+            x = repeated.solve(np.concatenate([[total], need, *rooms, *balances]))
+            assert x is not None  # sending nothing is always allowed
+            if nearest >= sites or x[sent[0]].sum() >= most - 1e-6 * need.sum():
+                break
+            nearest *= 2
+        first = np.zeros(len(kept))
+        first[kept] = x[sent[0]]
+        return [first, *(x[columns] for columns in sent[1:])]
 
-
-def solved(program: Program, objective: str) -> Floats:
-    """The least of a linear program in which doing nothing is allowed."""
-    answer = solve_program(program, Aim(Sum({objective: 1.0})), Budget.of(_LONGEST_S))
-    if answer.x is None or math.isinf(answer.bound):
-        raise TimeLimitError(f"Rerouting took over {_LONGEST_S:g} s. Merge the demand into fewer points.")
-    return answer.x
+    def _program(self, nearest: int) -> tuple[Mask, list[Ints], Repeated]:
+        """Which arcs of the first leg it has, and each leg's columns. It is kept, as one loss changes little."""
+        if nearest not in self._programs:
+            kept = (self.costs[0] <= np.sort(self.costs[0])[:, [nearest - 1]])[self.arcs[0]]
+            arcs = [(self.arcs[0][0][kept], self.arcs[0][1][kept]), *self.arcs[1:]]
+            program, sizes = Program(), [cost.shape[1] for cost in self.costs]
+            sent = [program.variables(len(start)) for start, _ in arcs]
+            arriving = [(end, columns, 1.0) for (_, end), columns in zip(arcs, sent, strict=True)]
+            program.rows(1, [(0, sent[0], 1.0)])
+            program.rows(len(self.costs[0]), [(arcs[0][0], sent[0], 1.0)])
+            for size, term in zip(sizes, arriving, strict=True):
+                program.rows(size, [term])
+            for leg in range(1, len(sizes)):
+                program.rows(sizes[leg - 1], [arriving[leg - 1], (arcs[leg][0], sent[leg], -1.0)], 0.0, 0.0)
+            lengths = [cost[at] for cost, at in zip(self.costs, arcs, strict=True)]
+            # Serving earns more than the longest detour that it could cause, so that no less passes than can.
+            reward = 1 + sum(size * length.max(initial=0) for size, length in zip(sizes, lengths, strict=True))
+            program.objective("travel", [*zip(sent, lengths, strict=True), (sent[0], -reward)])
+            self._programs[nearest] = kept, sent, Repeated(program, "travel")
+        return self._programs[nearest]

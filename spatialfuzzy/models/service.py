@@ -22,6 +22,8 @@ Down = Mapping[str, Mask]
 
 #: A shortfall below this share of the need is rounding.
 NEGLIGIBLE = 1e-7
+#: Two shortfalls that differ by less than this share of the need are the same.
+_SAME = 1e-5
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,13 @@ class Shortfall:
         """Without the rounding errors of sums as large as `total`."""
         dust = NEGLIGIBLE * total
         found = float(f"{found:.8g}") if found > dust else 0.0
-        least = found if least is None or least >= found - dust else least
-        return cls(found, least if least > dust else 0.0)
+        if least is None or found - least <= (_SAME * total if least > dust else dust):
+            return cls(found, found)
+        return cls(found, float(least) if least > dust else 0.0)
+
+    @property
+    def proved(self) -> bool:
+        return self.found == self.least
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,12 @@ def by_paths(need, rooms, first, second):
     return best.x.sum(), best.x @ length[tuple(paths.T)]
 
 
+def test_a_chain_looks_beyond_the_nearest_sites_when_they_are_full(monkeypatch):
+    monkeypatch.setattr("spatialfuzzy.models.chain._MOST_PAIRS", 1)
+    shortest = Chain(np.arange(1.0, 11)[None]).shortest(np.array([9.0]), [np.ones(10)])
+    assert (shortest.met[0], shortest.travel) == pytest.approx((1, 45))
+
+
 @given(seeds)
 def test_chains_equal_a_linear_program(seed):
     random = np.random.default_rng(seed)
@@ -79,7 +85,7 @@ def test_split_points_with_one_store_each_are_bracketed(seed):
     assert short.least - 1e-4 <= best <= short.found + 1e-4
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_relief_keeps_to_whole_vehicles(seed):
     random = np.random.default_rng(seed)
     need, payloads = random.integers(5, 60, 3), random.integers(10, 50, 3)

@@ -76,7 +76,7 @@ class ReliefCase(Case[ReliefParameters, Response]):
         return ReliefSearch(self.goods, self.care, MipSolver(self), seed=settings.seed, always_large=always_large)
 
     def service(self, inputs: Inputs, flows: pd.DataFrame | None) -> ReliefService:
-        return ReliefService(inputs, self.fuzzy)
+        return ReliefService(inputs, self.fuzzy, flows)
 
     def need(self) -> Floats:
         return planned(self.fuzzy, self.inputs, "goods", every_row=True)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterator
 
-from spatialfuzzy.arrays import Floats
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.chain import Chain
 from spatialfuzzy.models.freight import rounded_down, rounded_up
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
-from spatialfuzzy.models.service import NEGLIGIBLE, Amounts, Down, Need, Rerouting, Service, Shortfall
+from spatialfuzzy.models.service import Amounts, Down, Need, Rerouting, Service, Shortfall
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Aim, Sum
 from spatialfuzzy.optimize.highs import solve_program
@@ -28,7 +31,7 @@ class ReliefService(Service):
         "As much as possible is delivered and moved, even where the plan accepts a shortage to save cost.",
     )
 
-    def __init__(self, inputs: Inputs, fuzzy: Fuzziness) -> None:
+    def __init__(self, inputs: Inputs, fuzzy: Fuzziness, flows: pd.DataFrame | None) -> None:
         super().__init__(inputs, fuzzy)
         unit, legs, vehicles = inputs.impedance, inputs.legs, inputs["vehicles"]
         self.needs = {
@@ -38,6 +41,8 @@ class ReliefService(Service):
         self._goods, self._care = Chain(legs[OUTBOUND].cost.T, legs[INBOUND].cost.T), Chain(legs[TRANSFER].cost)
         order = np.argsort(-vehicles.column("capacity"), kind="stable")
         self._payload, self._fleet = vehicles.column("capacity")[order], vehicles.column("count")[order]
+        pairs = zip((OUTBOUND, INBOUND), self._goods.arcs, strict=True)
+        self._as_planned = [] if flows is None else [[self._room_in(flows, leg, arcs) for leg, arcs in pairs]]
 
     def _for_goods(self, amounts: Amounts, down: Down) -> tuple[Floats, list[Floats]]:
         rooms = [np.where(down[field[0]], 0.0, amounts[field]) for field in self.resources[1::-1]]
@@ -56,23 +61,34 @@ class ReliefService(Service):
         goods = self._goods.shortest(*self._for_goods(amounts, down), total=self._payload @ self._fleet)
         return {"goods": goods, "injured": self._care.shortest(*self._for_care(amounts, down))}
 
+    def _room_in(self, flows: pd.DataFrame, leg: tuple[str, str], arcs: tuple[Ints, ...]) -> Floats:
+        """What the plan's own vehicles hold on each arc. The chain runs against the goods."""
+        starts, ends, vehicles = (self.inputs[name] for name in (*leg, "vehicles"))
+        room, own = np.zeros((len(ends), len(starts))), flows[flows["to_layer"] == leg[1]]
+        for start, end, kind, sent in zip(own["from"], own["to"], own["vehicle"], own["vehicles"], strict=True):
+            room[ends.position[end], starts.position[start]] += (
+                sent * vehicles.column("capacity")[vehicles.position[kind]]
+            )
+        return room[arcs]
+
     def _undelivered(self, need: Floats, rooms: list[Floats]) -> Shortfall:
-        total, dust = float(need.sum()), NEGLIGIBLE * need.sum()
-        # No fleet delivers more than as many vehicles of its largest type would.
-        largest = np.minimum(need, _packed(need, self._payload[:1], self._fleet.sum(keepdims=True))).sum()
-        passage = self._goods.most(need, rooms, total=min(self._payload @ self._fleet, largest))
+        total = float(need.sum())
+        passage = self._goods.most(need, rooms, total=_most_carried(need, self._payload, self._fleet))
         least, found = passage.short, total
-        for attempt in range(2):
-            carry = [_packed(flow, self._payload, self._fleet) for flow in passage.flows]
-            fits = all((room >= flow - dust / len(need)).all() for room, flow in zip(carry, passage.flows, strict=True))
-            passed = passage.flows if fits else self._goods.most(need, rooms, carry=carry).flows
-            found = min(found, least if fits and not attempt else total - passed[0].sum())
-            if found <= least + dust:
-                return Shortfall.of(total, found, least)
-            passage = self._goods.most(np.minimum(need, _packed(need, self._payload, self._fleet)), rooms)
+        for carry in self._packings(need, rooms, passage.flows):
+            found = min(found, self._goods.most(need, rooms, carry=carry).short)
+            if (short := Shortfall.of(total, found, least)).proved:
+                return short
         if sum(map(len, passage.flows)) * len(self._fleet) <= _FEW:
             found, least = self._settled(need, rooms, found, least)
         return Shortfall.of(total, found, least)
+
+    def _packings(self, need: Floats, rooms: list[Floats], flows: list[Floats]) -> Iterator[list[Floats]]:
+        """Ways to send the fleet: after the flows, after the needs that suit it best, and as the plan does."""
+        yield [_packed(flow, self._payload, self._fleet) for flow in flows]
+        suited = self._goods.most(np.minimum(need, _packed(need, self._payload, self._fleet)), rooms)
+        yield [_packed(flow, self._payload, self._fleet) for flow in suited.flows]
+        yield from self._as_planned
 
     def _settled(self, need: Floats, rooms: list[Floats], found: float, least: float) -> tuple[float, float]:
         program, (outbound, inbound), types = Program(), self._goods.arcs, np.arange(len(self._fleet))
@@ -88,6 +104,19 @@ class ReliefService(Service):
         program.objective("short", [(sent[0], -1.0)], need.sum())
         answer = solve_program(program, Aim(Sum({"short": 1.0})), Budget.of(60, 0.0), options={"mip_max_nodes": 200})
         return min(found, found if answer.x is None else program.values(answer.x)["short"]), max(least, answer.bound)
+
+
+def _most_carried(need: Floats, payloads: Floats, counts: Floats) -> float:
+    """A limit on what the fleet can bring to the points. `payloads` fall.
+
+    Let each vehicle of the first types serve any one point in full, and all the others be of the next type.
+    """
+    falling, limits = np.sort(need)[::-1], [payloads @ counts]
+    for n in range(len(payloads)):
+        whole, rest = np.split(falling, [int(counts[:n].sum())])
+        room = _packed(rest, payloads[n : n + 1], counts[n:].sum(keepdims=True))
+        limits.append(whole.sum() + np.minimum(rest, room).sum())
+    return float(min(limits))
 
 
 def _packed(loads: Floats, payloads: Floats, counts: Floats) -> Floats:
