@@ -13,6 +13,8 @@ import psutil
 
 Row = dict[str, Any]
 _POLL_S = 0.05
+#: How long a process that has answered may take to tidy up.
+_EXIT_S = 5.0
 
 
 def measured(work: str, tool: str, run: Callable[..., Mapping[str, Any]], *arguments: Any, timeout_s: float) -> Row:
@@ -33,6 +35,7 @@ def measured(work: str, tool: str, run: Callable[..., Mapping[str, Any]], *argum
             peak = max(peak, _resident(watched))
             if inbox.poll(_POLL_S):
                 result = inbox.recv()
+                process.join(_EXIT_S)
                 break
     except EOFError:
         result = {"seconds": None, "note": "the process died"}

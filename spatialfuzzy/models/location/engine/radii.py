@@ -62,7 +62,7 @@ class RadiusSolve:
             radius = up_to(numbers, (span.low + span.high) / 2) if turn else span.high
             if turn == 1 and self._hints:  # the other end of the trade-off
                 radius = float(numbers.travel[:, self._hints[0]].min(axis=1).max())
-            share = 0.6 if span.trials else 0.25 if budget.prove else 0.5
+            share = 0.6 if span.trials else 0.25 if budget.prove else 0.7
             share *= 0.25 if race.best and not self._rest.names else 1.0  # a plan that exists is soon found
             # While the whole is far from proved, many rough trials tell more than a few exact ones.
             rough = min(gap_between(race.score, race.bound) / 10, 0.02) if budget.prove and not span.trials else 0.0

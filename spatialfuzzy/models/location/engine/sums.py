@@ -46,7 +46,9 @@ class SumSolve:
         if self._numbers.hopeless:
             return Outcome(bound=math.inf, infeasible=True)
         opening = budget.share(0.4)
-        search.round(lambda: race.over or (opening.spent and race.best is not None))
+        # The first descent gains more than anything after it, so only one that leaves no time for a bound is cut short.
+        first = budget.share(0.7 if budget.prove else 1.0)
+        search.round(lambda: race.over or (first.spent and race.best is not None))
         if race.best is None and self._numbers.serve_all:
             search.find_cover(until(race).share(0.5))
         if race.over:
