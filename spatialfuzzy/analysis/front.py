@@ -264,6 +264,8 @@ def _conclusions(plans: Sequence[Plan], table: pd.DataFrame, names: Sequence[str
     between = f"{', '.join(first)} and {last}"
     if len(plans) == 1:
         yield f"{'There is no' if complete else 'No'} trade-off between {between}{'' if complete else ' was found'}."
+        if others := [name for name in plans[0].objectives if name not in names]:
+            yield f"Other objectives to try: {', '.join(others)}."
         return
     extent = "That is the whole front." if complete else "There may be others between them."
     yield f"{counted(len(plans), 'plans')} trade off {between}. {extent}"

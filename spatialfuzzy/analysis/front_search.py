@@ -177,7 +177,7 @@ class Search:
             if probe.best:
                 points[probe.best] = probe
                 for n, (value, width) in enumerate(zip(self.axes.point(probe.best), self.axes.widths, strict=True)):
-                    step = RESOLUTION * max(abs(value), width)
+                    step = RESOLUTION * max(abs(value), width, abs(self.axes.objectives[n].best_possible))
                     if n and (caps := (*probe.caps[: n - 1], value - step, *probe.caps[n:])) not in seen:
                         seen.add(caps)
                         waiting.append(caps)

@@ -63,7 +63,7 @@ def _about_alphas(rows: pd.DataFrame, unit: str) -> Iterator[str]:
         )
     else:
         same = "" if rows["other_sites"].any() else "Every alpha opens the same sites. "
-        yield f"{same}Once demand is reassigned, no alpha clearly avoids more shortfall than {lowest['alpha']:g}."
+        yield f"{same}Once demand is reassigned, no alpha clearly avoids more shortfall than alpha {lowest['alpha']:g}."
         if 0.95 * lowest["above_plan"] > highest["above_plan"]:
             before, after = (f"{rough(row['above_plan'], unit)} at alpha {row['alpha']:g}" for row in (lowest, highest))
             yield f"Without reassigning, the mean need above the planned amounts falls from {before} to {after}."

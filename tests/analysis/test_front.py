@@ -24,6 +24,7 @@ def found(front, senses):
     [
         (0, ["evacuation", "supply"], {}),
         (3, ["shelter_coverage", "backup"], {}),
+        (50, ["backup", "signal_coverage"], {}),  # no plan gives any signal
         (6, ["evacuation", "supply", "signal_coverage"], {}),
         (9, ["goods_coverage", "backup", "evacuation"], {}),
         (12, ["evacuation", "supply"], {"allow_unserved": True, "tight": True}),

@@ -84,7 +84,11 @@ def _spread(test: StressTest, name: str, need: Need) -> list[Section]:
         for size in np.linspace(0, short.max(), _STEPS + 1)
         for share in [100 * float((short > size).mean())]
     ]
-    return [Section(plots=[Plot(wording.heading(need.label), "Draws with more than that (%)", dots, from_zero=True)])]
+    return [
+        Section(
+            plots=[Plot(wording.heading(need.label), "Chance of a shortfall above this size (%)", dots, from_zero=True)]
+        )
+    ]
 
 
 def _ranking(heading: str, noun: str, lost: gpd.GeoDataFrame, need: Need, scene: int, centre: float) -> list[Section]:
@@ -178,9 +182,8 @@ def _mapped(
         ]
         dots = [Symbol("circle", words, fill, palette.INK, 4.5) for words, fill, _ in _HARM]
         keys = [dots[n] for n in np.unique(classes)]
-        marks = [
+        marks += [
             Layer("stretches", "Stretches closed", lines, strokes, classes, keys=[strokes[1]], popups=popups),
             Layer("closures", "Most-used roads", anchors(lines), dots, classes, keys=keys, popups=popups),
-            *marks,
         ]
     return with_layers(scene, like, plain_demand(test.plan, centre), behind.layers, marks)
