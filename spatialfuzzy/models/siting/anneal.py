@@ -81,6 +81,7 @@ class Annealer:
         cold, price = 0.002 * self._typical, self._typical / self._unit
         dial["heat"], dial["best"], dial["bits"], dial["spread"] = heat * self._typical, np.inf, seed, self._spread
         dial["price"], dial["least_price"], dial["tolerance"] = 3 * price, 0.05 * price, 1e-9 * self._unit
+        dial["price"] = max(dial["price"], 2 * _largest(self.siting.skip / np.maximum(self.siting.need, self._unit)))
         dial["free_count"], each = self.siting.count is None, max(moves // _STAGES, TICK)
         for stage in range(_STAGES):
             dial["cooling"] = (cold / dial["heat"]) ** (TICK / (each * (_STAGES - stage)))

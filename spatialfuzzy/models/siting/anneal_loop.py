@@ -284,7 +284,7 @@ def anneal_loop(state: State, moves: int, fresh: bool) -> None:
         if move % TICK == TICK - 1:
             dial["heat"] *= dial["cooling"]
             if within <= TICK // 20 and dial["price"] < 1e9 * dial["least_price"]:
-                dial["price"] *= 1.04
+                dial["price"] *= 1.04 if dial["best"] < np.inf else 1.1
             elif dial["price"] > dial["least_price"]:
                 dial["price"] *= 0.98
             within = 0

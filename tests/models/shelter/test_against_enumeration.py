@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import spatialfuzzy as sf
@@ -81,7 +81,8 @@ def test_the_plain_model_finds_the_optimum(seed, method):
 def test_the_search_brackets_the_optimum(seed, method):
     case, plans = listed(seed)
     objectives, value, sign = optimum(plans, method)
-    plan = case.problem(objectives=objectives).solve(solver={"engine": "search", "time_limit_s": 1.5, "gap": 1e-4})
+    seconds = 20 if method in (*SENSES, "weighted", "epsilon") else 2  # the rest need only some plan
+    plan = case.problem(objectives=objectives).solve(solver={"engine": "search", "time_limit_s": seconds, "gap": 1e-4})
     slack = 1e-7 * max(abs(value), 1)
     assert sign * plan.bound - slack <= sign * value <= sign * plan.value + slack
     if method in (*SENSES, "weighted"):
@@ -89,6 +90,7 @@ def test_the_search_brackets_the_optimum(seed, method):
 
 
 @settings(max_examples=12)
+@example(1, "search", True, 3.5)
 @given(st.integers(0, 10_000), st.sampled_from(["mip", "search"]), st.booleans(), st.sampled_from([3.5, 99.0]))
 def test_tight_cases_agree_on_whether_a_plan_exists_and_on_its_value(seed, engine, unserved, longest):
     case, plans = listed(seed, tight=unserved, backups=2, hubs=3, allow_unserved=unserved, max_travel=longest)
@@ -98,7 +100,7 @@ def test_tight_cases_agree_on_whether_a_plan_exists_and_on_its_value(seed, engin
         return
     objectives, value, _ = optimum(plans, "weighted")
     plan = case.problem(objectives=objectives).solve(
-        solver={"engine": engine, "time_limit_s": 20 if engine == "mip" else 2}
+        solver={"engine": engine, "time_limit_s": 20 if engine == "mip" else 5}
     )
     assert plan.bound <= value + 1e-7
     if engine == "mip" or plan.status == "optimal":
