@@ -8,14 +8,14 @@ blend of the plans found so far.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from spatialfuzzy.optimize.budget import Budget
-from spatialfuzzy.optimize.goals import Aim, Objective, Sum, Total
+from spatialfuzzy.optimize.goals import Aim, Objective, Sum, Total, Values
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.program import Program
 from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of, best_score
@@ -28,8 +28,8 @@ class Engine(Protocol):
     def minimise_sum(self, goal: Sum, budget: Budget, known: Sequence[Candidate]) -> Outcome:
         """Plans and a true bound for a weighted sum, in which no weight rewards a worse objective."""
 
-    def improve(self, aim: Aim, budget: Budget, start: Candidate, bound: float) -> Candidate:
-        """A plan that ranks no worse than `start`, which may break the caps. It may stop once near `bound`."""
+    def improve(self, aim: Aim, budget: Budget, start: Candidate, enough: Callable[[Values], bool]) -> Candidate:
+        """A plan that ranks no worse than `start`, which may break the caps. It stops at one that is `enough`."""
 
 
 class Envelope:
@@ -67,9 +67,16 @@ class Envelope:
             budget.report(best_score(aim, pool), bound)
             if not pool and done:
                 break
+
+        def enough(values: Values) -> bool:
+            if aim.excess(values):
+                return False
+            budget.report(aim.goal.score(values), bound)
+            return budget.closed(aim.goal.score(values), bound)
+
         if pool and not budget.closed(best_score(aim, pool), bound):
             start = min(pool, key=lambda candidate: aim.rank(candidate.values))
-            pool.append(self._engine.improve(aim, budget, start, bound))
+            pool.append(self._engine.improve(aim, budget, start, enough))
         return Outcome(tuple(pool[len(known) :]), bound if bound < math.inf else -math.inf)
 
     def _sum(self, goal: Sum, budget: Budget, known: Sequence[Candidate]) -> Outcome:

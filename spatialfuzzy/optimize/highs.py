@@ -108,7 +108,7 @@ class _Run:
         self.best = start
         self.bound = -math.inf
         self.abandoned = False
-        self.highs: Any = highspy.Highs()
+        self.highs = highspy.Highs()
         chosen = {
             "output_flag": False,
             "threads": 1,
@@ -120,12 +120,12 @@ class _Run:
         for name, value in {**chosen, **options}.items():
             self.highs.setOptionValue(name, value)
         matrix = joined.matrix
-        self.highs.passModel(
-            *(matrix.shape[1], matrix.shape[0], matrix.nnz),
-            *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)),
-            *(joined.offset, joined.cost, joined.lower, joined.upper, joined.row_lower, joined.row_upper),
-            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-            joined.integer.astype(np.int32),
+        layout = (int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize))
+        sides = (joined.lower, joined.upper, joined.row_lower, joined.row_upper)
+        entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
+        whole = joined.integer.astype(np.int32)
+        self.highs.passModel(  # type: ignore[call-overload]
+            *matrix.shape[::-1], matrix.nnz, *layout, joined.offset, joined.cost, *sides, *entries, whole
         )
         if start is not None:
             self.highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)

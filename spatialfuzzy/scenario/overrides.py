@@ -12,7 +12,7 @@ from typing import Any
 from spatialfuzzy.errors import InputError
 
 _STEP = re.compile(r'\s*(?:"([^"]*)"|([^.\[\]"\s](?:[^.\[\]"]*[^.\[\]"\s])?))\s*((?:\[\d+\])*)\s*(?:\.(?!$)|$)')
-_TOKEN = re.compile(r'''"(?:[^"\\]|\\.)*"|(?<!\w)'[^']*'|.''', re.DOTALL)
+_TOKEN = re.compile(r""""(?:[^"\\]|\\.)*"|(?<!\w)'[^']*'|.""", re.DOTALL)
 
 
 def parse_value(text: str) -> Any:

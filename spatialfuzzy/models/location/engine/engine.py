@@ -38,13 +38,7 @@ class LocationEngine:
             return RadiusSolve(self._numbers, goal, lambda: self._ranked, budget, known).run()
         return SumSolve(Costs(self._numbers, goal, self._ranked), budget, known).run()
 
-    def improve(self, aim: Aim, budget: Budget, start: Candidate, bound: float) -> Candidate:
-        def enough(values: Values) -> bool:
-            if aim.excess(values):
-                return False
-            budget.report(aim.goal.score(values), bound)
-            return budget.closed(aim.goal.score(values), bound)
-
+    def improve(self, aim: Aim, budget: Budget, start: Candidate, enough: Callable[[Values], bool]) -> Candidate:
         numbers, best = self._numbers, start
         reassigns = not (numbers.nearest_is_best and aim.monotone)
         if not numbers.capacitated:

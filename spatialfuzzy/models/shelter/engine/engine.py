@@ -86,13 +86,7 @@ class ShelterEngine:
 
         return search.race.run(plan, bound)
 
-    def improve(self, aim: Aim, budget: Budget, start: Candidate, bound: float) -> Candidate:
-        def enough(values: Values) -> bool:
-            if aim.excess(values):
-                return False
-            budget.report(aim.goal.score(values), bound)
-            return budget.closed(aim.goal.score(values), bound)
-
+    def improve(self, aim: Aim, budget: Budget, start: Candidate, enough: Callable[[Values], bool]) -> Candidate:
         def rank(candidate: Candidate) -> tuple[float, float]:
             return aim.rank(candidate.values)
 
