@@ -20,7 +20,11 @@ MODELS = {
 }
 
 
-def problem_class(model: str) -> type[Problem]:
+def check_model(model: str) -> None:
     if model not in MODELS:
         raise InputError(f"There is no model '{model}'. {suggest(model, MODELS)}")
+
+
+def problem_class(model: str) -> type[Problem]:
+    check_model(model)
     return getattr(import_module(f"{__name__}.{model}.problem"), MODELS[model])

@@ -232,7 +232,8 @@ class Problem:
         case, travel = task.case, self._travel
         with stages("routes and check"):
             # Solves that follow from the plan must finish even after Ctrl-C, or there would be no plan to hand back.
-            left = max((budget or task.budget()).deadline - time.monotonic(), 0.1 * task.settings.time_limit_s, 1.0)
+            limit = task.settings.time_limit_s
+            left = max(budget.deadline - time.monotonic() if budget else limit, 0.1 * limit, 1.0)
             report = case.report(decision.best.solution, Budget.of(left, task.settings.gap))
             settings = {
                 "parameters": case.parameters.model_dump(exclude_none=True),

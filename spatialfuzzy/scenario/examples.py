@@ -8,7 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from spatialfuzzy.errors import InputError, suggest
-from spatialfuzzy.models import MODELS
+from spatialfuzzy.models import check_model
 
 DEFAULT_EXAMPLE = "coquimbo"
 
@@ -45,6 +45,5 @@ def copy_example(scenario: Path, inputs: list[Path], folder: Path) -> None:
 
 
 def starter_files(model: str) -> list[Path]:
-    if model not in MODELS:
-        raise InputError(f"There is no model '{model}'. {suggest(model, MODELS)}")
+    check_model(model)
     return sorted(path for path in (_package() / "models" / model / "starter").iterdir() if path.is_file())
