@@ -55,6 +55,7 @@ class Options(Sections, total=False):
     hazards: Sequence[Hazard]
     impedance: Literal["km", "minutes"]
     max_snap_m: float
+    limits: Literal["weighted", "actual"]
     title: str
     assumptions: Sequence[str]
     credits: Sequence[str]
@@ -182,6 +183,7 @@ class Problem:
                 hazards=options.get("hazards", ()),
                 impedance=options.get("impedance", "km"),
                 max_snap_m=options.get("max_snap_m", 500.0),
+                limits=options.get("limits", "weighted"),
             )
         return self._shared["travel"]
 
@@ -240,7 +242,7 @@ class Problem:
                 "fuzzy": case.fuzzy.model_dump(),
                 "objectives": case.method.model_dump(exclude_none=True),
                 "solver": task.settings.model_dump(),
-                "network": {"impedance": travel.impedance},
+                "network": {"impedance": travel.impedance, "limits": travel.limits},
                 **self._origin.get("settings", {}),
             }
             plan = build_plan(

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+
+Limits = Literal["weighted", "actual"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,16 @@ class Leg:
     km: Floats
     minutes: Floats
     kind: Literal["road", "straight", "matrix"]
+    #: Which of the three arrays is the `reach`.
+    limited: Literal["cost", "km", "minutes"] = "cost"
+
+    @property
+    def reach(self) -> Floats:
+        """What radii and travel limits are tested against, in the impedance's unit; infinite where there is no path.
+
+        It is `cost` under `network.limits = "weighted"`, and the same path's real km or minutes under "actual".
+        """
+        return getattr(self, self.limited)
 
     @property
     def linked(self) -> Mask:
@@ -29,4 +41,4 @@ class Leg:
 
     def take(self, origins: Ints | Mask, destinations: Ints | Mask) -> Leg:
         cells: Any = np.ix_(origins, destinations)
-        return Leg(self.cost[cells], self.km[cells], self.minutes[cells], self.kind)
+        return replace(self, cost=self.cost[cells], km=self.km[cells], minutes=self.minutes[cells])

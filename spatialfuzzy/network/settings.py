@@ -9,6 +9,7 @@ from pydantic import Field
 
 from spatialfuzzy.data.osm.download import Servers
 from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.network.leg import Limits
 from spatialfuzzy.network.roads import MAX_SNAP_M, TOLERANCE_M, RoadNetwork
 from spatialfuzzy.network.rules import RoadRules, Speed
 from spatialfuzzy.network.straight import StraightLine
@@ -26,6 +27,8 @@ class NetworkSettings(RoadRules, Servers):
     straight_line_kmh: Speed | None = None
     impedance: Literal["km", "minutes"] = "km"
     max_snap_m: float = Field(MAX_SNAP_M, ge=0)
+    #: Whether radii and travel limits include the hazards' factors, or are real km or minutes.
+    limits: Limits = "weighted"
 
     layer: str | None = None
     crs: str | int | None = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -17,7 +18,7 @@ from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.network.drawing import background_frame, line_through, route_line, section_frame
 from spatialfuzzy.network.earth import Bounds, bounds_of
-from spatialfuzzy.network.leg import Leg
+from spatialfuzzy.network.leg import Leg, Limits
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
 from spatialfuzzy.network.router import Impedance
 from spatialfuzzy.network.search import Path
@@ -38,6 +39,7 @@ class Travel:
         hazards: Sequence[Hazard] = (),
         impedance: Impedance = "km",
         max_snap_m: float = MAX_SNAP_M,
+        limits: Limits = "weighted",
     ) -> None:
         if not isinstance(network, RoadNetwork | StraightLine | None):
             raise InputError(
@@ -48,7 +50,9 @@ class Travel:
             raise InputError(f"network.impedance is {impedance!r}. Give 'km' or 'minutes'.")
         if not max_snap_m >= 0:
             raise InputError(f"network.max_snap_m is {max_snap_m}. Give a distance in metres.")
-        self.impedance, self.max_snap_m = impedance, max_snap_m
+        if limits not in ("weighted", "actual"):
+            raise InputError(f"network.limits is {limits!r}. Give 'weighted' or 'actual'.")
+        self.impedance, self.max_snap_m, self.limits = impedance, max_snap_m, limits
         self.matrices = dict(matrices or {})
         self.hazards = tuple(hazards)
         self._straight = network if isinstance(network, StraightLine) else None
@@ -120,6 +124,10 @@ class Travel:
 
     def leg(self, origins: Table, destinations: Table, *, access: bool, findings: Findings) -> Leg:
         """Every pair, from the ready matrix for these two layers if there is one. Treat its arrays as read-only."""
+        leg = self._leg(origins, destinations, access, findings)
+        return replace(leg, limited=self.impedance) if self.limits == "actual" else leg
+
+    def _leg(self, origins: Table, destinations: Table, access: bool, findings: Findings) -> Leg:
         name = f"{origins.name} to {destinations.name}"
         check_cells(len(origins) * len(destinations), f"The leg from {name}")
         if self.uses_roads(origins.name, destinations.name):

@@ -96,7 +96,7 @@ class Scenario:
         """The model's own Python class, with this scenario's inputs and settings. This reads the roads."""
         findings, top, network = Findings(), self._document, self._network
         with findings.collecting():
-            roads = network.model_dump(exclude={"impedance", "max_snap_m"})
+            roads = network.model_dump(exclude={"impedance", "max_snap_m", "limits"})
             opened, warnings = self._cached(["roads", roads], self._open_network)
         if findings.errors:
             self._add_file_faults(findings)
@@ -183,6 +183,7 @@ class Scenario:
             "hazards": self._hazards,
             "impedance": self._network.impedance,
             "max_snap_m": self._network.max_snap_m,
+            "limits": self._network.limits,
         }
 
     def _add_file_faults(self, findings: Findings) -> None:

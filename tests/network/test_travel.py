@@ -70,6 +70,17 @@ def test_factors_weigh_the_choice_but_not_the_length(town):
     same([far.cost, far.km, far.minutes], [[[5, 3]], [[5, 1.5]], [[10, 1.5]]])
 
 
+@pytest.mark.parametrize(
+    ("limits", "impedance", "reach"),
+    [("weighted", "km", 5), ("actual", "km", 5), ("weighted", "minutes", 6), ("actual", "minutes", 3)],
+)
+def test_limits_choose_what_a_radius_is_tested_against(town, limits, impedance, reach):
+    travel = Travel(town.close(FLOOD, roads=4), impedance=impedance, limits=limits)
+    leg = towns.leg(travel, [(0, 0)], [(3, 0), (1.5, 0), (9, 9)])
+    same(leg.reach, [[reach, 3 if limits == "weighted" else 1.5, INF]])
+    same(leg.take([0], [2, 0]).reach, [[INF, reach]])
+
+
 @pytest.mark.parametrize(("bridges", "km"), [("open", 3), ("closed", 5)])
 def test_bridges(bridges, km):
     network = towns.network((HIGH_STREET[0], {"bridge": "viaduct"}), BYPASS).close(FLOOD, bridges=bridges)
