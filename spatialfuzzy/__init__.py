@@ -7,10 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spatialfuzzy.analysis.compare import compare
-    from spatialfuzzy.analysis.front import front
-    from spatialfuzzy.analysis.stress import stress
-    from spatialfuzzy.analysis.sweep import sweep
+    from spatialfuzzy.api.analyses import compare, front, stress, sweep
+    from spatialfuzzy.api.plan import Plan
     from spatialfuzzy.data.hazard import Hazard
     from spatialfuzzy.data.layer import Layer
     from spatialfuzzy.data.matrix import Matrix
@@ -33,7 +31,6 @@ if TYPE_CHECKING:
     from spatialfuzzy.network.roads import RoadNetwork
     from spatialfuzzy.network.straight import StraightLine
     from spatialfuzzy.optimize.choices import multi_choice
-    from spatialfuzzy.plan import Plan
     from spatialfuzzy.scenario.scenario import Scenario, read_example, read_scenario
 
 __all__ = [
@@ -69,7 +66,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    **{f"analysis.{name}": [name] for name in ("compare", "front", "stress", "sweep")},
+    "api.analyses": ["compare", "front", "stress", "sweep"],
+    "api.plan": ["Plan"],
     "data.hazard": ["Hazard"],
     "data.layer": ["Layer"],
     "data.matrix": ["Matrix"],
@@ -80,7 +78,6 @@ _HOMES = {
     "network.roads": ["RoadNetwork"],
     "network.straight": ["StraightLine"],
     "optimize.choices": ["multi_choice"],
-    "plan": ["Plan"],
     "scenario.scenario": ["Scenario", "read_example", "read_scenario"],
 }
 

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from spatialfuzzy.analysis.jobs import Workers
 from spatialfuzzy.analysis.records import Store, fingerprint, from_record, to_record
-from spatialfuzzy.analysis.workers import Workers
 from spatialfuzzy.errors import InfeasibleError, PlanCheckError, TimeLimitError
 from spatialfuzzy.models.problem import Problem
 from spatialfuzzy.models.solving import Task
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.payoff import Range
 from spatialfuzzy.optimize.solver import Candidate
-from spatialfuzzy.plan import Plan
 from spatialfuzzy.progress import Stages
+from spatialfuzzy.result import PlanData
 
 NoPlanError = InfeasibleError | TimeLimitError
 _DAMAGED = (ValueError, TypeError, LookupError, AttributeError, MemoryError, OverflowError, PlanCheckError)
@@ -30,7 +30,7 @@ class Variant:
     """One problem of a batch, and what became of it: a plan, or the reason why it has none."""
 
     problem: Problem
-    plan: Plan | None = None
+    plan: PlanData | None = None
     failure: NoPlanError | None = None
     decision: Decision | None = None
     resumed: bool = False

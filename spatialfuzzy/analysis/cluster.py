@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
-from spatialfuzzy.analysis.workers import Workers
+from spatialfuzzy.analysis.jobs import Workers
 from spatialfuzzy.errors import InputError, ServiceError
 
 #: How long to wait for the scheduler, and for a cluster that has no worker.

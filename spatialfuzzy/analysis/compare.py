@@ -15,59 +15,35 @@ import pandas as pd
 from spatialfuzzy.analysis.batch import Batch, with_ranges
 from spatialfuzzy.analysis.existing import Existing, Sites, read_existing, settled, with_only
 from spatialfuzzy.analysis.gains import point_changes, site_changes
+from spatialfuzzy.analysis.jobs import Workers
 from spatialfuzzy.analysis.losses import open_only
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.stress_words import rough
 from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
-from spatialfuzzy.analysis.workers import Workers
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError, some
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.problem import Problem
 from spatialfuzzy.models.service import Service
 from spatialfuzzy.models.wording import counted
-from spatialfuzzy.plan import Label, Plan
 from spatialfuzzy.progress import Progress, Stages
+from spatialfuzzy.result import Label, PlanData
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Comparison(Result):
-    """The result of `compare`.
-
-    Attributes
-    ----------
-    table
-        `measure, today, optimum, change, better, label, unit`: a row for `value`, for each objective, for the least
-        shortfall of each need, and for the number of sites in each layer.
-    today
-        None when today's sites allow no plan. `conclusions` then say why.
-    demand
-        Each point's served share and trip, today and in the optimum, and its `outcome`: `gains`, `loses` or `same`.
-    sites
-        The sites of either plan, with their `change`: `kept`, `opened` or `closed`.
-    """
+class ComparisonData(Result):
+    """What `compare` finds, as plain data. `Comparison` in `api/analyses.py` describes the fields."""
 
     kind: ClassVar[str] = "compare"
 
-    today: Plan | None
-    optimum: Plan
+    today: PlanData | None
+    optimum: PlanData
     demand: gpd.GeoDataFrame
     sites: gpd.GeoDataFrame
 
 
-def compare(subject: Subject, existing: Existing, *, progress: Progress | None = None) -> Comparison:
-    """Solve the subject, and solve it again with today's sites, on the same ranges.
-
-    Parameters
-    ----------
-    subject
-        A scenario or a problem.
-    existing
-        Today's sites: a file or frame with the columns `layer` and `id`, or ids by layer. Their number may differ from
-        the subject's. In a layer that it does not name, the best sites are chosen for both plans.
-    progress
-        As in `Problem.solve`.
-    """
+def compare(subject: Subject, existing: Existing, *, progress: Progress | None = None) -> ComparisonData:
+    """Solve the subject, and solve it again with today's sites, on the same ranges."""
     stages, findings = Stages(progress), Findings()
     with stages("read"):
         problem = problem_of(subject)
@@ -90,7 +66,7 @@ def compare(subject: Subject, existing: Existing, *, progress: Progress | None =
     given = (
         [] if isinstance(existing, Mapping) else (existing if isinstance(existing, Layer) else Layer(existing)).files()
     )
-    return Comparison(
+    return ComparisonData(
         model=problem.model,
         title=problem._title,
         table=table,
@@ -106,7 +82,9 @@ def compare(subject: Subject, existing: Existing, *, progress: Progress | None =
     )
 
 
-def _best_today(problem: Problem, inputs: Inputs, sites: Sites, findings: Findings) -> tuple[Plan | None, list[str]]:
+def _best_today(
+    problem: Problem, inputs: Inputs, sites: Sites, findings: Findings
+) -> tuple[PlanData | None, list[str]]:
     """The best plan on today's sites, if need be under looser settings, and what must be said about it."""
     if all(len(inputs[layer]) for layer in sites):
         inputs = settled(problem, inputs, sites)
@@ -147,14 +125,14 @@ def _attempts(problem: Problem) -> Iterator[tuple[Mapping[str, Any], Mapping[str
         yield changed, aimed, f"So the plan shown for today {' and '.join(filter(None, (first, second)))}."
 
 
-def _same_demand(today: Plan, optimum: Plan) -> bool:
+def _same_demand(today: PlanData, optimum: PlanData) -> bool:
     """Whether the objectives of the two count the same people."""
     unserved = (plan.extras.get("unserved_people", 0.0) for plan in (today, optimum))
     return set(today.unreachable) == set(optimum.unreachable) and math.isclose(*unserved, abs_tol=1e-6)
 
 
 def _measures(
-    today: Plan | None, optimum: Plan, services: list[Service], sites: pd.DataFrame, sign: float
+    today: PlanData | None, optimum: PlanData, services: list[Service], sites: pd.DataFrame, sign: float
 ) -> Iterator[dict[str, Any]]:
     def row(measure: str, label: Label, before: float, after: float, sign: float) -> dict[str, Any]:
         change = 0.0 if math.isclose(before, after, rel_tol=1e-7, abs_tol=1e-9) else after - before
@@ -177,7 +155,7 @@ def _measures(
         yield row(f"open_{layer}", label, float((change != "opened").sum()), float((change != "closed").sum()), 0)
 
 
-def _about_shortfall(table: pd.DataFrame, today: Plan | None, optimum: Plan) -> Iterator[str]:
+def _about_shortfall(table: pd.DataFrame, today: PlanData | None, optimum: PlanData) -> Iterator[str]:
     for row in table[table["measure"].str.startswith("shortfall_") & (table["today"] > 0)].itertuples():
         yield (
             f"Today's sites cannot meet the whole need. {row.label}: {rough(row.today, row.unit)} today, and "
@@ -211,7 +189,7 @@ def _about_gains(table: pd.DataFrame, demand: pd.DataFrame, sites: pd.DataFrame,
     )
 
 
-def _cautions(today: Plan | None, optimum: Plan, inputs: Inputs, sites: Sites) -> Iterator[str]:
+def _cautions(today: PlanData | None, optimum: PlanData, inputs: Inputs, sites: Sites) -> Iterator[str]:
     if free := [layer for layer in inputs.layers("sites") if layer not in sites]:
         yield f"Today's sites name no {' or '.join(free)}, so today's plan is given the best ones too."
     for layer in (layer for layer in inputs.layers("sites") if layer in sites):

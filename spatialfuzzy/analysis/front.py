@@ -11,9 +11,10 @@ from typing import ClassVar
 import pandas as pd
 
 from spatialfuzzy.analysis.front_search import Axes, Caps, Probe, Search, probe_each, probe_elsewhere
+from spatialfuzzy.analysis.jobs import Workers, require_count
 from spatialfuzzy.analysis.result import Result, plan_folders, shared_warnings
 from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
-from spatialfuzzy.analysis.workers import Workers, require_count, start_workers
+from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.errors import InputError, suggest
 from spatialfuzzy.models.problem import Problem
 from spatialfuzzy.models.solving import Task
@@ -23,8 +24,8 @@ from spatialfuzzy.optimize.decide import Decision, Run
 from spatialfuzzy.optimize.goals import Aim, Sum
 from spatialfuzzy.optimize.payoff import Range, payoff_ranges, regret
 from spatialfuzzy.optimize.solver import Candidate
-from spatialfuzzy.plan import Plan
 from spatialfuzzy.progress import Progress, Stages
+from spatialfuzzy.result import PlanData
 
 #: By default, a front of up to so many points is listed whole.
 MOST_POINTS = 100
@@ -33,30 +34,14 @@ SAMPLE = {2: 10, 3: 16}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Front(Result):
-    """The result of `front`.
-
-    Attributes
-    ----------
-    table
-        `point`, a column per objective of the front, `compromise`, `satisfaction` (the least membership), `status`,
-        `gap` (on the first objective) and `plan`.
-    plans
-        One for each row.
-    complete
-        Whether it is proved that there is no other efficient point.
-    """
+class FrontData(Result):
+    """What `front` finds, as plain data. `Front` in `api/analyses.py` describes the fields."""
 
     kind: ClassVar[str] = "front"
 
     objectives: list[str]
-    plans: list[Plan]
+    plans: Sequence[PlanData]
     complete: bool
-
-    @property
-    def compromise(self) -> Plan:
-        """The plan whose least satisfied objective is the most satisfied."""
-        return self.plans[int(self.table["compromise"].argmax())]
 
 
 def front(
@@ -67,21 +52,8 @@ def front(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
-) -> Front:
-    """Find plans in which no objective can improve unless another gets worse. They share `solver.time_limit_s`.
-
-    Parameters
-    ----------
-    subject
-        A scenario or a problem.
-    objectives
-        Two or three names. By default those that the method weighs, or the two heaviest of more than three.
-    points
-        The whole front is given where it has no more points than this and time allows; otherwise up to this many.
-        By default, the whole of up to 100, or else up to 10 (16 for three objectives).
-    workers, scheduler, progress
-        As in `sweep`.
-    """
+) -> FrontData:
+    """Find plans in which no objective can improve unless another gets worse."""
     if points is not None:
         require_count("points", points, 4)
     stages = Stages(progress)
@@ -100,7 +72,7 @@ def front(
         found = found if complete else axes.thinned(found, points or SAMPLE[len(names)], ranges)
         plans = [_plan(problem, task, run, axes, ranges, best, probes) for best in found]
     table, complete = _table(plans, names, ranges), complete and not run.warnings
-    return Front(
+    return FrontData(
         model=problem.model,
         title=problem._title,
         table=table,
@@ -227,7 +199,7 @@ def _plan(
     ranges: dict[str, Range],
     best: Candidate,
     probes: Sequence[Probe],
-) -> Plan:
+) -> PlanData:
     """The point as a plan of the `epsilon` method, whose settings give that point again."""
     first, *others = axes.objectives
     score, *capped = axes.point(best)
@@ -242,7 +214,7 @@ def _plan(
     return point._plan(point._task(inputs=task.case.inputs), decision, Stages())
 
 
-def _table(plans: Sequence[Plan], names: Sequence[str], ranges: Mapping[str, Range]) -> pd.DataFrame:
+def _table(plans: Sequence[PlanData], names: Sequence[str], ranges: Mapping[str, Range]) -> pd.DataFrame:
     shares = [[_membership(plan.objectives, name, ranges) for name in names] for plan in plans]
     middle = max(range(len(plans)), key=lambda n: (round(min(shares[n]), 9), sum(shares[n])))
     return pd.DataFrame(
@@ -253,12 +225,12 @@ def _table(plans: Sequence[Plan], names: Sequence[str], ranges: Mapping[str, Ran
             "satisfaction": [round(min(share), 9) + 0.0 for share in shares],
             "status": [plan.status for plan in plans],
             "gap": [plan.gap for plan in plans],
-            "plan": plan_folders(Front.kind, len(plans)),
+            "plan": plan_folders(FrontData.kind, len(plans)),
         }
     )
 
 
-def _conclusions(plans: Sequence[Plan], table: pd.DataFrame, names: Sequence[str], complete: bool) -> Iterator[str]:
+def _conclusions(plans: Sequence[PlanData], table: pd.DataFrame, names: Sequence[str], complete: bool) -> Iterator[str]:
     labels = plans[0].labels.objectives
     *first, last = (labels[name].text.lower() for name in names)
     between = f"{', '.join(first)} and {last}"
@@ -277,7 +249,7 @@ def _conclusions(plans: Sequence[Plan], table: pd.DataFrame, names: Sequence[str
         yield f"It goes at least {share}% of the way from each objective's worst to its best."
 
 
-def _cautions(plans: Sequence[Plan]) -> Iterator[str]:
+def _cautions(plans: Sequence[PlanData]) -> Iterator[str]:
     if unproved := sum(plan.status != "optimal" for plan in plans):
         yield (
             f"The gap asked for was not proved at {counted(unproved, 'points')}: no plan that was found beats them, "

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.models.service import Service
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 #: A share served, or a trip, counts as changed from this share of its size.
 _NOTICED = 1e-3
 
 
-def point_changes(today: Plan | None, optimum: Plan, services: Sequence[Service]) -> gpd.GeoDataFrame:
+def point_changes(today: PlanData | None, optimum: PlanData, services: Sequence[Service]) -> gpd.GeoDataFrame:
     """A point gains when more of it is served, or else when its trip is shorter. Today's service comes first."""
     frame = optimum.demand[["layer", "id", "name", "amount", "geometry"]].copy()
     unit = services[0].inputs.impedance
@@ -36,7 +36,7 @@ def point_changes(today: Plan | None, optimum: Plan, services: Sequence[Service]
     return frame[[*frame.columns.drop("geometry"), "geometry"]]
 
 
-def _as_planned(plan: Plan, unit: str) -> pd.DataFrame:
+def _as_planned(plan: PlanData, unit: str) -> pd.DataFrame:
     """By point: the share served, its main site, and its mean trip on the main leg."""
     demand, flows = plan.demand.set_index("id"), plan.flows
     start, end = plan.labels.main_leg or ("", "")
@@ -53,7 +53,7 @@ def _at_best(service: Service) -> pd.DataFrame:
     return pd.DataFrame({"served": routes.met, "trip": routes.trip}, index=service.inputs[layer].ids)
 
 
-def site_changes(today: Plan | None, optimum: Plan, listed: Mapping[str, Sequence[str]]) -> gpd.GeoDataFrame:
+def site_changes(today: PlanData | None, optimum: PlanData, listed: Mapping[str, Sequence[str]]) -> gpd.GeoDataFrame:
     """A site of today that cannot be used still counts as today's."""
     sites = optimum.sites
     keys = pd.MultiIndex.from_frame(sites[["layer", "id"]])

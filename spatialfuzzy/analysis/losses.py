@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialfuzzy.analysis.workers import Workers
+from spatialfuzzy.analysis.jobs import Workers
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.models.case import Case
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.service import Service, Shortfall
 from spatialfuzzy.network.travel import Travel
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 #: By need, the shortfall and the travel.
 Trial = dict[str, tuple[Shortfall, float]]
@@ -28,7 +28,7 @@ _SAME_CORRIDOR = 0.6
 _SITES_A_JOB = 25
 
 
-def open_only(inputs: Inputs, plan: Plan) -> Inputs:
+def open_only(inputs: Inputs, plan: PlanData) -> Inputs:
     for layer, ids in plan.open.items():
         inputs = inputs.without(layer, ~np.isin(inputs[layer].ids, ids))
     return inputs
@@ -51,7 +51,7 @@ def _without_each(service: Service, sites: Sequence[tuple[str, str] | None]) -> 
 class Losses:
     """`service` is that of the plan's open sites, and `usual` its trial with nothing lost."""
 
-    plan: Plan
+    plan: PlanData
     service: Service
     usual: Trial
     workers: Workers
@@ -100,7 +100,7 @@ def _access(inputs: Inputs, *layers: str) -> bool:
     return any(inputs.specs[layer].role == "demand" for layer in layers)
 
 
-def _busiest(plan: Plan, inputs: Inputs, travel: Travel, count: int) -> gpd.GeoDataFrame:
+def _busiest(plan: PlanData, inputs: Inputs, travel: Travel, count: int) -> gpd.GeoDataFrame:
     """The stretches between junctions that carry most, with one from each corridor before a second from any."""
     flows = plan.flows[(plan.flows["route"] == "road") & (plan.flows["quantity"] > 0)].reset_index(drop=True)
     users: dict[int, set[int]] = defaultdict(set)

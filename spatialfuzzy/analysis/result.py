@@ -9,22 +9,12 @@ from typing import ClassVar
 
 import pandas as pd
 
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Result:
-    """The result of an analysis.
-
-    Attributes
-    ----------
-    table
-        The contents of its main CSV file.
-    conclusions
-        What was found, in plain sentences.
-    ranges
-        The [best, worst] of each objective on which all of its scores are measured.
-    """
+    """What an analysis finds, as plain data. `Analysis` in `api/analyses.py` describes the fields."""
 
     #: The command, and the name of the main table and of the page.
     kind: ClassVar[str]
@@ -39,25 +29,11 @@ class Result:
     #: The files that were read, which `save` neither replaces nor removes.
     inputs: list[Path] = field(default_factory=list)
 
-    def save(self, folder: str | Path, *, briefings: bool = False) -> Path:
-        """Write the tables, the page and every plan into `folder`: all of them, or none.
-
-        With `briefings`, every plan gets its report, print map and workbook. Otherwise only a recommended one does.
-        """
-        from spatialfuzzy.output.analysis.files import save_result
-
-        return save_result(self, Path(folder), briefings=briefings)
-
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.title!r}: {len(self.table):,} rows>"
 
-    def _repr_html_(self) -> str:
-        from spatialfuzzy.output.analysis.files import notebook_html
 
-        return notebook_html(self)
-
-
-def shared_warnings(plans: Iterable[Plan | None]) -> list[str]:
+def shared_warnings(plans: Iterable[PlanData | None]) -> list[str]:
     """The warnings that every one of the plans has."""
     each = [plan.warnings for plan in plans if plan]
     return [warning for warning in each[0] if all(warning in others for others in each)] if each else []

@@ -15,18 +15,19 @@ import pandas as pd
 from spatialfuzzy.analysis import stress_words
 from spatialfuzzy.analysis.batch import Batch, Variant
 from spatialfuzzy.analysis.draws import BLOCK, Uncertainty, margin, statistics, try_block
+from spatialfuzzy.analysis.jobs import Workers, require_count
 from spatialfuzzy.analysis.losses import Losses, Trial, open_only, trial
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
 from spatialfuzzy.analysis.sweep import outcomes
-from spatialfuzzy.analysis.workers import Workers, require_count, start_workers
+from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.service import Need, Service
-from spatialfuzzy.plan import Plan
 from spatialfuzzy.progress import Progress, Stages
+from spatialfuzzy.result import PlanData
 
 ALPHAS = (0.0, 0.25, 0.5, 0.75, 1.0)
 COLUMNS = (
@@ -36,26 +37,12 @@ COLUMNS = (
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class StressTest(Result):
-    """The result of `stress`.
-
-    Attributes
-    ----------
-    table
-        For each need: a row for the `draws`, one for the amounts as `planned`, and one for each `site` and `road`.
-    sites, roads
-        The table's rows for those, with their geometry.
-    draws
-        Each draw's `shortfall`, and `shortfall_low`, the least that any assignment could leave.
-    alphas
-        For each alpha and need: its plan's value and objectives, and how that plan does on the same draws.
-    rules
-        How the draws were made and demand was reassigned.
-    """
+class StressTestData(Result):
+    """What `stress` finds, as plain data. `StressTest` in `api/analyses.py` describes the fields."""
 
     kind: ClassVar[str] = "stress"
 
-    plan: Plan
+    plan: PlanData
     needs: Mapping[str, Need]
     sites: gpd.GeoDataFrame
     roads: gpd.GeoDataFrame
@@ -76,24 +63,8 @@ def stress(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
-) -> StressTest:
-    """Solve, keep the plan's sites, and see what they still serve when things turn out otherwise.
-
-    Parameters
-    ----------
-    subject
-        A scenario or a problem.
-    draws, seed
-        How many times to draw needs, resources and failures. The seed is `solver.seed` by default.
-    correlation
-        Between the needs of any two points: from 0, for independent needs, to 1, for needs that all rise together.
-    roads
-        How many of the most-used roads to close in turn.
-    alphas
-        Other alphas to solve for and try on the same draws; by default 0, 0.25, 0.5, 0.75 and 1. Empty for none.
-    workers, scheduler, progress
-        As in `sweep`.
-    """
+) -> StressTestData:
+    """Solve, keep the plan's sites, and see what they still serve when things turn out otherwise."""
     _check_options(draws, seed, correlation, roads)
     stages = Stages(progress)
     with start_workers(workers, scheduler) as pool:
@@ -119,7 +90,7 @@ def stress(
             lost_roads = losses.of_roads(case, problem._travel, roads)
     table = _table(results[0], losses.usual, lost_sites, lost_roads)
     by_alpha = _by_alpha(variants, results, list(service.needs))
-    return StressTest(
+    return StressTestData(
         model=problem.model,
         title=problem._title,
         table=table,

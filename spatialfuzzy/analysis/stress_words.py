@@ -11,7 +11,7 @@ from spatialfuzzy.analysis.draws import CONFIDENCE, Uncertainty
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.models.service import Need, Service
 from spatialfuzzy.models.wording import counted
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 
 def conclusions(table: pd.DataFrame, alphas: pd.DataFrame, needs: Mapping[str, Need], draws: int) -> Iterator[str]:
@@ -69,7 +69,9 @@ def _about_alphas(rows: pd.DataFrame, unit: str) -> Iterator[str]:
             yield f"Without reassigning, the mean need above the planned amounts falls from {before} to {after}."
 
 
-def cautions(plan: Plan, uncertainty: Uncertainty, results: Floats, table: pd.DataFrame, roads: int) -> Iterator[str]:
+def cautions(
+    plan: PlanData, uncertainty: Uncertainty, results: Floats, table: pd.DataFrame, roads: int
+) -> Iterator[str]:
     if uncertainty.certain:
         yield "No need or capacity is fuzzy and no site can fail, so all draws are the same. Give ranges, or survival."
     if plan.unreachable:

@@ -7,7 +7,6 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar
 
 import geopandas as gpd
@@ -15,35 +14,26 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.analysis.batch import Batch, Variant
+from spatialfuzzy.analysis.records import Store
 from spatialfuzzy.analysis.result import Result, plan_folders, shared_warnings
 from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
 from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.models.wording import counted
-from spatialfuzzy.plan import Plan
 from spatialfuzzy.progress import Progress, Stages
+from spatialfuzzy.result import PlanData
 
 MOST_ROWS = 2000
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Sweep(Result):
-    """The result of `sweep`.
-
-    Attributes
-    ----------
-    table
-        A column per key, then `status`, `value`, the objectives, `bound`, `gap`, `reason` and `plan`.
-    plans
-        One for each row; None where `reason` says why there is none.
-    sites
-        `layer, id, name`, the number of plans that have `chosen` the site, and their `share` of all the plans.
-    """
+class SweepData(Result):
+    """What `sweep` finds, as plain data. `Sweep` in `api/analyses.py` describes the fields."""
 
     kind: ClassVar[str] = "sweep"
 
     keys: list[str]
-    plans: list[Plan | None]
+    plans: Sequence[PlanData | None]
     sites: gpd.GeoDataFrame
     #: How many rows came from an earlier run.
     resumed: int
@@ -53,32 +43,14 @@ def sweep(
     subject: Subject,
     vary: Mapping[str, Iterable[Any]],
     *,
-    resume: str | Path | None = None,
+    store: Store | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
-) -> Sweep:
-    """Solve every combination of the values, on one set of ranges. Each gets the whole of `solver.time_limit_s`.
-
-    Parameters
-    ----------
-    subject
-        A scenario, of which any key can vary; or a problem, of which the four settings sections can.
-    vary
-        Values by dotted key, as in ``{"fuzzy.alpha": [0.5, 0.7, 0.9]}``.
-    resume
-        A folder in which to keep each row as it is solved. A later sweep takes from there the rows whose inputs and
-        settings have not changed.
-    workers, scheduler
-        How many local processes solve at once, or the address of a dask scheduler.
-    progress
-        As in `Problem.solve`.
-    """
-    from spatialfuzzy.output.analysis.checkpoints import Checkpoints
-
+) -> SweepData:
+    """Solve every combination of the values, on one set of ranges. `store` keeps each row as it is solved."""
     stages, findings, problems = Stages(progress), Findings(), []
     combinations = _combinations(vary)
-    store = None if resume is None else Checkpoints(Path(resume))
     with start_workers(workers, scheduler) as pool:
         with stages("read"):
             base = problem_of(subject)
@@ -89,13 +61,13 @@ def sweep(
             findings.raise_errors()
         batch = Batch(pool, stages, store)
         variants = batch.solve(base, problems)
-    if store:
-        store.drop_unused()
     plans = [variant.plan for variant in variants]
     settings = pd.DataFrame([{key: _cell(value) for key, value in changes.items()} for changes in combinations])
     sites, resumed = _site_counts([plan for plan in plans if plan]), sum(variant.resumed for variant in variants)
-    folders = [folder if plan else "" for folder, plan in zip(plan_folders(Sweep.kind, len(plans)), plans, strict=True)]
-    return Sweep(
+    folders = [
+        folder if plan else "" for folder, plan in zip(plan_folders(SweepData.kind, len(plans)), plans, strict=True)
+    ]
+    return SweepData(
         model=base.model,
         title=base._title,
         table=settings.join(outcomes(variants)).assign(plan=folders),
@@ -155,7 +127,7 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
-def _site_counts(plans: Sequence[Plan]) -> gpd.GeoDataFrame:
+def _site_counts(plans: Sequence[PlanData]) -> gpd.GeoDataFrame:
     """A site that is always there counts as chosen where the plan uses it."""
     columns = ["layer", "id", "name", "chosen", "share", "geometry"]
     if not plans:

@@ -1,4 +1,4 @@
-"""Running many jobs: in this process, in local processes, or on a dask cluster. A job carries all that it needs."""
+"""Starting workers: this process, local processes, or a dask cluster."""
 
 from __future__ import annotations
 
@@ -6,54 +6,15 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import islice
-from typing import TypeVar
 
+from spatialfuzzy.analysis.cluster import cluster_workers
+from spatialfuzzy.analysis.jobs import Workers, require_count
 from spatialfuzzy.errors import InputError, SpatialFuzzyError
-from spatialfuzzy.models.solving import Task
 
-T = TypeVar("T")
 _POLL_S = 0.5
-
-
-@dataclass(frozen=True)
-class Workers:
-    """`count` jobs can run at once. With no `executor` they run here, one after another."""
-
-    count: int = 1
-    executor: Executor | None = None
-    #: The most threads that one job may use.
-    threads: int | None = None
-    #: Called while waiting. It raises when waiting has become pointless.
-    watch: Callable[[], object] = lambda: None
-
-    def fitted(self, task: Task) -> Task:
-        """The task with no more threads than its share of the cores."""
-        threads = min(task.settings.threads, self.threads or task.settings.threads)
-        return replace(task, settings=task.settings.model_copy(update={"threads": threads}))
-
-    def each(self, jobs: Iterable[Callable[[], T]]) -> Iterator[tuple[int, T]]:
-        """Each job's number and result, as they finish. Jobs are taken from `jobs` only as they are needed."""
-        waiting = enumerate(jobs)
-        if self.executor is None:
-            yield from ((number, job()) for number, job in waiting)
-            return
-        running: dict[Future[T], int] = {}
-        while True:
-            for number, job in islice(waiting, 2 * self.count - len(running)):
-                running[self.executor.submit(job)] = number
-            if not running:
-                return
-            done = {future for future in running if future.done()}  # `wait` overlooks a cancelled future
-            done = done or wait(running, _POLL_S, FIRST_COMPLETED).done
-            if not done:
-                self.watch()
-            for future in sorted(done, key=running.__getitem__):
-                yield running.pop(future), future.result()
 
 
 @contextmanager
@@ -63,8 +24,6 @@ def start_workers(workers: int, scheduler: str | None) -> Iterator[Workers]:
     if scheduler is not None:
         if workers > 1:
             raise InputError("Give workers or scheduler, not both. A cluster uses every worker that it has.")
-        from spatialfuzzy.analysis.cluster import cluster_workers
-
         with cluster_workers(scheduler) as cluster:
             yield cluster
     elif workers == 1:
@@ -72,11 +31,6 @@ def start_workers(workers: int, scheduler: str | None) -> Iterator[Workers]:
     else:
         with _local_workers(workers) as local:
             yield local
-
-
-def require_count(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, open_s
 from spatialfuzzy.errors import InputError
 
 if TYPE_CHECKING:
-    from spatialfuzzy.analysis.result import Result
+    from spatialfuzzy.api.analyses import Analysis
     from spatialfuzzy.scenario.scenario import Scenario
 
 RESULTS = Path("results")
@@ -38,11 +38,11 @@ def front(
 ) -> None:
     """Find the trade-off between two or three objectives."""
     progress = ProgressLines()
-    from spatialfuzzy.analysis.front import front
+    from spatialfuzzy.api.analyses import front
 
     names = [name.strip() for given in objectives or [] for name in given.split(",") if name.strip()]
 
-    def run(subject: Scenario) -> Result:
+    def run(subject: Scenario) -> Analysis:
         return front(subject, names, points=points, workers=workers, scheduler=scheduler, progress=progress)
 
     _analyse("front", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
@@ -62,12 +62,12 @@ def sweep(
 ) -> None:
     """Solve every combination of some keys' values. Run a stopped sweep again to resume it."""
     progress = ProgressLines()
-    from spatialfuzzy.analysis.sweep import sweep
+    from spatialfuzzy.api.analyses import sweep
     from spatialfuzzy.scenario.overrides import parse_variations
 
     values = parse_variations(vary)
 
-    def run(subject: Scenario) -> Result:
+    def run(subject: Scenario) -> Analysis:
         return sweep(subject, values, resume=output, workers=workers, scheduler=scheduler, progress=progress)
 
     _analyse("sweep", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
@@ -82,9 +82,9 @@ def compare(
 ) -> None:
     """Set today's sites against the optimum: each objective, who gains and who loses."""
     progress = ProgressLines()
-    from spatialfuzzy.analysis.compare import compare
+    from spatialfuzzy.api.analyses import compare
 
-    def run(subject: Scenario) -> Result:
+    def run(subject: Scenario) -> Analysis:
         return compare(subject, existing, progress=progress)
 
     _analyse("compare", run, open_scenario(scenario, changes), output, progress, briefings=briefings, read=[existing])
@@ -108,7 +108,7 @@ def stress(
 ) -> None:
     """Solve, then try the plan against drawn demand, failed sites and closed roads."""
     progress = ProgressLines()
-    from spatialfuzzy.analysis.stress import stress
+    from spatialfuzzy.api.analyses import stress
 
     try:
         others = (
@@ -117,7 +117,7 @@ def stress(
     except ValueError:
         raise InputError(f"--alphas is '{alphas}'. Give numbers from 0 to 1, as in 0.5,0.9, or none.") from None
 
-    def run(subject: Scenario) -> Result:
+    def run(subject: Scenario) -> Analysis:
         return stress(
             subject,
             draws=draws,
@@ -135,7 +135,7 @@ def stress(
 
 def _analyse(
     kind: str,
-    run: Callable[[Scenario], Result],
+    run: Callable[[Scenario], Analysis],
     scenario: Scenario,
     folder: Path,
     progress: ProgressLines,

@@ -16,7 +16,7 @@ from spatialfuzzy.models import MODELS
 from spatialfuzzy.scenario import examples
 
 if TYPE_CHECKING:
-    from spatialfuzzy.plan import Plan
+    from spatialfuzzy.api.plan import Plan
 
 
 def solve(scenario: ScenarioFile, output: OutputFolder = Path("results"), changes: Changes = None) -> None:

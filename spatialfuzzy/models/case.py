@@ -19,7 +19,8 @@ from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import MipSolver, Solver
-from spatialfuzzy.plan import Labels, Plan
+from spatialfuzzy.result import Labels
+from spatialfuzzy.result import PlanData as Plan
 from spatialfuzzy.settings import Settings
 
 P = TypeVar("P", bound=Settings)

@@ -8,7 +8,7 @@ from typing import Any
 from spatialfuzzy.errors import PlanCheckError
 from spatialfuzzy.fuzzy import Fuzziness, Role, Triangular
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData as Plan
 
 TOLERANCE = 1e-6
 

@@ -17,7 +17,8 @@ from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.methods import Method
-from spatialfuzzy.plan import Label, Labels, Plan
+from spatialfuzzy.result import Label, Labels
+from spatialfuzzy.result import PlanData as Plan
 
 WGS84 = "EPSG:4326"
 FLOW_COLUMNS = ["from_layer", "from", "to_layer", "to", "quantity", "km", "minutes"]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, Typed
 import pandas as pd
 import pyomo.core as pyo
 
+from spatialfuzzy.api.plan import Plan, public_plan
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
@@ -27,8 +28,8 @@ from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.optimize.budget import Budget, stop_on_interrupt
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
-from spatialfuzzy.plan import Plan
 from spatialfuzzy.progress import Progress, Stages
+from spatialfuzzy.result import PlanData
 
 if TYPE_CHECKING:
     from spatialfuzzy.network.roads import RoadNetwork
@@ -137,7 +138,7 @@ class Problem:
         budget = task.budget(stages)
         with stop_on_interrupt(budget.stop):
             decision = task.decide(budget, stages=stages)
-        return problem._plan(task, decision, stages, budget)
+        return public_plan(problem._plan(task, decision, stages, budget))
 
     def to_pyomo(self, *, alpha: float | None = None, **sections: Unpack[Sections]) -> pyo.ConcreteModel:
         """The plain model with named constraints, to extend or to hand to another solver.
@@ -229,7 +230,7 @@ class Problem:
         task.case.inputs = replace(inputs, warnings=tuple(findings.warnings))
         return task
 
-    def _plan(self, task: Task, decision: Decision, stages: Stages, budget: Budget | None = None) -> Plan:
+    def _plan(self, task: Task, decision: Decision, stages: Stages, budget: Budget | None = None) -> PlanData:
         """The checked plan of a decision."""
         case, travel = task.case, self._travel
         with stages("routes and check"):

@@ -11,7 +11,7 @@ import numpy as np
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 #: A layer or table, and one of its fields.
 Field = tuple[str, str]

@@ -1,1 +1,1 @@
-"""Maps, reports, figures and exports, made from the one `Plan` shape."""
+"""Maps, reports, figures and exports, made from results as plain data."""

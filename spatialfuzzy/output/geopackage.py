@@ -17,10 +17,10 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from spatialfuzzy.output import qgis
 from spatialfuzzy.output.rows import layers, tables
 from spatialfuzzy.output.scene.palette import GREY, catchment_colours, colours_of
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 
-def write_geopackage(plan: Plan, path: Path) -> None:
+def write_geopackage(plan: PlanData, path: Path) -> None:
     """Write a new file. A layer with no positions becomes a plain table.
 
     Raises
@@ -46,7 +46,7 @@ def write_geopackage(plan: Plan, path: Path) -> None:
         raise OSError(errno.EIO, f"{path.name} was cut short")
 
 
-def _located_layers(plan: Plan) -> dict[str, gpd.GeoDataFrame]:
+def _located_layers(plan: PlanData) -> dict[str, gpd.GeoDataFrame]:
     colours, found = catchment_colours(plan), layers(plan)
     found["sites"] = plan.sites.assign(colour=colours_of(plan.sites["layer"], plan.sites["id"], colours, ""))
     found["demand"] = plan.demand.assign(

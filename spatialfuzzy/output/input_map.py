@@ -17,7 +17,7 @@ from spatialfuzzy.output.scene.geometry import anchors, central_longitude, exten
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scene, Symbol
 from spatialfuzzy.output.scene.plan import ASSUMED
 from spatialfuzzy.output.wording import names, plain_label
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 __all__ = ["input_map", "map_html"]
 

@@ -6,10 +6,10 @@ import folium
 
 from spatialfuzzy.output.page import map_page
 from spatialfuzzy.output.scene.plan import plan_scene
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 
-def plan_map(plan: Plan) -> folium.Map:
+def plan_map(plan: PlanData) -> folium.Map:
     """The plan on its roads, as a map that needs no network.
 
     Raises

@@ -7,12 +7,12 @@ from spatialfuzzy.output.page import map_html, map_page
 from spatialfuzzy.output.rows import has_positions
 from spatialfuzzy.output.scene.plan import ASSUMED, plan_scene
 from spatialfuzzy.output.templates import render
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 _NO_PANEL = ".sf-panel { display: none; } .folium-map { height: 100vh !important; }"
 
 
-def plan_html(plan: Plan) -> str:
+def plan_html(plan: PlanData) -> str:
     """The summary as plain HTML, which any notebook viewer shows, and the map in a frame below it."""
     return render(
         "notebook.html",

@@ -15,7 +15,7 @@ from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import CLOSED_SYMBOL, HAZARD_SYMBOL, ROAD_SYMBOLS
 from spatialfuzzy.output.scene.parts import Shape, Symbol
 from spatialfuzzy.output.wording import layer_label, leg_label
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 _MM_PER_PIXEL = 0.26
 _MARKERS = {"cross": "cross_fill"}
@@ -34,7 +34,7 @@ class _Rule:
     level: int = 0
 
 
-def style(plan: Plan, name: str, frame: gpd.GeoDataFrame) -> str:
+def style(plan: PlanData, name: str, frame: gpd.GeoDataFrame) -> str:
     """The QML of one of the GeoPackage's layers."""
     areas = bool((shapely.get_dimensions(frame.geometry.to_numpy()) == 2).any())
     if name == "sites":
@@ -71,7 +71,7 @@ def style_table(styles: Mapping[str, str]) -> pd.DataFrame:
     )
 
 
-def _site_rules(plan: Plan) -> Iterator[_Rule]:
+def _site_rules(plan: PlanData) -> Iterator[_Rule]:
     for kind, (shape, colour) in palette.site_looks(plan).items():
         where, words = f'"layer" = {_literal(kind)}', layer_label(plan, kind).text
         loads = plan.sites["load"][plan.sites["layer"] == kind]
@@ -97,7 +97,7 @@ def _demand_rules(areas: bool) -> Iterator[_Rule]:
     yield _Rule("Unreachable", "\"state\" = 'unreachable'", cut_off)
 
 
-def _flow_rules(plan: Plan, flows: gpd.GeoDataFrame, *, alternatives: bool) -> Iterator[_Rule]:
+def _flow_rules(plan: PlanData, flows: gpd.GeoDataFrame, *, alternatives: bool) -> Iterator[_Rule]:
     """A rule for each leg. Alternatives have their own rules, of which only the first one's are on."""
     cases = [("", "")]
     if alternatives and plan.labels.alternatives:

@@ -14,7 +14,7 @@ from spatialfuzzy.output.rows import has_positions, tables
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.plan import plan_scene
 from spatialfuzzy.output.summary import summarise
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 #: The files that a plan of any model can have.
 PLAN_FILES = (
@@ -30,14 +30,14 @@ PLAN_FILES = (
 )
 
 
-def save_plan(plan: Plan, folder: Path) -> Path:
+def save_plan(plan: PlanData, folder: Path) -> Path:
     """Replace the result in `folder` with this plan's: every file, or none."""
     with staged(folder, inputs=_inputs_in(plan, folder)) as scratch:
         write_plan(plan, scratch)
     return folder
 
 
-def write_plan(plan: Plan, folder: Path, *, briefing: bool = True) -> None:
+def write_plan(plan: PlanData, folder: Path, *, briefing: bool = True) -> None:
     """Write the plan's files straight into an existing scratch folder.
 
     Without `briefing`, the report, the print map and the workbook are left out, which takes a fraction of the time.
@@ -54,7 +54,7 @@ def write_plan(plan: Plan, folder: Path, *, briefing: bool = True) -> None:
         _write_briefing(plan, scene, folder)
 
 
-def _write_briefing(plan: Plan, scene: Scene | None, folder: Path) -> None:
+def _write_briefing(plan: PlanData, scene: Scene | None, folder: Path) -> None:
     from spatialfuzzy.output.briefing.report import report_html
     from spatialfuzzy.output.briefing.workbook import workbook_bytes
 
@@ -68,7 +68,7 @@ def _write_briefing(plan: Plan, scene: Scene | None, folder: Path) -> None:
     (folder / "plan.xlsx").write_bytes(workbook_bytes(plan))
 
 
-def _inputs_in(plan: Plan, folder: Path) -> list[Path]:
+def _inputs_in(plan: PlanData, folder: Path) -> list[Path]:
     """The files in `folder` that have the name and the checksum of one of the plan's inputs."""
     namesakes = ((folder / Path(name).name, digest) for name, digest in plan.checksums.items())
     return [

@@ -8,15 +8,15 @@ import geopandas as gpd
 import pandas as pd
 
 from spatialfuzzy.output.wording import names
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 
-def has_positions(plan: Plan) -> bool:
+def has_positions(plan: PlanData) -> bool:
     """Whether there is anything to draw a map of."""
     return any((~(frame.geometry.isna() | frame.geometry.is_empty)).any() for frame in (plan.sites, plan.demand))
 
 
-def picker_values(plan: Plan, picker: str) -> list[Any]:
+def picker_values(plan: PlanData, picker: str) -> list[Any]:
     """What the reader can pick: numbers in order, anything else as it first appears."""
     frames = (plan.flows, plan.alternative_flows, plan.tables.get("deliveries"))
     found = [value for frame in frames if frame is not None and picker in frame for value in frame[picker].unique()]
@@ -26,37 +26,37 @@ def picker_values(plan: Plan, picker: str) -> list[Any]:
     return sorted(values)
 
 
-def tables(plan: Plan) -> dict[str, pd.DataFrame]:
+def tables(plan: PlanData) -> dict[str, pd.DataFrame]:
     """Every table of the result, by name, without geometry."""
     found = layers(plan) | plan.tables
     return {name: pd.DataFrame(table.drop(columns="geometry", errors="ignore")) for name, table in found.items()}
 
 
-def layers(plan: Plan) -> dict[str, gpd.GeoDataFrame]:
+def layers(plan: PlanData) -> dict[str, gpd.GeoDataFrame]:
     """The tables of the result that can have geometry."""
     found = {"sites": plan.sites, "flows": plan.flows, "demand": plan.demand}
     return found if plan.alternative_flows is None else found | {"alternative_flows": plan.alternative_flows}
 
 
-def every_flow(plan: Plan) -> gpd.GeoDataFrame:
+def every_flow(plan: PlanData) -> gpd.GeoDataFrame:
     """The plan's flows and then those of its alternatives, which must never be added to them."""
     frames = [frame for frame in (plan.flows, plan.alternative_flows) if frame is not None and len(frame)]
     return pd.concat(frames, ignore_index=True) if frames else plan.flows
 
 
-def legs(plan: Plan, flows: gpd.GeoDataFrame) -> dict[tuple[str, str], gpd.GeoDataFrame]:
+def legs(plan: PlanData, flows: gpd.GeoDataFrame) -> dict[tuple[str, str], gpd.GeoDataFrame]:
     """The `flows` of each leg that has any: the main leg first, then in the model's order."""
     found = dict(iter(flows.groupby(["from_layer", "to_layer"], sort=False)))
     order = [plan.labels.main_leg, *plan.labels.legs, *found]
     return {leg: found[leg] for leg in order if leg and leg in found}
 
 
-def site_kinds(plan: Plan) -> dict[str, pd.DataFrame]:
+def site_kinds(plan: PlanData) -> dict[str, pd.DataFrame]:
     """The sites of each layer."""
     return dict(iter(plan.sites.groupby("layer", sort=False)))
 
 
-def place_names(plan: Plan, kinds: pd.Series, ids: pd.Series) -> list[str | None]:
+def place_names(plan: PlanData, kinds: pd.Series, ids: pd.Series) -> list[str | None]:
     """The names of sites and demand points, given their layers and ids."""
     known: dict[tuple[str, str], str] = {}
     for frame in (plan.sites, plan.demand):
@@ -67,7 +67,7 @@ def place_names(plan: Plan, kinds: pd.Series, ids: pd.Series) -> list[str | None
     return [known.get(place, place[1]) if isinstance(place[1], str) else None for place in places]
 
 
-def demand_layer(plan: Plan) -> str:
+def demand_layer(plan: PlanData) -> str:
     """The name of the layer that the demand points came from."""
     return str(plan.demand["layer"].iloc[0]) if len(plan.demand) else "demand"
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.plan import FORMAT, Plan
+from spatialfuzzy.result import FORMAT, PlanData
 
 _PACKAGES = ("spatialfuzzy", "highspy", "pyomo", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "osmnx")
 
 
-def summarise(plan: Plan) -> dict[str, Any]:
+def summarise(plan: PlanData) -> dict[str, Any]:
     """The plan's figures, settings and provenance, as values that strict JSON can hold."""
     head = {
         "format": FORMAT,

@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.plan import Label, Plan
+from spatialfuzzy.result import Label, PlanData
 
 _COMMON = {
     "km": Label("Distance", "km"),
@@ -53,22 +53,22 @@ def plain_label(key: str) -> Label:
     return Label(key.replace("_", " ").capitalize())
 
 
-def layer_label(plan: Plan, layer: str) -> Label:
+def layer_label(plan: PlanData, layer: str) -> Label:
     return plan.labels.layers.get(layer) or plain_label(layer)
 
 
-def leg_label(plan: Plan, leg: tuple[str, str]) -> Label:
+def leg_label(plan: PlanData, leg: tuple[str, str]) -> Label:
     return plan.labels.legs.get(leg) or plain_label(f"{leg[0]} to {leg[1]}")
 
 
-def column_label(plan: Plan, column: str, unit: str = "") -> Label:
+def column_label(plan: PlanData, column: str, unit: str = "") -> Label:
     """A column's label. `unit` is that of the amounts in its layer or leg."""
     if column in plan.labels.columns:
         return plan.labels.columns[column]
     return Label(column.capitalize(), unit) if column in _AMOUNTS else _COMMON.get(column) or plain_label(column)
 
 
-def objective_label(plan: Plan, objective: str) -> Label:
+def objective_label(plan: PlanData, objective: str) -> Label:
     return plan.labels.objectives.get(objective) or plain_label(objective)
 
 
@@ -88,14 +88,14 @@ def credits(given: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(credit.rstrip(". ") for credit in given))
 
 
-def verdict(plan: Plan) -> str:
+def verdict(plan: PlanData) -> str:
     """The status and the gap, in a few words."""
     if plan.status != "optimal":
         return f"Not proven optimal: gap {percent(plan.gap)}"
     return "Proven optimal: gap 0%" if plan.gap < 1e-9 else f"Optimal within a proven gap of {percent(plan.gap)}"
 
 
-def gap_in_words(plan: Plan) -> str:
+def gap_in_words(plan: PlanData) -> str:
     """How far from the best the plan can be, for somebody who has never met a solver."""
     label = plan.labels.value
     if plan.gap < 1e-9:
@@ -114,7 +114,7 @@ def gap_in_words(plan: Plan) -> str:
     return f"{proof} The search ended before it reached the gap that was asked for; more time may narrow it."
 
 
-def key_figures(plan: Plan) -> list[tuple[str, str, str]]:
+def key_figures(plan: PlanData) -> list[tuple[str, str, str]]:
     """The objectives and the model's own totals: the words, the number and the unit of each."""
     figures = [(objective_label(plan, name), value) for name, value in plan.objectives.items()]
     figures += [

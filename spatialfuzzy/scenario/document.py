@@ -12,7 +12,7 @@ from pydantic import ConfigDict, Field, field_validator
 from spatialfuzzy.data.text import decode_text
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.models import MODELS
-from spatialfuzzy.plan import FORMAT
+from spatialfuzzy.result import FORMAT
 from spatialfuzzy.settings import Settings
 
 _HINTS = (

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
+from spatialfuzzy.api.plan import Plan
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
@@ -17,7 +18,6 @@ from spatialfuzzy.models import problem_class
 from spatialfuzzy.models.preparing import read_tables
 from spatialfuzzy.models.problem import Problem, Sections
 from spatialfuzzy.network.settings import NetworkSettings
-from spatialfuzzy.plan import Plan
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.scenario.document import Document, read_document
 from spatialfuzzy.scenario.examples import DEFAULT_EXAMPLE, example_path

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 from shapely import LineString, Point, box
 
-from spatialfuzzy.plan import Label, Labels, Plan
+from spatialfuzzy.api.plan import Plan
+from spatialfuzzy.result import Label, Labels
 
 HOSTILE = "`a` \\ ${1+1} {{7*7}} {% x %} </script><img src=x onerror=alert(1)> <!-- $x^$ \"q\" & 'r'"
 PERSIAN = "مدرسهٔ شهید بهشتی ۱۲"

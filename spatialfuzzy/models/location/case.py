@@ -23,7 +23,7 @@ from spatialfuzzy.models.siting.siting import Assignment
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Solver
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData as Plan
 
 
 class LocationCase(Case[LocationParameters, Assignment]):

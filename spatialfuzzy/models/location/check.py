@@ -9,7 +9,7 @@ from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.checking import at_most, equal, flows_on, open_sites, require
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.location.spec import LocationParameters
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData as Plan
 
 
 def check(

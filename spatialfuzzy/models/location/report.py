@@ -12,7 +12,7 @@ from spatialfuzzy.models.case import Report
 from spatialfuzzy.models.location.spec import LEG
 from spatialfuzzy.models.siting.siting import Assignment
 from spatialfuzzy.models.wording import amount, counted
-from spatialfuzzy.plan import Label, Labels
+from spatialfuzzy.result import Label, Labels
 
 if TYPE_CHECKING:
     from spatialfuzzy.models.location.case import LocationCase

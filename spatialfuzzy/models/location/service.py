@@ -13,7 +13,7 @@ from spatialfuzzy.models.location.spec import LEG
 from spatialfuzzy.models.service import Amounts, Down, Need, Rerouting, Service, Shortfall
 from spatialfuzzy.models.siting.admission import Admission, partners, whole_points_rule
 from spatialfuzzy.models.siting.cover import within
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 if TYPE_CHECKING:
     from spatialfuzzy.models.location.case import LocationCase

@@ -12,7 +12,7 @@ from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.checking import at_most, crisp_rows, equal, flows_on, require
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.production.spec import ProductionParameters
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData as Plan
 
 
 def check(plan: Plan, inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzziness) -> dict[str, float]:

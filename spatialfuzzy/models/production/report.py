@@ -13,7 +13,7 @@ from spatialfuzzy.models.production import diagnosis
 from spatialfuzzy.models.production.numbers import AT_PLANTS, Schedule
 from spatialfuzzy.models.production.spec import LEG
 from spatialfuzzy.models.wording import amount, counted
-from spatialfuzzy.plan import Label, Labels
+from spatialfuzzy.result import Label, Labels
 
 if TYPE_CHECKING:
     from spatialfuzzy.models.production.case import ProductionCase

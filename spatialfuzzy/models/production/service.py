@@ -12,7 +12,7 @@ from spatialfuzzy.models.production.spec import ProductionParameters
 from spatialfuzzy.models.service import Amounts, Down, Need, Rerouting, Service, Shortfall, rerouting
 from spatialfuzzy.optimize.program import Program
 from spatialfuzzy.optimize.repeated import Repeated
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 _ORDERS, _STORAGE = ("orders", "quantity"), ("centres", "storage")
 _RESOURCES = ("labour", "machine", "contract")

@@ -20,7 +20,7 @@ from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import MipSolver, Solver
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData as Plan
 
 
 class ReliefCase(Case[ReliefParameters, Response]):

@@ -13,7 +13,7 @@ from spatialfuzzy.models.relief import diagnosis
 from spatialfuzzy.models.relief.numbers import Dispatch, Response
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
 from spatialfuzzy.models.wording import amount, counted
-from spatialfuzzy.plan import Label, Labels
+from spatialfuzzy.result import Label, Labels
 
 if TYPE_CHECKING:
     from spatialfuzzy.models.relief.case import ReliefCase

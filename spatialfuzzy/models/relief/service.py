@@ -18,7 +18,7 @@ from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Aim, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 #: Up to so many pairs times vehicle types, HiGHS is quick enough to settle what the packing leaves open.
 _FEW = 24

@@ -21,7 +21,7 @@ from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Fallback, MipSolver, Relay, Solver
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData as Plan
 
 #: In pairs of a point and a shelter. HiGHS needs no start up to the first size, and proves faster up to the second.
 _INSTANT_PAIRS = 100

@@ -12,7 +12,7 @@ from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.checking import at_most, equal, flows_on, open_sites, require
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.shelter.spec import ShelterParameters
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData as Plan
 
 
 def check(plan: Plan, inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) -> dict[str, float]:

@@ -12,7 +12,7 @@ from spatialfuzzy.models.case import Report
 from spatialfuzzy.models.shelter.numbers import Layout
 from spatialfuzzy.models.siting.cover import covered
 from spatialfuzzy.models.wording import counted
-from spatialfuzzy.plan import Label, Labels
+from spatialfuzzy.result import Label, Labels
 
 if TYPE_CHECKING:
     from spatialfuzzy.models.shelter.case import ShelterCase

@@ -21,7 +21,7 @@ from spatialfuzzy.models.supply.spec import INBOUND, OUTBOUND, SPECS, SupplyPara
 from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.settings import ObjectiveSettings
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData as Plan
 
 
 class SupplyCase(Case[SupplyParameters, Shipments]):

@@ -11,7 +11,7 @@ from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.checking import at_most, crisp_rows, equal, require
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.supply.spec import FORECAST, IDEAL, SupplyParameters
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData as Plan
 
 #: By product and site.
 Amounts = dict[tuple[str, str], float]

@@ -18,7 +18,7 @@ from spatialfuzzy.models.supply.recovery import Recovery, disruptions, recoverie
 from spatialfuzzy.models.supply.spec import FORECAST, IDEAL, INBOUND, OUTBOUND
 from spatialfuzzy.models.wording import amount, counted
 from spatialfuzzy.optimize.budget import Budget
-from spatialfuzzy.plan import Label, Labels
+from spatialfuzzy.result import Label, Labels
 
 if TYPE_CHECKING:
     from spatialfuzzy.models.supply.case import SupplyCase

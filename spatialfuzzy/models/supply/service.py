@@ -14,7 +14,7 @@ from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.service import Amounts, Down, Need, Rerouting, Service, Shortfall, rerouting
 from spatialfuzzy.models.supply.numbers import by_site
 from spatialfuzzy.models.supply.spec import INBOUND, OUTBOUND, SupplyParameters
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 _ORDERS = ("orders", "quantity")
 

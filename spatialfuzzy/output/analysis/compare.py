@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from spatialfuzzy.analysis.compare import Comparison
+from spatialfuzzy.analysis.compare import ComparisonData
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.analysis.layout import Contents, Row, Scenes, Section, overview, ranges_section, signed
 from spatialfuzzy.output.analysis.marks import site_layers, with_layers
@@ -13,7 +13,7 @@ from spatialfuzzy.output.rows import demand_layer
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.geometry import placed
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scale, Scene, Shape, Symbol
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 _CHANGES = (("closed", palette.WHITE, 5.5), ("kept", palette.GREY, 6.5), ("opened", "#08306b", 7.5))
 _OUTCOMES = {
@@ -26,7 +26,7 @@ _OUTCOMES = {
 _LISTED = 10
 
 
-def contents(comparison: Comparison) -> Contents:
+def contents(comparison: ComparisonData) -> Contents:
     optimum, scenes = comparison.optimum, Scenes()
     plans = {"optimum": optimum} | ({"today": comparison.today} if comparison.today else {})
     titles = {"optimum": "the optimum", "today": "today's sites"}
@@ -62,7 +62,7 @@ def contents(comparison: Comparison) -> Contents:
     )
 
 
-def _most_changed(comparison: Comparison) -> list[Section]:
+def _most_changed(comparison: ComparisonData) -> list[Section]:
     demand, sections = comparison.demand, []
     unit = demand["trip_unit"].iloc[0]
     demand = demand.assign(
@@ -87,7 +87,7 @@ def _most_changed(comparison: Comparison) -> list[Section]:
     return sections
 
 
-def _changed_sites(comparison: Comparison) -> Section:
+def _changed_sites(comparison: ComparisonData) -> Section:
     sites = comparison.sites.sort_values("change", kind="stable")
     rows = [
         Row([name, wording.layer_label(comparison.optimum, layer).text, change])
@@ -96,7 +96,7 @@ def _changed_sites(comparison: Comparison) -> Section:
     return Section("Sites", columns=["Site", "Kind", "In the optimum"], words=3, rows=rows, folded=True)
 
 
-def _mapped(comparison: Comparison, scene: Scene, like: Scene, scenes: Scenes) -> Scene:
+def _mapped(comparison: ComparisonData, scene: Scene, like: Scene, scenes: Scenes) -> Scene:
     plan, sites = comparison.optimum, comparison.sites
     behind = scenes.behind(plan)
     classes = np.array([[words for words, _, _ in _CHANGES].index(change) for change in sites["change"]], np.intp)
@@ -111,7 +111,7 @@ def _mapped(comparison: Comparison, scene: Scene, like: Scene, scenes: Scenes) -
     return with_layers(scene, like, _outcomes(comparison, behind.centre) if located else None, behind.layers, marks)
 
 
-def _outcomes(comparison: Comparison, centre: float) -> Layer:
+def _outcomes(comparison: ComparisonData, centre: float) -> Layer:
     demand, label = comparison.demand, wording.layer_label(comparison.optimum, demand_layer(comparison.optimum))
     shapes, unit = placed(demand, centre), demand["trip_unit"].iloc[0]
     shape: Shape = "area" if (shapely.get_dimensions(shapes) == 2).any() else "circle"

@@ -15,7 +15,7 @@ from spatialfuzzy.output.folder import staged
 from spatialfuzzy.output.results import write_plan
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import render
-from spatialfuzzy.plan import FORMAT
+from spatialfuzzy.result import FORMAT
 
 _OTHER_TABLES = {"sweep": ["sites"], "compare": ["demand", "sites"], "stress": ["draws", "alphas"]}
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 from dataclasses import replace
 
-from spatialfuzzy.analysis.front import Front
+from spatialfuzzy.analysis.front import FrontData
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.analysis.layout import Contents, Dot, Plot, Row, Scenes, Section, ranges_section
 
 
-def contents(front: Front) -> Contents:
+def contents(front: FrontData) -> Contents:
     points, first, scenes = front.table.to_dict("records"), front.plans[0], Scenes()
     middle = int(front.table["compromise"].argmax())
     headings = {name: wording.heading(wording.objective_label(first, name)) for name in front.objectives}

@@ -19,7 +19,7 @@ from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.plan import ASSUMED, plan_backdrop, plan_scene
 from spatialfuzzy.output.summary import plain
 from spatialfuzzy.output.templates import asset
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Contents:
 
     sections: Sequence[Section]
     scenes: Sequence[Scene]
-    plans: Mapping[str, Plan]
+    plans: Mapping[str, PlanData]
     recommended: str = ""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     summary: Mapping[str, Any] = field(default_factory=dict)
@@ -105,13 +105,13 @@ class Scenes:
     def __init__(self) -> None:
         self._backdrops: dict[str, Backdrop] = {}
 
-    def behind(self, plan: Plan) -> Backdrop:
+    def behind(self, plan: PlanData) -> Backdrop:
         key = repr([plan.settings.get("network"), plan.settings.get("hazards")])
         if key not in self._backdrops:
             self._backdrops[key] = plan_backdrop(plan)
         return self._backdrops[key]
 
-    def of(self, plan: Plan, title: str) -> Scene:
+    def of(self, plan: PlanData, title: str) -> Scene:
         """The plan's own map; or, with no positions, its words and the names of its sites."""
         if has_positions(plan):
             return replace(plan_scene(plan, behind=self.behind(plan)), title=title)
@@ -132,7 +132,7 @@ class Scenes:
         )
 
 
-def overview(result: Result, plan: Plan | None, title: str) -> Scene:
+def overview(result: Result, plan: PlanData | None, title: str) -> Scene:
     """A scene with the result's notes and the plan's credits, and no layers yet."""
     notes: dict[str, Sequence[str]] = {ASSUMED: plan.assumptions if plan else [], "Warnings": result.warnings}
     return Scene(
@@ -140,7 +140,7 @@ def overview(result: Result, plan: Plan | None, title: str) -> Scene:
     )
 
 
-def ranges_section(result: Result, plan: Plan | None) -> list[Section]:
+def ranges_section(result: Result, plan: PlanData | None) -> list[Section]:
     if not (plan and result.ranges):
         return []
     rows = [

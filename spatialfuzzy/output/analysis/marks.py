@@ -14,14 +14,14 @@ from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.demand import DemandLayers
 from spatialfuzzy.output.scene.geometry import anchors, placed
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scene, Symbol
-from spatialfuzzy.plan import Label, Plan
+from spatialfuzzy.result import Label, PlanData
 
 #: Words for the legend, a fill, and a radius.
 Look = tuple[str, str, float]
 
 
 def site_layers(
-    plan: Plan,
+    plan: PlanData,
     sites: gpd.GeoDataFrame,
     centre: float,
     *,
@@ -62,7 +62,7 @@ def with_layers(
     return replace(scene, layers=[*middle, *top], bounds=like.bounds)
 
 
-def plain_demand(plan: Plan, centre: float) -> Layer | None:
+def plain_demand(plan: PlanData, centre: float) -> Layer | None:
     """The demand in grey, as a ground for other marks."""
     if plan.demand.geometry.isna().all():
         return None

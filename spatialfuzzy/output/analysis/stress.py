@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.analysis.draws import CONFIDENCE
-from spatialfuzzy.analysis.stress import StressTest
+from spatialfuzzy.analysis.stress import StressTestData
 from spatialfuzzy.models.service import Need
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.analysis.layout import Contents, Dot, Plot, Row, Scenes, Section, overview, signed
@@ -20,7 +20,7 @@ from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import Backdrop
 from spatialfuzzy.output.scene.geometry import anchors, placed
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scene, Symbol
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 _HARM = (
     ("no harm if lost", palette.WHITE, 5.0),
@@ -32,7 +32,7 @@ _LISTED = 10
 _STEPS = 40
 
 
-def contents(test: StressTest) -> Contents:
+def contents(test: StressTestData) -> Contents:
     scenes = Scenes()
     plan, behind = scenes.of(test.plan, f"{test.title}: the plan"), scenes.behind(test.plan)
     views, sections = [], []
@@ -66,11 +66,11 @@ def contents(test: StressTest) -> Contents:
     )
 
 
-def _drawn(test: StressTest) -> pd.DataFrame:
+def _drawn(test: StressTestData) -> pd.DataFrame:
     return test.table[test.table["test"] == "draws"].drop(columns="test")
 
 
-def _spread(test: StressTest, name: str, need: Need) -> list[Section]:
+def _spread(test: StressTestData, name: str, need: Need) -> list[Section]:
     short = test.draws.loc[test.draws["need"] == name, "shortfall"].to_numpy()
     if short.min() == short.max():
         return []
@@ -108,7 +108,7 @@ def _ranking(heading: str, noun: str, lost: gpd.GeoDataFrame, need: Need, scene:
     return [Section(heading, columns=columns, words=2, rows=rows, note=note)]
 
 
-def _alphas(test: StressTest, name: str, need: Need, about: str) -> list[Section]:
+def _alphas(test: StressTestData, name: str, need: Need, about: str) -> list[Section]:
     table, value = test.alphas[test.alphas["need"] == name], test.plan.labels.value
     if len(table) < 2:
         return []
@@ -162,7 +162,7 @@ def _fields(lost: pd.DataFrame, need: Need) -> list[tuple[Label, Any]]:
 
 
 def _mapped(
-    test: StressTest,
+    test: StressTestData,
     need: Need,
     sites: gpd.GeoDataFrame,
     roads: gpd.GeoDataFrame,

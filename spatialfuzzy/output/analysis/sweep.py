@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.analysis.sweep import Sweep
+from spatialfuzzy.analysis.sweep import SweepData
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.analysis.layout import Contents, Dot, Plot, Row, Scenes, Section, overview, ranges_section
 from spatialfuzzy.output.analysis.marks import plain_demand, site_layers, with_layers
 from spatialfuzzy.output.scene.parts import Scene
-from spatialfuzzy.plan import Label, Plan
+from spatialfuzzy.result import Label, PlanData
 
 #: The page holds the maps of so many plans. The others are in their own folders.
 _MOST_MAPS = 100
@@ -25,7 +25,7 @@ _OFTEN = (
 )
 
 
-def contents(sweep: Sweep) -> Contents:
+def contents(sweep: SweepData) -> Contents:
     rows, scenes = sweep.table.to_dict("records"), Scenes()
     solved = {n: plan for n, plan in enumerate(sweep.plans) if plan}
     first = next(iter(solved.values()), None)
@@ -73,7 +73,7 @@ def _settings(row: Mapping[Any, Any], keys: list[str]) -> str:
     return ", ".join(f"{key} = {_shown(row[key])}" for key in keys)
 
 
-def _plots(sweep: Sweep, solved: Mapping[int, Plan], scene_of: Mapping[int, int]) -> list[Plot]:
+def _plots(sweep: SweepData, solved: Mapping[int, PlanData], scene_of: Mapping[int, int]) -> list[Plot]:
     """Against the key with the most values. Each combination of the other keys is a line."""
     key = max(sweep.keys, key=lambda key: sweep.table[key].nunique())
     rows, others = sweep.table.to_dict("records"), [other for other in sweep.keys if other != key]
@@ -105,13 +105,13 @@ def _plots(sweep: Sweep, solved: Mapping[int, Plan], scene_of: Mapping[int, int]
     return [plot(name, label) for name, label in labels.items()]
 
 
-def _reasons(sweep: Sweep) -> list[Section]:
+def _reasons(sweep: SweepData) -> list[Section]:
     failed = sweep.table[sweep.table["reason"] != ""].to_dict("records")
     text = [f"{_settings(row, sweep.keys)}: {row['reason']}" for row in failed]
     return [Section("Why some rows have no plan", text=text, folded=len(text) > 3)] if text else []
 
 
-def _sites(sweep: Sweep, plan: Plan, plans: int) -> Section:
+def _sites(sweep: SweepData, plan: PlanData, plans: int) -> Section:
     sites = sweep.sites[sweep.sites["chosen"] > 0].sort_values("chosen", ascending=False, kind="stable")
     rows = [
         Row([name, wording.layer_label(plan, layer).text, f"{chosen} of {plans}"])
@@ -122,7 +122,7 @@ def _sites(sweep: Sweep, plan: Plan, plans: int) -> Section:
     )
 
 
-def _mapped(sweep: Sweep, plan: Plan, scene: Scene, like: Scene, scenes: Scenes) -> Scene:
+def _mapped(sweep: SweepData, plan: PlanData, scene: Scene, like: Scene, scenes: Scenes) -> Scene:
     behind, share = scenes.behind(plan), sweep.sites["share"].to_numpy()
     classes = (share > 0).astype(np.intp) + (share >= 0.5) + (share >= 1)
     fields = [

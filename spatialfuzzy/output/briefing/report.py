@@ -17,7 +17,7 @@ from spatialfuzzy.output.rows import demand_layer, is_true, legs, shortfall, sit
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import asset, render
 from spatialfuzzy.output.wording import column_label, names, number, percent, quantity
-from spatialfuzzy.plan import Label, Plan
+from spatialfuzzy.result import Label, PlanData
 
 if TYPE_CHECKING:
     from spatialfuzzy.output.briefing.figure import PrintMap
@@ -39,7 +39,7 @@ class Table:
     more: str = ""
 
 
-def report_html(plan: Plan, picture: PrintMap | None) -> str:
+def report_html(plan: PlanData, picture: PrintMap | None) -> str:
     """The decision, the map, the sites, the distances, who is left out, the assumptions and the gap."""
     return render(
         "report.html",
@@ -81,7 +81,7 @@ def _named(frame: pd.DataFrame) -> list[tuple[Label, Any]]:
     return [(Label("Name"), shown)] + ([] if (shown == frame["id"]).all() else [(Label("Id"), frame["id"])])
 
 
-def _sites(plan: Plan, kind: str, sites: pd.DataFrame) -> Table:
+def _sites(plan: PlanData, kind: str, sites: pd.DataFrame) -> Table:
     label = wording.layer_label(plan, kind)
     chosen = sites[is_true(sites["open"])].sort_values("load", ascending=False, kind="stable")
     used = (100 * chosen["load"] / chosen["capacity"].where(chosen["capacity"] > 0)).astype(float).round()
@@ -98,7 +98,7 @@ def _sites(plan: Plan, kind: str, sites: pd.DataFrame) -> Table:
     return _table(f"{label.text}: {count}", columns, most=_MOST_SITES, file="sites.csv")
 
 
-def _travel(plan: Plan) -> dict[str, Any] | None:
+def _travel(plan: PlanData) -> dict[str, Any] | None:
     by_leg, rows = legs(plan, plan.flows), []
     for leg, flows in by_leg.items():
         label = wording.leg_label(plan, leg)
@@ -121,7 +121,7 @@ def _travel(plan: Plan) -> dict[str, Any] | None:
     }
 
 
-def _left_out(plan: Plan) -> dict[str, Any]:
+def _left_out(plan: PlanData) -> dict[str, Any]:
     demand, label = plan.demand, wording.layer_label(plan, demand_layer(plan))
     demand = demand.assign(short=shortfall(demand)).sort_values("short", ascending=False, kind="stable")
     cut_off = is_true(demand["state"] == "unreachable")
@@ -155,7 +155,7 @@ def _left_out(plan: Plan) -> dict[str, Any]:
     return {"sentences": sentences, "tables": lists}
 
 
-def _detail(plan: Plan, name: str, table: pd.DataFrame) -> Table:
+def _detail(plan: PlanData, name: str, table: pd.DataFrame) -> Table:
     columns = [(column_label(plan, str(key)), column) for key, column in table.items() if key != "geometry"]
     most = _MOST_ROWS if len(table) <= _MOST_ROWS else _SAMPLE_ROWS
     shown = _table(wording.plain_label(name).text, columns, most=most, file=f"{name}.csv")
@@ -169,7 +169,7 @@ def _turned(table: Table) -> Table:
     return Table(table.title, [table.labels[0], *map(Label, heads)], [False, *(True for _ in heads)], rows)
 
 
-def _objectives(plan: Plan) -> Table:
+def _objectives(plan: PlanData) -> Table:
     unknown = (float("nan"), float("nan"))
     better = {True: "more", False: "less", None: ""}
     columns = [

@@ -16,7 +16,7 @@ from openpyxl.utils import get_column_letter
 
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.rows import tables
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 #: Writing more takes minutes, and the CSV files have them all.
 MOST_ROWS = 100_000
@@ -24,7 +24,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 _BOLD = Font(bold=True)
 
 
-def workbook_bytes(plan: Plan) -> bytes:
+def workbook_bytes(plan: PlanData) -> bytes:
     """A `summary` sheet, then a sheet for each CSV file, with the same columns."""
     book = Workbook(write_only=True)
     book.properties.creator = "spatialfuzzy"
@@ -37,7 +37,7 @@ def workbook_bytes(plan: Plan) -> bytes:
     return content.getvalue()
 
 
-def _add_summary(sheet: Any, plan: Plan, every: dict[str, pd.DataFrame]) -> None:
+def _add_summary(sheet: Any, plan: PlanData, every: dict[str, pd.DataFrame]) -> None:
     for letter, width in zip("ABC", (34, 90, 16), strict=True):
         sheet.column_dimensions[letter].width = width
     wrap = Alignment(wrap_text=True, vertical="top", horizontal="left")
@@ -46,7 +46,7 @@ def _add_summary(sheet: Any, plan: Plan, every: dict[str, pd.DataFrame]) -> None
         sheet.append(row + [_safe(sheet, text) for text in unit])
 
 
-def _summary_rows(plan: Plan, every: dict[str, pd.DataFrame]) -> Iterator[tuple[Any, ...]]:
+def _summary_rows(plan: PlanData, every: dict[str, pd.DataFrame]) -> Iterator[tuple[Any, ...]]:
     yield "Title", plan.title
     yield "Model", plan.model
     yield from (("Decision", sentence) for sentence in plan.decision)

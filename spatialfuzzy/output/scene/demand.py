@@ -14,7 +14,7 @@ from spatialfuzzy.output.scene.details import fields, picks, totals
 from spatialfuzzy.output.scene.geometry import anchors, placed
 from spatialfuzzy.output.scene.parts import Breakdown, Layer, Popups, Scale, Symbol
 from spatialfuzzy.output.wording import column_label, layer_label, names
-from spatialfuzzy.plan import Label, Plan
+from spatialfuzzy.result import Label, PlanData
 
 _FEW_TO_NAME = 40
 #: The least and the largest radius of a marker, for up to so many points.
@@ -24,7 +24,7 @@ _RADII = ((60, (3.0, 8.0)), (400, (2.2, 6.0)), (3_000, (1.5, 4.5)), (np.inf, (1.
 class DemandLayers:
     """Builds the layers, which share their geometry and popups."""
 
-    def __init__(self, plan: Plan, centre: float) -> None:
+    def __init__(self, plan: PlanData, centre: float) -> None:
         self.plan, demand = plan, plan.demand
         self.label = layer_label(plan, demand_layer(plan))
         self.shapes = placed(demand, centre)

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from spatialfuzzy.output.rows import picker_values
 from spatialfuzzy.output.scene.parts import Picker, Scale, Symbol
 from spatialfuzzy.output.wording import column_label, quantity
-from spatialfuzzy.plan import Label, Plan
+from spatialfuzzy.result import Label, PlanData
 
 
-def fields(plan: Plan, frame: pd.DataFrame, unit: str, *, without: Iterable[str]) -> list[tuple[Label, Any]]:
+def fields(plan: PlanData, frame: pd.DataFrame, unit: str, *, without: Iterable[str]) -> list[tuple[Label, Any]]:
     """Every column that has a value, with its label, but for those in `without`. Those of pickers come first."""
     skipped = {*without, "geometry"}
     return [
@@ -27,7 +27,7 @@ def fields(plan: Plan, frame: pd.DataFrame, unit: str, *, without: Iterable[str]
     ]
 
 
-def pickers(plan: Plan) -> list[Picker]:
+def pickers(plan: PlanData) -> list[Picker]:
     """The pickers that offer a choice."""
     options = {key: picker_values(plan, key) for key in dict.fromkeys(plan.labels.pickers + plan.labels.alternatives)}
     return [
@@ -37,7 +37,7 @@ def pickers(plan: Plan) -> list[Picker]:
     ]
 
 
-def picks(plan: Plan, frame: pd.DataFrame) -> dict[str, NDArray[np.intp]]:
+def picks(plan: PlanData, frame: pd.DataFrame) -> dict[str, NDArray[np.intp]]:
     """For each picker that is a column of `frame`, the option of each row."""
     keys = [picker.key for picker in pickers(plan) if picker.key in frame]
     return {
@@ -45,7 +45,7 @@ def picks(plan: Plan, frame: pd.DataFrame) -> dict[str, NDArray[np.intp]]:
     }
 
 
-def totals(plan: Plan, frame: pd.DataFrame, column: str, count: int = 0) -> tuple[NDArray[np.float64], float]:
+def totals(plan: PlanData, frame: pd.DataFrame, column: str, count: int = 0) -> tuple[NDArray[np.float64], float]:
     """The sums of `column` by `feature` in the plan itself, and the largest such sum in any alternative."""
     options = [option for key, option in picks(plan, frame).items() if key in plan.labels.alternatives]
     feature, values = frame["feature"].to_numpy(), frame[column].to_numpy(dtype=float, na_value=0.0)

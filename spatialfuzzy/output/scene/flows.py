@@ -14,7 +14,7 @@ from spatialfuzzy.output.scene.geometry import placed
 from spatialfuzzy.output.scene.palette import leg_colours
 from spatialfuzzy.output.scene.parts import Breakdown, Layer, Popups, Scale, Symbol
 from spatialfuzzy.output.wording import column_label, leg_label
-from spatialfuzzy.plan import Label, Plan
+from spatialfuzzy.result import Label, PlanData
 
 _ENDS = ("from_layer", "from", "to_layer", "to", "route", "feature")
 _MANY = 300
@@ -22,7 +22,7 @@ _MANY = 300
 _USUAL_WIDTHS = ((60, 3.5), (_MANY, 1.8), (np.inf, 0.8))
 
 
-def flow_layers(plan: Plan, centre: float) -> list[Layer]:
+def flow_layers(plan: PlanData, centre: float) -> list[Layer]:
     """The legs that have positions, the main one on top. Legs in the same unit share one scale of widths."""
     colours = leg_colours(plan)
     located = {
@@ -46,7 +46,7 @@ def _widths(sums: list[tuple[np.ndarray, float]]) -> Scale:
 
 
 def _leg_layer(
-    plan: Plan, leg: tuple[str, str], flows: gpd.GeoDataFrame, colour: str, scale: Scale, centre: float
+    plan: PlanData, leg: tuple[str, str], flows: gpd.GeoDataFrame, colour: str, scale: Scale, centre: float
 ) -> Layer:
     """One line for each `feature`: the rows that take the same way, whatever their product, period or vehicle."""
     label = leg_label(plan, leg)

@@ -16,7 +16,7 @@ from spatialfuzzy.output.scene.geometry import Shapes, paths
 from spatialfuzzy.output.scene.parts import Breakdown, Layer, Popups, Scene
 from spatialfuzzy.output.summary import plain
 from spatialfuzzy.output.wording import cell
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 _STEPS_PER_DEGREE = 100_000  # about a metre
 _MOST_VERTICES = 300_000  # in one layer, at about 7 bytes each

@@ -12,7 +12,7 @@ import shapely
 from spatialfuzzy.output.rows import every_flow, legs, site_kinds
 from spatialfuzzy.output.scene.geometry import anchors, central_longitude, placed
 from spatialfuzzy.output.scene.parts import Shape
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 INK = "#1d2733"
 SOFT = "#56616d"
@@ -36,12 +36,12 @@ SITE_SHAPES: tuple[Shape, ...] = ("square", "triangle", "diamond", "hexagon", "s
 _SAMPLED_POINTS = 3_000
 
 
-def leg_colours(plan: Plan) -> dict[tuple[str, str], str]:
+def leg_colours(plan: PlanData) -> dict[tuple[str, str], str]:
     """The colour of each leg."""
     return {leg: LEGS[n % len(LEGS)] for n, leg in enumerate(legs(plan, every_flow(plan)))}
 
 
-def site_looks(plan: Plan) -> dict[str, tuple[Shape, str]]:
+def site_looks(plan: PlanData) -> dict[str, tuple[Shape, str]]:
     """The shape of each kind of site, and its colour: that of a leg which leaves it, or else reaches it."""
     colours = leg_colours(plan)
     by_layer = {leg[end]: colour for end in (1, 0) for leg, colour in reversed(colours.items())}
@@ -50,7 +50,7 @@ def site_looks(plan: Plan) -> dict[str, tuple[Shape, str]]:
     }
 
 
-def catchment_colours(plan: Plan) -> dict[tuple[str, str], str]:
+def catchment_colours(plan: PlanData) -> dict[tuple[str, str], str]:
     """A colour for each site that serves demand, by layer and id. Catchments that share a colour are far apart."""
     points = anchors(placed(plan.demand, central_longitude(plan.demand)))
     where = np.nan_to_num(shapely.get_x(points) + 1j * shapely.get_y(points))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatialfuzzy.plan import Label
+from spatialfuzzy.result import Label
 
 Shape = Literal["area", "line", "circle", "square", "triangle", "diamond", "hexagon", "star", "cross"]
 

@@ -16,17 +16,17 @@ from spatialfuzzy.output.scene.geometry import central_longitude, framing, witho
 from spatialfuzzy.output.scene.palette import catchment_colours
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.sites import open_site_layers, unused_site_layers
-from spatialfuzzy.plan import Plan
+from spatialfuzzy.result import PlanData
 
 ASSUMED = "Assumptions"
 
 
-def plan_backdrop(plan: Plan) -> Backdrop:
+def plan_backdrop(plan: PlanData) -> Backdrop:
     """The plan's roads and hazards. Make it once for all the plans of one page."""
     return backdrop(hazards=plan.hazards, roads=plan.roads, centre=central_longitude(plan.sites, plan.demand))
 
 
-def plan_scene(plan: Plan, *, behind: Backdrop | None = None) -> Scene:
+def plan_scene(plan: PlanData, *, behind: Backdrop | None = None) -> Scene:
     """Everything that the plan's map shows.
 
     Raises
@@ -62,7 +62,7 @@ def plan_scene(plan: Plan, *, behind: Backdrop | None = None) -> Scene:
     )
 
 
-def _not_drawn(plan: Plan) -> list[str]:
+def _not_drawn(plan: PlanData) -> list[str]:
     counts = [frame.loc[frame.geometry.isna(), "layer"].value_counts() for frame in (plan.sites, plan.demand)]
     return [
         f"{wording.layer_label(plan, layer).text}: {count:,} with no position, and so not on the map."

@@ -14,14 +14,14 @@ from spatialfuzzy.output.scene.geometry import anchors, placed
 from spatialfuzzy.output.scene.palette import GREY, INK, SOFT, WHITE, colours_of, site_looks
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scale, Shape, Symbol
 from spatialfuzzy.output.wording import layer_label, names
-from spatialfuzzy.plan import Label, Plan
+from spatialfuzzy.result import Label, PlanData
 
 _MANY_UNUSED = 180
 #: The least and the largest radius of a marker, for up to so many open sites of a kind.
 _RADII = ((10, (6.0, 10.5)), (60, (4.0, 9.5)), (np.inf, (3.0, 7.0)))
 
 
-def open_site_layers(plan: Plan, centre: float, catchments: dict[tuple[str, str], str]) -> list[Layer]:
+def open_site_layers(plan: PlanData, centre: float, catchments: dict[tuple[str, str], str]) -> list[Layer]:
     """A layer for each kind of open site, the first kind on top."""
     looks = site_looks(plan)
     chosen = {kind: sites[is_true(sites["open"])] for kind, sites in site_kinds(plan).items()}
@@ -32,7 +32,7 @@ def open_site_layers(plan: Plan, centre: float, catchments: dict[tuple[str, str]
     ]
 
 
-def unused_site_layers(plan: Plan, centre: float) -> list[Layer]:
+def unused_site_layers(plan: PlanData, centre: float) -> list[Layer]:
     """One layer of the sites that are not open, if there are any."""
     sites = plan.sites[~is_true(plan.sites["open"]) & plan.sites.geometry.notna()]
     if sites.empty:
@@ -70,7 +70,7 @@ def unused_site_layers(plan: Plan, centre: float) -> list[Layer]:
 
 
 def _open_layer(
-    plan: Plan,
+    plan: PlanData,
     kind: str,
     sites: gpd.GeoDataFrame,
     look: tuple[Shape, str],

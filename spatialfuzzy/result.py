@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
-    import folium
     import geopandas as gpd
     import pandas as pd
 
@@ -51,32 +49,8 @@ class Labels:
 
 
 @dataclass(eq=False, repr=False)
-class Plan:
-    """A checked plan.
-
-    Attributes
-    ----------
-    status
-        `optimal` when `gap` is within the asked one, else `feasible`.
-    value, bound
-        What the objective method measures, and a proven limit on it for the whole problem.
-    sites
-        A row per site that was read: `layer, id, name, open, load, capacity, status, left_out`, then the
-        model's own columns. `capacity` is NaN when unlimited. `left_out` says why a site could not be used.
-    demand
-        A row per demand point: `layer, id, name, amount, served, state, site_layer, site, km, minutes`, then the
-        model's own columns. `state` is `served`, `partly served`, `unserved` or `unreachable`; `site` is the site
-        that serves most of it.
-    flows
-        `from_layer, from, to_layer, to, quantity, km, minutes`, the model's own columns, and `route`: `road`
-        where the geometry follows the roads, else `straight`.
-    tables
-        Whatever else the model decides, by name.
-    extras
-        The model's own keys in the summary.
-
-    The three layers are in WGS 84. Their geometry is None where the inputs have no positions.
-    """
+class PlanData:
+    """A checked plan as plain data. `spatialfuzzy.Plan` describes the fields, and adds saving and mapping."""
 
     model: str
     title: str
@@ -116,28 +90,5 @@ class Plan:
         """|value − bound| / max(|value|, 1)."""
         return abs(self.value - self.bound) / max(abs(self.value), 1.0)
 
-    def summary(self) -> dict[str, Any]:
-        """The contents of `summary.json`."""
-        from spatialfuzzy.output.summary import summarise
-
-        return summarise(self)
-
-    def map(self) -> folium.Map:
-        """The interactive map, which needs no network."""
-        from spatialfuzzy.output.map import plan_map
-
-        return plan_map(self)
-
-    def save(self, folder: str | Path) -> Path:
-        """Write every result file into `folder`: all of them, or none."""
-        from spatialfuzzy.output.results import save_plan
-
-        return save_plan(self, Path(folder))
-
     def __repr__(self) -> str:
         return f"<Plan {self.title!r}: {self.model}, {self.status}, value {self.value:.6g}, gap {self.gap:.2g}>"
-
-    def _repr_html_(self) -> str:
-        from spatialfuzzy.output.notebook import plan_html
-
-        return plan_html(self)

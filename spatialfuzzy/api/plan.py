@@ -1,0 +1,150 @@
+"""The plan as users hold it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from spatialfuzzy.result import PlanData
+
+if TYPE_CHECKING:
+    import folium
+
+
+class Plan(PlanData):
+    """A checked plan, as `Problem.solve` and `Scenario.solve` give it. A notebook shows it as a briefing with a map.
+
+    Each parameter is also an attribute. `sites`, `demand` and `flows` are in WGS 84, and their geometry is None where
+    the inputs have no positions.
+
+    Parameters
+    ----------
+    model, title : str
+        The model's name, such as ``"shelter"``, and the plan's heading.
+    status : {"optimal", "feasible"}
+        `optimal` when `gap` is within the asked one, else `feasible`.
+    value, bound : float
+        What the objective method measures, and a proven limit on it for the whole problem.
+    objectives : dict of str to float
+        The value of each objective.
+    ranges : dict of str to (float, float)
+        The best and worst of each objective, on which the method's scores are measured.
+    open : dict of str to list of str
+        The ids of the open sites, by layer.
+    unreachable : list of str
+        The ids of the demand points that no path joins to a usable site.
+    sites : geopandas.GeoDataFrame
+        A row per site that was read: `layer, id, name, open, load, capacity, status, left_out`, then the
+        model's own columns. `capacity` is NaN when unlimited. `left_out` says why a site could not be used.
+    demand : geopandas.GeoDataFrame
+        A row per demand point: `layer, id, name, amount, served, state, site_layer, site, km, minutes`, then the
+        model's own columns. `state` is `served`, `partly served`, `unserved` or `unreachable`; `site` is the site
+        that serves most of it.
+    flows : geopandas.GeoDataFrame
+        `from_layer, from, to_layer, to, quantity, km, minutes`, the model's own columns, and `route`: `road`
+        where the geometry follows the roads, else `straight`.
+    labels : Labels
+        The words and units in which maps and reports present the model.
+    tables : dict of str to pandas.DataFrame, optional
+        Whatever else the model decides, by name.
+    extras : dict, optional
+        The model's own keys in the summary.
+    alternative_flows : geopandas.GeoDataFrame, optional
+        Like `flows`, for what is reported beside the plan and is not part of it, such as a recovery.
+    decision, warnings, assumptions, credits : list of str, optional
+        The decision in plain sentences; what to beware of; what is estimated or illustrative; the data's sources.
+    seconds : dict of str to float, optional
+        The time that each stage took.
+    settings : dict, optional
+        The `parameters`, `fuzzy`, `objectives`, `solver` and `network` settings used.
+    checksums : dict of str to str, optional
+        The SHA-256 of each input file.
+    hazards, roads : geopandas.GeoDataFrame, optional
+        What the map draws behind the plan.
+
+    Examples
+    --------
+    >>> import spatialfuzzy as sf
+    >>> plan = sf.read_example("taiwan").solve()
+    >>> plan.status
+    'optimal'
+    >>> unserved = plan.demand[plan.demand["state"] != "served"]
+    """
+
+    def summary(self) -> dict[str, Any]:
+        """The plan's figures, settings and warnings.
+
+        Returns
+        -------
+        dict
+            The contents of `summary.json`.
+
+        Examples
+        --------
+        >>> import spatialfuzzy as sf
+        >>> sf.read_example("taiwan").solve().summary()["model"]
+        'production'
+        """
+        from spatialfuzzy.output.summary import summarise
+
+        return summarise(self)
+
+    def map(self) -> folium.Map:
+        """The interactive map, which needs no network.
+
+        Returns
+        -------
+        folium.Map
+            The page that `save` writes as `map.html`. You can add folium layers of your own to it.
+
+        Raises
+        ------
+        InputError
+            If the inputs have no positions.
+
+        Examples
+        --------
+        >>> import spatialfuzzy as sf
+        >>> plan = sf.read_example("coquimbo-location").solve()  # doctest: +SKIP
+        >>> plan.map().save("map.html")  # doctest: +SKIP
+        """
+        from spatialfuzzy.output.map import plan_map
+
+        return plan_map(self)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the tables, GeoPackage, map and briefing: all of them, or none.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Made if need be. An earlier plan there is replaced, and other files stay.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or a result would replace one of the plan's inputs.
+
+        Examples
+        --------
+        >>> import spatialfuzzy as sf
+        >>> folder = sf.read_example("taiwan").solve().save("results")  # doctest: +SKIP
+        """
+        from spatialfuzzy.output.results import save_plan
+
+        return save_plan(self, Path(folder))
+
+    def _repr_html_(self) -> str:
+        from spatialfuzzy.output.notebook import plan_html
+
+        return plan_html(self)
+
+
+def public_plan(data: PlanData) -> Plan:
+    """The same plan, able to save and map itself. The tables are shared, not copied."""
+    return Plan(**vars(data))
