@@ -1,7 +1,6 @@
 """The independent check, the Pyomo model and the limits on a solve."""
 
 import copy
-import os
 import signal
 
 import pyomo.core as pyo
@@ -86,14 +85,14 @@ def test_a_constraint_of_ones_own_gives_a_checked_plan(solved):
         problem.solve(extend=thrifty)
 
 
-def test_ctrl_c_hands_back_the_best_plan_so_far():
+def test_ctrl_c_hands_back_the_best_plan_so_far(ctrl_c):
     case = town(3, points=120, shelters=30, hubs=8)
     case.parameters |= {"shelters": 8, "hubs": 3}
     sent = []
 
     def interrupt(stage, value, gap):
         if value is not None and not sent:
-            sent.append(os.kill(os.getpid(), signal.SIGINT))
+            sent.append(ctrl_c())
 
     plan = case.problem(objectives={"method": "single"}).solve(progress=interrupt, solver={"gap": 0})
     assert plan.status == "feasible"
