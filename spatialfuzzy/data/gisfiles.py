@@ -14,6 +14,7 @@ import pyogrio
 import pyogrio.errors
 from shapely.errors import ShapelyError
 
+from spatialfuzzy.data.codepages import DBASE_PAGES, decoded
 from spatialfuzzy.data.files import GEOJSON, choose, read_bytes, sidecar
 from spatialfuzzy.data.geojson import is_geojson, parse_json, read_geojson
 from spatialfuzzy.data.limits import Limit
@@ -93,7 +94,7 @@ def read_gis(path: Path, source: str, how: Reading, limit: Limit, findings: Find
         if remark.category is RuntimeWarning:
             findings.warn(f"{source}: {remark.message}")
     if undeclared:
-        frame = _recoded(frame, source, how.encoding, facts, findings)
+        frame = _recoded(frame, path, source, how.encoding, facts, findings)
     return from_frame(_kml_columns(frame) if suffix == ".kml" else frame, source, facts)
 
 
@@ -143,7 +144,7 @@ def _kml_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _recoded(
-    frame: pd.DataFrame, source: str, encoding: str | None, facts: dict[str, str], findings: Findings
+    frame: pd.DataFrame, path: Path, source: str, encoding: str | None, facts: dict[str, str], findings: Findings
 ) -> pd.DataFrame:
     """Decode the names and cells of a dBASE table that were read byte for byte."""
     worded = [name for name in frame if name != "geometry" and pd.api.types.infer_dtype(frame[name]) == "string"]
@@ -152,7 +153,11 @@ def _recoded(
     if not raw:
         return frame
     source += "" if encoding else " (which has no .cpg file)"
-    joined, facts["encoding"] = decode("\x1e".join(raw).encode("latin-1"), source, encoding, findings)
+    data = "\x1e".join(raw).encode("latin-1")
+    stated = DBASE_PAGES.get(read_bytes(sidecar(path, ".dbf") or path, source, 30)[-1])
+    if stated and not encoding and decoded(data, stated) and not decoded(data, "utf-8"):
+        encoding = stated
+    joined, facts["encoding"] = decode(data, source, encoding, findings)
     mended = dict(zip(raw, joined.split("\x1e"), strict=True))
     for name in worded:
         frame[name] = frame[name].map(lambda text: mended.get(text, text))

@@ -1,12 +1,12 @@
-"""Bytes into text: by what the file marks, else by the one code page in which it reads as words."""
+"""Bytes into text: by what the file marks, else by the code page that is clearly the likeliest."""
 
 from __future__ import annotations
 
 import codecs
 import re
-import unicodedata
 from pathlib import Path
 
+from spatialfuzzy.data.codepages import decoded, likely_pages
 from spatialfuzzy.data.files import read_bytes
 from spatialfuzzy.errors import Findings, InputError
 
@@ -17,11 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-#: The accented letters of Spanish, Portuguese, French, German, Italian and Catalan, and the Nordic languages.
-_WESTERN = ("áéíóúñü", "áàâãçéêíóôõúü", "àâçéèêëîïôùûüœ", "äöüßé", "àçèéìíïòóùúü", "åäöæøé")
-_SCRIPTS = {"cp1256": "ARABIC", "cp1251": "CYRILLIC", "cp1253": "GREEK", "cp1255": "HEBREW LETTER"}
-_PUNCTUATION = str.maketrans(dict.fromkeys("\xa0\u200c\u200e\u200f–—‘’“”«»…°ºª²·€£©،؛؟№", " "))
-_WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
+#: The second byte of an East Asian character can be any from @ up.
+_WORD = re.compile(rb"(?:[A-Za-z]|[\x80-\xff][@\[-`{-~]?)+")
 
 
 def decode_text(path: str | Path, encoding: str | None = None, findings: Findings | None = None) -> str:
@@ -60,61 +57,25 @@ def _unmarked(data: bytes, source: str, findings: Findings, has_key: bool) -> st
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if data.isascii() or 0 in head or _decoded(data, "utf-8") is not None:
+    if data.isascii() or 0 in head or decoded(data, "utf-8") is not None:
         return "utf-8"
     first = re.search(rb"[\x80-\xff]", data)
     start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
     words = list(dict.fromkeys(word for word in _WORD.findall(data[start : start + 500_000]) if not word.isascii()))
-    if 2 * sum(_decoded(word, "utf-8") is not None for word in words) >= len(words) > 1:
+    if 2 * sum(decoded(word, "utf-8") is not None for word in words) >= len(words) > 1:
         return "utf-8"  # with a few stray bytes, whose line the decoding names
-    fitting = [page for page in ("cp1252", *_SCRIPTS) if _reads_as_words(words, page) and _decoded(data, page)]
-    sample = b" ".join(words[:3])[:60]
-    if len(fitting) == 1:
+    pages, sure = likely_pages(data, words)
+    sample = b" ".join(words[:3])
+    readings = [f"'{sample.decode(page, 'replace')[:60]}'" for page in pages[:3]]
+    if sure:
         findings.warn(
-            f"{source} does not state its encoding, and was read as {fitting[0]}: '{sample.decode(fitting[0])}'. "
+            f"{source} does not state its encoding, and was read as {pages[0]}: {readings[0]}. "
             f"If that looks wrong: {_fix(None, has_key)}"
         )
-        return fitting[0]
-    offered = fitting or _likely(data, sample)
-    readings = ", or ".join(f"'{sample.decode(page, 'replace')}' in {page}" for page in offered)
+        return pages[0]
+    offered = ", or ".join(f"{reading} in {page}" for reading, page in zip(readings, pages, strict=False))
     line = data.count(b"\n", 0, start) + 1
     raise InputError(
-        f"{source} is not UTF-8, and its encoding is not certain: from line {line} it could read {readings}. "
-        + _fix(offered[0], has_key)
-    )
-
-
-def _decoded(data: bytes, encoding: str) -> str | None:
-    try:
-        return data.decode(encoding)
-    except UnicodeError:
-        return None
-
-
-def _likely(data: bytes, sample: bytes) -> list[str]:
-    from charset_normalizer import from_bytes
-
-    pages = [match.encoding for match in from_bytes(data[:100_000]) if not match.encoding.startswith("utf")]
-    readings = {sample.decode(page, "replace"): page for page in reversed(["cp1252", "cp1250", *pages[:2]])}
-    return list(readings.values())[::-1]
-
-
-def _reads_as_words(raw: list[bytes], page: str) -> bool:
-    text = _decoded(b" ".join(raw), page)
-    if text is None:
-        return False
-    words = [word for word in text.translate(_PUNCTUATION).split() if not word.isascii()]
-    if not all(word.islower() or word.isupper() or word.istitle() or word.lower() == word.upper() for word in words):
-        return False
-    letters = {letter for word in words for letter in word.lower()}
-    if page in _SCRIPTS:
-        return any(len(word) > 1 for word in words) and all(
-            unicodedata.name(letter, "").startswith(_SCRIPTS[page]) for letter in letters
-        )
-    accented = {letter for letter in letters if not letter.isascii()}
-    alphabets = [set(alphabet) for alphabet in _WESTERN]
-    mostly_plain = not any(re.search(r"[^\x00-\x7f]{3}", word) for word in words)
-    return mostly_plain and all(
-        any({letter for letter in word.lower() if letter in accented} <= alphabet for alphabet in alphabets)
-        for word in words
+        f"{source} is not UTF-8, and its encoding is not certain: from line {line} it could read {offered}. "
+        + _fix(pages[0], has_key)
     )

@@ -68,8 +68,39 @@ def test_windows_1256_is_recognised_and_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Школа", "cp1251"), ("Łódź", "cp1250"), ("避難所", "shift_jis"), ("Peñuelas Día", "cp850")]
+    ("names", "encoding"),
+    [
+        (["西部小学校", "東山公民館"], "cp932"),
+        (["コミュニティセンター", "スポーツパーク"], "cp932"),
+        (["さくら小学校", "市民センター"], "euc_jp"),
+        (["第一中学", "人民体育馆"], "gb18030"),
+        (["中正國小", "活動中心"], "cp950"),
+        (["서울초등학교", "시민 체육관"], "cp949"),
+        (["Şişli İlkokulu", "Kadıköy Spor Salonu"], "cp1254"),
+        (["Szkoła Podstawowa", "Hala Górna Świdnica"], "cp1250"),
+        (["Dvorana Čakovec", "Dom Petrović"], "cp1250"),
+        (["Základní škola Přerov", "Město Třebíč"], "cp1250"),
+        (["Győri iskola", "Művelődési ház"], "cp1250"),
+        (["Escuela Peñuelas", "Día de Martí"], "cp850"),
+        (["Школа", "Спортивный зал"], "cp1251"),
+    ],
 )
+def test_a_code_page_is_read_with_a_warning_or_is_the_one_advised(tmp_path, names, encoding):
+    path = write(tmp_path, "id,name\na,{}\nb,{}\n".format(*names), encoding=encoding)
+    try:
+        table, said = read(path)
+    except InputError as error:
+        table, said = read(path, encoding=encoding)[0], str(error)
+    assert list(table.names) == names
+    assert f"was read as {encoding}" in said or f'encoding = "{encoding}"' in said
+
+
+@pytest.mark.parametrize("name", ["Città di Forlì", "Sjøen skole på Røa", "Sacré-Cœur à Sèvres", "Irmã Conceição"])
+def test_western_names_are_not_taken_for_central_european(tmp_path, name):
+    assert read(write(tmp_path, f"id,name\na,{name}\n", encoding="cp1252"))[0].names[0] == name
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Łódź", "cp1250"), ("避難所", "shift_jis"), ("Peñuelas", "cp850")])
 def test_an_uncertain_code_page_is_refused_until_it_is_given(tmp_path, name, encoding):
     path = write(tmp_path, f"id,name\na,{name}\n", encoding=encoding)
     assert "line 2" in refusal(path)

@@ -145,6 +145,15 @@ def test_shapefile_with_no_cpg(tmp_path, encoding, name):
     assert read(tmp_path / "sites.shp", encoding=encoding)[0].names[0] == name
 
 
+def test_a_dbase_header_names_its_code_page(tmp_path):
+    sites().assign(name=["Győr", "a", "b"]).to_file(tmp_path / "a.shp", encoding="cp1250")
+    (tmp_path / "a.cpg").unlink()
+    table = bytearray((tmp_path / "a.dbf").read_bytes())
+    table[29] = 0xC8
+    (tmp_path / "a.dbf").write_bytes(table)
+    assert read(tmp_path / "a.shp")[0].names[0] == "Győr"
+
+
 def test_shapefile_names_cut_to_ten_characters(tmp_path):
     frame = sites().drop(columns="capacity").assign(capacity_low=1, capacity_mode=2, capacity_high=4, emergency_beds=9)
     frame.to_file(tmp_path / "sites.shp")
