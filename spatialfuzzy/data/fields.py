@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,16 @@ from spatialfuzzy.arrays import Floats, Mask, Texts
 from spatialfuzzy.data.options import is_number
 from spatialfuzzy.data.records import Records, plain_name
 from spatialfuzzy.data.spec import FieldSpec
+from spatialfuzzy.data.surveys import is_bookkeeping
 from spatialfuzzy.errors import Findings, InputError, some, suggest
 from spatialfuzzy.fuzzy import Triangular
 
 ENDS = ("low", "mode", "high")
 #: What columns that give these fields are often called.
 _SYNONYMS = {"weight": r"pop(ulation.*|\d*|_.*)|people|persons|residents|demand", "capacity": r"beds.*|places|seats"}
+_HASHTAGS = {"weight": ("#population", "#affected", "#inneed"), "capacity": ("#capacity",)}
+_MERGED = "the cell is merged with others, so its number may be their total. Unmerge them, and fill in each."
+_KEYS = ("column", "times", "blank")
 _WAYS = 'a number, a column, three of either as [low, mode, high], or { column = "...", times = ... }'
 
 
@@ -30,6 +35,8 @@ class Recipe:
 
     parts: tuple[str | float, ...] = ()
     times: tuple[float, ...] = (1.0,)
+    #: The one or three values of a row whose cells are blank, where the user has said.
+    blank: tuple[float, ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -38,7 +45,8 @@ class Recipe:
     def __str__(self) -> str:
         parts = ", ".join(part if isinstance(part, str) else _figure(part) for part in self.parts)
         label = {0: "", 1: "column "}.get(len(self.columns), "columns ")
-        return label + parts + ("" if self.times == (1.0,) else f" times {', '.join(map(_figure, self.times))}")
+        times = "" if self.times == (1.0,) else f" times {', '.join(map(_figure, self.times))}"
+        return label + parts + times + (f"; a blank is {', '.join(map(_figure, self.blank))}" if self.blank else "")
 
 
 def _figure(value: float) -> str:
@@ -54,20 +62,26 @@ def parse_recipe(given: Any, field: FieldSpec, key: str) -> Recipe:
             raise InputError(f"{key} should be {' or '.join(['a column', *map(repr, field.choices)])}, not {given!r}.")
         return Recipe((given,))
     if isinstance(given, Mapping):
-        for unknown in given.keys() - {"column", "times"}:
-            raise InputError(f"{key}.{unknown} is an unknown key. {suggest(str(unknown), ['column', 'times'])}")
-        parts = _one_or_three(given["column"], f"{key}.column") if "column" in given else ()
+        for unknown in given.keys() - set(_KEYS):
+            raise InputError(f"{key}.{unknown} is an unknown key. {suggest(str(unknown), _KEYS)}")
+        column = given.get("column")
+        parts = (column,) if isinstance(column, str) else ()
+        if "column" in given and not parts:
+            parts = _one_or_three(column, f"{key}.column")
         times = _one_or_three(given.get("times", 1), f"{key}.times")
         if not all(isinstance(part, str) for part in parts):
             raise InputError(f"{key}.column should be a column's name in quotation marks, not {given['column']!r}.")
         if not all(is_number(factor) and 0 <= factor < math.inf for factor in times):
             raise InputError(f"{key}.times should be one number or three, none negative, not {given['times']!r}.")
-        recipe = Recipe(parts, times)
+        blank = _one_or_three(given["blank"], f"{key}.blank") if "blank" in given else ()
+        if not all(map(is_number, blank)):
+            raise InputError(f'{key}.blank should be one number, three, or "unlimited", not {given["blank"]!r}.')
+        recipe = Recipe(parts, times, blank)
     else:
         recipe = Recipe(_one_or_three(given, key))
-    if field.kind != "fuzzy" and 3 in (len(recipe.parts), len(recipe.times)):
+    if field.kind != "fuzzy" and 3 in (len(recipe.parts), len(recipe.times), len(recipe.blank)):
         raise InputError(f"{key} cannot be fuzzy. Give one number or one column.")
-    for part in recipe.parts:
+    for part in (*recipe.parts, *recipe.blank):
         if not isinstance(part, str) and _out_of_range(np.array(part), field):
             raise InputError(f"{key}: {_range_fault(part, field)}")
     return recipe
@@ -77,6 +91,7 @@ def _one_or_three(given: Any, key: str) -> tuple[Any, ...]:
     if isinstance(given, Triangular) and not given.mode.ndim:
         given = [float(given.low), float(given.mode), float(given.high)]
     parts = list(given) if isinstance(given, list | tuple) or getattr(given, "shape", ()) == (3,) else [given]
+    parts = [math.inf if isinstance(part, str) and part.strip().casefold() == "unlimited" else part for part in parts]
     if hasattr(given, "iloc") or len(parts) not in (1, 3) or not all(isinstance(p, str) or is_number(p) for p in parts):
         raise InputError(f"{key} should be {_WAYS}, not {repr(given)[:80]}.")
     numbers = [float(part) for part in parts if not isinstance(part, str)]
@@ -91,9 +106,11 @@ def locate(recipe: Recipe, field: FieldSpec, records: Records, key: str, finding
         return recipe
     if len(recipe.parts) == 3 or (recipe.parts and not recipe.columns):
         parts = tuple(records.require(part, key) if isinstance(part, str) else part for part in recipe.parts)
-        return Recipe(parts, recipe.times)
+        return replace(recipe, parts=parts)
     name = recipe.columns[0] if recipe.parts else field.name
     single = records.find(name)
+    if single and not recipe.parts and is_bookkeeping(single):
+        single = single if any(text.casefold() in field.choices for text in records.texts(single)) else None
     ends = {end: records.find(f"{name}_{end}") for end in ENDS}
     if not single and not all(ends.values()):  # names stay cut when a Shapefile is saved in another format
         cut = {end: ends[end] or records.find_cut(f"{name}_{end}") for end in ENDS}
@@ -105,11 +122,11 @@ def locate(recipe: Recipe, field: FieldSpec, records: Records, key: str, finding
                 f"{records.source}: {field.name} was read from the column '{single}' alone, not from {some(found)}. "
                 f"To use three columns, list them in {key}."
             )
-        return Recipe((single,), recipe.times)
+        return replace(recipe, parts=(single,))
     if found and field.kind != "fuzzy":
         raise InputError(f"{records.source} has {some(found)}, but {field.name} cannot be fuzzy. Set {key} to one.")
     if len(found) == 3:
-        return Recipe(tuple(found), recipe.times)
+        return replace(recipe, parts=tuple(found))
     if found:
         lacking = " or ".join(f"{name}_{end}" for end in ENDS if not ends[end]) or "three such columns"
         raise InputError(
@@ -122,16 +139,18 @@ def locate(recipe: Recipe, field: FieldSpec, records: Records, key: str, finding
     return None
 
 
-def near_misses(field: FieldSpec, unused: Sequence[str]) -> list[str]:
+def near_misses(field: FieldSpec, unused: Sequence[str], hashtags: Sequence[tuple[str, str]] = ()) -> list[str]:
     """Columns that were probably meant to give a field."""
     wanted = plain_name(field.name)
     spellings = [wanted, *(wanted + end for end in ENDS)]
+    tagged = {column for tag, column in hashtags if tag.partition("+")[0] in _HASHTAGS.get(field.name, ())}
     return [
         column
         for column in unused
         if (name := plain_name(column))
         and (
-            (len(wanted) > 3 and wanted in name)
+            column in tagged
+            or (len(wanted) > 3 and wanted in name)
             or re.fullmatch(_SYNONYMS.get(field.name, ""), column.casefold())
             or name[:6] == wanted[:6]
             or (len(name) > 2 and wanted.startswith(name))
@@ -172,15 +191,34 @@ def read_numbers(recipe: Recipe, field: FieldSpec, records: Records, findings: F
     with np.errstate(invalid="ignore"):
         times = np.array(recipe.times)[:, None]
         values = np.where(np.isinf(parts) & (times == 0), 0, parts * times)
-    may_be_blank = field.blank and (field.default is not None or field.kind != "fuzzy")
+    may_be_blank = bool(recipe.blank) or (field.blank and (field.default is not None or field.kind != "fuzzy"))
     left_out = blanks.all(axis=0) & bool(recipe.columns) & may_be_blank
     advice = "Fill in a number" + (", or 'unlimited'." if field.default == math.inf else ".")
     for column, blank in zip(recipe.columns, blanks, strict=True):
         records.report(wrong, blank & ~left_out, column, lambda _: f"the cell is blank. {advice}")
+        if field.maximum > 1:  # a share is no total
+            merged = np.isin(records.rows, records.merged.get(column, ())) & np.isfinite(cells[column])
+            records.report(wrong, merged, column, lambda _: _MERGED)
+    if recipe.columns and not may_be_blank and blanks.all(axis=0).sum() > 1:
+        wrong.error(f"{records.source}: {_blank_advice(recipe, field)}")
     _check_values(values, np.broadcast_to(parts, values.shape), recipe, field, records, wrong)
     wrong.raise_errors()
-    values[:, left_out] = np.nan if field.default is None else field.default
+    if recipe.blank:
+        values = np.where(left_out, np.array(recipe.blank)[:, None], values)
+        records.facts[f"blank {field.name}"] = f"in {left_out.sum():,} of {len(records):,} rows"
+    else:
+        values[:, left_out] = np.nan if field.default is None else field.default
     return Triangular(*values) if field.kind == "fuzzy" else values[0]
+
+
+def _blank_advice(recipe: Recipe, field: FieldSpec) -> str:
+    column = json.dumps(recipe.columns[0] if len(recipe.parts) == 1 else recipe.columns, ensure_ascii=False)
+    times = "" if recipe.times == (1.0,) else f", times = {list(recipe.times)}"
+    return (
+        f"to say what every blank {field.name} means, set {field.name} = {{ column = {column}{times}, "
+        f"blank = {max(field.minimum, field.positive):g} }}, with the number that you mean"
+        + (' or "unlimited".' if field.default == math.inf else ".")
+    )
 
 
 def _check_values(

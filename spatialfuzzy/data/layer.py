@@ -61,11 +61,12 @@ class Layer:
         delimiter: str | None = None,
         decimal: str | None = None,
         header_row: int | None = None,
+        data_row: int | None = None,
         keep: Mapping[str, Any] | None = None,
         exposed_only: bool = False,
         **fields: Any,
     ) -> None:
-        self.reading = Reading(layer, sheet, encoding, delimiter, decimal, header_row)
+        self.reading = Reading(layer, sheet, encoding, delimiter, decimal, header_row, data_row)
         problems = self.reading.problems() + not_text(id=id, name=name, x=x, y=y) + crs_problems(crs)
         if (x is None) != (y is None):
             problems.append(f"{'x' if x is None else 'y'} is missing. Give both x and y, or neither.")

@@ -19,6 +19,7 @@ from spatialfuzzy.data.positions import POSITION_COLUMNS, read_shapes, report_em
 from spatialfuzzy.data.records import Records, as_text
 from spatialfuzzy.data.sources import read_records
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.data.surveys import is_bookkeeping, warn_of_rejected
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InputError, some, suggest
 from spatialfuzzy.fuzzy import Triangular
@@ -79,6 +80,7 @@ def _read(spec: InputSpec, layer: Layer, recipes: Mapping[str, Recipe], findings
         records.frame.index = pd.RangeIndex(1, len(records) + 1)
     if layer.keep and len(records):
         records = records.keep(layer.keep, spec.section, findings)
+    warn_of_rejected(records, findings)
     return records
 
 
@@ -92,6 +94,12 @@ def _ids(spec: InputSpec, layer: Layer, records: Records, findings: Findings) ->
         index, column = index.get_level_values(layer.id), None
     else:
         column = records.require(layer.id, f"{spec.section}.id") if layer.id else records.find("id")
+    if column and not layer.id and _is_unfilled(records.texts(column)):
+        findings.warn(
+            f"{records.source}: the column '{column}' was never filled in, so the rows are numbered instead. "
+            f"Set {spec.section}.id to a column of ids, if there is one."
+        )
+        column = None
     if column:
         ids, records.facts["ids"] = records.texts(column), f"column {column}"
     else:
@@ -101,6 +109,12 @@ def _ids(spec: InputSpec, layer: Layer, records: Records, findings: Findings) ->
     records.report(findings, ids == "", column, lambda _: "the id is blank. Give each row its own id.")
     _check_unique(records.take(ids != ""), {"id": ids[ids != ""]}, findings, column)
     return ids
+
+
+def _is_unfilled(ids: Texts) -> bool:
+    """A GIS gives each new layer an id column, and leaves it at 0 or NULL."""
+    texts = {text.casefold() for text in set(ids)}
+    return bool(texts) and texts <= {"", "null", "<null>", *(("0", "0.0") if len(ids) > 1 else ())}
 
 
 def _names(spec: InputSpec, layer: Layer, records: Records, ids: Texts) -> Texts:
@@ -158,10 +172,17 @@ def _fields(spec: InputSpec, recipes: Mapping[str, Recipe], records: Records, fi
                     constant = str(recipe.parts[0]).casefold() in field.choices
                     records.facts[field.name] = str(recipe.parts[0] if constant else recipe)
     used = {column for recipe in located.values() if recipe for column in recipe.columns}
-    unused = [name for name in records.names if name not in used]
+    unused = [name for name in records.names if name not in used and not is_bookkeeping(name)]
     for field in spec.fields:
         if field.name in located and located[field.name] is None:
-            _fall_back(field, f"{spec.section}.{field.name}", fields, records, near_misses(field, unused), findings)
+            _fall_back(
+                field,
+                f"{spec.section}.{field.name}",
+                fields,
+                records,
+                near_misses(field, unused, records.hashtags),
+                findings,
+            )
     return fields
 
 

@@ -27,14 +27,18 @@ class Reading:
     delimiter: str | None = None
     decimal: str | None = None
     header_row: int | None = None
+    data_row: int | None = None
+    #: False for a sheet that starts with its data. Its columns are then called "column 1" and so on.
+    has_header: bool = True
 
     def problems(self) -> list[str]:
         problems = not_text(layer=self.layer, encoding=self.encoding)
         problems += not_among((".", ","), decimal=self.decimal)
         if self.sheet is not None and type(self.sheet) not in (str, int):
             problems.append(f"sheet should be a sheet's name, or its number from 1, not {self.sheet!r}.")
-        if self.header_row is not None and (type(self.header_row) is not int or self.header_row < 1):
-            problems.append(f"header_row should be a row number from 1, not {self.header_row!r}.")
+        for key, row in {"header_row": self.header_row, "data_row": self.data_row}.items():
+            if row is not None and (type(row) is not int or row < 1):
+                problems.append(f"{key} should be a row number from 1, not {row!r}.")
         if self.delimiter is not None and not (
             isinstance(self.delimiter, str) and len(self.delimiter) == 1 and self.delimiter not in '"\r\n'
         ):

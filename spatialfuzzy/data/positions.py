@@ -14,7 +14,8 @@ import shapely
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.data.geometry import WGS84, parse_crs, to_wgs84
 from spatialfuzzy.data.records import LATITUDES, LONGITUDES, Records, plain_name
-from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.data.surveys import coordinate_columns, split_geopoint
+from spatialfuzzy.errors import Findings, InputError, some
 
 _EASTINGS = ("x", "easting", "point_x", "x_coord", "utm_x", "coord_x")
 _NORTHINGS = ("y", "northing", "point_y", "y_coord", "utm_y", "coord_y")
@@ -44,13 +45,24 @@ def read_shapes(
     for across, up in found:
         if across and up:
             return _from_columns(records, across, up, crs, findings)
+    answered = records if coordinate_columns(records) else split_geopoint(records)
+    if questions := coordinate_columns(answered):
+        if len(questions) > 1:
+            raise InputError(
+                f"{records.source} has several positions ({some(up for _, up in questions)}). "
+                f'Choose one, as in x = "{questions[0][0]}" and y = "{questions[0][1]}".'
+            )
+        return _from_columns(answered, *questions[0], crs, findings)
     if lone := records.find(*LONGITUDES, *LATITUDES):
         raise InputError(f"{records.source} has the column '{lone}' but not its partner. Name both with `x` and `y`.")
     return None
 
 
 def _from_columns(records: Records, x: str, y: str, crs: Any, findings: Findings) -> np.ndarray:
-    if crs is None and {plain_name(x), plain_name(y)} <= {plain_name(name) for name in (*LONGITUDES, *LATITUDES)}:
+    degrees = {plain_name(name) for name in (*LONGITUDES, *LATITUDES)}
+    degrees |= {plain_name(name) for tag, name in records.hashtags if {"lon", "lat"}.intersection(tag.split("+"))}
+    degrees |= {plain_name(name) for pair in coordinate_columns(records) for name in pair}
+    if crs is None and {plain_name(x), plain_name(y)} <= degrees:
         crs = WGS84
     given = crs if crs is not None else records.crs
     in_degrees = given is None or parse_crs(given).is_geographic

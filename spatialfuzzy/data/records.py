@@ -19,8 +19,11 @@ from spatialfuzzy.arrays import Floats, Ints, Mask, Texts
 from spatialfuzzy.data import numerals
 from spatialfuzzy.errors import Findings, InputError, some, suggest
 
-LONGITUDES = ("lon", "longitude", "long", "lng", "lon_dd", "long_dd", "longitud", "lon_wgs84", "طول جغرافیایی")
-LATITUDES = ("lat", "latitude", "lat_dd", "latitud", "lat_wgs84", "عرض جغرافیایی")
+LONGITUDES = (
+    *("lon", "longitude", "long", "lng", "lon_dd", "long_dd", "longitud", "lon_wgs84", "طول جغرافیایی"),
+    "#geo+lon",
+)
+LATITUDES = ("lat", "latitude", "lat_dd", "latitud", "lat_wgs84", "عرض جغرافیایی", "#geo+lat")
 
 _PADDING = " \t\r\n\xa0\u202f\u200b\u200e\u200f\ufeff"
 _MOST_NAMED = 10
@@ -73,6 +76,12 @@ class Records:
     decimal: str | None = None
     #: Nothing about the format hints at decimal commas, as semicolons between cells do.
     expects_point: bool = True
+    #: Columns by the other names that they answer to.
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    #: Each HXL hashtag with its attributes, and its column.
+    hashtags: Sequence[tuple[str, str]] = ()
+    #: For each column, the numbers of the rows whose cell is merged with another.
+    merged: Mapping[str, Sequence[int]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -88,9 +97,7 @@ class Records:
     def find(self, *spellings: str) -> str | None:
         """The column with the first of these names that is there, in any letter case or cut by a Shapefile."""
         for wanted in spellings:
-            alike = [name for name in self.names if name == wanted] or [
-                name for name in self.names if plain_name(name) == (plain_name(wanted) or None)
-            ]
+            alike = self._named(wanted)
             if len(alike) > 1:
                 raise InputError(
                     f"{self.source} has {len(alike)} columns named '{wanted}' ({some(alike)}). Rename or remove one."
@@ -100,6 +107,19 @@ class Records:
             if self.facts.get("format") in ("Shapefile", "dBASE") and (found := self.find_cut(wanted)):
                 return found
         return None
+
+    def _named(self, wanted: str) -> list[str]:
+        if exact := [name for name in self.names if name == wanted]:
+            return exact
+        if wanted.startswith("#") and self.hashtags:
+            tag, *attributes = "".join(wanted.lower().split()).split("+")
+            tagged = [(set(text.split("+")), name) for text, name in self.hashtags]
+            asked = {tag, *attributes}
+            return [name for parts, name in tagged if parts == asked] or [n for parts, n in tagged if parts > asked]
+        plain = plain_name(wanted) or None
+        alike = [name for name in self.names if plain_name(name) == plain]
+        typed = [name for name in alike if not name.startswith("_")]  # survey tools add _id and _status
+        return typed or [name for alias, name in self.aliases.items() if plain_name(alias) == plain] or alike
 
     def find_cut(self, wanted: str) -> str | None:
         """The column that a Shapefile would make of a long name."""
@@ -147,6 +167,11 @@ class Records:
             present, asked = [text.casefold() for text in texts], {as_text(value).casefold() for value in values}
             if not any(isinstance(value, str) for value in values):
                 present = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", text) for text in present]
+            if self.facts.get("format", "").startswith(("CSV", "Excel")) and _labels_groups(texts[codes]):
+                findings.warn(
+                    f"{self.source}, row {some(self.rows[texts[codes] == ''])}: {name} is blank, so {section}.keep "
+                    "does not take it for the value above. If it is meant to be that, fill it in."
+                )
             kept &= np.array([text in asked for text in present], bool)[codes]
             for value in sorted(asked.difference(present)):
                 message = f"{section}.keep: no row of {self.source} has {name} = '{value}'. {suggest(value, texts)}"
@@ -234,6 +259,12 @@ class Records:
                 if not (np.isnan(read.point) & np.isnan(read.comma) & ~read.blank).any():
                     marks |= read.marks(360 if plain_name(name) in degrees else math.inf)
         return marks
+
+
+def _labels_groups(texts: Texts) -> bool:
+    """Whether each value stands once, above blanks, as merged cells do once they are saved as CSV."""
+    filled = texts[texts != ""]
+    return texts[0] != "" and len(set(filled)) == len(filled) < len(texts)
 
 
 def _split(cells: pd.Series) -> tuple[Floats, Mask, pa.Array]:

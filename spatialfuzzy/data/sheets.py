@@ -20,6 +20,7 @@ from spatialfuzzy.data.files import read_bytes
 from spatialfuzzy.data.limits import Limit
 from spatialfuzzy.data.options import Reading
 from spatialfuzzy.data.records import Records, as_text, column_names, plain_name
+from spatialfuzzy.data.subheaders import is_hashtags
 from spatialfuzzy.data.text import decode
 from spatialfuzzy.errors import Findings, InputError, some
 
@@ -54,10 +55,11 @@ def read_delimited(
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', text)
         lines = _first_lines(text)
     facts = {"format": f"CSV with {_DELIMITERS.get(delimiter, repr(delimiter))}", "encoding": encoding}
-    frame = _regular_body(text, lines, top, head[top], delimiter) if len(text) > _LARGE else None
+    header = head[top] if how.has_header else numbered_columns(head)
+    frame = _regular_body(text, lines, top, header, delimiter) if len(text) > _LARGE else None
     if frame is None:
         body = list(itertools.islice(_rows(io.StringIO(text), delimiter, source), top + 1, None))
-        frame = _ragged_body(body, head[top], top, source, findings)
+        frame = _ragged_body(body, header, top, source, findings)
     return filled_records(frame, top, source, facts, expects_point=delimiter == ",")
 
 
@@ -89,7 +91,9 @@ def _regularity(lines: list[str], delimiter: str) -> int:
 
 
 def find_header(head: Sequence[Sequence[Any]], source: str, how: Reading, expected: Collection[str]) -> int:
-    """Which of the first rows holds the column names."""
+    """Which of the first rows holds the column names; -1 if none does."""
+    if not how.has_header:
+        return -1
     filled = {
         place: cells
         for place, row in enumerate(head)
@@ -107,9 +111,14 @@ def find_header(head: Sequence[Sequence[Any]], source: str, how: Reading, expect
     wanted = {plain_name(name) for name in expected}
     known = {place: len(wanted & {plain_name(as_text(cell)) for cell in head[place][:200]}) for place in filled}
     by_name = max(known, key=known.__getitem__)
-    if known[by_name] > 1 or (known[by_name] and by_name < by_shape and len(filled[by_name]) > 1):
-        return by_name
-    return by_shape
+    named = known[by_name] > 1 or (known[by_name] and by_name < by_shape and len(filled[by_name]) > 1)
+    top = by_name if named else by_shape
+    return top - 1 if is_hashtags(head[top]) and len(filled.get(top - 1, ())) > 1 else top
+
+
+def numbered_columns(head: Sequence[Sequence[Any]]) -> list[str]:
+    width = max(at for row in head for at, cell in enumerate(row, 1) if as_text(cell))
+    return [f"column {number}" for number in range(1, width + 1)]
 
 
 def _regular_body(text: str, lines: list[str], top: int, header: list[str], delimiter: str) -> pd.DataFrame | None:
@@ -165,7 +174,7 @@ def filled_records(
     for place in range(frame.shape[1]):
         if len(empty):
             empty = empty[is_empty(frame.iloc[empty, place] if place else frame.iloc[:, 0])]
-    if top:
+    if top > 0:
         facts["header"] = f"row {top + 1}"
     records = Records(source, frame, np.arange(len(frame)) + top + 2, facts, expects_point=expects_point)
     return records.take(~np.isin(np.arange(len(frame)), empty)) if len(empty) else records

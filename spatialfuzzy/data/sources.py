@@ -15,6 +15,8 @@ from spatialfuzzy.data.limits import Limit, check_rows
 from spatialfuzzy.data.options import Reading
 from spatialfuzzy.data.records import Records
 from spatialfuzzy.data.sheets import read_delimited
+from spatialfuzzy.data.subheaders import without_subheaders
+from spatialfuzzy.data.surveys import with_question_names
 from spatialfuzzy.data.workbook import read_workbook
 from spatialfuzzy.errors import Findings, InputError
 
@@ -43,6 +45,7 @@ def read_records(
         with files.unpacked(source, how.layer) as (path, layer):
             records = _read_file(path, name, replace(how, layer=layer), findings, expected, limit)
     limit(len(records), name)
+    records = with_question_names(without_subheaders(records, how.data_row, findings))
     return replace(records, decimal=how.decimal)
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 import warnings
 from collections.abc import Collection
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -15,9 +15,10 @@ import pandas as pd
 
 from spatialfuzzy.data.files import DAMAGED, check_archive, choose
 from spatialfuzzy.data.limits import check_cells
+from spatialfuzzy.data.merged import Merge, fill_merged, header_names, header_rows, read_merges
 from spatialfuzzy.data.options import Reading
-from spatialfuzzy.data.records import Records, as_text, column_names, plain_name
-from spatialfuzzy.data.sheets import HEAD_ROWS, filled_records, find_header
+from spatialfuzzy.data.records import Records, as_text, plain_name
+from spatialfuzzy.data.sheets import HEAD_ROWS, filled_records, find_header, numbered_columns
 from spatialfuzzy.errors import Findings, InputError
 
 
@@ -27,7 +28,7 @@ def read_workbook(path: Path, source: str, how: Reading, expected: Collection[st
         check_archive(path, source)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            name, rows = _sheet(path, source, how.sheet or how.layer, expected, findings)
+            name, rows, merges = _sheet(path, source, how.sheet or how.layer, expected, findings)
     except InputError:
         raise
     except (*DAMAGED, LookupError, OSError, ParseError, TypeError, ValueError) as error:
@@ -35,14 +36,20 @@ def read_workbook(path: Path, source: str, how: Reading, expected: Collection[st
             f"{source} cannot be read as a workbook. Save it again as .xlsx with no password, or as CSV."
         ) from error
     top = find_header(rows[:HEAD_ROWS], source, how, expected)
-    frame = pd.DataFrame(list(itertools.zip_longest(*rows[top:])), dtype=object).T
-    frame = frame.iloc[1:].set_axis(column_names(frame.iloc[0]), axis=1).reset_index(drop=True)
-    return filled_records(frame, top, source, {"format": "Excel workbook", "sheet": name}, expects_point=True)
+    header = header_rows(rows, top, merges) if how.has_header else range(-1, 0)
+    if how.has_header:
+        names, aliases = header_names(rows, header, max(map(len, rows[header.start :])), merges)
+    else:
+        names, aliases = numbered_columns(rows), {}
+    body = [[*row[: len(names)], *[None] * (len(names) - len(row))] for row in rows[header.stop :]]
+    frame = pd.DataFrame(body, columns=names, dtype=object)
+    records = filled_records(frame, header[-1], source, {"format": "Excel workbook", "sheet": name}, expects_point=True)
+    return fill_merged(replace(records, aliases=aliases), rows, names, merges)
 
 
 def _sheet(
     path: Path, source: str, wanted: str | int | None, expected: Collection[str], findings: Findings
-) -> tuple[str, list[list[Any]]]:
+) -> tuple[str, list[list[Any]], list[Merge]]:
     import openpyxl
 
     with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
@@ -58,12 +65,14 @@ def _sheet(
         for row in book[name].iter_rows():
             rows.append([_shown(cell) for cell in row])
             check_cells(size := size + len(row), source)
+        with book[name]._get_source() as xml:
+            merges = read_merges(xml)
     if any(None in row for row in rows):
         with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True)) as book:
             book[name].reset_dimensions()
             for row, formulas in zip(rows, book[name].iter_rows(values_only=True), strict=True):
                 row[:] = [formula if value is None else value for value, formula in zip(row, formulas, strict=True)]
-    return name, rows
+    return name, rows, merges
 
 
 def _data_sheets(book: Any, source: str, expected: Collection[str], findings: Findings) -> list[str]:

@@ -109,7 +109,7 @@ def _load(spec: InputSpec, source: Source, findings: Findings, **options: str) -
     try:
         return load_table(spec, source, findings)
     except InputError as error:
-        problems = "\0".join(error.problems)
+        problems = "\0".join(problem for problem in error.problems if "blank = " not in problem)  # no such option
         for key, option in {"people": "--population-column", "id": "--population-id"}.items():
             problems = problems.replace(f"{spec.section}.{key}", option)
         raise InputError(*problems.split("\0")) from error
