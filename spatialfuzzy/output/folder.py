@@ -6,7 +6,6 @@ import errno
 import itertools
 import json
 import os
-import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -16,10 +15,13 @@ from filelock import FileLock, Timeout
 
 from spatialfuzzy.errors import InputError, some
 from spatialfuzzy.output import ledger
+from spatialfuzzy.output.held import HeldError, refuse_held, rename
 from spatialfuzzy.output.swap import behind_a_twin, remove_twin
 
 #: A subfolder of copied inputs. It outlives the result that it came with, since later runs read it.
 INPUT_FOLDER = "input"
+#: A subfolder for a finished result that could not take the place of the earlier one.
+SPARE_FOLDER = "new-results"
 _WAIT_S = 600
 _NEW, _OLD = f"{ledger.WORK}/new", f"{ledger.WORK}/old"
 
@@ -44,6 +46,7 @@ def staged(folder: Path, *, owner: str = "plan", inputs: Iterable[Path] = ()) ->
     ------
     InputError
         If the folder cannot be written, or a new file would replace an input or a file that is not the owner's.
+        Also if an earlier file is held open; the new result is then kept in a subfolder, which the message names.
     """
     with _explained(folder):
         folder = _absolute(folder)
@@ -55,7 +58,7 @@ def staged(folder: Path, *, owner: str = "plan", inputs: Iterable[Path] = ()) ->
             try:
                 (folder / _NEW).mkdir(parents=True)
                 yield folder / _NEW
-                _publish(folder, owner, {_absolute(path) for path in inputs})
+                _publish_or_keep(folder, owner, {_absolute(path) for path in inputs})
             finally:
                 ledger.clear_work(folder)
 
@@ -66,9 +69,16 @@ def check_writable(
     """Refuse now, before any long work, a folder in which `staged` could not publish `names`. Nothing is made."""
     with _explained(folder):
         folder = _absolute(folder)
-        tempfile.TemporaryFile(dir=_nearest_folder(folder)).close()
+        probe = _draft_in(_nearest_folder(folder))  # where Windows denies access, tempfile keeps trying other names
+        probe.touch(exist_ok=False)
+        probe.unlink()
+        names, read = list(names), {_absolute(path) for path in inputs}
         if not (folder / ledger.WORK).exists():  # else a run is under way or was killed, and `staged` will judge
-            _refuse_clashes(folder, owner, names, {_absolute(path) for path in inputs})
+            _refuse_clashes(folder, owner, names, read)
+        try:
+            refuse_held(folder, [*names, *_replaceable(folder, owner, read)])
+        except HeldError as error:
+            raise InputError(f"{error} Then run this again, or choose another output folder.") from None
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -82,12 +92,44 @@ def write_file(path: Path, content: bytes) -> None:
         path = _absolute(path)
         _nearest_folder(path.parent)
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".spatialfuzzy-{uuid.uuid4().hex}.part")
+        draft = _draft_in(path.parent)
         try:
             ledger.write_durably(draft, content)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".spatialfuzzy-{uuid.uuid4().hex}.part"
+
+
+def _publish_or_keep(folder: Path, owner: str, inputs: set[Path]) -> None:
+    """A result may have taken long to find, so one that cannot replace the earlier one is kept beside it."""
+    try:
+        _publish(folder, owner, inputs)
+    except (HeldError, PermissionError) as error:
+        reason = str(error)
+        if isinstance(error, PermissionError):
+            reason = f"{error.filename or folder} cannot be replaced. If another program has it open, close it there."
+        ledger.undo_moves(folder)  # this fails if either result is not whole
+        new = folder / _NEW
+        (new / ledger.MANIFEST).unlink(missing_ok=True)
+        entries = {name: ledger.Entry(owner, _settle(new / name)) for name in ledger.files_in(new)}
+        ledger.write_durably(new / ledger.MANIFEST, json.dumps(entries).encode())
+        spares = (folder / f"{SPARE_FOLDER}{f'-{n}' if n > 1 else ''}" for n in itertools.count(1))
+        spare = next(path for path in spares if not os.path.lexists(path))
+        rename(new, spare)
+        raise InputError(f"{reason} The earlier result is unchanged, and the new one is whole in {spare}.") from error
+
+
+def _replaceable(folder: Path, owner: str, inputs: set[Path]) -> list[str]:
+    """The owner's earlier files that any new result of its kind replaces or removes."""
+    return [
+        name
+        for name, entry in ledger.written(folder).items()
+        if entry.owner == owner and not name.startswith(f"{INPUT_FOLDER}/") and folder / name not in inputs
+    ]
 
 
 def _publish(folder: Path, owner: str, inputs: set[Path]) -> None:
@@ -97,11 +139,9 @@ def _publish(folder: Path, owner: str, inputs: set[Path]) -> None:
     same = {name for name in new if (folder / name).is_file() and ledger.fingerprint(folder / name) == new[name]}
     arriving = [name for name in new if name not in same]
     _refuse_clashes(folder, owner, arriving, inputs)
-    kept = {
-        name: digest
-        for name, digest in earlier.items()
-        if name not in new and (name.startswith(f"{INPUT_FOLDER}/") or folder / name in inputs)
-    }
+    replaceable = set(_replaceable(folder, owner, inputs))
+    refuse_held(folder, [*arriving, *replaceable])
+    kept = {name: digest for name, digest in earlier.items() if name not in new and name not in replaceable}
     leaving = [name for name in earlier if name not in kept and name not in same]
     ours = kept | {name: digest for name, digest in new.items() if name in earlier or name not in same}
     entries = {name: entry for name, entry in listed.items() if entry.owner != owner}

@@ -10,6 +10,8 @@ from collections.abc import Iterable
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
+from spatialfuzzy.output.held import rename
+
 MANIFEST = ".spatialfuzzy.json"
 LOCK = ".spatialfuzzy.lock"
 WORK = ".spatialfuzzy-work"
@@ -58,6 +60,7 @@ def write_durably(path: Path, content: bytes) -> None:
     """Write a file, and wait until the disk has it: some file systems report a full disk only then."""
     with path.open("wb") as file:
         file.write(content)
+        file.flush()
         os.fsync(file.fileno())
 
 
@@ -69,7 +72,7 @@ def move_all(folder: Path, moves: list[tuple[str, str]]) -> None:
     try:
         for source, target in moves:
             (folder / target).parent.mkdir(parents=True, exist_ok=True)
-            (folder / source).rename(folder / target)
+            rename(folder / source, folder / target)
         (folder / _JOURNAL).unlink()
     except BaseException:
         undo_moves(folder)
@@ -81,7 +84,7 @@ def undo_moves(folder: Path) -> None:
     for source, target in reversed(_read(folder / _JOURNAL) or []):
         was, now = folder / source, folder / target
         if _inside(folder, source) and _inside(folder, target) and now.is_file() and not os.path.lexists(was):
-            now.rename(was)
+            rename(now, was)
     (folder / _JOURNAL).unlink(missing_ok=True)
 
 

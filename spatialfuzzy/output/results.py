@@ -70,7 +70,7 @@ def _write_briefing(plan: PlanData, scene: Scene | None, folder: Path) -> None:
 
 def _inputs_in(plan: PlanData, folder: Path) -> list[Path]:
     """The files in `folder` that have the name and the checksum of one of the plan's inputs."""
-    namesakes = ((folder / Path(name).name, digest) for name, digest in plan.checksums.items())
+    namesakes = ((folder.expanduser() / Path(name).name, digest) for name, digest in plan.checksums.items())
     return [
         path for path, digest in namesakes if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == digest
     ]
