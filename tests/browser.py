@@ -31,7 +31,7 @@ _NO_NETWORK = [
     "--disable-component-update",
     "--disable-sync",
     "--no-pings",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 
@@ -76,7 +76,7 @@ class Tab:
 
 @contextmanager
 def launched():
-    """A headless Chromium that can resolve no host."""
+    """A headless Chromium that can reach no host but loopback."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

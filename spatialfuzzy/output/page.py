@@ -32,7 +32,7 @@ from spatialfuzzy.output.scene.packing import pack
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.templates import asset, render
 
-_MAP_SCRIPTS = ("dom.js", "symbols.js", "features.js", "popups.js", "names.js", "panel.js", "view.js")
+_MAP_SCRIPTS = ("dom.js", "symbols.js", "features.js", "popups.js", "names.js", "panel.js", "tiles.js", "view.js")
 
 
 def map_page(

@@ -18,6 +18,7 @@ from spatialfuzzy.models import problem_class
 from spatialfuzzy.models.preparing import read_tables
 from spatialfuzzy.models.problem import Problem, Sections
 from spatialfuzzy.network.settings import NetworkSettings
+from spatialfuzzy.output.tiles import MapSettings
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.scenario.document import Document, read_document
 from spatialfuzzy.scenario.examples import DEFAULT_EXAMPLE, example_path
@@ -77,6 +78,8 @@ class Scenario:
             self._network = NetworkSettings.parse({k: v for k, v in top.network.items() if k != "matrices"}, "network")
         self._matrices = self._parse_matrices()
         with self._keys():
+            self._map = MapSettings.parse(top.map, "map")
+        with self._keys():
             self._class(**self._arguments())
         if self._findings.errors:
             self._add_file_faults(self._findings)
@@ -107,6 +110,7 @@ class Scenario:
         problem._shared = self._cached(inputs, lambda: {"travel": travel})
         used = network.model_dump(exclude_none=True) | {"matrices": top.network.get("matrices", [])}
         settings = {"network": used, "hazards": top.hazards, "layers": top.layers, "tables": top.tables}
+        settings |= {"map": self._map.model_dump()} if self._map.tiles else {}
         warnings = [*self._findings.warnings, *warnings]
         problem._origin = {"checksums": self._checksums(), "warnings": warnings, "settings": settings}
         return problem

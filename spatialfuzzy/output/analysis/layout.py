@@ -135,9 +135,8 @@ class Scenes:
 def overview(result: Result, plan: PlanData | None, title: str) -> Scene:
     """A scene with the result's notes and the plan's credits, and no layers yet."""
     notes: dict[str, Sequence[str]] = {ASSUMED: plan.assumptions if plan else [], "Warnings": result.warnings}
-    return Scene(
-        f"{result.title}: {title}", [], extent(), notes=notes, credits=wording.credits(plan.credits if plan else [])
-    )
+    credits, tiles = wording.credits(plan.credits if plan else []), plan.settings.get("map") if plan else None
+    return Scene(f"{result.title}: {title}", [], extent(), notes=notes, credits=credits, tiles=tiles)
 
 
 def ranges_section(result: Result, plan: PlanData | None) -> list[Section]:

@@ -3,15 +3,7 @@
 {
   const sf = spatialfuzzy;
   const { element } = sf;
-  const TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
   const ROOM_FOR_LEGEND = 640;
-
-  // Asks for nothing while the browser knows that it has no network.
-  const Tiles = L.TileLayer.extend({
-    getTileUrl(place) {
-      return navigator.onLine ? L.TileLayer.prototype.getTileUrl.call(this, place) : L.Util.emptyImageUrl;
-    },
-  });
 
   class View {
     constructor(map, { scenes, shared }) {
@@ -21,7 +13,7 @@
       this.fillPanel = sf.addPanel();
       map.invalidateSize();
       this.names = new sf.Names(this).addTo(map);
-      this.tiles = new Tiles(TILES, { maxZoom: 19, opacity: 0.6, attribution: "Tiles © OpenStreetMap contributors" });
+      this.tiles = new sf.Tiles(scenes.find((scene) => scene.tiles)?.tiles);
       this.pickers = element("div", "sf-pickers");
       L.DomEvent.disableClickPropagation(this.pickers);
       Object.assign(L.control({ position: "topleft" }), { onAdd: () => this.pickers }).addTo(map);
@@ -105,7 +97,7 @@
       this.legend = L.control.layers(null, null, { collapsed: false });
       for (const { layer, group } of [...this.entries].reverse()) this.legend.addOverlay(group, sf.legendEntry(layer));
       if (this.entries.some(({ layer }) => layer.named)) this.legend.addOverlay(this.names, sf.legendEntry({ caption: "Names" }));
-      this.legend.addOverlay(this.tiles, sf.legendEntry({ caption: "Street map (needs internet)" })).addTo(this.map);
+      this.legend.addOverlay(this.tiles, sf.legendEntry(this.tiles.legend)).addTo(this.map);
       const box = this.legend.getContainer();
       this.fold = element("details", "", element("summary", "", "Legend and layers"), box.querySelector(".leaflet-control-layers-list"));
       this.fold.open = unfolded;

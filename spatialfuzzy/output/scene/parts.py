@@ -152,3 +152,5 @@ class Scene:
     notes: dict[str, Sequence[str]] = field(default_factory=dict)
     credits: Sequence[str] = ()
     pickers: Sequence[Picker] = ()
+    #: The scenario's `[map]` section, where it names tiles.
+    tiles: dict[str, Any] | None = None

@@ -59,6 +59,7 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None) -> Scene:
         notes={ASSUMED: plan.assumptions, "Warnings": [*plan.warnings, *_not_drawn(plan)]},
         credits=wording.credits(plan.credits),
         pickers=pickers(plan),
+        tiles=plan.settings.get("map"),
     )
 
 
