@@ -1,7 +1,9 @@
 import copy
+import re
 import socket
 import tomllib
 
+import osmium
 import osmnx
 import pytest
 import shapely
@@ -72,11 +74,19 @@ def test_a_failing_server_ends_in_a_way_out_and_leaves_nothing_in_the_cache(serv
     assert RoadNetwork.from_place("Twin Isles", servers=server.urls).graph.piece.max() == 1
 
 
-@pytest.mark.parametrize(("answer", "said"), [(PARTIAL, "only part"), ({"elements": []}, "no data")])
-def test_partial_data_is_neither_used_nor_cached(server, answer, said):
-    server.script["/interpreter"] = [answer]
+@pytest.mark.parametrize(
+    ("answer", "tries", "said"),
+    [
+        (PARTIAL, 5, "only part"),
+        (PARTIAL | {"remark": "runtime error: open64"}, 1, "open64"),
+        ({"elements": []}, 1, "no data"),
+    ],
+)
+def test_partial_data_is_neither_used_nor_cached(server, answer, tries, said):
+    server.script["/interpreter"] = [answer] * tries
     with pytest.raises(ServiceError, match=said):
         StudyArea.load("Twin Isles", servers=server.urls)
+    assert len(server.asked("/interpreter")) == tries
     assert len(StudyArea.load("Twin Isles", servers=server.urls).sites("shelters")) == 3
 
 
@@ -112,14 +122,42 @@ def test_bad_areas_are_refused_before_overpass_is_asked(server):
     assert [path for path, *_ in server.seen] == ["/search"]
 
 
-@pytest.mark.parametrize("area", [shapely.box(10, 0, 10.8, 0.5), shapely.box(179.9, 0, 180.1, 0.1)])
-def test_queries_cover_a_large_area_in_parts(server, tmp_path, area):
-    download_extract(area, [("way", "highway", ())], tmp_path / "a.osm.pbf", Servers(**server.urls).session())
+def outlines_asked(server):
     rings = []
     for fields in server.asked("/interpreter"):
         numbers = [float(word) for word in fields["data"][0].split('poly:"')[1].split('"')[0].split()]
         assert max(map(abs, numbers)) <= 180
         rings.append(shapely.Polygon(zip([lon % 360 for lon in numbers[1::2]], numbers[::2], strict=True)))
+    return rings
+
+
+@pytest.mark.parametrize("remark", [PARTIAL["remark"], "runtime error: Query run out of memory using about 2048 MB"])
+def test_a_tile_that_is_too_much_comes_in_parts_and_is_then_cached(server, tmp_path, remark):
+    def node(number):
+        return {"elements": [{"type": "node", "id": number, "lon": 10.1, "lat": 0.1}]}
+
+    area, failure = shapely.Point(10.2, 0.2).buffer(0.15), node(99) | {"remark": remark}
+    server.script["/interpreter"] = [failure, failure, *map(node, range(1, 8))]
+    for deadline in (300, 60):
+        path = tmp_path / f"{deadline}.osm.pbf"
+        download_extract(area, [("way", "highway", ())], path, Servers(**server.urls, deadline_s=deadline).session())
+        assert [item.id for item in osmium.FileProcessor(path)] == [1, 2, 3, 4, 5, 6, 7]
+    whole, _, *answered = outlines_asked(server)
+    assert len(answered) == 7 and max(part.area for part in answered) < 0.3 * whole.area
+    assert shapely.union_all(answered).contains(area)
+
+
+@pytest.mark.parametrize(("deadline", "timeout"), [(40, 20), (1200, 600), (86_400, 1800)])
+def test_the_querys_timeout_follows_the_deadline(server, deadline, timeout):
+    RoadNetwork.from_place("Twin Isles", servers={**server.urls, "deadline_s": deadline})
+    asked = re.match(r"\[out:json]\[timeout:(\d+)];", server.asked("/interpreter")[0]["data"][0])
+    assert timeout - 10 <= int(asked[1]) <= timeout
+
+
+@pytest.mark.parametrize("area", [shapely.box(10, 0, 10.8, 0.5), shapely.box(179.9, 0, 180.1, 0.1)])
+def test_queries_cover_a_large_area_in_parts(server, tmp_path, area):
+    download_extract(area, [("way", "highway", ())], tmp_path / "a.osm.pbf", Servers(**server.urls).session())
+    rings = outlines_asked(server)
     assert len(rings) > 1
     assert area.difference(shapely.union_all(rings)).area < 1e-6
 

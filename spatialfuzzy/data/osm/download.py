@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from pydantic import Field
 from pyproj import Geod
 
 from spatialfuzzy.data.limits import check_area
-from spatialfuzzy.data.osm.service import Session
+from spatialfuzzy.data.osm.service import Session, TooLargeError
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.settings import Settings
 
@@ -26,6 +27,8 @@ Selector = tuple[str, str, Sequence[str]]
 MARGIN_DEGREES = 0.005
 #: A larger area is asked for in squares of this side, about 50 km.
 _TILE_DEGREES = 0.45
+#: A tile that is too much for the server is cut in four, up to so many times over.
+_MOST_SPLITS = 4
 _MOST_CORNERS = 200
 _URL = r"^https?://\S+$"
 
@@ -42,9 +45,11 @@ class Servers(Settings):
     def session(self) -> Session:
         from osmnx import settings
 
-        cache = self.cache or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "spatialfuzzy"
+        cache = None
+        with suppress(RuntimeError):  # a user with no home has no cache
+            cache = (self.cache or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "spatialfuzzy").expanduser()
         overpass = (self.overpass_url or settings.overpass_url).rstrip("/").removesuffix("/interpreter")
-        return Session(self.nominatim_url or settings.nominatim_url, overpass, self.deadline_s, cache.expanduser())
+        return Session(self.nominatim_url or settings.nominatim_url, overpass, self.deadline_s, cache)
 
 
 def find_boundary(name: str, session: Session) -> tuple[shapely.Geometry, str]:
@@ -65,9 +70,7 @@ def download_extract(boundary: shapely.Geometry, selectors: Sequence[Selector], 
     """Write what `selectors` match in and just around a WGS 84 boundary to `path`, as a PBF extract."""
     area = shapely.orient_polygons(boundary.buffer(MARGIN_DEGREES, quad_segs=2))
     check_area(abs(Geod(ellps="WGS84").geometry_area_perimeter(area)[0]) / 1e6, "The area to download")
-    elements: list[dict[str, Any]] = []
-    for ring in _rings(area):
-        elements += session.query(overpass_query(ring, selectors))
+    elements = [item for tile in _tiles(area) for item in _download(tile, selectors, session, _MOST_SPLITS)]
     if not elements:
         raise session.failure(session.overpass_url, "returned no data for this area")
     try:
@@ -76,20 +79,38 @@ def download_extract(boundary: shapely.Geometry, selectors: Sequence[Selector], 
         raise session.failure(session.overpass_url, "gave an unreadable answer") from error
 
 
-def overpass_query(ring: np.ndarray, selectors: Sequence[Selector]) -> str:
-    """A query for the matches inside a ring of longitudes and latitudes, with their members and nodes."""
-    corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in ring)
+def _download(
+    tile: shapely.Geometry, selectors: Sequence[Selector], session: Session, splits: int
+) -> list[dict[str, Any]]:
+    """A tile's elements; in quarters if the server cannot manage it whole, or could not in an earlier download."""
+    query = overpass_query(tile, selectors)
+    parts = (overpass_query(part, selectors) for part in _parts(tile, splits))
+    if session.has_answer(query) or not any(map(session.has_answer, parts)):
+        try:
+            return session.query(query)
+        except TooLargeError:
+            if not splits:
+                raise
+    return [item for quarter in _quarters(tile) for item in _download(quarter, selectors, session, splits - 1)]
+
+
+def overpass_query(tile: shapely.Geometry, selectors: Sequence[Selector]) -> str:
+    """Statements for the matches inside a simple outline of the tile, with their members and nodes."""
+    outline = tile.simplify(MARGIN_DEGREES / 4)
+    if outline.geom_type != "Polygon" or len(outline.exterior.coords) > _MOST_CORNERS:
+        outline = outline.convex_hull
+    corners = " ".join(f"{lat:.6f} {lon:.6f}" for lon, lat in shapely.get_coordinates(outline.exterior)[:-1])
     tests = [
         f"{kind}[{json.dumps(key)}{wanted}]"
         for kind, key, values in selectors
         for wanted in [f"={json.dumps(value)}" for value in values] or [""]
     ]
     clauses = "".join(f'{test}(poly:"{corners}");' for test in tests)
-    return f"[out:json][timeout:180];({clauses});(._;>;);out;"
+    return f"({clauses});(._;>;);out;"
 
 
-def _rings(area: shapely.Geometry) -> Iterable[np.ndarray]:
-    """Simple outlines that together cover an area, none of them across the 180th meridian."""
+def _tiles(area: shapely.Geometry) -> Iterator[shapely.Geometry]:
+    """The parts of an area in each square of a grid, none of them across the 180th meridian."""
     for turn in (0, -360, 360):
         part = shapely.clip_by_rect(
             shapely.transform(area, lambda xy, turn=turn: xy + np.array([turn, 0])), -180, -90, 180, 90
@@ -101,10 +122,26 @@ def _rings(area: shapely.Geometry) -> Iterable[np.ndarray]:
             for y in np.arange(south, north, _TILE_DEGREES):
                 tile = shapely.clip_by_rect(part, x, y, x + _TILE_DEGREES, y + _TILE_DEGREES)
                 if tile.area > 0:
-                    outline = tile.simplify(MARGIN_DEGREES / 4)
-                    if outline.geom_type != "Polygon" or len(outline.exterior.coords) > _MOST_CORNERS:
-                        outline = outline.convex_hull
-                    yield shapely.get_coordinates(outline.exterior)[:-1]
+                    yield tile
+
+
+def _quarters(tile: shapely.Geometry) -> list[shapely.Geometry]:
+    """They overlap, so that simplifying their outlines opens no gap between them."""
+    west, south, east, north = tile.bounds
+    x, y, lap = (west + east) / 2, (south + north) / 2, MARGIN_DEGREES / 4
+    boxes = [
+        (left, bottom, right, top)
+        for left, right in ((west - lap, x + lap), (x - lap, east + lap))
+        for bottom, top in ((south - lap, y + lap), (y - lap, north + lap))
+    ]
+    return [part for box in boxes if (part := shapely.clip_by_rect(tile, *box)).area > 0]
+
+
+def _parts(tile: shapely.Geometry, splits: int) -> Iterator[shapely.Geometry]:
+    """Every part that splitting can lead to."""
+    for quarter in _quarters(tile) if splits else ():
+        yield quarter
+        yield from _parts(quarter, splits - 1)
 
 
 def _write(elements: Iterable[dict[str, Any]], path: Path) -> None:

@@ -9,6 +9,7 @@ import gzip
 import hashlib
 import json
 import os
+import re
 import socket
 import threading
 import time
@@ -26,6 +27,8 @@ USER_AGENT = "spatialfuzzy (crisis logistics planning; through OSMnx)"
 ATTEMPTS = 3
 #: Seconds to wait after each kind of refusal, unless the server says how long.
 PAUSES_S = {429: 30.0, 502: 10.0, 503: 10.0, 504: 10.0}
+#: The longest that one query asks to run. A busy server admits a query less readily the more time it asks for.
+LONGEST_QUERY_S = 1800
 _CONTENTS = {"node": ("lon", "lat"), "way": ("nodes",), "relation": ("members",)}
 _WAY_OUT = (
     "Try again later, or work without a server: download an .osm.pbf extract (for example from "
@@ -44,6 +47,14 @@ class _Failed(Exception):
         self.pause_s = pause_s
 
 
+class TooLargeError(ServiceError):
+    """Overpass ran out of time or memory. It may still answer for a smaller area."""
+
+
+class _Exhausted(_Failed):
+    """As `TooLargeError`, before the server is named."""
+
+
 @dataclass(frozen=True)
 class Session:
     """Requests that share one deadline."""
@@ -51,7 +62,7 @@ class Session:
     nominatim_url: str
     overpass_url: str
     deadline_s: float
-    cache: Path
+    cache: Path | None
     started: float = field(default_factory=time.monotonic)
 
     def search(self, name: str) -> list[dict[str, Any]]:
@@ -60,23 +71,39 @@ class Session:
 
         return self._cached(self.nominatim_url, name, lambda: _download_nominatim_element(name, limit=10))
 
-    def query(self, text: str) -> list[dict[str, Any]]:
-        """The elements that answer an Overpass query."""
+    def query(self, statements: str) -> list[dict[str, Any]]:
+        """The elements that answer some Overpass statements.
+
+        The server may use half of the time that is left, so that there is still time to ask for less.
+        """
         from osmnx._overpass import _overpass_request
 
-        return self._cached(self.overpass_url, text, lambda: _elements(_overpass_request(OrderedDict(data=text))))
+        def ask() -> list[Any]:
+            timeout = min(max(round(self._left_s() / 2), 1), LONGEST_QUERY_S)
+            return _elements(_overpass_request(OrderedDict(data=f"[out:json][timeout:{timeout}];{statements}")))
 
-    def failure(self, url: str, reason: str) -> ServiceError:
-        return ServiceError(f"{url} {reason}. {_WAY_OUT}")
+        return self._cached(self.overpass_url, statements, ask)
+
+    def has_answer(self, statements: str) -> bool:
+        """Whether the cache holds an answer to that `query`."""
+        path = self._cache_file(self.overpass_url, statements)
+        return path is not None and os.path.isfile(path)  # noqa: PTH113 (Path.is_file fails where access is denied)
+
+    def failure(self, url: str, reason: str, kind: type[ServiceError] = ServiceError) -> ServiceError:
+        return kind(f"{url} {reason}. {_WAY_OUT}")
+
+    def _cache_file(self, url: str, question: str) -> Path | None:
+        return self.cache and self.cache / (hashlib.sha256(f"{url}\n{question}".encode()).hexdigest() + ".json.gz")
 
     def _cached(self, url: str, question: str, ask: Callable[[], list[Any]]) -> list[Any]:
-        path = self.cache / (hashlib.sha256(f"{url}\n{question}".encode()).hexdigest() + ".json.gz")
+        if (path := self._cache_file(url, question)) is None:
+            return self._retried(url, ask)
         with suppress(OSError, EOFError, ValueError, zlib.error):  # not there, or damaged: ask again
             return json.loads(gzip.decompress(path.read_bytes()))
         answer = self._retried(url, ask)
         if answer:
             with suppress(OSError):  # a cache that cannot be written only costs time
-                self.cache.mkdir(parents=True, exist_ok=True)
+                path.parent.mkdir(parents=True, exist_ok=True)
                 draft = path.with_suffix(f".{os.getpid()}")
                 draft.write_bytes(gzip.compress(json.dumps(answer).encode(), 3))
                 draft.replace(path)
@@ -89,7 +116,8 @@ class Session:
                 return self._once(ask)
             except _Failed as failed:
                 if failed.pause_s is None or attempt == ATTEMPTS or failed.pause_s >= self._left_s():
-                    raise self.failure(url, f"{failed}" + f" ({attempt} tries)" * (attempt > 1)) from failed
+                    kind = TooLargeError if isinstance(failed, _Exhausted) else ServiceError
+                    raise self.failure(url, f"{failed}" + f" ({attempt} tries)" * (attempt > 1), kind) from failed
                 time.sleep(failed.pause_s)
                 attempt += 1
 
@@ -159,7 +187,9 @@ def _hang_up(response: Any) -> None:
 
 def _elements(answer: dict[str, Any]) -> list[Any]:
     if "remark" in answer:
-        raise _Failed(f"sent only part of the data, which is not used ({str(answer['remark'])[:200]})")
+        remark = str(answer["remark"])
+        kind = _Exhausted if re.search("timed out|out of memory", remark, re.IGNORECASE) else _Failed
+        raise kind(f"sent only part of the data, which is not used ({remark[:200]})")
     try:
         whole = all({"id", *_CONTENTS[item["type"]]} <= item.keys() for item in answer["elements"])
     except (KeyError, TypeError):
