@@ -29,8 +29,10 @@ def njit(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return partial(njit, **options)
     options = {"cache": True, "nogil": True, "error_model": "numpy", **options}
-    with suppress(RuntimeError):  # numba has nowhere to cache
-        return numba.njit(**options)(function)
+    # Where Windows denies access to a folder, numba's own test of it keeps trying other file names.
+    if os.name != "nt" or _can_write(Path(function.__code__.co_filename).with_name("__pycache__")):
+        with suppress(RuntimeError):  # numba has nowhere to cache
+            return numba.njit(**options)(function)
     config: Any = numba.config
     usual = config.CACHE_DIR
     try:
@@ -41,6 +43,16 @@ def njit(function: Any = None, /, **options: Any) -> Any:
         return numba.njit(**options)(function)
     finally:
         config.CACHE_DIR = usual
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(exist_ok=True)
+        (probe := folder / f"{os.getpid()}.probe").touch()
+        probe.unlink()
+    except OSError:
+        return False
+    return True
 
 
 def _private_folder() -> Path:

@@ -26,7 +26,7 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     try:
         import distributed
     except ImportError:
-        raise InputError("A scheduler needs dask. Install it with: pip install 'spatialfuzzy[cluster]'") from None
+        raise InputError('A scheduler needs dask. Install it with: pip install "spatialfuzzy[cluster]"') from None
     lost = (OSError, distributed.KilledWorker, concurrent.futures.CancelledError, asyncio.CancelledError)
     with _connect(distributed, address) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # with no shared disk, the data goes with the job

@@ -5,16 +5,14 @@ from __future__ import annotations
 import os
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, Pipe
 
 from spatialfuzzy.analysis.cluster import cluster_workers
 from spatialfuzzy.analysis.jobs import Workers, require_count
 from spatialfuzzy.errors import InputError, SpatialFuzzyError
-
-_POLL_S = 0.5
 
 
 @contextmanager
@@ -41,7 +39,8 @@ def _local_workers(count: int) -> Iterator[Workers]:
     count = min(count, max(cores, 2))  # time limits are on the clock, so crowded solves would give worse plans
     threads = max(cores // count, 1)
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads))
-    executor = loky.ProcessPoolExecutor(count, initializer=_follow, initargs=(os.getpid(),), env=limits)
+    lifeline, our_end = Pipe(duplex=False)
+    executor = loky.ProcessPoolExecutor(count, initializer=_follow, initargs=(lifeline,), env=limits)
     try:
         yield Workers(count, executor, threads)
     except BrokenExecutor as error:
@@ -50,16 +49,21 @@ def _local_workers(count: int) -> Iterator[Workers]:
         ) from error
     finally:
         executor.shutdown(kill_workers=True)
+        lifeline.close()
+        our_end.close()
 
 
-def _follow(parent: int) -> None:
-    """Leave Ctrl-C to the parent process, and end when it does."""
+def _follow(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent process, and end when it does.
+
+    Only the parent holds the pipe's other end, and every system closes that when it dies. Watching `os.getppid` would
+    not do: on Windows it never changes.
+    """
 
     def watch() -> None:
-        while os.getppid() == first:
-            time.sleep(_POLL_S)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
-    first = parent if os.name == "posix" else os.getppid()  # on Windows a launcher may stand between the two
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

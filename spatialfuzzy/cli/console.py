@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 import sys
 import threading
 import time
@@ -21,6 +22,18 @@ def say(text: str, *, error: bool = False) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}", error=True)
+
+
+def command_line(*words: object, windows: bool = sys.platform == "win32") -> str:
+    """A `spatialfuzzy` command to paste into this system's shell: on Windows, Command Prompt or PowerShell."""
+    return " ".join(["spatialfuzzy", *((_windows_quote if windows else shlex.quote)(str(word)) for word in words)])
+
+
+def _windows_quote(word: str) -> str:
+    if re.fullmatch(r"[\w\\/:.-]+", word):
+        return word
+    # Backslashes are doubled only where a quotation mark follows them.
+    return '"' + re.sub(r'(\\*)("|\Z)', lambda found: 2 * found[1] + '\\"' * len(found[2]), word) + '"'
 
 
 def number(value: float) -> str:

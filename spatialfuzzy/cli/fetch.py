@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from spatialfuzzy.cli.console import ProgressLines, say, warn
+from spatialfuzzy.cli.console import ProgressLines, command_line, say, warn
 from spatialfuzzy.errors import InputError
 
 
@@ -80,4 +79,4 @@ def fetch(
     warn(written.warnings)
     say("\n  ".join([study.name, *written.notes, *demand.attrs["assumptions"]]))
     say(f"Wrote {written.scenario} and its layers. Read its assumptions, then:")
-    say("  " + shlex.join(["spatialfuzzy", "solve", str(written.scenario), "-o", str(output / "results")]))
+    say("  " + command_line("solve", written.scenario, "-o", output / "results"))

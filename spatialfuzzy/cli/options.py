@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,8 +11,18 @@ import typer
 if TYPE_CHECKING:
     from spatialfuzzy.scenario.scenario import Scenario
 
-ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario's TOML file.")]
-OutputFolder = Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results.")]
+
+def home_expanded(path: Path | None) -> Path | None:
+    """Windows' shells leave `~` to the program."""
+    return path and Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser fails on a file named ~x)
+
+
+ScenarioFile = Annotated[
+    Path, typer.Argument(metavar="SCENARIO", help="The scenario's TOML file.", callback=home_expanded)
+]
+OutputFolder = Annotated[
+    Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results.", callback=home_expanded)
+]
 Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in fuzzy.alpha=0.9. Repeatable."),

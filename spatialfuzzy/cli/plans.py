@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spatialfuzzy.cli.console import ProgressLines, number, say, warn
-from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, open_scenario
+from spatialfuzzy.cli.console import ProgressLines, command_line, number, say, warn
+from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, home_expanded, open_scenario
 from spatialfuzzy.errors import InputError, some
 from spatialfuzzy.models import MODELS
 from spatialfuzzy.scenario import examples
@@ -26,7 +26,9 @@ def solve(scenario: ScenarioFile, output: OutputFolder = Path("results"), change
 
 def demo(
     name: Annotated[str, typer.Argument(metavar="[NAME]", help="The example.")] = examples.DEFAULT_EXAMPLE,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Default: demo-NAME.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="DIR", help="Default: demo-NAME.", callback=home_expanded)
+    ] = None,
     listing: Annotated[bool, typer.Option("--list", help="Describe the examples.")] = False,
     changes: Changes = None,
 ) -> None:
@@ -41,7 +43,7 @@ def demo(
 
 def init(
     model: Annotated[str, typer.Argument(metavar="MODEL", help=f"One of: {', '.join(MODELS)}.")],
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write into.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write into.", callback=home_expanded)],
 ) -> None:
     """Write a commented scenario with small working layers."""
     from spatialfuzzy.output.folder import staged
@@ -53,7 +55,7 @@ def init(
         for path in starters:
             shutil.copyfile(path, scratch / path.name)
     say(f"Wrote {folder / 'scenario.toml'} and its layers. Next:")
-    say(f"  spatialfuzzy solve {folder / 'scenario.toml'} -o {folder / 'results'}")
+    say("  " + command_line("solve", folder / "scenario.toml", "-o", folder / "results"))
 
 
 def _solve(path: Path, folder: Path, changes: list[str] | None, *, copy_inputs: bool) -> None:

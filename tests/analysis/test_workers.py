@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pandas as pd
 import pytest
@@ -48,6 +48,36 @@ def test_a_script_needs_no_main_guard(tmp_path):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120, check=True)
     assert (done.stdout.split(), done.stderr) == (["once", "1"], "")
+
+
+ORPHANING = """
+import os, sys, time
+from functools import partial
+from spatialfuzzy.analysis.workers import start_workers
+
+def work(port):
+    import socket
+    os.getppid = lambda parent=os.getppid(): parent  # as on Windows
+    with socket.create_connection(("127.0.0.1", port)):
+        time.sleep(200)
+
+with start_workers(2, None) as workers:
+    list(workers.each([partial(work, int(sys.argv[1]))]))
+"""
+
+
+def test_a_busy_worker_ends_when_its_parent_is_killed():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(120)
+        command = [sys.executable, "-c", ORPHANING, str(server.getsockname()[1])]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as parent:
+            try:
+                worker, _ = server.accept()
+            finally:
+                parent.kill()
+        with worker, suppress(ConnectionResetError):
+            worker.settimeout(60)
+            assert worker.recv(1) == b""
 
 
 def wait_for(ready):
