@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import errno
+import shutil
 import sqlite3
+import tempfile
 from contextlib import closing
 from pathlib import Path
 
@@ -28,6 +30,15 @@ def write_geopackage(plan: PlanData, path: Path) -> None:
     OSError
         If it could not be written whole.
     """
+    if "!" not in str(path):
+        _write(plan, path)
+        return
+    with tempfile.TemporaryDirectory() as scratch:  # pyogrio takes what comes before a "!" for an archive
+        _write(plan, Path(scratch, path.name))
+        shutil.copyfile(Path(scratch, path.name), path)
+
+
+def _write(plan: PlanData, path: Path) -> None:
     contents = tables(plan) | _located_layers(plan)
     styles = {
         name: qgis.style(plan, name, frame) for name, frame in contents.items() if isinstance(frame, gpd.GeoDataFrame)

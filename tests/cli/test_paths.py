@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import PureWindowsPath
@@ -38,7 +39,7 @@ def test_quoting_agrees_with_the_standard_library(text):
 
 def test_the_printed_command_solves_in_a_folder_of_any_name(tmp_path, capsys):
     """Any file that is opened with the system's own encoding, as Windows would with its code page, is an error."""
-    folder = tmp_path / "José & O'Neil" / "پناهگاه 避難所 #1"
+    folder = tmp_path / "José & O'Neil" / "پناهگاه 避難所 #1!"
     printed = command(capsys, "init", "shelter", folder).out.splitlines()[-1].strip()
     strict = ["-X", "warn_default_encoding", "-W", "always::EncodingWarning", "-m"]
     python = subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
@@ -48,7 +49,7 @@ def test_the_printed_command_solves_in_a_folder_of_any_name(tmp_path, capsys):
     assert [place for place in warned if b"site-packages" not in place and b"spatialfuzzy" in place] == []
     assert "José".encode("cp1252") in done.stdout
     opened = json.loads((folder / "results" / "summary.json").read_bytes())["open"]
-    sites = pyogrio.read_dataframe(folder / "results" / "plan.gpkg", layer="sites")
+    sites = pyogrio.read_dataframe(shutil.copy(folder / "results" / "plan.gpkg", tmp_path), layer="sites")
     assert set(sites.query("open and layer == 'shelters'")["id"]) == set(opened["shelters"])
 
 
