@@ -40,6 +40,7 @@ def check(
             layers=seen.layers,
             hazards=seen.hazards,
             roads=seen.roads,
+            road_faults=seen.road_faults,
             problems=[*seen.findings.errors, *seen.obstacles, *seen.findings.warnings],
             assumptions=problem._noted("assumptions"),
             credits=problem._noted("credits"),
@@ -50,6 +51,8 @@ def check(
         say(f"The map of the inputs is {target}.")
     elif draw:
         warn(["No map was drawn: no layer with positions could be read."])
+    elif any(len(places) for places in seen.road_faults.values()):
+        say("To see the places where the roads may be drawn wrongly, add --map.")
     seen.findings.raise_errors()
     if seen.obstacles:
         raise InfeasibleError("\n".join(seen.obstacles))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -25,12 +26,13 @@ def read_features(
     encoding: str | None = None,
     keep: Mapping[str, Sequence[Any]] | None = None,
     what: str = "input",
+    heights: bool = False,
     findings: Findings,
 ) -> gpd.GeoDataFrame:
     """Features in two-dimensional WGS 84, with polygons made valid. Those with no geometry are named and left out.
 
     The index is each feature's row number in the source, and `attrs` holds `source` and `facts`.
-    Lines are not cut at the 180th meridian. `what` names a frame in messages.
+    Lines are not cut at the 180th meridian. `what` names a frame in messages. With `heights`, lines keep their Z.
     """
     how = Reading(layer=layer, encoding=encoding)
     problems = how.problems() + crs_problems(crs)
@@ -49,6 +51,11 @@ def read_features(
         raise InputError(f"{records.source} has no geometry. Give a GIS layer, such as a GeoPackage or GeoJSON file.")
     if absent.any():
         findings.warn(f"{records.source}, row {some(records.rows[absent])}: no geometry, so left out.")
+    if heights and records.geometry is not None:
+        lines = (shapely.get_dimensions(shapes) == 1) & shapely.has_z(records.geometry)
+        z = shapely.get_coordinates(records.geometry[lines], include_z=True)[:, 2]
+        points = np.column_stack([shapely.get_coordinates(shapes[lines]), z])
+        shapes[lines] = shapely.set_coordinates(records.geometry[lines], points)
     attributes = records.frame.drop(columns="geometry", errors="ignore").set_axis(records.rows)
     features = gpd.GeoDataFrame(attributes, geometry=shapes, crs=WGS84).loc[~absent]
     features.attrs = {"source": records.source, "facts": records.facts}

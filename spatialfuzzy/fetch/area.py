@@ -20,7 +20,7 @@ from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.load import load_table
 from spatialfuzzy.data.osm.download import MARGIN_DEGREES, Selector, Servers, download_extract, find_boundary
-from spatialfuzzy.data.osm.extract import cut_highways, is_extract
+from spatialfuzzy.data.osm.extract import ROAD_SELECTORS, cut_highways, is_extract
 from spatialfuzzy.data.osm.features import Features, read_osm_features
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.data.vector import read_features
@@ -271,7 +271,7 @@ def _outline(source: Outline, findings: Findings) -> shapely.Geometry:
 
 
 def _selectors(buildings: bool) -> list[Selector]:
-    wanted: list[Selector] = [("way", "highway", ()), *(("nwr", key, [value]) for key, value in TAGS)]
+    wanted: list[Selector] = [*ROAD_SELECTORS, *(("nwr", key, [value]) for key, value in TAGS)]
     return [*wanted, ("wr", "building", ())] if buildings else wanted
 
 

@@ -47,6 +47,15 @@ def metres_per_degree(latitude: Floats) -> Floats:
     return np.column_stack([along * np.cos(lat), along * (1 - ECCENTRICITY_SQUARED) / squash])
 
 
+def feet(points: Floats, start: Floats, end: Floats) -> tuple[Floats, Floats, Floats]:
+    """The place on each stretch nearest to its point: its share of the way, its distance, and the length, in m."""
+    scale = metres_per_degree(points[:, 1])
+    along, towards = step(start, end) * scale, step(start, points) * scale
+    length = np.hypot(*along.T)
+    share = np.clip((along * towards).sum(axis=1) / np.maximum(length**2, 1e-18), 0, 1)
+    return share, np.hypot(*(towards - share[:, None] * along).T), length
+
+
 def bounds_of(lonlat: Floats) -> Bounds:
     """West, south, east and north. East passes 180 where the points lie across that meridian."""
     lon, lat = lonlat.T

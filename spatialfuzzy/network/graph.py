@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,11 @@ from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Ints, Mask, Texts
 from spatialfuzzy.data.osm.extract import Ways
+from spatialfuzzy.data.osm.tags import FASTEST_KMH, parse_duration
+from spatialfuzzy.network.controls import Turn
 from spatialfuzzy.network.earth import distance_m, step, wrap
-from spatialfuzzy.network.rules import RoadRules, bridges, ranks
+from spatialfuzzy.network.rules import RoadRules, bridges, each, ferries, layers, ranks
+from spatialfuzzy.network.turns import Manoeuvre, TurnGraph
 
 #: Points snap only to pieces with this much road, so that fragments are passed over.
 LEAST_PIECE_KM = 1.0
@@ -32,9 +37,13 @@ def ordinals(counts: Ints) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class RoadGraph:
-    """Stretches, in order along their sections. Every array but `lonlat` has a row per stretch."""
+    """Stretches, in order along their sections. Every array but the first three has a row per stretch."""
 
     lonlat: Floats
+    #: Each vertex's number in the `Ways` that the graph was built from.
+    node: Ints
+    #: The vertices at which a barrier ends a road.
+    at_barrier: Mask
     #: The two vertices, in the section's direction.
     ends: Ints
     section: Ints
@@ -43,35 +52,54 @@ class RoadGraph:
     kmh: Floats
     imputed: Mask
     bridge: Mask
+    #: Part of a way that is a bridge somewhere, though the source does not say where.
+    merged_bridge: Mask
+    ferry: Mask
+    #: In storeys. Roads on different levels pass over each other.
+    level: Floats
     rank: Ints
     name: Texts
+    forbidden: tuple[Manoeuvre, ...] = ()
 
     @classmethod
-    def build(cls, ways: Ways, allowed: Mask, rules: RoadRules) -> RoadGraph:
+    def build(cls, ways: Ways, allowed: Mask, rules: RoadRules, turns: Sequence[Turn] = ()) -> RoadGraph:
         """The graph of the `allowed` stretches, of which there is at least one."""
         way = ways.way[allowed]
         vertices, ends = np.unique(ways.ends[allowed], return_inverse=True)
         lonlat, ends = wrap(ways.lonlat[vertices]), ends.reshape(-1, 2)
         km = distance_m(lonlat[ends[:, 0]], lonlat[ends[:, 1]]) / 1000 if ways.km is None else ways.km[allowed]
         speed, imputed = rules.kmh(ways.tags)
+        ferry = ferries(ways.tags)
+        timetabled = 60 * np.bincount(way, km, len(ferry)) / each(ways.tags["duration"], parse_duration, float)
+        is_timed = ferry & (timetabled > 0) & (timetabled <= FASTEST_KMH)
+        speed, imputed = np.where(is_timed, timetabled, speed), imputed & ~is_timed
         kmh = (speed[:, None] * rules.directions(ways.tags))[way]
-        bridge = bridges(ways.tags)
+        bridge, merged_bridge = bridges(ways.tags)
+        level = layers(ways.tags)[way] + (0 if ways.level is None else ways.level[allowed])
 
         kept, ends, kmh = _merge_twins(ends, km, kmh, bridge[way])
-        order, flipped, section = _string_together(ends, len(lonlat))
+        turns = _binding(turns, vertices, ends)
+        stops = [turn.vertices[place] for turn in turns for place in (1, -2)]
+        order, flipped, section = _string_together(ends, len(lonlat), stops)
         kept = kept[order]
         way = way[kept]
-        return cls(
+        graph = cls(
             lonlat,
+            vertices,
+            np.isin(vertices, list(ways.barriers)),
             _turned(ends[order], flipped),
             section,
             km[kept],
             _turned(kmh[order], flipped),
             imputed[way],
             bridge[way],
+            merged_bridge[way],
+            ferry[way],
+            level[kept],
             ranks(ways.tags)[way],
             ways.tags["name"].to_numpy(dtype=object)[way],
         )
+        return replace(graph, forbidden=_manoeuvres(graph, turns)) if turns else graph
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -92,9 +120,27 @@ class RoadGraph:
     def piece(self) -> Ints:
         """Each stretch's strongly connected piece, 0 being the longest; -1 where points may not snap to it."""
         part = self.strong_parts(np.ones(len(self.km), dtype=bool))
+        part[self.ferry | self._is_trapped()] = -1
         km = np.bincount(part + 1, self.km * (part >= 0))
         place = np.argsort(np.argsort(-km, kind="stable"))
         return np.where(km[part + 1] >= LEAST_PIECE_KM, place[part + 1], -1)
+
+    def _is_trapped(self) -> Mask:
+        """The stretches that forbidden turns leave with no way in, or no way out."""
+        if not self.forbidden:
+            return np.zeros(len(self.km), dtype=bool)
+        is_open = np.logical_and.reduceat(self.kmh > 0, self.limits[:-1]).ravel()
+        km, is_usable = np.bincount(self.section, self.km), []
+        for forbidden in ((), self.forbidden):
+            graph = TurnGraph.build(self.junctions[1], forbidden)
+            edges = np.column_stack([graph.tail, graph.head, graph.run // 2])[(graph.run >= 0) & is_open[graph.run]]
+            first, second = components(graph.nodes, edges[:, :2], "strong")[edges[:, :2]].T
+            part, section = np.divmod(np.unique((first * len(km) + edges[:, 2])[first == second]), len(km))
+            is_long = np.bincount(part, km[section])[part] >= LEAST_PIECE_KM
+            is_usable.append(np.isin(self.section, section[is_long]))
+        # The two-way part of a section that is one-way further on can still be entered from its other end.
+        is_spur = (self.kmh > 0).all(axis=1) & ~(is_open[::2] & is_open[1::2])[self.section]
+        return is_usable[0] & ~is_usable[1] & ~is_spur
 
     def strong_parts(self, is_open: Mask) -> Ints:
         """A label shared by open stretches that can all be reached from each other; -1 for any other stretch."""
@@ -128,11 +174,48 @@ def _merge_twins(ends: Ints, km: Floats, kmh: Floats, bridge: Mask) -> tuple[Int
     return order[starts], ends[order[starts]], np.maximum.reduceat(kmh[order], starts)
 
 
-def _string_together(ends: Ints, vertices: int) -> tuple[Ints, Mask, Ints]:
+def _binding(turns: Sequence[Turn], vertices: Ints, ends: Ints) -> list[Turn]:
+    """The turns in the graph's own numbering, without those that forbid only turning back in mid-street."""
+    arms, kept = np.bincount(ends.ravel()), []
+    for turn in turns:
+        path = tuple(np.searchsorted(vertices, turn.vertices).tolist())
+        if not (len(path) == 3 and arms[path[1]] == 2 and turn.only != (path[0] == path[2])):
+            kept.append(Turn(path, turn.only))
+    return kept
+
+
+def _manoeuvres(graph: RoadGraph, turns: Sequence[Turn]) -> tuple[Manoeuvre, ...]:
+    """The sequences of runs that the turns forbid."""
+    tail, head = graph.ends.ravel(), graph.ends[:, ::-1].ravel()
+    run = 2 * graph.section.repeat(2) + np.arange(len(tail)) % 2
+    onward: dict[int, dict[int, int]] = {vertex: {} for turn in turns for vertex in turn.vertices}
+    for dart in np.flatnonzero(np.isin(tail, list(onward))):
+        onward[tail[dart]][head[dart]] = int(run[dart])
+    junctions = set(graph.junctions[0].tolist())
+    forbidden: set[Manoeuvre] = set()
+    for turn in turns:
+        runs: Manoeuvre = (onward[turn.vertices[0]][turn.vertices[1]],)
+        for here, there in pairwise(turn.vertices[1:]):
+            if here in junctions:
+                exits = onward[here]
+                if len(exits) == 2:  # a junction made for this turn is no new place to turn back
+                    forbidden |= {
+                        (other ^ 1, other) for other in exits.values() if other ^ 1 != runs[-1] or other != exits[there]
+                    }
+                if turn.only:
+                    forbidden |= {(*runs, other) for other in exits.values() if other != exits[there]}
+                runs += (exits[there],)
+        if not turn.only:
+            forbidden.add(runs)
+    return tuple(sorted(forbidden))
+
+
+def _string_together(ends: Ints, vertices: int, stops: list[int]) -> tuple[Ints, Mask, Ints]:
     """An order of the stretches that walks each section from end to end, which of them to turn, and their sections."""
     origin = ends.ravel()  # dart 2s runs along stretch s, and dart 2s + 1 against it
     darts = np.arange(len(origin))
     is_junction = np.bincount(origin, minlength=vertices) != 2
+    is_junction[stops] = True
     group = components(vertices, ends, "weak")
     rings = np.bincount(group, is_junction) == 0
     is_junction[np.unique(group, return_index=True)[1][rings]] = True

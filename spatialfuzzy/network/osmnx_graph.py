@@ -12,12 +12,13 @@ import shapely
 from pyproj import CRS, Transformer
 
 from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.data.osm.controls import BARRIER_KEYS, Barrier
 from spatialfuzzy.data.osm.extract import Ways
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.network.earth import distance_m
 from spatialfuzzy.network.graph import ordinals
-from spatialfuzzy.network.lines import tag_text
 from spatialfuzzy.network.rules import KEYS
+from spatialfuzzy.network.values import tag_text
 
 
 def load_graphml(path: Path) -> Any:
@@ -53,12 +54,25 @@ def ways_from_graph(graph: Any, source: str) -> Ways:
     drawn = distance_m(lonlat[ends[:, 0]], lonlat[ends[:, 1]]) / 1000
     weight = drawn + 1e-15  # so that an edge drawn as a point still has its length
     km = np.where(np.isnan(stated[way]), drawn, stated[way] * weight / np.bincount(way, weight)[way])
-    present = set().union(*attributes) - {"oneway"}
-    tags = pd.DataFrame("", index=range(len(joins)), columns=[*KEYS, "speed_kph"], dtype=object)
+    present = set().union(*attributes) - {"oneway", "osmid"}
+    tags = pd.DataFrame("", index=range(len(joins)), columns=[*KEYS, "speed_kph", "osmid"], dtype=object)
     for key in present.intersection(tags):
         tags[key] = pd.Series([tag_text(data[key]) if key in data else "" for data in attributes], dtype=object)
     tags["oneway"] = "yes" if graph.is_directed() else list(map(_undirected_oneway, tails, attributes))
-    return Ways(lonlat, ends, way, tags, km)
+    tags["osmid"] = [tag_text(data.get("osmid")) if "bridge" in data else "" for data in attributes]
+    return Ways(lonlat, ends, way, tags, km, barriers=_barriers(graph, number))
+
+
+def _barriers(graph: Any, number: dict[Any, int]) -> dict[int, Barrier]:
+    """OSMnx keeps these only if `barrier` is among its `useful_tags_node`."""
+    return {
+        number[node]: Barrier(
+            {key: tag_text(data[key]) for key in BARRIER_KEYS if key in data},
+            at_junction=len({*graph.adj[node], *getattr(graph, "pred", graph.adj)[node]}) > 2,
+        )
+        for node, data in graph.nodes(data=True)
+        if "barrier" in data and tag_text(data["barrier"])
+    }
 
 
 def _edges(graph: Any) -> tuple[list[Any], list[Any], list[dict[str, Any]]]:

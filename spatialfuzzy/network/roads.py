@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -15,24 +15,26 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.geometry import standing_points
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.limits import check_cells
 from spatialfuzzy.data.osm import CREDIT
 from spatialfuzzy.data.osm.download import Servers, download_extract, find_boundary
-from spatialfuzzy.data.osm.extract import Ways, is_extract, read_highways
+from spatialfuzzy.data.osm.extract import ROAD_SELECTORS, Ways, is_extract, read_highways
 from spatialfuzzy.data.vector import read_features
 from spatialfuzzy.errors import Findings, InputError, some
-from spatialfuzzy.network.graph import LEAST_PIECE_KM, RoadGraph
+from spatialfuzzy.network.building import SourceKind, build_graph
+from spatialfuzzy.network.columns import TOLERANCE_M, LineOptions
+from spatialfuzzy.network.graph import RoadGraph
 from spatialfuzzy.network.lines import ways_from_lines
 from spatialfuzzy.network.osmnx_graph import load_graphml, ways_from_graph
 from spatialfuzzy.network.router import Impedance, Router
 from spatialfuzzy.network.rules import KEYS, RoadRules
+from spatialfuzzy.network.values import SpeedUnit
 
 Mode = Literal["drive", "walk"]
 
-TOLERANCE_M = 1.0
 MAX_SNAP_M = 500.0
 
 
@@ -52,6 +54,15 @@ class RoadNetwork:
         km/h by class, for roads with no `maxspeed`.
     walk_kmh : float
         The speed of walking; 5 by default.
+    turns : bool
+        Whether a car keeps to an extract's turn restrictions; true by default.
+    ferries : bool
+        Whether ferry routes are used; false by default.
+
+    Examples
+    --------
+    >>> roads = RoadNetwork.from_file("malta-latest.osm.pbf", ferries=True)
+    >>> roads.close("flood.geojson", access=3).matrix(zones, schools)
     """
 
     router: Router
@@ -61,6 +72,10 @@ class RoadNetwork:
     warnings: tuple[str, ...] = ()
     hazards: tuple[Hazard, ...] = ()
     _touched: tuple[Mask, ...] = field(default=())
+    #: What was understood of the source, for `check` to print.
+    facts: Mapping[str, str] = field(default_factory=dict)
+    #: (pairs, 2) vertices that ferries would join, if they were used.
+    unused_ferries: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
 
     @classmethod
     def from_file(
@@ -72,12 +87,31 @@ class RoadNetwork:
         crs: str | int | None = None,
         encoding: str | None = None,
         columns: Mapping[str, str] | None = None,
+        oneway_codes: Mapping[str, Sequence[str | int]] | None = None,
+        speed_unit: SpeedUnit | None = None,
         tolerance_m: float = TOLERANCE_M,
         **rules: Any,
     ) -> RoadNetwork:
         """Read an OpenStreetMap extract (XML, packed or not, or PBF), an OSMnx GraphML file or any layer of lines.
 
-        `layer`, `crs` and `encoding` say how to read a layer; `columns` and `tolerance_m` are as in `from_lines`.
+        Parameters
+        ----------
+        path
+            The file.
+        layer, crs, encoding
+            How to read a layer of lines.
+        columns, oneway_codes, speed_unit, tolerance_m
+            As in `from_lines`.
+        mode, **rules
+            As described for the class.
+
+        Returns
+        -------
+        RoadNetwork
+
+        Examples
+        --------
+        >>> RoadNetwork.from_file("city.osm.pbf", mode="walk")
         """
         path, chosen, findings = Path(path), _rules(mode, rules), Findings()
         if not path.exists():
@@ -86,12 +120,30 @@ class RoadNetwork:
             return cls._from_extract(path, chosen, path.name)
         if path.name.lower().endswith((".graphml", ".graphml.gz")):
             return cls._build(ways_from_graph(load_graphml(path), path.name), chosen, path.name, findings, "graph")
-        frame = read_features(path, layer=layer, crs=crs, encoding=encoding, findings=findings)
-        return cls._from_frame(frame, chosen, path.name, columns, tolerance_m, findings)
+        options = _line_options(columns, oneway_codes, speed_unit, tolerance_m)
+        frame = read_features(path, layer=layer, crs=crs, encoding=encoding, heights=True, findings=findings)
+        return cls._from_frame(frame, chosen, path.name, options, findings)
 
     @classmethod
     def from_osmnx(cls, graph: Any, *, mode: Mode = "drive", **rules: Any) -> RoadNetwork:
-        """Use an OSMnx graph, simplified or not, in any CRS. Its edges' `length` and `speed_kph` are kept."""
+        """Use an OSMnx graph, simplified or not, in any CRS. Its edges' `length` and `speed_kph` are kept.
+
+        Parameters
+        ----------
+        graph
+            The graph. To keep bridges open under a hazard, simplify it with
+            ``edge_attrs_differ=["osmid"]``, or not at all.
+        mode, **rules
+            As described for the class.
+
+        Returns
+        -------
+        RoadNetwork
+
+        Examples
+        --------
+        >>> RoadNetwork.from_osmnx(osmnx.load_graphml("city.graphml"), classes="all")
+        """
         ways = ways_from_graph(graph, "the graph")
         return cls._build(ways, _rules(mode, rules), "the graph", Findings(), "graph")
 
@@ -103,17 +155,44 @@ class RoadNetwork:
         mode: Mode = "drive",
         crs: str | int | None = None,
         columns: Mapping[str, str] | None = None,
+        oneway_codes: Mapping[str, Sequence[str | int]] | None = None,
+        speed_unit: SpeedUnit | None = None,
         tolerance_m: float = TOLERANCE_M,
         **rules: Any,
     ) -> RoadNetwork:
-        """Use road centre lines. They join where their vertices lie within `tolerance_m`, not where they just cross.
+        """Use road centre lines. They join at vertices and ends within `tolerance_m`, not where they just cross.
 
-        Columns named as OpenStreetMap's tags (`highway`, `oneway`, `maxspeed`, `bridge`, `name`, `access`) are
-        honoured. `columns` names others, as in `{"oneway": "DIRECTION"}`.
+        Columns for class, direction, speed, bridges, access and levels are recognised by their names and values.
+        `facts` says which were taken, and `warnings` names those that were doubtful.
+
+        Parameters
+        ----------
+        lines
+            The lines, with their attributes.
+        crs
+            Their CRS, if they state none.
+        columns
+            The column for a tag, as in ``{"oneway": "DIRECTION"}``, or "" for none.
+        oneway_codes
+            The one-way column's own values, in lists named `forward`, `backward`, `both` and `closed`.
+        speed_unit
+            "kmh" or "mph", for speeds that state no unit.
+        tolerance_m
+            How near lines must come to join.
+        mode, **rules
+            As described for the class.
+
+        Returns
+        -------
+        RoadNetwork
+
+        Examples
+        --------
+        >>> RoadNetwork.from_lines(streets, columns={"oneway": "DIR"}, oneway_codes={"forward": [1], "both": [2]})
         """
-        findings = Findings()
-        frame = read_features(lines, crs=crs, what="roads", findings=findings)
-        return cls._from_frame(frame, _rules(mode, rules), "the layer of roads", columns, tolerance_m, findings)
+        findings, options = Findings(), _line_options(columns, oneway_codes, speed_unit, tolerance_m)
+        frame = read_features(lines, crs=crs, what="roads", heights=True, findings=findings)
+        return cls._from_frame(frame, _rules(mode, rules), "the layer of roads", options, findings)
 
     @classmethod
     def from_place(
@@ -126,68 +205,100 @@ class RoadNetwork:
     ) -> RoadNetwork:
         """Download a place's roads through OSMnx, every island included. Answers are cached.
 
-        `servers` may hold `nominatim_url`, `overpass_url`, `deadline_s` and `cache`, a folder.
+        Parameters
+        ----------
+        name
+            The place, as Nominatim knows it.
+        servers
+            May hold `nominatim_url`, `overpass_url`, `deadline_s` and `cache`, a folder.
+        mode, **rules
+            As described for the class.
+
+        Returns
+        -------
+        RoadNetwork
+
+        Examples
+        --------
+        >>> RoadNetwork.from_place("Gozo, Malta")
         """
         chosen, session = _rules(mode, rules), Servers.parse(servers, "network").session()
         boundary, found = find_boundary(name, session)
         with tempfile.TemporaryDirectory() as scratch:
             extract = Path(scratch) / "roads.osm.pbf"
-            download_extract(boundary, [("way", "highway", ())], extract, session)
+            download_extract(boundary, ROAD_SELECTORS, extract, session)
             return cls._from_extract(extract, chosen, found)
 
     @classmethod
     def _from_extract(cls, path: Path, rules: RoadRules, source: str) -> RoadNetwork:
-        uses = cache(rules.uses)
-        ways = read_highways(path, KEYS, lambda way: uses(way.tags["highway"]))
+        may_use = cache(rules.may_use)
+        ways = read_highways(path, KEYS, lambda way: may_use(way.tags.get("highway", "")) or "route" in way.tags)
         return cls._build(ways, rules, source, Findings(), "extract")
 
     @classmethod
     def _from_frame(
-        cls,
-        frame: gpd.GeoDataFrame,
-        rules: RoadRules,
-        source: str,
-        columns: Mapping[str, str] | None,
-        tolerance_m: float,
-        findings: Findings,
+        cls, frame: gpd.GeoDataFrame, rules: RoadRules, source: str, options: LineOptions, findings: Findings
     ) -> RoadNetwork:
         findings.raise_errors()
-        ways = ways_from_lines(frame, source=source, columns=columns or {}, tolerance_m=tolerance_m, findings=findings)
-        return cls._build(ways, rules, source, findings, "lines")
+        ways, facts = ways_from_lines(frame, source, options, rules, findings)
+        network = cls._build(ways, rules, source, findings, "lines")
+        return replace(network, facts={**facts, **network.facts})
 
     @classmethod
-    def _build(cls, ways: Ways, rules: RoadRules, source: str, findings: Findings, kind: str) -> RoadNetwork:
-        rules.check_names({name.lower() for name in ways.tags["highway"].unique()})
-        allowed = rules.allowed(ways.tags, foreign=kind != "extract")
-        stretches = allowed[ways.way] & (ways.ends[:, 0] != ways.ends[:, 1])
-        if not stretches.any():
-            raise InputError(
-                f"{source} has no roads to {rules.mode} on. Give a source that holds roads and their nodes, "
-                "or change network.mode or network.classes."
-            )
-        if kind != "extract" and rules.classes is None and not allowed.all():
-            kinds = some(ways.tags["highway"][~allowed].replace("", "no class").value_counts().index, 4)
-            findings.warn(
-                f"{source}: {(~allowed).sum():,} of {len(allowed):,} roads are left out as private, as areas or as "
-                f'not of a class to {rules.mode} on ({kinds}). To use them, set network.classes = "all".'
-            )
-        if ways.cut:
-            findings.warn(f"{source} lacks some nodes of {ways.cut:,} of its roads. Those are cut at the gap.")
-        graph = RoadGraph.build(ways, stretches, rules)
-        _check_pieces(graph, source, findings, lines=kind == "lines")
+    def _build(cls, ways: Ways, rules: RoadRules, source: str, findings: Findings, kind: SourceKind) -> RoadNetwork:
+        built = build_graph(ways, rules, source, kind, findings)
         from_osm = kind != "lines" or (ways.tags["highway"] == "residential").any()
-        return cls(Router(graph), rules.mode, source, (f"Roads {CREDIT}",) * bool(from_osm), tuple(findings.warnings))
+        credits, warnings = (f"Roads {CREDIT}",) * bool(from_osm), tuple(findings.warnings)
+        return cls(
+            Router(built.graph),
+            rules.mode,
+            source,
+            credits,
+            warnings,
+            facts=built.facts,
+            unused_ferries=built.unused_ferries,
+        )
 
     def close(self, hazard: Hazard | gpd.GeoDataFrame | str | os.PathLike[str], **options: Any) -> RoadNetwork:
-        """A copy with one more hazard. `options` are those of `Hazard`: by default it closes the roads it touches."""
+        """A copy with one more hazard. By default it closes the roads that it touches.
+
+        Parameters
+        ----------
+        hazard
+            A `Hazard`, or the polygons or file to make one of.
+        **options
+            Those of `Hazard`.
+
+        Returns
+        -------
+        RoadNetwork
+
+        Examples
+        --------
+        >>> roads.close("flood.geojson", access=3, bridges="open")
+        """
         if not isinstance(hazard, Hazard):
             hazard = Hazard(hazard, **options)
         elif options:
             raise InputError(f"A Hazard has its own options. Give {some(options)} when making it, not to close().")
         touched = hazard.touches(shapely.linestrings(self.graph.lonlat[self.graph.ends]))
+        warnings = self.warnings
         if hazard.bridges == "open":
             touched &= ~self.graph.bridge
-        return replace(self, hazards=(*self.hazards, hazard), _touched=(*self._touched, touched))
+            if (merged := touched & self.graph.merged_bridge).any():
+                warnings = (*warnings, self._merged_bridges(hazard, merged))
+        return replace(self, hazards=(*self.hazards, hazard), _touched=(*self._touched, touched), warnings=warnings)
+
+    def _merged_bridges(self, hazard: Hazard, merged: Mask) -> str:
+        graph = self.graph
+        first = np.flatnonzero(merged)[np.unique(graph.section[merged], return_index=True)[1]]
+        places = zip(graph.name[first], graph.at(first, np.full(len(first), 0.5)), strict=True)
+        named = [f"{name or 'a road'} at ({lon:.5f}, {lat:.5f})" for name, (lon, lat) in places]
+        return (
+            f"{self.source}: the hazard '{hazard.name}' is applied in spite of bridges = \"open\" where OSMnx has "
+            f"merged a bridge with the roads that lead to it: {some(named, 5)}. To keep just the bridges open, give "
+            'an extract, or simplify the graph with edge_attrs_differ=["osmid"].'
+        )
 
     def matrix(
         self,
@@ -200,7 +311,24 @@ class RoadNetwork:
     ) -> pd.DataFrame:
         """`origin`, `destination`, `km` and `minutes` for every pair, with NaN where there is no path.
 
-        Points are named by their `id` column, or else their index. `access` applies the hazards' `access` option.
+        Parameters
+        ----------
+        origins, destinations
+            Points or polygons, named by their `id` column or else their index.
+        impedance
+            What each path minimises.
+        max_snap_m
+            A point further than this from a usable road has no path.
+        access
+            Whether to apply the hazards' `access` option.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> roads.matrix(zones, schools, impedance="minutes")
         """
         if impedance not in ("km", "minutes"):
             raise InputError(f"impedance is {impedance!r}. Give 'km' or 'minutes'.")
@@ -239,6 +367,11 @@ def _rules(mode: Mode, rules: Mapping[str, Any]) -> RoadRules:
     return RoadRules.parse({"mode": mode, **rules}, "network")
 
 
+def _line_options(columns: Any, oneway_codes: Any, speed_unit: SpeedUnit | None, tolerance_m: float) -> LineOptions:
+    given = {"columns": columns or {}, "oneway_codes": oneway_codes, "speed_unit": speed_unit}
+    return LineOptions.parse({**given, "tolerance_m": tolerance_m}, "network")
+
+
 def _named_points(layer: gpd.GeoDataFrame | gpd.GeoSeries, name: str) -> tuple[pd.Index, Floats]:
     given, findings = gpd.GeoDataFrame(geometry=layer) if isinstance(layer, gpd.GeoSeries) else layer, Findings()
     if not isinstance(given, gpd.GeoDataFrame) or given.empty:
@@ -249,24 +382,3 @@ def _named_points(layer: gpd.GeoDataFrame | gpd.GeoSeries, name: str) -> tuple[p
     frame = read_features(given, what=name, findings=findings)
     findings.raise_errors()
     return ids, standing_points(frame.geometry.to_numpy())
-
-
-def _check_pieces(graph: RoadGraph, source: str, findings: Findings, *, lines: bool) -> None:
-    """Refuse roads with no usable piece, and warn when they fall apart."""
-    fix = (
-        "Lines join only at shared vertices: split them where they meet, or raise network.tolerance_m."
-        if lines
-        else "Islands and clipped edges do this; so do missing roads."
-    )
-    usable = graph.piece >= 0
-    if not usable.any():
-        raise InputError(
-            f"{source} has no connected piece with {LEAST_PIECE_KM:g} km of road that can be travelled both there "
-            f"and back. {fix if lines else 'Give a larger area, or change network.mode or network.classes.'}"
-        )
-    shares = np.bincount(graph.piece[usable], graph.km[usable]) / graph.km.sum()
-    if shares[0] < (0.8 if lines else 0.5) or shares.sum() < 0.8:
-        findings.warn(
-            f"{source} is fragmented: its largest connected piece has {shares[0]:.0%} of the road, and "
-            f"{max(1 - shares.sum(), 0):.0%} is in fragments that points do not snap to. {fix}"
-        )

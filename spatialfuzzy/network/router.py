@@ -16,6 +16,7 @@ from spatialfuzzy.network.graph import RoadGraph
 from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.search import KM, MINUTES, Path, Search
 from spatialfuzzy.network.snap import Snapper, Snaps
+from spatialfuzzy.network.turns import backwards
 
 Impedance = Literal["km", "minutes"]
 T = TypeVar("T")
@@ -105,7 +106,8 @@ class Router:
             km = np.broadcast_to(self.graph.km[:, None], kmh.shape)
             minutes = 60 * km / np.where(barred, np.inf, kmh)
             cost = (km if impedance == "km" else minutes) * np.where(barred, 0, factors[:, None])
-            return Search(self.graph, np.stack([cost, km, minutes, barred], axis=2))
+            forbidden = backwards(self.graph.forbidden) if backward else self.graph.forbidden
+            return Search(self.graph, np.stack([cost, km, minutes, barred], axis=2), forbidden)
 
         return self._keep(("search", _digest(factors), impedance, backward), 200 * len(factors), build)
 

@@ -1,20 +1,23 @@
 """Shortest paths outwards from snapped points.
 
-The graph that is searched has a node per junction. A point is not a node of it: a path leaves the point's section by
-one of its two ends and enters the other point's section by one of its ends, or stays within a section that they share.
+The graph that is searched has a node per junction, and more where turns are forbidden. A point is not a node of it: a
+path leaves the point's section by one of its two ends and enters the other point's section by one of its ends, or stays
+within a section that they share.
 """
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.network.graph import RoadGraph
 from spatialfuzzy.network.junctions import Edges, Tree, lesser
 from spatialfuzzy.network.snap import Snaps
+from spatialfuzzy.network.turns import Manoeuvre, TurnGraph
 
 #: The measures of a trip, along the last axis. It is impossible where BARRED is above 0.
 COST, KM, MINUTES, BARRED = range(4)
@@ -35,17 +38,21 @@ class Path:
 class Search:
     """Searches with given `measures`: (stretches, 2, 4), along each section and against it."""
 
-    def __init__(self, graph: RoadGraph, measures: Floats) -> None:
+    def __init__(self, graph: RoadGraph, measures: Floats, forbidden: Collection[Manoeuvre]) -> None:
         self._graph, self._measures = graph, measures
         running = pd.DataFrame(measures.reshape(-1, 8)).groupby(graph.section).cumsum().to_numpy().reshape(-1, 2, 4)
         self._whole = running[graph.limits[1:] - 1]
         self._before = np.roll(running, 1, axis=0)
         self._before[graph.limits[:-1]] = 0
-        vertices, self._ends = graph.junctions
+        self._ends = graph.junctions[1]
+        self._turns = turns = TurnGraph.build(self._ends, forbidden)
 
         # Run 2c goes along section c, and 2c + 1 against it.
         runs = _settled(self._whole.reshape(-1, 4))[:, :BARRED].T
-        self._edges, self._run = Edges.cheapest(len(vertices), self._ends.ravel(), self._ends[:, ::-1].ravel(), runs)
+        self._edges, kept = Edges.cheapest(
+            turns.nodes, turns.tail, turns.head, np.where(turns.run < 0, 0, runs[:, turns.run])
+        )
+        self._run = turns.run[kept]
 
     def table(self, sources: Snaps, targets: Snaps, measures: tuple[int, ...]) -> Floats:
         """(1 + len(measures), sources, targets): the least cost, then those measures of the same paths."""
@@ -54,7 +61,7 @@ class Search:
         leaving, entering = (
             np.moveaxis(trips, 2, 0)[wanted] for trips in (self._leaving(sources), self._entering(targets))
         )
-        edges, doors = replace(self._edges, values=self._edges.values[wanted]), self._gates(targets)
+        edges, doors = replace(self._edges, values=self._edges.values[wanted]), self._doors(targets)
         for batch, reached in edges.tables(self._gates(sources), leaving):
             by_side = (reached[:, doors[:, side]] + entering[:, :, side, None] for side in (0, 1))
             table[:, batch] = lesser(*by_side).transpose(0, 2, 1)
@@ -73,26 +80,38 @@ class Search:
         leaving, entering = self._leaving(sources), self._entering(targets)[:, :, COST]
         direct = self._within(sources.take(source), targets)[:, COST]
         found: list[Path | None] = [None] * len(targets)
-        for row, tree in enumerate(self._edges.trees(self._gates(sources), leaving[:, :, COST])):
+        gates, doors = self._gates(sources), self._doors(targets)
+        for row, tree in enumerate(self._edges.trees(gates, leaving[:, :, COST])):
             home, start = graph.section[sources.stretch[row]], sources.stretch[row] + sources.share[row]
             for target in np.flatnonzero(source == row):
                 away, stop = graph.section[targets.stretch[target]], targets.stretch[target] + targets.share[target]
-                costs = tree.cost[self._ends[away]] + entering[target]
+                costs = tree.cost[doors[target]] + entering[target]
                 if np.isfinite(direct[target]) and direct[target] <= costs.min():
                     found[target] = Path(np.array([home]), np.array([[start, stop]], dtype=float))
                 elif np.isfinite(costs.min()):
                     entry = costs.argmin()
-                    edges, gate = _climb(tree, self._ends[away, entry])
-                    runs = self._run[edges]
-                    side = np.where(self._ends[home] == gate, leaving[row, :, COST], np.inf).argmin()
+                    edges, gate = _climb(tree, doors[target, entry])
+                    runs = self._run[edges][self._run[edges] >= 0]
+                    side = np.where(gates[row] == gate, leaving[row, :, COST], np.inf).argmin()
                     middle = graph.limits[np.column_stack([runs // 2 + runs % 2, runs // 2 + 1 - runs % 2])]
                     span = np.vstack([[start, graph.limits[home + side]], middle, [graph.limits[away + entry], stop]])
                     found[target] = Path(np.concatenate([[home], runs // 2, [away]]), span)
         return found
 
     def _gates(self, points: Snaps) -> Ints:
-        """(points, 2) the junctions at the start and the end of each point's section."""
-        return self._ends[self._graph.section[points.stretch]]
+        """(points, 2) the nodes at which trips from each point reach the start of its section, and its end."""
+        section = self._graph.section[points.stretch]
+        return np.where(self._at_ends(points), self._ends[section], self._turns.after.reshape(-1, 2)[section, ::-1])
+
+    def _doors(self, points: Snaps) -> Ints:
+        """(points, 2) the nodes from which trips to each point enter its section at the start, and at the end."""
+        section, turns = self._graph.section[points.stretch], self._turns
+        return np.where(self._at_ends(points), turns.arrived[self._ends[section]], turns.before.reshape(-1, 2)[section])
+
+    def _at_ends(self, points: Snaps) -> Mask:
+        """(points, 2) whether each lies on the junction itself, where its trips make no turn."""
+        section = self._graph.section[points.stretch]
+        return (points.stretch + points.share)[:, None] == self._graph.limits[section[:, None] + (0, 1)]
 
     def _up_to(self, points: Snaps) -> Floats:
         """(points, 2, 4) the measures of the part of its section that comes before each point."""

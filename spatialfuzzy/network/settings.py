@@ -9,15 +9,16 @@ from pydantic import Field
 
 from spatialfuzzy.data.osm.download import Servers
 from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.network.columns import LineOptions
 from spatialfuzzy.network.leg import Limits
-from spatialfuzzy.network.roads import MAX_SNAP_M, TOLERANCE_M, RoadNetwork
+from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
 from spatialfuzzy.network.rules import RoadRules, Speed
 from spatialfuzzy.network.straight import StraightLine
 
-_LINE_KEYS = {"layer", "crs", "encoding", "columns", "tolerance_m"}
+_LINE_KEYS = {"layer", "crs", "encoding", *LineOptions.model_fields}
 
 
-class NetworkSettings(RoadRules, Servers):
+class NetworkSettings(RoadRules, LineOptions, Servers):
     """Where distances come from, and how they are measured."""
 
     source: str | None = Field(None, min_length=1)
@@ -33,9 +34,6 @@ class NetworkSettings(RoadRules, Servers):
     layer: str | None = None
     crs: str | int | None = None
     encoding: str | None = None
-    #: A line layer's own names for OpenStreetMap's tags.
-    columns: dict[str, str] = Field(default_factory=dict)
-    tolerance_m: float = TOLERANCE_M
 
     def open(self, base: Path, findings: Findings) -> RoadNetwork | StraightLine | None:
         """The network, with paths taken from `base`; None if none is named. Raises `InputError` if it is unreadable."""

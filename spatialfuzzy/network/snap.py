@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.network.earth import cartesian_m, distance_m, metres_per_degree, step
+from spatialfuzzy.network.earth import cartesian_m, distance_m, feet, metres_per_degree, step
 from spatialfuzzy.network.graph import RoadGraph
 
 _SPACING_M = 80.0
@@ -64,11 +64,7 @@ class Snapper:
         stretch = self._stretch[np.fromiter(chain.from_iterable(balls), np.int64, len(point))]
 
         start, end = (self._graph.lonlat[vertices] for vertices in self._graph.ends[stretch].T)
-        scale = metres_per_degree(lonlat[:, 1])[point]
-        along, towards = step(start, end) * scale, step(start, lonlat[point]) * scale
-        length = np.hypot(*along.T)
-        share = np.clip((along * towards).sum(axis=1) / np.maximum(length**2, 1e-18), 0, 1)
-        apart = np.hypot(*(towards - share[:, None] * along).T)
+        share, apart, length = feet(lonlat[point], start, end)
         share = np.where(np.minimum(share, 1 - share) * length < _AT_VERTEX_M, np.round(share), share)
         order = np.lexsort((stretch, np.round(apart, 6), point))
         best = order[np.diff(point[order], prepend=-1) != 0]

@@ -15,9 +15,11 @@ from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.limits import check_cells
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.data.table import Table
-from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.errors import Findings, InputError, some
 from spatialfuzzy.network.drawing import background_frame, line_through, route_line, section_frame
 from spatialfuzzy.network.earth import Bounds, bounds_of
+from spatialfuzzy.network.faults import detours, gaps, unjoined_crossings
+from spatialfuzzy.network.ferries import would_join
 from spatialfuzzy.network.leg import Leg, Limits
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
 from spatialfuzzy.network.router import Impedance
@@ -103,6 +105,7 @@ class Travel:
             "road": f"{graph.km.sum():,.1f} km, of which {graph.km[(graph.kmh == 0).any(axis=1)].sum():,.1f} one-way",
             "usable pieces": f"{graph.piece.max() + 1:,}, with {graph.km[graph.piece >= 0].sum():,.1f} km",
             "speeds imputed": f"{_percent(self._imputed_share())} of the length",
+            **self._network.facts,
         }
         if self.hazards:
             factors = self._factors(access=False)
@@ -132,7 +135,9 @@ class Travel:
         check_cells(len(origins) * len(destinations), f"The leg from {name}")
         if self.uses_roads(origins.name, destinations.name):
             starts, stops = _positions(origins, name), _positions(destinations, name)
-            return self._roads.router.leg(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
+            leg = self._roads.router.leg(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
+            self._warn_of_ferries(leg, origins, destinations, access, findings)
+            return leg
         if (origins.name, destinations.name) in self.matrices:
             leg = self._ready_leg(origins, destinations, findings, name)
         elif self._straight:
@@ -168,6 +173,15 @@ class Travel:
         closed = np.isinf(self._factors(access=False)) | np.isinf(self._factors(access=True))
         return background_frame(self._network.graph, closed, bounds, most)
 
+    def road_faults(self) -> dict[str, gpd.GeoDataFrame]:
+        """The "gaps" and unjoined "crossings" of the roads, each with a `note` and a `geometry`."""
+        graph = self._roads.graph
+        return {"gaps": gaps(graph), "crossings": unjoined_crossings(graph)}
+
+    def detours(self, origins: Table, destinations: Table) -> gpd.GeoDataFrame:
+        """A `note` and a straight line for each origin whose nearest destination is far by road, hazards aside."""
+        return detours(self._roads.router, origins, destinations, self.max_snap_m)
+
     def roads_used(self, origins: Table, destinations: Table, i: Ints, j: Ints, *, access: bool) -> list[Ints]:
         """For each pair, the ids of the junction-to-junction sections that its path runs on."""
         return [
@@ -190,6 +204,22 @@ class Travel:
         if not self._network:
             raise InputError("This needs a road network. Set network.source.")
         return self._network
+
+    def _warn_of_ferries(self, leg: Leg, origins: Table, destinations: Table, access: bool, findings: Findings) -> None:
+        roads = self._roads
+        if not (len(roads.unused_ferries) and leg.cost.size):
+            return
+        for axis, table, others in ((1, origins, destinations), (0, destinations, origins)):
+            if len(cut_off := np.flatnonzero(~leg.linked.any(axis=axis))):
+                is_open, points = np.isfinite(self._factors(access)), _positions(table, table.name)[cut_off]
+                far_side = _positions(others, others.name)[~self.off_road(others)]
+                joined = would_join(roads.graph, is_open, roads.unused_ferries, points, far_side, self.max_snap_m)
+                if joined.any():
+                    findings.warn(
+                        f"Only a ferry joins {joined.sum():,} of the {len(table):,} rows of {table.name} to "
+                        f"{others.name}: {some(table.ids[cut_off[joined]])}. If ferries will run, set "
+                        "network.ferries = true."
+                    )
 
     def _imputed_share(self) -> float:
         graph = self._roads.graph

@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from spatialfuzzy.network.faults import FAULTS
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.page import map_html, map_page
 from spatialfuzzy.output.scene import palette
@@ -23,6 +24,16 @@ __all__ = ["input_map", "map_html"]
 
 _COLOURS = ("#ddcc77", "#44aa99", "#7b6fc4", "#88ccee", "#aa4499", "#117733")
 _MANY = 400
+_MOST_FAULTS = 5_000
+_FAULT_SYMBOLS = {
+    "detours": Symbol("line", stroke="#5d3a9b", size=2.5, dashed=True),
+    "crossings": Symbol("star", fill="#d55e00", stroke=palette.WHITE, size=7),
+    "gaps": Symbol("circle", fill=palette.WHITE, stroke=palette.ALARM, size=5, outline=2.5),
+}
+_ABOUT_FAULTS = (
+    "The marks on the roads are hints. A river, a wall or a cul-de-sac can explain one; if nothing does, mend the "
+    "roads there. Click a mark for its figures."
+)
 
 
 def input_map(
@@ -32,6 +43,7 @@ def input_map(
     hazards: gpd.GeoDataFrame | None,
     roads: gpd.GeoDataFrame | None,
     problems: Sequence[str],
+    road_faults: Mapping[str, gpd.GeoDataFrame] | None = None,
     assumptions: Sequence[str] = (),
     credits: Sequence[str] = (),
 ) -> folium.Map:
@@ -45,6 +57,8 @@ def input_map(
         As in a `Plan`.
     problems
         Listed beside the map.
+    road_faults
+        Places where the roads may be drawn wrongly, under the keys of `FAULTS`: `note, geometry`, the worst first.
     """
     centre = central_longitude(*(layers.values() or [roads, hazards]))
     behind = backdrop(hazards=hazards, roads=roads, centre=centre).layers
@@ -54,15 +68,17 @@ def input_map(
         for layer, frame in zip(drawn, layers.values(), strict=True)
         if (flawed := (frame["problem"].fillna("") != "").to_numpy(dtype=bool)).any()
     ]
+    faults = {kind: places for kind, places in (road_faults or {}).items() if len(places)}
+    hints = [_fault_layer(kind, faults[kind], centre) for kind in _FAULT_SYMBOLS if kind in faults]
     areas = [layer for layer in drawn if layer.symbols[0].shape == "area"]
     scene = Scene(
         title=title,
-        layers=[*areas, *behind, *(layer for layer in drawn if layer not in areas), *marks],
+        layers=[*areas, *behind, *(layer for layer in drawn if layer not in areas), *hints, *marks],
         bounds=extent(*(layer.geometry for layer in drawn or behind)),
         verdict=f"Inputs only: {len(problems):,} to look at" if problems else "Inputs only: nothing is solved yet",
         sound=not problems and not marks,
         figures=[(plain_label(name).text, f"{len(frame):,}", "rows") for name, frame in layers.items()],
-        notes={"Problems": problems, ASSUMED: assumptions},
+        notes={"Problems": problems, "Roads": [_ABOUT_FAULTS] if hints else [], ASSUMED: assumptions},
         credits=wording.credits(credits),
     )
     return map_page([scene])
@@ -77,6 +93,19 @@ def _input_layer(position: int, name: str, frame: gpd.GeoDataFrame, centre: floa
         symbol = Symbol(shape, fill=colour, stroke=palette.INK, size=5 if len(frame) < _MANY else 3, outline=0.7)
     popups = Popups(names(frame).tolist(), [(Label("Id"), frame["id"]), (Label("Problem"), frame["problem"])])
     return Layer(f"input:{name}", plain_label(name).text, shapes, [symbol], popups=popups)
+
+
+def _fault_layer(kind: str, places: gpd.GeoDataFrame, centre: float) -> Layer:
+    shown = places.head(_MOST_FAULTS)
+    return Layer(
+        f"faults:{kind}",
+        FAULTS[kind].capitalize(),
+        placed(shown, centre),
+        [_FAULT_SYMBOLS[kind]],
+        note=f"Only {_MOST_FAULTS:,} are drawn." if len(places) > len(shown) else "",
+        count=len(places),
+        popups=Popups(shown["note"].tolist()),
+    )
 
 
 def _problem_layer(layer: Layer, flawed: np.ndarray) -> Layer:

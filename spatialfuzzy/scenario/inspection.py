@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import geopandas as gpd
@@ -15,6 +16,7 @@ from spatialfuzzy.models.planning import hazard_layer, located, roads_behind
 from spatialfuzzy.models.preparing import OFF_ROAD
 from spatialfuzzy.models.problem import Problem
 from spatialfuzzy.models.wording import amount
+from spatialfuzzy.network.faults import FAULTS
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.progress import Stages
 
@@ -31,6 +33,8 @@ class Inspection:
     layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
     hazards: gpd.GeoDataFrame | None = None
     roads: gpd.GeoDataFrame | None = None
+    #: Places where the roads may be drawn wrongly, by kind: `note, geometry`.
+    road_faults: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
 
 
 def inspect(problem: Problem, *, draw: bool = False) -> Inspection:
@@ -57,9 +61,22 @@ def inspect(problem: Problem, *, draw: bool = False) -> Inspection:
                 seen.layers[name] = located(table).drop(columns="layer").assign(problem=marked)
         for number, hazard in enumerate(travel.hazards):
             seen.understood[f"hazards.{number}"] = {"name": hazard.name, **hazard.facts}
+        if travel.has_roads:
+            seen.road_faults = _road_faults(travel, read.read, read.layers("demand"))
+            counts = {FAULTS[kind]: f"{len(places):,}" for kind, places in seen.road_faults.items()}
+            seen.understood["network"] |= counts
         if seen.layers:
             seen.roads, seen.hazards = roads_behind(travel, list(seen.layers.values())), hazard_layer(travel)
     return seen
+
+
+def _road_faults(travel: Travel, tables: Mapping[str, Table], demand: Sequence[str]) -> dict[str, gpd.GeoDataFrame]:
+    placed = {name: table for name, table in tables.items() if table.lonlat is not None}
+    pairs = [(origin, other) for origin in demand for other in placed if origin in placed and other not in demand]
+    found = [
+        travel.detours(placed[origin], placed[other]) for origin, other in pairs if travel.uses_roads(origin, other)
+    ]
+    return travel.road_faults() | ({"detours": pd.concat(found, ignore_index=True)} if found else {})
 
 
 def _facts(spec: InputSpec, table: Table, travel: Travel) -> dict[str, str]:

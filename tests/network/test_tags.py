@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spatialfuzzy.data.osm.tags import parse_maxspeed
+from spatialfuzzy.data.osm.tags import parse_duration, parse_maxspeed
 
 
 @pytest.mark.parametrize(
@@ -42,3 +42,17 @@ def test_several_speeds_give_their_mean(speeds, separator):
 def test_any_text_gives_a_usable_speed_or_none(text):
     speed = parse_maxspeed(text)
     assert math.isnan(speed) or 0 < speed <= 300
+
+
+@pytest.mark.parametrize(
+    ("text", "minutes"),
+    [("45", 45), ("1:45", 105), ("00:10:30", 10.5), ("20min", 20), ("PT1H5M", 65), ("PT30S", 0.5), ("1 h 30 min", 90)],
+)
+def test_stated_durations(text, minutes):
+    assert parse_duration(text) == minutes
+
+
+@given(st.text() | st.text("0123456789:PTHMS min"))
+def test_any_text_gives_a_usable_duration_or_none(text):
+    minutes = parse_duration(text)
+    assert math.isnan(minutes) or 0 < minutes < math.inf

@@ -47,10 +47,13 @@ def leg(travel, origins, destinations, access=False):
     return travel.leg(table(origins), table(destinations, "sites"), access=access, findings=Findings())
 
 
-def osm_xml(nodes, ways, *, ways_first=False, more=""):
+def osm_xml(nodes, ways, *, ways_first=False, more="", node_tags=None):
     """`nodes` maps an id to a place; each way is its node ids and its tags."""
     points = "".join(
-        '<node id="{}" lon="{:.7f}" lat="{:.7f}"/>'.format(node, *lonlat(place)[0]) for node, place in nodes.items()
+        '<node id="{}" lon="{:.7f}" lat="{:.7f}">{}</node>'.format(
+            node, *lonlat(place)[0], tags_xml((node_tags or {}).get(node, {}))
+        )
+        for node, place in nodes.items()
     )
     roads = "".join(
         f'<way id="{number}">' + "".join(f'<nd ref="{node}"/>' for node in refs) + tags_xml(tags) + "</way>"
@@ -58,6 +61,14 @@ def osm_xml(nodes, ways, *, ways_first=False, more=""):
     )
     body = roads + points if ways_first else points + roads
     return f'<?xml version="1.0" encoding="UTF-8"?><osm version="0.6">{body}{more}</osm>'
+
+
+def restriction(number, start, via, stop, tags):
+    """A relation from one way to another, by a node or a list of ways."""
+    middle = [("way", way, "via") for way in via] if isinstance(via, list) else [("node", via, "via")]
+    members = [("way", start, "from"), *middle, ("way", stop, "to")]
+    body = "".join('<member type="{}" ref="{}" role="{}"/>'.format(*member) for member in members)
+    return f'<relation id="{number}">{body}{tags_xml({"type": "restriction", **tags})}</relation>'
 
 
 def tags_xml(tags):

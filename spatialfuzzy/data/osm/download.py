@@ -16,6 +16,7 @@ from pydantic import Field
 from pyproj import Geod
 
 from spatialfuzzy.data.limits import check_area
+from spatialfuzzy.data.osm.paths import pbf_writer
 from spatialfuzzy.data.osm.service import Session, TooLargeError
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.settings import Settings
@@ -148,7 +149,7 @@ def _write(elements: Iterable[dict[str, Any]], path: Path) -> None:
     kinds = ("node", "way", "relation")
     distinct = {(kinds.index(item["type"]), item["id"]): item for item in elements}
     mutable = osmium.osm.mutable
-    with osmium.SimpleWriter(path) as writer:
+    with pbf_writer(path) as writer:
         for (kind, number), item in sorted(distinct.items()):
             shared = {"id": number, "tags": item.get("tags", {})}
             if kinds[kind] == "node":

@@ -1,11 +1,13 @@
-"""Highways from an OpenStreetMap extract, in XML or PBF."""
+"""Highways and ferry routes from an OpenStreetMap extract, in XML or PBF."""
 
 from __future__ import annotations
 
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +19,13 @@ import shapely
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.geometry import split_at_antimeridian
 from spatialfuzzy.data.limits import check_rows, check_unpacked
+from spatialfuzzy.data.osm.controls import BARRIER_KEYS, RESTRICTION_TYPES, Barrier, Restriction
+from spatialfuzzy.data.osm.paths import pbf_writer, readable
 from spatialfuzzy.errors import InputError
 
 SUFFIXES = (".pbf", ".osm", ".osm.gz", ".osm.bz2", ".xml", ".xml.gz", ".xml.bz2")
+#: What to download for routing: an element's type, a key, and its values (none for any). Barriers come with the ways.
+ROAD_SELECTORS = (("way", "highway", ()), ("way", "route", ("ferry",)), ("relation", "type", RESTRICTION_TYPES))
 _UNITS_PER_DEGREE = 1e7
 _NEAR_DEGREES = 0.2
 
@@ -38,8 +44,14 @@ class Ways:
     tags: pd.DataFrame
     #: Each stretch's length, where the source states it.
     km: Floats | None = None
-    #: How many ways name a node that the source lacks.
-    cut: int = 0
+    #: The rows of the ways that name a node that the source lacks.
+    cut: tuple[int, ...] = ()
+    #: By vertex.
+    barriers: Mapping[int, Barrier] = field(default_factory=dict)
+    #: Their members are vertices and rows of `tags`.
+    restrictions: Sequence[Restriction] = ()
+    #: Each stretch's height in storeys, where the source states it apart from the tags.
+    level: Floats | None = None
 
 
 def is_extract(path: Path) -> bool:
@@ -57,7 +69,8 @@ def opened(path: Path) -> Iterator[osmium.io.File]:
     check_unpacked(path.stat().st_size, str(path))
     packing = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(start[:2], "osm")
     try:
-        yield osmium.io.File(str(path.resolve()), "pbf" if b"OSMHeader" in start else packing)
+        with readable(path) as name:
+            yield osmium.io.File(name, "pbf" if b"OSMHeader" in start else packing)
     except InputError:
         raise
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
@@ -68,11 +81,21 @@ def opened(path: Path) -> Iterator[osmium.io.File]:
 
 def node_locator(file: osmium.io.File) -> Any:
     """A handler that gives ways their nodes' positions. Nodes are read first, so the file's order does not matter."""
+    return _read_nodes(file)[0]
+
+
+def _read_nodes(file: osmium.io.File) -> tuple[Any, dict[int, dict[str, str]]]:
+    """In one pass, a `node_locator` and the tags of each barrier by its id."""
     locator = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locator.ignore_errors()
-    with osmium.io.Reader(file, osmium.osm.NODE) as reader:
-        osmium.apply(reader, locator)
-    return locator
+    nodes: Any = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locator)
+    barriers = nodes.with_filter(osmium.filter.KeyFilter("barrier"))
+    return locator, {node.id: _tags(node, BARRIER_KEYS) for node in barriers}
+
+
+def _tags(item: Any, keys: Container[str]) -> dict[str, str]:
+    # Running off the end of osmium's iterator costs more than reading all the tags.
+    return {key: value for key, value in islice(item.tags, len(item.tags)) if key in keys}
 
 
 def may_reach(way: Any, bounds: Sequence[float]) -> bool:
@@ -89,12 +112,15 @@ def may_reach(way: Any, bounds: Sequence[float]) -> bool:
 
 
 def read_highways(path: Path, keys: Sequence[str], wanted: Callable[[Any], bool]) -> Ways:
-    """The highways for which `wanted(way)` holds, with the tags named in `keys`. A way is cut at a missing node."""
+    """The highways and ferries that are `wanted`, with the tags named in `keys`. A way is cut at a missing node."""
     return _read(path, keys, wanted).ways(keys)
 
 
 def cut_highways(path: Path, keys: Sequence[str], area: shapely.Geometry | None, target: Path) -> None:
-    """Copy the highways that reach into a WGS 84 `area`, whole and with the tags named in `keys`, to a PBF file."""
+    """Copy the highways and ferries that reach into a WGS 84 `area` to a PBF file.
+
+    They are whole, and keep the tags named in `keys`, their barriers and their turn restrictions.
+    """
     bounds = None if area is None else area.bounds
     found = _read(path, keys, lambda way: bounds is None or may_reach(way, bounds))
     kept = np.arange(len(found.ids))
@@ -105,23 +131,29 @@ def cut_highways(path: Path, keys: Sequence[str], area: shapely.Geometry | None,
         kept = np.unique(ways.way[shapely.intersects(area, stretches)])
     nodes = np.unique(found.vertex[np.isin(found.owner, kept) & found.present])
     refs = np.split(found.node_ids[found.vertex], np.flatnonzero(np.diff(found.owner)) + 1)
-    with osmium.SimpleWriter(target) as writer:
+    with pbf_writer(target) as writer:
         for node, place in zip(found.node_ids[nodes].tolist(), found.lonlat[nodes].tolist(), strict=True):
-            writer.add_node(osmium.osm.mutable.Node(id=node, location=tuple(place)))
+            tags = found.barriers[node].tags if node in found.barriers else {}
+            writer.add_node(osmium.osm.mutable.Node(id=node, location=tuple(place), tags=tags))
         for way in sorted(kept, key=found.ids.__getitem__):
-            tags = {key: value for key, value in zip(keys, found.rows[way], strict=True) if value}
-            writer.add_way(osmium.osm.mutable.Way(id=found.ids[way], nodes=refs[way].tolist(), tags=tags))
+            writer.add_way(osmium.osm.mutable.Way(id=found.ids[way], nodes=refs[way].tolist(), tags=found.rows[way]))
+        written = {found.ids[way] for way in kept}
+        for item in sorted(found.restrictions, key=lambda item: item.id):
+            if written.intersection(item.refs("w", "from")):
+                writer.add_relation(osmium.osm.mutable.Relation(id=item.id, members=item.members, tags=item.tags))
 
 
 @dataclass(frozen=True, eq=False)
 class _Highways:
     ids: list[int]
-    rows: list[list[str]]
+    rows: list[dict[str, str]]
     node_ids: Ints
     lonlat: Floats
     #: For each node of each way in turn: its vertex, and its way.
     vertex: Ints
     owner: Ints
+    barriers: dict[int, Barrier]
+    restrictions: list[Restriction]
 
     @property
     def present(self) -> Mask:
@@ -131,33 +163,75 @@ class _Highways:
         owner, present = self.owner, self.present
         starts = np.flatnonzero((owner[:-1] == owner[1:]) & present[:-1] & present[1:])
         ends = np.column_stack([self.vertex[starts], self.vertex[starts + 1]])
-        tags = pd.DataFrame(self.rows, columns=list(keys), dtype=object)
-        return Ways(self.lonlat, ends, owner[starts], tags, cut=len(np.unique(owner[~present])))
+        columns = {key: np.full(len(self.rows), "", dtype=object) for key in keys}
+        for row, given in enumerate(self.rows):
+            for key, value in given.items():
+                columns[key][row] = value
+        tags = pd.DataFrame(columns, dtype=object)
+        named = [*self.barriers, *(ref for item in self.restrictions for ref in item.refs("n", "via"))]
+        vertices = np.flatnonzero(np.isin(self.node_ids, named))
+        number = {("n", int(self.node_ids[vertex])): int(vertex) for vertex in vertices}
+        number |= {("w", way): row for row, way in enumerate(self.ids)}
+        barriers = {number["n", node]: barrier for node, barrier in self.barriers.items() if ("n", node) in number}
+        restrictions = [
+            replace(
+                item,
+                members=[(kind, number[kind, ref], role) for kind, ref, role in item.members if (kind, ref) in number],
+            )
+            for item in self.restrictions
+            if all((kind, ref) in number for kind, ref, role in item.members if role == "via")
+        ]
+        cut = tuple(np.unique(owner[~present]).tolist())
+        return Ways(self.lonlat, ends, owner[starts], tags, cut=cut, barriers=barriers, restrictions=restrictions)
 
 
 def _read(path: Path, keys: Sequence[str], wanted: Callable[[Any], bool]) -> _Highways:
     way_ids: list[int] = []
-    rows: list[list[str]] = []
+    rows: list[dict[str, str]] = []
     sizes: list[int] = []
-    numbers = array("q")
+    restrictions: list[Restriction] = []
+    numbers, side_roads, kept = array("q"), array("q"), frozenset(keys)
     with opened(path) as file:
-        ways: Any = osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway"))
-        for way in ways.with_filter(node_locator(file)):
-            if way.visible and len(way.nodes) > 1 and wanted(way):
-                tags = way.tags
-                way_ids.append(way.id)
-                rows.append([tags.get(key, "") for key in keys])
-                sizes.append(len(way.nodes))
+        locator, barriers = _read_nodes(file)
+        for item in _roads_and_restrictions(file).with_filter(locator):
+            if item.is_relation():
+                members = [(part.type, part.ref, part.role) for part in item.members]
+                restrictions.append(Restriction(item.id, dict(item.tags), members))
+                continue
+            tags, points = item.tags, item.nodes
+            size = len(points)
+            if size < 2 or not item.visible or not ("highway" in tags or tags["route"] == "ferry"):
+                continue
+            if wanted(item):
+                way_ids.append(item.id)
+                rows.append(_tags(item, kept))
+                sizes.append(size)
                 check_rows(len(rows), f"The part of {path.name} read so far")
-                for node in way.nodes:
-                    place = node.location
-                    numbers.extend((node.ref, place.x, place.y))
+                for place in range(size):
+                    node = points[place]
+                    location = node.location
+                    numbers.extend((node.ref, location.x, location.y))
+            elif barriers:
+                side_roads.extend((points[0].ref, points[size - 1].ref))
         nodes = np.array(numbers, dtype=np.int64).reshape(-1, 3)
         ids, first, vertex = np.unique(nodes[:, 0], return_index=True, return_inverse=True)
         lonlat = nodes[first, 1:] / _UNITS_PER_DEGREE
         if (ids < 0).any():
             lonlat[ids < 0] = _drafted_nodes(file, ids[ids < 0])
-    return _Highways(way_ids, rows, ids, lonlat, vertex, np.repeat(np.arange(len(sizes)), sizes))
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    steps = np.flatnonzero(np.diff(owner) == 0)
+    arms = np.concatenate([nodes[steps, 0], nodes[steps + 1, 0], np.array(side_roads, dtype=np.int64)])
+    on_roads = Counter(arms[np.isin(arms, list(barriers))].tolist())
+    standing = {node: Barrier(barriers[node], at_junction=count > 2) for node, count in on_roads.items()}
+    return _Highways(way_ids, rows, ids, lonlat, vertex, owner, standing, restrictions)
+
+
+def _roads_and_restrictions(file: osmium.io.File) -> Any:
+    roads = osmium.filter.KeyFilter("highway", "route")
+    restrictions = osmium.filter.TagFilter(*(("type", kind) for kind in RESTRICTION_TYPES))
+    roads.enable_for(osmium.osm.WAY)
+    restrictions.enable_for(osmium.osm.RELATION)
+    return osmium.FileProcessor(file, osmium.osm.WAY | osmium.osm.RELATION).with_filter(roads).with_filter(restrictions)
 
 
 def _drafted_nodes(file: osmium.io.File, ids: Ints) -> Floats:

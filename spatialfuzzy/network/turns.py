@@ -1,0 +1,77 @@
+"""The junction graph, expanded only where turns are forbidden.
+
+Run 2c goes along section c, and run 2c + 1 against it. A forbidden manoeuvre is a sequence of runs. Each beginning of
+one gets its own copy of the junction where it has arrived, as in an Aho-Corasick automaton, and the edge that would
+complete it is left out. Elsewhere a junction stays one node, so a few restrictions cost little.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialfuzzy.arrays import Ints
+
+Manoeuvre = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class TurnGraph:
+    """Directed edges among `nodes` nodes, of which the first are the junctions themselves."""
+
+    nodes: int
+    tail: Ints
+    head: Ints
+    #: The run that each edge travels; -1 for a link of no length between two nodes of one junction.
+    run: Ints
+    #: For each run, the node at which a trip that starts on it arrives.
+    after: Ints
+    #: For each run, a node that is reached by just those trips that may turn into it.
+    before: Ints
+    #: For each junction, a node that is reached by every trip that arrives there.
+    arrived: Ints
+
+    @classmethod
+    def build(cls, ends: Ints, forbidden: Collection[Manoeuvre]) -> TurnGraph:
+        """`ends` is (sections, 2): the junctions that each section runs between."""
+        tail, head, count = ends.ravel(), ends[:, ::-1].ravel(), int(ends.max()) + 1
+        banned = set(forbidden)
+        beginnings = sorted({runs[:length] for runs in banned for length in range(1, len(runs))})
+        node = {runs: count + number for number, runs in enumerate(beginnings)}
+        copies: dict[int, list[Manoeuvre]] = defaultdict(list)
+        after, before, arrived = head.copy(), tail.copy(), np.arange(count)
+        for runs in beginnings:
+            copies[int(head[runs[-1]])].append(runs)
+            if len(runs) == 1:
+                after[runs[0]] = node[runs]
+
+        added: list[tuple[int, int, int]] = []
+        gathering: dict[tuple[int, ...], int] = {}
+
+        def gather(*members: int) -> int:
+            if len(members) > 1 and members not in gathering:
+                gathering[members] = count + len(node) + len(gathering)
+                added.extend((member, gathering[members], -1) for member in members)
+            return gathering.get(members, members[0])
+
+        for junction, own in copies.items():
+            arrived[junction] = gather(junction, *(node[runs] for runs in own))
+        for run in np.flatnonzero(np.isin(tail, list(copies))).tolist():
+            allowed = []
+            for runs in copies[tail[run]]:
+                endings = [(*runs[start:], run) for start in range(len(runs))]
+                if banned.isdisjoint(endings):
+                    allowed.append(node[runs])
+                    added.append((node[runs], next((node[end] for end in endings if end in node), after[run]), run))
+            before[run] = gather(int(tail[run]), *allowed)
+        plain = np.stack([tail, after, np.arange(len(tail))])
+        tails, heads, travelled = np.hstack([plain, np.array(added, dtype=np.int64).reshape(-1, 3).T])
+        return cls(count + len(node) + len(gathering), tails, heads, travelled, after, before, arrived)
+
+
+def backwards(forbidden: Collection[Manoeuvre]) -> list[Manoeuvre]:
+    """The manoeuvres as a search against the traffic meets them."""
+    return [tuple(run ^ 1 for run in reversed(runs)) for runs in forbidden]

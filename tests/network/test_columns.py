@@ -1,0 +1,214 @@
+"""The columns of a layer of lines: which are taken, what their values mean, and which get a warning."""
+
+import contextlib
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.network.roads import RoadNetwork
+from spatialfuzzy.network.settings import NetworkSettings
+from spatialfuzzy.network.travel import Travel
+from tests.network import towns
+from tests.network.test_sources import AROUND, there_and_back
+
+SIDE, STUB = [(0, 0), (1, 0)], [(0, 0), (-1, 0)]
+FLOOD = towns.area(0.4, -0.1, 0.6, 0.1)
+
+
+def square(column, side, others, **options):
+    """The square of `there_and_back`, whose short side has one value in a column, and the rest another."""
+    return towns.network((AROUND, {column: others}), (STUB, {column: others}), (SIDE, {column: side}), **options)
+
+
+def minutes(network):
+    return towns.leg(Travel(network), [(0, 0)], [(1, 0)]).minutes.item()
+
+
+@pytest.mark.parametrize("missing", ["nan", "NaN", "None", "NULL", "<NA>", "<Null>", " n/a ", pd.NA, "[nan, nan]"])
+def test_a_missing_value_is_no_bridge(missing):
+    assert there_and_back(square("bridge", missing, "yes").close(FLOOD, bridges="open")) == (3, 3)
+
+
+@pytest.mark.parametrize("missing", ["nan", "None", "NULL", "<NA>"])
+def test_a_missing_value_is_blank_in_every_tag(missing):
+    side = {"oneway": missing, "name": missing, "motorcar": missing, "junction": "roundabout"}
+    network = towns.network(AROUND, (SIDE, side))
+    assert (there_and_back(network), set(network.graph.name), network.warnings) == ((1, 3), {""}, ())
+
+
+@pytest.mark.parametrize(
+    ("column", "side", "others", "wanted"),
+    [
+        ("ONEWAY_DIR", "FT", "B", (1, 3)),
+        ("DIR_TRAVEL", "T", "B", (3, 1)),
+        ("DIR_TRAVEL", "F", "B", (1, 3)),
+        ("trafdir", "TF", "TW", (3, 1)),
+        ("IsOneWay", "Y", "N", (1, 3)),
+        ("oneway", "1.0", "0.0", (1, 3)),
+        ("oneway", "N", "B", (3, 3)),
+        ("directionality", "In Opposite Direction", "Both Directions", (3, 1)),
+        ("OSM_TYPE", "footway", "residential", (3, 3)),
+        ("kat", "Steps", "Living Street", (3, 3)),
+        ("highway", "River", "Local", (3, 3)),
+        ("highway", "Trail", "Local", (3, 3)),
+        ("highway", None, "residential", (3, 3)),
+        ("ACCESS_TYPE", "Private", "Public", (3, 3)),
+        ("PRIVATE", "Y", "N", (3, 3)),
+    ],
+)
+def test_columns_are_recognised_by_name_and_values(column, side, others, wanted):
+    network = square(column, side, others)
+    assert there_and_back(network) == wanted
+    assert not any("not used" in warning for warning in network.warnings)
+
+
+@pytest.mark.parametrize(
+    ("column", "side", "others", "km"),
+    [
+        ("IS_BRIDGE", "Y", "N", 1),
+        ("IS_BRIDGE", "N", "Y", 3),
+        ("STRUCT", "Bridge", "Road", 1),
+        ("STRUCT", "Tunnel", "Bridge", 3),
+    ],
+)
+def test_bridges_under_another_name(column, side, others, km):
+    assert there_and_back(square(column, side, others).close(FLOOD, bridges="open")) == (km, km)
+
+
+@pytest.mark.parametrize(
+    ("column", "side", "others", "key"),
+    [
+        ("DIRECTION", 1, 2, "oneway"),
+        ("ONEWAY_CD", "T", "F", "oneway"),
+        ("sentido", "único", "doble", "oneway"),
+        ("FUNC_CLASS", 5, 2, "highway"),
+        ("MTFCC", "S1710", "S1400", "highway"),
+        ("SPEED_CAT", 7, 5, "maxspeed"),
+        ("FT_SPEED", 50, 30, "maxspeed"),
+        ("BRIDGE_ID", "B17", None, "bridge"),
+        ("AR_AUTO", "N", "Y", "access"),
+        ("F_ZLEV", 1, 0, "from_level"),
+        ("ELEVATION", 12.5, 3.5, "layer"),
+    ],
+)
+def test_a_doubtful_column_is_named_with_its_key_until_that_is_set(column, side, others, key):
+    network = square(column, side, others)
+    (warning,) = network.warnings
+    assert f'network.columns.{key} = "{column}"' in warning
+    assert (there_and_back(network), network.facts["columns not used"]) == ((1, 1), column)
+    assert square(column, side, others, columns={key: ""}).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("column", "side", "others"),
+    [
+        ("PREDIR", "N", "S"),
+        ("SURF_TYPE", "gravel", "paved"),
+        ("ST_TYPE", "St", "Ave"),
+        ("layer", "north.shp", "south.shp"),
+        ("FULLNAME", "Bridge Street", "High Street"),
+        ("oneway_bicycle", "yes", "no"),
+    ],
+)
+def test_other_columns_change_nothing_and_get_no_warning(column, side, others):
+    network = square(column, side, others)
+    assert (there_and_back(network), network.warnings) == ((1, 1), ())
+
+
+@pytest.mark.parametrize(
+    ("column", "side", "others", "options", "kmh", "warned"),
+    [
+        ("SPEED_MPH", 25, 30, {}, 40.2336, False),
+        ("SPEED_MPH", 25, 30, {"columns": {"maxspeed": "speed_mph"}}, 40.2336, False),
+        ("KPH", 25, 30, {}, 25, False),
+        ("SpeedLimit", "25 mph", "30 mph", {}, 40.2336, False),
+        ("SpeedLimit", 50, 100, {}, 50, False),
+        ("SpeedLimit", 50, 30, {}, 50, True),
+        ("SpeedLimit", 25, 35, {}, 40.2336, True),
+        ("SpeedLimit", 50, 30, {"speed_unit": "mph"}, 80.4672, False),
+        ("maxspeed", 25, 35, {}, 25, True),
+        ("maxspeed", 50, 30, {}, 50, False),
+    ],
+)
+def test_speeds_are_read_in_their_unit(column, side, others, options, kmh, warned):
+    network = square(column, side, others, **options)
+    assert minutes(network) == pytest.approx(60 / kmh, rel=1e-4)
+    assert ["network.speed_unit" in warning for warning in network.warnings] == [True] * warned
+
+
+@pytest.mark.parametrize(("side", "wanted"), [(1, (1, 1)), (2, (1, 3)), (3, (3, 1)), (4, (3, 3)), (None, (1, 1))])
+def test_a_layers_own_one_way_codes(tmp_path, side, wanted):
+    towns.lines((AROUND, {"DIR": 1}), (SIDE, {"DIR": side})).to_file(tmp_path / "roads.shp")
+    codes = {"both": [1], "forward": ["2"], "backward": [3.0], "closed": 4}
+    keys = NetworkSettings.parse({"source": "roads.shp", "oneway_codes": codes, "classes": "all"}, "network")
+    assert there_and_back(keys.open(tmp_path, Findings())) == wanted
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"columns": {"oneway": "kode"}}, "holds 2.*network.oneway_codes"),
+        ({"columns": {"oneway": "kode"}, "oneway_codes": {"forward": [2]}}, "rows 3.*holds 1"),
+        ({"oneway_codes": {"forward": [1], "both": [1, 2]}}, "'1' has two meanings"),
+        ({"oneway_codes": {"forwards": [1]}}, "forward, backward, both and closed"),
+        ({"oneway_codes": {"forward": [1], "both": [2]}}, "network.columns.oneway"),
+        ({"columns": {"from_level": "kode"}}, "network.columns.to_level"),
+    ],
+)
+def test_codes_that_are_not_all_explained_are_refused(options, said):
+    with pytest.raises(InputError, match=said):
+        square("kode", 1, 2, **options)
+
+
+def test_rivers_are_left_out_and_counted_even_where_they_outnumber_the_roads():
+    rivers = [(SIDE, {"waterway": "river"}), (STUB, {"other_tags": '"railway"=>"rail"'})]
+    network = towns.network((AROUND, {"highway": "residential"}), *rivers)
+    assert there_and_back(network) == (3, 3)
+    assert "2 of 3 lines have no class in highway, and are left out" in network.warnings[0]
+
+
+def test_lines_without_a_class_stay_when_asked_for_or_when_they_are_most():
+    assert there_and_back(square("highway", None, "residential", classes=["residential", "other"])) == (1, 1)
+    network = square("highway", "primary", None)
+    assert network.graph.km.sum() == pytest.approx(5)
+    assert "count as roads" in network.warnings[0]
+
+
+def test_each_column_is_reported_with_the_meaning_of_its_values():
+    street, path = {"TYPE": "residential", "DIR": "B", "MPH": 25}, {"TYPE": "footway", "DIR": "FT", "OWNER": "city"}
+    facts = Travel(towns.network((AROUND, street), (STUB, street), (SIDE, path))).facts
+    assert facts["column for highway"] == "TYPE (recognised): residential = 30 km/h (2); footway = left out (1)"
+    assert facts["column for oneway"] == "DIR (recognised): B = both ways (2); FT = only as drawn (1)"
+    assert facts["column for maxspeed"] == "MPH (recognised): 25 = 40 km/h (2); blank = by class (1)"
+    assert (facts["no column for"], facts["columns not used"]) == ("bridge, access", "OWNER")
+
+
+@pytest.mark.parametrize(("osmid", "bridge", "km"), [(7, "yes", 1), ([7, 8, 9], "yes", 3), (7, ["yes", np.nan], 3)])
+def test_a_bridge_merged_with_its_approaches_is_closed_and_named(osmid, bridge, km):
+    side = {"osmid": osmid, "bridge": bridge, "name": "Mill Road"}
+    graph = nx.MultiGraph(crs="epsg:4326")
+    graph.add_nodes_from((node, {"x": x, "y": y}) for node, (x, y) in enumerate(towns.lonlat(AROUND)))
+    graph.add_edges_from([(0, 1), (1, 2), (2, 3), (3, 0, side)])
+    for network in (RoadNetwork.from_osmnx(graph), towns.network(AROUND, (SIDE, side))):
+        flooded = network.close(FLOOD, bridges="open")
+        assert there_and_back(flooded) == (km, km)
+        assert ["Mill Road at (10.00449" in warning for warning in flooded.warnings] == [True] * (km == 3)
+
+
+NAMES = ["highway", "oneway", "DIR", "SPEED", "maxspeed", "bridge", "access", "layer", "LEVEL", "F_ZLEV", "T_ZLEV", "x"]
+CELLS = st.sampled_from([None, np.nan, np.inf, "", "nan", "FT", "B", "yes", 0, 1, -1, 25, 2.5, True, ["a", 1], "²"])
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.dictionaries(st.sampled_from(NAMES), st.tuples(CELLS | st.text(max_size=4), CELLS)))
+def test_any_attributes_give_a_network_or_an_input_error(columns):
+    rows = [{name: values[row] for name, values in columns.items()} for row in (0, 1)]
+    with contextlib.suppress(InputError):
+        graph = towns.network((AROUND, rows[0]), (SIDE, rows[1])).graph
+        assert np.isfinite(graph.kmh).all()
+        assert graph.kmh.any(axis=1).all()
