@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,21 @@ import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Ints, Texts
 from spatialfuzzy.data.files import files_of
-from spatialfuzzy.data.geometry import great_circle_km
 from spatialfuzzy.data.limits import check_cells
 from spatialfuzzy.data.load import NUMBERED
-from spatialfuzzy.data.matrix_layout import DISTANCE, KNOWN_COLUMNS, TIME, Pairs, Side, read_pairs
-from spatialfuzzy.data.options import Reading, as_source, from_section, not_among, not_text
+from spatialfuzzy.data.matrix_layout import (
+    DISTANCE,
+    KNOWN_COLUMNS,
+    TIME,
+    Asked,
+    Pairs,
+    Side,
+    lacks_header,
+    read_headless,
+    read_pairs,
+)
+from spatialfuzzy.data.matrix_values import check_against_map
+from spatialfuzzy.data.options import Reading, as_source, from_section, is_number, not_among, not_text
 from spatialfuzzy.data.sources import describe, read_records
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InputError, some
@@ -57,13 +68,22 @@ class Matrix:
         delimiter: str | None = None,
         decimal: str | None = None,
         header_row: int | None = None,
+        data_row: int | None = None,
+        no_path: float | Sequence[float] | None = None,
+        check_positions: bool = True,
     ) -> None:
         columns = {"origin": origin, "destination": destination, "km": km, "minutes": minutes}
-        self.reading = Reading(layer, sheet, encoding, delimiter, decimal, header_row)
+        self.reading = Reading(layer, sheet, encoding, delimiter, decimal, header_row, data_row)
         self.options = {**columns, "distance_unit": distance_unit, "time_unit": time_unit}
         problems = self.reading.problems() + not_text(**columns)
         problems += not_among(DISTANCE.units, distance_unit=distance_unit) + not_among(TIME.units, time_unit=time_unit)
         self.source: Path | pd.DataFrame = as_source(source, (pd.DataFrame,), problems)
+        numbers = list(no_path) if isinstance(no_path, list | tuple) else [no_path]
+        if no_path is not None and not all(map(is_number, numbers)):
+            problems.append(f"no_path should list numbers, such as [65535], or be [] for none, not {no_path!r}.")
+        if not isinstance(check_positions, bool):
+            problems.append(f"check_positions should be true or false, not {check_positions!r}.")
+        self.no_path, self.check_positions = None if no_path is None else numbers, check_positions
         if problems:
             raise InputError(*problems)
 
@@ -81,21 +101,30 @@ class Matrix:
         leg = f"{origins.name} to {destinations.name}"
         check_cells(len(origins) * len(destinations), f"The matrix from {leg}")
         own = Findings(warnings=findings.warnings)
-        expected = [*KNOWN_COLUMNS, *filter(None, self.options.values())]
-        records = read_records(self.source, self.reading, leg, own, expected, check_cells)
-        source = records.source
-        if not len(records) or not records.names:
-            raise InputError(f"{source} has no rows. Give one for each pair that has a path.")
-        pairs = read_pairs(records, self.options, {*origins.ids, *destinations.ids}, own)
-        del records
+        pairs, source = self._read(leg, Asked(self.options, {*origins.ids}, {*destinations.ids}, self.no_path), own)
         own.raise_errors()
         cells = _cells(pairs, origins, destinations, source, own)
         own.raise_errors()
         shape = (len(origins), len(destinations))
         km, minutes = (_fill(pairs, key, cells, shape, source, own) for key in ("km", "minutes"))
-        _check_plausible(km, minutes, pairs.assumed, origins, destinations, source, own)
+        _check_plausible(km, minutes, source, own)
+        if self.check_positions:
+            check_against_map(
+                km, minutes, origins, destinations, unit_assumed=pairs.assumed, source=source, findings=own
+            )
         own.raise_errors()
         return km, minutes
+
+    def _read(self, leg: str, asked: Asked, findings: Findings) -> tuple[Pairs, str]:
+        """The pairs, and what messages call their source."""
+        expected = [*KNOWN_COLUMNS, *filter(None, self.options.values())]
+        records = read_records(self.source, self.reading, leg, findings, expected, check_cells)
+        if not self.reading.header_row and lacks_header(records, asked):
+            records = read_records(self.source, replace(self.reading, has_header=False), leg, findings, (), check_cells)
+            return read_headless(records, asked, findings), records.source
+        if not len(records) or not records.names:
+            raise InputError(f"{records.source} has no rows. Give one for each pair that has a path.")
+        return read_pairs(records, asked, findings), records.source
 
     def __repr__(self) -> str:
         return f"Matrix({describe(self.source, 'given')!r})"
@@ -184,31 +213,11 @@ def _fill(pairs: Pairs, key: str, cells: Ints, shape: tuple[int, int], source: s
     return filled[:-1].reshape(shape)
 
 
-def _check_plausible(
-    km: Floats,
-    minutes: Floats,
-    assumed: str | None,
-    origins: Table,
-    destinations: Table,
-    source: str,
-    findings: Findings,
-) -> None:
+def _check_plausible(km: Floats, minutes: Floats, source: str, findings: Findings) -> None:
     if uneven := int((np.isinf(km) & np.isfinite(minutes)).sum() + (np.isfinite(km) & np.isinf(minutes)).sum()):
         findings.warn(f"{source}: {uneven:,} pairs have only one of km and minutes, and no path by the other.")
     if (longest := np.max(km, where=np.isfinite(km), initial=0)) > 2 * DISTANCE.largest:
         findings.warn(
             f'{source} holds distances up to {longest:,.0f} km. If they are metres, set distance_unit = "m"; '
-            "if such a number stands for no path, leave its cell blank."
-        )
-    if origins.lonlat is None or destinations.lonlat is None:
-        return
-    some_rows, some_columns = (slice(None, None, size // 100 + 1) for size in km.shape)
-    straight = great_circle_km(origins.lonlat[some_rows, None], destinations.lonlat[None, some_columns])
-    sample = km[some_rows, some_columns]
-    apart = np.isfinite(sample) & (straight > 0.05)
-    ratio = float(np.median(sample[apart] / straight[apart])) if apart.any() else 1.0
-    if not (0.9 if assumed and assumed != "the table" else 0.2) < ratio < 100:
-        (findings.error if assumed else findings.warn)(
-            f"{source}: its distances are typically {ratio:.3g} times the straight line between the same points, so "
-            'their unit looks wrong. Set distance_unit (such as "m"), or time_unit if it holds times.'
+            "if such a number stands for no path, list it under no_path."
         )

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
+import pyarrow as pa
 
-from spatialfuzzy.arrays import Floats, Ints, Texts
+from spatialfuzzy.arrays import Floats, Ints, Mask, Texts
+from spatialfuzzy.data import arcgis, numerals
+from spatialfuzzy.data.matrix_values import no_path_cells
 from spatialfuzzy.data.records import Records, as_text, coded_texts, plain_name
 from spatialfuzzy.errors import Findings, InputError, some
 
@@ -95,16 +99,70 @@ class Pairs:
     assumed: str | None = None
 
 
-def read_pairs(records: Records, options: dict[str, str | None], ids: set[str], findings: Findings) -> Pairs:
-    """`options` holds the matrix's keys for columns and units; `ids` are those of both layers."""
+@dataclass(frozen=True)
+class Asked:
+    """What a matrix is read for, and with which keys."""
+
+    #: The keys for columns and units.
+    options: dict[str, str | None]
+    origins: set[str]
+    destinations: set[str]
+    #: The numbers that stand for no path. Empty if none does, whatever the values suggest.
+    no_path: Sequence[float] | None = None
+
+    @property
+    def ids(self) -> set[str]:
+        return self.origins | self.destinations
+
+
+def lacks_header(records: Records, asked: Asked) -> bool:
+    """Whether what was taken for a sheet's column names is its first pair: two ids, then numbers."""
+    names, ids = records.names, asked.ids
+    if len(names) < 2 or not records.facts["format"].startswith(("CSV", "Excel")):
+        return False
+    read = numerals.parse(pa.array(names[2:], pa.large_string()))
+    if (np.isnan(read.point) & np.isnan(read.comma) & ~read.blank).any() or not names[0]:
+        return False
+    starts, ends = ([names[at], *map(as_text, records.frame.iloc[:1000, at])] for at in (0, 1))
+    is_wide = asked.destinations <= set(names[1:]) and len(set(starts)) == len(starts) and names[0] not in ids
+    among_ids = names[0] in ids or names[0] in starts[1:] or names[1] in ids
+    return among_ids and not is_wide and len(names) <= 5 and 2 * sum(text in ids for text in ends) > len(ends)
+
+
+def read_headless(records: Records, asked: Asked, findings: Findings) -> Pairs:
+    """A long table with no header: origin, destination and one measure, or the columns that the keys name."""
+    options = {**asked.options}
+    options["origin"], options["destination"] = options["origin"] or "column 1", options["destination"] or "column 2"
+    assumed = None
+    if not options["km"] and not options["minutes"]:
+        if len(records.names) != 3 or (options["distance_unit"] and options["time_unit"]):
+            raise InputError(
+                f"{records.source} has no header, so its columns of numbers cannot be told apart. Add a row of names, "
+                'such as origin,destination,km,minutes, or set km = "column 3" and minutes = "column 4".'
+            )
+        options["minutes" if options["time_unit"] else "km"] = "column 3"
+        assumed = None if options["time_unit"] or options["distance_unit"] else "the table"
+        findings.warn(
+            f"{records.source} has no header, and was read as origin, destination and "
+            f"{options['time_unit'] or options['distance_unit'] or 'km'}."
+            + ' Set distance_unit = "km" to confirm, or another distance_unit, or time_unit = "minutes".'
+            * bool(assumed)
+        )
+    return replace(read_pairs(records, replace(asked, options=options), findings), assumed=assumed)
+
+
+def read_pairs(records: Records, asked: Asked, findings: Findings) -> Pairs:
+    options = asked.options
     if any(records.frame.index.names) and records.frame.index.nlevels == 2:
         records = replace(records, frame=records.frame.reset_index(allow_duplicates=True))
+    records = arcgis.with_full_names(records, options.values())
     origin, destination = (
         records.require(given, f"{_SECTION}.{key}") if (given := options[key]) else records.find(*usual)
         for key, usual in (("origin", ORIGINS), ("destination", DESTINATIONS))
     )
-    if not (options["origin"] or options["destination"]) and (named := _arcgis_names(records)):
-        return _long(records, named, options, findings)
+    keyed = options["origin"] or options["destination"]
+    if not keyed and (ends := arcgis.named_ends(records, asked.origins, asked.destinations)):
+        return _long(records, [Side(*coded_texts(end)) for end in ends], asked, findings)
     if origin and destination:
         if plain_name(origin) == "originoid" or (plain_name(origin) == "originid" and records.find("DestinationRank")):
             findings.warn(
@@ -112,24 +170,13 @@ def read_pairs(records: Records, options: dict[str, str | None], ids: set[str], 
                 "points. Check that they are the layers' own ids."
             )
         sides = [_side(records, column, findings) for column in (origin, destination)]
-        return _long(records, sides, options, findings)
+        return _long(records, sides, asked, findings)
     if destination or options["km"] or options["minutes"] or records.find("km", "minutes") in records.names[1:]:
         raise InputError(
             f"{records.source}: its columns of ids were not recognised among {some(records.names, 12)}. "
             f"Name them with {_SECTION}.origin and {_SECTION}.destination."
         )
-    return _wide(records, origin, options, ids, findings)
-
-
-def _arcgis_names(records: Records) -> list[Side] | None:
-    """ArcGIS's lines are named "origin - destination", while their id columns only count the points."""
-    totals = any(name.casefold().startswith("total_") and name != "total_cost" for name in records.names)
-    if not totals or records.find("origin", "OriginName") or not (column := records.find("Name")):
-        return None
-    names = records.frame[column].astype("string[pyarrow]").fillna("")
-    if not (names.str.count(" - ") == 1).all() or names.str.match(r"Location \d+ - Location \d+$").all():
-        return None
-    return [Side(*coded_texts(names.str.replace(other, "", regex=True))) for other in (" - .*", ".* - ")]
+    return _wide(records, origin, asked, findings)
 
 
 def _side(records: Records, column: str, findings: Findings) -> Side:
@@ -138,7 +185,8 @@ def _side(records: Records, column: str, findings: Findings) -> Side:
     return Side(codes, ids)
 
 
-def _long(records: Records, sides: list[Side], options: dict[str, str | None], findings: Findings) -> Pairs:
+def _long(records: Records, sides: list[Side], asked: Asked, findings: Findings) -> Pairs:
+    options, cut_off = asked.options, np.zeros(len(records), bool)
     values: dict[str, Floats] = {}
     assumed, unclear = None, []
     timed = options["time_unit"] and not options["distance_unit"] and not records.find(*TIME.columns, *TIME.unstated)
@@ -162,8 +210,13 @@ def _long(records: Records, sides: list[Side], options: dict[str, str | None], f
         if not (unit := unit or (measure.key if given else None)):
             choices = " or ".join(f'"{choice}"' for choice in measure.units)
             unclear.append(f"{records.source}: '{column}' does not state its unit. Set {measure.unit_key} = {choices}.")
-        elif not np.isinf(read := _values(records, [column], measure, unit, findings)[0]).all() or not values:
-            values[measure.key] = read
+            continue
+        read, marked = _values(records, [column], measure, unit, asked, findings)
+        if not np.isinf(read).all() or not values:
+            values[measure.key] = read[0]
+            cut_off |= marked[0]
+    for read in values.values():  # a time worked out from the number for no path is no time either
+        read[cut_off] = np.inf
     if len(values) == 2 and np.isinf(values["km"]).all():
         del values["km"]
     if not values:
@@ -190,10 +243,14 @@ def _wide_ids(records: Records, origin: str | None, ids: set[str]) -> tuple[str,
     return names.pop(place), origins, names
 
 
-def _wide(
-    records: Records, origin: str | None, options: dict[str, str | None], ids: set[str], findings: Findings
-) -> Pairs:
+def _wide(records: Records, origin: str | None, asked: Asked, findings: Findings) -> Pairs:
+    options, ids = asked.options, asked.ids
     corner, origins, names = _wide_ids(records, origin, ids)
+    if names and ids.isdisjoint(names) and not np.isnan(numerals.parse(pa.array(names)).point).any():
+        raise InputError(
+            f"{records.source} has no header that names its destinations: {some(names, 3)} are no ids of theirs. "
+            "Put the ids along its top and down its first column, or use the columns origin, destination and km."
+        )
     if not names or "" in names or len(set(names)) < len(names) or corner in names:
         raise InputError(
             f"{records.source} was read as a wide table, so each column after the first needs a different "
@@ -216,16 +273,23 @@ def _wide(
     destinations = Side(np.arange(len(names))[None], np.array(names, object))
     used = [name.removeprefix("'") in ids or name in ids for name in names]  # other columns may hold notes
     values = {measure.key: np.full((len(records), len(names)), np.inf)}
-    values[measure.key][:, used] = _values(records, list(compress(names, used)), measure, unit, findings).T
+    values[measure.key][:, used] = _values(records, list(compress(names, used)), measure, unit, asked, findings)[0].T
     assumed = None if stated else "the table"
     return Pairs(replace(origins, codes=origins.codes[:, None]), destinations, records.rows[:, None], values, assumed)
 
 
-def _values(records: Records, columns: list[str], measure: Measure, unit: str, findings: Findings) -> Floats:
-    values, _ = records.numbers(columns, findings, largest=measure.largest / measure.units[unit])
-    fault = "the value is negative. Correct it, or leave the cell blank where there is no path."
+def _values(
+    records: Records, columns: list[str], measure: Measure, unit: str, asked: Asked, findings: Findings
+) -> tuple[Floats, Mask]:
+    """The values in km or minutes, and the cells that held a number for no path."""
+    largest = measure.largest / measure.units[unit]
+    values, _ = records.numbers(columns, findings, largest=largest)
+    where = records.source + (f", column '{columns[0]}'" if len(columns) == 1 else "")
+    marked = no_path_cells(values, asked.no_path, largest, where, findings)
+    values[marked] = np.inf
+    fault = "the value is negative. Correct it, or list it under no_path if it stands for no path."
     for place in np.flatnonzero((values < 0).any(axis=1))[:10]:
         records.report(findings, values[place] < 0, columns[place], lambda _: fault)
     values[np.isnan(values)] = np.inf
     values *= measure.units[unit]
-    return values
+    return values, marked

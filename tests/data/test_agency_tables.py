@@ -126,6 +126,7 @@ def test_a_row_of_labels_or_units_is_skipped(tmp_path, labels):
     [
         "x,Inn,unknown,tbc",
         "x,Inn,many,",
+        "x,Hall,many,big",
         "x,Inn,12 beds,30 m2",
         "x,Inn,lots,7",
         "x,Inn,k.A.,k.A.",

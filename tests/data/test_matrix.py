@@ -1,6 +1,7 @@
 import io
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,7 +119,8 @@ def test_unknown_and_absent_ids_are_named(tmp_path):
         (LONG.replace("km", "distance"), "Set distance_unit"),
         (LONG.replace("km", "cost"), "no column km or minutes"),
         (LONG.replace("origin,destination", "a,b"), "network.matrices.origin"),
-        ("007,s1,1.5\n007,s2,2.25\n", "is not a number"),
+        ("007,s1,1.5,6\n007,s2,2.25,9\n", "has no header"),
+        ("007,1.5,2.25\nNA,3,4\n", "has no header"),
         ("km,s1,s1\n007,1,2\n", "different destination id"),
     ],
 )
@@ -136,3 +138,113 @@ def test_a_join_by_row_order_is_warned_of(tmp_path):
 def test_unknown_keys_and_units_are_refused():
     with pytest.raises(InputError, match=r"(?s)od.orign is an unknown key. Did you mean 'origin'.*od.time_unit should"):
         Matrix.from_mapping({"source": "a.csv", "orign": "a", "time_unit": "days"}, base=Path(), section="od")
+
+
+@pytest.mark.parametrize("number", [4294967.295, 65535, 1e9, 2147483647, 99999, 999999.99, 1.7976931348623157e308])
+def test_a_routers_number_for_no_path(tmp_path, number):
+    long = f"origin,destination,distance_m,minutes\n007,s1,1500,6\n007,s2,2250,9\nNA,s1,3000,12\nNA,s2,{number},500\n"
+    *found, warnings = align(write(tmp_path, long))
+    np.testing.assert_allclose(found, [KM, MINUTES])
+    assert "was read as no path in 1 of 4 pairs" in warnings
+    np.testing.assert_allclose(align(write(tmp_path, f"m,s1,s2\n007,1500,2250\nNA,3000,{number}\n"))[0], KM)
+
+
+@pytest.mark.parametrize(
+    "numbers", [(9999, 1e9), (4294.967295, 4294.967295), (4295100.2, 4295321.9), (1234567890, 9999)]
+)
+def test_numbers_for_no_path_that_are_mixed_converted_or_added_to(tmp_path, numbers):
+    km, *_ = align(write(tmp_path, "km,s1,s2\n007,1.5,{}\nNA,3,{}\n".format(*numbers)))
+    assert km.tolist() == [[1.5, np.inf], [3, np.inf]]
+
+
+@given(st.lists(st.integers(0, 9000), min_size=4, max_size=4))
+def test_an_ordinary_long_trip_is_kept(values):
+    km, *_ = align(pd.DataFrame({"km": ["007", "NA"], "s1": values[::2], "s2": values[1::2]}))
+    assert km.ravel().tolist() == values
+
+
+def test_a_key_names_the_numbers_for_no_path(tmp_path):
+    km, _, warnings = align(write(tmp_path, LONG + "NA,s2,-1\n"), no_path=[-1, 999])
+    assert (km.tolist(), warnings) == (KM, "")
+    assert align(write(tmp_path, LONG + "NA,s2,1e9\n"), no_path=-1)[0][1, 1] == np.inf
+    assert align(write(tmp_path, LONG + "NA,s2,9999\n"), no_path=[])[0][1, 1] == 9999
+    assert align(write(tmp_path, "m,s1,s2\n007,65535,60000\nNA,1,2\n"))[0][0, 0] == 65.535
+    assert "set no_path = [999]" in align(write(tmp_path, "km,s1,s2\n007,999,999\nNA,1,2\n"))[2]
+    with pytest.raises(InputError, match="no_path should list numbers"):
+        Matrix("od.csv", no_path="big")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "km", "minutes"),
+    [
+        ("007,s1,1.5\n007,s2,2.25\nNA,s1,3\n", {}, KM, UNKNOWN),
+        ("NA,s2,\n007,s1,360\n007,s2,540\nNA,s1,720\n", {"time_unit": "seconds"}, UNKNOWN, MINUTES),
+        ("old\ts1\t7\n007\ts1\t1500\n007\ts2\t2250\nNA\ts1\t3000\n", {"distance_unit": "m"}, KM, UNKNOWN),
+        ("007,s1,6,1.5\n007,s2,9,2.25\nNA,s1,12,3\n", {"km": "column 4", "minutes": "column 3"}, KM, MINUTES),
+    ],
+)
+def test_a_long_table_with_no_header(tmp_path, text, options, km, minutes):
+    np.testing.assert_allclose(align(write(tmp_path, text), **options)[:2], [km, minutes])
+
+
+def between(origins, destinations, source, **options):
+    findings = Findings()
+    tables = (read(pd.DataFrame(columns))[0] for columns in (origins, destinations))
+    return Matrix(source, **options).align(*tables, findings)[0].tolist(), "\n".join(findings.warnings)
+
+
+def test_numbered_points_do_not_confuse_the_layouts(tmp_path):
+    ids = {"id": [1, 2]}
+    for text in ("1,1,2\n1,2,1\n2,1,1\n2,2,2\n", ",1,2\n1,2,1\n2,1,2\n", "0,1,2\n1,2,1\n2,1,2\n"):
+        assert between(ids, ids, write(tmp_path, text))[0] == [[2, 1], [1, 2]]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        ["Name", "OriginID", "DestinationID", "DestinationRank"],
+        ["DestinationRank", "OriginOID", "OriginName", "DestinationOID", "DestinationName"],
+        ["OriginOID", "DestinationOID", "OriginName", "DestinationName", "DestinationRank"],
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Column names longer", "ignore:Normalized/laundered")
+def test_arcgis_lines_as_a_shapefile_or_dbase_table(tmp_path, columns):
+    lines = pd.DataFrame({"OriginName": ["007", "007", "NA"], "DestinationName": ["s1", "s2", "s1"]})
+    lines = lines.assign(Name=lines["OriginName"] + " - " + lines["DestinationName"]).reindex(
+        columns=columns, fill_value=1
+    )
+    lines = lines.assign(Total_Kilometers=[1.5, 2.25, 3], Total_Minutes=[6, 9, 12])
+    gpd.GeoDataFrame(lines, geometry=gpd.points_from_xy([0] * 3, [0] * 3), crs=4326).to_file(tmp_path / "od.shp")
+    gpd.read_file(tmp_path / "od.shp").drop(columns="geometry").to_csv(tmp_path / "od.csv", index=False)
+    for name in ("od.shp", "od.dbf", "od.csv"):
+        np.testing.assert_allclose(align(tmp_path / name)[:2], [KM, MINUTES])
+
+
+def test_arcgis_names_that_hold_a_dash(tmp_path):
+    path = write(
+        tmp_path, "Name,Total_Kilometers\nA - North - Hall,1\nA - North - School - Gym,2\nB - School - Gym,3\n"
+    )
+    assert between({"id": ["A - North", "B"]}, {"id": ["Hall", "School - Gym"]}, path)[0] == [[1, 2], [np.inf, 3]]
+    with pytest.raises(InputError, match="could mean 'A' to 'North - Hall' or 'A - North' to 'Hall'"):
+        between({"id": ["A - North", "A"]}, {"id": ["Hall", "North - Hall"]}, path)
+
+
+@pytest.mark.parametrize(
+    ("column", "per_km"), [("Total_Kilometers", 1.3), ("Total_Meters", 1300), ("Total_Minutes", 1)]
+)
+def test_a_routers_own_numbers_are_not_taken_for_the_layers_ids(column, per_km):
+    places = np.array([0, 10, 20, 30])
+    pairs = [(i + 1, j + 1, per_km * abs(a - b) + 0.1) for i, a in enumerate(places) for j, b in enumerate(places)]
+    lines = pd.DataFrame(pairs, columns=["OriginID", "DestinationID", column])
+    loaded = {"id": [1, 2, 3, 4], "lon": 20 + places / 111.32, "lat": 0}
+    shuffled = {**loaded, "id": [3, 1, 4, 2]}
+    assert not between(loaded, loaded, lines)[1]
+    with pytest.raises(InputError, match="router's own numbers"):
+        between(shuffled, loaded, lines)
+    assert not between(shuffled, loaded, lines, check_positions=False)[1]
+
+
+def test_one_short_trip_is_only_warned_of(tmp_path):
+    points = {"id": [1, 2], "lon": [20, 20.1], "lat": 0}
+    _, warnings = between(points, points, write(tmp_path, "km,1,2\n1,0,2.4\n2,14,0\n"))
+    assert "it gives 2.4 km, but they are 11.1 km apart" in warnings
