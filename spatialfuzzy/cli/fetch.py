@@ -44,9 +44,9 @@ def fetch(
     https://dev.overpass-api.de/overpass-doc/en/preface/commons.html. An extract needs no network.
     """
     progress = ProgressLines()
-    from spatialfuzzy.data.depth import RASTERS
     from spatialfuzzy.data.files import require
     from spatialfuzzy.data.hazard import Hazard
+    from spatialfuzzy.data.rasters import is_raster
     from spatialfuzzy.fetch.area import StudyArea
     from spatialfuzzy.fetch.writing import ROADS_FILE, SCENARIO_FILE, recipe_for
     from spatialfuzzy.output.folder import check_writable
@@ -54,7 +54,7 @@ def fetch(
     recipe_for(model)
     for path in filter(None, [population, population_table, *(hazard or [])]):
         require(path)
-    hazards = [Hazard(path, threshold=threshold if path.suffix.lower() in RASTERS else None) for path in hazard or []]
+    hazards = [Hazard(path, threshold=threshold if is_raster(path) else None) for path in hazard or []]
     if threshold is not None and all(each.threshold is None for each in hazards):
         raise InputError("--threshold applies to a --hazard that is a raster. Give one, or leave it out.")
     check_writable(output, owner="fetch", names=[ROADS_FILE, SCENARIO_FILE])

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,40 +9,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialfuzzy.data.files import require
 from spatialfuzzy.data.geometry import parse_crs, to_wgs84
 from spatialfuzzy.data.limits import check_pixels
+from spatialfuzzy.data.markers import is_marker
+from spatialfuzzy.data.rasters import open_raster
 from spatialfuzzy.data.records import Records
 from spatialfuzzy.errors import Findings, InputError
 
-#: GDAL's driver for each extension.
-RASTERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA"}
-
-
-@contextmanager
-def open_raster(path: Path, source: str) -> Iterator[Any]:
-    """A rasterio dataset. A failure to read it, within the block too, is an InputError."""
-    require(path)
-    try:
-        import rasterio
-    except ImportError as error:
-        raise InputError(f"{source} is a raster, which needs an extra: pip install 'spatialfuzzy[raster]'.") from error
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a missing position is refused below
-            with rasterio.open(path, driver=RASTERS[path.suffix.lower()]) as raster:
-                if raster.transform.is_identity:
-                    raise InputError(f"{source} does not say where it lies. Export it as a GeoTIFF with its CRS.")
-                yield raster
-    except rasterio.errors.RasterioError as error:
-        raise InputError(f"{source} cannot be read as a raster. Export it again as a GeoTIFF.") from error
-
 
 def read_depth(
-    path: Path, source: str, threshold: float, band: int | None, crs: Any, findings: Findings
+    path: Path, source: str, threshold: float, band: int | None, crs: Any, layer: str | None, findings: Findings
 ) -> tuple[np.ndarray, dict[str, str]]:
     """WGS 84 polygons around the pixels at or above `threshold`, and what was understood. Zero depth is always dry."""
-    with open_raster(path, source) as raster:
+    with open_raster(path, source, layer) as raster:
         from rasterio.features import shapes
 
         wet = _wet_pixels(raster, source, threshold, band, findings)
@@ -82,6 +58,6 @@ def _wet_pixels(raster: Any, source: str, threshold: float, band: int | None, fi
             f"{source}: no pixel reaches threshold = {threshold:g} (the greatest is {deepest:g}), so this hazard "
             "touches nothing. Check the raster's unit."
         )
-    elif raster.nodata is None and (deepest in (255, 9999, 32767, 65535) or deepest > 1e30):
+    elif is_marker(deepest) or (raster.nodata is None and deepest == 255):
         findings.warn(f"{source}: pixels of {deepest:g} count as hazard. If they mean 'no data', mark them so.")
     return wet

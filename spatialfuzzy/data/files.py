@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,7 +24,10 @@ READABLE = (*TEXT_TABLES, *WORKBOOKS, *PARQUET, *GIS_FILES)
 _SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
     ".dbf": (".cpg",),
-    ".tif": (".tfw", ".prj", ".tif.aux.xml"),
+    **{suffix: (".tfw", ".prj", f"{suffix}.aux.xml") for suffix in (".tif", ".tiff", ".geotiff")},
+    **dict.fromkeys((".flt", ".bil"), (".hdr", ".prj")),
+    ".sdat": (".sgrd", ".prj"),
+    ".rst": (".rdc", ".ref"),
     ".asc": (".prj", ".asc.aux.xml"),
 }
 DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
@@ -91,8 +94,13 @@ def check_archive(path: Path, source: str) -> None:
 
 
 @contextmanager
-def unpacked(path: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]:
-    """The file to read, out of its archive if it is in one, and the layer that is still to be chosen within it."""
+def unpacked(
+    path: Path, layer: str | None, wanted: Callable[[Path], bool] | None = None
+) -> Iterator[tuple[Path, str | None]]:
+    """The file to read, out of its archive if it is in one, and the layer that is still to be chosen within it.
+
+    `wanted` tells which files of an archive count: by default, layers and tables.
+    """
     require(path)
     suffix = path.suffix.lower()
     if suffix not in (".zip", ".kmz", ".gz"):
@@ -106,7 +114,7 @@ def unpacked(path: Path, layer: str | None) -> Iterator[tuple[Path, str | None]]
             raise InputError(f"{path} cannot be unpacked ({error}). Copy it again, or unpack it yourself.") from error
         except OSError as error:
             raise InputError(f"{path} cannot be unpacked: {error.strerror}. Unpack it yourself.") from error
-        members = _datasets(folder)
+        members = _datasets(folder, wanted or (lambda member: member.suffix.lower() in READABLE))
         if len(members) == 1:
             (only,) = members.values()
             yield only, layer if only.suffix.lower() in GIS_FILES else None
@@ -126,12 +134,12 @@ def _gunzip(path: Path, folder: Path) -> None:
             plain.write(chunk)
 
 
-def _datasets(folder: Path) -> dict[str, Path]:
+def _datasets(folder: Path, wanted: Callable[[Path], bool]) -> dict[str, Path]:
     """What an unpacked archive holds, by name. Notes and tables count only where there is no GIS file."""
     found = [
         path
         for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in READABLE and not path.name.startswith(".") and "__MACOSX" not in path.parts
+        if wanted(path) and not path.name.startswith(".") and "__MACOSX" not in path.parts
     ]
     for lesser in ((".txt",), (".dbf", ".json")):
         found = [path for path in found if path.suffix.lower() not in lesser] or found

@@ -14,10 +14,11 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.data.depth import RASTERS, read_depth
+from spatialfuzzy.data.depth import read_depth
 from spatialfuzzy.data.files import files_of
 from spatialfuzzy.data.geometry import WGS84, crs_problems, polygons_in, split_at_antimeridian
 from spatialfuzzy.data.options import Reading, as_keep, as_source, from_section, is_number, not_among, not_text
+from spatialfuzzy.data.rasters import is_raster, tiles_of
 from spatialfuzzy.data.sources import describe
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.data.vector import read_features
@@ -84,7 +85,7 @@ class Hazard:
 
     @property
     def _is_raster(self) -> bool:
-        return isinstance(self.source, Path) and self.source.suffix.lower() in RASTERS
+        return isinstance(self.source, Path) and is_raster(self.source)
 
     def _raster_problems(self) -> list[str]:
         if not self._is_raster:
@@ -104,7 +105,7 @@ class Hazard:
 
     def files(self) -> list[Path]:
         """Every file that is read."""
-        return files_of(self.source)
+        return files_of(self.source) + (tiles_of(self.source) if self.threshold is not None else [])
 
     def factor(self, access: bool) -> float:
         """The factor on a touched road's cost, infinite when closed. `access` is for legs to or from demand."""
@@ -130,7 +131,7 @@ class Hazard:
     def _read(self) -> tuple[shapely.Geometry, dict[str, str], list[str]]:
         findings, source, label = Findings(), self.source, describe(self.source, "hazard")
         if self.threshold is not None:
-            polygons, facts = read_depth(source, label, self.threshold, self.band, self.crs, findings)
+            polygons, facts = read_depth(source, label, self.threshold, self.band, self.crs, self.layer, findings)
             return _union(polygons), facts, findings.warnings
         if isinstance(source, shapely.Geometry):
             source = gpd.GeoSeries([source], crs=self.crs or WGS84)

@@ -13,7 +13,6 @@ from typing import Any, TypeAlias
 import geopandas as gpd
 import shapely
 
-from spatialfuzzy.data.depth import RASTERS
 from spatialfuzzy.data.files import READABLE
 from spatialfuzzy.data.geometry import polygons_in
 from spatialfuzzy.data.hazard import Hazard
@@ -22,6 +21,7 @@ from spatialfuzzy.data.load import load_table
 from spatialfuzzy.data.osm.download import MARGIN_DEGREES, Selector, Servers, download_extract, find_boundary
 from spatialfuzzy.data.osm.extract import ROAD_SELECTORS, cut_highways, is_extract
 from spatialfuzzy.data.osm.features import Features, read_osm_features
+from spatialfuzzy.data.rasters import is_raster
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.data.vector import read_features
 from spatialfuzzy.errors import Findings, InputError, suggest
@@ -233,7 +233,7 @@ class StudyArea:
         return homes if estimate == "buildings" or people.well_mapped(homes, by_roads, self._region) else by_roads
 
     def _counted(self, source: people.Source, column: str, table: people.Source | None, key: str | None) -> people.Dots:
-        if isinstance(source, str | Path) and Path(source).suffix.lower() in RASTERS:
+        if isinstance(source, str | Path) and is_raster(Path(source)):
             if table is not None:
                 raise InputError("A population table joins to zones, not to a raster. Leave one of them out.")
             return from_raster(Path(source), self._region, self._findings)

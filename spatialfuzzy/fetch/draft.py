@@ -47,7 +47,7 @@ class Draft:
     def geodata(self, name: str, frame: gpd.GeoDataFrame) -> str:
         """Add a GeoPackage, and give its file name."""
         content = io.BytesIO()
-        frame.to_file(content, layer=name, driver="GPKG", index=False)
+        frame.to_file(content, layer=name, driver="GPKG", index=False, dataset_options={"VERSION": "1.2"})
         self.files[f"{name}.gpkg"] = content.getvalue()
         return f"{name}.gpkg"
 

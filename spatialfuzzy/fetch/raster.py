@@ -12,8 +12,9 @@ import shapely
 from pyproj import Transformer
 
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.data.depth import open_raster
 from spatialfuzzy.data.limits import check_pixels
+from spatialfuzzy.data.markers import is_marker
+from spatialfuzzy.data.rasters import open_raster
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.fetch.people import Dots
 from spatialfuzzy.fetch.region import Region, moved
@@ -31,13 +32,32 @@ def from_raster(path: Path, region: Region, findings: Findings) -> Dots:
         if raster.count > 1:
             raise InputError(f"{path} has {raster.count} bands. Export the one with the total population.")
         found = list(_dots(raster, path, region, findings))
-    dots = np.vstack([np.empty((0, 3)), *found])
+        fills = _fills(np.concatenate([[], *(pixels for _, pixels in found)]), raster.dtypes[0])
+    dots = np.vstack([np.empty((0, 4)), *(strip for strip, _ in found)])
+    for fill in np.intersect1d(fills, dots[:, 3]):
+        findings.warn(
+            f"{path.name}: pixels of {fill:.10g} were taken to mean 'no data', and nobody is counted in them. "
+            "Mark that value as no data in the file to confirm."
+        )
+    dots = dots[~np.isin(dots[:, 3], fills)]
     basis = f"Population is the estimate in the raster {path.name}, read as people per pixel."
     return Dots(dots[:, :2], dots[:, 2], basis, f"Population: {path.name}")
 
 
-def _dots(raster: Any, path: Path, region: Region, findings: Findings) -> Iterator[Floats]:
-    """Rows of longitude, latitude and people, a strip of the raster at a time."""
+def _fills(pixels: Floats, dtype: str) -> list[float]:
+    """The values, such as 65535 or 9999, that are far more common than the counts around them would explain."""
+    marked = is_marker(pixels) | ((pixels == 255) & (dtype == "uint8"))
+    counts, fills = pixels[~marked], []
+    for value, times in zip(*np.unique(pixels[marked], return_counts=True), strict=True):
+        near = int(((counts > value / 2) & (counts < value * 2)).sum())
+        by_chance = near / value
+        if value >= 1e7 or not near or times > 2 + 10 * by_chance:
+            fills.append(float(value))
+    return fills
+
+
+def _dots(raster: Any, path: Path, region: Region, findings: Findings) -> Iterator[tuple[Floats, Floats]]:
+    """For each strip of the raster: rows of longitude, latitude, people and the value stored; and its pixels."""
     projection = Transformer.from_crs(4326, raster.crs.to_wkt(), always_xy=True)
     matrix = np.reshape(tuple(raster.transform)[:6], (2, 3))
 
@@ -67,8 +87,10 @@ def _dots(raster: Any, path: Path, region: Region, findings: Findings) -> Iterat
             people = np.ma.filled(stored.astype(float) * raster.scales[0] + raster.offsets[0], 0)
             row, column = np.nonzero((people > 0) & np.isfinite(people))
             lonlat = lonlat_of((np.column_stack([column + left, row + first])[:, None] + offsets).reshape(-1, 2))
-            dots = np.column_stack([lonlat, np.repeat(people[row, column] / parts**2, parts**2)])
-            yield dots[shapely.intersects_xy(half, *lonlat.T)]
+            values = stored.data[row, column].astype(float)
+            each = np.column_stack([people[row, column] / parts**2, values])
+            dots = np.column_stack([lonlat, np.repeat(each, parts**2, axis=0)])
+            yield dots[shapely.intersects_xy(half, *lonlat.T)], values
 
 
 def _halves(outline: shapely.Geometry) -> list[shapely.Geometry]:

@@ -1,11 +1,14 @@
+import gzip
 import math
 import pickle
+import zipfile
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import shapely
 from pyproj import Geod
 
@@ -107,6 +110,45 @@ def test_a_depth_raster_floods_the_pixels_that_reach_the_threshold(tmp_path):
 def test_a_dry_island_in_a_raster_stays_dry(tmp_path):
     area = Hazard(raster(tmp_path / "depth.tif", [[1, 1, 1], [1, 0, 1], [1, 1, 1]]), threshold=0.5).area
     assert gpd.GeoSeries([area], crs=4326).to_crs(32639).area[0] == pytest.approx(8 * 100**2)
+
+
+def mosaic(folder, tile):
+    return write(
+        folder,
+        '<VRTDataset rasterXSize="2" rasterYSize="1"><SRS>EPSG:32639</SRS>'
+        "<GeoTransform>500000,100,0,3900000,0,-100</GeoTransform>"
+        '<VRTRasterBand dataType="Float32" band="1"><SimpleSource>'
+        f'<SourceFilename relativeToVRT="1">{tile}</SourceFilename><SourceBand>1</SourceBand>'
+        "</SimpleSource></VRTRasterBand></VRTDataset>",
+        "depth.vrt",
+    )
+
+
+def test_a_raster_is_known_by_its_content(tmp_path):
+    plain = raster(tmp_path / "depth.tif", [[0, 2]])
+    paths = [write(tmp_path, plain.read_bytes(), name) for name in ("a.GeoTIFF", "WSE (Max).Terrain", "depth", "a.img")]
+    paths += [write(tmp_path, gzip.compress(plain.read_bytes()), "a.tif.gz"), mosaic(tmp_path, plain.name)]
+    for name, driver in {"grid.txt": "AAIGrid", "b.flt": "EHdr", "c.gpkg": "GPKG"}.items():
+        rasterio.shutil.copy(plain, tmp_path / name, driver=driver)
+        paths.append(tmp_path / name)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(plain, "maps/depth.tif")
+        archive.writestr("legend.csv", "a,b")
+    for path in [*paths, tmp_path / "a.zip"]:
+        area = gpd.GeoSeries([Hazard(path, threshold=1).area], crs=4326).to_crs(32639)
+        assert area.total_bounds == pytest.approx([500_100, 3_899_900, 500_200, 3_900_000]), path.name
+        with pytest.raises(InputError, match="threshold should be"):
+            Hazard(path)
+    assert plain in Hazard(tmp_path / "depth.vrt", threshold=1).files()
+
+
+@pytest.mark.parametrize(
+    ("tile", "message"),
+    [("lost.tif", "lost.tif, which is missing"), ("/vsimem/a.tif", "plain files"), ("depth.vrt", "plain files")],
+)
+def test_a_virtual_raster_is_made_of_files_that_are_there(tmp_path, tile, message):
+    with pytest.raises(InputError, match=message):
+        Hazard(mosaic(tmp_path, tile), threshold=1).touches(np.array([FLOOD]))
 
 
 def test_rasters_that_cannot_be_used(tmp_path):

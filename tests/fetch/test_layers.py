@@ -122,6 +122,28 @@ def test_raster_totals_are_kept(area, tmp_path, crs, pixel):
         StudyArea.load(islands(east=50).save(tmp_path / "far.osm")).demand(tmp_path / "p.tif")
 
 
+@pytest.mark.parametrize(
+    ("values", "dtype", "total"),
+    [
+        ([100, 200, 300, 65535, 65535, 65535], "uint16", 600),
+        ([100, 200, 300, 9999, 0, 0], "float32", 600),
+        ([100, 200, 300, 3.4e38, 99999, 0], "float32", 600),
+        ([10, 20, 200, 255, 255, 255], "uint8", 230),
+        ([12000, 8000, 9999, 9999, 9999, 9999], "int32", 20000),
+        ([12000, 8000, 9999, 1, 0, 0], "int32", 30000),
+    ],
+)
+def test_a_fill_that_a_raster_does_not_declare_is_not_people(extract, tmp_path, values, dtype, total):
+    west, north = towns.lonlat((0.1, 1.9))[0]
+    profile = {"driver": "GTiff", "width": 3, "height": 2, "count": 1, "dtype": dtype, "crs": 4326}
+    transform = rasterio.Affine(0.003, 0, west, 0, -0.003, north)
+    with rasterio.open(tmp_path / "p.GeoTIFF", "w", transform=transform, **profile) as out:
+        out.write(np.array(values, dtype).reshape(2, 3), 1)
+    area = StudyArea.load(extract)
+    assert area.demand(tmp_path / "p.GeoTIFF")["population"].sum() == pytest.approx(total)
+    assert any("no data" in warning for warning in area.warnings) == (total != sum(values))
+
+
 def test_across_the_180th_meridian(tmp_path):
     area = StudyArea.load(islands(east=179.9985).save(tmp_path / "fiji.osm"))
     cells = area.demand()

@@ -45,6 +45,11 @@ def test_far_more_people_than_the_mapped_sites_hold(extract, tmp_path):
     assert not read_scenario(tmp_path / "out" / "scenario.toml", changes=QUICK).solve().unreachable
 
 
+def test_layers_are_geopackage_1_2(extract, tmp_path):
+    fetch(extract, tmp_path / "out")
+    assert {int.from_bytes(path.read_bytes()[60:64]) for path in (tmp_path / "out").glob("*.gpkg")} == {10200}
+
+
 def test_a_single_road_is_enough(tmp_path):
     drawn = Map()
     drawn.way([(0, 0), (1.5, 0)], highway="primary")
