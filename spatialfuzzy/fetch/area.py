@@ -30,7 +30,8 @@ from spatialfuzzy.fetch.grid import gather
 from spatialfuzzy.fetch.pieces import Ground
 from spatialfuzzy.fetch.raster import from_raster
 from spatialfuzzy.fetch.region import Region
-from spatialfuzzy.fetch.sites import GROUPS, SPHERE_M2, TAGS, find_sites
+from spatialfuzzy.fetch.site_tags import GROUPS, TAGS
+from spatialfuzzy.fetch.sites import SPHERE_M2, find_sites
 from spatialfuzzy.fetch.writing import ROADS_FILE, SCENARIO_FILE, Written, draft_scenario, publish, recipe_for
 from spatialfuzzy.network.roads import Mode, RoadNetwork
 from spatialfuzzy.network.rules import KEYS, RoadRules
@@ -43,6 +44,13 @@ ESTIMATES = ("auto", "buildings", "roads")
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyArea:
     """What OpenStreetMap knows of an area. Make one with `load`; nothing after that needs a network.
+
+    Attributes
+    ----------
+    name : str
+        The extract's name, or the full name of the place.
+    roads : RoadNetwork
+        The area's roads.
 
     Examples
     --------
@@ -73,16 +81,31 @@ class StudyArea:
 
         Parameters
         ----------
-        area
+        area : str, Path, GeoDataFrame, GeoSeries or shapely geometry
             An OpenStreetMap extract, a place name, or polygons: a file, a frame or a WGS 84 geometry.
-        boundary
+        boundary : str, Path, GeoDataFrame, GeoSeries or shapely geometry, optional
             Polygons to cut an extract to.
-        mode
-            "drive" or "walk".
-        buildings
+        mode : {"drive", "walk"}, default "drive"
+            How people travel.
+        buildings : bool, default True
             Whether to download buildings, which are most of a download. They refine capacities and population.
-        servers
+        servers : mapping, optional
             As in `RoadNetwork.from_place`.
+
+        Returns
+        -------
+        StudyArea
+
+        Raises
+        ------
+        InputError
+            If a file cannot be read, or the area has no roads.
+        ServiceError
+            If a download fails.
+
+        Examples
+        --------
+        >>> area = StudyArea.load("region.osm.pbf", boundary="city.geojson", mode="walk")
         """
         RoadRules.parse({"mode": mode}, "")
         settings, findings = Servers.parse(servers, "servers"), Findings()
@@ -114,10 +137,25 @@ class StudyArea:
         return list(self._findings.warnings)
 
     def sites(self, group: str, *, m2_per_person: float = SPHERE_M2) -> gpd.GeoDataFrame:
-        """The mapped "shelters", "clinics" or "stores" (for hubs, backups and depots), one point for each.
+        """The mapped places that could serve as sites, one point for each.
 
-        `capacity_low`, `capacity_mode` and `capacity_high` are estimates, in people or for stores in tonnes, and
-        `capacity_basis` says from what. `m2_per_person` is the floor that one person in a shelter takes.
+        Parameters
+        ----------
+        group : {"shelters", "clinics", "stores"}
+            Stores serve as hubs, backups and depots.
+        m2_per_person : float, default 3.5
+            The floor that one person in a shelter takes.
+
+        Returns
+        -------
+        GeoDataFrame
+            With `id`, `name` and `kind`. `capacity_low`, `capacity_mode` and `capacity_high` are estimates, in people
+            or for stores in tonnes, and `capacity_basis` says from what. Shelters also have `designated` and
+            `open_ground`, each "yes" or "no".
+
+        Examples
+        --------
+        >>> roofed = area.sites("shelters").query("open_ground == 'no'")
         """
         if group not in GROUPS:
             raise InputError(f"Unknown group of sites '{group}'. {suggest(group, GROUPS)}")
@@ -139,21 +177,37 @@ class StudyArea:
         model: str = "shelter",
         hazards: Sequence[Hazard] = (),
     ) -> gpd.GeoDataFrame:
-        """Grid cells with an `id` and a `population`. `attrs["assumptions"]` says how they were estimated.
+        """Where people live, gathered into square cells.
 
         Parameters
         ----------
-        population
-            A raster of people per pixel, or census polygons or points with their people in `column`.
-        table, id
-            A table that holds `column` instead, and the column that joins it to the zones; "ZONES=TABLE" for two names.
-        estimate
-            Without `population`: from "buildings", from "roads", or "auto" for buildings where they are well mapped.
-        total
+        population : str, Path, GeoDataFrame or Layer, optional
+            A raster of people per pixel, or census polygons or points.
+        column : str, default "population"
+            The census's column of people.
+        table : str, Path, DataFrame or Layer, optional
+            A table that holds `column` instead of the zones.
+        id : str, optional
+            The column that joins `table` to the zones; "ZONES=TABLE" where it has two names.
+        estimate : {"auto", "buildings", "roads"}, default "auto"
+            What to estimate from, without `population`. "auto" takes buildings where they are well mapped.
+        total : float, optional
             Scale the cells to this many people.
-        cell_m, model, hazards
-            The side of a cell. By default, the smallest with which `model` solves in about a minute, for the people
-            in the `hazards` if there are any.
+        cell_m : float, optional
+            The side of a cell in metres. By default, the smallest with which `model` solves in about a minute.
+        model : {"shelter", "relief", "supply"}, default "shelter"
+            The model that the cells are sized for.
+        hazards : sequence of Hazard, optional
+            Size the cells for the people in these.
+
+        Returns
+        -------
+        GeoDataFrame
+            Cells with an `id` and a `population`. ``attrs["assumptions"]`` says how they were estimated.
+
+        Examples
+        --------
+        >>> cells = area.demand("tracts.shp", table="census.xlsx", id="GEOID", column="Total")
         """
         recipe = recipe_for(model)
         _require_positive("The total population", total)
@@ -193,9 +247,27 @@ class StudyArea:
     ) -> Written:
         """Write the roads, layers and a commented `scenario.toml` that solves as it stands: all of them, or none.
 
-        `model` is "shelter", "relief" or "supply", and `demand` has an `id` and a `population`. With `hazards`,
-        demand is the people in them, and sites are offered outside them. A file from an earlier call that has been
-        edited since is kept as `NAME.edited.EXT`. The result has the `scenario` path, `notes` and `warnings`.
+        Parameters
+        ----------
+        folder : str or Path
+            Where to write. A file from an earlier call that has been edited since is kept as `NAME.edited.EXT`.
+        model : {"shelter", "relief", "supply"}, default "shelter"
+            The model that the scenario is for.
+        demand : GeoDataFrame, optional
+            Cells with an `id` and a `population`. By default, those that `demand` estimates.
+        hazards : sequence of Hazard, optional
+            Demand is then the people in them, and sites are offered outside them.
+        m2_per_person : float, default 3.5
+            The floor that one person in a shelter takes.
+
+        Returns
+        -------
+        Written
+            The path of the `scenario`, `notes` on each layer, and `warnings`.
+
+        Examples
+        --------
+        >>> written = area.write_scenario("city", hazards=[Hazard("flood.gpkg")])
         """
         cells = self.demand(model=model, hazards=hazards) if demand is None else self._checked(demand)
         sites = {group: self.sites(group, m2_per_person=m2_per_person) for group in GROUPS}

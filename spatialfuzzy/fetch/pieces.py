@@ -21,7 +21,7 @@ from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.fetch.grid import pieces_at
 from spatialfuzzy.fetch.region import Region
-from spatialfuzzy.fetch.sites import CAPACITY, SPREAD
+from spatialfuzzy.fetch.sites import CAPACITY, MARKS, SPREAD
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
 
 JUNCTION = "road junction"
@@ -104,6 +104,7 @@ class Shortlist:
         self._piece = ground.pieces_of(mapped)
         self._xy = ground.region.to_metres(mapped.geometry.get_coordinates().to_numpy())
         self._capacity = mapped[CAPACITY].to_numpy(dtype=float)
+        self._designated, self._open = (mapped.reindex(columns=MARKS) == "yes").to_numpy(bool).T
         self._chosen = np.zeros(len(mapped), dtype=bool)
         self._junctions: dict[int, tuple[int, Floats]] = {}
         self._taken: set[int] = set()
@@ -118,15 +119,33 @@ class Shortlist:
         return -np.sort(-np.reshape(rows, (-1, 3))[:, :2].mean(axis=1))
 
     def offer(self, piece: Piece, count: int, capacity: float = 0, *, least: int | None = None) -> None:
-        """Offer up to `count` mapped sites, large and spread out, then junctions with `capacity` up to `least`."""
-        own = np.flatnonzero(self._piece == piece.number)
-        apart = np.full(len(own), 1e9)
-        for _ in range(min(count, len(own))):
-            best = own[np.where(self._chosen[own], -1, np.sqrt(apart) * self._capacity[own, 1]).argmax()]
-            self._chosen[best] = True
-            apart = np.minimum(apart, np.hypot(*(self._xy[own] - self._xy[best]).T))
+        """Offer up to `count` mapped sites, then junctions with `capacity` up to `least`.
+
+        Designated sites come first. Open ground holds few, so it is offered besides the `count`.
+        """
+        here = self._piece == piece.number
+        self._spread(np.flatnonzero(here & self._open), count)
+        self._spread(own := np.flatnonzero(here & ~self._open), count)
         for _ in range((count if least is None else least) - len(own)):
             self.add_junction(piece, capacity)
+
+    def _spread(self, own: Ints, count: int) -> None:
+        """Choose sites that are large and far from each other, the designated ones before any other."""
+        apart = np.full(len(own), 1e9)
+        for _ in range(min(count, len(own))):
+            free = ~self._chosen[own]
+            if (free & self._designated[own]).any():
+                free &= self._designated[own]
+            best = own[np.where(free, np.sqrt(apart) * self._capacity[own, 1], -1).argmax()]
+            self._chosen[best] = True
+            apart = np.minimum(apart, np.hypot(*(self._xy[own] - self._xy[best]).T))
+
+    def offer_larger(self, piece: Piece, capacity: float) -> bool:
+        """Offer the largest mapped site that is left, if it surely holds more than `capacity`."""
+        sure = self._capacity[:, :2].mean(axis=1) * ((self._piece == piece.number) & ~self._chosen)
+        if found := bool(sure.max(initial=0) > capacity):
+            self._chosen[sure.argmax()] = True
+        return found
 
     def add_junction(self, piece: Piece, capacity: float) -> None:
         """Offer the free junction nearest to the cell with the most people furthest from a site."""
@@ -154,8 +173,9 @@ class Shortlist:
     def frame(self) -> gpd.GeoDataFrame:
         """Every site, with `offered` ("yes" or "no") and the `piece` of road that it serves."""
         mapped = self._mapped.assign(offered=np.where(self._chosen, "yes", "no"), piece=self._piece)
+        marks = ["no", "yes"] if set(MARKS) <= set(mapped.columns) else []
         rows = [
-            (f"j{vertex}", f"Road junction {n}", JUNCTION, *capacity.round(), "assumed", "yes", piece)
+            (f"j{vertex}", f"Road junction {n}", JUNCTION, *capacity.round(), "assumed", *marks, "yes", piece)
             for n, (vertex, (piece, capacity)) in enumerate(self._junctions.items(), 1)
         ]
         points = shapely.points(self._ground.roads.graph.lonlat[list(self._junctions)])

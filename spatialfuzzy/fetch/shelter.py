@@ -8,9 +8,10 @@ import geopandas as gpd
 import numpy as np
 
 from spatialfuzzy.arrays import Floats
+from spatialfuzzy.errors import some
 from spatialfuzzy.fetch.draft import Draft
 from spatialfuzzy.fetch.pieces import SURE, Ground, Piece, Shortlist
-from spatialfuzzy.fetch.sites import CAPACITY
+from spatialfuzzy.fetch.sites import CAMP_M2, CAPACITY
 
 #: The share of people who need a place in a shelter: of everyone, and of those in a hazard.
 SEEK_SHELTER, EXPOSED_SEEK_SHELTER = (0.01, 0.02, 0.04), (0.1, 0.2, 0.35)
@@ -43,10 +44,13 @@ def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFram
         people={"column": "population", "times": shares},
         **({"exposed_only": True} if exposed else {}),
     )
+    listed = shelters.frame()
+    _note_designated(draft, listed[(listed["offered"] == "yes") & (listed["designated"] == "yes")])
     draft.sites(
         "shelters",
-        shelters.frame(),
-        "Schools, sports halls, stadiums and community centres. Estimated: capacity; capacity_basis says from what.",
+        listed,
+        "Designated evacuation sites first, then schools, sports halls and community centres. Estimated: capacity; "
+        "capacity_basis says from what.",
         capacity=CAPACITY,
     )
     unsized = [*CAPACITY, "capacity_basis"]
@@ -79,6 +83,16 @@ def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFram
     )
 
 
+def _note_designated(draft: Draft, designated: gpd.GeoDataFrame) -> None:
+    if len(designated):
+        draft.notes.append(f"designated evacuation sites offered: {len(designated)}")
+    if len(unroofed := designated[designated["open_ground"] == "yes"]):
+        draft.assumptions.append(
+            f"Some shelters on offer are open ground with no roof, at {CAMP_M2:g} m² per person unless their capacity "
+            f"is tagged: {some(unroofed['name'], 5)}."
+        )
+
+
 def _offer_shelters(shelters: Shortlist, piece: Piece, need: Floats) -> int:
     """Offer shelters until some `count` of them surely hold each cell of the piece whole, and give that count."""
     most = piece.part_of(_MOST_OPEN)
@@ -93,7 +107,8 @@ def _offer_shelters(shelters: Shortlist, piece: Piece, need: Floats) -> int:
         if count < min(most, len(offered)):
             count += 1
             continue
-        shelters.add_junction(piece, camp)
+        if not shelters.offer_larger(piece, offered[:count].min()):
+            shelters.add_junction(piece, camp)
         if len(shelters.sure_capacities(piece)) == len(offered):
             break
     return count

@@ -67,7 +67,9 @@ def islands(east=10.0):
     drawn.node((1.6, 0.1), amenity="community_centre", name="=Hall", capacity="200")
     drawn.node((1.65, 0.1), amenity="community_centre", name="=HALL")
     halves = [drawn.way([(1.1, 1.6), corner, (1.2, 1.7)]) for corner in [(1.2, 1.6), (1.1, 1.7)]]
-    drawn.multipolygon(halves, [drawn.square(1.11, 1.61, 0.02)], leisure="stadium", name="Arena", capacity="9000")
+    drawn.multipolygon(
+        halves, [drawn.square(1.11, 1.61, 0.02)], leisure="stadium", building="stadium", name="Arena", capacity="9000"
+    )
     drawn.node((0.1, 1.6), amenity="hospital", name="General", beds="50")
     drawn.node((1.9, 1.1), amenity="fire_station", name="Fire")
     drawn.node((0.6, 0.6), amenity="townhall", name="Council")

@@ -37,7 +37,7 @@ def zones(**columns):
 
 def test_sites_are_merged_and_sized(area):
     sites = area.sites("shelters").set_index("name")
-    floors = {"مدرسه </script>": 2 * 50**2 + 20**2, "Arena": (100**2 - 20**2) / 4}
+    floors = {"مدرسه </script>": 2 * 50**2 + 20**2, "Arena": 100**2 - 20**2}
     assert set(sites.index) == {*floors, "=Hall"}
     for name, floor in floors.items():
         np.testing.assert_allclose(
@@ -45,7 +45,7 @@ def test_sites_are_merged_and_sized(area):
         )
     assert sites.loc["=Hall", CAPACITY].tolist() == [160, 200, 240]
     assert sites["capacity_basis"].str.startswith("estimated").all()
-    assert area.sites("shelters", m2_per_person=7)["capacity_mode"].max() == 385
+    assert area.sites("shelters", m2_per_person=7)["capacity_mode"].max() == 685
     assert area.sites("clinics")["capacity_mode"].tolist() == [50]
     assert set(area.sites("stores")["kind"]) == {"fire station", "town hall"}
 
@@ -149,4 +149,4 @@ def test_across_the_180th_meridian(tmp_path):
     cells = area.demand()
     assert cells["population"].sum() == pytest.approx(26 * 300, abs=0.5)
     assert shapely.area(cells.geometry.to_numpy()).max() < 1e-4
-    assert sorted(area.sites("shelters")["capacity_mode"]) == [200, 342, 771]
+    assert sorted(area.sites("shelters")["capacity_mode"]) == [200, 771, 1371]

@@ -15,14 +15,23 @@ import shapely
 from spatialfuzzy.data.geometry import split_at_antimeridian
 from spatialfuzzy.data.limits import check_rows
 from spatialfuzzy.data.osm.extract import may_reach, node_locator, opened
+from spatialfuzzy.data.osm.tags import split_values
 from spatialfuzzy.errors import Findings, some
 
 Tags = dict[str, str]
 
+_UNFIT = {"ruins", "collapsed", "destroyed", "damaged", "abandoned", "disused", "construction"}
+_STATES = ("disused", "abandoned", "ruins", "demolished", "destroyed")
+_USES = ("amenity", "leisure", "healthcare", "social_facility")
+_INDOOR_SPORTS = {"basketball", "ice_hockey", "handball", "volleyball", "badminton"}
+
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """WGS 84 frames. Places have `id` (as in w123) and `tags`; buildings have their `building` and `levels` tags."""
+    """WGS 84 frames. Places have `id` (as in w123) and `tags`; buildings have their `building` and `levels` tags.
+
+    `building` is "ruins" for any that is out of use, and "field" for an outline drawn around a place open to the sky.
+    """
 
     places: gpd.GeoDataFrame
     buildings: gpd.GeoDataFrame
@@ -49,11 +58,38 @@ def read_osm_features(
                 else:
                     places.append((name, dict(tags), outline))
             if outline is not None and tags.get("building", "no") != "no":
-                buildings.append((tags["building"], tags.get("building:levels", ""), outline))
+                buildings.append((_building(tags, outline), tags.get("building:levels", ""), outline))
                 check_rows(len(buildings), f"The part of {path.name} read so far")
     if lost:
         findings.warn(f"{path.name} gives no position for the possible sites {some(lost)}, which are left out.")
     return Features(_frame(places, ["id", "tags"]), _frame(buildings, ["building", "levels"]))
+
+
+def is_derelict(tags: Mapping[str, str]) -> bool:
+    """Whether a place is ruined, out of use or not yet built."""
+    if tags.get("building") in _UNFIT or tags.get("historic") == "ruins":
+        return True
+    if tags.get("operational_status") in ("closed", "non_operational"):
+        return True
+    has_use = any(key in tags for key in (*_USES, "emergency:social_facility"))
+    return any(
+        tags.get(state, "no") != "no" or (not has_use and any(f"{state}:{key}" in tags for key in ("building", *_USES)))
+        for state in _STATES
+    )
+
+
+def _building(tags: Mapping[str, str], outline: bytes | shapely.Geometry) -> str:
+    building = tags["building"]
+    if len(tags) == 1 and building != "stadium":
+        return "ruins" if building in _UNFIT else building
+    if is_derelict(tags):
+        return "ruins"
+    if building == "stadium" or tags.get("leisure") in ("stadium", "pitch"):
+        roofed = "yes" in (tags.get("indoor"), tags.get("covered")) or building == "sports_hall"
+        stands = not isinstance(outline, bytes) and shapely.get_num_interior_rings(outline) > 0
+        if not (roofed or stands or _INDOOR_SPORTS.intersection(split_values(tags.get("sport", "")))):
+            return "field"
+    return building
 
 
 def _outlines(
