@@ -30,25 +30,36 @@ class Hazard:
 
     Parameters
     ----------
-    source
-        Polygons as a file, GeoDataFrame, GeoSeries or shapely geometry (WGS 84 unless `crs` says otherwise);
-        or the path of a depth raster.
-    roads
-        "closed", or a factor of at least 1 on the cost of each stretch of road that the area touches.
-    access
+    source : str, Path, GeoDataFrame, GeoSeries or shapely geometry
+        Polygons, or the path of a depth raster. A bare geometry is in WGS 84 unless `crs` says otherwise.
+    roads : "closed" or float, default "closed"
+        Closed, or a factor of at least 1 on the cost of each stretch of road that the area touches.
+    access : "closed" or float, optional
         The same for legs that start or end at demand. By default as `roads`.
-    bridges
-        "closed", or "open" if bridges stay usable.
-    sites
-        "excluded", "allowed", or a factor from 0 to 1 on the survival of the sites that it touches.
-    threshold
-        For a raster: the least value, in the raster's own unit, that counts as hazard.
-    band
+    bridges : {"closed", "open"}, default "closed"
+        Whether bridges stay usable.
+    sites : "excluded", "allowed" or float, default "excluded"
+        What becomes of the sites that it touches. A number from 0 to 1 is a factor on their survival.
+    threshold : float, optional
+        Needed for a raster: the least value, in the raster's own unit, that counts as hazard.
+    band : int, optional
         For a raster with several bands: which one, from 1.
-    name
+    name : str, optional
         What the map calls it. By default the file's name.
-    layer, crs, encoding, keep
+    layer, crs, encoding, keep : optional
         As for a `Layer`.
+
+    Raises
+    ------
+    InputError
+        If an option is wrong. Faults in the data are raised when it is read.
+
+    Examples
+    --------
+    >>> flood = Hazard(shapely.box(51.3, 35.7, 51.4, 35.8), access=3, name="Flood")
+    >>> flood.touches(shapely.points([(51.35, 35.75), (51.5, 35.75)])).tolist()
+    [True, False]
+    >>> deep = Hazard("depth.tif", threshold=0.3, bridges="open")
     """
 
     def __init__(
@@ -100,15 +111,46 @@ class Hazard:
 
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any], *, base: Path, section: str) -> Hazard:
-        """The hazard that a scenario gives under `section`, with its path relative to `base`."""
+        """The hazard that a scenario describes.
+
+        Parameters
+        ----------
+        mapping : mapping
+            Its keys, which are the arguments of `Hazard`.
+        base : Path
+            The folder from which a relative `source` is found.
+        section : str
+            Where the keys stand in the scenario, for error messages.
+
+        Returns
+        -------
+        Hazard
+        """
         return from_section(cls, mapping, base, section)
 
     def files(self) -> list[Path]:
-        """Every file that is read."""
+        """The files that are read.
+
+        Returns
+        -------
+        list of Path
+            With all parts of a Shapefile or virtual raster. Empty for a frame or a geometry.
+        """
         return files_of(self.source) + (tiles_of(self.source) if self.threshold is not None else [])
 
     def factor(self, access: bool) -> float:
-        """The factor on a touched road's cost, infinite when closed. `access` is for legs to or from demand."""
+        """The factor on the cost of a road that the area touches.
+
+        Parameters
+        ----------
+        access : bool
+            Whether the leg starts or ends at demand.
+
+        Returns
+        -------
+        float
+            At least 1, and infinite when the road is closed.
+        """
         cost = self.access if access else self.roads
         return math.inf if cost == "closed" else float(cost)
 
@@ -148,7 +190,18 @@ class Hazard:
         return _union(shapes), features.attrs["facts"], findings.warnings
 
     def touches(self, geometries: np.ndarray) -> Mask:
-        """Which of the WGS 84 geometries meet the area, if only at its edge."""
+        """Which geometries meet the area, if only at its edge.
+
+        Parameters
+        ----------
+        geometries : array of shapely geometries
+            In WGS 84.
+
+        Returns
+        -------
+        ndarray of bool
+            One for each geometry.
+        """
         shapely.prepare(self.area)
         return shapely.intersects(self.area, split_at_antimeridian(np.asarray(geometries, object)))
 

@@ -20,29 +20,41 @@ class Layer:
 
     Parameters
     ----------
-    source
+    source : str, Path or DataFrame
         A DataFrame, a GeoDataFrame, or the path of a GeoPackage, GeoJSON, Shapefile, CSV, xlsx, GeoParquet, KML or
         file geodatabase, zipped or not.
-    layer, sheet
-        Which one to read, where the file holds several.
-    id, name
+    layer : str, optional
+        Which layer to read, where the file holds several.
+    sheet : str or int, optional
+        Which sheet of a workbook to read: its name, or its number from 1.
+    id, name : str, optional
         The columns with each row's unique id and its name. By default, those called so.
-    crs
+    crs : str, int or pyproj.CRS, optional
         The coordinate system, where the source states none or a wrong one.
-    x, y
+    x, y : str, optional
         The columns with the coordinates. By default `lon` and `lat`, or their usual spellings.
-    encoding, delimiter, decimal, header_row
+    encoding, delimiter, decimal : str, optional
         How the text is written, where that cannot be told from the file.
-    keep
+    header_row, data_row : int, optional
+        The row of column names and the first row of data, numbered as a spreadsheet shows them.
+    keep : mapping, optional
         Read only rows with these values, such as ``{"kind": ["school", "gym"]}``.
-    exposed_only
+    exposed_only : bool, default False
         Use only what a hazard touches. A polygon's amounts scale by its exposed share.
     **fields
-        Each a number, three numbers, a column, three columns, or ``{"column": ..., "times": ...}``.
+        The model's fields. Each is a number, three numbers, "unlimited", a column, three columns, or
+        ``{"column": ..., "times": ..., "blank": ...}``, where `blank` is the value of a blank cell.
+
+    Raises
+    ------
+    InputError
+        If an option is wrong. Faults in the data are raised when it is read.
 
     Examples
     --------
     >>> zones = Layer("census.gpkg", people={"column": "population", "times": [0.1, 0.2, 0.35]})
+    >>> Layer("schools.xlsx", id="code", capacity={"column": "beds", "blank": 0})
+    Layer('schools.xlsx', capacity={'column': 'beds', 'blank': 0})
     """
 
     def __init__(
@@ -82,11 +94,31 @@ class Layer:
 
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any], *, base: Path, section: str) -> Layer:
-        """The layer that a scenario gives under `section`, with its path relative to `base`."""
+        """The layer that a scenario describes.
+
+        Parameters
+        ----------
+        mapping : mapping
+            Its keys, which are the arguments of `Layer`.
+        base : Path
+            The folder from which a relative `source` is found.
+        section : str
+            Where the keys stand in the scenario, for error messages.
+
+        Returns
+        -------
+        Layer
+        """
         return from_section(cls, mapping, base, section, other_keys=True)
 
     def files(self) -> list[Path]:
-        """Every file that is read, with all parts of a Shapefile or geodatabase."""
+        """The files that are read.
+
+        Returns
+        -------
+        list of Path
+            With all parts of a Shapefile or geodatabase. Empty for a frame.
+        """
         return files_of(self.source)
 
     def __repr__(self) -> str:

@@ -39,17 +39,32 @@ class Matrix:
 
     Parameters
     ----------
-    source
+    source : str, Path or DataFrame
         A long table (origin, destination, km, minutes; or an export from ArcGIS, QNEAT3 or r5py), or a wide one
         with a row per origin and a column per destination.
-    origin, destination, km, minutes
+    origin, destination, km, minutes : str, optional
         The columns of a long table, where their names are not recognised.
-    distance_unit
-        "km", "m", "miles" or "feet", where the column's name does not say.
-    time_unit
-        "minutes", "seconds" or "hours". A wide table with a `time_unit` holds times.
-    layer, sheet, encoding, delimiter, decimal, header_row
+    distance_unit : {"km", "m", "miles", "feet"}, optional
+        The unit of distances, where the column's name does not say.
+    time_unit : {"minutes", "seconds", "hours"}, optional
+        The unit of times. A wide table with a `time_unit` holds times.
+    layer, sheet, encoding, delimiter, decimal, header_row, data_row : optional
         As for a `Layer`.
+    no_path : float or list of float, optional
+        Numbers that stand for no path, as the source writes them. Those that routers use, such as 65535, are
+        recognised anyway, with a warning, unless this is an empty list.
+    check_positions : bool, default True
+        Whether to set the trips against the straight lines between the layers' points.
+
+    Raises
+    ------
+    InputError
+        If an option is wrong. Faults in the data are raised when it is read.
+
+    Examples
+    --------
+    >>> Matrix("od.csv", origin="tract", destination="school", minutes="cost", time_unit="seconds", no_path=[-1])
+    Matrix('od.csv')
     """
 
     def __init__(
@@ -78,7 +93,7 @@ class Matrix:
         problems = self.reading.problems() + not_text(**columns)
         problems += not_among(DISTANCE.units, distance_unit=distance_unit) + not_among(TIME.units, time_unit=time_unit)
         self.source: Path | pd.DataFrame = as_source(source, (pd.DataFrame,), problems)
-        numbers = list(no_path) if isinstance(no_path, list | tuple) else [no_path]
+        numbers: list[Any] = list(no_path) if isinstance(no_path, list | tuple) else [no_path]
         if no_path is not None and not all(map(is_number, numbers)):
             problems.append(f"no_path should list numbers, such as [65535], or be [] for none, not {no_path!r}.")
         if not isinstance(check_positions, bool):
@@ -89,15 +104,53 @@ class Matrix:
 
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any], *, base: Path, section: str) -> Matrix:
-        """The matrix that a scenario gives under `section`, less its `from` and `to`."""
+        """The matrix that a scenario describes.
+
+        Parameters
+        ----------
+        mapping : mapping
+            Its keys less `from` and `to`, which leaves the arguments of `Matrix`.
+        base : Path
+            The folder from which a relative `source` is found.
+        section : str
+            Where the keys stand in the scenario, for error messages.
+
+        Returns
+        -------
+        Matrix
+        """
         return from_section(cls, mapping, base, section)
 
     def files(self) -> list[Path]:
-        """Every file that is read."""
+        """The files that are read.
+
+        Returns
+        -------
+        list of Path
+            With all parts of a Shapefile. Empty for a frame.
+        """
         return files_of(self.source)
 
     def align(self, origins: Table, destinations: Table, findings: Findings) -> tuple[Floats, Floats]:
-        """Km and minutes, origins by destinations: infinite where there is no path, all NaN for a measure not given."""
+        """Read the matrix, and join it to two layers by id.
+
+        Parameters
+        ----------
+        origins, destinations : Table
+            The layers at the two ends of the trips.
+        findings : Findings
+            Takes the warnings.
+
+        Returns
+        -------
+        km, minutes : ndarray
+            Origins by destinations: infinite where there is no path, and all NaN for a measure that is not given.
+
+        Raises
+        ------
+        InputError
+            With every fault in the source, or in how it fits the layers.
+        """
         leg = f"{origins.name} to {destinations.name}"
         check_cells(len(origins) * len(destinations), f"The matrix from {leg}")
         own = Findings(warnings=findings.warnings)

@@ -16,7 +16,26 @@ Given = Triangular | tuple[float, float, float]
 
 
 class Fuzziness(Settings):
-    """How cautious a plan is. A model asks for a value by role, and never knows the method."""
+    """How cautious a plan is. A model asks for a value by role, and never knows the method.
+
+    Parameters
+    ----------
+    method : {"jimenez", "necessity", "weighted_average"}, default "jimenez"
+        How a triangular number becomes a crisp one.
+    alpha : float, default 0.7
+        From 0 to 1. A higher one plans for more need and fewer resources; under "weighted_average" it narrows each
+        triangle towards its mode instead.
+    weights : (float, float, float), default (1/6, 4/6, 1/6)
+        For "weighted_average": the shares of low, mode and high, which add up to 1.
+    published : bool, default False
+        Give each number the role that its model's paper gives it, where that differs.
+
+    Examples
+    --------
+    >>> cautious = Fuzziness(alpha=1)
+    >>> float(cautious.high((80, 100, 140))), float(cautious.low((80, 100, 140)))
+    (120.0, 90.0)
+    """
 
     method: Literal["jimenez", "necessity", "weighted_average"] = "jimenez"
     alpha: float = Field(0.7, ge=0, le=1)
@@ -32,22 +51,75 @@ class Fuzziness(Settings):
         return weights[0] / total, weights[1] / total, weights[2] / total
 
     def high(self, number: Given) -> Floats:
-        """The value of a need."""
+        """The value of a need.
+
+        Parameters
+        ----------
+        number : Triangular or (low, mode, high)
+
+        Returns
+        -------
+        ndarray
+            A crisp value for each number.
+        """
         return self.crisp(number, "high")
 
     def low(self, number: Given) -> Floats:
-        """The value of a resource."""
+        """The value of a resource.
+
+        Parameters
+        ----------
+        number : Triangular or (low, mode, high)
+
+        Returns
+        -------
+        ndarray
+            A crisp value for each number.
+        """
         return self.crisp(number, "low")
 
     def expected(self, number: Given) -> Floats:
-        """The value of a cost, a weight or a probability."""
+        """The value of a cost, a weight or a probability.
+
+        Parameters
+        ----------
+        number : Triangular or (low, mode, high)
+
+        Returns
+        -------
+        ndarray
+            A crisp value for each number.
+        """
         return self.crisp(number, "expected")
 
     def band(self, number: Given) -> Floats:
-        """The low end of Jiménez's fuzzy equality; `high` under the other methods."""
+        """The low end of Jiménez's fuzzy equality; `high` under the other methods.
+
+        Parameters
+        ----------
+        number : Triangular or (low, mode, high)
+
+        Returns
+        -------
+        ndarray
+            A crisp value for each number.
+        """
         return self.crisp(number, "band")
 
     def crisp(self, number: Given, role: Role) -> Floats:
+        """The value of a number in any role.
+
+        Parameters
+        ----------
+        number : Triangular or (low, mode, high)
+        role : {"high", "low", "expected", "band"}
+            As for the methods of those names.
+
+        Returns
+        -------
+        ndarray
+            A crisp value for each number.
+        """
         number = number if isinstance(number, Triangular) else Triangular(*number)
         down, up = self._pull(role)
         # Measured from the mode, so that a crisp number comes back exactly.

@@ -17,9 +17,29 @@ from spatialfuzzy.errors import InputError
 
 @dataclass(frozen=True, init=False, eq=False)
 class Triangular:
-    """Triangular numbers (low, mode, high), as three arrays of one shape. `Triangular(x)` is crisp.
+    """Triangular numbers (low, mode, high), as three arrays of one shape.
 
-    Infinity stands for "unlimited".
+    They can be indexed, added and multiplied like arrays.
+
+    Parameters
+    ----------
+    low : array_like
+        The lowest values. Given alone, it makes crisp numbers.
+    mode, high : array_like, optional
+        The most likely and the highest values. Infinity stands for "unlimited".
+
+    Raises
+    ------
+    InputError
+        If only two parts are given, or they are not in rising order.
+
+    Examples
+    --------
+    >>> people = Triangular(0.1, 0.25, 0.5) * [1000, 200]
+    >>> people.mode.tolist()
+    [250.0, 50.0]
+    >>> float(people.sum().high)
+    600.0
     """
 
     low: Floats
@@ -60,14 +80,48 @@ class Triangular:
     __rmul__ = __mul__
 
     def sum(self) -> Triangular:
+        """The total of all the numbers.
+
+        Returns
+        -------
+        Triangular
+            One number: the sums of the lows, of the modes and of the highs.
+        """
         return Triangular(self.low.sum(), self.mode.sum(), self.high.sum())
 
     def draw(self, random: np.random.Generator) -> Floats:
-        """One independent draw from each triangle, read as a probability density."""
+        """One independent draw from each triangle, read as a probability density.
+
+        Parameters
+        ----------
+        random : numpy.random.Generator
+            The source of chance.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `mode`.
+        """
         return self.quantile(random.random(self.mode.shape))
 
     def quantile(self, share: Floats) -> Floats:
-        """The value below which this share of each triangle's area lies."""
+        """The value below which a share of each triangle's area lies.
+
+        Parameters
+        ----------
+        share : float or ndarray
+            From 0 to 1: one for all triangles, or one for each.
+
+        Returns
+        -------
+        ndarray
+            The mode, where a triangle is unlimited.
+
+        Examples
+        --------
+        >>> float(Triangular(0, 10, 20).quantile(0.125))
+        5.0
+        """
         with np.errstate(invalid="ignore"):
             width, rise, fall = self.high - self.low, self.mode - self.low, self.high - self.mode
             drawn = np.where(
