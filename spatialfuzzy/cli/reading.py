@@ -44,6 +44,7 @@ def check(
             problems=[*seen.findings.errors, *seen.obstacles, *seen.findings.warnings],
             assumptions=problem._noted("assumptions"),
             credits=problem._noted("credits"),
+            tiles=opened._map.model_dump(),
         )
         target = _not_an_input(output or Path("check.html"), opened.files())
         target = target / "check.html" if target.is_dir() else target

@@ -99,7 +99,7 @@ def open_raster(path: Path, source: str, layer: str | None = None) -> Iterator[A
     try:
         import rasterio
     except ImportError as error:
-        raise InputError(f"{source} is a raster, which needs an extra: pip install 'spatialfuzzy[raster]'.") from error
+        raise InputError(f'{source} is a raster, which needs an extra: pip install "spatialfuzzy[raster]".') from error
     unreadable = InputError(f"{source} cannot be read as a raster. Export it again as a GeoTIFF.")
     with files.unpacked(path, layer, lambda member: _driver(member) is not None and member.suffix != ".ovr") as found:
         if (driver := _driver(found[0])) is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import folium
 import geopandas as gpd
@@ -46,6 +47,7 @@ def input_map(
     road_faults: Mapping[str, gpd.GeoDataFrame] | None = None,
     assumptions: Sequence[str] = (),
     credits: Sequence[str] = (),
+    tiles: dict[str, Any] | None = None,
 ) -> folium.Map:
     """Draw what was read.
 
@@ -59,6 +61,8 @@ def input_map(
         Listed beside the map.
     road_faults
         Places where the roads may be drawn wrongly, under the keys of `FAULTS`: `note, geometry`, the worst first.
+    tiles
+        The scenario's `[map]` section, where it names tiles.
     """
     centre = central_longitude(*(layers.values() or [roads, hazards]))
     behind = backdrop(hazards=hazards, roads=roads, centre=centre).layers
@@ -73,6 +77,7 @@ def input_map(
     areas = [layer for layer in drawn if layer.symbols[0].shape == "area"]
     scene = Scene(
         title=title,
+        tiles=tiles,
         layers=[*areas, *behind, *(layer for layer in drawn if layer not in areas), *hints, *marks],
         bounds=extent(*(layer.geometry for layer in drawn or behind)),
         verdict=f"Inputs only: {len(problems):,} to look at" if problems else "Inputs only: nothing is solved yet",

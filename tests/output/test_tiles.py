@@ -99,6 +99,9 @@ def test_a_scenarios_tiles_reach_its_maps_and_a_bad_address_names_the_key(tmp_pa
     scenario = sf.read_scenario(tmp_path / "scenario.toml", changes={"map.tiles": "http://localhost/{z}/{x}/{-y}"})
     assert "http://localhost/{z}/{x}/{-y}" in map_html(scenario.solve().map())
     assert "http://localhost/{z}/{x}/{-y}" in sf.sweep(scenario, {"fuzzy.alpha": [0.5]})._repr_html_()
+    tiles = "map.tiles=http://localhost/{z}/{x}/{y}"
+    command(capsys, "check", tmp_path / "scenario.toml", "-o", tmp_path / "check.html", "--set", tiles)
+    assert b"http://localhost/{z}/{x}/{y}" in (tmp_path / "check.html").read_bytes()
     for bad in ("CartoDB", "http://localhost/{z}/{x}", "http://localhost/{z}/{x}/{y}?k={key}", "tiles/{z}/{x}/{y}"):
         with pytest.raises(sf.InputError, match=r"map\.tiles is .*should be an address"):
             scenario.changed({"map.tiles": bad})
