@@ -37,12 +37,12 @@ def with_full_names(records: Records, named: Collection[str | None]) -> Records:
 
 def named_ends(records: Records, origins: set[str], destinations: set[str]) -> tuple[pd.Series, pd.Series] | None:
     """The two halves of each line's name, "origin - destination". None where the lines are not named so."""
-    totals = any(name.casefold().startswith("total_") and name != "total_cost" for name in records.names)
+    totals = any(re.match("(?i)total[_ ](?!cost$)", name) for name in records.names)
     if not totals or records.find("origin", "OriginName") or not (column := records.find("Name")):
         return None
-    names = records.frame[column].astype("string[pyarrow]").fillna("")
+    names = records.frame[column].astype("string[pyarrow]").fillna("").str.replace("\xa0", " ")
     joins = names.str.count(_JOIN).to_numpy(int)
-    if not joins.all() or names.str.match(r"Location \d+ - Location \d+$").all():
+    if 2 * (joins > 0).sum() <= len(joins) or names.str.match(r"Location \d+ - Location \d+$").all():
         return None
     starts, ends = (names.str.replace(other, "", regex=True) for other in (f"{_JOIN}.*", f"^.*?{_JOIN}"))
     if (several := joins > 1).any():

@@ -43,7 +43,8 @@ def likely_pages(data: bytes, words: list[bytes]) -> tuple[list[str], bool]:
     western = "cp1252" in fitting and not any(map(_MISPLACED.search, sample.decode("cp1252").lower().split()))
     scores = _scores(sample)
     readings: dict[str, str] = {}
-    for page in ["cp1252"] * western + [*scores, *fitting, "cp932", "cp1252", "cp1250"]:
+    ranked = scores or ("cp932", "gb18030", "cp949", "cp950")
+    for page in ["cp1252"] * western + [*ranked, *fitting, "cp1252", "cp1250"]:
         if (text := decoded(sample, page)) and text not in readings and decoded(data, page):
             readings[text] = page
     pages = list(readings.values()) or ["cp1252"]

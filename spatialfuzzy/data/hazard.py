@@ -101,7 +101,10 @@ class Hazard:
     def _raster_problems(self) -> list[str]:
         if not self._is_raster:
             given = [key for key in ("threshold", "band") if getattr(self, key) is not None]
-            return [f"{key} applies only to a raster. Remove it; `keep` picks among polygons." for key in given]
+            return [
+                f"{key} applies only to a raster, and this source is not one. Remove it, or give a GeoTIFF."
+                for key in given
+            ]
         problems = ["keep applies only to polygons. Remove it."] if self.keep else []
         if not is_number(self.threshold):
             problems.append("threshold should be the least depth that counts, in the raster's unit, such as 0.3.")

@@ -47,7 +47,7 @@ def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findin
     with own.collecting():
         if spec.role != "table":
             geometry = _geometry(layer, records, own)
-    if geometry is None or geometry[-1] is None:
+    if geometry is None or geometry[-1] is None or _sums_positions(geometry):
         _check_no_totals(records, own)
     fields = _fields(spec, recipes, records, own)
     if spec.key not in ((), ("id",)) and all(name in fields for name in spec.key):
@@ -133,6 +133,12 @@ def _check_unique(records: Records, key: Mapping[str, Any], findings: Findings, 
         return f"duplicate {values}, also in row {records.rows[first[row]]}. {fix}"
 
     records.report(findings, first != np.arange(len(records)), column, fault)
+
+
+def _sums_positions(shapes: np.ndarray) -> bool:
+    """Whether the last point's coordinates are the sums of the others', as when every column was totalled."""
+    corners = shapely.bounds(shapes)
+    return len(shapes) > 2 and bool(np.allclose(corners[:-1].sum(axis=0), corners[-1], rtol=1e-3))
 
 
 def _check_no_totals(records: Records, findings: Findings) -> None:

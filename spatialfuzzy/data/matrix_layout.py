@@ -121,7 +121,8 @@ def lacks_header(records: Records, asked: Asked) -> bool:
     if len(names) < 2 or not records.facts["format"].startswith(("CSV", "Excel")):
         return False
     read = numerals.parse(pa.array(names[2:], pa.large_string()))
-    if (np.isnan(read.point) & np.isnan(read.comma) & ~read.blank).any() or not names[0]:
+    is_pair = names[0] in asked.origins and names[1] in asked.destinations
+    if ((np.isnan(read.point) & np.isnan(read.comma) & ~read.blank).any() and not is_pair) or not names[0]:
         return False
     starts, ends = ([names[at], *map(as_text, records.frame.iloc[:1000, at])] for at in (0, 1))
     is_wide = asked.destinations <= set(names[1:]) and len(set(starts)) == len(starts) and names[0] not in ids
@@ -131,6 +132,7 @@ def lacks_header(records: Records, asked: Asked) -> bool:
 
 def read_headless(records: Records, asked: Asked, findings: Findings) -> Pairs:
     """A long table with no header: origin, destination and one measure, or the columns that the keys name."""
+    records = records.take(np.cumsum(records.texts("column 2") != "") > 0)  # less any title
     options = {**asked.options}
     options["origin"], options["destination"] = options["origin"] or "column 1", options["destination"] or "column 2"
     assumed = None

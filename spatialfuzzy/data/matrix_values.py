@@ -15,8 +15,8 @@ from spatialfuzzy.errors import Findings
 
 #: A trip is too short if it is under this share of the straight line, less what snapping to a road can save.
 _SHORT_SHARE, _SNAP_KM = 0.85, 0.3
-#: The share of too short trips that no few misplaced points explain.
-_MANY = 0.1
+#: The share of too short trips that no few misplaced points explain; and of too quick ones, which are harder to tell.
+_MANY_SHORT, _MANY_QUICK = 0.1, 0.02
 _FASTEST_KM_PER_MINUTE = 2.5
 _SAMPLE_CELLS = 1_000_000
 
@@ -102,7 +102,7 @@ def check_against_map(
         f"'{origins.ids[i[at]]}' to '{destinations.ids[j[at]]}' it gives {given[at]:.3g} "
         f"{'minutes' if timed else 'km'}, but they are {straight[at]:.3g} km apart."
     )
-    if short >= max(_MANY * len(given), 2) and _counted(origins, destinations):
+    if short >= max((_MANY_QUICK if timed else _MANY_SHORT) * len(given), 2) and _counted(origins, destinations):
         findings.error(
             f"{said} Its ids are probably the router's own numbers, like ArcGIS's OriginID, and not the layers' ids. "
             "Export the points' names with the matrix. If the ids and the unit are right, set check_positions = false."

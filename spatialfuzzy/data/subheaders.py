@@ -74,10 +74,12 @@ def _describes_columns(records: Records) -> bool:
     """Whether the first row has words over every column of numbers, which read as labels and not as gaps."""
     sample = records.frame.iloc[:_SAMPLE, :_SAMPLE]
     first = [as_text(cell) for cell in sample.iloc[0]]
+    if re.fullmatch("[-–—]+", "".join(first)):  # no column has a unit
+        return True
     numbers, blanks = _numbers(sample.iloc[0])
     if numbers.any() or blanks.all():
         return False
-    labels = {}
+    labels, like_data = {}, False
     for at, text in enumerate(first):
         below, gaps = _numbers(sample.iloc[1:, at])
         if blanks[at]:
@@ -85,11 +87,14 @@ def _describes_columns(records: Records) -> bool:
         if 2 * below.sum() > (~gaps).sum():
             labels[at] = text.casefold()
         elif _pattern(text) in map(_pattern, sample.iloc[1:, at]):  # an id or a class like those below it
-            return False
+            like_data = True
     if not labels:
         return False
-    keyed = not _KEY_LABELS.isdisjoint(map(plain_name, first))
-    if keyed or all("!!" in text or _UNIT.fullmatch(text.strip("()[] ")) for text in labels.values()):
+    if all("!!" in text or _UNIT.fullmatch(text.strip("()[] ")) for text in labels.values()):
+        return True
+    if like_data:
+        return False
+    if not _KEY_LABELS.isdisjoint(map(plain_name, first)):
         return True
     if any(_EXCUSES.search(text) or _AMOUNT.search(text) for text in labels.values()):
         return False

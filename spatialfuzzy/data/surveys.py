@@ -23,7 +23,7 @@ def is_survey(records: Records) -> bool:
 
 def is_bookkeeping(column: str) -> bool:
     """Whether a column is the survey tool's own note on a submission, and no answer."""
-    return column in ("_status", "_validation_status")
+    return column.casefold() in ("_status", "_validation_status")
 
 
 def with_question_names(records: Records) -> Records:

@@ -108,6 +108,7 @@ def test_hashtags_alone_ambiguous_or_unused(tmp_path):
     [
         "Geography,Geographic Area Name,Estimate!!Total,Margin of Error!!Total",
         ",,(persons),m²",
+        ",,-,-",
         "Código,Nombre,Plazas disponibles,Superficie",
         "code,,Places in all,",
         ",,Total capacity,\n,,persons,m2",
@@ -170,6 +171,12 @@ def test_an_id_column_that_was_never_filled_gives_row_numbers(tmp_path, unfilled
     assert list(table.ids) == ["1", "2", "3"]
     assert "never filled" in warnings
     assert "column 'id'" in refusal(tmp_path / "a.shp", id="id")
+
+
+def test_a_row_of_totals_is_refused_even_with_its_coordinates_summed(tmp_path):
+    text = "id,lon,lat,capacity\na,21.3,4.1,5\nb,21.4,4.2,6\nTotal,{},11\n"
+    assert "row of totals" in refusal(write(tmp_path, text.format("42.7,8.3")))
+    assert capacities(read(write(tmp_path, text.format("21.5,4.3")))[0]) == [5, 6, 11]
 
 
 def test_ids_that_are_partly_filled_are_still_refused(tmp_path):

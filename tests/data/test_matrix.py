@@ -178,6 +178,7 @@ def test_a_key_names_the_numbers_for_no_path(tmp_path):
     ("text", "options", "km", "minutes"),
     [
         ("007,s1,1.5\n007,s2,2.25\nNA,s1,3\n", {}, KM, UNKNOWN),
+        ("Distances\n\n007,s1,1.5\n007,s2,2.25\nNA,s1,3\n", {}, KM, UNKNOWN),
         ("NA,s2,\n007,s1,360\n007,s2,540\nNA,s1,720\n", {"time_unit": "seconds"}, UNKNOWN, MINUTES),
         ("old\ts1\t7\n007\ts1\t1500\n007\ts2\t2250\nNA\ts1\t3000\n", {"distance_unit": "m"}, KM, UNKNOWN),
         ("007,s1,6,1.5\n007,s2,9,2.25\nNA,s1,12,3\n", {"km": "column 4", "minutes": "column 3"}, KM, MINUTES),
@@ -222,7 +223,7 @@ def test_arcgis_lines_as_a_shapefile_or_dbase_table(tmp_path, columns):
 
 def test_arcgis_names_that_hold_a_dash(tmp_path):
     path = write(
-        tmp_path, "Name,Total_Kilometers\nA - North - Hall,1\nA - North - School - Gym,2\nB - School - Gym,3\n"
+        tmp_path, "Name,Total Kilometers\nA - North - Hall,1\nA - North - School - Gym,2\nB - School - Gym,3\n"
     )
     assert between({"id": ["A - North", "B"]}, {"id": ["Hall", "School - Gym"]}, path)[0] == [[1, 2], [np.inf, 3]]
     with pytest.raises(InputError, match="could mean 'A' to 'North - Hall' or 'A - North' to 'Hall'"):
