@@ -125,7 +125,7 @@ def lacks_header(records: Records, asked: Asked) -> bool:
     if ((np.isnan(read.point) & np.isnan(read.comma) & ~read.blank).any() and not is_pair) or not names[0]:
         return False
     starts, ends = ([names[at], *map(as_text, records.frame.iloc[:1000, at])] for at in (0, 1))
-    is_wide = asked.destinations <= set(names[1:]) and len(set(starts)) == len(starts) and names[0] not in ids
+    is_wide = names[0] not in ids and len(set(starts)) == len(starts) and not ids.isdisjoint(names[2:] or names)
     among_ids = names[0] in ids or names[0] in starts[1:] or names[1] in ids
     return among_ids and not is_wide and len(names) <= 5 and 2 * sum(text in ids for text in ends) > len(ends)
 

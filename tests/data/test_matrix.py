@@ -198,6 +198,8 @@ def test_numbered_points_do_not_confuse_the_layouts(tmp_path):
     ids = {"id": [1, 2]}
     for text in ("1,1,2\n1,2,1\n2,1,1\n2,2,2\n", ",1,2\n1,2,1\n2,1,2\n", "0,1,2\n1,2,1\n2,1,2\n"):
         assert between(ids, ids, write(tmp_path, text))[0] == [[2, 1], [1, 2]]
+    partial = write(tmp_path, "km,1,2\n1,2,1\n2,1,2\n")
+    assert between(ids, {"id": [1, 2, 3]}, partial)[0] == [[2, 1, np.inf], [1, 2, np.inf]]
 
 
 @pytest.mark.parametrize(
