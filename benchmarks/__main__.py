@@ -24,6 +24,7 @@ GROUPS = {
     "shelter": ("Shelters for a whole city", "shelter.shelter_rows"),
     "relief": ("Relief distribution", "relief.relief_rows"),
     "matrix": ("Travel matrices", "roads.matrix_rows"),
+    "turns": ("Turn restrictions", "roads.turn_rows"),
     "scaling": ("Reading and snapping", "roads.scaling_rows"),
     "sweep": ("A sweep against separate runs", "analyses.sweep_rows"),
     "stress": ("Stress draws", "analyses.stress_rows"),

@@ -1,4 +1,4 @@
-"""Road matrices beside networkx and pandarm, and how reading and snapping grow with the rows."""
+"""Road matrices beside networkx and pandarm, the cost of turn restrictions, and how reading and snapping scale."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,9 @@ from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.load import load_table
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.errors import Findings
+from spatialfuzzy.network.graph import RoadGraph
 from spatialfuzzy.network.roads import RoadNetwork
+from spatialfuzzy.network.router import Router
 from spatialfuzzy.network.rules import DRIVE_KMH
 
 MALTA = Path("osm") / "malta-latest.osm.pbf"
@@ -55,6 +58,32 @@ def matrix_rows(data: Path, quick: bool) -> list[Row]:
                 note += f"; at most {1000 * np.abs(np.load(saved) - np.load(reference)).max():.3f} m from networkx"
             rows.append({**row, "note": row["note"] or note})
     return rows
+
+
+def turn_rows(data: Path, quick: bool) -> list[Row]:
+    """A matrix on Malta with no turn restrictions, with those that are mapped, and with many more that are made up.
+
+    `seconds` is the least CPU time of three runs, snapping included, and `value` the mean distance in km.
+    """
+    size = (1000, 60) if quick else (5000, 300)
+    free, mapped = (RoadNetwork.from_file(data / MALTA, turns=turns).graph for turns in (False, True))
+    rng, ends = np.random.default_rng(0), free.junctions[1]
+    lonlat = rng.choice(free.lonlat, sum(size)) + rng.normal(0, 0.0002, (sum(size), 2))
+    tail, head = ends.ravel(), ends[:, ::-1].ravel()
+    crossroads = rng.choice(np.flatnonzero(np.bincount(tail) > 2), len(free.junctions[0]) // 10, replace=False)
+    made_up = tuple(tuple(int(rng.choice(np.flatnonzero(end == at))) for end in (head, tail)) for at in crossroads)
+    graphs = {
+        "none": free,
+        "as mapped": mapped,
+        "made up, at a tenth of the junctions": replace(free, forbidden=made_up),
+    }
+    work = f"{size[0]:,} × {size[1]} matrix on Malta, turn restrictions"
+    return [
+        measured(
+            f"{work}: {name}", "spatialfuzzy", _timed_leg, graph, *np.split(lonlat, size[:1]), timeout_s=_TIMEOUT_S
+        )
+        for name, graph in graphs.items()
+    ]
 
 
 def scaling_rows(data: Path, quick: bool) -> list[Row]:
@@ -136,6 +165,15 @@ def _timed_matrix(job: Callable[..., np.ndarray], tool: str, saved: Path, *argum
     seconds = time.perf_counter() - start
     np.save(saved, km)
     return {"seconds": seconds, "value": float(km.mean())}
+
+
+def _timed_leg(graph: RoadGraph, origins: np.ndarray, destinations: np.ndarray) -> Row:
+    seconds = []
+    for _ in range(3):
+        start = time.process_time()
+        leg = Router(replace(graph)).leg(origins, destinations, np.ones(len(graph.km)), "km", 500)
+        seconds.append(time.process_time() - start)
+    return {"seconds": min(seconds), "value": float(leg.km[leg.linked].mean())}
 
 
 def _timed_rows(job: Callable[..., int], *arguments: Any) -> Row:

@@ -50,8 +50,8 @@ def build_graph(ways: Ways, rules: RoadRules, source: str, kind: SourceKind, fin
     if kind == "extract" or barriers:
         facts["barriers"] = f"{barriers:,} block the way"
     if rules.mode == "drive":
-        passed_over = f"; {unfit:,} more lie on roads not in use, or do not fit them" if unfit else ""
-        known = f"{len(turns):,} kept to{passed_over}" if rules.turns else "ignored"
+        passed_over = f"; {unfit:,} more concern no turn that could be driven, or are unclear" if unfit else ""
+        known = f"{len(turns):,} in force{passed_over}" if rules.turns else "ignored"
         facts["turn restrictions"] = known if kind == "extract" else "unknown; only an OpenStreetMap extract holds them"
     graph = RoadGraph.build(ways, used, rules, turns)
     if sailed.any():

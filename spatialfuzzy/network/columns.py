@@ -109,13 +109,16 @@ class LayerTags:
 
     def _named(self) -> dict[str, Column]:
         """The columns that the user names, or that bear a tag's own name."""
-        given, faults, taken = self._options.columns, [], {}
+        given, faults = self._options.columns, []
+        taken: dict[str, Column] = {}
         for key, name in given.items():
             if key not in LINE_KEYS:
                 faults.append(f"Unknown key network.columns.{key}. {suggest(key, LINE_KEYS)}")
             elif name and name.casefold() not in self._columns:
                 advice = suggest(name, [column.name for column in self._columns.values()])
                 faults.append(f"{self._source} has no column '{name}' for network.columns.{key}. {advice}")
+            elif name.casefold() == "other_tags":
+                taken |= {key: packed} if (packed := self._packed(key)) else {}
             elif name:
                 taken[key] = self._columns[name.casefold()]
         if faults:
@@ -169,7 +172,9 @@ class LayerTags:
     def _warn_unused(self, key: str, column: Column) -> None:
         used = self._taken.get(key)
         also = {"oneway": ", with network.oneway_codes for codes of its own", "layer": " (or from_level and to_level)"}
-        otherwise = f'To keep to {used.name}, set that key to "{used.name}"' if used else 'If not, set that key to ""'
+        otherwise = (
+            f'To keep to {used.name}, set that key to "{used.name}"' if used else 'To ignore it, set that key to ""'
+        )
         self._findings.warn(
             f"{self._source}: the column {column.name} ({some(column.cells[column.cells != ''].unique(), 4)}) looks "
             f"like {RECOGNISED[key][0]}, but is not used. To use it, set network.columns.{key} = "

@@ -63,12 +63,16 @@ def unjoined_crossings(graph: RoadGraph) -> gpd.GeoDataFrame:
 
 
 def detours(router: Router, origins: Table, destinations: Table, reach_m: float) -> gpd.GeoDataFrame:
-    """The line from each origin to its nearest destination, where the road is far longer or there is none."""
+    """The line from each origin to its nearest destination, where the road is far longer or there is none.
+
+    The frame also has the `origin`'s id and the line's `straight_km`.
+    """
+    nothing = _frame([], []).assign(origin="", straight_km=0.0)
     if origins.lonlat is None or destinations.lonlat is None:
-        return _frame([], [])
+        return nothing
     i, j = (np.flatnonzero(router.snap(lonlat).metres <= reach_m) for lonlat in (origins.lonlat, destinations.lonlat))
     if not (len(i) and len(j)):
-        return _frame([], [])
+        return nothing
     j = j[cKDTree(cartesian_m(destinations.lonlat[j])).query(cartesian_m(origins.lonlat[i]))[1]]
     starts, stops, km = origins.lonlat[i], destinations.lonlat[j], np.empty(len(i))
     batches = int(np.ceil(np.sqrt(len(i) * len(np.unique(j)) / _CELLS_AT_ONCE)))
@@ -84,7 +88,8 @@ def detours(router: Router, origins: Table, destinations: Table, reach_m: float)
         f"in a straight line, but {f'{km[pair]:.1f} km' if np.isfinite(km[pair]) else 'no way'} by road"
         for pair in far
     ]
-    return _frame(notes, [line_through(np.array([starts[pair], stops[pair]])) for pair in far])
+    lines = [line_through(np.array([starts[pair], stops[pair]])) for pair in far]
+    return _frame(notes, lines).assign(origin=origins.ids[i[far]], straight_km=straight[far])
 
 
 class _Walker:

@@ -51,6 +51,12 @@ class Edges:
         kept = kept[np.diff(key[kept], prepend=-1) != 0]
         return cls(nodes, tail[kept], head[kept], values[:, kept]), kept
 
+    def towards(self, wanted: Ints) -> tuple[Edges, Ints]:
+        """The graph without the nodes that lead nowhere, unless they are `wanted`; and each node's new number."""
+        is_kept = np.bincount(np.append(self.tail, wanted), minlength=self.nodes) > 0
+        number, used = np.cumsum(is_kept) - 1, is_kept[self.head]
+        return Edges(int(is_kept.sum()), number[self.tail[used]], number[self.head[used]], self.values[:, used]), number
+
     def trees(self, gates: Ints, costs: Floats) -> Iterator[Tree]:
         """A tree for each source in turn. `gates` and their `costs` are (sources, 2)."""
         nodes, is_open = self.nodes, np.isfinite(costs)

@@ -11,7 +11,7 @@ from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.data.osm.extract import Ways
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.network import levels
-from spatialfuzzy.network.columns import LayerTags, LineOptions
+from spatialfuzzy.network.columns import LEVEL_KEYS, LayerTags, LineOptions
 from spatialfuzzy.network.joins import Drawing, join
 from spatialfuzzy.network.rules import RoadRules, layers
 
@@ -46,6 +46,11 @@ def ways_from_lines(
         facts["ends joined between another line's vertices"] = f"{joined.tees:,}"
     if joined.overpasses:
         facts["places where lines touch on different levels"] = f"{joined.overpasses:,}, which are not joined"
+        if not _has_level_columns(tags) and np.nan_to_num(z).any():
+            findings.warn(
+                f"{source}: lines that touch are kept apart at {joined.overpasses:,} places, as their heights (Z) "
+                'differ. If the heights are not to be trusted, set network.columns.from_level = "".'
+            )
     level = np.nan_to_num(np.maximum(span[joined.start, 1], span[joined.start + 1, 1]), posinf=0)
     return Ways(lonlat, joined.ends, row[line[joined.start]], tags, level=level), facts
 
@@ -58,8 +63,12 @@ def _lines(frame: gpd.GeoDataFrame) -> tuple[np.ndarray, Ints]:
     return parts[is_line], row[inner][is_line]
 
 
+def _has_level_columns(tags: pd.DataFrame) -> bool:
+    return bool((tags[list(LEVEL_KEYS)] != "").any(axis=None))
+
+
 def _levels(tags: pd.DataFrame, row: Ints, line: Ints, z: Floats) -> Floats:
     """From the columns of levels if there are any, or else from Z."""
-    if (tags["from_level"] != "").any() or (tags["to_level"] != "").any():
+    if _has_level_columns(tags):
         return levels.from_columns(tags["from_level"], tags["to_level"], row[line])
     return levels.from_heights(z, line) if np.nan_to_num(z).any() else np.tile([-np.inf, np.inf], (len(z), 1))

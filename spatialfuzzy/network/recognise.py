@@ -152,7 +152,11 @@ def _access(column: Column) -> Likeness:
 
 
 def _is_level(column: Column) -> bool:
-    return column.is_called(_LEVEL) and not column.is_called("max|clear|service|admin|zoom") and not column.counts.empty
+    return (
+        column.is_called(_LEVEL)
+        and not column.is_called("max|clear|service|admin|zoom|order")
+        and not column.counts.empty
+    )
 
 
 def _end_level(pattern: str) -> Callable[[Column], Likeness]:

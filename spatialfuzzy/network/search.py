@@ -61,8 +61,10 @@ class Search:
         leaving, entering = (
             np.moveaxis(trips, 2, 0)[wanted] for trips in (self._leaving(sources), self._entering(targets))
         )
-        edges, doors = replace(self._edges, values=self._edges.values[wanted]), self._doors(targets)
-        for batch, reached in edges.tables(self._gates(sources), leaving):
+        gates, doors = self._gates(sources), self._doors(targets)
+        edges, number = replace(self._edges, values=self._edges.values[wanted]).towards(np.append(gates, doors))
+        doors = number[doors]
+        for batch, reached in edges.tables(number[gates], leaving):
             by_side = (reached[:, doors[:, side]] + entering[:, :, side, None] for side in (0, 1))
             table[:, batch] = lesser(*by_side).transpose(0, 2, 1)
 

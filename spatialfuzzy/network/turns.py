@@ -59,14 +59,15 @@ class TurnGraph:
 
         for junction, own in copies.items():
             arrived[junction] = gather(junction, *(node[runs] for runs in own))
-        for run in np.flatnonzero(np.isin(tail, list(copies))).tolist():
+        leaving = np.flatnonzero(np.isin(tail, list(copies)))
+        for run, junction, end in np.column_stack([leaving, tail[leaving], after[leaving]]).tolist():
             allowed = []
-            for runs in copies[tail[run]]:
+            for runs in copies[junction]:
                 endings = [(*runs[start:], run) for start in range(len(runs))]
                 if banned.isdisjoint(endings):
                     allowed.append(node[runs])
-                    added.append((node[runs], next((node[end] for end in endings if end in node), after[run]), run))
-            before[run] = gather(int(tail[run]), *allowed)
+                    added.append((node[runs], next((node[past] for past in endings if past in node), end), run))
+            before[run] = gather(junction, *allowed)
         plain = np.stack([tail, after, np.arange(len(tail))])
         tails, heads, travelled = np.hstack([plain, np.array(added, dtype=np.int64).reshape(-1, 3).T])
         return cls(count + len(node) + len(gathering), tails, heads, travelled, after, before, arrived)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import folium
@@ -28,7 +29,7 @@ _MANY = 400
 _MOST_FAULTS = 5_000
 _FAULT_SYMBOLS = {
     "detours": Symbol("line", stroke="#5d3a9b", size=2.5, dashed=True),
-    "crossings": Symbol("star", fill="#d55e00", stroke=palette.WHITE, size=7),
+    "crossings": Symbol("star", fill="#d55e00", stroke=palette.WHITE, size=6),
     "gaps": Symbol("circle", fill=palette.WHITE, stroke=palette.ALARM, size=5, outline=2.5),
 }
 _ABOUT_FAULTS = (
@@ -66,6 +67,7 @@ def input_map(
     """
     centre = central_longitude(*(layers.values() or [roads, hazards]))
     behind = backdrop(hazards=hazards, roads=roads, centre=centre).layers
+    behind = tuple(_bolder(layer) if layer.key == "roads" else layer for layer in behind)
     drawn = [_input_layer(n, name, frame, centre) for n, (name, frame) in enumerate(layers.items())]
     marks = [
         _problem_layer(layer, flawed)
@@ -87,6 +89,11 @@ def input_map(
         credits=wording.credits(credits),
     )
     return map_page([scene])
+
+
+def _bolder(roads: Layer) -> Layer:
+    """Here the roads are there to be checked, not to stay in the background."""
+    return replace(roads, symbols=[replace(symbol, size=symbol.size + 0.5, opacity=0.8) for symbol in roads.symbols])
 
 
 def _input_layer(position: int, name: str, frame: gpd.GeoDataFrame, centre: float) -> Layer:

@@ -72,11 +72,17 @@ def inspect(problem: Problem, *, draw: bool = False) -> Inspection:
 
 def _road_faults(travel: Travel, tables: Mapping[str, Table], demand: Sequence[str]) -> dict[str, gpd.GeoDataFrame]:
     placed = {name: table for name, table in tables.items() if table.lonlat is not None}
-    pairs = [(origin, other) for origin in demand for other in placed if origin in placed and other not in demand]
     found = [
-        travel.detours(placed[origin], placed[other]) for origin, other in pairs if travel.uses_roads(origin, other)
+        travel.detours(placed[origin], placed[other]).assign(layer=origin)
+        for origin in demand
+        for other in placed
+        if origin in placed and other not in demand and travel.uses_roads(origin, other)
     ]
-    return travel.road_faults() | ({"detours": pd.concat(found, ignore_index=True)} if found else {})
+    if not found:
+        return travel.road_faults()
+    # One mark for each point: its shortest line says best where the fault lies.
+    shortest = pd.concat(found, ignore_index=True).sort_values("straight_km").drop_duplicates(["layer", "origin"])
+    return travel.road_faults() | {"detours": shortest.sort_index()}
 
 
 def _facts(spec: InputSpec, table: Table, travel: Travel) -> dict[str, str]:

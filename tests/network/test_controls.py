@@ -13,10 +13,12 @@ from pyproj import Geod
 
 from spatialfuzzy.data.osm.extract import cut_highways
 from spatialfuzzy.errors import Findings
+from spatialfuzzy.fetch.area import StudyArea
 from spatialfuzzy.network import junctions
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.rules import KEYS
 from spatialfuzzy.network.travel import Travel
+from tests.fetch.server import FakeOsm
 from tests.network import towns
 
 INF = np.inf
@@ -225,6 +227,27 @@ def test_a_cut_extract_keeps_barriers_restrictions_and_ferries(tmp_path):
     assert km(cut(extract(tmp_path, node_tags={3: {"barrier": "gate", "locked": "yes"}}))) == 5
     assert km(cut(extract(tmp_path, more=towns.restriction(1, 1, [2, 3], 4, {"restriction": "no_straight_on"})))) == 5
     assert km(cut(islands(tmp_path, {})), stop=(6, 0), ferries=True) == 6
+
+
+def test_a_download_asks_for_ferries_and_restrictions_and_keeps_them(tmp_path):
+    nodes = [
+        {"type": "node", "id": node, **dict(zip(("lon", "lat"), towns.lonlat(place)[0], strict=True))}
+        for node, place in NODES.items()
+    ]
+    nodes[5]["tags"] = {"barrier": "bollard"}
+    ways = [{"type": "way", "id": number, "nodes": refs, "tags": tags} for number, (refs, tags) in enumerate(WAYS, 1)]
+    members = [
+        {"type": kind, "ref": ref, "role": role}
+        for kind, ref, role in (("way", 1, "from"), ("node", 2, "via"), ("way", 2, "to"))
+    ]
+    ban = {"type": "relation", "id": 1, "members": members, "tags": {"type": "restriction", "restriction": "no_entry"}}
+    with FakeOsm() as server:
+        server.usual["/interpreter"] = {"elements": [*nodes, *ways, ban]}
+        area = StudyArea.load(towns.area(-1, -1, 4, 2), servers={**server.urls, "cache": tmp_path})
+    query = server.asked("/interpreter")[0]["data"][0]
+    assert 'way["route"="ferry"]' in query
+    assert 'relation["type"="restriction"]' in query
+    assert (area.roads.facts["barriers"], area.roads.facts["turn restrictions"]) == ("1 block the way", "1 in force")
 
 
 @pytest.mark.parametrize("may_link", [True, False])

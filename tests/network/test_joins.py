@@ -54,7 +54,9 @@ def test_heights_in_the_geometry_are_levels(tmp_path, ground, over, options, nor
     lines = towns.lines(*ARMS).to_crs(32632)
     lines.geometry = shapely.force_3d(lines.geometry.to_numpy(), [ground, ground, over, over])
     lines.to_file(tmp_path / "roads.gpkg")
-    assert from_the_west(RoadNetwork.from_file(tmp_path / "roads.gpkg", columns=options)) == [2, north]
+    network = RoadNetwork.from_file(tmp_path / "roads.gpkg", columns=options)
+    assert from_the_west(network) == [2, north]
+    assert any("heights (Z)" in warning for warning in network.warnings) == (north == INF)
 
 
 @pytest.mark.parametrize(("raised", "north"), [((2, 3), INF), ((3,), 2)])
