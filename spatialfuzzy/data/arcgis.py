@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from spatialfuzzy.data.records import Records
@@ -47,7 +48,8 @@ def named_ends(records: Records, origins: set[str], destinations: set[str]) -> t
     starts, ends = (names.str.replace(other, "", regex=True) for other in (f"{_JOIN}.*", f"^.*?{_JOIN}"))
     if (several := joins > 1).any():
         halves = {name: _halves(name, origins, destinations, records.source) for name in names[several].unique()}
-        starts[several], ends[several] = ([halves[name][side] for name in names[several]] for side in (0, 1))
+        for side, end in enumerate((starts, ends)):
+            end.loc[several] = np.array([halves[name][side] for name in names[several]], object)
         if (origins | destinations).isdisjoint([*starts.unique(), *ends.unique()]):
             return None
     return starts, ends
