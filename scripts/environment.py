@@ -20,13 +20,14 @@ def install(extras: str = "", *, folder: str = ".venv", pins: Sequence[str] = ()
         _step([base, "-c", "import sys; sys.version_info >= (3, 11) or sys.exit('Python 3.11 or later is needed.')"])
         _step([base, "-m", "venv", home])
     record = home / "installed"
-    wanted = f"{extras} {hashlib.sha256((ROOT / 'pyproject.toml').read_bytes()).hexdigest()}"
-    if not record.exists() or wanted not in record.read_text(encoding="utf-8").splitlines():
+    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    lines = record.read_text(encoding="utf-8").splitlines() if record.exists() else []
+    done, wanted = [line for line in lines if line.endswith(digest)], f"{extras} {digest}"
+    if wanted not in done:
         print(f"Installing into {folder} ...", file=sys.stderr)
         pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
         _step([*pip, "--editable", f".[{extras}]" if extras else ".", *pins])
-        with record.open("a", encoding="utf-8") as file:
-            print(wanted, file=file)
+        record.write_text("\n".join([*done, wanted]) + "\n", encoding="utf-8")
     return python
 
 
