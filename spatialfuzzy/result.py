@@ -23,6 +23,37 @@ class Label:
 
 
 @dataclass(frozen=True)
+class Objection:
+    """Something that a planner would object to, and the rule or change that prevents it."""
+
+    kind: Literal["unreachable", "empty", "barely_used", "past_nearer", "in_pieces", "longer"]
+    text: str
+    remedy: str
+
+
+@dataclass(frozen=True)
+class Review:
+    """A plan as a planner would check it. Ids are those of the sites that serve demand, and None is unknown."""
+
+    empty_sites: list[str]
+    barely_used_sites: list[str]
+    #: Shares of what is served whose trip is over 0.5 real km longer than that to some open site, or to one with room.
+    past_nearer: float | None
+    past_nearer_with_room: float | None
+    split_catchments: list[str]
+    unreachable_amount: float
+    #: The unit of the trips below, which are real ones on the main leg.
+    trip_unit: str
+    mean_trip: float | None
+    longest_trip: float | None
+    #: The mean if all went to their nearest open site, whatever its capacity.
+    mean_trip_to_nearest: float | None
+    #: The mean in the plan with the least travel that the search came upon.
+    mean_trip_best_found: float | None
+    objections: list[Objection]
+
+
+@dataclass(frozen=True)
 class Labels:
     """All that the outputs need to know about a model."""
 
@@ -37,6 +68,10 @@ class Labels:
     value: Label = Label("Value")
     #: The model's own columns in `sites`, `demand`, `flows` and `tables`.
     columns: Mapping[str, Label] = field(default_factory=dict)
+    #: The columns that hold ids, with the layer of each. People are shown the names.
+    references: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    #: By objective, what it is a part of, to write after its number: "of 900 people expected".
+    out_of: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     #: True-or-false columns of `demand`, each a kind of cover with its own map layer.
     covers: tuple[str, ...] = ()
     #: Columns of `flows` from which the reader picks one value. "All" is offered where the values add up.
@@ -72,6 +107,7 @@ class PlanData:
     #: The decision, in plain sentences.
     decision: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    review: Review | None = field(default=None, kw_only=True)
     #: What is estimated, assumed or illustrative.
     assumptions: list[str] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
@@ -92,3 +128,20 @@ class PlanData:
 
     def __repr__(self) -> str:
         return f"<Plan {self.title!r}: {self.model}, {self.status}, value {self.value:.6g}, gap {self.gap:.2g}>"
+
+
+def names(frame: pd.DataFrame) -> pd.Series:
+    """Each row's name, or its id where it has none.
+
+    A name that several layers use is followed by the layer, and one that repeats within a layer by the id.
+    """
+    ids, given = frame["id"].astype(object), frame["name"].astype(object)
+    shown = given.where(given.notna() & (given != ""), ids).astype(str)
+    if "layer" not in frame or shown.is_unique:
+        return shown
+    rows = frame[["layer"]].assign(shown=shown)
+    across = (rows.groupby("shown")["layer"].transform("nunique") > 1).tolist()
+    within = rows.duplicated(keep=False).tolist()
+    marks = zip(frame["layer"].tolist(), across, ids.tolist(), within, strict=True)
+    told = [" ".join([layer.removesuffix("s")] * a + [str(identifier)] * w) for layer, a, identifier, w in marks]
+    return shown + [f" ({words})" if words else "" for words in told]

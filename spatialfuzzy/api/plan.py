@@ -53,6 +53,8 @@ class Plan(PlanData):
         Like `flows`, for what is reported beside the plan and is not part of it, such as a recovery.
     decision, warnings, assumptions, credits : list of str, optional
         The decision in plain sentences; what to beware of; what is estimated or illustrative; the data's sources.
+    review : Review, optional
+        What a planner would object to, and the figures behind it: the `review` of `summary.json`. Keyword only.
     seconds : dict of str to float, optional
         The time that each stage took.
     settings : dict, optional

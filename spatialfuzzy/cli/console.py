@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import shlex
 import sys
@@ -9,6 +10,30 @@ import threading
 import time
 from collections.abc import Iterable
 
+#: The stages of a run in a planner's words. Any other is shown as it is.
+_STAGES = {
+    "roads": "Reading the roads",
+    "read": "Reading the layers",
+    "distances": "Measuring the trips",
+    "set-up": "Preparing the search, which takes longer the first time",
+    "unserved": "Finding how many people can be given a place",
+    "payoff table": "Finding the best that each objective can reach alone",
+    "solve": "Searching for the best plan",
+    "second step": "Improving the other objectives where that costs nothing",
+    "explanation": "No plan exists: looking for the smallest change that gives one",
+    "routes and check": "Tracing the routes, then checking and reviewing the plan",
+    "today's sites": "Planning with today's sites",
+    "compromise": "Searching for the compromise between the objectives",
+    "points": "Searching for plans along the trade-off",
+    "the points between": "Filling the gaps in the trade-off",
+    "draws": "Trying the plan against drawn demand and failures",
+    "sites lost": "Trying the loss of each site",
+    "roads closed": "Trying the closure of the busiest roads",
+    "write": "Writing the results",
+    "read OpenStreetMap": "Reading OpenStreetMap",
+    "estimate demand": "Estimating where the people are",
+    "choose sites": "Choosing candidate sites",
+}
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -41,7 +66,7 @@ def number(value: float) -> str:
 
 
 class ProgressLines:
-    """A line for each stage, and for its best value and gap when they move, at most every two seconds."""
+    """A line for each stage, and for how near the best its plan is when that moves, at most every two seconds."""
 
     def __init__(self) -> None:
         self._start = self._shown_at = time.monotonic()
@@ -49,11 +74,17 @@ class ProgressLines:
         self._lock = threading.Lock()
 
     def __call__(self, stage: str, value: float | None = None, gap: float | None = None) -> None:
-        best = "" if value is None else f": best {number(value)}, gap " + ("unknown" if gap is None else f"{gap:.4f}")
+        stage = _STAGES.get(stage, stage[:1].upper() + stage[1:])
+        if value is None:
+            line = stage
+        elif gap is None or gap >= 1:
+            line = "A plan is found; looking for a better one"
+        else:
+            line = f"The best plan so far is within {math.ceil(gap * 1e3) / 10:g}% of the best possible"
         with self._lock:
             now = time.monotonic()
             soon = self._shown != stage and now - self._shown_at < 2
-            if stage == self._stage and (soon or stage + best == self._shown):
+            if stage == self._stage and (soon or line == self._shown):
                 return
-            self._stage, self._shown, self._shown_at = stage, stage + best, now
+            self._stage, self._shown, self._shown_at = stage, line, now
             say(f"[{now - self._start:5.1f} s] {self._shown}", error=True)

@@ -76,10 +76,14 @@ def _solve(path: Path, folder: Path, changes: list[str] | None, *, copy_inputs: 
 
 
 def _show(plan: Plan, folder: Path) -> None:
+    from spatialfuzzy.output import wording
+
     warn(plan.warnings)
     say("\n".join([plan.title, *plan.decision]))
+    for words, figure, unit in wording.key_figures(plan):
+        say(f"  {words}: {figure} {unit}".rstrip())
     say(f"Status {plan.status}: value {number(plan.value)}, bound {number(plan.bound)}, gap {plan.gap:.4f}.")
-    for name, value in plan.objectives.items():
-        say(f"  {name}: {number(value)} {plan.labels.objectives[name].unit}".rstrip())
+    if objections := wording.objections(plan):
+        say("\n".join([f"{wording.review_badge(plan)}:", *(f"  - {text}\n    {fix}" for text, fix in objections)]))
     first = next(name for name in ("map.html", "report.html", "summary.json") if (folder / name).exists())
     say(f"The results are in {folder}. Open {folder / first}.")

@@ -19,8 +19,8 @@ from spatialfuzzy.output.scene.backdrop import backdrop
 from spatialfuzzy.output.scene.geometry import anchors, central_longitude, extent, placed
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scene, Symbol
 from spatialfuzzy.output.scene.plan import ASSUMED
-from spatialfuzzy.output.wording import names, plain_label
-from spatialfuzzy.result import Label
+from spatialfuzzy.output.wording import plain_label
+from spatialfuzzy.result import Label, names
 
 __all__ = ["input_map", "map_html"]
 

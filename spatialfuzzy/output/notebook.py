@@ -18,6 +18,7 @@ def plan_html(plan: PlanData) -> str:
         "notebook.html",
         plan=plan,
         verdict=wording.verdict(plan),
+        objections=wording.objections(plan),
         figures=wording.key_figures(plan),
         notes={ASSUMED: plan.assumptions, "Warnings": plan.warnings},
         map=map_html(map_page([plan_scene(plan)], styles=[_NO_PANEL])) if has_positions(plan) else None,

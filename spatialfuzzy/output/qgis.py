@@ -10,7 +10,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from spatialfuzzy.output.rows import legs, picker_values
+from spatialfuzzy.output.rows import legs, picker_values, without_idle
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import CLOSED_SYMBOL, HAZARD_SYMBOL, ROAD_SYMBOLS
 from spatialfuzzy.output.scene.parts import Shape, Symbol
@@ -110,7 +110,8 @@ def _flow_rules(plan: PlanData, flows: gpd.GeoDataFrame, *, alternatives: bool) 
             alike = pd.concat(rows["quantity"] for other, rows in by_leg.items() if leg_label(plan, other).unit == unit)
             yield _Rule(
                 prefix + leg_label(plan, leg).text,
-                f'"from_layer" = {_literal(leg[0])} AND "to_layer" = {_literal(leg[1])}{condition}',
+                f'"from_layer" = {_literal(leg[0])} AND "to_layer" = {_literal(leg[1])}{condition}'
+                + ' AND "quantity" > 0' * (len(without_idle(plan, by_leg[leg])) < len(by_leg[leg])),
                 Symbol("line", stroke=colours[leg], size=2, opacity=0.75),
                 {
                     "outlineWidth": _growing("quantity", alike, 0.15, 1.3),

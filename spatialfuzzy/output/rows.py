@@ -7,8 +7,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from spatialfuzzy.output.wording import names
-from spatialfuzzy.result import PlanData
+from spatialfuzzy.result import PlanData, names
 
 
 def has_positions(plan: PlanData) -> bool:
@@ -56,15 +55,41 @@ def site_kinds(plan: PlanData) -> dict[str, pd.DataFrame]:
     return dict(iter(plan.sites.groupby("layer", sort=False)))
 
 
+def site_names(plan: PlanData) -> pd.Series:
+    """A name for each site. Open sites are told from each other, and the rest from all."""
+    chosen = is_true(plan.sites["open"])
+    return names(plan.sites).mask(chosen, names(plan.sites[chosen]))
+
+
 def place_names(plan: PlanData, kinds: pd.Series, ids: pd.Series) -> list[str | None]:
     """The names of sites and demand points, given their layers and ids."""
     known: dict[tuple[str, str], str] = {}
-    for frame in (plan.sites, plan.demand):
-        known |= zip(
-            zip(frame["layer"].tolist(), frame["id"].tolist(), strict=True), names(frame).tolist(), strict=True
-        )
+    for frame, shown in ((plan.sites, site_names(plan)), (plan.demand, names(plan.demand))):
+        known |= zip(zip(frame["layer"].tolist(), frame["id"].tolist(), strict=True), shown.tolist(), strict=True)
     places = zip(kinds.tolist(), ids.tolist(), strict=True)
     return [known.get(place, place[1]) if isinstance(place[1], str) else None for place in places]
+
+
+def with_names(plan: PlanData, frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with names in the columns that refer to sites and demand points by id."""
+    references = {column: layer for column, layer in plan.labels.references.items() if column in frame}
+    return frame.assign(
+        **{key: place_names(plan, pd.Series([layer] * len(frame)), frame[key]) for key, layer in references.items()}
+    )
+
+
+def empty_sites(plan: PlanData) -> Any:
+    """A mask of the open sites that take no load and serve no demand, in layers where others do."""
+    sites, load = plan.sites, plan.sites["load"].fillna(0)
+    serving = set(zip(plan.demand["site_layer"], plan.demand["site"], strict=True))
+    idle = [site not in serving for site in zip(sites["layer"], sites["id"], strict=True)]
+    return is_true(sites["open"]) & is_true((load <= 0) & (load.groupby(sites["layer"]).transform("max") > 0)) & idle
+
+
+def without_idle(plan: PlanData, flows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The flows but for those that bring nothing to an empty site."""
+    empty = pd.MultiIndex.from_frame(plan.sites.loc[empty_sites(plan), ["layer", "id"]])
+    return flows[(flows["quantity"] > 0) | ~pd.MultiIndex.from_frame(flows[["to_layer", "to"]]).isin(empty)]
 
 
 def demand_layer(plan: PlanData) -> str:

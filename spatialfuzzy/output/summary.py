@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import platform
 from collections.abc import Mapping
+from dataclasses import asdict
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -33,6 +34,7 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "unreachable": plan.unreachable,
     }
     tail = {
+        **({"review": asdict(plan.review)} if plan.review else {}),
         "decision": plan.decision,
         "warnings": plan.warnings,
         "assumptions": plan.assumptions,

@@ -16,7 +16,11 @@ _COMMON = {
     "minutes": Label("Time", "min"),
     "left_out": Label("Left out"),
     "id": Label("Id"),
+    "nearest_site": Label("Nearest open site"),
+    "nearest_km": Label("Distance to the nearest", "km"),
+    "nearest_minutes": Label("Time to the nearest", "min"),
 }
+PEOPLE = "people"
 _AMOUNTS = ("amount", "served", "load", "capacity", "quantity", "short")
 
 
@@ -77,12 +81,6 @@ def heading(label: Label) -> str:
     return f"{label.text} ({label.unit})" if label.unit else label.text
 
 
-def names(frame: pd.DataFrame) -> pd.Series:
-    """Each row's name, or its id where it has none."""
-    given = frame["name"].astype(object)
-    return given.where(given.notna() & (given != ""), frame["id"].astype(object)).astype(str)
-
-
 def credits(given: Iterable[str]) -> list[str]:
     """Credits to join in a line: each once, without a full stop."""
     return list(dict.fromkeys(credit.rstrip(". ") for credit in given))
@@ -115,11 +113,45 @@ def gap_in_words(plan: PlanData) -> str:
 
 
 def key_figures(plan: PlanData) -> list[tuple[str, str, str]]:
-    """The objectives and the model's own totals: the words, the number and the unit of each."""
-    figures = [(objective_label(plan, name), value) for name, value in plan.objectives.items()]
+    """The mean and longest trip, the objectives and the model's own totals: the words, number and unit of each."""
+    figures = [
+        (label.text, value, plan.labels.out_of.get(name, label.unit))
+        for name, value in plan.objectives.items()
+        for label in [objective_label(plan, name)]
+    ]
     figures += [
-        (column_label(plan, key), value)
+        (label.text, value, label.unit)
         for key, value in plan.extras.items()
         if isinstance(value, float) and key not in plan.objectives
+        for label in [column_label(plan, key)]
     ]
-    return [(label.text, number(value), label.unit) for label, value in figures]
+    every = [*trip_figures(plan), *figures]
+    return list(dict.fromkeys((words, number(rounded(value, unit)), unit) for words, value, unit in every))
+
+
+def trip_figures(plan: PlanData) -> list[tuple[str, float, str]]:
+    """The real mean and longest trip on the main leg, where they are known."""
+    review = plan.review
+    if review is None or review.mean_trip is None or review.longest_trip is None:
+        return []
+    return [("Mean trip", review.mean_trip, review.trip_unit), ("Longest trip", review.longest_trip, review.trip_unit)]
+
+
+def rounded(value: float, unit: str) -> float:
+    """A count of people as a whole number, and anything else as it is."""
+    return float(np.round(value)) if unit == PEOPLE else value
+
+
+def objections(plan: PlanData) -> list[tuple[str, str]]:
+    """What a planner would object to, each with what prevents it."""
+    return [(objection.text, objection.remedy) for objection in plan.review.objections] if plan.review else []
+
+
+def review_badge(plan: PlanData) -> str:
+    """The review in a few words, to stand beside the verdict."""
+    if plan.review is None:
+        return ""
+    count = len(plan.review.objections)
+    if not count:
+        return "The review found no objection"
+    return "1 thing to check before signing" if count == 1 else f"{count} things to check before signing"

@@ -45,7 +45,7 @@ def test_every_starter_checks_and_solves(model, tmp_path, capsys):
     assert done.code == 0, done.err
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert (summary["format"], summary["model"], summary["status"]) == (1, model, "optimal")
-    assert "solve: best" in done.err
+    assert "Searching for the best plan" in done.err
     assert {"sites.csv", "flows.csv", "plan.gpkg", "map.html"} <= {path.name for path in (tmp_path / "out").iterdir()}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
@@ -15,7 +16,9 @@ from spatialfuzzy.output.briefing import figure
 from spatialfuzzy.output.briefing.lettering import writable
 from spatialfuzzy.output.briefing.report import report_html
 from spatialfuzzy.output.briefing.travel import bands, spread
+from spatialfuzzy.output.briefing.workbook import workbook_bytes
 from spatialfuzzy.output.scene.plan import plan_scene
+from spatialfuzzy.result import Label
 from tests.browser import chromium, visit  # noqa: F401
 from tests.output.plans import HOSTILE, PERSIAN, plan_with_recovery, small_plan
 
@@ -68,7 +71,7 @@ def test_the_report_tells_the_story_in_order_with_names_as_text(visit, tmp_path)
         "Shelters: 2 open of 4",
         f"{HOSTILE} 007 400 500 80",
         f"{PERSIAN} s2 150 150 100",
-        "Evacuation 550 people 2 km 6 km 6 km",
+        "Evacuation 550 people 2.91 km 2 km 6 km 6 km",
         "1 of 4 demand points cannot be reached, and are not in the plan: 40 people",
         "East NA 200 150 50",
         "The flood is illustrative.",
@@ -115,3 +118,31 @@ def test_the_print_map_is_to_scale_and_ignores_the_users_style(monkeypatch):
 def test_letters_that_no_font_has_become_an_ellipsis():
     assert writable("a\U00031340\U00031341b") == "a…b"
     assert writable(PERSIAN) == PERSIAN
+
+
+def test_the_chart_is_in_the_unit_that_was_planned_in():
+    html = report_html(small_plan(settings={"network": {"impedance": "minutes"}}), None)
+    text = " ".join(re.sub("<[^>]*>", " ", html).split())
+    assert "Evacuation by travel time people 0–2 min 100 18.2% 2–4 min 300 54.5%" in text
+
+
+def test_the_workbook_rounds_people_and_nothing_else():
+    plan = small_plan()
+    plan.sites["load"], plan.flows["quantity"], plan.flows["km"], plan.demand["served"] = 10.6, 10.6, 1.25, 7.4
+    plan.labels.layers["hubs"] = plan.labels.legs["hubs", "shelters"] = Label("Stores", "tonnes")
+    sheets = pd.read_excel(io.BytesIO(workbook_bytes(plan)), None)
+    assert sheets["sites"]["load"].tolist() == [11, 11, 11, 11, 10.6]
+    assert sheets["flows"]["quantity"].tolist() == [11, 11, 11, 10.6, 10.6]
+    assert (set(sheets["flows"]["km"]), set(sheets["demand"]["served"])) == ({1.25}, {7})
+
+
+def test_many_sites_on_the_print_map_are_numbered_and_each_has_its_number_and_its_name(monkeypatch):
+    plan, figures, canvas = small_plan(), [], figure.FigureCanvasAgg
+    monkeypatch.setattr(figure, "FigureCanvasAgg", lambda sheet: (figures.append(sheet), canvas(sheet))[1])
+    schools = [f"Primary school {letter}" for letter in "ABCDEFGHIJKL"]
+    crowded = shapely.points([(51.41 + 0.001 * (n % 6), 35.72 + 0.001 * (n // 6)) for n in range(12)])
+    plan.sites = plan.sites.iloc[[0] * 12].reset_index(drop=True).assign(id=schools, name=schools, geometry=crowded)
+    figure.print_map(plan_scene(plan))
+    on_map, on_sheet = ([text.get_text() for text in axes.texts] for axes in figures[0].axes)
+    assert on_map == [str(n) for n in range(1, 13)]
+    assert [on_sheet[on_sheet.index(school) + 1] for school in schools] == on_map

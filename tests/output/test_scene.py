@@ -147,3 +147,40 @@ def test_plans_on_one_page_share_what_is_the_same():
 
 def test_tens_of_thousands_of_features_fit_in_15_mb():
     assert len(map_html(grid_plan(150, 10, 60).map()).encode()) < 15e6
+
+
+@pytest.mark.parametrize(("flooded", "shift"), [([1], [-20]), ([-1], [20]), ([1, -1], None)])
+def test_no_marker_is_shifted_towards_a_hazard(flooded, shift):
+    plan = small_plan()
+    spot = plan.sites.loc[4, "geometry"] = plan.sites.geometry[0]
+    floods = [shapely.Point(spot.x + 0.02 * side, spot.y).buffer(0.001) for side in flooded]
+    plan.hazards = gpd.GeoDataFrame({"name": "Flood"}, index=flooded, geometry=floods, crs=4326)
+    hubs, shelters = (layers_of(plan)[f"sites:{kind}"] for kind in ("hubs", "shelters"))
+    assert (hubs.shift if shift is None else hubs.shift.tolist()) == shift
+    assert (hubs.size[0] > shelters.size[0]) == (shift is None)
+
+
+def test_an_empty_site_is_hollow_and_has_no_route():
+    plan = small_plan()
+    plan.sites.loc[2, "open"] = True
+    plan.flows = pd.concat([plan.flows, plan.flows.iloc[[4]].assign(to="s3", quantity=0.0)], ignore_index=True)
+    layers = layers_of(plan)
+    shelters = layers["sites:shelters"]
+    assert len(layers["flows:hubs:shelters"].geometry) == 2
+    assert [shelters.symbols[n].fill == "#ffffff" for n in shelters.shown()] == [False, False, True]
+    assert shelters.legend()[-1].label == "open, but empty"
+
+
+def test_a_site_that_takes_only_the_smaller_part_of_a_point_has_a_colour():
+    plan = small_plan()
+    plan.flows = pd.concat([plan.flows, plan.flows.iloc[[2]].assign(to="s3", quantity=50.0)], ignore_index=True)
+    assert len({catchment_colours(plan)["shelters", site] for site in ("007", "s2", "s3")}) == 3
+
+
+def test_a_name_that_repeats_is_told_apart_by_its_layer_or_its_id():
+    plan = small_plan()
+    plan.sites["name"] = ["School", "Church", "Church", "Hall", "School"]
+    layers = layers_of(plan)
+    assert layers["sites:shelters"].popups.titles == ["School (shelter)", "Church"]
+    assert layers["sites:hubs"].popups.titles == ["School (hub)"]
+    assert layers["unused"].popups.titles == ["Church (s3)", "Hall"]

@@ -13,7 +13,7 @@ from spatialfuzzy.output.rows import demand_layer
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.geometry import placed
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scale, Scene, Shape, Symbol
-from spatialfuzzy.result import Label
+from spatialfuzzy.result import Label, names
 
 _CHANGES = (("closed", palette.WHITE, 5.5), ("kept", palette.GREY, 6.5), ("opened", "#08306b", 7.5))
 _OUTCOMES = {
@@ -80,7 +80,7 @@ def _most_changed(comparison: ComparisonData) -> list[Section]:
                     " → ".join(wording.number(trip) or "–" for trip in (point.trip_today, point.trip_optimum)),
                 ]
             )
-            for name, point in zip(wording.names(points), points.itertuples(), strict=True)
+            for name, point in zip(names(points), points.itertuples(), strict=True)
         ]
         columns = ["Place", "Need", "Served", f"Trip ({unit})"]
         sections += [Section(f"Who {outcome} most", columns=columns, rows=rows, folded=True)] * bool(rows)
@@ -91,7 +91,7 @@ def _changed_sites(comparison: ComparisonData) -> Section:
     sites = comparison.sites.sort_values("change", kind="stable")
     rows = [
         Row([name, wording.layer_label(comparison.optimum, layer).text, change])
-        for name, layer, change in zip(wording.names(sites), sites["layer"], sites["change"], strict=True)
+        for name, layer, change in zip(names(sites), sites["layer"], sites["change"], strict=True)
     ]
     return Section("Sites", columns=["Site", "Kind", "In the optimum"], words=3, rows=rows, folded=True)
 
@@ -135,5 +135,5 @@ def _outcomes(comparison: ComparisonData, centre: float) -> Layer:
         symbol=classes,
         size=Scale(float(demand["amount"].max()), *((3.5, 9.0) if len(demand) < 400 else (1.5, 4.5)))(demand["amount"]),
         keys=[symbols[n] for n in np.unique(classes)],
-        popups=Popups(wording.names(demand).tolist(), fields),
+        popups=Popups(names(demand).tolist(), fields),
     )

@@ -19,7 +19,7 @@ from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.plan import ASSUMED, plan_backdrop, plan_scene
 from spatialfuzzy.output.summary import plain
 from spatialfuzzy.output.templates import asset
-from spatialfuzzy.result import PlanData
+from spatialfuzzy.result import PlanData, names
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Scenes:
         if has_positions(plan):
             return replace(plan_scene(plan, behind=self.behind(plan)), title=title)
         opened = [
-            f"{wording.layer_label(plan, kind).text}: {some(wording.names(sites)[is_true(sites['open'])], 60)}."
+            f"{wording.layer_label(plan, kind).text}: {some(names(sites)[is_true(sites['open'])], 60)}."
             for kind, sites in site_kinds(plan).items()
             if sites["open"].any()
         ]
@@ -126,6 +126,8 @@ class Scenes:
             extent(),
             verdict=wording.verdict(plan),
             sound=plan.status == "optimal",
+            review=wording.review_badge(plan),
+            objections=wording.objections(plan),
             lead=[*plan.decision, *opened],
             figures=wording.key_figures(plan),
             notes={ASSUMED: plan.assumptions, "Warnings": plan.warnings},

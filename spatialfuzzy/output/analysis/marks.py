@@ -14,7 +14,7 @@ from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.demand import DemandLayers
 from spatialfuzzy.output.scene.geometry import anchors, placed
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scene, Symbol
-from spatialfuzzy.result import Label, PlanData
+from spatialfuzzy.result import Label, PlanData, names
 
 #: Words for the legend, a fill, and a radius.
 Look = tuple[str, str, float]
@@ -46,7 +46,7 @@ def site_layers(
             symbols,
             symbol=classes[rows],
             keys=[symbols[n] for n in np.unique(classes[rows])],
-            popups=Popups(wording.names(own).tolist(), about),
+            popups=Popups(names(own).tolist(), about),
             named=named,
         )
         layers += [layer] * bool(len(rows))
@@ -74,6 +74,6 @@ def plain_demand(plan: PlanData, centre: float) -> Layer | None:
         symbols=symbols,
         keys=None,
         named=False,
-        popups=Popups(wording.names(plan.demand).tolist()),
+        popups=Popups(names(plan.demand).tolist()),
         group="",
     )

@@ -20,7 +20,7 @@ from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import Backdrop
 from spatialfuzzy.output.scene.geometry import anchors, placed
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scene, Symbol
-from spatialfuzzy.result import Label
+from spatialfuzzy.result import Label, names
 
 _HARM = (
     ("no harm if lost", palette.WHITE, 5.0),
@@ -101,7 +101,7 @@ def _ranking(heading: str, noun: str, lost: gpd.GeoDataFrame, need: Need, scene:
             place=None if point is None else (shapely.get_x(point), shapely.get_y(point)),
             scene=None if point is None else scene,
         )
-        for row, name, point in zip(top.itertuples(), wording.names(top), anchors(placed(top, centre)), strict=True)
+        for row, name, point in zip(top.itertuples(), names(top), anchors(placed(top, centre)), strict=True)
     ]
     columns = ["", f"{noun} lost", wording.heading(Label("Shortfall", need.label.unit)), f"Travel ({need.travel_unit})"]
     note = f"All {len(lost):,} are in stress.csv." if len(lost) > len(top) else ""
@@ -176,7 +176,7 @@ def _mapped(
     )
     if len(roads):
         classes, lines = _harm(roads, worst), placed(roads, centre)
-        popups = Popups(wording.names(roads).tolist(), _fields(roads, need))
+        popups = Popups(names(roads).tolist(), _fields(roads, need))
         strokes = [
             Symbol("line", stroke=palette.INK if fill == palette.WHITE else fill, size=5) for _, fill, _ in _HARM
         ]

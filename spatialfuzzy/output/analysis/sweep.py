@@ -13,7 +13,7 @@ from spatialfuzzy.output import wording
 from spatialfuzzy.output.analysis.layout import Contents, Dot, Plot, Row, Scenes, Section, overview, ranges_section
 from spatialfuzzy.output.analysis.marks import plain_demand, site_layers, with_layers
 from spatialfuzzy.output.scene.parts import Scene
-from spatialfuzzy.result import Label, PlanData
+from spatialfuzzy.result import Label, PlanData, names
 
 #: The page holds the maps of so many plans. The others are in their own folders.
 _MOST_MAPS = 100
@@ -115,7 +115,7 @@ def _sites(sweep: SweepData, plan: PlanData, plans: int) -> Section:
     sites = sweep.sites[sweep.sites["chosen"] > 0].sort_values("chosen", ascending=False, kind="stable")
     rows = [
         Row([name, wording.layer_label(plan, layer).text, f"{chosen} of {plans}"])
-        for name, layer, chosen in zip(wording.names(sites), sites["layer"], sites["chosen"], strict=True)
+        for name, layer, chosen in zip(names(sites), sites["layer"], sites["chosen"], strict=True)
     ]
     return Section(
         "Sites, by how often they are chosen", columns=["Site", "Kind", "Plans"], words=2, rows=rows, folded=True

@@ -11,7 +11,7 @@
   const paragraphs = (sentences) => sentences.map((sentence) => element("p", "", sentence));
   const fold = (heading, ...parts) => element("details", "", element("summary", "", heading), ...parts);
 
-  function inWords({ title, verdict, sound, lead, figures, notes }) {
+  function inWords({ title, verdict, sound, objections, lead, figures, notes }) {
     const rows = figures.map(([words, number, unit]) => ({ cells: [words, `${number} ${unit}`], scene: null }));
     const lists = Object.entries(notes).filter(([, sentences]) => sentences.length);
     return element(
@@ -20,6 +20,7 @@
       element("h2", "", title),
       verdict && element("div", sound ? "sf-verdict sf-sound" : "sf-verdict", verdict),
       paragraphs(lead),
+      objections.length > 0 && element("ul", "sf-objections", objections.map((words) => element("li", "", words.join(" ")))),
       table({ columns: [], words: 1, rows }),
       lists.map(([heading, sentences]) => Object.assign(fold(heading, ...paragraphs(sentences)), { open: true })),
     );

@@ -23,12 +23,16 @@
         element("tr", "", element("th", "", words), element("td", "sf-number", number), element("td", "sf-unit", unit)),
       );
       const verdict = scene.verdict && element("div", scene.sound ? "sf-verdict sf-sound" : "sf-verdict", scene.verdict);
-      head.replaceChildren(element("div", "", element("h1", "", scene.title), verdict));
+      const objections = scene.objections.map(([text, remedy]) => element("li", "", text, " ", element("span", "sf-remedy", remedy)));
+      const review = scene.review && element("div", objections.length ? "sf-verdict" : "sf-verdict sf-sound", scene.review);
+      head.replaceChildren(element("div", "", element("h1", "", scene.title), verdict, " ", review));
       body.replaceChildren(
         element(
           "div",
           "",
-          scene.lead.map((sentence) => element("p", "", sentence)),
+          scene.lead.slice(0, 2).map((sentence) => element("p", "", sentence)),
+          objections.length > 0 && element("ul", "sf-objections", objections),
+          scene.lead.slice(2).map((sentence) => element("p", "", sentence)),
           figures.length > 0 && element("table", "sf-figures", figures),
           Object.entries(scene.notes).map(notes),
         ),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import matplotlib
 import numpy as np
@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
 
-from spatialfuzzy.output.briefing.drawing import POINTS, draw, draw_layer, write_names
+from spatialfuzzy.output.briefing.drawing import POINTS, draw, draw_layer
+from spatialfuzzy.output.briefing.labelling import NAME_SIZE, Name, choose_names, write_names
 from spatialfuzzy.output.briefing.lettering import wrapped, write
 from spatialfuzzy.output.scene.palette import INK, PAPER, SOFT, WHITE
 from spatialfuzzy.output.scene.parts import Layer, Scene, Symbol
@@ -28,12 +29,13 @@ _MAP_HEIGHTS = (5.2, 8.4)
 _DPI = 190
 _KM_PER_DEGREE = 111.2
 _TITLE, _TEXT, _SMALL = 15, 8.5, 7
+_KEY_COLUMNS = 3
 _LEADING = 1.38 / 72
 
 
 @dataclass(frozen=True)
 class PrintMap:
-    """The picture, and in units of its width: where the map and legend start, and how tall they are."""
+    """The picture, and in units of its width: where the map, legend and key start, and how tall they are."""
 
     png: bytes
     top: float
@@ -46,6 +48,10 @@ def print_map(scene: Scene) -> PrintMap:
     legend, header, footer = _legend_rows(layers), _header(scene), _footer(scene)
     top, bottom = (_MARGIN + sum(size * _LEADING for _, size in lines) + 0.08 for lines in (header, footer))
     height = max(_map_height(scene), sum(row.height for row in legend))
+    names = choose_names(layers)
+    key = _key_columns([name for name in names if name.number])
+    key_height = max(map(len, key), default=0) * NAME_SIZE * _LEADING + 0.1 * bool(key)
+    bottom += key_height
     total = top + height + bottom
     with matplotlib.rc_context():
         matplotlib.rcdefaults()  # the user's own Matplotlib settings are back after the block
@@ -56,12 +62,13 @@ def print_map(scene: Scene) -> PrintMap:
         km_per_inch = _frame(axes, scene, height)
         for layer in layers:
             draw_layer(axes, layer)
-        write_names(axes, layers)
+        write_names(axes, layers, names)
 
         sheet = figure.add_axes((0, 0, 1, 1), xlim=(0, _WIDTH), ylim=(total, 0))
         sheet.set_axis_off()
         _write_lines(sheet, header, _MARGIN)
-        _write_lines(sheet, footer, top + height + 0.1)
+        _write_lines(sheet, footer, top + height + key_height + 0.1)
+        _draw_key(sheet, key, top + height + 0.1)
         _draw_legend(sheet, legend, top)
         _draw_scale_bar(sheet, km_per_inch, top + height)
         if _cropped(axes, layers):
@@ -80,18 +87,21 @@ def print_map(scene: Scene) -> PrintMap:
     Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
         png, "PNG", dpi=(_DPI, _DPI), compress_level=4
     )
-    return PrintMap(png.getvalue(), (top - 0.03) / _WIDTH, (height + 0.06) / _WIDTH)
+    return PrintMap(png.getvalue(), (top - 0.03) / _WIDTH, (height + key_height + 0.06) / _WIDTH)
 
 
 def _header(scene: Scene) -> list[tuple[str, float]]:
     title = wrapped(scene.title, inches=0.85 * _WIDTH, size=_TITLE, most=2)
-    summary = wrapped(" ".join([*scene.lead[:1], f"{scene.verdict}."]), inches=_WIDTH - 2 * _MARGIN, size=_TEXT, most=3)
+    badges = [f"{words}." for words in (scene.verdict, scene.review) if words]
+    summary = wrapped(" ".join([*scene.lead[:2], *badges]), inches=_WIDTH - 2 * _MARGIN, size=_TEXT, most=4)
     return [*((line, _TITLE) for line in title), *((line, _TEXT) for line in summary)]
 
 
 def _footer(scene: Scene) -> list[tuple[str, float]]:
     assumed = scene.notes.get(ASSUMED)
+    objections = " ".join(text for text, _ in scene.objections)
     paragraphs = [
+        f"To check: {objections}" if objections else "",
         f"{ASSUMED}: {' '.join(assumed)}" if assumed else "",
         " · ".join([*scene.credits, "Made with spatialfuzzy"]),
     ]
@@ -104,6 +114,32 @@ def _write_lines(sheet: Axes, lines: list[tuple[str, float]], y: float) -> None:
         colour, weight = (INK, "bold") if size == _TITLE else (SOFT, "normal")
         write(sheet, _MARGIN, y + 0.9 * size / 72, words, size=size, color=colour, weight=weight)
         y += size * _LEADING
+
+
+def _key_columns(names: list[Name]) -> list[list[tuple[Name | None, str]]]:
+    """The lines of the key to the map's numbers, in columns. A name's first line has its number and symbol."""
+    inches, each = (_WIDTH - 2 * _MARGIN) / _KEY_COLUMNS - 0.6, max(math.ceil(len(names) / _KEY_COLUMNS), 1)
+    return [
+        [
+            (None if n else name, line)
+            for name in names[start : start + each]
+            for n, line in enumerate(
+                wrapped(name.words, inches=inches, size=_TEXT * (1 + 0.2 * name.words.isupper()), most=2)
+            )
+        ]
+        for start in range(0, len(names), each)
+    ]
+
+
+def _draw_key(sheet: Axes, columns: list[list[tuple[Name | None, str]]], top: float) -> None:
+    for column, lines in enumerate(columns):
+        x = _MARGIN + column * (_WIDTH - 2 * _MARGIN) / _KEY_COLUMNS
+        for row, (name, words) in enumerate(lines):
+            y = top + (row + 0.7) * NAME_SIZE * _LEADING
+            write(sheet, x + 0.44, y, words, size=_TEXT)
+            if name:
+                write(sheet, x + 0.2, y, name.number, size=_TEXT, weight="bold", ha="right")
+                draw(sheet, np.array([shapely.Point(x + 0.32, y - 0.04)]), replace(name.symbol, size=5, outline=1))
 
 
 def _squeeze(scene: Scene) -> float:

@@ -12,12 +12,12 @@ import pandas as pd
 
 from spatialfuzzy.errors import some
 from spatialfuzzy.output import wording
-from spatialfuzzy.output.briefing.travel import bands, spread
-from spatialfuzzy.output.rows import demand_layer, is_true, legs, shortfall, site_kinds
+from spatialfuzzy.output.briefing.travel import UNITS, bands, spread
+from spatialfuzzy.output.rows import demand_layer, is_true, legs, shortfall, site_kinds, with_names
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import asset, render
-from spatialfuzzy.output.wording import column_label, names, number, percent, quantity
-from spatialfuzzy.result import Label, PlanData
+from spatialfuzzy.output.wording import column_label, number, percent, quantity
+from spatialfuzzy.result import Label, PlanData, names
 
 if TYPE_CHECKING:
     from spatialfuzzy.output.briefing.figure import PrintMap
@@ -46,6 +46,8 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
         plan=plan,
         style=asset("page.css") + asset("report.css"),
         verdict=wording.verdict(plan),
+        review=wording.review_badge(plan),
+        objections=wording.objections(plan),
         figures=wording.key_figures(plan),
         credits=wording.credits(plan.credits),
         picture=picture,
@@ -64,6 +66,7 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
 def _table(title: str, columns: Sequence[tuple[Label, Any]], *, most: int = _MOST_ROWS, file: str = "") -> Table:
     """The first rows of the columns that are not blank."""
     given = [(label, pd.Series(values)) for label, values in columns]
+    given = [(label, column.round() if label.unit == wording.PEOPLE else column) for label, column in given]
     texts = [(label, column, [wording.cell(value) for value in column.head(most).tolist()]) for label, column in given]
     kept = [column for column in texts if any(column[2])]
     count = len(given[0][1])
@@ -77,13 +80,13 @@ def _table(title: str, columns: Sequence[tuple[Label, Any]], *, most: int = _MOS
 
 
 def _named(frame: pd.DataFrame) -> list[tuple[Label, Any]]:
-    shown = names(frame)
+    shown = names(frame[["id", "name"]])
     return [(Label("Name"), shown)] + ([] if (shown == frame["id"]).all() else [(Label("Id"), frame["id"])])
 
 
 def _sites(plan: PlanData, kind: str, sites: pd.DataFrame) -> Table:
     label = wording.layer_label(plan, kind)
-    chosen = sites[is_true(sites["open"])].sort_values("load", ascending=False, kind="stable")
+    chosen = with_names(plan, sites[is_true(sites["open"])].sort_values("load", ascending=False, kind="stable"))
     used = (100 * chosen["load"] / chosen["capacity"].where(chosen["capacity"] > 0)).astype(float).round()
     own = [name for name in chosen if name not in _SITE_COLUMNS]
     columns = [
@@ -99,24 +102,29 @@ def _sites(plan: PlanData, kind: str, sites: pd.DataFrame) -> Table:
 
 
 def _travel(plan: PlanData) -> dict[str, Any] | None:
-    by_leg, rows = legs(plan, plan.flows), []
+    by_leg, rows = legs(plan, plan.flows), list[tuple[str, ...]]()
+    planned = plan.settings.get("network", {}).get("impedance", "km")
     for leg, flows in by_leg.items():
         label = wording.leg_label(plan, leg)
-        for column, unit in (("km", "km"), ("minutes", "min")):
+        first = (label.text, quantity(wording.rounded(flows["quantity"].sum(), label.unit), label.unit))
+        for column in dict.fromkeys([planned, *UNITS]):
             if found := spread(flows, column):
-                first = (label.text, quantity(flows["quantity"].sum(), label.unit)) if column == "km" else ("", "")
-                rows.append((*first, *(quantity(value, unit) for value in astuple(found))))
+                rows.append((*first, *(quantity(value, UNITS[column]) for value in astuple(found))))
+                first = ("", "")
     if not rows:
         return None
     main, flows = next(iter(by_leg.items()))
-    headings = [Label(text) for text in ("Leg", "Moved", "Median", "90th percentile", "Worst")]
-    amounts, label = bands(flows), wording.leg_label(plan, main)
+    headings = [Label(text) for text in ("Leg", "Moved", "Mean", "Median", "90th percentile", "Longest")]
+    charted, label = planned if spread(flows, planned) else "km", wording.leg_label(plan, main)
+    amounts = bands(flows, charted)
     largest, total = max((amount for _, amount in amounts), default=0), flows["quantity"].sum()
     return {
-        "table": Table("", headings, [False, True, True, True, True], rows),
+        "table": Table("", headings, [False, *[True] * 5], rows),
+        "title": f"{label.text} by distance" if charted == "km" else f"{label.text} by travel time",
         "leg": label,
         "bands": [
-            (words, 100 * amount / largest, number(amount), percent(amount / total)) for words, amount in amounts
+            (words, 100 * amount / largest, number(wording.rounded(amount, label.unit)), percent(amount / total))
+            for words, amount in amounts
         ],
     }
 
@@ -125,14 +133,23 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
     demand, label = plan.demand, wording.layer_label(plan, demand_layer(plan))
     demand = demand.assign(short=shortfall(demand)).sort_values("short", ascending=False, kind="stable")
     cut_off = is_true(demand["state"] == "unreachable")
-    groups = {"cannot be reached, and are not in the plan": demand[cut_off]}
-    groups["are not served in full"] = demand[~cut_off & (demand["short"] > 0)]
+    groups = {
+        "{count} of {points} demand points cannot be reached, and are not in the plan: {missed}, {share} of the whole "
+        "need": demand[cut_off],
+        "{count} of {points} demand points are not served in full: {missed}, {share} of the whole need": demand[
+            ~cut_off & (demand["short"] > 0)
+        ],
+    }
     total, sentences, lists = demand["amount"].sum(), [], []
     for words, points in groups.items():
         if len(points):
             missed = points["short"].sum()
-            share = f", {percent(missed / total)} of the whole need" if total > 0 else ""
-            title = f"{len(points):,} of {len(demand):,} demand points {words}: {quantity(missed, label.unit)}{share}"
+            title = words.format(
+                count=f"{len(points):,}",
+                points=f"{len(demand):,}",
+                missed=quantity(wording.rounded(missed, label.unit), label.unit),
+                share=percent(missed / (total or 1.0)),
+            )
             amounts = [(column_label(plan, name, label.unit), points[name]) for name in ("amount", "served", "short")]
             lists.append(_table(title, _named(points) + amounts, file="demand.csv"))
     if not lists:
@@ -156,7 +173,8 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
 
 
 def _detail(plan: PlanData, name: str, table: pd.DataFrame) -> Table:
-    columns = [(column_label(plan, str(key)), column) for key, column in table.items() if key != "geometry"]
+    named = table if "name" in table else with_names(plan, table)
+    columns = [(column_label(plan, str(key)), column) for key, column in named.items() if key != "geometry"]
     most = _MOST_ROWS if len(table) <= _MOST_ROWS else _SAMPLE_ROWS
     shown = _table(wording.plain_label(name).text, columns, most=most, file=f"{name}.csv")
     return _turned(shown) if len(shown.labels) > _WIDE and len(table) <= _WIDE / 2 else shown

@@ -10,13 +10,15 @@ import pandas as pd
 
 from spatialfuzzy.output.wording import number
 
+UNITS = {"km": "km", "minutes": "min"}
 _BANDS = 8
 
 
 @dataclass(frozen=True)
 class Spread:
-    """The distance or time within which a half, nine tenths and all of the quantity travels."""
+    """The mean distance or time, and that within which a half, nine tenths and all of the quantity travels."""
 
+    mean: float
     median: float
     ninetieth: float
     worst: float
@@ -28,20 +30,21 @@ def spread(flows: pd.DataFrame, column: str) -> Spread | None:
     if not len(values) or not np.isfinite(values).all():
         return None
     median, ninetieth = np.quantile(values, [0.5, 0.9], weights=weights, method="inverted_cdf")
-    return Spread(float(median), float(ninetieth), float(values.max()))
+    return Spread(float(np.average(values, weights=weights)), float(median), float(ninetieth), float(values.max()))
 
 
-def bands(flows: pd.DataFrame) -> list[tuple[str, float]]:
-    """The quantity in each of a few round bands of distance, of which the last takes in a long tail."""
-    km, weights = _moving(flows, "km")
-    if len(km) < 2 or not np.isfinite(km).all() or km.max() <= 0:
+def bands(flows: pd.DataFrame, column: str = "km") -> list[tuple[str, float]]:
+    """The quantity in each of a few round bands of `km` or `minutes`, of which the last takes in a long tail."""
+    trips, weights = _moving(flows, column)
+    if len(trips) < 2 or not np.isfinite(trips).all() or trips.max() <= 0:
         return []
-    most = float(np.quantile(km, 0.98, weights=weights, method="inverted_cdf")) or km.max()
-    power = 10.0 ** math.floor(math.log10(most / _BANDS))
+    most = float(np.quantile(trips, 0.98, weights=weights, method="inverted_cdf")) or trips.max()
+    power, unit = 10.0 ** math.floor(math.log10(most / _BANDS)), UNITS[column]
     width = next(step * power for step in (1, 2, 5, 10, 20) if step * power * _BANDS >= most)
-    band = np.ceil(km / width - 1e-9).clip(1, _BANDS + 1).astype(int) - 1
+    band = np.ceil(trips / width - 1e-9).clip(1, _BANDS + 1).astype(int) - 1
+    ends = [number(n * width) for n in range(_BANDS + 1)]
     return [
-        (f"{number(n * width)}–{number((n + 1) * width)} km" if n < _BANDS else f"over {number(n * width)} km", total)
+        (f"{ends[n]}–{ends[n + 1]} {unit}" if n < _BANDS else f"over {ends[n]} {unit}", total)
         for n, total in enumerate(np.bincount(band, weights).tolist())
     ]
 

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
@@ -25,16 +26,29 @@ _BOLD = Font(bold=True)
 
 
 def workbook_bytes(plan: PlanData) -> bytes:
-    """A `summary` sheet, then a sheet for each CSV file, with the same columns."""
+    """A `summary` sheet, then a sheet for each CSV file, with the same columns. People are rounded."""
     book = Workbook(write_only=True)
     book.properties.creator = "spatialfuzzy"
     every = tables(plan)
     _add_summary(book.create_sheet("summary"), plan, every)
     for name, table in every.items():
-        _add_table(book.create_sheet(name[:31]), table.head(MOST_ROWS))
+        _add_table(book.create_sheet(name[:31]), _in_whole_people(plan, name, table.head(MOST_ROWS)))
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def _in_whole_people(plan: PlanData, name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with every count of people rounded. The unit of an amount is that of its row's layer or leg."""
+    layers = [layer for layer, label in plan.labels.layers.items() if label.unit == wording.PEOPLE]
+    legs = [leg for leg, label in plan.labels.legs.items() if label.unit == wording.PEOPLE]
+    people = {key: np.True_ for key, label in plan.labels.columns.items() if label.unit == wording.PEOPLE}
+    if name in ("sites", "demand"):
+        people |= dict.fromkeys(("load", "capacity", "amount", "served"), table["layer"].isin(layers))
+    elif name in ("flows", "alternative_flows"):
+        people["quantity"] = pd.MultiIndex.from_frame(table[["from_layer", "to_layer"]]).isin(legs)
+    counts = [key for key in table.select_dtypes(float) if key in people]
+    return table.assign(**{key: np.where(people[key], table[key].round(), table[key]) for key in counts})
 
 
 def _add_summary(sheet: Any, plan: PlanData, every: dict[str, pd.DataFrame]) -> None:
@@ -50,13 +64,15 @@ def _summary_rows(plan: PlanData, every: dict[str, pd.DataFrame]) -> Iterator[tu
     yield "Title", plan.title
     yield "Model", plan.model
     yield from (("Decision", sentence) for sentence in plan.decision)
+    yield from (("To check", f"{text} {remedy}") for text, remedy in wording.objections(plan))
+    yield from wording.trip_figures(plan)
     yield "Status", plan.status
     yield "Value", plan.value, wording.heading(plan.labels.value)
     yield "Proven bound", plan.bound
     yield "Gap", plan.gap
     for name, value in plan.objectives.items():
         label = wording.objective_label(plan, name)
-        yield label.text, value, label.unit
+        yield label.text, wording.rounded(value, label.unit), plan.labels.out_of.get(name, label.unit)
     for heading, sentences in {
         "Assumption": plan.assumptions,
         "Warning": plan.warnings,

@@ -13,8 +13,8 @@ from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.details import fields, picks, totals
 from spatialfuzzy.output.scene.geometry import anchors, placed
 from spatialfuzzy.output.scene.parts import Breakdown, Layer, Popups, Scale, Symbol
-from spatialfuzzy.output.wording import column_label, layer_label, names
-from spatialfuzzy.result import Label, PlanData
+from spatialfuzzy.output.wording import column_label, layer_label
+from spatialfuzzy.result import Label, PlanData, names
 
 _FEW_TO_NAME = 40
 #: The least and the largest radius of a marker, for up to so many points.

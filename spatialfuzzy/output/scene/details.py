@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatialfuzzy.output.rows import picker_values
+from spatialfuzzy.output.rows import picker_values, with_names
 from spatialfuzzy.output.scene.parts import Picker, Scale, Symbol
 from spatialfuzzy.output.wording import column_label, quantity
 from spatialfuzzy.result import Label, PlanData
@@ -22,7 +22,7 @@ def fields(plan: PlanData, frame: pd.DataFrame, unit: str, *, without: Iterable[
     skipped = {*without, "geometry"}
     return [
         (column_label(plan, name, unit), _as_options(column) if name in plan.labels.pickers else column)
-        for name, column in sorted(frame.items(), key=lambda item: item[0] not in plan.labels.pickers)
+        for name, column in sorted(with_names(plan, frame).items(), key=lambda item: item[0] not in plan.labels.pickers)
         if name not in skipped and column.notna().any()
     ]
 

@@ -8,7 +8,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from spatialfuzzy.output.rows import every_flow, legs, place_names
+from spatialfuzzy.output.rows import every_flow, legs, place_names, without_idle
 from spatialfuzzy.output.scene.details import fields, picks, size_keys, totals
 from spatialfuzzy.output.scene.geometry import placed
 from spatialfuzzy.output.scene.palette import leg_colours
@@ -27,7 +27,7 @@ def flow_layers(plan: PlanData, centre: float) -> list[Layer]:
     colours = leg_colours(plan)
     located = {
         leg: flows.assign(feature=flows.groupby(["from", "to", "route"], sort=False, dropna=False).ngroup())
-        for leg, flows in legs(plan, every_flow(plan)).items()
+        for leg, flows in legs(plan, without_idle(plan, every_flow(plan))).items()
         if flows.geometry.notna().any()
     }
     sums = [(leg_label(plan, leg).unit, *totals(plan, flows, "quantity")) for leg, flows in located.items()]

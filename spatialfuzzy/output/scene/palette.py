@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialfuzzy.output.rows import every_flow, legs, site_kinds
+from spatialfuzzy.output.rows import demand_layer, every_flow, legs, site_kinds
 from spatialfuzzy.output.scene.geometry import anchors, central_longitude, placed
 from spatialfuzzy.output.scene.parts import Shape
 from spatialfuzzy.result import PlanData
@@ -54,8 +54,7 @@ def catchment_colours(plan: PlanData) -> dict[tuple[str, str], str]:
     """A colour for each site that serves demand, by layer and id. Catchments that share a colour are far apart."""
     points = anchors(placed(plan.demand, central_longitude(plan.demand)))
     where = np.nan_to_num(shapely.get_x(points) + 1j * shapely.get_y(points))
-    groups = plan.demand.groupby(["site_layer", "site"], sort=False).indices.items()
-    members = {site: rows for site, rows in groups if isinstance(site[1], str) and site[1]}
+    members = _catchments(plan)
     if not members:
         return {}
     each = max(_SAMPLED_POINTS // len(members), 1)
@@ -68,6 +67,19 @@ def catchment_colours(plan: PlanData) -> dict[tuple[str, str], str]:
         painted[colour] = np.concatenate([painted[colour], samples[site]])
         colours[site] = CATCHMENTS[colour]
     return colours
+
+
+def _catchments(plan: PlanData) -> dict[tuple[str, str], np.ndarray]:
+    """The rows of demand that each site serves most of; or, for a site that has none, those that it serves in part."""
+    groups = plan.demand.groupby(["site_layer", "site"], sort=False).indices.items()
+    members = {site: rows for site, rows in groups if isinstance(site[1], str) and site[1]}
+    leg, flows = plan.labels.main_leg, plan.flows[plan.flows["quantity"] > 0]
+    if leg and leg in (by_leg := legs(plan, flows)):
+        point, site, layer = ("from", "to", leg[1]) if leg[0] == demand_layer(plan) else ("to", "from", leg[0])
+        places = pd.Index(plan.demand["id"]).get_indexer(by_leg[leg][point])
+        for identifier, rows in by_leg[leg].groupby(site, sort=False).indices.items():
+            members.setdefault((layer, identifier), places[rows])
+    return members
 
 
 def colours_of(layers: pd.Series, ids: pd.Series, colours: dict[tuple[str, str], str], default: str) -> list[str]:

@@ -145,6 +145,9 @@ class Scene:
     #: A few words under the title, and whether they are good news.
     verdict: str = ""
     sound: bool = True
+    #: The review in a few words, and each objection with what prevents it.
+    review: str = ""
+    objections: Sequence[tuple[str, str]] = ()
     lead: Sequence[str] = ()
     #: Words, number and unit.
     figures: Sequence[tuple[str, str, str]] = ()

@@ -45,7 +45,8 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None) -> Scene:
     unused = unused_site_layers(plan, centre)
     ground = [*behind.layers, *unused, *flows]
     left_out = demand.left_out() if located else []
-    set_side_by_side([*([layer] for layer in reversed(chosen)), served + left_out])
+    hazards = [area for layer in behind.layers if layer.key == "hazards" for area in layer.geometry]
+    set_side_by_side([*([layer] for layer in reversed(chosen)), served + left_out], hazards)
     marked = [layer.geometry[layer.shown() >= 0] for layer in left_out + (chosen or unused)]
     needed = np.concatenate([without_outliers(demand.points), *marked])
     return Scene(
@@ -54,6 +55,8 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None) -> Scene:
         bounds=framing(needed, demand.points, *(layer.geometry for layer in flows), demand.shapes),
         verdict=wording.verdict(plan),
         sound=plan.status == "optimal",
+        review=wording.review_badge(plan),
+        objections=wording.objections(plan),
         lead=plan.decision,
         figures=wording.key_figures(plan),
         notes={ASSUMED: plan.assumptions, "Warnings": [*plan.warnings, *_not_drawn(plan)]},

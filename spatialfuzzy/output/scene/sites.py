@@ -8,12 +8,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.output.rows import is_true, site_kinds
+from spatialfuzzy.output.rows import empty_sites, is_true, site_kinds, site_names
 from spatialfuzzy.output.scene.details import fields, size_keys
 from spatialfuzzy.output.scene.geometry import anchors, placed
 from spatialfuzzy.output.scene.palette import GREY, INK, SOFT, WHITE, colours_of, site_looks
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scale, Shape, Symbol
-from spatialfuzzy.output.wording import layer_label, names
+from spatialfuzzy.output.wording import layer_label
 from spatialfuzzy.result import Label, PlanData
 
 _MANY_UNUSED = 180
@@ -64,7 +64,7 @@ def unused_site_layers(plan: PlanData, centre: float) -> list[Layer]:
             symbols,
             symbol=symbol,
             keys=sorted(symbols, key=lambda key: key.label),
-            popups=Popups(names(sites).tolist(), about),
+            popups=Popups(site_names(plan)[sites.index].tolist(), about),
         )
     ]
 
@@ -83,7 +83,10 @@ def _open_layer(
     scale = Scale(float(load.max()), *next(radii for most, radii in _RADII if len(sites) <= most))
     serving = any(layer == kind for layer, _ in catchments)
     plain = Symbol(look[0], fill="#d5d9de" if serving else look[1], stroke=INK, outline=1.4, size=6)
-    symbol, fills = pd.factorize(np.array(colours_of(sites["layer"], sites["id"], catchments, str(plain.fill))))
+    empty = sites.index.isin(plan.sites.index[empty_sites(plan)])
+    colours = colours_of(sites["layer"], sites["id"], catchments, str(plain.fill))
+    symbol, fills = pd.factorize(np.where(empty, WHITE, colours))
+    hollow = [replace(plain, fill=WHITE, label="open, but empty", size=scale.least)] if empty.any() else []
     return Layer(
         f"sites:{kind}",
         label.text,
@@ -91,8 +94,10 @@ def _open_layer(
         [replace(plain, fill=str(fill)) for fill in fills],
         symbol=symbol,
         size=scale(load) if scale.top > 0 else None,
-        keys=size_keys(plain, scale, label.unit, load),
-        popups=Popups(names(sites).tolist(), fields(plan, sites, label.unit, without=("layer", "name", "open"))),
+        keys=size_keys(plain, scale, label.unit, load) + hollow,
+        popups=Popups(
+            site_names(plan)[sites.index].tolist(), fields(plan, sites, label.unit, without=("layer", "name", "open"))
+        ),
         count=len(sites),
         named=True,
     )
