@@ -7,6 +7,7 @@ import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -30,6 +31,7 @@ from spatialfuzzy.fetch.grid import gather
 from spatialfuzzy.fetch.pieces import Ground
 from spatialfuzzy.fetch.raster import from_raster
 from spatialfuzzy.fetch.region import Region
+from spatialfuzzy.fetch.scraps import Scraps, find_scraps
 from spatialfuzzy.fetch.site_tags import GROUPS, TAGS
 from spatialfuzzy.fetch.sites import SPHERE_M2, find_sites
 from spatialfuzzy.fetch.writing import ROADS_FILE, SCENARIO_FILE, Written, draft_scenario, publish, recipe_for
@@ -62,6 +64,7 @@ class StudyArea:
     name: str
     roads: RoadNetwork
     _region: Region
+    _scraps: Scraps
     _features: Features
     _extract: bytes
     _findings: Findings
@@ -123,13 +126,15 @@ class StudyArea:
                 outline, name = find_boundary(str(area), session) if is_name else (_outline(area, findings), name)
                 download_extract(outline, _selectors(buildings), extract, session)
             cut = Path(scratch) / ROADS_FILE
-            cut_highways(extract, KEYS, None if outline is None else outline.buffer(MARGIN_DEGREES), cut)
+            cut_to = None if outline is None else outline.buffer(MARGIN_DEGREES)
+            cut_highways(extract, KEYS, cut_to, cut)
             where = name if outline is None else f"{name}, within its boundary,"
             roads = RoadNetwork._from_extract(cut, RoadRules(mode=mode), where)
             region = Region(roads.graph.lonlat, outline)
             features = read_osm_features(extract, TAGS, region.outline.bounds, findings)
             findings.warnings += roads.warnings
-            return cls(name, roads, region, features, cut.read_bytes(), findings, inputs)
+            scraps = find_scraps(roads.graph, region, extract, cut, cut_to)
+            return cls(name, roads, region, scraps, features, cut.read_bytes(), findings, inputs)
 
     @property
     def warnings(self) -> list[str]:
@@ -231,7 +236,9 @@ class StudyArea:
         if total is not None:
             scaled = f"{dots.basis} It is scaled to the given total of {total:,.0f}."
             dots = replace(dots, people=dots.people * total / dots.people.sum(), basis=scaled)
-        cells = gather(dots, self.roads, self._region, cell_m, recipe.cells, hazards if recipe.exposed_only else ())
+        hazards = hazards if recipe.exposed_only else ()
+        most = partial(recipe.cells, exposed=bool(hazards))
+        cells = gather(dots, self.roads, self._region, self._scraps, cell_m, most, hazards)
         gathered = f"People are gathered in cells of {cells.attrs['cell_m']:g} m, and travel from the middle of theirs."
         cells.attrs |= {"assumptions": [dots.basis, gathered], "credits": [dots.credit] if dots.credit else []}
         return cells
@@ -274,14 +281,12 @@ class StudyArea:
         roads = self.roads
         for hazard in hazards:
             roads = roads.close(hazard)
-        ground = Ground(roads, self._region, cells, exposed_only=recipe_for(model).exposed_only)
+        recipe = recipe_for(model)
+        ground = Ground(
+            roads, self._region, cells, self._scraps, exposed_only=recipe.exposed_only, deliveries=recipe.deliveries
+        )
         draft = draft_scenario(model, self.name, ground, sites, m2_per_person)
-        warnings = [*self.warnings, *(warning for hazard in hazards for warning in hazard.warnings)]
-        if (cut_off := ground.people[~ground.reached].sum()) >= 0.5:
-            warnings.append(
-                f"{cut_off:,.0f} of {ground.people.sum():,.0f} people have no usable road to a site. They are in the "
-                "demand layer, and a plan names their cells as unreachable."
-            )
+        warnings = [*self.warnings, *(warning for hazard in hazards for warning in hazard.warnings), *draft.warnings]
         inputs = [*self._inputs, *(path for hazard in hazards for path in hazard.files())]
         warnings += publish({ROADS_FILE: self._extract, **draft.files}, Path(folder), inputs)
         return Written(Path(folder) / SCENARIO_FILE, draft.notes, warnings)

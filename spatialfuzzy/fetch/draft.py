@@ -13,7 +13,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from spatialfuzzy.fetch.pieces import JUNCTION
+from spatialfuzzy.fetch.shortlist import JUNCTION
 from spatialfuzzy.output.csv import csv_bytes
 
 
@@ -38,6 +38,7 @@ class Draft:
     files: dict[str, bytes] = field(default_factory=dict)
     #: A line for each layer, to tell the user what was found.
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     _sections: list[str] = field(default_factory=list)
 
     def section(self, header: str, comment: str, **keys: Any) -> None:
@@ -61,7 +62,7 @@ class Draft:
         if spare:
             keys = {"keep": {"offered": ["yes"]}, **keys}
             comment += " Remove `keep` to offer every site in the file."
-        self.layer(name, frame.drop(columns="piece"), comment, **keys)
+        self.layer(name, frame, comment, **keys)
         if junctions:
             self.assumptions.append(
                 f"Where OpenStreetMap has too few {name}, the candidates are road junctions, not known sites "

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import cKDTree
 
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.data.geometry import split_at_antimeridian, standing_points
@@ -15,11 +16,14 @@ from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.limits import check_rows
 from spatialfuzzy.fetch.people import Dots
 from spatialfuzzy.fetch.region import Region
+from spatialfuzzy.fetch.scraps import Scraps
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
 
 _SIZES_M = (200, 300, 400, 500, 600, 800, 1000, 1200, 1500, 2000, 2500, 3000, 4000, 5000, 7500, 10_000, 20_000)
 _BLOCK_M = 50.0
 _MOST_BLOCKS = 200_000
+#: People behind a gate or a gap in the map set out from the roads around, if those are this near.
+_WALK_OUT_M = 300
 
 
 def pieces_at(roads: RoadNetwork, lonlat: Floats, piece: Ints | None = None) -> Ints:
@@ -29,25 +33,31 @@ def pieces_at(roads: RoadNetwork, lonlat: Floats, piece: Ints | None = None) -> 
 
 
 def gather(
-    dots: Dots, roads: RoadNetwork, region: Region, cell_m: float | None, most: int, hazards: Sequence[Hazard]
+    dots: Dots,
+    roads: RoadNetwork,
+    region: Region,
+    scraps: Scraps,
+    cell_m: float | None,
+    most: Callable[[float], int],
+    hazards: Sequence[Hazard],
 ) -> gpd.GeoDataFrame:
     """Cells with `id` and `population`, each drawn around where its people are. The total is kept.
 
     A square that holds parts of two islands, or people far from any road, gives a cell for each. Without `cell_m`,
-    the size is the smallest that gives about `most` cells on the roads, and in the `hazards` if there are any.
-    `attrs["cell_m"]` holds the size used.
+    the size is the smallest that gives about `most(people)` cells on the roads, and in the `hazards` if there are
+    any. `attrs["cell_m"]` holds the size used.
     """
     blocks = _blocks(region.to_metres(dots.lonlat), dots.people, min(_BLOCK_M, cell_m or _BLOCK_M))
-    xy = blocks[["x", "y"]].to_numpy()
+    xy = _walked_out(blocks[["x", "y"]].to_numpy(), roads, region, scraps)
     piece = pieces_at(roads, region.to_lonlat(xy))
     if cell_m is None:
         served = piece >= 0
         if hazards:
             points = shapely.points(region.to_lonlat(xy))
             served &= np.any([hazard.touches(points) for hazard in hazards], axis=0)
-        most += 2 * len(np.unique(piece[served]))
+        limit = most(blocks["people"][served].sum()) + 2 * len(np.unique(piece[served]))
         counts = (len(_cells(xy[served], piece[served], size)[0]) for size in _SIZES_M)
-        cell_m = next((size for size, count in zip(_SIZES_M, counts, strict=True) if count <= most), _SIZES_M[-1])
+        cell_m = next((size for size, count in zip(_SIZES_M, counts, strict=True) if count <= limit), _SIZES_M[-1])
     keys, cell = _cells(xy, piece, cell_m)
     check_rows(len(keys), f"A grid of {cell_m:g} m")
 
@@ -66,6 +76,18 @@ def gather(
     frame.insert(0, "id", [f"c{number}" for number in frame.index + 1])
     frame.attrs["cell_m"] = cell_m
     return frame
+
+
+def _walked_out(xy: Floats, roads: RoadNetwork, region: Region, scraps: Scraps) -> Floats:
+    """The same places, with those on an inland scrap moved to a proper road nearby."""
+    if not scraps.inland:
+        return xy
+    graph, xy = roads.graph, xy.copy()
+    inside = np.flatnonzero(np.isin(pieces_at(roads, region.to_lonlat(xy)), scraps.inland))
+    outside = region.to_metres(graph.lonlat[np.unique(graph.ends[~np.isin(graph.piece, [-1, *scraps.pieces])])])
+    apart, nearest = cKDTree(outside).query(xy[inside])
+    xy[inside[apart <= _WALK_OUT_M]] = outside[nearest[apart <= _WALK_OUT_M]]
+    return xy
 
 
 def _blocks(xy: Floats, people: Floats, side_m: float) -> pd.DataFrame:

@@ -2,36 +2,38 @@
 
 from __future__ import annotations
 
-import math
-
 import geopandas as gpd
 import numpy as np
 
 from spatialfuzzy.fetch.draft import Draft
-from spatialfuzzy.fetch.pieces import Ground, Shortlist
+from spatialfuzzy.fetch.pieces import Ground
+from spatialfuzzy.fetch.shortlist import Economy, Shortlist, high
 from spatialfuzzy.fetch.sites import CAPACITY, SPREAD
 
 #: For each person: of everyone, and of those in a hazard.
 TONNES, EXPOSED_TONNES = (0.001, 0.002, 0.003), (0.01, 0.02, 0.03)
 INJURED, EXPOSED_INJURED = (0.001, 0.002, 0.004), (0.005, 0.01, 0.02)
-_DEPOTS, _CLINICS, _SUPPLIERS = 10, 12, 2
+_DEPOTS = Economy(opening=2000, most=10, stand_in_km=15, stand_in_size=400)
+_CLINICS = Economy(opening=600, most=12, stand_in_km=20, stand_in_size=200)
+_SUPPLIERS = Economy(opening=10_000, most=3, stand_in_km=15)
 _VEHICLE_TONNES = {"truck": 12, "van": 2}
 _SLACK = 1.3
+_MOST_CELLS, _INJURED_PER_CELL = 150, 4
+
+
+def relief_cells(people: float, exposed: bool) -> int:
+    """Each cell's injured are rounded up, so many small cells would make up patients, and clinics for them."""
+    return min(int(people * high(EXPOSED_INJURED if exposed else INJURED) / _INJURED_PER_CELL), _MOST_CELLS)
 
 
 def draft_relief(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame]) -> None:
     exposed = bool(ground.roads.hazards)
     tonnes, injured = (EXPOSED_TONNES, EXPOSED_INJURED) if exposed else (TONNES, INJURED)
-    depots, clinics = Shortlist(ground, sites["stores"]), Shortlist(ground, sites["clinics"])
-    for piece in ground.pieces:
-        depots.offer_enough(piece, piece.part_of(_DEPOTS), _SLACK * piece.people.sum() * tonnes[2])
-        clinics.offer_enough(piece, piece.part_of(_CLINICS), _SLACK * np.ceil(piece.people * injured[2]).sum())
-    suppliers = Shortlist(ground, sites["stores"], after=depots)
-    supply = {}
-    for piece in ground.pieces:
-        suppliers.offer(piece, piece.part_of(_SUPPLIERS))
-        supply[piece.number] = math.ceil(_SLACK * piece.people.sum() * tonnes[2] / piece.part_of(_SUPPLIERS))
-    sources = suppliers.frame().query("offered == 'yes'").drop(columns=[*CAPACITY, "capacity_basis"])
+    depots, clinics = Shortlist(ground, sites["stores"], _DEPOTS), Shortlist(ground, sites["clinics"], _CLINICS)
+    depots.serve_people([piece.people * high(tonnes) for piece in ground.pieces])
+    clinics.serve_people([np.ceil(piece.people * high(injured)) for piece in ground.pieces])
+    suppliers = Shortlist(ground, sites["stores"], _SUPPLIERS).serve_sites(depots)
+    stock = np.ceil(_SLACK * suppliers.shares_of_side() * tonnes[2] / high(tonnes))
     trips = np.ceil(ground.people[ground.reached, None] * tonnes[2] / list(_VEHICLE_TONNES.values())).sum(axis=0)
 
     draft.assumptions += [
@@ -51,20 +53,20 @@ def draft_relief(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
     )
     draft.sites(
         "suppliers",
-        sources.assign(stock=sources["piece"].map(supply)),
-        "Assumed: where goods enter each piece of road, with stock enough for it, in tonnes.",
+        suppliers.positions().loc[suppliers.used.index].assign(stock=stock),
+        "Assumed: where goods enter each island or side of a hazard, with stock enough for it, in tonnes.",
         supply={"column": "stock", "times": SPREAD},
     )
     draft.sites(
         "depots",
-        depots.frame(),
+        depots.widen().frame(),
         "Fire stations, town halls and warehouses. Estimated: capacity in tonnes. Assumed: the cost of opening one.",
         capacity=CAPACITY,
         open_cost=(1500, 2000, 3000),
     )
     draft.sites(
         "clinics",
-        clinics.frame(),
+        clinics.widen().frame(),
         "Hospitals and clinics. Estimated: capacity in patients. Assumed: the cost of opening one.",
         capacity=CAPACITY,
         open_cost=(2000, 3000, 5000),

@@ -4,33 +4,24 @@ from __future__ import annotations
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 from spatialfuzzy.fetch.draft import Draft
-from spatialfuzzy.fetch.pieces import Ground, Shortlist
-from spatialfuzzy.fetch.sites import CAPACITY
+from spatialfuzzy.fetch.pieces import Ground
+from spatialfuzzy.fetch.shortlist import Economy, Shortlist
 
 #: Kits that each person needs in a period.
 KITS = (0.08, 0.1, 0.13)
 _PRODUCT = "relief kit"
-_PLANTS, _DISTRIBUTORS = 3, 6
+_PLANTS = Economy(opening=40_000, most=3, stand_in_km=10)
+_DISTRIBUTORS = Economy(opening=8000, most=8, stand_in_km=5)
 
 
 def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame]) -> None:
-    plants = Shortlist(ground, sites["stores"])
-    for piece in ground.pieces:
-        plants.offer(piece, piece.part_of(_PLANTS))
-    distributors = Shortlist(ground, sites["stores"], after=plants)
-    for piece in ground.pieces:
-        distributors.offer(piece, piece.part_of(_DISTRIBUTORS))
-    makers, handlers = (
-        chosen.frame().query("offered == 'yes'").drop(columns=[*CAPACITY, "capacity_basis"])
-        for chosen in (plants, distributors)
-    )
-    kits = {piece.number: piece.people.sum() * KITS[2] for piece in ground.pieces}
-
-    def capacity(chosen: pd.DataFrame, slack: float) -> np.ndarray:
-        return np.ceil(slack * chosen["piece"].map(kits) / chosen.groupby("piece")["id"].transform("size")).to_numpy()
+    distributors = Shortlist(ground, sites["stores"], _DISTRIBUTORS)
+    distributors.serve_people([piece.people * KITS[2] for piece in ground.pieces])
+    plants = Shortlist(ground, sites["stores"], _PLANTS).serve_sites(distributors)
+    makers, handlers = (chosen.positions().loc[chosen.used.index] for chosen in (plants, distributors))
+    made, handled = np.ceil(1.02 * plants.shares_of_side()), np.ceil(1.5 * distributors.used["load"].to_numpy())
 
     draft.assumptions += [
         f"It is assumed that each person needs {KITS[0]:g} to {KITS[2]:g} relief kits in a period.",
@@ -43,14 +34,14 @@ def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
     draft.table("products", {"id": [_PRODUCT], **costs}, "Assumed: the costs of one kit.")
     draft.table(
         "making",
-        {"product": _PRODUCT, "plant": makers["id"], "capacity": capacity(makers, 1.02)},
-        "Assumed: each piece of road can make a little more than it needs at the most.",
+        {"product": _PRODUCT, "plant": makers["id"], "capacity": made},
+        "Assumed: each island or side of a hazard can make a little more than it needs at the most.",
         unit_cost=(18, 20, 24),
         holding_cost=0.5,
     )
     draft.table(
         "handling",
-        {"product": _PRODUCT, "distributor": handlers["id"], "capacity": capacity(handlers, 1.5)},
+        {"product": _PRODUCT, "distributor": handlers["id"], "capacity": handled},
         "Assumed: kits that a distributor can pass on in a period.",
         unit_cost=1,
     )
@@ -63,7 +54,7 @@ def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
     )
     draft.table(
         "disruptions",
-        {"plant": [makers["id"].iloc[capacity(makers, 1).argmax()]], "period": 1, "start": 0.1, "duration": 0.7},
+        {"plant": [makers["id"].iloc[made.argmax()]], "period": 1, "start": 0.1, "duration": 0.7},
         "Assumed: the largest plant stops for most of a period.",
     )
     draft.section("parameters", "Assumed: the periods in which to catch up.", recovery_periods=3)

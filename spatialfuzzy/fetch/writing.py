@@ -14,9 +14,10 @@ from spatialfuzzy.data.osm import CREDIT
 from spatialfuzzy.errors import InputError, suggest
 from spatialfuzzy.fetch import sites as mapped
 from spatialfuzzy.fetch.draft import Draft
-from spatialfuzzy.fetch.pieces import Ground
-from spatialfuzzy.fetch.relief import draft_relief
+from spatialfuzzy.fetch.pieces import ACCESS, Ground
+from spatialfuzzy.fetch.relief import draft_relief, relief_cells
 from spatialfuzzy.fetch.shelter import draft_shelter
+from spatialfuzzy.fetch.shortlist import FUZZY
 from spatialfuzzy.fetch.supply import draft_supply
 from spatialfuzzy.output.folder import staged
 
@@ -25,16 +26,18 @@ ROADS_FILE, SCENARIO_FILE = "roads.osm.pbf", "scenario.toml"
 
 class _Recipe(NamedTuple):
     draft: Callable[[Draft, Ground, dict[str, gpd.GeoDataFrame]], None]
-    #: About as many demand cells as the model solves well in a minute.
-    cells: int
+    #: About as many demand cells as the model solves well in a minute, given the people and whether they are `exposed`.
+    cells: Callable[..., int]
     #: With a hazard, demand is only the people in it.
     exposed_only: bool
+    #: Trips lead only to the people, never from them.
+    deliveries: bool = False
 
 
 _RECIPES = {
-    "shelter": _Recipe(draft_shelter, 400, True),
-    "relief": _Recipe(draft_relief, 150, True),
-    "supply": _Recipe(draft_supply, 300, False),
+    "shelter": _Recipe(draft_shelter, lambda people, exposed: 400, True),
+    "relief": _Recipe(draft_relief, relief_cells, True),
+    "supply": _Recipe(draft_supply, lambda people, exposed: 300, False, True),
 }
 
 
@@ -63,14 +66,18 @@ def draft_scenario(
         f"roads: {ground.roads.graph.km.sum():,.0f} km; separate pieces with demand: {len(ground.pieces)}",
         f"demand: {demand['population'].sum():,.0f} people; cells: {len(demand):,}",
     ]
-    comment = 'The file holds paths too, so mode may be "drive" or "walk". Add impedance = "minutes" to plan by time.'
-    draft.section("network", comment, source=ROADS_FILE, mode=ground.roads.mode)
+    _note_unreached(draft, ground)
+    comment = (
+        'The file holds paths too, but the sites were chosen for this mode. Add impedance = "minutes" to plan by time. '
+        'With limits = "actual", radii and rules are in real km or minutes, whatever a hazard adds to the cost.'
+    )
+    draft.section("network", comment, source=ROADS_FILE, mode=ground.roads.mode, limits="actual")
     for number, hazard in enumerate(hazards, 1):
         _draft_hazard(draft, hazard, "hazard" if number == 1 else f"hazard{number}")
     if not hazards:
         draft.assumptions.append("No hazard is given: every road is open, and every site is taken to be safe.")
     recipe_for(model).draft(draft, ground, sites)
-    draft.section("fuzzy", "From 0 to 1. A higher alpha plans for more need and less capacity.", alpha=0.7)
+    draft.section("fuzzy", "From 0 to 1. A higher alpha plans for more need and less capacity.", alpha=FUZZY.alpha)
     draft.section(
         "solver",
         "Solving stops at this time, or once the plan is proved this near the best.",
@@ -84,6 +91,30 @@ def draft_scenario(
     )
     draft.files[SCENARIO_FILE] = text.encode()
     return draft
+
+
+def _note_unreached(draft: Draft, ground: Ground) -> None:
+    """Say how many people get no site, and why."""
+    scraps = {
+        "that the edge of the map data cut off": (ground.at_edge, "To plan for them, fetch a larger area."),
+        f"with no mapped way to {ground.roads.mode} to the rest": (
+            ground.set_aside & ~ground.at_edge,
+            "To plan for them, add sites there or try the other mode of travel.",
+        ),
+    }
+    who = " in the hazard" * bool(ground.roads.hazards and recipe_for(draft.model).exposed_only)
+    listed = "They are in the demand layer, and a plan names their cells as unreachable."
+    for cause, (cells, fix) in scraps.items():
+        if (people := ground.people[cells].sum()) >= 0.5:
+            count = len(set(ground.home[cells]))
+            where = "a scrap" if count == 1 else f"{count} scraps"
+            fact = f"{people:,.0f} people{who} live on {where} of road {cause}, and are set aside with no sites."
+            draft.assumptions.append(fact)
+            draft.warnings.append(f"{fact} {listed} {fix}")
+    if (people := ground.people[~ground.reached & ~ground.set_aside].sum()) >= 0.5:
+        draft.warnings.append(
+            f"{people:,.0f} of {ground.people.sum():,.0f} people have no usable road to a site. {listed}"
+        )
 
 
 def _capacity_basis(model: str, m2_per_person: float) -> list[str]:
@@ -102,10 +133,10 @@ def _draft_hazard(draft: Draft, hazard: Hazard, name: str) -> None:
         raise InputError(f"The hazard {hazard.name} covers nothing. Check its threshold and unit.")
     source = draft.geodata(name, gpd.GeoDataFrame(geometry=[hazard.area], crs=4326))
     # With access closed too, nobody inside the hazard could be reached, and so there would be nothing to plan.
-    access = 3 if hazard.access == "closed" else hazard.access
+    access = ACCESS if hazard.access == "closed" else hazard.access
     if hazard.access == "closed":
         draft.assumptions.append(
-            f"It is assumed that trips to and from people can cross {hazard.name}, at 3 times the cost."
+            f"It is assumed that trips to and from people can cross {hazard.name}, at {ACCESS} times the cost."
         )
     draft.section(
         "[hazards]",

@@ -1,0 +1,34 @@
+"""Where an extract ends: the box that it states, and the shores that it holds."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import osmium
+import shapely
+
+from spatialfuzzy.data.osm.extract import node_locator, opened
+
+_SHORES = (("natural", "coastline"), ("natural", "water"), ("place", "island"), ("place", "islet"))
+
+
+def stated_box(path: Path) -> shapely.Geometry | None:
+    """The bounds in an extract's header, if it has any."""
+    with opened(path) as file, osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
+        box = reader.header().box()
+        if not (box.valid() and box.size() > 0):
+            return None
+        return shapely.box(box.bottom_left.lon, box.bottom_left.lat, box.top_right.lon, box.top_right.lat)
+
+
+def read_shores(path: Path) -> np.ndarray:
+    """The outlines of seas, lakes and islands, as WGS 84 lines. An extract of roads alone has none."""
+    lines = []
+    with opened(path) as file:
+        ways: Any = osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.TagFilter(*_SHORES))
+        for way in ways.with_filter(node_locator(file)):
+            if len(points := [(node.lon, node.lat) for node in way.nodes if node.location.valid()]) > 1:
+                lines.append(shapely.LineString(points))
+    return np.array(lines, dtype=object)
