@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
+from spatialfuzzy.arrays import Floats
 from spatialfuzzy.fetch.draft import Draft
 from spatialfuzzy.fetch.pieces import Ground
-from spatialfuzzy.fetch.shortlist import Economy, Shortlist
+from spatialfuzzy.fetch.shortlist import Economy, Shortlist, high
 
 #: Kits that each person needs in a period.
 KITS = (0.08, 0.1, 0.13)
 _PRODUCT = "relief kit"
 _PLANTS = Economy(opening=40_000, most=3, stand_in_km=10)
-_DISTRIBUTORS = Economy(opening=8000, most=8, stand_in_km=5)
+_DISTRIBUTORS = Economy(opening=8000, most=6, stand_in_km=5)
+#: The least and the most that a distributor can pass on beyond its own orders. The least is enough for alpha 1.
+_SPARE = (0.08, 0.5)
 
 
 def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame]) -> None:
@@ -21,7 +25,7 @@ def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
     distributors.serve_people([piece.people * KITS[2] for piece in ground.pieces])
     plants = Shortlist(ground, sites["stores"], _PLANTS).serve_sites(distributors)
     makers, handlers = (chosen.positions().loc[chosen.used.index] for chosen in (plants, distributors))
-    made, handled = np.ceil(1.02 * plants.shares_of_side()), np.ceil(1.5 * distributors.used["load"].to_numpy())
+    made, handled = np.ceil(1.02 * plants.shares_of_side()), _handling(distributors.used)
 
     draft.assumptions += [
         f"It is assumed that each person needs {KITS[0]:g} to {KITS[2]:g} relief kits in a period.",
@@ -58,3 +62,10 @@ def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
         "Assumed: the largest plant stops for most of a period.",
     )
     draft.section("parameters", "Assumed: the periods in which to catch up.", recovery_periods=3)
+
+
+def _handling(distributors: pd.DataFrame) -> Floats:
+    """Capacities with so little to spare that the others on a side cannot take over all the work of the smallest."""
+    loads = distributors.groupby("side")["load"]
+    spare = np.clip(loads.transform("min") / loads.transform("sum") / 2, *_SPARE)
+    return np.ceil(distributors["load"] * high(KITS) / KITS[2] * (1 + spare)).to_numpy()
