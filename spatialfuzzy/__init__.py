@@ -9,6 +9,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from spatialfuzzy.api.analyses import compare, front, stress, sweep
     from spatialfuzzy.api.plan import Plan
+    from spatialfuzzy.api.problem import Problem
+    from spatialfuzzy.api.problems import (
+        LocationProblem,
+        ProductionProblem,
+        ReliefProblem,
+        ShelterProblem,
+        SupplyProblem,
+    )
     from spatialfuzzy.data.hazard import Hazard
     from spatialfuzzy.data.layer import Layer
     from spatialfuzzy.data.matrix import Matrix
@@ -22,12 +30,6 @@ if TYPE_CHECKING:
     )
     from spatialfuzzy.fetch.area import StudyArea
     from spatialfuzzy.fuzzy import Fuzziness, Triangular
-    from spatialfuzzy.models.location.problem import LocationProblem
-    from spatialfuzzy.models.problem import Problem
-    from spatialfuzzy.models.production.problem import ProductionProblem
-    from spatialfuzzy.models.relief.problem import ReliefProblem
-    from spatialfuzzy.models.shelter.problem import ShelterProblem
-    from spatialfuzzy.models.supply.problem import SupplyProblem
     from spatialfuzzy.network.roads import RoadNetwork
     from spatialfuzzy.network.straight import StraightLine
     from spatialfuzzy.optimize.choices import multi_choice
@@ -68,13 +70,14 @@ __all__ = [
 _HOMES = {
     "api.analyses": ["compare", "front", "stress", "sweep"],
     "api.plan": ["Plan"],
+    "api.problem": ["Problem"],
+    "api.problems": [name for name in __all__ if name.endswith("Problem") and name != "Problem"],
     "data.hazard": ["Hazard"],
     "data.layer": ["Layer"],
     "data.matrix": ["Matrix"],
     "errors": [name for name in __all__ if name.endswith("Error")],
     "fetch.area": ["StudyArea"],
     "fuzzy": ["Fuzziness", "Triangular"],
-    "models.problem": ["Problem"],
     "network.roads": ["RoadNetwork"],
     "network.straight": ["StraightLine"],
     "optimize.choices": ["multi_choice"],
@@ -83,13 +86,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    from spatialfuzzy.models import MODELS, problem_class
-
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    for model, class_name in MODELS.items():
-        if name == class_name:
-            return problem_class(model)
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)

@@ -83,6 +83,22 @@ class Labels:
     main_leg: tuple[str, str] | None = None
 
 
+@dataclass(frozen=True)
+class SearchRecord:
+    """How the search ended, and how its gap is measured."""
+
+    #: |value − bound| as a share of `gap_scale`, and 0 where the two agree to rounding.
+    gap: float
+    gap_scale: float
+    #: The penalty that every plan is proved to pay, which `gap_scale` leaves out.
+    unavoidable: float
+    #: The `solver.work` that repeats the search.
+    work: int
+    ended_by: Literal["gap", "time_limit", "work", "interrupt", "exhausted"]
+    #: Whether the ranges are proved to be those of the lexicographic payoff table. None where none was needed.
+    ranges_proved: bool | None = None
+
+
 @dataclass(eq=False, repr=False)
 class PlanData:
     """A checked plan as plain data. `spatialfuzzy.Plan` describes the fields, and adds saving and mapping."""
@@ -120,11 +136,12 @@ class PlanData:
     hazards: gpd.GeoDataFrame | None = None
     #: The roads to draw behind the plan: columns `rank` (0 main, 1 middling, 2 minor), `closed` and `geometry`.
     roads: gpd.GeoDataFrame | None = None
+    search: SearchRecord | None = None
 
     @property
     def gap(self) -> float:
-        """|value − bound| / max(|value|, 1)."""
-        return abs(self.value - self.bound) / max(abs(self.value), 1.0)
+        """How much better any plan could be: as a share of the value, or for a score, of the objectives' ranges."""
+        return self.search.gap if self.search else abs(self.value - self.bound) / max(abs(self.value), 1.0)
 
     def __repr__(self) -> str:
         return f"<Plan {self.title!r}: {self.model}, {self.status}, value {self.value:.6g}, gap {self.gap:.2g}>"

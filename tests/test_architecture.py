@@ -1,26 +1,59 @@
-"""A folder imports only from the folders above it."""
+"""Imports go one way, counting those inside functions and under TYPE_CHECKING."""
 
 import ast
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import spatialfuzzy
 
-ORDER = ["fuzzy", "data", "network", "optimize", "models", "analysis", "output", "fetch", "scenario", "cli"]
-BARRED = {"optimize": {"data", "network", "geopandas", "shapely"}, "output": {"pyomo"}, "models": {"folium"}}
+ROOT = Path(spatialfuzzy.__file__).parent
+#: The modules at the top of the package come before all of these.
+ORDER = ["fuzzy", "data", "network", "optimize", "search", "rules", "models", "pipeline"]
+ORDER += ["analysis", "output", "api", "fetch", "scenario", "cli"]
+GIS = {"data", "network", "geopandas", "shapely", "pyproj"}
+BARRED = {"optimize": GIS, "search": GIS, "output": {"pyomo"}, "models": {"folium"}, "pipeline": {"folium"}}
 
 
-def imported_on_load(path):
-    for node in ast.parse(path.read_text(encoding="utf-8")).body:
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            for name in [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]:
-                yield name.removeprefix("spatialfuzzy.").split(".")[0]
+def module_name(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
 
 
-@pytest.mark.parametrize("folder", ORDER)
-def test_imports_go_one_way(folder):
-    barred = {*ORDER[ORDER.index(folder) + 1 :], *BARRED.get(folder, ())}
-    files = list((Path(spatialfuzzy.__file__).parent / folder).rglob("*.py"))
-    assert files
-    assert [(path.name, name) for path in files for name in imported_on_load(path) if name in barred] == []
+SOURCES = {module_name(path): ast.parse(path.read_text(encoding="utf-8")) for path in ROOT.rglob("*.py")}
+#: It loads the public names on first use, and is no part of any layer.
+del SOURCES["spatialfuzzy"]
+
+
+def imported(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from (full if (full := f"{node.module}.{a.name}") in SOURCES else node.module for a in node.names)
+
+
+def folder(name):
+    return name.removeprefix("spatialfuzzy.").split(".")[0]
+
+
+@pytest.mark.parametrize("name", [name for name in SOURCES if folder(name) != "__main__"])
+def test_a_module_imports_only_from_its_own_folder_and_those_before(name):
+    own = folder(name)
+    barred = {*ORDER[ORDER.index(own) + 1 if own in ORDER else 0 :], *BARRED.get(own, ())}
+    assert [other for other in imported(SOURCES[name]) if folder(other) in barred] == []
+
+
+def test_every_folder_has_its_place():
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} <= set(ORDER)
+
+
+def test_there_is_no_import_circle():
+    graph = nx.DiGraph((name, other) for name, tree in SOURCES.items() for other in imported(tree) if other in SOURCES)
+    assert len(graph) > 100
+    assert [circle for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
+
+
+def test_only_one_module_calls_highs():
+    assert [name for name, tree in SOURCES.items() if "highspy" in imported(tree)] == ["spatialfuzzy.optimize.highs"]

@@ -11,11 +11,12 @@ from typing import Any
 from spatialfuzzy.analysis.jobs import Workers
 from spatialfuzzy.analysis.records import Store, fingerprint, from_record, to_record
 from spatialfuzzy.errors import InfeasibleError, PlanCheckError, TimeLimitError
-from spatialfuzzy.models.problem import Problem
-from spatialfuzzy.models.solving import Task
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.payoff import Range
 from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.pipeline.planning import build_plan
+from spatialfuzzy.pipeline.solving import Task, build_task
+from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
 from spatialfuzzy.result import PlanData
 
@@ -29,7 +30,7 @@ WORTH_A_START = 1000
 class Variant:
     """One problem of a batch, and what became of it: a plan, or the reason why it has none."""
 
-    problem: Problem
+    study: Study
     plan: PlanData | None = None
     failure: NoPlanError | None = None
     decision: Decision | None = None
@@ -44,15 +45,15 @@ class Variant:
     def task(self) -> Task | None:
         """Made anew each time, since a long batch could not hold them all. None once there is a failure."""
         try:
-            return None if self.failure else self.problem._task()
+            return None if self.failure else build_task(self.study)
         except InfeasibleError as error:
             self.failure = error
             return None
 
 
-def with_ranges(problem: Problem, ranges: Mapping[str, Range]) -> Problem:
+def with_ranges(study: Study, ranges: Mapping[str, Range]) -> Study:
     """The problem with these ranges, where it has none of its own."""
-    return problem.changed(objectives={"ranges": {**ranges, **problem._objectives.ranges}}) if ranges else problem
+    return study.changed(objectives={"ranges": {**ranges, **study.settings.objectives.ranges}}) if ranges else study
 
 
 class Batch:
@@ -62,9 +63,9 @@ class Batch:
         self.workers, self.stages, self.store = workers, stages, store
         self.ranges: dict[str, Range] = {}
 
-    def solve(self, base: Problem, problems: Sequence[Problem], *, noun: str = "row") -> list[Variant]:
+    def solve(self, base: Study, studies: Sequence[Study], *, noun: str = "row") -> list[Variant]:
         """Solve them all on the ranges of `base`, or else of the first of them that has a plan."""
-        variants = [Variant(problem) for problem in problems]
+        variants = [Variant(study) for study in studies]
         self._share_ranges(Variant(base), variants)
         waiting = [n for n, variant in enumerate(variants) if not self._recall(variant)]
         # Which plans a variant starts from must not depend on the number of workers, or the answers would too.
@@ -86,7 +87,7 @@ class Batch:
         used, needed = {}, set[str]()
         for variant in variants:
             if task := variant.task():
-                used[variant] = [objective.name for objective in task.case.objectives]
+                used[variant] = [objective.name for objective in task.instance.objectives]
                 needed.update(objective.name for objective in task.method.unranged)
         for source in (base, *used):
             if needed <= self.ranges.keys():
@@ -95,7 +96,7 @@ class Batch:
             if task and {objective.name for objective in task.method.unranged} & needed - self.ranges.keys():
                 self.ranges = self._ranges_of(source, task) | self.ranges
         for variant, names in used.items():
-            variant.problem = with_ranges(variant.problem, {n: self.ranges[n] for n in names if n in self.ranges})
+            variant.study = with_ranges(variant.study, {n: self.ranges[n] for n in names if n in self.ranges})
 
     def _ranges_of(self, source: Variant, task: Task) -> dict[str, Range]:
         key = fingerprint(task, "ranges")
@@ -113,7 +114,7 @@ class Batch:
         self, variants: Sequence[Variant], wave: Sequence[int], leaders: Sequence[int], tasks: dict[int, Task]
     ) -> Iterator[Any]:
         for job, n in enumerate(wave):
-            task = tasks[job] = variants[n].problem._task()
+            task = tasks[job] = build_task(variants[n].study)
             neighbours = [] if n in leaders else [variants[near] for near in leaders if abs(near - n) <= 2]
             yield partial(_decide, self.workers.fitted(task), list(_starts(task, neighbours)))
 
@@ -123,7 +124,7 @@ class Batch:
         if not isinstance(outcome, TimeLimitError):  # another try may do better
             self._record(fingerprint(task, "plan"), outcome if isinstance(outcome, Decision) else str(outcome))
         if isinstance(outcome, Decision):
-            _adopt(variant, task, outcome, seconds)
+            _take(variant, task, outcome, seconds)
         else:
             variant.failure = outcome
 
@@ -133,7 +134,7 @@ class Batch:
             with suppress(*_DAMAGED):
                 match self._recorded(fingerprint(task, "plan")):
                     case Decision() as decision:
-                        _adopt(variant, task, decision, {})
+                        _take(variant, task, decision, {})
                     case str(reason):
                         variant.failure = InfeasibleError(reason)
             variant.resumed = bool(variant.plan or variant.failure)
@@ -147,26 +148,26 @@ class Batch:
             self.store.put(key, to_record(value))
 
 
-def _adopt(variant: Variant, task: Task, decision: Decision, seconds: Mapping[str, float]) -> None:
+def _take(variant: Variant, task: Task, decision: Decision, seconds: Mapping[str, float]) -> None:
     stages = Stages()
     stages.seconds.update(seconds)
-    variant.plan, variant.decision = variant.problem._plan(task, decision, stages), decision
+    variant.plan, variant.decision = build_plan(variant.study, task, decision, stages), decision
 
 
 def _starts(task: Task, neighbours: Sequence[Variant]) -> Iterator[Candidate]:
-    case = task.case
-    if sum(leg.cost.size for leg in case.inputs.legs.values()) <= WORTH_A_START:
+    instance = task.instance
+    if sum(leg.cost.size for leg in instance.inputs.legs.values()) <= WORTH_A_START:
         return
     for neighbour in neighbours:
-        if neighbour.decision and type(other := neighbour.problem._task().case) is type(case):
-            solution = case.adopt(other, neighbour.decision.best.solution)
+        if neighbour.decision and type(other := build_task(neighbour.study).instance) is type(instance):
+            solution = instance.warm_start(other, neighbour.decision.best.solution)
             if solution is not None:
-                yield Candidate(solution, case.evaluate(solution))
+                yield Candidate(solution, instance.evaluate(solution))
 
 
 def _find_ranges(task: Task) -> dict[str, Range] | NoPlanError:
     try:
-        with task.running(task.budget()) as run:
+        with task.running(task.limits()) as run:
             return run.ranges()
     except (InfeasibleError, TimeLimitError) as error:
         return error
@@ -175,6 +176,6 @@ def _find_ranges(task: Task) -> dict[str, Range] | NoPlanError:
 def _decide(task: Task, known: Sequence[Candidate]) -> tuple[Decision | NoPlanError, dict[str, float]]:
     stages = Stages()
     try:
-        return task.decide(task.budget(stages), known=known, stages=stages), stages.seconds
+        return task.decide(known=known, stages=stages), stages.seconds
     except (InfeasibleError, TimeLimitError) as error:
         return error, stages.seconds

@@ -19,13 +19,15 @@ from spatialfuzzy.analysis.jobs import Workers
 from spatialfuzzy.analysis.losses import open_only
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.stress_words import rough
-from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
+from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError, some
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.problem import Problem
-from spatialfuzzy.models.service import Service
+from spatialfuzzy.models.recourse.base import Recourse
 from spatialfuzzy.models.wording import counted
+from spatialfuzzy.pipeline.planning import build_plan
+from spatialfuzzy.pipeline.solving import build_task
+from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.result import Label, PlanData
 
@@ -46,20 +48,23 @@ def compare(subject: Subject, existing: Existing, *, progress: Progress | None =
     """Solve the subject, and solve it again with today's sites, on the same ranges."""
     stages, findings = Stages(progress), Findings()
     with stages("read"):
-        problem = problem_of(subject)
-        case = problem._task().case
-        sites = read_existing(existing, case.inputs, findings)
-        inputs = with_only(problem, sites, findings)
-    (best,) = Batch(Workers(), stages).solve(problem, [problem], noun="plan")
+        study = study_of(subject)
+        instance = build_task(study).instance
+        sites = read_existing(existing, instance.inputs, findings)
+        inputs = with_only(study, sites, findings)
+    (best,) = Batch(Workers(), stages).solve(study, [study], noun="plan")
     if (optimum := best.plan) is None:
         raise best.failure or AssertionError
     with stages("today's sites"):
-        today, remarks = _best_today(with_ranges(problem, optimum.ranges), inputs, sites, findings)
-        services = [case.service(inputs, None), case.service(open_only(case.inputs, optimum), optimum.flows)]
+        today, remarks = _best_today(with_ranges(study, optimum.ranges), inputs, sites, findings)
+        recourses = [
+            instance.recourse(inputs, None),
+            instance.recourse(open_only(instance.inputs, optimum), optimum.flows),
+        ]
         if today:
-            services[0] = case.service(open_only(inputs, today), today.flows)
-    demand, changes = point_changes(today, optimum, services), site_changes(today, optimum, sites)
-    table = pd.DataFrame(_measures(today, optimum, services, changes, best.problem._task().method.sign))
+            recourses[0] = instance.recourse(open_only(inputs, today), today.flows)
+    demand, changes = point_changes(today, optimum, recourses), site_changes(today, optimum, sites)
+    table = pd.DataFrame(_measures(today, optimum, recourses, changes, build_task(best.study).method.sign))
     fair = today is not None and _same_demand(today, optimum) and not remarks
     if not fair:
         table.loc[table["measure"].isin(["value", *optimum.objectives]), "better"] = ""
@@ -67,8 +72,8 @@ def compare(subject: Subject, existing: Existing, *, progress: Progress | None =
         [] if isinstance(existing, Mapping) else (existing if isinstance(existing, Layer) else Layer(existing)).files()
     )
     return ComparisonData(
-        model=problem.model,
-        title=problem._title,
+        model=study.model.name,
+        title=study.title,
         table=table,
         conclusions=[*_about_shortfall(table, today, optimum), *remarks, *_about_gains(table, demand, changes, fair)],
         ranges=optimum.ranges,
@@ -82,12 +87,10 @@ def compare(subject: Subject, existing: Existing, *, progress: Progress | None =
     )
 
 
-def _best_today(
-    problem: Problem, inputs: Inputs, sites: Sites, findings: Findings
-) -> tuple[PlanData | None, list[str]]:
+def _best_today(study: Study, inputs: Inputs, sites: Sites, findings: Findings) -> tuple[PlanData | None, list[str]]:
     """The best plan on today's sites, if need be under looser settings, and what must be said about it."""
     if all(len(inputs[layer]) for layer in sites):
-        inputs = settled(problem, inputs, sites)
+        inputs = settled(study, inputs, sites)
     for layer, ids in sites.items():
         for identifier in (i for i in ids if i in inputs.left_out.get(layer, {})):
             findings.warn(
@@ -95,14 +98,14 @@ def _best_today(
             )
     if empty := [layer for layer in (*sites, *inputs.layers("demand")) if not len(inputs[layer])]:
         return None, [f"There is no plan for today's sites: none of the {empty[0]} can be used or reached."]
-    case = problem._task().case
-    problem = problem.changed(parameters=case.fixing({k: len(inputs[k]) for k in sites if k in inputs.layers("sites")}))
+    instance = build_task(study).instance
+    study = study.changed(parameters=instance.fixing({k: len(inputs[k]) for k in sites if k in inputs.layers("sites")}))
     reasons: list[str] = []
-    for parameters, objectives, remark in _attempts(problem):
-        attempt, stages = problem.changed(parameters=parameters, objectives=objectives), Stages()
+    for parameters, objectives, remark in _attempts(study):
+        attempt, stages = study.changed(parameters=parameters, objectives=objectives), Stages()
         try:
-            task = attempt._task(inputs=replace(inputs, warnings=tuple(findings.warnings)))
-            plan = attempt._plan(task, task.decide(task.budget(stages), stages=stages), stages)
+            task = build_task(attempt, inputs=replace(inputs, warnings=tuple(findings.warnings)))
+            plan = build_plan(attempt, task, task.decide(stages=stages), stages)
         except (InfeasibleError, TimeLimitError) as error:
             reasons.append(" ".join(str(error).split()))
             continue
@@ -111,9 +114,9 @@ def _best_today(
     return None, [f"There is no plan for today's sites. {reasons[0]}"]
 
 
-def _attempts(problem: Problem) -> Iterator[tuple[Mapping[str, Any], Mapping[str, Any], str]]:
+def _attempts(study: Study) -> Iterator[tuple[Mapping[str, Any], Mapping[str, Any], str]]:
     """Changes to the parameters and objectives, from none to the most lenient, with their remarks."""
-    method, lenient = problem._task().method, problem.case_class.lenient
+    method, lenient = build_task(study).method, study.model.lenient
     parameters: list[tuple[Mapping[str, Any], str]] = [({}, "")]
     objectives = list(parameters)
     if lenient:
@@ -132,7 +135,7 @@ def _same_demand(today: PlanData, optimum: PlanData) -> bool:
 
 
 def _measures(
-    today: PlanData | None, optimum: PlanData, services: list[Service], sites: pd.DataFrame, sign: float
+    today: PlanData | None, optimum: PlanData, recourses: list[Recourse], sites: pd.DataFrame, sign: float
 ) -> Iterator[dict[str, Any]]:
     def row(measure: str, label: Label, before: float, after: float, sign: float) -> dict[str, Any]:
         change = 0.0 if math.isclose(before, after, rel_tol=1e-7, abs_tol=1e-9) else after - before
@@ -146,8 +149,8 @@ def _measures(
     for name, value in optimum.objectives.items():
         before = today.objectives[name] if today else math.nan
         yield row(name, labels.objectives[name], before, value, -1 if labels.maximised[name] else 1)
-    shortfalls = [service.shortfall(service.planned(), service.intact()) for service in services]
-    for name, need in services[0].needs.items():
+    shortfalls = [recourse.shortfall(recourse.planned(), recourse.intact()) for recourse in recourses]
+    for name, need in recourses[0].needs.items():
         label = replace(need.label, text=f"{need.label.text}, at best")
         yield row(f"shortfall_{name}", label, shortfalls[0][name].found, shortfalls[1][name].found, 1)
     for layer, change in sites.groupby("layer", sort=False)["change"]:

@@ -11,8 +11,8 @@ from scipy.special import betaincinv, ndtr, ndtri
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Triangular
-from spatialfuzzy.models.case import Case
-from spatialfuzzy.models.service import Field, Service
+from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.recourse.base import Field, Recourse
 
 CONFIDENCE = 0.95
 #: Draws come in blocks of this many, each with its own random stream, so that workers do not change them.
@@ -33,14 +33,14 @@ class Uncertainty:
     seed: int
 
     @classmethod
-    def of(cls, case: Case, service: Service, *, correlation: float, seed: int) -> Uncertainty:
-        inputs = case.inputs
-        triangles = {field: inputs[field[0]].fuzzy(field[1]) for field in service.fields}
+    def of(cls, instance: Instance, recourse: Recourse, *, correlation: float, seed: int) -> Uncertainty:
+        inputs = instance.inputs
+        triangles = {field: inputs[field[0]].fuzzy(field[1]) for field in recourse.fields}
         failing = [layer for layer in inputs.layers("sites", "fixed") if "survival" in inputs[layer]]
         return cls(
-            needs={field: values for field, values in triangles.items() if field not in service.resources},
-            resources={field: triangles[field] for field in service.resources},
-            survival={layer: case.fuzzy.expected(inputs[layer].fuzzy("survival")) for layer in failing},
+            needs={field: values for field, values in triangles.items() if field not in recourse.resources},
+            resources={field: triangles[field] for field in recourse.resources},
+            survival={layer: instance.fuzzy.expected(inputs[layer].fuzzy("survival")) for layer in failing},
             places={name: table.position for name, table in inputs.tables.items()},
             correlation=correlation,
             seed=seed,
@@ -66,22 +66,24 @@ class Uncertainty:
         return amounts, {layer: shares(len(chance)) >= chance for layer, chance in self.survival.items()}
 
 
-def try_block(uncertainty: Uncertainty, services: Sequence[Service], number: int, count: int) -> Floats:
+def try_block(uncertainty: Uncertainty, recourses: Sequence[Recourse], number: int, count: int) -> Floats:
     """Services by needs by draws by three: the shortfall found, the least possible, and the need above the plan's."""
     drawn, failed = uncertainty.block(number, count)
-    results = np.zeros((len(services), len(uncertainty.needs), count, 3))
-    for result, service in zip(results, services, strict=True):
-        rows = {name: [uncertainty.places[name][i] for i in table.ids] for name, table in service.inputs.tables.items()}
+    results = np.zeros((len(recourses), len(uncertainty.needs), count, 3))
+    for result, recourse in zip(results, recourses, strict=True):
+        rows = {
+            name: [uncertainty.places[name][i] for i in table.ids] for name, table in recourse.inputs.tables.items()
+        }
         amounts = {field: np.ascontiguousarray(values[:, rows[field[0]]]) for field, values in drawn.items()}
-        down, intact = {layer: lost[:, rows[layer]] for layer, lost in failed.items()}, service.intact()
+        down, intact = {layer: lost[:, rows[layer]] for layer, lost in failed.items()}, recourse.intact()
         for n in range(count):
-            found = service.shortfall(
+            found = recourse.shortfall(
                 {field: values[n] for field, values in amounts.items()},
                 intact | {layer: lost[n] for layer, lost in down.items()},
             )
-            result[:, n, :2] = [(found[need].found, found[need].least) for need in service.needs]
-        planned = service.planned()
-        for own, need in zip(result, service.needs.values(), strict=True):
+            result[:, n, :2] = [(found[need].found, found[need].least) for need in recourse.needs]
+        planned = recourse.planned()
+        for own, need in zip(result, recourse.needs.values(), strict=True):
             own[:, 2] = np.maximum(amounts[need.field] - planned[need.field], 0.0).sum(axis=1)
     return results
 

@@ -15,8 +15,8 @@ from spatialfuzzy.data.load import load_table
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.errors import Findings, InputError, some, suggest
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.preparing import NO_PATH, connect
-from spatialfuzzy.models.problem import Problem
+from spatialfuzzy.pipeline.preparing import NO_PATH, connect, read
+from spatialfuzzy.pipeline.study import Study
 
 Existing: TypeAlias = Layer | pd.DataFrame | str | Path | Mapping[str, Iterable[str]]
 Sites = dict[str, list[str]]
@@ -54,9 +54,9 @@ def read_existing(existing: Existing, inputs: Inputs, findings: Findings) -> Sit
     return {layer: list(ids) for layer, ids in sites.items()}
 
 
-def with_only(problem: Problem, sites: Sites, findings: Findings) -> Inputs:
+def with_only(study: Study, sites: Sites, findings: Findings) -> Inputs:
     """The problem's inputs with no other sites in those layers. Points that this cuts off are still there."""
-    inputs = problem._read(Findings())
+    inputs = read(study, Findings())
     for layer in set(sites) & set(inputs.layers("sites")):
         listed, status = np.isin(inputs[layer].ids, sites[layer]), inputs[layer].column("status")
         if (barred := listed & (status == "forbidden")).any():
@@ -64,7 +64,7 @@ def with_only(problem: Problem, sites: Sites, findings: Findings) -> Inputs:
                 f"These {layer} are forbidden in a new plan, but count today: {some(inputs[layer].ids[barred])}."
             )
         inputs = _with_status(inputs, layer, np.where(~listed & (status == "forbidden"), "forbidden", "candidate"))
-    inputs = connect(problem.case_class, inputs, problem._parameters, problem._travel, Findings())
+    inputs = connect(study, inputs, Findings())
     for layer, ids in sites.items():
         inputs = inputs.without(layer, ~np.isin(inputs[layer].ids, ids))
         if inputs.specs[layer].role == "fixed":  # a model may charge for every such place that it has read
@@ -73,9 +73,9 @@ def with_only(problem: Problem, sites: Sites, findings: Findings) -> Inputs:
     return inputs
 
 
-def settled(problem: Problem, inputs: Inputs, sites: Sites) -> Inputs:
+def settled(study: Study, inputs: Inputs, sites: Sites) -> Inputs:
     """Without what no path joins any more, and with the rest of today's sites required."""
-    for layer, cut in problem.case_class.cut_off(inputs, problem._parameters).items():
+    for layer, cut in study.model.cut_off(inputs, study.settings.parameters).items():
         inputs = inputs.without(layer, cut, NO_PATH)
     for layer in set(sites) & set(inputs.layers("sites")):
         inputs = _with_status(inputs, layer, np.full(len(inputs[layer]), "required"))

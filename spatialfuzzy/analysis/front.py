@@ -4,26 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
 import pandas as pd
 
-from spatialfuzzy.analysis.front_search import Axes, Caps, Probe, Search, probe_each, probe_elsewhere
 from spatialfuzzy.analysis.jobs import Workers, require_count
+from spatialfuzzy.analysis.pareto import Axes, Caps, Probe, Search, probe_each, probe_elsewhere
 from spatialfuzzy.analysis.result import Result, plan_folders, shared_warnings
-from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
+from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.errors import InputError, suggest
-from spatialfuzzy.models.problem import Problem
-from spatialfuzzy.models.solving import Task
 from spatialfuzzy.models.wording import amount, counted
-from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.decide import Decision, Run
-from spatialfuzzy.optimize.goals import Aim, Sum
-from spatialfuzzy.optimize.payoff import Range, payoff_ranges, regret
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.meter import ROUND
+from spatialfuzzy.optimize.payoff import PayoffTable, Range
 from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.pipeline.planning import build_plan
+from spatialfuzzy.pipeline.solving import Task, build_task
+from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.result import PlanData
 
@@ -59,22 +61,22 @@ def front(
     stages = Stages(progress)
     with start_workers(workers, scheduler) as pool:
         with stages("read"):
-            problem = problem_of(subject)
-            names = _checked(problem, objectives) if objectives else _default_objectives(problem)
-            problem = _naming(problem, names)
-            task = problem._task()
-        budget = task.budget(stages)
-        with task.running(budget, stages=stages) as run:
+            study = study_of(subject)
+            names = _checked(study, objectives) if objectives else _default_objectives(study)
+            study = _naming(study, names)
+            task = build_task(study)
+        limits = _shared_limits(task, stages)
+        with task.running(limits, stages=stages) as run:
             axes, probes, complete = _explore(task, run, names, points, pool)
     ranges = {**axes.ranges, **task.method.given_ranges}
     with stages("routes and check"):
-        found = axes.efficient(probe.best for probe in probes if probe.best)
+        found = axes.pareto_set(probe.best for probe in probes if probe.best)
         found = found if complete else axes.thinned(found, points or SAMPLE[len(names)], ranges)
-        plans = [_plan(problem, task, run, axes, ranges, best, probes) for best in found]
+        plans = [_plan(study, task, run, axes, ranges, best, probes) for best in found]
     table, complete = _table(plans, names, ranges), complete and not run.warnings
     return FrontData(
-        model=problem.model,
-        title=problem._title,
+        model=study.model.name,
+        title=study.title,
         table=table,
         conclusions=list(_conclusions(plans, table, names, complete)),
         ranges=ranges,
@@ -87,27 +89,33 @@ def front(
     )
 
 
-def _naming(problem: Problem, names: Sequence[str]) -> Problem:
+def _shared_limits(task: Task, stages: Stages) -> Limits:
+    """The work for all points: what `solver.work` says, or about what fits in the time limit."""
+    work = task.settings.work
+    return task.limits(stages).within(work * ROUND if work else 0.9 * task.settings.time_limit_s)
+
+
+def _naming(study: Study, names: Sequence[str]) -> Study:
     """The problem under a method that names just these objectives, since some models use no others."""
-    method = problem._objectives
+    method = study.settings.objectives
     given = method.ranges if method.method != "aspiration" else {}  # there, a range means something else
     ranges = {name: span for name, span in given.items() if name in names}
-    return problem.changed(objectives={"method": "weighted", "weights": dict.fromkeys(names, 1.0), "ranges": ranges})
+    return study.changed(objectives={"method": "weighted", "weights": dict.fromkeys(names, 1.0), "ranges": ranges})
 
 
-def _in_use(problem: Problem, names: Sequence[str]) -> list[str]:
-    return [objective.name for objective in _naming(problem, names)._task().case.objectives]
+def _in_use(study: Study, names: Sequence[str]) -> list[str]:
+    return [objective.name for objective in build_task(_naming(study, names)).instance.objectives]
 
 
-def _checked(problem: Problem, given: Sequence[str]) -> list[str]:
-    names, known = list(dict.fromkeys([given] if isinstance(given, str) else given)), problem.case_class.objective_names
+def _checked(study: Study, given: Sequence[str]) -> list[str]:
+    names, known = list(dict.fromkeys([given] if isinstance(given, str) else given)), list(study.model.objective_table)
     if len(known) < 2:
-        raise _only_one(problem, known[0])
+        raise _only_one(study, known[0])
     if unknown := [name for name in names if name not in known]:
         raise InputError(*(f"There is no objective '{name}'. {suggest(str(name), known)}" for name in unknown))
     if not 2 <= len(names) <= 3:
         raise InputError(f"A front takes two or three objectives, not {len(names)}. Choose from: {', '.join(known)}.")
-    usable = _in_use(problem, [*names, known[0]])
+    usable = _in_use(study, [*names, known[0]])
     if absent := [name for name in names if name not in usable]:
         raise InputError(
             f"This scenario lacks a layer, field or parameter for {' and '.join(absent)}. "
@@ -116,29 +124,29 @@ def _checked(problem: Problem, given: Sequence[str]) -> list[str]:
     return names
 
 
-def _default_objectives(problem: Problem) -> list[str]:
-    method = problem._task().method
+def _default_objectives(study: Study) -> list[str]:
+    method = build_task(study).method
     weights = method.weights if method.settings.method in ("weighted", "aspiration") else {}
     named = [name for names in method.settings.named().values() for name in names if not weights]
     used = [objective.name for objective in method.objectives]
     names = sorted(weights, key=lambda name: -weights[name]) or [name for name in dict.fromkeys(named) if name in used]
     if method.settings.method == "max_min" or (len(names) < 2 and len(used) <= 3):
         names = list(dict.fromkeys([*names, *used]))
-    for other in problem.case_class.objective_names:
+    for other in study.model.objective_table:
         if len(names) < 2 and other not in names:
             try:
-                names += [other] * (other in _in_use(problem, [*names, other]))
+                names += [other] * (other in _in_use(study, [*names, other]))
             except InputError:
                 continue
     if len(names) < 2:
-        raise _only_one(problem, used[0])
+        raise _only_one(study, used[0])
     return names if len(names) <= 3 else names[:2]
 
 
-def _only_one(problem: Problem, name: str) -> InputError:
-    alone = len(problem.case_class.objective_names) == 1
+def _only_one(study: Study, name: str) -> InputError:
+    alone = len(study.model.objective_table) == 1
     return InputError(
-        f"A front needs two objectives, and {f'the {problem.model} model' if alone else 'this scenario'} has only "
+        f"A front needs two objectives, and {f'the {study.model.name} model' if alone else 'this scenario'} has only "
         f"{name}. {'Use' if alone else 'Add the layers or parameters that another needs, or use'} sweep to see how "
         f"{name} changes with a key."
     )
@@ -148,51 +156,55 @@ def _explore(
     task: Task, run: Run, names: Sequence[str], points: int | None, workers: Workers
 ) -> tuple[Axes, list[Probe], bool]:
     """A spread of points first; then all of them, where that looks within reach."""
-    session, budget, stages = run.session, run.budget, run.stages
-    session.objectives = chosen = tuple(next(o for o in task.case.objectives if o.name == name) for name in names)
+    session, limits, stages = run.session, run.limits, run.stages
+    session.objectives = chosen = tuple(next(o for o in run.method.objectives if o.name == name) for name in names)
     with stages("payoff table"):
-        axes = Axes(chosen, payoff_ranges(session, budget.share(0.25)))
+        (table := PayoffTable(session)).solve(limits.share(0.3))
+        axes = Axes(chosen, table.ranges())
     search = Search(run, axes)
     with stages("compromise"):
-        middle = search.compromise({**axes.ranges, **task.method.given_ranges}, budget.share(0.12))
-    ends = [min(axes.efficient(_allowed(run)), key=lambda c: axes.point(c)[n]) for n in range(1, len(chosen))]
+        middle = search.compromise({**axes.ranges, **task.method.given_ranges}, limits.share(0.12))
+    ends = [min(axes.pareto_set(_allowed(run)), key=lambda c: axes.point(c)[n]) for n in range(1, len(chosen))]
     grid = axes.grid(points or SAMPLE[len(chosen)])
-    caps = [*grid, *(axes.point(plan)[1:] for plan in (middle, *ends) if plan)]
+    epsilons = [*grid, *(axes.point(plan)[1:] for plan in (middle, *ends) if plan)]
     with stages("points"):
-        probes = _spread(task, search, sorted(set(caps), reverse=True), budget, workers)
+        probes = _spread(task, search, sorted(set(epsilons), reverse=True), limits, workers)
     whole = None
-    if session.solver.exact and not axes.dense(probe for probe in probes if probe.caps in grid):
+    if session.solver.exact and not axes.dense(probe for probe in probes if probe.epsilons in grid):
         with stages("the points between"):
-            whole = search.walk(points or MOST_POINTS, budget)
+            whole = search.walk(points or MOST_POINTS, limits)
     probes = whole or probes
     session.pool = [probe.best for probe in probes if probe.best]
-    return Axes(chosen, payoff_ranges(session, budget.within(0))), probes, bool(whole)
+    return Axes(chosen, table.ranges()), probes, bool(whole)
 
 
 def _allowed(run: Run) -> list[Candidate]:
     """The plans found so far that hold the model's priority."""
-    held = Aim(Sum({}), run.session.caps)
-    return [plan for plan in run.session.pool if not held.excess(plan.values)]
+    held = Scalarisation(Sum({}), run.session.epsilons)
+    return [plan for plan in run.session.pool if not held.violation(plan.values)]
 
 
-def _spread(task: Task, search: Search, caps: Sequence[Caps], budget: Budget, workers: Workers) -> list[Probe]:
+def _spread(task: Task, search: Search, epsilons: Sequence[Caps], limits: Limits, workers: Workers) -> list[Probe]:
     if workers.executor is None:
-        return probe_each(search, caps, budget)
-    count, known = min(workers.count, len(caps)), search.session.pool
-    job = partial(probe_elsewhere, workers.fitted(task), search.axes, known=known, seconds=budget.remaining)
-    answers = dict(workers.each(partial(job, caps[n::count]) for n in range(count)))
-    probes = sorted((probe for part in answers.values() for probe in part), key=lambda probe: probe.caps, reverse=True)
+        return probe_each(search, epsilons, limits)
+    count, known = min(workers.count, len(epsilons)), search.session.pool
+    job = partial(probe_elsewhere, workers.fitted(task), search.axes, known=known, work=limits.remaining)
+    answers = dict(workers.each(partial(job, epsilons[n::count]) for n in range(count)))
+    probes = sorted(
+        (probe for part in answers.values() for probe in part), key=lambda probe: probe.epsilons, reverse=True
+    )
     search.probes += probes
     search.session.pool += [probe.best for probe in probes if probe.best]
     return probes
 
 
 def _membership(values: Mapping[str, float], name: str, ranges: Mapping[str, Range]) -> float:
-    return 1 - regret(name, ranges[name]).score(values)
+    best, worst = ranges[name]
+    return (worst - values[name]) / (worst - best)
 
 
 def _plan(
-    problem: Problem,
+    study: Study,
     task: Task,
     run: Run,
     axes: Axes,
@@ -202,16 +214,18 @@ def _plan(
 ) -> PlanData:
     """The point as a plan of the `epsilon` method, whose settings give that point again."""
     first, *others = axes.objectives
-    score, *capped = axes.point(best)
-    bounds = [probe.bound for probe in probes if probe.bound < math.inf and axes.covers(capped, probe.caps)]
+    score, *constrained = axes.point(best)
+    bounds = [probe.bound for probe in probes if probe.bound < math.inf and axes.covers(constrained, probe.epsilons)]
     bound = min(max([first.sign * first.best_possible, *bounds]), score)
     floors = {objective.name: _membership(best.values, objective.name, ranges) - 1e-9 for objective in others}
-    point = problem.changed(
-        objectives={"method": "epsilon", "optimize": first.name, "floors": floors, "ranges": ranges}
+    point = study.changed(objectives={"method": "epsilon", "optimize": first.name, "floors": floors, "ranges": ranges})
+    limits = replace(run.limits, gap=first.gap(run.limits.gap.target))
+    closed, ends = limits.closed(score, bound), (first.sign * score + 0.0, first.sign * bound + 0.0)
+    work = task.settings.work or math.ceil(limits.end / ROUND)
+    decision = Decision(
+        best, *ends, closed and not run.warnings, ranges, limits.gap, work, run.ending(closed), run.warnings
     )
-    optimal = run.budget.closed(score, bound) and not run.warnings
-    decision = Decision(best, first.sign * score + 0.0, first.sign * bound + 0.0, optimal, ranges, run.warnings)
-    return point._plan(point._task(inputs=task.case.inputs), decision, Stages())
+    return build_plan(point, build_task(point, inputs=task.instance.inputs), decision, Stages())
 
 
 def _table(plans: Sequence[PlanData], names: Sequence[str], ranges: Mapping[str, Range]) -> pd.DataFrame:

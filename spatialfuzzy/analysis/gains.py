@@ -8,18 +8,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.models.service import Service
+from spatialfuzzy.models.recourse.base import Recourse
 from spatialfuzzy.result import PlanData
 
 #: A share served, or a trip, counts as changed from this share of its size.
 _NOTICED = 1e-3
 
 
-def point_changes(today: PlanData | None, optimum: PlanData, services: Sequence[Service]) -> gpd.GeoDataFrame:
+def point_changes(today: PlanData | None, optimum: PlanData, recourses: Sequence[Recourse]) -> gpd.GeoDataFrame:
     """A point gains when more of it is served, or else when its trip is shorter. Today's service comes first."""
     frame = optimum.demand[["layer", "id", "name", "amount", "geometry"]].copy()
-    unit = services[0].inputs.impedance
-    sides = [_as_planned(plan, unit) for plan in (today, optimum)] if today else [_at_best(s) for s in services]
+    unit = recourses[0].inputs.impedance
+    sides = [_as_planned(plan, unit) for plan in (today, optimum)] if today else [_at_best(s) for s in recourses]
     if not today:
         sides[1]["served"] = _as_planned(optimum, unit)["served"]
     for name, side in zip(("today", "optimum"), sides, strict=True):
@@ -47,10 +47,10 @@ def _as_planned(plan: PlanData, unit: str) -> pd.DataFrame:
     return pd.DataFrame({"served": served, "site": demand["site"], "trip": trip.reindex(demand.index)})
 
 
-def _at_best(service: Service) -> pd.DataFrame:
-    (layer,) = service.inputs.layers("demand")
-    routes = service.reroute(service.planned(), service.intact())[next(iter(service.needs))]
-    return pd.DataFrame({"served": routes.met, "trip": routes.trip}, index=service.inputs[layer].ids)
+def _at_best(recourse: Recourse) -> pd.DataFrame:
+    (layer,) = recourse.inputs.layers("demand")
+    routes = recourse.reroute(recourse.planned(), recourse.intact())[next(iter(recourse.needs))]
+    return pd.DataFrame({"served": routes.met, "trip": routes.trip}, index=recourse.inputs[layer].ids)
 
 
 def site_changes(today: PlanData | None, optimum: PlanData, listed: Mapping[str, Sequence[str]]) -> gpd.GeoDataFrame:

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import TypeVar
 
 from spatialfuzzy.errors import InputError
-from spatialfuzzy.models.solving import Task
+from spatialfuzzy.pipeline.solving import Task
 
 T = TypeVar("T")
 _POLL_S = 0.5

@@ -15,9 +15,9 @@ import shapely
 
 from spatialfuzzy.analysis.jobs import Workers
 from spatialfuzzy.errors import Findings
-from spatialfuzzy.models.case import Case
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.service import Service, Shortfall
+from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.recourse.base import Recourse, Shortfall
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.result import PlanData
 
@@ -34,17 +34,17 @@ def open_only(inputs: Inputs, plan: PlanData) -> Inputs:
     return inputs
 
 
-def trial(service: Service, lost: tuple[str, str] | None = None) -> Trial:
+def trial(recourse: Recourse, lost: tuple[str, str] | None = None) -> Trial:
     """At the planned amounts, without the site of this layer and id."""
-    amounts, down = service.planned(), service.intact()
+    amounts, down = recourse.planned(), recourse.intact()
     if lost:
-        down[lost[0]][service.inputs[lost[0]].position[lost[1]]] = True
-    short, routes = service.shortfall(amounts, down), service.reroute(amounts, down)
-    return {need: (short[need], routes[need].travel) for need in service.needs}
+        down[lost[0]][recourse.inputs[lost[0]].position[lost[1]]] = True
+    short, routes = recourse.shortfall(amounts, down), recourse.reroute(amounts, down)
+    return {need: (short[need], routes[need].travel) for need in recourse.needs}
 
 
-def _without_each(service: Service, sites: Sequence[tuple[str, str] | None]) -> list[Trial]:
-    return [trial(service, site) for site in sites]
+def _without_each(recourse: Recourse, sites: Sequence[tuple[str, str] | None]) -> list[Trial]:
+    return [trial(recourse, site) for site in sites]
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Losses:
     """`service` is that of the plan's open sites, and `usual` its trial with nothing lost."""
 
     plan: PlanData
-    service: Service
+    recourse: Recourse
     usual: Trial
     workers: Workers
 
@@ -60,20 +60,20 @@ class Losses:
         sites = self.plan.sites.loc[self.plan.sites["open"], ["layer", "id", "name", "load", "geometry"]]
         keys = list(zip(sites["layer"], sites["id"], strict=True))
         groups = (keys[first : first + _SITES_A_JOB] for first in range(0, len(keys), _SITES_A_JOB))
-        return self._ranked(sites, (partial(_without_each, self.service, group) for group in groups))
+        return self._ranked(sites, (partial(_without_each, self.recourse, group) for group in groups))
 
-    def of_roads(self, case: Case, travel: Travel, count: int) -> gpd.GeoDataFrame:
+    def of_roads(self, instance: Instance, travel: Travel, count: int) -> gpd.GeoDataFrame:
         def job(road: str) -> Callable[[], list[Trial]]:
-            inputs, closed = self.service.inputs, travel.without_roads([int(road)])
+            inputs, closed = self.recourse.inputs, travel.without_roads([int(road)])
             legs = {
                 (a, b): closed.leg(inputs[a], inputs[b], access=_access(inputs, a, b), findings=Findings())
                 for a, b in inputs.legs
                 if travel.uses_roads(a, b)
             }
-            service = case.service(replace(inputs, legs={**inputs.legs, **legs}), self.plan.flows)
-            return partial(_without_each, service, [None])
+            recourse = instance.recourse(replace(inputs, legs={**inputs.legs, **legs}), self.plan.flows)
+            return partial(_without_each, recourse, [None])
 
-        roads = _busiest(self.plan, self.service.inputs, travel, count)
+        roads = _busiest(self.plan, self.recourse.inputs, travel, count)
         return self._ranked(roads, map(job, roads["id"]))
 
     def _ranked(self, lost: gpd.GeoDataFrame, jobs: Iterator[Callable[[], list[Trial]]]) -> gpd.GeoDataFrame:

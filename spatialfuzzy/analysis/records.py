@@ -12,9 +12,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from spatialfuzzy.fuzzy import Triangular
-from spatialfuzzy.models.solving import Task
+from spatialfuzzy.pipeline.solving import Task
 
-_HOMES = ("spatialfuzzy.models.", "spatialfuzzy.optimize.")
+_HOMES = ("spatialfuzzy.models.", "spatialfuzzy.optimize.", "spatialfuzzy.search.")
 
 
 class Store(Protocol):
@@ -39,16 +39,18 @@ def fingerprint(task: Task, purpose: str) -> str:
 
 
 def _parts(task: Task) -> Iterator[Any]:
-    case = task.case
-    yield from (version("spatialfuzzy"), type(case).__name__, case.inputs.impedance)
-    yield from (settings.model_dump() for settings in (case.parameters, case.fuzzy, case.method, task.settings))
-    for name, table in (*case.inputs.read.items(), *case.inputs.tables.items()):
+    instance = task.instance
+    yield from (version("spatialfuzzy"), type(instance).__name__, instance.inputs.impedance)
+    yield from (
+        settings.model_dump() for settings in (instance.parameters, instance.fuzzy, instance.method, task.settings)
+    )
+    for name, table in (*instance.inputs.read.items(), *instance.inputs.tables.items()):
         yield from (name, table.ids, table.lonlat)
         for field, values in table.fields.items():
             yield field
             yield from (values.low, values.mode, values.high) if isinstance(values, Triangular) else (values,)
-    for pair, leg in case.inputs.legs.items():
-        yield from (pair, leg.cost, leg.km, leg.minutes)
+    for pair, leg in instance.inputs.legs.items():
+        yield from (pair, leg.cost, leg.km, leg.minutes, leg.limited)
 
 
 def to_record(value: Any) -> Any:

@@ -18,14 +18,15 @@ from spatialfuzzy.analysis.draws import BLOCK, Uncertainty, margin, statistics, 
 from spatialfuzzy.analysis.jobs import Workers, require_count
 from spatialfuzzy.analysis.losses import Losses, Trial, open_only, trial
 from spatialfuzzy.analysis.result import Result
-from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
+from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.analysis.sweep import outcomes
 from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.service import Need, Service
+from spatialfuzzy.models.recourse.base import Need, Recourse
+from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.result import PlanData
 
@@ -69,43 +70,43 @@ def stress(
     stages = Stages(progress)
     with start_workers(workers, scheduler) as pool:
         with stages("read"):
-            problem = problem_of(subject)
-            task = problem._task()
-            case, own = task.case, task.case.fuzzy.alpha
-            others = [problem.changed(alpha=alpha) for alpha in _other_alphas(alphas, own, case.inputs)]
+            study = study_of(subject)
+            task = build_task(study)
+            instance, own = task.instance, task.instance.fuzzy.alpha
+            others = [study.changed(alpha=alpha) for alpha in _other_alphas(alphas, own, instance.inputs)]
         batch = Batch(pool, stages)
-        (main,) = batch.solve(problem, [problem], noun="plan")
+        (main,) = batch.solve(study, [study], noun="plan")
         if main.plan is None:
             raise main.failure or AssertionError
-        plan, variants = main.plan, [main, *(batch.solve(problem, others, noun="other alpha") if others else ())]
-        services = [_service(variant) for variant in variants if variant.plan]
-        service, seed = services[0], task.settings.seed if seed is None else seed
-        uncertainty = Uncertainty.of(case, service, correlation=float(correlation), seed=seed)
+        plan, variants = main.plan, [main, *(batch.solve(study, others, noun="other alpha") if others else ())]
+        recourses = [_recourse(variant) for variant in variants if variant.plan]
+        recourse, seed = recourses[0], task.settings.seed if seed is None else seed
+        uncertainty = Uncertainty.of(instance, recourse, correlation=float(correlation), seed=seed)
         with stages("draws"):
-            results = _try_draws(uncertainty, services, draws, pool)
+            results = _try_draws(uncertainty, recourses, draws, pool)
         with stages("sites lost"):
-            losses = Losses(plan, service, trial(service), pool)
+            losses = Losses(plan, recourse, trial(recourse), pool)
             lost_sites = losses.of_sites()
         with stages("roads closed"):
-            lost_roads = losses.of_roads(case, problem._travel, roads)
+            lost_roads = losses.of_roads(instance, study.travel, roads)
     table = _table(results[0], losses.usual, lost_sites, lost_roads)
-    by_alpha = _by_alpha(variants, results, list(service.needs))
+    by_alpha = _by_alpha(variants, results, list(recourse.needs))
     return StressTestData(
-        model=problem.model,
-        title=problem._title,
+        model=study.model.name,
+        title=study.title,
         table=table,
-        conclusions=list(stress_words.conclusions(table, by_alpha, service.needs, draws)),
+        conclusions=list(stress_words.conclusions(table, by_alpha, recourse.needs, draws)),
         ranges=plan.ranges,
         warnings=[*stress_words.cautions(plan, uncertainty, results[0], table, roads), *plan.warnings],
         seconds=stages.seconds,
         inputs=files_of(subject),
         plan=plan,
-        needs=service.needs,
+        needs=recourse.needs,
         sites=lost_sites,
         roads=lost_roads,
-        draws=_each_draw(results[0], list(service.needs)),
+        draws=_each_draw(results[0], list(recourse.needs)),
         alphas=by_alpha,
-        rules=stress_words.rules(uncertainty, service),
+        rules=stress_words.rules(uncertainty, recourse),
         settings={"draws": draws, "seed": seed, "correlation": correlation, "roads": roads, "alpha": own},
     )
 
@@ -128,15 +129,15 @@ def _other_alphas(given: Iterable[float] | None, own: float, inputs: Inputs) -> 
     return sorted({float(alpha) for alpha in listed} - {own})
 
 
-def _service(variant: Variant) -> Service:
+def _recourse(variant: Variant) -> Recourse:
     assert variant.plan is not None
-    case = variant.problem._task().case
-    return case.service(open_only(case.inputs, variant.plan), variant.plan.flows)
+    instance = build_task(variant.study).instance
+    return instance.recourse(open_only(instance.inputs, variant.plan), variant.plan.flows)
 
 
-def _try_draws(uncertainty: Uncertainty, services: Sequence[Service], draws: int, workers: Workers) -> Floats:
+def _try_draws(uncertainty: Uncertainty, recourses: Sequence[Recourse], draws: int, workers: Workers) -> Floats:
     sizes = [min(BLOCK, draws - first) for first in range(0, draws, BLOCK)]
-    blocks = dict(workers.each(partial(try_block, uncertainty, services, n, size) for n, size in enumerate(sizes)))
+    blocks = dict(workers.each(partial(try_block, uncertainty, recourses, n, size) for n, size in enumerate(sizes)))
     return np.concatenate([blocks[n] for n in range(len(sizes))], axis=2)
 
 
@@ -171,13 +172,13 @@ def _each_draw(results: Floats, needs: Sequence[str]) -> pd.DataFrame:
 def _by_alpha(variants: Sequence[Variant], results: Floats, needs: Sequence[str]) -> pd.DataFrame:
     """Cost and gain are measured from the lowest alpha that has a plan."""
     tried = dict(zip((variant for variant in variants if variant.plan), results, strict=True))
-    variants = sorted(variants, key=lambda variant: variant.problem._fuzzy.alpha)
+    variants = sorted(variants, key=lambda variant: variant.study.settings.fuzzy.alpha)
     lowest, plans = next(variant for variant in variants if variant.plan), outcomes(variants)
     assert lowest.plan is not None
-    sign, rows = lowest.problem._task().method.sign, []
+    sign, rows = build_task(lowest.study).method.sign, []
     for n, need in enumerate(needs):
         for variant, plan in zip(variants, plans.to_dict("records"), strict=True):
-            row = {"alpha": variant.problem._fuzzy.alpha, "need": need, **plan}
+            row = {"alpha": variant.study.settings.fuzzy.alpha, "need": need, **plan}
             if variant.plan:
                 found, least, beyond = tried[variant][n].T
                 avoided = tried[lowest][n, :, 0] - found

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialfuzzy.analysis.draws import CONFIDENCE, Uncertainty
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.models.service import Need, Service
+from spatialfuzzy.models.recourse.base import Need, Recourse
 from spatialfuzzy.models.wording import counted
 from spatialfuzzy.result import PlanData
 
@@ -95,7 +95,7 @@ def cautions(
         yield "No road was closed, because no flow of the plan runs on a road network."
 
 
-def rules(uncertainty: Uncertainty, service: Service) -> list[str]:
+def rules(uncertainty: Uncertainty, recourse: Recourse) -> list[str]:
     together = (
         f"The needs of any two points have a correlation of {uncertainty.correlation:g}."
         if uncertainty.correlation
@@ -106,7 +106,7 @@ def rules(uncertainty: Uncertainty, service: Service) -> list[str]:
     return [
         f"Each need and capacity is drawn from its triangle, read as a probability density. {together}",
         f"The {failing} fail independently, by their expected survival." if failing else "No site fails in the draws.",
-        *service.rules,
+        *recourse.rules,
         "Sites and roads are lost one at a time, at the planned amounts. For the extra travel alone, flows may split "
         "freely, before and after.",
     ]

@@ -8,38 +8,43 @@ from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from spatialfuzzy.errors import InputError, suggest
-from spatialfuzzy.models.problem import Problem
+from spatialfuzzy.pipeline.study import Study
+
+
+@runtime_checkable
+class ProblemLike(Protocol):
+    study: Study
 
 
 @runtime_checkable
 class ScenarioLike(Protocol):
     def changed(self, changes: Mapping[str, Any]) -> ScenarioLike: ...
-    def problem(self) -> Problem: ...
+    def problem(self) -> ProblemLike: ...
     def files(self) -> list[Path]: ...
 
 
-Subject = Problem | ScenarioLike
+Subject = ProblemLike | ScenarioLike
 
 
-def problem_of(subject: Subject, changes: Mapping[str, Any] | None = None) -> Problem:
-    """The subject's problem, with some dotted keys set."""
-    if isinstance(subject, Problem):
-        return subject.changed(**_sections(subject, changes or {}))
+def study_of(subject: Subject, changes: Mapping[str, Any] | None = None) -> Study:
+    """The subject's study, with some dotted keys set."""
+    if isinstance(subject, ProblemLike):
+        return subject.study.changed(**_sections(subject.study, changes or {}))
     if not isinstance(subject, ScenarioLike):
         raise InputError(
             f"An analysis takes a scenario or a problem, not a {type(subject).__name__}. "
             "Make one with read_scenario, or with a class such as ShelterProblem."
         )
-    return (subject.changed(changes) if changes else subject).problem()
+    return (subject.changed(changes) if changes else subject).problem().study
 
 
 def files_of(subject: Subject, changes: Mapping[str, Any] | None = None) -> list[Path]:
     """The files that the subject names, which no result may replace."""
-    return [] if isinstance(subject, Problem) else subject.changed(changes or {}).files()
+    return [] if isinstance(subject, ProblemLike) else subject.changed(changes or {}).files()
 
 
-def _sections(problem: Problem, changes: Mapping[str, Any]) -> dict[str, Any]:
-    sections = copy.deepcopy(problem._sections)
+def _sections(study: Study, changes: Mapping[str, Any]) -> dict[str, Any]:
+    sections: dict[str, Any] = copy.deepcopy(dict(study.sections))
     for key, value in changes.items():
         *path, last = key.split(".")
         if not path or path[0] not in sections:

@@ -16,7 +16,7 @@ import pandas as pd
 from spatialfuzzy.analysis.batch import Batch, Variant
 from spatialfuzzy.analysis.records import Store
 from spatialfuzzy.analysis.result import Result, plan_folders, shared_warnings
-from spatialfuzzy.analysis.subject import Subject, files_of, problem_of
+from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.models.wording import counted
@@ -49,18 +49,18 @@ def sweep(
     progress: Progress | None = None,
 ) -> SweepData:
     """Solve every combination of the values, on one set of ranges. `store` keeps each row as it is solved."""
-    stages, findings, problems = Stages(progress), Findings(), []
+    stages, findings, studies = Stages(progress), Findings(), []
     combinations = _combinations(vary)
     with start_workers(workers, scheduler) as pool:
         with stages("read"):
-            base = problem_of(subject)
+            base = study_of(subject)
             for changes in combinations:
                 with findings.collecting():
-                    problems.append(problem_of(subject, changes))
-                    Variant(problems[-1]).task()
+                    studies.append(study_of(subject, changes))
+                    Variant(studies[-1]).task()
             findings.raise_errors()
         batch = Batch(pool, stages, store)
-        variants = batch.solve(base, problems)
+        variants = batch.solve(base, studies)
     plans = [variant.plan for variant in variants]
     settings = pd.DataFrame([{key: _cell(value) for key, value in changes.items()} for changes in combinations])
     sites, resumed = _site_counts([plan for plan in plans if plan]), sum(variant.resumed for variant in variants)
@@ -68,11 +68,11 @@ def sweep(
         folder if plan else "" for folder, plan in zip(plan_folders(SweepData.kind, len(plans)), plans, strict=True)
     ]
     return SweepData(
-        model=base.model,
-        title=base._title,
+        model=base.model.name,
+        title=base.title,
         table=settings.join(outcomes(variants)).assign(plan=folders),
         conclusions=_conclusions(variants, sites, resumed),
-        ranges=dict(base._objectives.ranges) | batch.ranges,
+        ranges=dict(base.settings.objectives.ranges) | batch.ranges,
         warnings=[*shared_warnings(plans), *_cautions(variants)],
         seconds=stages.seconds,
         inputs=list({path: None for changes in combinations for path in files_of(subject, changes)}),
@@ -90,7 +90,7 @@ def outcomes(variants: Sequence[Variant]) -> pd.DataFrame:
         {"value": plan.value, **plan.objectives, "bound": plan.bound, "gap": plan.gap} if plan else {}
         for plan in (variant.plan for variant in variants)
     ]
-    columns = ["value", *(names or variants[0].problem.case_class.objective_names), "bound", "gap"]
+    columns = ["value", *(names or variants[0].study.model.objective_table), "bound", "gap"]
     table = pd.DataFrame(numbers, columns=columns, index=range(len(variants)), dtype=float)
     table.insert(0, "status", [variant.status for variant in variants])
     return table.assign(reason=[" ".join(str(variant.failure or "").split()) for variant in variants])

@@ -63,6 +63,8 @@ class Plan(PlanData):
         The SHA-256 of each input file.
     hazards, roads : geopandas.GeoDataFrame, optional
         What the map draws behind the plan.
+    search : SearchRecord, optional
+        What the gap is a share of, what ended the search, and the `work` that repeats it.
 
     Examples
     --------

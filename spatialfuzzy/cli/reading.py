@@ -25,8 +25,8 @@ def check(
     from spatialfuzzy.scenario.inspection import inspect
 
     opened = open_scenario(scenario, changes)
-    problem = opened.problem()
-    seen = inspect(problem, draw=draw or output is not None)
+    study = opened.problem().study
+    seen = inspect(study, draw=draw or output is not None)
     for heading, facts in seen.understood.items():
         say("\n".join([f"[{heading}]", *(f"  {name}: {fact}" for name, fact in facts.items())]))
     for sentence in seen.balance:
@@ -36,15 +36,15 @@ def check(
         from spatialfuzzy.output.input_map import input_map, map_html
 
         page = input_map(
-            title=f"Inputs of {problem._title}",
+            title=f"Inputs of {study.title}",
             layers=seen.layers,
             hazards=seen.hazards,
             roads=seen.roads,
             road_faults=seen.road_faults,
             problems=[*seen.findings.errors, *seen.obstacles, *seen.findings.warnings],
-            assumptions=problem._noted("assumptions"),
-            credits=problem._noted("credits"),
-            tiles=opened._map.model_dump(),
+            assumptions=study.noted("assumptions"),
+            credits=study.noted("credits"),
+            tiles=study.provenance.settings.get("map", {}),
         )
         target = _not_an_input(output or Path("check.html"), opened.files())
         target = target / "check.html" if target.is_dir() else target
@@ -74,7 +74,7 @@ def matrix(
 
     opened, findings = open_scenario(scenario, changes), Findings()
     _not_an_input(output, opened.files())
-    pairs = pair_table(opened.problem(), origin, destination, findings)
+    pairs = pair_table(opened.problem().study, origin, destination, findings)
     write_file(output, csv_bytes(pairs))
     warn(findings.warnings)
     missing = int((pairs["km"].isna() & pairs["minutes"].isna()).sum())

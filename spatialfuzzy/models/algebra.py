@@ -13,9 +13,7 @@ from numpy.typing import ArrayLike
 from pyomo.core.expr import LinearExpression
 
 from spatialfuzzy.arrays import Floats
-
-#: A solver's value below this is rounding.
-DUST = 1e-8
+from spatialfuzzy.search.openings import Openings
 
 
 def cells(mask: ArrayLike) -> list[Any]:
@@ -45,7 +43,7 @@ def dot(prices: np.ndarray, variable: Any) -> Any:
     return pyo.quicksum(float(prices[cell]) * term for cell, term in variable.items())
 
 
-def limits(rows: Mapping[Any, tuple[Any, Any]], *, exactly: bool = False) -> Any:
+def constraints(rows: Mapping[Any, tuple[Any, Any]], *, exactly: bool = False) -> Any:
     """A constraint for each key: its first side is at most its second, or `exactly` that."""
     stated = {key: (0 if exactly else None, _expression(left - right), 0) for key, (left, right) in rows.items()}
     return pyo.Constraint(list(stated), rule=lambda _, *key: stated[key[0] if len(key) == 1 else key])
@@ -57,15 +55,31 @@ def _expression(body: Any) -> Any:
 
 
 def read(variable: Any, shape: tuple[int, ...]) -> Floats:
-    """The variable's values as an array, without rounding dust."""
+    """The variable's values as an array."""
     grid = np.zeros(shape)
     for cell, term in variable.items():
         grid[cell] = round(term.value) if term.is_integer() else term.value
-    return swept(grid)
+    return grid + 0.0
 
 
-def swept(values: Floats) -> Floats:
-    return np.where(values > DUST, values, 0.0)
+def weighted(amounts: Floats, variable: Any) -> Any:
+    """A sum over one axis. It is an expression even when it is empty."""
+    return LinearExpression([0.0, *(float(amounts[n]) * variable[n] for n in np.flatnonzero(amounts).tolist())])
+
+
+def add_rows(block: Any, openings: Openings, opened: Any) -> None:
+    """The rows on a layer's openings, as a named constraint for each of their blocks."""
+    first = 0
+    for rows in openings.blocks:
+        own = range(first, first := first + len(rows.upper))
+        sides = [(weighted(openings.matrix[[n]].toarray()[0], opened), float(openings.upper[n])) for n in own]
+        single = pyo.Constraint(expr=(None, *sides[0]))
+        block.add_component(rows.name, single if len(sides) == 1 else constraints(dict(enumerate(sides))))
+
+
+def count_limits(openings: Openings, opened: Any) -> Any:
+    total = weighted(np.ones(len(openings)), opened)
+    return (openings.least, total, openings.most) if openings.count is None else total == openings.count
 
 
 def write(variable: Any, grid: np.ndarray) -> None:

@@ -61,8 +61,12 @@ class RoadNetwork:
 
     Examples
     --------
-    >>> roads = RoadNetwork.from_file("malta-latest.osm.pbf", ferries=True)
-    >>> roads.close("flood.geojson", access=3).matrix(zones, schools)
+    >>> import geopandas as gpd
+    >>> import spatialfuzzy as sf
+    >>> data = sf.read_example("coquimbo").path.parent
+    >>> roads = sf.RoadNetwork.from_file(data / "roads.parquet").close(data / "flood.geojson", access=3)
+    >>> zones = gpd.read_file(data / "zones.geojson")[:5]
+    >>> distances = roads.matrix(zones, zones)
     """
 
     router: Router
@@ -111,7 +115,7 @@ class RoadNetwork:
 
         Examples
         --------
-        >>> RoadNetwork.from_file("city.osm.pbf", mode="walk")
+        >>> RoadNetwork.from_file("city.osm.pbf", mode="walk")  # doctest: +SKIP
         """
         path, chosen, findings = Path(path), _rules(mode, rules), Findings()
         if not path.exists():
@@ -142,7 +146,7 @@ class RoadNetwork:
 
         Examples
         --------
-        >>> RoadNetwork.from_osmnx(osmnx.load_graphml("city.graphml"), classes="all")
+        >>> RoadNetwork.from_osmnx(osmnx.load_graphml("city.graphml"), classes="all")  # doctest: +SKIP
         """
         ways = ways_from_graph(graph, "the graph")
         return cls._build(ways, _rules(mode, rules), "the graph", Findings(), "graph")
@@ -188,7 +192,8 @@ class RoadNetwork:
 
         Examples
         --------
-        >>> RoadNetwork.from_lines(streets, columns={"oneway": "DIR"}, oneway_codes={"forward": [1], "both": [2]})
+        >>> codes = {"forward": [1], "both": [2]}
+        >>> RoadNetwork.from_lines(streets, columns={"oneway": "DIR"}, oneway_codes=codes)  # doctest: +SKIP
         """
         findings, options = Findings(), _line_options(columns, oneway_codes, speed_unit, tolerance_m)
         frame = read_features(lines, crs=crs, what="roads", heights=True, findings=findings)
@@ -220,7 +225,7 @@ class RoadNetwork:
 
         Examples
         --------
-        >>> RoadNetwork.from_place("Gozo, Malta")
+        >>> RoadNetwork.from_place("Gozo, Malta")  # doctest: +SKIP
         """
         chosen, session = _rules(mode, rules), Servers.parse(servers, "network").session()
         boundary, found = find_boundary(name, session)
@@ -275,7 +280,7 @@ class RoadNetwork:
 
         Examples
         --------
-        >>> roads.close("flood.geojson", access=3, bridges="open")
+        >>> roads.close("flood.geojson", access=3, bridges="open")  # doctest: +SKIP
         """
         if not isinstance(hazard, Hazard):
             hazard = Hazard(hazard, **options)
@@ -328,7 +333,7 @@ class RoadNetwork:
 
         Examples
         --------
-        >>> roads.matrix(zones, schools, impedance="minutes")
+        >>> roads.matrix(zones, schools, impedance="minutes")  # doctest: +SKIP
         """
         if impedance not in ("km", "minutes"):
             raise InputError(f"impedance is {impedance!r}. Give 'km' or 'minutes'.")

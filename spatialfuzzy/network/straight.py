@@ -26,6 +26,10 @@ class StraightLine:
         How much longer a trip is than the straight line; about 1.3 in a town.
     kmh
         The speed of travel. Without it, minutes are unknown.
+
+    Examples
+    --------
+    >>> walking = StraightLine(1.3, kmh=4.5)
     """
 
     factor: float = 1.0

@@ -1,8 +1,8 @@
-"""A `Program` and an `Aim` joined into the one scaled matrix that HiGHS takes."""
+"""A `Program` and a `Scalarisation` joined into one matrix form."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.core as pyo
@@ -10,17 +10,16 @@ from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.optimize.compiled import Compiled
-from spatialfuzzy.optimize.goals import Aim, Sum
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.program import Program
 
 
-@dataclass(frozen=True)
-class Assembly:
-    """The program's columns and rows come first, then the aim's. The score is (cost·x + offset) / scale."""
+@dataclass(frozen=True, eq=False)
+class MatrixForm:
+    """Minimise cost·x + offset, with row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper."""
 
     cost: Floats
     offset: float
-    scale: float
     matrix: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
@@ -28,64 +27,58 @@ class Assembly:
     upper: Floats
     integer: Mask
 
+    def score(self, x: Floats) -> float:
+        return float((self.cost * x).sum()) + self.offset
 
-def assemble(program: Program, aim: Aim) -> Assembly:
-    names = sorted(aim.names)
+    def broken(self, x: Floats, tolerance: float) -> Mask:
+        """The rows that `x` breaks by more than that share of their own terms."""
+        activity = self.matrix @ x
+        return np.maximum(self.row_lower - activity, activity - self.row_upper) > tolerance * (
+            abs(self.matrix) @ np.abs(x)
+        )
+
+    def fixing(self, fixed: Mask, x: Floats) -> MatrixForm:
+        lower, upper = np.where(fixed, x, self.lower), np.where(fixed, x, self.upper)
+        return replace(self, lower=lower, upper=upper, integer=self.integer & ~fixed)
+
+    def relaxed(self) -> MatrixForm:
+        return replace(self, integer=np.zeros_like(self.integer))
+
+
+def assemble(program: Program, scalarisation: Scalarisation) -> MatrixForm:
+    """The program's columns and rows come first, then the scalarisation's."""
+    names = sorted(scalarisation.names)
     # Each objective's own terms replace its variable: row t of `terms`, plus `constants[t]`.
     stated = [program.coefficients(name) for name in names]
     terms = sparse.csr_array(np.array([by for by, _ in stated]).reshape(len(names), program.width))
     constants = np.array([constant for _, constant in stated])
-    own, n = _aim_program(aim, names), len(names)
-    cost, offset = own.coefficients("score")
-    rows = own.matrix()
-    linked = rows[:, :n] @ terms
-    added = sparse.hstack([linked, rows[:, n:]], format="csr")
+    own, n = _over_objectives(scalarisation, names), len(names)
+    (cost, offset), rows, matrix = own.coefficients("score"), own.matrix(), program.matrix()
     shift = rows[:, :n] @ constants
-    factors = np.array([_centring(added.data[a:b]) for a, b in zip(added.indptr, added.indptr[1:], strict=False)])
-    direct = cost[:n] @ terms
-    full_cost = np.concatenate([direct, cost[n:]])
-    scale = _lift(direct if direct.any() else linked.data, np.abs(full_cost).max(initial=0.0))
-    matrix = program.matrix()
-    matrix.resize((matrix.shape[0], len(full_cost)))
-    if len(factors):
-        matrix = sparse.vstack([matrix, sparse.diags_array(factors) @ added], format="csr")
-    return Assembly(
-        cost=full_cost * scale,
-        offset=float(offset + cost[:n] @ constants) * scale,
-        scale=scale,
+    matrix.resize((matrix.shape[0], program.width + own.width - n))
+    if len(shift):
+        matrix = sparse.vstack([matrix, sparse.hstack([rows[:, :n] @ terms, rows[:, n:]], format="csr")], format="csr")
+    matrix.eliminate_zeros()
+    return MatrixForm(
+        cost=np.concatenate([cost[:n] @ terms, cost[n:]]),
+        offset=float(offset + cost[:n] @ constants),
         matrix=matrix,
-        row_lower=np.concatenate([program.row_lower, (own.row_lower - shift) * factors]),
-        row_upper=np.concatenate([program.row_upper, (own.row_upper - shift) * factors]),
+        row_lower=np.concatenate([program.row_lower, own.row_lower - shift]),
+        row_upper=np.concatenate([program.row_upper, own.row_upper - shift]),
         lower=np.concatenate([program.lower, own.lower[n:]]),
         upper=np.concatenate([program.upper, own.upper[n:]]),
         integer=np.concatenate([program.integer, own.integer[n:]]),
     )
 
 
-def _aim_program(aim: Aim, names: list[str]) -> Program:
-    """The aim alone, over one free variable per objective."""
-    if isinstance(aim.goal, Sum) and not aim.caps:
+def _over_objectives(scalarisation: Scalarisation, names: list[str]) -> Program:
+    """The scalarisation alone, over one free variable per objective."""
+    goal = scalarisation.goal
+    if isinstance(goal, Sum) and not scalarisation.epsilons:
         program = Program()
         columns = program.variables(len(names), -np.inf)
-        program.objective("score", [(columns, [aim.goal.weights[name] for name in names])], aim.goal.constant)
+        program.objective("score", [(columns, [goal.weights[name] for name in names])], goal.constant)
         return program
     model = pyo.ConcreteModel()
     model.z = pyo.Var(names)
-    score = aim.attach(model, model.z)
-    return Compiled(model, {"score": score}, first=[model.z[name] for name in names]).program
-
-
-def _centring(coefficients: Floats) -> float:
-    """A factor that centres a row's coefficients on 1. HiGHS drops tiny ones, and a regret's can be tiny."""
-    sizes = np.abs(coefficients[coefficients != 0])
-    if not len(sizes):
-        return 1.0
-    return float(2 ** -np.round(np.log2(max(sizes.min(), sizes.max() * 1e-12) * sizes.max()) / 2))
-
-
-def _lift(typical: Floats, largest: float) -> float:
-    """A power of ten that lifts small costs clear of HiGHS's tolerances, and keeps whole costs whole."""
-    sizes = np.abs(typical[typical != 0])
-    if not len(sizes) or not largest:
-        return 1.0
-    return float(10 ** max(min(np.ceil(-np.log10(np.median(sizes))) + 1, np.floor(np.log10(1e8 / largest))), 0))
+    return Compiled(model, {"score": scalarisation.attach(model, model.z)}, first=[model.z[n] for n in names]).program

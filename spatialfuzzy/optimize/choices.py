@@ -11,10 +11,10 @@ import pyomo.core as pyo
 
 from spatialfuzzy.errors import InfeasibleError, InputError, TimeLimitError, suggest
 from spatialfuzzy.fuzzy import Fuzziness
-from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.compiled import Compiled
-from spatialfuzzy.optimize.goals import Aim, Goal, Objective, Sum, Total, Values
+from spatialfuzzy.optimize.goals import Goal, Objective, Scalarisation, Sum, Total, Values
 from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import Gap
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 
 
@@ -54,7 +54,7 @@ class Choice(Goal):
         return {self.name: max(self.under_weight, self.over_weight)}
 
     def size(self, values: Values) -> float:
-        return self.stakes()[self.name] * abs(values[self.name])
+        return self.stakes()[self.name] * (abs(values[self.name]) or abs(self.level(values)))
 
     def attach(self, block: Any, values: Mapping[str, Any]) -> Any:
         level = self._by_code(block) if self.encoding == "binary" else self._on_line(block)
@@ -143,10 +143,24 @@ def multi_choice(
         Pyomo expressions by objective name.
     weights, encoding, penalise, fuzzy, solver
         As the scenario keys and sections of the same names.
+
+    Returns
+    -------
+    MultiChoiceResult
+        The weighted deviation as `value`, its proven `bound`, and each objective's value, level and deviations.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import spatialfuzzy as sf
+    >>> model = pyo.ConcreteModel()
+    >>> model.tents = pyo.Var(bounds=(0, 45))
+    >>> sf.multi_choice(model, maximise={"tents": model.tents}, choices={"tents": [50, 70]}).under
+    {'tents': 5.0}
     """
     expressions = {**(maximise or {}), **(minimise or {})}
     given = {"choices": choices, "weights": weights or {}, "encoding": encoding, "penalise": penalise}
-    settings, limits = ObjectiveSettings.parse(given, ""), SolverSettings.parse(solver, "solver")
+    settings, chosen = ObjectiveSettings.parse(given, ""), SolverSettings.parse(solver, "solver")
     for name in {*settings.choices, *settings.weights} - set(expressions):
         raise InputError(f"'{name}' is in neither maximise nor minimise. {suggest(name, expressions)}")
     if not expressions:
@@ -154,15 +168,15 @@ def multi_choice(
     objectives = [Objective(name, name in (maximise or {})) for name in expressions]
     goals = choice_goals(objectives, settings, Fuzziness.parse(fuzzy, "fuzzy"))
     goal, compiled = Total(tuple(goals)), Compiled(model, expressions)
-    budget = Budget.of(limits.time_limit_s, limits.gap)
-    answer = solve_program(compiled.program, Aim(goal), budget)
+    limits = chosen.limits(Gap(chosen.gap, unit=1.0))
+    answer = solve_program(compiled.program, Scalarisation(goal), limits)
     if answer.infeasible:
         raise InfeasibleError("The model's own constraints cannot all hold, whatever the goals. Loosen one of them.")
     if answer.x is None:
-        raise TimeLimitError(f"No solution was found in {limits.time_limit_s:g} s. Raise solver.time_limit_s.")
+        raise TimeLimitError(f"No solution was found in {chosen.time_limit_s:g} s. Raise solver.time_limit_s.")
     values = compiled.program.values(answer.x)
-    rest = sum((o.alone() * (1 / max(abs(values[o.name]), 1.0)) for o in objectives), Sum({}))
-    better = solve_program(compiled.program, Aim(rest).holding(goal, values), budget, start=answer.x)
+    rest = sum((o.alone() * (1 / (abs(values[o.name]) or 1.0)) for o in objectives), Sum({}))
+    better = solve_program(compiled.program, Scalarisation(rest).holding(goal, values), limits, start=answer.x)
     x = answer.x if better.x is None else better.x
     compiled.load(x)
     values = compiled.program.values(x)

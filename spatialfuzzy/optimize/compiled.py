@@ -18,7 +18,8 @@ from spatialfuzzy.optimize.program import Program
 class Compiled:
     """The active constraints of `model`, with `objectives` as named expressions.
 
-    The variables in `first` take the first columns. `pulse` is called now and then, and may raise to give up.
+    The variables in `first` take the first columns. `pulse` is told now and then how many more terms
+    have been read, and may raise to give up.
     """
 
     def __init__(
@@ -27,7 +28,7 @@ class Compiled:
         objectives: Mapping[str, Any],
         *,
         first: Sequence[Any] = (),
-        pulse: Callable[[], None] = lambda: None,
+        pulse: Callable[[int], None] = lambda terms: None,
     ) -> None:
         self.model = model
         self.variables: list[Any] = []
@@ -37,10 +38,11 @@ class Compiled:
         rows: list[int] = []
         columns: list[int] = []
         coefficients: list[float] = []
-        lower, upper = [], []
+        lower, upper, told = [], [], 0
         for row, constraint in enumerate(model.component_data_objects(pyo.Constraint, active=True)):
             if not row % 512:
-                pulse()
+                pulse(len(rows) - told)
+                told = len(rows)
             least, body, most = constraint.to_bounded_expression(True)
             at, by, constant = self._linear(body, constraint)
             rows += [row] * len(at)

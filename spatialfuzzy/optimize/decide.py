@@ -1,72 +1,92 @@
-"""A whole run: what comes first, the ranges, the method's own solve, and the step that removes domination."""
+"""A whole run: what comes first, the ranges, the method's own solve, and the second step to a Pareto solution.
+
+A run is one fixed sequence of work, which the time limit or `solver.work` can only cut. After a cut, the steps that
+were not reached share a fixed fraction of the work done so far.
+"""
 
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from spatialfuzzy.errors import InfeasibleError
-from spatialfuzzy.optimize.budget import Budget, gap_between
-from spatialfuzzy.optimize.goals import Aim, Largest, Objective, Sum
+from spatialfuzzy.optimize.goals import Largest, Objective, Scalarisation, Sum
+from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.methods import Method
-from spatialfuzzy.optimize.payoff import Range, aspiration_ranges, payoff_ranges, regret
-from spatialfuzzy.optimize.session import NoPlan, Result, Session
+from spatialfuzzy.optimize.payoff import PayoffTable, Range, regret
+from spatialfuzzy.optimize.session import NoSolution, Result, Session
 from spatialfuzzy.optimize.solver import Candidate, Solver
 from spatialfuzzy.progress import Stages
 
-#: The second step gets as long as the first took, but never less than this.
-_LEAST_SECOND_STEP_S = 4.0
+Ending = Literal["gap", "time_limit", "work", "interrupt", "exhausted"]
+
+#: The second step gets as much work as the first took, but never less than this, in nominal seconds.
+_LEAST_SECOND_STEP = 4.0
+#: The share of the time that is kept for finishing: before the method's own solve, and during it.
+_EARLY_RESERVE, _LATE_RESERVE = 0.4, 0.1
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A chosen plan. `value` and `bound` are in the method's own terms."""
+    """A chosen solution. `value` and `bound` are in the method's own terms."""
 
     best: Candidate
     value: float
     bound: float
     optimal: bool
     ranges: dict[str, Range]
+    #: How the gap is measured.
+    gap: Gap
+    #: The `solver.work` that repeats the run, and what ended it.
+    work: int
+    ended_by: Ending
     warnings: list[str] = field(default_factory=list)
+    #: Whether the ranges are proved to be those of the lexicographic payoff table. None where it was not needed.
+    ranges_proved: bool | None = None
 
 
 class Run:
-    """One model under one method and one time limit.
+    """One instance under one method.
 
     `priority` is an objective that is optimised before all others, and then held.
-    Raises `NoPlan` when the model has no plan, or none is found in time.
+    Raises `NoSolution` when the instance has none, or none is found in time.
     """
 
     def __init__(
         self,
         solver: Solver,
         method: Method,
-        budget: Budget,
+        limits: Limits,
         *,
         priority: Objective | None = None,
         known: Sequence[Candidate] = (),
         stages: Stages | None = None,
     ) -> None:
-        self.method, self.budget, self.stages = method, budget, stages or Stages()
-        self.session = Session(solver, method.objectives, budget, known)
+        self.method, self.stages = method, stages or Stages()
+        self.limits = replace(limits, gap=method.gap(limits.gap.target))
+        self.session = Session(solver, method.objectives, known)
         self.warnings: list[str] = []
         self._priority_proved = True
+        self._table: PayoffTable | None = None
         if priority:
             self._hold(priority)
 
     def _hold(self, priority: Objective) -> None:
-        self.session.ideal[priority.name] = priority.best_possible
+        session, limits = self.session, replace(self.limits, gap=priority.gap(0.0))
+        session.ideal[priority.name], limits.meter.reserve = priority.best_possible, _EARLY_RESERVE
         with self.stages(priority.name):
-            result = self.session.require(priority.alone(), replace(self.budget.share(0.3), gap=0.0))
-        held = self.session.best(priority.alone()).values
-        self.session.caps = Aim(Sum({})).holding(priority.alone(), held).caps
-        self._priority_proved = self.budget.closed(result.score, result.bound)
+            result = session.require(priority.alone(), limits.within(6 * session.solver.effort))
+        limits.meter.reserve = 0.0
+        session.epsilons = (
+            Scalarisation(Sum({})).holding(priority.alone(), session.best(priority.alone()).values).epsilons
+        )
+        self._priority_proved = limits.to_gap(self.limits.gap.target).closed(result.score, result.bound)
         if not self._priority_proved:
             self.warnings.append(
                 f"The plan has {abs(result.score):,.0f} {priority.name}. That is not proved to be the best possible, "
-                f"which may be {abs(result.bound):,.0f}. A longer solver.time_limit_s may narrow the difference."
+                f"which may be {abs(result.bound):,.0f}."
             )
 
     def ranges(self) -> dict[str, Range]:
@@ -74,73 +94,115 @@ class Run:
         given, missing = self.method.given_ranges, self.method.unranged
         if not missing:
             return given
-        budget = self.budget.share(0.5 if self.session.solver.exact else 0.35)
         aspiring = self.method.settings.method == "aspiration"
+        self._table = table = PayoffTable(self.session, missing if aspiring else ())
         with self.stages("payoff table"):
-            found = (
-                aspiration_ranges(self.session, missing, budget) if aspiring else payoff_ranges(self.session, budget)
-            )
-        if skipped := [o.name for o in missing if o.name not in self.session.led]:
+            table.solve(self.limits)
+        if skipped := [objective.name for objective in missing if objective.name in table.skipped]:
             self.warnings.append(
                 f"There was no time to optimise {', '.join(skipped)} for the payoff table, so the ranges are rough and "
                 "may weigh the objectives oddly. Raise solver.time_limit_s, or give objectives.ranges."
             )
-        return found | given
+        return (table.aspiration_ranges() if aspiring else table.ranges()) | given
 
     def decide(self) -> Decision:
+        method, meter = self.method, self.limits.meter
+        meter.reserve = _EARLY_RESERVE
         ranges = self.ranges()
-        aim, sign = self.method.aim(ranges), self.method.sign
-
-        def report(score: float, bound: float) -> None:
-            if math.isfinite(score):
-                self.stages.tell(sign * score, gap_between(score, bound) if math.isfinite(bound) else None)
-
-        started = time.monotonic()
+        scalarisation, limits = method.scalarisation(ranges), self._finishing(self.limits, _EARLY_RESERVE)
+        reserve = _LATE_RESERVE * method.may_be_dominated
+        meter.reserve, started = 0.0 if meter.cut_short else reserve, meter.now
         with self.stages("solve"):
-            budget = replace(self.budget.share(0.85 if self.method.may_be_dominated else 1.0), report=report)
-            result = self.session.minimise(aim, budget)
-            if result.best is None and not result.infeasible:
-                result = self.session.minimise(aim, replace(self.budget, report=report))
-            if result.best is None:
-                raise self._why_none(result, ranges)
-            report(result.score, result.bound)
-        best = result.best
-        if self.method.may_be_dominated:
+            first = limits.share(0.85) if meter.cut_short and method.may_be_dominated else limits
+            result = self._minimise(scalarisation, first)
+            limits = self._finishing(limits, reserve)
+            if result.best is None and not result.infeasible and meter.cut_short:
+                result = self._minimise(scalarisation, limits)
+        if (best := result.best) is None:
+            raise self._why_none(result, ranges)
+        meter.reserve = 0.0
+        if method.may_be_dominated:
             with self.stages("second step"):
-                best = self.undominated(aim, best, ranges, max(time.monotonic() - started, _LEAST_SECOND_STEP_S))
-        score = aim.goal.score(best.values)
-        stopped = self.budget.stop.is_set()
-        if stopped:
-            self.warnings.append("The solve was interrupted. This is the best plan that had been found.")
-        optimal = self.budget.closed(score, result.bound) and self._priority_proved and not stopped
-        bound = min(result.bound, score)
-        return Decision(best, sign * score + 0.0, sign * bound + 0.0, optimal, ranges, self.warnings)
+                second = limits.within(max(meter.now - started, _LEAST_SECOND_STEP))
+                best = self._pareto(scalarisation, best, result.bound, ranges, second)
+        score = scalarisation.goal.score(best.values)
+        closed, sign = self.limits.closed(score, result.bound), method.sign
+        ending = self.ending(closed)
+        return Decision(
+            *(best, sign * score + 0.0, sign * min(result.bound, score) + 0.0),
+            optimal=closed and self._priority_proved and ending != "interrupt",
+            ranges=ranges,
+            gap=self.limits.gap,
+            work=meter.repeating_rounds,
+            ended_by=ending,
+            warnings=[*self.warnings, *self._about(ending)],
+            ranges_proved=None if self._table is None else self._table.proved,
+        )
 
-    def undominated(self, aim: Aim, plan: Candidate, ranges: Mapping[str, Range], seconds: float) -> Candidate:
-        """The plan with the best other objectives among those that score no worse than `plan`."""
-        total = Sum({})
+    def ending(self, closed: bool) -> Ending:
+        meter = self.limits.meter
+        if meter.cut_short:
+            return "interrupt" if meter.interrupted else "time_limit" if meter.seconds < math.inf else "work"
+        return "gap" if closed else "exhausted"
+
+    def _about(self, ending: Ending) -> list[str]:
+        meter = self.limits.meter
+        if ending == "interrupt":
+            return ["The solve was interrupted. This is the best plan that had been found."]
+        if ending != "time_limit":
+            return []
+        exactly = "nearly" if meter.stopped and meter.resumed_from else "exactly"
+        return [
+            "The time limit ended the search, so another run may give another plan. "
+            f"solver.work = {meter.repeating_rounds} repeats this one {exactly}."
+        ]
+
+    def _finishing(self, limits: Limits, reserve: float) -> Limits:
+        """After the first cut, the work for which that share of the time was kept."""
+        meter = limits.meter
+        if not meter.stopped or meter.interrupted or meter.resumed_from or not reserve:
+            return limits
+        meter.resume()
+        return limits.within(0.9 * reserve / (1 - reserve) * (meter.now - self.session.first_found))
+
+    def _minimise(self, scalarisation: Scalarisation, limits: Limits) -> Result:
+        def report(score: float, bound: float) -> None:
+            if score < math.inf:
+                self.stages.tell(
+                    self.method.sign * score, limits.gap.between(score, bound) if bound > -math.inf else None
+                )
+
+        return self.session.minimise(scalarisation, replace(limits, report=report))
+
+    def _pareto(
+        self, scalarisation: Scalarisation, best: Candidate, bound: float, ranges: Mapping[str, Range], limits: Limits
+    ) -> Candidate:
+        """The solution with the best other objectives among those that score no worse than `best`."""
+        total, goal = Sum({}), scalarisation.goal
         for objective in self.method.objectives:
-            best, worst = ranges.get(objective.name, (0.0, plan.values[objective.name]))
-            total += objective.alone() * (1 / (abs(worst - best) or 1.0))
-        # Measured from this plan, so that the gap is a share of one range, whatever the objectives' sizes.
-        total += -total.score(plan.values)
-        budget = replace(self.budget.within(seconds), prove=self.session.solver.exact)
-        result = self.session.minimise(replace(aim, goal=total).holding(aim.goal, plan.values), budget)
-        if not budget.closed(result.score, result.bound) and not self.budget.stop.is_set():
+            ends = ranges.get(objective.name, (objective.sunk, best.values[objective.name]))
+            size = max(objective.alone().size(candidate.values) for candidate in self.session.pool)
+            total += objective.alone() * (1 / (max(abs(ends[1] - ends[0]), 1e-11 * abs(ends[1])) or size or 1.0))
+        limits = replace(limits.quiet(Gap.absolute(limits.gap.target)), prove=self.session.solver.exact)
+        result = self.session.minimise(replace(scalarisation, goal=total).holding(goal, best.values), limits)
+        if not limits.closed(result.score, result.bound) and not limits.meter.interrupted:
             self.warnings.append(
                 "The step that improves the other objectives at no cost to this one was cut short, so a plan with "
                 "the same value may do better on them."
             )
-        return result.best or plan
+        before, after = (goal.score(candidate.values) for candidate in (best, result.best or best))
+        spoilt = self.limits.closed(before, bound) and not self.limits.closed(after, bound)
+        return best if spoilt else result.best or best
 
     def _why_none(self, result: Result, ranges: Mapping[str, Range]) -> Exception:
         floors = self.method.floors
         if not (floors and result.infeasible):
-            return NoPlan(result.infeasible)
-        misses = Largest(tuple(regret(name, ranges[name]) + (floor - 1) for name, floor in floors.items()))
-        self.session.require(misses, self.budget)
+            return NoSolution(result.infeasible)
+        regrets = {o.name: regret(o, ranges[o.name]) for o in self.method.objectives if o.name in floors}
+        misses = Largest(tuple(regrets[name] + (floor - 1) for name, floor in floors.items()))
+        self.session.require(misses, self.limits.quiet(Gap.absolute(self.limits.gap.target)).share(0.5))
         values = self.session.best(misses).values
-        reached = {name: min(floor, 1 - regret(name, ranges[name]).score(values)) for name, floor in floors.items()}
+        reached = {name: min(floor, 1 - regrets[name].score(values)) for name, floor in floors.items()}
         asked = ", ".join(f"{name} = {floor:g}" for name, floor in floors.items())
         works = ", ".join(f"{name} = {math.floor(share * 1e4 + 1e-6) / 1e4:g}" for name, share in reached.items())
         return InfeasibleError(

@@ -1,37 +1,44 @@
 """Goals: functions of the objectives' values that are to be made small.
 
-Each can score a plan, and can write itself into a Pyomo block. Every objective method is one `Aim`.
+Each can score a solution, and can write itself into a Pyomo block. Every objective method is one `Scalarisation`.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyomo.core as pyo
 
+from spatialfuzzy.optimize.limits import Gap
+
 Values = Mapping[str, float]
 
-#: A cap counts as kept within this share of the size of the terms under it.
-CAP_TOLERANCE = 1e-7
+#: An ε-constraint counts as kept within this share of the size of the terms under it.
+EPSILON_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class Objective:
-    """One objective of a model. No plan can beat `best_possible`, which makes it the weakest true bound."""
+    """One objective of a model. No solution can beat `best_possible`, which makes it the weakest true bound."""
 
     name: str
     maximise: bool = False
     best_possible: float = 0.0
+    #: A penalty that every solution is proved to pay. Gaps and tolerances are shares of the rest.
+    sunk: float = 0.0
 
     @property
     def sign(self) -> float:
         return -1.0 if self.maximise else 1.0
 
     def alone(self) -> Sum:
-        return Sum({self.name: self.sign})
+        return Sum({self.name: self.sign}, sunk={self.name: self.sunk} if self.sunk else {})
+
+    def gap(self, target: float) -> Gap:
+        return Gap(target, unit=1e-9 * abs(self.best_possible), sunk=self.sunk)
 
 
 class Goal(ABC):
@@ -57,7 +64,7 @@ class Goal(ABC):
         """About how much a unit of each objective can change the score."""
 
     def floor(self, ideal: Values) -> float:
-        """A score that no plan can beat, given the best that each objective could be."""
+        """A score that no solution can beat, given the best that each objective could be."""
         return self.score(ideal)
 
     def size(self, values: Values) -> float:
@@ -71,6 +78,8 @@ class Sum(Goal):
 
     weights: Mapping[str, float]
     constant: float = 0.0
+    #: By objective, its `sunk` part.
+    sunk: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     @property
     def names(self) -> frozenset[str]:
@@ -83,18 +92,21 @@ class Sum(Goal):
         return self.score(values)
 
     def size(self, values: Values) -> float:
-        return sum(abs(weight * values[name]) for name, weight in self.weights.items() if weight)
+        kept = {
+            name: values[name] - (1 - 1e-6) * self.sunk.get(name, 0.0) for name in self.weights if self.weights[name]
+        }
+        return sum(abs(self.weights[name] * value) for name, value in kept.items())
 
     def stakes(self) -> Mapping[str, float]:
         return {name: abs(weight) for name, weight in self.weights.items()}
 
     def __mul__(self, factor: float) -> Sum:
-        return Sum({name: weight * factor for name, weight in self.weights.items()}, self.constant * factor)
+        return Sum({name: weight * factor for name, weight in self.weights.items()}, self.constant * factor, self.sunk)
 
     def __add__(self, other: Sum | float) -> Sum:
         other = other if isinstance(other, Sum) else Sum({}, other)
         weights = {n: self.weights.get(n, 0.0) + other.weights.get(n, 0.0) for n in {**self.weights, **other.weights}}
-        return Sum(weights, self.constant + other.constant)
+        return Sum(weights, self.constant + other.constant, {**self.sunk, **other.sunk})
 
 
 @dataclass(frozen=True)
@@ -113,7 +125,7 @@ class _Compound(Goal):
         return max(part.size(values) for part in self.parts)
 
     def stakes(self) -> Mapping[str, float]:
-        return {name: sum(part.stakes().get(name, 0.0) for part in self.parts) for name in self.names}
+        return {name: sum(part.stakes().get(name, 0.0) for part in self.parts) for name in sorted(self.names)}
 
     def _attach_parts(self, block: Any, values: Mapping[str, Any]) -> list[Any]:
         block.part = pyo.Block(range(len(self.parts)))
@@ -147,40 +159,45 @@ class Total(_Compound):
 
 
 @dataclass(frozen=True)
-class Aim:
-    """Minimise `goal` over the plans that keep each goal in `caps` at or below its number."""
+class Scalarisation:
+    """Minimise `goal` under the ε-constraints: each goal in `epsilons` at or below its number."""
 
     goal: Goal
-    caps: tuple[tuple[Goal, float], ...] = ()
+    epsilons: tuple[tuple[Goal, float], ...] = ()
+
+    @property
+    def linear(self) -> bool:
+        """Whether it is just a weighted sum."""
+        return isinstance(self.goal, Sum) and not self.epsilons
 
     @property
     def monotone(self) -> bool:
-        return self.goal.monotone and all(goal.monotone for goal, _ in self.caps)
+        return self.goal.monotone and all(goal.monotone for goal, _ in self.epsilons)
 
     @property
     def names(self) -> frozenset[str]:
-        return self.goal.names.union(*(goal.names for goal, _ in self.caps))
+        return self.goal.names.union(*(goal.names for goal, _ in self.epsilons))
 
-    def capped(self, goal: Goal, most: float) -> Aim:
-        return replace(self, caps=(*self.caps, (goal, most)))
+    def constrained(self, goal: Goal, most: float) -> Scalarisation:
+        return replace(self, epsilons=(*self.epsilons, (goal, most)))
 
-    def holding(self, goal: Goal, values: Values) -> Aim:
+    def holding(self, goal: Goal, values: Values) -> Scalarisation:
         """Also keep `goal` no worse than it is at `values`."""
-        return self.capped(goal, goal.score(values) + 1e-10 * goal.size(values))
+        return self.constrained(goal, goal.score(values) + 1e-10 * goal.size(values))
 
-    def excess(self, values: Values) -> float:
-        """By how much the caps are broken, each relative to its size; 0 when all are kept."""
-        over = ((goal.score(values) - most) / max(goal.size(values), 1.0) for goal, most in self.caps)
-        return sum(share for share in over if share > CAP_TOLERANCE)
+    def violation(self, values: Values) -> float:
+        """By how much the ε-constraints are broken, each relative to its size; 0 when all are kept."""
+        over = ((goal.score(values) - most) / (goal.size(values) or abs(most) or 1.0) for goal, most in self.epsilons)
+        return sum(share for share in over if share > EPSILON_TOLERANCE)
 
     def rank(self, values: Values) -> tuple[float, float]:
-        """A key that sorts plans from best to worst."""
-        return self.excess(values), self.goal.score(values)
+        """A key that sorts solutions from best to worst."""
+        return self.violation(values), self.goal.score(values)
 
     def attach(self, block: Any, values: Mapping[str, Any]) -> Any:
-        """Add the goal and the caps to an empty Pyomo block, and return the expression to minimise."""
-        block.cap = pyo.Block(range(len(self.caps)))
-        for n, (goal, most) in enumerate(self.caps):
+        """Add the goal and the ε-constraints to an empty Pyomo block, and return the expression to minimise."""
+        block.cap = pyo.Block(range(len(self.epsilons)))
+        for n, (goal, most) in enumerate(self.epsilons):
             block.cap[n].kept = pyo.Constraint(expr=(None, goal.attach(block.cap[n], values), most))
         block.goal = pyo.Block()
         return self.goal.attach(block.goal, values)

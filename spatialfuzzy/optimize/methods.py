@@ -1,14 +1,15 @@
-"""The six objective methods, each as an `Aim`."""
+"""The six objective methods, each as a `Scalarisation`."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.optimize.choices import choice_goals
-from spatialfuzzy.optimize.goals import Aim, Largest, Objective, Sum, Total
+from spatialfuzzy.optimize.goals import Largest, Objective, Scalarisation, Sum, Total
+from spatialfuzzy.optimize.limits import Gap
 from spatialfuzzy.optimize.payoff import Range, regret, widened
 from spatialfuzzy.optimize.settings import ObjectiveSettings
 
@@ -46,6 +47,16 @@ class Method:
         if self.settings.method == "multi_choice":
             with findings.collecting():
                 choice_goals(self.objectives, self.settings, self.fuzzy)
+
+    def with_sunk(self, penalties: Mapping[str, float]) -> Method:
+        """With the penalty that every solution is proved to pay, by objective."""
+        objectives = [
+            replace(o, best_possible=max(o.best_possible, sunk), sunk=sunk)
+            if (sunk := penalties.get(o.name, 0.0)) > 0
+            else o
+            for o in self.objectives
+        ]
+        return replace(self, objectives=objectives)
 
     @property
     def optimised(self) -> Objective:
@@ -85,10 +96,16 @@ class Method:
 
     @property
     def sign(self) -> float:
-        """The method's value is its aim's score times this."""
+        """The method's value is its scalarisation's score times this."""
         if self.settings.method in ("single", "epsilon"):
             return self.optimised.sign
         return -1.0 if self.settings.method == "max_min" else 1.0
+
+    def gap(self, target: float) -> Gap:
+        """A score's gap is absolute, as the score is already a share of the ranges. An objective's is relative."""
+        if self.settings.method in ("single", "epsilon"):
+            return self.optimised.gap(target)
+        return Gap(target, relative=self.settings.method == "multi_choice", unit=1.0)
 
     @property
     def may_be_dominated(self) -> bool:
@@ -97,20 +114,24 @@ class Method:
             return len(self.weights) < len(self.objectives)
         return len(self.objectives) > 1 or self.settings.method in ("aspiration", "multi_choice")
 
-    def aim(self, ranges: Mapping[str, Range]) -> Aim:
-        regrets = {name: regret(name, span) for name, span in ranges.items()}
+    def scalarisation(self, ranges: Mapping[str, Range]) -> Scalarisation:
+        regrets = {o.name: regret(o, ranges[o.name]) for o in self.objectives if o.name in ranges}
         match self.settings.method:
             case "single" | "epsilon":
-                return Aim(self.optimised.alone(), tuple((regrets[n], 1 - floor) for n, floor in self.floors.items()))
+                return Scalarisation(
+                    self.optimised.alone(), tuple((regrets[n], 1 - floor) for n, floor in self.floors.items())
+                )
             case "weighted":
                 total = sum(self.weights.values())
-                return Aim(sum((regrets[name] * (weight / total) for name, weight in self.weights.items()), Sum({})))
+                return Scalarisation(
+                    sum((regrets[name] * (weight / total) for name, weight in self.weights.items()), Sum({}))
+                )
             case "max_min":
-                return Aim(Largest(tuple(regrets[objective.name] + -1.0 for objective in self.objectives)))
+                return Scalarisation(Largest(tuple(regrets[objective.name] + -1.0 for objective in self.objectives)))
             case "aspiration":
                 # Wherever the aspiration level is put in its range, d + e is at best the distance past the ideal.
                 unit = {name: abs(worst - best) if self.unscaled else 1.0 for name, (best, worst) in ranges.items()}
                 past = (regrets[name] * (weight * unit[name]) for name, weight in self.weights.items())
-                return Aim(Total(tuple(Largest((Sum({}), part)) for part in past)))
+                return Scalarisation(Total(tuple(Largest((Sum({}), part)) for part in past)))
             case "multi_choice":
-                return Aim(Total(tuple(choice_goals(self.objectives, self.settings, self.fuzzy))))
+                return Scalarisation(Total(tuple(choice_goals(self.objectives, self.settings, self.fuzzy))))

@@ -1,76 +1,116 @@
-"""The ranges of the objectives: given ones, and the rest from the payoff table."""
+"""The ranges of the objectives: given ones, and the rest from the lexicographic payoff table."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from spatialfuzzy.optimize.budget import Budget
-from spatialfuzzy.optimize.goals import Aim, Objective, Sum
+from spatialfuzzy.optimize.goals import Objective, Scalarisation, Sum
+from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.session import Session
 from spatialfuzzy.optimize.solver import Candidate, best_of
 
 Range = tuple[float, float]
+Order = Sequence[Objective]
+
+#: The gap at which an entry of the table counts as proved.
+_PROVED = 1e-7
+#: In nominal seconds: the most for proving one entry, and for proving them all.
+_ENTRY_WORK, _PROOF_WORK = 3.0, 20.0
 
 
 def widened(objective: Objective, best: float, worst: float) -> Range:
-    """The range, or one as wide as max(|best|, 1) where it has no width beyond rounding."""
-    width = max(abs(best), 1.0)
-    return (best, best + objective.sign * width) if abs(worst - best) <= 1e-6 * width else (best, worst)
+    """The range; or where it has no width beyond rounding, one as wide as |best|, or as 1 if that is 0."""
+    if abs(worst - best) > 1e-6 * objective.alone().size({objective.name: best}):
+        return best, worst
+    return best, best + objective.sign * (abs(best) or 1.0)
 
 
-def regret(name: str, span: Range) -> Sum:
+def regret(objective: Objective, span: Range) -> Sum:
     """0 at the best end of the range and 1 at the worst."""
     best, worst = span
-    return Sum({name: 1 / (worst - best)}, -best / (worst - best))
+    return objective.alone() * (objective.sign / (worst - best)) + -best / (worst - best)
 
 
-def aspiration_ranges(session: Session, objectives: Sequence[Objective], budget: Budget) -> dict[str, Range]:
-    """From each objective's own optimum to 20% worse."""
-    _optimise_each(session, objectives, budget)
-    ideals = {o: session.best(o.alone()).values[o.name] for o in objectives}
-    return {o.name: widened(o, ideal, ideal + o.sign * 0.2 * abs(ideal)) for o, ideal in ideals.items()}
+class PayoffTable:
+    """A row for each objective: its optimum, with ties broken by the others in order.
 
+    With `leading`, only those objectives get a row, and ties are not broken.
+    """
 
-def payoff_ranges(session: Session, budget: Budget) -> dict[str, Range]:
-    """Optimise each objective in turn, breaking ties with the others in order, and take the best and worst seen."""
-    objectives = session.objectives
-    orders = [[first, *(other for other in objectives if other is not first)] for first in objectives]
-    if session.solver.exact:
-        _optimise_each(session, objectives, budget.share(0.6))
-        for depth in range(1, len(objectives)):
-            for done, order in enumerate(orders):
-                left = (len(objectives) - depth) * len(orders) - done
-                _, aim = _row(session, order[:depth])
-                session.minimise(replace(aim, goal=order[depth].alone()), budget.share(min(3 / left, 1.0)))
-    else:
-        for done, order in enumerate(orders):
-            # A search breaks ties with weights too small to matter otherwise.
-            if not session.pool:
-                session.require(order[0].alone(), replace(budget.share(0.5 / len(orders)), prove=False))
-            sizes = {o: max(max(abs(c.values[o.name]) for c in session.pool), 1e-9) for o in order}
-            ties = (o.alone() * (2e-3 * 0.3**n * sizes[order[0]] / sizes[o]) for n, o in enumerate(order[1:]))
-            part = replace(budget.share(1 / (len(orders) - done)), prove=False)
-            if not part.spent:
-                session.led.add(order[0].name)
-            session.minimise(Aim(sum(ties, order[0].alone())), part)
-    rows = [_row(session, order)[0].values for order in orders]
-    spans = {o: sorted((row[o.name] for row in rows), reverse=o.maximise) for o in objectives}
-    return {o.name: widened(o, values[0], values[-1]) for o, values in spans.items()}
+    def __init__(self, session: Session, leading: Sequence[Objective] = ()) -> None:
+        every, self._session = session.objectives, session
+        self._orders = [[o] for o in leading] or [[o, *(other for other in every if other is not o)] for o in every]
+        #: The objectives that have not had a solve of their own.
+        self.skipped = [order[0].name for order in self._orders]
+        #: Whether it is proved to be the lexicographic table.
+        self.proved = False
 
+    def solve(self, limits: Limits) -> None:
+        """Prove the table if that is quick, and otherwise approximate it. The work depends on the instance alone."""
+        solver, limits = self._session.solver, limits.quiet()
+        if not solver.exact:
+            self._by_tie_weights(limits)
+        self.proved = self._prove(limits.within(_PROOF_WORK), _ENTRY_WORK if solver.exact else solver.effort / 3)
+        if solver.exact and not self.proved:
+            for first in self._orders:
+                self._solve_entry(first[:1], limits.within(2 * solver.effort), limits.gap.target)
+            breaking = limits.within(solver.effort * len(self._orders))
+            for order in self._entries(1):
+                self._solve_entry(order, breaking.share(1 / len(self._orders)), limits.gap.target)
 
-def _optimise_each(session: Session, objectives: Sequence[Objective], budget: Budget) -> None:
-    for done, objective in enumerate(objectives):
-        part = budget.share(1 / (len(objectives) - done))
-        if not part.spent:
-            session.led.add(objective.name)
-        session.require(objective.alone(), replace(part, prove=session.solver.exact))
+    def ranges(self) -> dict[str, Range]:
+        """The best and the worst of each objective in the table."""
+        rows = [self._row(order)[0].values for order in self._orders]
+        spans = {o: sorted((row[o.name] for row in rows), reverse=o.maximise) for o in self._session.objectives}
+        return {o.name: widened(o, values[0], values[-1]) for o, values in spans.items()}
 
+    def aspiration_ranges(self) -> dict[str, Range]:
+        """From each objective's own optimum to 20% worse."""
+        ideals = {o: self._session.best(o.alone()).values[o.name] for o, *_ in self._orders}
+        return {o.name: widened(o, ideal, ideal + o.sign * 0.2 * abs(ideal)) for o, ideal in ideals.items()}
 
-def _row(session: Session, order: Sequence[Objective]) -> tuple[Candidate, Aim]:
-    """The known plan that is best in this order of objectives, and the caps that hold it there."""
-    aim, best = Aim(Sum({}), session.caps), session.pool[0]
-    for objective in order:
-        best = best_of(replace(aim, goal=objective.alone()), session.pool) or best
-        aim = aim.holding(objective.alone(), best.values)
-    return best, aim
+    def _entries(self, first: int) -> Iterator[Order]:
+        for depth in range(first, len(self._orders[0])):
+            yield from (order[: depth + 1] for order in self._orders)
+
+    def _prove(self, limits: Limits, each: float) -> bool:
+        return all(self._solve_entry(order, limits.within(each), _PROVED) for order in self._entries(0))
+
+    def _solve_entry(self, order: Order, limits: Limits, gap: float) -> bool:
+        """Optimise the last objective, holding those before it. Returns whether the gap was closed."""
+        last, limits = order[-1], replace(limits, gap=order[-1].gap(gap))
+        if len(order) == 1:
+            self._lead(last, limits)
+            result = self._session.require(last.alone(), limits)
+        else:
+            result = self._session.minimise(replace(self._row(order[:-1])[1], goal=last.alone()), limits)
+        return limits.closed(result.score, result.bound)
+
+    def _lead(self, objective: Objective, limits: Limits) -> None:
+        if not limits.spent and objective.name in self.skipped:
+            self.skipped.remove(objective.name)
+
+    def _by_tie_weights(self, limits: Limits) -> None:
+        """A search breaks ties with weights too small to matter otherwise. Every row gets a glance before any more."""
+        session, waiting = self._session, list(self._orders)
+        for work in (0.25 * session.solver.effort, session.solver.effort):
+            for first, *rest in (order for order in self._orders if order in waiting):
+                part = replace(limits, gap=first.gap(limits.gap.target), prove=False)
+                if not session.pool:
+                    session.require(first.alone(), part.within(work))
+                sizes = {o: max(o.alone().size(c.values) for c in session.pool) or 1.0 for o in (first, *rest)}
+                ties = (o.alone() * (2e-3 * 0.3**n * sizes[first] / sizes[o]) for n, o in enumerate(rest))
+                self._lead(first, part := part.within(work))
+                session.minimise(Scalarisation(sum(ties, first.alone())), part)
+                if part.remaining > 0.5 * work:
+                    waiting.remove([first, *rest])
+
+    def _row(self, order: Order) -> tuple[Candidate, Scalarisation]:
+        """The known solution that is best in this order of objectives, and the ε-constraints that hold it there."""
+        session = self._session
+        held, best = Scalarisation(Sum({}), session.epsilons), session.pool[0]
+        for objective in order:
+            best = best_of(replace(held, goal=objective.alone()), session.pool) or best
+            held = held.holding(objective.alone(), best.values)
+        return best, held

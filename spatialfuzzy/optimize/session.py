@@ -1,4 +1,4 @@
-"""The solves of one run, which share their plans and their bounds."""
+"""The solves of one run, which share their solutions and their bounds."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from spatialfuzzy.errors import PlanCheckError
-from spatialfuzzy.optimize.budget import Budget
-from spatialfuzzy.optimize.goals import Aim, Goal, Objective, Sum
+from spatialfuzzy.optimize.goals import Goal, Objective, Scalarisation, Sum
+from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
 from spatialfuzzy.optimize.solver import Candidate, Solver, best_of, best_score
 
 
-class NoPlan(Exception):
-    """No plan was found; `proved` when none exists. The caller explains it in the model's own terms."""
+class NoSolution(Exception):
+    """None was found; `proved` when none exists. The caller explains it in the model's own terms."""
 
     def __init__(self, proved: bool) -> None:
         super().__init__(proved)
@@ -22,59 +22,66 @@ class NoPlan(Exception):
 
 @dataclass(frozen=True)
 class Result:
-    """The best plan for an aim, if any, with its score and a proven bound."""
+    """The incumbent of a solve, if any, with its score and a proven bound."""
 
     best: Candidate | None
     score: float
     bound: float
-    infeasible: bool = False
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound == math.inf
 
 
 class Session:
-    """Keeps every plan found, to start later solves from. `caps` apply to all of them."""
+    """Keeps every solution found, as warm starts for later solves. `epsilons` apply to all of them."""
 
-    def __init__(
-        self, solver: Solver, objectives: Sequence[Objective], whole: Budget, known: Sequence[Candidate] = ()
-    ) -> None:
-        self.solver, self.objectives, self.whole = solver, objectives, whole
+    def __init__(self, solver: Solver, objectives: Sequence[Objective], known: Sequence[Candidate] = ()) -> None:
+        self.solver, self.objectives = solver, objectives
         self.pool = list(known)
-        self.caps: tuple[tuple[Goal, float], ...] = ()
+        self.epsilons: tuple[tuple[Goal, float], ...] = ()
+        #: The ideal point, as far as it is proved.
         self.ideal = {objective.name: objective.best_possible for objective in objectives}
-        #: The objectives that have had a solve of their own in the payoff table.
-        self.led: set[str] = set()
+        #: The work that had been done when the first solution was known.
+        self.first_found = 0.0
 
     def best(self, goal: Goal) -> Candidate:
-        best = best_of(Aim(goal, self.caps), self.pool)
+        best = best_of(Scalarisation(goal, self.epsilons), self.pool)
         if best is None:
-            raise NoPlan(proved=False)
+            raise NoSolution(proved=False)
         return best
 
-    def minimise(self, aim: Aim, budget: Budget) -> Result:
-        alone = not aim.caps
-        aim = replace(aim, caps=(*self.caps, *aim.caps))
-        bound = aim.goal.floor(self.ideal)
-        if not budget.spent and not budget.closed(best_score(aim, self.pool), bound):
-            outcome = self.solver.minimise(aim, budget, self.pool)
+    def minimise(self, scalarisation: Scalarisation, limits: Limits) -> Result:
+        goal, alone, meter = scalarisation.goal, not scalarisation.epsilons, limits.meter
+        scalarisation = Scalarisation(goal, (*self.epsilons, *scalarisation.epsilons))
+        bound = goal.floor(self.ideal)
+
+        def report(score: float, proved: float) -> None:
+            if score < math.inf and not meter.has_solution:
+                meter.has_solution, self.first_found = True, meter.now
+            limits.report(score, max(proved, bound))
+
+        if not limits.spent and not limits.closed(best_score(scalarisation, self.pool), bound):
+            outcome = self.solver.minimise(scalarisation, replace(limits, report=report), self.pool)
             self.pool += outcome.found
-            if not outcome.infeasible:
+            if not outcome.infeasible or best_of(scalarisation, self.pool) is None:
                 bound = max(bound, outcome.bound)
-            elif best_of(aim, self.pool) is None:
-                return Result(None, math.inf, math.inf, infeasible=True)
-        best = best_of(aim, self.pool)
-        score = aim.goal.score(best.values) if best else math.inf
-        if best and alone and bound > score + 1e-4 * max(aim.goal.size(best.values), 1.0):
+        if (best := best_of(scalarisation, self.pool)) is None:
+            return Result(None, math.inf, bound)
+        score, size = goal.score(best.values), goal.size(best.values)
+        if alone and size and bound > score + 1e-4 * size:
             raise PlanCheckError(f"A plan scores {score:.9g}, below its supposed bound of {bound:.9g}.")
-        bound = min(bound, score)
-        if alone and isinstance(aim.goal, Sum) and len(aim.goal.names) == 1:
-            (name,) = aim.goal.names
-            self.ideal[name] = (bound - aim.goal.constant) / aim.goal.weights[name]
+        report(score, bound := min(bound, score))
+        if alone and isinstance(goal, Sum) and len(goal.names) == 1:
+            (name,) = goal.names
+            self.ideal[name] = (bound - goal.constant) / goal.weights[name]
         return Result(best, score, bound)
 
-    def require(self, goal: Goal, budget: Budget) -> Result:
-        """Minimise `goal`. With no plan at all yet, overrun `budget` into the whole run's time until there is one."""
-        result = self.minimise(Aim(goal), budget)
+    def require(self, goal: Goal, limits: Limits) -> Result:
+        """Minimise `goal`. With no solution at all yet, go on beyond `limits` until there is one."""
+        result = self.minimise(Scalarisation(goal), limits)
         if result.best is None and not result.infeasible:
-            result = self.minimise(Aim(goal), replace(budget, deadline=self.whole.deadline, gap=0.99, prove=True))
+            result = self.minimise(Scalarisation(goal), replace(limits, end=math.inf, gap=FEASIBILITY, prove=True))
         if result.best is None:
-            raise NoPlan(result.infeasible)
+            raise NoSolution(result.infeasible)
         return result

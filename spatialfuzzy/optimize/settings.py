@@ -7,6 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from spatialfuzzy.fuzzy import FuzzyNumber
+from spatialfuzzy.optimize.limits import Gap, Limits
+from spatialfuzzy.optimize.meter import Meter
 from spatialfuzzy.settings import Settings
 
 
@@ -39,8 +41,15 @@ class ObjectiveSettings(Settings):
 class SolverSettings(Settings):
     """How long and how exactly to solve."""
 
-    time_limit_s: float = Field(60.0, gt=0)
-    gap: float = Field(0.001, ge=0, lt=1)
+    time_limit_s: float = Field(default=60.0, gt=0)
+    gap: float = Field(default=0.001, ge=0, lt=1)
     engine: Literal["auto", "mip", "search"] = "auto"
-    seed: int = Field(0, ge=0, lt=2**31)
-    threads: int = Field(2, ge=1)
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    threads: int = Field(default=2, ge=1)
+    #: Rounds of work after which to stop, in place of `time_limit_s`.
+    work: int | None = Field(default=None, ge=1)
+
+    def limits(self, gap: Gap | None = None) -> Limits:
+        """The limits of a whole run, whose clock starts now."""
+        meter = Meter(self.time_limit_s) if self.work is None else Meter(rounds=self.work)
+        return Limits(meter, gap or Gap(self.gap), self.seed, self.threads)

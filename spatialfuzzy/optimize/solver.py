@@ -1,24 +1,27 @@
-"""What every way of solving a model looks like from outside, and the plain one: its Pyomo model in HiGHS."""
+"""What every way of solving an instance looks like from outside, and the plain one: its Pyomo model in HiGHS."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.compiled import Compiled
-from spatialfuzzy.optimize.goals import Aim
+from spatialfuzzy.optimize.goals import Scalarisation
 from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import Limits
+
+#: In nominal seconds: the least `effort` of any solver, and the work of each variable of a Pyomo model.
+LEAST_EFFORT, VARIABLE_WORK = 2.5, 8e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A solution that keeps the model's constraints, in the model's own form, with every objective's true value."""
+    """A feasible solution, in the model's own form, with every objective's true value."""
 
     solution: Any
     values: dict[str, float]
@@ -26,33 +29,40 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The plans that a solve found, and a bound on the score that holds for the whole problem.
-
-    `infeasible` is a proof that no plan keeps the model's constraints and the aim's caps.
-    """
+    """The solutions that a solve found, and a bound on the score that holds for the whole problem."""
 
     found: tuple[Candidate, ...] = ()
     bound: float = -math.inf
-    infeasible: bool = False
+
+    @property
+    def infeasible(self) -> bool:
+        """Whether it is proved that no solution keeps the model's constraints and the ε-constraints."""
+        return self.bound == math.inf
 
 
-def best_of(aim: Aim, candidates: Iterable[Candidate]) -> Candidate | None:
-    """The best of those that keep the aim's caps."""
-    kept = [candidate for candidate in candidates if not aim.excess(candidate.values)]
-    return min(kept, key=lambda candidate: aim.goal.score(candidate.values), default=None)
+def best_of(scalarisation: Scalarisation, candidates: Iterable[Candidate]) -> Candidate | None:
+    """The best of those that keep the ε-constraints."""
+    kept = [candidate for candidate in candidates if not scalarisation.violation(candidate.values)]
+    return min(kept, key=lambda candidate: scalarisation.goal.score(candidate.values), default=None)
 
 
-def best_score(aim: Aim, candidates: Iterable[Candidate]) -> float:
-    best = best_of(aim, candidates)
-    return aim.goal.score(best.values) if best else math.inf
+def best_score(scalarisation: Scalarisation, candidates: Iterable[Candidate]) -> float:
+    best = best_of(scalarisation, candidates)
+    return scalarisation.goal.score(best.values) if best else math.inf
 
 
-class Solver(Protocol):
-    #: Whether a run of solves under tight caps is affordable, as exact tie-breaking needs.
+class Minimiser(Protocol):
+    def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        """Work until the gap is closed or the limits are spent. `known` solutions are warm starts."""
+
+
+class Solver(Minimiser, Protocol):
+    #: Whether a run of solves under tight ε-constraints is affordable, as lexicographic tie-breaking needs.
     exact: bool
 
-    def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
-        """Work on `aim` until the gap is closed or the time is spent. `known` plans are there to start from."""
+    @property
+    def effort(self) -> float:
+        """About the work that a good solution takes, in nominal seconds."""
 
 
 class Formulation(Protocol):
@@ -62,45 +72,51 @@ class Formulation(Protocol):
     def evaluate(self, solution: Any) -> dict[str, float]: ...
 
 
-class _OutOfTime(Exception):
+class _Spent(Exception):
     pass
 
 
 class MipSolver:
-    """The whole Pyomo model, compiled once and solved by HiGHS from the best known plan."""
+    """The whole Pyomo model, compiled once and solved by HiGHS from the best known solution."""
 
-    exact = True
+    exact, effort = True, LEAST_EFFORT
 
     def __init__(self, formulation: Formulation) -> None:
         self._formulation = formulation
         self._compiled: dict[bool, Compiled] = {}
         self._vectors: dict[tuple[bool, Candidate], Floats] = {}
 
-    def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
-        two_sided = not aim.monotone
-        try:
-            compiled = self._compile(two_sided, budget)
-        except _OutOfTime:
+    def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        two_sided, best = not scalarisation.monotone, best_of(scalarisation, known)
+        if limits.spent:
             return Outcome()
-        best = best_of(aim, known)
-        answer = solve_program(compiled.program, aim, budget, start=self._start(two_sided, best) if best else None)
+        try:
+            compiled = self._compile(two_sided, limits)
+        except _Spent:
+            return Outcome()
+        limits.spend(0.1 * VARIABLE_WORK * compiled.program.width)
+        start = self._start(two_sided, best) if best else None
+        answer = solve_program(compiled.program, scalarisation, limits, start=start)
         if answer.x is None:
-            return Outcome(bound=answer.bound, infeasible=answer.infeasible)
+            return Outcome(bound=answer.bound)
         compiled.load(answer.x)
         solution = self._formulation.decode(compiled.model)
         found = Candidate(solution, self._formulation.evaluate(solution))
         self._vectors[two_sided, found] = answer.x
         return Outcome((found,), answer.bound)
 
-    def _compile(self, exact: bool, budget: Budget) -> Compiled:
-        def pulse() -> None:
-            if budget.spent:
-                raise _OutOfTime
+    def _compile(self, exact: bool, limits: Limits) -> Compiled:
+        """Once begun it is finished, unless the whole run is over, since a later solve would only begin again."""
+
+        def pulse(terms: int) -> None:
+            limits.spend(0.15 * VARIABLE_WORK * terms)
+            if limits.meter.stopped:
+                raise _Spent
 
         if exact not in self._compiled:
-            pulse()
             model = self._formulation.formulate(exact=exact)
             self._compiled[exact] = Compiled(model, dict(model.objective_value.items()), pulse=pulse)
+            self.effort = max(LEAST_EFFORT, 5 * VARIABLE_WORK * self._compiled[exact].program.width)
         return self._compiled[exact]
 
     def _start(self, exact: bool, candidate: Candidate) -> Floats | None:
@@ -109,42 +125,3 @@ class MipSolver:
         self._formulation.encode(compiled.model, candidate.solution)
         start = compiled.read()
         return None if np.isnan(start).all() else start
-
-
-class Fallback:
-    """The plain model after a search, where a model with this many `variables` can still be of use."""
-
-    exact = False
-    #: Building a Pyomo model cannot be interrupted, and takes about this long per variable.
-    _SECONDS_EACH = 8e-5
-    #: Above this size HiGHS does not improve on a search, so it is tried only when the search found no plan.
-    _HOPELESS = 30_000
-
-    def __init__(self, solver: Solver, variables: int) -> None:
-        self._solver, self._variables = solver, variables
-
-    def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
-        wanted = not known or (budget.prove and self._variables <= self._HOPELESS)
-        affordable = budget.remaining > self._SECONDS_EACH * self._variables
-        return self._solver.minimise(aim, budget, known) if wanted and affordable else Outcome()
-
-
-class Relay:
-    """A search first, for at most `share` of the time; then a second solver from the search's best plan."""
-
-    def __init__(self, first: Solver, second: Solver, *, share: float, most_s: float = math.inf, prove: bool) -> None:
-        self._first, self._second, self._share, self._most_s, self._prove = first, second, share, most_s, prove
-        self.exact = second.exact and not prove
-
-    def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
-        opening = replace(budget.share(self._share).within(self._most_s), prove=budget.prove and self._prove)
-        first = self._first.minimise(aim, opening, known)
-        pool = [*known, *first.found]
-        score = best_score(aim, pool)
-        if first.infeasible or budget.closed(score, first.bound):
-            return first
-        told = replace(budget, report=lambda best, bound: budget.report(min(best, score), max(bound, first.bound)))
-        second = self._second.minimise(aim, told, pool)
-        if second.infeasible:
-            return second if math.isinf(score) else first
-        return Outcome(first.found + second.found, max(first.bound, second.bound))

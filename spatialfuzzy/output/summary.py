@@ -27,6 +27,7 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "status": plan.status,
         "value": plan.value,
         "bound": plan.bound,
+        **(asdict(plan.search) if plan.search else {}),
         "gap": plan.gap,
         "objectives": plan.objectives,
         "ranges": plan.ranges,

@@ -89,8 +89,23 @@ def credits(given: Iterable[str]) -> list[str]:
 def verdict(plan: PlanData) -> str:
     """The status and the gap, in a few words."""
     if plan.status != "optimal":
-        return f"Not proven optimal: gap {percent(plan.gap)}"
-    return "Proven optimal: gap 0%" if plan.gap < 1e-9 else f"Optimal within a proven gap of {percent(plan.gap)}"
+        return f"Not proven optimal: gap {_gap(plan)}"
+    return "Proven optimal: gap 0%" if plan.gap < 1e-9 else f"Optimal within a proven gap of {_gap(plan)}"
+
+
+def _gap(plan: PlanData) -> str:
+    """With what it is a share of, unless that is the value itself."""
+    method, search = plan.settings.get("objectives", {}).get("method"), plan.search
+    if method in ("weighted", "max_min", "aspiration"):
+        unscaled = method == "aspiration" and plan.model == "production" and plan.settings["fuzzy"]["published"]
+        return (
+            f"{plan.gap:.3g} in the objectives' own units"
+            if unscaled
+            else f"{percent(plan.gap)} of the objectives' ranges"
+        )
+    if search and search.unavoidable:
+        return f"{percent(plan.gap)} of the cost beyond an unavoidable penalty of {number(search.unavoidable)}"
+    return percent(plan.gap) + " of one unit of deviation" * (method == "multi_choice" and abs(plan.value) < 1)
 
 
 def gap_in_words(plan: PlanData) -> str:
@@ -104,8 +119,7 @@ def gap_in_words(plan: PlanData) -> str:
     proof = (
         f"{label.text}: {quantity(plan.value, label.unit)}. On these inputs it is proven that no plan gets {side} "
         f"{quantity(plan.bound, label.unit)}, so the best plan there is beats this one by at most "
-        f"{quantity(abs(plan.value - plan.bound), label.unit)}. That is a gap of {percent(plan.gap)}"
-        f"{', measured against 1 because the value is smaller than that' if abs(plan.value) < 1 else ''}."
+        f"{quantity(abs(plan.value - plan.bound), label.unit)}. That is a gap of {_gap(plan)}."
     )
     if plan.status == "optimal":
         return f"{proof} It is within the gap that was asked for."

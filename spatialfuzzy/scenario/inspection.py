@@ -12,12 +12,13 @@ import pandas as pd
 from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError, suggest
-from spatialfuzzy.models.planning import hazard_layer, located, roads_behind
-from spatialfuzzy.models.preparing import OFF_ROAD
-from spatialfuzzy.models.problem import Problem
 from spatialfuzzy.models.wording import amount
 from spatialfuzzy.network.faults import FAULTS
 from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.pipeline.planning import hazard_layer, located, roads_behind
+from spatialfuzzy.pipeline.preparing import OFF_ROAD, prepare, read
+from spatialfuzzy.pipeline.solving import build_task
+from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
 
 
@@ -37,32 +38,35 @@ class Inspection:
     road_faults: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
 
 
-def inspect(problem: Problem, *, draw: bool = False) -> Inspection:
+def inspect(study: Study, *, draw: bool = False) -> Inspection:
     """Read everything, going on past faults wherever that is possible."""
-    seen, case = Inspection(), None
+    seen, instance = Inspection(), None
     try:
         with seen.findings.collecting():
-            case = problem._task(inputs=problem._inputs(seen.findings, Stages())).case
-            seen.findings.warnings = list(case.inputs.warnings)
-            seen.balance, seen.obstacles = case.balance(), case.obstacles()
+            task = build_task(study, inputs=prepare(study, seen.findings, Stages()))
+            instance = task.instance
+            seen.findings.warnings, seen.balance = list(instance.inputs.warnings), instance.balance()
+            if instance.infeasibilities():
+                seen.obstacles.append(task.explanation())
     except InfeasibleError as error:
         seen.obstacles.append(str(error))
-    read, _ = problem._shared["read"]
+    assert study.cache.read is not None
+    inputs = study.cache.read[0]
     with seen.findings.collecting():
-        travel = problem._travel
+        travel = study.travel
         if travel.facts:
             seen.understood["network"] = dict(travel.facts)
-        for name, table in read.read.items():
-            seen.understood[read.specs[name].section] = _facts(read.specs[name], table, travel)
+        for name, table in inputs.read.items():
+            seen.understood[inputs.specs[name].section] = _facts(inputs.specs[name], table, travel)
             if draw and table.geometry is not None:
                 far = np.where(travel.off_road(table), OFF_ROAD, "")
-                reasons = case.inputs.left_out.get(name, {}) if case else dict(zip(table.ids, far, strict=True))
+                reasons = instance.inputs.left_out.get(name, {}) if instance else dict(zip(table.ids, far, strict=True))
                 marked = [reasons.get(identifier, "") for identifier in table.ids]
                 seen.layers[name] = located(table).drop(columns="layer").assign(problem=marked)
         for number, hazard in enumerate(travel.hazards):
             seen.understood[f"hazards.{number}"] = {"name": hazard.name, **hazard.facts}
         if travel.has_roads:
-            seen.road_faults = _road_faults(travel, read.read, read.layers("demand"))
+            seen.road_faults = _road_faults(travel, inputs.read, inputs.layers("demand"))
             counts = {FAULTS[kind]: f"{len(places):,}" for kind, places in seen.road_faults.items()}
             seen.understood["network"] |= counts
         if seen.layers:
@@ -99,16 +103,16 @@ def _facts(spec: InputSpec, table: Table, travel: Travel) -> dict[str, str]:
     return facts
 
 
-def pair_table(problem: Problem, origin: str, destination: str, findings: Findings) -> pd.DataFrame:
+def pair_table(study: Study, origin: str, destination: str, findings: Findings) -> pd.DataFrame:
     """`origin, destination, km, minutes` for every pair of two layers, with NaN where there is no path."""
-    inputs = problem._read(findings)
+    inputs = read(study, findings)
     layers = inputs.layers("demand", "sites", "fixed")
     for option, name in (("--from", origin), ("--to", destination)):
         if name not in layers:
             raise InputError(f"{option} names '{name}', which is not a layer of this scenario. {suggest(name, layers)}")
     starts, ends = inputs[origin], inputs[destination]
     access = any(name in inputs.layers("demand") for name in (origin, destination))
-    leg = problem._travel.leg(starts, ends, access=access, findings=findings)
+    leg = study.travel.leg(starts, ends, access=access, findings=findings)
     findings.raise_errors()
     return pd.DataFrame(
         {

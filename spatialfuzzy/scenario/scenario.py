@@ -6,19 +6,21 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
 from spatialfuzzy.api.plan import Plan
+from spatialfuzzy.api.problem import Problem, Sections
+from spatialfuzzy.api.problems import problem_of
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.errors import Findings, InputError, suggest
-from spatialfuzzy.models import problem_class
-from spatialfuzzy.models.preparing import read_tables
-from spatialfuzzy.models.problem import Problem, Sections
 from spatialfuzzy.network.settings import NetworkSettings
 from spatialfuzzy.output.tiles import MapSettings
+from spatialfuzzy.pipeline.preparing import read_tables
+from spatialfuzzy.pipeline.study import SECTIONS, Cache, Provenance, Study, model_class
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.scenario.document import Document, read_document
 from spatialfuzzy.scenario.examples import DEFAULT_EXAMPLE, example_path
@@ -36,6 +38,22 @@ def read_scenario(path: str | Path, *, changes: Mapping[str, Any] | None = None)
         The TOML file.
     changes
         Values by dotted key, as ``--set`` gives them: ``{"fuzzy.alpha": 0.9}``.
+
+    Returns
+    -------
+    Scenario
+
+    Raises
+    ------
+    InputError
+        With every fault in the file's keys.
+
+    Examples
+    --------
+    >>> import spatialfuzzy as sf
+    >>> path = sf.read_example("taiwan").path
+    >>> sf.read_scenario(path, changes={"fuzzy.alpha": 0.9}).model
+    'production'
     """
     findings = Findings()
     document = overridden(read_document(Path(path), findings), changes or {})
@@ -43,12 +61,47 @@ def read_scenario(path: str | Path, *, changes: Mapping[str, Any] | None = None)
 
 
 def read_example(name: str = DEFAULT_EXAMPLE, *, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Read one of the bundled examples that ``spatialfuzzy demo --list`` names. Its files are beside its `path`."""
+    """Read one of the bundled examples. Its files are beside its `path`.
+
+    Parameters
+    ----------
+    name
+        One of those that ``spatialfuzzy demo --list`` describes.
+    changes
+        As for `read_scenario`.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> import spatialfuzzy as sf
+    >>> sf.read_example("tehran").model
+    'shelter'
+    """
     return read_scenario(example_path(name), changes=changes)
 
 
 class Scenario:
-    """A scenario file's contents. Make one with `read_scenario`."""
+    """A scenario file's contents. Make one with `read_scenario`.
+
+    Parameters
+    ----------
+    path
+        The file, from whose folder its relative paths start.
+    document
+        Its keys, as `tomllib` gives them.
+    warnings
+        What was noticed in reading it.
+
+    Examples
+    --------
+    >>> import spatialfuzzy as sf
+    >>> scenario = sf.read_example("taiwan")
+    >>> scenario.changed({"fuzzy.alpha": 0.3}).solve().status
+    'optimal'
+    """
 
     def __init__(self, path: Path, document: Mapping[str, Any], warnings: Sequence[str] = ()) -> None:
         self.path = path
@@ -65,7 +118,7 @@ class Scenario:
         except InputError:
             raise InputError(*self._findings.errors) from None
         with self._keys():
-            self._class = problem_class(top.model)
+            self._class = model_class(top.model)
         if not hasattr(self, "_class"):
             self._findings.raise_errors()
         self._layers = self._parse_inputs()
@@ -80,23 +133,39 @@ class Scenario:
         with self._keys():
             self._map = MapSettings.parse(top.map, "map")
         with self._keys():
-            self._class(**self._arguments())
+            self._study()
         if self._findings.errors:
             self._add_file_faults(self._findings)
             self._findings.raise_errors()
 
     @property
     def model(self) -> str:
+        """The name of its model, such as ``"shelter"``."""
         return self._document.model
 
     def changed(self, changes: Mapping[str, Any]) -> Scenario:
-        """A copy with some dotted keys set. It reuses whatever this one has read and routed, where that still holds."""
+        """A copy with some dotted keys set. It reuses whatever this one has read and routed, where that still holds.
+
+        Parameters
+        ----------
+        changes
+            As for `read_scenario`.
+
+        Returns
+        -------
+        Scenario
+        """
         other = Scenario(self._base / self.path.name, overridden(self._given, changes), self._findings.warnings)
         other.path, other._cache = self.path, self._cache
         return other
 
     def problem(self) -> Problem:
-        """The model's own Python class, with this scenario's inputs and settings. This reads the roads."""
+        """The model's own Python class, with this scenario's inputs and settings. This reads the roads.
+
+        Returns
+        -------
+        Problem
+        """
         findings, top, network = Findings(), self._document, self._network
         with findings.collecting():
             roads = network.model_dump(exclude={"impedance", "max_snap_m", "limits"})
@@ -104,21 +173,30 @@ class Scenario:
         if findings.errors:
             self._add_file_faults(findings)
             findings.raise_errors()
-        problem = self._class(**(self._arguments() | {"network": opened}))
-        travel = self._cached(["travel", top.model, top.network, top.hazards], lambda: problem._travel)
+        study = replace(self._study(), network=opened)
+        travel = self._cached(["travel", top.model, top.network, top.hazards], lambda: study.travel)
         inputs = ["inputs", top.model, top.network, top.hazards, top.layers, top.tables]
-        problem._shared = self._cached(inputs, lambda: {"travel": travel})
+        cache = self._cached(inputs, lambda: Cache(travel))
         used = network.model_dump(exclude_none=True) | {"matrices": top.network.get("matrices", [])}
         settings = {"network": used, "hazards": top.hazards, "layers": top.layers, "tables": top.tables}
         settings |= {"map": self._map.model_dump()} if self._map.tiles else {}
         warnings = [*self._findings.warnings, *warnings]
-        problem._origin = {"checksums": self._checksums(), "warnings": warnings, "settings": settings}
-        return problem
+        return problem_of(replace(study, cache=cache, provenance=Provenance(self._checksums(), warnings, settings)))
 
     def solve(
         self, *, alpha: float | None = None, progress: Progress | None = None, **sections: Unpack[Sections]
     ) -> Plan:
-        """Read everything and solve it. The arguments are those of `Problem.solve`."""
+        """Read everything, find a plan and check it.
+
+        Parameters
+        ----------
+        alpha, progress, **sections
+            As for `Problem.solve`.
+
+        Returns
+        -------
+        Plan
+        """
         stages = Stages(progress)
         with stages("roads"):
             problem = self.problem()
@@ -127,7 +205,12 @@ class Scenario:
         return plan
 
     def files(self) -> list[Path]:
-        """The scenario file, and every file that it names."""
+        """The scenario file, and every file that it names.
+
+        Returns
+        -------
+        list of pathlib.Path
+        """
         readers: list[Layer | Hazard | Matrix] = [*self._layers.values(), *self._hazards, *self._matrices.values()]
         named = [*self._network.files(self._base), *(path for reader in readers for path in reader.files())]
         return list(dict.fromkeys([self._base / self.path.name, *named]))
@@ -145,7 +228,7 @@ class Scenario:
                 self._findings.error(f"{self.path}: {problem}")
 
     def _parse_inputs(self) -> dict[str, Layer]:
-        layers, specs = {}, self._class.case_class.specs
+        layers, specs = {}, self._class.specs
         sections = {spec.section: spec.name for spec in specs}
         given = {
             f"{kind}.{name}": keys
@@ -178,20 +261,20 @@ class Scenario:
                 matrices[pair] = Matrix.from_mapping(options, base=self._base, section=section)
         return matrices
 
-    def _arguments(self) -> dict[str, Any]:
+    def _study(self) -> Study:
         top = self._document
-        return {
-            **{spec.name: self._layers.get(spec.name) for spec in self._class.case_class.specs},
-            **{key: getattr(top, key) for key in (*Sections.__annotations__, "title", "assumptions", "credits")},
+        options = {
+            **{key: getattr(top, key) for key in (*SECTIONS, "title", "assumptions", "credits")},
             "matrices": self._matrices,
             "hazards": self._hazards,
             "impedance": self._network.impedance,
             "max_snap_m": self._network.max_snap_m,
             "limits": self._network.limits,
         }
+        return Study.of(self._class, self._layers, options)
 
     def _add_file_faults(self, findings: Findings) -> None:
-        specs = [spec for spec in self._class.case_class.specs if spec.name in self._layers]
+        specs = [spec for spec in self._class.specs if spec.name in self._layers]
         read_tables(specs, self._layers, findings)
 
     def _open_network(self) -> tuple[Any, list[str]]:

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import spatialfuzzy as sf
 from spatialfuzzy.analysis import batch
 from spatialfuzzy.analysis.records import from_record
-from spatialfuzzy.models.solving import Task
 from spatialfuzzy.network.router import Router
+from spatialfuzzy.pipeline.solving import Task
 from spatialfuzzy.scenario.overrides import parse_variations
 from tests.analysis import cases
 
@@ -109,7 +109,7 @@ def test_damaged_records_are_solved_again(tmp_path):
     assert again.resumed == 0
     pd.testing.assert_frame_equal(again.table, first.table)
     with pytest.raises(ValueError, match="not a record"):
-        from_record({"class": ["spatialfuzzy.models.solving", "time", {}]})
+        from_record({"class": ["spatialfuzzy.pipeline.solving", "time", {}]})
 
 
 _VALUES = st.recursive(

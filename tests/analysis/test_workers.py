@@ -14,6 +14,7 @@ import spatialfuzzy as sf
 from spatialfuzzy.analysis import cluster
 from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.cli import run
+from spatialfuzzy.pipeline.solving import build_task
 from tests.analysis import cases
 
 VARY = {"fuzzy.alpha": [0, 0.3, 0.6, 1], "parameters.shelters": [1, 2, 3]}
@@ -34,7 +35,7 @@ def test_two_workers_give_the_same_tables(alone):
 def test_workers_share_the_cores():
     import loky
 
-    task = cases.riverside(solver={"threads": 999})._task()
+    task = build_task(cases.riverside(solver={"threads": 999}).study)
     with start_workers(999, None) as workers:
         assert workers.count * workers.fitted(task).settings.threads <= max(loky.cpu_count(), 2)
 

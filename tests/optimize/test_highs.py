@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spatialfuzzy.optimize.budget import Budget
-from spatialfuzzy.optimize.goals import Aim, Sum
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.program import Program
 
 PICKS = np.array(list(itertools.product([0, 1], repeat=8)))
@@ -25,8 +25,8 @@ def knapsack(seed, unit=1.0):
 @given(st.integers(0, 999), st.sampled_from([1e-9, 1.0, 1e9]))
 def test_the_answer_does_not_depend_on_the_size_of_the_units(seed, unit):
     program, gain, weight = knapsack(seed, unit)
-    aim = Aim(Sum({"gain": -1 / unit})).capped(Sum({"weight": 1.0}), 17 * unit)
-    answer = solve_program(program, aim, Budget.of(20, 0))
+    scalarisation = Scalarisation(Sum({"gain": -1 / unit})).constrained(Sum({"weight": 1.0}), 17 * unit)
+    answer = solve_program(program, scalarisation, Limits.of(20, 0))
     best = (PICKS @ gain)[PICKS @ weight <= 17].max()
     assert (answer.x @ gain, -answer.bound) == pytest.approx((best, best))
 
@@ -34,19 +34,21 @@ def test_the_answer_does_not_depend_on_the_size_of_the_units(seed, unit):
 def test_a_poor_partial_start_leaves_the_bound_true():
     program, gain, weight = knapsack(3)
     bounds = []
-    budget = Budget(Budget.of(20).deadline, 0, report=lambda _, bound: bounds.append(bound))
+    limits = Limits(gap=Gap(0), report=lambda _, bound: bounds.append(bound))
     start = np.array([0, 0, 0, 0, 0, np.nan, np.nan, np.nan])
-    answer = solve_program(program, Aim(Sum({"gain": -1})).capped(Sum({"weight": 1}), 17), budget, start=start)
+    answer = solve_program(
+        program, Scalarisation(Sum({"gain": -1})).constrained(Sum({"weight": 1}), 17), limits, start=start
+    )
     assert max([*bounds, answer.bound]) <= -(PICKS @ gain)[PICKS @ weight <= 17].max() + 1e-9
 
 
-def test_a_stopped_budget_proves_nothing():
-    budget = Budget.of(20)
-    budget.stop.set()
-    answer = solve_program(knapsack(0)[0], Aim(Sum({"gain": 1})), budget)
+def test_a_stopped_limits_proves_nothing():
+    limits = Limits()
+    limits.meter.interrupted = True
+    answer = solve_program(knapsack(0)[0], Scalarisation(Sum({"gain": 1})), limits)
     assert (answer.x, answer.bound, answer.infeasible) == (None, -np.inf, False)
 
 
-def test_caps_that_no_solution_keeps_are_proved_so():
-    aim = Aim(Sum({"gain": 1})).capped(Sum({"weight": 1}), -1)
-    assert solve_program(knapsack(0)[0], aim, Budget.of(20)).infeasible
+def test_epsilons_that_no_solution_keeps_are_proved_so():
+    scalarisation = Scalarisation(Sum({"gain": 1})).constrained(Sum({"weight": 1}), -1)
+    assert solve_program(knapsack(0)[0], scalarisation, Limits.of(20)).infeasible

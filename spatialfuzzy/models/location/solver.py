@@ -1,100 +1,91 @@
-"""The choice between the plain location model and the large-case engine."""
+"""The location model's solver: the shared policy, with what only this model can tell it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from spatialfuzzy.models.assigning import settled
+from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.formulation import Formulation
-from spatialfuzzy.models.location.numbers import Numbers
-from spatialfuzzy.optimize.budget import Budget
-from spatialfuzzy.optimize.goals import Aim, Sum
-from spatialfuzzy.optimize.solver import Candidate, Fallback, MipSolver, Outcome, Relay, Solver
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.outer_approximation import OuterApproximation
+from spatialfuzzy.optimize.solver import Candidate, Minimiser, MipSolver, Outcome
+from spatialfuzzy.search.policy import Profile, SolverChain
 
-#: Sizes in variables. HiGHS needs no help up to the first, and can break ties exactly up to the second.
-_INSTANT = 300
-_SMALL = 6000
-#: Up to this size the plain model may still close a gap that weighted sums cannot.
-_MIDDLING = 15_000
+#: In variables. HiGHS can break ties exactly up to the second size, and needs no help up to it either, unless its
+#: relaxation is weak.
+_INSTANT, _SMALL = 300, 6000
 
 
 class LocationSolver:
     """`engine` is the scenario's `solver.engine`."""
 
-    def __init__(self, numbers: Numbers, engine: str) -> None:
-        formulation = Formulation(numbers)
-        self._numbers, self._engine, self._size = numbers, engine, formulation.size
-        # HiGHS is quick only where the plain model's relaxation is tight.
-        hard = formulation.compact or "worst_travel" in numbers.names or (numbers.capacitated and not numbers.split)
-        self._searches = engine == "search" or (engine == "auto" and self._size > (_INSTANT if hard else _SMALL))
-        self.exact = engine == "mip" or (engine == "auto" and self._size <= _SMALL)
-        self._mip = MipSolver(formulation)
+    def __init__(self, data: LocationData, engine: str) -> None:
+        formulation = Formulation(data)
+        weak = formulation.compact or "worst_travel" in data.names or (data.capacitated and not data.split)
+        self._profile = Profile(formulation.size, _INSTANT if weak else _SMALL, _SMALL, data.pairs, proves_sums=True)
+        self._data, self._engine = data, engine
+        self._chain = SolverChain(engine, self._profile, MipSolver(formulation), self._search)
+        self.exact, self.effort = self._chain.exact, self._chain.effort
         self._narrowed: tuple[float, LocationSolver] | None = None
 
-    def warm_up(self) -> None:
-        if self._searches:
-            from spatialfuzzy.models.location.engine.warm_up import warm_up  # numba takes a while to import
+    def precompile(self) -> None:
+        if self._profile.searches(self._engine):
+            from spatialfuzzy.models.location.engine.precompile import precompile  # numba takes a while to import
 
-            warm_up(self._numbers)
+            precompile(self._data)
 
-    @cached_property
-    def _search(self) -> Solver:
+    def _search(self) -> Minimiser:
         from spatialfuzzy.models.location.engine.engine import LocationEngine
-        from spatialfuzzy.optimize.envelope import Envelope
 
-        return Envelope(LocationEngine(self._numbers), self._numbers.objectives)
+        return OuterApproximation(LocationEngine(self._data), self._data.objectives, self._profile.effort)
 
-    def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
-        if self._numbers.hopeless:
-            return Outcome(bound=math.inf, infeasible=True)
-        limits = [cap for cap in aim.caps if isinstance(cap[0], Sum) and cap[0].names == {"worst_travel"}]
-        if limits and self._engine != "mip":
-            rest = replace(aim, caps=tuple(cap for cap in aim.caps if cap not in limits))
-            solver = self._within(Aim(aim.goal, tuple(limits)))
-            return solver.minimise(rest, budget, [c for c in known if solver._numbers.holds(c.solution)])
-        outcome = self._route(aim).minimise(aim, budget, known)
-        return replace(outcome, found=tuple(self._tidied(aim, candidate) for candidate in outcome.found))
+    def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        if self._data.hopeless:
+            return Outcome(bound=math.inf)
+        # An ε-constraint on the longest trip just takes the longer trips out of the model.
+        radii = {
+            n: (most - goal.constant) / goal.weights["worst_travel"]
+            for n, (goal, most) in enumerate(scalarisation.epsilons)
+            if isinstance(goal, Sum) and goal.names == {"worst_travel"}
+        }
+        if radii and self._engine != "mip":
+            rest = tuple(epsilon for n, epsilon in enumerate(scalarisation.epsilons) if n not in radii)
+            solver = self._within(min(radii.values()))
+            kept = [candidate for candidate in known if solver._data.holds(candidate.solution)]
+            return solver.minimise(replace(scalarisation, epsilons=rest), limits, kept)
+        outcome = self._chain.minimise(scalarisation, limits, known)
+        return replace(outcome, found=tuple(map(self._tidied, outcome.found))) if scalarisation.monotone else outcome
 
-    def _within(self, limits: Aim) -> LocationSolver:
-        """A cap on the longest trip just takes the longer trips out of the model."""
-        farthest = min(
-            (most - goal.constant) / goal.weights["worst_travel"] for goal, most in limits.caps if isinstance(goal, Sum)
-        )
-        if self._narrowed is None or self._narrowed[0] != farthest:
-            numbers = self._numbers.only(self._numbers.travel <= farthest * (1 + 1e-9))
-            self._narrowed = farthest, LocationSolver(numbers, self._engine)
+    def _within(self, radius: float) -> LocationSolver:
+        if self._narrowed is None or self._narrowed[0] != radius:
+            self._narrowed = (
+                radius,
+                LocationSolver(self._data.only(self._data.reach <= radius * (1 + 1e-9)), self._engine),
+            )
         return self._narrowed[1]
 
-    def _route(self, aim: Aim) -> Solver:
-        if not self._searches:
-            return self._mip
-        if self._engine == "search":
-            return self._search
-        fallback = Fallback(self._mip, self._size if aim.monotone else self._numbers.pairs)
-        if isinstance(aim.goal, Sum) and not aim.caps:
-            return Relay(self._search, fallback, share=1.0, prove=True)
-        if self.exact:
-            return Relay(self._search, self._mip, share=0.2, most_s=1.0, prove=False)
-        return Relay(self._search, fallback, share=0.4 if self._size <= _MIDDLING else 1.0, prove=True)
-
-    def _tidied(self, aim: Aim, candidate: Candidate) -> Candidate:
+    def _tidied(self, candidate: Candidate) -> Candidate:
         """Where no objective minds, nobody passes a nearer site that has room, and no site opens to serve nobody."""
-        numbers, plan = self._numbers, candidate.solution
-        if not aim.monotone:
-            return candidate
+        data, solution = self._data, candidate.solution
 
         def choose(old: Candidate, new: Candidate) -> Candidate:
-            worse = (o.sign * (new.values[o.name] - old.values[o.name]) for o in numbers.objectives)
+            worse = (o.sign * (new.values[o.name] - old.values[o.name]) for o in data.objectives)
             slack = (1e-12 * abs(value) for value in old.values.values())
-            return new if numbers.holds(new.solution) and all(map(float.__le__, worse, slack)) else old
+            return new if data.holds(new.solution) and all(map(float.__le__, worse, slack)) else old
 
-        moved = numbers.assigned(plan.opened) if numbers.nearest_is_best else numbers.settled(plan)
-        candidate = choose(candidate, numbers.rated(moved))
-        if numbers.count is None:
-            busy = numbers.required | np.isin(np.arange(len(plan.opened)), candidate.solution.site)
-            candidate = choose(candidate, numbers.rated(replace(candidate.solution, opened=busy)))
+        moved = (
+            data.assigned(solution.opened)
+            if data.nearest_is_best
+            else settled(solution, data.travel, data.load, data.capacity)
+        )
+        candidate = choose(candidate, data.rated(moved))
+        if data.openings.count is None:
+            busy = data.openings.required | np.isin(np.arange(len(solution.opened)), candidate.solution.site)
+            candidate = choose(candidate, data.rated(replace(candidate.solution, opened=busy)))
         return candidate

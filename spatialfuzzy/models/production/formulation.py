@@ -7,35 +7,35 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from spatialfuzzy.models.algebra import amounts, cells, dot, limits, read, totals
-from spatialfuzzy.models.production.numbers import SHIPPED, Numbers, Schedule
+from spatialfuzzy.models.algebra import amounts, cells, constraints, dot, read, totals
+from spatialfuzzy.models.production.crisp import SHIPPED, ProductionData, Schedule
 
 
-def formulate(numbers: Numbers, *, exact: bool = False, elastic: bool = False) -> Any:
+def formulate(data: ProductionData, *, exact: bool = False, elastic: bool = False) -> Any:
     """`elastic` adds `extra`, by which a plant's resources may be passed, and leaves the budget out."""
     model = pyo.ConcreteModel(name="production")
     model.exact = exact
-    for decision, most in numbers.most.items():
+    for decision, most in data.most.items():
         model.add_component(decision, amounts(most))
-    _add_stock(model, numbers)
-    _add_resources(model, numbers, elastic)
+    _add_stock(model, data)
+    _add_resources(model, data, elastic)
     own, hired = (totals(model.component(fleet), 1, 2, 3) for fleet in SHIPPED)
-    model.orders_met = limits({c: (own[c] + hired[c], numbers.orders[c]) for c in cells(numbers.orders)}, exactly=True)
-    space = numbers.space_needed  # orders are met exactly, so no decision changes it
-    model.storage_limit = limits({(h, j): (space[h, j] * (1 - 1e-9), numbers.storage[j]) for h, j in cells(space)})
+    model.orders_met = constraints({c: (own[c] + hired[c], data.orders[c]) for c in cells(data.orders)}, exactly=True)
+    space = data.space_needed  # orders are met exactly, so no decision changes it
+    model.storage_limit = constraints({(h, j): (space[h, j] * (1 - 1e-9), data.storage[j]) for h, j in cells(space)})
     model.objective_value = pyo.Expression(
-        list(numbers.prices),
-        rule=lambda m, name: sum(dot(price, m.component(decision)) for decision, price in numbers.prices[name].items()),
+        list(data.prices),
+        rule=lambda m, name: sum(dot(price, m.component(decision)) for decision, price in data.prices[name].items()),
     )
     model.spending = pyo.Expression(
-        expr=sum(model.objective_value[name] for name in ("cost", "carbon_cost") if name in numbers.prices)
+        expr=sum(model.objective_value[name] for name in ("cost", "carbon_cost") if name in data.prices)
     )
-    if numbers.budget is not None and not elastic:
-        model.within_budget = pyo.Constraint(expr=model.spending <= numbers.budget)
+    if data.budget is not None and not elastic:
+        model.within_budget = pyo.Constraint(expr=model.spending <= data.budget)
     return model
 
 
-def _add_stock(model: Any, numbers: Numbers) -> None:
+def _add_stock(model: Any, data: ProductionData) -> None:
     own, hired = (totals(model.component(fleet), 0, 1, 2) for fleet in SHIPPED)
 
     def owed(*cell: int) -> Any:
@@ -43,29 +43,29 @@ def _add_stock(model: Any, numbers: Numbers) -> None:
 
     balance, catching_up = {}, {}
     for i, n, h in model.made:
-        before = model.stock[i, n, h - 1] - owed(i, n, h - 1) if h else numbers.initial_stock[i, n]
+        before = model.stock[i, n, h - 1] - owed(i, n, h - 1) if h else data.initial_stock[i, n]
         output = model.made[i, n, h] + model.contracted[i, n, h]
         balance[i, n, h] = before + output - own[i, n, h] - hired[i, n, h], model.stock[i, n, h] - owed(i, n, h)
         if h:
             catching_up[i, n, h] = owed(i, n, h - 1), output
-    model.stock_balance = limits(balance, exactly=True)
-    model.backorders_made_next = limits(catching_up)
+    model.stock_balance = constraints(balance, exactly=True)
+    model.backorders_made_next = constraints(catching_up)
 
 
-def _add_resources(model: Any, numbers: Numbers, elastic: bool) -> None:
-    working = cells(numbers.most["made"].any(axis=1))
+def _add_resources(model: Any, data: ProductionData, elastic: bool) -> None:
+    working = cells(data.most["made"].any(axis=1))
     if elastic:
-        model.extra = pyo.Var(list(numbers.usage), working, within=pyo.NonNegativeReals)
-    for name, usage in numbers.usage.items():
+        model.extra = pyo.Var(list(data.usage), working, within=pyo.NonNegativeReals)
+    for name, usage in data.usage.items():
         output, rows = model.contracted if name == "contract" else model.made, {}
         for i, h in working:
             used = sum(float(usage[i, n]) * output[i, n, h] for n in cells(usage[i]))
-            rows[i, h] = used, numbers.available[name][i, h] + (model.extra[name, i, h] if elastic else 0)
-        model.add_component(f"{name}_limit", limits(rows))
+            rows[i, h] = used, data.available[name][i, h] + (model.extra[name, i, h] if elastic else 0)
+        model.add_component(f"{name}_limit", constraints(rows))
 
 
-def decode(numbers: Numbers, model: Any) -> Schedule:
-    schedule = {decision: read(model.component(decision), most.shape) for decision, most in numbers.most.items()}
+def decode(data: ProductionData, model: Any) -> Schedule:
+    schedule = {decision: read(model.component(decision), most.shape) for decision, most in data.most.items()}
     if not model.exact:  # holding stock while owing the same goods serves only to raise the cost
         both = np.minimum(schedule["stock"], schedule["backordered"])
         schedule["stock"] -= both

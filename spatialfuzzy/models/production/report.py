@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.models.case import Report
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rounded_up, rows_of
+from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.production import diagnosis
-from spatialfuzzy.models.production.numbers import AT_PLANTS, Schedule
+from spatialfuzzy.models.production.crisp import AT_PLANTS, ProductionInstance, Schedule
 from spatialfuzzy.models.production.spec import LEG
 from spatialfuzzy.models.wording import amount, counted
 from spatialfuzzy.result import Label, Labels
 
-if TYPE_CHECKING:
-    from spatialfuzzy.models.production.case import ProductionCase
-
 _LABELS = Labels(
     layers={"plants": Label("Plants", "units"), "centres": Label("Centres' orders", "units")},
     legs={LEG: Label("Shipments", "units")},
-    objectives={
-        "cost": Label("Cost"),
-        "delivery_time": Label("Delivery time", "vehicle-hours"),
-        "carbon_cost": Label("Carbon cost"),
-    },
     columns={
         "product": Label("Product"),
         "period": Label("Period"),
@@ -55,43 +45,43 @@ _COST_ITEMS = {
 }
 
 
-def report(case: ProductionCase, schedule: Schedule) -> Report:
-    numbers, inputs = case.numbers, case.inputs
-    shipped, periods = schedule["own"] + schedule["hired"], np.arange(1, numbers.orders.shape[1] + 1)
+def report(instance: ProductionInstance, schedule: Schedule) -> Report:
+    data, inputs = instance.data, instance.inputs
+    shipped, periods = schedule["own"] + schedule["hired"], np.arange(1, data.orders.shape[1] + 1)
     when = {"product": inputs["products"].ids, "period": periods}
     outputs = {decision: schedule[decision].sum(axis=(1, 2)) for decision in ("made", "contracted")}
     plants = pd.DataFrame({"open": True, "load": shipped.sum(axis=(1, 2, 3, 4)), "capacity": np.inf, **outputs})
     received = shipped.sum(axis=(0, 4))
-    demand = pd.DataFrame({"amount": numbers.orders.sum(axis=(0, 1)), "served": received.sum(axis=(0, 1))})
+    demand = pd.DataFrame({"amount": data.orders.sum(axis=(0, 1)), "served": received.sum(axis=(0, 1))})
     tables = {
         "production": rows_of(
-            numbers.most["made"],
+            data.most["made"],
             {"plant": inputs["plants"].ids, **when},
             **{decision: schedule[decision] for decision in AT_PLANTS},
             shipped=shipped.sum(axis=(3, 4)),
         ),
-        "resources_used": _resources(case, schedule, periods),
+        "resources_used": _resources(instance, schedule, periods),
         "deliveries": rows_of(
-            numbers.orders, {**when, "demand": inputs["centres"].ids}, amount=numbers.orders, served=received
+            data.orders, {**when, "demand": inputs["centres"].ids}, amount=data.orders, served=received
         ),
         "costs": pd.DataFrame(
-            {"item": item, **{n: (by.get(d, 0.0) * schedule[d]).sum() for n, by in numbers.prices.items()}}
+            {"item": item, **{n: (by.get(d, 0.0) * schedule[d]).sum() for n, by in data.prices.items()}}
             for d, item in _COST_ITEMS.items()
         ),
     }
     return Report(
         sites={"plants": plants},
-        demand=demand.assign(storage=numbers.storage, storage_used=numbers.space_needed.max(axis=0)),
-        flows=_flows(case, schedule, when),
+        demand=demand.assign(storage=data.storage, storage_used=data.space_needed.max(axis=0)),
+        flows=_flows(instance, schedule, when),
         labels=_LABELS,
-        decision=_decision(case, schedule),
+        decision=_decision(instance, schedule),
         tables=tables,
-        warnings=[*diagnosis.notes(case), *_oddities(schedule)],
+        warnings=[*diagnosis.notes(instance), *_oddities(schedule)],
     )
 
 
-def _flows(case: ProductionCase, schedule: Schedule, when: dict[str, np.ndarray]) -> pd.DataFrame:
-    inputs, lanes, own, hired = case.inputs, case.numbers.lanes, schedule["own"], schedule["hired"]
+def _flows(instance: ProductionInstance, schedule: Schedule, when: dict[str, np.ndarray]) -> pd.DataFrame:
+    inputs, lanes, own, hired = instance.inputs, instance.data.lanes, schedule["own"], schedule["hired"]
     modes = inputs["modes"]
     return rows_of(
         own + hired,
@@ -108,21 +98,21 @@ def _flows(case: ProductionCase, schedule: Schedule, when: dict[str, np.ndarray]
     )
 
 
-def _resources(case: ProductionCase, schedule: Schedule, periods: np.ndarray) -> pd.DataFrame:
-    numbers, columns = case.numbers, {}
-    for name, usage in numbers.usage.items():
+def _resources(instance: ProductionInstance, schedule: Schedule, periods: np.ndarray) -> pd.DataFrame:
+    data, columns = instance.data, {}
+    for name, usage in data.usage.items():
         columns[f"{name}_used"] = (usage[..., None] * schedule["contracted" if name == "contract" else "made"]).sum(1)
-        columns[f"{name}_available"] = numbers.available[name]
+        columns[f"{name}_available"] = data.available[name]
     return rows_of(
-        np.any(numbers.most["made"], axis=1), {"plant": case.inputs["plants"].ids, "period": periods}, **columns
+        np.any(data.most["made"], axis=1), {"plant": instance.inputs["plants"].ids, "period": periods}, **columns
     )
 
 
 def _oddities(schedule: Schedule) -> list[str]:
     found = []
-    if (both := np.minimum(schedule["stock"], schedule["backordered"]).sum()) > 1e-6:
+    if (both := np.minimum(schedule["stock"], schedule["backordered"]).sum()) > 1e-9 * schedule["made"].sum():
         found.append(f"The plan holds {amount(both)} units in stock while it owes the same goods. {AIMS_AT_LEVEL}")
-    if (never := schedule["backordered"][..., -1].sum()) > 1e-6:
+    if (never := schedule["backordered"][..., -1].sum()) > 1e-9 * schedule["made"].sum():
         found.append(
             f"{amount(never)} units are shipped but never made: the published reading lets the last period end in "
             "back-orders. Set fuzzy.published = false for a plan to act on."
@@ -130,10 +120,10 @@ def _oddities(schedule: Schedule) -> list[str]:
     return found
 
 
-def _decision(case: ProductionCase, schedule: Schedule) -> list[str]:
+def _decision(instance: ProductionInstance, schedule: Schedule) -> list[str]:
     total = {decision: float(values.sum()) for decision, values in schedule.items()}
-    by_mode, modes = (schedule["own"] + schedule["hired"]).sum(axis=(0, 1, 2, 3)), case.inputs["modes"].names
-    shipped, periods = float(by_mode.sum()), counted(case.numbers.orders.shape[1], "periods")
+    by_mode, modes = (schedule["own"] + schedule["hired"]).sum(axis=(0, 1, 2, 3)), instance.inputs["modes"].names
+    shipped, periods = float(by_mode.sum()), counted(instance.data.orders.shape[1], "periods")
     sentences = [
         f"Over {periods}, make {amount(total['made'])} units and contract {amount(total['contracted'])}, to meet "
         f"orders for {amount(shipped)}."
@@ -141,7 +131,7 @@ def _decision(case: ProductionCase, schedule: Schedule) -> list[str]:
     if shipped:
         split = ", ".join(f"{by_mode[p] / shipped:.0%} by {modes[p]}" for p in np.argsort(-by_mode) if by_mode[p])
         sentences.append(f"Ship {split}. Hired vehicles carry {total['hired'] / shipped:.0%} of it all.")
-    if total["backordered"] > 1e-6:
+    if total["backordered"] > 1e-9 * shipped:
         most = schedule["backordered"].sum(axis=(0, 1)).max()
         sentences.append(f"Up to {amount(most)} units are on back-order at the plants when a period ends.")
     return sentences

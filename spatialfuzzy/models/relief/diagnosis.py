@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.errors import some
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.relief.numbers import planned
+from spatialfuzzy.models.relief.crisp import ReliefInstance, planned
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
 from spatialfuzzy.models.wording import amount
-
-if TYPE_CHECKING:
-    from spatialfuzzy.models.relief.case import ReliefCase
 
 
 def reach(inputs: Inputs) -> tuple[Mask, Mask, Mask]:
@@ -24,59 +19,63 @@ def reach(inputs: Inputs) -> tuple[Mask, Mask, Mask]:
     return supplied, np.any(outbound[supplied], axis=0), np.any(transfer, axis=1)
 
 
-def _goods_limits(case: ReliefCase) -> dict[str, float]:
-    goods = case.goods
+def _goods_limits(instance: ReliefInstance) -> dict[str, float]:
+    goods = instance.data.goods
     return {
         "the suppliers' supply": float(goods.supply.sum()),
         "the depots' capacity": float(goods.depots.capacity.sum()),
-        "the vehicles' capacity": float(goods.payload @ goods.fleet),
+        "the vehicles' capacity": float(instance.inputs["vehicles"].column("capacity") @ goods.fleet),
     }
 
 
-def balance(case: ReliefCase) -> list[str]:
-    limits = "; ".join(f"{name} is {amount(total)}" for name, total in _goods_limits(case).items())
+def balance(instance: ReliefInstance) -> list[str]:
+    limits = "; ".join(f"{name} is {amount(total)}" for name, total in _goods_limits(instance).items())
     return [
-        f"{amount(case.goods.need.sum())} units of goods are needed at alpha {case.fuzzy.alpha:g}: {limits}.",
-        f"{amount(case.care.hurt.sum())} people are injured, and the clinics can take "
-        f"{amount(case.care.clinics.capacity.sum())}.",
+        f"{amount(instance.data.goods.need.sum())} units of goods are needed at alpha {instance.fuzzy.alpha:g}: "
+        f"{limits}.",
+        f"{amount(instance.data.care.hurt.sum())} people are injured, and the clinics can take "
+        f"{amount(instance.data.care.clinics.capacity.sum())}.",
     ]
 
 
-def half_reached(case: ReliefCase) -> list[str]:
+def half_reached(instance: ReliefInstance) -> list[str]:
     """The points that are in the plan although one of their two needs cannot be met at all."""
-    _, for_goods, for_care = reach(case.inputs)
-    ids, notes = case.inputs["demand"].ids, []
-    if (cut := ~for_goods & (case.goods.need > 0)).any():
+    _, for_goods, for_care = reach(instance.inputs)
+    ids, notes = instance.inputs["demand"].ids, []
+    if (cut := ~for_goods & (instance.data.goods.need > 0)).any():
         notes.append(
-            f"No path brings goods to these points, so the {amount(case.goods.need[cut].sum())} units that they need "
-            f"count as shortage: {some(ids[cut], 20)}."
+            f"No path brings goods to these points, so the {amount(instance.data.goods.need[cut].sum())} units that "
+            f"they need count as shortage: {some(ids[cut], 20)}."
         )
-    if (cut := ~for_care & (case.care.hurt > 0)).any():
+    if (cut := ~for_care & (instance.data.care.hurt > 0)).any():
         notes.append(
-            f"No path leads to a clinic from these points, so their {amount(case.care.hurt[cut].sum())} injured stay "
+            f"No path leads to a clinic from these points, so their {amount(instance.data.care.hurt[cut].sum())} "
+            "injured stay "
             f"untreated: {some(ids[cut], 20)}. That makes evacuated_share 0 in every plan, so it protects no other "
             "point either. Add a clinic that they can reach, or plan for them apart and set their injured to 0."
         )
     return notes
 
 
-def unreachable_injured(case: ReliefCase) -> list[str]:
-    inputs = case.inputs
-    hurt, position = planned(case.fuzzy, inputs, "injured", every_row=True), inputs.read["demand"].position
+def unreachable_injured(instance: ReliefInstance) -> list[str]:
+    inputs = instance.inputs
+    hurt, position = planned(instance.fuzzy, inputs, "injured", every_row=True), inputs.read["demand"].position
     total = sum(hurt[position[identifier]] for identifier in inputs.unreachable)
     note = f"{amount(total)} injured people are at unreachable points. Neither objective counts them."
     return [note] if total else []
 
 
-def why_short(case: ReliefCase, short: float) -> str:
-    name, limit = min(_goods_limits(case).items(), key=lambda item: item[1])
-    return _why(short, float(case.goods.need.sum()) - limit, f"{name} is only {amount(limit)}", "shortage_cost")
+def why_short(instance: ReliefInstance, short: float) -> str:
+    name, limit = min(_goods_limits(instance).items(), key=lambda item: item[1])
+    return _why(
+        short, float(instance.data.goods.need.sum()) - limit, f"{name} is only {amount(limit)}", "shortage_cost"
+    )
 
 
-def why_untreated(case: ReliefCase, untreated: float) -> str:
-    room = float(case.care.clinics.capacity.sum())
+def why_untreated(instance: ReliefInstance, untreated: float) -> str:
+    room = float(instance.data.care.clinics.capacity.sum())
     limit = f"the clinics' capacity is only {amount(room)}"
-    return _why(untreated, float(case.care.hurt.sum()) - room, limit, "untreated_cost")
+    return _why(untreated, float(instance.data.care.hurt.sum()) - room, limit, "untreated_cost")
 
 
 def _why(missed: float, unavoidable: float, limit: str, penalty: str) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from spatialfuzzy.models.algebra import amounts, cells, dot, limits, read, totals, write
-from spatialfuzzy.models.relief.numbers import Care, Dispatch, Evacuation, Goods, Haul, Response, Sites
+from spatialfuzzy.models.algebra import add_rows, amounts, cells, constraints, dot, read, totals, write
+from spatialfuzzy.models.relief.crisp import Care, Dispatch, Evacuation, Goods, Haul, Response, Sites
 
 
 def formulate(goods: Goods, care: Care, *, exact: bool) -> Any:
@@ -20,7 +20,7 @@ def formulate(goods: Goods, care: Care, *, exact: bool) -> Any:
 
 
 def _opening(sites: Sites) -> Any:
-    return pyo.Var(range(len(sites)), within=pyo.Binary, bounds=lambda _, n: (int(sites.required[n]), 1))
+    return pyo.Var(range(len(sites)), within=pyo.Binary, bounds=lambda _, n: (int(sites.openings.required[n]), 1))
 
 
 def _add_haul(block: Any, goods: Goods, haul: Haul, exact: bool) -> Any:
@@ -28,49 +28,64 @@ def _add_haul(block: Any, goods: Goods, haul: Haul, exact: bool) -> Any:
     block.goods = amounts(haul.most)
     block.vehicles = amounts((haul.most > 0) * goods.fleet if exact else goods.vehicles_for(haul.most), whole=True)
     holds = np.minimum(goods.payload, haul.most)
-    block.vehicle_capacity = limits({c: (load, holds[c] * block.vehicles[c]) for c, load in block.goods.items()})
-    block.fleet_size = limits({r: (sent, goods.fleet[r]) for r, sent in totals(block.vehicles, 2).items()})
+    block.vehicle_capacity = constraints({c: (load, holds[c] * block.vehicles[c]) for c, load in block.goods.items()})
+    block.fleet_size = constraints({r: (sent, goods.fleet[r]) for r, sent in totals(block.vehicles, 2).items()})
     return dot(haul.unit_cost, block.goods) + dot(np.broadcast_to(goods.fixed_cost, holds.shape), block.vehicles)
 
 
 def _add_goods(model: Any, goods: Goods) -> Any:
     model.open_depot = _opening(goods.depots)
+    add_rows(model, goods.depots.openings, model.open_depot)
+    model.shortage = amounts(goods.need)
     model.inbound, model.outbound = pyo.Block(), pyo.Block()
     blocks = zip((model.inbound, model.outbound), goods.hauls, strict=True)
     carrying = sum(_add_haul(block, goods, haul, model.exact) for block, haul in blocks)
     taken_in, sent_on = totals(model.inbound.goods, 1), totals(model.outbound.goods, 0)
     received, room = totals(model.outbound.goods, 1), np.minimum(goods.depots.capacity, goods.need.sum())
-    model.supply_limit = limits({i: (sent, goods.supply[i]) for i, sent in totals(model.inbound.goods, 0).items()})
-    model.depot_balance = limits({j: (taken_in[j], sent_on[j]) for j in model.open_depot}, exactly=True)
-    model.depot_capacity = limits({j: (sent_on[j], room[j] * opened) for j, opened in model.open_depot.items()})
-    model.need_limit = limits({k: (total, goods.need[k]) for k, total in received.items()})
+    model.supply_limit = constraints({i: (sent, goods.supply[i]) for i, sent in totals(model.inbound.goods, 0).items()})
+    model.depot_balance = constraints({j: (taken_in[j], sent_on[j]) for j in model.open_depot}, exactly=True)
+    model.depot_capacity = constraints({j: (sent_on[j], room[j] * opened) for j, opened in model.open_depot.items()})
+    model.need_limit = constraints(
+        {k: (received[k] + short, goods.need[k]) for k, short in model.shortage.items()}, exactly=True
+    )
     if model.exact:
         visits, trips = totals(model.inbound.vehicles, 1), totals(model.outbound.vehicles, 0)
         most = 2 * goods.fleet.sum()
-        model.only_if_open = limits({j: (visits[j] + trips[j], most * model.open_depot[j]) for j in model.open_depot})
-    return dot(goods.depots.open_cost, model.open_depot) + carrying + goods.neglect - dot(goods.shortage_cost, received)
+        model.only_if_open = constraints(
+            {j: (visits[j] + trips[j], most * model.open_depot[j]) for j in model.open_depot}
+        )
+    return (
+        dot(goods.depots.open_cost, model.open_depot)
+        + carrying
+        + goods.least_cost
+        + dot(goods.shortage_cost, model.shortage)
+    )
 
 
 def _add_care(model: Any, care: Care) -> Any:
     model.open_clinic = _opening(care.clinics)
-    model.moved = amounts(care.most, whole=True)
+    add_rows(model, care.clinics.openings, model.open_clinic)
+    model.moved, model.untreated = amounts(care.most, whole=True), amounts(care.hurt)
     room = np.minimum(care.clinics.capacity, care.most.sum(axis=0))
-    model.injured_limit = limits({k: (total, care.hurt[k]) for k, total in totals(model.moved, 0).items()})
-    model.clinic_capacity = limits(
+    moved = totals(model.moved, 0)
+    model.injured_limit = constraints(
+        {k: (moved[k] + left, care.hurt[k]) for k, left in model.untreated.items()}, exactly=True
+    )
+    model.clinic_capacity = constraints(
         {o: (total, room[o] * model.open_clinic[o]) for o, total in totals(model.moved, 1).items()}
     )
-    moving = dot(care.unit_cost - care.untreated_cost[:, None], model.moved)
-    return dot(care.clinics.open_cost, model.open_clinic) + moving + care.neglect
+    moving = dot(care.unit_cost, model.moved) + dot(care.untreated_cost, model.untreated)
+    return dot(care.clinics.open_cost, model.open_clinic) + moving + care.least_cost
 
 
 def _add_share(model: Any, care: Care) -> Any:
     points, moved = cells(care.hurt), totals(model.moved, 0)
     model.least_share = pyo.Var(bounds=(0 if points else 1, 1))
-    model.share_reached = limits({k: (care.hurt[k] * model.least_share, moved[k]) for k in points})
+    model.share_reached = constraints({k: (care.hurt[k] * model.least_share, moved[k]) for k in points})
     model.is_worst = pyo.Var(points if model.exact else [], within=pyo.Binary)
     if len(model.is_worst):
         model.one_is_worst = pyo.Constraint(expr=sum(model.is_worst.values()) == 1)
-        model.share_of_worst = limits(
+        model.share_of_worst = constraints(
             {k: (moved[k], care.hurt[k] * (model.least_share + 1 - model.is_worst[k])) for k in points}
         )
     return model.least_share
@@ -81,13 +96,13 @@ def decode(goods: Goods, care: Care, model: Any) -> Response:
     vehicles = tuple(read(block.vehicles, haul.most.shape) for block, haul in blocks)
     loads = tuple(read(block.goods, sent.shape) * (sent > 0) for (block, _), sent in zip(blocks, vehicles, strict=True))
     dispatch = Dispatch(read(model.open_depot, (len(goods.depots),)) > 0, loads, vehicles)
-    moved = read(model.moved, care.most.shape)
+    opened, moved = read(model.open_clinic, (len(care.clinics),)) > 0, read(model.moved, care.most.shape)
     if model.exact:
-        return Response(dispatch, Evacuation(read(model.open_clinic, (len(care.clinics),)) > 0, moved))
-    return Response(goods.trimmed(dispatch), care.trimmed(moved))
+        return Response(dispatch, Evacuation(opened, moved))
+    return Response(goods.trimmed(dispatch), care.trimmed(moved, opened))
 
 
-def encode(care: Care, model: Any, response: Response) -> None:
+def encode(goods: Goods, care: Care, model: Any, response: Response) -> None:
     dispatch, evacuation = response.dispatch, response.evacuation
     write(model.open_depot, dispatch.opened)
     for leg, block in enumerate((model.inbound, model.outbound)):
@@ -95,6 +110,8 @@ def encode(care: Care, model: Any, response: Response) -> None:
         write(block.vehicles, dispatch.vehicles[leg])
     write(model.open_clinic, evacuation.opened)
     write(model.moved, evacuation.moved)
+    write(model.shortage, goods.shortage(dispatch))
+    write(model.untreated, care.hurt - evacuation.moved.sum(axis=1))
     model.least_share.set_value(care.share(evacuation), skip_validation=True)
     if len(model.is_worst):
         write(model.is_worst, np.arange(len(care.hurt)) == np.nanargmin(care.shares(evacuation)))

@@ -10,9 +10,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.models.algebra import cells, read, write
-from spatialfuzzy.models.shelter.numbers import Layout, Numbers
-from spatialfuzzy.models.siting.cover import add_cover, covered
+from spatialfuzzy.models.algebra import add_rows, cells, count_limits, read, weighted, write
+from spatialfuzzy.models.cover import add_cover, covered
+from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
 
 
 class _Pairs(list[tuple[int, int]]):
@@ -31,64 +31,62 @@ def _opening(model: Any) -> dict[str, Any]:
     return {"shelters": model.open_shelter, "hubs": model.open_hub, "backups": model.open_backup}
 
 
-def formulate(numbers: Numbers, names: Sequence[str], *, exact: bool = False, elastic: bool = False) -> Any:
-    """`elastic` adds `shelter_excess` and `hub_excess`, by which a capacity may be passed."""
-    model, tiers = pyo.ConcreteModel(name="shelter"), numbers.tiers
+def formulate(data: ShelterData, names: Sequence[str], *, exact: bool = False) -> Any:
+    model, tiers = pyo.ConcreteModel(name="shelter"), data.tiers
     model.open_shelter = pyo.Var(range(len(tiers["shelters"])), within=pyo.Binary)
     model.open_hub = pyo.Var(range(len(tiers["hubs"])), within=pyo.Binary)
     model.open_backup = pyo.Var(range(len(tiers["backups"])), within=pyo.Binary)
     opening = _opening(model)
-    model.number_open = pyo.Constraint(list(tiers), rule=lambda _, k: sum(opening[k].values()) == tiers[k].count)
-    required = [(k, n) for k, tier in tiers.items() for n in np.flatnonzero(tier.required).tolist()]
+    model.number_open = pyo.Constraint(list(tiers), rule=lambda _, k: count_limits(tiers[k].openings, opening[k]))
+    required = [(k, n) for k, tier in tiers.items() for n in np.flatnonzero(tier.openings.required).tolist()]
     model.required_open = pyo.Constraint(required, rule=lambda _, k, n: opening[k][n] == 1)
-    if elastic:
-        model.shelter_excess = pyo.Var(model.open_shelter.index_set(), within=pyo.NonNegativeReals)
-        model.hub_excess = pyo.Var(model.open_hub.index_set(), within=pyo.NonNegativeReals)
-    values, most = _add_evacuation(model, numbers, elastic)
-    values["supply"] = _add_supply(model, numbers, most, elastic)
-    values["backup"] = _add_backup(model, numbers, most, exact)
-    model.cover = pyo.Block([name for name in numbers.covers if name in names])
+    for layer, tier in tiers.items():
+        add_rows(model, tier.openings, opening[layer])
+    values, most = _add_evacuation(model, data)
+    values["supply"] = _add_supply(model, data, most)
+    values["backup"] = _add_backup(model, data, most, exact)
+    model.cover = pyo.Block([name for name in data.covers if name in names])
     for name, block in model.cover.items():
-        cover = numbers.covers[name]
+        cover = data.covers[name]
         values[name] = add_cover(block, cover.strengths, cover.worth, opening[cover.layer], exact=exact)
     model.objective_value = pyo.Expression(list(names), rule=lambda _, name: values[name])
     return model
 
 
-def _add_evacuation(model: Any, numbers: Numbers, elastic: bool) -> tuple[dict[str, Any], Floats]:
+def _add_evacuation(model: Any, data: ShelterData) -> tuple[dict[str, Any], Floats]:
     """Returns the objectives on this leg, and the most load that each shelter can have."""
-    capacity, need, load = numbers.tiers["shelters"].capacity, numbers.need.tolist(), numbers.load.tolist()
-    allowed = np.isfinite(numbers.travel)
-    if not (numbers.split or elastic):
-        allowed &= numbers.need[:, None] <= capacity * (1 + 1e-9)
+    capacity, need, load = data.tiers["shelters"].capacity, data.need.tolist(), data.load.tolist()
+    allowed = np.isfinite(data.travel)
+    if not data.split:
+        allowed &= data.need[:, None] <= capacity * (1 + 1e-9)
     pairs, shelters = _Pairs(allowed), model.open_shelter.index_set()
-    model.sends = pyo.Var(pairs, within=pyo.UnitInterval if numbers.split else pyo.Binary)
-    model.left = pyo.Var(range(len(need)), bounds=(0, int(numbers.allow_unserved)))
+    model.sends = pyo.Var(pairs, within=pyo.UnitInterval if data.split else pyo.Binary)
+    model.left = pyo.Var(range(len(need)), bounds=(0, int(data.allow_unserved)))
     model.everyone_placed = pyo.Constraint(
         range(len(need)), rule=lambda m, i: pyo.quicksum(m.sends[i, s] for s in pairs.in_row[i]) + m.left[i] == 1
     )
     model.only_if_open = pyo.Constraint(pairs, rule=lambda m, i, s: m.sends[i, s] <= m.open_shelter[s])
     model.shelter_capacity = pyo.Constraint(
-        np.flatnonzero(numbers.need @ allowed > capacity).tolist(),
+        np.flatnonzero(data.need @ allowed > capacity).tolist(),
         rule=lambda m, s: (
-            pyo.quicksum(need[i] * m.sends[i, s] for i in pairs.in_column[s])
-            <= capacity[s] * m.open_shelter[s] + (m.shelter_excess[s] if elastic else 0)
+            pyo.quicksum(need[i] * m.sends[i, s] for i in pairs.in_column[s]) <= capacity[s] * m.open_shelter[s]
         ),
     )
     model.shelter_load = pyo.Expression(
         shelters, rule=lambda m, s: pyo.quicksum(load[i] * m.sends[i, s] for i in pairs.in_column[s])
     )
-    effort = (numbers.people[:, None] * np.where(allowed, numbers.travel, 0.0)).tolist()
-    values = {
-        "evacuation": pyo.quicksum(effort[i][s] * model.sends[i, s] for i, s in pairs),
-        "unserved": pyo.quicksum(amount * model.left[i] for i, amount in enumerate(need)),
-    }
-    return values, np.minimum(numbers.load @ allowed, np.inf if elastic else capacity)
+    values = {"unserved": weighted(data.need, model.left)}
+    for name, rates in data.trip_rates.items():
+        effort = (data.people[:, None] * np.where(allowed, rates, 0.0)).tolist()
+        values[name] = pyo.quicksum(effort[i][s] * model.sends[i, s] for i, s in pairs)
+    for name, costs in data.site_costs.items():
+        values[name] = values.get(name, 0.0) + weighted(costs, model.open_shelter)
+    return values, np.minimum(data.load @ allowed, capacity)
 
 
-def _add_supply(model: Any, numbers: Numbers, most: Floats, elastic: bool) -> Any:
-    pairs, shelters = _Pairs(np.isfinite(numbers.supply)), model.open_shelter.index_set()
-    capacity = np.minimum(numbers.tiers["hubs"].capacity, numbers.load.sum())
+def _add_supply(model: Any, data: ShelterData, most: Floats) -> Any:
+    pairs, shelters = _Pairs(np.isfinite(data.supply)), model.open_shelter.index_set()
+    capacity = np.minimum(data.tiers["hubs"].capacity, data.load.sum())
     model.supplies = pyo.Var(pairs, within=pyo.Binary)
     model.supplied = pyo.Var(pairs, within=pyo.NonNegativeReals)
     model.one_hub = pyo.Constraint(
@@ -100,25 +98,22 @@ def _add_supply(model: Any, numbers: Numbers, most: Floats, elastic: bool) -> An
     )
     model.from_own_hub = pyo.Constraint(
         pairs,
-        rule=lambda m, j, s: m.supplied[j, s] <= min(most[s], np.inf if elastic else capacity[j]) * m.supplies[j, s],
+        rule=lambda m, j, s: m.supplied[j, s] <= min(most[s], capacity[j]) * m.supplies[j, s],
     )
     model.hub_capacity = pyo.Constraint(
         list(pairs.in_row),
-        rule=lambda m, j: (
-            sum(m.supplied[j, s] for s in pairs.in_row[j])
-            <= capacity[j] * m.open_hub[j] + (m.hub_excess[j] if elastic else 0)
-        ),
+        rule=lambda m, j: sum(m.supplied[j, s] for s in pairs.in_row[j]) <= capacity[j] * m.open_hub[j],
     )
     model.at_risk = pyo.Expression(
-        shelters, rule=lambda m, s: sum((1 - numbers.survival[j]) * m.supplied[j, s] for j in pairs.in_column[s])
+        shelters, rule=lambda m, s: sum((1 - data.survival[j]) * m.supplied[j, s] for j in pairs.in_column[s])
     )
-    return pyo.quicksum(numbers.survival[j] * numbers.supply[j, s] * model.supplied[j, s] for j, s in pairs)
+    return pyo.quicksum(data.survival[j] * data.supply[j, s] * model.supplied[j, s] for j, s in pairs)
 
 
-def _add_backup(model: Any, numbers: Numbers, most: Floats, exact: bool) -> Any:
+def _add_backup(model: Any, data: ShelterData, most: Floats, exact: bool) -> Any:
     """A shelter's nearest open backup is its best, so the choice needs to be whole only in an exact model."""
-    pairs, shelters = _Pairs(np.isfinite(numbers.backup)), model.open_shelter.index_set()
-    risk = float(1 - numbers.survival.min())
+    pairs, shelters = _Pairs(np.isfinite(data.backup)), model.open_shelter.index_set()
+    risk = float(1 - data.survival.min())
     model.backs = pyo.Var(pairs, within=pyo.Binary if exact else pyo.UnitInterval)
     model.backed = pyo.Var(pairs, within=pyo.NonNegativeReals)
     model.one_backup = pyo.Constraint(
@@ -131,31 +126,31 @@ def _add_backup(model: Any, numbers: Numbers, most: Floats, exact: bool) -> Any:
     model.from_own_backup = pyo.Constraint(pairs, rule=lambda m, b, s: m.backed[b, s] <= risk * most[s] * m.backs[b, s])
     model.backup_total = pyo.Constraint(
         list(pairs.in_row),
-        rule=lambda m, b: sum(m.backed[b, s] for s in pairs.in_row[b]) <= risk * numbers.load.sum() * m.open_backup[b],
+        rule=lambda m, b: sum(m.backed[b, s] for s in pairs.in_row[b]) <= risk * data.load.sum() * m.open_backup[b],
     )
-    return pyo.quicksum(numbers.backup[b, s] * model.backed[b, s] for b, s in pairs)
+    return pyo.quicksum(data.backup[b, s] * model.backed[b, s] for b, s in pairs)
 
 
-def decode(numbers: Numbers, model: Any) -> Layout:
+def decode(data: ShelterData, model: Any) -> ShelterSolution:
     opened = {layer: read(variable, (len(variable),)) > 0.5 for layer, variable in _opening(model).items()}
-    shares = read(model.sends, numbers.travel.shape) * opened["shelters"]
+    shares = read(model.sends, data.travel.shape) * opened["shelters"]
     placed = shares.sum(axis=1, keepdims=True)
     shares /= np.where(placed > 1 - 1e-6, placed, 1.0)
     point, shelter = np.nonzero(shares)
-    backup_of = numbers.nearest_backups(opened["backups"])
+    backup_of = data.nearest_backups(opened["backups"])
     if all(cell.is_binary() for cell in model.backs.values()):
-        backup_of = read(model.backs, numbers.backup.shape).argmax(axis=0)
-    hub_of = read(model.supplies, numbers.supply.shape).argmax(axis=0)
-    return Layout(opened, point, shelter, shares[point, shelter], hub_of, backup_of)
+        backup_of = read(model.backs, data.backup.shape).argmax(axis=0)
+    hub_of = read(model.supplies, data.supply.shape).argmax(axis=0)
+    return ShelterSolution(opened, point, shelter, shares[point, shelter], hub_of, backup_of)
 
 
-def encode(numbers: Numbers, model: Any, layout: Layout) -> None:
+def encode(data: ShelterData, model: Any, solution: ShelterSolution) -> None:
     for layer, variable in _opening(model).items():
-        write(variable, layout.opened[layer])
-    shares = np.zeros(numbers.travel.shape)
-    np.add.at(shares, (layout.point, layout.shelter), layout.share)
+        write(variable, solution.opened[layer])
+    shares = np.zeros(data.travel.shape)
+    np.add.at(shares, (solution.point, solution.shelter), solution.share)
     write(model.sends, shares)
-    write(model.supplies, (np.arange(len(numbers.supply))[:, None] == layout.hub_of) & layout.opened["shelters"])
-    write(model.backs, (np.arange(len(numbers.backup))[:, None] == layout.backup_of) & layout.opened["shelters"])
+    write(model.supplies, (np.arange(len(data.supply))[:, None] == solution.hub_of) & solution.opened["shelters"])
+    write(model.backs, (np.arange(len(data.backup))[:, None] == solution.backup_of) & solution.opened["shelters"])
     for name, block in model.cover.items():
-        write(block.covered, covered(numbers.covers[name].strengths, layout.opened[numbers.covers[name].layer]))
+        write(block.covered, covered(data.covers[name].strengths, solution.opened[data.covers[name].layer]))

@@ -26,8 +26,6 @@ SPECS = (
     InputSpec("backups", "sites", (STATUS,), optional=True),
 )
 
-OBJECTIVES = ("evacuation", "supply", "backup", "goods_coverage", "shelter_coverage", "signal_coverage")
-
 
 class ShelterParameters(Settings):
     shelters: int = Field(ge=1, description="how many shelters to open")

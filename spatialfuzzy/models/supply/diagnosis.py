@@ -4,57 +4,62 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import some
 from spatialfuzzy.models.algebra import cells
+from spatialfuzzy.models.supply.crisp import SupplyInstance, by_site, reached
 from spatialfuzzy.models.supply.network import add_period, in_turn
-from spatialfuzzy.models.supply.numbers import by_site, reached
 from spatialfuzzy.models.supply.recovery import disruptions
 from spatialfuzzy.models.wording import amount, enough
-from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.program import Program
 
-if TYPE_CHECKING:
-    from spatialfuzzy.models.supply.case import SupplyCase
 
-
-def balance(case: SupplyCase) -> list[str]:
-    numbers = case.numbers
+def balance(instance: SupplyInstance) -> list[str]:
+    data = instance.data
     return [
-        f"{amount(numbers.orders[g].sum())} units of '{product}' are ordered at alpha {case.fuzzy.alpha:g}. The plants "
-        f"can make {amount(numbers.plant_capacity[g].sum())}, and the distributors can handle "
-        f"{amount(numbers.handling_capacity[g].sum())}."
-        for g, product in enumerate(case.inputs["products"].ids)
-        if numbers.orders[g].any()
+        f"{amount(data.orders[g].sum())} units of '{product}' are ordered at alpha {instance.fuzzy.alpha:g}. The "
+        f"plants can make {amount(data.plant_capacity[g].sum())}, and the distributors can handle "
+        f"{amount(data.handling_capacity[g].sum())}."
+        for g, product in enumerate(instance.inputs["products"].ids)
+        if data.orders[g].any()
     ]
 
 
-def notes(case: SupplyCase) -> list[str]:
+def notes(instance: SupplyInstance) -> list[str]:
     """Inputs that may not do what the analyst expects."""
-    inputs, found = case.inputs, []
+    inputs, found = instance.inputs, []
     if shared := [period for period, n in Counter(stop.period for stop in disruptions(inputs)).items() if n > 1]:
         found.append(
             f"Several disruptions fall in period {some(shared)}. They are taken one by one, and each counts on the "
             "plants' whole spare capacity to catch up, so their backlog may be too low."
         )
     if "forecast" in inputs:
-        idle = (by_site(inputs, "forecast", 1.0) > 0) & (case.numbers.orders == 0)
+        idle = (by_site(inputs, "forecast", 1.0) > 0) & (instance.data.orders == 0)
         pairs = [f"{inputs['products'].ids[g]} at {inputs['retailers'].ids[k]}" for g, k in cells(idle)]
         if pairs:
             found.append(f"{inputs['forecast'].source} has a factor where there is no order to scale: {some(pairs)}.")
     return found
 
 
-def obstacles(case: SupplyCase) -> list[str]:
-    return list(_no_paths(case)) or list(_totals(case))
+def infeasibilities(instance: SupplyInstance) -> list[str]:
+    return list(_no_paths(instance)) or list(_totals(instance))
 
 
-def _no_paths(case: SupplyCase) -> Iterator[str]:
-    inputs, orders = case.inputs, case.numbers.orders
+def explain(instance: SupplyInstance, limits: Limits) -> str:
+    if pathless := list(_no_paths(instance)):
+        return "\n".join([*pathless, *_totals(instance)])
+    causes = list(_totals(instance)) or [
+        "There is enough capacity in all, but the paths do not bring it to where it is needed."
+    ]
+    return "\n".join([*causes, more_capacity(instance, instance.data.orders, limits)])
+
+
+def _no_paths(instance: SupplyInstance) -> Iterator[str]:
+    inputs, orders = instance.inputs, instance.data.orders
     stranded = (orders > 0) & ~reached(inputs)
     for g in cells(stranded.any(axis=1)):
         product, lacking = inputs["products"].ids[g], amount(orders[g, stranded[g]].sum())
@@ -72,35 +77,34 @@ def _no_paths(case: SupplyCase) -> Iterator[str]:
             )
 
 
-def _totals(case: SupplyCase) -> Iterator[str]:
-    numbers, need = case.numbers, case.numbers.orders.sum(axis=1)
+def _totals(instance: SupplyInstance) -> Iterator[str]:
+    data, need = instance.data, instance.data.orders.sum(axis=1)
     for sites, table, capacity in (
-        ("plants can make", "making", numbers.plant_capacity.sum(axis=1)),
-        ("distributors can handle", "handling", numbers.handling_capacity.sum(axis=1)),
+        ("plants can make", "making", data.plant_capacity.sum(axis=1)),
+        ("distributors can handle", "handling", data.handling_capacity.sum(axis=1)),
     ):
         for g in cells(need > capacity * (1 + 1e-9)):
             yield (
-                f"The {sites} {amount(capacity[g])} units of '{case.inputs['products'].ids[g]}', but "
-                f"{amount(need[g])} are ordered at alpha {case.fuzzy.alpha:g}. "
-                f"Add at least {enough(need[g] - capacity[g])} to its capacity in tables.{table}."
+                f"The {sites} {amount(capacity[g])} units of '{instance.inputs['products'].ids[g]}', but "
+                f"{amount(need[g])} are ordered at alpha {instance.fuzzy.alpha:g} (see tables.{table})."
             )
 
 
-def more_capacity(case: SupplyCase, orders: Floats, budget: Budget) -> str:
+def more_capacity(instance: SupplyInstance, orders: Floats, limits: Limits) -> str:
     """The least added capacity that would meet these orders, as a sentence."""
-    numbers, program, products = case.numbers, Program(), case.inputs["products"].ids
-    period = add_period(program, numbers, orders)
+    data, program, products = instance.data, Program(), instance.inputs["products"].ids
+    period = add_period(program, data, orders)
     program.upper[period.more_making] = program.upper[period.more_handling] = np.inf
     program.objective("added", [(period.more_making, 1.0), (period.more_handling, 1.0)])
-    if (x := in_turn(program, ["added"], budget)) is None:
+    if (x := in_turn(program, ["added"], limits)) is None:
         return "No small change was found in time: raise capacity in tables.making or tables.handling."
     steps = [
-        f"for '{products[g]}' at {layer[:-1]} '{case.inputs[layer].ids[site]}' from {amount(now[g, site])} to "
+        f"for '{products[g]}' at {layer[:-1]} '{instance.inputs[layer].ids[site]}' from {amount(now[g, site])} to "
         f"{enough(now[g, site] + added[g, site])}"
         for layer, now, added in (
-            ("plants", numbers.plant_capacity, x[period.more_making]),
-            ("distributors", numbers.handling_capacity, x[period.more_handling]),
+            ("plants", data.plant_capacity, x[period.more_making]),
+            ("distributors", data.handling_capacity, x[period.more_handling]),
         )
-        for g, site in cells(added > 1e-7)
+        for g, site in cells(added > 1e-9 * orders.max())
     ]
     return f"To meet every order, raise the capacity {some(steps, 12)}."

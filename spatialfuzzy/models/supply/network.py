@@ -11,11 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints
-from spatialfuzzy.models.algebra import swept
-from spatialfuzzy.models.supply.numbers import Numbers, Shipments
-from spatialfuzzy.optimize.budget import Budget
-from spatialfuzzy.optimize.goals import Aim, Sum
+from spatialfuzzy.models.supply.crisp import Shipments, SupplyData
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.program import Program
 
 
@@ -23,7 +22,7 @@ from spatialfuzzy.optimize.program import Program
 class Period:
     """Columns of the program. The last three are by product and site, and fixed at 0 until their bounds are moved."""
 
-    numbers: Numbers
+    data: SupplyData
     inbound: Ints
     outbound: Ints
     #: Received on top of the orders; negative for a shortfall.
@@ -33,25 +32,25 @@ class Period:
 
     @property
     def cost(self) -> list[tuple[Ints, Floats]]:
-        numbers = self.numbers
+        data = self.data
         return [
-            (self.inbound, numbers.unit_cost.inbound[numbers.can_bring]),
-            (self.outbound, numbers.unit_cost.outbound[numbers.can_deliver]),
+            (self.inbound, data.unit_cost.inbound[data.can_bring]),
+            (self.outbound, data.unit_cost.outbound[data.can_deliver]),
         ]
 
     def shipments(self, x: Floats) -> Shipments:
-        inbound, outbound = np.zeros(self.numbers.can_bring.shape), np.zeros(self.numbers.can_deliver.shape)
-        inbound[self.numbers.can_bring] = amounts_in(self.numbers, x, self.inbound)
-        outbound[self.numbers.can_deliver] = amounts_in(self.numbers, x, self.outbound)
+        inbound, outbound = np.zeros(self.data.can_bring.shape), np.zeros(self.data.can_deliver.shape)
+        inbound[self.data.can_bring] = amounts_in(self.data, x, self.inbound)
+        outbound[self.data.can_deliver] = amounts_in(self.data, x, self.outbound)
         return Shipments(inbound, outbound)
 
 
-def amounts_in(numbers: Numbers, x: Floats, columns: Ints) -> Floats:
-    return swept(np.round(x[columns]) if numbers.whole_units else x[columns])
+def amounts_in(data: SupplyData, x: Floats, columns: Ints) -> Floats:
+    return np.maximum(np.round(x[columns]) if data.whole_units else x[columns], 0.0)
 
 
-def add_period(program: Program, numbers: Numbers, orders: Floats) -> Period:
-    (g, plant, to), (h, via, retailer) = np.nonzero(numbers.can_bring), np.nonzero(numbers.can_deliver)
+def add_period(program: Program, data: SupplyData, orders: Floats) -> Period:
+    (g, plant, to), (h, via, retailer) = np.nonzero(data.can_bring), np.nonzero(data.can_deliver)
     inbound, outbound = program.variables(len(g)), program.variables(len(h))
 
     def rows(limit: Floats, product: Ints, site: Ints, columns: Ints, *, exactly: bool = False) -> Ints:
@@ -60,48 +59,50 @@ def add_period(program: Program, numbers: Numbers, orders: Floats) -> Period:
         program.rows(limit.size, terms, limit.ravel() if exactly else -np.inf, limit.ravel())
         return slack
 
-    hubs = np.arange(numbers.handling_capacity.size).reshape(numbers.handling_capacity.shape)
+    hubs = np.arange(data.handling_capacity.size).reshape(data.handling_capacity.shape)
     program.rows(hubs.size, [(hubs[g, to], inbound, 1.0), (hubs[h, via], outbound, -1.0)], 0.0, 0.0)
     return Period(
-        *(numbers, inbound, outbound),
+        *(data, inbound, outbound),
         beyond=rows(orders, h, retailer, outbound, exactly=True),
-        more_making=rows(numbers.plant_capacity, g, plant, inbound),
-        more_handling=rows(numbers.handling_capacity, g, to, inbound),
+        more_making=rows(data.plant_capacity, g, plant, inbound),
+        more_handling=rows(data.handling_capacity, g, to, inbound),
     )
 
 
-def in_turn(program: Program, names: Sequence[str], budget: Budget) -> Floats | None:
+def in_turn(program: Program, names: Sequence[str], limits: Limits) -> Floats | None:
     """Minimise each named objective, holding those before it. None if there is no solution, or no time to prove one."""
-    aim, x = Aim(Sum({})), None
+    scalarisation, x = Scalarisation(Sum({})), None
     for name in names:
-        aim = replace(aim, goal=Sum({name: 1.0}))
-        answer = solve_program(program, aim, budget.quiet())
+        scalarisation = replace(scalarisation, goal=Sum({name: 1.0}))
+        answer = solve_program(program, scalarisation, limits.quiet())
         if answer.x is None or answer.duals is None:
             return None
         x = answer.x
-        aim = aim.capped(aim.goal, program.values(x)[name] + 1e-13 * aim.goal.size(program.values(x)))
+        scalarisation = scalarisation.constrained(
+            scalarisation.goal, program.values(x)[name] + 1e-13 * scalarisation.goal.size(program.values(x))
+        )
     return x
 
 
-def best_effort(numbers: Numbers, orders: Floats, budget: Budget) -> Shipments | None:
+def best_effort(data: SupplyData, orders: Floats, limits: Limits) -> Shipments | None:
     """The cheapest plan among those that meet the most of these orders."""
     program = Program()
-    period = add_period(program, numbers, orders)
+    period = add_period(program, data, orders)
     program.lower[period.beyond] = -orders
     program.objective("shortfall", [(period.beyond, -1.0)])
     program.objective("cost", period.cost)
-    x = in_turn(program, ["shortfall", "cost"], budget)
+    x = in_turn(program, ["shortfall", "cost"], limits)
     return None if x is None else period.shipments(x)
 
 
-def has_ties(numbers: Numbers, ideal: Shipments, plant: int, budget: Budget) -> bool:
+def has_ties(data: SupplyData, ideal: Shipments, plant: int, limits: Limits) -> bool:
     """Whether an equally cheap plan was found in which this plant makes a different amount."""
     program = Program()
-    period = add_period(program, numbers, numbers.orders)
+    period = add_period(program, data, data.orders)
     program.objective("cost", period.cost)
-    own = period.inbound[np.nonzero(numbers.can_bring)[1] == plant]
+    own = period.inbound[np.nonzero(data.can_bring)[1] == plant]
     program.objective("least", [(own, 1.0)])
     program.objective("most", [(own, -1.0)])
-    ends = (in_turn(program, ["cost", end], budget) for end in ("least", "most"))
+    ends = (in_turn(program, ["cost", end], limits) for end in ("least", "most"))
     made = ideal.made[:, plant].sum()
-    return any(x is not None and abs(x[own].sum() - made) > 1e-4 * max(made, 1.0) for x in ends)
+    return any(x is not None and abs(x[own].sum() - made) > 1e-4 * (made or data.orders.max()) for x in ends)

@@ -11,10 +11,10 @@ from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.models.freight import rounded_down, rounded_up
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.supply.crisp import Shipments, SupplyData
 from spatialfuzzy.models.supply.network import add_period, amounts_in, in_turn
-from spatialfuzzy.models.supply.numbers import Numbers, Shipments
 from spatialfuzzy.models.supply.spec import SupplyParameters
-from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.program import Program
 
 
@@ -37,11 +37,11 @@ class Clearing:
     outsourced: Floats
     lost: Floats
 
-    def cost(self, numbers: Numbers) -> float:
+    def cost(self, data: SupplyData) -> float:
         waited = np.tensordot(np.arange(1, len(self.periods) + 1), self.backordered, 1)
-        prices = (numbers.backorder_cost, numbers.outsource_cost, numbers.lost_sale_cost)
+        prices = (data.backorder_cost, data.outsource_cost, data.lost_sale_cost)
         penalties = sum(p @ q.sum(axis=1) for p, q in zip(prices, (waited, self.outsourced, self.lost), strict=True))
-        return float(sum(numbers.cost(period) for period in self.periods) + penalties)
+        return float(sum(data.cost(period) for period in self.periods) + penalties)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,32 +93,32 @@ def validate(inputs: Inputs, parameters: SupplyParameters) -> None:
 
 
 def recoveries(
-    numbers: Numbers, ideal: Shipments, stops: Sequence[Disruption], periods: int, budget: Budget, *, published: bool
+    data: SupplyData, ideal: Shipments, stops: Sequence[Disruption], periods: int, limits: Limits, *, published: bool
 ) -> Iterator[Recovery]:
     before: Recovery | None = None
     for number, stop in enumerate(stops, 1):
-        loss, caught_up = _lost_output(numbers, ideal.made, stop, published)
+        loss, caught_up = _lost_output(data, ideal.made, stop, published)
         carried_over = np.zeros(len(loss))
         if before:
             first_owed = max(stop.period - before.disruption.period + published, 1)
             carried_over = before.clearing.backordered[first_owed - 1 :].sum(axis=(0, 2))
-        backlog = _shared(numbers, loss - caught_up + carried_over)
+        backlog = _shared(data, loss - caught_up + carried_over)
         nothing = np.zeros_like(backlog)
         all_lost = Clearing([ideal] * periods, np.zeros((periods, *backlog.shape)), nothing, backlog)
-        best, by_rule = _clear(numbers, backlog, periods, budget) if backlog.any() else (all_lost, all_lost)
+        best, by_rule = _clear(data, backlog, periods, limits) if backlog.any() else (all_lost, all_lost)
         before = Recovery(
             *(f"recovery {number}: {stop.plant}, period {stop.period}", stop, loss, caught_up, carried_over, backlog),
-            clearing=min(filter(None, (best, by_rule, all_lost)), key=lambda clearing: clearing.cost(numbers)),
-            cost_if_lost=all_lost.cost(numbers),
-            cost_by_rule=by_rule.cost(numbers) if by_rule else None,
+            clearing=min(filter(None, (best, by_rule, all_lost)), key=lambda clearing: clearing.cost(data)),
+            cost_if_lost=all_lost.cost(data),
+            cost_by_rule=by_rule.cost(data) if by_rule else None,
             proved=bool(best and by_rule),
         )
         yield before
 
 
-def _lost_output(numbers: Numbers, made: Floats, stop: Disruption, published: bool) -> tuple[Floats, Floats]:
+def _lost_output(data: SupplyData, made: Floats, stop: Disruption, published: bool) -> tuple[Floats, Floats]:
     """By product, what the stop loses, and how much of that the rest of its period makes up."""
-    rate, end, loss = numbers.rate, min(stop.start + stop.duration, 1.0), np.zeros(len(made))
+    rate, end, loss = data.rate, min(stop.start + stop.duration, 1.0), np.zeros(len(made))
     if stop.place is not None:
         own = rate[:, stop.place]
         loss = np.maximum(np.minimum(own * end, made[:, stop.place]) - own * stop.start, 0.0)
@@ -127,40 +127,45 @@ def _lost_output(numbers: Numbers, made: Floats, stop: Disruption, published: bo
     return loss, np.minimum(loss, possible)
 
 
-def _shared(numbers: Numbers, totals: Floats) -> Floats:
+def _shared(data: SupplyData, totals: Floats) -> Floats:
     """Each product's backlog among the retailers, in proportion to their orders."""
-    ordered = numbers.orders.sum(axis=1, keepdims=True)
-    totals = rounded_up(totals) if numbers.whole_units else np.where(totals > 1e-7, totals, 0.0)
-    shares = totals[:, None] * numbers.orders / np.where(ordered > 0, ordered, 1.0)
-    if not numbers.whole_units:
+    ordered = data.orders.sum(axis=1, keepdims=True)
+    totals = rounded_up(totals) if data.whole_units else np.where(totals > 1e-9 * ordered[:, 0], totals, 0.0)
+    shares = totals[:, None] * data.orders / np.where(ordered > 0, ordered, 1.0)
+    if not data.whole_units:
         return shares
     whole = rounded_down(shares)  # the units left over go to the largest remainders
     rank = np.argsort(np.argsort(whole - shares, axis=1, kind="stable"), axis=1)
     return whole + (rank < (totals - whole.sum(axis=1))[:, None])
 
 
-def _clear(numbers: Numbers, backlog: Floats, count: int, budget: Budget) -> tuple[Clearing | None, Clearing | None]:
+def _clear(data: SupplyData, backlog: Floats, count: int, limits: Limits) -> tuple[Clearing | None, Clearing | None]:
     """The cheapest clearing, and the one by the paper's rule. Either is None if time ran out."""
     program = Program()
-    periods = [add_period(program, numbers, numbers.orders) for _ in range(count)]
+    periods = [add_period(program, data, data.orders) for _ in range(count)]
     late = np.array([period.beyond for period in periods])
     program.upper[late] = backlog
     given_up, each = program.variables(backlog.shape), np.arange(backlog.size).reshape(backlog.shape)
     program.rows(backlog.size, [(each, late, 1.0), (each, given_up, 1.0)], backlog.ravel(), backlog.ravel())
-    wait, price = np.arange(1, count + 1)[:, None, None], np.minimum(numbers.outsource_cost, numbers.lost_sale_cost)
+    wait, price = np.arange(1, count + 1)[:, None, None], np.minimum(data.outsource_cost, data.lost_sale_cost)
     # Where waiting is free, a token price still has the goods arrive as early as they can.
-    waiting = np.where(numbers.backorder_cost > 0, numbers.backorder_cost, 1e-6)[:, None] * wait
+    waiting = (
+        np.where(data.backorder_cost > 0, data.backorder_cost, 1e-6 * (np.median(data.unit_cost.inbound) or 1.0))[
+            :, None
+        ]
+        * wait
+    )
     running = [term for period in periods for term in period.cost]
     program.objective("cost", [*running, (late, waiting), (given_up, price[:, None])])
     program.objective("earliest", [(late, wait - count - 1)])
 
     def solved(*names: str) -> Clearing | None:
-        if (x := in_turn(program, names, budget)) is None:
+        if (x := in_turn(program, names, limits)) is None:
             return None
-        rest = amounts_in(numbers, x, given_up)
-        bought = rest * (numbers.outsource_cost <= numbers.lost_sale_cost)[:, None]
-        return Clearing([p.shipments(x) for p in periods], amounts_in(numbers, x, late), bought, rest - bought)
+        rest = amounts_in(data, x, given_up)
+        bought = rest * (data.outsource_cost <= data.lost_sale_cost)[:, None]
+        return Clearing([p.shipments(x) for p in periods], amounts_in(data, x, late), bought, rest - bought)
 
     best = solved("cost")
-    program.upper[late[:, numbers.backorder_cost > price]] = 0.0
+    program.upper[late[:, data.backorder_cost > price]] = 0.0
     return best, solved("earliest", "cost")

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import some
-from spatialfuzzy.models.case import Report
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rows_of
+from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.supply import diagnosis
+from spatialfuzzy.models.supply.crisp import Shipments, SupplyInstance
 from spatialfuzzy.models.supply.network import best_effort, has_ties
-from spatialfuzzy.models.supply.numbers import Shipments
 from spatialfuzzy.models.supply.recovery import Recovery, disruptions, recoveries
 from spatialfuzzy.models.supply.spec import FORECAST, IDEAL, INBOUND, OUTBOUND
 from spatialfuzzy.models.wording import amount, counted
-from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.result import Label, Labels
-
-if TYPE_CHECKING:
-    from spatialfuzzy.models.supply.case import SupplyCase
 
 _LABELS = Labels(
     layers={
@@ -30,7 +27,6 @@ _LABELS = Labels(
         "retailers": Label("Retailers' orders", "units"),
     },
     legs={INBOUND: Label("Goods to distributors", "units"), OUTBOUND: Label("Goods to retailers", "units")},
-    objectives={"cost": Label("Cost of the ideal plan")},
     columns={
         "product": Label("Product"),
         "recovery": Label("Plan"),
@@ -54,32 +50,32 @@ _LABELS = Labels(
 )
 
 
-def report(case: SupplyCase, ideal: Shipments, budget: Budget) -> Report:
-    numbers, sheet = case.numbers, _Sheet(case)
+def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report:
+    data, sheet = instance.data, _Sheet(instance)
     flows = sheet.flows(ideal, IDEAL, 1)
-    sheet.deliver(IDEAL, numbers.orders, ideal.received)
+    sheet.deliver(IDEAL, data.orders, ideal.received)
     sheet.decision.append(
-        f"Each period, make and deliver {amount(numbers.orders.sum())} units to "
-        f"{counted(len(case.inputs['retailers']), 'retailers')}, at a cost of {amount(numbers.cost(ideal))}."
+        f"Each period, make and deliver {amount(data.orders.sum())} units to "
+        f"{counted(len(instance.inputs['retailers']), 'retailers')}, at a cost of {amount(data.cost(ideal))}."
     )
-    sheet.recover(ideal, budget)
-    if numbers.forecast is not None:
-        sheet.forecast(numbers.forecast, budget)
-    sheet.question(ideal, budget)
+    sheet.recover(ideal, limits)
+    if data.forecast is not None:
+        sheet.forecast(data.forecast, limits)
+    sheet.question(ideal, limits)
     tables = {"production": sheet.production(ideal), "deliveries": _stacked(sheet.deliveries)}
     if sheet.extras["recoveries"]:
         summaries = pd.DataFrame(sheet.extras["recoveries"]).drop(columns="backordered_by_period")
         tables |= {"recoveries": summaries, "backorders": _stacked(sheet.backorders)}
     sites = {
-        "plants": (ideal.made, numbers.plant_capacity),
-        "distributors": (ideal.inbound.sum(axis=1), numbers.handling_capacity),
+        "plants": (ideal.made, data.plant_capacity),
+        "distributors": (ideal.inbound.sum(axis=1), data.handling_capacity),
     }
     return Report(
         sites={
             layer: pd.DataFrame({"open": True, "load": load.sum(axis=0), "capacity": capacity.sum(axis=0)})
             for layer, (load, capacity) in sites.items()
         },
-        demand=pd.DataFrame({"amount": numbers.orders.sum(axis=0), "served": ideal.received.sum(axis=0)}),
+        demand=pd.DataFrame({"amount": data.orders.sum(axis=0), "served": ideal.received.sum(axis=0)}),
         flows=flows,
         labels=_LABELS,
         decision=sheet.decision,
@@ -98,15 +94,15 @@ def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
 class _Sheet:
     """Gathers the rows and sentences of each plan in turn."""
 
-    def __init__(self, case: SupplyCase) -> None:
-        self.case, self.numbers, self.inputs = case, case.numbers, case.inputs
-        self.stops = disruptions(case.inputs)
+    def __init__(self, instance: SupplyInstance) -> None:
+        self.instance, self.data, self.inputs = instance, instance.data, instance.inputs
+        self.stops = disruptions(instance.inputs)
         self.others: list[pd.DataFrame] = []
         self.deliveries: list[pd.DataFrame] = []
         self.backorders: list[pd.DataFrame] = []
         self.extras: dict[str, Any] = {"recoveries": []}
         self.decision: list[str] = []
-        self.warnings, self.proved = diagnosis.notes(case), True
+        self.warnings, self.proved = diagnosis.notes(instance), True
 
     def flows(self, shipments: Shipments, name: str, period: int) -> pd.DataFrame:
         inputs, frames = self.inputs, []
@@ -117,7 +113,7 @@ class _Sheet:
 
     def production(self, ideal: Shipments) -> pd.DataFrame:
         axes = {"product": self.inputs["products"].ids, "plant": self.inputs["plants"].ids}
-        return rows_of(self.numbers.rate, axes, made=ideal.made, capacity=self.numbers.plant_capacity)
+        return rows_of(self.data.rate, axes, made=ideal.made, capacity=self.data.plant_capacity)
 
     def deliver(self, name: str, wanted: Floats, served: Floats, **fates: Floats) -> None:
         axes = {"product": self.inputs["products"].ids, "demand": self.inputs["retailers"].ids}
@@ -128,34 +124,34 @@ class _Sheet:
         self.proved = False
         self.warnings.append(f"Time ran out before {what}. Raise solver.time_limit_s.")
 
-    def forecast(self, orders: Floats, budget: Budget) -> None:
+    def forecast(self, orders: Floats, limits: Limits) -> None:
         self.extras["forecast_cost"] = None
-        if (plan := best_effort(self.numbers, orders, budget)) is None:
+        if (plan := best_effort(self.data, orders, limits)) is None:
             self.unproved("the forecast was planned, so it has no cost here")
             return
         self.others.append(self.flows(plan, FORECAST, 1))
         self.deliver(FORECAST, orders, plan.received)
         short, total = float((orders - plan.received).sum()), amount(orders.sum())
-        if short <= 1e-7 * max(orders.sum(), 1.0):
-            self.extras["forecast_cost"] = cost = self.numbers.cost(plan)
+        if short <= 1e-7 * orders.sum():
+            self.extras["forecast_cost"] = cost = self.data.cost(plan)
             self.decision.append(f"Under the forecast, orders come to {total} units and the cost to {amount(cost)}.")
             return
         self.extras["forecast_shortfall"] = short
         self.decision.append(f"The forecast cannot be met: {amount(short)} of its {total} units would be short.")
         self.warnings.append(
             f"{self.decision[-1]} It has no forecast_cost, and its flows deliver as much as can be. "
-            + diagnosis.more_capacity(self.case, orders, budget)
+            + diagnosis.more_capacity(self.instance, orders, limits)
         )
 
-    def recover(self, ideal: Shipments, budget: Budget) -> None:
-        periods, published = self.case.parameters.recovery_periods or 0, self.case.fuzzy.published
+    def recover(self, ideal: Shipments, limits: Limits) -> None:
+        periods, published = self.instance.parameters.recovery_periods or 0, self.instance.fuzzy.published
         axes = {"period": np.arange(1, periods + 1), "product": self.inputs["products"].ids}
         axes["retailer"] = self.inputs["retailers"].ids
-        for recovery in recoveries(self.numbers, ideal, self.stops, periods, budget, published=published):
+        for recovery in recoveries(self.data, ideal, self.stops, periods, limits, published=published):
             name, clearing, backlog = recovery.name, recovery.clearing, recovery.backlog
             self.others += [self.flows(shipments, name, m) for m, shipments in enumerate(clearing.periods, 1)]
             self.backorders.append(rows_of(clearing.backordered, axes, recovery=name, backordered=clearing.backordered))
-            wanted = periods * self.numbers.orders + backlog
+            wanted = periods * self.data.orders + backlog
             fates = {
                 "backordered": clearing.backordered.sum(0),
                 "outsourced": clearing.outsourced,
@@ -175,22 +171,22 @@ class _Sheet:
             **{key: float(getattr(recovery, key).sum()) for key in ("loss", "caught_up", "carried_over", "backlog")},
             **{key: float(getattr(clearing, key).sum()) for key in ("backordered", "outsourced", "lost")},
             "backordered_by_period": clearing.backordered.sum(axis=(1, 2)).tolist(),
-            "cost": clearing.cost(self.numbers),
+            "cost": clearing.cost(self.data),
             "cost_if_lost": recovery.cost_if_lost,
             "cost_by_rule": recovery.cost_by_rule,
         }
 
-    def question(self, ideal: Shipments, budget: Budget) -> None:
+    def question(self, ideal: Shipments, limits: Limits) -> None:
         """Say so where the recoveries rest on an ideal plan that is not the one cheapest."""
-        if self.case.method.method in ("aspiration", "multi_choice"):
-            cheapest = best_effort(self.numbers, self.numbers.orders, budget)
-            if cheapest and self.numbers.cost(ideal) > (least := self.numbers.cost(cheapest)) * (1 + 1e-6):
+        if self.instance.method.method in ("aspiration", "multi_choice"):
+            cheapest = best_effort(self.data, self.data.orders, limits)
+            if cheapest and self.data.cost(ideal) > (least := self.data.cost(cheapest)) * (1 + 1e-6):
                 self.warnings.append(
                     f"The ideal plan costs more than the {amount(least)} that it could. {AIMS_AT_LEVEL}"
                 )
                 return
         plants = {stop.plant: stop.place for stop in self.stops if stop.place is not None}
-        if tied := [plant for plant, place in plants.items() if has_ties(self.numbers, ideal, place, budget)]:
+        if tied := [plant for plant, place in plants.items() if has_ties(self.data, ideal, place, limits)]:
             self.warnings.append(
                 f"Other ideal plans of the same cost make more or less at {some(tied)}, and so would lose more or "
                 "less in a stop. The recoveries hold for the amounts in the production table."

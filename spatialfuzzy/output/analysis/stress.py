@@ -12,7 +12,7 @@ import shapely
 
 from spatialfuzzy.analysis.draws import CONFIDENCE
 from spatialfuzzy.analysis.stress import StressTestData
-from spatialfuzzy.models.service import Need
+from spatialfuzzy.models.recourse.base import Need
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.analysis.layout import Contents, Dot, Plot, Row, Scenes, Section, overview, signed
 from spatialfuzzy.output.analysis.marks import plain_demand, site_layers, with_layers

@@ -1,5 +1,7 @@
 """Every objective and method, by the plain model and by the large-case search, against a list of all plans."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 
 import spatialfuzzy as sf
 from tests.models.location.towns import SENSES, town
+from tests.models.searching import search_alone
 
 TOWNS = {
     "plain": {"seed": 0, "sites": 2},
@@ -56,9 +59,9 @@ def brackets(plan, value, sign):
 
 
 @pytest.fixture
-def without_highs(monkeypatch):
-    """The search would hand cases this small to HiGHS, and its own branching would go untested."""
-    monkeypatch.setattr("spatialfuzzy.models.location.engine.sums._MOST_VARIABLES", 0)
+def without_highs():
+    with search_alone():
+        yield
 
 
 @pytest.mark.parametrize("engine", ["mip", "search"])
@@ -79,10 +82,10 @@ def test_each_method(method, kind, several):
     objectives, value, sign = optimum(plans, method)
     problem = case.problem(objectives=objectives)
     exact = problem.solve(solver={"engine": "mip"})
-    found = problem.solve(solver={"engine": "search", "time_limit_s": 60 if method == "weighted" else 0.8})
+    found = problem.solve(solver={"engine": "search"})
     assert exact.value == pytest.approx(value, abs=1e-5)
     assert brackets(found, value, sign)
-    assert method != "weighted" or found.value == pytest.approx(value, abs=1e-5)
+    assert found.value == pytest.approx(value, abs=1e-5)
     gain = (np.array(list(exact.objectives.values())) - plans.to_numpy()) * [SENSES[name] for name in plans]
     assert method == "multi_choice" or not ((gain >= -1e-9).all(axis=1) & (gain > 1e-3).any(axis=1)).any()
 
@@ -126,9 +129,7 @@ def test_any_limits_agree_on_whether_a_plan_exists_and_on_its_value(seed, names,
             case.problem(objectives={"method": "weighted", "weights": dict.fromkeys(names, 1)}).solve(solver=solver)
         return
     objectives, value, _ = optimum(plans, "weighted")
-    with pytest.MonkeyPatch.context() as patch:
-        if engine == "branching":
-            patch.setattr("spatialfuzzy.models.location.engine.sums._MOST_VARIABLES", 0)
+    with search_alone() if engine == "branching" else nullcontext():
         plan = case.problem(objectives=objectives).solve(solver=solver)
     assert brackets(plan, value, 1)
     assert engine == "branching" or plan.status == "optimal"

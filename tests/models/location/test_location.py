@@ -1,6 +1,5 @@
 """The location model on a street small enough to work out by hand."""
 
-import threading
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +9,13 @@ import pytest
 import spatialfuzzy as sf
 from spatialfuzzy.errors import PlanCheckError
 from spatialfuzzy.models.location.formulation import Formulation
-from spatialfuzzy.models.location.numbers import sending
-from spatialfuzzy.optimize.budget import Budget
 from spatialfuzzy.optimize.compiled import Compiled
-from spatialfuzzy.optimize.goals import Aim, Sum
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.scenario.examples import starter_files
+from spatialfuzzy.search.facility import Assignment
 from tests.models.location.towns import SENSES, town
 
 #: Each place's kilometre along the street.
@@ -111,12 +111,16 @@ def test_bad_input_is_named(problem, message):
         ("travel", {"sites": 1, "max_travel": 3}, ["max_travel to 6 km", "parameters.sites to 3"]),
         ("travel", {"sites": 2, "budget": 50}, ["parameters.budget to 60", "Lower parameters.sites to 1"]),
         ("travel", {"budget": 10}, ["parameters.budget to 20"]),
-        ("travel", {"sites": 4}, ["only 3 can be used"]),
+        ("travel", {"sites": 4}, ["only 3 sites can be used", "Lower parameters.sites to 3"]),
         ("travel", {"sites": 2, "fields": {"capacity": 30}}, ["at most 60, but", "is 65", "by 5, to 35", "sites to 3"]),
         ("travel", {"fields": {"capacity": 25}}, ["'c' has a load of 30", "split = true", "by 5, to 30"]),
         ("sites", {"radius": 4, "reliability": 0.9}, ["reaches only 0.7", "radius to 6 km"]),
         ("sites", {"sites": 1, "budget": 50, "radius": 1}, ["parameters.radius to 9 km"]),
-        ("sites", {"sites": 1, "budget": 10, "radius": 1}, ["sites = 3 and parameters.budget = 130"]),
+        (
+            "sites",
+            {"sites": 1, "budget": 10, "radius": 1},
+            ["radius to 9 km, and raise parameters.budget to 20"],
+        ),
     ],
 )
 def test_a_case_with_no_plan_gets_the_least_change_that_works(objective, options, advice):
@@ -145,7 +149,7 @@ def test_a_tampered_plan_fails_the_check(tamper, fault):
     plan = problem.solve()
     tamper(plan)
     with pytest.raises(PlanCheckError, match=fault):
-        problem._task().case.check(plan)
+        build_task(problem.study).instance.verify(plan)
 
 
 @pytest.mark.parametrize(
@@ -159,37 +163,39 @@ def test_a_tampered_plan_fails_the_check(tamper, fault):
 )
 def test_a_plan_fails_the_check_of_tighter_limits(objective, tighter, fault):
     with pytest.raises(PlanCheckError, match=fault):
-        street(objective, sites=2, **tighter)._task().case.check(street(sites=2).solve())
+        build_task(street(objective, sites=2, **tighter).study).instance.verify(street(sites=2).solve())
 
 
 @pytest.mark.parametrize("split", [False, True])
 @pytest.mark.parametrize("name", SENSES)
 def test_an_exact_model_cannot_misstate_an_objective(name, split):
-    case = town(0, radius=7, reliability=0.8, split=split).problem(objectives={"optimize": name})._task().case
-    numbers = replace(case.numbers, cover_all=False)
+    case = build_task(
+        town(0, radius=7, reliability=0.8, split=split).problem(objectives={"optimize": name}).study
+    ).instance
+    numbers = replace(case.data, cover_all=False)
     sites = np.where(numbers.allowed, numbers.travel, -1).argmax(axis=1)  # the furthest that each point may go
-    plan = sending(np.isin(np.arange(5), sites), np.arange(6), sites)
+    plan = Assignment.whole(np.isin(np.arange(5), sites), np.arange(6), sites)
     model = Formulation(numbers).formulate(exact=True)
     Formulation(numbers).encode(model, plan)
     for variable in (model.open_site, model.sends):
         variable.fix()
     program = Compiled(model, {name: model.objective_value[name]}).program
     for sign in (1, -1):
-        answer = solve_program(program, Aim(Sum({name: sign})), Budget.of(10, 0))
+        answer = solve_program(program, Scalarisation(Sum({name: sign})), Limits.of(10, 0))
         assert program.values(answer.x)[name] == pytest.approx(numbers.value(name, plan))
 
 
 def test_a_stopped_search_hands_back_its_best_plan():
-    task = town(0, points=300, candidates=60, sites=12, room=24).problem(solver={"gap": 0})._task()
-    stop, told = threading.Event(), []
+    task = build_task(town(0, points=300, candidates=60, sites=12, room=24).problem(solver={"gap": 0}).study)
+    limits, told = task.limits(), []
 
     def report(score, bound):
         told.append((score, bound))
         if np.isfinite(score):
-            stop.set()
+            limits.meter.interrupted = True
 
-    outcome = task.case.solver(task.settings).minimise(task.aim(), replace(task.budget(), stop=stop, report=report), [])
-    assert task.case.numbers.holds(outcome.found[0].solution)
+    outcome = task.instance.solver(task.settings).minimise(task.scalarisation(), replace(limits, report=report), [])
+    assert task.instance.data.holds(outcome.found[0].solution)
     assert all(bound <= score for score, bound in told)
 
 

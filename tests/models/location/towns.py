@@ -31,7 +31,10 @@ class Town:
             matrix["minutes"], options["impedance"] = self.minutes[point, site], "minutes"
         options = {"parameters": self.parameters, "solver": {"gap": 1e-7}} | options
         return sf.LocationProblem(
-            demand=self.demand, sites=self.sites, matrices={("demand", "sites"): matrix}, **options
+            demand=self.demand,
+            sites=self.sites,
+            matrices={("demand", "sites"): sf.Matrix(matrix, no_path=[])},
+            **options,
         )
 
     def openings(self):

@@ -5,6 +5,7 @@ import pytest
 
 import spatialfuzzy as sf
 from spatialfuzzy.errors import PlanCheckError
+from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.scenario.examples import starter_files
 from tests.models import methods
 
@@ -175,4 +176,4 @@ def test_a_tampered_plan_fails_the_check(table, changes, fault):
     plan = production.solve()
     (plan.flows if table == "flows" else plan.tables[table]).loc[0, list(changes)] = list(changes.values())
     with pytest.raises(PlanCheckError, match=fault):
-        production._task().case.check(plan)
+        build_task(production.study).instance.verify(plan)

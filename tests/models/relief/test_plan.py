@@ -4,6 +4,7 @@ import pytest
 import spatialfuzzy as sf
 from spatialfuzzy.errors import PlanCheckError
 from spatialfuzzy.models.relief.engine.rough import greedy
+from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.scenario.examples import starter_files
 from tests.models import methods
 from tests.models.relief.valleys import problem, valley
@@ -68,7 +69,7 @@ def test_a_tampered_plan_fails_the_check(starter, layer, column, change, fault):
     row = plan.flows.index[plan.flows["from_layer"] == layer][0]
     plan.flows.loc[row, column] = change(plan.flows.loc[row, column])
     with pytest.raises(PlanCheckError, match=fault):
-        starter._task().case.check(plan)
+        build_task(starter.study).instance.verify(plan)
 
 
 def cut(matrices, leg, end, identifier):
@@ -120,7 +121,7 @@ def test_costs_use_km_whatever_the_impedance():
 
 
 def test_the_plan_made_with_no_solver_keeps_every_limit(starter):
-    goods = starter._task().case.goods
+    goods = build_task(starter.study).instance.data.goods
     plan = greedy(goods)
     assert plan.loads[1].sum() > 0.5 * goods.need.sum()
     assert plan.loads[0].sum(axis=(0, 2)) == pytest.approx(plan.loads[1].sum(axis=(1, 2)))

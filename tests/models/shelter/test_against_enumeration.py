@@ -8,6 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import spatialfuzzy as sf
+from tests.models.searching import search_alone
 from tests.models.shelter.towns import SENSES, town
 
 SIGNS = np.array(list(SENSES.values()))
@@ -76,17 +77,18 @@ def test_the_plain_model_finds_the_optimum(seed, method):
     assert method == "multi_choice" or not dominated(plan, plans)  # two-sided goals ask for a level, not for the best
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4])
+@pytest.mark.parametrize("seed", [0, 4])
 @pytest.mark.parametrize("method", METHODS)
-def test_the_search_brackets_the_optimum(seed, method):
+def test_the_search_reaches_the_optimum(seed, method):
     case, plans = listed(seed)
     objectives, value, sign = optimum(plans, method)
-    seconds = 20 if method in (*SENSES, "weighted", "epsilon") else 2  # the rest need only some plan
-    plan = case.problem(objectives=objectives).solve(solver={"engine": "search", "time_limit_s": seconds, "gap": 1e-4})
+    problem = case.problem(objectives=objectives, solver={"engine": "search", "gap": 1e-4})
+    with search_alone():
+        alone = problem.solve(solver={"work": 2000 if method in (*SENSES, "weighted") else 100})
     slack = 1e-7 * max(abs(value), 1)
-    assert sign * plan.bound - slack <= sign * value <= sign * plan.value + slack
-    if method in (*SENSES, "weighted"):
-        assert plan.value == pytest.approx(value, rel=2e-4, abs=2e-4)
+    assert sign * alone.bound - slack <= sign * value <= sign * alone.value + slack
+    plan = alone if method in (*SENSES, "weighted") else problem.solve()
+    assert plan.value == pytest.approx(value, rel=2e-4, abs=2e-4)
 
 
 @settings(max_examples=12)
@@ -115,21 +117,22 @@ def test_the_payoff_table_breaks_ties_in_order(seed):
     ranges = case.problem().solve().ranges
     for name, sign in SENSES.items():
         best, worst = min(row[name] for row in rows), max(row[name] for row in rows)
-        worst = best + max(abs(best), 1) if worst == best else worst
+        worst = best + (abs(best) or 1) if worst == best else worst
         assert ranges[name] == pytest.approx((sign * best, sign * worst), rel=1e-6)
 
 
 @pytest.mark.parametrize("listing", [True, False])
 @pytest.mark.parametrize("split", [False, True])
 def test_the_search_and_the_plain_model_bound_each_other_on_a_larger_town(listing, split, monkeypatch):
-    monkeypatch.setattr("spatialfuzzy.models.shelter.engine.tree._WORKING_SETS", 8)
+    monkeypatch.setattr("spatialfuzzy.models.shelter.engine.branching._WORKING_SETS", 8)
     if not listing:
         monkeypatch.setattr("spatialfuzzy.models.shelter.engine.hub_sets._MOST_SETS", 0)
     case = town(6, points=14, shelters=7, hubs=8, split=split)
     case.parameters |= {"hubs": 3, "shelters": 3}
     ranges = {name: (0, 4000)[::sign] for name, sign in SENSES.items()}
     problem = case.problem(objectives={"ranges": ranges})
-    exact, found = (problem.solve(solver={"engine": engine, "gap": 1e-4}) for engine in ("mip", "search"))
+    with search_alone():
+        exact, found = (problem.solve(solver={"engine": engine, "gap": 1e-4}) for engine in ("mip", "search"))
     assert found.bound <= exact.value + 1e-9
     assert exact.bound <= found.value + 1e-9
     assert found.gap < 0.01

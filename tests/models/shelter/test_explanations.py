@@ -1,7 +1,11 @@
 """When no plan exists, the message has the numbers, and its advice works."""
 
+import re
+
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import spatialfuzzy as sf
 
@@ -29,8 +33,8 @@ def reason(problem):
 def test_too_little_hub_capacity():
     message = reason(street([700, 801], [2000, 2000], hubs=[600, 600, 600], shelters=2))
     assert "The 2 hubs can supply 1,200 people, but 1,501 need shelter at alpha 0.7." in message
-    assert "parameters.hubs of at least 3" in message
-    assert "capacity to at least 750.5" in message
+    assert "parameters.hubs" not in message  # no hub of 600 can supply a zone of 700, however many open
+    assert "Raise the capacity of each hub by 201, to 801" in message
 
 
 def test_more_sites_asked_for_than_exist():
@@ -44,7 +48,7 @@ def test_a_zone_larger_than_any_shelter_fits_once_it_may_split():
 
 
 def test_a_point_beyond_max_travel_gives_the_least_that_reaches_it():
-    assert "Raise it to at least 3 km" in reason(street([1, 1, 1, 1], [9], shelters=1, max_travel=1))
+    assert "Raise parameters.max_travel to 3 km" in reason(street([1, 1, 1, 1], [9], shelters=1, max_travel=1))
 
 
 def test_islands_need_a_shelter_each():
@@ -54,8 +58,8 @@ def test_islands_need_a_shelter_each():
 def test_zones_that_do_not_pack_get_each_single_change_that_works():
     problem = street([60, 60, 60], [100, 100, 100], shelters=2)
     message = reason(problem)
-    assert "Set parameters.shelters = 3" in message
-    assert "from 100 to 120" in message
+    assert "Raise parameters.shelters to 3" in message
+    assert "by 20, to 120" in message
     assert problem.solve(parameters={"shelters": 3}).value == 0
 
 
@@ -63,8 +67,34 @@ def test_one_shelter_cannot_be_near_both_ends():
     problem = street([1] * 5, [9] * 5, shelters=1, max_travel=1)
     message = reason(problem)
     assert "Raise parameters.max_travel to 2 km" in message
-    assert "Set parameters.shelters = 2" in message
+    assert "Raise parameters.shelters to 2" in message
     assert problem.solve(parameters={"max_travel": 2}).open["shelters"] == ["s2"]
+
+
+@settings(max_examples=25)
+@given(
+    people=st.lists(st.integers(10, 90), min_size=3, max_size=5),
+    room=st.integers(40, 110),
+    count=st.integers(1, 3),
+    longest=st.sampled_from([0, 1, 9]),
+)
+def test_each_change_that_is_offered_works_when_followed(people, room, count, longest):
+    case = {"room": room, "shelters": count, "max_travel": longest}
+
+    def solve(room, **parameters):
+        return street(people, [room] * 3, **parameters).solve()
+
+    try:
+        solve(**case)
+    except sf.InfeasibleError as error:
+        offers = [line for line in str(error).splitlines() if line.startswith(("- ", "To shelter"))]
+        assert offers
+        for offer in offers:
+            changes = {key: int(value) for key, value in re.findall(r"parameters\.(\w+) to (\d+)", offer)}
+            changes |= dict.fromkeys(re.findall(r"parameters\.(\w+) = true", offer), True)
+            if raised := re.search(r"each shelter by \d+, to (\d+)", offer):
+                changes["room"] = int(raised[1])
+            assert solve(**(case | changes)).open["shelters"]
 
 
 def test_allow_unserved_shelters_the_most_and_lists_the_rest():

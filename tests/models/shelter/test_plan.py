@@ -9,6 +9,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 import spatialfuzzy as sf
 from spatialfuzzy.models.shelter import formulation
+from spatialfuzzy.pipeline.solving import build_task
 from tests.models.shelter.towns import town
 
 
@@ -46,12 +47,18 @@ def test_a_spoilt_plan_fails_the_check(solved, spoil):
     plan = copy.deepcopy(plan)
     spoil(plan)
     with pytest.raises(sf.PlanCheckError):
-        problem._task().case.check(plan)
+        build_task(problem.study).instance.verify(plan)
 
 
 def test_a_formulation_that_forgets_capacity_never_reaches_the_user(monkeypatch):
     def forgetful(*arguments, honest=formulation.formulate, **options):
-        return honest(*arguments, **options, elastic=True)
+        model = honest(*arguments, **options)
+        model.hub_capacity.deactivate()
+        model.from_own_hub.deactivate()
+        model.tied = pyo.Constraint(
+            list(model.supplied), rule=lambda m, j, s: m.supplied[j, s] <= 9e3 * m.supplies[j, s]
+        )
+        return model
 
     monkeypatch.setattr(formulation, "formulate", forgetful)
     case = town(0)

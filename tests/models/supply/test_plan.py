@@ -3,6 +3,7 @@ import pytest
 
 import spatialfuzzy as sf
 from spatialfuzzy.errors import PlanCheckError
+from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.scenario.examples import starter_files
 from tests.models import methods
 from tests.models.supply.chains import by_hand, drawn, ids, legs, problem, stops
@@ -52,8 +53,8 @@ def test_a_forecast_is_costed_or_its_shortfall_explained():
 @pytest.mark.parametrize(
     ("table", "field", "values", "words"),
     [
-        ("making", "capacity", [60, 30], "plants can make 90 units of 'g', but 120 are ordered.*at least 30"),
-        ("handling", "capacity", [100], "distributors can handle 100 units.*at least 20"),
+        ("making", "capacity", [60, 30], "(?s)plants can make 90 units of 'g', but 120 are ordered.*from 60 to 90"),
+        ("handling", "capacity", [100], "(?s)distributors can handle 100 units.*from 100 to 120"),
     ],
 )
 def test_too_little_capacity_is_explained(table, field, values, words):
@@ -112,4 +113,4 @@ def test_a_tampered_plan_fails_the_check(tamper, fault):
     supply = problem(*by_hand())
     tamper(plan := supply.solve())
     with pytest.raises(PlanCheckError, match=fault):
-        supply._task().case.check(plan)
+        build_task(supply.study).instance.verify(plan)

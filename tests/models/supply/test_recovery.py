@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 import spatialfuzzy as sf
 from spatialfuzzy.models.supply.recovery import disruptions, recoveries
-from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.pipeline.solving import build_task
 from tests.models.supply.chains import by_hand, drawn, problem, stops
 
 
@@ -71,11 +72,11 @@ def test_ties_in_the_ideal_plan_are_pointed_out():
 
 
 def test_with_no_time_left_a_recovery_is_not_called_proved():
-    task = problem(*by_hand())._task()
-    case, ideal = task.case, task.decide(task.budget()).best.solution
-    (recovery,) = recoveries(case.numbers, ideal, disruptions(case.inputs), 3, Budget.of(0), published=False)
+    task = build_task(problem(*by_hand()).study)
+    case, ideal = task.instance, task.decide().best.solution
+    (recovery,) = recoveries(case.data, ideal, disruptions(case.inputs), 3, Limits.of(0), published=False)
     assert (recovery.proved, recovery.cost_by_rule, recovery.clearing.lost.sum()) == (False, None, pytest.approx(40))
-    assert not case.report(ideal, Budget.of(0)).proved
+    assert not case.report(ideal, Limits.of(0)).proved
 
 
 def test_a_plant_that_is_cut_off_cannot_help_to_catch_up():

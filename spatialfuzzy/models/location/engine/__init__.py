@@ -1,1 +1,1 @@
-"""The search for plans and bounds in large location cases."""
+"""The search for solutions and bounds in large location instances."""

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.models.cover import covered
+from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.loops import gather, narrow
-from spatialfuzzy.models.location.numbers import Numbers
-from spatialfuzzy.models.siting.cover import covered
-from spatialfuzzy.models.siting.siting import Siting
+from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
+from spatialfuzzy.search.facility import FacilityLocation
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,106 +55,89 @@ class Cover:
 
 
 class Costs:
-    """They never overstate a plan's score. `ranked` lists every site for each point, from the nearest."""
+    """They never overstate a solution's score. `ranked` lists every site for each point, from the nearest."""
 
-    def __init__(self, numbers: Numbers, goal: Sum, ranked: Ints) -> None:
-        self.numbers, self.goal, self.ranked, self.constant = numbers, goal, ranked, goal.constant
-        self._by = by = {name: goal.weights.get(name, 0.0) for name in (*numbers.names, "travel", "coverage", "cost")}
-        self.fixed = by.get("sites", 0.0) + by["cost"] * numbers.open_cost
-        self.skip = np.inf if numbers.serve_all else 0.0
+    def __init__(self, data: LocationData, goal: Sum, ranked: Ints) -> None:
+        self.data, self.goal, self.ranked, self.constant = data, goal, ranked, goal.constant
+        self._by = by = {name: goal.weights.get(name, 0.0) for name in OBJECTIVES}
+        self.fixed = sum((by[name] * costs for name, costs in data.site_costs.items()), np.zeros(len(data.openings)))
+        self.skip = np.inf if data.serve_all else 0.0
         self.covers: list[Cover] = []
-        if by.get("double_coverage"):
-            self.covers.append(Cover(Lists.of(numbers.near, 0.5), by["double_coverage"] * numbers.weight))
+        if by["double_coverage"]:
+            self.covers.append(Cover(Lists.of(data.near, 0.5), by["double_coverage"] * data.weight))
         # Without capacities a reliable point can always be served nearby. With them, being served is the scarcer.
         self._by_trip = by["coverage"]
-        if by["coverage"] and numbers.strengths is not None and not (numbers.capacitated or numbers.cover_all):
-            self.covers.append(Cover(reliability_lists(numbers), by["coverage"] * numbers.weight))
+        if by["coverage"] and data.strengths is not None and not (data.capacitated or data.cover_all):
+            self.covers.append(Cover(reliability_lists(data), by["coverage"] * data.weight))
             self._by_trip = 0.0
 
     @cached_property
     def trip(self) -> Floats:
         """Points by sites: the cost of sending the whole point; infinite where that is not allowed."""
-        numbers, by = self.numbers, self._by
-        weight = numbers.weight[:, None]
-        if by["travel"] > 0 and weight.all():
-            trip = numbers.travel * (by["travel"] * weight)
-        else:
-            trip = np.where(numbers.allowed, 0.0, np.inf)
-            if by["travel"]:
-                trip += np.where(numbers.allowed, numbers.travel, 0.0) * (by["travel"] * weight)
+        data, by = self.data, self._by
+        weight, trip = data.weight[:, None], np.where(data.allowed, 0.0, np.inf)
+        for name, rates in data.trip_rates.items():
+            if by[name]:
+                trip += np.multiply(rates, by[name] * weight, out=np.zeros(trip.shape), where=data.allowed)
         if self._by_trip:
-            np.add(trip, self._by_trip * weight, out=trip, where=numbers.near)
-        if by["cost"] and numbers.fare is not None:
-            trip += numbers.fare * (by["cost"] * weight)
+            np.add(trip, self._by_trip * weight, out=trip, where=data.near)
         return trip
 
     def without_capacities(self) -> Costs:
         """The costs that best guide a choice of sites, before any point is given a place."""
-        numbers = self.numbers
-        if numbers.strengths is None or not self._by_trip or numbers.cover_all:
+        data = self.data
+        if data.strengths is None or not self._by_trip or data.cover_all:
             return self
-        return Costs(replace(numbers, capacity=np.full(len(numbers.capacity), np.inf)), self.goal, self.ranked)
+        return Costs(replace(data, capacity=np.full(len(data.capacity), np.inf)), self.goal, self.ranked)
 
     def trip_given(self, opened: Mask) -> Floats:
         """Like `trip`, but exact: with these sites open, it is known which points are reliably covered."""
-        numbers = self.numbers
-        if numbers.strengths is None or not self._by["coverage"]:
+        data = self.data
+        if data.strengths is None or not self._by["coverage"]:
             return self.trip
-        missing = self._by["coverage"] * covered(numbers.strengths, opened) - self._by_trip
-        return self.trip + (missing * numbers.weight)[:, None] * numbers.near
+        missing = self._by["coverage"] * covered(data.strengths, opened) - self._by_trip
+        return self.trip + (missing * data.weight)[:, None] * data.near
 
     @property
     def by_nearest(self) -> bool:
         """Whether a nearer site is never dearer."""
-        return not self._by["cost"] or self.numbers.fare_follows_travel
+        return self.goal.names <= {"travel"} or self.data.one_order
 
     @cached_property
     def lists(self) -> Lists:
         """Each point's sites, from the cheapest."""
         return Lists.ranking(
-            self.trip, self.numbers.allowed, self.ranked if self.by_nearest else self.trip.argsort(axis=1)
+            self.trip, self.data.allowed, self.ranked if self.by_nearest else self.trip.argsort(axis=1)
         )
 
     @cached_property
     def whole(self) -> bool:
         """Whether the best score is `constant` plus a whole number, so that bounds may be rounded up."""
         parts = (self.lists.value[:99], self.fixed, *(cover.worth for cover in self.covers), self.lists.value)
-        numbers = self.numbers
-        if numbers.capacitated and (numbers.split or (self._by_trip and numbers.strengths is not None)):
+        data = self.data
+        if data.capacitated and (data.split or (self._by_trip and data.strengths is not None)):
             return False
         return all((part == np.rint(part)).all() for part in parts)
 
     @cached_property
     def ceiling(self) -> float:
-        """A score that no plan reaches."""
+        """A score that no solution reaches."""
         lists = self.lists
         last = lists.start[1:][np.diff(lists.start) > 0] - 1
         most = np.maximum(lists.value[last], 0.0).sum() + self.fixed.sum()
-        return self.constant + 1.01 * float(most) + 1.0
+        gains = -np.minimum(lists.value, 0.0).min(initial=0.0) - sum(cover.worth.sum() for cover in self.covers)
+        return self.constant + float(most + (0.01 * (most + gains) or 1.0))
 
     @cached_property
-    def siting(self) -> Siting:
-        """For the searches that know capacities, but neither the budget nor `covers`."""
-        numbers, (n, m) = self.numbers, self.trip.shape
-        return Siting(
-            cost=self.trip,
-            need=numbers.load,
-            capacity=np.where(numbers.crowded, numbers.capacity, np.inf),
-            fixed=self.fixed,
-            count=numbers.count,
-            required=numbers.required,
-            skip=np.full(n, self.skip),
-            split=numbers.split,
-            near=np.zeros((n, m), bool),
-            reward=np.zeros(n),
-            load=numbers.load,
-            rate=np.zeros((1, m)),
-            hub_capacity=np.full(1, np.inf),
-        )
+    def facility(self) -> FacilityLocation:
+        """For the searches that know capacities, but not `covers`."""
+        data, capacity = self.data, np.where(self.data.crowded, self.data.capacity, np.inf)
+        skip = np.full(len(data.load), self.skip)
+        return FacilityLocation(self.trip, data.load, capacity, self.fixed, data.openings, skip, data.split)
 
 
-def reliability_lists(numbers: Numbers) -> Lists:
+def reliability_lists(data: LocationData) -> Lists:
     """The strengths towards `reliability`, for the points that some site may serve."""
-    assert numbers.strengths is not None
-    listed = (numbers.strengths > 0) & (numbers.near & numbers.allowed).any(axis=1, keepdims=True)
-    return replace(Lists.of(listed), value=numbers.strengths[listed])
+    assert data.strengths is not None
+    listed = (data.strengths > 0) & (data.near & data.allowed).any(axis=1, keepdims=True)
+    return replace(Lists.of(listed), value=data.strengths[listed])

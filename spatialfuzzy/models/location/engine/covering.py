@@ -2,42 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from spatialfuzzy.arrays import Ints, Mask
+from spatialfuzzy.models.cover import FULL
+from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.costs import Lists
 from spatialfuzzy.models.location.engine.loops import seek_cover
-from spatialfuzzy.models.location.engine.swaps import favourites
-from spatialfuzzy.models.location.numbers import ROUNDING, Numbers
-from spatialfuzzy.models.siting.cover import FULL
-from spatialfuzzy.optimize.budget import Budget
-from spatialfuzzy.optimize.goals import Aim, Sum
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
 from spatialfuzzy.optimize.program import Program
 
-_STEPS_AT_ONCE = 100
+_STEPS_AT_ONCE, _MOST_ROWS = 100, 32
 
 
 class CoverSearch:
-    """`reach` is points by sites. It minds the required sites and the budget, and keeps the number of sites."""
+    """`reach` is points by sites. It minds the statuses and the rows on openings, and keeps the number of sites."""
 
-    def __init__(self, numbers: Numbers, reach: Mask, random: np.random.Generator) -> None:
-        self._numbers, self._random = numbers, random
+    def __init__(self, data: LocationData, reach: Mask, random: np.random.Generator) -> None:
+        self._data, self._random = data, random
         self._by_point, self._by_site = Lists.of(reach), Lists.of(reach.T)
 
-    def run(self, opened: Mask, steps: int, give_up: Callable[[], bool]) -> tuple[Mask, bool]:
+    def run(self, opened: Mask, steps: int, limits: Limits) -> tuple[Mask, bool]:
         """The sites where the search ended, and whether they reach every point."""
-        numbers, chosen, found = self._numbers, np.flatnonzero(opened), False
+        openings, chosen, found = self._data.openings, np.flatnonzero(opened), False
         by_point = np.ones((3, len(self._by_point.start) - 1), np.int64)
         lists = (self._by_point.start, self._by_point.site, self._by_site.start, self._by_site.site)
+        # Many rows would slow every swap, so those are left to whoever checks the result.
+        rows = slice(None if len(openings.upper) <= _MOST_ROWS else 0)
+        takes, pairs = np.ascontiguousarray(openings.matrix[rows].toarray().T), len(self._by_point.site)
+        each = 2e-9 * (
+            by_point.shape[1] + min(pairs / max(by_point.shape[1], 1), 48) * (pairs / len(opened) + 2 * len(chosen))
+        )
         for _ in range(-(-steps // _STEPS_AT_ONCE)):
-            spare = float(numbers.budget - numbers.open_cost[chosen].sum())
+            spare = openings.upper[rows] - takes[chosen].sum(axis=0)
             dice, by_site = self._random.integers(2**40, size=_STEPS_AT_ONCE), np.zeros((3, len(opened)), np.int64)
-            found = seek_cover(*lists, chosen, numbers.required, numbers.open_cost, spare, dice, by_point, by_site)
-            if found or give_up():
+            found = seek_cover(
+                *lists, chosen, openings.required, openings.usable, takes, spare, dice, by_point, by_site
+            )
+            limits.spend(1e-4 + _STEPS_AT_ONCE * each)
+            if found or limits.spent:
                 break
         return np.isin(np.arange(len(opened)), chosen), found
 
@@ -45,26 +52,25 @@ class CoverSearch:
 class CoverProof:
     """Settles whether a cover exists on as few points as it takes, adding those that each trial cover misses."""
 
-    def __init__(self, numbers: Numbers, random: np.random.Generator) -> None:
-        self._numbers, self._random = numbers, random
-        self._points = np.zeros(len(numbers.load), bool)
-        self._plain = numbers.open_cost.sum() <= numbers.budget and not numbers.cover_all
+    def __init__(self, data: LocationData, random: np.random.Generator) -> None:
+        self._data, self._random = data, random
+        self._points = np.zeros(len(data.load), bool)
+        self._plain = not data.openings.blocks and not data.cover_all
 
-    def settle(self, radius: float, opened: Mask, budget: Budget) -> Mask | bool:
+    def settle(self, radius: float, opened: Mask, limits: Limits) -> Mask | bool:
         """Sites that reach every point within `radius`; or True if there are none, and False if time ran out."""
-        numbers, reach = self._numbers, self._numbers.travel <= radius
+        data, reach = self._data, self._data.reach <= radius
         if not reach.any(axis=1).all():
             return True
-        while not budget.spent:
+        while not limits.spent:
+            limits.spend(3e-4 + 2e-9 * reach.size)
             missed = np.flatnonzero(~reach[:, opened].any(axis=1))
-            if not len(missed) and numbers.may_open(opened):
+            if not len(missed) and data.may_open(opened):
                 return opened
             self._add(missed[~self._points[missed]], reach)
-            opened, found = CoverSearch(numbers, reach[self._points], self._random).run(
-                opened, 300, lambda: budget.spent
-            )
-            if not found or not (self._plain or numbers.may_open(opened, serving=False)):
-                answer = self._solve(reach[self._points], budget)
+            opened, found = CoverSearch(data, reach[self._points], self._random).run(opened, 300, limits)
+            if not found or not (self._plain or data.may_open(opened, serving=False)):
+                answer = self._solve(reach[self._points], limits)
                 if isinstance(answer, bool):
                     return answer
                 opened = answer
@@ -78,22 +84,19 @@ class CoverProof:
                 self._points[point] = True
                 taken |= reach[point]
 
-    def _solve(self, reach: Mask, budget: Budget) -> Mask | bool:
-        numbers, program = self._numbers, Program()
-        useful = numbers.required | _undominated(reach) if self._plain else numbers.usable
-        opened = program.variables(len(useful), numbers.required, useful, True)
+    def _solve(self, reach: Mask, limits: Limits) -> Mask | bool:
+        data, program = self._data, Program()
+        openings = data.openings
+        useful = openings.required | _undominated(reach) if self._plain else openings.usable
+        opened = (replace(openings, usable=useful, least=0) if self._plain else openings).add_to(program)
         point, site = np.nonzero(reach & useful)
         program.rows(len(reach), [(point, opened[site], 1.0)], lower=1.0)
-        if numbers.count is not None:
-            program.rows(1, [(0, opened, 1.0)], 0 if self._plain else numbers.count, numbers.count)
-        if not self._plain:
-            program.rows(1, [(0, opened, numbers.open_cost)], upper=numbers.budget * ROUNDING**0.5)
-        if numbers.cover_all and numbers.strengths is not None:
-            point, site = np.nonzero(numbers.strengths)
-            program.rows(len(numbers.load), [(point, opened[site], numbers.strengths[point, site])], lower=FULL)
+        if data.cover_all and data.strengths is not None:
+            point, site = np.nonzero(data.strengths)
+            program.rows(len(data.load), [(point, opened[site], data.strengths[point, site])], lower=FULL)
         program.objective("sites", [(opened, 1.0)])
-        answer = solve_program(program, Aim(Sum({"sites": 1.0})), replace(budget.quiet(), gap=1.0))
-        return answer.infeasible if answer.x is None else favourites(numbers, answer.x)
+        answer = solve_program(program, Scalarisation(Sum({"sites": 1.0})), limits.quiet(FEASIBILITY))
+        return answer.infeasible if answer.x is None else openings.cheapest(0.5 - answer.x)
 
 
 def _undominated(reach: Mask) -> Mask:

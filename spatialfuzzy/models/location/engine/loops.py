@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.jit import njit
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
 
-
-@_compiled
+@njit
 def gather(values: Floats, listed: Mask, ranked: Ints, start: Ints, site: Ints, value: Floats) -> None:
     """Fill the lists with the `listed` cells of a matrix, each row in the order of `ranked`."""
     for i in range(len(start) - 1):
@@ -23,7 +21,7 @@ def gather(values: Floats, listed: Mask, ranked: Ints, start: Ints, site: Ints, 
                 k += 1
 
 
-@_compiled
+@njit
 def subtract_gains(start: Ints, site: Ints, cost: Floats, price: Floats, worth: Floats) -> None:
     """Take off each site's `worth` what it earns from the points whose price is above their cost there."""
     for i in range(len(price)):
@@ -34,19 +32,19 @@ def subtract_gains(start: Ints, site: Ints, cost: Floats, price: Floats, worth: 
             worth[np.uint64(site[k])] -= offered - cost[k]
 
 
-@_compiled
-def subtract_takers(start: Ints, site: Ints, cost: Floats, price: Floats, opened: Mask, slope: Floats) -> None:
-    """Take off each point's `slope` the number of open sites that earn from it."""
+@njit
+def subtract_takers(start: Ints, site: Ints, cost: Floats, price: Floats, opened: Mask, subgradient: Floats) -> None:
+    """Take off each point's `subgradient` the number of open sites that earn from it."""
     for i in range(len(price)):
         offered, takers = price[i], 0
         for k in range(np.uint64(start[i]), np.uint64(start[i + 1])):
             if cost[k] >= offered:
                 break
             takers += opened[np.uint64(site[k])]
-        slope[i] -= takers
+        subgradient[i] -= takers
 
 
-@_compiled
+@njit
 def narrow(
     start: Ints, site: Ints, cost: Floats, allowed: Mask, forced: Mask, starts: Ints, sites: Ints, costs: Floats
 ) -> None:
@@ -61,7 +59,7 @@ def narrow(
         starts[i + 1] = kept
 
 
-@_compiled
+@njit
 def price_swaps(
     start: Ints, site: Ints, cost: Floats, skip: float, row: Ints, opening: Floats, closing: Floats, both: Floats
 ) -> float:
@@ -91,7 +89,7 @@ def price_swaps(
     return total
 
 
-@_compiled
+@njit
 def price_covers(
     start: Ints,
     site: Ints,
@@ -129,7 +127,7 @@ def price_covers(
     return total
 
 
-@_compiled
+@njit
 def seek_cover(
     start: Ints,
     site: Ints,
@@ -137,16 +135,18 @@ def seek_cover(
     point: Ints,
     chosen: Ints,
     required: Mask,
-    open_cost: Floats,
-    spare: float,
+    usable: Mask,
+    takes: Floats,
+    spare: Floats,
     dice: Ints,
     by_point: Ints,
     by_site: Ints,
 ) -> bool:
     """Swap the `chosen` sites until every point has one on its list, with a step for each of the `dice`.
 
-    A point's penalty rises for as long as it is left out (Zhang, Lü, Su, Li, Fang and Ma, 2020). `spare` is what is
-    left of the budget. `by_point` has three rows, of which the first holds the penalties, and `by_site` has three.
+    A point's penalty rises for as long as it is left out (Zhang, Lü, Su, Li, Fang and Ma, 2020). `takes` is what each
+    site takes of each row on openings, and `spare` what is left of those. `by_point` has three rows, of which the first
+    holds the penalties, and `by_site` has three.
     """
     penalty, covers, owner = by_point[0], by_point[1], by_point[2]  # `owner` adds up the open sites on a list
     loss, regained, resting = by_site[0], by_site[1], by_site[2]
@@ -173,7 +173,7 @@ def seek_cover(
         best, entering, leaving, options = -(1 << 62), -1, -1, start[target + 1] - start[target]
         for turn in range(options if options < 48 else 48):
             j, gain = site[start[target] + (dice[step] + turn * 7919) % options], 0
-            if resting[j] > step and options > 1:
+            if (resting[j] > step and options > 1) or not usable[j]:
                 continue
             for r in chosen:
                 regained[r] = 0
@@ -185,7 +185,10 @@ def seek_cover(
                     regained[owner[i]] += penalty[i]
             for place in range(len(chosen)):
                 r = chosen[place]
-                if required[r] or resting[r] > step or open_cost[j] - open_cost[r] > spare:
+                barred = required[r] or resting[r] > step
+                for row in range(len(spare)):
+                    barred = barred or takes[j, row] - takes[r, row] > max(spare[row], 0.0)
+                if barred:
                     continue
                 merit = gain + regained[r] - loss[r]
                 if merit > best or (
@@ -199,6 +202,7 @@ def seek_cover(
             for k in range(site_start[j], site_start[j + 1]):
                 covers[point[k]] += sign
                 owner[point[k]] += sign * j
-            spare -= sign * open_cost[j]
+            for row in range(len(spare)):
+                spare[row] -= sign * takes[j, row]
             resting[j], chosen[leaving] = step + 2 + dice[step] % 2, entering
     return False

@@ -1,105 +1,84 @@
-"""The Lagrangian bound on all plans that keep some decisions about which sites are open.
+"""The Lagrangian bound on all solutions that keep some decisions about which sites are open.
 
-"Each point is served once" is priced, and so are the budget and each cover's need for open sites. What is left is a
-choice of sites, each of which takes the points that profit it: all of them, or a knapsack of them.
+"Each point is served once" is priced, and so are the rows on openings and each cover's need for open sites. What is
+left is a choice of sites, each of which takes the points that profit it: all of them, or a knapsack of them.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
-from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.arrays import Floats
+from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.location.engine.costs import Costs, Lists, reliability_lists
 from spatialfuzzy.models.location.engine.loops import subtract_gains, subtract_takers
-from spatialfuzzy.models.location.numbers import ROUNDING
-from spatialfuzzy.models.siting.cover import FULL
+from spatialfuzzy.search.lagrangian import SiteRelaxation
+from spatialfuzzy.search.openings import Openings
+from spatialfuzzy.search.subgradient import rounding_error
 
 
 class SideRows:
     """Rows `matrix @ opened ≥ level`. Missing one forfeits its `stake`, which is infinite for a constraint."""
 
     def __init__(self, costs: Costs) -> None:
-        numbers, (n, m) = costs.numbers, costs.numbers.travel.shape
+        data, (n, m), openings = costs.data, costs.data.travel.shape, costs.data.openings
         covers = [(cover.strengths, -cover.worth) for cover in costs.covers]
-        if numbers.cover_all:
-            covers.append((reliability_lists(numbers), np.full(n, np.inf)))
+        if data.cover_all:
+            covers.append((reliability_lists(data), np.full(n, np.inf)))
         rows = [sparse.csr_array((lists.value / FULL, lists.site, lists.start), (n, m)) for lists, _ in covers]
-        self.stake = np.concatenate([np.zeros(0), *(stake for _, stake in covers)])
-        self.level = np.ones(len(self.stake))
-        size = np.maximum(numbers.weight / (numbers.weight.mean() or 1.0), 0.05)
-        self.point_scale, self.scale = size, np.tile(size, len(covers))
-        if numbers.open_cost.sum() > numbers.budget:
-            unit = numbers.open_cost.mean()
-            rows.append(sparse.csr_array(-numbers.open_cost[None, :] / unit))
-            self.stake, self.level = (
-                np.append(self.stake, np.inf),
-                np.append(self.level, -numbers.budget * ROUNDING / unit),
-            )
-            self.scale = np.append(self.scale, n / max(numbers.budget / unit, 1.0) ** 2)
-        self.matrix = sparse.vstack([sparse.csr_array((0, m)), *rows], format="csr")
+        self.matrix = sparse.vstack([*rows, -openings.matrix], format="csr")
         self.by_site = self.matrix.T.tocsr()
+        self.stake = np.concatenate([*(stake for _, stake in covers), np.full(len(openings.upper), np.inf)])
+        self.level = np.append(np.ones(n * len(covers)), -openings.upper)
+        self.point_scale = np.maximum(data.weight / (data.weight.mean() or 1.0), 0.05)
+        self.scale = np.append(np.tile(self.point_scale, len(covers)), n * openings.price_scale)
         #: What the covers are worth when every one is met.
         self.all_met = -float(self.stake[np.isfinite(self.stake)].sum())
 
 
 class Relaxation:
-    """Called by `ascend`, with a price per point and then one per side row. It averages which sites are open."""
+    """For `ascend`, with a multiplier per point and then one per side row. It averages which sites are open."""
 
-    def __init__(self, costs: Costs, rows: SideRows, lists: Lists | None, allowed: Mask, forced: Mask) -> None:
+    def __init__(self, costs: Costs, rows: SideRows, lists: Lists | None, openings: Openings) -> None:
         """`lists` is None where capacities count."""
-        self._costs, self._rows, self._free = costs, rows, allowed & ~forced
-        self._n, self._count = len(costs.numbers.load), costs.numbers.count
+        self._costs, self._rows, self._openings, self._n = costs, rows, openings, len(costs.data.load)
         self.scale = np.concatenate([rows.point_scale, rows.scale])
-        self.signed = np.arange(len(self.scale)) < self._n
-        self._bias = np.where(forced, -np.inf, np.where(allowed, 0.0, np.inf))
-        self._lists = lists and (lists if self._free.all() else lists.narrowed(allowed, forced))
+        self.signed, self.work = np.arange(len(self.scale)) < self._n, 0.0
+        undecided = (openings.usable & ~openings.required).all()
+        self._lists = lists and (lists if undecided else lists.narrowed(openings.usable, openings.required))
         if lists is None:
-            from spatialfuzzy.models.siting.relaxation import SiteRelaxation
-
-            rate = np.where(allowed, 0.0, np.inf)[None, :]
-            siting = replace(costs.siting, rate=rate, required=forced, fixed=costs.fixed.copy())
-            siting.__dict__["by_site"] = costs.siting.by_site  # a cached property, and too large to work out again
-            self._knapsacks = SiteRelaxation(siting)
+            self._knapsacks = SiteRelaxation(costs.facility.changed(openings=openings))
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
         rows, price, side = self._rows, multipliers[: self._n], multipliers[self._n :]
         fixed = self._costs.fixed - rows.by_site @ side if len(side) else self._costs.fixed.copy()
-        value, slope = self._packed(price, fixed) if self._lists is None else self._unlimited(self._lists, price, fixed)
+        value, subgradient = (
+            self._packed(price, fixed) if self._lists is None else self._unlimited(self._lists, price, fixed)
+        )
         if len(side):
             met = side < rows.stake
-            value += rows.all_met + float(np.where(met, side * rows.level, rows.stake).sum())
-            slope = np.concatenate([slope, met * rows.level - rows.matrix @ self.opened])
-        return self._costs.constant + value, slope, self.opened.astype(float)
+            value += rows.all_met + float(np.where(met, side * rows.level, rows.stake).sum()) - rounding_error(side)
+            subgradient = np.concatenate([subgradient, met * rows.level - rows.matrix @ self.opened])
+            self.work += 4e-5 + 3e-9 * rows.matrix.nnz
+        return self._costs.constant + value, subgradient, self.opened.astype(float)
 
     def _unlimited(self, lists: Lists, price: Floats, worth: Floats) -> tuple[float, Floats]:
         subtract_gains(lists.start, lists.site, lists.value, price, worth)
-        if self._count is None:
-            opened = worth + self._bias < 0
-        else:
-            opened = np.zeros(len(worth), bool)
-            opened[(worth + self._bias).argpartition(self._count - 1)[: self._count]] = True
-        self.worth, self.opened = worth, opened
-        paid, slope = (
-            (price, np.ones(self._n)) if self._costs.skip else (np.minimum(price, 0.0), (price <= 0).astype(float))
+        self.worth, self.opened = worth, self._openings.cheapest(worth)
+        serves_all = bool(self._costs.skip)
+        paid, subgradient = (
+            (price, np.ones(self._n)) if serves_all else (np.minimum(price, 0.0), (price <= 0).astype(float))
         )
-        subtract_takers(lists.start, lists.site, lists.value, price, opened, slope)
-        return float(worth[opened].sum() + paid.sum()), slope
+        subtract_takers(lists.start, lists.site, lists.value, price, self.opened, subgradient)
+        self.work = 4e-5 + 2e-8 * self._n + 2.5e-9 * len(lists.site) / (np.count_nonzero(self.opened) + 1) ** serves_all
+        return float(worth[self.opened].sum() + paid.sum()) - rounding_error(price), subgradient
 
     def _packed(self, price: Floats, fixed: Floats) -> tuple[float, Floats]:
-        self._knapsacks.siting.fixed[:] = fixed
-        relaxed = self._knapsacks(np.concatenate([price, np.zeros(self._n)]))
-        self.worth, self.opened = relaxed.worth, relaxed.choice.opened
-        return relaxed.value, relaxed.slope[: self._n]
+        relaxed = self._knapsacks(price, fixed)
+        self.worth, self.opened, self.work = relaxed.worth, relaxed.choice.opened, self._knapsacks.work
+        return relaxed.value, relaxed.subgradient
 
-    def reversals(self) -> Floats:
+    def reduced_costs(self) -> Floats:
         """For each undecided site, the least that the last call's value rises if its choice there is reversed."""
-        worth, opened, free = self.worth, self.opened, self._free
-        last_in, first_out = 0.0, 0.0
-        if self._count is not None:
-            last_in, first_out = worth[free & opened].max(initial=-np.inf), worth[free & ~opened].min(initial=np.inf)
-        rises = np.zeros(len(worth))
-        rises[free] = np.where(opened[free], first_out - worth[free], worth[free] - last_in)
-        return rises
+        return self._openings.reduced_costs(self.worth, self.opened)

@@ -1,4 +1,4 @@
-"""Steepest descent over the open sites, for any aim: every swap, opening and closing is priced at once.
+"""Steepest descent over the open sites, for any scalarisation: every swap, opening and closing is priced at once.
 
 A table holds a figure after each move. Its rows are the open sites to close and its columns the sites to open; the last
 row closes nothing and the last column opens nothing. Points go to their first open site, whatever its capacity.
@@ -13,12 +13,15 @@ from functools import reduce
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.models.assigning import FITS
+from spatialfuzzy.models.cover import FULL
+from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.costs import Costs, Lists, reliability_lists
 from spatialfuzzy.models.location.engine.loops import price_covers, price_swaps
-from spatialfuzzy.models.location.numbers import ROUNDING, Numbers
-from spatialfuzzy.models.siting.cover import FULL
 from spatialfuzzy.optimize.choices import Choice
-from spatialfuzzy.optimize.goals import CAP_TOLERANCE, Aim, Goal, Largest, Total
+from spatialfuzzy.optimize.goals import EPSILON_TOLERANCE, Goal, Largest, Scalarisation, Total
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.openings import Openings, Rows, swapped
 
 #: From the open sites to a table.
 Table = Callable[[Ints], Floats]
@@ -44,26 +47,15 @@ def _added(tables: list[Table]) -> Table:
     return lambda sites: reduce(np.add, (table(sites) for table in tables))
 
 
-def _beyond(amounts: Floats, limit: float) -> Table:
-    """By how many average sites the open sites' total passes a limit."""
-    unit = np.abs(amounts).mean()
-
-    def table(sites: Ints) -> Floats:
-        totals = amounts[sites].sum() - np.append(amounts[sites], 0.0)[:, None] + np.append(amounts, 0.0)
-        return np.where(totals > limit, 1e-3 + (totals - limit) / unit, 0.0)
-
-    return table
-
-
 def cost_table(costs: Costs, lists: Lists) -> Table:
     none = np.zeros(len(costs.fixed))
     covers = [_table(price_covers, cover.strengths, (cover.worth, FULL, False), none) for cover in costs.covers]
     return _added([_table(price_swaps, lists, (0.0,), costs.fixed, costs.constant), *covers])
 
 
-def longest_trip_table(numbers: Numbers) -> Table:
-    far = 2 * numbers.lengths[-1] + 1
-    travel = np.minimum(np.column_stack([numbers.travel, np.full(len(numbers.load), far)]), far)
+def longest_trip_table(data: LocationData) -> Table:
+    far = 2 * data.lengths[-1] or 1.0
+    travel = np.minimum(np.column_stack([data.reach, np.full(len(data.load), far)]), far)
 
     def table(sites: Ints) -> Floats:
         choices = travel[:, np.append(sites, [-1, -1])]
@@ -78,18 +70,19 @@ def longest_trip_table(numbers: Numbers) -> Table:
     return table
 
 
-def _faults(numbers: Numbers, lists: Lists) -> list[Table]:
+def _faults(data: LocationData, lists: Lists) -> list[Table]:
     """How far a choice of sites is from keeping each constraint that it alone can break."""
-    faults, (n, m) = [], numbers.travel.shape
-    if numbers.serve_all and (numbers.pairs < n * m or numbers.count is None):
-        lists = Lists.of(numbers.allowed[:1]) if numbers.pairs == n * m else lists  # then one point stands for all
+    faults, (n, m) = [], data.travel.shape
+    if data.serve_all and (data.pairs < n * m or data.openings.count is None):
+        lists = Lists.of(data.allowed[:1]) if data.pairs == n * m else lists  # then one point stands for all
         faults.append(_table(price_swaps, replace(lists, value=np.zeros(len(lists.site))), (1.0,), np.zeros(m)))
-    if numbers.cover_all:
-        faults.append(_table(price_covers, reliability_lists(numbers), (-np.ones(n), FULL, True), np.zeros(m), n))
-    if numbers.open_cost.sum() > numbers.budget:
-        faults.append(_beyond(numbers.open_cost, numbers.budget * ROUNDING))
-    if numbers.serve_all and numbers.capacitated:
-        faults.append(_beyond(-np.minimum(numbers.capacity, numbers.load.sum()), -numbers.load.sum() / ROUNDING))
+    if data.cover_all:
+        faults.append(_table(price_covers, reliability_lists(data), (-np.ones(n), FULL, True), np.zeros(m), n))
+    rows = list(data.openings.blocks)
+    if data.serve_all and data.capacitated:
+        rows.append(Rows.of("room", np.minimum(data.capacity, data.load.sum())[None, :], lower=data.load.sum() / FITS))
+    if (openings := Openings.of(data.openings.required, None, rows)).blocks:
+        faults.append(lambda sites: (table := openings.swap_violations(sites)) + 1e-3 * (table > 0))
     return faults
 
 
@@ -104,67 +97,68 @@ def _scores(goal: Goal, values: Mapping[str, Floats]) -> Floats:
 
 
 class Swaps:
-    """`tables` has one for each name that `aim` reads. `lists` holds the sites that each point may go to."""
+    """`tables` has one for each name of the scalarisation. `lists` holds the sites that each point may go to."""
 
-    def __init__(self, numbers: Numbers, aim: Aim, tables: Mapping[str, Table], lists: Lists) -> None:
-        self._numbers, self._aim, self._tables, self._faults = numbers, aim, tables, _faults(numbers, lists)
+    def __init__(
+        self, data: LocationData, scalarisation: Scalarisation, tables: Mapping[str, Table], lists: Lists
+    ) -> None:
+        self._data, self._scalarisation, self._tables, self._faults = data, scalarisation, tables, _faults(data, lists)
 
-    def descend(self, opened: Mask, give_up: Callable[[], bool], *, mend_only: bool = False) -> tuple[Mask, float]:
+    def descend(self, opened: Mask, limits: Limits, *, mend_only: bool = False) -> tuple[Mask, float]:
         """The sites at which no move helps, or at which no constraint is broken, and their score."""
         opened, score = opened.copy(), np.inf
         for _ in range(4 * len(opened) + 8):
             sites = np.flatnonzero(opened)
-            *limits, scores = self._keys(sites)
+            *faults, scores = self._keys(sites)
+            limits.spend(self._work(len(sites)))
             score = float(scores[-1, -1])
-            if give_up() or (mend_only and all(key[-1, -1] <= 1e-7 for key in limits)):
+            if limits.spent or (mend_only and all(key[-1, -1] <= 1e-7 for key in faults)):
                 break
-            self._bar(limits[0] if limits else scores, sites)
-            for key, following in zip(limits, [*limits, scores][1:], strict=True):
+            self._data.openings.bar_swaps(faults[0] if faults else scores, sites)
+            for key, following in zip(faults, [*faults, scores][1:], strict=True):
                 following[key > key.min() + 1e-7] = np.inf
             closing, opening = divmod(int(scores.argmin()), scores.shape[1])
-            if scores[closing, opening] >= scores[-1, -1] - 1e-11 * max(abs(score), 1e-3):
+            if scores[closing, opening] >= scores[-1, -1] - 1e-11 * abs(score):
                 break
             score = float(scores[closing, opening])
-            opened[sites[closing : closing + 1]], opened[opening : opening + 1] = False, True
+            opened = swapped(opened, sites, closing, opening)
         return opened, score
 
+    def _work(self, count: int) -> float:
+        (n, m), tables = self._data.travel.shape, len(self._tables) + len(self._faults)
+        longest = 1e-8 * n * m + 3e-5 * count if "worst_travel" in self._tables else 0.0
+        rows = count * (2e-5 + 2e-8 * self._data.openings.matrix.nnz) * bool(self._faults)
+        return (
+            5e-5
+            + longest
+            + rows
+            + tables * (5e-5 + 4e-9 * (count * m + min(self._data.pairs, 3 * n * m / (count + 1))))
+        )
+
     def _keys(self, sites: Ints) -> list[Floats]:
-        """Tables to compare in order: the broken constraints, the broken caps, and the score."""
-        aim, values = self._aim, {name: table(sites) for name, table in self._tables.items()}
+        """Tables to compare in order: the broken constraints, the broken ε-constraints, and the score."""
+        scalarisation, values = self._scalarisation, {name: table(sites) for name, table in self._tables.items()}
         keys = [_added(self._faults)(sites)] if self._faults else []
-        if aim.caps:
+        if scalarisation.epsilons:
             now = {name: float(table[-1, -1]) for name, table in values.items()}
-            overs = ((_scores(goal, values) - most) / max(goal.size(now), 1.0) for goal, most in aim.caps)
-            keys.append(reduce(np.add, (np.where(over > CAP_TOLERANCE, over + 1e-6, 0.0) for over in overs)))
-        return [*keys, _scores(aim.goal, values)]
-
-    def _bar(self, table: Floats, sites: Ints) -> None:
-        """Rule out the moves that are not allowed."""
-        table[:, sites] = table[np.flatnonzero(self._numbers.required[sites])] = np.inf
-        if self._numbers.count is not None:
-            table[-1, :-1] = table[:-1, -1] = np.inf
+            overs = (
+                (_scores(goal, values) - most) / (goal.size(now) or abs(most) or 1.0)
+                for goal, most in scalarisation.epsilons
+            )
+            keys.append(reduce(np.add, (np.where(over > EPSILON_TOLERANCE, over + 1e-6, 0.0) for over in overs)))
+        return [*keys, _scores(scalarisation.goal, values)]
 
 
-def favourites(numbers: Numbers, appeal: Floats) -> Mask:
-    """The required sites, and the most appealing: up to the count, or else those with an appeal above a half."""
-    if numbers.count is None:
-        return numbers.required | (appeal > 0.5)
-    opened = np.zeros(len(appeal), bool)
-    opened[np.argsort(np.where(numbers.required, -np.inf, -appeal))[: numbers.count]] = True
-    return opened
-
-
-def shaken(numbers: Numbers, opened: Mask, ranked: Ints, random: np.random.Generator) -> Mask:
+def perturbed(data: LocationData, opened: Mask, ranked: Ints, random: np.random.Generator) -> Mask:
     """With a few sites changed around one point, and now and then one moved far away."""
     order, size = ranked[random.integers(len(ranked))], int(random.integers(1, 5))
-    closing = order[(opened & ~numbers.required)[order]][:size]
+    closing = order[(opened & ~data.openings.required)[order]][:size]
     closed = order[~opened[order]]
     depth = len(closed) if random.random() < 0.3 else 2 * size * (len(opened) // max(opened.sum(), 1) + 1)
-    opening = random.permutation(closed[:depth])[: len(closing)]
-    if numbers.count is None:
-        opening = random.permutation(closed[:depth])[: len(closing) + random.integers(-1, 2)]
-    else:
-        closing = closing[: len(opening)]
+    kept, openings = opened.sum() - len(closing), data.openings
+    wanted = len(closing) + (random.integers(-1, 2) if openings.count is None else 0)
+    opening = random.permutation(closed[:depth])[: np.clip(wanted, max(openings.least - kept, 0), openings.most - kept)]
+    closing = closing[: opened.sum() + len(opening) - openings.least]
     opened = opened.copy()
     opened[closing], opened[opening] = False, True
     return opened

@@ -1,4 +1,4 @@
-"""The care half of the relief model: the least cost at each floor on the share, for as many floors as an aim needs.
+"""The care half of the relief model: the least cost at each floor on the share, for as many floors as are needed.
 
 Under a fixed floor each point must move a known number of whole people, so only the openings need branching. A higher
 floor never costs less, so the bound at one floor holds up to the next.
@@ -17,47 +17,49 @@ from scipy.sparse.csgraph import maximum_flow
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.models.freight import rounded_down, rounded_up
+from spatialfuzzy.models.relief.crisp import Care, Evacuation
 from spatialfuzzy.models.relief.engine.hauling import nearest
-from spatialfuzzy.models.relief.engine.tree import Tree
-from spatialfuzzy.models.relief.numbers import Care, Evacuation
-from spatialfuzzy.optimize.budget import Budget
+from spatialfuzzy.optimize.highs import WarmProgram
+from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.program import Program
+from spatialfuzzy.search.lp_branching import LpBranching
 
-#: An aim's score for a cost of care and a share; infinite where its caps are broken.
+#: A scalarisation's score for a cost of care and a share; infinite where its ε-constraints are broken.
 Score = Callable[[float, float], float]
 _TIED_CLINICS = 8
 
 
 class CareSearch:
-    """Keeps its plans and its bounds from one aim to the next."""
+    """Keeps its Pareto set and its bounds from one scalarisation to the next."""
 
-    def __init__(self, care: Care) -> None:
+    def __init__(self, care: Care, least_penalty: float) -> None:
         self.care, self._hurt = care, care.hurt[care.hurt > 0]
         self._cells = np.nonzero(care.most)
-        self._root = self._formulate()
+        self._formulate()
         self.best_share = self._highest_share()
-        #: Cost, share and plan, for the plans that no other one beats in both.
-        self.plans: list[tuple[float, float, Evacuation]] = []
-        self.offer(care.trimmed(np.zeros(care.most.shape)))
+        #: Cost, share and solution, for the solutions that no other one beats in both.
+        self.pareto: list[tuple[float, float, Evacuation]] = []
+        self.offer(care.trimmed(np.zeros(care.most.shape), care.clinics.openings.required))
         self._floors = [0.0 if len(self._hurt) else 1.0]
-        self._trees: dict[float, Tree] = {}
-        self._least = {self._floors[0]: care.least_cost}
+        self._trees: dict[float, LpBranching] = {}
+        self._least = {self._floors[0]: least_penalty}
 
-    def _formulate(self) -> Tree:
+    def _formulate(self) -> None:
         care, program, (point, clinic) = self.care, Program(), self._cells
         points, clinics = np.arange(len(care.hurt)), np.arange(len(care.clinics))
-        opened = program.variables(len(clinics), care.clinics.required, 1.0)
+        self._opened = opened = care.clinics.openings.add_to(program)
         self._moved = program.variables(len(point), 0.0, care.most[self._cells])
-        self._totals = program.variables(len(points), 0.0, rounded_down(care.hurt))
+        self._fewest_left = np.maximum(care.hurt - rounded_down(care.hurt), 0.0)
+        self._left = program.variables(len(points), self._fewest_left, care.hurt)
         room = np.minimum(care.clinics.capacity, care.most.sum(axis=0))
-        program.rows(len(points), [(point, self._moved, 1.0), (points, self._totals, -1.0)], 0.0, 0.0)
+        program.rows(len(points), [(point, self._moved, 1.0), (points, self._left, 1.0)], care.hurt, care.hurt)
         program.rows(len(clinics), [(clinic, self._moved, 1.0), (clinics, opened, -room)], upper=0.0)
         tied = nearest(care.unit_cost.T, care.most.T > 0, _TIED_CLINICS)[clinic, point]
         each, most = np.arange(tied.sum()), care.most[self._cells][tied]
         program.rows(len(each), [(each, self._moved[tied], 1.0), (each, opened[clinic[tied]], -most)], upper=0.0)
-        costs = [(self._moved, care.unit_cost[self._cells]), (self._totals, -care.untreated_cost)]
-        program.objective("cost", [(opened, care.clinics.open_cost), *costs], care.neglect)
-        return Tree(program, opened)
+        costs = [(self._moved, care.unit_cost[self._cells]), (self._left, care.untreated_cost)]
+        program.objective("cost", [(opened, care.clinics.open_cost), *costs], care.least_cost)
+        self._program, self._relaxation = program, WarmProgram(program, "cost")
 
     def _level(self, share: float) -> float:
         """The least share that some point can have, from this one up."""
@@ -93,10 +95,12 @@ class CareSearch:
             low, high = (middle, high) if holds(middle) else (low, self._below(middle))
         return low
 
-    def offer(self, plan: Evacuation) -> None:
-        cost, share = self.care.cost(plan), self.care.share(plan)
-        if not any(other <= cost and reached >= share for other, reached, _ in self.plans):
-            self.plans = [*(p for p in self.plans if p[0] < cost or p[1] > share), (cost, share, plan)]
+    def offer(self, evacuation: Evacuation) -> None:
+        cost, share = self.care.cost(evacuation), self.care.share(evacuation)
+        if self.care.clinics.openings.holds(evacuation.opened) and not any(
+            other <= cost and reached >= share for other, reached, _ in self.pareto
+        ):
+            self.pareto = [*(p for p in self.pareto if p[0] < cost or p[1] > share), (cost, share, evacuation)]
 
     def _top(self, floor: float) -> float:
         """The greatest share below the next floor."""
@@ -116,11 +120,13 @@ class CareSearch:
         return min(self._hope(score, floor) for floor in self._floors)
 
     def best(self, score: Score) -> float:
-        return min(score(cost, share) for cost, share, _ in self.plans)
+        return min(score(cost, share) for cost, share, _ in self.pareto) if self.pareto else math.inf
 
-    def refine(self, score: Score, near: Callable[[float, float], bool], budget: Budget) -> bool:
-        """Work where the bound is least until the best score is `near` it. False if time ran out first."""
-        cheapest = self.care.least_cost
+    def refine(self, score: Score, near: Callable[[float, float], bool], limits: Limits) -> bool:
+        """Work where the bound is least until the best score is `near` it. False if the limits ran out first."""
+        cheapest = self._least[self._floors[0]]
+        if cheapest == math.inf:
+            return True
         if math.isinf(score(cheapest, self._floors[0])) and math.isfinite(score(cheapest, self.best_share)):
             too_low = self._last(lambda share: math.isinf(score(cheapest, share)), self.best_share)
             self._add_floor(min(self._level(too_low + 2e-8), self.best_share))
@@ -131,32 +137,36 @@ class CareSearch:
             hope, floor = heapq.heappop(queue)
             if self._hope(score, floor) > hope:
                 touched = [floor]
-            elif touched := self._advance(score, floor, budget):
+            elif touched := self._advance(score, floor, limits):
                 best = self.best(score)
             else:
-                return not budget.spent
+                return not limits.spent
             for changed in touched:
                 heapq.heappush(queue, (self._hope(score, changed), changed))
         return True
 
-    def _advance(self, score: Score, floor: float, budget: Budget) -> list[float]:
+    def _advance(self, score: Score, floor: float, limits: Limits) -> list[float]:
         """Branch at this floor or add one above it, whichever promises more. Returns the floors that changed."""
         least, top, tree = self._least[floor], self._top(floor), self._trees.get(floor)
-        if budget.spent:
+        limits.spend(3e-4 + 1e-5 * len(self.pareto))
+        if limits.spent:
             return []
         if tree is None:
             people = rounded_up(floor * self.care.hurt)
-            tree = self._trees[floor] = self._root.with_bounds(self._totals, people, rounded_down(self.care.hurt))
-            tree.dive(budget, careful=False)
+            held = self._left, self._fewest_left, np.maximum(self.care.hurt - people, self._fewest_left)
+            tree = self._trees[floor] = LpBranching(self._program, self._relaxation, self._opened, held)
+            tree.dive(limits, careful=False)
         elif top > floor + 1e-9 and (tree.finished or score(least, floor) >= score(tree.cost, top)):
             self._add_floor(middle := min(self._level((floor + top) / 2 + 1e-10), top))
             return [floor, middle]
-        elif tree.finished or not tree.branch(budget, 6):
+        elif tree.finished:
             return []
+        else:
+            tree.branch(limits, 6)
         if tree.best is not None:
             moved = np.zeros(self.care.most.shape)
             moved[self._cells] = np.round(tree.best[self._moved]) + 0.0
-            self.offer(self.care.trimmed(moved))
+            self.offer(self.care.trimmed(moved, tree.best[self._opened] > 0.5))
         for higher in self._floors[bisect.bisect_left(self._floors, floor) :]:
             if self._least[higher] >= tree.bound:
                 break

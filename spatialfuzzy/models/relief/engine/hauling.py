@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.models.algebra import swept
 from spatialfuzzy.models.freight import rounded_down, rounded_up
-from spatialfuzzy.models.relief.numbers import Dispatch, Goods
+from spatialfuzzy.models.relief.crisp import Dispatch, Goods
 from spatialfuzzy.optimize.program import Program
 
 #: A point's deliveries are tied to the opening of this many of its nearest depots. More rows would slow the solver.
 _TIED_DEPOTS = 6
 _MOST_CONVOYS = 100
+#: Up to this many combinations of trip and vehicle, HiGHS proves the goods by itself.
+SMALL = 600
 
 
 class Hauling:
@@ -34,7 +35,9 @@ class Hauling:
         loads, vehicles = (tuple(np.where(f, 0.0, x) for f, x in zip(free, legs, strict=True)) for legs in fixed.legs)
         self._kept = kept = goods.trimmed(Dispatch(fixed.opened, loads, vehicles))
         self._cells = [np.nonzero(mask) for mask in free]
-        self.opened = self.program.variables(len(goods.depots), kept.opened | loads[0].any(axis=(0, 2)), 1.0, True)
+        openings = goods.depots.openings
+        busy = openings.required | loads[0].any(axis=(0, 2)) | loads[1].any(axis=(1, 2))
+        self.opened = openings.narrowed(openings.usable, busy).add_to(self.program)
         self.loads = [self.program.variables(len(at[0]), 0.0, h.most[at]) for at, h in self._legs()]
         self.vehicles: list[Ints] = []
         #: The vehicles that leave each supplier, reach each depot, leave each depot, and reach each point.
@@ -45,8 +48,12 @@ class Hauling:
         for leg, ends in enumerate(((goods.supply, room), (room, goods.need))):
             self._add_leg(leg, ends, pooled)
         self._tie_points()
-        self._costs.append((self.loads[1], -goods.shortage_cost[self._cells[1][1]]))
-        self.program.objective("cost", self._costs, goods.cost(kept) - float(goods.depots.open_cost @ kept.opened))
+        wanted, points = goods.shortage(kept), np.arange(len(goods.need))
+        short = self.program.variables(len(points), 0.0, wanted)
+        self.program.rows(len(points), [(self._cells[1][1], self.loads[1], 1.0), (points, short, 1.0)], wanted, wanted)
+        self.program.objective("penalty", [(short, goods.shortage_cost)])
+        carrying = goods.carrying(kept) + goods.least_cost
+        self.program.objective("cost", [*self._costs, (short, goods.shortage_cost)], carrying)
 
     def _legs(self) -> Any:
         return zip(self._cells, self.goods.hauls, strict=True)
@@ -144,7 +151,7 @@ class Hauling:
     def _grids(self, x: Floats, columns: Sequence[Ints], kept: Sequence[Floats]) -> tuple[Floats, ...]:
         grids = tuple(grid.copy() for grid in kept)
         for grid, at, own in zip(grids, self._cells, columns, strict=True):
-            grid[at] = swept(x[own])
+            grid[at] = x[own]
         return grids
 
     def carried(self, x: Floats) -> tuple[Floats, ...]:
@@ -156,11 +163,11 @@ class Hauling:
         loads = tuple(load * (sent > 0) for load, sent in zip(self.carried(x), vehicles, strict=True))
         return self.goods.trimmed(Dispatch(x[self.opened] > 0.5, loads, vehicles))
 
-    def start(self, plan: Dispatch) -> Floats:
-        """This plan's depots and vehicles, with the loads left for the solver to fill in."""
+    def start(self, dispatch: Dispatch) -> Floats:
+        """This dispatch's depots and vehicles, with the loads left for the solver to fill in."""
         x = np.full(self.program.width, np.nan)
-        x[self.opened] = np.maximum(plan.opened, self.program.lower[self.opened])
-        for leg, (at, sent) in enumerate(zip(self._cells, plan.vehicles, strict=True)):
+        x[self.opened] = np.maximum(dispatch.opened, self.program.lower[self.opened])
+        for leg, (at, sent) in enumerate(zip(self._cells, dispatch.vehicles, strict=True)):
             if self.vehicles:
                 x[self.vehicles[leg]] = sent[at]
             for end, counts in enumerate(self.counts[2 * leg : 2 * leg + 2]):

@@ -5,22 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.models.relief.numbers import Dispatch, Goods
+from spatialfuzzy.models.relief.crisp import Dispatch, Goods
 
 
 def greedy(goods: Goods) -> Dispatch:
     """The points with the dearest shortage first, each along the cheapest chain that still has room."""
     loads = tuple(np.zeros(haul.most.shape) for haul in goods.hauls)
     supply, room, fleet = goods.supply.copy(), goods.depots.capacity.copy(), goods.fleet.copy()
-    space = goods.fleet * goods.payload
-    opening = goods.depots.open_cost / np.clip(room, 1e-9, None)
+    space, dust = goods.fleet * goods.payload, 1e-12 * goods.need.max()
+    opening = goods.depots.open_cost / np.clip(room, dust or 1.0, goods.need.sum() or 1.0)
     inbound, outbound = (np.where(haul.most > 0, haul.unit_cost, np.inf) for haul in goods.hauls)
     inbound += goods.fixed_cost / goods.payload
     for point in np.argsort(-goods.shortage_cost, kind="stable"):
         left = goods.need[point]
-        while left > 1e-9:
-            bringing = np.where((supply > 1e-9)[:, None, None] & (space > 1e-9), inbound, np.inf)
-            at_depot = np.where(room > 1e-9, bringing.min(axis=(0, 2)) + opening, np.inf)
+        while left > dust:
+            bringing = np.where((supply > dust)[:, None, None] & (space > dust), inbound, np.inf)
+            at_depot = np.where(room > dust, bringing.min(axis=(0, 2)) + opening, np.inf)
             sending = np.where(fleet > 0, goods.fixed_cost / np.minimum(goods.payload, left), np.inf)
             price = at_depot[:, None] + outbound[:, point] + sending
             if not price.min() < goods.shortage_cost[point]:
@@ -51,6 +51,6 @@ def whole_loads(goods: Goods, loads: tuple[Floats, ...]) -> Dispatch:
         kept.append(np.minimum(wanted, sent * goods.payload))
     taken_in, sent_on = kept[0].sum(axis=(0, 2)), kept[1].sum(axis=(1, 2))
     through = np.minimum(taken_in, sent_on)
-    inbound = kept[0] * (through / np.maximum(taken_in, 1e-12))[:, None]
-    outbound = kept[1] * (through / np.maximum(sent_on, 1e-12))[:, None, None]
+    inbound = kept[0] * (through / np.maximum(taken_in, 1e-300))[:, None]
+    outbound = kept[1] * (through / np.maximum(sent_on, 1e-300))[:, None, None]
     return Dispatch(through > 0, (inbound, outbound), (goods.vehicles_for(inbound), goods.vehicles_for(outbound)))

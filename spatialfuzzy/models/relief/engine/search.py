@@ -1,144 +1,142 @@
-"""Any aim, from the two halves. Goods touch only the cost, so their cheapest dispatch suits every aim."""
+"""Any scalarisation, from the two halves. Goods touch only the cost, so their cheapest dispatch suits every one."""
 
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cache
 
+import numpy as np
+
+from spatialfuzzy.models.relief.crisp import ReliefData, Response
 from spatialfuzzy.models.relief.engine.care import CareSearch, Score
 from spatialfuzzy.models.relief.engine.goods import GoodsSearch
-from spatialfuzzy.models.relief.numbers import Care, Goods, Response
-from spatialfuzzy.optimize.budget import EXACT, Budget
-from spatialfuzzy.optimize.goals import Aim, Sum
-from spatialfuzzy.optimize.solver import Candidate, Outcome, Solver, best_of
+from spatialfuzzy.models.relief.engine.hauling import SMALL
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
+from spatialfuzzy.optimize.limits import EXACT, Gap, Limits
+from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of
 
-#: Up to this many combinations of trip and vehicle, HiGHS proves the goods by itself, and runs repeat exactly.
-_SMALL = 600
-_CHEAPEST = Aim(Sum({"cost": 1.0}))
+_CHEAPEST = Scalarisation(Sum({"cost": 1.0}))
+#: In nominal seconds: the work for a half that the goal does not ask for, and for care before the goods get a turn.
+_ASIDE, _CARE_FIRST = 3.0, 8.0
 
 
 class ReliefSearch:
-    """`plain` takes over for an aim that may want a higher cost or a lower share than could be had."""
+    """`penalties` are the least for goods and for care. With `large`, goods are never left to HiGHS alone."""
 
-    exact = True
+    def __init__(self, data: ReliefData, penalties: tuple[float, float], *, seed: int, large: bool) -> None:
+        self._goods, self._care = GoodsSearch(data.goods, penalties[0], seed), CareSearch(data.care, penalties[1])
+        self._large = large or sum(np.count_nonzero(haul.most) for haul in data.goods.hauls) > SMALL
+        self._sunk = penalties
 
-    def __init__(self, goods: Goods, care: Care, plain: Solver, *, seed: int, always_large: bool) -> None:
-        self._goods, self._care, self._plain = GoodsSearch(goods, seed), CareSearch(care), plain
-        self._large = always_large or sum((haul.most > 0).sum() for haul in goods.hauls) > _SMALL
-
-    def minimise(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
-        if not aim.monotone:
-            return self._two_sided(aim, budget, known)
+    def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        """For a scalarisation that may want a higher cost than could be had, it gives only a warm start."""
+        if not scalarisation.monotone:
+            return Outcome(() if known else self._cheapest(limits, known).found)
+        goods = self._goods
+        goods.attach(limits.quiet())
         for candidate in known:
-            self._goods.offer(candidate.solution.dispatch)
+            goods.offer(candidate.solution.dispatch)
             self._care.offer(candidate.solution.evacuation)
-        if self._goods_matter(aim, known):
-            self._goods.open(budget)
-            self._refine_care(aim, budget.share(0.3))
-            (self._race if self._large else self._in_turn)(aim, budget)
+        if self._goods_matter(scalarisation, known) or goods.incumbent.best is None:
+            self._both(scalarisation, limits)
         else:
-            self._refine_care(aim, budget)
-            if not self._goods.started:  # or a plan chosen for its share alone would deliver nothing
-                self.minimise(_CHEAPEST, budget.share(0.5).quiet(), known)
-        bound = self._bound(aim)
-        return Outcome(self._news(known), bound if bound < math.inf else -math.inf, infeasible=bound == math.inf)
+            self._refine_care(scalarisation, limits, goods.incumbent.score)
+            if not (goods.started or known):  # or a plan chosen for its share alone would deliver nothing
+                self._cheapest(limits, known)
+        return Outcome(self._news(known), self._care.bound(self._scoring(scalarisation, self._goods.incumbent.bound)))
 
-    def _two_sided(self, aim: Aim, budget: Budget, known: Sequence[Candidate]) -> Outcome:
-        cheap = () if known else self.minimise(_CHEAPEST, budget.share(0.3).quiet(), known).found
-        outcome = self._plain.minimise(aim, budget, [*known, *cheap])
-        return replace(outcome, found=(*cheap, *outcome.found))
-
-    def _goods_matter(self, aim: Aim, known: Sequence[Candidate]) -> bool:
-        """Not when the cost is only held where the cheapest plan has it: that is a tie-break, which is up to care."""
-        if "cost" in aim.goal.names or "cost" not in aim.names:
-            return "cost" in aim.names
-        cheapest = best_of(_CHEAPEST, known)
-        if cheapest is None or aim.excess(cheapest.values):
-            return True
-        cost = cheapest.values["cost"]
-        return not aim.excess({**cheapest.values, "cost": cost + 1e-6 * max(abs(cost), 1.0)})
+    def _cheapest(self, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        gap = Gap(min(limits.gap.target, 0.01), sunk=max(sum(self._sunk), 0.0))
+        return self.minimise(_CHEAPEST, limits.share(0.5).within(_ASIDE).quiet(gap), known)
 
     @staticmethod
-    def _scoring(aim: Aim, goods_cost: float) -> Score:
+    def _goods_matter(scalarisation: Scalarisation, known: Sequence[Candidate]) -> bool:
+        """Not when the cost is only held where the cheapest solution has it: that tie-break is up to care."""
+        if "cost" in scalarisation.goal.names or "cost" not in scalarisation.names:
+            return "cost" in scalarisation.names
+        cheapest = best_of(_CHEAPEST, known)
+        if cheapest is None or scalarisation.violation(cheapest.values):
+            return True
+        return not scalarisation.violation({**cheapest.values, "cost": cheapest.values["cost"] * (1 + 1e-6)})
+
+    @staticmethod
+    def _scoring(scalarisation: Scalarisation, goods_cost: float) -> Score:
         def score(cost: float, share: float) -> float:
             values = {"cost": goods_cost + cost, "evacuated_share": share}
-            return math.inf if math.isinf(cost) or aim.excess(values) else aim.goal.score(values)
+            return (
+                math.inf
+                if math.isinf(values["cost"]) or scalarisation.violation(values)
+                else scalarisation.goal.score(values)
+            )
 
         return score
 
-    def _bound(self, aim: Aim) -> float:
-        return self._care.bound(self._scoring(aim, self._goods.bound))
-
-    def _closed(self, aim: Aim, budget: Budget) -> bool:
-        best, bound = self._care.best(self._scoring(aim, self._goods.cost)), self._bound(aim)
-        budget.report(best, bound)
-        return bound == math.inf or budget.closed(best, bound)
-
-    def _refine_care(self, aim: Aim, budget: Budget, *, goods_cost: float | None = None) -> bool:
+    def _refine_care(self, scalarisation: Scalarisation, limits: Limits, goods_cost: float) -> bool:
         """Care is solved to a gap on its own cost, however large that of the goods: the share's range hangs on it."""
-        own = abs(min(cost for cost, _, _ in self._care.plans))
-        part = max(own / max(own + abs(self._goods.cost), 1.0), 1e-3) if "cost" in aim.goal.names else 1.0
+        part, goods_cost = 1.0, goods_cost if goods_cost < math.inf else self._goods.incumbent.bound
+        if "cost" in scalarisation.goal.names and limits.gap.relative and self._care.pareto:
+            own = abs(min(cost for cost, _, _ in self._care.pareto) - self._sunk[1])
+            part = max(own / (own + abs(goods_cost - self._sunk[0]) or 1.0), 1e-3)
+        near = limits.to_gap(0.25 * part * limits.gap.target).closed
+        return self._care.refine(self._scoring(scalarisation, goods_cost), near, limits)
 
-        def near(best: float, bound: float) -> bool:
-            return best < math.inf and best - bound <= (0.25 * budget.gap + EXACT) * max(abs(best) * part, 1.0)
+    def _both(self, scalarisation: Scalarisation, limits: Limits) -> None:
+        goods, care, work = self._goods, self._care, _CARE_FIRST
 
-        return self._care.refine(
-            self._scoring(aim, self._goods.cost if goods_cost is None else goods_cost), near, budget
-        )
+        @cache
+        def state(cost: float, bound: float) -> tuple[float, float]:
+            return care.best(self._scoring(scalarisation, cost)), care.bound(self._scoring(scalarisation, bound))
 
-    def _in_turn(self, aim: Aim, budget: Budget) -> None:
-        gap = 0.7 * budget.gap
-        while not (budget.spent or self._closed(aim, budget)):
-            self._goods.prove(replace(budget.share(0.2), gap=0.1 * gap), pooled=True)
-            self._goods.prove(replace(budget.share(0.95), gap=gap), pooled=False)
-            self._settle_care(aim, budget)
-            if self._goods.exact or gap < EXACT:
+        def closed() -> bool:
+            best, bound = state(goods.incumbent.score, goods.incumbent.bound)
+            return bound == math.inf or limits.closed(best, bound)
+
+        goods.attach(replace(limits, report=lambda cost, bound: limits.report(*state(cost, bound))))
+        goods.open(limits)
+        while not limits.spent:
+            # Care for the solution, and then for the bound: under a limit on cost, cheaper goods allow other shares.
+            first, before = limits.share(0.4).within(work), (goods.incumbent.score, goods.incumbent.bound)
+            settled = all(self._refine_care(scalarisation, first, cost) for cost in before)
+            state.cache_clear()
+            limits.report(*state(*before))
+            if closed() or (settled and goods.exact):
                 return
-            gap *= 0.1
+            # Better goods change which care is best, unless the goal is a plain sum.
+            limited = any("cost" in goal.names for goal, _ in scalarisation.epsilons)
+            again = not settled or limited or not isinstance(scalarisation.goal, Sum)
+            part = (limits.within(2 * work) if again else limits).until(lambda: closed() or goods.exact)
+            if self._large:
+                goods.incumbent.side_by_side(lambda part=part: self._improve(part), lambda part=part: self._prove(part))  # type: ignore[misc]
+            else:
+                self._prove(part)
+            if settled and not part.spent and before == (goods.incumbent.score, goods.incumbent.bound):
+                return
+            work *= 2
 
-    def _settle_care(self, aim: Aim, budget: Budget) -> bool:
-        """For the plan, and then for the bound: under a cap on cost, cheaper goods would allow other shares."""
-        settled = self._refine_care(aim, budget)
-        return settled and (self._closed(aim, budget) or self._refine_care(aim, budget, goods_cost=self._goods.bound))
+    def _improve(self, limits: Limits) -> None:
+        while not (limits.spent or self._goods.incumbent.alone):
+            self._goods.improve(limits)
 
-    def _race(self, aim: Aim, budget: Budget) -> None:
-        """One thread raises the bound on the goods, while this one looks after care and the plan."""
-        if budget.threads < 2:
-            self._goods.branch(replace(budget.share(0.3), gap=0.2 * budget.gap))
-        aside = replace(budget.quiet(), stop=threading.Event())
-        with ThreadPoolExecutor(1) as pool:
-            proving = pool.submit(self._prove, aside) if budget.threads > 1 else None
-            try:
-                while not (budget.spent or self._closed(aim, budget)):
-                    settled = self._settle_care(aim, budget.within(2.0))
-                    if not self._goods.exact:
-                        self._goods.improve(budget)
-                    elif settled:
-                        break
-            finally:
-                aside.stop.set()
-        if proving:
-            proving.result()
-
-    def _prove(self, budget: Budget) -> None:
-        gap = budget.gap
-        while not (budget.spent or self._goods.exact):
-            self._goods.branch(replace(budget, gap=0.2 * gap))
-            self._goods.prove(replace(budget.share(0.5), gap=0.2 * gap), pooled=True)
-            self._goods.prove(replace(budget, gap=0.7 * gap), pooled=False)
+    def _prove(self, limits: Limits) -> None:
+        goods, gap = self._goods, min(limits.gap.target, 0.5)
+        while not limits.spent:
+            if self._large:
+                goods.branch(limits.quiet(goods.gap(0.2 * gap)))
+            goods.prove(limits.share(0.5 if self._large else 0.2).quiet(goods.gap(0.1 * gap)), pooled=True)
+            goods.prove(limits.quiet(goods.gap(0.7 * gap)), pooled=False)
             if gap < EXACT:
                 return
             gap *= 0.1
 
     def _news(self, known: Sequence[Candidate]) -> tuple[Candidate, ...]:
-        """Every care plan with the best goods, so that no two candidates differ by the age of their goods."""
-        seen = {(candidate.values["cost"], candidate.values["evacuated_share"]) for candidate in known}
-        goods, found = self._goods, []
-        for cost, share, evacuation in self._care.plans:
-            if (goods.cost + cost, share) not in seen:
-                values = {"cost": goods.cost + cost, "evacuated_share": share}
-                found.append(Candidate(Response(goods.plan, evacuation), values))
-        return tuple(found)
+        """Every care solution with the best goods, so that no two candidates differ by the age of their goods."""
+        seen, best = {(c.values["cost"], c.values["evacuated_share"]) for c in known}, self._goods.incumbent.best
+        if best is None:
+            return ()
+        return tuple(
+            Candidate(Response(best.solution, evacuation), {"cost": total, "evacuated_share": share})
+            for cost, share, evacuation in self._care.pareto
+            if (total := best.values["cost"] + cost, share) not in seen
+        )

@@ -1,1 +1,1 @@
-"""The search that solves large shelter cases: good plans early, and a bound for the whole problem."""
+"""The search that solves large shelter instances: good solutions early, and a bound for the whole problem."""

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.models.shelter.numbers import Numbers
+from spatialfuzzy.jit import njit
+from spatialfuzzy.models.shelter.crisp import ShelterData
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.openings import Openings
 
 _MOST_SETS = 8_000_000
-_CHUNK_WORK = 2e8
+#: In additions: how many to do at once, and the nominal seconds that each takes.
+_CHUNK, _ADDITION = 2e8, 3.5e-10
 
 
-@njit(cache=True, nogil=True)
+@njit
 def _list(
     strengths: np.ndarray, worth: np.ndarray, sums: np.ndarray, at: Ints, sets: np.ndarray, cover: np.ndarray
 ) -> None:
@@ -46,7 +48,7 @@ def _list(
             at[k] = at[k - 1] + 1
 
 
-@njit(cache=True, nogil=True)
+@njit
 def _credit(sets: np.ndarray, costs: Floats, credit: Floats, values: Floats) -> None:
     for row in range(len(sets)):
         value = costs[row]
@@ -86,36 +88,41 @@ class HubSets:
 
 
 class Listing:
-    """The sets of `allowed` hubs that hold the `forced` ones. Listing can stop and go on later."""
+    """The sets of hubs that keep the statuses and the count of `openings`. Listing can stop and go on later."""
 
-    def __init__(self, numbers: Numbers, allowed: Mask, forced: Mask) -> None:
-        self._covers = {name: cover for name, cover in numbers.covers.items() if cover.layer == "hubs"}
+    def __init__(self, data: ShelterData, openings: Openings) -> None:
+        self._covers = {name: cover for name, cover in data.covers.items() if cover.layer == "hubs"}
         # Listing is quick in 32 bits. Worth is rounded up to these units, and cover given the benefit of the doubt.
         self._units = {name: (cover.worth.sum() or 1.0) / 2**30 for name, cover in self._covers.items()}
-        self._free, self._forced = np.flatnonzero(allowed & ~forced), forced
-        self._size = numbers.tiers["hubs"].count - int(forced.sum())
+        self._free, self._forced = np.flatnonzero(openings.usable & ~openings.required), openings.required
+        self._size = max((openings.count or 0) - int(openings.required.sum()), 0)
         self._count = math.comb(len(self._free), self._size)
-        self._each = len(numbers.need) * len(self._covers) + 20
+        self._each = len(data.need) * len(self._covers) + 20
         self._at, self._done = np.arange(self._size), 0
         self._chunks: list[tuple[np.ndarray, np.ndarray]] = []
 
     @property
     def work(self) -> float:
-        """The additions that are still to do."""
-        return float(self._count - self._done) * self._each if self._size and self._count <= _MOST_SETS else math.inf
+        """What is still to do, in nominal seconds."""
+        return (
+            float(self._count - self._done) * self._each * _ADDITION
+            if self._size and self._count <= _MOST_SETS
+            else math.inf
+        )
 
-    def complete(self, give_up: Callable[[], bool]) -> bool:
+    def complete(self, limits: Limits) -> bool:
         strengths = np.array([cover.strengths.T for cover in self._covers.values()], np.float32).swapaxes(0, 1)
         worth = np.array([np.ceil(cover.worth / self._units[name]) for name, cover in self._covers.items()], np.int32)
         sums = np.zeros((self._size, *worth.shape), np.float32)
         sums[0] = strengths[self._forced].sum(axis=0)
         strengths = np.ascontiguousarray(strengths[self._free])
-        while self._done < self._count and not give_up():
-            rows = min(self._count - self._done, int(_CHUNK_WORK / self._each) + 1)
+        while self._done < self._count and not limits.spent:
+            rows = min(self._count - self._done, int(_CHUNK / self._each) + 1)
             sets, cover = np.empty((rows, self._size), np.uint16), np.empty((rows, len(worth)), np.int32)
             _list(strengths, worth, sums, self._at, sets, cover)
             self._chunks.append((self._free.astype(np.uint16)[sets], cover))
             self._done += rows
+            limits.spend(rows * self._each * _ADDITION)
         return self._done == self._count
 
     def weighed(self, weights: dict[str, float]) -> HubSets:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.models.shelter.numbers import Layout, Numbers
-from spatialfuzzy.models.siting.cover import FULL
-from spatialfuzzy.models.siting.siting import Assignment, Siting
+from spatialfuzzy.models.cover import FULL
+from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
+from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
+from spatialfuzzy.search.facility import Assignment, Cover, FacilityLocation, Hubs
 
 
 def _weighed(weights: Floats, cost: Floats) -> Floats:
@@ -20,41 +19,37 @@ def _weighed(weights: Floats, cost: Floats) -> Floats:
 
 
 class Weighting:
-    """The score is `constant`, plus `hub_cover` of the open hubs, plus the score of their `siting`."""
+    """The score is `constant`, plus `hub_cover` of the open hubs, plus the score of their `facility` problem."""
 
-    def __init__(self, numbers: Numbers, goal: Sum) -> None:
-        self.numbers, self.constant = numbers, goal.constant
-        self._weights = weights = dict.fromkeys(("evacuation", "supply", "backup", "unserved"), 0.0) | dict(
-            goal.weights
-        )
-        n, m = numbers.travel.shape
-        shelters, cover = numbers.tiers["shelters"], numbers.covers.get("shelter_coverage")
-        cost = _weighed(weights["evacuation"] * numbers.people[:, None], numbers.travel)
-        if not numbers.split:
-            cost[numbers.need[:, None] > shelters.capacity * (1 + 1e-9)] = np.inf
-        self._supply = _weighed(weights["supply"] * numbers.survival[:, None], numbers.supply)
-        self._base = Siting(
+    def __init__(self, data: ShelterData, goal: Sum) -> None:
+        self.data, self.constant = data, goal.constant
+        self._weights = weights = {name: goal.weights.get(name, 0.0) for name in (*OBJECTIVES, "unserved")}
+        (n, m), shelters, cover = data.travel.shape, data.tiers["shelters"], data.covers.get("shelter_coverage")
+        cost = np.where(np.isfinite(data.travel), 0.0, np.inf)
+        for name, rates in data.trip_rates.items():
+            cost += _weighed(weights[name] * data.people[:, None], rates)
+        if not data.split:
+            cost[data.need[:, None] > shelters.capacity * (1 + 1e-9)] = np.inf
+        self._supply = _weighed(weights["supply"] * data.survival[:, None], data.supply)
+        self._base = FacilityLocation(
             cost=cost,
-            need=numbers.need,
+            need=data.need,
             capacity=shelters.capacity,
-            fixed=np.zeros(m),
-            count=shelters.count,
-            required=shelters.required,
-            skip=weights["unserved"] * numbers.need if numbers.allow_unserved else np.full(n, np.inf),
-            split=numbers.split,
-            near=cover.strengths > 0 if cover else np.zeros((n, m), bool),
-            reward=-weights.get("shelter_coverage", 0.0) * (cover.worth if cover else np.zeros(n)),
-            load=numbers.load,
-            rate=self._supply,
-            hub_capacity=numbers.tiers["hubs"].capacity,
+            fixed=sum((weights[name] * costs for name, costs in data.site_costs.items()), np.zeros(m)),
+            openings=shelters.openings,
+            skip=weights["unserved"] * data.need if data.allow_unserved else np.full(n, np.inf),
+            split=data.split,
+            cover=Cover(cover.strengths > 0, -reward * cover.worth)
+            if cover and (reward := weights["shelter_coverage"])
+            else None,
         )
         #: The covers that hubs give and that count here, with their weights.
         self.hub_covers = {
-            name: -weights[name] for name, own in numbers.covers.items() if own.layer == "hubs" and weights.get(name)
+            name: -weights[name] for name, own in data.covers.items() if own.layer == "hubs" and weights.get(name)
         }
-        covers = [(numbers.covers[name], weight) for name, weight in self.hub_covers.items()]
+        covers = [(data.covers[name], weight) for name, weight in self.hub_covers.items()]
         #: Those covers stacked: a row for each point and cover, and a column for each hub.
-        self.strengths = np.vstack([np.zeros((0, len(numbers.survival))), *(own.strengths for own, _ in covers)])
+        self.strengths = np.vstack([np.zeros((0, len(data.survival))), *(own.strengths for own, _ in covers)])
         self.worth = np.concatenate([np.zeros(0), *(own.worth * weight for own, weight in covers)])
 
     def hub_cover(self, hubs: Mask) -> float:
@@ -62,32 +57,36 @@ class Weighting:
 
     def rate(self, backups: Mask) -> Floats:
         """Hubs by shelters: the cost of a unit of load, with each shelter's nearest of these backups."""
-        risk = self._weights["backup"] * (1 - self.numbers.survival[:, None])
-        return self._supply + _weighed(risk, self.numbers.backup[backups].min(axis=0))
+        risk = self._weights["backup"] * (1 - self.data.survival[:, None])
+        return self._supply + _weighed(risk, self.data.backup[backups].min(axis=0))
 
-    def siting(self, hubs: Mask, backups: Mask) -> Siting:
+    def facility(self, hubs: Mask, backups: Mask) -> FacilityLocation:
         """What is left to decide when just these are open. Its hubs are numbered among themselves."""
-        return replace(self._base, rate=self.rate(backups)[hubs], hub_capacity=self._base.hub_capacity[hubs])
+        return self._base.changed(
+            hubs=Hubs(self.data.load, self.rate(backups)[hubs], self.data.tiers["hubs"].capacity[hubs])
+        )
 
     def ceiling(self) -> float:
-        """A score above that of every plan."""
+        """A score above that of every solution."""
         base = self._base
 
         def dearest(cost: Floats, axis: int | None = None) -> Floats:
             return np.where(np.isfinite(cost), cost, 0.0).max(axis=axis)
 
-        rate = dearest(self._supply) + self._weights["backup"] * dearest(self.numbers.backup)
-        total = np.maximum(dearest(base.cost, 1) + base.load * rate, np.nan_to_num(base.skip, posinf=0.0)).sum()
-        return self.constant + 1.01 * float(total) + 0.01 * float(base.reward.sum() + self.worth.sum()) + 1e-6
+        rate = dearest(self._supply) + self._weights["backup"] * dearest(self.data.backup)
+        total = np.maximum(dearest(base.cost, 1) + self.data.load * rate, np.nan_to_num(base.skip, posinf=0.0)).sum()
+        total, gains = total + base.fixed.sum(), self.worth.sum() + (base.cover.reward.sum() if base.cover else 0.0)
+        return self.constant + float(total + (0.01 * (total + gains) or 1.0))
 
 
-def to_layout(numbers: Numbers, hubs: Mask, backups: Mask, plan: Assignment) -> Layout:
-    opened = {"shelters": plan.opened, "hubs": hubs, "backups": backups}
-    share = np.where(plan.share > 1 - 1e-9, 1.0, plan.share)
-    hub_of = np.flatnonzero(hubs)[plan.hub_of]
-    return Layout(opened, plan.point, plan.site, share, hub_of, numbers.nearest_backups(backups))
+def to_solution(data: ShelterData, hubs: Mask, backups: Mask, assignment: Assignment) -> ShelterSolution:
+    opened = {"shelters": assignment.opened, "hubs": hubs, "backups": backups}
+    hub_of = np.flatnonzero(hubs)[assignment.hub_of]
+    return ShelterSolution(
+        opened, assignment.point, assignment.site, assignment.share, hub_of, data.nearest_backups(backups)
+    )
 
 
-def to_assignment(layout: Layout) -> Assignment:
-    hub_of = np.maximum(np.cumsum(layout.opened["hubs"]) - 1, 0)[layout.hub_of]
-    return Assignment(layout.opened["shelters"], layout.point, layout.shelter, layout.share, hub_of)
+def to_assignment(solution: ShelterSolution) -> Assignment:
+    hub_of = np.maximum(np.cumsum(solution.opened["hubs"]) - 1, 0)[solution.hub_of]
+    return Assignment(solution.opened["shelters"], solution.point, solution.shelter, solution.share, hub_of)

@@ -1,0 +1,203 @@
+"""The Python face that all models share."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self, TypedDict, Unpack
+
+import pandas as pd
+import pyomo.core as pyo
+
+from spatialfuzzy.api.plan import Plan, public_plan
+from spatialfuzzy.data.hazard import Hazard
+from spatialfuzzy.data.matrix import Matrix
+from spatialfuzzy.errors import Findings, suggest
+from spatialfuzzy.network.roads import RoadNetwork
+from spatialfuzzy.network.straight import StraightLine
+from spatialfuzzy.pipeline.extending import Extended, Extension
+from spatialfuzzy.pipeline.planning import build_plan
+from spatialfuzzy.pipeline.solving import build_task
+from spatialfuzzy.pipeline.study import Source, Study, model_class
+from spatialfuzzy.progress import Progress, Stages
+
+
+class Sections(TypedDict, total=False):
+    """The scenario's sections of the same names."""
+
+    parameters: Mapping[str, Any]
+    fuzzy: Mapping[str, Any]
+    objectives: Mapping[str, Any]
+    solver: Mapping[str, Any]
+
+
+class Options(Sections, total=False):
+    """What every problem takes besides its own layers and tables."""
+
+    network: RoadNetwork | StraightLine | None
+    matrices: Mapping[tuple[str, str], Matrix | pd.DataFrame | str | Path]
+    hazards: Sequence[Hazard]
+    impedance: Literal["km", "minutes"]
+    max_snap_m: float
+    limits: Literal["weighted", "actual"]
+    title: str
+    assumptions: Sequence[str]
+    credits: Sequence[str]
+
+
+class Problem:
+    """A model with its inputs and settings. Nothing is read until it is needed. Make one with a model's own class.
+
+    Parameters
+    ----------
+    given : mapping of str to Layer, DataFrame or path
+        The model's layers and tables, by name.
+    options : mapping
+        Any of the following. Each model's class takes them as keyword arguments.
+
+        network : RoadNetwork or StraightLine
+            How to get from one layer to another, where no matrix says.
+        matrices : mapping of (str, str) to Matrix, DataFrame or path
+            Ready distances, by the layers that they are from and to.
+        hazards : sequence of Hazard
+            Areas that close or slow roads, and exclude or weaken sites.
+        impedance : {"km", "minutes"}, default "km"
+            What travel is measured in.
+        limits : {"weighted", "actual"}, default "weighted"
+            Whether radii and travel limits include the hazards' factors, or use real km or minutes.
+        max_snap_m : float, default 500
+            How far a point may lie from a road.
+        parameters, fuzzy, objectives, solver : mapping
+            The keys of the scenario's sections of those names.
+        title : str
+            The plan's heading.
+        assumptions, credits : sequence of str
+            Sentences for the map and the briefing.
+
+    Examples
+    --------
+    >>> import spatialfuzzy as sf
+    >>> problem = sf.read_example("taiwan").problem()
+    >>> isinstance(problem, sf.Problem), problem.model
+    (True, 'production')
+    """
+
+    model: ClassVar[str]
+    #: What the steps of `spatialfuzzy.pipeline` take.
+    study: Study
+
+    def __init__(self, given: Mapping[str, Source | None], options: Options) -> None:
+        findings, known = Findings(), Options.__optional_keys__
+        for key in sorted(options.keys() - known):
+            findings.error(f"{type(self).__name__} takes no argument '{key}'. {suggest(key, [*sorted(known), *given])}")
+        with findings.collecting():
+            self.study = Study.of(
+                model_class(self.model), given, {key: value for key, value in options.items() if key in known}
+            )
+        findings.raise_errors()
+
+    def changed(self, *, alpha: float | None = None, **sections: Unpack[Sections]) -> Self:
+        """A copy with some settings replaced. It reuses the layers and distances of this one.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Short for ``fuzzy={"alpha": alpha}``.
+        **sections
+            Keys of `parameters`, `fuzzy`, `objectives` or `solver` to replace. The others stay.
+
+        Returns
+        -------
+        Problem
+            Of the same class.
+
+        Examples
+        --------
+        >>> import spatialfuzzy as sf
+        >>> cautious = sf.read_example("taiwan").problem().changed(alpha=0.9, solver={"gap": 0.01})
+        """
+        other = copy.copy(self)
+        other.study = self.study.changed(alpha=alpha, **sections)
+        return other
+
+    def solve(
+        self,
+        *,
+        alpha: float | None = None,
+        extend: Extension | None = None,
+        progress: Progress | None = None,
+        **sections: Unpack[Sections],
+    ) -> Plan:
+        """Find a plan and check it. After Ctrl-C, the best plan so far is returned.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Short for ``fuzzy={"alpha": alpha}``.
+        extend : callable, optional
+            Called with the Pyomo model, as `to_pyomo` describes it, to add constraints of your own. The plain model
+            is then solved, whatever the problem's size.
+        progress : callable, optional
+            Called with the stage, the best value and the gap.
+        **sections
+            Keys of `parameters`, `fuzzy`, `objectives` or `solver` to replace for this solve only.
+
+        Returns
+        -------
+        Plan
+            With its `value`, a proven `bound`, and the tables of sites, demand and flows.
+
+        Raises
+        ------
+        InputError
+            If an input or a setting is wrong.
+        InfeasibleError
+            If no plan exists. The message offers changes that work.
+        TimeLimitError
+            If none was found in time.
+
+        Examples
+        --------
+        >>> import spatialfuzzy as sf
+        >>> problem = sf.read_example("taiwan").problem()
+        >>> problem.solve(objectives={"method": "single", "optimize": "cost"}).status
+        'optimal'
+        """
+        study, stages = self.study.changed(alpha=alpha, **sections), Stages(progress)
+        task = build_task(study, stages)
+        if extend:
+            task = replace(task, settings=task.settings.updated({"engine": "mip"}, "solver"), extension=extend)
+        return public_plan(build_plan(study, task, task.decide(stages=stages, interruptible=True), stages))
+
+    def to_pyomo(self, *, alpha: float | None = None, **sections: Unpack[Sections]) -> pyo.ConcreteModel:
+        """The plain model with named constraints, to extend or to hand to another solver.
+
+        Where the method needs ranges that were not given, the payoff table is solved first.
+
+        Parameters
+        ----------
+        alpha, **sections
+            As for `solve`.
+
+        Returns
+        -------
+        pyomo.core.ConcreteModel
+            `objective_value[name]` holds each objective, `objective` the method's value, and `is_open[layer, id]`
+            whether a site is open. Other components are indexed by `position[layer][id]`.
+
+        Examples
+        --------
+        >>> import spatialfuzzy as sf
+        >>> model = sf.read_example("taiwan").problem().to_pyomo()
+        >>> list(model.objective_value)
+        ['cost', 'delivery_time', 'carbon_cost']
+        """
+        task = build_task(self.study.changed(alpha=alpha, **sections))
+        scalarisation, sign = task.scalarisation(), task.method.sign
+        model = Extended(task.instance).formulate(exact=not scalarisation.monotone)
+        model.method = pyo.Block()
+        score = scalarisation.attach(model.method, model.objective_value)
+        model.objective = pyo.Objective(expr=sign * score, sense=pyo.minimize if sign > 0 else pyo.maximize)
+        return model

@@ -1,0 +1,145 @@
+"""Changes that would give an infeasible instance a plan. Each is solved before it is offered, so it works."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats
+from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.wording import enough, rounded_enough
+from spatialfuzzy.optimize.limits import Limits
+
+#: The most work for one trial, in nominal seconds.
+_TRIAL = 2.0
+
+
+@dataclass(frozen=True)
+class Lever:
+    """One thing to change, by any of some ever larger `steps`."""
+
+    steps: Sequence[Any] | Floats
+    apply: Callable[[Instance, Any], Instance]
+    words: Callable[[Any], str]
+    #: Whether a larger step can only help.
+    monotone: bool = True
+
+
+def parameter(names: Sequence[str], steps: Sequence[float] | Floats, unit: str = "") -> Lever:
+    """Raising some parameters, where they are below the step."""
+    some = np.unique(steps)
+    some = np.append(some[:: len(some) // 4096 + 1], some[-1:])
+    return Lever(
+        sorted({rounded_enough(step) for step in some.tolist()}),
+        lambda instance, step: instance.changed(
+            **{n: max(getattr(instance.parameters, n), float(step)) for n in names}
+        ),
+        lambda step: f"raise {' and '.join(f'parameters.{name}' for name in names)} to {enough(step)} {unit}".rstrip(),
+    )
+
+
+def switch(name: str, effect: str) -> Lever:
+    return Lever(
+        [True],
+        lambda instance, _: instance.changed(**{name: True}),
+        lambda _: f"set parameters.{name} = true, {effect}",
+    )
+
+
+def counts(instance: Instance, layer: str) -> list[Lever]:
+    """Opening more sites of a layer, and opening fewer."""
+    count, usable = getattr(instance.parameters, layer), len(instance.inputs[layer])
+
+    def lever(verb: str, steps: range) -> Lever:
+        return Lever(
+            steps, lambda one, n: one.changed(**{layer: n}), lambda n: f"{verb} parameters.{layer} to {n}", False
+        )
+
+    if count is None:
+        return []
+    least = max(int(instance.inputs.required(layer).sum()), 1)
+    return [
+        lever("raise", range(max(count + 1, least), usable + 1)),
+        lever("lower", range(min(count - 1, usable), least - 1, -1)),
+    ]
+
+
+def capacity(layer: str, now: Floats, need: Floats) -> Lever:
+    """The same addition to the capacity of every site of a layer."""
+    total = float(need.sum())
+    unit = 1.0 if total >= 1000 or (need % 1 == 0).all() else 10.0 ** (math.floor(math.log10(total)) - 4)
+    unit = max(unit, 10.0 ** (math.floor(math.log10(total or 1.0)) - 6))
+
+    def apply(instance: Instance, step: int) -> Instance:
+        inputs, given = instance.inputs, instance.inputs[layer].fuzzy("capacity")
+        raised = Triangular(*(end + step * unit for end in (given.low, given.mode, given.high)))
+        return instance.changed(
+            replace(inputs, tables={**inputs.tables, layer: inputs[layer].with_fields(capacity=raised)})
+        )
+
+    def words(step: int) -> str:
+        to = f", to {enough(now[0] + step * unit)}" if len(set(now)) == 1 else ""
+        return f"raise the capacity of each {layer.removesuffix('s')} by {enough(step * unit)}{to}"
+
+    return Lever(range(1, math.ceil(total / unit) + 1) if (now < total).any() else (), apply, words)
+
+
+def advise(instance: Instance, levers: Sequence[Lever], limits: Limits) -> list[str]:
+    """Lines that offer each single change that works; or failing those, several together."""
+    levers = [lever for lever in levers if len(lever.steps)]
+    least = [
+        _least(instance, lever, limits.share(min(2 / (len(levers) - n + 1), 0.6))) for n, lever in enumerate(levers)
+    ]
+    fixes = [lever.words(step) for lever, step in zip(levers, least, strict=True) if step is not None]
+    if not (fixes := fixes or _together(instance, levers, limits)):
+        return ["No small change was found in time. Loosen several of the limits."]
+    lead = "Any one of these would work:" if len(fixes) > 1 else "This would work:"
+    return [lead, *(f"- {fix[0].upper()}{fix[1:]}." for fix in fixes)]
+
+
+def _least(instance: Instance, lever: Lever, limits: Limits) -> Any:
+    """The smallest step that is found to work, by bisection. Where a large one may not, it starts from small ones."""
+
+    def works(place: int) -> bool:
+        return not limits.spent and lever.apply(instance, lever.steps[place]).feasible(limits.within(_TRIAL)) is True
+
+    last = len(lever.steps) - 1
+    firsts = [last] if lever.monotone else sorted({min(2**n - 1, last) for n in range(last.bit_length() + 1)})
+    if (high := next(filter(works, firsts), None)) is None:
+        return None
+    low = max((place + 1 for place in firsts if place < high), default=0)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if works(middle) else (middle + 1, high)
+    return lever.steps[high]
+
+
+def _together(instance: Instance, levers: Sequence[Lever], limits: Limits) -> list[str]:
+    """Take every loosening to its end, then take each back as far as a plan remains."""
+
+    def with_steps(steps: dict[int, Any]) -> Instance:
+        changed = instance
+        for n, step in steps.items():
+            changed = levers[n].apply(changed, step)
+        return changed
+
+    loose = {n: lever.steps[-1] for n, lever in enumerate(levers) if lever.monotone}
+    counting = [(n, lever.steps) for n, lever in enumerate(levers) if not lever.monotone]
+    each = [{n: steps[end]} for end in (-1, 0) for n, steps in counting]
+    rising = {n: steps[-1] for n, steps in counting if isinstance(steps, range) and steps.step > 0}
+    starts = [loose | counts for counts in ({}, *each, rising)]
+    steps = next((one for one in starts if with_steps(one).feasible(limits.within(_TRIAL)) is True), None)
+    if not steps:
+        return []
+    for n in sorted(steps, reverse=True):
+        others, part = {k: step for k, step in steps.items() if k != n}, limits.share(0.5)
+        if (without := with_steps(others)).feasible(part.within(_TRIAL)) is True:
+            steps = others
+        elif (step := _least(without, levers[n], part)) is not None:
+            steps = {**steps, n: step}
+    return [", and ".join(levers[n].words(steps[n]) for n in sorted(steps))] if steps else []

@@ -1,0 +1,59 @@
+"""What the models that send points to sites share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats
+from spatialfuzzy.errors import some
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.wording import counted
+from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.search.openings import Openings
+
+#: A capacity counts as kept up to this factor.
+FITS = 1 + 1e-8
+
+
+def most_capacity(openings: Openings, capacity: Floats) -> float:
+    """The greatest capacity that the count lets be open at once."""
+    spare = max(openings.most - int(openings.required.sum()), 0)
+    return float(capacity[openings.required].sum() + np.sort(capacity[~openings.required])[::-1][:spare].sum())
+
+
+def wrong_count(inputs: Inputs, layer: str, openings: Openings) -> Iterator[str]:
+    """Why the count cannot be met, if it cannot."""
+    lost, required = inputs.left_out.get(layer, {}), int(openings.required.sum())
+    if openings.least > len(openings):
+        why = f" ({len(lost)} left out: {some(sorted(set(lost.values())))})" if lost else ""
+        yield f"parameters.{layer} is {openings.least}, but only {counted(len(openings), layer)} can be used{why}."
+    elif openings.most < required:
+        yield f"parameters.{layer} is {openings.most}, but {required} {layer} have status required."
+
+
+def settled(solution: Assignment, travel: Floats, need: Floats, capacity: Floats) -> Assignment:
+    """With points moved to nearer open sites that have room, and unserved ones taken in."""
+    sites, left = np.flatnonzero(solution.opened), 1 - solution.served(len(need))
+    if not len(sites):
+        return solution
+    waiting = np.flatnonzero(left > 1e-9)
+    point, share = np.append(solution.point, waiting), np.append(solution.share, left[waiting])
+    site, room = np.append(solution.site, np.full(len(waiting), -1)), np.append(capacity - solution.loads(need), 0.0)
+    choices, amounts = travel[np.ix_(point, sites)], need[point] * share
+    for _ in range(4):
+        now = np.where(site < 0, np.inf, travel[point, site])
+        movers = np.flatnonzero(choices.min(axis=1) < now)
+        for k in movers[np.argsort(choices[movers].min(axis=1), kind="stable")]:
+            fits = np.where(room[sites] >= amounts[k], choices[k], np.inf)
+            if fits.min() < now[k]:
+                room[site[k]] += amounts[k]
+                site[k] = sites[fits.argmin()]
+                room[site[k]] -= amounts[k]
+    placed, m = site >= 0, len(solution.opened)
+    pairs, back = np.unique(point[placed] * m + site[placed], return_inverse=True)
+    return replace(
+        solution, point=pairs // m, site=pairs % m, share=np.minimum(np.bincount(back, share[placed], len(pairs)), 1.0)
+    )

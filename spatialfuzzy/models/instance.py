@@ -1,0 +1,191 @@
+"""What a model must provide. Everything else, from reading layers to drawing maps, is shared."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import pandas as pd
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.data.spec import InputSpec
+from spatialfuzzy.errors import InputError
+from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.recourse.base import Recourse
+from spatialfuzzy.optimize.goals import Objective, Scalarisation
+from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
+from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
+from spatialfuzzy.optimize.solver import MipSolver, Solver
+from spatialfuzzy.result import Labels, PlanData
+from spatialfuzzy.settings import Settings
+
+P = TypeVar("P", bound=Settings)
+D = TypeVar("D")
+S = TypeVar("S")
+
+
+@dataclass(frozen=True)
+class ObjectiveSpec:
+    """One row of a model's table of objectives. In `unit`, `{impedance}` stands for km or minutes."""
+
+    label: str
+    unit: str = ""
+    maximise: bool = False
+
+
+@dataclass(frozen=True)
+class Report:
+    """A solution as tables, by id. Names, geometry, distances and the rows left out are added afterwards."""
+
+    #: By layer, a row for each row of `inputs[layer]`, in order: `open, load, capacity`, then the model's own columns.
+    sites: Mapping[str, pd.DataFrame]
+    #: A row for each row of the demand layer, in order: `amount, served`, then the model's own columns.
+    demand: pd.DataFrame
+    #: `from_layer, from, to_layer, to, quantity`, then the model's own columns. A `km` or `minutes` given here
+    #: replaces the leg's, and `route = "straight"` keeps a flow off the roads.
+    flows: pd.DataFrame
+    #: Those of the objectives are added from the model's table.
+    labels: Labels
+    #: The decision, in plain sentences.
+    decision: Sequence[str]
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    #: Like `flows`, for what is reported beside the plan. Both then have the column named in `labels.alternatives`.
+    alternative_flows: pd.DataFrame | None = None
+    warnings: Sequence[str] = ()
+    #: False when a further solve that the report needed was not proved, so that the plan is not called optimal.
+    proved: bool = True
+
+
+class Instance(ABC, Generic[P, D, S]):
+    """One model with crisp numbers: `P` is its parameters, `D` its crisp data, and `S` its own form of a solution.
+
+    A subclass's constructor turns the inputs into `data`, sets `objectives`, and raises `InputError` for what is
+    wrong with them. It does no solving. Instances and solutions are picklable.
+    """
+
+    #: The scenario's `model`.
+    name: ClassVar[str]
+    specs: ClassVar[tuple[InputSpec, ...]]
+    parameter_class: ClassVar[type[Settings]]
+    #: All of the model's objectives, in use or not, in the order that breaks ties.
+    objective_table: ClassVar[Mapping[str, ObjectiveSpec]]
+    #: The model's defaults for `[objectives]`.
+    default_method: ClassVar[Mapping[str, Any]] = {}
+    #: The parameters, if any, under which a plan may leave demand unserved.
+    lenient: ClassVar[Mapping[str, Any]] = {}
+
+    data: D
+    #: Those in use.
+    objectives: tuple[Objective, ...]
+    #: An objective to optimise before all others. It is part of `evaluate` and of the Pyomo model too.
+    priority: Objective | None = None
+    unscaled_aspiration = False
+
+    def __init__(self, inputs: Inputs, parameters: P, fuzzy: Fuzziness, method: ObjectiveSettings) -> None:
+        self.inputs, self.parameters, self.fuzzy, self.method = inputs, parameters, fuzzy, method
+
+    def objective(self, name: str, best_possible: float = 0.0) -> Objective:
+        return Objective(name, self.objective_table[name].maximise, best_possible)
+
+    def changed(self, inputs: Inputs | None = None, /, **parameters: Any) -> Self:
+        return type(self)(inputs or self.inputs, self.parameters.model_copy(update=parameters), self.fuzzy, self.method)
+
+    @classmethod
+    @abstractmethod
+    def legs(cls, inputs: Inputs, parameters: P) -> list[tuple[str, str]]:
+        """The (from, to) layers whose travel is needed. `inputs` has no legs yet."""
+
+    @classmethod
+    @abstractmethod
+    def cut_off(cls, inputs: Inputs, parameters: P) -> Mapping[str, Mask]:
+        """By layer, the demand points and candidate sites that no path makes usable."""
+
+    @classmethod
+    def needs_roads(cls, inputs: Inputs, parameters: P, layer: str) -> bool:
+        """Whether a point of this layer is of no use when it is too far from a road."""
+        return True
+
+    @abstractmethod
+    def formulate(self, *, exact: bool) -> Any:
+        """The Pyomo model, with named constraints and no objective, but an Expression `objective_value[name]`.
+
+        An expression may be free to come out worse than the plan's true value, unless `exact` is asked for.
+        """
+
+    def opening(self, model: Any, layer: str) -> Any:
+        """The variable that opens each site of a layer: `open_depot` for `depots`."""
+        return getattr(model, f"open_{layer.removesuffix('s')}")
+
+    @abstractmethod
+    def decode(self, model: Any) -> S:
+        """The solution held in the model's variables."""
+
+    def encode(self, model: Any, solution: S) -> None:
+        """Set the model's integer variables to a solution, for HiGHS to start from. Optional."""
+
+    @abstractmethod
+    def evaluate(self, solution: S) -> dict[str, float]:
+        """The true value of every objective in use."""
+
+    def solver(self, settings: SolverSettings) -> Solver:
+        return MipSolver(self)
+
+    def precompile(self, settings: SolverSettings) -> None:
+        """Load or compile what `solver` will run. That is set-up, so it does not count against the time limit."""
+
+    def sunk(self) -> dict[str, float]:
+        """By objective, a penalty that every solution is proved to pay. Optional."""
+        return {}
+
+    def feasible(self, limits: Limits) -> bool | None:
+        """Whether any solution exists; None if the limits ran out first."""
+        limits.spend(1e-3 + 1e-7 * sum(leg.cost.size for leg in self.inputs.legs.values()))
+        if self.infeasibilities():
+            return False
+        anything = replace(limits.quiet(FEASIBILITY), prove=True)
+        outcome = self.solver(SolverSettings()).minimise(Scalarisation(self.objectives[0].alone()), anything, [])
+        return True if outcome.found else False if outcome.infeasible else None
+
+    def warm_start(self, other: Instance[P, D, S], solution: S) -> S | None:
+        """A neighbouring instance's solution as a feasible one of this instance, if that is easy. Optional."""
+        return None
+
+    def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
+        """The parameters to change when the sites of some layers are given, and there are so many of each."""
+        return {}
+
+    def recourse(self, inputs: Inputs, flows: pd.DataFrame | None) -> Recourse:
+        """What the sites in `inputs` can serve. `flows` are those of the plan that opened them, if there is one."""
+        raise InputError("This model cannot reassign demand, which stress and compare need. Use sweep.")
+
+    @abstractmethod
+    def need(self) -> Floats:
+        """The report's `amount` for every row of the demand layer in `inputs.read`, the unreachable included."""
+
+    def balance(self) -> list[str]:
+        """Sentences that set need against capacity, for `check`."""
+        return []
+
+    def infeasibilities(self) -> list[str]:
+        """The simple reasons why no plan can exist, each with its numbers. Quick, and asked first."""
+        return []
+
+    @abstractmethod
+    def explain(self, limits: Limits) -> str:
+        """Why no plan exists, once that is known, with the smallest change that would work."""
+
+    @abstractmethod
+    def report(self, solution: S, limits: Limits) -> Report:
+        """The solution as tables. `limits` are for any solves that follow from the plan."""
+
+    @abstractmethod
+    def verify(self, plan: PlanData) -> dict[str, float]:
+        """Hold the finished plan against the model's definition, and return its objectives worked out afresh.
+
+        It reads only the plan's tables, `inputs`, `parameters` and `fuzzy`: none of this instance's own `data`.
+        Raises `PlanCheckError`.
+        """

@@ -1,0 +1,229 @@
+"""Heuristics for one weighted sum: swaps where capacities do not count, and annealing where they do."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from spatialfuzzy.arrays import Mask
+from spatialfuzzy.models.location.engine.costs import Costs
+from spatialfuzzy.models.location.engine.covering import CoverProof, CoverSearch
+from spatialfuzzy.models.location.engine.swaps import Swaps, cost_table, perturbed
+from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.annealing import Annealer
+from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.search.incumbent import Incumbent
+from spatialfuzzy.search.lns import large_neighbourhood_search
+from spatialfuzzy.search.openings import Openings
+
+_SCORE = Scalarisation(Sum({"score": 1.0}))
+#: Annealing moves per point: for a first look at some sites, and for refining the incumbent.
+_GLANCE, _REFINE = 400, 2000
+#: With more points than this, changing a site takes the annealer too long, and is hardly ever accepted.
+_MOST_POINTS = 2000
+
+
+class SwapSearch:
+    """Iterated local search. Each round descends from a new hint, or else from a perturbation of the incumbent."""
+
+    def __init__(self, costs: Costs, incumbent: Incumbent, seed: int) -> None:
+        self.costs, self.data, self.incumbent = costs, costs.data, incumbent
+        self.random, self._tried = np.random.default_rng(seed), set[bytes]()
+        self._guide = guide = costs.without_capacities()
+        self._swaps = Swaps(self.data, _SCORE, {"score": cost_table(guide, guide.lists)}, costs.lists)
+        self._current: tuple[Mask, float] | None = None
+
+    @property
+    def patience(self) -> int:
+        """After this many rounds with no gain, more are unlikely to bring one."""
+        return 20 + 3 * int(self.incumbent.best.solution.opened.sum() if self.incumbent.best else 0)
+
+    def run(self, limits: Limits, patience: float) -> None:
+        idle = 0
+        while idle < patience and not limits.spent:
+            before = self.incumbent.score
+            self.round(limits)
+            idle = 0 if self.incumbent.score < before - 1e-9 * abs(self.incumbent.score) else idle + 1
+
+    def round(self, limits: Limits) -> None:
+        self.follow(self._hinted(), limits)
+
+    def follow_hint(self, limits: Limits) -> None:
+        if (opened := self._hinted()) is not None:
+            self.follow(opened, limits)
+
+    def follow(self, opened: Mask | None, limits: Limits) -> None:
+        best, least = self.incumbent.best, self.incumbent.score
+        if opened is None and best:
+            if self._current is None or self._current[1] > least + 1e-9 * abs(least):
+                self._current = best.solution.opened, least
+            opened = perturbed(self.data, self._current[0], self.costs.ranked, self.random)
+        opened, score = self._swaps.descend(self._reaching(self._fresh() if opened is None else opened, limits), limits)
+        if score <= self.incumbent.score + 1e-9 * abs(score) and self.data.may_open(opened):
+            self._current = opened, score  # moving among equals crosses the plateaus of covering models
+            if score < self.incumbent.score:
+                self.offer(self.data.assigned(opened, self.costs.trip_given(opened)))
+
+    def offer(self, solution: Assignment | None) -> bool:
+        if solution is None or not self.data.holds(solution):
+            return False
+        self.incumbent.offer(self.data.rated(solution))
+        return True
+
+    def find_openings(self, limits: Limits) -> None:
+        """Settle whether any sites keep the rows and reach every point. Bounds are slow to show that none do."""
+        if self.data.serve_all:
+            answer = CoverProof(self.data, self.random).settle(np.finfo(float).max, self._fresh(), limits)
+        else:
+            answer = self.data.openings.solved(np.ones(len(self.costs.fixed)), limits)
+        if answer is True:
+            self.incumbent.prove(np.inf)
+        elif answer is not False:
+            self.follow(answer, self.incumbent.limits)
+
+    def _hinted(self) -> Mask | None:
+        """A hint says how often each site is open, by some estimate."""
+        hints, openings = self.incumbent.hints, self.data.openings
+        while hints:
+            opened = openings.rounded(hint := hints.pop())
+            if opened.tobytes() in self._tried:
+                opened = openings.rounded(hint + self.random.uniform(-0.5, 0.5, len(hint)) * (hint > 0.01))
+            if opened.tobytes() not in self._tried:
+                self._tried.add(opened.tobytes())
+                return opened
+        return None
+
+    def _fresh(self) -> Mask:
+        """Sites near random points; or, with no count, all of them where they are free, and few where they are not."""
+        data, openings, m = self.data, self.data.openings, len(self.costs.fixed)
+        if openings.most == m:
+            return openings.rounded(self.random.random(m) * 0.51 + (not self.costs.fixed.any() and not openings.blocks))
+        drawn = np.bincount(self.costs.ranked[:, 0], data.weight / (data.weight.mean() or 1.0) + 1e-9, m) + 1e-12
+        return openings.rounded(0.5 + 1 / (1 - np.log(self.random.random(m)) / drawn))
+
+    @cached_property
+    def _cover(self) -> CoverSearch:
+        return CoverSearch(self.data, self.data.allowed, self.random)
+
+    def _reaching(self, opened: Mask, limits: Limits) -> Mask:
+        """With sites swapped so that every point has one, where that is quickly done."""
+        data, limited = self.data, self.data.openings.most < len(opened)
+        limits.spend(1e-4 + 2e-9 * len(data.load) * opened.sum())
+        if not data.serve_all or data.allowed[:, opened].any(axis=1).all() or not opened.any():
+            return opened
+        if not limited and self.incumbent.best is None:
+            return opened
+        changed, found = self._cover.run(opened, 1000, limits)
+        return changed if found or limited else opened
+
+
+class AnnealSearch(SwapSearch):
+    """The annealer does not know cover by several sites, so swaps mend what it does to that."""
+
+    _rounds = 0
+
+    @property
+    def patience(self) -> int:
+        return 6
+
+    @cached_property
+    def _annealer(self) -> Annealer:
+        return Annealer(self.costs.facility, self.costs.ranked)
+
+    @cached_property
+    def _sees_all(self) -> bool:
+        """Whether the annealer knows all that the choice of sites affects."""
+        return not (self._guide.covers or self.data.cover_all)
+
+    def round(self, limits: Limits) -> None:
+        self._rounds += 1
+        best, opened = self.incumbent.best, self._hinted()
+        if opened is not None or best is None:
+            self.follow(opened, limits)
+        elif self._rounds % 6 == 0 or (self.data.split and self._rounds % 2):
+            self._polish(best.solution, limits)
+        elif self._rounds % 2:
+            self._anneal(best.solution, _REFINE * min(1 + self._rounds // 6, 4), limits)
+        else:
+            self.follow(perturbed(self.data, best.solution.opened, self.costs.ranked, self.random), limits, _REFINE)
+
+    def follow(self, opened: Mask | None, limits: Limits, moves: int = _GLANCE) -> None:
+        start = self._reaching(self._fresh() if opened is None else opened, limits)
+        as_given = opened is not None and self.random.random() < (1.0 if self._sees_all else 0.5)
+        start = self._swaps.descend(start, limits, mend_only=as_given)[0]
+        self._anneal(start, moves * (1 if self.incumbent.best else min(self._rounds, 10) or 1), limits)
+
+    def _anneal(self, start: Assignment | Mask, moves: int, limits: Limits) -> None:
+        data, incumbent, heat = self.data, self.incumbent, float(self.random.choice([0.03, 0.06, 0.12, 0.25]))
+        moves, seed = moves * max(len(data.load), 20), int(self.random.integers(2**31))
+        if len(data.load) <= _MOST_POINTS and (self._sees_all or self.random.random() < 0.15):
+            solution = self._annealer.run(start, limits.share(0.5), moves=moves, seed=seed, heat=heat)
+            if (self.offer(solution) or solution is None) and self._sees_all and incumbent.best:
+                return
+            if solution is not None:
+                start = self._swaps.descend(solution.opened, limits, mend_only=True)[0]
+        for _ in range(4):
+            solution = self._assigned(start, limits.share(0.3), moves // 4, seed)
+            if (
+                solution is None
+                or not self.offer(solution)
+                or (moved := self._relocated(solution)) is None
+                or limits.spent
+            ):
+                return
+            self.offer(start := moved)
+
+    def _assigned(self, start: Assignment | Mask, limits: Limits, moves: int, seed: int) -> Assignment | None:
+        """Anneal with the open sites held."""
+        opened = start.opened if isinstance(start, Assignment) else start
+        if not (opened.any() and self.data.may_open(opened)):
+            return None
+        sites, whole = np.flatnonzero(opened), self.costs.facility
+        cost, every = self.costs.trip_given(opened)[:, sites], np.ones(len(sites), bool)
+        held = replace(
+            whole,
+            cost=cost,
+            capacity=whole.capacity[sites],
+            fixed=whole.fixed[sites],
+            openings=Openings.of(every, len(sites)),
+        )
+        first = (
+            replace(start, opened=every, site=np.searchsorted(sites, start.site))
+            if isinstance(start, Assignment)
+            else every
+        )
+        solution = Annealer(held, cost.argsort(axis=1)).run(first, limits, moves=moves, seed=seed, heat=0.03)
+        return solution and replace(solution, opened=opened, site=sites[solution.site])
+
+    def _relocated(self, solution: Assignment) -> Assignment | None:
+        """With each site's points moved together to a closed site that holds them for less, if there are any such."""
+        data, (n, m), openings = self.data, self.costs.trip.shape, self.data.openings
+        sites, loads, opened, to = (
+            np.flatnonzero(solution.opened),
+            solution.loads(data.load),
+            solution.opened,
+            np.arange(m),
+        )
+        totals = sparse.csr_array((solution.share, (solution.site, solution.point)), (m, n))[sites] @ self.costs.trip
+        for site, total in zip(sites, totals + self.costs.fixed, strict=True):
+            offers = np.where(~opened & (data.capacity >= loads[site]), total, np.inf)
+            moved = opened ^ np.isin(np.arange(m), [site, offers.argmin()])
+            if offers.min() < total[site] and openings.holds(moved):
+                to[site], opened = offers.argmin(), moved
+        return None if (to == np.arange(m)).all() else replace(solution, opened=opened, site=to[solution.site])
+
+    def _polish(self, solution: Assignment, limits: Limits) -> None:
+        def measure(solution: Assignment) -> Values | None:
+            return {"score": self.incumbent.goal.score(self.data.values(solution))} if self.offer(solution) else None
+
+        large_neighbourhood_search(
+            *({"score": self.costs.facility}, _SCORE, solution, limits.share(0.3)),
+            ranked=self.costs.ranked,
+            random=self.random,
+            measure=measure,
+            patience=max(int(solution.opened.sum()) // 3, 2),
+        )

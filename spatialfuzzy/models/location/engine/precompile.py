@@ -1,0 +1,27 @@
+"""Compiling the loops that an instance needs before the clock starts. That takes seconds once, and is then cached."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spatialfuzzy.models.location.crisp import LocationData
+from spatialfuzzy.models.location.engine import engine, loops  # noqa: F401  (importing the engine is set-up too)
+from spatialfuzzy.search.precompile import precompile as precompile_capacities
+
+
+def precompile(data: LocationData) -> None:
+    start, whole, real, flags = np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool)
+    lists, grid, rows = (start, whole, real), np.zeros((0, 0)), np.zeros((3, 0), np.int64)
+    if "worst_travel" in data.names or data.serve_all:
+        loops.seek_cover(start, whole, start, whole, whole, flags, flags, grid, real, whole, rows, rows)
+    if data.names == ("worst_travel",) and not data.capacitated:
+        return
+    loops.price_swaps(*lists, 0.0, whole, real, real, grid)
+    if data.strengths is not None or "double_coverage" in data.names:
+        loops.price_covers(*lists, real, 1.0, False, whole, real, real, grid)
+    if data.capacitated:
+        precompile_capacities()
+    loops.gather(grid, np.zeros((0, 0), bool), rows, *lists)
+    loops.subtract_gains(*lists, real, real)
+    loops.subtract_takers(*lists, real, flags, real)
+    loops.narrow(*lists, flags, flags, *lists)

@@ -1,0 +1,108 @@
+"""The location model, tied together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.errors import Findings
+from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.instance import Instance, Report
+from spatialfuzzy.models.location import diagnosis, report, verifier
+from spatialfuzzy.models.location.crisp import LocationData, LocationInstance, crisp_data
+from spatialfuzzy.models.location.formulation import Formulation
+from spatialfuzzy.models.location.objectives import OBJECTIVES, in_use
+from spatialfuzzy.models.location.recourse import LocationRecourse
+from spatialfuzzy.models.location.solver import LocationSolver
+from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
+from spatialfuzzy.optimize.solver import Solver
+from spatialfuzzy.result import PlanData
+from spatialfuzzy.search.facility import Assignment
+
+
+class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
+    name = "location"
+    specs = SPECS
+    parameter_class = LocationParameters
+    objective_table = OBJECTIVES
+
+    def __init__(
+        self, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings
+    ) -> None:
+        super().__init__(inputs, parameters, fuzzy, method)
+        names, findings = in_use(method), Findings()
+        if parameters.radius is None and (needing := [name for name in names if OBJECTIVES[name].needs_radius]):
+            findings.error(
+                f"parameters.radius is missing, and is needed for {' and '.join(needing)}. "
+                f"Add it: how near a site must be to cover a point, in {inputs.impedance}."
+            )
+        if "cost" in names and parameters.cost_per_km and np.isnan(inputs.legs[LEG].km[inputs.legs[LEG].linked]).any():
+            findings.error(
+                "parameters.cost_per_km needs lengths, but the matrix from demand to sites has no km. Add them."
+            )
+        findings.raise_errors()
+        self.data = crisp_data(inputs, parameters, fuzzy, names)
+        self.objectives = self.data.objectives
+
+    @classmethod
+    def legs(cls, inputs: Inputs, parameters: LocationParameters) -> list[tuple[str, str]]:
+        return [LEG]
+
+    @classmethod
+    def cut_off(cls, inputs: Inputs, parameters: LocationParameters) -> Mapping[str, Mask]:
+        return {"demand": inputs.legs[LEG].linked.sum(axis=1) == 0}
+
+    def formulate(self, *, exact: bool) -> Any:
+        return Formulation(self.data).formulate(exact=exact)
+
+    def decode(self, model: Any) -> Assignment:
+        return Formulation(self.data).decode(model)
+
+    def encode(self, model: Any, solution: Assignment) -> None:
+        Formulation(self.data).encode(model, solution)
+
+    def evaluate(self, solution: Assignment) -> dict[str, float]:
+        return self.data.values(solution)
+
+    def precompile(self, settings: SolverSettings) -> None:
+        LocationSolver(self.data, settings.engine).precompile()
+
+    def solver(self, settings: SolverSettings) -> Solver:
+        return LocationSolver(self.data, settings.engine)
+
+    def warm_start(self, other: LocationInstance, solution: Assignment) -> Assignment | None:
+        if not all(np.array_equal(self.inputs[layer].ids, other.inputs[layer].ids) for layer in LEG):
+            return None
+        starts = (solution, self.data.assigned(solution.opened))
+        return next((start for start in starts if self.data.holds(start)), None)
+
+    def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
+        return {**counts, "budget": None}
+
+    def recourse(self, inputs: Inputs, flows: pd.DataFrame | None) -> LocationRecourse:
+        return LocationRecourse(self, inputs, flows)
+
+    def need(self) -> Floats:
+        return self.fuzzy.high(self.inputs.read["demand"].fuzzy("load"))
+
+    def balance(self) -> list[str]:
+        return diagnosis.balance(self)
+
+    def infeasibilities(self) -> list[str]:
+        return diagnosis.infeasibilities(self)
+
+    def explain(self, limits: Limits) -> str:
+        return diagnosis.explain(self, limits)
+
+    def report(self, solution: Assignment, limits: Limits) -> Report:
+        return report.report(self, solution)
+
+    def verify(self, plan: PlanData) -> dict[str, float]:
+        return verifier.verify(plan, self.inputs, self.parameters, self.fuzzy, self.data.names)

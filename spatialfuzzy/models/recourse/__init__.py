@@ -1,0 +1,1 @@
+"""Recourse: what fixed sites can still serve when amounts change and sites fail."""

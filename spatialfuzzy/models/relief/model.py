@@ -1,0 +1,115 @@
+"""The relief model, tied together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Report
+from spatialfuzzy.models.relief import diagnosis, formulation, report, verifier
+from spatialfuzzy.models.relief.crisp import ReliefData, Response, crisp_care, crisp_goods, planned
+from spatialfuzzy.models.relief.engine.penalties import least_penalties
+from spatialfuzzy.models.relief.engine.search import ReliefSearch
+from spatialfuzzy.models.relief.recourse import ReliefRecourse
+from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, SPECS, TRANSFER, ReliefParameters
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
+from spatialfuzzy.optimize.solver import MipSolver, Solver
+from spatialfuzzy.result import PlanData
+from spatialfuzzy.search.policy import Profile, SolverChain
+
+OBJECTIVES = {
+    "cost": ObjectiveSpec("Cost"),
+    "evacuated_share": ObjectiveSpec("Least share of injured evacuated", maximise=True),
+}
+
+
+class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
+    name = "relief"
+    specs = SPECS
+    parameter_class = ReliefParameters
+    objective_table = OBJECTIVES
+    default_method: ClassVar[Mapping[str, Any]] = {
+        "method": "epsilon",
+        "optimize": "cost",
+        "floors": {"evacuated_share": 0.8},
+    }
+
+    def __init__(
+        self, inputs: Inputs, parameters: ReliefParameters, fuzzy: Fuzziness, method: ObjectiveSettings
+    ) -> None:
+        super().__init__(inputs, parameters, fuzzy, method)
+        self.data = data = ReliefData(crisp_goods(inputs, fuzzy), crisp_care(inputs, parameters, fuzzy))
+        self.objectives = (
+            self.objective("cost", data.goods.least_cost + data.care.least_cost),
+            self.objective("evacuated_share", 1.0),
+        )
+
+    @classmethod
+    def legs(cls, inputs: Inputs, parameters: ReliefParameters) -> list[tuple[str, str]]:
+        return [INBOUND, OUTBOUND, TRANSFER]
+
+    @classmethod
+    def cut_off(cls, inputs: Inputs, parameters: ReliefParameters) -> Mapping[str, Mask]:
+        """A point stays while either of its needs can be met. A required depot is paid for even if it is cut off."""
+        supplied, for_goods, for_care = diagnosis.reach(inputs)
+        goods, injured = (inputs["demand"].fuzzy(field).high > 0 for field in ("goods", "injured"))
+        return {
+            "depots": ~supplied & ~inputs.required("depots"),
+            "demand": ~(goods & for_goods) & ~(injured & for_care),
+        }
+
+    def formulate(self, *, exact: bool) -> Any:
+        return formulation.formulate(self.data.goods, self.data.care, exact=exact)
+
+    def decode(self, model: Any) -> Response:
+        return formulation.decode(self.data.goods, self.data.care, model)
+
+    def encode(self, model: Any, solution: Response) -> None:
+        formulation.encode(self.data.goods, self.data.care, model, solution)
+
+    def evaluate(self, solution: Response) -> dict[str, float]:
+        return self.data.values(solution)
+
+    @cached_property
+    def _least_penalties(self) -> tuple[float, float]:
+        return least_penalties(self.data)
+
+    def sunk(self) -> dict[str, float]:
+        return {"cost": sum(self._least_penalties)}
+
+    def solver(self, settings: SolverSettings) -> Solver:
+        def search() -> ReliefSearch:
+            return ReliefSearch(self.data, self._least_penalties, seed=settings.seed, large=settings.engine == "search")
+
+        choices = sum(int(np.count_nonzero(haul.most)) for haul in self.data.goods.hauls)
+        profile = Profile(2 * choices, -1, -1, 100 * choices, exact=True)
+        return SolverChain(settings.engine, profile, MipSolver(self), search)
+
+    def recourse(self, inputs: Inputs, flows: pd.DataFrame | None) -> ReliefRecourse:
+        return ReliefRecourse(inputs, self.fuzzy, flows)
+
+    def need(self) -> Floats:
+        return planned(self.fuzzy, self.inputs, "goods", every_row=True)
+
+    def balance(self) -> list[str]:
+        return [*diagnosis.balance(self), *diagnosis.half_reached(self)]
+
+    def explain(self, limits: Limits) -> str:
+        return (
+            "Sending nothing is always a relief plan, yet the solver found none, so some number is too large or too "
+            f"small for it. Restate the costs and amounts in units nearer to 1. {' '.join(self.balance())}"
+        )
+
+    def report(self, solution: Response, limits: Limits) -> Report:
+        return report.report(self, solution)
+
+    def verify(self, plan: PlanData) -> dict[str, float]:
+        return verifier.verify(plan, self.inputs, self.parameters, self.fuzzy)

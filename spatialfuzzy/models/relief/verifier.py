@@ -1,0 +1,90 @@
+"""The relief model's independent verifier: its definition in plain loops, sharing nothing with the solvers."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.relief.spec import ReliefParameters
+from spatialfuzzy.models.verifying import at_most, equal, flows_on, open_sites, require
+from spatialfuzzy.result import PlanData
+
+Sums = defaultdict[int, float]
+
+
+def verify(plan: PlanData, inputs: Inputs, parameters: ReliefParameters, fuzzy: Fuzziness) -> dict[str, float]:
+    inbound_cost, supplied, taken_in = _goods_leg(plan, inputs, fuzzy, "suppliers", "depots")
+    outbound_cost, sent_on, received = _goods_leg(plan, inputs, fuzzy, "depots", "demand")
+    person_km, moved, admitted = _transfers(plan, inputs)
+    cost = inbound_cost + outbound_cost + person_km * float(fuzzy.expected(parameters.transfer_cost_per_km))
+    for supplier, supply in enumerate(fuzzy.low(inputs["suppliers"].fuzzy("supply"))):
+        at_most(supplied[supplier], supply, f"what supplier '{inputs['suppliers'].ids[supplier]}' sends")
+    cost += _opening(plan, inputs, fuzzy, "depots", taken_in) + _opening(plan, inputs, fuzzy, "clinics", admitted)
+    for depot, name in enumerate(inputs["depots"].ids):
+        equal(sent_on[depot], taken_in[depot], f"what depot '{name}' sends on")
+
+    demand, shares = inputs["demand"], []
+    shown = plan.demand.set_index("id")
+    for field, price, column, met in (
+        ("goods", "shortage_cost", "served", received),
+        ("injured", "untreated_cost", "evacuated", moved),
+    ):
+        given, penalty, stated = demand.fuzzy(field), fuzzy.expected(demand.fuzzy(price)), shown[column].to_dict()
+        low, expected, high = fuzzy.low(given), fuzzy.expected(given), fuzzy.high(given)
+        for point, name in enumerate(demand.ids):
+            cautious = math.ceil(round(high[point], 8)) if field == "injured" else high[point]
+            wanted, base = (low[point], expected[point]) if fuzzy.published else (cautious, cautious)
+            at_most(met[point], wanted, f"the {field} served at '{name}'")
+            equal(stated[name], met[point], f"the {column} column of '{name}'")
+            missed = wanted - met[point]
+            cost += penalty[point] * (base - wanted + (missed if missed > 1e-8 * wanted else 0.0))
+            if field == "injured" and wanted > 0:
+                shares.append(met[point] / wanted)
+    return {"cost": cost, "evacuated_share": min(shares, default=1.0)}
+
+
+def _goods_leg(plan: PlanData, inputs: Inputs, fuzzy: Fuzziness, start: str, end: str) -> tuple[float, Sums, Sums]:
+    """The leg's cost, and what leaves each origin and reaches each destination."""
+    vehicles, leg, cost = inputs["vehicles"], inputs.legs[start, end], 0.0
+    fixed, rate = (fuzzy.expected(vehicles.fuzzy(field)) for field in ("fixed_cost", "cost_per_unit_km"))
+    left: Sums = defaultdict(float)
+    arrived, used = left.copy(), left.copy()
+    for origin, destination, flow in flows_on(plan, inputs, start, end):
+        trip, sent = f"the trip from '{flow['from']}' to '{flow['to']}'", flow["vehicles"]
+        require(math.isfinite(leg.cost[origin, destination]), f"{trip} has no path")
+        require(flow["vehicle"] in vehicles.position, f"{trip} uses an unknown vehicle")
+        require(sent == round(sent) and sent >= 0, f"{trip} does not use whole vehicles")
+        kind = vehicles.position[flow["vehicle"]]
+        at_most(flow["quantity"], sent * vehicles.column("capacity")[kind], f"the load on {trip}")
+        cost += fixed[kind] * sent + rate[kind] * leg.km[origin, destination] * flow["quantity"]
+        left[origin] += flow["quantity"]
+        arrived[destination] += flow["quantity"]
+        used[kind] += sent
+    for kind, total in used.items():
+        at_most(total, vehicles.column("count")[kind], f"the number of '{vehicles.ids[kind]}' sent to {end}")
+    return cost, left, arrived
+
+
+def _transfers(plan: PlanData, inputs: Inputs) -> tuple[float, Sums, Sums]:
+    leg, person_km = inputs.legs["demand", "clinics"], 0.0
+    moved: Sums = defaultdict(float)
+    admitted = moved.copy()
+    for point, clinic, flow in flows_on(plan, inputs, "demand", "clinics"):
+        trip, people = f"the transfer from '{flow['from']}' to '{flow['to']}'", flow["quantity"]
+        require(math.isfinite(leg.cost[point, clinic]), f"{trip} has no path")
+        require(people == round(people), f"{trip} is not of whole people")
+        person_km += people * leg.km[point, clinic]
+        moved[point] += people
+        admitted[clinic] += people
+    return person_km, moved, admitted
+
+
+def _opening(plan: PlanData, inputs: Inputs, fuzzy: Fuzziness, layer: str, loads: Sums) -> float:
+    """The cost of the open sites, each of which must hold its load."""
+    table, opened = inputs[layer], open_sites(plan, inputs, layer)
+    capacity, price = fuzzy.low(table.fuzzy("capacity")), fuzzy.expected(table.fuzzy("open_cost"))
+    for site, load in loads.items():
+        at_most(load, capacity[site] if site in opened else 0.0, f"the load on '{table.ids[site]}' in {layer}")
+    return sum(price[site] for site in opened)

@@ -1,0 +1,188 @@
+"""The shelter model's crisp data, a solution to it, and what that solution is worth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models.assigning import FITS
+from spatialfuzzy.models.cover import covered, strength, within
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.shelter.objectives import OBJECTIVES
+from spatialfuzzy.models.shelter.spec import ShelterParameters
+from spatialfuzzy.network.straight import geodesic_km
+from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.search.openings import Openings
+
+
+@dataclass(frozen=True, eq=False)
+class Tier:
+    """One layer of sites."""
+
+    openings: Openings
+    capacity: Floats
+
+    def __len__(self) -> int:
+        return len(self.openings)
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """One kind of cover: the layer that gives it, each site's strength at each point, and each point's worth."""
+
+    layer: str
+    strengths: Floats
+    worth: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ShelterSolution:
+    """A solution. `share[k]` of `point[k]` goes to `shelter[k]`. `hub_of` and `backup_of` matter for open shelters."""
+
+    opened: dict[str, Mask]
+    point: Ints
+    shelter: Ints
+    share: Floats
+    hub_of: Ints
+    backup_of: Ints
+
+    @property
+    def evacuation(self) -> Assignment:
+        return Assignment(self.opened["shelters"], self.point, self.shelter, self.share)
+
+
+@dataclass(frozen=True, eq=False)
+class ShelterData:
+    """An absent hub or backup layer stands here as one free, sure and unlimited site, which changes no plan."""
+
+    #: Expected people, which weigh distance and cover.
+    people: Floats
+    #: What each point takes of a shelter's capacity.
+    need: Floats
+    #: What each point takes of a hub's capacity.
+    load: Floats
+    tiers: dict[str, Tier]
+    survival: Floats
+    #: Points by shelters; infinite where there is no path, or it is longer than `max_travel`.
+    travel: Floats
+    #: Hubs by shelters, and backups by shelters.
+    supply: Floats
+    backup: Floats
+    #: By additive objective: its value for one person on each allowed trip, and for each open shelter.
+    trip_rates: dict[str, Floats]
+    site_costs: dict[str, Floats]
+    covers: dict[str, Cover]
+    split: bool
+    allow_unserved: bool
+
+    @cached_property
+    def reach(self) -> dict[str, Mask]:
+        """By layer, points by sites: whether the site could serve the point, itself or through some shelter."""
+        direct = np.isfinite(self.travel)
+        legs = {"hubs": self.supply, "backups": self.backup}
+        through = {k: direct.astype(np.float32) @ np.isfinite(leg).T.astype(np.float32) > 0 for k, leg in legs.items()}
+        return {"shelters": direct, **through}
+
+    def nearest_backups(self, backups: Mask) -> Ints:
+        return np.where(backups[:, None], self.backup, np.inf).argmin(axis=0)
+
+    def values(self, solution: ShelterSolution) -> dict[str, float]:
+        shelters = np.flatnonzero(solution.opened["shelters"])
+        load, hubs = solution.evacuation.loads(self.load)[shelters], solution.hub_of[shelters]
+        served = solution.evacuation.served(len(self.need))
+        values = {
+            "supply": (load * self.survival[hubs]) @ self.supply[hubs, shelters],
+            "backup": (load * (1 - self.survival[hubs])) @ self.backup[solution.backup_of[shelters], shelters],
+            "unserved": self.need @ np.where(served > 1 - 1e-9, 0.0, 1 - served),
+        }
+        sent = self.people[solution.point] * solution.share
+        for name, rates in self.trip_rates.items():
+            values[name] = (sent * rates[solution.point, solution.shelter]).sum()
+        for name, costs in self.site_costs.items():
+            values[name] = values.get(name, 0.0) + costs[shelters].sum()
+        for name, cover in self.covers.items():
+            values[name] = cover.worth[covered(cover.strengths, solution.opened[cover.layer])].sum()
+        return {name: float(value) for name, value in values.items()}
+
+    def holds(self, solution: ShelterSolution) -> bool:
+        """Whether a solution is feasible."""
+        opened, shelters = solution.opened, np.flatnonzero(solution.opened["shelters"])
+        hubs, backups = solution.hub_of[shelters], solution.backup_of[shelters]
+        served = solution.evacuation.served(len(self.need))
+        supplied = np.bincount(hubs, solution.evacuation.loads(self.load)[shelters], len(self.survival))
+        return bool(
+            all(tier.openings.holds(opened[k]) for k, tier in self.tiers.items())
+            and (opened["shelters"][solution.shelter].all() and opened["hubs"][hubs].all())
+            and opened["backups"][backups].all()
+            and np.isfinite(self.travel[solution.point, solution.shelter]).all()
+            and np.isfinite(self.supply[hubs, shelters] + self.backup[backups, shelters]).all()
+            and (self.allow_unserved or (served > 1 - 1e-9).all())
+            and (solution.evacuation.loads(self.need) <= self.tiers["shelters"].capacity * FITS).all()
+            and (supplied <= self.tiers["hubs"].capacity * FITS).all()
+        )
+
+
+ShelterInstance = Instance[ShelterParameters, ShelterData, ShelterSolution]
+
+
+def in_use(inputs: Inputs, parameters: ShelterParameters) -> list[str]:
+    def given(key: str) -> bool:
+        return key in inputs if key in inputs.specs else getattr(parameters, key) is not None
+
+    return [name for name, spec in OBJECTIVES.items() if all(map(given, spec.needs))]
+
+
+def crisp_data(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) -> ShelterData:
+    people = inputs["demand"].fuzzy("people")
+    tiers = {}
+    for layer in ("shelters", "hubs", "backups"):
+        tiers[layer] = Tier(Openings.of(np.ones(1, bool), 1), np.full(1, np.inf))
+        if layer in inputs:
+            table = inputs[layer]
+            capacity = fuzzy.low(table.fuzzy("capacity")) if "capacity" in table else np.full(len(table), np.inf)
+            tiers[layer] = Tier(Openings.of(inputs.required(layer), getattr(parameters, layer)), capacity)
+    survival = fuzzy.expected(inputs["hubs"].fuzzy("survival")) if "hubs" in inputs else np.ones(1)
+    supply, backup = (
+        inputs.legs[layer, "shelters"].cost if layer in inputs else np.zeros((1, len(inputs["shelters"])))
+        for layer in ("hubs", "backups")
+    )
+    leg, used = inputs.legs["demand", "shelters"], {name: OBJECTIVES[name] for name in in_use(inputs, parameters)}
+    travel = leg.cost
+    if parameters.max_travel is not None:
+        travel = np.where(within(leg.reach, parameters.max_travel), travel, np.inf)
+    return ShelterData(
+        people=fuzzy.expected(people),
+        need=fuzzy.high(people),
+        load=fuzzy.band(people) if fuzzy.published else fuzzy.high(people),
+        tiers=tiers,
+        survival=survival,
+        travel=travel,
+        supply=supply,
+        backup=backup,
+        trip_rates={name: spec.per_trip(leg) for name, spec in used.items() if spec.per_trip},
+        site_costs={name: spec.per_site(inputs["shelters"], fuzzy) for name, spec in used.items() if spec.per_site},
+        covers=_covers(inputs, parameters, fuzzy, survival),
+        split=parameters.split,
+        allow_unserved=parameters.allow_unserved,
+    )
+
+
+def _covers(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness, survival: Floats) -> dict[str, Cover]:
+    demand, covers = inputs["demand"], {}
+    people, goods, telecom = (fuzzy.expected(demand.fuzzy(field)) for field in ("people", "goods", "telecom"))
+    if "hubs" in inputs and parameters.goods_radius is not None:
+        chance = survival * within(inputs.legs["hubs", "demand"].reach.T, parameters.goods_radius)
+        covers["goods_coverage"] = Cover("hubs", strength(chance, parameters.goods_reliability), goods)
+    if parameters.shelter_radius is not None:
+        near = within(inputs.legs["demand", "shelters"].reach, parameters.shelter_radius)
+        covers["shelter_coverage"] = Cover("shelters", near.astype(float), people)
+    if "hubs" in inputs and parameters.signal_decay_per_km is not None:
+        assert demand.lonlat is not None and inputs["hubs"].lonlat is not None
+        chance = survival * np.exp(-parameters.signal_decay_per_km * geodesic_km(demand.lonlat, inputs["hubs"].lonlat))
+        covers["signal_coverage"] = Cover("hubs", strength(chance, parameters.signal_reliability), telecom)
+    return covers

@@ -1,0 +1,153 @@
+"""Branching on backups, hubs and shelters, to raise the bound. No pair is ever dropped."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.models.shelter.engine.hub_sets import Listing
+from spatialfuzzy.models.shelter.engine.relaxation import Node, NodeRelaxation, Prices
+from spatialfuzzy.models.shelter.engine.weighting import Weighting
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.branching import BranchAndBound
+from spatialfuzzy.search.incumbent import Incumbent
+from spatialfuzzy.search.subgradient import ascend
+
+#: In nominal seconds: the most that listing hub sets may take at the root, and at any other node.
+_ROOT_LISTING, _SMALL_LISTING = 20.0, 0.035
+#: The most hub sets that every step of an ascent looks through.
+_WORKING_SETS = 30_000
+_STEPS = 150
+
+
+class TierBranching:
+    """The sites that its best nodes favour become the incumbent's hints."""
+
+    def __init__(self, weighting: Weighting, incumbent: Incumbent, listing: Listing) -> None:
+        self._weighting, self._incumbent, self._listing, self._ceiling = (
+            weighting,
+            incumbent,
+            listing,
+            weighting.ceiling(),
+        )
+        self._tree = BranchAndBound[Node](self._process, self._cutoff, self._ceiling)
+        self._latest: Prices | None = None
+
+    def _cutoff(self) -> float:
+        return self._incumbent.cutoff(self._ceiling)
+
+    def run(self, limits: Limits) -> None:
+        for root in self._tidied(Node.fixing(self._weighting)):
+            root, _ = self._raise(root, _STEPS // 2, limits)
+            affordable = self._listing.work <= min(0.5 * limits.remaining, _ROOT_LISTING)
+            if self._wants_list(root) and affordable and self._listing.complete(limits):
+                root = replace(root, sets=self._listing.weighed(self._weighting.hub_covers))
+            self._tree.push(root)
+        self._tree.run(limits, self._incumbent.prove)
+        self._incumbent.prove(self._tree.bound if self._tree.bound < self._ceiling else math.inf)
+
+    def _wants_list(self, node: Node) -> bool:
+        return bool(node.sets is None and self._weighting.hub_covers and node.undecided("hubs").any())
+
+    def _process(self, node: Node, limits: Limits) -> list[Node]:
+        if self._wants_list(node):
+            listing = Listing(self._weighting.data, node.openings["hubs"])
+            if listing.work <= _SMALL_LISTING and listing.complete(limits):
+                node = replace(node, sets=listing.weighed(self._weighting.hub_covers))
+        if node.sets is not None and len(node.sets) > _WORKING_SETS:
+            return self._divided(node, limits)
+        start, (node, average) = node.bound, self._raise(node, _STEPS, limits)
+        if node.bound < self._cutoff():
+            self._incumbent.hints.append(average)
+            if node.bound - start > 0.2 * (self._cutoff() - node.bound) and node.bound > start + 1e-6 * abs(node.bound):
+                return self._tidied(node)  # still rising fast, so branching can wait
+            if not (tidied := self._tidied(node)):
+                return []
+            if layer := next((k for k in ("backups", "hubs", "shelters") if tidied[0].undecided(k).any()), None):
+                return self._branches(tidied[0], layer, average[layer])
+        self._tree.prune(node.bound)
+        return []
+
+    def _raise(self, node: Node, steps: int, limits: Limits) -> tuple[Node, dict[str, Floats]]:
+        relaxation, incumbent = NodeRelaxation(self._weighting, node), self._incumbent
+        limits.spend(1e-3 + 1e-8 * self._weighting.data.travel.size)
+
+        def enough(bound: float) -> bool:
+            incumbent.prove(min(max(bound, node.bound) if bound < self._ceiling else node.bound, self._tree.bound))
+            return bound >= self._cutoff()
+
+        def target() -> float:
+            return min(incumbent.score, 2 * self._ceiling - self._weighting.constant)
+
+        ascent = ascend(relaxation, relaxation.pack(node.prices), limits, target=target, enough=enough, steps=steps)
+        self._latest = relaxation.unpack(ascent.multipliers)
+        raised = replace(node, prices=self._latest, bound=max(node.bound, ascent.bound))
+        if raised.sets is not None and raised.bound < self._cutoff():
+            raised, _ = self._sifted(raised, self._set_bounds(relaxation, self._latest))
+        return raised, relaxation.by_layer(ascent.average)
+
+    @staticmethod
+    def _set_bounds(relaxation: NodeRelaxation, prices: Prices | None) -> Floats:
+        """Any multipliers bound every set of hubs at once."""
+        assert relaxation.node.sets is not None
+        relaxation.sets = relaxation.node.sets.take(np.arange(1))
+        relaxation(relaxation.pack(prices))
+        return relaxation.rest + relaxation.node.sets.values(relaxation.credit)
+
+    def _sifted(self, node: Node, bounds: Floats) -> tuple[Node, Floats]:
+        """Without the hub sets that cannot beat the cutoff. The best one stays, so that the node is never empty."""
+        assert node.sets is not None
+        keep = bounds < self._cutoff()
+        keep[bounds.argmin()] = True
+        self._tree.prune(bounds[~keep].min(initial=math.inf))
+        return replace(node, sets=node.sets.take(keep), bound=max(node.bound, float(bounds.min()))), bounds[keep]
+
+    def _divided(self, node: Node, limits: Limits) -> list[Node]:
+        """Part the most promising hub sets from the rest, which wait with their own bound."""
+        relaxation = NodeRelaxation(self._weighting, node)
+        own, latest = (self._set_bounds(relaxation, prices) for prices in (node.prices, self._latest))
+        limits.spend(3 * relaxation.work + 1.6e-7 * len(own))
+        node = replace(node, prices=self._latest if latest.min() > own.min() else node.prices)
+        node, bounds = self._sifted(node, np.maximum(own, latest))
+        assert node.sets is not None
+        order = np.argpartition(bounds, min(_WORKING_SETS, len(bounds) - 1))
+        parts = [part for part in (order[:_WORKING_SETS], order[_WORKING_SETS:]) if len(part)]
+        children = (replace(node, sets=node.sets.take(p), bound=max(node.bound, float(bounds[p].min()))) for p in parts)
+        return [tidied for child in children for tidied in self._tidied(child)]
+
+    @staticmethod
+    def _tidied(node: Node) -> list[Node]:
+        """The node with all that follows from the counts, the rows and the hub sets in play; none if it is empty."""
+        while node.sets is None or len(node.sets):
+            if node.sets is not None:
+                uses = node.sets.uses()
+                node = node.narrowed("hubs", uses > 0, uses == len(node.sets))
+            before, openings = node.undecided("hubs"), {k: own.propagated() for k, own in node.openings.items()}
+            if None in openings.values():
+                break
+            node = replace(node, openings={layer: own for layer, own in openings.items() if own is not None})
+            if node.sets is None or not (decided := np.flatnonzero(before & ~node.undecided("hubs"))).size:
+                return [node]
+            sets, required = node.sets, node.openings["hubs"].required
+            agree = [(sets.sets == hub).any(axis=1) == required[hub] for hub in decided]
+            node = replace(node, sets=sets.take(np.all(agree, axis=0)))
+        return []
+
+    def _branches(self, node: Node, layer: str, average: Floats) -> list[Node]:
+        # A backup is never priced, so the busiest goes first. Otherwise it is the site most in doubt.
+        appeal = average if layer == "backups" else -np.abs(average - 0.5)
+        site: Mask = np.arange(len(appeal)) == np.where(node.undecided(layer), appeal, -np.inf).argmax()
+        usable, required, children = node.openings[layer].usable, node.openings[layer].required, []
+        for opens in (True, False):
+            child = (
+                node.narrowed(layer, usable, required | site)
+                if opens
+                else node.narrowed(layer, usable & ~site, required)
+            )
+            if layer == "hubs" and node.sets is not None:
+                child = replace(child, sets=node.sets.take(site[node.sets.sets].any(axis=1) == opens))
+            children += self._tidied(child)
+        return children

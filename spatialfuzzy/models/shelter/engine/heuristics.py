@@ -1,0 +1,225 @@
+"""The heuristics: choose hubs and backups, let the relaxation suggest shelters, then anneal and polish."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
+from spatialfuzzy.models.shelter.engine.relaxation import Node, NodeRelaxation, Prices
+from spatialfuzzy.models.shelter.engine.stores import StoreSearch, favourites
+from spatialfuzzy.models.shelter.engine.weighting import Weighting, to_assignment, to_solution
+from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.search.annealing import Annealer
+from spatialfuzzy.search.facility import Assignment, FacilityLocation
+from spatialfuzzy.search.incumbent import Incumbent
+from spatialfuzzy.search.lns import large_neighbourhood_search
+from spatialfuzzy.search.subgradient import ascend
+
+#: Annealing moves per point: for a first look at some hubs and backups, and for refining the incumbent.
+_GLANCE, _REFINE = 400, 2000
+
+
+def polish(
+    data: ShelterData,
+    parts: Mapping[str, Sum],
+    scalarisation: Scalarisation,
+    solution: ShelterSolution,
+    limits: Limits,
+    *,
+    ranked: Ints,
+    random: np.random.Generator,
+    measure: Callable[[ShelterSolution], Values],
+    enough: Callable[[Values], bool] = lambda values: False,
+    patience: int,
+) -> ShelterSolution:
+    """Large-neighbourhood search that keeps the hubs and backups. `parts` defines each name of the scalarisation."""
+    hubs, backups = solution.opened["hubs"], solution.opened["backups"]
+
+    def checked(assignment: Assignment) -> Values | None:
+        changed = to_solution(data, hubs, backups, assignment)
+        return measure(changed) if data.holds(changed) else None
+
+    problems = {name: Weighting(data, goal).facility(hubs, backups) for name, goal in parts.items()}
+    assignment = large_neighbourhood_search(
+        *(problems, scalarisation, to_assignment(solution), limits),
+        ranked=ranked,
+        random=random,
+        measure=checked,
+        enough=enough,
+        patience=patience,
+    )
+    return to_solution(data, hubs, backups, assignment)
+
+
+class PrimalSearch:
+    def __init__(
+        self,
+        weighting: Weighting,
+        incumbent: Incumbent,
+        ranked: Ints,
+        rate: Callable[[ShelterSolution], Candidate],
+        seed: int,
+    ) -> None:
+        self._weighting, self._incumbent, self._data = weighting, incumbent, weighting.data
+        self._ranked, self._rate, self._random = ranked, rate, np.random.default_rng(seed)
+        self._prices: Prices | None = None
+        #: By choice of hubs and backups: how often it was tried, and the bound on its solutions.
+        self._tried: dict[bytes, tuple[int, float]] = {}
+        self._ceiling = weighting.ceiling()
+
+    def run(self, limits: Limits, patience: float) -> None:
+        """Search until `patience` rounds in a row bring nothing."""
+        incumbent, idle, rounds, polished = self._incumbent, 0, 0, limits.meter.now
+        while idle < patience and not limits.spent:
+            before = incumbent.score
+            limits.spend(1e-3)
+            for hubs, backups in [self._by_swaps(limits), *self._hinted()]:
+                if not limits.spent:
+                    self._try(hubs, backups, limits)
+            if incumbent.best and not limits.spent:
+                self.refine(limits, self._random.choice([0.03, 0.06, 0.12]), effort=min(1 + rounds // 2, 4))
+                if (self._data.split or rounds % 3 == 2) and not limits.spent:
+                    self._polish(limits.within(max(0.6 * (limits.meter.now - polished), 1.0)))
+                    polished = limits.meter.now
+            gained = incumbent.score < before and not limits.closed(before, incumbent.score)
+            idle, rounds = 0 if gained else idle + 1, rounds + 1
+
+    def refine(self, limits: Limits, heat: float, effort: int = 1) -> None:
+        """Anneal the incumbent again, with its own hubs and backups."""
+        if self._incumbent.best:
+            best = self._incumbent.best.solution
+            facility = self._weighting.facility(*(stores := (best.opened["hubs"], best.opened["backups"])))
+            self._anneal(facility, stores, to_assignment(best), limits, _REFINE * effort, heat)
+
+    def _stores(self, appeal: Callable[[str], Floats]) -> tuple[Mask, Mask]:
+        hubs, backups = (
+            favourites(self._data.tiers[k].openings, appeal(k), self._data.reach[k]) for k in ("hubs", "backups")
+        )
+        return hubs, backups
+
+    def _by_swaps(self, limits: Limits) -> tuple[Mask, Mask]:
+        """The most promising hubs and backups not yet tried, from the incumbent's and from random ones."""
+        data, best, tiers, trace = self._data, self._incumbent.best, self._data.tiers, 1e-9 * self._data.load.mean()
+        loads = np.bincount(self._ranked[:, 0], data.load + trace, len(tiers["shelters"])).astype(float)
+        starts = [self._stores(lambda layer: self._random.random(len(tiers[layer]))) for _ in range(4)]
+        if best:
+            loads = best.solution.evacuation.loads(data.load) + trace * best.solution.opened["shelters"]
+            starts[0] = best.solution.opened["hubs"], best.solution.opened["backups"]
+        search, limits = StoreSearch(self._weighting, loads), limits.share(0.1)
+        found = sorted((search.descend(*start, limits) for start in starts), key=lambda choice: choice[0])
+        for _, hubs, backups in found:
+            if self._key(hubs, backups) not in self._tried:
+                return hubs, backups
+        # All are known, so perturb the best of them by a site or two.
+        first = {"hubs": found[0][1], "backups": found[0][2]}
+        return self._stores(lambda layer: first[layer] + self._random.normal(0, 0.4, len(first[layer])))
+
+    def _hinted(self) -> list[tuple[Mask, Mask]]:
+        hints, choices = self._incumbent.hints, dict[bytes, tuple[Mask, Mask]]()
+        while hints and len(choices) < 3:
+            choice = self._stores(hints.pop().__getitem__)
+            choices[self._key(*choice)] = choice
+        return list(choices.values())
+
+    @staticmethod
+    def _supplied(facility: FacilityLocation) -> Mask:
+        assert facility.hubs is not None
+        return np.asarray(np.isfinite(facility.hubs.rate).any(axis=0))
+
+    def _shelters(self, facility: FacilityLocation, appeal: Floats, count: int | None = None) -> Mask:
+        supplied = self._supplied(facility)
+        linked = np.isfinite(facility.cost[np.isinf(facility.skip)]) & supplied
+        return favourites(facility.openings, np.where(supplied, appeal, -np.inf), linked, count)
+
+    @staticmethod
+    def _key(hubs: Mask, backups: Mask) -> bytes:
+        return hubs.tobytes() + backups.tobytes()
+
+    def _try(self, hubs: Mask, backups: Mask, limits: Limits) -> None:
+        incumbent, key, tiers = self._incumbent, self._key(hubs, backups), self._data.tiers
+        times, bound = self._tried.get(key, (0, -math.inf))
+        if bound >= incumbent.score or self._random.random() * times > 1:
+            return
+        self._tried[key] = times + 1, bound
+        if not (
+            tiers["hubs"].openings.holds(hubs)
+            and tiers["backups"].openings.holds(backups)
+            and hubs.any()
+            and backups.any()
+        ):
+            return
+        relaxation = NodeRelaxation(self._weighting, Node.fixing(self._weighting, hubs=hubs, backups=backups))
+        facility = relaxation.facility
+        limits.spend(1e-3 + 1e-8 * facility.cost.size)
+        if incumbent.best is None:
+            self._anneal(facility, (hubs, backups), self._greedy(facility), limits, _GLANCE // 2, 0.3)
+        ascent = ascend(
+            *(relaxation, relaxation.pack(self._prices), limits.share(0.3)),
+            target=lambda: incumbent.score if incumbent.best else self._ceiling,
+            enough=lambda bound: bound >= incumbent.score,
+            steps=150 if self._prices else 250,
+        )
+        self._tried[key] = times + 1, ascent.bound
+        if ascent.bound < incumbent.score and not limits.spent:
+            self._prices = relaxation.unpack(ascent.multipliers) if incumbent.best else None
+            often = relaxation.by_layer(ascent.average)["shelters"]
+            shelters = self._shelters(
+                facility, often + self._random.normal(0, 0.05 * times, len(often)), round(often.sum())
+            )
+            self._anneal(facility, (hubs, backups), shelters, limits, _GLANCE * (1 + times), 0.1)
+
+    def _greedy(self, facility: FacilityLocation) -> Mask:
+        """Open shelters one by one, each the one that takes in most of the people still without a place nearby."""
+        openings, waiting = facility.openings, facility.need + 1e-9 * facility.need.mean()
+        opened, depth = np.zeros(len(openings), bool), min(max(2 * len(openings) // openings.most, 4), len(openings))
+        near, closed = self._ranked[:, :depth], ~self._supplied(facility)
+        pull = np.isfinite(np.take_along_axis(facility.cost, near, 1)) / np.arange(1, depth + 1) ** 0.5
+        for _ in range(openings.most):
+            drawn = np.bincount(near.ravel(), (pull * waiting[:, None]).ravel(), len(opened))
+            appeal = np.where(closed, -1.0, np.minimum(drawn, facility.capacity))
+            site = int(np.where(opened, -2.0, np.where(openings.required, np.inf, appeal)).argmax())
+            opened[site], served = True, (near == site).any(axis=1)
+            waiting[served] *= max(1 - min(facility.capacity[site], 1e100) / max(waiting[served].sum(), 1e-100), 0.05)
+        return self._shelters(facility, opened + 0.5 * facility.capacity.argsort().argsort() / len(opened))
+
+    def _anneal(
+        self,
+        facility: FacilityLocation,
+        stores: tuple[Mask, Mask],
+        start: Assignment | Mask,
+        limits: Limits,
+        moves: int,
+        heat: float,
+    ) -> None:
+        moves, seed = moves * max(len(self._ranked), 20), int(self._random.integers(2**31))
+        found = Annealer(facility, self._ranked).run(start, limits.share(0.7), moves=moves, seed=seed, heat=heat)
+        if found is not None and self._data.holds(solution := to_solution(self._data, *stores, found)):
+            self._incumbent.offer(self._rate(solution))
+
+    def _polish(self, limits: Limits) -> None:
+        incumbent = self._incumbent
+        assert incumbent.best is not None and isinstance(incumbent.goal, Sum)
+
+        def measure(solution: ShelterSolution) -> Values:
+            incumbent.offer(candidate := self._rate(solution))
+            return {"score": incumbent.goal.score(candidate.values)}
+
+        polish(
+            *(
+                self._data,
+                {"score": incumbent.goal},
+                Scalarisation(Sum({"score": 1.0})),
+                incumbent.best.solution,
+                limits,
+            ),
+            ranked=self._ranked,
+            random=self._random,
+            measure=measure,
+            patience=max(int(incumbent.best.solution.opened["shelters"].sum()) // 3, 2),
+        )

@@ -1,0 +1,155 @@
+"""The Lagrangian bound on all solutions that keep some decisions about which sites are open.
+
+Each shelter picks one hub and a knapsack of points. Besides the shared multipliers on serving and on shelter cover,
+these are priced: each hub's capacity, the rows on shelters and hubs, and "a point is served through a hub only if that
+hub is open", with one toll per hub and point. The choice of hubs is then exact over a list of sets, or, where there are
+too many to list, has its cover priced as well.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.models.cover import FULL
+from spatialfuzzy.models.shelter.engine.hub_sets import HubSets
+from spatialfuzzy.models.shelter.engine.weighting import Weighting
+from spatialfuzzy.search.lagrangian import SiteRelaxation
+from spatialfuzzy.search.openings import Openings
+from spatialfuzzy.search.subgradient import rounding_error
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Multipliers for all hubs, so that any node can start from any other's."""
+
+    points: Floats
+    capacity: Floats
+    toll: Floats
+    cover: Floats
+    rows: Floats
+
+
+@dataclass(frozen=True)
+class Node:
+    """By layer, the sites that may be open and those that must be. `sets` are the listed hub sets still in play."""
+
+    openings: dict[str, Openings]
+    sets: HubSets | None = None
+    prices: Prices | None = None
+    bound: float = -np.inf
+
+    @classmethod
+    def fixing(cls, weighting: Weighting, **opened: Mask) -> Node:
+        """All solutions in which the open sites of some layers are just these."""
+        every = {layer: tier.openings for layer, tier in weighting.data.tiers.items()}
+        return cls(every | {layer: every[layer].narrowed(sites, sites) for layer, sites in opened.items()})
+
+    def narrowed(self, layer: str, usable: Mask, required: Mask) -> Node:
+        return replace(self, openings={**self.openings, layer: self.openings[layer].narrowed(usable, required)})
+
+    def undecided(self, layer: str) -> Mask:
+        return self.openings[layer].usable & ~self.openings[layer].required
+
+
+class NodeRelaxation:
+    """For `ascend`. It averages which shelters are open, which hubs are, and each backup's share of the load."""
+
+    def __init__(self, weighting: Weighting, node: Node) -> None:
+        self.weighting, self.node, self.sets, self.work = weighting, node, node.sets, 0.0
+        data, (shelters, hubs, backups) = weighting.data, node.openings.values()
+        self.hubs, self.facility = np.flatnonzero(hubs.usable), weighting.facility(hubs.usable, backups.usable)
+        self.sites = SiteRelaxation(self.facility.changed(openings=shelters))
+        n, self._forced, capacity = len(data.need), hubs.required[self.hubs], data.tiers["hubs"].capacity[self.hubs]
+        self._room, self._backup_of = np.minimum(capacity, data.load.sum()), data.nearest_backups(backups.usable)
+        self._tolled = np.flatnonzero(~self._forced)
+        self._settled = weighting.hub_cover(hubs.required) if not len(self._tolled) else None
+        priced = self.sets is None and self._settled is None
+        self._strengths = weighting.strengths[: None if priced else 0, self.hubs] / FULL
+        best_case = np.sort(np.where(self._forced, self._strengths + 2, self._strengths), axis=1)[:, -hubs.most :]
+        coverable = best_case.sum(axis=1) - 2 * self._forced.sum() >= 1 - 1e-12
+        self._worth = weighting.worth[: len(self._strengths)] * coverable
+
+        size, unit = self.sites.scale[:n], data.need.mean() or 1.0
+        parts = [
+            self.sites.scale,
+            (capacity < data.load.sum()) / np.maximum(self._room, unit) / unit,
+            np.tile(size, len(self._tolled)) * 0.5,
+            np.resize(size, len(self._worth)) * 0.3,
+            n * np.concatenate([shelters.price_scale, hubs.price_scale]),
+        ]
+        self._cuts = np.cumsum([len(part) for part in parts])[:-1]
+        self.scale = np.concatenate(parts)
+        self.signed = np.arange(len(self.scale)) < n
+
+    def pack(self, prices: Prices | None) -> Floats:
+        prices = prices or self._blank(self.sites.first_multipliers())
+        tolls, cover = prices.toll[self.hubs[self._tolled]].ravel(), prices.cover[: len(self._worth)]
+        return np.concatenate([prices.points, prices.capacity[self.hubs], tolls, cover, prices.rows])
+
+    def unpack(self, multipliers: Floats) -> Prices:
+        points, capacity, tolls, cover, rows = np.split(multipliers, self._cuts)
+        prices = self._blank(points.copy())
+        prices.capacity[self.hubs], prices.cover[: len(cover)], prices.rows[:] = capacity, cover, rows
+        prices.toll[self.hubs[self._tolled]] = tolls.reshape(len(self._tolled), len(self.facility.need))
+        return prices
+
+    def _blank(self, points: Floats) -> Prices:
+        hubs, n, rows = len(self.node.openings["hubs"]), len(self.facility.need), len(self.scale) - self._cuts[-1]
+        return Prices(points, np.zeros(hubs), np.zeros((hubs, n)), np.zeros(len(self.weighting.worth)), np.zeros(rows))
+
+    def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
+        points, capacity, tolls, cover, rows = np.split(multipliers, self._cuts)
+        (shelters, hubs, backups), facility, count = self.node.openings.values(), self.facility, len(self.hubs)
+        assert facility.hubs is not None
+        n, (on_shelters, on_hubs) = len(facility.need), np.split(rows, [len(shelters.upper)])
+        toll = np.zeros((count, n))
+        toll[self._tolled] = tolls.reshape(len(self._tolled), n)
+        fixed = facility.fixed + shelters.by_site @ on_shelters
+        relaxed = self.sites(points, fixed, facility.hubs.rate + capacity[:, None], toll)
+        #: The value without the choice of hubs, and what opening each hub takes off it.
+        self.rest = self.weighting.constant + relaxed.value - on_shelters @ shelters.upper - on_hubs @ hubs.upper
+        self.credit = -(hubs.by_site @ on_hubs)
+        self.credit[self.hubs] += toll.sum(axis=1) + capacity * self._room
+        self.rest -= rounding_error(self.credit) + rounding_error(rows)
+        value, opened, uncovered = self._choose_hubs(cover)
+
+        choice, everyone = relaxed.choice, np.zeros(len(hubs))
+        assert choice.hub_of is not None
+        hub, carried = choice.hub_of[choice.site], facility.hubs.load[choice.point] * choice.share
+        through = np.bincount(hub * n + choice.point, choice.share, count * n).reshape(count, n)
+        everyone[self.hubs] = opened
+        subgradient = [
+            relaxed.subgradient,
+            np.bincount(hub, carried, count) - self._room * opened,
+            (through[self._tolled] - opened[self._tolled, None]).ravel(),
+            uncovered,
+            shelters.matrix @ choice.opened - shelters.upper,
+            hubs.matrix @ everyone - hubs.upper,
+        ]
+        backed = np.bincount(self._backup_of[choice.site], carried, len(backups))
+        self.work = self.sites.work + 1.2e-4 + 3e-9 * self._strengths.size + 1e-8 * len(self.sets or ())
+        return (
+            float(self.rest + value),
+            np.concatenate(subgradient, dtype=float),
+            np.concatenate([choice.opened, everyone, backed]),
+        )
+
+    def by_layer(self, average: Floats) -> dict[str, Floats]:
+        cuts = np.cumsum([len(openings) for openings in self.node.openings.values()])[:-1]
+        return dict(zip(self.node.openings, np.split(average, cuts), strict=True))
+
+    def _choose_hubs(self, price: Floats) -> tuple[float, Mask, Floats]:
+        if self._settled is not None:
+            return self._settled - self.credit[self.hubs].sum(), self._forced, price
+        if self.sets is not None:
+            values = self.sets.values(self.credit)
+            best = int(values.argmin())
+            return float(values[best]), self.sets.mask(best)[self.hubs], price
+        credit = self.credit.copy()
+        credit[self.hubs] += np.einsum("i,ij", price, self._strengths)
+        opened, earned = self.node.openings["hubs"].cheapest(-credit), self._worth > price
+        value = -credit[opened].sum() - (self._worth - price)[earned].sum()
+        return float(value), opened[self.hubs], earned - self._strengths[:, opened[self.hubs]].sum(axis=1)

@@ -1,1 +1,0 @@
-"""What the models that open sites and assign points to them have in common: cover, searches and bounds."""

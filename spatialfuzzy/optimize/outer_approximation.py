@@ -1,0 +1,135 @@
+"""Any scalarisation, from a search that can only bound weighted sums.
+
+Each bound on a weighted sum is a half-space that holds the objective values of every solution. The least score inside
+all of them is a true bound for any goal and ε-constraints. The weights to try next are the duals of the best convex
+combination of the solutions found so far.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from spatialfuzzy.optimize.goals import Objective, Scalarisation, Sum, Total, Values
+from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import Gap, Limits
+from spatialfuzzy.optimize.program import Program
+from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of, best_score
+
+_QUICK_ROUNDS = 6
+#: It gives up after so many proofs that ended by themselves.
+_PROOFS = 3
+
+
+class Engine(Protocol):
+    def minimise_sum(self, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        """Solutions and a true bound for a weighted sum, in which no weight rewards a worse objective."""
+
+    def improve(
+        self, scalarisation: Scalarisation, limits: Limits, start: Candidate, enough: Callable[[Values], bool]
+    ) -> Candidate:
+        """A solution that ranks no worse than `start`, which may break ε-constraints. It stops at `enough`."""
+
+
+class OuterApproximation:
+    """Makes a `Minimiser` of an `Engine`. `effort` is as for a `Solver`."""
+
+    def __init__(self, engine: Engine, objectives: Sequence[Objective], effort: float) -> None:
+        self._engine, self._objectives, self._effort = engine, objectives, effort
+        self._cuts: list[tuple[Sum, float]] = []
+
+    def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        if scalarisation.linear and isinstance(scalarisation.goal, Sum):
+            return self._sum(scalarisation.goal, limits, known)
+        pool, bound = list(known), self._bound(scalarisation)
+        whole = limits.until(lambda: bound == math.inf or limits.closed(best_score(scalarisation, pool), bound))
+
+        def weigh(weights: Sum, part: Limits) -> None:
+            nonlocal bound
+            scores = [scalarisation.goal.score(candidate.values) for candidate in pool]
+            unit = limits.gap.scale(min(scores)) if scores else 0.0
+            gap = Gap.absolute(limits.gap.target, unit) if unit else Gap(limits.gap.target)
+            outcome = self._sum(weights, replace(part.quiet(gap), done=limits.done), pool)
+            pool.extend(outcome.found)
+            proved = outcome.bound if outcome.infeasible else self._bound(scalarisation)
+            if proved < math.inf or not best_of(scalarisation, pool):
+                bound = max(bound, proved)
+            limits.report(best_score(scalarisation, pool), bound)
+
+        def enough(values: Values) -> bool:
+            if scalarisation.violation(values):
+                return False
+            limits.report(scalarisation.goal.score(values), bound)
+            return limits.closed(scalarisation.goal.score(values), bound)
+
+        def improve(work: float) -> None:
+            if not whole.spent:
+                start = min(pool, key=lambda candidate: scalarisation.rank(candidate.values))
+                part = replace(limits.within(work), seed=limits.seed + len(pool))
+                pool.append(self._engine.improve(scalarisation, part, start, enough))
+
+        weights, effort = self._first_weights(scalarisation), min(self._effort, limits.remaining / 12)
+        for prove in (False, True):
+            if not (pool or whole.spent):
+                weigh(weights, replace(limits if prove else limits.within(effort), prove=prove))
+        # Quick rounds find the weights that suit the scalarisation. Only then is a bound worth its work.
+        for _ in range(_QUICK_ROUNDS if limits.prove or not best_of(scalarisation, pool) else 0):
+            if pool and not whole.spent:
+                weights = (self._prices(scalarisation, pool) + weights) * 0.5
+                weigh(weights, replace(limits.within(effort), prove=False))
+        proofs, work = 0, 2 * effort
+        while pool and limits.prove and proofs < _PROOFS and not whole.spent:
+            improve(work)
+            if not whole.spent:
+                weigh(self._prices(scalarisation, pool), part := limits.within(5 * work))
+                proofs, work = proofs + (not part.spent), work * (2 if part.spent else 1)
+        if pool:
+            improve(math.inf)
+        return Outcome(tuple(pool[len(known) :]), bound)
+
+    def _sum(self, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        outcome = self._engine.minimise_sum(goal, limits, known)
+        if math.isfinite(outcome.bound):
+            self._cuts.append((goal, outcome.bound))
+        return outcome
+
+    def _bound(self, scalarisation: Scalarisation) -> float:
+        program = Program()
+        for objective in self._objectives:
+            loss = program.variables(1, upper=objective.best_possible if objective.maximise else np.inf)
+            program.objective(objective.name, [(loss, objective.sign)], objective.best_possible)
+        for goal, least in self._cuts:
+            scalarisation = scalarisation.constrained(goal * -1.0, -least + 1e-9 * max(abs(least), abs(goal.constant)))
+        return solve_program(program, scalarisation, Limits(gap=Gap(0.0))).bound
+
+    def _first_weights(self, scalarisation: Scalarisation) -> Sum:
+        stakes = scalarisation.goal.stakes()
+        return Sum({o.name: o.sign * stakes[o.name] / len(stakes) for o in self._objectives if o.name in stakes})
+
+    def _prices(self, scalarisation: Scalarisation, pool: Sequence[Candidate]) -> Sum:
+        used = [objective for objective in self._objectives if objective.name in scalarisation.names]
+        signs = np.array([objective.sign for objective in used])
+        points = np.array([[candidate.values[o.name] for o in used] for candidate in pool]) * signs
+        scales = np.maximum(np.ptp(points, axis=0), 0.05 * np.abs(points).max(axis=0))
+        scales[scales == 0] = 1.0
+        goal, scores = scalarisation.goal, [scalarisation.goal.score(candidate.values) for candidate in pool]
+        stake = max(max(scores) - min(scores), 0.05 * goal.size(pool[int(np.argmin(scores))].values)) or 1.0
+
+        program, each = Program(), np.arange(len(used))
+        blend, reached = program.variables(len(pool)), program.variables(len(used), -np.inf)
+        wished = program.variables(len(used))  # going beyond the solutions at hand is dear, which limits the prices
+        program.rows(1, [(0, blend, 1.0)], 1.0, 1.0)
+        terms = [(each, reached, 1.0), (each, wished, 1.0), (each[None, :], blend[:, None], -points / scales)]
+        links = program.rows(len(used), terms, lower=0.0)
+        for n, objective in enumerate(used):
+            program.objective(objective.name, [(reached[n], signs[n] * scales[n])])
+        program.objective("wished", [(wished, 4 * stake)])
+        priced = replace(scalarisation, goal=Total((goal, Sum({"wished": 1.0}))))
+        duals = solve_program(program, priced, Limits(), relax=True).duals
+        prices = np.zeros(len(used)) if duals is None else np.maximum(duals[links], 0.0)
+        prices = prices + 0.01 * prices.max() if prices.any() else np.full(len(used), stake)
+        return Sum({o.name: float(weight) for o, weight in zip(used, signs * prices / scales, strict=True)})

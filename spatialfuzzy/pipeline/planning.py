@@ -1,0 +1,219 @@
+"""From a model's solution to a verified plan."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.instance import Instance, Report
+from spatialfuzzy.models.verifying import equal, require
+from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.optimize.decide import Decision
+from spatialfuzzy.optimize.limits import Gap, Limits
+from spatialfuzzy.optimize.meter import Meter
+from spatialfuzzy.optimize.methods import Method
+from spatialfuzzy.pipeline.solving import Task
+from spatialfuzzy.pipeline.study import Study
+from spatialfuzzy.progress import Stages
+from spatialfuzzy.result import Label, Labels, PlanData, SearchRecord
+
+WGS84 = "EPSG:4326"
+FLOW_COLUMNS = ["from_layer", "from", "to_layer", "to", "quantity", "km", "minutes"]
+
+_VALUES = {
+    "weighted": Label("Weighted regret (0 is ideal)"),
+    "max_min": Label("Least satisfaction (1 is ideal)"),
+    "aspiration": Label("Deviation from the ideals"),
+    "multi_choice": Label("Deviation from the goal levels"),
+}
+
+
+def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> PlanData:
+    """The verified plan of a decision."""
+    with stages("routes and check"):
+        # Solves that follow from the plan must finish even after Ctrl-C, or there would be no plan to hand back.
+        limits = Limits(Meter(max(task.settings.time_limit_s, 10.0)), Gap(task.settings.gap))
+        plan = _laid_out(study, task, decision, task.instance.report(decision.best.solution, limits))
+        _verify(task.instance, task.method, plan)
+    plan.seconds = dict(stages.seconds)
+    return plan
+
+
+def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> PlanData:
+    instance, method, travel, inputs = task.instance, task.method, study.travel, task.instance.inputs
+    table = instance.objective_table
+    objectives = {name: Label(spec.label, spec.unit.format(impedance=inputs.impedance)) for name, spec in table.items()}
+    flows = _flows(inputs, report.flows, travel)
+    sites, others = _sites(inputs, report), report.alternative_flows
+    demand = _demand(instance, report, flows)
+    value = _VALUES.get(method.settings.method) or objectives[method.optimised.name]
+    return PlanData(
+        model=instance.name,
+        title=study.title,
+        status="optimal" if decision.optimal and report.proved else "feasible",
+        value=decision.value,
+        bound=decision.bound,
+        objectives={objective.name: decision.best.values[objective.name] for objective in instance.objectives},
+        ranges=decision.ranges,
+        open={
+            name: list(inputs[name].ids[report.sites[name]["open"].to_numpy(bool)]) for name in inputs.layers("sites")
+        },
+        unreachable=inputs.unreachable,
+        sites=sites,
+        demand=demand,
+        flows=flows,
+        labels=replace(
+            report.labels,
+            value=value,
+            objectives=objectives,
+            maximised={o.name: o.maximise for o in instance.objectives},
+        ),
+        tables=dict(report.tables),
+        extras=dict(report.extras),
+        alternative_flows=None if others is None else _flows(inputs, others, travel),
+        decision=list(report.decision),
+        warnings=[*inputs.warnings, *decision.warnings, *report.warnings],
+        hazards=hazard_layer(travel),
+        roads=roads_behind(travel, [sites, demand, flows]),
+        assumptions=study.noted("assumptions"),
+        credits=study.noted("credits"),
+        checksums=dict(study.provenance.checksums),
+        settings={
+            "parameters": instance.parameters.model_dump(exclude_none=True),
+            "fuzzy": instance.fuzzy.model_dump(),
+            "objectives": instance.method.model_dump(exclude_none=True),
+            "solver": task.settings.model_dump(exclude_none=True),
+            "network": {"impedance": travel.impedance, "limits": travel.limits},
+            **study.provenance.settings,
+        },
+        search=SearchRecord(
+            gap=decision.gap.between(method.sign * decision.value, method.sign * decision.bound),
+            gap_scale=decision.gap.scale(decision.value),
+            unavoidable=decision.gap.sunk,
+            work=decision.work,
+            ended_by=decision.ended_by,
+            ranges_proved=decision.ranges_proved,
+        ),
+    )
+
+
+def _verify(instance: Instance, method: Method, plan: PlanData) -> None:
+    values = instance.verify(plan)
+    for name, value in plan.objectives.items():
+        equal(value, values[name], f"the objective {name}")
+    scalarisation = method.scalarisation(plan.ranges)
+    slack = 1e-5 * max(scalarisation.goal.size(values), abs(plan.value)) + 1e-12 * (method.settings.method in _VALUES)
+    require(
+        abs(method.sign * scalarisation.goal.score(values) - plan.value) <= slack,
+        "its value does not match its objectives",
+    )
+    require(scalarisation.violation(values) <= 1e-5, "it is below one of objectives.floors")
+
+
+def hazard_layer(travel: Travel) -> gpd.GeoDataFrame | None:
+    names, areas = [hazard.name for hazard in travel.hazards], [hazard.area for hazard in travel.hazards]
+    return gpd.GeoDataFrame({"name": names}, geometry=areas, crs=WGS84) if names else None
+
+
+def roads_behind(travel: Travel, layers: list[gpd.GeoDataFrame]) -> gpd.GeoDataFrame | None:
+    """The roads in and around the layers."""
+    west, south, east, north = shapely.total_bounds(np.concatenate([layer.geometry.to_numpy() for layer in layers]))
+    if not travel.has_roads or np.isnan(west):
+        return None
+    margin = max(0.25 * max(east - west, north - south), 0.02)
+    return travel.background((west - margin, south - margin, east + margin, north + margin))
+
+
+def located(table: Table) -> gpd.GeoDataFrame:
+    """A layer's `layer, id, name` and geometry."""
+    geometry = [None] * len(table) if table.geometry is None else table.geometry
+    return gpd.GeoDataFrame({"layer": table.name, "id": table.ids, "name": table.names}, geometry=geometry, crs=WGS84)
+
+
+def _joined(inputs: Inputs, layer: str, rows: pd.DataFrame) -> gpd.GeoDataFrame:
+    """The model's rows, spread over every row that was read."""
+    frame = located(inputs.read[layer])
+    flags = dict.fromkeys(rows.select_dtypes(bool), "boolean")
+    own = rows.astype(flags).set_axis(pd.Index(inputs[layer].ids, dtype=object)).reindex(frame["id"].to_numpy(object))
+    for name in own:
+        frame[name] = own[name].fillna(False).to_numpy(bool) if name in flags else own[name].to_numpy()
+    return frame
+
+
+def _ordered(frame: gpd.GeoDataFrame, first: list[str]) -> gpd.GeoDataFrame:
+    return frame[[*first, *(name for name in frame if name not in (*first, "geometry")), "geometry"]]
+
+
+def _sites(inputs: Inputs, report: Report) -> gpd.GeoDataFrame:
+    frames = []
+    for layer in inputs.layers("sites", "fixed"):
+        frame, table = _joined(inputs, layer, report.sites[layer]), inputs.read[layer]
+        frame["load"] = frame["load"].astype(float).fillna(0.0)
+        frame["capacity"] = frame["capacity"].astype(float).replace(np.inf, np.nan)
+        frame["status"] = table.column("status") if "status" in table else "fixed"
+        frame["left_out"] = [inputs.left_out.get(layer, {}).get(identifier, "") for identifier in table.ids]
+        frames.append(frame)
+    first = ["layer", "id", "name", "open", "load", "capacity", "status", "left_out"]
+    return _ordered(pd.concat(frames, ignore_index=True), first)
+
+
+def _demand(instance: Instance, report: Report, flows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    inputs = instance.inputs
+    (layer,) = inputs.layers("demand")
+    frame = _joined(inputs, layer, report.demand)
+    lost = frame["id"].isin(inputs.unreachable).to_numpy()
+    frame["amount"] = np.where(lost, instance.need(), frame["amount"].astype(float))
+    frame["served"] = frame["served"].astype(float).fillna(0.0)
+    whole = frame["served"] >= frame["amount"] * (1 - 1e-6)
+    frame["state"] = np.select(
+        [lost, whole, frame["served"] > 1e-9 * frame["amount"]], ["unreachable", "served", "partly served"], "unserved"
+    )
+    frame = frame.join(_main_site(layer, flows, report.labels), on="id")
+    frame = frame[lost | frame["id"].isin(inputs[layer].ids)].reset_index(drop=True)
+    return _ordered(frame, ["layer", "id", "name", "amount", "served", "state", "site_layer", "site", "km", "minutes"])
+
+
+def _main_site(layer: str, flows: gpd.GeoDataFrame, labels: Labels) -> pd.DataFrame:
+    """By demand point, the site at the other end of most of its flow on the main leg."""
+    origins, destinations = labels.main_leg or ("", "")
+    rows = flows[(flows["from_layer"] == origins) & (flows["to_layer"] == destinations)]
+    point, site = ("from", "to") if origins == layer else ("to", "from")
+    totals = rows.groupby([point, f"{site}_layer", site], as_index=False).agg(
+        quantity=("quantity", "sum"), km=("km", "first"), minutes=("minutes", "first")
+    )
+    main = totals.sort_values("quantity", ascending=False, kind="stable").drop_duplicates(point).set_index(point)
+    main.index = main.index.astype(str)
+    return main.rename(columns={f"{site}_layer": "site_layer", site: "site"}).drop(columns="quantity")
+
+
+def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> gpd.GeoDataFrame:
+    frame = given.reset_index(drop=True)
+    count = len(frame)
+    measures = {name: np.array(frame.get(name, np.full(count, np.nan)), float) for name in ("km", "minutes")}
+    straight = np.asarray(frame["route"] == "straight", bool) if "route" in frame else np.zeros(count, bool)
+    lines, routes = np.full(count, None, object), np.full(count, "straight", object)
+    for (start, end), rows in frame.groupby(["from_layer", "to_layer"]).indices.items():
+        origins, destinations, leg = inputs[start], inputs[end], inputs.legs.get((start, end))
+        i = np.array([origins.position[identifier] for identifier in frame["from"].iloc[rows]])
+        j = np.array([destinations.position[identifier] for identifier in frame["to"].iloc[rows]])
+        if origins.lonlat is not None and destinations.lonlat is not None:
+            lines[rows] = shapely.linestrings(np.stack([origins.lonlat[i], destinations.lonlat[j]], axis=1))
+        if leg is None:
+            continue
+        follows = ~straight[rows] & leg.linked[i, j]
+        rows, i, j = rows[follows], i[follows], j[follows]
+        for name, values in measures.items():
+            values[rows] = np.where(np.isnan(values[rows]), getattr(leg, name)[i, j], values[rows])
+        if len(rows):
+            pairs, back = np.unique(np.stack([i, j]), axis=1, return_inverse=True)
+            access = any(inputs.specs[name].role == "demand" for name in (start, end))
+            traced, kinds = travel.routes(origins, destinations, pairs[0], pairs[1], access=access)
+            lines[rows], routes[rows] = [traced[n] for n in back.ravel()], [kinds[n] for n in back.ravel()]
+    frame = frame.drop(columns="route", errors="ignore").assign(**measures, route=routes)
+    return _ordered(gpd.GeoDataFrame(frame, geometry=list(lines), crs=WGS84), FLOW_COLUMNS)

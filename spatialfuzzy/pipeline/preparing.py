@@ -1,0 +1,206 @@
+"""From the layers as given to a model's `Inputs`: reading, hazards, travel, and what must be left out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.data.hazard import Hazard, exposed_share
+from spatialfuzzy.data.layer import Layer
+from spatialfuzzy.data.load import check_references, load_table
+from spatialfuzzy.data.placement import check_hazards, check_placement
+from spatialfuzzy.data.spec import InputSpec
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import Findings, InfeasibleError, InputError, some
+from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.pipeline.study import Study
+from spatialfuzzy.progress import Stages
+
+OFF_ROAD = "too far from a road"
+NO_PATH = "no path"
+
+
+def read(study: Study, findings: Findings) -> Inputs:
+    """Every layer and table, checked, with `exposed_only` applied."""
+    if study.cache.read is None:
+        own, specs = Findings(warnings=list(study.provenance.warnings)), study.model.specs
+        tables = read_tables(specs, study.sources, own)
+        inputs = Inputs({spec.name: spec for spec in specs}, tables, tables)
+        with own.collecting():
+            travel = study.travel
+            check_places(list(tables.values()), travel, own)
+            own.raise_errors()
+            inputs = replace(keep_exposed(inputs, study.sources, travel.hazards, own), impedance=travel.impedance)
+        study.cache.read = inputs, own
+    inputs, own = study.cache.read
+    for warning in own.warnings:
+        findings.warn(warning)
+    for error in own.errors:
+        findings.error(error)
+    findings.raise_errors()
+    return inputs
+
+
+def prepare(study: Study, findings: Findings, stages: Stages) -> Inputs:
+    """The inputs with their legs, their warnings, and without what cannot take part."""
+    with stages("read"):
+        inputs = read(study, findings)
+    with stages("distances"):
+        inputs = connect(study, inputs, findings)
+    for origin, destination in (pair for pair in study.matrices if pair not in inputs.legs):
+        used = ", ".join(f"{a} to {b}" for a, b in inputs.legs)
+        findings.warn(f"The matrix from {origin} to {destination} is not used. This plan's legs are: {used}.")
+    for warning in study.travel.warnings:
+        findings.warn(warning)
+    return replace(inputs, warnings=tuple(findings.warnings))
+
+
+def read_tables(specs: Sequence[InputSpec], given: Mapping[str, Any], findings: Findings) -> dict[str, Table]:
+    """Every input that can be read. What is wrong with the others goes into `findings`."""
+    tables = {}
+    for spec in specs:
+        if given.get(spec.name) is not None:
+            with findings.collecting():
+                tables[spec.name] = load_table(spec, given[spec.name], findings)
+        elif not spec.optional and not any(spec.section in error for error in findings.errors):
+            findings.error(f"[{spec.section}] is missing. Add it, with a source.")
+    check_references(specs, tables, findings)
+    return tables
+
+
+def check_places(tables: Sequence[Table], travel: Travel, findings: Findings) -> None:
+    """Refuse layers and hazards that are evidently misplaced. A layer with a ready matrix may lie beyond the roads."""
+    by_matrix = {name for pair in travel.matrices for name in pair} if travel.has_roads else set()
+    check_placement([table for table in tables if table.name not in by_matrix], travel.bounds, findings)
+    check_hazards(travel.hazards, tables, travel.bounds, findings)
+
+
+def keep_exposed(inputs: Inputs, given: Mapping[str, Any], hazards: Sequence[Hazard], findings: Findings) -> Inputs:
+    """Apply `exposed_only`: keep what a hazard touches, and scale a polygon's amounts by the share touched."""
+    for name in inputs.layers("demand", "sites", "fixed"):
+        if not (isinstance(given[name], Layer) and given[name].exposed_only):
+            continue
+        key = f"{inputs.specs[name].section}.exposed_only"
+        if not hazards or inputs[name].geometry is None:
+            findings.error(f"{key} needs a hazard, and positions for {name}. Add them, or remove the key.")
+            continue
+        share = exposed_share(inputs[name], hazards)
+        if not share.any():
+            findings.error(f"{key} leaves nothing: no hazard touches {name}. Check the hazard's place and its crs.")
+            continue
+        inputs = replace(inputs, tables=_scaled(inputs, name, share)).without(name, share <= 0)
+    return replace(inputs, read=inputs.tables)
+
+
+def _scaled(inputs: Inputs, layer: str, share: Floats) -> dict[str, Table]:
+    tables = dict(inputs.tables)
+    for name, table in inputs.tables.items():
+        fields = inputs.specs[name].fields
+        link = next((spec.name for spec in fields if spec.refers_to == layer), None)
+        if name == layer or link:
+            factor = share[[inputs[layer].position[i] for i in table.column(link)]] if link else share
+            amounts = [spec.name for spec in fields if spec.amount and spec.name in table]
+            tables[name] = table.with_fields(**{field: table.fields[field] * factor for field in amounts})
+    return tables
+
+
+def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
+    """Work out every leg, and leave out whatever cannot take part."""
+    model, parameters, travel = study.model, study.settings.parameters, study.travel
+    pairs = model.legs(inputs, parameters)
+    demand = inputs.layers("demand")
+    legs = {}
+    for pair in pairs:
+        with findings.collecting():
+            access = any(name in demand for name in pair)
+            legs[pair] = travel.leg(inputs[pair[0]], inputs[pair[1]], access=access, findings=findings)
+    findings.raise_errors()
+    inputs = replace(inputs, legs=legs)
+    for name in demand:
+        inputs = inputs.without(name, _nothing_needed(inputs, name))
+        if not len(inputs[name]):
+            raise InputError(
+                f"{inputs[name].source}: every amount is 0, so there is nothing to plan. Check its fields."
+            )
+    for name in inputs.layers("sites"):
+        inputs = inputs.without(name, inputs[name].column("status") == "forbidden", "forbidden")
+        for hazard in travel.hazards:
+            inputs = _under_hazard(inputs, name, hazard, findings)
+    for name in inputs.layers("demand", "sites", "fixed"):
+        own = [pair for pair in pairs if name in pair]
+        if own and all(travel.uses_roads(*pair) for pair in own) and model.needs_roads(inputs, parameters, name):
+            inputs = _leave_out(inputs, name, travel.off_road(inputs[name]), OFF_ROAD, findings)
+    for name, cut in model.cut_off(inputs, parameters).items():
+        inputs = _leave_out(inputs, name, cut, NO_PATH, findings)
+    return inputs
+
+
+def _nothing_needed(inputs: Inputs, layer: str) -> Mask:
+    table = inputs[layer]
+    amounts: list[np.ndarray] = [
+        table.fuzzy(spec.name).high for spec in inputs.specs[layer].fields if spec.amount and spec.name in table
+    ]
+    for name, other in inputs.tables.items():
+        fields = [spec for spec in inputs.specs[name].fields if spec.name in other]
+        for link in (spec.name for spec in fields if spec.refers_to == layer):
+            places = np.array([table.position[identifier] for identifier in other.column(link)], int)
+            amounts += [np.bincount(places, other.fuzzy(s.name).high, len(table)) for s in fields if s.amount]
+    return ~np.any(amounts, axis=0) if amounts else np.zeros(len(table), bool)
+
+
+def _under_hazard(inputs: Inputs, layer: str, hazard: Hazard, findings: Findings) -> Inputs:
+    table = inputs[layer]
+    if hazard.sites == "allowed":
+        return inputs
+    if table.geometry is None:
+        raise InputError(
+            f"{table.source} has no positions, so the hazard '{hazard.name}' cannot be applied to {layer}. "
+            'Add positions, or set the hazard\'s sites = "allowed".'
+        )
+    touched = hazard.touches(table.geometry)
+    if hazard.sites == "excluded":
+        return _leave_out(inputs, layer, touched, f"inside the hazard '{hazard.name}'", findings)
+    if "survival" not in table:
+        if touched.any():
+            findings.warn(
+                f"{layer} have no survival in this model, so those inside the hazard '{hazard.name}' stay as usable "
+                f"as any other: {some(table.ids[touched])}. Set their status to forbidden if they are not."
+            )
+        return inputs
+    # Where hazards overlap the worst applies, so each factor is taken on the survival as it was read.
+    original = inputs.read[layer].fuzzy("survival")[[inputs.read[layer].position[i] for i in table.ids]]
+    now, hit = table.fuzzy("survival"), original * np.where(touched, float(hazard.sites), 1.0)
+    worst = Triangular(*(np.minimum(getattr(now, end), getattr(hit, end)) for end in ("low", "mode", "high")))
+    return replace(inputs, tables={**inputs.tables, layer: table.with_fields(survival=worst)})
+
+
+def _leave_out(inputs: Inputs, layer: str, drop: Mask, reason: str, findings: Findings) -> Inputs:
+    if not drop.any():
+        return inputs
+    table, role = inputs[layer], inputs.specs[layer].role
+    fix = {
+        OFF_ROAD: "Check the positions, or raise network.max_snap_m",
+        NO_PATH: "Check the roads or matrices, and what the hazards close",
+    }.get(reason, 'Check the hazard, or set its sites = "allowed"')
+    if role == "sites" and (needed := drop & inputs.required(layer)).any():
+        raise InfeasibleError(
+            f"These {layer} have status required, but cannot be used ({reason}): {some(table.ids[needed])}. "
+            f"{fix}, or change their status to candidate."
+        )
+    if drop.all() and role == "demand":
+        lost = "; ".join(f"{name}: {some(sorted(set(why.values())))}" for name, why in inputs.left_out.items() if why)
+        raise InfeasibleError(
+            f"None of the {len(table):,} points of {layer} can be reached ({reason}). {fix}."
+            + (f" Already left out: {lost}." if lost else "")
+        )
+    what = "unreachable, and left out of the plan" if role == "demand" else "left out"
+    count, total = int(drop.sum()), len(inputs.read[layer])
+    verb = "is" if count == 1 else "are"
+    findings.warn(f"{count:,} of the {total:,} rows of {layer} {verb} {what} ({reason}): {some(table.ids[drop], 20)}.")
+    return inputs.without(layer, drop, reason)

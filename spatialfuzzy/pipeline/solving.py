@@ -1,0 +1,119 @@
+"""A crisp instance with its solver settings: all that a solve needs, and small enough to send to a worker."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.optimize.decide import Decision, Run
+from spatialfuzzy.optimize.goals import Scalarisation
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.meter import ROUND, Meter, stop_on_interrupt
+from spatialfuzzy.optimize.methods import Method
+from spatialfuzzy.optimize.session import NoSolution
+from spatialfuzzy.optimize.settings import SolverSettings
+from spatialfuzzy.optimize.solver import Candidate, MipSolver
+from spatialfuzzy.pipeline.extending import Extended, Extension
+from spatialfuzzy.pipeline.preparing import prepare
+from spatialfuzzy.pipeline.study import Study
+from spatialfuzzy.progress import Stages
+
+#: In nominal seconds: the most work for explaining why there is no plan, and for a first plan under `solver.work`.
+_EXPLAINING, _FIRST_PLAN = 20.0, 60.0
+
+
+@dataclass(frozen=True)
+class Task:
+    instance: Instance
+    settings: SolverSettings
+    #: The user's own constraints. Only the plain model can keep them.
+    extension: Extension | None = None
+
+    @property
+    def method(self) -> Method:
+        instance = self.instance
+        return Method(instance.method, instance.objectives, instance.fuzzy, instance.unscaled_aspiration)
+
+    def limits(self, stages: Stages | None = None) -> Limits:
+        """Those of a whole run. The clock starts when the solver is ready."""
+        with (stages or Stages())("set-up"):
+            self.instance.precompile(self.settings)
+        return self.settings.limits()
+
+    def explanation(self, stages: Stages | None = None) -> str:
+        """Why the instance has no solution, with changes that would give it one."""
+        with (stages or Stages())("explanation"):
+            self.instance.precompile(SolverSettings())
+            return self.instance.explain(Limits(Meter(1.5 * _EXPLAINING), end=_EXPLAINING))
+
+    @contextmanager
+    def running(
+        self, limits: Limits, *, known: Sequence[Candidate] = (), stages: Stages | None = None
+    ) -> Iterator[Run]:
+        """A run in which a missing solution becomes an error in the analyst's terms."""
+        instance = self.instance
+        if instance.infeasibilities():
+            raise InfeasibleError(self.explanation(stages))
+        try:
+            solver = MipSolver(Extended(instance, self.extension)) if self.extension else instance.solver(self.settings)
+            method = self.method.with_sunk(instance.sunk())
+            yield Run(solver, method, limits, priority=instance.priority, known=known, stages=stages)
+        except NoSolution as missing:
+            if missing.proved and self.extension:
+                raise InfeasibleError(
+                    "No plan keeps both the model's constraints and the added ones. Loosen the added ones, or solve "
+                    "without them to see whether the model alone has a plan. " + " ".join(instance.balance())
+                ) from None
+            if missing.proved:
+                raise InfeasibleError(self.explanation(stages)) from None
+            if limits.meter.interrupted:
+                raise TimeLimitError("The solve was interrupted before any plan was found.") from None
+            work = self.settings.work
+            spent, key = (f"{work} rounds", "work") if work else (f"{self.settings.time_limit_s:g} s", "time_limit_s")
+            raise TimeLimitError(
+                f"No plan was found in {spent}, nor a proof that none exists. "
+                f"Raise solver.{key}, or loosen the tightest limits. " + " ".join(instance.balance())
+            ) from None
+
+    def decide(
+        self, *, known: Sequence[Candidate] = (), stages: Stages | None = None, interruptible: bool = False
+    ) -> Decision:
+        """If it is `interruptible`, Ctrl-C ends the search and keeps the incumbent."""
+        limits, work = self.limits(stages), self.settings.work
+        try:
+            with (
+                stop_on_interrupt(limits.meter if interruptible else None),
+                self.running(limits, known=known, stages=stages) as run,
+            ):
+                return run.decide()
+        except TimeLimitError:
+            if work is None or work * ROUND >= _FIRST_PLAN or limits.meter.interrupted:
+                raise
+        more = replace(self, settings=self.settings.model_copy(update={"work": 4 * work}))
+        decision = more.decide(known=known, stages=stages, interruptible=interruptible)
+        note = f"solver.work = {work} was too little for any plan, so the search was given {decision.work} rounds."
+        return replace(decision, warnings=[*(w for w in decision.warnings if not w.startswith("solver.work")), note])
+
+    def scalarisation(self) -> Scalarisation:
+        """The method's, solving for the ranges and the priority only where they are needed."""
+        method = self.method
+        if not method.unranged and self.instance.priority is None:
+            return method.scalarisation(method.given_ranges)
+        with self.running(self.limits()) as run:
+            own = method.scalarisation(run.ranges())
+            return replace(own, epsilons=(*run.session.epsilons, *own.epsilons))
+
+
+def build_task(study: Study, stages: Stages | None = None, *, inputs: Inputs | None = None) -> Task:
+    """The crisp instance with its method and solver settings. `inputs` replaces the study's own."""
+    inputs, settings = inputs or prepare(study, Findings(), stages or Stages()), study.settings
+    findings = Findings(warnings=list(inputs.warnings))
+    task = Task(study.model(inputs, settings.parameters, settings.fuzzy, settings.objectives), settings.solver)
+    task.method.check(study.model.objective_table, findings)
+    findings.raise_errors()
+    task.instance.inputs = replace(inputs, warnings=tuple(findings.warnings))
+    return task

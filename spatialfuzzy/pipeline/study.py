@@ -1,0 +1,137 @@
+"""All that a user gave for one problem: the model, its inputs and its settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import pandas as pd
+
+from spatialfuzzy.data.hazard import Hazard
+from spatialfuzzy.data.layer import Layer
+from spatialfuzzy.data.matrix import Matrix
+from spatialfuzzy.errors import Findings, InputError, suggest
+from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models import MODELS, check_model
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.network.roads import RoadNetwork
+from spatialfuzzy.network.straight import StraightLine
+from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
+from spatialfuzzy.settings import Settings
+
+#: A layer or table: a frame, a file, or a `Layer` that says how to read either.
+Source: TypeAlias = Layer | pd.DataFrame | str | Path
+SECTIONS = ("parameters", "fuzzy", "objectives", "solver")
+
+
+def model_class(name: str) -> type[Instance]:
+    check_model(name)
+    return getattr(import_module(f"spatialfuzzy.models.{name}.model"), MODELS[name])
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The sections of settings, checked."""
+
+    parameters: Settings
+    fuzzy: Fuzziness
+    objectives: ObjectiveSettings
+    solver: SolverSettings
+
+    @classmethod
+    def parse(cls, model: type[Instance], sections: Mapping[str, Mapping[str, Any]]) -> Checked:
+        findings, parsed = Findings(), dict[str, Any]()
+        given = {**sections, "objectives": {**model.default_method, **sections["objectives"]}}
+        kinds: tuple[type[Settings], ...] = (model.parameter_class, Fuzziness, ObjectiveSettings, SolverSettings)
+        for name, kind in zip(SECTIONS, kinds, strict=True):
+            with findings.collecting():
+                parsed[name] = kind.parse(given[name], name)
+        findings.raise_errors()
+        return cls(**parsed)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a scenario file adds to a plan."""
+
+    checksums: Mapping[str, str] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Cache:
+    """What has been read and routed. Studies that differ only in their sections share one."""
+
+    travel: Travel | None = None
+    read: tuple[Inputs, Findings] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Nothing is read until a step of the pipeline needs it."""
+
+    model: type[Instance]
+    sources: Mapping[str, Source]
+    #: The keys as they were given, and the same checked.
+    sections: Mapping[str, Mapping[str, Any]]
+    settings: Checked
+    network: RoadNetwork | StraightLine | None = None
+    matrices: Mapping[tuple[str, str], Matrix | pd.DataFrame | str | Path] = field(default_factory=dict)
+    hazards: Sequence[Hazard] = ()
+    impedance: Literal["km", "minutes"] = "km"
+    limits: Literal["weighted", "actual"] = "weighted"
+    max_snap_m: float = 500.0
+    title: str = ""
+    assumptions: Sequence[str] = ()
+    credits: Sequence[str] = ()
+    provenance: Provenance = Provenance()
+    cache: Cache = field(default_factory=Cache)
+
+    @classmethod
+    def of(cls, model: type[Instance], sources: Mapping[str, Source | None], options: Mapping[str, Any]) -> Study:
+        """`options` holds the sections, and any of the other fields."""
+        sections = {name: dict(options.get(name) or {}) for name in SECTIONS}
+        others = {key: value for key, value in options.items() if key not in SECTIONS and value is not None}
+        others["title"] = options.get("title") or f"{model.name.capitalize()} plan"
+        given = {name: source for name, source in sources.items() if source is not None}
+        return cls(model, given, sections, Checked.parse(model, sections), **others)
+
+    def changed(self, *, alpha: float | None = None, **changes: Any) -> Study:
+        """A copy with some keys of some sections replaced."""
+        findings = Findings()
+        for key in sorted(changes.keys() - self.sections.keys()):
+            findings.error(f"There is no argument '{key}'. {suggest(key, [*self.sections, 'alpha'])}")
+        sections = {name: {**keys, **changes.get(name, {})} for name, keys in self.sections.items()}
+        if alpha is not None:
+            sections["fuzzy"]["alpha"] = alpha
+        with findings.collecting():
+            settings = Checked.parse(self.model, sections)
+        findings.raise_errors()
+        return replace(self, sections=sections, settings=settings)
+
+    @property
+    def travel(self) -> Travel:
+        if self.cache.travel is None:
+            layers = [spec.name for spec in self.model.specs if spec.role != "table"]
+            for name in (name for pair in self.matrices for name in pair if name not in layers):
+                raise InputError(f"A matrix names the layer '{name}', which does not exist. {suggest(name, layers)}")
+            self.cache.travel = Travel(
+                self.network,
+                matrices={pair: one if isinstance(one, Matrix) else Matrix(one) for pair, one in self.matrices.items()},
+                hazards=self.hazards,
+                impedance=self.impedance,
+                limits=self.limits,
+                max_snap_m=self.max_snap_m,
+            )
+        return self.cache.travel
+
+    def noted(self, kind: Literal["assumptions", "credits"]) -> list[str]:
+        """The user's own, and those of the roads and hazards."""
+        given = getattr(self, kind)
+        return list(dict.fromkeys([*([given] if isinstance(given, str) else given), *getattr(self.travel, kind)]))

@@ -1,0 +1,1 @@
+"""Heuristics and bounds that know no model: branch-and-bound, subgradient ascent, annealing and local search."""

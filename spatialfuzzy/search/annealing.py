@@ -1,0 +1,151 @@
+"""Simulated annealing of a `FacilityLocation`: points change site, sites change hub, and sites open and close."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.annealing_loop import CHOICES, DIALS, HUB, POINT, ROW, SITE, TICK, State, anneal_loop
+from spatialfuzzy.search.facility import Assignment, FacilityLocation, tamed
+
+_STAGES = 40
+
+
+class Annealer:
+    """`ranked` lists every site for each point, from the nearest.
+
+    The loop has one more site, for "unserved", with a hub of its own. Without hubs, the real sites share a free one.
+    """
+
+    def __init__(self, facility: FacilityLocation, ranked: Ints) -> None:
+        self.facility, (n, m), hubs, openings = facility, facility.cost.shape, facility.hubs, facility.openings
+        stocks = hubs.capacity if hubs else np.full(1, np.inf)
+        # The loop moves whole points, so a point that may be split is cut into pieces that pack easily.
+        pieces, rooms = np.ones(n, int), np.concatenate([facility.capacity, stocks])
+        if facility.split and len(rooms := rooms[np.isfinite(rooms) & (rooms > 0)]):
+            piece = max(np.quantile(rooms, 0.25) / 12, facility.need.sum() / 4000)
+            pieces = np.maximum(np.ceil(facility.need / piece), 1).astype(int)
+        self._owner = owner = np.repeat(np.arange(n), pieces)
+        self._part = part = 1.0 / pieces[owner]
+        spacing = m / (openings.most if 0 < openings.most < m or openings.count else max(m // 8, 1))
+        self._spread = int(min(max(3 * spacing, 8), m))
+        self._ranked = np.ascontiguousarray(ranked[owner, : int(min(max(24 * spacing, 200), m))], np.int64)
+        self._typical = self._typical_change(ranked)
+        need, load = facility.need[owner] * part, (hubs.load[owner] if hubs else 0.0) * part
+        self._unit = float(need.mean()) or 1.0
+
+        self._rate = rate = np.full((len(stocks) + 1, m + 1), np.inf)
+        rate[:-1, :-1], rate[-1, -1] = np.where(openings.usable, hubs.rate if hubs else 0.0, np.inf), 0.0
+        # Nobody fits in the "unserved" site unless that is allowed, so leaving a point out is priced like any excess.
+        optional = np.isfinite(facility.skip[owner])
+        must_serve, dearest = (
+            not optional.all(),
+            tamed(np.where(np.isfinite(facility.cost), facility.cost, 0).max(axis=1)),
+        )
+        forced = dearest[owner] + load / part * _largest(rate) + 10 * self._typical
+        self._cost = np.ascontiguousarray(
+            np.vstack([facility.by_site[:, owner], np.where(optional, facility.skip[owner], forced)]) * part
+        )
+        self._near = np.zeros((m + 1, len(owner) if facility.cover else 0), bool)
+        self._points, self._sites, self._hubs = (
+            np.zeros(len(owner), POINT),
+            np.zeros(m + 1, SITE),
+            np.zeros(len(rate), HUB),
+        )
+        if facility.cover:
+            self._near[:m], self._points["reward"] = facility.cover.near[owner].T, facility.cover.reward[owner] * part
+        self._points["need"], self._points["load"] = np.maximum(need, 1e-6 * self._unit * must_serve), load
+        self._sites["capacity"] = np.append(facility.capacity, 0.0 if must_serve else np.inf)
+        self._sites["fixed"], self._sites["required"] = (
+            np.append(facility.fixed, 0.0),
+            np.append(openings.required, True),
+        )
+        self._hubs["capacity"] = np.append(stocks, 0.0 if must_serve else np.inf)
+        # Breaking a row by one site counts as much as overfilling a site by half.
+        self._row_unit = 0.5 * max(need.sum() / m * spacing, self._unit)
+        self._by_site = sparse.vstack([openings.by_site, sparse.csr_array((1, len(openings.upper)))], format="csr")
+
+    def _typical_change(self, ranked: Ints) -> float:
+        """About what it costs to send one point to a slightly worse site."""
+        facility = self.facility
+        cost = tamed(facility.cheapest_trips(ranked[:, : self._spread]))
+        known = np.isfinite(cost)
+        spread = np.where(known, cost, -np.inf).max(axis=1) - np.where(known, cost, np.inf).min(axis=1)
+        typical = np.maximum(spread, 0).mean() + (0.3 * facility.cover.reward.mean() if facility.cover else 0.0)
+        fallback = _largest(facility.skip) * 0.1 or _largest(tamed(facility.fixed)) * 0.1 or 1.0
+        return float(typical or fallback) * self._part.mean()
+
+    def run(
+        self, start: Assignment | Mask, limits: Limits, *, moves: int, seed: int, heat: float = 0.3
+    ) -> Assignment | None:
+        """The best feasible solution met, if any. With too little work for `moves`, it cools faster.
+
+        `start` is a solution, which may be infeasible, or just the open sites. `heat` is relative to a typical change.
+        """
+        facility, m, state = self.facility, len(self.facility.capacity), self._state(start)
+        sites, dial = state.sites, state.dials[0]
+        limits.spend(5e-4 + 1e-8 * self._cost.size)
+        if np.isinf(self._rate[sites["hub"], np.arange(m + 1)][sites["open"] > 0]).any():
+            return None
+        cold, price = 0.002 * self._typical, self._typical / self._unit
+        dial["heat"], dial["best"], dial["bits"], dial["spread"] = heat * self._typical, np.inf, seed, self._spread
+        dial["least_price"], dial["tolerance"] = 0.05 * price, 1e-9 * self._unit
+        dial["price"] = max(3 * price, 2 * _largest(facility.skip / np.maximum(facility.need, self._unit)))
+        dial["least"], dial["most"] = facility.openings.least + 1, facility.openings.most + 1
+        each, began = max(moves // _STAGES, TICK), limits.meter.now
+        for stage in range(_STAGES):
+            dial["cooling"], dial["steps"] = (cold / dial["heat"]) ** (TICK / (each * (_STAGES - stage))), 0
+            anneal_loop(state, each, stage == 0)
+            limits.spend(2e-5 + 1.5e-7 * each + 3e-9 * dial["steps"])
+            if limits.spent:
+                break
+            affordable = limits.remaining / max(_STAGES - stage - 1, 1) / (limits.meter.now - began) * each
+            each, began = int(max(min(moves // _STAGES, affordable), TICK)), limits.meter.now
+        if np.isinf(dial["best"]):
+            return None
+        served = state.points["best_site"] < m
+        pairs, back = np.unique(self._owner[served] * m + state.points["best_site"][served], return_inverse=True)
+        share = np.bincount(back, self._part[served], len(pairs))
+        hub_of = sites["best_hub"][:m].copy() if facility.hubs else None
+        return Assignment(
+            sites["best_open"][:m] > 0, pairs // m, pairs % m, np.where(share > 1 - 1e-9, 1.0, share), hub_of
+        )
+
+    def _state(self, start: Assignment | Mask) -> State:
+        facility, n, m = self.facility, len(self._owner), len(self.facility.capacity)
+        opened = np.append(start.opened if isinstance(start, Assignment) else start, True)
+        hub_of, site_of = self._rate.argmin(axis=0), np.flatnonzero(opened)[self._cost[opened].argmin(axis=0)]
+        if isinstance(start, Assignment):
+            if start.hub_of is not None:
+                hub_of[:m] = np.where(np.isfinite(self._rate[start.hub_of, np.arange(m)]), start.hub_of, hub_of[:m])
+            main, order = np.full(len(facility.need), m), np.argsort(start.share)
+            main[start.point[order]] = start.site[order]
+            main = main[self._owner]
+            site_of = np.where(np.isfinite(self._cost[main, np.arange(n)]), main, site_of)
+        points, sites, rows = self._points.copy(), self._sites.copy(), np.zeros(len(facility.openings.upper), ROW)
+        points["site"], sites["open"], sites["hub"] = site_of, opened, hub_of
+        rows["upper"], dials = facility.openings.upper * self._row_unit, np.zeros(1, DIALS)
+        dials["excess"] = np.maximum(-rows["upper"], 0.0).sum()
+        return State(
+            points=points,
+            sites=sites,
+            hubs=self._hubs.copy(),
+            rows=rows,
+            dials=dials,
+            cost=self._cost,
+            near=self._near,
+            members=np.empty((m + 1, n), np.int64),
+            rate=self._rate,
+            ranked=self._ranked,
+            choices=np.empty((n, CHOICES), np.int64),
+            log=np.empty((2 * n + 4, 2), np.int64),
+            row_start=self._by_site.indptr.astype(np.int64),
+            row_index=self._by_site.indices.astype(np.int64),
+            row_value=self._by_site.data * self._row_unit,
+        )
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))

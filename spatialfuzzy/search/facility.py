@@ -1,0 +1,108 @@
+"""The facility location problem that the shared searches solve: plain costs, and no model's words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.search.openings import Openings
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """`share[k]` of `point[k]` goes to `site[k]`. Where there are hubs, `hub_of` gives each open site's."""
+
+    opened: Mask
+    point: Ints
+    site: Ints
+    share: Floats
+    hub_of: Ints | None = None
+
+    @classmethod
+    def whole(cls, opened: Mask, point: Ints, site: Ints) -> Assignment:
+        return cls(opened, point, site, np.ones(len(point)))
+
+    def served(self, points: int) -> Floats:
+        """The share of each point that has a site."""
+        return np.bincount(self.point, self.share, points).astype(float)
+
+    def loads(self, amounts: Floats) -> Floats:
+        """By site, the total of an amount per point."""
+        return np.bincount(self.site, amounts[self.point] * self.share, len(self.opened)).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Hubs:
+    """A second level: each open site is tied to one hub, which carries the `load` of its points."""
+
+    load: Floats
+    #: Hubs by sites: the cost of each unit of load; infinite where they cannot be tied.
+    rate: Floats
+    capacity: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """A point earns its `reward` when a site that is `near` it (points by sites) is open."""
+
+    near: Mask
+    reward: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FacilityLocation:
+    """Open some sites, and send each point to one. An infinite cost forbids that choice."""
+
+    #: Points by sites: the cost of sending the whole point.
+    cost: Floats
+    #: What each point takes of a site's `capacity`, which may be infinite.
+    need: Floats
+    capacity: Floats
+    #: The cost of opening each site.
+    fixed: Floats
+    openings: Openings
+    #: The cost of leaving each point unserved.
+    skip: Floats
+    split: bool
+    hubs: Hubs | None = None
+    cover: Cover | None = None
+
+    @cached_property
+    def by_site(self) -> Floats:
+        """`cost`, sites by points, laid out for loops over one site."""
+        return np.ascontiguousarray(self.cost.T, float)
+
+    def changed(self, *, openings: Openings | None = None, hubs: Hubs | None = None) -> FacilityLocation:
+        """A copy that shares `by_site`, which is too large to work out again."""
+        other = replace(self, openings=openings or self.openings, hubs=hubs or self.hubs)
+        other.__dict__["by_site"] = self.by_site
+        return other
+
+    def cheapest_trips(self, sites: Ints) -> Floats:
+        """For these columns of each point's row, `cost` with that of the site's cheapest hub."""
+        cost = np.take_along_axis(self.cost, sites, 1)
+        if self.hubs is None:
+            return cost
+        rate = self.hubs.rate.min(axis=0)[sites]
+        return np.where(np.isfinite(rate), cost + self.hubs.load[:, None] * np.nan_to_num(rate, posinf=0.0), np.inf)
+
+    def score(self, solution: Assignment) -> float:
+        served, each = solution.served(len(self.need)), self.cost[solution.point, solution.site]
+        if self.hubs and solution.hub_of is not None:
+            each = each + self.hubs.load[solution.point] * self.hubs.rate[solution.hub_of[solution.site], solution.site]
+        earned = self.cover.reward @ self.cover.near[:, solution.opened].any(axis=1) if self.cover else 0.0
+        left = served < 1 - 1e-9
+        return float(
+            each @ solution.share + self.skip[left] @ (1 - served[left]) + self.fixed[solution.opened].sum() - earned
+        )
+
+
+def tamed(costs: Floats) -> Floats:
+    """With the finite costs that stand for "never" brought down, so that they set no temperature or step."""
+    sizes = np.abs(costs[np.isfinite(costs) & (costs != 0)])
+    return (
+        np.where(np.isfinite(costs), np.minimum(costs, 1e4 * np.quantile(sizes, 0.1)), costs) if len(sizes) else costs
+    )

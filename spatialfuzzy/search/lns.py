@@ -1,0 +1,193 @@
+"""Large-neighbourhood search: improving a solution by solving a few neighbouring sites at a time, exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.optimize.goals import Largest, Scalarisation, Sum, Total, Values
+from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import Gap, Limits
+from spatialfuzzy.optimize.program import Program
+from spatialfuzzy.search.facility import Assignment, Cover, FacilityLocation, Hubs
+
+#: HiGHS's own neighbourhood searches and restarts cost more than they give on models this small.
+_LIGHT = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_max_nodes": 200,
+}
+
+
+def large_neighbourhood_search(
+    parts: Mapping[str, FacilityLocation],
+    scalarisation: Scalarisation,
+    solution: Assignment,
+    limits: Limits,
+    *,
+    ranked: Ints,
+    random: np.random.Generator,
+    measure: Callable[[Assignment], Values | None],
+    enough: Callable[[Values], bool] = lambda values: False,
+    patience: int,
+) -> Assignment:
+    """Re-solve neighbourhoods until `enough`, or `patience` of them in a row bring nothing.
+
+    `parts` gives each objective that a neighbourhood can change as its own costs on the same sites; a maximised
+    one's rewards are negative. `measure` gives all of a solution's objectives, or None to refuse it.
+    `ranked` lists every site for each point, from the nearest. `solution` may break ε-constraints.
+    """
+    values, size, idle, goal = measure(solution), 4.0, 0, scalarisation.goal
+    while values is not None and idle < patience and not limits.spent and not enough(values):
+        began, wanted = limits.meter.now, _reachable(scalarisation, values)
+        local = _LocalModel(
+            parts, solution, _neighbourhood(solution, ranked, int(size), random), ranked, values, wanted
+        )
+        limits.spend(0.01)
+        quick = limits.quiet(Gap.absolute(1e-6, wanted.goal.size(values))).within(1.5)
+        x = solve_program(local.program, wanted, quick, start=local.start, options=_LIGHT).x
+        changed = None if x is None else local.apply(x)
+        found = None if changed is None else measure(changed)
+        idle += 1
+        if changed is not None and found is not None and scalarisation.rank(found) <= scalarisation.rank(values):
+            mended = scalarisation.violation(found) < scalarisation.violation(values)
+            if mended or goal.score(values) - goal.score(found) > 1e-7 * goal.size(values):
+                idle = 0
+            solution, values = changed, found
+        size = float(np.clip(size * (1.1 if limits.meter.now - began < 0.25 else 0.85), 2, 12))
+    return solution
+
+
+def _reachable(scalarisation: Scalarisation, values: Values) -> Scalarisation:
+    """The scalarisation itself, or while it has broken ε-constraints, the goal of mending them."""
+    if not scalarisation.violation(values):
+        return scalarisation
+    overs = (Largest((Sum({}), Total((goal, Sum({}, -most))))) for goal, most in scalarisation.epsilons)
+    return Scalarisation(Total(tuple(overs)))
+
+
+def _neighbourhood(solution: Assignment, ranked: Ints, size: int, random: np.random.Generator) -> Ints:
+    """The open sites nearest to a random point, and as many again of the closed ones near it."""
+    order = ranked[random.integers(len(ranked))]
+    opened = order[solution.opened[order]][:size]
+    depth = np.flatnonzero(np.isin(order, opened)).max(initial=0) + size + 1
+    closed = order[:depth][~solution.opened[order[:depth]]]
+    return np.sort(np.concatenate([opened, random.permutation(closed)[: size + 2]]))
+
+
+class _LocalModel:
+    """The points of some sites, free to move among them, while the rest of the solution stands."""
+
+    def __init__(
+        self,
+        parts: Mapping[str, FacilityLocation],
+        solution: Assignment,
+        sites: Ints,
+        ranked: Ints,
+        values: Values,
+        scalarisation: Scalarisation,
+    ) -> None:
+        base, program = next(iter(parts.values())), Program()
+        self._solution, self._sites, self.program = solution, sites, program
+        self._inside = inside = np.isin(solution.site, sites)
+        n = len(base.need)
+        waiting = (solution.served(n) < 1 - 1e-9) & np.isin(ranked[:, :3], sites).any(axis=1)
+        self._points = points = np.union1d(solution.point[inside], np.flatnonzero(waiting)[:200])
+        self._at, self._to = at, to = np.nonzero(np.isfinite(base.cost[np.ix_(points, sites)]))
+        shares, each = np.zeros((n, len(sites))), np.arange(len(at))
+        shares[solution.point[inside], np.searchsorted(sites, solution.site[inside])] = solution.share[inside]
+        free = 1 - np.bincount(solution.point[~inside], solution.share[~inside], n)[points]
+
+        self._open = base.openings.add_to(program, sites, solution.opened)
+        self._sends = program.variables(len(at), 0.0, 1.0, not base.split)
+        left = program.variables(len(points), 0.0, np.isfinite(base.skip[points]))
+        program.rows(len(points), [(at, self._sends, 1.0), (np.arange(len(points)), left, 1.0)], free, free)
+        program.rows(len(at), [(each, self._sends, 1.0), (each, self._open[to], -1.0)], upper=0)
+        room = np.minimum(base.capacity[sites], base.need[points].sum())
+        program.rows(
+            len(sites), [(to, self._sends, base.need[points[at]]), (np.arange(len(sites)), self._open, -room)], upper=0
+        )
+        self._starts = [
+            (self._open, solution.opened[sites]),
+            (self._sends, shares[points[at], to]),
+            (left, np.maximum(free - shares[points].sum(axis=1), 0.0)),
+        ]
+        terms = {
+            name: [
+                (self._sends, part.cost[points[at], sites[to]]),
+                (left, np.nan_to_num(part.skip[points], posinf=0.0)),
+                (self._open, part.fixed[sites]),
+            ]
+            for name, part in parts.items()
+        }
+        if base.hubs:
+            carried = self._add_hubs(base.hubs, shares, room * (base.hubs.load / np.maximum(base.need, 1e-300)).max())
+        for name, part in parts.items():
+            if part.hubs:
+                terms[name].append((carried, part.hubs.rate[self._hub, sites[self._tied]]))
+            if part.cover:
+                terms[name].append(self._add_cover(part.cover, exact=not scalarisation.monotone))
+        self.start = np.zeros(program.width)
+        for columns, start in self._starts:
+            self.start[columns] = start
+        for name, value in values.items():
+            own = terms.get(name, [])
+            program.objective(name, own, value - sum(float((self.start[columns] * by).sum()) for columns, by in own))
+
+    def _add_hubs(self, hubs: Hubs, shares: Floats, most: Floats) -> Ints:
+        """Each site may take any hub that serves one of these sites now, or one picked in turn from the rest."""
+        solution, sites, program, hub_of = self._solution, self._sites, self.program, self._solution.hub_of
+        assert hub_of is not None
+        offered = np.isin(
+            np.arange(len(hubs.rate)), [*hub_of[sites[solution.opened[sites]]], sites.sum() % len(hubs.rate)]
+        )
+        self._hub, self._tied = hub, tied = np.nonzero(offered[:, None] & np.isfinite(hubs.rate[:, sites]))
+        self._ties, carried = program.variables(len(hub), 0.0, 1.0, True), program.variables(len(hub))
+        each, load = np.arange(len(hub)), hubs.load[self._points]
+        program.rows(len(sites), [(tied, self._ties, 1.0), (np.arange(len(sites)), self._open, -1.0)], 0.0, 0.0)
+        program.rows(len(sites), [(tied, carried, 1.0), (self._to, self._sends, -load[self._at])], 0.0, 0.0)
+        program.rows(len(hub), [(each, carried, 1.0), (each, self._ties, -np.minimum(most, load.sum())[tied])], upper=0)
+        away = (hubs.load[solution.point] * solution.share)[~self._inside]
+        spare = hubs.capacity - np.bincount(hub_of[solution.site[~self._inside]], away, len(hubs.rate))
+        program.rows(len(spare), [(hub, carried, 1.0)], upper=np.maximum(spare, 0.0))
+        now = solution.opened[sites[tied]] & (hub_of[sites[tied]] == hub)
+        self._starts += [(self._ties, now), (carried, now * np.einsum("i,ij", hubs.load, shares)[tied])]
+        return carried
+
+    def _add_cover(self, cover: Cover, *, exact: bool) -> tuple[Ints, Floats]:
+        """A variable for each point whose cover depends on these sites, and its cost."""
+        near, sites, elsewhere = cover.near, self._sites, self._solution.opened.copy()
+        elsewhere[sites] = False
+        exposed = np.flatnonzero((cover.reward != 0) & near[:, sites].any(axis=1) & ~near[:, elsewhere].any(axis=1))
+        covered, (row, site) = self.program.variables(len(exposed), 0.0, 1.0), np.nonzero(near[np.ix_(exposed, sites)])
+        self.program.rows(
+            len(exposed), [(np.arange(len(exposed)), covered, 1.0), (row, self._open[site], -1.0)], upper=0
+        )
+        if exact:
+            pairs = np.arange(len(row))
+            self.program.rows(len(row), [(pairs, covered[row], 1.0), (pairs, self._open[site], -1.0)], lower=0.0)
+        self._starts.append((covered, near[np.ix_(exposed, sites[self._solution.opened[sites]])].any(axis=1)))
+        return covered, -cover.reward[exposed]
+
+    def apply(self, x: Floats) -> Assignment:
+        solution, sites, stays = self._solution, self._sites, ~self._inside
+        opened, hub_of = solution.opened.copy(), solution.hub_of
+        opened[sites] = x[self._open] > 0.5
+        sent = (x[self._sends] > 1e-11) & opened[sites[self._to]]
+        if hub_of is not None:
+            hub_of, tied = hub_of.copy(), x[self._ties] > 0.5
+            hub_of[sites[self._tied[tied]]] = self._hub[tied]
+        return Assignment(
+            opened,
+            np.concatenate([solution.point[stays], self._points[self._at[sent]]]),
+            np.concatenate([solution.site[stays], sites[self._to[sent]]]),
+            np.concatenate([solution.share[stays], np.where(x[self._sends] > 1 - 1e-9, 1.0, x[self._sends])[sent]]),
+            hub_of,
+        )

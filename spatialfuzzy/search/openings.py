@@ -1,0 +1,226 @@
+"""What limits the choice of open sites in one layer: statuses, a count, and one block of linear rows.
+
+The Pyomo models, the heuristics and the relaxations all read this, so a new row needs no change to any of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
+from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import Gap, Limits
+from spatialfuzzy.optimize.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """matrix @ opened ≤ upper. `name` is that of their constraint in Pyomo."""
+
+    name: str
+    matrix: sparse.csr_array
+    upper: Floats
+
+    @classmethod
+    def of(cls, name: str, matrix: ArrayLike, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Rows:
+        """From rows with two sides. Those that every choice keeps are dropped."""
+        given = sparse.csr_array(matrix, dtype=float)
+        both = sparse.vstack([given, -given], format="csr")
+        sides = np.concatenate(
+            [np.broadcast_to(side, given.shape[0]) * by for side, by in ((upper, 1.0), (lower, -1.0))]
+        )
+        binding = np.flatnonzero(both.maximum(0).sum(axis=1) > sides)
+        return cls(name, both[binding], sides[binding])
+
+
+@dataclass(frozen=True, eq=False)
+class Openings:
+    """From `least` to `most` sites open: every `required` one, only `usable` ones, and within the rows of `blocks`."""
+
+    required: Mask
+    usable: Mask
+    least: int
+    most: int
+    blocks: tuple[Rows, ...] = ()
+
+    @classmethod
+    def of(cls, required: Mask, count: int | None = None, blocks: Sequence[Rows] = ()) -> Openings:
+        """Exactly `count`, or any number."""
+        least, most = (0, len(required)) if count is None else (count, count)
+        return cls(required, np.ones(len(required), bool), least, most, tuple(b for b in blocks if len(b.upper)))
+
+    def __len__(self) -> int:
+        return len(self.required)
+
+    @property
+    def count(self) -> int | None:
+        """The number to open, where that is fixed."""
+        return self.most if self.least == self.most else None
+
+    @cached_property
+    def _normalised(self) -> tuple[sparse.csr_array, Floats]:
+        matrix = sparse.vstack([sparse.csr_array((0, len(self))), *(b.matrix for b in self.blocks)], format="csr")
+        matrix.eliminate_zeros()
+        upper, counts = np.concatenate([np.zeros(0), *(b.upper for b in self.blocks)]), np.diff(matrix.indptr)
+        # A coefficient that breaks its row alone, or keeps it alone, does so at any size beyond that.
+        breaks, keeps = upper - matrix.minimum(0).sum(axis=1), matrix.maximum(0).sum(axis=1) - upper
+        least, most = np.where(keeps > 0, -keeps, -np.inf), np.where(breaks > 0, 2 * breaks, np.inf)
+        only_above, only_below = matrix.minimum(0).sum(axis=1) == 0, matrix.maximum(0).sum(axis=1) == 0
+        least, most = np.where(only_below, least, -np.inf), np.where(only_above, most, np.inf)
+        matrix.data = np.clip(matrix.data, least.repeat(counts), most.repeat(counts))
+        unit = abs(matrix).sum(axis=1) / np.maximum(counts, 1) + (counts == 0) * (np.abs(upper) + (upper == 0))
+        matrix.data /= unit.repeat(counts)
+        return matrix, upper / unit + 1e-9 * (np.abs(upper) / unit + 1e-3)
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        """All rows, scaled so that a typical site adds 1."""
+        return self._normalised[0]
+
+    @property
+    def upper(self) -> Floats:
+        """Their limits, with room for rounding."""
+        return self._normalised[1]
+
+    @cached_property
+    def by_site(self) -> sparse.csr_array:
+        return self.matrix.T.tocsr()
+
+    @cached_property
+    def price_scale(self) -> Floats:
+        """For subgradient steps: how fast each row's multiplier should move, relative to all points' together."""
+        return (
+            np.minimum(np.diff(self.matrix.indptr) / max(len(self), 1) + 1e-3, 1.0)
+            / np.maximum(np.abs(self.upper), 1.0) ** 2
+        )
+
+    def violation(self, opened: Mask) -> float:
+        """By about how many sites the rows are broken."""
+        return float(np.maximum(self.matrix @ opened - self.upper, 0.0).sum()) if self.blocks else 0.0
+
+    def holds(self, opened: Mask) -> bool:
+        statuses = opened[self.required].all() and self.usable[opened].all()
+        return bool(self.least <= opened.sum() <= self.most and statuses and not self.violation(opened))
+
+    def narrowed(self, usable: Mask, required: Mask) -> Openings:
+        other = replace(self, usable=usable, required=required)
+        other.__dict__.update({name: getattr(self, name) for name in ("_normalised", "by_site", "price_scale")})
+        return other
+
+    def propagated(self) -> Openings | None:
+        """With all that follows from the count and from each row alone; None if that leaves no choice."""
+        usable, required = self.usable.copy(), self.required.copy()
+        row, site, by = (
+            np.repeat(np.arange(len(self.upper)), np.diff(self.matrix.indptr)),
+            self.matrix.indices,
+            self.matrix.data,
+        )
+        while True:
+            if (required & ~usable).any() or required.sum() > self.most or usable.sum() < self.least:
+                return None
+            if required.sum() == self.most or usable.sum() == self.least:
+                usable = required = required if required.sum() == self.most else usable
+            if not self.blocks:
+                return self.narrowed(usable, required)
+            spare = self.upper - np.bincount(row, by * np.where(by > 0, required[site], usable[site]), len(self.upper))
+            decided = (np.abs(by) > spare[row]) & usable[site] & ~required[site]
+            if (spare < 0).any() or not decided.any():
+                return None if (spare < 0).any() else self.narrowed(usable, required)
+            usable[site[decided & (by > 0)]], required[site[decided & (by < 0)]] = False, True
+
+    def cheapest(self, cost: Floats) -> Mask:
+        """The sites of least total cost, minding the statuses and the count but not the rows."""
+        key = np.where(self.required, -np.inf, np.where(self.usable, cost, np.inf))
+        count = self.most if self.least == self.most else min(max(int((key < 0).sum()), self.least), self.most)
+        opened = np.zeros(len(key), bool)
+        if count:
+            opened[key.argpartition(count - 1)[:count]] = True
+        return opened
+
+    def reduced_costs(self, cost: Floats, opened: Mask) -> Floats:
+        """For each undecided site, the least that the total of `cheapest` rises if its choice there is reversed."""
+        free, count = self.usable & ~self.required, opened.sum()
+        last_in = cost[free & opened].max(initial=0.0 if count < self.most else -np.inf)
+        first_out = cost[free & ~opened].min(initial=0.0 if count > self.least else np.inf)
+        rises = np.zeros(len(cost))
+        rises[free] = np.where(opened[free], first_out - cost[free], cost[free] - last_in)
+        return rises
+
+    def rounded(self, appeal: Floats) -> Mask:
+        """The most appealing sites, and where the count is free, those above a half. The rows are mended by swaps."""
+        opened = self.cheapest(np.nan_to_num(0.5 - appeal))
+        if not self.violation(opened):
+            return opened
+        rank = np.append(np.argsort(np.argsort(appeal, kind="stable")) / len(appeal), 0.5)
+        for _ in range(2 * len(opened)):
+            sites = np.flatnonzero(opened)
+            table = self.swap_violations(sites)
+            now = table[-1, -1]
+            self.bar_swaps(table, sites)
+            mended = np.minimum(now - table, 1.0)
+            if mended.max() <= 1e-12:
+                break
+            merit = np.where(mended >= 0.5 * mended.max(), rank - rank[np.append(sites, -1), None] + mended, -np.inf)
+            opened = swapped(opened, sites, *divmod(int(merit.argmax()), merit.shape[1]))
+        return opened
+
+    def swap_violations(self, sites: Ints) -> Floats:
+        """The `violation` after closing each of the open `sites` or none (rows), and opening each site or none."""
+        by_site, table = self.by_site, np.zeros((len(sites) + 1, len(self) + 1))
+        owner, row = np.repeat(np.arange(len(self)), np.diff(by_site.indptr)), by_site.indices
+        level = by_site[sites].sum(axis=0) - self.upper
+        for place, site in enumerate([*sites, None]):
+            over = level.copy()
+            if site is not None:
+                own = slice(by_site.indptr[site], by_site.indptr[site + 1])
+                over[row[own]] -= by_site.data[own]
+            change = np.maximum(over[row] + by_site.data, 0.0) - np.maximum(over[row], 0.0)
+            table[place] = np.maximum(over, 0.0).sum() + np.bincount(owner, change, len(self) + 1)
+        return np.where(table > 1e-13, table, 0.0)
+
+    def bar_swaps(self, table: Floats, sites: Ints) -> None:
+        """In a table like that of `swap_violations`, make the moves infinite that a status or the count forbids."""
+        table[:, sites] = table[:, np.flatnonzero(~self.usable)] = table[np.flatnonzero(self.required[sites])] = np.inf
+        if len(sites) >= self.most:
+            table[-1, :-1] = np.inf
+        if len(sites) <= self.least:
+            table[:-1, -1] = np.inf
+
+    def add_to(self, program: Program, sites: Ints | None = None, elsewhere: Mask | None = None) -> Ints:
+        """A binary column for each site, with the count and the rows. With `sites`, the rest are as in `elsewhere`."""
+        sites = np.arange(len(self)) if sites is None else sites
+        others = np.zeros(len(self), bool) if elsewhere is None else elsewhere.copy()
+        others[sites] = False
+        columns = program.variables(len(sites), self.required[sites], self.usable[sites], True)
+        if self.least > others.sum() or self.most < others.sum() + len(sites):
+            program.rows(1, [(0, columns, 1.0)], self.least - others.sum(), self.most - others.sum())
+        if self.blocks:
+            own, spare = self.by_site[sites].tocoo(), self.upper - self.matrix @ others
+            rows, row = np.unique(own.col, return_inverse=True)
+            program.rows(len(rows), [(row, columns[own.row], own.data)], upper=spare[rows])
+        return columns
+
+    def solved(self, cost: Floats, limits: Limits) -> Mask | bool:
+        """Sites of low total cost that keep every row; or True if there are none, and False if the limits ran out."""
+        if self.propagated() is None or (self.upper[np.diff(self.matrix.indptr) == 0] < 0).any():
+            return True
+        if self.holds(opened := self.cheapest(cost)):
+            return opened
+        program = Program()
+        program.objective("cost", [(self.add_to(program), cost)])
+        answer = solve_program(program, Scalarisation(Sum({"cost": 1.0})), limits.quiet(Gap(0.01)))
+        return answer.infeasible if answer.x is None else answer.x > 0.5
+
+
+def swapped(opened: Mask, sites: Ints, closing: int, opening: int) -> Mask:
+    """After the move in that row and column of a table of swaps."""
+    opened = opened.copy()
+    opened[sites[closing : closing + 1]], opened[opening : opening + 1] = False, True
+    return opened

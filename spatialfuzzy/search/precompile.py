@@ -1,0 +1,21 @@
+"""Compiling the shared loops before the clock starts. It takes seconds once per installation, and is then cached."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.annealing import Annealer
+from spatialfuzzy.search.facility import FacilityLocation
+from spatialfuzzy.search.lagrangian import SiteRelaxation
+from spatialfuzzy.search.openings import Openings
+
+
+@cache
+def precompile() -> None:
+    ones, sites = np.ones(2), np.ones(2, bool)
+    facility = FacilityLocation(np.ones((2, 2)), ones, ones, ones, Openings.of(sites), ones, split=False)
+    SiteRelaxation(facility)(ones, ones)
+    Annealer(facility, np.array([[0, 1], [0, 1]])).run(sites, Limits(), moves=1, seed=0)

@@ -1,0 +1,77 @@
+"""The shared relaxation, annealer and neighbourhood solves, against enumeration."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.annealing import Annealer
+from spatialfuzzy.search.facility import Assignment, Cover, FacilityLocation, Hubs
+from spatialfuzzy.search.lagrangian import SiteRelaxation
+from spatialfuzzy.search.lns import large_neighbourhood_search
+from spatialfuzzy.search.openings import Openings
+
+
+def random_facility(random, n, m, count):
+    need = random.uniform(1, 9, n)
+    return FacilityLocation(
+        cost=random.uniform(0, 10, (n, m)),
+        need=need,
+        capacity=random.uniform(0.55, 0.8, m) * need.sum(),
+        fixed=random.uniform(0, 5, m),
+        openings=Openings.of(np.zeros(m, bool), count),
+        skip=np.full(n, np.inf),
+        split=False,
+        cover=Cover(random.random((n, m)) < 0.3, random.uniform(0, 3, n)),
+        hubs=Hubs(need * 0.9, random.uniform(0, 1, (2, m)), np.full(2, 0.8 * need.sum())),
+    )
+
+
+def all_plans(facility):
+    n, m = facility.cost.shape
+    for sites in itertools.combinations(range(m), facility.openings.count):
+        for sent, hubs in itertools.product(itertools.product(sites, repeat=n), itertools.product([0, 1], repeat=2)):
+            hub_of = np.zeros(m, int)
+            hub_of[list(sites)] = hubs
+            sent = np.array(sent)
+            fits = (np.bincount(sent, facility.need, m) <= facility.capacity).all()
+            if fits and (np.bincount(hub_of[sent], facility.hubs.load, 2) <= facility.hubs.capacity).all():
+                yield Assignment(np.isin(np.arange(m), sites), np.arange(n), sent, np.ones(n), hub_of)
+
+
+@given(st.integers(0, 10_000))
+def test_a_sites_knapsack_is_the_best_subset_under_the_best_hub(seed):
+    random = np.random.default_rng(seed)
+    facility, price, toll = random_facility(random, 10, 1, 1), random.uniform(5, 25, 10), random.uniform(0, 3, (2, 10))
+    relaxed = SiteRelaxation(facility)(np.concatenate([price, np.zeros(10)]), facility.fixed, toll=toll)
+    subsets = np.array(list(itertools.product([0, 1], repeat=10)))
+    profit = price - facility.cost[:, 0] - facility.hubs.rate * facility.hubs.load - toll
+    best = (subsets[subsets @ facility.need <= facility.capacity[0]] @ profit.T).max()
+    assert best - 1e-9 <= facility.fixed[0] - relaxed.worth[0] <= best * 1.0001 + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_searches_reach_the_optimum_and_no_multipliers_pass_it(seed):
+    random = np.random.default_rng(seed)
+    facility = random_facility(random, 6, 4, 2)
+    plans, ranked = sorted(all_plans(facility), key=facility.score), facility.cost.argsort(axis=1)
+    best = facility.score(plans[0])
+    relaxation = SiteRelaxation(facility)
+    assert (
+        max(relaxation(random.uniform(0, 15, 12) * np.repeat([1, 0.2], 6), facility.fixed).value for _ in range(200))
+        <= best
+    )
+    annealed = Annealer(facility, ranked).run(plans[-1], Limits.of(60), moves=200_000, seed=seed, heat=1.0)
+    assert facility.score(annealed) == pytest.approx(best)
+    polished = large_neighbourhood_search(
+        *({"score": facility}, Scalarisation(Sum({"score": 1.0})), plans[-1], Limits.of(60)),
+        ranked=ranked,
+        random=random,
+        measure=lambda plan: {"score": facility.score(plan)},
+        patience=3,
+    )
+    assert facility.score(polished) == pytest.approx(best)
