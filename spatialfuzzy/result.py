@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 #: The version of the scenario file and of the results.
 FORMAT = 1
+#: The unit whose amounts are shown whole.
+PEOPLE = "people"
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Label:
 class Objection:
     """Something that a planner would object to, and the rule or change that prevents it."""
 
-    kind: Literal["unreachable", "empty", "barely_used", "past_nearer", "in_pieces", "longer"]
+    kind: Literal["unreachable", "unserved", "empty", "barely_used", "past_nearer", "in_pieces", "longer"]
     text: str
     remedy: str
 

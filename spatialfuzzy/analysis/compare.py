@@ -14,22 +14,22 @@ import pandas as pd
 
 from spatialfuzzy.analysis.batch import Batch, with_ranges
 from spatialfuzzy.analysis.existing import Existing, Sites, read_existing, settled, with_only
-from spatialfuzzy.analysis.gains import point_changes, site_changes
+from spatialfuzzy.analysis.gains import common_demand, point_changes, site_changes
 from spatialfuzzy.analysis.jobs import Workers
 from spatialfuzzy.analysis.losses import open_only
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.stress_words import rough
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.data.layer import Layer
-from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError, some
+from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.recourse.base import Recourse
-from spatialfuzzy.models.wording import counted
+from spatialfuzzy.models.wording import counted, in_unit, listed, trip
 from spatialfuzzy.pipeline.planning import build_plan
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Progress, Stages
-from spatialfuzzy.result import Label, PlanData
+from spatialfuzzy.result import Label, PlanData, names
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -51,7 +51,7 @@ def compare(subject: Subject, existing: Existing, *, progress: Progress | None =
         study = study_of(subject)
         instance = build_task(study).instance
         sites = read_existing(existing, instance.inputs, findings)
-        inputs = with_only(study, sites, findings)
+        inputs = replace(with_only(study, sites, findings), units=study.units)
     (best,) = Batch(Workers(), stages).solve(study, [study], noun="plan")
     if (optimum := best.plan) is None:
         raise best.failure or AssertionError
@@ -64,7 +64,7 @@ def compare(subject: Subject, existing: Existing, *, progress: Progress | None =
         if today:
             recourses[0] = instance.recourse(open_only(inputs, today), today.flows)
     demand, changes = point_changes(today, optimum, recourses), site_changes(today, optimum, sites)
-    table = pd.DataFrame(_measures(today, optimum, recourses, changes, build_task(best.study).method.sign))
+    table = pd.DataFrame(_measures(today, optimum, recourses, demand, changes, build_task(best.study).method.sign))
     fair = today is not None and _same_demand(today, optimum) and not remarks
     if not fair:
         table.loc[table["measure"].isin(["value", *optimum.objectives]), "better"] = ""
@@ -75,7 +75,13 @@ def compare(subject: Subject, existing: Existing, *, progress: Progress | None =
         model=study.model.name,
         title=study.title,
         table=table,
-        conclusions=[*_about_shortfall(table, today, optimum), *remarks, *_about_gains(table, demand, changes, fair)],
+        conclusions=[
+            *_about_shortfall(table, today, optimum),
+            *remarks,
+            *(_verdict(table) if fair else _verdict_on_common(table, demand, optimum)),
+            *_about_sites(changes[changes["layer"].isin(list(sites))], optimum),
+            _about_gains(demand),
+        ],
         ranges=optimum.ranges,
         warnings=[*findings.warnings, *_cautions(today, optimum, inputs, sites), *optimum.warnings],
         seconds=stages.seconds,
@@ -135,7 +141,12 @@ def _same_demand(today: PlanData, optimum: PlanData) -> bool:
 
 
 def _measures(
-    today: PlanData | None, optimum: PlanData, recourses: list[Recourse], sites: pd.DataFrame, sign: float
+    today: PlanData | None,
+    optimum: PlanData,
+    recourses: list[Recourse],
+    demand: pd.DataFrame,
+    sites: pd.DataFrame,
+    sign: float,
 ) -> Iterator[dict[str, Any]]:
     def row(measure: str, label: Label, before: float, after: float, sign: float) -> dict[str, Any]:
         change = 0.0 if math.isclose(before, after, rel_tol=1e-7, abs_tol=1e-9) else after - before
@@ -153,9 +164,23 @@ def _measures(
     for name, need in recourses[0].needs.items():
         label = replace(need.label, text=f"{need.label.text}, at best")
         yield row(f"shortfall_{name}", label, shortfalls[0][name].found, shortfalls[1][name].found, 1)
+    if (both := common_demand(demand)).any():
+        trips = [demand[f"trip_{name}"][both > 0] for name in ("today", "optimum")]
+        unit, weights = demand["trip_unit"].iloc[0], both[both > 0]
+        before, after = (float(np.average(lengths, weights=weights)) for lengths in trips)
+        yield row("common_mean_trip", Label("Mean trip of the demand that both serve", unit), before, after, 1)
+        for cover in labels.covers if today else ():
+            before, after = (_covered(plan, cover, demand["id"], both) for plan in (today, optimum) if plan)
+            label = Label(f"{labels.columns[cover].text} of the demand that both serve", "%")
+            yield row(f"common_{cover}", label, before, after, -1)
     for layer, change in sites.groupby("layer", sort=False)["change"]:
         label = Label(labels.layers[str(layer)].text, "open")
         yield row(f"open_{layer}", label, float((change != "opened").sum()), float((change != "closed").sum()), 0)
+
+
+def _covered(plan: PlanData, cover: str, ids: pd.Series, weights: pd.Series) -> float:
+    """The percentage of the weights whose points have the cover."""
+    return 100 * float(np.average(ids.isin(plan.demand["id"][plan.demand[cover]]), weights=weights))
 
 
 def _about_shortfall(table: pd.DataFrame, today: PlanData | None, optimum: PlanData) -> Iterator[str]:
@@ -164,29 +189,60 @@ def _about_shortfall(table: pd.DataFrame, today: PlanData | None, optimum: PlanD
             f"Today's sites cannot meet the whole need. {row.label}: {rough(row.today, row.unit)} today, and "
             f"{rough(row.optimum, row.unit) if row.optimum else 'none'} with the optimum's."
         )
-    if today and (lost := sorted(set(today.unreachable) - set(optimum.unreachable))):
-        yield f"No path joins today's sites to {counted(len(lost), 'points')} that the optimum reaches: {some(lost)}."
-
-
-def _about_gains(table: pd.DataFrame, demand: pd.DataFrame, sites: pd.DataFrame, fair: bool) -> Iterator[str]:
-    value = table.iloc[0]
-    if fair:
-        verdict = {
-            "optimum": "The optimum does better",
-            "today": "Today's sites do better",
-            "same": "The two are equal",
-        }
+    if today and (lost := set(today.unreachable) - set(optimum.unreachable)):
+        points = optimum.demand[optimum.demand["id"].isin(lost)]
         yield (
-            f"{verdict[value['better']]}. {value['label']}: {rough(value['today'], value['unit'])} today, and "
-            f"{rough(value['optimum'], value['unit'])} in the optimum."
+            f"No path joins today's sites to {counted(len(lost), 'points')} that the optimum reaches: "
+            f"{listed(names(points))}."
         )
-    elif table["today"].iloc[1:2].notna().all():
-        yield "The two plans do not serve the same demand on the same terms, so no objective shows which is better."
-    kept, closed, opened = (int((sites["change"] == change).sum()) for change in ("kept", "closed", "opened"))
-    yield f"The optimum keeps {kept:,} of today's sites, closes {closed:,} and opens {opened:,}."
+
+
+def _verdict(table: pd.DataFrame) -> Iterator[str]:
+    value = table.iloc[0]
+    yield {
+        "optimum": "The optimum does better. {label}: {today} today, and {optimum} in the optimum.",
+        "today": "Today's sites do better. {label}: {today} today, and {optimum} in the optimum.",
+        "same": "The two are equal. {label}: {today} today, and {optimum} in the optimum.",
+    }[value["better"]].format(
+        label=value["label"], **{side: rough(value[side], value["unit"]) for side in ("today", "optimum")}
+    )
+
+
+def _verdict_on_common(table: pd.DataFrame, demand: pd.DataFrame, optimum: PlanData) -> Iterator[str]:
+    """Where the objectives count different demand, the verdict on the demand that both plans serve."""
+    common = table[table["measure"].str.startswith("common_")]
+    if common.empty:
+        yield "No demand is served by both plans, so their trips cannot be compared."
+        return
+    winners, mean = set(common["better"]) - {"same"}, common.iloc[0]
+    yield {
+        "optimum": "On the demand that both plans serve ({amount}), the optimum does better.",
+        "today": "On the demand that both plans serve ({amount}), today's sites do better.",
+        "same": "On the demand that both plans serve ({amount}), the two are equal.",
+        "mixed": "On the demand that both plans serve ({amount}), each does better in some way.",
+    }["mixed" if len(winners) > 1 else min(winners, default="same")].format(
+        amount=in_unit(common_demand(demand).sum(), optimum.labels.layers[demand["layer"].iloc[0]].unit)
+    ) + f" Its mean trip is {trip(mean['today'])} {mean['unit']} today, and {trip(mean['optimum'])} in the optimum."
+    for row in common.iloc[1:].itertuples():
+        if row.better != "same":
+            yield f"{row.label}: {row.today:.1f}% today, and {row.optimum:.1f}% in the optimum."
+    if table["today"].iloc[1:2].notna().all():
+        yield "The objectives count other demand, or on other terms, in each plan, so they are no part of this verdict."
+
+
+def _about_sites(sites: pd.DataFrame, optimum: PlanData) -> Iterator[str]:
+    for layer, change in sites.groupby("layer", sort=False)["change"]:
+        kept, closed, opened = (int((change == fate).sum()) for fate in ("kept", "closed", "opened"))
+        yield (
+            f"{optimum.labels.layers[str(layer)].text}: the optimum keeps {kept:,} of today's {kept + closed:,}, "
+            f"closes {closed:,} and opens {opened:,}."
+        )
+
+
+def _about_gains(demand: pd.DataFrame) -> str:
     total = demand["amount"].sum() or 1.0
     gains, loses = (demand.loc[demand["outcome"] == outcome, "amount"] for outcome in ("gains", "loses"))
-    yield (
+    return (
         f"Better off: {counted(len(gains), 'points')}, with {gains.sum() / total:.0%} of the need. "
         f"Worse off: {counted(len(loses), 'points')}, with {loses.sum() / total:.0%}."
     )

@@ -29,11 +29,17 @@ def point_changes(today: PlanData | None, optimum: PlanData, recourses: Sequence
         frame[f"trip_{name}"] = own["trip"].to_numpy(float)
     more, longer = frame["served_optimum"] - frame["served_today"], frame["trip_optimum"] - frame["trip_today"]
     noticed = _NOTICED * frame["trip_today"] + 1e-9
-    frame["trip_change"], frame["trip_unit"] = longer, unit
+    frame["trip_change"], frame["trip_unit"] = longer, unit if today else recourses[1].inputs.cost_unit()
     frame["outcome"] = np.select(
         [more > _NOTICED, more < -_NOTICED, longer < -noticed, longer > noticed], ["gains", "loses"] * 2, "same"
     )
     return frame[[*frame.columns.drop("geometry"), "geometry"]]
+
+
+def common_demand(changes: pd.DataFrame) -> pd.Series:
+    """By row of `point_changes`, the amount that both plans serve on known trips."""
+    both = changes["amount"] * changes[["served_today", "served_optimum"]].min(axis=1)
+    return both.where(changes["trip_change"].notna(), 0.0)
 
 
 def _as_planned(plan: PlanData, unit: str) -> pd.DataFrame:

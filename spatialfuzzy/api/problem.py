@@ -45,6 +45,7 @@ class Options(Sections, total=False):
     title: str
     assumptions: Sequence[str]
     credits: Sequence[str]
+    units: Mapping[str, str]
 
 
 class Problem:
@@ -75,6 +76,8 @@ class Problem:
             The plan's heading.
         assumptions, credits : sequence of str
             Sentences for the map and the briefing.
+        units : mapping
+            The words for `goods`, `currency` and `demand`, as in the scenario's section of that name.
 
     Examples
     --------

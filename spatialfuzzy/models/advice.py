@@ -11,6 +11,7 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.wording import enough, rounded_enough
 from spatialfuzzy.optimize.limits import Limits
@@ -41,6 +42,18 @@ def parameter(names: Sequence[str], steps: Sequence[float] | Floats, unit: str =
         ),
         lambda step: f"raise {' and '.join(f'parameters.{name}' for name in names)} to {enough(step)} {unit}".rstrip(),
     )
+
+
+def real_limits(inputs: Inputs, pair: tuple[str, str]) -> list[str]:
+    """Where a limit on this leg includes the hazards' factors: the longest trip's real length, and the key."""
+    leg, unit = inputs.legs[pair], inputs.impedance
+    if inputs.reach_unit(pair) == unit:
+        return []
+    point = int(leg.reach.min(axis=1).argmax())
+    real, lines = float(np.nanmin(getattr(leg, unit)[point])), []
+    if real < leg.reach[point].min() * (1 - 1e-6):
+        lines.append(f"The real trip from '{inputs[pair[0]].ids[point]}' to its nearest is {enough(real)} {unit}.")
+    return [*lines, f'A road in a hazard counts several times over. For real {unit}, set network.limits = "actual".']
 
 
 def switch(name: str, effect: str) -> Lever:

@@ -6,11 +6,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from pydantic import Field
 
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.network.leg import Leg
+from spatialfuzzy.settings import Settings
+
+
+class Units(Settings):
+    """The scenario's `[units]`: words only, which convert nothing."""
+
+    goods: str = Field(
+        default="units", min_length=1, max_length=30, description='what goods are counted in, such as "kits"'
+    )
+    currency: str = Field(default="", max_length=30, description='what costs are in, such as "USD"')
+    demand: str = Field(
+        default="", max_length=30, description='what the demand of the location model is, such as "people"'
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +44,7 @@ class Inputs:
     #: By layer and id, why a site or a demand point could not be used.
     left_out: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    units: Units = field(default_factory=Units)
 
     def __getitem__(self, name: str) -> Table:
         return self.tables[name]
@@ -42,6 +57,16 @@ class Inputs:
 
     def required(self, layer: str) -> Mask:
         return np.asarray(self.tables[layer].column("status") == "required", bool)
+
+    def cost_unit(self, *pairs: tuple[str, str], per: str = "") -> str:
+        """The unit of these legs' `cost`, or of all legs', for people to read. With `per`, as in person-km."""
+        unit = f"{per}-{self.impedance}" if per else self.impedance
+        weighted = any(leg.weighted for pair, leg in self.legs.items() if pair in pairs or not pairs)
+        return f"hazard-weighted {unit}" if weighted else unit
+
+    def reach_unit(self, pair: tuple[str, str]) -> str:
+        """The unit of a leg's `reach`, and so of the radii and limits on it."""
+        return self.cost_unit(pair) if self.legs[pair].limited == "cost" else self.impedance
 
     @property
     def unreachable(self) -> list[str]:

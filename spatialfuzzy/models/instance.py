@@ -19,7 +19,7 @@ from spatialfuzzy.optimize.goals import Objective, Scalarisation
 from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import MipSolver, Solver
-from spatialfuzzy.result import Labels, PlanData
+from spatialfuzzy.result import Labels, Objection, PlanData
 from spatialfuzzy.settings import Settings
 
 P = TypeVar("P", bound=Settings)
@@ -29,7 +29,10 @@ S = TypeVar("S")
 
 @dataclass(frozen=True)
 class ObjectiveSpec:
-    """One row of a model's table of objectives. In `unit`, `{impedance}` stands for km or minutes."""
+    """One row of a model's table of objectives. In `unit`, `{impedance}` stands for km or minutes.
+
+    Where the unit depends on more than that, the model's report gives the label.
+    """
 
     label: str
     unit: str = ""
@@ -47,7 +50,7 @@ class Report:
     #: `from_layer, from, to_layer, to, quantity`, then the model's own columns. A `km` or `minutes` given here
     #: replaces the leg's, and `route = "straight"` keeps a flow off the roads.
     flows: pd.DataFrame
-    #: Those of the objectives are added from the model's table.
+    #: Those of the objectives that it lacks are added from the model's table.
     labels: Labels
     #: The decision, in plain sentences.
     decision: Sequence[str]
@@ -56,6 +59,8 @@ class Report:
     #: Like `flows`, for what is reported beside the plan. Both then have the column named in `labels.alternatives`.
     alternative_flows: pd.DataFrame | None = None
     warnings: Sequence[str] = ()
+    #: For the review: what only the model can tell, such as need that it leaves unmet.
+    objections: Sequence[Objection] = ()
     #: False when a further solve that the report needed was not proved, so that the plan is not called optimal.
     proved: bool = True
 
@@ -77,6 +82,9 @@ class Instance(ABC, Generic[P, D, S]):
     default_method: ClassVar[Mapping[str, Any]] = {}
     #: The parameters, if any, under which a plan may leave demand unserved.
     lenient: ClassVar[Mapping[str, Any]] = {}
+
+    #: The objective, if any, that adds up the trips of people to sites.
+    travel_objective: ClassVar[str] = ""
 
     data: D
     #: Those in use.
@@ -165,6 +173,11 @@ class Instance(ABC, Generic[P, D, S]):
     @abstractmethod
     def need(self) -> Floats:
         """The report's `amount` for every row of the demand layer in `inputs.read`, the unreachable included."""
+
+    def unreachable_need(self) -> float:
+        """The `need` of the points that are out of reach, in all."""
+        (layer,) = self.inputs.layers("demand")
+        return float(self.need()[[self.inputs.read[layer].position[i] for i in self.inputs.unreachable]].sum())
 
     def balance(self) -> list[str]:
         """Sentences that set need against capacity, for `check`."""

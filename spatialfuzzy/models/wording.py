@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+
+from spatialfuzzy.result import PEOPLE
 
 
 def _decimals(value: float) -> int:
@@ -26,6 +29,32 @@ def rounded_enough(value: float) -> float:
 def enough(value: float) -> str:
     """Like `amount`, but rounded up: a limit set to the printed number works."""
     return amount(rounded_enough(value))
+
+
+def in_unit(value: float, unit: str) -> str:
+    """An amount with its unit, if it has one. People are whole."""
+    if unit == PEOPLE:
+        return "1 person" if round(value) == 1 else f"{value:,.0f} people"
+    return f"{amount(value)} {unit}".rstrip()
+
+
+def trip(length: float) -> str:
+    """Km or minutes, to about three digits."""
+    return f"{length:,.0f}" if length >= 100 else f"{length:.3g}"
+
+
+def share(part: float) -> str:
+    """A whole percentage that is 0% only for nothing, and 100% only for all."""
+    if 1e-9 < part <= 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= part < 1 - 1e-9 else f"{part:.0%}"
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are. Semicolons part names that hold commas."""
+    every = [str(name) for name in names]
+    first = ("; " if any("," in name for name in every[:most]) else ", ").join(every[:most])
+    return f"{first} and {len(every) - most:,} more" if len(every) > most else first
 
 
 def counted(number: int, plural: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -34,6 +35,11 @@ class Leg:
         It is `cost` under `network.limits = "weighted"`, and the same path's real km or minutes under "actual".
         """
         return getattr(self, self.limited)
+
+    @cached_property
+    def weighted(self) -> bool:
+        """Whether a hazard's factor is in some `cost`, which is then no real km or minutes."""
+        return self.kind == "road" and not any(np.allclose(self.cost, real, 1e-6) for real in (self.km, self.minutes))
 
     @property
     def linked(self) -> Mask:

@@ -45,6 +45,8 @@ class Decision:
     warnings: list[str] = field(default_factory=list)
     #: Whether the ranges are proved to be those of the lexicographic payoff table. None where it was not needed.
     ranges_proved: bool | None = None
+    #: For each objective that was optimised alone, the best solution that the run came upon.
+    anchors: dict[str, Candidate] = field(default_factory=dict)
 
 
 class Run:
@@ -137,7 +139,13 @@ class Run:
             ended_by=ending,
             warnings=[*self.warnings, *self._about(ending)],
             ranges_proved=None if self._table is None else self._table.proved,
+            anchors={o.name: self.session.best(o.alone()) for o in self._optimised_alone()},
         )
+
+    def _optimised_alone(self) -> list[Objective]:
+        if self._table is not None:
+            return [objective for objective in self.method.objectives if objective.name not in self._table.skipped]
+        return [self.method.optimised] if self.method.settings.method == "single" else []
 
     def ending(self, closed: bool) -> Ending:
         meter = self.limits.meter

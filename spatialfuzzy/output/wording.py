@@ -9,7 +9,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.result import Label, PlanData
+from spatialfuzzy.output.rows import demand_layer
+from spatialfuzzy.result import PEOPLE, Label, PlanData
 
 _COMMON = {
     "km": Label("Distance", "km"),
@@ -20,7 +21,6 @@ _COMMON = {
     "nearest_km": Label("Distance to the nearest", "km"),
     "nearest_minutes": Label("Time to the nearest", "min"),
 }
-PEOPLE = "people"
 _AMOUNTS = ("amount", "served", "load", "capacity", "quantity", "short")
 
 
@@ -148,7 +148,10 @@ def trip_figures(plan: PlanData) -> list[tuple[str, float, str]]:
     review = plan.review
     if review is None or review.mean_trip is None or review.longest_trip is None:
         return []
-    return [("Mean trip", review.mean_trip, review.trip_unit), ("Longest trip", review.longest_trip, review.trip_unit)]
+    leg, words = plan.labels.main_leg, ("Mean trip", "Longest trip")
+    if leg and leg[0] != demand_layer(plan):
+        words = ("Mean delivery trip", "Longest delivery trip")
+    return [(words[0], review.mean_trip, review.trip_unit), (words[1], review.longest_trip, review.trip_unit)]
 
 
 def rounded(value: float, unit: str) -> float:

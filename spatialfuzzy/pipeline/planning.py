@@ -13,11 +13,13 @@ from spatialfuzzy.data.table import Table
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, Report
 from spatialfuzzy.models.verifying import equal, require
+from spatialfuzzy.models.wording import trip
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.meter import Meter
 from spatialfuzzy.optimize.methods import Method
+from spatialfuzzy.pipeline.review import nearest_open, review
 from spatialfuzzy.pipeline.solving import Task
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
@@ -39,8 +41,10 @@ def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> 
     with stages("routes and check"):
         # Solves that follow from the plan must finish even after Ctrl-C, or there would be no plan to hand back.
         limits = Limits(Meter(max(task.settings.time_limit_s, 10.0)), Gap(task.settings.gap))
-        plan = _laid_out(study, task, decision, task.instance.report(decision.best.solution, limits))
+        report = task.instance.report(decision.best.solution, limits)
+        plan = _laid_out(study, task, decision, report)
         _verify(task.instance, task.method, plan)
+        _add_review(task.instance, decision, report, plan, limits)
     plan.seconds = dict(stages.seconds)
     return plan
 
@@ -49,6 +53,7 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
     instance, method, travel, inputs = task.instance, task.method, study.travel, task.instance.inputs
     table = instance.objective_table
     objectives = {name: Label(spec.label, spec.unit.format(impedance=inputs.impedance)) for name, spec in table.items()}
+    objectives |= report.labels.objectives
     flows = _flows(inputs, report.flows, travel)
     sites, others = _sites(inputs, report), report.alternative_flows
     demand = _demand(instance, report, flows)
@@ -78,7 +83,7 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
         extras=dict(report.extras),
         alternative_flows=None if others is None else _flows(inputs, others, travel),
         decision=list(report.decision),
-        warnings=[*inputs.warnings, *decision.warnings, *report.warnings],
+        warnings=[*inputs.warnings, *decision.warnings, *report.warnings, *_about_limits(instance)],
         hazards=hazard_layer(travel),
         roads=roads_behind(travel, [sites, demand, flows]),
         assumptions=study.noted("assumptions"),
@@ -101,6 +106,34 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
             ranges_proved=decision.ranges_proved,
         ),
     )
+
+
+def _about_limits(instance: Instance) -> list[str]:
+    """The warning that some radius or limit is not in real km or minutes."""
+    inputs = instance.inputs
+    keys = [key for key, value in instance.parameters if value is not None and key.endswith(("radius", "max_travel"))]
+    limited = keys or any(objective.name == "worst_travel" for objective in instance.objectives)
+    if not limited or all(inputs.reach_unit(pair) == inputs.impedance for pair in inputs.legs):
+        return []
+    return [
+        f"Radii and travel limits are in hazard-weighted {inputs.impedance}: a road in a hazard counts several times "
+        f'over, so they are tighter than they read. For real {inputs.impedance}, set network.limits = "actual".'
+    ]
+
+
+def _add_review(instance: Instance, decision: Decision, report: Report, plan: PlanData, limits: Limits) -> None:
+    """Add each point's nearest open site and the review, and say after the headline how far people go."""
+    inputs = instance.inputs
+    plan.demand = _ordered(plan.demand.join(nearest_open(plan, inputs), on="id"), [])
+    if pair := plan.labels.main_leg:
+        layer = next(name for name in pair if inputs.specs[name].role != "demand")
+        plan.labels = replace(plan.labels, references={**plan.labels.references, "nearest_site": layer})
+    anchor = decision.anchors.get(instance.travel_objective)
+    shortest = instance.report(anchor.solution, limits).flows if anchor else None
+    plan.review = found = review(plan, inputs, shortest, report.objections)
+    if instance.travel_objective and found.mean_trip is not None and found.longest_trip is not None:
+        mean, longest, unit = trip(found.mean_trip), trip(found.longest_trip), found.trip_unit
+        plan.decision.insert(1, f"The mean trip is {mean} {unit}, and the longest {longest} {unit}.")
 
 
 def _verify(instance: Instance, method: Method, plan: PlanData) -> None:

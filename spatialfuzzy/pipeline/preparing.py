@@ -18,6 +18,7 @@ from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError, some
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.wording import listed
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
@@ -170,7 +171,7 @@ def _under_hazard(inputs: Inputs, layer: str, hazard: Hazard, findings: Findings
         if touched.any():
             findings.warn(
                 f"{layer} have no survival in this model, so those inside the hazard '{hazard.name}' stay as usable "
-                f"as any other: {some(table.ids[touched])}. Set their status to forbidden if they are not."
+                f"as any other: {listed(table.names[touched])}. Set their status to forbidden if they are not."
             )
         return inputs
     # Where hazards overlap the worst applies, so each factor is taken on the survival as it was read.
@@ -198,9 +199,10 @@ def _leave_out(inputs: Inputs, layer: str, drop: Mask, reason: str, findings: Fi
         raise InfeasibleError(
             f"None of the {len(table):,} points of {layer} can be reached ({reason}). {fix}."
             + (f" Already left out: {lost}." if lost else "")
+            + "".join(f" {warning}" for warning in findings.warnings if "network.ferries" in warning)
         )
     what = "unreachable, and left out of the plan" if role == "demand" else "left out"
     count, total = int(drop.sum()), len(inputs.read[layer])
     verb = "is" if count == 1 else "are"
-    findings.warn(f"{count:,} of the {total:,} rows of {layer} {verb} {what} ({reason}): {some(table.ids[drop], 20)}.")
+    findings.warn(f"{count:,} of the {total:,} rows of {layer} {verb} {what} ({reason}): {listed(table.names[drop])}.")
     return inputs.without(layer, drop, reason)

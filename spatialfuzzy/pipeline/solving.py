@@ -115,5 +115,5 @@ def build_task(study: Study, stages: Stages | None = None, *, inputs: Inputs | N
     task = Task(study.model(inputs, settings.parameters, settings.fuzzy, settings.objectives), settings.solver)
     task.method.check(study.model.objective_table, findings)
     findings.raise_errors()
-    task.instance.inputs = replace(inputs, warnings=tuple(findings.warnings))
+    task.instance.inputs = replace(inputs, warnings=tuple(findings.warnings), units=study.units)
     return task

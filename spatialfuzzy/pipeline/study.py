@@ -16,7 +16,7 @@ from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models import MODELS, check_model
-from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.inputs import Inputs, Units
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.straight import StraightLine
@@ -90,6 +90,7 @@ class Study:
     title: str = ""
     assumptions: Sequence[str] = ()
     credits: Sequence[str] = ()
+    units: Units = field(default_factory=Units)
     provenance: Provenance = Provenance()
     cache: Cache = field(default_factory=Cache)
 
@@ -99,6 +100,7 @@ class Study:
         sections = {name: dict(options.get(name) or {}) for name in SECTIONS}
         others = {key: value for key, value in options.items() if key not in SECTIONS and value is not None}
         others["title"] = options.get("title") or f"{model.name.capitalize()} plan"
+        others["units"] = Units.parse(options.get("units"), "units")
         given = {name: source for name, source in sources.items() if source is not None}
         return cls(model, given, sections, Checked.parse(model, sections), **others)
 

@@ -44,6 +44,7 @@ class Document(Settings):
     fuzzy: dict[str, Any] = Field(default_factory=dict)
     objectives: dict[str, Any] = Field(default_factory=dict)
     solver: dict[str, Any] = Field(default_factory=dict)
+    units: dict[str, Any] = Field(default_factory=dict)
     map: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("format")

@@ -264,7 +264,7 @@ class Scenario:
     def _study(self) -> Study:
         top = self._document
         options = {
-            **{key: getattr(top, key) for key in (*SECTIONS, "title", "assumptions", "credits")},
+            **{key: getattr(top, key) for key in (*SECTIONS, "title", "assumptions", "credits", "units")},
             "matrices": self._matrices,
             "hazards": self._hazards,
             "impedance": self._network.impedance,

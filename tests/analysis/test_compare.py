@@ -68,6 +68,27 @@ def test_points_that_today_cannot_reach_do_not_flatter_it():
     assert comparison.demand["outcome"].iloc[2] == "gains"
 
 
+@pytest.mark.parametrize(
+    ("today", "verdict", "trips"),
+    [("s0", "today's sites do better", [2, 3.25]), ("s2", "the optimum does", [8.25, 3.25])],
+)
+def test_the_verdict_is_on_the_demand_that_both_serve(today, verdict, trips):
+    km = [[1, 4, 9], [5, 1, 6], [float("inf"), 3, float("inf")]]
+    comparison = sf.compare(villages(km, parameters={"sites": 1}), {"sites": [today]})
+    assert list(measures(comparison).loc["common_mean_trip", ["today", "optimum"]]) == trips
+    assert f"On the demand that both plans serve (40), {verdict}" in " ".join(comparison.conclusions)
+
+
+def test_todays_sites_are_counted_by_layer():
+    layers = {"demand": cases.layer("d", people=[10]), "shelters": cases.layer("s", 2), "hubs": cases.layer("h", 2)}
+    km = {("demand", "shelters"): [[1, 5]], ("hubs", "shelters"): [[1, 2], [8, 9]]}
+    problem = cases.problem(sf.ShelterProblem, layers, km, parameters={"shelters": 1, "hubs": 1})
+    said = sf.compare(problem, {"shelters": ["s0"], "hubs": ["h1"]}).conclusions
+    assert "Shelters: the optimum keeps 1 of today's 1, closes 0 and opens 0." in said
+    assert "Hubs: the optimum keeps 0 of today's 1, closes 1 and opens 1." in said
+    assert not any("Hubs" in sentence for sentence in sf.compare(problem, {"shelters": ["s1"]}).conclusions)
+
+
 def test_a_site_in_the_hazard_is_not_used():
     problem = cases.riverside(hazards=[sf.Hazard(area(0.8, 1.9, 1.2, 2.1), roads=1)])
     comparison = sf.compare(problem, {"shelters": ["s0", "s2"]})

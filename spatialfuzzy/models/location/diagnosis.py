@@ -44,7 +44,8 @@ def explain(instance: LocationInstance, limits: Limits) -> str:
         f"No choice of sites serves every point, given {', '.join(given)} and the paths that exist.",
         *(balance(instance) if data.capacitated else []),
     ]
-    return "\n".join([*causes, *advice.advise(instance, levers(instance), limits)])
+    real = advice.real_limits(instance.inputs, LEG) if _travel_limits(instance) else []
+    return "\n".join([*causes, *advice.advise(instance, levers(instance), limits), *real])
 
 
 def levers(instance: LocationInstance) -> list[advice.Lever]:
@@ -52,7 +53,7 @@ def levers(instance: LocationInstance) -> list[advice.Lever]:
     found, limited = advice.counts(instance, "sites"), _travel_limits(instance)
     if limited:
         beyond = reach[np.isfinite(reach) & (reach > min(limited.values()))]
-        found.insert(0, advice.parameter(list(limited), beyond, instance.inputs.impedance))
+        found.insert(0, advice.parameter(list(limited), beyond, instance.inputs.reach_unit(LEG)))
     if parameters.budget is not None and (cost := _open_cost(instance)).sum() > parameters.budget:
         totals = np.append(np.geomspace(max(parameters.budget, cost[cost > 0].min()), cost.sum(), 4000), cost.sum())
         found.append(advice.parameter(["budget"], np.ceil(totals - 1e-9) if (cost % 1 == 0).all() else totals))
@@ -76,7 +77,7 @@ def _travel_limits(instance: LocationInstance) -> dict[str, float]:
 
 def _causes(instance: LocationInstance) -> Iterator[str]:
     data, parameters = instance.data, instance.parameters
-    ids, unit, cost = instance.inputs["demand"].ids, instance.inputs.impedance, _open_cost(instance)
+    ids, unit, cost = instance.inputs["demand"].ids, instance.inputs.reach_unit(LEG), _open_cost(instance)
     if (
         parameters.budget is not None
         and (outlay := cost[data.openings.cheapest(cost)].sum()) > parameters.budget * FITS

@@ -32,6 +32,7 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
     specs = SPECS
     parameter_class = LocationParameters
     objective_table = OBJECTIVES
+    travel_objective = "travel"
 
     def __init__(
         self, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings

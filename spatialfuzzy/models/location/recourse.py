@@ -21,14 +21,18 @@ class LocationRecourse(Recourse):
     def __init__(self, instance: LocationInstance, inputs: Inputs, flows: pd.DataFrame | None) -> None:
         super().__init__(inputs, instance.fuzzy)
         parameters, travel = instance.parameters, inputs.legs[LEG].cost
-        self.needs = {"load": Need(("demand", "load"), Label("Demand not served"), f"load-{inputs.impedance}")}
+        self.needs = {
+            "load": Need(
+                ("demand", "load"), Label("Demand not served", inputs.units.demand), inputs.cost_unit(per="load")
+            )
+        }
         self.rules = (whole_points_rule("site", split=parameters.split),)
         covering = "sites" in instance.data.names or not instance.data.serve_all
         if limits := [
             most for most in (parameters.max_travel, parameters.radius if covering else None) if most is not None
         ]:
             travel = np.where(within(inputs.legs[LEG].reach, min(limits)), travel, np.inf)
-            self.rules += (f"Demand with no working site within {min(limits):g} {inputs.impedance} is short.",)
+            self.rules += (f"Demand with no working site within {min(limits):g} {inputs.reach_unit(LEG)} is short.",)
         self._admission = Admission(travel, partners(inputs, flows, *LEG), split=parameters.split)
 
     def _room(self, amounts: Amounts, down: Down) -> Floats:

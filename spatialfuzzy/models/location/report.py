@@ -7,23 +7,30 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.models.cover import within
 from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.location.crisp import LocationInstance
+from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG
-from spatialfuzzy.models.wording import amount, counted
-from spatialfuzzy.result import Label, Labels
+from spatialfuzzy.models.wording import counted, in_unit, listed, share
+from spatialfuzzy.result import Label, Labels, Objection
 from spatialfuzzy.search.facility import Assignment
 
 
-def _labels(covers: tuple[str, ...]) -> Labels:
+def _labels(instance: LocationInstance, covers: tuple[str, ...]) -> Labels:
+    inputs, weight = instance.inputs, instance.data.weight.sum()
+    unit, currency = inputs.units.demand, inputs.units.currency
+    units = {"travel": f"weight × {inputs.cost_unit(LEG)}", "worst_travel": inputs.reach_unit(LEG), "cost": currency}
     return Labels(
-        layers={"demand": Label("Demand"), "sites": Label("Sites")},
-        legs={LEG: Label("Trips to sites")},
+        layers={"demand": Label("Demand", unit), "sites": Label("Sites", unit)},
+        legs={LEG: Label("Trips to sites", unit)},
+        objectives={name: Label(OBJECTIVES[name].label, own) for name, own in units.items()},
+        out_of=dict.fromkeys(("coverage", "double_coverage"), f"of a weight of {in_unit(weight, '')}"),
         columns={
             "weight": Label("Weight"),
             "cover": Label("Cover"),
             "double_cover": Label("Cover by two sites"),
-            "open_cost": Label("Cost of opening"),
+            "open_cost": Label("Cost of opening", currency),
             "survival": Label("Chance of surviving"),
             "share": Label("Share of the point's demand"),
         },
@@ -55,11 +62,12 @@ def report(instance: LocationInstance, solution: Assignment) -> Report:
         sites={"sites": sites},
         demand=pd.DataFrame(demand | covers),
         flows=pd.DataFrame(flows),
-        labels=_labels(tuple(covers)),
+        labels=_labels(instance, tuple(covers)),
         decision=list(_decision(instance, solution)),
         extras={}
         if data.serve_all
         else {"unserved": list(inputs["demand"].ids[solution.served(len(data.load)) < 1 - 1e-6])},
+        objections=list(_objections(instance, solution)),
         warnings=list(_warnings(instance, solution)),
     )
 
@@ -68,28 +76,62 @@ def _open_cost(instance: LocationInstance) -> np.ndarray:
     return instance.fuzzy.expected(instance.inputs["sites"].fuzzy("open_cost"))
 
 
+def _headline(instance: LocationInstance, solution: Assignment) -> str:
+    inputs, load, unit = instance.inputs, instance.data.load, instance.inputs.units.demand
+    sites, served = counted(int(solution.opened.sum()), "sites"), float(load @ solution.served(len(load)))
+    points, reached = len(load) + len(inputs.unreachable), len(np.unique(solution.point))
+    if reached == points:
+        return f"Open {sites}, to serve {counted(points, 'demand points')}, with a demand of {in_unit(served, unit)}."
+    lost = instance.unreachable_need()
+    sentences = [
+        f"Open {sites}, to serve {reached:,} of the {counted(points, 'demand points')}, with "
+        f"{in_unit(served, unit)} of a demand of {in_unit(load.sum() + lost, unit)}."
+    ]
+    return " ".join(sentences + [f"A demand of {in_unit(lost, unit)} cannot be reached."] * bool(inputs.unreachable))
+
+
 def _decision(instance: LocationInstance, solution: Assignment) -> Iterator[str]:
-    data, parameters, unit = instance.data, instance.parameters, instance.inputs.impedance
-    total, sent = data.weight.sum() or 1.0, (data.weight * solution.served(len(data.load))).sum()
-    points, reached = len(data.load), len(np.unique(solution.point))
-    yield (
-        f"Open {counted(int(solution.opened.sum()), 'sites')}, to serve "
-        f"{'' if reached == points else f'{reached:,} of the '}{counted(points, 'demand points')}."
-    )
-    if sent:
-        mean, worst = data.value("travel", solution) / sent, data.value("worst_travel", solution)
-        yield f"The mean trip is {mean:,.2f} {unit}, and the longest {worst:,.2f} {unit}."
-    if parameters.radius is not None:
-        sure = (
-            f", with a chance of at least {parameters.reliability:g} that one works" if parameters.reliability else ""
+    data, parameters, inputs = instance.data, instance.parameters, instance.inputs
+    total, moved, unit = data.weight.sum() or 1.0, data.load[solution.point] * solution.share, inputs.impedance
+    yield _headline(instance, solution)
+    if (radius := parameters.radius) is not None:
+        near = moved[within(getattr(inputs.legs[LEG], unit)[solution.point, solution.site], radius)].sum()
+        sent, covers = share(near / (data.load.sum() or 1.0)), share(data.value("coverage", solution) / total)
+        yield f"{sent} of the demand is sent to a site within {radius:g} {unit}."
+        if parameters.reliability:
+            yield (
+                f"{covers} of the weight is served within {radius:g} {inputs.reach_unit(LEG)}, with a chance of at "
+                f"least {parameters.reliability:g} that a site that near works."
+            )
+        elif covers != sent:
+            yield f"{covers} of the weight is served within {radius:g} {inputs.reach_unit(LEG)}, and counts as covered."
+        if "double_coverage" in data.names:
+            twice = share(data.value("double_coverage", solution) / total)
+            yield f"{twice} of the weight has two open sites within {radius:g} {inputs.reach_unit(LEG)}."
+        if inputs.unreachable:
+            yield "These shares leave out the demand that cannot be reached."
+    if in_unit(data.weight.sum(), "") != in_unit(data.load.sum(), ""):
+        yield (
+            f"The demand is the load at alpha {instance.fuzzy.alpha:g}. The objectives count the points' expected "
+            f"weight, which is {in_unit(data.weight.sum(), '')} in all."
         )
-        share = data.value("coverage", solution) / total
-        yield f"{share:.1%} of the demand is served by sites within {parameters.radius:g} {unit}{sure}."
-    if "double_coverage" in data.names:
-        yield f"{data.value('double_coverage', solution) / total:.1%} has two open sites that near."
     if spent := _open_cost(instance)[solution.opened].sum():
-        limit = "" if parameters.budget is None else f", of a budget of {amount(parameters.budget)}"
-        yield f"Opening the sites costs {amount(spent)}{limit}."
+        cost, currency = in_unit(spent, inputs.units.currency), inputs.units.currency
+        if parameters.budget is None:
+            yield f"Opening the sites costs {cost}."
+        else:
+            yield f"Opening the sites costs {cost}, of a budget of {in_unit(parameters.budget, currency)}."
+
+
+def _objections(instance: LocationInstance, solution: Assignment) -> Iterator[Objection]:
+    load, names = instance.data.load, instance.inputs["demand"].names
+    if (short := solution.served(len(load)) < 1 - 1e-6).any():
+        missed = in_unit(float(load @ (1 - solution.served(len(load)))), instance.inputs.units.demand)
+        yield Objection(
+            "unserved",
+            f"Within reach, but sent to no site: a demand of {missed}, at {listed(names[short])}.",
+            "Cover alone leaves out what is too far or does not fit. Add the objective travel, which serves all.",
+        )
 
 
 def _warnings(instance: LocationInstance, solution: Assignment) -> Iterator[str]:

@@ -38,7 +38,7 @@ class ProductionRecourse(Recourse):
 
     def __init__(self, inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzziness) -> None:
         super().__init__(inputs, fuzzy)
-        self.needs = {"orders": Need(_ORDERS, Label("Orders not met", "units"), "unit-km")}
+        self.needs = {"orders": Need(_ORDERS, Label("Orders not met", inputs.units.goods), "unit-km")}
         data = self._data = crisp_data(inputs, parameters, fuzzy)
         self._product, self._centre = (self._places("orders", name) for name in ("product", "centre"))
         self._period = inputs["orders"].column("period").astype(int) - 1

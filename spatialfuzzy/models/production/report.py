@@ -6,34 +6,42 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rounded_up, rows_of
+from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.production import diagnosis
 from spatialfuzzy.models.production.crisp import AT_PLANTS, ProductionInstance, Schedule
 from spatialfuzzy.models.production.spec import LEG
-from spatialfuzzy.models.wording import amount, counted
+from spatialfuzzy.models.wording import amount, counted, in_unit
 from spatialfuzzy.result import Label, Labels
 
-_LABELS = Labels(
-    layers={"plants": Label("Plants", "units"), "centres": Label("Centres' orders", "units")},
-    legs={LEG: Label("Shipments", "units")},
-    columns={
-        "product": Label("Product"),
-        "period": Label("Period"),
-        "vehicle": Label("Mode"),
-        "vehicles": Label("Vehicles sent"),
-        "own": Label("On own vehicles", "units"),
-        "hired": Label("On hired vehicles", "units"),
-        "made": Label("Made", "units"),
-        "contracted": Label("Contracted", "units"),
-        "shipped": Label("Shipped", "units"),
-        "stock": Label("Stock at the period's end", "units"),
-        "backordered": Label("Owed at the period's end", "units"),
-        "storage": Label("Storage"),
-        "storage_used": Label("Most storage used in a period"),
-    },
-    pickers=("product", "period", "vehicle"),
-    main_leg=LEG,
-)
+
+def _labels(units: Units) -> Labels:
+    return Labels(
+        objectives={"cost": Label("Cost", units.currency), "carbon_cost": Label("Carbon cost", units.currency)},
+        references={"plant": "plants", "demand": "centres"},
+        layers={"plants": Label("Plants", units.goods), "centres": Label("Centres' orders", units.goods)},
+        legs={LEG: Label("Shipments", units.goods)},
+        columns={
+            "product": Label("Product"),
+            "period": Label("Period"),
+            "cost": Label("Cost", units.currency),
+            "carbon_cost": Label("Carbon cost", units.currency),
+            "vehicle": Label("Mode"),
+            "vehicles": Label("Vehicles sent"),
+            "own": Label("On own vehicles", units.goods),
+            "hired": Label("On hired vehicles", units.goods),
+            "made": Label("Made", units.goods),
+            "contracted": Label("Contracted", units.goods),
+            "shipped": Label("Shipped", units.goods),
+            "stock": Label("Stock at the period's end", units.goods),
+            "backordered": Label("Owed at the period's end", units.goods),
+            "storage": Label("Storage"),
+            "storage_used": Label("Most storage used in a period"),
+        },
+        pickers=("product", "period", "vehicle"),
+        main_leg=LEG,
+    )
+
 
 _COST_ITEMS = {
     "made": "own production",
@@ -73,10 +81,10 @@ def report(instance: ProductionInstance, schedule: Schedule) -> Report:
         sites={"plants": plants},
         demand=demand.assign(storage=data.storage, storage_used=data.space_needed.max(axis=0)),
         flows=_flows(instance, schedule, when),
-        labels=_LABELS,
+        labels=_labels(instance.inputs.units),
         decision=_decision(instance, schedule),
         tables=tables,
-        warnings=[*diagnosis.notes(instance), *_oddities(schedule)],
+        warnings=[*diagnosis.notes(instance), *_oddities(schedule, inputs.units.goods)],
     )
 
 
@@ -108,13 +116,13 @@ def _resources(instance: ProductionInstance, schedule: Schedule, periods: np.nda
     )
 
 
-def _oddities(schedule: Schedule) -> list[str]:
+def _oddities(schedule: Schedule, goods: str) -> list[str]:
     found = []
     if (both := np.minimum(schedule["stock"], schedule["backordered"]).sum()) > 1e-9 * schedule["made"].sum():
-        found.append(f"The plan holds {amount(both)} units in stock while it owes the same goods. {AIMS_AT_LEVEL}")
+        found.append(f"The plan holds {in_unit(both, goods)} in stock while it owes the same goods. {AIMS_AT_LEVEL}")
     if (never := schedule["backordered"][..., -1].sum()) > 1e-9 * schedule["made"].sum():
         found.append(
-            f"{amount(never)} units are shipped but never made: the published reading lets the last period end in "
+            f"{in_unit(never, goods)} are shipped but never made: the published reading lets the last period end in "
             "back-orders. Set fuzzy.published = false for a plan to act on."
         )
     return found
@@ -124,14 +132,17 @@ def _decision(instance: ProductionInstance, schedule: Schedule) -> list[str]:
     total = {decision: float(values.sum()) for decision, values in schedule.items()}
     by_mode, modes = (schedule["own"] + schedule["hired"]).sum(axis=(0, 1, 2, 3)), instance.inputs["modes"].names
     shipped, periods = float(by_mode.sum()), counted(instance.data.orders.shape[1], "periods")
+    goods = instance.inputs.units.goods
     sentences = [
-        f"Over {periods}, make {amount(total['made'])} units and contract {amount(total['contracted'])}, to meet "
+        f"Over {periods}, make {in_unit(total['made'], goods)} and contract {amount(total['contracted'])}, to meet "
         f"orders for {amount(shipped)}."
     ]
+    if instance.inputs.unreachable:
+        sentences[0] += f" Orders for {in_unit(instance.unreachable_need(), goods)} more cannot be reached."
     if shipped:
         split = ", ".join(f"{by_mode[p] / shipped:.0%} by {modes[p]}" for p in np.argsort(-by_mode) if by_mode[p])
         sentences.append(f"Ship {split}. Hired vehicles carry {total['hired'] / shipped:.0%} of it all.")
     if total["backordered"] > 1e-9 * shipped:
         most = schedule["backordered"].sum(axis=(0, 1)).max()
-        sentences.append(f"Up to {amount(most)} units are on back-order at the plants when a period ends.")
+        sentences.append(f"Up to {in_unit(most, goods)} are on back-order at the plants when a period ends.")
     return sentences

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from spatialfuzzy.arrays import Mask
-from spatialfuzzy.errors import some
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.relief.crisp import ReliefInstance, planned
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
-from spatialfuzzy.models.wording import amount
+from spatialfuzzy.models.wording import amount, listed
 
 
 def reach(inputs: Inputs) -> tuple[Mask, Mask, Mask]:
@@ -41,26 +40,30 @@ def balance(instance: ReliefInstance) -> list[str]:
 def half_reached(instance: ReliefInstance) -> list[str]:
     """The points that are in the plan although one of their two needs cannot be met at all."""
     _, for_goods, for_care = reach(instance.inputs)
-    ids, notes = instance.inputs["demand"].ids, []
+    names, goods, notes = instance.inputs["demand"].names, instance.inputs.units.goods, []
     if (cut := ~for_goods & (instance.data.goods.need > 0)).any():
         notes.append(
-            f"No path brings goods to these points, so the {amount(instance.data.goods.need[cut].sum())} units that "
-            f"they need count as shortage: {some(ids[cut], 20)}."
+            f"No path brings goods to these points, so the {amount(instance.data.goods.need[cut].sum())} {goods} that "
+            f"they need count as shortage: {listed(names[cut])}."
         )
     if (cut := ~for_care & (instance.data.care.hurt > 0)).any():
         notes.append(
             f"No path leads to a clinic from these points, so their {amount(instance.data.care.hurt[cut].sum())} "
             "injured stay "
-            f"untreated: {some(ids[cut], 20)}. That makes evacuated_share 0 in every plan, so it protects no other "
+            f"untreated: {listed(names[cut])}. That makes evacuated_share 0 in every plan, so it protects no other "
             "point either. Add a clinic that they can reach, or plan for them apart and set their injured to 0."
         )
     return notes
 
 
-def unreachable_injured(instance: ReliefInstance) -> list[str]:
+def injured_out_of_reach(instance: ReliefInstance) -> float:
     inputs = instance.inputs
     hurt, position = planned(instance.fuzzy, inputs, "injured", every_row=True), inputs.read["demand"].position
-    total = sum(hurt[position[identifier]] for identifier in inputs.unreachable)
+    return float(sum(hurt[position[identifier]] for identifier in inputs.unreachable))
+
+
+def unreachable_injured(instance: ReliefInstance) -> list[str]:
+    total = injured_out_of_reach(instance)
     note = f"{amount(total)} injured people are at unreachable points. Neither objective counts them."
     return [note] if total else []
 

@@ -33,10 +33,18 @@ class ReliefRecourse(Recourse):
 
     def __init__(self, inputs: Inputs, fuzzy: Fuzziness, flows: pd.DataFrame | None) -> None:
         super().__init__(inputs, fuzzy)
-        unit, legs, vehicles = inputs.impedance, inputs.legs, inputs["vehicles"]
+        goods, legs, vehicles = inputs.units.goods, inputs.legs, inputs["vehicles"]
         self.needs = {
-            "goods": Need(("demand", "goods"), Label("Goods not delivered", "units"), f"unit-{unit}"),
-            "injured": Need(("demand", "injured"), Label("Injured not evacuated", "people"), f"person-{unit}"),
+            "goods": Need(
+                ("demand", "goods"),
+                Label("Goods not delivered", goods),
+                inputs.cost_unit(INBOUND, OUTBOUND, per="unit"),
+            ),
+            "injured": Need(
+                ("demand", "injured"),
+                Label("Injured not evacuated", "people"),
+                inputs.cost_unit(TRANSFER, per="person"),
+            ),
         }
         self._goods, self._care = Chain(legs[OUTBOUND].cost.T, legs[INBOUND].cost.T), Chain(legs[TRANSFER].cost)
         order = np.argsort(-vehicles.column("capacity"), kind="stable")

@@ -6,39 +6,45 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rows_of
+from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.relief import diagnosis
 from spatialfuzzy.models.relief.crisp import Dispatch, ReliefInstance, Response
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
-from spatialfuzzy.models.wording import amount, counted
-from spatialfuzzy.result import Label, Labels
+from spatialfuzzy.models.wording import amount, counted, in_unit
+from spatialfuzzy.result import PEOPLE, Label, Labels, Objection
 
-_LABELS = Labels(
-    layers={
-        "demand": Label("Need for goods", "units"),
-        "suppliers": Label("Suppliers", "units"),
-        "depots": Label("Depots", "units"),
-        "clinics": Label("Clinics", "people"),
-    },
-    legs={
-        INBOUND: Label("Goods to depots", "units"),
-        OUTBOUND: Label("Goods to people", "units"),
-        TRANSFER: Label("Casualties to clinics", "people"),
-    },
-    columns={
-        "vehicle": Label("Vehicle"),
-        "vehicles": Label("Vehicles sent"),
-        "shortage": Label("Shortage", "units"),
-        "delivered_share": Label("Share of goods delivered"),
-        "injured": Label("Injured", "people"),
-        "evacuated": Label("Evacuated", "people"),
-        "untreated": Label("Untreated", "people"),
-        "evacuated_share": Label("Share of injured evacuated"),
-        "open_cost": Label("Cost of opening"),
-    },
-    pickers=("vehicle",),
-    main_leg=OUTBOUND,
-)
+
+def _labels(units: Units) -> Labels:
+    return Labels(
+        objectives={"cost": Label("Cost", units.currency)},
+        references={"demand": "demand"},
+        layers={
+            "demand": Label("Need for goods", units.goods),
+            "suppliers": Label("Suppliers", units.goods),
+            "depots": Label("Depots", units.goods),
+            "clinics": Label("Clinics", "people"),
+        },
+        legs={
+            INBOUND: Label("Goods to depots", units.goods),
+            OUTBOUND: Label("Goods to people", units.goods),
+            TRANSFER: Label("Casualties to clinics", "people"),
+        },
+        columns={
+            "vehicle": Label("Vehicle"),
+            "cost": Label("Cost", units.currency),
+            "vehicles": Label("Vehicles sent"),
+            "shortage": Label("Shortage", units.goods),
+            "delivered_share": Label("Share of goods delivered"),
+            "injured": Label("Injured", "people"),
+            "evacuated": Label("Evacuated", "people"),
+            "untreated": Label("Untreated", "people"),
+            "evacuated_share": Label("Share of injured evacuated"),
+            "open_cost": Label("Cost of opening", units.currency),
+        },
+        pickers=("vehicle",),
+        main_leg=OUTBOUND,
+    )
 
 
 def report(instance: ReliefInstance, response: Response) -> Report:
@@ -54,9 +60,16 @@ def report(instance: ReliefInstance, response: Response) -> Report:
     demand = _demand(instance, response)
     short, untreated = float(demand["shortage"].sum()), float(demand["untreated"].sum())
     warnings = [*diagnosis.half_reached(instance), *diagnosis.unreachable_injured(instance)]
+    objections, remedy = [], "The warnings say whether a higher {penalty} or more capacity would prevent it."
     if short:
-        warnings.append(f"{amount(short)} units of goods are not delivered. {diagnosis.why_short(instance, short)}")
+        lacking = in_unit(short, instance.inputs.units.goods)
+        objections.append(
+            Objection("unserved", f"Goods not delivered: {lacking}.", remedy.format(penalty="shortage_cost"))
+        )
+        warnings.append(f"{lacking} of goods are not delivered. {diagnosis.why_short(instance, short)}")
     if untreated:
+        text = f"Injured and not evacuated: {in_unit(untreated, PEOPLE)}."
+        objections.append(Objection("unserved", text, remedy.format(penalty="untreated_cost")))
         warnings.append(
             f"{amount(untreated)} injured are not evacuated. {diagnosis.why_untreated(instance, untreated)}"
         )
@@ -66,7 +79,7 @@ def report(instance: ReliefInstance, response: Response) -> Report:
         sites=sites,
         demand=demand,
         flows=_flows(instance, response),
-        labels=_LABELS,
+        labels=_labels(instance.inputs.units),
         decision=_decision(instance, response, demand),
         tables={
             "fleet": _fleet(instance, dispatch),
@@ -74,6 +87,7 @@ def report(instance: ReliefInstance, response: Response) -> Report:
             "costs": _costs(instance, response),
         },
         extras={"shortage": short, "untreated": untreated},
+        objections=objections,
         warnings=warnings,
     )
 
@@ -147,11 +161,19 @@ def _costs(instance: ReliefInstance, response: Response) -> pd.DataFrame:
 def _decision(instance: ReliefInstance, response: Response, demand: pd.DataFrame) -> list[str]:
     dispatch, evacuation, total = response.dispatch, response.evacuation, demand.sum()
     depots, clinics = int(dispatch.opened.sum()), int(evacuation.opened.sum())
-    sentences = [f"Open {counted(depots, 'depots')} and {counted(clinics, 'clinics')}."]
+    sentences, goods = (
+        [f"Open {counted(depots, 'depots')} and {counted(clinics, 'clinics')}."],
+        instance.inputs.units.goods,
+    )
+    if instance.inputs.unreachable:
+        injured, need = in_unit(diagnosis.injured_out_of_reach(instance), PEOPLE), instance.unreachable_need()
+        sentences[0] += (
+            f" Out of reach, and in no figure below: {injured} injured, and a need for {in_unit(need, goods)}."
+        )
     if total["amount"]:
         inbound, outbound = (int(sent.sum()) for sent in dispatch.vehicles)
         sentences.append(
-            f"Deliver {amount(total['served'])} of the {amount(total['amount'])} units needed, with "
+            f"Deliver {amount(total['served'])} of the {in_unit(total['amount'], goods)} needed, with "
             f"{counted(inbound, 'vehicles')} to the depots and {outbound:,} from them."
         )
     if total["injured"]:

@@ -52,6 +52,8 @@ def explain(instance: ShelterInstance, limits: Limits) -> str:
         " ".join(["No choice of sites places everyone within the capacities and paths given.", *balance(instance)])
     ]
     lines = [*causes, *advice.advise(instance, levers(instance), limits.share(0.85))]
+    if instance.parameters.max_travel is not None:
+        lines += advice.real_limits(instance.inputs, ("demand", "shelters"))
     if not instance.parameters.allow_unserved and instance.changed(allow_unserved=True).feasible(limits):
         lines.append("To shelter as many as possible instead, set parameters.allow_unserved = true.")
     return "\n".join(lines)
@@ -63,7 +65,7 @@ def levers(instance: ShelterInstance) -> list[advice.Lever]:
     if parameters.max_travel is not None:
         reach = inputs.legs["demand", "shelters"].reach
         beyond = reach[np.isfinite(reach) & (reach > parameters.max_travel)]
-        found.insert(0, advice.parameter(["max_travel"], beyond, inputs.impedance))
+        found.insert(0, advice.parameter(["max_travel"], beyond, inputs.reach_unit(("demand", "shelters"))))
     for layer, need in (("shelters", data.need), ("hubs", data.load)):
         found += [advice.capacity(layer, data.tiers[layer].capacity, need)] if layer in inputs else []
     return found + ([] if data.split else [advice.switch("split", "so that a point may go to several shelters")])
@@ -72,11 +74,10 @@ def levers(instance: ShelterInstance) -> list[advice.Lever]:
 def _too_far(instance: ShelterInstance) -> Iterator[str]:
     if (stranded := ~np.isfinite(instance.data.travel).any(axis=1)).any():
         inputs, nearest = instance.inputs, instance.inputs.legs["demand", "shelters"].reach.min(axis=1)
+        unit, ids = inputs.reach_unit(("demand", "shelters")), inputs["demand"].ids
         yield (
-            f"No candidate shelter lies within parameters.max_travel ({instance.parameters.max_travel:g} "
-            f"{inputs.impedance}) of {some(inputs['demand'].ids[stranded])}. "
-            f"'{inputs['demand'].ids[nearest.argmax()]}' "
-            f"is {enough(nearest.max())} {inputs.impedance} from its nearest."
+            f"No candidate shelter lies within parameters.max_travel ({instance.parameters.max_travel:g} {unit}) of "
+            f"{some(ids[stranded])}. '{ids[nearest.argmax()]}' is {enough(nearest.max())} {unit} from its nearest."
         )
 
 

@@ -35,6 +35,7 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
     specs = SPECS
     parameter_class = ShelterParameters
     objective_table = OBJECTIVES
+    travel_objective = "evacuation"
     default_method: ClassVar[Mapping[str, Any]] = {"method": "weighted"}
     lenient: ClassVar[Mapping[str, Any]] = {"allow_unserved": True}
 

@@ -21,7 +21,7 @@ class ShelterRecourse(Recourse):
         super().__init__(inputs, instance.fuzzy)
         parameters, shelters = instance.parameters, len(inputs["shelters"])
         label = Label("People without a supplied place" if "hubs" in inputs else "People without a place", "people")
-        self.needs = {"people": Need(("demand", "people"), label, f"person-{inputs.impedance}")}
+        self.needs = {"people": Need(("demand", "people"), label, inputs.cost_unit(per="person"))}
         self.resources = tuple((layer, "capacity") for layer in ("shelters", "hubs") if layer in inputs)
         self.rules = (whole_points_rule("shelter", split=parameters.split), *_hub_rules(inputs))
         travel = inputs.legs["demand", "shelters"].cost

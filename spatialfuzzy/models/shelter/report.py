@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.errors import some
-from spatialfuzzy.models.cover import covered
+from spatialfuzzy.models.cover import covered, within
 from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.shelter.crisp import ShelterInstance, ShelterSolution
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
-from spatialfuzzy.models.wording import counted
-from spatialfuzzy.result import Label, Labels
+from spatialfuzzy.models.wording import amount, counted, in_unit, listed, share
+from spatialfuzzy.result import PEOPLE, Label, Labels, Objection
+
+_EVACUATION, _GOODS = ("demand", "shelters"), ("hubs", "demand")
+_TRAVEL = {"evacuation": _EVACUATION, "supply": ("hubs", "shelters"), "backup": ("backups", "shelters")}
 
 
-def _labels(covers: tuple[str, ...]) -> Labels:
+def _labels(instance: ShelterInstance, covers: tuple[str, ...]) -> Labels:
+    inputs, data = instance.inputs, instance.data
+    units = {name: inputs.cost_unit(pair, per="person") for name, pair in _TRAVEL.items()}
+    wholes = {name: cover.worth.sum() for name, cover in data.covers.items()}
+    if "goods_coverage" in wholes and not np.array_equal(data.covers["goods_coverage"].worth, data.people):
+        units["goods_coverage"] = inputs.units.goods
+    out_of = {name: f"of {in_unit(whole, units.get(name, PEOPLE))} expected" for name, whole in wholes.items()}
+    if "signal_coverage" in wholes:
+        out_of["signal_coverage"] = f"of {in_unit(wholes['signal_coverage'], PEOPLE)} who need a signal"
     return Labels(
+        objectives={name: Label(OBJECTIVES[name].label, unit) for name, unit in units.items()},
+        out_of=out_of,
+        references={"hub": "hubs", "backup": "backups"},
         layers={
             "demand": Label("People to shelter", "people"),
             "shelters": Label("Shelters", "people"),
@@ -34,10 +49,11 @@ def _labels(covers: tuple[str, ...]) -> Labels:
             "hub": Label("Hub"),
             "backup": Label("Backup"),
             "survival": Label("Chance of surviving"),
+            "unserved_people": Label("Without a place", PEOPLE),
             "share": Label("Share of the point's people"),
         },
         covers=covers,
-        main_leg=("demand", "shelters"),
+        main_leg=_EVACUATION,
     )
 
 
@@ -67,14 +83,21 @@ def report(instance: ShelterInstance, solution: ShelterSolution) -> Report:
     demand = pd.DataFrame({"amount": data.need, "served": np.bincount(solution.point, moved, len(data.need)), **covers})
     short = (demand["served"] < demand["amount"] * (1 - 1e-6)).to_numpy()
     left, missing = list(inputs["demand"].ids[short]), float((demand["amount"] - demand["served"])[short].sum())
+    where = listed(inputs["demand"].names[short])
+    unserved = Objection(
+        "unserved",
+        f"Within reach, but without a place: {in_unit(missing, PEOPLE)}, at {where}.",
+        "Set parameters.allow_unserved = false to be told the smallest change that gives everyone a place.",
+    )
     return Report(
         sites=sites,
         demand=demand,
         flows=pd.concat(flows, ignore_index=True),
-        labels=_labels(tuple(covers)),
-        decision=_decision(instance, solution, float(moved.sum()), missing),
+        labels=_labels(instance, tuple(covers)),
+        decision=[_headline(instance, solution, float(moved.sum()), missing), *_details(instance, solution, moved)],
         extras={"unserved": left, "unserved_people": missing} if data.allow_unserved else {},
-        warnings=[f"{missing:,.0f} people have no shelter, at these points: {some(left, 20)}."] if left else [],
+        objections=[unserved] if left else [],
+        warnings=[f"{missing:,.0f} people have no shelter, at these points: {where}."] if left else [],
     )
 
 
@@ -89,20 +112,48 @@ def _leg(
     return pd.DataFrame({"from_layer": layer, **ends, "quantity": quantity})
 
 
-def _decision(instance: ShelterInstance, solution: ShelterSolution, sheltered: float, missing: float) -> list[str]:
-    inputs, values = instance.inputs, instance.data.values(solution)
-    *first, last = (counted(int(solution.opened[layer].sum()), layer) for layer in inputs.layers("sites"))
-    sentences = [f"Open {', '.join(first) + ' and ' if first else ''}{last}, to shelter {sheltered:,.0f} people."]
-    if missing:
-        sentences.append(f"{missing:,.0f} people who can reach a candidate shelter are left without a place.")
-    has = {
-        "shelter_coverage": "of people have an open shelter within {p.shelter_radius:g} {unit}",
-        "goods_coverage": "of the need for goods is reliably within {p.goods_radius:g} {unit} of a working hub",
-        "signal_coverage": "of the need for telecom has a reliable signal",
-    }
-    for name, cover in instance.data.covers.items():
-        if total := cover.worth.sum():
-            sentences.append(
-                f"{values[name] / total:.0%} {has[name].format(p=instance.parameters, unit=inputs.impedance)}."
-            )
-    return sentences
+def _headline(instance: ShelterInstance, solution: ShelterSolution, sheltered: float, missing: float) -> str:
+    """The one count of people, and all who are not in it."""
+    *first, last = (counted(int(solution.opened[layer].sum()), layer) for layer in instance.inputs.layers("sites"))
+    sites = f"{', '.join(first)} and {last}" if first else last
+    lost = instance.unreachable_need()
+    if not (lost or missing):
+        return f"Open {sites}, to shelter {in_unit(sheltered, PEOPLE)}."
+    everyone = in_unit(round(sheltered) + round(missing) + round(lost), PEOPLE)
+    sentences = [f"Open {sites}, to shelter {sheltered:,.0f} of the {everyone} in need."]
+    sentences += [f"{in_unit(lost, PEOPLE)} cannot be reached."] if lost else []
+    sentences += (
+        [f"There is no place for {in_unit(missing, PEOPLE)} who can reach a candidate shelter."] if missing else []
+    )
+    return " ".join(sentences)
+
+
+def _details(instance: ShelterInstance, solution: ShelterSolution, moved: np.ndarray) -> Iterator[str]:
+    inputs, data, parameters = instance.inputs, instance.data, instance.parameters
+    values, unit = data.values(solution), inputs.impedance
+    shares = {name: share(values[name] / cover.worth.sum()) for name, cover in data.covers.items() if cover.worth.any()}
+    if (radius := parameters.shelter_radius) is not None and moved.any():
+        near = moved[within(getattr(inputs.legs[_EVACUATION], unit)[solution.point, solution.shelter], radius)].sum()
+        yield (
+            f"Sent to a shelter within {radius:g} {unit}: {in_unit(near, PEOPLE)}, or {share(near / moved.sum())} of "
+            "those sheltered."
+        )
+    if "shelter_coverage" in shares:
+        yield (
+            f"{shares['shelter_coverage']} have an open shelter within {radius:g} {inputs.reach_unit(_EVACUATION)}, "
+            "whether or not they are sent to it."
+        )
+    if "goods_coverage" in shares:
+        yield (
+            f"{shares['goods_coverage']} of the need for goods is reliably within {parameters.goods_radius:g} "
+            f"{inputs.reach_unit(_GOODS)} of a working hub."
+        )
+    if "signal_coverage" in shares:
+        yield f"{shares['signal_coverage']} of the need for telecom has a reliable signal."
+    if shares and inputs.unreachable:
+        yield "These shares leave out the people who cannot be reached."
+    if round(need := data.need.sum()) != round(expected := data.people.sum()):
+        yield (
+            f"The plan is made for {need:,.0f} people, which is the count at alpha {amount(instance.fuzzy.alpha)}. The "
+            f"objectives count the {expected:,.0f} who are expected at the same points."
+        )

@@ -28,7 +28,9 @@ class SupplyRecourse(Recourse):
 
     def __init__(self, inputs: Inputs, parameters: SupplyParameters, fuzzy: Fuzziness) -> None:
         super().__init__(inputs, fuzzy)
-        self.needs = {"orders": Need(_ORDERS, Label("Orders not met", "units"), f"unit-{inputs.impedance}")}
+        self.needs = {
+            "orders": Need(_ORDERS, Label("Orders not met", inputs.units.goods), inputs.cost_unit(per="unit"))
+        }
         self._chain = Chain(inputs.legs[OUTBOUND].cost.T, inputs.legs[INBOUND].cost.T)
         self._whole = parameters.whole_units
         #: By table, each product's row at each site; -1 where it has none.

@@ -8,46 +8,51 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.errors import some
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rows_of
+from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.supply import diagnosis
 from spatialfuzzy.models.supply.crisp import Shipments, SupplyInstance
 from spatialfuzzy.models.supply.network import best_effort, has_ties
 from spatialfuzzy.models.supply.recovery import Recovery, disruptions, recoveries
 from spatialfuzzy.models.supply.spec import FORECAST, IDEAL, INBOUND, OUTBOUND
-from spatialfuzzy.models.wording import amount, counted
+from spatialfuzzy.models.wording import amount, counted, in_unit, listed
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.result import Label, Labels
 
-_LABELS = Labels(
-    layers={
-        "plants": Label("Plants", "units"),
-        "distributors": Label("Distributors", "units"),
-        "retailers": Label("Retailers' orders", "units"),
-    },
-    legs={INBOUND: Label("Goods to distributors", "units"), OUTBOUND: Label("Goods to retailers", "units")},
-    columns={
-        "product": Label("Product"),
-        "recovery": Label("Plan"),
-        "period": Label("Period"),
-        "made": Label("Made", "units"),
-        "loss": Label("Output lost", "units"),
-        "caught_up": Label("Caught up at once", "units"),
-        "carried_over": Label("Still owed from before", "units"),
-        "backlog": Label("Backlog", "units"),
-        "backordered": Label("Back-ordered", "units"),
-        "outsourced": Label("Outsourced", "units"),
-        "lost": Label("Lost sales", "units"),
-        "cost_if_lost": Label("Cost if all is lost"),
-        "cost_by_rule": Label("Cost by the paper's rule"),
-        "forecast_cost": Label("Cost under the forecast"),
-        "forecast_shortfall": Label("Shortfall under the forecast", "units"),
-    },
-    pickers=("recovery", "product", "period"),
-    alternatives=("recovery",),
-    main_leg=OUTBOUND,
-)
+
+def _labels(units: Units) -> Labels:
+    return Labels(
+        objectives={"cost": Label("Cost of the ideal plan", units.currency)},
+        references={"plant": "plants", "demand": "retailers", "retailer": "retailers"},
+        layers={
+            "plants": Label("Plants", units.goods),
+            "distributors": Label("Distributors", units.goods),
+            "retailers": Label("Retailers' orders", units.goods),
+        },
+        legs={INBOUND: Label("Goods to distributors", units.goods), OUTBOUND: Label("Goods to retailers", units.goods)},
+        columns={
+            "product": Label("Product"),
+            "recovery": Label("Plan"),
+            "period": Label("Period"),
+            "cost": Label("Cost", units.currency),
+            "made": Label("Made", units.goods),
+            "loss": Label("Output lost", units.goods),
+            "caught_up": Label("Caught up at once", units.goods),
+            "carried_over": Label("Still owed from before", units.goods),
+            "backlog": Label("Backlog", units.goods),
+            "backordered": Label("Back-ordered", units.goods),
+            "outsourced": Label("Outsourced", units.goods),
+            "lost": Label("Lost sales", units.goods),
+            "cost_if_lost": Label("Cost if all is lost", units.currency),
+            "cost_by_rule": Label("Cost by the paper's rule", units.currency),
+            "forecast_cost": Label("Cost under the forecast", units.currency),
+            "forecast_shortfall": Label("Shortfall under the forecast", units.goods),
+        },
+        pickers=("recovery", "product", "period"),
+        alternatives=("recovery",),
+        main_leg=OUTBOUND,
+    )
 
 
 def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report:
@@ -55,9 +60,11 @@ def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report
     flows = sheet.flows(ideal, IDEAL, 1)
     sheet.deliver(IDEAL, data.orders, ideal.received)
     sheet.decision.append(
-        f"Each period, make and deliver {amount(data.orders.sum())} units to "
-        f"{counted(len(instance.inputs['retailers']), 'retailers')}, at a cost of {amount(data.cost(ideal))}."
+        f"Each period, make and deliver {sheet.goods(data.orders.sum())} to "
+        f"{counted(len(instance.inputs['retailers']), 'retailers')}, at a cost of {sheet.money(data.cost(ideal))}."
     )
+    if instance.inputs.unreachable:
+        sheet.decision[0] += f" Orders for {sheet.goods(instance.unreachable_need())} more cannot be reached."
     sheet.recover(ideal, limits)
     if data.forecast is not None:
         sheet.forecast(data.forecast, limits)
@@ -77,7 +84,7 @@ def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report
         },
         demand=pd.DataFrame({"amount": data.orders.sum(axis=0), "served": ideal.received.sum(axis=0)}),
         flows=flows,
-        labels=_LABELS,
+        labels=_labels(instance.inputs.units),
         decision=sheet.decision,
         tables=tables,
         extras=sheet.extras,
@@ -103,6 +110,16 @@ class _Sheet:
         self.extras: dict[str, Any] = {"recoveries": []}
         self.decision: list[str] = []
         self.warnings, self.proved = diagnosis.notes(instance), True
+
+    def goods(self, quantity: float) -> str:
+        return in_unit(quantity, self.inputs.units.goods)
+
+    def money(self, cost: float) -> str:
+        return in_unit(cost, self.inputs.units.currency)
+
+    def plant(self, identifier: str) -> str:
+        plants = self.inputs.read["plants"]
+        return plants.names[plants.position[identifier]]
 
     def flows(self, shipments: Shipments, name: str, period: int) -> pd.DataFrame:
         inputs, frames = self.inputs, []
@@ -131,13 +148,13 @@ class _Sheet:
             return
         self.others.append(self.flows(plan, FORECAST, 1))
         self.deliver(FORECAST, orders, plan.received)
-        short, total = float((orders - plan.received).sum()), amount(orders.sum())
+        short, total = float((orders - plan.received).sum()), self.goods(orders.sum())
         if short <= 1e-7 * orders.sum():
             self.extras["forecast_cost"] = cost = self.data.cost(plan)
-            self.decision.append(f"Under the forecast, orders come to {total} units and the cost to {amount(cost)}.")
+            self.decision.append(f"Under the forecast, orders come to {total} and the cost to {self.money(cost)}.")
             return
         self.extras["forecast_shortfall"] = short
-        self.decision.append(f"The forecast cannot be met: {amount(short)} of its {total} units would be short.")
+        self.decision.append(f"The forecast cannot be met: {amount(short)} of its {total} would be short.")
         self.warnings.append(
             f"{self.decision[-1]} It has no forecast_cost, and its flows deliver as much as can be. "
             + diagnosis.more_capacity(self.instance, orders, limits)
@@ -159,7 +176,7 @@ class _Sheet:
             }
             self.deliver(name, wanted, wanted - clearing.lost, backlog=backlog, **fates)
             self.extras["recoveries"].append(summary := self._summary(recovery))
-            self.decision.append(_sentence(summary))
+            self.decision.append(self._sentence(summary))
             if not recovery.proved:
                 self.unproved(f"the cheapest plan for '{name}' and its baseline were proved")
 
@@ -182,24 +199,24 @@ class _Sheet:
             cheapest = best_effort(self.data, self.data.orders, limits)
             if cheapest and self.data.cost(ideal) > (least := self.data.cost(cheapest)) * (1 + 1e-6):
                 self.warnings.append(
-                    f"The ideal plan costs more than the {amount(least)} that it could. {AIMS_AT_LEVEL}"
+                    f"The ideal plan costs more than the {self.money(least)} that it could. {AIMS_AT_LEVEL}"
                 )
                 return
         plants = {stop.plant: stop.place for stop in self.stops if stop.place is not None}
         if tied := [plant for plant, place in plants.items() if has_ties(self.data, ideal, place, limits)]:
             self.warnings.append(
-                f"Other ideal plans of the same cost make more or less at {some(tied)}, and so would lose more or "
-                "less in a stop. The recoveries hold for the amounts in the production table."
+                f"Other ideal plans of the same cost make more or less at {listed(map(self.plant, tied))}, and so "
+                "would lose more or less in a stop. The recoveries hold for the amounts in the production table."
             )
 
-
-def _sentence(recovery: dict[str, Any]) -> str:
-    opening = f"When {recovery['plant']} stops for {recovery['duration']:.0%} of period {recovery['period']},"
-    if not recovery["backlog"]:
-        return f"{opening} nothing falls behind."
-    verbs = {"backordered": "deliver {} late", "outsourced": "buy in {}", "lost": "give up {}"}
-    steps = ", ".join(verb.format(amount(recovery[key])) for key, verb in verbs.items() if recovery[key])
-    return (
-        f"{opening} {amount(recovery['backlog'])} units fall behind: {steps}. The recovery periods then cost "
-        f"{amount(recovery['cost'])}, against {amount(recovery['cost_if_lost'])} if all of it were given up."
-    )
+    def _sentence(self, recovery: dict[str, Any]) -> str:
+        plant, length, period = self.plant(recovery["plant"]), f"{recovery['duration']:.0%}", recovery["period"]
+        if not recovery["backlog"]:
+            return f"When {plant} stops for {length} of period {period}, nothing falls behind."
+        verbs = {"backordered": "deliver {} late", "outsourced": "buy in {}", "lost": "give up {}"}
+        steps = ", ".join(verb.format(amount(recovery[key])) for key, verb in verbs.items() if recovery[key])
+        return (
+            f"When {plant} stops for {length} of period {period}, {self.goods(recovery['backlog'])} fall behind: "
+            f"{steps}. The recovery periods then cost {self.money(recovery['cost'])}, against "
+            f"{self.money(recovery['cost_if_lost'])} if all of it were given up."
+        )

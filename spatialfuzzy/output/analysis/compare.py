@@ -9,7 +9,7 @@ from spatialfuzzy.analysis.compare import ComparisonData
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.analysis.layout import Contents, Row, Scenes, Section, overview, ranges_section, signed
 from spatialfuzzy.output.analysis.marks import site_layers, with_layers
-from spatialfuzzy.output.rows import demand_layer
+from spatialfuzzy.output.rows import demand_layer, place_names
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.geometry import placed
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scale, Scene, Shape, Symbol
@@ -113,7 +113,7 @@ def _mapped(comparison: ComparisonData, scene: Scene, like: Scene, scenes: Scene
 
 def _outcomes(comparison: ComparisonData, centre: float) -> Layer:
     demand, label = comparison.demand, wording.layer_label(comparison.optimum, demand_layer(comparison.optimum))
-    shapes, unit = placed(demand, centre), demand["trip_unit"].iloc[0]
+    plan, shapes, unit = comparison.optimum, placed(demand, centre), demand["trip_unit"].iloc[0]
     shape: Shape = "area" if (shapely.get_dimensions(shapes) == 2).any() else "circle"
     symbols = [
         Symbol(shape, words, fill, palette.WHITE, outline=0.7, opacity=0.55) for words, fill in _OUTCOMES.items()
@@ -125,7 +125,10 @@ def _outcomes(comparison: ComparisonData, centre: float) -> Layer:
         fields += [
             (Label(f"Served {when}", "%"), demand[f"served_{name}"] * 100),
             (Label(f"Trip {when}", unit), demand[f"trip_{name}"]),
-            (Label(f"Site {when}"), demand[f"site_{name}"]),
+            (
+                Label(f"Site {when}"),
+                place_names(plan, plan.demand["site_layer"].bfill().ffill(), demand[f"site_{name}"]),
+            ),
         ]
     return Layer(
         "outcomes",

@@ -25,7 +25,8 @@
       const verdict = scene.verdict && element("div", scene.sound ? "sf-verdict sf-sound" : "sf-verdict", scene.verdict);
       const objections = scene.objections.map(([text, remedy]) => element("li", "", text, " ", element("span", "sf-remedy", remedy)));
       const review = scene.review && element("div", objections.length ? "sf-verdict" : "sf-verdict sf-sound", scene.review);
-      head.replaceChildren(element("div", "", element("h1", "", scene.title), verdict, " ", review));
+      const assumed = scene.notes.Assumptions?.length > 0 && element("div", "sf-verdict", "Some inputs are assumed or illustrative");
+      head.replaceChildren(element("div", "", element("h1", "", scene.title), verdict, " ", review, " ", assumed));
       body.replaceChildren(
         element(
           "div",

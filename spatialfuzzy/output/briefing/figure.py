@@ -49,7 +49,7 @@ def print_map(scene: Scene) -> PrintMap:
     top, bottom = (_MARGIN + sum(size * _LEADING for _, size in lines) + 0.08 for lines in (header, footer))
     height = max(_map_height(scene), sum(row.height for row in legend))
     names = choose_names(layers)
-    key = _key_columns([name for name in names if name.number])
+    key = _key_columns([name for name in names if name.mark])
     key_height = max(map(len, key), default=0) * NAME_SIZE * _LEADING + 0.1 * bool(key)
     bottom += key_height
     total = top + height + bottom
@@ -117,7 +117,7 @@ def _write_lines(sheet: Axes, lines: list[tuple[str, float]], y: float) -> None:
 
 
 def _key_columns(names: list[Name]) -> list[list[tuple[Name | None, str]]]:
-    """The lines of the key to the map's numbers, in columns. A name's first line has its number and symbol."""
+    """The lines of the key to the map's marks, in columns. A name's first line has its mark and symbol."""
     inches, each = (_WIDTH - 2 * _MARGIN) / _KEY_COLUMNS - 0.6, max(math.ceil(len(names) / _KEY_COLUMNS), 1)
     return [
         [
@@ -138,7 +138,7 @@ def _draw_key(sheet: Axes, columns: list[list[tuple[Name | None, str]]], top: fl
             y = top + (row + 0.7) * NAME_SIZE * _LEADING
             write(sheet, x + 0.44, y, words, size=_TEXT)
             if name:
-                write(sheet, x + 0.2, y, name.number, size=_TEXT, weight="bold", ha="right")
+                write(sheet, x + 0.2, y, name.mark, size=_TEXT, weight="bold", ha="right")
                 draw(sheet, np.array([shapely.Point(x + 0.32, y - 0.04)]), replace(name.symbol, size=5, outline=1))
 
 

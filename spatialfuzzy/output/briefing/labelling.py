@@ -1,4 +1,4 @@
-"""Names on the print map: beside their markers where they are few, and else numbers with a key."""
+"""Names on the print map: beside their markers where they are few, and else numbers or letters with a key."""
 
 from __future__ import annotations
 
@@ -21,17 +21,18 @@ NAME_SIZE = 9.0
 _MOST_POINTS, _MOST_NAMES, _MOST_SPELLED, _SHORT_NAME = 250, 60, 10, 6
 #: The sides of its marker on which a name may stand, and how many points further out, on a leader line.
 _SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
+_LETTERS = [first + last for first in ("", "A", "B") for last in "ABCDEFGHJKLMNPQRSTUVWXYZ"]
 _LEADS = (0, 9, 20, 34)
 
 
 @dataclass(frozen=True)
 class Name:
-    """The name of a layer's feature, and the `number` that stands for it on the map, if one does."""
+    """The name of a layer's feature, and the number or letter that stands for it on the map, if one does."""
 
     layer: Layer
     feature: int
     words: str
-    number: str = ""
+    mark: str = ""
 
     @property
     def symbol(self) -> Symbol:
@@ -49,12 +50,15 @@ def choose_names(layers: Sequence[Layer]) -> list[Name]:
     most = max(n for n in range(_MOST_NAMES + 1) if sum(len(own[:n]) for own in major) <= _MOST_NAMES)
     sites = [name for own in major for name in own[:most]]
     if sum(len(name.words) > _SHORT_NAME for name in sites) > _MOST_SPELLED:
-        sites = [replace(name, number=str(n)) for n, name in enumerate(sites, 1)]
+        # A 12 on the map that stands for "Shelter 25" would mislead.
+        numbered = any(letter.isdigit() for name in sites for letter in name.words)
+        marks = _LETTERS if numbered else [str(n + 1) for n in range(len(sites))]
+        sites = [replace(name, mark=mark) for name, mark in zip(sites, marks, strict=False)]
     return sites + [name for own in named for name in own if name.layer.group]
 
 
 def write_names(axes: Axes, layers: Sequence[Layer], names: Sequence[Name]) -> None:
-    """Write each name or number where it hides no marker and no other, if there is such a place."""
+    """Write each name or its mark where it hides no marker and no other, if there is such a place."""
     per_point, taken = axes.figure.dpi / 72, []
     places: dict[tuple[Layer, int], tuple[float, ...]] = {}
     reaches: dict[tuple[float, ...], float] = {}
@@ -67,7 +71,7 @@ def write_names(axes: Axes, layers: Sequence[Layer], names: Sequence[Name]) -> N
                 places[layer, n], reaches[tuple(at)] = tuple(at), max(reach, reaches.get(tuple(at), 0))
                 taken.append(Bbox([spot - per_point * reach, spot + per_point * reach]))
     for name in names:
-        words = name.number or "\n".join(wrapped(name.words, inches=1.7, size=NAME_SIZE, most=2))
+        words = name.mark or "\n".join(wrapped(name.words, inches=1.7, size=NAME_SIZE, most=2))
         if words and writable(words) == words:
             at = places[name.layer, name.feature]
             _place(axes, name, words, at, reaches[at] + 1.5, taken)
@@ -80,7 +84,7 @@ def _points(layer: Layer) -> list[int]:
 def _place(axes: Axes, name: Name, words: str, at: tuple[float, ...], reach: float, taken: list[Bbox]) -> None:
     figure: Any = axes.figure
     minor, per_point = bool(name.layer.group), figure.dpi / 72
-    style: dict[str, Any] = {"size": NAME_SIZE - minor, "weight": "bold" if name.number else "normal", "zorder": 3}
+    style: dict[str, Any] = {"size": NAME_SIZE - minor, "weight": "bold" if name.mark else "normal", "zorder": 3}
     backing = {"boxstyle": "round,pad=0.12", "fc": WHITE, "ec": "none", "alpha": 0.88}
     text = write(axes, at[0], at[1], words, color=SOFT if minor else INK, ha="center", va="center", **style)
     box = text.get_window_extent(figure.canvas.get_renderer()).padded(1.2 * per_point)

@@ -17,7 +17,7 @@ from spatialfuzzy.output.rows import demand_layer, is_true, legs, shortfall, sit
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import asset, render
 from spatialfuzzy.output.wording import column_label, number, percent, quantity
-from spatialfuzzy.result import Label, PlanData, names
+from spatialfuzzy.result import PEOPLE, Label, PlanData, names
 
 if TYPE_CHECKING:
     from spatialfuzzy.output.briefing.figure import PrintMap
@@ -66,7 +66,7 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
 def _table(title: str, columns: Sequence[tuple[Label, Any]], *, most: int = _MOST_ROWS, file: str = "") -> Table:
     """The first rows of the columns that are not blank."""
     given = [(label, pd.Series(values)) for label, values in columns]
-    given = [(label, column.round() if label.unit == wording.PEOPLE else column) for label, column in given]
+    given = [(label, column.round() if label.unit == PEOPLE else column) for label, column in given]
     texts = [(label, column, [wording.cell(value) for value in column.head(most).tolist()]) for label, column in given]
     kept = [column for column in texts if any(column[2])]
     count = len(given[0][1])

@@ -17,7 +17,7 @@ from openpyxl.utils import get_column_letter
 
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.rows import tables
-from spatialfuzzy.result import PlanData
+from spatialfuzzy.result import PEOPLE, PlanData
 
 #: Writing more takes minutes, and the CSV files have them all.
 MOST_ROWS = 100_000
@@ -40,9 +40,9 @@ def workbook_bytes(plan: PlanData) -> bytes:
 
 def _in_whole_people(plan: PlanData, name: str, table: pd.DataFrame) -> pd.DataFrame:
     """The table with every count of people rounded. The unit of an amount is that of its row's layer or leg."""
-    layers = [layer for layer, label in plan.labels.layers.items() if label.unit == wording.PEOPLE]
-    legs = [leg for leg, label in plan.labels.legs.items() if label.unit == wording.PEOPLE]
-    people = {key: np.True_ for key, label in plan.labels.columns.items() if label.unit == wording.PEOPLE}
+    layers = [layer for layer, label in plan.labels.layers.items() if label.unit == PEOPLE]
+    legs = [leg for leg, label in plan.labels.legs.items() if label.unit == PEOPLE]
+    people = {key: np.True_ for key, label in plan.labels.columns.items() if label.unit == PEOPLE}
     if name in ("sites", "demand"):
         people |= dict.fromkeys(("load", "capacity", "amount", "served"), table["layer"].isin(layers))
     elif name in ("flows", "alternative_flows"):
