@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from spatialfuzzy.api.analyses import compare, front, stress, sweep
-    from spatialfuzzy.api.plan import Plan
+    from spatialfuzzy.api.plan import Plan, read_plan
     from spatialfuzzy.api.problem import Problem
     from spatialfuzzy.api.problems import (
         LocationProblem,
@@ -62,6 +62,7 @@ __all__ = [
     "front",
     "multi_choice",
     "read_example",
+    "read_plan",
     "read_scenario",
     "stress",
     "sweep",
@@ -69,7 +70,7 @@ __all__ = [
 
 _HOMES = {
     "api.analyses": ["compare", "front", "stress", "sweep"],
-    "api.plan": ["Plan"],
+    "api.plan": ["Plan", "read_plan"],
     "api.problem": ["Problem"],
     "api.problems": [name for name in __all__ if name.endswith("Problem") and name != "Problem"],
     "data.hazard": ["Hazard"],

@@ -152,3 +152,32 @@ class Plan(PlanData):
 def public_plan(data: PlanData) -> Plan:
     """The same plan, able to save and map itself. The tables are shared, not copied."""
     return Plan(**vars(data))
+
+
+def read_plan(folder: str | Path) -> Plan:
+    """Open a saved plan, to map it, hand it out or test it, without solving again.
+
+    Parameters
+    ----------
+    folder : str or pathlib.Path
+        Where `Plan.save` or the `solve` command wrote it, in this release or an earlier one.
+
+    Returns
+    -------
+    Plan
+        As it was saved, but that sites are points. If the folder has no `plan.gpkg`, the tables come from its CSV
+        files and have no geometry.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no plan, or its files are damaged or disagree.
+
+    Examples
+    --------
+    >>> import spatialfuzzy as sf
+    >>> plan = sf.read_plan("results")  # doctest: +SKIP
+    """
+    from spatialfuzzy.output.saved import load_plan
+
+    return public_plan(load_plan(Path(folder)))

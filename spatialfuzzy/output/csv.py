@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -24,6 +26,26 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     return table.to_csv(index=False, header=header, float_format="%.12g", lineterminator="\r\n").encode(
         "utf-8-sig", "replace"
     )
+
+
+def read_csv(path: Path, *, text: Collection[str]) -> pd.DataFrame:
+    """The table that `csv_bytes` wrote. The columns in `text` stay text, whatever they look like."""
+    cells = pd.read_csv(path, dtype=object, keep_default_na=False, na_values=[""], encoding="utf-8-sig")
+    return pd.DataFrame({_exact(str(name)): _values(column, text=name in text) for name, column in cells.items()})
+
+
+def _values(cells: pd.Series, *, text: bool) -> pd.Series:
+    found = cells.dropna().unique()
+    if not text and len(found) and set(found) <= {"True", "False"}:
+        return cells.map({"True": True, "False": False})
+    if not text and all(_NUMBER.fullmatch(cell) and cell == f"{float(cell):.12g}" for cell in found):
+        return pd.to_numeric(cells)
+    return cells.map(_exact, na_action="ignore")
+
+
+def _exact(cell: str) -> str:
+    bare = cell.removeprefix("'").replace(";'", ";")
+    return bare if _as_text(bare) == cell else cell
 
 
 def _cells(column: pd.Series) -> pd.Series:

@@ -6,7 +6,8 @@ import errno
 import shutil
 import sqlite3
 import tempfile
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -30,12 +31,21 @@ def write_geopackage(plan: PlanData, path: Path) -> None:
     OSError
         If it could not be written whole.
     """
+    with without_archive_mark(path, writing=True) as safe:
+        _write(plan, safe)
+
+
+@contextmanager
+def without_archive_mark(path: Path, *, writing: bool) -> Iterator[Path]:
+    """The path, or a copy's if it holds a "!": pyogrio takes what comes before one for an archive."""
     if "!" not in str(path):
-        _write(plan, path)
+        yield path
         return
-    with tempfile.TemporaryDirectory() as scratch:  # pyogrio takes what comes before a "!" for an archive
-        _write(plan, Path(scratch, path.name))
-        shutil.copyfile(Path(scratch, path.name), path)
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch, path.name)
+        yield copy if writing else shutil.copyfile(path, copy)
+        if writing:
+            shutil.copyfile(copy, path)
 
 
 def _write(plan: PlanData, path: Path) -> None:

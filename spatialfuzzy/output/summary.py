@@ -43,6 +43,9 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "seconds": {stage: round(seconds, 3) for stage, seconds in plan.seconds.items()},
         "settings": plan.settings,
         "checksums": plan.checksums,
+        "tables": list(plan.tables),
+        "labels": asdict(plan.labels)
+        | {"legs": [{"from": a, "to": b, **asdict(label)} for (a, b), label in plan.labels.legs.items()]},
         "versions": versions(),
     }
     extras = {key: value for key, value in plan.extras.items() if key not in head}
