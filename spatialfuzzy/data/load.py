@@ -54,7 +54,9 @@ def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findin
         _check_unique(records, {name: fields[name] for name in spec.key}, own)
     own.raise_errors()
     lonlat = None if geometry is None else standing_points(geometry)
-    return Table(spec.name, records.source, ids, names, records.rows, fields, geometry, lonlat, records.facts)
+    single = [name for name in records.names if name and records.names.count(name) == 1 and spec.role != "table"]
+    columns = {name: records.texts(name) for name in single}
+    return Table(spec.name, records.source, ids, names, records.rows, fields, geometry, lonlat, records.facts, columns)
 
 
 def _recipes(spec: InputSpec, layer: Layer, findings: Findings) -> dict[str, Recipe]:

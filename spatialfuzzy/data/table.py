@@ -8,8 +8,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Ints, Mask, Texts
+from spatialfuzzy.data.records import Records
 from spatialfuzzy.fuzzy import Triangular
 
 
@@ -32,6 +34,8 @@ class Table:
     lonlat: Floats | None = None
     #: What the reader understood (format, CRS, encoding, ...), for `check` to print.
     facts: Mapping[str, str] = field(default_factory=dict)
+    #: A layer's own columns as text, under the names that its file gives them. Rules and groups read these.
+    columns: Mapping[str, Texts] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -62,9 +66,14 @@ class Table:
             names=self.names[which],
             rows=self.rows[which],
             fields={name: values[which] for name, values in self.fields.items()},
+            columns={name: texts[which] for name, texts in self.columns.items()},
             geometry=None if self.geometry is None else self.geometry[which],
             lonlat=None if self.lonlat is None else self.lonlat[which],
         )
+
+    def records(self) -> Records:
+        """`columns`, to be found by name and read as texts or numbers."""
+        return Records(self.source, pd.DataFrame(dict(self.columns), dtype=object), self.rows, dict(self.facts))
 
     def with_fields(self, **fields: Any) -> Table:
         return replace(self, fields={**self.fields, **fields})
