@@ -145,6 +145,11 @@ class PlanData:
         """How much better any plan could be: as a share of the value, or for a score, of the objectives' ranges."""
         return self.search.gap if self.search else abs(self.value - self.bound) / max(abs(self.value), 1.0)
 
+    @property
+    def language(self) -> str:
+        """The language of its map, briefing and handouts."""
+        return str(self.settings.get("language", "en"))
+
     def __repr__(self) -> str:
         return f"<Plan {self.title!r}: {self.model}, {self.status}, value {self.value:.6g}, gap {self.gap:.2g}>"
 

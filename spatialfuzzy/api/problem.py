@@ -42,6 +42,7 @@ class Options(Sections, total=False):
     impedance: Literal["km", "minutes"]
     max_snap_m: float
     limits: Literal["weighted", "actual"]
+    language: str
     title: str
     assumptions: Sequence[str]
     credits: Sequence[str]
@@ -72,6 +73,8 @@ class Problem:
             How far a point may lie from a road.
         parameters, fuzzy, objectives, solver : mapping
             The keys of the scenario's sections of those names.
+        language : {"en", "es", "fa", "pt"}, default "en"
+            The language of the map, the briefing and the handouts.
         title : str
             The plan's heading.
         assumptions, credits : sequence of str

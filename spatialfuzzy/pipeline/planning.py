@@ -95,6 +95,7 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
             "objectives": instance.method.model_dump(exclude_none=True),
             "solver": task.settings.model_dump(exclude_none=True),
             "network": {"impedance": travel.impedance, "limits": travel.limits},
+            "language": study.language,
             **study.provenance.settings,
         },
         search=SearchRecord(

@@ -15,6 +15,7 @@ from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.language import ENGLISH, checked_language
 from spatialfuzzy.models import MODELS, check_model
 from spatialfuzzy.models.inputs import Inputs, Units
 from spatialfuzzy.models.instance import Instance
@@ -87,6 +88,7 @@ class Study:
     impedance: Literal["km", "minutes"] = "km"
     limits: Literal["weighted", "actual"] = "weighted"
     max_snap_m: float = 500.0
+    language: str = ENGLISH
     title: str = ""
     assumptions: Sequence[str] = ()
     credits: Sequence[str] = ()
@@ -102,6 +104,7 @@ class Study:
         others["title"] = options.get("title") or f"{model.name.capitalize()} plan"
         others["units"] = Units.parse(options.get("units"), "units")
         given = {name: source for name, source in sources.items() if source is not None}
+        others["language"] = checked_language(options.get("language") or ENGLISH)
         return cls(model, given, sections, Checked.parse(model, sections), **others)
 
     def changed(self, *, alpha: float | None = None, **changes: Any) -> Study:

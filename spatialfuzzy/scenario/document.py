@@ -33,6 +33,7 @@ class Document(Settings):
     format: int = Field(description=f"format = {FORMAT}")
     model: str = Field(description=f"one of {', '.join(MODELS)}")
     title: str = ""
+    language: str = "en"
     description: str = ""
     assumptions: list[str] = Field(default_factory=list)
     credits: list[str] = Field(default_factory=list)

@@ -270,6 +270,7 @@ class Scenario:
             "impedance": self._network.impedance,
             "max_snap_m": self._network.max_snap_m,
             "limits": self._network.limits,
+            "language": top.language,
         }
         return Study.of(self._class, self._layers, options)
 
