@@ -33,6 +33,8 @@ def enough(value: float) -> str:
 
 def in_unit(value: float, unit: str) -> str:
     """An amount with its unit, if it has one. People are whole."""
+    if unit == PEOPLE and 0 < value <= 0.5:
+        return "under 1 person"
     if unit == PEOPLE:
         return "1 person" if round(value) == 1 else f"{value:,.0f} people"
     return f"{amount(value)} {unit}".rstrip()

@@ -50,6 +50,10 @@ def test_empty_and_barely_used_sites_and_the_unreachable_stand_beside_the_badge(
     assert places == sorted(places)
 
 
+def test_a_fraction_of_a_person_is_not_called_nobody():
+    assert "under 1 person cannot be reached" in shelters([60, 0.3], [100], [[1], [INF]]).solve().decision[0].lower()
+
+
 def test_people_left_without_a_place_are_in_the_headline():
     plan = shelters([60, 30], [70], [[1], [1]], parameters={"allow_unserved": True}).solve()
     assert plan.decision[0].startswith(

@@ -121,7 +121,7 @@ def _headline(instance: ShelterInstance, solution: ShelterSolution, sheltered: f
         return f"Open {sites}, to shelter {in_unit(sheltered, PEOPLE)}."
     everyone = in_unit(round(sheltered) + round(missing) + round(lost), PEOPLE)
     sentences = [f"Open {sites}, to shelter {sheltered:,.0f} of the {everyone} in need."]
-    sentences += [f"{in_unit(lost, PEOPLE)} cannot be reached."] if lost else []
+    sentences += [f"{in_unit(lost, PEOPLE).capitalize()} cannot be reached."] if lost else []
     sentences += (
         [f"There is no place for {in_unit(missing, PEOPLE)} who can reach a candidate shelter."] if missing else []
     )
