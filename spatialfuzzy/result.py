@@ -136,7 +136,7 @@ class PlanData:
     checksums: dict[str, str] = field(default_factory=dict)
     #: Columns `name, geometry`.
     hazards: gpd.GeoDataFrame | None = None
-    #: The roads to draw behind the plan: columns `rank` (0 main, 1 middling, 2 minor), `closed` and `geometry`.
+    #: The roads to draw behind the plan: `rank` (0 main, 1 middling, 2 minor), `closed`, `name` and `geometry`.
     roads: gpd.GeoDataFrame | None = None
     search: SearchRecord | None = None
 

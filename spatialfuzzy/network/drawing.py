@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
@@ -55,24 +56,30 @@ def background_frame(graph: RoadGraph, closed: Mask, bounds: Bounds, most: int) 
     ends = lonlat[graph.ends]
     inside = ((ends.max(axis=1) >= (west, south)) & (ends.min(axis=1) <= (east, north))).all(axis=1)
     inside &= np.abs(ends[:, 0, 0] - ends[:, 1, 0]) < 180
-    rows: list[tuple[int, bool, shapely.LineString]] = []
+    rows: list[tuple[int, bool, str, shapely.LineString]] = []
     for is_closed in (True, False):
         for rank in range(3):
             chosen = np.flatnonzero(inside & (closed == is_closed) & (graph.rank == rank))
             if len(chosen) and len(rows) < most:
-                lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(_runs(graph, lonlat, chosen))))
-                lines = lines[np.argsort(-shapely.length(lines), kind="stable")][: most - len(rows)]
-                rows += [(rank, is_closed, line) for line in shapely.simplify(lines, _SIMPLIFY_DEGREES)]
-    frame = gpd.GeoDataFrame(rows, columns=["rank", "closed", "geometry"], geometry="geometry", crs=4326)
+                names, lines = _streets(graph, lonlat, chosen)
+                kept = np.argsort(-shapely.length(lines), kind="stable")[: most - len(rows)]
+                simple = shapely.simplify(lines[kept], _SIMPLIFY_DEGREES)
+                rows += [(rank, is_closed, name, line) for name, line in zip(names[kept], simple, strict=True)]
+    frame = gpd.GeoDataFrame(rows, columns=["rank", "closed", "name", "geometry"], geometry="geometry", crs=4326)
     return frame.astype({"rank": int, "closed": bool})
 
 
-def _runs(graph: RoadGraph, lonlat: Floats, stretches: Ints) -> np.ndarray:
-    """A line for each run of stretches that follow one another."""
-    tail, head = graph.ends[stretches].T
-    starts = np.concatenate([[True], tail[1:] != head[:-1]])
+def _streets(graph: RoadGraph, lonlat: Floats, stretches: Ints) -> tuple[np.ndarray, np.ndarray]:
+    """The names and lines of the stretches, joined wherever they run on under one name."""
+    street, names = pd.factorize(graph.name[stretches], use_na_sentinel=False)
+    order = np.argsort(street, kind="stable")
+    street, (tail, head) = street[order], graph.ends[stretches[order]].T
+    starts = np.concatenate([[True], (tail[1:] != head[:-1]) | (street[1:] != street[:-1])])
     run = np.cumsum(starts) - 1
     places = np.flatnonzero(starts)
-    return shapely.linestrings(
+    runs = shapely.linestrings(
         lonlat[np.insert(head, places, tail[starts])], indices=np.insert(run, places, run[starts])
     )
+    merged = shapely.line_merge(shapely.multilinestrings(runs, indices=street[starts]))
+    lines, owner = shapely.get_parts(merged, return_index=True)
+    return names[owner], lines

@@ -167,7 +167,7 @@ class Travel:
         return lines, ["road" if path else "straight" for path in paths]
 
     def background(self, bounds: Bounds, most: int = 60_000) -> gpd.GeoDataFrame | None:
-        """The roads in `bounds` to draw a map on: `rank` (0 main, 1 middling, 2 minor), `closed` and `geometry`."""
+        """The roads in `bounds` to draw on: `rank` (0 main, 1 middling, 2 minor), `closed`, `name` and `geometry`."""
         if not self._network:
             return None
         closed = np.isinf(self._factors(access=False)) | np.isinf(self._factors(access=True))

@@ -19,11 +19,12 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from spatialfuzzy.output import qgis
 from spatialfuzzy.output.rows import layers, tables
-from spatialfuzzy.output.scene.palette import GREY, catchment_colours, colours_of
+from spatialfuzzy.output.scene.catchments import colours_by_site
+from spatialfuzzy.output.scene.palette import GREY, colours_of
 from spatialfuzzy.result import PlanData
 
 
-def write_geopackage(plan: PlanData, path: Path) -> None:
+def write_geopackage(plan: PlanData, catchments: gpd.GeoDataFrame, path: Path) -> None:
     """Write a new file. A layer with no positions becomes a plain table.
 
     Raises
@@ -32,7 +33,7 @@ def write_geopackage(plan: PlanData, path: Path) -> None:
         If it could not be written whole.
     """
     with without_archive_mark(path, writing=True) as safe:
-        _write(plan, safe)
+        _write(plan, catchments, safe)
 
 
 @contextmanager
@@ -48,8 +49,8 @@ def without_archive_mark(path: Path, *, writing: bool) -> Iterator[Path]:
             shutil.copyfile(copy, path)
 
 
-def _write(plan: PlanData, path: Path) -> None:
-    contents = tables(plan) | _located_layers(plan)
+def _write(plan: PlanData, catchments: gpd.GeoDataFrame, path: Path) -> None:
+    contents = tables(plan) | _located_layers(plan, catchments)
     styles = {
         name: qgis.style(plan, name, frame) for name, frame in contents.items() if isinstance(frame, gpd.GeoDataFrame)
     }
@@ -67,13 +68,13 @@ def _write(plan: PlanData, path: Path) -> None:
         raise OSError(errno.EIO, f"{path.name} was cut short")
 
 
-def _located_layers(plan: PlanData) -> dict[str, gpd.GeoDataFrame]:
-    colours, found = catchment_colours(plan), layers(plan)
+def _located_layers(plan: PlanData, catchments: gpd.GeoDataFrame) -> dict[str, gpd.GeoDataFrame]:
+    colours, found = colours_by_site(catchments), layers(plan)
     found["sites"] = plan.sites.assign(colour=colours_of(plan.sites["layer"], plan.sites["id"], colours, ""))
     found["demand"] = plan.demand.assign(
         colour=colours_of(plan.demand["site_layer"], plan.demand["site"], colours, GREY)
     )
-    extra = {"hazards": plan.hazards, "roads": plan.roads}
+    extra = {"catchments": catchments, "hazards": plan.hazards, "roads": plan.roads}
     found |= {name: frame for name, frame in extra.items() if frame is not None}
     return {
         name: _of_one_type(frame, as_points=name == "sites")

@@ -38,7 +38,10 @@ def style(plan: PlanData, name: str, frame: gpd.GeoDataFrame) -> str:
     """The QML of one of the GeoPackage's layers."""
     areas = bool((shapely.get_dimensions(frame.geometry.to_numpy()) == 2).any())
     if name == "sites":
-        return _document(list(_site_rules(plan)), named='"open"')
+        return _document(list(_site_rules(plan)), words='if("open", coalesce(nullif("name", \'\'), "id"), NULL)')
+    if name == "catchments":
+        area = Symbol("area", fill=palette.CATCHMENTS[0], stroke=palette.SOFT, opacity=0.4)
+        return _document([_Rule("Catchment", "", area, {"fillColor": '"colour"'})], words='"number"', on_areas=True)
     if name == "demand":
         return _document(list(_demand_rules(areas)))
     if name == "hazards":
@@ -131,24 +134,25 @@ def _literal(value: object) -> str:
     return "'" + str(value).replace("\\", "\\\\").replace("'", "''") + "'"
 
 
-def _document(rules: list[_Rule], *, named: str = "") -> str:
-    """Rule-based symbols. Features that match `named` are labelled with their names."""
-    root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling", labelsEnabled=str(int(bool(named))))
+def _document(rules: list[_Rule], *, words: str = "", on_areas: bool = False) -> str:
+    """Rule-based symbols. Features are labelled with the expression `words`."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling", labelsEnabled=str(int(bool(words))))
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
     listed, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
     for n, rule in enumerate(rules):
         about = {"key": f"rule{n}", "symbol": str(n), "label": rule.label, "filter": rule.where}
         SubElement(listed, "rule", about, checkstate=str(int(rule.on)))
         symbols.append(_symbol(str(n), rule))
-    if named:
+    if words:
         settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
-        words = f'if({named}, coalesce(nullif("name", \'\'), "id"), NULL)'
         text = SubElement(settings, "text-style", fieldName=words, isExpression="1", fontSize="8", textOpacity="1")
         text.attrib.update(textColor=_rgba(palette.INK), fontWeight="50")
         SubElement(
             text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor=_rgba(palette.WHITE), bufferOpacity="1"
         )
-        SubElement(settings, "placement", placement="6", dist="0.5", distUnits="MM", offsetType="1")
+        SubElement(
+            settings, "placement", placement="4" if on_areas else "6", dist="0.5", distUnits="MM", offsetType="1"
+        )
         SubElement(settings, "rendering", drawLabels="1")
     return tostring(root, encoding="unicode")
 

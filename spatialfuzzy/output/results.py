@@ -11,6 +11,7 @@ from spatialfuzzy.output.folder import staged
 from spatialfuzzy.output.geopackage import write_geopackage
 from spatialfuzzy.output.page import map_html, map_page
 from spatialfuzzy.output.rows import has_positions, tables
+from spatialfuzzy.output.scene.catchments import catchments
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.plan import plan_scene
 from spatialfuzzy.output.summary import summarise
@@ -46,8 +47,9 @@ def write_plan(plan: PlanData, folder: Path, *, briefing: bool = True) -> None:
     (folder / "summary.json").write_bytes(f"{summary}\n".encode(errors="replace"))
     for name, table in tables(plan).items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))
-    write_geopackage(plan, folder / "plan.gpkg")
-    scene = plan_scene(plan) if has_positions(plan) else None
+    areas = catchments(plan)
+    write_geopackage(plan, areas, folder / "plan.gpkg")
+    scene = plan_scene(plan, areas=areas) if has_positions(plan) else None
     if scene:
         (folder / "map.html").write_bytes(map_html(map_page([scene])).encode(errors="replace"))
     if briefing:

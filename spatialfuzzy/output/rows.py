@@ -61,6 +61,16 @@ def site_names(plan: PlanData) -> pd.Series:
     return names(plan.sites).mask(chosen, names(plan.sites[chosen]))
 
 
+def numbered_sites(plan: PlanData) -> gpd.GeoDataFrame:
+    """The open sites, each with its `name` as shown and the `number` that it has on every map and page.
+
+    The layer that serves demand comes first, and each layer keeps the order of its file.
+    """
+    chosen = plan.sites.assign(name=site_names(plan))[is_true(plan.sites["open"])]
+    chosen = chosen.iloc[(~chosen["layer"].isin(plan.demand["site_layer"].dropna())).argsort(kind="stable")]
+    return chosen.assign(number=range(1, len(chosen) + 1))
+
+
 def place_names(plan: PlanData, kinds: pd.Series, ids: pd.Series) -> list[str | None]:
     """The names of sites and demand points, given their layers and ids."""
     known: dict[tuple[str, str], str] = {}

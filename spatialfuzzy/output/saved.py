@@ -33,6 +33,8 @@ _TEXT = ("layer", "id", "name", "status", "left_out", "site", "from", "to", "dis
 _PLAIN = ("model", "title", "status", "value", "bound", "objectives", "open", "unreachable", "decision", "warnings")
 _PLAIN_TOO = ("assumptions", "credits", "seconds", "settings", "checksums")
 _NOT_EXTRAS = {*_PLAIN, *_PLAIN_TOO, "format", "ranges", "review", "labels", "tables", "versions"}
+#: Layers of the GeoPackage that are made from the plan, and are no part of it.
+_DERIVED = ("layer_styles", "catchments")
 _FIX = "Solve the scenario again, or restore the file from a copy."
 
 
@@ -108,7 +110,7 @@ def _tables(folder: Path, summary: Mapping[str, Any], labels: Labels | None) -> 
         with _explained(package), without_archive_mark(package, writing=False) as path:
             with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
                 names = [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents ORDER BY rowid")]
-            found = {name: pyogrio.read_dataframe(path, layer=name) for name in names if name != "layer_styles"}
+            found = {name: pyogrio.read_dataframe(path, layer=name) for name in names if name not in _DERIVED}
         return {name: frame.drop(columns="colour", errors="ignore") for name, frame in found.items()}, [package]
     text = [*_TEXT, *(labels.references if labels else ("hub", "backup", "demand", "plant", "retailer"))]
     listed = [name for name, entry in ledger.written(folder.resolve()).items() if entry.owner == "plan"]

@@ -98,7 +98,7 @@ def test_pickers_add_up_products_but_never_recoveries(show):
 
     product.select_option(label="nuts")
     assert "Quantity 100 units" in popup_at(tab, 10.05, 50.0)
-    assert popup_at(tab, 10.0, 50.05) == ""
+    assert popup_at(tab, 10.0, 50.05) == "Catchments Store No. 1 Load 160"
     assert "Short" not in popup_at(tab, 10.0, 50.1)
 
 

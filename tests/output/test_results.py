@@ -89,6 +89,7 @@ def test_the_geopackage_has_the_layers_and_a_default_style_for_each(saved):
         "sites": "Point",
         "flows": "LineString",
         "demand": "Polygon",
+        "catchments": "MultiPolygon",
         "hazards": "Polygon",
         "roads": "LineString",
     }

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.output.page import map_html, script_json
+from spatialfuzzy.output.scene.catchments import catchments, colours_by_site
 from spatialfuzzy.output.scene.packing import pack
-from spatialfuzzy.output.scene.palette import catchment_colours
 from spatialfuzzy.output.scene.plan import plan_backdrop, plan_scene
 from tests.output.plans import moved_east, plan_with_recovery, small_plan, without_positions
 
@@ -133,7 +133,7 @@ def test_a_plan_across_the_180th_meridian_stays_together():
 
 def test_catchments_that_touch_differ_in_colour():
     plan = grid_plan(24, 3, 2)
-    colours = catchment_colours(plan)
+    colours = colours_by_site(catchments(plan))
     grid = pd.Series([colours["shelters", site] for site in plan.sites["id"]]).to_numpy().reshape(8, 8)
     assert (grid[1:] != grid[:-1]).all()
     assert (grid[:, 1:] != grid[:, :-1]).all()
@@ -174,7 +174,8 @@ def test_an_empty_site_is_hollow_and_has_no_route():
 def test_a_site_that_takes_only_the_smaller_part_of_a_point_has_a_colour():
     plan = small_plan()
     plan.flows = pd.concat([plan.flows, plan.flows.iloc[[2]].assign(to="s3", quantity=50.0)], ignore_index=True)
-    assert len({catchment_colours(plan)["shelters", site] for site in ("007", "s2", "s3")}) == 3
+    plan.sites.loc[plan.sites["id"] == "s3", "open"] = True
+    assert len({colours_by_site(catchments(plan))["shelters", site] for site in ("007", "s2", "s3")}) == 3
 
 
 def test_a_name_that_repeats_is_told_apart_by_its_layer_or_its_id():

@@ -32,6 +32,7 @@
       const pointsOf = ({ layer, popups, marks }) =>
         marks.filter((mark) => mark.getRadius && inView.contains(mark.getLatLng())).map((mark) => ({
           text: sf.word(popups.titles, mark.feature.properties.index),
+          number: layer.numbers && sf.number(layer.numbers[mark.feature.properties.index]),
           at: map.latLngToLayerPoint(mark.getLatLng()).add([mark.options.shift ?? 0, 0]),
           reach: mark.getRadius() + 2,
           minor: Boolean(layer.group),
@@ -49,16 +50,24 @@
       if (legend) taken.push(L.bounds(pointAt(legend.left - 12, legend.top), pointAt(legend.right, legend.bottom)));
       const frame = L.bounds(map.containerPointToLayerPoint([0, 0]), map.containerPointToLayerPoint(map.getSize()));
       const written = [];
-      for (const { text, at, reach, minor } of points) {
-        if (written.some((other) => other.text === text && other.at.distanceTo(at) < 65)) continue;
-        const width = Math.min(this.ruler.measureText(text).width + 5, 170);
+      const boxFor = (text, { at, reach }, own) => {
+        const width = Math.min(this.ruler.measureText(text).width + 7, 170);
         const corners = [[reach, -HEIGHT / 2], [-reach - width, -HEIGHT / 2], [-width / 2, -reach - HEIGHT], [-width / 2, reach]];
         const boxes = corners.map((corner) => L.bounds(at.add(corner), at.add(corner).add([width, HEIGHT])));
-        const box = boxes.find((candidate) => frame.contains(candidate) && !taken.some((other) => other.overlaps(candidate)));
+        return boxes.find((box) => frame.contains(box) && !taken.some((other) => other !== own && other.overlaps(box)));
+      };
+      // Numbers take their places first, so that no long name crowds one out.
+      for (const point of points) if (point.number && (point.box = boxFor(point.number, point))) taken.push(point.box);
+      for (const point of points) {
+        const { text, number, at, minor } = point;
+        const repeated = written.some((other) => other.text === text && other.at.distanceTo(at) < 65);
+        const whole = !repeated && boxFor(number ? `${number} ${text}` : text, point, point.box);
+        const box = whole || point.box;
         if (!box) continue;
         taken.push(box);
-        written.push({ text, at });
-        const name = Object.assign(sf.element("div", minor ? "sf-name sf-minor" : "sf-name", text), { dir: "auto" });
+        if (whole) written.push({ text, at });
+        const name = sf.element("div", minor ? "sf-name sf-minor" : "sf-name", whole && sf.isolated(text));
+        if (number) name.dataset.number = number;
         Object.assign(name.style, { left: `${box.min.x}px`, top: `${box.min.y}px` });
         this.pane.append(name);
       }

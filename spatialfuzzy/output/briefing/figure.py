@@ -18,6 +18,7 @@ from PIL import Image
 from spatialfuzzy.output.briefing.drawing import POINTS, draw, draw_layer
 from spatialfuzzy.output.briefing.labelling import NAME_SIZE, Name, choose_names, write_names
 from spatialfuzzy.output.briefing.lettering import wrapped, write
+from spatialfuzzy.output.scene.geometry import squeeze
 from spatialfuzzy.output.scene.palette import INK, PAPER, SOFT, WHITE
 from spatialfuzzy.output.scene.parts import Layer, Scene, Symbol
 from spatialfuzzy.output.scene.plan import ASSUMED
@@ -144,7 +145,7 @@ def _draw_key(sheet: Axes, columns: list[list[tuple[Name | None, str]]], top: fl
 
 def _squeeze(scene: Scene) -> float:
     """The length of a degree of longitude in the middle of the map, against one of latitude."""
-    return max(math.cos(math.radians((scene.bounds[1] + scene.bounds[3]) / 2)), 0.02)
+    return squeeze((scene.bounds[1] + scene.bounds[3]) / 2)
 
 
 def _map_height(scene: Scene) -> float:

@@ -1,4 +1,4 @@
-"""Names on the print map: beside their markers where they are few, and else numbers or letters with a key."""
+"""Names on the print map: beside their markers where they are few, and else numbers with a key."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox, offset_copy
 
+from spatialfuzzy.language import numerals
 from spatialfuzzy.output.briefing.drawing import POINTS, shifted
 from spatialfuzzy.output.briefing.lettering import wrapped, writable, write
 from spatialfuzzy.output.scene.palette import INK, SOFT, WHITE
@@ -21,18 +22,18 @@ NAME_SIZE = 9.0
 _MOST_POINTS, _MOST_NAMES, _MOST_SPELLED, _SHORT_NAME = 250, 60, 10, 6
 #: The sides of its marker on which a name may stand, and how many points further out, on a leader line.
 _SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
-_LETTERS = [first + last for first in ("", "A", "B") for last in "ABCDEFGHJKLMNPQRSTUVWXYZ"]
 _LEADS = (0, 9, 20, 34)
 
 
 @dataclass(frozen=True)
 class Name:
-    """The name of a layer's feature, and the number or letter that stands for it on the map, if one does."""
+    """The name of a layer's feature, and its number: a `mark` stands for the name, and a `number` before it."""
 
     layer: Layer
     feature: int
     words: str
     mark: str = ""
+    number: str = ""
 
     @property
     def symbol(self) -> Symbol:
@@ -40,7 +41,7 @@ class Name:
 
 
 def choose_names(layers: Sequence[Layer]) -> list[Name]:
-    """Those of the named layers, the top layer first, in the order of their features. Sites come before demand."""
+    """Those of the named layers, sites in the order of their numbers, and then demand."""
     named = [
         [Name(layer, n, layer.popups.titles[n]) for n in _points(layer)]
         for layer in reversed(layers)
@@ -49,11 +50,14 @@ def choose_names(layers: Sequence[Layer]) -> list[Name]:
     major = [own for own in named if own and not own[0].layer.group]
     most = max(n for n in range(_MOST_NAMES + 1) if sum(len(own[:n]) for own in major) <= _MOST_NAMES)
     sites = [name for own in major for name in own[:most]]
-    if sum(len(name.words) > _SHORT_NAME for name in sites) > _MOST_SPELLED:
-        # A 12 on the map that stands for "Shelter 25" would mislead.
-        numbered = any(letter.isdigit() for name in sites for letter in name.words)
-        marks = _LETTERS if numbered else [str(n + 1) for n in range(len(sites))]
-        sites = [replace(name, mark=mark) for name, mark in zip(sites, marks, strict=False)]
+    keyed = sum(len(name.words) > _SHORT_NAME for name in sites) > _MOST_SPELLED
+    numbered = [
+        (name.layer.numbers[name.feature] if name.layer.numbers else n, name) for n, name in enumerate(sites, 1)
+    ]
+    sites = [
+        replace(name, mark=numerals(str(n))) if keyed else replace(name, number=numerals(str(n)))
+        for n, name in sorted(numbered, key=lambda pair: pair[0])
+    ]
     return sites + [name for own in named for name in own if name.layer.group]
 
 
@@ -71,7 +75,8 @@ def write_names(axes: Axes, layers: Sequence[Layer], names: Sequence[Name]) -> N
                 places[layer, n], reaches[tuple(at)] = tuple(at), max(reach, reaches.get(tuple(at), 0))
                 taken.append(Bbox([spot - per_point * reach, spot + per_point * reach]))
     for name in names:
-        words = name.mark or "\n".join(wrapped(name.words, inches=1.7, size=NAME_SIZE, most=2))
+        whole = f"{name.number} · {name.words}" if name.number and name.layer.numbers else name.words
+        words = name.mark or "\n".join(wrapped(whole, inches=1.7, size=NAME_SIZE, most=2))
         if words and writable(words) == words:
             at = places[name.layer, name.feature]
             _place(axes, name, words, at, reaches[at] + 1.5, taken)

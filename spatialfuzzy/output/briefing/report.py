@@ -13,7 +13,7 @@ import pandas as pd
 from spatialfuzzy.errors import some
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.briefing.travel import UNITS, bands, spread
-from spatialfuzzy.output.rows import demand_layer, is_true, legs, shortfall, site_kinds, with_names
+from spatialfuzzy.output.rows import demand_layer, is_true, legs, numbered_sites, shortfall, site_kinds, with_names
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import asset, render
 from spatialfuzzy.output.wording import column_label, number, percent, quantity
@@ -90,6 +90,7 @@ def _sites(plan: PlanData, kind: str, sites: pd.DataFrame) -> Table:
     used = (100 * chosen["load"] / chosen["capacity"].where(chosen["capacity"] > 0)).astype(float).round()
     own = [name for name in chosen if name not in _SITE_COLUMNS]
     columns = [
+        (Label("No."), numbered_sites(plan)["number"][chosen.index]),
         *_named(chosen),
         *((column_label(plan, name, label.unit), chosen[name]) for name in ("load", "capacity")),
         (Label("Used", "%"), used),

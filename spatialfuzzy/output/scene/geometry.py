@@ -33,6 +33,11 @@ def placed(frame: gpd.GeoDataFrame, centre: float) -> Shapes:
     return shapes
 
 
+def squeeze(latitude: float) -> float:
+    """The length of a degree of longitude, against one of latitude."""
+    return max(float(np.cos(np.radians(latitude))), 0.02)
+
+
 def anchors(shapes: Shapes) -> Shapes:
     """A point on each shape."""
     return shapely.point_on_surface(shapes)

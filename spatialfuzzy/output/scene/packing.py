@@ -54,6 +54,7 @@ def _layer(layer: Layer, store: _Store) -> dict[str, Any]:
         name: getattr(layer, name) for name in ("key", "title", "note", "named", "uncovered", "visible", "group")
     } | {
         "caption": layer.caption(),
+        "numbers": layer.numbers,
         "shapes": store.add(layer.geometry, _shapes),
         "popups": layer.popups and store.add(layer.popups, _popups),
         "symbols": [asdict(symbol) for symbol in layer.symbols],

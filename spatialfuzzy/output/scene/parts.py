@@ -100,6 +100,8 @@ class Layer:
     popups: Popups | None = None
     #: Write the popups' titles beside the points, as far as there is room.
     named: bool = False
+    #: The number of each point, which stands before its name, or alone where there is no room for that.
+    numbers: Sequence[int] | None = None
     #: Keep names off the points, unless they are everywhere.
     uncovered: bool = False
     visible: bool = True

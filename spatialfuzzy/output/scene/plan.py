@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import geopandas as gpd
 import numpy as np
 
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.rows import has_positions
 from spatialfuzzy.output.scene.backdrop import Backdrop, backdrop
+from spatialfuzzy.output.scene.catchments import catchment_layers, catchments, colours_by_site
 from spatialfuzzy.output.scene.crowding import set_side_by_side
 from spatialfuzzy.output.scene.demand import DemandLayers
 from spatialfuzzy.output.scene.details import pickers
 from spatialfuzzy.output.scene.flows import flow_layers
 from spatialfuzzy.output.scene.geometry import central_longitude, framing, without_outliers
-from spatialfuzzy.output.scene.palette import catchment_colours
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.sites import open_site_layers, unused_site_layers
 from spatialfuzzy.result import PlanData
@@ -26,8 +27,8 @@ def plan_backdrop(plan: PlanData) -> Backdrop:
     return backdrop(hazards=plan.hazards, roads=plan.roads, centre=central_longitude(plan.sites, plan.demand))
 
 
-def plan_scene(plan: PlanData, *, behind: Backdrop | None = None) -> Scene:
-    """Everything that the plan's map shows.
+def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.GeoDataFrame | None = None) -> Scene:
+    """Everything that the plan's map shows. `areas` are its `catchments`, where they are at hand.
 
     Raises
     ------
@@ -37,12 +38,14 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None) -> Scene:
     if not has_positions(plan):
         raise InputError("This plan has no map, because its layers have no positions. Give them lon and lat columns.")
     behind = behind or plan_backdrop(plan)
-    centre, catchments = behind.centre, catchment_colours(plan)
+    areas = catchments(plan) if areas is None else areas
+    centre, colours = behind.centre, colours_by_site(areas)
     demand = DemandLayers(plan, centre)
     located = plan.demand.geometry.notna().any()
-    served = [demand.by_site(catchments), *demand.covers()] if located else []
-    flows, chosen = flow_layers(plan, centre), open_site_layers(plan, centre, catchments)
+    served = [demand.by_site(colours), *demand.covers()] if located else []
+    flows, chosen = flow_layers(plan, centre), open_site_layers(plan, centre, colours)
     unused = unused_site_layers(plan, centre)
+    outlines = catchment_layers(plan, areas, centre, filled=not demand.areas)
     ground = [*behind.layers, *unused, *flows]
     left_out = demand.left_out() if located else []
     hazards = [area for layer in behind.layers if layer.key == "hazards" for area in layer.geometry]
@@ -51,7 +54,7 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None) -> Scene:
     needed = np.concatenate([without_outliers(demand.points), *marked])
     return Scene(
         title=plan.title,
-        layers=[*(served + ground if demand.areas else ground + served), *left_out, *chosen],
+        layers=[*outlines, *(served + ground if demand.areas else ground + served), *left_out, *chosen],
         bounds=framing(needed, demand.points, *(layer.geometry for layer in flows), demand.shapes),
         verdict=wording.verdict(plan),
         sound=plan.status == "optimal",

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.output.rows import empty_sites, is_true, site_kinds, site_names
+from spatialfuzzy.output.rows import empty_sites, is_true, numbered_sites, site_kinds, site_names
 from spatialfuzzy.output.scene.details import fields, size_keys
 from spatialfuzzy.output.scene.geometry import anchors, placed
 from spatialfuzzy.output.scene.palette import GREY, INK, SOFT, WHITE, colours_of, site_looks
@@ -100,4 +100,5 @@ def _open_layer(
         ),
         count=len(sites),
         named=True,
+        numbers=numbered_sites(plan)["number"][sites.index].tolist(),
     )
