@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 #: The unit whose amounts are shown whole.
 PEOPLE = "people"
+#: The row of a table of districts that holds the points which are in none.
+NO_DISTRICT = "(no district)"
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ class Labels:
     references: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     #: By objective, what it is a part of, to write after its number: "of 900 people expected".
     out_of: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    #: The user's own columns in `sites` and `demand`, which no model reads there.
+    carried: tuple[str, ...] = field(default=(), kw_only=True)
     #: True-or-false columns of `demand`, each a kind of cover with its own map layer.
     covers: tuple[str, ...] = ()
     #: Columns of `flows` from which the reader picks one value. "All" is offered where the values add up.

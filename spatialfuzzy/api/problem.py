@@ -47,6 +47,9 @@ class Options(Sections, total=False):
     assumptions: Sequence[str]
     credits: Sequence[str]
     units: Mapping[str, str]
+    districts: Source
+    bands: Mapping[str, Any]
+    needs: Mapping[str, Any]
 
 
 class Problem:
@@ -81,6 +84,12 @@ class Problem:
             Sentences for the map and the briefing.
         units : mapping
             The words for `goods`, `currency` and `demand`, as in the scenario's section of that name.
+        districts : Layer, DataFrame or path
+            Polygons to report by. A column `district` of the demand does the same.
+        bands : mapping
+            The `limits` and `unit` of the bands of travel by which districts are reported.
+        needs : mapping
+            By item, what a sheltered person needs, in place of the Sphere minimums or beside them.
 
     Examples
     --------

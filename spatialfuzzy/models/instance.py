@@ -40,6 +40,20 @@ class ObjectiveSpec:
 
 
 @dataclass(frozen=True)
+class Provision:
+    """What a layer of sites gives to the demand: the amount in `field`, of the demand layer or else of `table`."""
+
+    field: str
+    #: `people`, or the key of `[units]` that names the unit.
+    unit: str
+    table: str = ""
+    #: Whether it is brought to the demand, which otherwise travels to the site.
+    delivered: bool = False
+    #: Whether people stay there, and so need space, water and the like.
+    shelters: bool = False
+
+
+@dataclass(frozen=True)
 class Report:
     """A solution as tables, by id. Names, geometry, distances and the rows left out are added afterwards."""
 
@@ -78,6 +92,8 @@ class Instance(ABC, Generic[P, D, S]):
     parameter_class: ClassVar[type[Settings]]
     #: All of the model's objectives, in use or not, in the order that breaks ties.
     objective_table: ClassVar[Mapping[str, ObjectiveSpec]]
+    #: By layer of sites that serves demand, the main one first.
+    provisions: ClassVar[Mapping[str, Provision]] = {}
     #: The model's defaults for `[objectives]`.
     default_method: ClassVar[Mapping[str, Any]] = {}
     #: The parameters, if any, under which a plan may leave demand unserved.

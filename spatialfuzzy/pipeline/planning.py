@@ -19,6 +19,7 @@ from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.meter import Meter
 from spatialfuzzy.optimize.methods import Method
+from spatialfuzzy.pipeline.describing import describe
 from spatialfuzzy.pipeline.review import nearest_open, review
 from spatialfuzzy.pipeline.solving import Task
 from spatialfuzzy.pipeline.study import Study
@@ -45,6 +46,7 @@ def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> 
         plan = _laid_out(study, task, decision, report)
         _verify(task.instance, task.method, plan)
         _add_review(task.instance, decision, report, plan, limits)
+        describe(study, task.instance.inputs, plan)
     plan.seconds = dict(stages.seconds)
     return plan
 

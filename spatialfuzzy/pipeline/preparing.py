@@ -20,6 +20,7 @@ from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.wording import listed
 from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.pipeline.districts import placed_in_districts, with_districts
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
 
@@ -31,13 +32,16 @@ def read(study: Study, findings: Findings) -> Inputs:
     """Every layer and table, checked, with `exposed_only` applied."""
     if study.cache.read is None:
         own, specs = Findings(warnings=list(study.provenance.warnings)), study.model.specs
-        tables = read_tables(specs, study.sources, own)
+        tables = read_tables(with_districts(specs), study.sources, own)
+        districts = tables.pop("districts", None)
         inputs = Inputs({spec.name: spec for spec in specs}, tables, tables)
         with own.collecting():
             travel = study.travel
             check_places(list(tables.values()), travel, own)
             own.raise_errors()
             inputs = replace(keep_exposed(inputs, study.sources, travel.hazards, own), impedance=travel.impedance)
+            if districts:
+                inputs, study.cache.outlines = placed_in_districts(inputs, districts, study.sources, own)
         study.cache.read = inputs, own
     inputs, own = study.cache.read
     for warning in own.warnings:

@@ -23,6 +23,9 @@ from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.straight import StraightLine
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
+from spatialfuzzy.pipeline.bands import BandSettings
+from spatialfuzzy.pipeline.districts import Outlines
+from spatialfuzzy.pipeline.needs import SPHERE, Item, parse_items
 from spatialfuzzy.settings import Settings
 
 #: A layer or table: a frame, a file, or a `Layer` that says how to read either.
@@ -71,6 +74,7 @@ class Cache:
 
     travel: Travel | None = None
     read: tuple[Inputs, Findings] | None = None
+    outlines: Outlines = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +97,8 @@ class Study:
     assumptions: Sequence[str] = ()
     credits: Sequence[str] = ()
     units: Units = field(default_factory=Units)
+    bands: BandSettings = field(default_factory=BandSettings)
+    needs: Mapping[str, Item] = field(default_factory=SPHERE.copy)
     provenance: Provenance = Provenance()
     cache: Cache = field(default_factory=Cache)
 
@@ -103,6 +109,9 @@ class Study:
         others = {key: value for key, value in options.items() if key not in SECTIONS and value is not None}
         others["title"] = options.get("title") or f"{model.name.capitalize()} plan"
         others["units"] = Units.parse(options.get("units"), "units")
+        others["bands"] = BandSettings.parse(options.get("bands"), "bands")
+        others["needs"] = parse_items(options.get("needs"))
+        sources = {"districts": others.pop("districts", None), **sources}
         given = {name: source for name, source in sources.items() if source is not None}
         others["language"] = checked_language(options.get("language") or ENGLISH)
         return cls(model, given, sections, Checked.parse(model, sections), **others)

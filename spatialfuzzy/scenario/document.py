@@ -46,6 +46,8 @@ class Document(Settings):
     objectives: dict[str, Any] = Field(default_factory=dict)
     solver: dict[str, Any] = Field(default_factory=dict)
     units: dict[str, Any] = Field(default_factory=dict)
+    bands: dict[str, Any] = Field(default_factory=dict)
+    needs: dict[str, Any] = Field(default_factory=dict)
     map: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("format")

@@ -19,6 +19,7 @@ from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.network.settings import NetworkSettings
 from spatialfuzzy.output.tiles import MapSettings
+from spatialfuzzy.pipeline.districts import with_districts
 from spatialfuzzy.pipeline.preparing import read_tables
 from spatialfuzzy.pipeline.study import SECTIONS, Cache, Provenance, Study, model_class
 from spatialfuzzy.progress import Progress, Stages
@@ -228,7 +229,7 @@ class Scenario:
                 self._findings.error(f"{self.path}: {problem}")
 
     def _parse_inputs(self) -> dict[str, Layer]:
-        layers, specs = {}, self._class.specs
+        layers, specs = {}, with_districts(self._class.specs)
         sections = {spec.section: spec.name for spec in specs}
         given = {
             f"{kind}.{name}": keys
@@ -271,11 +272,13 @@ class Scenario:
             "max_snap_m": self._network.max_snap_m,
             "limits": self._network.limits,
             "language": top.language,
+            "bands": top.bands,
+            "needs": top.needs,
         }
         return Study.of(self._class, self._layers, options)
 
     def _add_file_faults(self, findings: Findings) -> None:
-        specs = [spec for spec in self._class.specs if spec.name in self._layers]
+        specs = [spec for spec in with_districts(self._class.specs) if spec.name in self._layers]
         read_tables(specs, self._layers, findings)
 
     def _open_network(self) -> tuple[Any, list[str]]:

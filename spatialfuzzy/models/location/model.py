@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, Report
+from spatialfuzzy.models.instance import Instance, Provision, Report
 from spatialfuzzy.models.location import diagnosis, report, verifier
 from spatialfuzzy.models.location.crisp import LocationData, LocationInstance, crisp_data
 from spatialfuzzy.models.location.formulation import Formulation
@@ -30,6 +30,7 @@ from spatialfuzzy.search.facility import Assignment
 class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
     name = "location"
     specs = SPECS
+    provisions: ClassVar[Mapping[str, Provision]] = {"sites": Provision("load", "demand")}
     parameter_class = LocationParameters
     objective_table = OBJECTIVES
     travel_objective = "travel"

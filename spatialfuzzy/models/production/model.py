@@ -13,7 +13,7 @@ from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.freight import ordered, out_of_reach, spread, total_by
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Report
+from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Provision, Report
 from spatialfuzzy.models.production import diagnosis, formulation, lanes, report, verifier
 from spatialfuzzy.models.production.crisp import ProductionData, Schedule, crisp_data
 from spatialfuzzy.models.production.recourse import ProductionRecourse
@@ -35,6 +35,7 @@ OBJECTIVES = {
 class ProductionModel(Instance[ProductionParameters, ProductionData, Schedule]):
     name = "production"
     specs = SPECS
+    provisions: ClassVar[Mapping[str, Provision]] = {"plants": Provision("quantity", "goods", "orders", delivered=True)}
     parameter_class = ProductionParameters
     objective_table = OBJECTIVES
     default_method: ClassVar[Mapping[str, Any]] = {"method": "aspiration"}

@@ -12,7 +12,7 @@ import pandas as pd
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Report
+from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Provision, Report
 from spatialfuzzy.models.relief import diagnosis, formulation, report, verifier
 from spatialfuzzy.models.relief.crisp import ReliefData, Response, crisp_care, crisp_goods, planned
 from spatialfuzzy.models.relief.engine.penalties import least_penalties
@@ -34,6 +34,10 @@ OBJECTIVES = {
 class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
     name = "relief"
     specs = SPECS
+    provisions: ClassVar[Mapping[str, Provision]] = {
+        "depots": Provision("goods", "goods", delivered=True),
+        "clinics": Provision("injured", "people"),
+    }
     parameter_class = ReliefParameters
     objective_table = OBJECTIVES
     default_method: ClassVar[Mapping[str, Any]] = {

@@ -12,7 +12,7 @@ from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, Report
+from spatialfuzzy.models.instance import Instance, Provision, Report
 from spatialfuzzy.models.shelter import diagnosis, formulation, report, verifier
 from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterInstance, ShelterSolution, crisp_data, in_use
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
@@ -33,6 +33,10 @@ _SMALL_PAIRS = 600
 class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
     name = "shelter"
     specs = SPECS
+    provisions: ClassVar[Mapping[str, Provision]] = {
+        "shelters": Provision("people", "people", shelters=True),
+        "hubs": Provision("people", "people", delivered=True),
+    }
     parameter_class = ShelterParameters
     objective_table = OBJECTIVES
     travel_objective = "evacuation"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.freight import ordered, out_of_reach, rounded_up, total_by
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Report
+from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Provision, Report
 from spatialfuzzy.models.supply import diagnosis, formulation, recovery, report, verifier
 from spatialfuzzy.models.supply.crisp import Shipments, SupplyData, by_site, crisp_data, reached
 from spatialfuzzy.models.supply.recourse import SupplyRecourse
@@ -30,6 +30,9 @@ class SupplyModel(Instance[SupplyParameters, SupplyData, Shipments]):
 
     name = "supply"
     specs = SPECS
+    provisions: ClassVar[Mapping[str, Provision]] = {
+        "distributors": Provision("quantity", "goods", "orders", delivered=True)
+    }
     parameter_class = SupplyParameters
     objective_table = OBJECTIVES
 

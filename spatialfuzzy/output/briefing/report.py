@@ -5,15 +5,17 @@ from __future__ import annotations
 import base64
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from spatialfuzzy.errors import some
 from spatialfuzzy.output import wording
+from spatialfuzzy.output.briefing.needs import by_site, standards
 from spatialfuzzy.output.briefing.travel import UNITS, bands, spread
 from spatialfuzzy.output.rows import demand_layer, is_true, legs, numbered_sites, shortfall, site_kinds, with_names
+from spatialfuzzy.output.scene.districts import district_columns
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import asset, render
 from spatialfuzzy.output.wording import column_label, number, percent, quantity
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 _MOST_SITES, _MOST_ROWS, _SAMPLE_ROWS = 200, 25, 10
 #: More columns than this are cramped on a printed page.
 _WIDE = 10
+#: The tables that have a part of the briefing to themselves.
+_OWN_PARTS = ("districts", "needs")
 _SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out", "geometry")
 
 
@@ -55,7 +59,9 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
         sites=[_sites(plan, kind, sites) for kind, sites in site_kinds(plan).items()],
         travel=_travel(plan),
         left_out=_left_out(plan),
-        details=[_detail(plan, name, table) for name, table in plan.tables.items() if len(table)],
+        districts=_districts(plan),
+        needs=_needs(plan),
+        details=[_detail(plan, key, rows) for key, rows in plan.tables.items() if len(rows) and key not in _OWN_PARTS],
         gap=wording.gap_in_words(plan),
         objectives=_objectives(plan),
         settings=list(_flattened(plain(plan.settings))),
@@ -88,7 +94,7 @@ def _sites(plan: PlanData, kind: str, sites: pd.DataFrame) -> Table:
     label = wording.layer_label(plan, kind)
     chosen = with_names(plan, sites[is_true(sites["open"])].sort_values("load", ascending=False, kind="stable"))
     used = (100 * chosen["load"] / chosen["capacity"].where(chosen["capacity"] > 0)).astype(float).round()
-    own = [name for name in chosen if name not in _SITE_COLUMNS]
+    own = [name for name in chosen if name not in (*_SITE_COLUMNS, *plan.labels.carried)]
     columns = [
         (Label("No."), numbered_sites(plan)["number"][chosen.index]),
         *_named(chosen),
@@ -171,6 +177,19 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
         ]
         lists.append(_table(f"Sites that could not be used: {len(barred):,}", columns, file="sites.csv"))
     return {"sentences": sentences, "tables": lists}
+
+
+def _districts(plan: PlanData) -> Table | None:
+    if (table := plan.tables.get("districts")) is None:
+        return None
+    return _table("", district_columns(plan, table, brief=True), most=_MOST_SITES, file="districts.csv")
+
+
+def _needs(plan: PlanData) -> list[Table]:
+    if (needs := plan.tables.get("needs")) is None:
+        return []
+    amounts = _table("", by_site(needs), most=_MOST_SITES, file="needs.csv")
+    return [replace(amounts, numeric=[n > 0 for n in range(len(amounts.labels))]), _table("", standards(needs))]
 
 
 def _detail(plan: PlanData, name: str, table: pd.DataFrame) -> Table:

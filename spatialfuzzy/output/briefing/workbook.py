@@ -16,7 +16,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from spatialfuzzy.output import wording
-from spatialfuzzy.output.rows import tables
+from spatialfuzzy.output.rows import demand_layer, tables
 from spatialfuzzy.result import PEOPLE, PlanData
 
 #: Writing more takes minutes, and the CSV files have them all.
@@ -45,6 +45,8 @@ def _in_whole_people(plan: PlanData, name: str, table: pd.DataFrame) -> pd.DataF
     people = {key: np.True_ for key, label in plan.labels.columns.items() if label.unit == PEOPLE}
     if name in ("sites", "demand"):
         people |= dict.fromkeys(("load", "capacity", "amount", "served"), table["layer"].isin(layers))
+    elif name == "districts":
+        people |= dict.fromkeys(("amount", "served"), np.bool_(demand_layer(plan) in layers))
     elif name in ("flows", "alternative_flows"):
         people["quantity"] = pd.MultiIndex.from_frame(table[["from_layer", "to_layer"]]).isin(legs)
     counts = [key for key in table.select_dtypes(float) if key in people]

@@ -16,12 +16,16 @@ from spatialfuzzy.output.scene.parts import Picker, Scale, Symbol
 from spatialfuzzy.output.wording import column_label, quantity
 from spatialfuzzy.result import Label, PlanData
 
+#: A popup shows so many of the user's own columns.
+_MOST_CARRIED = 6
+
 
 def fields(plan: PlanData, frame: pd.DataFrame, unit: str, *, without: Iterable[str]) -> list[tuple[Label, Any]]:
     """Every column that has a value, with its label, but for those in `without`. Those of pickers come first."""
-    skipped = {*without, "geometry"}
+    carried = [name for name in frame if name in plan.labels.carried and frame[name].notna().any()]
+    skipped, as_written = {*without, "geometry", *carried[_MOST_CARRIED:]}, {*plan.labels.pickers, *carried}
     return [
-        (column_label(plan, name, unit), _as_options(column) if name in plan.labels.pickers else column)
+        (column_label(plan, name, unit), _as_options(column) if name in as_written else column)
         for name, column in sorted(with_names(plan, frame).items(), key=lambda item: item[0] not in plan.labels.pickers)
         if name not in skipped and column.notna().any()
     ]
