@@ -6,8 +6,9 @@ import errno
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -20,6 +21,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from spatialfuzzy.output import qgis
 from spatialfuzzy.output.rows import layers, tables
 from spatialfuzzy.output.scene.catchments import colours_by_site
+from spatialfuzzy.output.scene.districts import with_areas
 from spatialfuzzy.output.scene.palette import GREY, colours_of
 from spatialfuzzy.result import PlanData
 
@@ -32,8 +34,17 @@ def write_geopackage(plan: PlanData, catchments: gpd.GeoDataFrame, path: Path) -
     OSError
         If it could not be written whole.
     """
+    contents = tables(plan) | _located_layers(plan, catchments)
+    write_layers(contents, partial(qgis.style, plan), path)
+
+
+def write_layers(
+    contents: Mapping[str, pd.DataFrame], style: Callable[[str, gpd.GeoDataFrame], str], path: Path
+) -> None:
+    """Write any layers and tables. `style` gives the QML of a layer from its name and its rows."""
+    styles = {name: style(name, frame) for name, frame in contents.items() if isinstance(frame, gpd.GeoDataFrame)}
     with without_archive_mark(path, writing=True) as safe:
-        _write(plan, catchments, safe)
+        _write({**contents, **({"layer_styles": qgis.style_table(styles)} if styles else {})}, safe)
 
 
 @contextmanager
@@ -49,13 +60,7 @@ def without_archive_mark(path: Path, *, writing: bool) -> Iterator[Path]:
             shutil.copyfile(copy, path)
 
 
-def _write(plan: PlanData, catchments: gpd.GeoDataFrame, path: Path) -> None:
-    contents = tables(plan) | _located_layers(plan, catchments)
-    styles = {
-        name: qgis.style(plan, name, frame) for name, frame in contents.items() if isinstance(frame, gpd.GeoDataFrame)
-    }
-    if styles:
-        contents["layer_styles"] = qgis.style_table(styles)
+def _write(contents: Mapping[str, pd.DataFrame], path: Path) -> None:
     try:
         for name, frame in contents.items():
             # Version 1.2 has all that is used here, and older GIS programs open it without a warning.
@@ -75,15 +80,17 @@ def _located_layers(plan: PlanData, catchments: gpd.GeoDataFrame) -> dict[str, g
         colour=colours_of(plan.demand["site_layer"], plan.demand["site"], colours, GREY)
     )
     extra = {"catchments": catchments, "hazards": plan.hazards, "roads": plan.roads}
+    if "districts" in plan.tables:
+        found["districts"] = with_areas(plan.tables["districts"], plan.demand)
     found |= {name: frame for name, frame in extra.items() if frame is not None}
     return {
-        name: _of_one_type(frame, as_points=name == "sites")
+        name: of_one_type(frame, as_points=name == "sites")
         for name, frame in found.items()
         if frame.geometry.notna().any()
     }
 
 
-def _of_one_type(frame: gpd.GeoDataFrame, *, as_points: bool) -> gpd.GeoDataFrame:
+def of_one_type(frame: gpd.GeoDataFrame, *, as_points: bool) -> gpd.GeoDataFrame:
     """A GIS takes a layer to have one type of geometry, so where points and areas are mixed, all become points."""
     shapes = np.array(frame.geometry.to_numpy(), dtype=object)
     present = ~pd.isna(shapes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -13,6 +13,7 @@ import shapely
 from spatialfuzzy.output.rows import legs, picker_values, without_idle
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import CLOSED_SYMBOL, HAZARD_SYMBOL, ROAD_SYMBOLS
+from spatialfuzzy.output.scene.districts import band_unit, trip_classes
 from spatialfuzzy.output.scene.parts import Shape, Symbol
 from spatialfuzzy.output.wording import layer_label, leg_label
 from spatialfuzzy.result import PlanData
@@ -44,13 +45,29 @@ def style(plan: PlanData, name: str, frame: gpd.GeoDataFrame) -> str:
         return _document([_Rule("Catchment", "", area, {"fillColor": '"colour"'})], words='"number"', on_areas=True)
     if name == "demand":
         return _document(list(_demand_rules(areas)))
+    if name in ("districts", "hazards", "roads"):
+        return shared_style(name, frame)
+    return _document(list(_flow_rules(plan, frame, alternatives=name != "flows")))
+
+
+def shared_style(name: str, frame: gpd.GeoDataFrame) -> str:
+    """The QML of the districts, the hazards or the roads, which need no plan."""
+    if name == "districts":
+        mean, (_, symbols, width) = f'"mean_{band_unit(frame)}"', trip_classes(frame)
+        tests = [f"max(ceil({mean} / {width!r}), 1) = {n}" for n in range(1, len(symbols))]
+        tests = [f"{mean} IS NOT NULL AND {test}" for test in tests]
+        return classed_style(zip([*tests, f"{mean} IS NULL"], symbols, strict=True), words='"district"')
     if name == "hazards":
         return _document([_Rule("Hazard", "", HAZARD_SYMBOL)])
-    if name == "roads":
-        ranks = zip(("Main", "Middling", "Minor"), ROAD_SYMBOLS, strict=True)
-        rules = [_Rule(words, f'"rank" = {n} AND NOT "closed"', symbol) for n, (words, symbol) in enumerate(ranks)]
-        return _document([*rules, _Rule("Closed", '"closed"', CLOSED_SYMBOL)])
-    return _document(list(_flow_rules(plan, frame, alternatives=name != "flows")))
+    ranks = zip(("Main", "Middling", "Minor"), ROAD_SYMBOLS, strict=True)
+    rules = [_Rule(words, f'"rank" = {n} AND NOT "closed"', symbol) for n, (words, symbol) in enumerate(ranks)]
+    return _document([*rules, _Rule("Closed", '"closed"', CLOSED_SYMBOL)])
+
+
+def classed_style(classes: Iterable[tuple[str, Symbol]], *, words: str = "") -> str:
+    """The QML of a layer in which each symbol draws the features that match its expression."""
+    rules = [_Rule(symbol.label, where, symbol) for where, symbol in classes]
+    return _document(rules, words=words, on_areas=rules[0].symbol.shape == "area")
 
 
 def style_table(styles: Mapping[str, str]) -> pd.DataFrame:

@@ -61,6 +61,10 @@ def layer_label(plan: PlanData, layer: str) -> Label:
     return plan.labels.layers.get(layer) or plain_label(layer)
 
 
+def demand_unit(plan: PlanData) -> str:
+    return layer_label(plan, demand_layer(plan)).unit
+
+
 def leg_label(plan: PlanData, leg: tuple[str, str]) -> Label:
     return plan.labels.legs.get(leg) or plain_label(f"{leg[0]} to {leg[1]}")
 

@@ -10,6 +10,7 @@ from openpyxl import load_workbook
 
 import spatialfuzzy as sf
 from spatialfuzzy.output.csv import csv_bytes
+from spatialfuzzy.output.scene.plan import plan_scene
 from spatialfuzzy.pipeline.carried import _typed
 from tests.analysis.cases import MARKUP, at, layer, problem, starter
 from tests.network.towns import area
@@ -111,6 +112,7 @@ def test_everything_is_saved_and_comes_back(tmp_path):
         back = again.tables[name].drop(columns="geometry", errors="ignore")
         assert csv_bytes(back) == csv_bytes(table[back.columns]) == (tmp_path / f"{name}.csv").read_bytes()
     assert [cell.value for cell in load_workbook(tmp_path / "plan.xlsx")["districts"][2]][:4] == ["East", 212, 202, 10]
+    assert again.tables["districts"].geometry.geom_equals(districts.geometry[::-1], align=False).all()
     report = (tmp_path / "report.html").read_text("utf-8")
     assert "2,250 (1,650–3,150)" in report and "How each district fares" in report and MARKUP not in report
 
@@ -129,3 +131,10 @@ def test_every_model_reports_by_a_named_column(model, tmp_path):
 def test_a_carried_cell_is_written_as_it_was_read(text):
     written = csv_bytes(pd.DataFrame({"cell": _typed(np.array([text], object))})).decode("utf-8-sig")
     assert written.split()[1].removeprefix("'") == text
+
+
+def test_districts_from_a_column_are_drawn_around_their_points():
+    plan = town({"district": ["A", "A", "B", ""]}).solve()
+    (drawn,) = (layer for layer in plan_scene(plan).layers if layer.key == "districts")
+    shapes = dict(zip(drawn.popups.titles, drawn.geometry, strict=True))
+    assert [plan.demand["id"][plan.demand.within(shapes[name])].tolist() for name in "AB"] == [["d0", "d1"], ["d2"]]

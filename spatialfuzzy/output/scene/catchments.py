@@ -33,7 +33,7 @@ def catchments(plan: PlanData) -> gpd.GeoDataFrame:
     keys = list(zip(sites["layer"], sites["id"], strict=True))
     sites, groups = sites.loc[[key in members for key in keys]], [members[key] for key in keys if key in members]
     shapes = placed(plan.demand, central_longitude(plan.demand))
-    areas = _areas(shapes, plan.demand["amount"].fillna(0).to_numpy(dtype=float), groups)
+    areas = group_areas(shapes, plan.demand["amount"].fillna(0).to_numpy(dtype=float), groups)
     frame = pd.DataFrame(sites[["number", "layer", "id", "name", "load", "capacity"]])
     frame["colour"] = _colours(areas, anchors(shapes), groups)
     return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(areas, index=frame.index), crs=4326)
@@ -69,7 +69,7 @@ def _members(plan: PlanData) -> dict[Site, Ints]:
     return members
 
 
-def _areas(shapes: Shapes, amounts: np.ndarray, groups: list[Ints]) -> Shapes:
+def group_areas(shapes: Shapes, amounts: np.ndarray, groups: list[Ints]) -> Shapes:
     """Each group's zones and the cells of its points, as one. A point with no need has no cell."""
     zones = shapely.get_dimensions(shapes) == 2
     dots = ~zones & ~pd.isna(shapes) & (amounts > 0)

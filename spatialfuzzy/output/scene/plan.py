@@ -13,6 +13,7 @@ from spatialfuzzy.output.scene.catchments import catchment_layers, catchments, c
 from spatialfuzzy.output.scene.crowding import set_side_by_side
 from spatialfuzzy.output.scene.demand import DemandLayers
 from spatialfuzzy.output.scene.details import pickers
+from spatialfuzzy.output.scene.districts import district_layers
 from spatialfuzzy.output.scene.flows import flow_layers
 from spatialfuzzy.output.scene.geometry import central_longitude, framing, without_outliers
 from spatialfuzzy.output.scene.parts import Scene
@@ -45,7 +46,7 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
     served = [demand.by_site(colours), *demand.covers()] if located else []
     flows, chosen = flow_layers(plan, centre), open_site_layers(plan, centre, colours)
     unused = unused_site_layers(plan, centre)
-    outlines = catchment_layers(plan, areas, centre, filled=not demand.areas)
+    outlines = catchment_layers(plan, areas, centre, filled=not demand.areas) + district_layers(plan, centre)
     ground = [*behind.layers, *unused, *flows]
     left_out = demand.left_out() if located else []
     hazards = [area for layer in behind.layers if layer.key == "hazards" for area in layer.geometry]
