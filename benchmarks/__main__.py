@@ -26,6 +26,7 @@ GROUPS = {
     "matrix": ("Travel matrices", "roads.matrix_rows"),
     "turns": ("Turn restrictions", "roads.turn_rows"),
     "scaling": ("Reading and snapping", "roads.scaling_rows"),
+    "access": ("Access with no matrix", "access.access_rows"),
     "sweep": ("A sweep against separate runs", "analyses.sweep_rows"),
     "stress": ("Stress draws", "analyses.stress_rows"),
 }

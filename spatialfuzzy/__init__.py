@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spatialfuzzy.api.access import access
     from spatialfuzzy.api.analyses import compare, front, stress, sweep
     from spatialfuzzy.api.plan import Plan, read_plan
     from spatialfuzzy.api.problem import Problem
@@ -58,6 +59,7 @@ __all__ = [
     "SupplyProblem",
     "TimeLimitError",
     "Triangular",
+    "access",
     "compare",
     "front",
     "multi_choice",
@@ -69,6 +71,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "api.access": ["access"],
     "api.analyses": ["compare", "front", "stress", "sweep"],
     "api.plan": ["Plan", "read_plan"],
     "api.problem": ["Problem"],

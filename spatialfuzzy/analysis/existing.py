@@ -17,6 +17,7 @@ from spatialfuzzy.errors import Findings, InputError, some, suggest
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.pipeline.preparing import NO_PATH, connect, read
 from spatialfuzzy.pipeline.study import Study
+from spatialfuzzy.result import PlanData
 
 Existing: TypeAlias = Layer | pd.DataFrame | str | Path | Mapping[str, Iterable[str]]
 Sites = dict[str, list[str]]
@@ -25,16 +26,16 @@ _FIELDS = tuple(FieldSpec(name, "text", optional=True, blank=True) for name in (
 _OPEN = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-def read_existing(existing: Existing, inputs: Inputs, findings: Findings) -> Sites:
+def read_existing(existing: Existing, inputs: Inputs, findings: Findings, *, usual_layer: str = "") -> Sites:
     """The ids by layer. A table with an `open` column, such as a plan's `sites.csv`, gives only its open rows."""
     if isinstance(existing, Mapping):
         pairs = [(layer, i) for layer, ids in existing.items() for i in ([ids] if isinstance(ids, str) else ids)]
         existing = pd.DataFrame(pairs, columns=["layer", "id"])
     table = load_table(InputSpec("existing", "table", _FIELDS, optional=True, key=()), existing, findings)
     layers = {layer.casefold(): layer for layer in inputs.layers("sites", "fixed")}
-    if "id" not in table or ("layer" not in table and len(layers) > 1):
+    if "id" not in table or ("layer" not in table and len(layers) > 1 and not usual_layer):
         raise InputError(f"{table.source} needs the columns layer and id, with a row for each site in use today.")
-    defaults = {"layer": next(iter(layers)), "id": "", "open": "true"}
+    defaults = {"layer": usual_layer or next(iter(layers)), "id": "", "open": "true"}
     columns = [table.column(name) if name in table else [cell] * len(table) for name, cell in defaults.items()]
     sites: dict[str, dict[str, None]] = {}
     for row, (given, identifier, opened) in enumerate(zip(*columns, strict=True)):
@@ -52,6 +53,38 @@ def read_existing(existing: Existing, inputs: Inputs, findings: Findings) -> Sit
     if not sites:
         raise InputError(f"{table.source} names no open site. Add a row of layer and id for each site in use today.")
     return {layer: list(ids) for layer, ids in sites.items()}
+
+
+def files_named(existing: Existing | None) -> list[Path]:
+    if existing is None or isinstance(existing, Mapping):
+        return []
+    return (existing if isinstance(existing, Layer) else Layer(existing)).files()
+
+
+def sites_of_plan(plan: PlanData, study: Study, inputs: Inputs, findings: Findings) -> Sites:
+    """The ids of a saved plan's open sites, by layer. One that its layer no longer has is lost, with a warning."""
+    if plan.model != study.model.name:
+        raise InputError(
+            f"The saved plan is of the {plan.model} model, and the scenario of the {study.model.name} model. "
+            "Give the scenario that the plan was made from, or a changed copy of it."
+        )
+    sites: Sites = {}
+    for layer, ids in plan.open.items():
+        if layer not in inputs:
+            findings.warn(f"The scenario has no {layer}, so those of the saved plan are not used.")
+            continue
+        table = inputs.read[layer]
+        sites[layer] = [identifier for identifier in ids if identifier in table.position]
+        if ids and not sites[layer]:
+            raise InputError(
+                f"{table.source} has none of the saved plan's {layer}: {some(ids)}. Give the scenario that the plan "
+                "was made from, or a changed copy of it."
+            )
+        if gone := [identifier for identifier in ids if identifier not in table.position]:
+            findings.warn(
+                f"These {layer} of the saved plan are not in {table.source}, and count as lost: {some(gone)}."
+            )
+    return sites
 
 
 def with_only(study: Study, sites: Sites, findings: Findings) -> Inputs:

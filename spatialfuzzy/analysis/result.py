@@ -28,6 +28,8 @@ class Result:
     seconds: dict[str, float] = field(default_factory=dict)
     #: The files that were read, which `save` neither replaces nor removes.
     inputs: list[Path] = field(default_factory=list)
+    #: Those of its inputs, where they are not those of its plans.
+    checksums: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.title!r}: {len(self.table):,} rows>"

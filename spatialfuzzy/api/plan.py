@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from spatialfuzzy.errors import InputError
 from spatialfuzzy.result import PlanData
 
 if TYPE_CHECKING:
@@ -147,6 +148,18 @@ class Plan(PlanData):
         from spatialfuzzy.output.notebook import plan_html
 
         return plan_html(self)
+
+
+#: A plan, or the folder in which one was saved.
+SavedPlan = PlanData | str | Path
+
+
+def opened(plan: SavedPlan | None) -> PlanData | None:
+    if plan is None or isinstance(plan, PlanData):
+        return plan
+    if not isinstance(plan, str | Path):
+        raise InputError(f"plan is a {type(plan).__name__}. Give a Plan, or the folder in which one was saved.")
+    return read_plan(plan)
 
 
 def public_plan(data: PlanData) -> Plan:

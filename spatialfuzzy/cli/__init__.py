@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from spatialfuzzy.cli import analyses, fetch, plans, reading
+from spatialfuzzy.cli import access, analyses, fetch, plans, reading
 from spatialfuzzy.cli.console import say
 from spatialfuzzy.errors import SpatialFuzzyError
 
@@ -25,7 +25,7 @@ app = typer.Typer(
 )
 for command in (plans.demo, plans.init, fetch.fetch, reading.check, plans.solve, reading.matrix):
     app.command()(command)
-for analysis in (analyses.front, analyses.sweep, analyses.compare, analyses.stress):
+for analysis in (access.access, analyses.front, analyses.sweep, analyses.compare, analyses.stress):
     app.command()(analysis)
 
 

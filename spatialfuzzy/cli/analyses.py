@@ -45,7 +45,7 @@ def front(
     def run(subject: Scenario) -> Analysis:
         return front(subject, names, points=points, workers=workers, scheduler=scheduler, progress=progress)
 
-    _analyse("front", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
+    analyse("front", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
 
 
 def sweep(
@@ -70,7 +70,7 @@ def sweep(
     def run(subject: Scenario) -> Analysis:
         return sweep(subject, values, resume=output, workers=workers, scheduler=scheduler, progress=progress)
 
-    _analyse("sweep", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
+    analyse("sweep", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
 
 
 def compare(
@@ -87,7 +87,7 @@ def compare(
     def run(subject: Scenario) -> Analysis:
         return compare(subject, existing, progress=progress)
 
-    _analyse("compare", run, open_scenario(scenario, changes), output, progress, briefings=briefings, read=[existing])
+    analyse("compare", run, open_scenario(scenario, changes), output, progress, briefings=briefings, read=[existing])
 
 
 def stress(
@@ -130,10 +130,10 @@ def stress(
             progress=progress,
         )
 
-    _analyse("stress", run, open_scenario(scenario, changes), output, progress)
+    analyse("stress", run, open_scenario(scenario, changes), output, progress)
 
 
-def _analyse(
+def analyse(
     kind: str,
     run: Callable[[Scenario], Analysis],
     scenario: Scenario,

@@ -57,6 +57,15 @@ class Edges:
         number, used = np.cumsum(is_kept) - 1, is_kept[self.head]
         return Edges(int(is_kept.sum()), number[self.tail[used]], number[self.head[used]], self.values[:, used]), number
 
+    def around(self, gates: Ints, limit: float) -> tuple[Edges, Ints]:
+        """The graph within a cost of some gate, and each node's new number. The others become one lone node."""
+        rows = np.searchsorted(self.tail, np.arange(self.nodes + 1)).astype(np.int32)
+        matrix = csr_array((self.values[0], self.head.astype(np.int32), rows), shape=(self.nodes,) * 2)
+        is_kept = np.isfinite(dijkstra(matrix, indices=np.unique(gates), min_only=True, limit=limit))
+        count, used = int(is_kept.sum()), is_kept[self.tail] & is_kept[self.head]
+        number = np.where(is_kept, np.cumsum(is_kept) - 1, count)
+        return Edges(count + 1, number[self.tail[used]], number[self.head[used]], self.values[:, used]), number
+
     def trees(self, gates: Ints, costs: Floats) -> Iterator[Tree]:
         """A tree for each source in turn. `gates` and their `costs` are (sources, 2)."""
         nodes, is_open = self.nodes, np.isfinite(costs)

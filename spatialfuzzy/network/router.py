@@ -61,7 +61,7 @@ class Router:
         distinct = [np.unique(near.lonlat, axis=0, return_index=True, return_inverse=True)[1:] for near, _ in ends]
         backward = len(distinct[1][0]) < len(distinct[0][0])
         (near, far), (first, source) = ends[backward], distinct[backward]
-        paths = self._search(factors, impedance, backward).paths(near.take(first), source.ravel(), far)
+        paths = self.search(factors, impedance, backward).paths(near.take(first), source.ravel(), far)
         if backward:
             paths = [path and path.reversed() for path in paths]
         apart = np.linalg.norm(cartesian_m(origins.lonlat) - cartesian_m(destinations.lonlat), axis=1)
@@ -77,15 +77,15 @@ class Router:
         weighted = bool(((factors != 1) & np.isfinite(factors)).any())
         measures = (other, own) if weighted else (other,)
         backward = len(stops) < len(starts)
-        search = self._search(factors, impedance, backward)
+        search = self.search(factors, impedance, backward)
         if backward:
             table = np.ascontiguousarray(search.table(stops, starts, measures).transpose(0, 2, 1))
         else:
             table = search.table(starts, stops, measures)
         for values, measure in zip(table, (own, *measures), strict=True):
-            values += self._connectors(starts, measure)[:, None]
-            values += self._connectors(stops, measure)
-        i, j = _same_places(origins, destinations)
+            values += self.connectors(starts, measure)[:, None]
+            values += self.connectors(stops, measure)
+        i, j = same_places(origins, destinations)
         table[:, i, j] = 0
         table[:, starts.metres > reach_m] = np.inf
         table[:, :, stops.metres > reach_m] = np.inf
@@ -93,11 +93,12 @@ class Router:
         true = {own: table[0], **dict(zip(measures, table[1:], strict=True))}
         return Leg(table[0], true[KM], true[MINUTES], "road")
 
-    def _connectors(self, points: Snaps, measure: int) -> Floats:
+    def connectors(self, points: Snaps, measure: int) -> Floats:
+        """The km or minutes between each point and its road."""
         km = points.metres / 1000
         return km if measure == KM else 60 * km / self.graph.kmh[points.stretch].max(axis=1)
 
-    def _search(self, factors: Floats, impedance: Impedance, backward: bool) -> Search:
+    def search(self, factors: Floats, impedance: Impedance, backward: bool) -> Search:
         """A search along the traffic, or against it to find the paths that lead to its sources."""
 
         def build() -> Search:
@@ -119,7 +120,7 @@ class Router:
         return value
 
 
-def _same_places(origins: Floats, destinations: Floats) -> tuple[Ints, Ints]:
+def same_places(origins: Floats, destinations: Floats) -> tuple[Ints, Ints]:
     trees = cKDTree(cartesian_m(origins)), cKDTree(cartesian_m(destinations))
     pairs = trees[0].sparse_distance_matrix(trees[1], SAME_PLACE_M, output_type="ndarray")
     return pairs["i"], pairs["j"]

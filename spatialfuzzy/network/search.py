@@ -7,7 +7,7 @@ within a section that they share.
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from spatialfuzzy.network.turns import Manoeuvre, TurnGraph
 
 #: The measures of a trip, along the last axis. It is impossible where BARRED is above 0.
 COST, KM, MINUTES, BARRED = range(4)
+_IN_CACHE, _SOURCES_AT_ONCE = 1_000, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,72 @@ class Search:
         table[:, i[better], j[better]] = direct[better][:, wanted].T
         table[1:, np.isinf(table[0])] = np.inf
         return table
+
+    def nearest(self, sources: Snaps, starts: Floats, targets: Snaps) -> tuple[Ints, Floats]:
+        """Each target's cheapest source, and (3, targets) the measures of that trip, which begin at its `starts`.
+
+        It is one search, from a root that has an edge to every source's gates.
+        """
+        own, root = self._edges, self._edges.nodes
+        # A source's number is one more measure, which only the first edge of a path has.
+        leaving = (self._leaving(sources)[:, :, :BARRED] + starts[:, None]).reshape(-1, BARRED)
+        first = np.vstack([leaving.T, np.arange(len(sources)).repeat(2)])
+        edges, _ = Edges.cheapest(
+            root + 1,
+            np.append(own.tail, np.full(len(leaving), root)),
+            np.append(own.head, self._gates(sources)),
+            np.hstack([np.pad(own.values, ((0, 1), (0, 0))), first]),
+        )
+        ((_, reached),) = edges.tables(np.full((1, 2), root), np.zeros((len(first), 1, 2)))
+        doors, entering = self._doors(targets), self._entering(targets)
+        entering[:, :, BARRED] = 0
+        best = lesser(*(reached[:, doors[:, side], 0] + entering[:, side].T for side in (0, 1)))
+        for source, target, trips in self._direct(sources, starts, targets):
+            order = np.lexsort((trips[:, COST], target))
+            cheapest = order[np.diff(target[order], prepend=-1) != 0]
+            offered = np.vstack([trips[cheapest].T, source[cheapest]])
+            best[:, target[cheapest]] = lesser(best[:, target[cheapest]], offered)
+        return best[BARRED].astype(np.int64), best[:BARRED]
+
+    def within(
+        self, sources: Snaps, starts: Floats, targets: Snaps, measure: int, limits: Floats
+    ) -> Iterator[tuple[slice, Mask]]:
+        """For a few sources at a time, (targets, sources): whether the cheapest trip's measure is within the limit."""
+        wanted = sorted({COST, measure})
+        leaving = np.moveaxis(self._leaving(sources)[:, :, wanted] + starts[:, None, wanted], 2, 0)
+        entering = np.moveaxis(self._entering(targets), 2, 0)[wanted]
+        gates, doors = self._gates(sources), self._doors(targets)
+        whole = replace(self._edges, values=self._edges.values[wanted])
+        # No part of a trip costs more than this for its measure, so the search need go no further.
+        parts = np.vstack([self._measures.reshape(-1, 4)[:, :BARRED], starts])
+        parts = parts[parts[:, measure] > 0]
+        dearest = (parts[:, COST] / parts[:, measure]).max(initial=1.0) * limits.max(initial=0.0) * (1 + 1e-9)
+        for first in range(0, len(sources), _SOURCES_AT_ONCE):
+            group = slice(first, first + _SOURCES_AT_ONCE)
+            edges, number = whole.around(gates[group], dearest)
+            own = number[doors]
+            for rows, reached in edges.tables(number[gates[group]], leaving[:, group]):
+                batch = slice(first + rows.start, first + rows.start + reached.shape[2])
+                near = np.zeros((len(targets), reached.shape[2]), bool)
+                close = np.flatnonzero(reached[-1].min(axis=1)[own].min(axis=1) <= limits)
+                for some in np.array_split(close, len(close) // _IN_CACHE + 1):
+                    trips = lesser(*(reached[:, own[some, n]] + entering[:, some, n, None] for n in (0, 1)))
+                    near[some] = (trips[-1] <= limits[some, None]) & (trips[0] < np.inf)
+                for source, target, direct in self._direct(sources.take(batch), starts[batch], targets):
+                    by_side = (reached[:, own[target, n], source] + entering[:, target, n] for n in (0, 1))
+                    trips = lesser(direct[:, wanted].T, lesser(*by_side))
+                    near[target, source] = (trips[-1] <= limits[target]) & (trips[0] < np.inf)
+                yield batch, near
+
+    def _direct(self, sources: Snaps, starts: Floats, targets: Snaps) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """The pairs that share a section, and (pairs, 3) their trips along it, for a few sources at a time."""
+        homes, sections = (self._graph.section[points.stretch] for points in (sources, targets))
+        for first in range(0, len(sources), _SOURCES_AT_ONCE):
+            own = homes[first : first + _SOURCES_AT_ONCE]
+            sharing = np.flatnonzero(np.isin(sections, own))
+            source, place = np.nonzero(own[:, None] == sections[sharing])
+            source, target = source + first, sharing[place]
+            yield source, target, self._within(sources.take(source), targets.take(target))[:, :BARRED] + starts[source]
 
     def paths(self, sources: Snaps, source: Ints, targets: Snaps) -> list[Path | None]:
         """The path to each target from the source that `source` names for it; None where there is none."""

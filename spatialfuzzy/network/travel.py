@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -16,6 +17,7 @@ from spatialfuzzy.data.limits import check_cells
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InputError, some
+from spatialfuzzy.network.approach import Approach, ByLegs, ByRoad
 from spatialfuzzy.network.drawing import background_frame, line_through, route_line, section_frame
 from spatialfuzzy.network.earth import Bounds, bounds_of
 from spatialfuzzy.network.faults import detours, gaps, unjoined_crossings
@@ -153,6 +155,30 @@ class Travel:
             findings.warn(f"{how} not changed by the hazards: only a road network can be closed or slowed.")
         return leg
 
+    def approach(self, points: Table, sites: Table, usable: Ints, *, delivered: bool, findings: Findings) -> Approach:
+        """How demand points reach the `usable` sites, or are reached from them when goods are `delivered`."""
+        pair = (sites.name, points.name) if delivered else (points.name, sites.name)
+        if self.uses_roads(*pair):
+            return ByRoad(
+                self._roads.router,
+                *(_positions(table, " to ".join(pair)) for table in (points, sites)),
+                usable=usable,
+                factors=self._factors(access=True),
+                impedance=self.impedance,
+                reach_m=self.max_snap_m,
+                delivered=delivered,
+            )
+
+        def leg_to(some: Table) -> Leg:
+            if not delivered:
+                return self._leg(points, some, True, findings)
+            leg = self._leg(some, points, True, findings)
+            return Leg(leg.cost.T, leg.km.T, leg.minutes.T, leg.kind)
+
+        if pair in self.matrices:
+            return ByLegs(partial(leg_to(sites).take, np.arange(len(points))), len(points), usable)
+        return ByLegs(lambda some: leg_to(sites.take(some)), len(points), usable)
+
     def routes(
         self, origins: Table, destinations: Table, i: Ints, j: Ints, *, access: bool
     ) -> tuple[list[shapely.LineString | None], list[str]]:
@@ -197,6 +223,12 @@ class Travel:
         """A copy in which those sections are closed on every leg. Points snap where they did."""
         changed = copy.copy(self)
         changed._removed = np.union1d(self._removed, _ints(ids))
+        return changed
+
+    def without_hazards(self) -> Travel:
+        """A copy on the roads as they were before any hazard. Points snap where they did."""
+        changed = copy.copy(self)
+        changed.hazards, changed._network = (), self._network and replace(self._network, hazards=(), _touched=())
         return changed
 
     @property

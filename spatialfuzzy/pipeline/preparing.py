@@ -159,16 +159,20 @@ def _nothing_needed(inputs: Inputs, layer: str) -> Mask:
     return ~np.any(amounts, axis=0) if amounts else np.zeros(len(table), bool)
 
 
+def touched_by(hazard: Hazard, table: Table) -> Mask:
+    if table.geometry is None:
+        raise InputError(
+            f"{table.source} has no positions, so the hazard '{hazard.name}' cannot be applied to {table.name}. "
+            'Add positions, or set the hazard\'s sites = "allowed".'
+        )
+    return hazard.touches(table.geometry)
+
+
 def _under_hazard(inputs: Inputs, layer: str, hazard: Hazard, findings: Findings) -> Inputs:
     table = inputs[layer]
     if hazard.sites == "allowed":
         return inputs
-    if table.geometry is None:
-        raise InputError(
-            f"{table.source} has no positions, so the hazard '{hazard.name}' cannot be applied to {layer}. "
-            'Add positions, or set the hazard\'s sites = "allowed".'
-        )
-    touched = hazard.touches(table.geometry)
+    touched = touched_by(hazard, table)
     if hazard.sites == "excluded":
         return _leave_out(inputs, layer, touched, f"inside the hazard '{hazard.name}'", findings)
     if "survival" not in table:

@@ -12,18 +12,24 @@ from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.output.analysis.layout import Contents
 from spatialfuzzy.output.csv import csv_bytes
 from spatialfuzzy.output.folder import staged
+from spatialfuzzy.output.geopackage import write_layers
 from spatialfuzzy.output.results import write_plan
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import render
 from spatialfuzzy.result import FORMAT
 
-_OTHER_TABLES = {"sweep": ["sites"], "compare": ["demand", "sites"], "stress": ["draws", "alphas"]}
+_OTHER_TABLES = {
+    "sweep": ["sites"],
+    "compare": ["demand", "sites"],
+    "stress": ["draws", "alphas", "short"],
+    "access": ["bands", "sites", "districts"],
+}
 
 
 def file_names(kind: str) -> list[str]:
     """The files that an analysis writes beside its plans' folders."""
     others = (f"{kind}_{name}.csv" for name in _OTHER_TABLES.get(kind, ()))
-    return [f"{kind}.csv", f"{kind}.json", f"{kind}.html", *others]
+    return [f"{kind}.csv", f"{kind}.json", f"{kind}.html", *others, *["access.gpkg"] * (kind == "access")]
 
 
 def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
@@ -37,6 +43,8 @@ def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
             )
         (scratch / f"{result.kind}.html").write_bytes(contents.html(result.title).encode(errors="replace"))
         (scratch / f"{result.kind}.json").write_bytes(_summary(result, contents).encode(errors="replace"))
+        if contents.style:
+            write_layers(contents.layers, contents.style, scratch / f"{result.kind}.gpkg")
         for name, plan in contents.plans.items():
             (scratch / name).mkdir(parents=True)
             write_plan(plan, scratch / name, briefing=briefings or name == contents.recommended)
@@ -64,7 +72,8 @@ def _summary(result: Result, contents: Contents) -> str:
         "warnings": result.warnings,
         "plans": list(contents.plans),
         "seconds": {stage: round(seconds, 3) for stage, seconds in result.seconds.items()},
-        "checksums": {name: digest for plan in contents.plans.values() for name, digest in plan.checksums.items()},
+        "checksums": {name: digest for plan in contents.plans.values() for name, digest in plan.checksums.items()}
+        | result.checksums,
         "versions": versions(),
     }
     return json.dumps(plain(summary), indent=2, ensure_ascii=False, allow_nan=False) + "\n"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -86,6 +86,9 @@ class Contents:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     summary: Mapping[str, Any] = field(default_factory=dict)
     first_scene: int = 0
+    #: The layers of its GeoPackage, if it has one, and the QML of each from its name and rows.
+    layers: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    style: Callable[[str, Any], str] | None = None
 
     def html(self, title: str) -> str:
         """The page; without a map where the scenes have no layers."""

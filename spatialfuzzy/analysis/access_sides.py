@@ -1,0 +1,115 @@
+"""The demand and the sites whose access is measured, and that access on one state of the roads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.analysis.existing import Existing, read_existing, sites_of_plan
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import Findings, InputError, suggest
+from spatialfuzzy.models.freight import total_by
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.pipeline.preparing import OFF_ROAD, touched_by
+from spatialfuzzy.pipeline.study import Study
+from spatialfuzzy.result import PEOPLE, PlanData
+
+
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    """The points and one layer of sites. As in a plan, amounts are at `high` and capacities at `low`."""
+
+    study: Study
+    inputs: Inputs
+    points: Table
+    sites: Table
+    amounts: Floats
+    #: Infinite where it is unlimited, or the model gives none.
+    capacity: Floats
+    unit: str
+    delivered: bool
+
+    @classmethod
+    def of(cls, study: Study, inputs: Inputs, layer: str | None) -> Subjects:
+        offered = [name for name in study.model.provisions if name in inputs]
+        if (layer := layer or next(iter(offered), "")) not in offered:
+            raise InputError(f"This scenario has no layer '{layer}' that serves the demand. {suggest(layer, offered)}")
+        provision, fuzzy, (demand,) = study.model.provisions[layer], study.settings.fuzzy, inputs.layers("demand")
+        points, sites, source = inputs[demand], inputs[layer], inputs[provision.table or demand]
+        amounts = fuzzy.high(source.fuzzy(provision.field))
+        if provision.table:
+            link = next(spec.name for spec in inputs.specs[provision.table].fields if spec.refers_to == demand)
+            amounts = total_by(points.ids, source.column(link), amounts)
+        if not amounts.any():
+            raise InputError(f"{source.source}: every amount is 0, so nobody needs access. Check {provision.field}.")
+        capacity = fuzzy.low(sites.fuzzy("capacity")) if "capacity" in sites else np.full(len(sites), np.inf)
+        unit = PEOPLE if provision.unit == PEOPLE else getattr(study.units, provision.unit)
+        return cls(study, inputs, points, sites, amounts, capacity, unit, provision.delivered)
+
+
+def chosen_sites(who: Subjects, sites: Existing | None, plan: PlanData | None, findings: Findings) -> Mask:
+    """Those of a plan or a list, whatever their status; or else all that are not forbidden."""
+    table = who.sites
+    if plan is not None and sites is not None:
+        raise InputError("Both a list of sites and a saved plan are given. Give one of them.")
+    if plan is not None:
+        given = sites_of_plan(plan, who.study, who.inputs, findings)
+    elif sites is not None:
+        given = read_existing(sites, who.inputs, findings, usual_layer=table.name)
+        if table.name not in given:
+            raise InputError(f"The list of sites names no {table.name}. Add some, or choose the layer {min(given)}.")
+    else:
+        return table.column("status") != "forbidden" if "status" in table else np.ones(len(table), bool)
+    return np.isin(table.ids, given.get(table.name, table.ids))
+
+
+@dataclass(frozen=True, eq=False)
+class Catchments:
+    """The two-step floating catchment of Luo and Wang (2003)."""
+
+    #: By site, the demand within reach of it.
+    demand: Floats
+    #: By point, how many sites are within reach, and the sum of their capacities, each over that site's `demand`.
+    sites: Ints
+    places_per_person: Floats
+
+
+class Side:
+    """Access to the `listed` sites on the roads, and under the hazards, of one `travel`."""
+
+    def __init__(self, who: Subjects, travel: Travel, listed: Mask, findings: Findings) -> None:
+        self.who, sites = who, who.sites
+        #: Why each site cannot be used, or "".
+        self.left_out = np.full(len(sites), "", object)
+        pair = (sites.name, who.points.name) if who.delivered else (who.points.name, sites.name)
+        self.by_road = travel.uses_roads(*pair)
+        self.left_out[travel.off_road(sites) & self.by_road] = OFF_ROAD
+        for hazard in travel.hazards:
+            if hazard.sites == "excluded" and who.inputs.specs[sites.name].role == "sites":
+                self.left_out[touched_by(hazard, sites)] = f"inside the hazard '{hazard.name}'"
+        usable = np.flatnonzero(listed & (self.left_out == ""))
+        self.approach = travel.approach(who.points, sites, usable, delivered=who.delivered, findings=findings)
+        self.nearest = self.approach.nearest()
+        self._catchments: dict[tuple[str, float], Catchments] = {}
+
+    def trips(self) -> pd.DataFrame:
+        site = np.append(self.who.sites.ids, np.array([None]))[self.nearest.site]
+        return pd.DataFrame({"site": site, "km": self.nearest.km, "minutes": self.nearest.minutes})
+
+    def catchments(self, unit: str, reach: float) -> Catchments:
+        if (unit, reach) not in self._catchments:
+            amounts, capacity = self.who.amounts, self.who.capacity
+            demand, sums = np.zeros(len(capacity)), np.zeros((len(amounts), 3))
+            for sites, near in self.approach.within(unit, reach * (1 + 1e-12)):
+                rows = np.flatnonzero(near.any(axis=1))
+                ones = near[rows].astype(float)
+                demand[sites], unlimited = amounts[rows] @ ones, np.isinf(capacity[sites])
+                ratio = np.where(unlimited, 0.0, capacity[sites]) / np.where(demand[sites] > 0, demand[sites], np.inf)
+                sums[rows] += ones @ np.column_stack([np.ones(len(sites)), unlimited, ratio])
+            places = np.where(sums[:, 1] > 0, np.inf, sums[:, 2])
+            self._catchments[unit, reach] = Catchments(demand, sums[:, 0].astype(np.int64), places)
+        return self._catchments[unit, reach]

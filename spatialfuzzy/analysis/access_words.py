@@ -1,0 +1,110 @@
+"""Access in plain sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.analysis.access_sides import Side, Subjects
+from spatialfuzzy.models.wording import amount, in_unit, listed, share, trip
+from spatialfuzzy.pipeline.bands import Bands
+from spatialfuzzy.result import PEOPLE, names
+
+_SOURCES = {
+    "scenario": "This counts all {layer} that are not forbidden: {count}, of which {usable} can be used.",
+    "list": "This counts the listed {layer}: {count}, of which {usable} can be used.",
+    "plan": "This counts the saved plan's {layer}: {count}, of which {usable} can be used.",
+}
+
+
+def conclusions(
+    who: Subjects,
+    points: pd.DataFrame,
+    sites: pd.DataFrame,
+    districts: pd.DataFrame | None,
+    unit: str,
+    reach: float,
+    source: str,
+) -> Iterator[str]:
+    points, hazards = points[points["amount"] > 0], bool(who.study.travel.hazards)
+    total, limit = points["amount"].sum(), f"{amount(reach)} {unit}"
+    yield from _about_losses(who, points, limit, hazards)
+    near, mean, places = ([measure(points, end) for end in ("", "_before")] for measure in _measures(unit, reach))
+    sentence = (
+        "The whole need is {total}, and {now} of it has a site within {limit}"
+        + ", against {before} before" * hazards
+        + "."
+    )
+    yield sentence.format(now=share(near[0]), before=share(near[1]), total=in_unit(total, who.unit), limit=limit)
+    if np.isfinite(mean[0]):
+        sentence = "Among those with a path, the mean trip is {now} {unit}" + ", against {before} before" * hazards
+        yield f"{sentence}. The longest is {{longest}} {{unit}}.".format(
+            now=trip(mean[0]), before=trip(mean[1]), longest=trip(points[unit].max()), unit=unit
+        )
+    if np.isfinite(places).all():
+        sentence = (
+            "Places per person within reach: {now} on average"
+            if who.unit == PEOPLE
+            else "Capacity within reach for each unit of need: {now} on average"
+        ) + ", against {before} before" * hazards
+        few = points["amount"][points["places_per_person"] < 1 - 1e-9].sum() / total
+        yield f"{sentence}. It is below 1 for {{few}} of the need.".format(
+            now=trip(places[0]), before=trip(places[1]), few=share(few)
+        )
+    if districts is not None and len(districts) > 1:
+        yield f"The worst served districts: {listed(districts['district'].head(min(3, len(districts) // 2)))}."
+    usable = int((sites["left_out"] == "").sum())
+    yield _SOURCES[source].format(layer=who.sites.name, count=f"{len(sites):,}", usable=f"{usable:,}")
+
+
+def _measures(unit: str, reach: float) -> tuple:
+    """The share within reach, the mean trip and the mean places per person, each of the columns with some ending."""
+
+    def mean(values: pd.Series, points: pd.DataFrame) -> float:
+        weights = points["amount"][values.notna()]
+        return float(np.average(values.dropna(), weights=weights)) if len(weights) else np.nan
+
+    def is_near(trips: pd.Series) -> pd.Series:
+        return pd.Series(Bands((reach,), unit).of(trips.to_numpy()) == 0, trips.index)
+
+    return (
+        lambda points, end: mean(is_near(points[unit + end]), points),
+        lambda points, end: mean(points[unit + end], points),
+        lambda points, end: mean(points["places_per_person" + end], points),
+    )
+
+
+def _about_losses(who: Subjects, points: pd.DataFrame, limit: str, hazards: bool) -> Iterator[str]:
+    sentences = {
+        "cut off": "Cut off by the hazards from every site: {amount} ({share} of the need), at {places}.",
+        "out of reach": "Pushed beyond {limit} by the hazards: {amount} ({share} of the need), at {places}.",
+        "no path": "With no path even without the hazards: {amount} ({share} of the need), at {places}."
+        if hazards
+        else "With no path to any site: {amount} ({share} of the need), at {places}.",
+    }
+    if hazards and not (points["outcome"] == "cut off").any():
+        yield "The hazards cut nobody off."
+    for outcome, sentence in sentences.items():
+        if len(rows := points[points["outcome"] == outcome].sort_values("amount", ascending=False, kind="stable")):
+            lost = rows["amount"].sum()
+            part, places = share(lost / points["amount"].sum()), listed(names(rows[["id", "name"]]), 3)
+            yield sentence.format(amount=in_unit(lost, who.unit), share=part, places=places, limit=limit)
+
+
+def cautions(who: Subjects, now: Side) -> Iterator[str]:
+    far = who.study.travel.off_road(who.points) & now.by_road & (who.amounts > 0)
+    if far.any():
+        yield (
+            f"{far.sum():,} of the {len(far):,} rows of {who.points.name} are too far from a road, and so have no "
+            f"path: {listed(who.points.names[far])}. Check their positions, or raise network.max_snap_m."
+        )
+    usable = now.approach.usable
+    if unlimited := int(np.isinf(who.capacity[usable]).sum()):
+        yield (
+            f"{unlimited:,} of the {len(usable):,} usable {who.sites.name} have no capacity to count, so "
+            "places_per_person is blank wherever one of them is within reach."
+        )
+    if not now.by_road:
+        yield "No bands are drawn along the roads, since these trips do not come from a road network."

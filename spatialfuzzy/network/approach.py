@@ -1,0 +1,129 @@
+"""How points reach a set of sites: the nearest of them, and all those within a limit, with no matrix of every pair."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.network.leg import Leg
+from spatialfuzzy.network.router import Impedance, Router, same_places
+from spatialfuzzy.network.search import COST, KM, MINUTES
+from spatialfuzzy.network.snap import Snaps
+
+_MEASURES = {"km": KM, "minutes": MINUTES}
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Nearest:
+    """For each point, the site that costs least to reach and the real trip: -1 and NaN where there is no path."""
+
+    site: Ints
+    km: Floats
+    minutes: Floats
+
+
+class Approach(ABC):
+    """Sites are known by their places in their layer, and only those in `usable` count."""
+
+    usable: Ints
+
+    @abstractmethod
+    def nearest(self) -> Nearest: ...
+
+    @abstractmethod
+    def within(self, unit: str, limit: float) -> Iterator[tuple[Ints, Mask]]:
+        """A few sites at a time, with points by those sites: whether the real trip is no longer than `limit`."""
+
+    def _found(self, site: Ints, trips: Floats) -> Nearest:
+        """From places in `usable`, and rows of cost, km and minutes."""
+        linked = np.isfinite(trips[COST])
+        km, minutes = np.where(linked, trips[[KM, MINUTES]], np.nan)
+        return Nearest(np.append(self.usable, -1)[np.where(linked, site, -1)], km, minutes)
+
+
+class ByLegs(Approach):
+    """For a ready matrix or straight lines. `leg` gives the points by some of the sites."""
+
+    def __init__(self, leg: Callable[[Ints], Leg], points: int, usable: Ints) -> None:
+        self._leg, self._points, self.usable = leg, points, usable
+        size = max(_CELLS_AT_ONCE // max(points, 1), 1)
+        self._batches = [slice(first, first + size) for first in range(0, len(usable), size)]
+
+    def nearest(self) -> Nearest:
+        rows = np.arange(self._points)
+        site, trips = np.zeros(len(rows), np.int64), np.full((3, len(rows)), np.inf)
+        for batch in self._batches:
+            leg = self._leg(self.usable[batch])
+            best = leg.cost.argmin(axis=1)
+            offered = np.stack([values[rows, best] for values in (leg.cost, leg.km, leg.minutes)])
+            better = offered[COST] < trips[COST]
+            site[better], trips[:, better] = best[better] + batch.start, offered[:, better]
+        return self._found(site, trips)
+
+    def within(self, unit: str, limit: float) -> Iterator[tuple[Ints, Mask]]:
+        for batch in self._batches:
+            leg = self._leg(self.usable[batch])
+            yield self.usable[batch], leg.linked & (getattr(leg, unit) <= limit)
+
+
+class ByRoad(Approach):
+    """Trips start at the sites when goods are `delivered`, and otherwise end there. They are those of `Router.leg`."""
+
+    def __init__(
+        self,
+        router: Router,
+        points: Floats,
+        sites: Floats,
+        *,
+        usable: Ints,
+        factors: Floats,
+        impedance: Impedance,
+        reach_m: float,
+        delivered: bool,
+    ) -> None:
+        self.router, self._own, self._reach_m = router, _MEASURES[impedance], reach_m
+        self._search = router.search(factors, impedance, backward=not delivered)
+        self._weighted = bool(((factors != 1) & np.isfinite(factors)).any())
+        snapped = router.snap(sites)
+        usable = usable[snapped.metres[usable] <= reach_m]
+        # Sites that are near each other share a batch, which then reaches few of the points.
+        self.usable = usable[KDTree(sites[usable]).indices] if len(usable) else usable
+        self._points, self._sites = router.snap(points), snapped.take(self.usable)
+
+    def nearest(self, points: Snaps | None = None) -> Nearest:
+        """Of the approach's own points, or of others, in one search from all the sites at once."""
+        points = self._points if points is None else points
+        site, trips = self._search.nearest(self._sites, self._connectors(self._sites), points)
+        trips += self._connectors(points).T
+        point, own = self._at_sites(points)
+        site[point[::-1]], trips[:, point] = own[::-1], 0.0
+        return self._found(site, trips)
+
+    def within(self, unit: str, limit: float) -> Iterator[tuple[Ints, Mask]]:
+        measure = _MEASURES[unit]
+        spare = limit - self._connectors(self._points)[:, measure]
+        starts, (point, own) = self._connectors(self._sites), self._at_sites(self._points)
+        measure = COST if measure == self._own and not self._weighted else measure
+        for batch, near in self._search.within(self._sites, starts, self._points, measure, spare):
+            here = (own >= batch.start) & (own < batch.stop)
+            near[point[here], own[here] - batch.start] = True
+            yield self.usable[batch], near
+
+    def _connectors(self, points: Snaps) -> Floats:
+        """(points, 3) the cost, km and minutes between each and its road; infinite where that is too far."""
+        trips = np.column_stack([self.router.connectors(points, measure) for measure in (self._own, KM, MINUTES)])
+        trips[points.metres > self._reach_m] = np.inf
+        return trips
+
+    def _at_sites(self, points: Snaps) -> tuple[Ints, Ints]:
+        """The points that are at a site, and those sites, in order of site."""
+        point, site = same_places(points.lonlat, self._sites.lonlat)
+        kept = np.flatnonzero(points.metres[point] <= self._reach_m)
+        kept = kept[np.argsort(site[kept], kind="stable")]
+        return point[kept], site[kept]
