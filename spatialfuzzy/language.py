@@ -104,6 +104,11 @@ def translated(words: str) -> str:
     return words.again() if isinstance(words, Text) else _sentence(words, {})
 
 
+def retold(words: str) -> str:
+    """A `Text` in the language in force. Anything else may be users' text, and stays as it is."""
+    return words.again() if isinstance(words, Text) else words
+
+
 def numeral_table() -> dict[str, str]:
     """What stands for each digit and sign of an English number."""
     return {chr(english): local for english, local in _numeral_table(current_language()).items()}

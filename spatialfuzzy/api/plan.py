@@ -144,6 +144,35 @@ class Plan(PlanData):
 
         return save_plan(self, Path(folder))
 
+    def handouts(self, file: str | Path, *, language: str | None = None) -> Path:
+        """Write a PDF to print: an overview, and then an A4 page for each open site.
+
+        Parameters
+        ----------
+        file : str or pathlib.Path
+            Its name ends in ``.pdf``. An earlier file is replaced.
+        language : {"en", "es", "fa", "pt"}, optional
+            By default, the plan's own.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Raises
+        ------
+        InputError
+            If the plan opens no site, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import spatialfuzzy as sf
+        >>> file = sf.read_plan("results").handouts("handouts.pdf", language="es")  # doctest: +SKIP
+        """
+        from spatialfuzzy.output.printing.handouts import save_handouts
+
+        return save_handouts(self, Path(file), language or self.language)
+
     def _repr_html_(self) -> str:
         from spatialfuzzy.output.notebook import plan_html
 

@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit codes: 0 done; 2 bad input; 3 no plan exists; 4 none found in time; 5 an outside service failed.",
 )
-for command in (plans.demo, plans.init, fetch.fetch, reading.check, plans.solve, reading.matrix):
+for command in (plans.demo, plans.init, fetch.fetch, reading.check, plans.solve, plans.handouts, reading.matrix):
     app.command()(command)
 for analysis in (access.access, analyses.front, analyses.sweep, analyses.compare, analyses.stress):
     app.command()(analysis)

@@ -1,4 +1,4 @@
-"""The commands that lead to one plan: `demo`, `init` and `solve`."""
+"""The commands that are about one plan: `demo`, `init`, `solve` and `handouts`."""
 
 from __future__ import annotations
 
@@ -56,6 +56,22 @@ def init(
             shutil.copyfile(path, scratch / path.name)
     say(f"Wrote {folder / 'scenario.toml'} and its layers. Next:")
     say("  " + command_line("solve", folder / "scenario.toml", "-o", folder / "results"))
+
+
+def handouts(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A saved plan.", callback=home_expanded)],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE.pdf", help="Default: handouts.pdf.", callback=home_expanded),
+    ] = None,
+    language: Annotated[str | None, typer.Option(metavar="CODE", help="en, es, fa or pt. Default: the plan's.")] = None,
+) -> None:
+    """Write a PDF of a saved plan: an overview, and a page for each open site."""
+    from spatialfuzzy.api.plan import read_plan
+
+    plan = read_plan(folder)
+    warn(plan.warnings)
+    say(f"Wrote {plan.handouts(output or Path('handouts.pdf'), language=language)}.")
 
 
 def _solve(path: Path, folder: Path, changes: list[str] | None, *, copy_inputs: bool) -> None:

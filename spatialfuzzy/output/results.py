@@ -6,6 +6,7 @@ import hashlib
 import json
 from pathlib import Path
 
+from spatialfuzzy.output import wording
 from spatialfuzzy.output.csv import csv_bytes
 from spatialfuzzy.output.folder import staged
 from spatialfuzzy.output.geopackage import write_geopackage
@@ -26,6 +27,7 @@ PLAN_FILES = (
     "plan.gpkg",
     "map.html",
     "report.html",
+    "report.pdf",
     "map.png",
     "plan.xlsx",
 )
@@ -59,6 +61,7 @@ def write_plan(plan: PlanData, folder: Path, *, briefing: bool = True) -> None:
 def _write_briefing(plan: PlanData, scene: Scene | None, folder: Path) -> None:
     from spatialfuzzy.output.briefing.report import report_html
     from spatialfuzzy.output.briefing.workbook import workbook_bytes
+    from spatialfuzzy.output.printing.briefing import briefing_pdf
 
     picture = None
     if scene:
@@ -66,7 +69,9 @@ def _write_briefing(plan: PlanData, scene: Scene | None, folder: Path) -> None:
 
         picture = print_map(scene)
         (folder / "map.png").write_bytes(picture.png)
-    (folder / "report.html").write_bytes(report_html(plan, picture).encode(errors="replace"))
+    report = report_html(plan, picture)
+    (folder / "report.html").write_bytes(report.encode(errors="replace"))
+    (folder / "report.pdf").write_bytes(briefing_pdf(report, wording.title(plan), picture))
     (folder / "plan.xlsx").write_bytes(workbook_bytes(plan))
 
 

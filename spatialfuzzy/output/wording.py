@@ -80,6 +80,10 @@ def objective_label(plan: PlanData, objective: str) -> Label:
     return plan.labels.objectives.get(objective) or plain_label(objective)
 
 
+def title(plan: PlanData) -> str:
+    return plan.title
+
+
 def heading(label: Label) -> str:
     """A label at the head of a column."""
     return f"{label.text} ({label.unit})" if label.unit else label.text

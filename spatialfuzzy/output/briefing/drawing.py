@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,13 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from spatialfuzzy.language import _, numerals
 from spatialfuzzy.output.scene.geometry import Shapes, paths
 from spatialfuzzy.output.scene.parts import Layer, Symbol
 
 #: Typographic points for each of a scene's screen pixels.
 POINTS = 0.66
+KM_PER_DEGREE = 111.2
 # Each marker, and its width for a radius of 1.
 _MARKERS = {
     "square": ("s", 1.77),
@@ -38,6 +41,13 @@ def draw_layer(axes: Axes, layer: Layer) -> None:
             chosen = (shown == index) & (dimensions == dimension)
             shapes = shifted(axes, layer, chosen) if dimension == 0 else layer.geometry[chosen]
             draw(axes, shapes, layer.symbols[index], None if layer.size is None else layer.size[chosen])
+
+
+def scale_bar(most_km: float) -> tuple[float, str]:
+    """The longest round distance up to `most_km`, and its words."""
+    power = 10.0 ** math.floor(math.log10(most_km))
+    km = max(step * power for step in (1, 2, 5) if step * power <= most_km)
+    return km, _("{n} km", n=numerals(f"{km:,g}")) if km >= 1 else _("{n} m", n=numerals(f"{km * 1000:g}"))
 
 
 def shifted(axes: Axes, layer: Layer, points: Any) -> Shapes:

@@ -6,7 +6,6 @@ import io
 import math
 from dataclasses import dataclass, replace
 
-import matplotlib
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -15,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
 
-from spatialfuzzy.output.briefing.drawing import POINTS, draw, draw_layer
+from spatialfuzzy.output.briefing.drawing import KM_PER_DEGREE, POINTS, draw, draw_layer, scale_bar
 from spatialfuzzy.output.briefing.labelling import NAME_SIZE, Name, choose_names, write_names
-from spatialfuzzy.output.briefing.lettering import wrapped, write
+from spatialfuzzy.output.briefing.lettering import own_settings, wrapped, write
 from spatialfuzzy.output.scene.geometry import squeeze
 from spatialfuzzy.output.scene.palette import INK, PAPER, SOFT, WHITE
 from spatialfuzzy.output.scene.parts import Layer, Scene, Symbol
@@ -28,7 +27,6 @@ _WIDTH, _MARGIN, _LEGEND = 10.0, 0.25, 2.15
 _MAP_WIDTH = _WIDTH - 2 * _MARGIN - _LEGEND
 _MAP_HEIGHTS = (5.2, 8.4)
 _DPI = 190
-_KM_PER_DEGREE = 111.2
 _TITLE, _TEXT, _SMALL = 15, 8.5, 7
 _KEY_COLUMNS = 3
 _LEADING = 1.38 / 72
@@ -54,9 +52,7 @@ def print_map(scene: Scene) -> PrintMap:
     key_height = max(map(len, key), default=0) * NAME_SIZE * _LEADING + 0.1 * bool(key)
     bottom += key_height
     total = top + height + bottom
-    with matplotlib.rc_context():
-        matplotlib.rcdefaults()  # the user's own Matplotlib settings are back after the block
-        matplotlib.rcParams.update({"hatch.linewidth": 0.5, "text.hinting": "no_hinting"})
+    with own_settings():
         figure = Figure(figsize=(_WIDTH, total), dpi=_DPI)
         canvas = FigureCanvasAgg(figure)
         axes = figure.add_axes((_MARGIN / _WIDTH, bottom / total, _MAP_WIDTH / _WIDTH, height / total))
@@ -161,7 +157,7 @@ def _frame(axes: Axes, scene: Scene, height: float) -> float:
     y, up = (south + north) / 2, degrees_per_inch * height / 2
     axes.set(xlim=(x - across, x + across), ylim=(y - up, y + up), xticks=[], yticks=[], facecolor=PAPER)
     axes.spines[:].set(color="#b9bfc6", linewidth=0.6)
-    return degrees_per_inch * _KM_PER_DEGREE
+    return degrees_per_inch * KM_PER_DEGREE
 
 
 def _cropped(axes: Axes, layers: list[Layer]) -> bool:
@@ -171,14 +167,13 @@ def _cropped(axes: Axes, layers: list[Layer]) -> bool:
 
 
 def _draw_scale_bar(sheet: Axes, km_per_inch: float, bottom: float) -> None:
-    power = 10.0 ** math.floor(math.log10(1.6 * km_per_inch))
-    km = max(step * power for step in (1, 2, 5) if step * power <= 1.6 * km_per_inch)
+    km, words = scale_bar(1.6 * km_per_inch)
     x, y, length = _MARGIN + 0.14, bottom - 0.16, km / km_per_inch
     sheet.add_artist(Rectangle((x - 0.08, y - 0.19), length + 0.5, 0.29, fc=WHITE, ec="none", alpha=0.85))
     for half, fill in enumerate((INK, WHITE)):
         sheet.add_artist(Rectangle((x + half * length / 2, y), length / 2, 0.045, fc=fill, ec=INK, lw=0.6))
     write(sheet, x, y - 0.04, "0", size=_SMALL)
-    write(sheet, x + length, y - 0.04, f"{km:,g} km" if km >= 1 else f"{km * 1000:g} m", size=_SMALL, ha="right")
+    write(sheet, x + length, y - 0.04, words, size=_SMALL, ha="right")
     write(sheet, x + length + 0.12, y, "↑N", size=_TEXT, weight="bold")
 
 

@@ -1,29 +1,132 @@
-"""Text on a figure, in any script that an installed font can write."""
+"""Text on a figure, in any script that a bundled or installed font can write, and in either direction."""
 
 from __future__ import annotations
 
+import re
 import textwrap
 import unicodedata
-from functools import cache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, lru_cache
+from importlib.resources import files
 from typing import Any
 
+import matplotlib
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
 
+from spatialfuzzy.language import direction, retold
 from spatialfuzzy.output.scene.palette import INK
 
 _BUNDLED = "DejaVu Sans"  # comes with Matplotlib, and has Latin, Greek, Cyrillic, Arabic and Hebrew letters
+_PERSIAN = "Vazirmatn"  # in assets/fonts
+_ARABIC_SCRIPT = re.compile("[\u0600-\u06ff]")
 _ELLIPSIS = "…"
+_ISOLATE = re.compile("\u2068([^\u2068\u2069]*)\u2069")
+_MARKS = {"ltr": "\u200e", "rtl": "\u200f"}
+
+
+@contextmanager
+def own_settings() -> Iterator[None]:
+    """Matplotlib's defaults, whatever the user's own settings are. Those are back after the block."""
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update({"hatch.linewidth": 0.5, "text.hinting": "no_hinting", "pdf.compression": 4})
+        yield
 
 
 def write(axes: Axes, x: float, y: float, words: str, *, size: float, color: str = INK, **options: Any) -> Text:
     """Put literal text on the axes. What no font can write becomes an ellipsis."""
-    words = writable(words)
-    families = dict.fromkeys([_BUNDLED, *(_family_for(letter) for letter in sorted(set(words) - {"\n"}))])
-    if len(families) > 1:
-        options.pop("weight", None)  # the other fonts need not have a bold face
-    return axes.text(x, y, words, size=size, color=color, family=list(families), parse_math=False, **options)
+    words = "\n".join(_directed(line, _direction_of(line)) for line in retold(words).split("\n"))
+    font = font_for(words, size, bold=options.pop("weight", "") == "bold")
+    return axes.text(x, y, words, fontproperties=font, color=color, parse_math=False, **options)
+
+
+def font_for(line: str, size: float, *, bold: bool = False) -> FontProperties:
+    first = [_persian_font(), _BUNDLED] if _ARABIC_SCRIPT.search(line) else [_BUNDLED]
+    others = () if line.isascii() else (_family_for(letter) for letter in sorted(set(line)))
+    families = tuple(dict.fromkeys([*first, *filter(None, others)]))
+    return _font(families, size, bold and len(families) == len(first))  # the other fonts need not have a bold face
+
+
+@lru_cache(maxsize=256)
+def _font(families: tuple[str, ...], size: float, bold: bool) -> FontProperties:
+    return FontProperties(family=list(families), size=size, weight="bold" if bold else "normal")
+
+
+@cache
+def _persian_font() -> str:
+    for face in ("Regular", "Bold"):
+        font_manager.fontManager.addfont(
+            str(files("spatialfuzzy.output") / "assets" / "fonts" / f"{_PERSIAN}-{face}.ttf")
+        )
+    return _PERSIAN
+
+
+def isolated(words: str) -> str:
+    """Words that keep their own direction within a line."""
+    return f"\u2068{words}\u2069" if words else ""
+
+
+def _direction_of(words: str) -> str:
+    """That of the first letter outside any isolated words, or else the page's."""
+    while (outside := _ISOLATE.sub("", words)) != words:
+        words = outside
+    kinds = (unicodedata.bidirectional(letter) for letter in words)
+    return next(("ltr" if kind == "L" else "rtl" for kind in kinds if kind in ("L", "R", "AL")), direction())
+
+
+def _directed(line: str, way: str) -> str:
+    """A line that can be drawn. The fonts lack Unicode's isolates, so embeddings stand in for them."""
+    if line.isascii() and line.isprintable() and way == "ltr":
+        return line
+
+    def embedded(found: re.Match[str]) -> str:
+        rightwards = not any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in found[1][:12])
+        return _MARKS[way] + ("\u202a" if rightwards else "\u202b") + found[1] + "\u202c" + _MARKS[way]
+
+    if way == "ltr" and not any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in line):
+        return writable(re.sub("[\u2068\u2069]", "", line))
+    depths = [0]
+    for letter in line:
+        depths.append(depths[-1] + (letter == "\u2068") - (letter == "\u2069"))
+    line = "\u2068" * -min(depths) + line + "\u2069" * (depths[-1] - min(depths))  # a line may break inside one
+    while (replaced := _ISOLATE.sub(embedded, line)) != line:
+        line = replaced
+    return _MARKS[way] + writable(line)
+
+
+def width_of(line: str, size: float, *, bold: bool = False) -> float:
+    """The width in points of one of the `lines_of` some words."""
+    return size * _width(line, bold)
+
+
+@lru_cache(maxsize=50_000)
+def _width(line: str, bold: bool) -> float:
+    return float(text_to_path.get_text_width_height_descent(line, font_for(line, 1, bold=bold), False)[0])
+
+
+def lines_of(words: str, width: float, size: float, *, bold: bool = False, most: int = 10_000) -> list[str]:
+    """At most `most` lines, ready to draw, that are no wider than `width` points."""
+    words = " ".join(retold(words).split())
+    way, lines = _direction_of(words), list[str]()
+
+    def measured(line: str) -> float:
+        return width_of(_directed(line, way), size, bold=bold)
+
+    while words:
+        end, last = len(words), len(lines) + 1 == most
+        end, tail = int(min(end, max(6 * width / size, 1))), ""  # more could never fit, and is slow to measure
+        while end > 1 and (wide := measured(words[:end] + tail)) > width:
+            end, tail = max(min(int(end * width / wide), end - 1), 1), _ELLIPSIS * last
+        if end < len(words) and not last and (space := words.rfind(" ", 0, end + 1)) > 0:
+            end = space
+        lines.append(_directed(words[:end] + tail, way))
+        words = "" if last else words[end:].lstrip()
+    return lines
 
 
 def writable(words: str) -> str:
@@ -43,7 +146,7 @@ def wrapped(words: str, *, inches: float, size: float, most: int) -> list[str]:
     """At most `most` lines that fit the width."""
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in words) / max(len(words), 1)
     letters = int(inches * 72 / (0.55 * size * (1 + wide)))
-    return textwrap.wrap(words, letters, max_lines=most, placeholder=_ELLIPSIS)
+    return textwrap.wrap(retold(words), letters, max_lines=most, placeholder=_ELLIPSIS)
 
 
 @cache
@@ -52,6 +155,8 @@ def _family_for(letter: str) -> str | None:
         return None
     if ord(letter) in _letters_of(_BUNDLED):
         return _BUNDLED
+    if _ARABIC_SCRIPT.match(letter) and ord(letter) in _letters_of(_persian_font()):
+        return _PERSIAN
     return next((family for family in _other_families() if ord(letter) in _letters_of(family)), None)
 
 

@@ -1,0 +1,1 @@
+"""The PDF files: A4 pages drawn with Matplotlib, which need no browser."""

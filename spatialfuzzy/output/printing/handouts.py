@@ -1,0 +1,188 @@
+"""The handouts: an overview, and then an A4 page for each open site."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spatialfuzzy.errors import InputError
+from spatialfuzzy.language import _, joined, ngettext, numerals, speaking, translated
+from spatialfuzzy.output import wording
+from spatialfuzzy.output.briefing.report import Table
+from spatialfuzzy.output.briefing.travel import UNITS, spread
+from spatialfuzzy.output.folder import write_file
+from spatialfuzzy.output.printing import paper as sheet
+from spatialfuzzy.output.printing.maps import Atlas
+from spatialfuzzy.output.printing.paper import ASIDE, BOTTOM, SMALL, WIDTH, Paper, Style
+from spatialfuzzy.output.rows import demand_layer, has_positions, legs, numbered_sites, place_names, shortfall
+from spatialfuzzy.output.wording import column_label, layer_label, quantity, rounded
+from spatialfuzzy.result import PlanData
+
+_OVERVIEW_HEIGHT, _MAP_HEIGHT = 470.0, 370.0
+_LIST, _LIST_COLUMNS = Style(7.5), 3
+_WARNING = Style(8.5, True, "#8a5200")
+
+
+def save_handouts(plan: PlanData, path: Path, language: str) -> Path:
+    """Write the whole file, or leave an earlier one as it was."""
+    if path.suffix.lower() != ".pdf":
+        raise InputError(f"The handouts are a PDF, so they cannot be named {path}. Give a name that ends in .pdf.")
+    with speaking(language):
+        write_file(path, _handouts_pdf(plan))
+    return path
+
+
+def _handouts_pdf(plan: PlanData) -> bytes:
+    sites, content = numbered_sites(plan), io.BytesIO()
+    if sites.empty:
+        raise InputError("This plan opens no site, so there is nothing to hand out.")
+    atlas = Atlas(plan) if has_positions(plan) else None
+    flows = plan.flows.assign(
+        **{f"{end}_name": place_names(plan, plan.flows[f"{end}_layer"], plan.flows[end]) for end in ("from", "to")}
+    )
+    with sheet.document(content, wording.title(plan)) as paper:
+        _overview(paper, plan, atlas, sites)
+        for row, site in sites.iterrows():
+            paper.new_page()
+            at = [(flows[f"{end}_layer"] == site["layer"]) & (flows[end] == site["id"]) for end in ("from", "to")]
+            _site_page(paper, plan, atlas, row, site, flows[(at[0] | at[1]) & (flows["quantity"] > 0)])
+    return content.getvalue()
+
+
+def _overview(paper: Paper, plan: PlanData, atlas: Atlas | None, sites: pd.DataFrame) -> None:
+    paper.heading(wording.title(plan), sheet.TITLE)
+    paper.paragraph(joined(plan.decision[:2]))
+    for text, _remedy in wording.objections(plan):
+        paper.paragraph(text, ASIDE, bullet=True)
+    paper.paragraph(_caution(plan), _WARNING)
+    if atlas:
+        atlas.overview(paper, min(_OVERVIEW_HEIGHT, max(BOTTOM - paper.y - 60, 300)))
+    for kind, own in sites.groupby("layer", sort=False):
+        label = layer_label(plan, str(kind))
+        paper.heading(wording.heading(label), sheet.SUBHEADING)
+        loads = [wording.cell(rounded(load, label.unit)) for load in own["load"]]
+        entries = [
+            (joined([n, name], " · "), load) for n, name, load in zip(own["number"], own["name"], loads, strict=True)
+        ]
+        while entries := _list(paper, entries, BOTTOM):
+            paper.new_page()
+    paper.y += 4
+    for note in (*plan.assumptions, " · ".join(wording.credits(plan.credits))):
+        paper.paragraph(note, SMALL)
+
+
+def _caution(plan: PlanData) -> str:
+    """What every sheet must say, since each goes its own way."""
+    count = len(plan.warnings)
+    warned = ngettext("The briefing has {n} warning.", "The briefing has {n} warnings.", count) if count else ""
+    return joined([_("Some inputs are assumed or illustrative.") if plan.assumptions else "", warned])
+
+
+def _site_page(paper: Paper, plan: PlanData, atlas: Atlas | None, row: Any, site: pd.Series, flows: Any) -> None:
+    label, top = layer_label(plan, site["layer"]), paper.y
+    paper.box(0, top, 52, 38, sheet.ACCENT)
+    paper.write(
+        numerals(str(site["number"])), 5, top + 5, 46, Style(20 if site["number"] < 1000 else 14, True, "white")
+    )
+    height = paper.write(site["name"], 60, top - 2, WIDTH - 60, Style(14, True), most=2)
+    about = joined([_(label.text), _("id {id}", id=site["id"]), _position(site.geometry)], " · ")
+    paper.y = top + max(height + paper.write(about, 60, top + height, WIDTH - 60, ASIDE, most=1), 38) + 7
+    paper.figures(_figures(plan, site, flows), across=4)
+    if atlas:
+        atlas.site(paper, row, flows, _MAP_HEIGHT)
+    foot = BOTTOM - 2 * SMALL.leading - 12
+    if not len(flows):
+        paper.paragraph(_("The plan sends nothing to or from this site."))
+    paper.paragraph(_shortage(plan, site), _WARNING)
+    if needs := _needs(plan, site):
+        paper.table([wording.heading(label) for label in needs.labels], needs.rows, needs.numeric)
+    partners = [_partners(plan, site, leg, rows) for leg, rows in legs(plan, flows).items()]
+    for n, (title, entries) in enumerate(sorted(partners, key=lambda listed: len(listed[1]))):
+        _partner_list(paper, title, entries, foot - 40 * (len(partners) - n - 1))
+    paper.y = max(paper.y, foot)
+    paper.y += paper.write(_caution(plan), 0, paper.y, WIDTH, Style(7, True, _WARNING.colour), most=1)
+    paper.write(" · ".join(wording.credits(plan.credits)), 0, paper.y, WIDTH, SMALL, most=2)
+
+
+def _position(shape: Any) -> str:
+    """Latitude and longitude as a phone's map takes them, in any language."""
+    if shape is None or shape.is_empty:
+        return ""
+    point = shape.representative_point()
+    return f"{point.y:.5f}, {point.x:.5f}"
+
+
+def _figures(plan: PlanData, site: pd.Series, flows: Any) -> list[tuple[str, str]]:
+    unit = layer_label(plan, site["layer"]).unit
+    amounts = [(column_label(plan, key).text, site[key]) for key in ("load", "capacity") if pd.notna(site[key])]
+    figures = [(translated(words), str(quantity(rounded(amount, unit), unit))) for words, amount in amounts]
+    measure = _measure(plan)
+    main = next(iter(legs(plan, flows).values()), flows)
+    if trips := spread(main, measure):
+        pairs = ((_("Mean trip"), trips.mean), (_("Longest trip"), trips.worst))
+        figures += [(words, quantity(round(value, 1), UNITS[measure])) for words, value in pairs]
+    return figures
+
+
+def _measure(plan: PlanData) -> str:
+    return str(plan.settings.get("network", {}).get("impedance", "km"))
+
+
+def _shortage(plan: PlanData, site: pd.Series) -> str:
+    demand, unit = plan.demand, layer_label(plan, demand_layer(plan)).unit
+    short = shortfall(demand[(demand["site_layer"] == site["layer"]) & (demand["site"] == site["id"])]).sum()
+    amount = quantity(rounded(short, unit), unit)
+    return _("Not served in this catchment: {amount}.", amount=amount) if rounded(short, unit) else ""
+
+
+def _needs(plan: PlanData, site: pd.Series) -> Table | None:
+    return None
+
+
+def _partners(plan: PlanData, site: pd.Series, leg: tuple[str, str], flows: Any) -> tuple[str, list[tuple[str, str]]]:
+    """A heading, and each place at the other end of the leg with its amount and trip, the largest first."""
+    label, measure = wording.leg_label(plan, leg), _measure(plan)
+    end = "to" if leg[0] == site["layer"] else "from"
+    places = flows.groupby(end).agg(name=(f"{end}_name", "first"), amount=("quantity", "sum"), trip=(measure, "max"))
+    entries = [
+        (
+            name,
+            str(
+                joined(
+                    [
+                        wording.number(rounded(amount, label.unit)),
+                        "" if pd.isna(trip) else quantity(round(trip, 1), UNITS[measure]),
+                    ],
+                    " · ",
+                )
+            ),
+        )
+        for name, amount, trip in places.sort_values("amount", ascending=False, kind="stable").itertuples(index=False)
+    ]
+    leg_words = wording.heading(label)
+    return _("{leg}, going to:", leg=leg_words) if end == "to" else _("{leg}, coming from:", leg=leg_words), entries
+
+
+def _partner_list(paper: Paper, title: str, entries: list[tuple[str, str]], bottom: float) -> None:
+    paper.y += 2 + paper.write(title, 0, paper.y, WIDTH, Style(8.5, True), most=1)
+    if left := _list(paper, entries, bottom - ASIDE.leading):
+        more = ngettext("And {n} more, in flows.csv.", "And {n} more, all in flows.csv.", len(left))
+        paper.y += paper.write(more, 0, paper.y, WIDTH, ASIDE)
+
+
+def _list(paper: Paper, entries: Sequence[tuple[str, str]], bottom: float) -> list[Any]:
+    """Set names and their figures in columns, and give back those for which there is no room."""
+    rows = min(max(int((bottom - paper.y) / _LIST.leading), 1), -(-len(entries) // _LIST_COLUMNS))
+    width = (WIDTH + 14) / _LIST_COLUMNS
+    for n, (name, figures) in enumerate(entries[: rows * _LIST_COLUMNS]):
+        start, top = n // rows * width, paper.y + n % rows * _LIST.leading
+        taken = paper.width_of(figures, _LIST)
+        paper.write(figures, start, top, width - 14, _LIST, at_end=True, most=1)
+        paper.write(name, start, top, width - 19 - taken, _LIST, most=1)
+        paper.box(start, top + _LIST.leading - 0.3, width - 14, 0.3, sheet.RULE)
+    paper.y += rows * _LIST.leading + 4
+    return list(entries[rows * _LIST_COLUMNS :])

@@ -1,0 +1,146 @@
+"""The maps of the handouts: the whole plan, and each site with those whom it serves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialfuzzy.language import _, numerals
+from spatialfuzzy.output.printing.frame import Frame
+from spatialfuzzy.output.printing.paper import Paper, Style
+from spatialfuzzy.output.rows import demand_layer, is_true, legs, numbered_sites
+from spatialfuzzy.output.scene import palette
+from spatialfuzzy.output.scene.backdrop import CLOSED_SYMBOL, HAZARD_SYMBOL, ROAD_SYMBOLS
+from spatialfuzzy.output.scene.catchments import catchments, colours_by_site
+from spatialfuzzy.output.scene.geometry import anchors, central_longitude, extent, placed
+from spatialfuzzy.output.scene.parts import Scale, Symbol
+from spatialfuzzy.output.wording import layer_label, leg_label
+from spatialfuzzy.result import PlanData, names
+
+#: Beyond so many lines in view, minor roads are a grey blur and are left out.
+_MOST_ROADS = 15_000
+_MOST_ZONE_NAMES = 40
+
+
+class Atlas:
+    """A plan's layers, placed once for all of its pages."""
+
+    def __init__(self, plan: PlanData) -> None:
+        self.plan, self._centre = plan, central_longitude(plan.sites, plan.demand)
+        self._areas, self._looks = self._placed(catchments(plan)), palette.site_looks(plan)
+        self._colours = colours_by_site(self._areas)
+        self._sites, self._demand = self._placed(numbered_sites(plan)), self._placed(plan.demand)
+        self._demand["name"] = names(plan.demand)
+        for frame in (self._sites, self._demand):
+            frame["point"] = anchors(frame["shape"].to_numpy())
+        self._roads = None if plan.roads is None else self._placed(plan.roads)
+        self._road_tree = shapely.STRtree([] if self._roads is None else self._roads["shape"].to_numpy())
+        self._hazards = None if plan.hazards is None else shapely.make_valid(placed(plan.hazards, self._centre))
+
+    def _placed(self, frame: gpd.GeoDataFrame) -> pd.DataFrame:
+        return pd.DataFrame(frame.drop(columns="geometry")).assign(shape=placed(frame, self._centre))
+
+    def overview(self, paper: Paper, height: float) -> None:
+        """Every catchment, and every open site with its number."""
+        shapes = (frame["shape"].to_numpy() for frame in (self._areas, self._sites, self._demand))
+        frame = Frame(paper, extent(*shapes), height)
+        for colour, areas in self._areas.groupby("colour"):
+            symbol = Symbol("area", _("Catchments"), str(colour), palette.SOFT, outline=0.7, opacity=0.55)
+            frame.draw(areas["shape"].to_numpy(), symbol)
+        self._draw_ground(frame)
+        self._draw_left_out(frame)
+        self._draw_sites(frame, self._sites)
+        frame.write_legend()
+
+    def site(self, paper: Paper, row: int, flows: gpd.GeoDataFrame, height: float) -> None:
+        """The site in that row of the plan's sites, with its flows. Nothing is drawn if none has a position."""
+        site, plan = self._sites.loc[row], self.plan
+        by_leg = {leg: rows.drop_duplicates(["from", "to"]) for leg, rows in legs(plan, flows).items()}
+        routes = {leg: placed(rows, self._centre) for leg, rows in by_leg.items()}
+        served = pd.concat(flows.loc[flows[f"{end}_layer"] == demand_layer(plan), end] for end in ("from", "to"))
+        mine = (self._demand["site_layer"] == site["layer"]) & (self._demand["site"] == site["id"])
+        zones = self._demand[is_true(mine) | self._demand["id"].isin(served)]
+        own = self._areas.index == row
+        main = [lines for leg, lines in routes.items() if not len(zones) or demand_layer(plan) in leg]
+        shown = [np.array([site["shape"]]), self._areas["shape"].to_numpy()[own], zones["shape"].to_numpy(), *main]
+        if pd.isna(np.concatenate(shown)).all():
+            return
+        frame, colour = Frame(paper, extent(*shown), height), self._colours.get((site["layer"], site["id"]))
+        others = Symbol("area", _("Other catchments"), "#e4e6e8", "#b9bfc6", outline=0.6, opacity=0.7)
+        frame.draw(self._areas["shape"].to_numpy()[~own], others)
+        frame.draw(shown[1], Symbol("area", _("Catchment"), colour, palette.INK, outline=1.3, opacity=0.42))
+        outlined = shapely.get_dimensions(shown[2]) == 2
+        frame.draw(shown[2][outlined], Symbol("area", stroke=palette.SOFT, outline=0.6))
+        streets = self._draw_ground(frame)
+        for leg in reversed(routes):
+            self._draw_routes(frame, leg, routes[leg], is_true(by_leg[leg]["route"] == "road"))
+        amounts = zones["amount"].fillna(0).to_numpy(dtype=float)
+        dot = Symbol("circle", layer_label(plan, demand_layer(plan)).text, palette.WHITE, palette.INK, outline=0.8)
+        frame.draw(zones["point"].to_numpy(), dot, Scale(amounts.max(initial=0), 1.5, 4.5)(amounts))
+        self._draw_left_out(frame)
+        self._draw_sites(frame, self._sites, row)
+        for zone in zones.dropna(subset="point").nlargest(_MOST_ZONE_NAMES, "amount").itertuples():
+            frame.name(zone.point, zone.name, Style(6.5), 3)
+        if streets is not None and "name" in streets:
+            self._name_streets(frame, streets, np.concatenate([np.empty(0, dtype=object), *main]))
+        frame.write_legend()
+
+    def _draw_ground(self, frame: Frame) -> pd.DataFrame | None:
+        """Draw the roads and hazards, and give the roads that are shown."""
+        roads = None
+        if self._roads is not None:
+            roads = self._roads.iloc[np.sort(self._road_tree.query(shapely.box(*frame.bounds)))]
+            roads = roads[roads["rank"] < 2] if len(roads) > _MOST_ROADS else roads
+            closed = is_true(roads["closed"])
+            for rank, symbol in reversed(list(enumerate(ROAD_SYMBOLS))):
+                frame.draw(roads["shape"].to_numpy()[(roads["rank"] == rank) & ~closed], symbol)
+            frame.draw(roads["shape"].to_numpy()[closed], replace(CLOSED_SYMBOL, label=_("Closed roads")))
+        if self._hazards is not None:
+            frame.draw(self._hazards, replace(HAZARD_SYMBOL, label=_("Hazard"), opacity=0.12, outline=0.7))
+        return roads
+
+    def _draw_routes(self, frame: Frame, leg: tuple[str, str], lines: np.ndarray, on_roads: np.ndarray) -> None:
+        words, colour = leg_label(self.plan, leg).text, palette.leg_colours(self.plan)[leg]
+        symbol = Symbol("line", words, stroke=colour, size=2.0 if len(lines) < 60 else 1.2)
+        frame.draw(lines[on_roads], symbol)
+        straight = _("{leg}: drawn straight, not along roads", leg=_(words))
+        frame.draw(lines[~on_roads], replace(symbol, label=straight, dashed=True, size=1.2))
+
+    def _draw_left_out(self, frame: Frame) -> None:
+        for state, words, shape in (
+            ("unreachable", _("Unreachable"), "cross"),
+            ("unserved", _("Not served"), "circle"),
+        ):
+            points = self._demand["point"].to_numpy()[is_true(self._demand["state"] == state)]
+            size = 4.5 if len(points) < 100 else 2.6
+            frame.draw(points, Symbol(shape, words, palette.ALARM, palette.WHITE, size, outline=0.3))  # type: ignore[arg-type]
+
+    def _draw_sites(self, frame: Frame, sites: pd.DataFrame, starred: int | None = None) -> None:
+        sites = sites[shapely.intersects(sites["point"].to_numpy(), shapely.box(*frame.bounds))]
+        star, others = sites[sites.index == starred], sites[sites.index != starred]
+        for kind, own in reversed(list(others.groupby("layer", sort=False))):
+            shape, plain = self._looks[str(kind)]
+            fills = np.array(palette.colours_of(own["layer"], own["id"], self._colours, plain))
+            for fill in dict.fromkeys(fills.tolist()):
+                symbol = Symbol(shape, layer_label(self.plan, str(kind)).text, fill, palette.INK, 5, outline=1.2)
+                frame.draw(own["point"].to_numpy()[fills == fill], symbol)
+        frame.draw(star["point"].to_numpy(), Symbol("star", _("This site"), "#ffd400", palette.INK, 10, outline=1.4))
+        frame.keep_clear(sites["point"].to_numpy(), 3.5)
+        for site in star.itertuples():
+            frame.name(site.point, numerals(str(site.number)), Style(11, True), 9, must=True)
+        frame.keep_clear(star["point"].to_numpy(), 8)
+        for site in others.itertuples():
+            frame.name(site.point, numerals(str(site.number)), Style(8, True), 4, must=True)
+
+    def _name_streets(self, frame: Frame, roads: pd.DataFrame, routes: np.ndarray) -> None:
+        """The streets that the routes follow come first, and then the main ones."""
+        roads = roads[roads["name"].fillna("") != ""]
+        middles = shapely.line_interpolate_point(roads["shape"].to_numpy(), 0.5, normalized=True)
+        followed = np.isin(np.arange(len(roads)), shapely.STRtree(middles).query(routes, "dwithin", 1e-4)[1])
+        roads = roads.assign(aside=~followed, short=-shapely.length(roads["shape"].to_numpy()))
+        roads = roads.sort_values(["aside", "rank", "short"])
+        frame.name_streets(roads["name"].tolist(), roads["shape"].to_numpy())
