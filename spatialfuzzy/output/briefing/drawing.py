@@ -63,6 +63,7 @@ def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
     """Draw shapes of one dimension in one symbol."""
     xy, lengths, owner = paths(shapes)
     starts = np.cumsum(lengths) - lengths
+    alike = sizes is None
     sizes = POINTS * (np.full(len(shapes), symbol.size) if sizes is None else sizes)
     codes = np.full(len(xy), Path.LINETO)
     codes[starts] = Path.MOVETO
@@ -77,7 +78,8 @@ def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
         marker = MarkerStyle(name, joinstyle="round")
         axes.scatter(xy[:, 0], xy[:, 1], s=(width * sizes[owner]) ** 2, marker=marker, zorder=1, **paint)
     elif dimension == 1:
-        first = np.flatnonzero((np.diff(owner, prepend=-1) > 0) | (np.arange(len(owner)) % _LINES_IN_A_PATH == 0))
+        apart = (np.diff(owner, prepend=-1) > 0) & (not alike)
+        first = np.flatnonzero(apart | (np.arange(len(owner)) % _LINES_IN_A_PATH == 0))
         pieces = zip(np.split(xy, starts[first[1:]]), np.split(codes, starts[first[1:]]), strict=True)
         lines = PathCollection(
             [Path(*piece) for piece in pieces],
