@@ -10,27 +10,30 @@ from __future__ import annotations
 
 import gettext
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
+from functools import cache
 from importlib.resources import files
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 from spatialfuzzy.errors import InputError
 
+Recipe: TypeAlias = list[Any]
 ENGLISH = "en"
 _CATALOGUES = files("spatialfuzzy") / "locale"
 #: The digit zero of each of the Unicode numbering systems that a language has by default. Babel does not hold these.
 _ZEROS = {"arab": "٠", "arabext": "۰", "beng": "০", "deva": "०", "mymr": "၀"}
 _in_force: ContextVar[str] = ContextVar("language", default=ENGLISH)
+_remembered: ContextVar[Mapping[str, Recipe] | None] = ContextVar("remembered", default=None)
 
 
 class Text(str):
     """A string that can be made again in another language."""
 
-    again: Callable[[], str]
+    #: The kind of text, and then its parts: plain data that JSON can hold.
+    recipe: Recipe
 
 
 def languages() -> list[str]:
@@ -49,13 +52,14 @@ def checked_language(code: object) -> str:
 
 
 @contextmanager
-def speaking(language: str) -> Iterator[None]:
-    """Put a language in force, in this thread alone."""
-    token = _in_force.set(checked_language(language))
+def speaking(language: str, remembered: Mapping[str, Recipe] | None = None) -> Iterator[None]:
+    """Put a language in force, in this thread alone. `remembered` has the recipes of `Text`s that are plain by now."""
+    tokens = _in_force.set(checked_language(language)), _remembered.set(remembered)
     try:
         yield
     finally:
-        _in_force.reset(token)
+        _in_force.reset(tokens[0])
+        _remembered.reset(tokens[1])
 
 
 def current_language() -> str:
@@ -69,12 +73,12 @@ def direction() -> str:
 
 def _(message: str, /, **values: Any) -> Text:
     """A sentence with its values: whole numbers, `Text`s, or users' text, which stays as it is."""
-    return _text(_sentence, message, values)
+    return _text(["sentence", str(message), _plain(values)])
 
 
 def ngettext(singular: str, plural: str, n: float, /, **values: Any) -> Text:
     """The form of a sentence that suits the count, which is also its value ``{n}``."""
-    return _text(_counted, singular, plural, round(n), {"n": round(n), **values})
+    return _text(["counted", singular, plural, round(n), _plain({"n": round(n), **values})])
 
 
 def N_(message: str) -> Text:
@@ -85,28 +89,45 @@ def N_(message: str) -> Text:
 
 def numerals(written: str) -> Text:
     """A number that is written the English way, such as ``1,234.5%``, in local digits and separators."""
-    return _text(_numerals, written)
+    return _text(["numerals", _english(written)])
 
 
 def joined(parts: Iterable[Any], separator: str = " ") -> Text:
     """Values one after the other, leaving out the blank ones."""
-    return _text(_joined, tuple(parts), separator)
+    return _text(["joined", [_part(part) for part in parts], _english(separator)])
 
 
-def listed(items: Iterable[Any]) -> Text:
+def in_a_list(items: Iterable[Any]) -> Text:
     """Values as a list in a sentence: "a, b and c"."""
     *others, last = list(items) or [""]
     return _("{others} and {last}", others=joined(others, N_(", ")), last=last) if others else joined([last])
 
 
-def translated(words: str) -> str:
-    """A `Text`, or a label that the catalogue has, in the language in force. Anything else stays as it is."""
-    return words.again() if isinstance(words, Text) else _sentence(words, {})
+def translated(words: str) -> Text:
+    """A `Text`, or a label or unit that the catalogue has, in the language in force. Other words stay as they are."""
+    return _text(words.recipe if isinstance(words, Text) else _recalled(words) or ["sentence", words, {}])
 
 
 def retold(words: str) -> str:
     """A `Text` in the language in force. Anything else may be users' text, and stays as it is."""
-    return words.again() if isinstance(words, Text) else words
+    recipe = words.recipe if isinstance(words, Text) else _recalled(words)
+    return _text(recipe) if recipe else words
+
+
+def recipes(texts: Iterable[object]) -> dict[str, Recipe]:
+    """What `speaking` must remember, for these English texts to be translated once they are plain strings."""
+    return {str(text): text.recipe for text in texts if isinstance(text, Text) and text.recipe[1:] != [text, {}]}
+
+
+def checked_recipes(stored: Mapping[str, Recipe]) -> dict[str, Recipe]:
+    """Those that still make their sentence, which rules out any that were damaged."""
+    with speaking(ENGLISH):
+        return {words: recipe for words, recipe in stored.items() if _made(recipe) == words}
+
+
+def isolated(words: str) -> str:
+    """Words that keep their own direction within a line."""
+    return f"\u2068{words}\u2069" if words else ""
 
 
 def numeral_table() -> dict[str, str]:
@@ -114,40 +135,52 @@ def numeral_table() -> dict[str, str]:
     return {chr(english): local for english, local in _numeral_table(current_language()).items()}
 
 
-def _text(make: Callable[..., str], *arguments: Any) -> Text:
-    again = partial(make, *arguments)
-    text = Text(again())
-    text.again = again
+def _recalled(words: str) -> Recipe | None:
+    return (_remembered.get() or {}).get(words)
+
+
+def _text(recipe: Recipe) -> Text:
+    text = Text(_made(recipe))
+    text.recipe = recipe
     return text
 
 
-def _sentence(message: str, values: dict[str, Any]) -> str:
-    return _filled(_catalogue(current_language()).gettext(message) if message else "", values)
+def _english(words: str) -> str:
+    """The message or the number that a constant was made from."""
+    return words.recipe[1] if isinstance(words, Text) else words
 
 
-def _counted(singular: str, plural: str, n: int, values: dict[str, Any]) -> str:
-    return _filled(_catalogue(current_language()).ngettext(singular, plural, n), values)
+def _plain(values: Mapping[str, Any]) -> dict[str, Recipe | str]:
+    return {name: _part(value) for name, value in values.items()}
 
 
-def _filled(template: str, values: dict[str, Any]) -> str:
-    return template.format_map({name: _value(value) for name, value in values.items()}) if values else str(template)
-
-
-def _joined(parts: tuple[Any, ...], separator: str) -> str:
-    return translated(separator).join(words for words in map(_value, parts) if words)
-
-
-def _value(value: Any) -> str:
+def _part(value: Any) -> Recipe | str:
     if isinstance(value, Text):
-        return value.again()
-    if isinstance(value, Integral):
-        return _numerals(f"{value:,}")
-    # A name in another script must not reorder the words around it.
-    return f"\u2068{value}\u2069" if direction() == "rtl" and value != "" else str(value)
+        return value.recipe
+    return ["numerals", f"{value:,}"] if isinstance(value, Integral) else _recalled(str(value)) or str(value)
+
+
+def _made(recipe: Recipe | str) -> str:
+    catalogue = _catalogue(current_language())
+    match recipe:
+        case str():  # a name in another script must not reorder the words around it
+            return isolated(recipe) if direction() == "rtl" else recipe
+        case ["numerals", written]:
+            return _numerals(written)
+        case ["joined", parts, separator]:
+            return catalogue.gettext(separator).join(filter(None, map(_made, parts)))
+        case ["sentence", message, values]:
+            template = catalogue.gettext(message) if message else ""
+        case ["counted", singular, plural, n, values]:
+            template = catalogue.ngettext(singular, plural, n)
+        case _:
+            raise ValueError(f"{recipe!r} is no recipe for a text")
+    return template.format_map({name: _made(part) for name, part in values.items()}) if values else template
 
 
 def _numerals(written: str) -> str:
-    return written.translate(_numeral_table(current_language()))
+    sign = "\u200e" * (written.startswith("-") and direction() == "rtl")  # keeps a minus on the left
+    return sign + written.translate(_numeral_table(current_language()))
 
 
 @cache

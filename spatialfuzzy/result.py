@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     import geopandas as gpd
     import pandas as pd
 
+    from spatialfuzzy.language import Recipe
+
 #: The version of the scenario file and of the results.
 FORMAT = 1
 #: The unit whose amounts are shown whole.
@@ -130,6 +132,8 @@ class PlanData:
     decision: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     review: Review | None = field(default=None, kw_only=True)
+    #: How to translate those of its sentences that no longer remember it, as in a saved plan.
+    sentences: dict[str, Recipe] = field(default_factory=dict, kw_only=True)
     #: What is estimated, assumed or illustrative.
     assumptions: list[str] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)

@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 import spatialfuzzy as sf
-from spatialfuzzy.language import direction, listed, ngettext, numerals, speaking, translated
+from spatialfuzzy.language import direction, in_a_list, ngettext, numerals, speaking, translated
 
 
 @pytest.mark.parametrize(
@@ -16,7 +16,7 @@ def test_numbers_have_local_digits_and_separators(language, written, way):
 
 
 def test_a_sentence_made_in_english_is_made_again_and_keeps_users_text():
-    sentence = pickle.loads(pickle.dumps(listed(["School {1.5}", 2000, numerals("0.5")])))
+    sentence = pickle.loads(pickle.dumps(in_a_list(["School {1.5}", 2000, numerals("0.5")])))
     assert sentence == "School {1.5}, 2,000 and 0.5"
     with speaking("es"):
         assert translated(sentence) == "School {1.5}, 2.000 y 0,5"

@@ -56,6 +56,8 @@ class Plan(PlanData):
         The decision in plain sentences; what to beware of; what is estimated or illustrative; the data's sources.
     review : Review, optional
         What a planner would object to, and the figures behind it: the `review` of `summary.json`. Keyword only.
+    sentences : dict, optional
+        The template and values of each sentence, from which it is translated. Keyword only.
     seconds : dict of str to float, optional
         The time that each stage took.
     settings : dict, optional

@@ -11,6 +11,7 @@ from pydantic import Field
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.table import Table
+from spatialfuzzy.language import _, translated
 from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.settings import Settings
 
@@ -62,7 +63,7 @@ class Inputs:
         """The unit of these legs' `cost`, or of all legs', for people to read. With `per`, as in person-km."""
         unit = f"{per}-{self.impedance}" if per else self.impedance
         weighted = any(leg.weighted for pair, leg in self.legs.items() if pair in pairs or not pairs)
-        return f"hazard-weighted {unit}" if weighted else unit
+        return _("hazard-weighted {unit}", unit=translated(unit)) if weighted else unit
 
     def reach_unit(self, pair: tuple[str, str]) -> str:
         """The unit of a leg's `reach`, and so of the radii and limits on it."""

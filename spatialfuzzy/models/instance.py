@@ -75,6 +75,8 @@ class Report:
     warnings: Sequence[str] = ()
     #: For the review: what only the model can tell, such as need that it leaves unmet.
     objections: Sequence[Objection] = ()
+    #: Marked texts in its tables, which a data frame keeps as plain strings.
+    phrases: Sequence[str] = ()
     #: False when a further solve that the report needed was not proved, so that the plan is not called optimal.
     proved: bool = True
 

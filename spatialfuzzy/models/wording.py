@@ -3,9 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
+from spatialfuzzy.language import N_, _, joined, ngettext, numerals, translated
 from spatialfuzzy.result import PEOPLE
+
+#: What a plan's own sentences count, which are translated.
+_COUNTS: dict[str, Callable[[int], str]] = {
+    "shelters": lambda n: ngettext("{n} shelter", "{n} shelters", n),
+    "hubs": lambda n: ngettext("{n} hub", "{n} hubs", n),
+    "backups": lambda n: ngettext("{n} backup", "{n} backups", n),
+    "sites": lambda n: ngettext("{n} site", "{n} sites", n),
+    "demand points": lambda n: ngettext("{n} demand point", "{n} demand points", n),
+    "depots": lambda n: ngettext("{n} depot", "{n} depots", n),
+    "clinics": lambda n: ngettext("{n} clinic", "{n} clinics", n),
+    "vehicles": lambda n: ngettext("{n} vehicle", "{n} vehicles", n),
+    "retailers": lambda n: ngettext("{n} retailer", "{n} retailers", n),
+    "periods": lambda n: ngettext("{n} period", "{n} periods", n),
+}
 
 
 def _decimals(value: float) -> int:
@@ -17,7 +32,7 @@ def _decimals(value: float) -> int:
 def amount(value: float) -> str:
     """With thousands separators, and decimals only where the number is small."""
     text = f"{value:,.{_decimals(value)}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
+    return numerals(text.rstrip("0").rstrip(".") if "." in text else text)
 
 
 def rounded_enough(value: float) -> float:
@@ -34,31 +49,33 @@ def enough(value: float) -> str:
 def in_unit(value: float, unit: str) -> str:
     """An amount with its unit, if it has one. People are whole."""
     if unit == PEOPLE and 0 < value <= 0.5:
-        return "under 1 person"
+        return _("under 1 person")
     if unit == PEOPLE:
-        return "1 person" if round(value) == 1 else f"{value:,.0f} people"
-    return f"{amount(value)} {unit}".rstrip()
+        return ngettext("{n} person", "{n} people", value)
+    return joined([amount(value), translated(unit)])
 
 
 def trip(length: float) -> str:
     """Km or minutes, to about three digits."""
-    return f"{length:,.0f}" if length >= 100 else f"{length:.3g}"
+    return numerals(f"{length:,.0f}" if length >= 100 else f"{length:.3g}")
 
 
 def share(part: float) -> str:
     """A whole percentage that is 0% only for nothing, and 100% only for all."""
     if 1e-9 < part <= 0.005:
-        return "under 1%"
-    return "over 99%" if 0.995 <= part < 1 - 1e-9 else f"{part:.0%}"
+        return _("under 1%")
+    return _("over 99%") if 0.995 <= part < 1 - 1e-9 else numerals(f"{part:.0%}")
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:
     """The first few names, and how many more there are. Semicolons part names that hold commas."""
     every = [str(name) for name in names]
-    first = ("; " if any("," in name for name in every[:most]) else ", ").join(every[:most])
-    return f"{first} and {len(every) - most:,} more" if len(every) > most else first
+    first = joined(every[:most], N_("; ") if any("," in name for name in every[:most]) else N_(", "))
+    return _("{some} and {count} more", some=first, count=len(every) - most) if len(every) > most else first
 
 
 def counted(number: int, plural: str) -> str:
     """As in 1 hub, or 4 hubs."""
+    if plural in _COUNTS:
+        return _COUNTS[plural](number)
     return f"{number:,} {plural.removesuffix('s') if number == 1 else plural}"

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.data.options import is_number
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.language import _, numerals
 from spatialfuzzy.network.earth import MEAN_RADIUS_M, cartesian_m, distance_m
 
 #: Up to here an arc over the chord is within a millimetre of the geodesic, and far quicker to find.
@@ -43,9 +44,11 @@ class StraightLine:
             raise InputError(f"The straight-line speed is {self.kmh}. Give a positive number of km/h.")
 
     def describe(self) -> str:
-        times = f" times {self.factor:g}" if self.factor != 1 else ""
-        speed = f", travelled at {self.kmh:g} km/h" if self.kmh else ""
-        return f"Distances are straight lines{times}{speed}, not routes along roads."
+        lines = _("straight lines times {factor}", factor=numerals(f"{self.factor:g}"))
+        lines = _("straight lines") if self.factor == 1 else lines
+        if self.kmh:
+            lines = _("{lines}, travelled at {speed} km/h", lines=lines, speed=numerals(f"{self.kmh:g}"))
+        return _("Distances are {lines}, not routes along roads.", lines=lines)
 
 
 def geodesic_km(lonlat_a: Floats, lonlat_b: Floats) -> Floats:

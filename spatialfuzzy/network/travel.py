@@ -17,6 +17,7 @@ from spatialfuzzy.data.limits import check_cells
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InputError, some
+from spatialfuzzy.language import _, numerals
 from spatialfuzzy.network.approach import Approach, ByLegs, ByRoad
 from spatialfuzzy.network.drawing import background_frame, line_through, route_line, section_frame
 from spatialfuzzy.network.earth import Bounds, bounds_of
@@ -82,8 +83,14 @@ class Travel:
         if self._straight:
             return [self._straight.describe()]
         if self._network and (share := self._imputed_share()) > 0:
-            what = "Routes and travel times" if self.impedance == "minutes" else "Travel times"
-            return [f"{what} assume a speed by road class on the {_percent(share)} of road with no stated speed."]
+            what = _("Routes and travel times") if self.impedance == "minutes" else _("Travel times")
+            return [
+                _(
+                    "{what} assume a speed by road class on the {share} of road with no stated speed.",
+                    what=what,
+                    share=_percent(share),
+                )
+            ]
         return []
 
     @property
@@ -299,7 +306,7 @@ def _ints(values: Ints | Sequence[int]) -> Ints:
 
 
 def _percent(share: float) -> str:
-    return "under 1%" if 0 < share < 0.01 else f"{share:.0%}"
+    return _("under 1%") if 0 < share < 0.01 else numerals(f"{share:.0%}")
 
 
 def _positions(table: Table, leg_name: str) -> Floats:

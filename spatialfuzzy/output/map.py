@@ -6,6 +6,7 @@ import folium
 
 from spatialfuzzy.output.page import map_page
 from spatialfuzzy.output.scene.plan import plan_scene
+from spatialfuzzy.output.wording import in_its_language
 from spatialfuzzy.result import PlanData
 
 
@@ -17,4 +18,5 @@ def plan_map(plan: PlanData) -> folium.Map:
     InputError
         If the plan's layers have no positions.
     """
-    return map_page([plan_scene(plan)])
+    with in_its_language(plan):
+        return map_page([plan_scene(plan)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from spatialfuzzy.language import _
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.page import map_html, map_page
 from spatialfuzzy.output.rows import has_positions
@@ -14,12 +15,14 @@ _NO_PANEL = ".sf-panel { display: none; } .folium-map { height: 100vh !important
 
 def plan_html(plan: PlanData) -> str:
     """The summary as plain HTML, which any notebook viewer shows, and the map in a frame below it."""
-    return render(
-        "notebook.html",
-        plan=plan,
-        verdict=wording.verdict(plan),
-        objections=wording.objections(plan),
-        figures=wording.key_figures(plan),
-        notes={ASSUMED: plan.assumptions, "Warnings": plan.warnings},
-        map=map_html(map_page([plan_scene(plan)], styles=[_NO_PANEL])) if has_positions(plan) else None,
-    )
+    with wording.in_its_language(plan):
+        return render(
+            "notebook.html",
+            plan=plan,
+            title=wording.title(plan),
+            verdict=wording.verdict(plan),
+            objections=wording.objections(plan),
+            figures=wording.key_figures(plan),
+            notes={ASSUMED: plan.assumptions, _("Warnings"): wording.warnings(plan)},
+            map=map_html(map_page([plan_scene(plan)], styles=[_NO_PANEL])) if has_positions(plan) else None,
+        )

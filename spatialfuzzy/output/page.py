@@ -28,6 +28,7 @@ from typing import Any
 import folium
 from branca.element import Element, MacroElement
 
+from spatialfuzzy.language import current_language, direction, numeral_table, translated
 from spatialfuzzy.output.scene.packing import pack
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.templates import asset, render
@@ -71,7 +72,7 @@ def map_page(
 
 def map_html(page: folium.Map) -> str:
     """The whole page of a map."""
-    return str(page.get_root().render())
+    return str(page.get_root().render()).replace("<html>", f'<html lang="{current_language()}" dir="{direction()}">', 1)
 
 
 def plain_page(title: str, *, data: Any = None, scripts: Sequence[str] = (), styles: Sequence[str] = ()) -> str:
@@ -93,9 +94,17 @@ def _head(title: str, styles: Sequence[str], scripts: Sequence[str]) -> str:
             f"<title>{html.escape(title)}</title>",
             '<link rel="icon" href="data:,">',
             *(f"<style>{style}</style>" for style in styles),
+            f"<script>window.spatialfuzzy = {{ locale: {script_json(_locale(scripts))} }};</script>",
             *(f"<script>{script}</script>" for script in scripts),
         ]
     )
+
+
+def _locale(scripts: Sequence[str]) -> dict[str, Any]:
+    """The language in force, with its numerals and what it makes of the scripts' sentences."""
+    marked = [message for script in scripts for message in re.findall(r'sf\.t\("([^"]+)"', script)]
+    words = {message: translated(message) for message in marked if translated(message) != message}
+    return {"language": current_language(), "direction": direction(), "numerals": numeral_table(), "words": words}
 
 
 @cache

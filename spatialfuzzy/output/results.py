@@ -51,11 +51,12 @@ def write_plan(plan: PlanData, folder: Path, *, briefing: bool = True) -> None:
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))
     areas = catchments(plan)
     write_geopackage(plan, areas, folder / "plan.gpkg")
-    scene = plan_scene(plan, areas=areas) if has_positions(plan) else None
-    if scene:
-        (folder / "map.html").write_bytes(map_html(map_page([scene])).encode(errors="replace"))
-    if briefing:
-        _write_briefing(plan, scene, folder)
+    with wording.in_its_language(plan):
+        scene = plan_scene(plan, areas=areas) if has_positions(plan) else None
+        if scene:
+            (folder / "map.html").write_bytes(map_html(map_page([scene])).encode(errors="replace"))
+        if briefing:
+            _write_briefing(plan, scene, folder)
 
 
 def _write_briefing(plan: PlanData, scene: Scene | None, folder: Path) -> None:

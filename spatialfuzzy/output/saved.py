@@ -18,6 +18,7 @@ from pydantic import TypeAdapter
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.language import checked_recipes
 from spatialfuzzy.output import ledger
 from spatialfuzzy.output.csv import read_csv
 from spatialfuzzy.output.geopackage import without_archive_mark
@@ -32,7 +33,7 @@ _COLUMNS = {
 _TEXT = ("layer", "id", "name", "status", "left_out", "site", "from", "to", "district", "product", "vehicle", "item")
 _PLAIN = ("model", "title", "status", "value", "bound", "objectives", "open", "unreachable", "decision", "warnings")
 _PLAIN_TOO = ("assumptions", "credits", "seconds", "settings", "checksums")
-_NOT_EXTRAS = {*_PLAIN, *_PLAIN_TOO, "format", "ranges", "review", "labels", "tables", "versions"}
+_NOT_EXTRAS = {*_PLAIN, *_PLAIN_TOO, "format", "ranges", "review", "labels", "tables", "sentences", "versions"}
 #: Layers of the GeoPackage that are made from the plan, and are no part of it.
 _DERIVED = ("layer_styles", "catchments")
 _FIX = "Solve the scenario again, or restore the file from a copy."
@@ -51,6 +52,7 @@ def load_plan(place: Path) -> PlanData:
         searched = [field.name for field in fields(SearchRecord)]
         search = TypeAdapter(SearchRecord).validate_python(summary) if "work" in summary else None
         figures = {key: summary[key] for key in (*_PLAIN, *_PLAIN_TOO)}
+        figures["sentences"] = checked_recipes(summary.get("sentences", {}))
         figures["bound"] = np.nan if figures["bound"] is None else figures["bound"]
         opened = {(layer, identifier) for layer, ids in summary["open"].items() for identifier in ids}
         ranges = {name: (best, worst) for name, (best, worst) in summary["ranges"].items()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import cache
 from importlib import metadata
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.language import recipes
 from spatialfuzzy.result import FORMAT, PlanData
 
 _PACKAGES = ("spatialfuzzy", "highspy", "pyomo", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "osmnx")
@@ -34,8 +35,9 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "open": plan.open,
         "unreachable": plan.unreachable,
     }
+    review, labels = plan.review and asdict(plan.review), asdict(plan.labels)
     tail = {
-        **({"review": asdict(plan.review)} if plan.review else {}),
+        **({"review": review} if review else {}),
         "decision": plan.decision,
         "warnings": plan.warnings,
         "assumptions": plan.assumptions,
@@ -44,12 +46,21 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "settings": plan.settings,
         "checksums": plan.checksums,
         "tables": list(plan.tables),
-        "labels": asdict(plan.labels)
+        "labels": labels
         | {"legs": [{"from": a, "to": b, **asdict(label)} for (a, b), label in plan.labels.legs.items()]},
+        "sentences": plan.sentences | recipes(_texts([plan.decision, plan.assumptions, review, labels])),
         "versions": versions(),
     }
     extras = {key: value for key, value in plan.extras.items() if key not in head}
     return plain(head | extras | tail)
+
+
+def _texts(value: Any) -> Iterator[object]:
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
+    else:
+        yield value
 
 
 def plain(value: Any) -> Any:

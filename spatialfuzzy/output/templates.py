@@ -8,6 +8,8 @@ from typing import Any
 
 import jinja2
 
+from spatialfuzzy.language import _, current_language, direction, ngettext, retold, translated
+
 
 @cache
 def asset(name: str) -> str:
@@ -16,16 +18,20 @@ def asset(name: str) -> str:
 
 
 def render(template: str, /, **values: Any) -> str:
-    """Fill a template. Every value is escaped, unless the template marks it `safe`."""
+    """Fill a template. Every value is put in the language in force, and escaped unless the template marks it `safe`."""
     return _environment().get_template(template).render(**values)
 
 
 @cache
 def _environment() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(asset),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=jinja2.pass_context(lambda _context, value: retold(value) if isinstance(value, str) else value),
     )
+    environment.globals |= {"_": _, "ngettext": ngettext, "direction": direction, "language": current_language}
+    environment.filters["translated"] = translated
+    return environment

@@ -4,11 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.language import (
+    ENGLISH,
+    N_,
+    _,
+    current_language,
+    joined,
+    ngettext,
+    numerals,
+    retold,
+    speaking,
+    translated,
+)
 from spatialfuzzy.output.rows import demand_layer
 from spatialfuzzy.result import PEOPLE, Label, PlanData
 
@@ -17,11 +30,54 @@ _COMMON = {
     "minutes": Label("Time", "min"),
     "left_out": Label("Left out"),
     "id": Label("Id"),
+    "name": Label("Name"),
+    "site": Label("Site"),
+    "state": Label("State"),
+    "status": Label("Status"),
+    "open": Label("Open"),
+    "item": Label("Item"),
+    "district": Label("District"),
+    "demand": Label("Demand"),
     "nearest_site": Label("Nearest open site"),
     "nearest_km": Label("Distance to the nearest", "km"),
     "nearest_minutes": Label("Time to the nearest", "min"),
 }
-_AMOUNTS = ("amount", "served", "load", "capacity", "quantity", "short")
+_AMOUNTS = {
+    "amount": N_("Amount"),
+    "served": N_("Served"),
+    "load": N_("Load"),
+    "capacity": N_("Capacity"),
+    "quantity": N_("Quantity"),
+    "short": N_("Short"),
+}
+_USUAL_TITLES = (N_("Shelter plan"), N_("Location plan"), N_("Relief plan"), N_("Supply plan"), N_("Production plan"))
+#: The columns whose values are the product's own words.
+_WORDED = ("state", "status", "left_out", "item", "leg", "recovery")
+#: Words that reach a page as a value, a unit or the name of a table, marked here for the catalogues.
+VOCABULARY = (
+    N_("served"),
+    N_("partly served"),
+    N_("unserved"),
+    N_("unreachable"),
+    N_("candidate"),
+    N_("required"),
+    N_("forbidden"),
+    N_("fixed"),
+    N_("minutes"),
+    N_("units"),
+    N_("person-km"),
+    N_("person-minutes"),
+    N_("optimal"),
+    N_("feasible"),
+    N_("Fleet"),
+    N_("Shortages"),
+    N_("Costs"),
+    N_("Production"),
+    N_("Deliveries"),
+    N_("Recoveries"),
+    N_("Backorders"),
+    N_("Resources used"),
+)
 
 
 def number(value: float) -> str:
@@ -29,32 +85,53 @@ def number(value: float) -> str:
     if not math.isfinite(value):
         return ""
     if abs(value) >= 100 or value == 0:
-        return f"{value + 0.0:,.0f}"
-    return np.format_float_positional(value, precision=4 if abs(value) < 1 else 3, fractional=False, trim="-")
+        return numerals(f"{value + 0.0:,.0f}")
+    digits = 4 if abs(value) < 1 else 3
+    return numerals(np.format_float_positional(value, precision=digits, fractional=False, trim="-"))
 
 
 def quantity(value: float, unit: str) -> str:
     """A number with its unit."""
-    return f"{number(value)} {unit}".strip()
+    return joined([number(value), translated(unit)])
 
 
 def percent(share: float) -> str:
     """A share, never rounded down to nothing."""
-    return "under 0.01%" if 0 < share < 1e-4 else f"{round(100 * share, 2 if share < 0.01 else 1):g}%"
+    if 0 < share < 1e-4:
+        return _("under 0.01%")
+    return numerals(f"{round(100 * share, 2 if share < 0.01 else 1):g}%")
 
 
 def cell(value: object) -> str:
     """Any value of a table, as text."""
     if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
+        return _("yes") if value else _("no")
     if isinstance(value, Real):
         return number(float(value))
-    return "" if value is None or value is pd.NA else str(value)
+    return "" if value is None or value is pd.NA else retold(value if isinstance(value, str) else str(value))
 
 
 def plain_label(key: str) -> Label:
     """The label of a key for which the model gives none."""
     return Label(key.replace("_", " ").capitalize())
+
+
+def in_its_language(plan: PlanData) -> AbstractContextManager[None]:
+    """Write pages in the plan's language."""
+    return speaking(plan.language, plan.sentences)
+
+
+def worded(name: object, column: pd.Series) -> pd.Series:
+    """A column with the product's own words translated. Users' text stays as it is."""
+    if name not in _WORDED:
+        return column
+    return column.map({words: translated(words) for words in column.unique() if isinstance(words, str)})
+
+
+def warnings(plan: PlanData) -> list[str]:
+    """The warnings, after a word on why they are not translated."""
+    foreign = plan.warnings and current_language() != ENGLISH
+    return [_("Warnings name keys and files, and so stay in English.")] * bool(foreign) + plan.warnings
 
 
 def layer_label(plan: PlanData, layer: str) -> Label:
@@ -73,7 +150,7 @@ def column_label(plan: PlanData, column: str, unit: str = "") -> Label:
     """A column's label. `unit` is that of the amounts in its layer or leg."""
     if column in plan.labels.columns:
         return plan.labels.columns[column]
-    return Label(column.capitalize(), unit) if column in _AMOUNTS else _COMMON.get(column) or plain_label(column)
+    return Label(_AMOUNTS[column], unit) if column in _AMOUNTS else _COMMON.get(column) or plain_label(column)
 
 
 def objective_label(plan: PlanData, objective: str) -> Label:
@@ -81,12 +158,17 @@ def objective_label(plan: PlanData, objective: str) -> Label:
 
 
 def title(plan: PlanData) -> str:
-    return plan.title
+    """The user's own title, or the usual one translated."""
+    return translated(plan.title) if plan.title in _USUAL_TITLES else plan.title
 
 
 def heading(label: Label) -> str:
     """A label at the head of a column."""
-    return f"{label.text} ({label.unit})" if label.unit else label.text
+    return (
+        _("{label} ({unit})", label=translated(label.text), unit=translated(label.unit))
+        if label.unit
+        else translated(label.text)
+    )
 
 
 def credits(given: Iterable[str]) -> list[str]:
@@ -97,8 +179,8 @@ def credits(given: Iterable[str]) -> list[str]:
 def verdict(plan: PlanData) -> str:
     """The status and the gap, in a few words."""
     if plan.status != "optimal":
-        return f"Not proven optimal: gap {_gap(plan)}"
-    return "Proven optimal: gap 0%" if plan.gap < 1e-9 else f"Optimal within a proven gap of {_gap(plan)}"
+        return _("Not proven optimal: gap {gap}", gap=_gap(plan))
+    return _("Proven optimal: gap 0%") if plan.gap < 1e-9 else _("Optimal within a proven gap of {gap}", gap=_gap(plan))
 
 
 def _gap(plan: PlanData) -> str:
@@ -107,31 +189,46 @@ def _gap(plan: PlanData) -> str:
     if method in ("weighted", "max_min", "aspiration"):
         unscaled = method == "aspiration" and plan.model == "production" and plan.settings["fuzzy"]["published"]
         return (
-            f"{plan.gap:.3g} in the objectives' own units"
+            _("{gap} in the objectives' own units", gap=numerals(f"{plan.gap:.3g}"))
             if unscaled
-            else f"{percent(plan.gap)} of the objectives' ranges"
+            else _("{gap} of the objectives' ranges", gap=percent(plan.gap))
         )
     if search and search.unavoidable:
-        return f"{percent(plan.gap)} of the cost beyond an unavoidable penalty of {number(search.unavoidable)}"
-    return percent(plan.gap) + " of one unit of deviation" * (method == "multi_choice" and abs(plan.value) < 1)
+        return _(
+            "{gap} of the cost beyond an unavoidable penalty of {penalty}",
+            gap=percent(plan.gap),
+            penalty=number(search.unavoidable),
+        )
+    if method == "multi_choice" and abs(plan.value) < 1:
+        return _("{gap} of one unit of deviation", gap=percent(plan.gap))
+    return percent(plan.gap)
 
 
 def gap_in_words(plan: PlanData) -> str:
     """How far from the best the plan can be, for somebody who has never met a solver."""
     label = plan.labels.value
     if plan.gap < 1e-9:
-        return (
-            f"On these inputs it is proven that no plan does better. {label.text}: {quantity(plan.value, label.unit)}."
+        return _(
+            "On these inputs it is proven that no plan does better. {label}: {value}.",
+            label=translated(label.text),
+            value=quantity(plan.value, label.unit),
         )
-    side = "below" if plan.bound < plan.value else "above"
-    proof = (
-        f"{label.text}: {quantity(plan.value, label.unit)}. On these inputs it is proven that no plan gets {side} "
-        f"{quantity(plan.bound, label.unit)}, so the best plan there is beats this one by at most "
-        f"{quantity(abs(plan.value - plan.bound), label.unit)}. That is a gap of {_gap(plan)}."
+    bound = quantity(plan.bound, label.unit)
+    side = _("below {bound}", bound=bound) if plan.bound < plan.value else _("above {bound}", bound=bound)
+    proof = _(
+        "{label}: {value}. On these inputs it is proven that no plan gets {limit}, so the best plan there is "
+        "beats this one by at most {most}. That is a gap of {gap}.",
+        label=translated(label.text),
+        value=quantity(plan.value, label.unit),
+        limit=side,
+        most=quantity(abs(plan.value - plan.bound), label.unit),
+        gap=_gap(plan),
     )
     if plan.status == "optimal":
-        return f"{proof} It is within the gap that was asked for."
-    return f"{proof} The search ended before it reached the gap that was asked for; more time may narrow it."
+        return _("{proof} It is within the gap that was asked for.", proof=proof)
+    return _(
+        "{proof} The search ended before it reached the gap that was asked for; more time may narrow it.", proof=proof
+    )
 
 
 def key_figures(plan: PlanData) -> list[tuple[str, str, str]]:
@@ -148,7 +245,11 @@ def key_figures(plan: PlanData) -> list[tuple[str, str, str]]:
         for label in [column_label(plan, key)]
     ]
     every = [*trip_figures(plan), *figures]
-    return list(dict.fromkeys((words, number(rounded(value, unit)), unit) for words, value, unit in every))
+    return list(
+        dict.fromkeys(
+            (translated(words), number(rounded(value, unit)), translated(unit)) for words, value, unit in every
+        )
+    )
 
 
 def trip_figures(plan: PlanData) -> list[tuple[str, float, str]]:
@@ -156,9 +257,9 @@ def trip_figures(plan: PlanData) -> list[tuple[str, float, str]]:
     review = plan.review
     if review is None or review.mean_trip is None or review.longest_trip is None:
         return []
-    leg, words = plan.labels.main_leg, ("Mean trip", "Longest trip")
+    leg, words = plan.labels.main_leg, (N_("Mean trip"), N_("Longest trip"))
     if leg and leg[0] != demand_layer(plan):
-        words = ("Mean delivery trip", "Longest delivery trip")
+        words = (N_("Mean delivery trip"), N_("Longest delivery trip"))
     return [(words[0], review.mean_trip, review.trip_unit), (words[1], review.longest_trip, review.trip_unit)]
 
 
@@ -169,7 +270,11 @@ def rounded(value: float, unit: str) -> float:
 
 def objections(plan: PlanData) -> list[tuple[str, str]]:
     """What a planner would object to, each with what prevents it."""
-    return [(objection.text, objection.remedy) for objection in plan.review.objections] if plan.review else []
+    return (
+        [(retold(objection.text), retold(objection.remedy)) for objection in plan.review.objections]
+        if plan.review
+        else []
+    )
 
 
 def review_badge(plan: PlanData) -> str:
@@ -178,5 +283,5 @@ def review_badge(plan: PlanData) -> str:
         return ""
     count = len(plan.review.objections)
     if not count:
-        return "The review found no objection"
-    return "1 thing to check before signing" if count == 1 else f"{count} things to check before signing"
+        return _("The review found no objection")
+    return ngettext("{n} thing to check before signing", "{n} things to check before signing", count)

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.data.table import Table
+from spatialfuzzy.language import _, recipes, translated
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, Report
 from spatialfuzzy.models.verifying import equal, require
@@ -85,6 +86,7 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
         extras=dict(report.extras),
         alternative_flows=None if others is None else _flows(inputs, others, travel),
         decision=list(report.decision),
+        sentences=recipes([*report.phrases, *(why for own in inputs.left_out.values() for why in own.values())]),
         warnings=[*inputs.warnings, *decision.warnings, *report.warnings, *_about_limits(instance)],
         hazards=hazard_layer(travel),
         roads=roads_behind(travel, [sites, demand, flows]),
@@ -136,7 +138,15 @@ def _add_review(instance: Instance, decision: Decision, report: Report, plan: Pl
     plan.review = found = review(plan, inputs, shortest, report.objections)
     if instance.travel_objective and found.mean_trip is not None and found.longest_trip is not None:
         mean, longest, unit = trip(found.mean_trip), trip(found.longest_trip), found.trip_unit
-        plan.decision.insert(1, f"The mean trip is {mean} {unit}, and the longest {longest} {unit}.")
+        plan.decision.insert(
+            1,
+            _(
+                "The mean trip is {mean} {unit}, and the longest {longest} {unit}.",
+                mean=mean,
+                unit=translated(unit),
+                longest=longest,
+            ),
+        )
 
 
 def _verify(instance: Instance, method: Method, plan: PlanData) -> None:

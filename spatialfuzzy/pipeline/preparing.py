@@ -17,6 +17,7 @@ from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError, some
 from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.language import N_, _
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.wording import listed
 from spatialfuzzy.network.travel import Travel
@@ -24,8 +25,8 @@ from spatialfuzzy.pipeline.districts import placed_in_districts, with_districts
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
 
-OFF_ROAD = "too far from a road"
-NO_PATH = "no path"
+OFF_ROAD = N_("too far from a road")
+NO_PATH = N_("no path")
 
 
 def read(study: Study, findings: Findings) -> Inputs:
@@ -174,7 +175,7 @@ def _under_hazard(inputs: Inputs, layer: str, hazard: Hazard, findings: Findings
         return inputs
     touched = touched_by(hazard, table)
     if hazard.sites == "excluded":
-        return _leave_out(inputs, layer, touched, f"inside the hazard '{hazard.name}'", findings)
+        return _leave_out(inputs, layer, touched, _("inside the hazard '{name}'", name=hazard.name), findings)
     if "survival" not in table:
         if touched.any():
             findings.warn(

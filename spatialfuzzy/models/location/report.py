@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.language import _, joined, numerals, translated
 from spatialfuzzy.models.cover import within
 from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.location.crisp import LocationInstance
@@ -20,12 +21,16 @@ from spatialfuzzy.search.facility import Assignment
 def _labels(instance: LocationInstance, covers: tuple[str, ...]) -> Labels:
     inputs, weight = instance.inputs, instance.data.weight.sum()
     unit, currency = inputs.units.demand, inputs.units.currency
-    units = {"travel": f"weight × {inputs.cost_unit(LEG)}", "worst_travel": inputs.reach_unit(LEG), "cost": currency}
+    units = {
+        "travel": _("weight × {unit}", unit=translated(inputs.cost_unit(LEG))),
+        "worst_travel": inputs.reach_unit(LEG),
+        "cost": currency,
+    }
     return Labels(
         layers={"demand": Label("Demand", unit), "sites": Label("Sites", unit)},
         legs={LEG: Label("Trips to sites", unit)},
         objectives={name: Label(OBJECTIVES[name].label, own) for name, own in units.items()},
-        out_of=dict.fromkeys(("coverage", "double_coverage"), f"of a weight of {in_unit(weight, '')}"),
+        out_of=dict.fromkeys(("coverage", "double_coverage"), _("of a weight of {weight}", weight=in_unit(weight, ""))),
         columns={
             "weight": Label("Weight"),
             "cover": Label("Cover"),
@@ -81,13 +86,27 @@ def _headline(instance: LocationInstance, solution: Assignment) -> str:
     sites, served = counted(int(solution.opened.sum()), "sites"), float(load @ solution.served(len(load)))
     points, reached = len(load) + len(inputs.unreachable), len(np.unique(solution.point))
     if reached == points:
-        return f"Open {sites}, to serve {counted(points, 'demand points')}, with a demand of {in_unit(served, unit)}."
+        return _(
+            "Open {sites}, to serve {points}, with a demand of {amount}.",
+            sites=sites,
+            points=counted(points, "demand points"),
+            amount=in_unit(served, unit),
+        )
     lost = instance.unreachable_need()
     sentences = [
-        f"Open {sites}, to serve {reached:,} of the {counted(points, 'demand points')}, with "
-        f"{in_unit(served, unit)} of a demand of {in_unit(load.sum() + lost, unit)}."
+        _(
+            "Open {sites}, to serve {reached} of the {points}, with {amount} of a demand of {total}.",
+            sites=sites,
+            reached=reached,
+            points=counted(points, "demand points"),
+            amount=in_unit(served, unit),
+            total=in_unit(load.sum() + lost, unit),
+        )
     ]
-    return " ".join(sentences + [f"A demand of {in_unit(lost, unit)} cannot be reached."] * bool(inputs.unreachable))
+    return joined(
+        sentences
+        + [_("A demand of {amount} cannot be reached.", amount=in_unit(lost, unit))] * bool(inputs.unreachable)
+    )
 
 
 def _decision(instance: LocationInstance, solution: Assignment) -> Iterator[str]:
@@ -97,30 +116,59 @@ def _decision(instance: LocationInstance, solution: Assignment) -> Iterator[str]
     if (radius := parameters.radius) is not None:
         near = moved[within(getattr(inputs.legs[LEG], unit)[solution.point, solution.site], radius)].sum()
         sent, covers = share(near / (data.load.sum() or 1.0)), share(data.value("coverage", solution) / total)
-        yield f"{sent} of the demand is sent to a site within {radius:g} {unit}."
+        yield _(
+            "{share} of the demand is sent to a site within {radius} {unit}.",
+            share=sent,
+            radius=numerals(f"{radius:g}"),
+            unit=translated(unit),
+        )
         if parameters.reliability:
             yield (
-                f"{covers} of the weight is served within {radius:g} {inputs.reach_unit(LEG)}, with a chance of at "
-                f"least {parameters.reliability:g} that a site that near works."
+                _(
+                    "{share} of the weight is served within {radius} {unit}, with a chance of at least {chance} that a "
+                    "site that near works.",
+                    share=covers,
+                    radius=numerals(f"{radius:g}"),
+                    unit=translated(inputs.reach_unit(LEG)),
+                    chance=numerals(f"{parameters.reliability:g}"),
+                )
             )
         elif covers != sent:
-            yield f"{covers} of the weight is served within {radius:g} {inputs.reach_unit(LEG)}, and counts as covered."
+            yield _(
+                "{share} of the weight is served within {radius} {unit}, and counts as covered.",
+                share=covers,
+                radius=numerals(f"{radius:g}"),
+                unit=translated(inputs.reach_unit(LEG)),
+            )
         if "double_coverage" in data.names:
             twice = share(data.value("double_coverage", solution) / total)
-            yield f"{twice} of the weight has two open sites within {radius:g} {inputs.reach_unit(LEG)}."
+            yield _(
+                "{share} of the weight has two open sites within {radius} {unit}.",
+                share=twice,
+                radius=numerals(f"{radius:g}"),
+                unit=translated(inputs.reach_unit(LEG)),
+            )
         if inputs.unreachable:
-            yield "These shares leave out the demand that cannot be reached."
+            yield _("These shares leave out the demand that cannot be reached.")
     if in_unit(data.weight.sum(), "") != in_unit(data.load.sum(), ""):
         yield (
-            f"The demand is the load at alpha {instance.fuzzy.alpha:g}. The objectives count the points' expected "
-            f"weight, which is {in_unit(data.weight.sum(), '')} in all."
+            _(
+                "The demand is the load at alpha {alpha}. The objectives count the points' expected weight, which is "
+                "{weight} in all.",
+                alpha=numerals(f"{instance.fuzzy.alpha:g}"),
+                weight=in_unit(data.weight.sum(), ""),
+            )
         )
     if spent := _open_cost(instance)[solution.opened].sum():
         cost, currency = in_unit(spent, inputs.units.currency), inputs.units.currency
         if parameters.budget is None:
-            yield f"Opening the sites costs {cost}."
+            yield _("Opening the sites costs {cost}.", cost=cost)
         else:
-            yield f"Opening the sites costs {cost}, of a budget of {in_unit(parameters.budget, currency)}."
+            yield _(
+                "Opening the sites costs {cost}, of a budget of {budget}.",
+                cost=cost,
+                budget=in_unit(parameters.budget, currency),
+            )
 
 
 def _objections(instance: LocationInstance, solution: Assignment) -> Iterator[Objection]:
@@ -129,8 +177,12 @@ def _objections(instance: LocationInstance, solution: Assignment) -> Iterator[Ob
         missed = in_unit(float(load @ (1 - solution.served(len(load)))), instance.inputs.units.demand)
         yield Objection(
             "unserved",
-            f"Within reach, but sent to no site: a demand of {missed}, at {listed(names[short])}.",
-            "Cover alone leaves out what is too far or does not fit. Add the objective travel, which serves all.",
+            _(
+                "Within reach, but sent to no site: a demand of {amount}, at {places}.",
+                amount=missed,
+                places=listed(names[short]),
+            ),
+            _("Cover alone leaves out what is too far or does not fit. Add the objective travel, which serves all."),
         )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.language import N_, _, joined, numerals
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rounded_up, rows_of
 from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.instance import Report
@@ -35,6 +36,13 @@ def _labels(units: Units) -> Labels:
             "shipped": Label("Shipped", units.goods),
             "stock": Label("Stock at the period's end", units.goods),
             "backordered": Label("Owed at the period's end", units.goods),
+            "plant": Label("Plant"),
+            "labour_used": Label("Labour used"),
+            "labour_available": Label("Labour available"),
+            "machine_used": Label("Machine used"),
+            "machine_available": Label("Machine available"),
+            "contract_used": Label("Contract used"),
+            "contract_available": Label("Contract available"),
             "storage": Label("Storage"),
             "storage_used": Label("Most storage used in a period"),
         },
@@ -44,12 +52,12 @@ def _labels(units: Units) -> Labels:
 
 
 _COST_ITEMS = {
-    "made": "own production",
-    "contracted": "contracted production",
-    "stock": "holding stock",
-    "backordered": "back-orders",
-    "own": "own vehicles",
-    "hired": "hired vehicles",
+    "made": N_("own production"),
+    "contracted": N_("contracted production"),
+    "stock": N_("holding stock"),
+    "backordered": N_("back-orders"),
+    "own": N_("own vehicles"),
+    "hired": N_("hired vehicles"),
 }
 
 
@@ -133,16 +141,37 @@ def _decision(instance: ProductionInstance, schedule: Schedule) -> list[str]:
     by_mode, modes = (schedule["own"] + schedule["hired"]).sum(axis=(0, 1, 2, 3)), instance.inputs["modes"].names
     shipped, periods = float(by_mode.sum()), counted(instance.data.orders.shape[1], "periods")
     goods = instance.inputs.units.goods
-    sentences = [
-        f"Over {periods}, make {in_unit(total['made'], goods)} and contract {amount(total['contracted'])}, to meet "
-        f"orders for {amount(shipped)}."
+    sentences: list[str] = [
+        _(
+            "Over {periods}, make {made} and contract {contracted}, to meet orders for {ordered}.",
+            periods=periods,
+            made=in_unit(total["made"], goods),
+            contracted=amount(total["contracted"]),
+            ordered=amount(shipped),
+        )
     ]
     if instance.inputs.unreachable:
-        sentences[0] += f" Orders for {in_unit(instance.unreachable_need(), goods)} more cannot be reached."
+        lost = _("Orders for {amount} more cannot be reached.", amount=in_unit(instance.unreachable_need(), goods))
+        sentences[0] = joined([sentences[0], lost])
     if shipped:
-        split = ", ".join(f"{by_mode[p] / shipped:.0%} by {modes[p]}" for p in np.argsort(-by_mode) if by_mode[p])
-        sentences.append(f"Ship {split}. Hired vehicles carry {total['hired'] / shipped:.0%} of it all.")
+        split = joined(
+            (
+                _("{share} by {mode}", share=numerals(f"{by_mode[p] / shipped:.0%}"), mode=modes[p])
+                for p in np.argsort(-by_mode)
+                if by_mode[p]
+            ),
+            N_(", "),
+        )
+        sentences.append(
+            _(
+                "Ship {split}. Hired vehicles carry {share} of it all.",
+                split=split,
+                share=numerals(f"{total['hired'] / shipped:.0%}"),
+            )
+        )
     if total["backordered"] > 1e-9 * shipped:
         most = schedule["backordered"].sum(axis=(0, 1)).max()
-        sentences.append(f"Up to {in_unit(most, goods)} are on back-order at the plants when a period ends.")
+        sentences.append(
+            _("Up to {amount} are on back-order at the plants when a period ends.", amount=in_unit(most, goods))
+        )
     return sentences

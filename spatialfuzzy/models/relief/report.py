@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.language import N_, _, joined, numerals
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rows_of
 from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.instance import Report
@@ -34,6 +35,9 @@ def _labels(units: Units) -> Labels:
             "vehicle": Label("Vehicle"),
             "cost": Label("Cost", units.currency),
             "vehicles": Label("Vehicles sent"),
+            "leg": Label("Leg"),
+            "available": Label("Available"),
+            "filled_share": Label("Filled share"),
             "shortage": Label("Shortage", units.goods),
             "delivered_share": Label("Share of goods delivered"),
             "injured": Label("Injured", "people"),
@@ -60,16 +64,16 @@ def report(instance: ReliefInstance, response: Response) -> Report:
     demand = _demand(instance, response)
     short, untreated = float(demand["shortage"].sum()), float(demand["untreated"].sum())
     warnings = [*diagnosis.half_reached(instance), *diagnosis.unreachable_injured(instance)]
-    objections, remedy = [], "The warnings say whether a higher {penalty} or more capacity would prevent it."
+    objections = []
     if short:
         lacking = in_unit(short, instance.inputs.units.goods)
         objections.append(
-            Objection("unserved", f"Goods not delivered: {lacking}.", remedy.format(penalty="shortage_cost"))
+            Objection("unserved", _("Goods not delivered: {amount}.", amount=lacking), _remedy("shortage_cost"))
         )
         warnings.append(f"{lacking} of goods are not delivered. {diagnosis.why_short(instance, short)}")
     if untreated:
-        text = f"Injured and not evacuated: {in_unit(untreated, PEOPLE)}."
-        objections.append(Objection("unserved", text, remedy.format(penalty="untreated_cost")))
+        text = _("Injured and not evacuated: {people}.", people=in_unit(untreated, PEOPLE))
+        objections.append(Objection("unserved", text, _remedy("untreated_cost")))
         warnings.append(
             f"{amount(untreated)} injured are not evacuated. {diagnosis.why_untreated(instance, untreated)}"
         )
@@ -90,6 +94,10 @@ def report(instance: ReliefInstance, response: Response) -> Report:
         objections=objections,
         warnings=warnings,
     )
+
+
+def _remedy(penalty: str) -> str:
+    return _("The warnings say whether a higher {penalty} or more capacity would prevent it.", penalty=penalty)
 
 
 def _needed(instance: ReliefInstance, dispatch: Dispatch) -> float:
@@ -127,7 +135,7 @@ def _flows(instance: ReliefInstance, response: Response) -> pd.DataFrame:
 
 def _fleet(instance: ReliefInstance, dispatch: Dispatch) -> pd.DataFrame:
     sent, loads = (np.array([leg.sum(axis=(0, 1)) for leg in legs]) for legs in (dispatch.vehicles, dispatch.loads))
-    legs = np.array([" to ".join(pair) for pair in (INBOUND, OUTBOUND)])
+    legs = np.array([N_("suppliers to depots"), N_("depots to demand")])
     return rows_of(
         np.ones(sent.shape),
         {"leg": legs, "vehicle": instance.inputs["vehicles"].ids},
@@ -147,13 +155,13 @@ def _shortages(instance: ReliefInstance, demand: pd.DataFrame) -> pd.DataFrame:
 def _costs(instance: ReliefInstance, response: Response) -> pd.DataFrame:
     goods, care, dispatch, moved = instance.data.goods, instance.data.care, response.dispatch, response.evacuation.moved
     parts = {
-        "opening depots": goods.depots.open_cost @ dispatch.opened,
-        "opening clinics": care.clinics.open_cost @ response.evacuation.opened,
-        "vehicles": sum((goods.fixed_cost * sent).sum() for sent in dispatch.vehicles),
-        "carrying goods": sum((h.unit_cost * x).sum() for h, x in zip(goods.hauls, dispatch.loads, strict=True)),
-        "moving the injured": (care.unit_cost * moved).sum(),
-        "shortage": goods.penalty(dispatch),
-        "untreated": care.penalty(response.evacuation),
+        N_("opening depots"): goods.depots.open_cost @ dispatch.opened,
+        N_("opening clinics"): care.clinics.open_cost @ response.evacuation.opened,
+        N_("vehicles"): sum((goods.fixed_cost * sent).sum() for sent in dispatch.vehicles),
+        N_("carrying goods"): sum((h.unit_cost * x).sum() for h, x in zip(goods.hauls, dispatch.loads, strict=True)),
+        N_("moving the injured"): (care.unit_cost * moved).sum(),
+        N_("shortage"): goods.penalty(dispatch),
+        N_("untreated"): care.penalty(response.evacuation),
     }
     return pd.DataFrame({"item": list(parts), "cost": [float(f"{cost:.13g}") for cost in parts.values()]})
 
@@ -161,24 +169,42 @@ def _costs(instance: ReliefInstance, response: Response) -> pd.DataFrame:
 def _decision(instance: ReliefInstance, response: Response, demand: pd.DataFrame) -> list[str]:
     dispatch, evacuation, total = response.dispatch, response.evacuation, demand.sum()
     depots, clinics = int(dispatch.opened.sum()), int(evacuation.opened.sum())
+    sentences: list[str]
     sentences, goods = (
-        [f"Open {counted(depots, 'depots')} and {counted(clinics, 'clinics')}."],
+        [_("Open {depots} and {clinics}.", depots=counted(depots, "depots"), clinics=counted(clinics, "clinics"))],
         instance.inputs.units.goods,
     )
     if instance.inputs.unreachable:
         injured, need = in_unit(diagnosis.injured_out_of_reach(instance), PEOPLE), instance.unreachable_need()
-        sentences[0] += (
-            f" Out of reach, and in no figure below: {injured} injured, and a need for {in_unit(need, goods)}."
+        sentences[0] = joined(
+            [
+                sentences[0],
+                _(
+                    "Out of reach, and in no figure below: {people} injured, and a need for {amount}.",
+                    people=injured,
+                    amount=in_unit(need, goods),
+                ),
+            ]
         )
     if total["amount"]:
         inbound, outbound = (int(sent.sum()) for sent in dispatch.vehicles)
         sentences.append(
-            f"Deliver {amount(total['served'])} of the {in_unit(total['amount'], goods)} needed, with "
-            f"{counted(inbound, 'vehicles')} to the depots and {outbound:,} from them."
+            _(
+                "Deliver {served} of the {amount} needed, with {vehicles} to the depots and {outbound} from them.",
+                served=amount(total["served"]),
+                amount=in_unit(total["amount"], goods),
+                vehicles=counted(inbound, "vehicles"),
+                outbound=outbound,
+            )
         )
     if total["injured"]:
         sentences.append(
-            f"Move {amount(total['evacuated'])} of the {amount(total['injured'])} injured to clinics. "
-            f"The worst-served point has {instance.data.care.share(evacuation):.1%} of its injured moved."
+            _(
+                "Move {moved} of the {injured} injured to clinics. The worst-served point has {share} of its injured "
+                "moved.",
+                moved=amount(total["evacuated"]),
+                injured=amount(total["injured"]),
+                share=numerals(f"{instance.data.care.share(evacuation):.1%}"),
+            )
         )
     return sentences

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.language import _, in_a_list, joined, numerals, translated
 from spatialfuzzy.models.cover import covered, within
 from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.shelter.crisp import ShelterInstance, ShelterSolution
@@ -24,9 +25,14 @@ def _labels(instance: ShelterInstance, covers: tuple[str, ...]) -> Labels:
     wholes = {name: cover.worth.sum() for name, cover in data.covers.items()}
     if "goods_coverage" in wholes and not np.array_equal(data.covers["goods_coverage"].worth, data.people):
         units["goods_coverage"] = inputs.units.goods
-    out_of = {name: f"of {in_unit(whole, units.get(name, PEOPLE))} expected" for name, whole in wholes.items()}
+    out_of = {
+        name: _("of {amount} expected", amount=in_unit(whole, units.get(name, PEOPLE)))
+        for name, whole in wholes.items()
+    }
     if "signal_coverage" in wholes:
-        out_of["signal_coverage"] = f"of {in_unit(wholes['signal_coverage'], PEOPLE)} who need a signal"
+        out_of["signal_coverage"] = _(
+            "of {people} who need a signal", people=in_unit(wholes["signal_coverage"], PEOPLE)
+        )
     return Labels(
         objectives={name: Label(OBJECTIVES[name].label, unit) for name, unit in units.items()},
         out_of=out_of,
@@ -86,8 +92,8 @@ def report(instance: ShelterInstance, solution: ShelterSolution) -> Report:
     where = listed(inputs["demand"].names[short])
     unserved = Objection(
         "unserved",
-        f"Within reach, but without a place: {in_unit(missing, PEOPLE)}, at {where}.",
-        "Set parameters.allow_unserved = false to be told the smallest change that gives everyone a place.",
+        _("Within reach, but without a place: {people}, at {places}.", people=in_unit(missing, PEOPLE), places=where),
+        _("Set parameters.allow_unserved = false to be told the smallest change that gives everyone a place."),
     )
     return Report(
         sites=sites,
@@ -114,18 +120,30 @@ def _leg(
 
 def _headline(instance: ShelterInstance, solution: ShelterSolution, sheltered: float, missing: float) -> str:
     """The one count of people, and all who are not in it."""
-    *first, last = (counted(int(solution.opened[layer].sum()), layer) for layer in instance.inputs.layers("sites"))
-    sites = f"{', '.join(first)} and {last}" if first else last
+    sites = in_a_list(counted(int(solution.opened[layer].sum()), layer) for layer in instance.inputs.layers("sites"))
     lost = instance.unreachable_need()
     if not (lost or missing):
-        return f"Open {sites}, to shelter {in_unit(sheltered, PEOPLE)}."
+        return _("Open {sites}, to shelter {people}.", sites=sites, people=in_unit(sheltered, PEOPLE))
     everyone = in_unit(round(sheltered) + round(missing) + round(lost), PEOPLE)
-    sentences = [f"Open {sites}, to shelter {sheltered:,.0f} of the {everyone} in need."]
-    sentences += [f"{in_unit(lost, PEOPLE).capitalize()} cannot be reached."] if lost else []
+    sentences = [
+        _(
+            "Open {sites}, to shelter {sheltered} of the {everyone} in need.",
+            sites=sites,
+            sheltered=numerals(f"{sheltered:,.0f}"),
+            everyone=everyone,
+        )
+    ]
     sentences += (
-        [f"There is no place for {in_unit(missing, PEOPLE)} who can reach a candidate shelter."] if missing else []
+        [_("{people} cannot be reached.", people=in_unit(lost, PEOPLE) if lost > 0.5 else _("Under 1 person"))]
+        if lost
+        else []
     )
-    return " ".join(sentences)
+    sentences += (
+        [_("There is no place for {people} who can reach a candidate shelter.", people=in_unit(missing, PEOPLE))]
+        if missing
+        else []
+    )
+    return joined(sentences)
 
 
 def _details(instance: ShelterInstance, solution: ShelterSolution, moved: np.ndarray) -> Iterator[str]:
@@ -135,25 +153,43 @@ def _details(instance: ShelterInstance, solution: ShelterSolution, moved: np.nda
     if (radius := parameters.shelter_radius) is not None and moved.any():
         near = moved[within(getattr(inputs.legs[_EVACUATION], unit)[solution.point, solution.shelter], radius)].sum()
         yield (
-            f"Sent to a shelter within {radius:g} {unit}: {in_unit(near, PEOPLE)}, or {share(near / moved.sum())} of "
-            "those sheltered."
+            _(
+                "Sent to a shelter within {radius} {unit}: {people}, or {share} of those sheltered.",
+                radius=numerals(f"{radius:g}"),
+                unit=translated(unit),
+                people=in_unit(near, PEOPLE),
+                share=share(near / moved.sum()),
+            )
         )
     if "shelter_coverage" in shares:
         yield (
-            f"{shares['shelter_coverage']} have an open shelter within {radius:g} {inputs.reach_unit(_EVACUATION)}, "
-            "whether or not they are sent to it."
+            _(
+                "{share} have an open shelter within {radius} {unit}, whether or not they are sent to it.",
+                share=shares["shelter_coverage"],
+                radius=numerals(f"{radius:g}"),
+                unit=translated(inputs.reach_unit(_EVACUATION)),
+            )
         )
     if "goods_coverage" in shares:
         yield (
-            f"{shares['goods_coverage']} of the need for goods is reliably within {parameters.goods_radius:g} "
-            f"{inputs.reach_unit(_GOODS)} of a working hub."
+            _(
+                "{share} of the need for goods is reliably within {radius} {unit} of a working hub.",
+                share=shares["goods_coverage"],
+                radius=numerals(f"{parameters.goods_radius:g}"),
+                unit=translated(inputs.reach_unit(_GOODS)),
+            )
         )
     if "signal_coverage" in shares:
-        yield f"{shares['signal_coverage']} of the need for telecom has a reliable signal."
+        yield _("{share} of the need for telecom has a reliable signal.", share=shares["signal_coverage"])
     if shares and inputs.unreachable:
-        yield "These shares leave out the people who cannot be reached."
+        yield _("These shares leave out the people who cannot be reached.")
     if round(need := data.need.sum()) != round(expected := data.people.sum()):
         yield (
-            f"The plan is made for {need:,.0f} people, which is the count at alpha {amount(instance.fuzzy.alpha)}. The "
-            f"objectives count the {expected:,.0f} who are expected at the same points."
+            _(
+                "The plan is made for {need} people, which is the count at alpha {alpha}. The objectives count the "
+                "{expected} who are expected at the same points.",
+                need=numerals(f"{need:,.0f}"),
+                alpha=amount(instance.fuzzy.alpha),
+                expected=numerals(f"{expected:,.0f}"),
+            )
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.language import _
 from spatialfuzzy.models.freight import rounded_down, rounded_up
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.supply.crisp import Shipments, SupplyData
@@ -107,7 +108,14 @@ def recoveries(
         all_lost = Clearing([ideal] * periods, np.zeros((periods, *backlog.shape)), nothing, backlog)
         best, by_rule = _clear(data, backlog, periods, limits) if backlog.any() else (all_lost, all_lost)
         before = Recovery(
-            *(f"recovery {number}: {stop.plant}, period {stop.period}", stop, loss, caught_up, carried_over, backlog),
+            *(
+                _("recovery {number}: {plant}, period {period}", number=number, plant=stop.plant, period=stop.period),
+                stop,
+                loss,
+                caught_up,
+                carried_over,
+                backlog,
+            ),
             clearing=min(filter(None, (best, by_rule, all_lost)), key=lambda clearing: clearing.cost(data)),
             cost_if_lost=all_lost.cost(data),
             cost_by_rule=by_rule.cost(data) if by_rule else None,

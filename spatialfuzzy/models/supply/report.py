@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Floats
+from spatialfuzzy.language import N_, _, joined, numerals
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rows_of
 from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.instance import Report
@@ -35,6 +36,10 @@ def _labels(units: Units) -> Labels:
             "product": Label("Product"),
             "recovery": Label("Plan"),
             "period": Label("Period"),
+            "start": Label("Start"),
+            "duration": Label("Duration"),
+            "plant": Label("Plant"),
+            "retailer": Label("Retailer"),
             "cost": Label("Cost", units.currency),
             "made": Label("Made", units.goods),
             "loss": Label("Output lost", units.goods),
@@ -60,11 +65,16 @@ def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report
     flows = sheet.flows(ideal, IDEAL, 1)
     sheet.deliver(IDEAL, data.orders, ideal.received)
     sheet.decision.append(
-        f"Each period, make and deliver {sheet.goods(data.orders.sum())} to "
-        f"{counted(len(instance.inputs['retailers']), 'retailers')}, at a cost of {sheet.money(data.cost(ideal))}."
+        _(
+            "Each period, make and deliver {amount} to {retailers}, at a cost of {cost}.",
+            amount=sheet.goods(data.orders.sum()),
+            retailers=counted(len(instance.inputs["retailers"]), "retailers"),
+            cost=sheet.money(data.cost(ideal)),
+        )
     )
     if instance.inputs.unreachable:
-        sheet.decision[0] += f" Orders for {sheet.goods(instance.unreachable_need())} more cannot be reached."
+        lost = _("Orders for {amount} more cannot be reached.", amount=sheet.goods(instance.unreachable_need()))
+        sheet.decision[0] = joined([sheet.decision[0], lost])
     sheet.recover(ideal, limits)
     if data.forecast is not None:
         sheet.forecast(data.forecast, limits)
@@ -91,6 +101,7 @@ def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report
         alternative_flows=_stacked(sheet.others) if sheet.others else None,
         warnings=sheet.warnings,
         proved=sheet.proved,
+        phrases=[recovery["recovery"] for recovery in sheet.extras["recoveries"]],
     )
 
 
@@ -151,10 +162,18 @@ class _Sheet:
         short, total = float((orders - plan.received).sum()), self.goods(orders.sum())
         if short <= 1e-7 * orders.sum():
             self.extras["forecast_cost"] = cost = self.data.cost(plan)
-            self.decision.append(f"Under the forecast, orders come to {total} and the cost to {self.money(cost)}.")
+            self.decision.append(
+                _(
+                    "Under the forecast, orders come to {amount} and the cost to {cost}.",
+                    amount=total,
+                    cost=self.money(cost),
+                )
+            )
             return
         self.extras["forecast_shortfall"] = short
-        self.decision.append(f"The forecast cannot be met: {amount(short)} of its {total} would be short.")
+        self.decision.append(
+            _("The forecast cannot be met: {short} of its {amount} would be short.", short=amount(short), amount=total)
+        )
         self.warnings.append(
             f"{self.decision[-1]} It has no forecast_cost, and its flows deliver as much as can be. "
             + diagnosis.more_capacity(self.instance, orders, limits)
@@ -210,13 +229,32 @@ class _Sheet:
             )
 
     def _sentence(self, recovery: dict[str, Any]) -> str:
-        plant, length, period = self.plant(recovery["plant"]), f"{recovery['duration']:.0%}", recovery["period"]
+        plant, length, period = (
+            self.plant(recovery["plant"]),
+            numerals(f"{recovery['duration']:.0%}"),
+            recovery["period"],
+        )
         if not recovery["backlog"]:
-            return f"When {plant} stops for {length} of period {period}, nothing falls behind."
-        verbs = {"backordered": "deliver {} late", "outsourced": "buy in {}", "lost": "give up {}"}
-        steps = ", ".join(verb.format(amount(recovery[key])) for key, verb in verbs.items() if recovery[key])
-        return (
-            f"When {plant} stops for {length} of period {period}, {self.goods(recovery['backlog'])} fall behind: "
-            f"{steps}. The recovery periods then cost {self.money(recovery['cost'])}, against "
-            f"{self.money(recovery['cost_if_lost'])} if all of it were given up."
+            return _(
+                "When {plant} stops for {share} of period {period}, nothing falls behind.",
+                plant=plant,
+                share=length,
+                period=period,
+            )
+        verbs = {
+            "backordered": _("deliver {amount} late", amount=amount(recovery["backordered"])),
+            "outsourced": _("buy in {amount}", amount=amount(recovery["outsourced"])),
+            "lost": _("give up {amount}", amount=amount(recovery["lost"])),
+        }
+        steps = joined((verb for key, verb in verbs.items() if recovery[key]), N_(", "))
+        return _(
+            "When {plant} stops for {share} of period {period}, {amount} fall behind: {steps}. The recovery "
+            "periods then cost {cost}, against {cost_if_lost} if all of it were given up.",
+            plant=plant,
+            share=length,
+            period=period,
+            amount=self.goods(recovery["backlog"]),
+            steps=steps,
+            cost=self.money(recovery["cost"]),
+            cost_if_lost=self.money(recovery["cost_if_lost"]),
         )

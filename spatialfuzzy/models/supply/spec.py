@@ -5,6 +5,7 @@ from __future__ import annotations
 from pydantic import Field
 
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.language import N_
 from spatialfuzzy.settings import Settings
 
 _PRODUCT = FieldSpec("product", "text", refers_to="products")
@@ -51,7 +52,7 @@ SPECS = (
 
 INBOUND, OUTBOUND = ("plants", "distributors"), ("distributors", "retailers")
 #: Values of the `recovery` column, beside the recoveries' own names.
-IDEAL, FORECAST = "ideal plan", "forecast"
+IDEAL, FORECAST = N_("ideal plan"), N_("forecast")
 
 
 class SupplyParameters(Settings):

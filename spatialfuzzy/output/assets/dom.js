@@ -1,8 +1,9 @@
 // Building pages from data. A string given as a child is always text, never markup.
 "use strict";
-window.spatialfuzzy = {};
 {
   const sf = spatialfuzzy;
+  const { language, direction, numerals, words } = sf.locale;
+  Object.assign(document.documentElement, { lang: language, dir: direction });
   const present = (children) => children.flat().filter((child) => child || child === 0);
 
   sf.element = (tag, className, ...children) => {
@@ -26,8 +27,11 @@ window.spatialfuzzy = {};
   sf.number = (value) => {
     const size = Math.abs(value);
     const digits = size >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: size < 1 ? 4 : 3 };
-    return Number.isFinite(value) ? value.toLocaleString("en", digits) : "";
+    return Number.isFinite(value) ? value.toLocaleString("en", digits).replace(/./g, (sign) => numerals[sign] ?? sign) : "";
   };
+
+  // A sentence in the page's language, with its {values}.
+  sf.t = (message, values = {}) => (words[message] ?? message).replace(/\{(\w+)\}/g, (_, name) => values[name]);
 
   sf.slot = sf.element("div", "sf-slot");
 }

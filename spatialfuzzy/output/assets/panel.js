@@ -9,9 +9,10 @@
   function notes([heading, sentences], position) {
     if (!sentences.length) return null;
     const items = sentences.slice(0, MOST_NOTES).map((sentence) => element("li", "", sentence));
-    if (sentences.length > MOST_NOTES) items.push(element("li", "", `and ${sf.number(sentences.length - MOST_NOTES)} more`));
+    if (sentences.length > MOST_NOTES) items.push(element("li", "", sf.t("and {count} more", { count: sf.number(sentences.length - MOST_NOTES) })));
+    const titles = { Assumptions: sf.t("Assumptions"), Warnings: sf.t("Warnings") };
     const open = position === 0 || sentences.join("").length < 900;
-    return Object.assign(element("details", "", element("summary", "", `${heading} (${sentences.length})`), element("ul", "", items)), { open });
+    return Object.assign(element("details", "", element("summary", "", `${titles[heading] ?? heading} (${sf.number(sentences.length)})`), element("ul", "", items)), { open });
   }
 
   // Adds the panel to the page, and gives the function that fills it for a scene. The slot is left alone.
@@ -25,7 +26,7 @@
       const verdict = scene.verdict && element("div", scene.sound ? "sf-verdict sf-sound" : "sf-verdict", scene.verdict);
       const objections = scene.objections.map(([text, remedy]) => element("li", "", text, " ", element("span", "sf-remedy", remedy)));
       const review = scene.review && element("div", objections.length ? "sf-verdict" : "sf-verdict sf-sound", scene.review);
-      const assumed = scene.notes.Assumptions?.length > 0 && element("div", "sf-verdict", "Some inputs are assumed or illustrative");
+      const assumed = scene.notes.Assumptions?.length > 0 && element("div", "sf-verdict", sf.t("Some inputs are assumed or illustrative"));
       head.replaceChildren(element("div", "", element("h1", "", scene.title), verdict, " ", review, " ", assumed));
       body.replaceChildren(
         element(
@@ -53,7 +54,7 @@
   sf.pickerFields = (pickers, picked, changed) =>
     pickers.flatMap(({ key, title, options, adds_up: addsUp }, n) => {
       const option = (text, value) => Object.assign(element("option", "", text), { value });
-      const select = element("select", "", addsUp && option("All", -1), options.map(option));
+      const select = element("select", "", addsUp && option(sf.t("All"), -1), options.map(option));
       if (!(picked.get(key) < options.length)) picked.set(key, addsUp ? -1 : 0);
       Object.assign(select, { id: `sf-picker-${n}`, value: picked.get(key) });
       select.addEventListener("change", () => (picked.set(key, Number(select.value)), changed()));

@@ -32,7 +32,7 @@
     const body = rows.slice(0, MOST_ROWS).map((row) => element("tr", "", columns.map((column) => element("td", align(column), isolated(word(column, row))))));
     return [
       element("table", "sf-rows", element("thead", "", element("tr", "", head)), element("tbody", "", body)),
-      rows.length > MOST_ROWS && element("div", "sf-kind", `and ${sf.number(rows.length - MOST_ROWS)} more rows`),
+      rows.length > MOST_ROWS && element("div", "sf-kind", sf.t("and {count} more rows", { count: sf.number(rows.length - MOST_ROWS) })),
     ];
   }
 
@@ -40,7 +40,7 @@
   function caption({ layer, popups, index }) {
     const title = word(popups.titles, index);
     const names = title === layer.title ? popups.fields.slice(0, 2).map((field) => word(field, index)) : [title];
-    return [layer.title, ...names.flatMap((name, n) => [n ? " → " : ": ", isolated(name)])];
+    return [layer.title, ...names.flatMap((name, n) => [n ? (sf.locale.direction === "rtl" ? " ← " : " → ") : ": ", isolated(name)])];
   }
 
   function content(hit, hits, choose) {
@@ -54,7 +54,7 @@
       L.DomEvent.on(button, "click", (event) => (L.DomEvent.stop(event), choose(other)));
       return button;
     });
-    const more = others.length > MOST_OTHERS && element("div", "sf-kind", `and ${sf.number(others.length - MOST_OTHERS)} more: zoom in`);
+    const more = others.length > MOST_OTHERS && element("div", "sf-kind", sf.t("and {count} more: zoom in", { count: sf.number(others.length - MOST_OTHERS) }));
     return element(
       "div",
       "sf-popup",
@@ -62,7 +62,7 @@
       element("h2", "", title),
       element("table", "", rows),
       sum && pickedRows(layer.breakdown, sum.rows),
-      others.length > 0 && element("div", "sf-also", element("div", "sf-kind", "Also here"), buttons, more),
+      others.length > 0 && element("div", "sf-also", element("div", "sf-kind", sf.t("Also here")), buttons, more),
     );
   }
 

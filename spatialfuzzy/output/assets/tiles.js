@@ -4,8 +4,8 @@
   const sf = spatialfuzzy;
   const OSM = { tiles: "https://tile.openstreetmap.org/{z}/{x}/{y}.png", attribution: "Tiles © OpenStreetMap contributors" };
   const OPACITY = 0.6;
-  const REST = "The plan and its roads are still shown.";
-  const OTHERS = "A scenario can name other tiles in map.tiles.";
+  const REST = sf.t("The plan and its roads are still shown.");
+  const OTHERS = sf.t("A scenario can name other tiles in map.tiles.");
 
   sf.Tiles = L.TileLayer.extend({
     // `settings` is the scenario's [map] section, if it has one.
@@ -15,8 +15,8 @@
       L.TileLayer.prototype.initialize.call(this, tiles, options);
       const saved = !location.protocol.startsWith("http");
       this.legend = {
-        caption: tiles === OSM.tiles ? "Street map (needs internet)" : "Background map",
-        note: tiles === OSM.tiles && saved ? `OpenStreetMap may refuse its tiles to a saved page. ${OTHERS}` : "",
+        caption: tiles === OSM.tiles ? sf.t("Street map (needs internet)") : sf.t("Background map"),
+        note: tiles === OSM.tiles && saved ? `${sf.t("OpenStreetMap may refuse its tiles to a saved page.")} ${OTHERS}` : "",
       };
       this.notice = Object.assign(sf.element("div", "sf-notice"), { role: "status" });
       this.on({ tileload: this.arrived, load: this.settled }, this);
@@ -38,7 +38,7 @@
     getTileUrl(place) {
       const address = L.TileLayer.prototype.getTileUrl.call(this, place);
       if (navigator.onLine || /^(file:|https?:\/\/(localhost|127\.0\.0\.1)[:/])/.test(address)) return address;
-      this.say(`There is no network for the map tiles. ${REST}`);
+      this.say(`${sf.t("There is no network for the map tiles.")} ${REST}`);
       return L.Util.emptyImageUrl;
     },
 
@@ -54,13 +54,14 @@
       const answer = await fetch(tile.src).catch(() => null); // a server need not let a page read its answers
       if (answer && !answer.ok && answer.status !== 404) {
         this.refused = true;
-        this.setOpacity(0).say(`The server refused its map tiles (error ${answer.status}). ${REST} ${OTHERS}`);
+        const refusal = sf.t("The server refused its map tiles (error {status}).", { status: answer.status });
+        this.setOpacity(0).say(`${refusal} ${REST} ${OTHERS}`);
       }
     },
 
     // Every tile in view has come or failed.
     settled() {
-      if (!this.refused) this.say(this.shown ? "" : `The map tiles were refused or could not be reached. ${REST} ${OTHERS}`);
+      if (!this.refused) this.say(this.shown ? "" : `${sf.t("The map tiles were refused or could not be reached.")} ${REST} ${OTHERS}`);
     },
   });
 }

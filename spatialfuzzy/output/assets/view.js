@@ -5,6 +5,13 @@
   const { element } = sf;
   const ROOM_FOR_LEGEND = 640;
 
+  const Scale = L.Control.Scale.extend({
+    _updateScale(bar, text, ratio) {
+      const n = sf.number(parseFloat(text));
+      L.Control.Scale.prototype._updateScale.call(this, bar, text.endsWith("km") ? sf.t("{n} km", { n }) : sf.t("{n} m", { n }), ratio);
+    },
+  });
+
   class View {
     constructor(map, { scenes, shared }) {
       Object.assign(this, { map, scenes, shared, entries: [], picked: new Map(), switched: new Map() });
@@ -15,10 +22,14 @@
       this.names = new sf.Names(this).addTo(map);
       this.tiles = new sf.Tiles(scenes.find((scene) => scene.tiles)?.tiles);
       this.pickers = element("div", "sf-pickers");
+      this.pickers.dataset.nothing = sf.t("Nothing moves for this choice.");
       L.DomEvent.disableClickPropagation(this.pickers);
       Object.assign(L.control({ position: "topleft" }), { onAdd: () => this.pickers }).addTo(map);
-      L.control.scale({ imperial: false, maxWidth: 130 }).addTo(map);
+      new Scale({ imperial: false, maxWidth: 130 }).addTo(map);
       map.attributionControl.setPrefix("spatialfuzzy · Leaflet");
+      for (const [way, words] of [["in", sf.t("Zoom in")], ["out", sf.t("Zoom out")]]) {
+        Object.assign(document.querySelector(`.leaflet-control-zoom-${way}`) ?? {}, { title: words, ariaLabel: words });
+      }
       sf.addPopups(this);
     }
 
@@ -96,10 +107,10 @@
     addLegend(unfolded) {
       this.legend = L.control.layers(null, null, { collapsed: false });
       for (const { layer, group } of [...this.entries].reverse()) this.legend.addOverlay(group, sf.legendEntry(layer));
-      if (this.entries.some(({ layer }) => layer.named)) this.legend.addOverlay(this.names, sf.legendEntry({ caption: "Names" }));
+      if (this.entries.some(({ layer }) => layer.named)) this.legend.addOverlay(this.names, sf.legendEntry({ caption: sf.t("Names") }));
       this.legend.addOverlay(this.tiles, sf.legendEntry(this.tiles.legend)).addTo(this.map);
       const box = this.legend.getContainer();
-      this.fold = element("details", "", element("summary", "", "Legend and layers"), box.querySelector(".leaflet-control-layers-list"));
+      this.fold = element("details", "", element("summary", "", sf.t("Legend and layers")), box.querySelector(".leaflet-control-layers-list"));
       this.fold.open = unfolded;
       box.classList.add("sf-legend");
       box.append(this.fold);

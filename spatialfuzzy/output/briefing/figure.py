@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
 
+from spatialfuzzy.language import _, direction, numerals, translated
 from spatialfuzzy.output.briefing.drawing import KM_PER_DEGREE, POINTS, draw, draw_layer, scale_bar
 from spatialfuzzy.output.briefing.labelling import NAME_SIZE, Name, choose_names, write_names
 from spatialfuzzy.output.briefing.lettering import own_settings, wrapped, write
@@ -55,13 +56,16 @@ def print_map(scene: Scene) -> PrintMap:
     with own_settings():
         figure = Figure(figsize=(_WIDTH, total), dpi=_DPI)
         canvas = FigureCanvasAgg(figure)
-        axes = figure.add_axes((_MARGIN / _WIDTH, bottom / total, _MAP_WIDTH / _WIDTH, height / total))
+        mirrored = direction() == "rtl"
+        axes = figure.add_axes(
+            ((_MARGIN + _LEGEND * mirrored) / _WIDTH, bottom / total, _MAP_WIDTH / _WIDTH, height / total)
+        )
         km_per_inch = _frame(axes, scene, height)
         for layer in layers:
             draw_layer(axes, layer)
         write_names(axes, layers, names)
 
-        sheet = figure.add_axes((0, 0, 1, 1), xlim=(0, _WIDTH), ylim=(total, 0))
+        sheet = figure.add_axes((0, 0, 1, 1), xlim=(_WIDTH, 0) if mirrored else (0, _WIDTH), ylim=(total, 0))
         sheet.set_axis_off()
         _write_lines(sheet, header, _MARGIN)
         _write_lines(sheet, footer, top + height + key_height + 0.1)
@@ -73,7 +77,7 @@ def print_map(scene: Scene) -> PrintMap:
             write(
                 sheet,
                 *corner,
-                "Outlying places are beyond the frame",
+                _("Outlying places are beyond the frame"),
                 size=_SMALL,
                 color=SOFT,
                 ha="right",
@@ -98,9 +102,9 @@ def _footer(scene: Scene) -> list[tuple[str, float]]:
     assumed = scene.notes.get(ASSUMED)
     objections = " ".join(text for text, _ in scene.objections)
     paragraphs = [
-        f"To check: {objections}" if objections else "",
-        f"{ASSUMED}: {' '.join(assumed)}" if assumed else "",
-        " · ".join([*scene.credits, "Made with spatialfuzzy"]),
+        f"{_('To check')}: {objections}" if objections else "",
+        f"{translated(ASSUMED)}: {' '.join(assumed)}" if assumed else "",
+        " · ".join([*scene.credits, _("Made with spatialfuzzy")]),
     ]
     lines = (wrapped(words, inches=_WIDTH - 2 * _MARGIN, size=_SMALL, most=8) for words in paragraphs)
     return [(line, _SMALL) for paragraph in lines for line in paragraph]
@@ -172,9 +176,9 @@ def _draw_scale_bar(sheet: Axes, km_per_inch: float, bottom: float) -> None:
     sheet.add_artist(Rectangle((x - 0.08, y - 0.19), length + 0.5, 0.29, fc=WHITE, ec="none", alpha=0.85))
     for half, fill in enumerate((INK, WHITE)):
         sheet.add_artist(Rectangle((x + half * length / 2, y), length / 2, 0.045, fc=fill, ec=INK, lw=0.6))
-    write(sheet, x, y - 0.04, "0", size=_SMALL)
+    write(sheet, x, y - 0.04, numerals("0"), size=_SMALL)
     write(sheet, x + length, y - 0.04, words, size=_SMALL, ha="right")
-    write(sheet, x + length + 0.12, y, "↑N", size=_TEXT, weight="bold")
+    write(sheet, x + length + 0.12, y, _("↑N"), size=_TEXT, weight="bold")
 
 
 @dataclass(frozen=True)
@@ -196,7 +200,9 @@ def _legend_rows(layers: list[Layer]) -> list[_Row]:
         beside = next((key for key in keys if not key.label), None)
         entries = [(layer.caption(), beside, True), *((key.label, key, False) for key in keys if key.label)]
         for words, symbol, is_title in [*entries, (layer.note, None, False)]:
-            lines = wrapped(words, inches=_LEGEND - (0.45 if symbol else 0.15), size=_TEXT - (not is_title), most=3)
+            lines = wrapped(
+                translated(words), inches=_LEGEND - (0.45 if symbol else 0.15), size=_TEXT - (not is_title), most=3
+            )
             rows += [_Row(line, None if n else symbol, is_title) for n, line in enumerate(lines)]
     return rows
 

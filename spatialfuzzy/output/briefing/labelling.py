@@ -77,7 +77,7 @@ def write_names(axes: Axes, layers: Sequence[Layer], names: Sequence[Name]) -> N
     for name in names:
         whole = f"{name.number} · {name.words}" if name.number and name.layer.numbers else name.words
         words = name.mark or "\n".join(wrapped(whole, inches=1.7, size=NAME_SIZE, most=2))
-        if words and writable(words) == words:
+        if words and writable(words).count("…") == words.count("…"):
             at = places[name.layer, name.feature]
             _place(axes, name, words, at, reaches[at] + 1.5, taken)
 

@@ -42,6 +42,8 @@ def write(axes: Axes, x: float, y: float, words: str, *, size: float, color: str
     """Put literal text on the axes. What no font can write becomes an ellipsis."""
     words = "\n".join(_directed(line, _direction_of(line)) for line in retold(words).split("\n"))
     font = font_for(words, size, bold=options.pop("weight", "") == "bold")
+    if axes.xaxis_inverted():  # a mirrored sheet
+        options["ha"] = {"left": "right", "right": "left", "center": "center"}[options.get("ha", "left")]
     return axes.text(x, y, words, fontproperties=font, color=color, parse_math=False, **options)
 
 
@@ -64,11 +66,6 @@ def _persian_font() -> str:
             str(files("spatialfuzzy.output") / "assets" / "fonts" / f"{_PERSIAN}-{face}.ttf")
         )
     return _PERSIAN
-
-
-def isolated(words: str) -> str:
-    """Words that keep their own direction within a line."""
-    return f"\u2068{words}\u2069" if words else ""
 
 
 def _direction_of(words: str) -> str:
@@ -146,7 +143,11 @@ def wrapped(words: str, *, inches: float, size: float, most: int) -> list[str]:
     """At most `most` lines that fit the width."""
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in words) / max(len(words), 1)
     letters = int(inches * 72 / (0.55 * size * (1 + wide)))
-    return textwrap.wrap(retold(words), letters, max_lines=most, placeholder=_ELLIPSIS)
+    way, lines = (
+        _direction_of(retold(words)),
+        textwrap.wrap(retold(words), letters, max_lines=most, placeholder=_ELLIPSIS),
+    )
+    return lines if way == direction() == "ltr" else [_MARKS[way] + line for line in lines]
 
 
 @cache

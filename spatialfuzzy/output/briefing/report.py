@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spatialfuzzy.errors import some
+from spatialfuzzy.language import N_, _, isolated, joined, translated
+from spatialfuzzy.models.wording import listed
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.briefing.needs import by_site, standards
 from spatialfuzzy.output.briefing.travel import UNITS, bands, spread
@@ -48,6 +49,8 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
     return render(
         "report.html",
         plan=plan,
+        title=wording.title(plan),
+        warnings=wording.warnings(plan),
         style=asset("page.css") + asset("report.css"),
         verdict=wording.verdict(plan),
         review=wording.review_badge(plan),
@@ -81,7 +84,9 @@ def _table(title: str, columns: Sequence[tuple[Label, Any]], *, most: int = _MOS
         [label for label, _, _ in kept],
         [pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column) for _, column, _ in kept],
         list(zip(*(cells for _, _, cells in kept), strict=True)),
-        f"The first {most:,} of {count:,} rows. All are in {file}." if count > most else "",
+        _("The first {shown} of {total} rows. All are in {file}.", shown=most, total=count, file=file)
+        if count > most
+        else "",
     )
 
 
@@ -104,8 +109,12 @@ def _sites(plan: PlanData, kind: str, sites: pd.DataFrame) -> Table:
     ]
     if (chosen["status"] == "required").any() and (chosen["status"] != "required").any():
         columns.append((Label("Required"), chosen["status"] == "required"))
-    count = f"{len(sites):,}" if (sites["status"] == "fixed").all() else f"{len(chosen):,} open of {len(sites):,}"
-    return _table(f"{label.text}: {count}", columns, most=_MOST_SITES, file="sites.csv")
+    count = (
+        len(sites)
+        if (sites["status"] == "fixed").all()
+        else _("{count} open of {total}", count=len(chosen), total=len(sites))
+    )
+    return _table(joined([translated(label.text), count], ": "), columns, most=_MOST_SITES, file="sites.csv")
 
 
 def _travel(plan: PlanData) -> dict[str, Any] | None:
@@ -113,7 +122,7 @@ def _travel(plan: PlanData) -> dict[str, Any] | None:
     planned = plan.settings.get("network", {}).get("impedance", "km")
     for leg, flows in by_leg.items():
         label = wording.leg_label(plan, leg)
-        first = (label.text, quantity(wording.rounded(flows["quantity"].sum(), label.unit), label.unit))
+        first = (translated(label.text), quantity(wording.rounded(flows["quantity"].sum(), label.unit), label.unit))
         for column in dict.fromkeys([planned, *UNITS]):
             if found := spread(flows, column):
                 rows.append((*first, *(quantity(value, UNITS[column]) for value in astuple(found))))
@@ -121,13 +130,22 @@ def _travel(plan: PlanData) -> dict[str, Any] | None:
     if not rows:
         return None
     main, flows = next(iter(by_leg.items()))
-    headings = [Label(text) for text in ("Leg", "Moved", "Mean", "Median", "90th percentile", "Longest")]
+    headings = [
+        Label("Leg"),
+        Label("Moved"),
+        Label("Mean"),
+        Label("Median"),
+        Label("90th percentile"),
+        Label("Longest"),
+    ]
     charted, label = planned if spread(flows, planned) else "km", wording.leg_label(plan, main)
     amounts = bands(flows, charted)
     largest, total = max((amount for _, amount in amounts), default=0), flows["quantity"].sum()
     return {
         "table": Table("", headings, [False, *[True] * 5], rows),
-        "title": f"{label.text} by distance" if charted == "km" else f"{label.text} by travel time",
+        "title": _("{leg} by distance", leg=translated(label.text))
+        if charted == "km"
+        else _("{leg} by travel time", leg=translated(label.text)),
         "leg": label,
         "bands": [
             (words, 100 * amount / largest, number(wording.rounded(amount, label.unit)), percent(amount / total))
@@ -141,19 +159,22 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
     demand = demand.assign(short=shortfall(demand)).sort_values("short", ascending=False, kind="stable")
     cut_off = is_true(demand["state"] == "unreachable")
     groups = {
-        "{count} of {points} demand points cannot be reached, and are not in the plan: {missed}, {share} of the whole "
-        "need": demand[cut_off],
-        "{count} of {points} demand points are not served in full: {missed}, {share} of the whole need": demand[
+        N_(
+            "{count} of {points} demand points cannot be reached, and are not in the plan: {missed}, {share} of the whole "
+            "need"
+        ): demand[cut_off],
+        N_("{count} of {points} demand points are not served in full: {missed}, {share} of the whole need"): demand[
             ~cut_off & (demand["short"] > 0)
         ],
     }
-    total, sentences, lists = demand["amount"].sum(), [], []
+    total, sentences, lists = demand["amount"].sum(), list[str](), []
     for words, points in groups.items():
         if len(points):
             missed = points["short"].sum()
-            title = words.format(
-                count=f"{len(points):,}",
-                points=f"{len(demand):,}",
+            title = _(
+                words,
+                count=len(points),
+                points=len(demand),
                 missed=quantity(wording.rounded(missed, label.unit), label.unit),
                 share=percent(missed / (total or 1.0)),
             )
@@ -161,21 +182,32 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
             lists.append(_table(title, _named(points) + amounts, file="demand.csv"))
     if not lists:
         sentences.append(
-            f"{label.text}: every point is reached and served in full, {quantity(total, label.unit)} in all."
+            _(
+                "{kind}: every point is reached and served in full, {amount} in all.",
+                kind=translated(label.text),
+                amount=quantity(total, label.unit),
+            )
         )
     for cover in plan.labels.covers:
         outside = int((~is_true(demand[cover])).sum())
-        sentences.append(f"{column_label(plan, cover).text}: {outside:,} of {len(demand):,} demand points lack it.")
+        sentences.append(
+            _(
+                "{cover}: {count} of {total} demand points lack it.",
+                cover=translated(column_label(plan, cover).text),
+                count=outside,
+                total=len(demand),
+            )
+        )
     barred = plan.sites[plan.sites["left_out"].fillna("") != ""]
     if len(barred):
         reasons = list(barred.groupby(["layer", "left_out"], sort=False))
         columns = [
-            (Label("Kind"), [wording.layer_label(plan, kind).text for (kind, _), _ in reasons]),
-            (Label("Why"), [why for (_, why), _ in reasons]),
+            (Label("Kind"), [translated(wording.layer_label(plan, kind).text) for (kind, _why), _sites in reasons]),
+            (Label("Why"), [translated(why) for (_kind, why), _sites in reasons]),
             (Label("Sites"), [len(sites) for _, sites in reasons]),
-            (Label("Which"), [some((f"\u2068{name}\u2069" for name in names(sites)), 3) for _, sites in reasons]),
+            (Label("Which"), [listed(map(isolated, names(sites)), 3) for _, sites in reasons]),
         ]
-        lists.append(_table(f"Sites that could not be used: {len(barred):,}", columns, file="sites.csv"))
+        lists.append(_table(_("Sites that could not be used: {count}", count=len(barred)), columns, file="sites.csv"))
     return {"sentences": sentences, "tables": lists}
 
 
@@ -194,9 +226,13 @@ def _needs(plan: PlanData) -> list[Table]:
 
 def _detail(plan: PlanData, name: str, table: pd.DataFrame) -> Table:
     named = table if "name" in table else with_names(plan, table)
-    columns = [(column_label(plan, str(key)), column) for key, column in named.items() if key != "geometry"]
+    columns = [
+        (column_label(plan, str(key)), wording.worded(key, column))
+        for key, column in named.items()
+        if key != "geometry"
+    ]
     most = _MOST_ROWS if len(table) <= _MOST_ROWS else _SAMPLE_ROWS
-    shown = _table(wording.plain_label(name).text, columns, most=most, file=f"{name}.csv")
+    shown = _table(translated(wording.plain_label(name).text), columns, most=most, file=f"{name}.csv")
     return _turned(shown) if len(shown.labels) > _WIDE and len(table) <= _WIDE / 2 else shown
 
 
@@ -209,7 +245,7 @@ def _turned(table: Table) -> Table:
 
 def _objectives(plan: PlanData) -> Table:
     unknown = (float("nan"), float("nan"))
-    better = {True: "more", False: "less", None: ""}
+    better = {True: _("more"), False: _("less"), None: ""}
     columns = [
         (Label("Objective"), [wording.heading(wording.objective_label(plan, name)) for name in plan.objectives]),
         (Label("Better is"), [better[plan.labels.maximised.get(name)] for name in plan.objectives]),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.language import _, translated
 from spatialfuzzy.output.wording import number
 
 UNITS = {"km": "km", "minutes": "min"}
@@ -39,12 +40,17 @@ def bands(flows: pd.DataFrame, column: str = "km") -> list[tuple[str, float]]:
     if len(trips) < 2 or not np.isfinite(trips).all() or trips.max() <= 0:
         return []
     most = float(np.quantile(trips, 0.98, weights=weights, method="inverted_cdf")) or trips.max()
-    power, unit = 10.0 ** math.floor(math.log10(most / _BANDS)), UNITS[column]
+    power, unit = 10.0 ** math.floor(math.log10(most / _BANDS)), translated(UNITS[column])
     width = next(step * power for step in (1, 2, 5, 10, 20) if step * power * _BANDS >= most)
     band = np.ceil(trips / width - 1e-9).clip(1, _BANDS + 1).astype(int) - 1
     ends = [number(n * width) for n in range(_BANDS + 1)]
     return [
-        (f"{ends[n]}–{ends[n + 1]} {unit}" if n < _BANDS else f"over {ends[n]} {unit}", total)
+        (
+            _("{low}–{high} {unit}", low=ends[n], high=ends[n + 1], unit=unit)
+            if n < _BANDS
+            else _("over {low} {unit}", low=ends[n], unit=unit),
+            total,
+        )
         for n, total in enumerate(np.bincount(band, weights).tolist())
     ]
 

@@ -15,6 +15,14 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from spatialfuzzy.language import (
+    ENGLISH,
+    _,
+    current_language,
+    direction,
+    retold,
+    translated,
+)
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.rows import demand_layer, tables
 from spatialfuzzy.result import PEOPLE, PlanData
@@ -32,7 +40,9 @@ def workbook_bytes(plan: PlanData) -> bytes:
     every = tables(plan)
     _add_summary(book.create_sheet("summary"), plan, every)
     for name, table in every.items():
-        _add_table(book.create_sheet(name[:31]), _in_whole_people(plan, name, table.head(MOST_ROWS)))
+        headings = [wording.heading(wording.column_label(plan, str(key))) for key in table]
+        shown = _in_whole_people(plan, name, table.head(MOST_ROWS))
+        _add_table(book.create_sheet(name[:31]), shown, [] if current_language() == ENGLISH else headings)
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
@@ -54,48 +64,65 @@ def _in_whole_people(plan: PlanData, name: str, table: pd.DataFrame) -> pd.DataF
 
 
 def _add_summary(sheet: Any, plan: PlanData, every: dict[str, pd.DataFrame]) -> None:
+    sheet.sheet_view.rightToLeft = direction() == "rtl"
     for letter, width in zip("ABC", (34, 90, 16), strict=True):
         sheet.column_dimensions[letter].width = width
-    wrap = Alignment(wrap_text=True, vertical="top", horizontal="left")
+    wrap = Alignment(wrap_text=True, vertical="top", horizontal="right" if direction() == "rtl" else "left")
     for words, value, *unit in _summary_rows(plan, every):
-        row = [_styled(sheet, words, font=_BOLD, alignment=wrap), _styled(sheet, value, alignment=wrap)]
-        sheet.append(row + [_safe(sheet, text) for text in unit])
+        row = [
+            _styled(sheet, translated(words), font=_BOLD, alignment=wrap),
+            _styled(sheet, retold(value) if isinstance(value, str) else value, alignment=wrap),
+        ]
+        sheet.append(row + [_safe(sheet, translated(text)) for text in unit])
 
 
 def _summary_rows(plan: PlanData, every: dict[str, pd.DataFrame]) -> Iterator[tuple[Any, ...]]:
-    yield "Title", plan.title
-    yield "Model", plan.model
-    yield from (("Decision", sentence) for sentence in plan.decision)
-    yield from (("To check", f"{text} {remedy}") for text, remedy in wording.objections(plan))
+    yield _("Title"), wording.title(plan)
+    yield _("Model"), plan.model
+    yield from ((_("Decision"), sentence) for sentence in plan.decision)
+    yield from ((_("To check"), f"{text} {remedy}") for text, remedy in wording.objections(plan))
     yield from wording.trip_figures(plan)
-    yield "Status", plan.status
-    yield "Value", plan.value, wording.heading(plan.labels.value)
-    yield "Proven bound", plan.bound
-    yield "Gap", plan.gap
+    yield _("Status"), translated(plan.status)
+    yield _("Value"), plan.value, wording.heading(plan.labels.value)
+    yield _("Proven bound"), plan.bound
+    yield _("Gap"), plan.gap
     for name, value in plan.objectives.items():
         label = wording.objective_label(plan, name)
         yield label.text, wording.rounded(value, label.unit), plan.labels.out_of.get(name, label.unit)
     for heading, sentences in {
-        "Assumption": plan.assumptions,
-        "Warning": plan.warnings,
-        "Credit": plan.credits,
+        _("Assumption"): plan.assumptions,
+        _("Warning"): wording.warnings(plan),
+        _("Credit"): plan.credits,
     }.items():
         yield from ((heading, sentence) for sentence in sentences)
     for name, table in every.items():
         if len(table) > MOST_ROWS:
-            yield "Warning", f"The sheet {name} has the first {MOST_ROWS:,} of {len(table):,} rows. {name}.csv has all."
+            yield (
+                _("Warning"),
+                _(
+                    "The sheet {name} has the first {shown} of {total} rows. {name}.csv has all.",
+                    name=name,
+                    shown=MOST_ROWS,
+                    total=len(table),
+                ),
+            )
     for column, label in plan.labels.columns.items():
         if any(column in table for table in every.values()):
-            yield f"Column {column}", label.text, label.unit
+            yield _("Column {name}", name=column), translated(label.text), label.unit
 
 
-def _add_table(sheet: Any, table: pd.DataFrame) -> None:
-    sheet.freeze_panes = "A2"
+def _add_table(sheet: Any, table: pd.DataFrame, headings: list[str]) -> None:
+    """The `headings`, if any, stand in a row above the columns' names."""
+    head = 1 + bool(headings)
+    sheet.freeze_panes, sheet.sheet_view.rightToLeft = f"A{head + 1}", direction() == "rtl"
     for position, (name, column) in enumerate(table.items(), 1):
         longest = max((len(text) for text in column.head(200) if isinstance(text, str)), default=8)
         sheet.column_dimensions[get_column_letter(position)].width = min(max(longest + 2, len(str(name)) + 4), 50)
-    sheet.auto_filter.ref = f"A1:{get_column_letter(max(table.shape[1], 1))}{len(table) + 1}"
+    sheet.auto_filter.ref = f"A{head}:{get_column_letter(max(table.shape[1], 1))}{len(table) + head}"
     shade = PatternFill("solid", fgColor="E3E8ED")
+    if headings:
+        wrap = Alignment(wrap_text=True, vertical="top")
+        sheet.append([_styled(sheet, words, font=_BOLD, fill=shade, alignment=wrap) for words in headings])
     sheet.append([_styled(sheet, str(name), font=_BOLD, fill=shade) for name in table.columns])
     for row in zip(*(column.tolist() for _, column in table.items()), strict=True):
         sheet.append([_safe(sheet, value) for value in row])

@@ -10,8 +10,8 @@ from html.parser import HTMLParser
 import numpy as np
 from PIL import Image
 
+from spatialfuzzy.language import isolated
 from spatialfuzzy.output.briefing.figure import PrintMap
-from spatialfuzzy.output.briefing.lettering import isolated
 from spatialfuzzy.output.printing import paper as sheet
 from spatialfuzzy.output.printing.paper import ASIDE, BODY, WIDTH, Paper, Style
 
@@ -108,7 +108,10 @@ def _set(paper: Paper, element: _Element, picture: PrintMap | None) -> None:
     else:
         paper.y += 10 * (tag == "footer")
         for child in element.elements():
-            _set(paper, child, picture)
+            if tag == "footer":
+                paper.paragraph(child.text(), sheet.SMALL)
+            else:
+                _set(paper, child, picture)
 
 
 def _set_picture(paper: Paper, picture: PrintMap) -> None:
@@ -116,7 +119,7 @@ def _set_picture(paper: Paper, picture: PrintMap) -> None:
     image = Image.open(io.BytesIO(picture.png))
     top, bottom = (round(image.width * y) for y in (picture.top, picture.top + picture.height))
     height, left = WIDTH * picture.height, sheet.BOTTOM - paper.y - 30
-    axes = paper.axes(min(height, left if left > 0.8 * height else sheet.BOTTOM - sheet.MARGIN))
+    axes = paper.axes(min(height, left if left > 0.7 * height else sheet.BOTTOM - sheet.MARGIN))
     axes.imshow(np.asarray(image)[top:bottom], interpolation="none")
 
 

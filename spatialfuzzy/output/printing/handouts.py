@@ -12,7 +12,7 @@ import pandas as pd
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.language import _, joined, ngettext, numerals, speaking, translated
 from spatialfuzzy.output import wording
-from spatialfuzzy.output.briefing.report import Table
+from spatialfuzzy.output.briefing.needs import item_label
 from spatialfuzzy.output.briefing.travel import UNITS, spread
 from spatialfuzzy.output.folder import write_file
 from spatialfuzzy.output.printing import paper as sheet
@@ -22,8 +22,10 @@ from spatialfuzzy.output.rows import demand_layer, has_positions, legs, numbered
 from spatialfuzzy.output.wording import column_label, layer_label, quantity, rounded
 from spatialfuzzy.result import PlanData
 
-_OVERVIEW_HEIGHT, _MAP_HEIGHT = 470.0, 370.0
-_LIST, _LIST_COLUMNS = Style(7.5), 3
+_MAP_HEIGHTS = (330.0, 560.0)
+_LIST, _LIST_TITLE = Style(7.5), Style(8.5, True)
+#: A list of more entries than this has three narrow columns, and not two.
+_LONG_LIST = 24
 _WARNING = Style(8.5, True, "#8a5200")
 
 
@@ -31,7 +33,7 @@ def save_handouts(plan: PlanData, path: Path, language: str) -> Path:
     """Write the whole file, or leave an earlier one as it was."""
     if path.suffix.lower() != ".pdf":
         raise InputError(f"The handouts are a PDF, so they cannot be named {path}. Give a name that ends in .pdf.")
-    with speaking(language):
+    with speaking(language, plan.sentences):
         write_file(path, _handouts_pdf(plan))
     return path
 
@@ -59,20 +61,27 @@ def _overview(paper: Paper, plan: PlanData, atlas: Atlas | None, sites: pd.DataF
     for text, _remedy in wording.objections(plan):
         paper.paragraph(text, ASIDE, bullet=True)
     paper.paragraph(_caution(plan), _WARNING)
-    if atlas:
-        atlas.overview(paper, min(_OVERVIEW_HEIGHT, max(BOTTOM - paper.y - 60, 300)))
+    lists = {}
     for kind, own in sites.groupby("layer", sort=False):
-        label = layer_label(plan, str(kind))
-        paper.heading(wording.heading(label), sheet.SUBHEADING)
-        loads = [wording.cell(rounded(load, label.unit)) for load in own["load"]]
-        entries = [
-            (joined([n, name], " · "), load) for n, name, load in zip(own["number"], own["name"], loads, strict=True)
-        ]
-        while entries := _list(paper, entries, BOTTOM):
+        label, rows = layer_label(plan, str(kind)), own[["number", "name", "load"]].itertuples(index=False)
+        entries = [(joined([n, name], " · "), wording.cell(rounded(load, label.unit))) for n, name, load in rows]
+        lists[wording.heading(label)] = entries
+    notes = [*plan.assumptions, " · ".join(wording.credits(plan.credits))]
+    if atlas:
+        below = 45 + sum(_list_height(entries) + 18 for entries in lists.values())
+        below += sum((1 + paper.width_of(note, SMALL) // WIDTH) * SMALL.leading + 2.5 for note in notes)
+        atlas.overview(paper, _map_height(BOTTOM - paper.y - below))
+    for title, left in lists.items():
+        paper.room(30)
+        paper.y += 2 + paper.write(title, 0, paper.y, WIDTH, _LIST_TITLE)
+        while left := _list(paper, left, BOTTOM):
             paper.new_page()
-    paper.y += 4
-    for note in (*plan.assumptions, " · ".join(wording.credits(plan.credits))):
+    for note in notes:
         paper.paragraph(note, SMALL)
+
+
+def _map_height(room: float) -> float:
+    return min(max(room, _MAP_HEIGHTS[0]), _MAP_HEIGHTS[1])
 
 
 def _caution(plan: PlanData) -> str:
@@ -85,23 +94,23 @@ def _caution(plan: PlanData) -> str:
 def _site_page(paper: Paper, plan: PlanData, atlas: Atlas | None, row: Any, site: pd.Series, flows: Any) -> None:
     label, top = layer_label(plan, site["layer"]), paper.y
     paper.box(0, top, 52, 38, sheet.ACCENT)
-    paper.write(
-        numerals(str(site["number"])), 5, top + 5, 46, Style(20 if site["number"] < 1000 else 14, True, "white")
-    )
+    number, style = numerals(str(site["number"])), Style(20 if site["number"] < 1000 else 14, True, "white")
+    paper.write(number, (52 - paper.width_of(number, style)) / 2, top + 6, 52, style)
     height = paper.write(site["name"], 60, top - 2, WIDTH - 60, Style(14, True), most=2)
-    about = joined([_(label.text), _("id {id}", id=site["id"]), _position(site.geometry)], " · ")
+    about = joined([translated(label.text), _("id {id}", id=site["id"]), _position(site.geometry)], " · ")
     paper.y = top + max(height + paper.write(about, 60, top + height, WIDTH - 60, ASIDE, most=1), 38) + 7
     paper.figures(_figures(plan, site, flows), across=4)
+    foot, needs = BOTTOM - 2 * SMALL.leading - 12, _needs(plan, site)
+    partners = sorted((_partners(plan, site, *leg) for leg in legs(plan, flows).items()), key=lambda own: len(own[1]))
     if atlas:
-        atlas.site(paper, row, flows, _MAP_HEIGHT)
-    foot = BOTTOM - 2 * SMALL.leading - 12
+        below = 65 + 14 * (len(needs) + 1) + sum(_list_height(entries) + 18 for _title, entries in partners)
+        atlas.site(paper, row, flows, _map_height(foot - paper.y - below))
     if not len(flows):
         paper.paragraph(_("The plan sends nothing to or from this site."))
     paper.paragraph(_shortage(plan, site), _WARNING)
-    if needs := _needs(plan, site):
-        paper.table([wording.heading(label) for label in needs.labels], needs.rows, needs.numeric)
-    partners = [_partners(plan, site, leg, rows) for leg, rows in legs(plan, flows).items()]
-    for n, (title, entries) in enumerate(sorted(partners, key=lambda listed: len(listed[1]))):
+    if needs:
+        paper.table([_("What it must hold"), _("Low"), _("Likely"), _("High")], needs, [False, True, True, True])
+    for n, (title, entries) in enumerate(partners):
         _partner_list(paper, title, entries, foot - 40 * (len(partners) - n - 1))
     paper.y = max(paper.y, foot)
     paper.y += paper.write(_caution(plan), 0, paper.y, WIDTH, Style(7, True, _WARNING.colour), most=1)
@@ -139,8 +148,16 @@ def _shortage(plan: PlanData, site: pd.Series) -> str:
     return _("Not served in this catchment: {amount}.", amount=amount) if rounded(short, unit) else ""
 
 
-def _needs(plan: PlanData, site: pd.Series) -> Table | None:
-    return None
+def _needs(plan: PlanData, site: pd.Series) -> list[list[str]]:
+    """Each item that the site must hold, for the low, the likely and the high number of people."""
+    needs = plan.tables.get("needs")
+    if needs is None or site["layer"] not in (plan.labels.main_leg or ()):
+        return []
+    rows = (row for _n, row in needs[needs["site"] == site["id"]].iterrows())
+    return [
+        [wording.heading(item_label(row)), *(wording.number(row[case]) for case in ("low", "likely", "high"))]
+        for row in rows
+    ]
 
 
 def _partners(plan: PlanData, site: pd.Series, leg: tuple[str, str], flows: Any) -> tuple[str, list[tuple[str, str]]]:
@@ -168,21 +185,30 @@ def _partners(plan: PlanData, site: pd.Series, leg: tuple[str, str], flows: Any)
 
 
 def _partner_list(paper: Paper, title: str, entries: list[tuple[str, str]], bottom: float) -> None:
-    paper.y += 2 + paper.write(title, 0, paper.y, WIDTH, Style(8.5, True), most=1)
+    paper.y += 2 + paper.write(title, 0, paper.y, WIDTH, _LIST_TITLE, most=1)
     if left := _list(paper, entries, bottom - ASIDE.leading):
-        more = ngettext("And {n} more, in flows.csv.", "And {n} more, all in flows.csv.", len(left))
+        more = _("More of them are in flows.csv: {count}.", count=len(left))
         paper.y += paper.write(more, 0, paper.y, WIDTH, ASIDE)
+
+
+def _columns(entries: Sequence[Any]) -> int:
+    return 2 if len(entries) <= _LONG_LIST else 3
+
+
+def _list_height(entries: Sequence[Any]) -> float:
+    return -(-len(entries) // _columns(entries)) * _LIST.leading
 
 
 def _list(paper: Paper, entries: Sequence[tuple[str, str]], bottom: float) -> list[Any]:
     """Set names and their figures in columns, and give back those for which there is no room."""
-    rows = min(max(int((bottom - paper.y) / _LIST.leading), 1), -(-len(entries) // _LIST_COLUMNS))
-    width = (WIDTH + 14) / _LIST_COLUMNS
-    for n, (name, figures) in enumerate(entries[: rows * _LIST_COLUMNS]):
+    columns = _columns(entries)
+    rows = min(max(int((bottom - paper.y) / _LIST.leading), 1), -(-len(entries) // columns))
+    width = (WIDTH + 14) / columns
+    for n, (name, figures) in enumerate(entries[: rows * columns]):
         start, top = n // rows * width, paper.y + n % rows * _LIST.leading
         taken = paper.width_of(figures, _LIST)
         paper.write(figures, start, top, width - 14, _LIST, at_end=True, most=1)
         paper.write(name, start, top, width - 19 - taken, _LIST, most=1)
         paper.box(start, top + _LIST.leading - 0.3, width - 14, 0.3, sheet.RULE)
     paper.y += rows * _LIST.leading + 4
-    return list(entries[rows * _LIST_COLUMNS :])
+    return list(entries[rows * columns :])

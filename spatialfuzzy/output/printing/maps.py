@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialfuzzy.language import _, numerals
+from spatialfuzzy.language import _, numerals, translated
 from spatialfuzzy.output.printing.frame import Frame
 from spatialfuzzy.output.printing.paper import Paper, Style
 from spatialfuzzy.output.rows import demand_layer, is_true, legs, numbered_sites
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import CLOSED_SYMBOL, HAZARD_SYMBOL, ROAD_SYMBOLS
 from spatialfuzzy.output.scene.catchments import catchments, colours_by_site
-from spatialfuzzy.output.scene.geometry import anchors, central_longitude, extent, placed
+from spatialfuzzy.output.scene.geometry import anchors, central_longitude, framing, placed
 from spatialfuzzy.output.scene.parts import Scale, Symbol
 from spatialfuzzy.output.wording import layer_label, leg_label
 from spatialfuzzy.result import PlanData, names
@@ -24,6 +24,8 @@ from spatialfuzzy.result import PlanData, names
 #: Beyond so many lines in view, minor roads are a grey blur and are left out.
 _MOST_ROADS = 15_000
 _MOST_ZONE_NAMES = 40
+#: The same on every page, since some colours of the overview are too like a hazard's.
+_OWN_AREA = "#ffd98a"
 
 
 class Atlas:
@@ -34,7 +36,9 @@ class Atlas:
         self._areas, self._looks = self._placed(catchments(plan)), palette.site_looks(plan)
         self._colours = colours_by_site(self._areas)
         self._sites, self._demand = self._placed(numbered_sites(plan)), self._placed(plan.demand)
-        self._demand["name"] = names(plan.demand)
+        whole = names(plan.demand)
+        short = whole.str.split(",").str[0]  # long names would hide the routes
+        self._demand["name"] = short.where(~short.duplicated(keep=False), whole)
         for frame in (self._sites, self._demand):
             frame["point"] = anchors(frame["shape"].to_numpy())
         self._roads = None if plan.roads is None else self._placed(plan.roads)
@@ -46,8 +50,8 @@ class Atlas:
 
     def overview(self, paper: Paper, height: float) -> None:
         """Every catchment, and every open site with its number."""
-        shapes = (frame["shape"].to_numpy() for frame in (self._areas, self._sites, self._demand))
-        frame = Frame(paper, extent(*shapes), height)
+        points = np.concatenate([frame["point"].to_numpy() for frame in (self._sites, self._demand)])
+        frame = Frame(paper, framing(points, self._areas["shape"].to_numpy()), height)
         for colour, areas in self._areas.groupby("colour"):
             symbol = Symbol("area", _("Catchments"), str(colour), palette.SOFT, outline=0.7, opacity=0.55)
             frame.draw(areas["shape"].to_numpy(), symbol)
@@ -69,10 +73,11 @@ class Atlas:
         shown = [np.array([site["shape"]]), self._areas["shape"].to_numpy()[own], zones["shape"].to_numpy(), *main]
         if pd.isna(np.concatenate(shown)).all():
             return
-        frame, colour = Frame(paper, extent(*shown), height), self._colours.get((site["layer"], site["id"]))
+        needed = np.concatenate([shown[0], zones["point"].to_numpy(), *main])
+        frame = Frame(paper, framing(needed, *shown[1:3]), height)
         others = Symbol("area", _("Other catchments"), "#e4e6e8", "#b9bfc6", outline=0.6, opacity=0.7)
         frame.draw(self._areas["shape"].to_numpy()[~own], others)
-        frame.draw(shown[1], Symbol("area", _("Catchment"), colour, palette.INK, outline=1.3, opacity=0.42))
+        frame.draw(shown[1], Symbol("area", _("Catchment"), _OWN_AREA, palette.INK, outline=1.3, opacity=0.42))
         outlined = shapely.get_dimensions(shown[2]) == 2
         frame.draw(shown[2][outlined], Symbol("area", stroke=palette.SOFT, outline=0.6))
         streets = self._draw_ground(frame)
@@ -107,7 +112,7 @@ class Atlas:
         words, colour = leg_label(self.plan, leg).text, palette.leg_colours(self.plan)[leg]
         symbol = Symbol("line", words, stroke=colour, size=2.0 if len(lines) < 60 else 1.2)
         frame.draw(lines[on_roads], symbol)
-        straight = _("{leg}: drawn straight, not along roads", leg=_(words))
+        straight = _("{leg}: drawn straight, not along roads", leg=translated(words))
         frame.draw(lines[~on_roads], replace(symbol, label=straight, dashed=True, size=1.2))
 
     def _draw_left_out(self, frame: Frame) -> None:

@@ -40,7 +40,7 @@ class Style:
 
 
 BODY, ASIDE, SMALL = Style(), Style(8.0, colour=SOFT), Style(6.5, colour=SOFT)
-TITLE, HEADING, SUBHEADING = Style(17, True), Style(11.5, True, ACCENT), Style(9.5, True)
+TITLE, HEADING, SUBHEADING = Style(15, True), Style(11.5, True, ACCENT), Style(9.5, True)
 
 
 class Ink(Artist):

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from spatialfuzzy.language import _
 from spatialfuzzy.output.rows import is_true
 from spatialfuzzy.output.scene.geometry import placed
 from spatialfuzzy.output.scene.palette import ALARM, HAZARD
@@ -35,8 +36,8 @@ def backdrop(*, hazards: gpd.GeoDataFrame | None, roads: gpd.GeoDataFrame | None
     """The layers of `hazards` (`name, geometry`) and `roads` (`rank, closed, geometry`), if given."""
     layers = [] if roads is None or roads.empty else _road_layers(roads, centre)
     if hazards is not None and not hazards.empty:
-        popups = Popups(hazards["name"].fillna("Hazard").astype(str).tolist())
-        layers.append(Layer("hazards", "Hazard", placed(hazards, centre), [HAZARD_SYMBOL], popups=popups))
+        popups = Popups(hazards["name"].fillna(_("Hazard")).astype(str).tolist())
+        layers.append(Layer("hazards", _("Hazard"), placed(hazards, centre), [HAZARD_SYMBOL], popups=popups))
     return Backdrop(centre, tuple(layers))
 
 
@@ -45,17 +46,17 @@ def _road_layers(roads: gpd.GeoDataFrame, centre: float) -> list[Layer]:
     rank = roads["rank"].to_numpy().clip(0, len(ROAD_SYMBOLS) - 1)
     merged = [_merged(lines[(rank == n) & ~closed]) for n in range(len(ROAD_SYMBOLS))]
     surplus = int(shapely.get_num_geometries(merged).sum()) - _MOST_ROADS
-    note = "The shortest minor roads are not drawn." if surplus > 0 else ""
+    note = _("The shortest minor roads are not drawn.") if surplus > 0 else ""
     for n in reversed(range(len(ROAD_SYMBOLS))):  # thin out the least roads first, and of those the shortest
         if surplus > 0:
             parts = shapely.get_parts(merged[n])
             merged[n] = shapely.multilinestrings(parts[np.argsort(shapely.length(parts))[surplus:]])
             surplus -= len(parts)
     ranks = np.arange(len(ROAD_SYMBOLS))[::-1]
-    layers = [Layer("roads", "Roads", np.array(merged, dtype=object)[ranks], ROAD_SYMBOLS, symbol=ranks, note=note)]
+    layers = [Layer("roads", _("Roads"), np.array(merged, dtype=object)[ranks], ROAD_SYMBOLS, symbol=ranks, note=note)]
     if closed.any():
         layers.append(
-            Layer("closed", "Closed roads", np.array([_merged(lines[closed])], dtype=object), [CLOSED_SYMBOL])
+            Layer("closed", _("Closed roads"), np.array([_merged(lines[closed])], dtype=object), [CLOSED_SYMBOL])
         )
     return layers
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from spatialfuzzy.language import _
 from spatialfuzzy.output.rows import demand_layer, is_true, place_names, shortfall
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.details import fields, picks, totals
@@ -43,8 +44,8 @@ class DemandLayers:
         demand = self.plan.demand
         colours = palette.colours_of(demand["site_layer"], demand["site"], catchments, palette.GREY)
         symbol, fills = pd.factorize(np.array(colours, dtype=object))
-        keys = [self._symbol(palette.CATCHMENTS[0], "in the colour of its site")] if catchments else []
-        keys += [self._symbol(palette.GREY, "with no site")] if palette.GREY in fills else []
+        keys = [self._symbol(palette.CATCHMENTS[0], _("in the colour of its site"))] if catchments else []
+        keys += [self._symbol(palette.GREY, _("with no site"))] if palette.GREY in fills else []
         return replace(
             self._layer("demand", self.label.text, [self._symbol(fill) for fill in fills], symbol),
             keys=keys,
@@ -54,8 +55,8 @@ class DemandLayers:
     def covers(self) -> list[Layer]:
         """A layer for each kind of cover, hidden at first."""
         symbols = [
-            replace(self._symbol(palette.GOOD, "covered"), opacity=0.55),
-            replace(self._symbol(palette.BAD, "not covered"), stroke="#8a5a00", hatched=True),
+            replace(self._symbol(palette.GOOD, _("covered")), opacity=0.55),
+            replace(self._symbol(palette.BAD, _("not covered")), stroke="#8a5a00", hatched=True),
         ]
         layers = []
         for cover in reversed(self.plan.labels.covers):
@@ -71,7 +72,7 @@ class DemandLayers:
             cross = Symbol("cross", fill=palette.ALARM, stroke=palette.WHITE, size=max(self.radii[1] - 1, 4.5))
             marked, count = np.where(self.unreachable, 0, -1), int(self.unreachable.sum())
             layers.append(
-                Layer("unreachable", "Unreachable", self.points, [cross], marked, count=count, popups=self.popups)
+                Layer("unreachable", _("Unreachable"), self.points, [cross], marked, count=count, popups=self.popups)
             )
         return [replace(layer, uncovered=True) for layer in layers]
 
@@ -98,7 +99,7 @@ class DemandLayers:
         symbol = np.searchsorted(steps, np.divide(short, whole, out=np.zeros(count), where=whole > 0).clip(0, 1))
         layer = Layer(
             "shortage",
-            "Shortage",
+            _("Shortage"),
             self.points,
             symbols,
             symbol=symbol,

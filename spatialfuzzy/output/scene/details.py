@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatialfuzzy.language import numerals, translated
 from spatialfuzzy.output.rows import picker_values, with_names
 from spatialfuzzy.output.scene.parts import Picker, Scale, Symbol
-from spatialfuzzy.output.wording import column_label, quantity
+from spatialfuzzy.output.wording import column_label, quantity, worded
 from spatialfuzzy.result import Label, PlanData
 
 #: A popup shows so many of the user's own columns.
@@ -35,7 +36,12 @@ def pickers(plan: PlanData) -> list[Picker]:
     """The pickers that offer a choice."""
     options = {key: picker_values(plan, key) for key in dict.fromkeys(plan.labels.pickers + plan.labels.alternatives)}
     return [
-        Picker(key, column_label(plan, key).text, [_option(v) for v in values], key not in plan.labels.alternatives)
+        Picker(
+            key,
+            translated(column_label(plan, key).text),
+            [_option(v) for v in worded(key, pd.Series(values, dtype=object))],
+            key not in plan.labels.alternatives,
+        )
         for key, values in options.items()
         if len(values) > 1
     ]
@@ -76,7 +82,7 @@ def _round_down(amount: float) -> float:
 
 
 def _option(value: object) -> str:
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+    return numerals(f"{value:.15g}") if isinstance(value, float | int) else str(value)
 
 
 def _as_options(column: pd.Series) -> pd.Series:

@@ -8,6 +8,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
+from spatialfuzzy.language import translated
 from spatialfuzzy.output.rows import every_flow, legs, place_names, without_idle
 from spatialfuzzy.output.scene.details import fields, picks, size_keys, totals
 from spatialfuzzy.output.scene.geometry import placed
@@ -54,7 +55,7 @@ def _leg_layer(
     carried, _ = totals(plan, flows, "quantity")
     straight = (lines["route"] != "road").to_numpy()
     solid = Symbol("line", stroke=colour, opacity=0.75 if len(lines) < _MANY else 0.55, size=2)
-    dashed = replace(solid, dashed=True, label="drawn straight, not along roads")
+    dashed = replace(solid, dashed=True, label=_("drawn straight, not along roads"))
 
     about: list[tuple[Label, Any]] = [
         (Label("From"), place_names(plan, lines["from_layer"], lines["from"])),
@@ -74,7 +75,7 @@ def _leg_layer(
         )
     else:
         about += fields(plan, lines, label.unit, without=_ENDS)
-    about.append((Label("Drawn"), np.where(straight, "straight", "along the roads")))
+    about.append((Label("Drawn"), np.where(straight, _("straight"), _("along the roads"))))
 
     mixed = straight.any() and not straight.all()
     return Layer(
@@ -85,7 +86,7 @@ def _leg_layer(
         symbol=(straight & mixed).astype(np.intp),
         size=scale(carried) if breakdown is None else np.where(carried > 0, scale(carried), 0),
         keys=size_keys(solid, scale, label.unit, carried) + ([dashed] if mixed else []),
-        note="Drawn straight, not along roads." if straight.all() else "",
-        popups=Popups([label.text] * len(lines), about),
+        note=_("Drawn straight, not along roads.") if straight.all() else "",
+        popups=Popups([translated(label.text)] * len(lines), about),
         breakdown=breakdown,
     )

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from spatialfuzzy.language import translated
 from spatialfuzzy.output.scene.geometry import Shapes, paths
 from spatialfuzzy.output.scene.parts import Breakdown, Layer, Popups, Scene
 from spatialfuzzy.output.summary import plain
@@ -50,15 +51,15 @@ class _Store:
 
 
 def _layer(layer: Layer, store: _Store) -> dict[str, Any]:
-    return {
-        name: getattr(layer, name) for name in ("key", "title", "note", "named", "uncovered", "visible", "group")
-    } | {
+    return {name: getattr(layer, name) for name in ("key", "named", "uncovered", "visible", "group")} | {
+        "title": translated(layer.title),
+        "note": translated(layer.note),
         "caption": layer.caption(),
         "numbers": layer.numbers,
         "shapes": store.add(layer.geometry, _shapes),
         "popups": layer.popups and store.add(layer.popups, _popups),
         "symbols": [asdict(symbol) for symbol in layer.symbols],
-        "keys": [asdict(symbol) for symbol in layer.legend()],
+        "keys": [asdict(symbol) | {"label": translated(symbol.label)} for symbol in layer.legend()],
         "symbol": None if layer.symbol is None else np.asarray(layer.symbol).tolist(),
         "size": None if layer.size is None else np.round(layer.size, 1).tolist(),
         "shift": None if layer.shift is None else layer.shift.tolist(),
@@ -93,13 +94,17 @@ def _popups(popups: Popups) -> dict[str, Any]:
     return {"titles": _column(Label(""), popups.titles), "fields": [_column(*field) for field in popups.fields]}
 
 
+def _label(label: Label) -> dict[str, Any]:
+    return {"text": translated(label.text), "unit": translated(label.unit)}
+
+
 def _column(label: Label, values: Any) -> dict[str, Any]:
     """The column's distinct values as text, and which of them each row has."""
     column = pd.Series(values)
     codes, distinct = pd.factorize(column)
     numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
     again, words = pd.factorize(np.array([*map(cell, distinct.tolist()), ""], dtype=object))
-    return asdict(label) | {"numeric": numeric, "words": words.tolist(), "codes": again[codes].tolist()}
+    return _label(label) | {"numeric": numeric, "words": words.tolist(), "codes": again[codes].tolist()}
 
 
 def _breakdown(breakdown: Breakdown) -> dict[str, Any]:
@@ -110,7 +115,7 @@ def _breakdown(breakdown: Breakdown) -> dict[str, Any]:
         "steps": list(breakdown.steps),
         "picks": {key: options.tolist() for key, options in breakdown.picks.items()},
         "scale": asdict(breakdown.scale),
-        "total": asdict(breakdown.total),
+        "total": _label(breakdown.total),
         "columns": [_column(*column) for column in breakdown.columns],
     }
 

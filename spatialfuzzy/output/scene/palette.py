@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import pandas as pd
 
+from spatialfuzzy.language import N_
 from spatialfuzzy.output.rows import every_flow, legs, site_kinds
 from spatialfuzzy.output.scene.parts import Shape
 from spatialfuzzy.result import PlanData
@@ -28,10 +29,10 @@ TRIPS = ("#ffffcc", "#c2e699", "#41b6c4", "#2c7fb8", "#253494")
 LEGS = ("#27313d", "#d55e00", "#5d3a9b", "#009e73", "#56b4e9")
 #: The upper end of each class of shortage, as a share of the need, with its words and colour.
 SHORTAGES = (
-    (0.25, "up to 25% short", "#fed976"),
-    (0.5, "25–50% short", "#fd8d3c"),
-    (1 - 1e-9, "over 50% short", "#e31a1c"),
-    (1.0, "not served", "#67001f"),
+    (0.25, N_("up to 25% short"), "#fed976"),
+    (0.5, N_("25–50% short"), "#fd8d3c"),
+    (1 - 1e-9, N_("over 50% short"), "#e31a1c"),
+    (1.0, N_("not served"), "#67001f"),
 )
 SITE_SHAPES: tuple[Shape, ...] = ("square", "triangle", "diamond", "hexagon", "star")
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spatialfuzzy.language import _, translated
 from spatialfuzzy.result import Label
 
 Shape = Literal["area", "line", "circle", "square", "triangle", "diamond", "hexagon", "star", "cross"]
@@ -111,7 +112,8 @@ class Layer:
 
     def caption(self) -> str:
         """The layer's words in the legend."""
-        return self.title if self.count is None else f"{self.title} ({self.count:,})"
+        title = translated(self.title)
+        return title if self.count is None else _("{label} ({unit})", label=title, unit=self.count)
 
     def legend(self) -> list[Symbol]:
         """The symbols that explain the layer."""

@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.language import N_, _, retold, translated
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.rows import has_positions
 from spatialfuzzy.output.scene.backdrop import Backdrop, backdrop
@@ -20,7 +21,7 @@ from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.sites import open_site_layers, unused_site_layers
 from spatialfuzzy.result import PlanData
 
-ASSUMED = "Assumptions"
+ASSUMED = N_("Assumptions")
 
 
 def plan_backdrop(plan: PlanData) -> Backdrop:
@@ -54,16 +55,19 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
     marked = [layer.geometry[layer.shown() >= 0] for layer in left_out + (chosen or unused)]
     needed = np.concatenate([without_outliers(demand.points), *marked])
     return Scene(
-        title=plan.title,
+        title=wording.title(plan),
         layers=[*outlines, *(served + ground if demand.areas else ground + served), *left_out, *chosen],
         bounds=framing(needed, demand.points, *(layer.geometry for layer in flows), demand.shapes),
         verdict=wording.verdict(plan),
         sound=plan.status == "optimal",
         review=wording.review_badge(plan),
         objections=wording.objections(plan),
-        lead=plan.decision,
+        lead=[retold(sentence) for sentence in plan.decision],
         figures=wording.key_figures(plan),
-        notes={ASSUMED: plan.assumptions, "Warnings": [*plan.warnings, *_not_drawn(plan)]},
+        notes={
+            ASSUMED: [retold(sentence) for sentence in plan.assumptions],
+            N_("Warnings"): [*_not_drawn(plan), *wording.warnings(plan)],
+        },
         credits=wording.credits(plan.credits),
         pickers=pickers(plan),
         tiles=plan.settings.get("map"),
@@ -73,7 +77,11 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
 def _not_drawn(plan: PlanData) -> list[str]:
     counts = [frame.loc[frame.geometry.isna(), "layer"].value_counts() for frame in (plan.sites, plan.demand)]
     return [
-        f"{wording.layer_label(plan, layer).text}: {count:,} with no position, and so not on the map."
+        _(
+            "{kind}: {count} with no position, and so not on the map.",
+            kind=translated(wording.layer_label(plan, layer).text),
+            count=count,
+        )
         for by_layer in counts
         for layer, count in by_layer.items()
     ]

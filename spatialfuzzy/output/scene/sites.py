@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.language import _, translated
 from spatialfuzzy.output.rows import empty_sites, is_true, numbered_sites, site_kinds, site_names
 from spatialfuzzy.output.scene.details import fields, size_keys
 from spatialfuzzy.output.scene.geometry import anchors, placed
@@ -40,11 +41,12 @@ def unused_site_layers(plan: PlanData, centre: float) -> list[Layer]:
     looks = site_looks(plan)
     barred = sites["left_out"].notna() & (sites["left_out"] != "")
     symbol, classes = pd.MultiIndex.from_arrays([sites["layer"], barred]).factorize(sort=False)
+    titles = {kind: translated(layer_label(plan, kind).text) for kind in looks}
     size = 3.4 if len(sites) < _MANY_UNUSED else 2.4
     symbols = [
         Symbol(
             looks[kind][0],
-            layer_label(plan, kind).text + (", unusable" if unusable else ""),
+            _("{kind}, unusable", kind=titles[kind]) if unusable else titles[kind],
             fill=GREY if unusable else WHITE,
             stroke=SOFT,
             size=size,
@@ -52,14 +54,14 @@ def unused_site_layers(plan: PlanData, centre: float) -> list[Layer]:
         )
         for kind, unusable in classes
     ]
-    kinds = sites["layer"].map({kind: layer_label(plan, kind).text for kind in looks})
+    kinds = sites["layer"].map(titles)
     units = sites["layer"].map({kind: layer_label(plan, kind).unit for kind in looks})
     about = [(Label("Kind"), kinds), *fields(plan, sites, "", without=("layer", "name", "load", "capacity"))]
     about += [(Label("Capacity", unit), sites["capacity"].where(units == unit)) for unit in units.unique()]
     return [
         Layer(
             "unused",
-            "Sites not chosen",
+            _("Sites not chosen"),
             anchors(placed(sites, centre)),
             symbols,
             symbol=symbol,
@@ -86,7 +88,7 @@ def _open_layer(
     empty = sites.index.isin(plan.sites.index[empty_sites(plan)])
     colours = colours_of(sites["layer"], sites["id"], catchments, str(plain.fill))
     symbol, fills = pd.factorize(np.where(empty, WHITE, colours))
-    hollow = [replace(plain, fill=WHITE, label="open, but empty", size=scale.least)] if empty.any() else []
+    hollow = [replace(plain, fill=WHITE, label=_("open, but empty"), size=scale.least)] if empty.any() else []
     return Layer(
         f"sites:{kind}",
         label.text,
