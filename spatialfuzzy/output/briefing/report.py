@@ -160,8 +160,8 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
     cut_off = is_true(demand["state"] == "unreachable")
     groups = {
         N_(
-            "{count} of {points} demand points cannot be reached, and are not in the plan: {missed}, {share} of the whole "
-            "need"
+            "{count} of {points} demand points cannot be reached, and are not in the plan: {missed}, {share} of the "
+            "whole need"
         ): demand[cut_off],
         N_("{count} of {points} demand points are not served in full: {missed}, {share} of the whole need"): demand[
             ~cut_off & (demand["short"] > 0)

@@ -124,7 +124,7 @@ def _add_table(sheet: Any, table: pd.DataFrame, headings: list[str]) -> None:
         wrap = Alignment(wrap_text=True, vertical="top")
         sheet.append([_styled(sheet, words, font=_BOLD, fill=shade, alignment=wrap) for words in headings])
     sheet.append([_styled(sheet, str(name), font=_BOLD, fill=shade) for name in table.columns])
-    for row in zip(*(column.tolist() for _, column in table.items()), strict=True):
+    for row in zip(*(column.tolist() for _name, column in table.items()), strict=True):
         sheet.append([_safe(sheet, value) for value in row])
 
 
