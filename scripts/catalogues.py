@@ -15,6 +15,7 @@ PACKAGE = Path(__file__).parent.parent / "spatialfuzzy"
 #: Labels are translated where they are shown, so they need no mark. These are only on pages that stay in English.
 _ENGLISH_LABELS = re.compile(r"(^|/)analysis/|recourse\.py$")
 _LABELS = re.compile(r"Label|ObjectiveSpec|[A-Z]\w+Objective")
+_BLANK_HEADERS = re.compile(rb'"(Report-Msgid-Bugs-To|Last-Translator|Language-Team): .*\n')
 Message = str | tuple[str, str]
 
 
@@ -49,14 +50,14 @@ def update(language: str) -> int:
     """Add the new messages and drop the unused ones. Give the number that lack a translation."""
     path = PACKAGE / "locale" / f"{language}.po"
     old = pofile.read_po(io.BytesIO(path.read_bytes())) if path.exists() else Catalog(language, header_comment="#")
-    new = Catalog(language, header_comment=old.header_comment, project="spatialfuzzy", fuzzy=False)
+    new = Catalog(language, header_comment=old.header_comment, project="spatialfuzzy", version="1", fuzzy=False)
     new.creation_date = new.revision_date = old.creation_date
     for message in messages():
         known = old.get(message)
         new.add(message, known.string if known and known.id == message else None).flags.clear()
     content = io.BytesIO()
     pofile.write_po(content, new, width=120)
-    path.write_bytes(content.getvalue().rstrip() + b"\n")
+    path.write_bytes(_BLANK_HEADERS.sub(b"", content.getvalue()).rstrip() + b"\n")
     return sum(
         not (all(entry.string) if entry.pluralizable and entry.string else entry.string) for entry in new if entry.id
     )

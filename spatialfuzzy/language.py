@@ -71,39 +71,39 @@ def direction() -> str:
     return _direction(current_language())
 
 
-def _(message: str, /, **values: Any) -> Text:
+def _(message: str, /, **values: Any) -> str:
     """A sentence with its values: whole numbers, `Text`s, or users' text, which stays as it is."""
     return _text(["sentence", str(message), _plain(values)])
 
 
-def ngettext(singular: str, plural: str, n: float, /, **values: Any) -> Text:
+def ngettext(singular: str, plural: str, n: float, /, **values: Any) -> str:
     """The form of a sentence that suits the count, which is also its value ``{n}``."""
     return _text(["counted", singular, plural, round(n), _plain({"n": round(n), **values})])
 
 
-def N_(message: str) -> Text:
+def N_(message: str) -> str:
     """Mark a constant. It is English until it is `translated`, or given as a value."""
     with speaking(ENGLISH):
         return _(message)
 
 
-def numerals(written: str) -> Text:
+def numerals(written: str) -> str:
     """A number that is written the English way, such as ``1,234.5%``, in local digits and separators."""
     return _text(["numerals", _english(written)])
 
 
-def joined(parts: Iterable[Any], separator: str = " ") -> Text:
+def joined(parts: Iterable[Any], separator: str = " ") -> str:
     """Values one after the other, leaving out the blank ones."""
     return _text(["joined", [_part(part) for part in parts], _english(separator)])
 
 
-def in_a_list(items: Iterable[Any]) -> Text:
+def in_a_list(items: Iterable[Any]) -> str:
     """Values as a list in a sentence: "a, b and c"."""
     *others, last = list(items) or [""]
     return _("{others} and {last}", others=joined(others, N_(", ")), last=last) if others else joined([last])
 
 
-def translated(words: str) -> Text:
+def translated(words: str) -> str:
     """A `Text`, or a label or unit that the catalogue has, in the language in force. Other words stay as they are."""
     return _text(words.recipe if isinstance(words, Text) else _recalled(words) or ["sentence", words, {}])
 

@@ -52,7 +52,7 @@ _AMOUNTS = {
 }
 _USUAL_TITLES = (N_("Shelter plan"), N_("Location plan"), N_("Relief plan"), N_("Supply plan"), N_("Production plan"))
 #: The columns whose values are the product's own words.
-_WORDED = ("state", "status", "left_out", "item", "leg", "recovery")
+WORDED = ("state", "status", "left_out", "item", "leg", "recovery")
 #: Words that reach a page as a value, a unit or the name of a table, marked here for the catalogues.
 VOCABULARY = (
     N_("served"),
@@ -123,7 +123,7 @@ def in_its_language(plan: PlanData) -> AbstractContextManager[None]:
 
 def worded(name: object, column: pd.Series) -> pd.Series:
     """A column with the product's own words translated. Users' text stays as it is."""
-    if name not in _WORDED:
+    if name not in WORDED:
         return column
     return column.map({words: translated(words) for words in column.unique() if isinstance(words, str)})
 

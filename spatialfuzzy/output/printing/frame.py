@@ -77,7 +77,7 @@ class Frame:
                 near = at + side * (reach + lead / max(np.hypot(*side), 1))
                 middle = near + side * (half + 0.2)
                 if self._claim(shapely.box(*(middle - half), *(middle + half))):
-                    self.paper.ink.box(*(middle - half), *(2 * half), _BACKING)
+                    self.paper.ink.box(middle[0] - half[0], middle[1] - half[1], 2 * half[0], 2 * half[1], _BACKING)
                     self.paper.ink.text(middle[0] - half[0] + 1.5, middle[1] + 0.35 * style.size, lines[0], style)
                     if lead:
                         leader = shapely.linestrings([np.array([at, near]) * self._degrees + self._origin])
@@ -102,7 +102,7 @@ class Frame:
             ends = middle + np.outer([-0.5, 0.5], along * width)
             if width < 1.7 * lengths[n] and self._claim(shapely.buffer(shapely.linestrings(ends), 3.6, quad_segs=1)):
                 angle, start = -np.degrees(np.arctan2(along[1], along[0])), ends[0] + 2 * along[::-1] * (-1, 1)
-                self.paper.ink.band(*ends[0], width, _STREET.size, angle, _BACKING)
+                self.paper.ink.band(ends[0, 0], ends[0, 1], width, _STREET.size, angle, _BACKING)
                 self.paper.ink.text(start[0], start[1], words[0], _STREET, angle)
                 written.add(name)
                 if len(written) == _MOST_STREETS:

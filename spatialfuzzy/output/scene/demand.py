@@ -82,7 +82,7 @@ class DemandLayers:
         short, top = totals(self.plan, rows, "short", count)
         if top <= 0:
             return []
-        whole, _ = totals(self.plan, rows, "amount", count)
+        whole, _top = totals(self.plan, rows, "amount", count)
         steps = [step for step, _, _ in palette.SHORTAGES]
         scale = Scale(top, self.radii[0] + 1, self.radii[1] + 1)
         breakdown = Breakdown(

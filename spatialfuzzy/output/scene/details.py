@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatialfuzzy.language import numerals, translated
+from spatialfuzzy.language import translated
 from spatialfuzzy.output.rows import picker_values, with_names
 from spatialfuzzy.output.scene.parts import Picker, Scale, Symbol
-from spatialfuzzy.output.wording import column_label, quantity, worded
+from spatialfuzzy.output.wording import WORDED, column_label, quantity, worded
 from spatialfuzzy.result import Label, PlanData
 
 #: A popup shows so many of the user's own columns.
@@ -25,6 +25,9 @@ def fields(plan: PlanData, frame: pd.DataFrame, unit: str, *, without: Iterable[
     """Every column that has a value, with its label, but for those in `without`. Those of pickers come first."""
     carried = [name for name in frame if name in plan.labels.carried and frame[name].notna().any()]
     skipped, as_written = {*without, "geometry", *carried[_MOST_CARRIED:]}, {*plan.labels.pickers, *carried}
+    frame = frame.assign(
+        **{name: worded(name, frame[name]) for name in frame if name in WORDED and name not in carried}
+    )
     return [
         (column_label(plan, name, unit), _as_options(column) if name in as_written else column)
         for name, column in sorted(with_names(plan, frame).items(), key=lambda item: item[0] not in plan.labels.pickers)
@@ -82,7 +85,7 @@ def _round_down(amount: float) -> float:
 
 
 def _option(value: object) -> str:
-    return numerals(f"{value:.15g}") if isinstance(value, float | int) else str(value)
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def _as_options(column: pd.Series) -> pd.Series:

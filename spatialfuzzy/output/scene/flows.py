@@ -8,7 +8,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from spatialfuzzy.language import translated
+from spatialfuzzy.language import _, translated
 from spatialfuzzy.output.rows import every_flow, legs, place_names, without_idle
 from spatialfuzzy.output.scene.details import fields, picks, size_keys, totals
 from spatialfuzzy.output.scene.geometry import placed
@@ -52,7 +52,7 @@ def _leg_layer(
     """One line for each `feature`: the rows that take the same way, whatever their product, period or vehicle."""
     label = leg_label(plan, leg)
     lines = flows.drop_duplicates("feature")
-    carried, _ = totals(plan, flows, "quantity")
+    carried, _top = totals(plan, flows, "quantity")
     straight = (lines["route"] != "road").to_numpy()
     solid = Symbol("line", stroke=colour, opacity=0.75 if len(lines) < _MANY else 0.55, size=2)
     dashed = replace(solid, dashed=True, label=_("drawn straight, not along roads"))
