@@ -50,6 +50,8 @@ _AMOUNTS = {
     "quantity": N_("Quantity"),
     "short": N_("Short"),
 }
+#: Between the parts of a line. It is translated, since a dot beside Persian digits reads as a zero.
+DOT = N_(" · ")
 _USUAL_TITLES = (N_("Shelter plan"), N_("Location plan"), N_("Relief plan"), N_("Supply plan"), N_("Production plan"))
 #: The columns whose values are the product's own words.
 WORDED = ("state", "status", "left_out", "item", "leg", "recovery")

@@ -36,16 +36,29 @@ class Item(Settings):
 
 
 def _sphere(label: str, unit: str, standard: str, **rate: float) -> Item:
-    return Item(label=label, unit=unit, source=f"The Sphere Handbook (2018), {standard}", **rate)
+    return Item(label=label, unit=unit, source=standard, **rate)
 
 
 SPHERE = {
-    "floor_area": _sphere(N_("Floor area"), N_("m²"), "shelter and settlement standard 3", per_person=3.5),
-    "water": _sphere(N_("Water"), N_("litres a day"), "water supply standard 2.1", per_person=15),
-    "taps": _sphere(N_("Taps"), "", "water supply standard 2.1", people_per=250),
-    "toilets": _sphere(N_("Toilets"), "", "excreta management standard 3.2", people_per=20),
-    "bathing": _sphere(N_("Bathing places"), "", "water supply standard 2.1", people_per=50),
-    "food": _sphere(N_("Food"), N_("rations of 2,100 kcal a day"), "food assistance standard 6.1", per_person=1),
+    "floor_area": _sphere(
+        N_("Floor area"), N_("m²"), N_("The Sphere Handbook (2018), shelter and settlement standard 3"), per_person=3.5
+    ),
+    "water": _sphere(
+        N_("Water"), N_("litres a day"), N_("The Sphere Handbook (2018), water supply standard 2.1"), per_person=15
+    ),
+    "taps": _sphere(N_("Taps"), "", N_("The Sphere Handbook (2018), water supply standard 2.1"), people_per=250),
+    "toilets": _sphere(
+        N_("Toilets"), "", N_("The Sphere Handbook (2018), excreta management standard 3.2"), people_per=20
+    ),
+    "bathing": _sphere(
+        N_("Bathing places"), "", N_("The Sphere Handbook (2018), water supply standard 2.1"), people_per=50
+    ),
+    "food": _sphere(
+        N_("Food"),
+        N_("rations of 2,100 kcal a day"),
+        N_("The Sphere Handbook (2018), food assistance standard 6.1"),
+        per_person=1,
+    ),
 }
 _OWN_SOURCE = N_("This scenario")
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
 
-from spatialfuzzy.language import _, direction, numerals, translated
+from spatialfuzzy.language import _, direction, joined, numerals, translated
 from spatialfuzzy.output.briefing.drawing import KM_PER_DEGREE, POINTS, draw, draw_layer, scale_bar
 from spatialfuzzy.output.briefing.labelling import NAME_SIZE, Name, choose_names, write_names
 from spatialfuzzy.output.briefing.lettering import own_settings, wrapped, write
@@ -103,8 +103,8 @@ def _footer(scene: Scene) -> list[tuple[str, float]]:
     objections = " ".join(text for text, _ in scene.objections)
     paragraphs = [
         f"{_('To check')}: {objections}" if objections else "",
-        f"{translated(ASSUMED)}: {' '.join(assumed)}" if assumed else "",
-        " · ".join([*scene.credits, _("Made with spatialfuzzy")]),
+        f"{translated(ASSUMED)}: {joined(assumed)}" if assumed else "",
+        joined([*scene.credits, _("Made with spatialfuzzy")], " · "),
     ]
     lines = (wrapped(words, inches=_WIDTH - 2 * _MARGIN, size=_SMALL, most=8) for words in paragraphs)
     return [(line, _SMALL) for paragraph in lines for line in paragraph]
@@ -173,7 +173,7 @@ def _cropped(axes: Axes, layers: list[Layer]) -> bool:
 def _draw_scale_bar(sheet: Axes, km_per_inch: float, bottom: float) -> None:
     km, words = scale_bar(1.6 * km_per_inch)
     x, y, length = _MARGIN + 0.14, bottom - 0.16, km / km_per_inch
-    sheet.add_artist(Rectangle((x - 0.08, y - 0.19), length + 0.5, 0.29, fc=WHITE, ec="none", alpha=0.85))
+    sheet.add_artist(Rectangle((x - 0.08, y - 0.19), length + 0.6, 0.29, fc=WHITE, ec="none", alpha=0.85))
     for half, fill in enumerate((INK, WHITE)):
         sheet.add_artist(Rectangle((x + half * length / 2, y), length / 2, 0.045, fc=fill, ec=INK, lw=0.6))
     write(sheet, x, y - 0.04, numerals("0"), size=_SMALL)

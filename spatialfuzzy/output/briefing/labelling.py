@@ -11,11 +11,12 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox, offset_copy
 
-from spatialfuzzy.language import numerals
+from spatialfuzzy.language import joined, numerals
 from spatialfuzzy.output.briefing.drawing import POINTS, shifted
 from spatialfuzzy.output.briefing.lettering import wrapped, writable, write
 from spatialfuzzy.output.scene.palette import INK, SOFT, WHITE
 from spatialfuzzy.output.scene.parts import Layer, Symbol
+from spatialfuzzy.output.wording import DOT
 
 #: In points. A sheet shrunk to the width of an A4 page still has letters of over six.
 NAME_SIZE = 9.0
@@ -75,7 +76,7 @@ def write_names(axes: Axes, layers: Sequence[Layer], names: Sequence[Name]) -> N
                 places[layer, n], reaches[tuple(at)] = tuple(at), max(reach, reaches.get(tuple(at), 0))
                 taken.append(Bbox([spot - per_point * reach, spot + per_point * reach]))
     for name in names:
-        whole = f"{name.number} · {name.words}" if name.number and name.layer.numbers else name.words
+        whole = joined([name.number, name.words], DOT) if name.number and name.layer.numbers else name.words
         words = name.mark or "\n".join(wrapped(whole, inches=1.7, size=NAME_SIZE, most=2))
         if words and writable(words).count("…") == words.count("…"):
             at = places[name.layer, name.feature]

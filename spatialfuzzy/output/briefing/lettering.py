@@ -30,11 +30,11 @@ _MARKS = {"ltr": "\u200e", "rtl": "\u200f"}
 
 
 @contextmanager
-def own_settings() -> Iterator[None]:
+def own_settings(changes: Any = None) -> Iterator[None]:
     """Matplotlib's defaults, whatever the user's own settings are. Those are back after the block."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update({"hatch.linewidth": 0.5, "text.hinting": "no_hinting", "pdf.compression": 4})
+        matplotlib.rcParams.update({"hatch.linewidth": 0.5, "text.hinting": "no_hinting", **(changes or {})})
         yield
 
 

@@ -64,9 +64,9 @@ def _overview(paper: Paper, plan: PlanData, atlas: Atlas | None, sites: pd.DataF
     lists = {}
     for kind, own in sites.groupby("layer", sort=False):
         label, rows = layer_label(plan, str(kind)), own[["number", "name", "load"]].itertuples(index=False)
-        entries = [(joined([n, name], " · "), wording.cell(rounded(load, label.unit))) for n, name, load in rows]
+        entries = [(joined([n, name], wording.DOT), wording.cell(rounded(load, label.unit))) for n, name, load in rows]
         lists[wording.heading(label)] = entries
-    notes = [*plan.assumptions, " · ".join(wording.credits(plan.credits))]
+    notes = [*plan.assumptions, joined(wording.credits(plan.credits), wording.DOT)]
     if atlas:
         below = 45 + sum(_list_height(entries) + 18 for entries in lists.values())
         below += sum((1 + paper.width_of(note, SMALL) // WIDTH) * SMALL.leading + 2.5 for note in notes)
@@ -97,24 +97,26 @@ def _site_page(paper: Paper, plan: PlanData, atlas: Atlas | None, row: Any, site
     number, style = numerals(str(site["number"])), Style(20 if site["number"] < 1000 else 14, True, "white")
     paper.write(number, (52 - paper.width_of(number, style)) / 2, top + 6, 52, style)
     height = paper.write(site["name"], 60, top - 2, WIDTH - 60, Style(14, True), most=2)
-    about = joined([translated(label.text), _("id {id}", id=site["id"]), _position(site.geometry)], " · ")
+    about = joined([translated(label.text), _("id {id}", id=site["id"]), _position(site.geometry)], wording.DOT)
     paper.y = top + max(height + paper.write(about, 60, top + height, WIDTH - 60, ASIDE, most=1), 38) + 7
     paper.figures(_figures(plan, site, flows), across=4)
     foot, needs = BOTTOM - 2 * SMALL.leading - 12, _needs(plan, site)
     partners = sorted((_partners(plan, site, *leg) for leg in legs(plan, flows).items()), key=lambda own: len(own[1]))
     if atlas:
-        below = 65 + 14 * (len(needs) + 1) + sum(_list_height(entries) + 18 for _title, entries in partners)
+        below = 75 + 14 * (len(needs) + 1) + sum(_list_height(entries) + 18 for _title, entries in partners)
         atlas.site(paper, row, flows, _map_height(foot - paper.y - below))
     if not len(flows):
         paper.paragraph(_("The plan sends nothing to or from this site."))
     paper.paragraph(_shortage(plan, site), _WARNING)
     if needs:
         paper.table([_("What it must hold"), _("Low"), _("Likely"), _("High")], needs, [False, True, True, True])
+        note = _("The load above is the number that the plan is made for. The briefing gives the source of each rate.")
+        paper.y += paper.write(note, 0, paper.y - 3, WIDTH, SMALL)
     for n, (title, entries) in enumerate(partners):
         _partner_list(paper, title, entries, foot - 40 * (len(partners) - n - 1))
     paper.y = max(paper.y, foot)
     paper.y += paper.write(_caution(plan), 0, paper.y, WIDTH, Style(7, True, _WARNING.colour), most=1)
-    paper.write(" · ".join(wording.credits(plan.credits)), 0, paper.y, WIDTH, SMALL, most=2)
+    paper.write(joined(wording.credits(plan.credits), wording.DOT), 0, paper.y, WIDTH, SMALL, most=2)
 
 
 def _position(shape: Any) -> str:
@@ -174,7 +176,7 @@ def _partners(plan: PlanData, site: pd.Series, leg: tuple[str, str], flows: Any)
                         wording.number(rounded(amount, label.unit)),
                         "" if pd.isna(trip) else quantity(round(trip, 1), UNITS[measure]),
                     ],
-                    " · ",
+                    wording.DOT,
                 )
             ),
         )

@@ -82,7 +82,8 @@ class Ink(Artist):
 def document(content: io.BytesIO, title: str) -> Iterator[Paper]:
     """Paper whose pages go into `content`, as a PDF with no date in it."""
     about = {"Title": title.encode(errors="replace").decode(), "Creator": "spatialfuzzy", "CreationDate": None}
-    with own_settings(), PdfPages(content, metadata=about) as pages:
+    # In Matplotlib's usual Type 3 fonts, the spacing slips wherever a line changes direction.
+    with own_settings({"pdf.fonttype": 42, "pdf.compression": 4}), PdfPages(content, metadata=about) as pages:
         paper = Paper(pages, title)
         yield paper
         paper.finish_page()

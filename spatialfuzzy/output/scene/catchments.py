@@ -49,10 +49,10 @@ def catchment_layers(plan: PlanData, found: gpd.GeoDataFrame, centre: float, *, 
     if not found.geometry.notna().any():
         return []
     symbol, fills = pd.factorize(found["colour"])
-    symbols = [Symbol("area", "", fill, SOFT, outline=0.9, opacity=0.28 if filled else 0.06) for fill in fills]
+    symbols = [Symbol("area", "", fill, SOFT, outline=0.7, opacity=0.28 if filled else 0.06) for fill in fills]
     unit = layer_label(plan, found["layer"].iloc[0]).unit
     about = [(Label("No."), found["number"]), *((column_label(plan, c, unit), found[c]) for c in ("load", "capacity"))]
-    popups = Popups(found["name"].tolist(), about)
+    popups = Popups(found["name"].tolist(), about) if filled else None  # a click on a zone is for the zone
     return [Layer("catchments", N_("Catchments"), placed(found, centre), symbols, symbol, popups=popups)]
 
 

@@ -56,7 +56,7 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
     needed = np.concatenate([without_outliers(demand.points), *marked])
     return Scene(
         title=wording.title(plan),
-        layers=[*outlines, *(served + ground if demand.areas else ground + served), *left_out, *chosen],
+        layers=[*(served + outlines + ground if demand.areas else outlines + ground + served), *left_out, *chosen],
         bounds=framing(needed, demand.points, *(layer.geometry for layer in flows), demand.shapes),
         verdict=wording.verdict(plan),
         sound=plan.status == "optimal",

@@ -1,0 +1,84 @@
+"""The handouts and the briefing's PDF, read back with PDFium."""
+
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+import pypdfium2
+import pytest
+
+import spatialfuzzy as sf
+from spatialfuzzy.cli import run
+from spatialfuzzy.language import speaking
+from spatialfuzzy.output.briefing.lettering import lines_of, width_of
+from tests.output.plans import HOSTILE, small_plan, without_positions
+
+
+def pages(path):
+    with closing(pypdfium2.PdfDocument(path)) as document:
+        assert {tuple(np.round(page.get_size())) for page in document} == {(595, 842)}  # A4
+        return [" ".join(page.get_textpage().get_text_bounded().split()) for page in document]
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    plan = small_plan()
+    plan.roads["name"] = ["High Street", "Quay"]
+    plan.tables["needs"] = pd.DataFrame(
+        {"site": ["007", "s2", ""], "name": "x", "item": "water", "label": "Water", "unit": "litres a day"}
+        | {"low": [4500.0, 1.0, 4501.0], "likely": [6000.0, 2.0, 6002.0], "high": [7500.0, 3.0, 7503.0]}
+        | {"per_person": 15.0, "people_per": np.nan, "source": "Sphere"}
+    )
+    return plan.save(tmp_path_factory.mktemp("plan"))
+
+
+def test_the_command_writes_an_overview_and_a_page_for_each_open_site(saved, tmp_path):
+    assert run(["handouts", str(saved), "-o", str(tmp_path / "out.pdf")]) == 0
+    overview, first, second, hub = pages(tmp_path / "out.pdf")
+    assert "3 · Depot 550" in overview and "The flood is illustrative." in overview
+    for words in ("Load 400 people", "Middle 300 · 2 km", "West 100 · 1 km", "High Street", "35.72000, 51.40500"):
+        assert words in first
+    assert "Water (litres a day) 4,500 6,000 7,500" in first and "East" not in first
+    assert "Mean trip 1.8 km" in first  # (100 × 1 + 300 × 2) / 400
+    assert "Not served in this catchment: 50 people." in second
+    assert "Supply (people), going to:" in hub and "Water" not in hub
+    assert all("illustrative" in page and "OpenStreetMap" in page for page in (first, second, hub))
+
+
+def test_the_briefing_says_on_paper_what_the_page_says(saved):
+    text = " ".join(pages(saved / "report.pdf"))
+    for words in ("Open 2 shelters and 1 hub.", "Shelters: 2 open of 4", "6,000 (4,500–7,500)", "fuzzy.alpha 0.7"):
+        assert words in text
+    assert HOSTILE.replace(" ", "") in text.replace(" ", "")
+    assert "interactive map" not in text
+
+
+def test_a_list_too_long_for_its_page_says_how_many_it_leaves_out(tmp_path):
+    plan = without_positions(small_plan())
+    many = plan.flows.iloc[[0] * 500].assign(**{"from": [f"zone{n}" for n in range(500)]})
+    plan.flows = pd.concat([many, plan.flows.iloc[2:]], ignore_index=True)
+    _overview, first, _second, _hub = pages(plan.handouts(tmp_path / "out.pdf"))
+    assert f"More of them are in flows.csv: {500 - first.count('zone')}." in first
+
+
+def test_the_same_plan_gives_the_same_file(tmp_path):
+    plan = without_positions(small_plan())
+    assert plan.handouts(tmp_path / "a.pdf").read_bytes() == plan.handouts(tmp_path / "b.pdf").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "language", "message"), [("plan.gpkg", None, "ends in .pdf"), ("a.pdf", "xx", "no such translation")]
+)
+def test_a_wrong_name_or_language_replaces_nothing(tmp_path, name, language, message):
+    (tmp_path / name).write_text("kept")
+    with pytest.raises(sf.InputError, match=message):
+        small_plan().handouts(tmp_path / name, language=language)
+    assert (tmp_path / name).read_text() == "kept"
+
+
+def test_persian_letters_are_joined_and_lines_fit():
+    with speaking("fa"):
+        (joined,), (apart,) = (lines_of(words, 500, 10) for words in ("ببببب", "\u200c".join("ببببب")))
+        assert width_of(joined, 10) < 0.6 * width_of(apart, 10)
+        lines = lines_of("پناهگاه \u2068School 12\u2069 " * 20, 120, 10)
+    assert len(lines) > 5 and all(60 < width_of(line, 10) <= 120 for line in lines[:-1])

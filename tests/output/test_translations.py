@@ -1,0 +1,94 @@
+"""No sentence is left untranslated: in the catalogues, and on the pages of every model."""
+
+import html
+import json
+import re
+import runpy
+from pathlib import Path
+
+import openpyxl
+import pytest
+from babel.messages import pofile
+
+import spatialfuzzy as sf
+from spatialfuzzy.language import languages
+from spatialfuzzy.output import wording
+from spatialfuzzy.output.briefing.report import report_html
+from spatialfuzzy.output.results import write_plan
+from spatialfuzzy.output.scene.packing import pack
+from spatialfuzzy.output.scene.plan import plan_scene
+from spatialfuzzy.scenario.examples import starter_files
+from tests.output.plans import small_plan
+from tests.output.test_printing import pages
+
+ROOT = Path(__file__).parents[2]
+MESSAGES = runpy.run_path(str(ROOT / "scripts" / "catalogues.py"))["messages"]()
+#: Keys, files, ids and the like: what is not a plain word.
+CODE = re.compile(r"\{ .*? \}|[\w.]+ = \S+|\S*[A-Za-z][\d_.][A-Za-z\d_]\S*|spatialfuzzy|OpenStreetMap")
+
+
+def values_in(message):
+    return set(re.findall(r"\{(\w+)\}", message))
+
+
+@pytest.mark.parametrize("language", languages()[1:])
+def test_a_catalogue_has_every_sentence_with_its_values(language):
+    with (ROOT / "spatialfuzzy" / "locale" / f"{language}.po").open("rb") as file:
+        catalogue = {entry.id: entry for entry in pofile.read_po(file) if entry.id}
+    assert len(MESSAGES) > 400
+    assert set(catalogue) == set(MESSAGES), "run scripts/catalogues.py"
+    for message, entry in catalogue.items():
+        english, forms = (message[1], entry.string) if entry.pluralizable else (message, [entry.string])
+        assert all(forms) and not entry.fuzzy, message
+        assert all(values_in(form) == values_in(english) for form in forms), message
+
+
+def words_on_the_map(plan):
+    packed = pack([plan_scene(plan)])
+    (scene,) = packed["scenes"]
+    yield from (scene[key] for key in ("title", "verdict", "review", "objections", "lead", "figures"))
+    yield from ([picker["title"], picker["options"]] for picker in scene["pickers"])
+    for layer in scene["layers"]:
+        yield [layer["caption"], layer["note"], [key["label"] for key in layer["keys"]]]
+        columns = packed["shared"][layer["popups"]]["fields"] if layer["popups"] else []
+        columns = columns + (layer["breakdown"]["columns"] if layer["breakdown"] else [])
+        yield [[column["text"], column["unit"], column["words"]] for column in columns]
+
+
+@pytest.mark.parametrize("model", ["shelter", "location", "relief", "supply", "production"])
+def test_a_saved_plan_in_persian_has_no_english_but_the_users_own(model, tmp_path):
+    files = starter_files(model)
+    scenario = next(path for path in files if path.suffix == ".toml")
+    changes = {"language": "fa", "title": "", "assumptions": [], "solver.work": 1}
+    solved = sf.read_scenario(scenario, changes=changes).solve()
+    assert solved.decision[0].isascii()
+    write_plan(solved, tmp_path, briefing=False)
+    plan = sf.read_plan(tmp_path)
+    plan.warnings = []
+    with wording.in_its_language(plan):
+        page = re.sub(r'<style>.*?</style>|<ul class="settings".*?</ul>', "", report_html(plan, None), flags=re.S)
+        text = html.unescape(re.sub("<[^>]+>", " ", page)) + json.dumps(
+            list(words_on_the_map(plan)), ensure_ascii=False
+        )
+    assert '<html lang="fa" dir="rtl">' in page
+    cells = " ".join(path.read_text(encoding="utf-8").partition("\n")[2] for path in files if path.suffix == ".csv")
+    own = set(re.findall("[a-z]+", f"{cells} {model} {' '.join(plan.labels.carried)}".lower()))
+    own |= set(
+        re.findall(
+            "[a-z]+", " ".join(re.findall(r'(?m)^(?:goods|currency|demand) = "(.*?)"', scenario.read_text())).lower()
+        )
+    )
+    assert set(re.findall("[a-z]{2,}", CODE.sub("", text).lower())) - own == set()
+
+
+def test_every_file_of_a_plan_is_in_its_language_and_its_data_is_not(tmp_path):
+    plan = small_plan(settings={"language": "pt"})
+    plan.save(tmp_path)
+    assert '<html lang="pt" dir="ltr">' in (tmp_path / "map.html").read_text(encoding="utf-8")
+    briefing = " ".join(pages(tmp_path / "report.pdf"))
+    assert "1.600 pessoas-km" in briefing
+    assert "ficam em inglês. • 1 demand point is unreachable: far." in briefing
+    sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx")["demand"]
+    assert [cell.value for cell in sheet["F"]][:3] == ["Situação", "state", "served"]
+    assert "partly served" in (tmp_path / "demand.csv").read_text(encoding="utf-8-sig")
+    assert "Capacidad 500 personas" in pages(plan.handouts(tmp_path / "a.pdf", language="es"))[1]
