@@ -121,7 +121,7 @@ def test_a_layer_of_mixed_geometry_gets_one_type(tmp_path, odd, expected):
     plan.demand.loc[0, "geometry"] = odd
     write_plan(plan, tmp_path, briefing=False)
     assert pyogrio.read_info(tmp_path / "plan.gpkg", layer="demand")["geometry_type"] == expected
-    assert set(files(tmp_path)) == set(PLAN_FILES) - {"report.html", "map.png", "plan.xlsx"}
+    assert set(files(tmp_path)) == set(PLAN_FILES) - {"report.html", "report.pdf", "map.png", "plan.xlsx"}
 
 
 def test_alternatives_stay_apart_and_go_when_another_plan_comes(tmp_path):
