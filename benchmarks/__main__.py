@@ -28,6 +28,7 @@ GROUPS = {
     "scaling": ("Reading and snapping", "roads.scaling_rows"),
     "access": ("Access with no matrix", "access.access_rows"),
     "sweep": ("A sweep against separate runs", "analyses.sweep_rows"),
+    "handouts": ("Handouts and the briefing as PDF", "handouts.handout_rows"),
     "stress": ("Stress draws", "analyses.stress_rows"),
 }
 
