@@ -63,7 +63,7 @@ def _other_columns(table: Table) -> list[str]:
 
 def _typed(texts: np.ndarray) -> pd.Series:
     """Numbers where every cell would be written back as it was, so that a code such as 007 stays text."""
-    cells = pd.Series(np.where(texts == "", None, texts), dtype=object)
+    cells = pd.Series([text or None for text in texts], dtype=object)
     if not all(_NUMBER.fullmatch(text) for text in cells.dropna().unique()):
         return cells
     return pd.to_numeric(cells)

@@ -114,7 +114,7 @@ def test_everything_is_saved_and_comes_back(tmp_path):
     assert [cell.value for cell in load_workbook(tmp_path / "plan.xlsx")["districts"][2]][:4] == ["East", 212, 202, 10]
     assert again.tables["districts"].geometry.geom_equals(districts.geometry[::-1], align=False).all()
     report = (tmp_path / "report.html").read_text("utf-8")
-    assert "2,250 (1,650–3,150)" in report and "How each district fares" in report and MARKUP not in report
+    assert "2,250\n(1,650–3,150)" in report and "How each district fares" in report and MARKUP not in report
 
 
 @pytest.mark.parametrize("model", ["location", "relief", "supply", "production"])

@@ -42,7 +42,8 @@ def _text(cell: object) -> str:
 
 def _spread(row: pd.Series) -> str:
     low, likely, high = (numerals(number(row[case])) for case in ("low", "likely", "high"))
-    return likely if low == high else _("{likely} ({low}–{high})", likely=likely, low=low, high=high)
+    spread = _("{likely} ({low}–{high})", likely=likely, low=low, high=high)
+    return likely if low == high else spread.replace(" ", "\n", 1)  # on two lines, or the table is wider than a page
 
 
 def _rate(row: pd.Series) -> str:

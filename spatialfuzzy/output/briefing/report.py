@@ -214,6 +214,7 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
 def _districts(plan: PlanData) -> Table | None:
     if (table := plan.tables.get("districts")) is None:
         return None
+    table = table.round(dict.fromkeys(table.filter(regex="^(mean|worst)_"), 2))
     return _table("", district_columns(plan, table, brief=True), most=_MOST_SITES, file="districts.csv")
 
 

@@ -52,7 +52,7 @@ def _in_whole_people(plan: PlanData, name: str, table: pd.DataFrame) -> pd.DataF
     """The table with every count of people rounded. The unit of an amount is that of its row's layer or leg."""
     layers = [layer for layer, label in plan.labels.layers.items() if label.unit == PEOPLE]
     legs = [leg for leg, label in plan.labels.legs.items() if label.unit == PEOPLE]
-    people = {key: np.True_ for key, label in plan.labels.columns.items() if label.unit == PEOPLE}
+    people: dict[str, Any] = {key: np.True_ for key, label in plan.labels.columns.items() if label.unit == PEOPLE}
     if name in ("sites", "demand"):
         people |= dict.fromkeys(("load", "capacity", "amount", "served"), table["layer"].isin(layers))
     elif name == "districts":

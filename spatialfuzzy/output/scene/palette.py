@@ -24,8 +24,8 @@ BAD = "#e69f00"
 CATCHMENTS = ("#44aa99", "#ddcc77", "#cc6677", "#88ccee", "#aa4499", "#999933", "#7b6fc4", "#3f9b5b")
 #: For catchments in so many pieces that their neighbours have all of the above.
 MORE_CATCHMENTS = ("#ee8866", "#4477aa", "#882255", "#bbcc33", "#ffaabb", "#8c6d4f", "#332288", "#99ddcc")
-#: From a short trip to a long one.
-TRIPS = ("#ffffcc", "#c2e699", "#41b6c4", "#2c7fb8", "#253494")
+#: From a short trip to a long one, with none of a hazard's blue.
+TRIPS = ("#ffffd4", "#fed98e", "#fe9929", "#cc4c02", "#662506")
 LEGS = ("#27313d", "#d55e00", "#5d3a9b", "#009e73", "#56b4e9")
 #: The upper end of each class of shortage, as a share of the need, with its words and colour.
 SHORTAGES = (
