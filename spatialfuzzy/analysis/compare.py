@@ -110,12 +110,16 @@ def _best_today(study: Study, inputs: Inputs, sites: Sites, findings: Findings) 
     for parameters, objectives, remark in _attempts(study):
         attempt, stages = study.changed(parameters=parameters, objectives=objectives), Stages()
         try:
-            task = build_task(attempt, inputs=replace(inputs, warnings=tuple(findings.warnings)))
+            task = build_task(
+                attempt, inputs=replace(inputs.with_sites_given(sites), warnings=tuple(findings.warnings))
+            )
             plan = build_plan(attempt, task, task.decide(stages=stages), stages)
         except (InfeasibleError, TimeLimitError) as error:
             reasons.append(" ".join(str(error).split()))
             continue
         plan.title = f"{plan.title}: today's sites"
+        for broken in task.instance.broken_rules(plan):
+            findings.warn(f"Today's plan is not held to the rules that the optimum keeps. {broken}")
         return plan, [f"With today's sites: {reasons[0]}", remark] if reasons else []
     return None, [f"There is no plan for today's sites. {reasons[0]}"]
 

@@ -49,6 +49,11 @@ def _parts(task: Task) -> Iterator[Any]:
         for field, values in table.fields.items():
             yield field
             yield from (values.low, values.mode, values.high) if isinstance(values, Triangular) else (values,)
+    for rule in instance.inputs.rules:
+        yield rule.model_dump()
+        yield from (
+            part for table in instance.inputs.read.values() for column in table.columns.items() for part in column
+        )
     for pair, leg in instance.inputs.legs.items():
         yield from (pair, leg.cost, leg.km, leg.minutes, leg.limited)
 

@@ -15,8 +15,10 @@ from spatialfuzzy.api.plan import Plan, public_plan
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.errors import Findings, suggest
+from spatialfuzzy.models.ruling import spell_out_lazy_rows
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.straight import StraightLine
+from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.pipeline.extending import Extended, Extension
 from spatialfuzzy.pipeline.planning import build_plan
 from spatialfuzzy.pipeline.solving import build_task
@@ -31,6 +33,7 @@ class Sections(TypedDict, total=False):
     fuzzy: Mapping[str, Any]
     objectives: Mapping[str, Any]
     solver: Mapping[str, Any]
+    rules: Sequence[Mapping[str, Any]]
 
 
 class Options(Sections, total=False):
@@ -78,6 +81,8 @@ class Problem:
             The keys of the scenario's sections of those names.
         language : {"en", "es", "fa", "pt"}, default "en"
             The language of the map, the briefing and the handouts.
+        rules : sequence of mapping
+            A planner's conditions, each with the keys of one ``[[rules]]``, as in ``{"kind": "contiguous"}``.
         title : str
             The plan's heading.
         assumptions, credits : sequence of str
@@ -122,6 +127,7 @@ class Problem:
             Short for ``fuzzy={"alpha": alpha}``.
         **sections
             Keys of `parameters`, `fuzzy`, `objectives` or `solver` to replace. The others stay.
+            `rules` replaces the whole list.
 
         Returns
         -------
@@ -157,7 +163,7 @@ class Problem:
         progress : callable, optional
             Called with the stage, the best value and the gap.
         **sections
-            Keys of `parameters`, `fuzzy`, `objectives` or `solver` to replace for this solve only.
+            Keys of `parameters`, `fuzzy`, `objectives` or `solver` to replace for this solve only, or other `rules`.
 
         Returns
         -------
@@ -211,7 +217,8 @@ class Problem:
         """
         task = build_task(self.study.changed(alpha=alpha, **sections))
         scalarisation, sign = task.scalarisation(), task.method.sign
-        model = Extended(task.instance).formulate(exact=not scalarisation.monotone)
+        model = Extended(task.settled(Limits()).instance).formulate(exact=not scalarisation.monotone)
+        spell_out_lazy_rows(model)
         model.method = pyo.Block()
         score = scalarisation.attach(model.method, model.objective_value)
         model.objective = pyo.Objective(expr=sign * score, sense=pyo.minimize if sign > 0 else pyo.maximize)

@@ -17,6 +17,8 @@ _STAGES = {
     "distances": "Measuring the trips",
     "set-up": "Preparing the search, which takes longer the first time",
     "unserved": "Finding how many people can be given a place",
+    "fewest": "Finding the fewest sites that will do",
+    "rule costs": "Solving without each rule, to see what it costs",
     "payoff table": "Finding the best that each objective can reach alone",
     "solve": "Searching for the best plan",
     "second step": "Improving the other objectives where that costs nothing",

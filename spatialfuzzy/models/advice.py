@@ -3,32 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.models.counts import FEWEST, written
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.instance import Instance, Lever
 from spatialfuzzy.models.wording import enough, rounded_enough
 from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.rules.base import Rule
 
 #: The most work for one trial, in nominal seconds.
 _TRIAL = 2.0
-
-
-@dataclass(frozen=True)
-class Lever:
-    """One thing to change, by any of some ever larger `steps`."""
-
-    steps: Sequence[Any] | Floats
-    apply: Callable[[Instance, Any], Instance]
-    words: Callable[[Any], str]
-    #: Whether a larger step can only help.
-    monotone: bool = True
 
 
 def parameter(names: Sequence[str], steps: Sequence[float] | Floats, unit: str = "") -> Lever:
@@ -69,17 +60,64 @@ def counts(instance: Instance, layer: str) -> list[Lever]:
     count, usable = getattr(instance.parameters, layer), len(instance.inputs[layer])
 
     def lever(verb: str, steps: range) -> Lever:
+        def value(n: int) -> Any:
+            return n if isinstance(count, int) else {"at_most": n}
+
         return Lever(
-            steps, lambda one, n: one.changed(**{layer: n}), lambda n: f"{verb} parameters.{layer} to {n}", False
+            steps,
+            lambda one, n: one.changed(**{layer: value(n)}),
+            lambda n: f"{verb} parameters.{layer} to {written(value(n))}",
+            monotone=isinstance(count, dict),
         )
 
-    if count is None:
+    if count in (None, FEWEST):
         return []
     least = max(int(instance.inputs.required(layer).sum()), 1)
+    if isinstance(count, dict):
+        return [lever("raise", range(max(count["at_most"] + 1, least), usable + 1))]
     return [
         lever("raise", range(max(count + 1, least), usable + 1)),
         lever("lower", range(min(count - 1, usable), least - 1, -1)),
     ]
+
+
+def own_limits(instance: Instance) -> list[Lever]:
+    """Raising the points' own `max_travel`, where it is below the step."""
+    points = instance.inputs["demand"]
+    if "max_travel" not in points or np.isnan(own := points.column("max_travel")).all():
+        return []
+    pair = ("demand", str(instance.served))
+    reach, unit = instance.inputs.legs[pair].reach, instance.inputs.reach_unit(pair)
+
+    def apply(one: Instance, step: float) -> Instance:
+        raised = points.with_fields(max_travel=np.maximum(own, step))
+        return one.changed(replace(one.inputs, tables={**one.inputs.tables, "demand": raised}))
+
+    steps = parameter([], reach[np.isfinite(reach) & (reach > own[:, None])]).steps
+    return [Lever(steps, apply, lambda step: f"raise each point's own max_travel to at least {enough(step)} {unit}")]
+
+
+def rule_levers(instance: Instance, rules: Sequence[Rule], *, loosening: bool = True) -> list[Lever]:
+    """Loosening each of these rules, and dropping it."""
+
+    def lever(rule: Rule, key: str, steps: Sequence[Any]) -> Lever:
+        def apply(one: Instance, step: Any) -> Instance:
+            own = one.inputs.rules
+            if not key:
+                return one.with_rules([other for other in own if other.name != rule.name])
+            return one.with_rules([o.model_copy(update={key: step}) if o.name == rule.name else o for o in own])
+
+        def words(step: Any) -> str:
+            return (
+                f"set {key} = {'true' if step is True else f'{step:.10g}'} in {rule.title}"
+                if key
+                else f"drop {rule.title}"
+            )
+
+        return Lever(steps, apply, words)
+
+    keys = [(rule, rule.loosenings(instance.scope(rule.layer)) if loosening else {}) for rule in rules]
+    return [lever(rule, key, steps) for rule, own in keys for key, steps in {**own, "": [None]}.items()]
 
 
 def capacity(layer: str, now: Floats, need: Floats) -> Lever:
@@ -104,12 +142,15 @@ def capacity(layer: str, now: Floats, need: Floats) -> Lever:
 
 def advise(instance: Instance, levers: Sequence[Lever], limits: Limits) -> list[str]:
     """Lines that offer each single change that works; or failing those, several together."""
-    levers = [lever for lever in levers if len(lever.steps)]
+    levers, dropping = (
+        [lever for lever in levers if len(lever.steps)],
+        rule_levers(instance, instance.inputs.rules, loosening=False),
+    )
     least = [
         _least(instance, lever, limits.share(min(2 / (len(levers) - n + 1), 0.6))) for n, lever in enumerate(levers)
     ]
     fixes = [lever.words(step) for lever, step in zip(levers, least, strict=True) if step is not None]
-    if not (fixes := fixes or _together(instance, levers, limits)):
+    if not (fixes := fixes or _together(instance, [*levers, *dropping], limits)):
         return ["No small change was found in time. Loosen several of the limits."]
     lead = "Any one of these would work:" if len(fixes) > 1 else "This would work:"
     return [lead, *(f"- {fix[0].upper()}{fix[1:]}." for fix in fixes)]

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from spatialfuzzy.arrays import Floats
+from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import some
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.wording import counted
-from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.models.wording import counted, enough
+from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Openings
+
+S = TypeVar("S")
 
 #: A capacity counts as kept up to this factor.
 FITS = 1 + 1e-8
@@ -27,11 +30,31 @@ def most_capacity(openings: Openings, capacity: Floats) -> float:
 def wrong_count(inputs: Inputs, layer: str, openings: Openings) -> Iterator[str]:
     """Why the count cannot be met, if it cannot."""
     lost, required = inputs.left_out.get(layer, {}), int(openings.required.sum())
+    limit = openings.most if openings.count else f"at most {openings.most}"
     if openings.least > len(openings):
         why = f" ({len(lost)} left out: {some(sorted(set(lost.values())))})" if lost else ""
-        yield f"parameters.{layer} is {openings.least}, but only {counted(len(openings), layer)} can be used{why}."
+        yield f"parameters.{layer} is {limit}, but only {counted(len(openings), layer)} can be used{why}."
     elif openings.most < required:
-        yield f"parameters.{layer} is {openings.most}, but {required} {layer} have status required."
+        yield f"parameters.{layer} is {limit}, but {required} {layer} have status required."
+
+
+def beyond_own_limit(inputs: Inputs, layer: str) -> Iterator[str]:
+    """The points that their own `max_travel` leaves with no site."""
+    points, nearest = inputs["demand"], inputs.legs["demand", layer].reach.min(axis=1, initial=np.inf)
+    if "max_travel" in points and (far := nearest > points.column("max_travel") * (1 + 1e-12)).any():
+        first, unit = int(far.argmax()), inputs.reach_unit(("demand", layer))
+        yield (
+            f"None of the {layer} lies within the own max_travel of {some(points.ids[far])}. '{points.ids[first]}' "
+            f"({points.where(first)}) allows {points.column('max_travel')[first]:g} {unit}, and is "
+            f"{enough(nearest[first])} from its nearest."
+        )
+
+
+def closing_idle(solution: S, idle: Mask, closed: Callable[[S, int], S], no_worse: Callable[[S], bool]) -> S:
+    """With each of the `idle` sites closed in turn, unless something needs it."""
+    for site in np.flatnonzero(idle).tolist():
+        solution = other if no_worse(other := closed(solution, site)) else solution
+    return solution
 
 
 def settled(solution: Assignment, travel: Floats, need: Floats, capacity: Floats) -> Assignment:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pydantic import Field
 
-from spatialfuzzy.arrays import Mask
+from spatialfuzzy.arrays import Ints, Mask
 from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.language import _, translated
 from spatialfuzzy.network.leg import Leg
+from spatialfuzzy.rules.base import PairRule, Rule
 from spatialfuzzy.settings import Settings
 
 
@@ -46,6 +47,9 @@ class Inputs:
     left_out: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     units: Units = field(default_factory=Units)
+    rules: tuple[Rule, ...] = ()
+    #: Rules that do not bind, because the sites are given. A plan that breaks one says so.
+    waived: tuple[Rule, ...] = ()
 
     def __getitem__(self, name: str) -> Table:
         return self.tables[name]
@@ -58,6 +62,18 @@ class Inputs:
 
     def required(self, layer: str) -> Mask:
         return np.asarray(self.tables[layer].column("status") == "required", bool)
+
+    def with_sites_given(self, layers: Collection[str]) -> Inputs:
+        """With only the rules that hold when demand is reassigned to the given sites of these layers."""
+        kept = tuple(rule for rule in self.rules if isinstance(rule, PairRule) or rule.layer not in layers)
+        return replace(self, rules=kept, waived=(*self.waived, *(rule for rule in self.rules if rule not in kept)))
+
+    def listed_neighbours(self) -> Ints | None:
+        """The rows of `[tables.neighbours]`, if it is given, as pairs of places in the demand layer."""
+        if "neighbours" not in self:
+            return None
+        position = self["demand"].position
+        return np.array([[position[i] for i in self["neighbours"].column(end)] for end in "ab"], np.int64).T
 
     def cost_unit(self, *pairs: tuple[str, str], per: str = "") -> str:
         """The unit of these legs' `cost`, or of all legs', for people to read. With `per`, as in person-km."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -15,11 +17,15 @@ from spatialfuzzy.errors import InputError
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.recourse.base import Recourse
-from spatialfuzzy.optimize.goals import Objective, Scalarisation
+from spatialfuzzy.models.ruling import site_scope
+from spatialfuzzy.models.verifying import flows_on
+from spatialfuzzy.optimize.goals import Goal, Objective, Scalarisation
 from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
-from spatialfuzzy.optimize.solver import MipSolver, Solver
+from spatialfuzzy.optimize.solver import MipSolver, Outcome, Solver
 from spatialfuzzy.result import Labels, Objection, PlanData
+from spatialfuzzy.rules.base import Rule
+from spatialfuzzy.rules.scope import Scope, Stated
 from spatialfuzzy.settings import Settings
 
 P = TypeVar("P", bound=Settings)
@@ -51,6 +57,17 @@ class Provision:
     delivered: bool = False
     #: Whether people stay there, and so need space, water and the like.
     shelters: bool = False
+
+
+@dataclass(frozen=True)
+class Lever:
+    """One thing to change when there is no plan, by any of some ever larger `steps`."""
+
+    steps: Sequence[Any] | Floats
+    apply: Callable[[Instance, Any], Instance]
+    words: Callable[[Any], str]
+    #: Whether a larger step can only help.
+    monotone: bool = True
 
 
 @dataclass(frozen=True)
@@ -103,6 +120,8 @@ class Instance(ABC, Generic[P, D, S]):
 
     #: The objective, if any, that adds up the trips of people to sites.
     travel_objective: ClassVar[str] = ""
+    #: The layer, if any, to which points are sent. The rules on who goes where apply to it.
+    served: ClassVar[str | None] = None
 
     data: D
     #: Those in use.
@@ -119,6 +138,29 @@ class Instance(ABC, Generic[P, D, S]):
 
     def changed(self, inputs: Inputs | None = None, /, **parameters: Any) -> Self:
         return type(self)(inputs or self.inputs, self.parameters.model_copy(update=parameters), self.fuzzy, self.method)
+
+    def with_rules(self, rules: Sequence[Rule]) -> Self:
+        return self.changed(replace(self.inputs, rules=tuple(rules)))
+
+    def scope(self, layer: str) -> Scope:
+        """What the rules on a layer speak of. It is a `TripScope` for the `served` layer."""
+        return site_scope(self.inputs, layer, self.fuzzy)
+
+    def sentence(self, rule: Rule) -> str:
+        return rule.sentence(self.scope(rule.layer))
+
+    def broken_rules(self, plan: PlanData, rules: Sequence[Rule] | None = None) -> list[str]:
+        """A sentence for each rule that a plan on these inputs breaks. By default, waived rules count too."""
+        found = []
+        for rule in (*self.inputs.rules, *self.inputs.waived) if rules is None else rules:
+            position = self.inputs[rule.layer].position
+            flows = flows_on(plan, self.inputs, "demand", rule.layer) if rule.on_trips else ()
+            opened = [position[site] for site in plan.open[rule.layer] if site in position]
+            stated = Stated(opened, [(point, site, flow["share"]) for point, site, flow in flows])
+            if faults := list(rule.faults(self.scope(rule.layer), stated)):
+                more = f"; and {len(faults) - 3:,} more" if len(faults) > 3 else ""
+                found.append(f"It breaks {rule.title}: {'; '.join(faults[:3])}{more}.")
+        return found
 
     @classmethod
     @abstractmethod
@@ -167,14 +209,35 @@ class Instance(ABC, Generic[P, D, S]):
         """By objective, a penalty that every solution is proved to pay. Optional."""
         return {}
 
-    def feasible(self, limits: Limits) -> bool | None:
-        """Whether any solution exists; None if the limits ran out first."""
+    def find(
+        self, limits: Limits, settings: SolverSettings | None = None, epsilons: tuple[tuple[Goal, float], ...] = ()
+    ) -> Outcome:
+        """Any solution that keeps the ε-constraints, or the proof that there is none."""
         limits.spend(1e-3 + 1e-7 * sum(leg.cost.size for leg in self.inputs.legs.values()))
         if self.infeasibilities():
-            return False
-        anything = replace(limits.quiet(FEASIBILITY), prove=True)
-        outcome = self.solver(SolverSettings()).minimise(Scalarisation(self.objectives[0].alone()), anything, [])
+            return Outcome(bound=math.inf)
+        wanted = Scalarisation(epsilons[0][0] if epsilons else self.objectives[0].alone(), epsilons)
+        outcome = self.solver(settings or SolverSettings()).minimise(
+            wanted, replace(limits.quiet(FEASIBILITY), prove=True), []
+        )
+        return replace(outcome, found=tuple(one for one in outcome.found if not wanted.violation(one.values)))
+
+    def feasible(self, limits: Limits) -> bool | None:
+        """Whether any solution exists; None if the limits ran out first."""
+        outcome = self.find(limits)
         return True if outcome.found else False if outcome.infeasible else None
+
+    def serving(self) -> tuple[Instance, Objective] | None:
+        """Where demand may stay unserved: an instance with the same solutions, and its objective that says how much."""
+        return (self, self.priority) if self.priority else None
+
+    def count_open(self, solution: S, layer: str) -> int:
+        """Needed where a count may be "fewest"."""
+        raise NotImplementedError
+
+    def tidied(self, solution: S, no_worse: Callable[[S], bool], limits: Limits) -> S:
+        """The chosen solution, changed as a planner would in what no objective minds. Optional."""
+        return solution
 
     def warm_start(self, other: Instance[P, D, S], solution: S) -> S | None:
         """A neighbouring instance's solution as a feasible one of this instance, if that is easy. Optional."""
@@ -203,6 +266,11 @@ class Instance(ABC, Generic[P, D, S]):
 
     def infeasibilities(self) -> list[str]:
         """The simple reasons why no plan can exist, each with its numbers. Quick, and asked first."""
+        obstacles = ((rule, rule.obstacles(self.scope(rule.layer))) for rule in self.inputs.rules)
+        return [f"Under {rule.title}, {one}." for rule, found in obstacles for one in itertools.islice(found, 5)]
+
+    def levers(self) -> list[Lever]:
+        """The model's own changes that might give it a plan."""
         return []
 
     @abstractmethod

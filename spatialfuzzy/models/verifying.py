@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from spatialfuzzy.errors import PlanCheckError
 from spatialfuzzy.fuzzy import Fuzziness, Role, Triangular
+from spatialfuzzy.models.counts import FEWEST, Count
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.result import PlanData
 
@@ -31,15 +33,24 @@ def equal(amount: float, wanted: float, what: str, *, among: float = 0.0) -> Non
     require(abs(amount - wanted) <= slack, f"{what} is {amount:.9g}, not {wanted:.9g}")
 
 
-def open_sites(plan: PlanData, inputs: Inputs, layer: str, count: int | None = None) -> set[int]:
+def open_sites(plan: PlanData, inputs: Inputs, layer: str, count: Count | None = None) -> set[int]:
     """The places in `inputs[layer]` of the open sites, which must keep to their statuses and to `count`."""
     table = inputs[layer]
     require(set(plan.open[layer]) <= set(table.ids), f"one of the open {layer} is not a usable site")
     opened = {table.position[identifier] for identifier in plan.open[layer]}
     for place, status in enumerate(table.column("status")):
         require(status != ("forbidden" if place in opened else "required"), f"'{table.ids[place]}' is {status}")
-    require(count in (None, len(opened)), f"{len(opened)} {layer} are open, not {count}")
+    kept = len(opened) <= count["at_most"] if isinstance(count, dict) else count in (None, FEWEST, len(opened))
+    require(kept, f"{len(opened)} {layer} are open, not {count}")
     return opened
+
+
+def within_limits(inputs: Inputs, layer: str, point: int, site: int, max_travel: float | None, trip: str) -> None:
+    """A trip keeps to `parameters.max_travel`, and to its point's own."""
+    own = inputs["demand"].column("max_travel")[point] if "max_travel" in inputs["demand"] else None
+    for limit in (max_travel, own):
+        if limit is not None and not math.isnan(limit):
+            at_most(inputs.legs["demand", layer].reach[point, site], limit, trip)
 
 
 def flows_on(

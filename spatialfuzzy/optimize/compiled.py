@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ class Compiled:
     """The active constraints of `model`, with `objectives` as named expressions.
 
     The variables in `first` take the first columns. `pulse` is told now and then how many more terms
-    have been read, and may raise to give up.
+    have been read, and may raise to give up. A block may list `lazy_rows`, each with its variables.
     """
 
     def __init__(
@@ -62,6 +63,9 @@ class Compiled:
         self.program.rows(len(lower), [(rows, columns, coefficients)], lower, upper)
         for name, (at, by, constant) in linear.items():
             self.program.objective(name, [(at, by)], constant)
+        for block in model.block_data_objects(active=True):
+            for variables, lazy in getattr(block, "lazy_rows", ()):
+                self.program.lazy.append(replace(lazy, columns=np.array([self._place(v) for v in variables])))
 
     def _place(self, variable: Any) -> int:
         column = self._column.get(id(variable))

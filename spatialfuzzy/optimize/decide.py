@@ -53,6 +53,7 @@ class Run:
     """One instance under one method.
 
     `priority` is an objective that is optimised before all others, and then held.
+    `doubts` say what is not proved about the instance itself, so that no decision is called optimal.
     Raises `NoSolution` when the instance has none, or none is found in time.
     """
 
@@ -65,12 +66,12 @@ class Run:
         priority: Objective | None = None,
         known: Sequence[Candidate] = (),
         stages: Stages | None = None,
+        doubts: Sequence[str] = (),
     ) -> None:
         self.method, self.stages = method, stages or Stages()
         self.limits = replace(limits, gap=method.gap(limits.gap.target))
         self.session = Session(solver, method.objectives, known)
-        self.warnings: list[str] = []
-        self._priority_proved = True
+        self.warnings, self._sure = list(doubts), not doubts
         self._table: PayoffTable | None = None
         if priority:
             self._hold(priority)
@@ -84,8 +85,8 @@ class Run:
         session.epsilons = (
             Scalarisation(Sum({})).holding(priority.alone(), session.best(priority.alone()).values).epsilons
         )
-        self._priority_proved = limits.to_gap(self.limits.gap.target).closed(result.score, result.bound)
-        if not self._priority_proved:
+        if not limits.to_gap(self.limits.gap.target).closed(result.score, result.bound):
+            self._sure = False
             self.warnings.append(
                 f"The plan has {abs(result.score):,.0f} {priority.name}. That is not proved to be the best possible, "
                 f"which may be {abs(result.bound):,.0f}."
@@ -132,7 +133,7 @@ class Run:
         ending = self.ending(closed)
         return Decision(
             *(best, sign * score + 0.0, sign * min(result.bound, score) + 0.0),
-            optimal=closed and self._priority_proved and ending != "interrupt",
+            optimal=closed and self._sure and ending != "interrupt",
             ranges=ranges,
             gap=self.limits.gap,
             work=meter.repeating_rounds,

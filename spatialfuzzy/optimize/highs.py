@@ -55,6 +55,26 @@ def solve_program(
 
     The warm `start` may hold NaN where a value is unknown. `relax` drops integrality. `options` go to HiGHS.
     """
+    if relax or not program.lazy:
+        return _as_listed(program, scalarisation, limits, start, relax, options)
+    # HiGHS takes no lazy rows, so it solves again with each batch. Until the last, only its bounds are true.
+    bound, unsure = -math.inf, replace(limits, report=lambda _, bound: limits.report(math.inf, bound))
+    unsure = replace(unsure, gap=Gap(0.02)) if limits.gap == FEASIBILITY else unsure
+    while True:
+        answer = _as_listed(program, scalarisation, unsure, start, relax, options)
+        bound = max(bound, answer.bound)
+        if answer.x is None or not program.cut_off(answer.x):
+            return replace(answer, bound=bound)
+
+
+def _as_listed(
+    program: Program,
+    scalarisation: Scalarisation,
+    limits: Limits,
+    start: Floats | None,
+    relax: bool,
+    options: Mapping[str, Any] | None,
+) -> Answer:
     if limits.spent:
         return Answer()
     form = assemble(program, scalarisation)

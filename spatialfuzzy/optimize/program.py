@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LazyRows:
+    """Rows too many to list. `separate` gives those that some values of `columns` break, as matrix·x ≤ 0."""
+
+    columns: Ints
+    separate: Callable[[Floats], sparse.csr_array]
+    #: Adds variables and rows that say the same, for a solver that cannot be asked again.
+    spell_out: Callable[[Program], None]
 
 
 class Program:
@@ -18,6 +29,7 @@ class Program:
         self.lower, self.upper, self.integer = np.zeros(0), np.zeros(0), np.zeros(0, bool)
         self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
         self._entries: list[tuple[np.ndarray, ...]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+        self.lazy: list[LazyRows] = []
         self._objectives: dict[str, tuple[Ints, Floats, float]] = {}
 
     @property
@@ -53,6 +65,14 @@ class Program:
         self.row_lower = np.append(self.row_lower, np.broadcast_to(lower, count))
         self.row_upper = np.append(self.row_upper, np.broadcast_to(upper, count))
         return first + np.arange(count)
+
+    def cut_off(self, x: Floats) -> bool:
+        """Add the lazy rows that `x` breaks, and say whether there were any."""
+        before = len(self.row_lower)
+        for lazy in self.lazy:
+            cuts = lazy.separate(x[lazy.columns]).tocoo()
+            self.rows(cuts.shape[0], [(cuts.row, lazy.columns[cuts.col], cuts.data)], upper=0.0)
+        return len(self.row_lower) > before
 
     def objective(self, name: str, terms: Sequence[tuple[ArrayLike, ArrayLike]], constant: float = 0.0) -> None:
         """Define an objective. Each term is (column, coefficient), broadcast together."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -20,6 +21,7 @@ from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.meter import Meter
 from spatialfuzzy.optimize.methods import Method
+from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.pipeline.describing import describe
 from spatialfuzzy.pipeline.review import nearest_open, review
 from spatialfuzzy.pipeline.solving import Task
@@ -30,6 +32,8 @@ from spatialfuzzy.result import Label, Labels, PlanData, SearchRecord
 WGS84 = "EPSG:4326"
 FLOW_COLUMNS = ["from_layer", "from", "to_layer", "to", "quantity", "km", "minutes"]
 
+#: The most work for shortening trips that no objective minds, in nominal seconds.
+_TIDYING = 3.0
 _VALUES = {
     "weighted": Label("Weighted regret (0 is ideal)"),
     "max_min": Label("Least satisfaction (1 is ideal)"),
@@ -43,13 +47,51 @@ def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> 
     with stages("routes and check"):
         # Solves that follow from the plan must finish even after Ctrl-C, or there would be no plan to hand back.
         limits = Limits(Meter(max(task.settings.time_limit_s, 10.0)), Gap(task.settings.gap))
+        decision = _tidied(task, decision, limits.within(_TIDYING))
         report = task.instance.report(decision.best.solution, limits)
         plan = _laid_out(study, task, decision, report)
         _verify(task.instance, task.method, plan)
+        _add_rules(task.instance, plan)
         _add_review(task.instance, decision, report, plan, limits)
         describe(study, task.instance.inputs, plan)
     plan.seconds = dict(stages.seconds)
     return plan
+
+
+def _tidied(task: Task, decision: Decision, limits: Limits) -> Decision:
+    instance, method, before = task.instance, task.method, decision.best.values
+    scalarisation = method.scalarisation(decision.ranges)
+
+    def no_worse(solution: Any) -> bool:
+        values = instance.evaluate(solution)
+        rises = [
+            (o.sign * (values[o.name] - before[o.name]), before[o.name])
+            for o in (*instance.objectives, instance.priority)
+            if o
+        ]
+        return all((rise if scalarisation.monotone else abs(rise)) <= 1e-9 * abs(size) for rise, size in rises)
+
+    if (
+        task.extension
+        or (solution := instance.tidied(decision.best.solution, no_worse, limits)) is decision.best.solution
+    ):
+        return decision
+    best = Candidate(solution, instance.evaluate(solution))
+    score, sign = scalarisation.goal.score(best.values), method.sign
+    return replace(decision, best=best, value=sign * score + 0.0, bound=sign * min(sign * decision.bound, score) + 0.0)
+
+
+def _add_rules(instance: Instance, plan: PlanData) -> None:
+    """Verify the rules, and list them. A plan on given sites only says which of the waived ones it breaks."""
+    rules = instance.inputs.rules
+    for broken in instance.broken_rules(plan, rules):
+        require(False, broken[0].lower() + broken[1:-1])
+    plan.warnings += instance.broken_rules(plan, instance.inputs.waived)
+    if rules:
+        plan.settings["rules"] = [rule.model_dump(exclude_none=True) for rule in rules]
+        plan.tables["rules"] = pd.DataFrame(
+            {"rule": [r.name for r in rules], "asks": [instance.sentence(r) for r in rules]}
+        )
 
 
 def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> PlanData:
@@ -118,6 +160,11 @@ def _about_limits(instance: Instance) -> list[str]:
     inputs = instance.inputs
     keys = [key for key, value in instance.parameters if value is not None and key.endswith(("radius", "max_travel"))]
     limited = keys or any(objective.name == "worst_travel" for objective in instance.objectives)
+    limited = (
+        limited
+        or any(rule.has_length for rule in inputs.rules)
+        or ("demand" in inputs and "max_travel" in inputs["demand"])
+    )
     if not limited or all(inputs.reach_unit(pair) == inputs.impedance for pair in inputs.legs):
         return []
     return [

@@ -127,7 +127,7 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
             access = any(name in demand for name in pair)
             legs[pair] = travel.leg(inputs[pair[0]], inputs[pair[1]], access=access, findings=findings)
     findings.raise_errors()
-    inputs = replace(inputs, legs=legs)
+    inputs = replace(inputs, legs=legs, rules=study.rules)
     for name in demand:
         inputs = inputs.without(name, _nothing_needed(inputs, name))
         if not len(inputs[name]):

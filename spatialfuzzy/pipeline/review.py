@@ -182,6 +182,6 @@ def _detours(trips: Trips, sites: pd.DataFrame, unit: str) -> tuple[Mask, Mask, 
 def _scattered(trips: Trips, inputs: Inputs, sites: pd.DataFrame) -> pd.DataFrame:
     """The rows of the sites whose catchments are in pieces. None can be told where the demand has no positions."""
     demand = inputs[trips.demand]
-    if demand.geometry is None or demand.lonlat is None:
-        return sites.iloc[:0]
-    return sites.iloc[in_pieces(neighbour_pairs(demand.geometry, demand.lonlat), trips.point, trips.site)]
+    if (pairs := inputs.listed_neighbours()) is None and demand.geometry is not None and demand.lonlat is not None:
+        pairs = neighbour_pairs(demand.geometry, demand.lonlat)
+    return sites.iloc[:0] if pairs is None else sites.iloc[in_pieces(pairs, trips.point, trips.site)]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
-from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError
+from spatialfuzzy.errors import Findings, InfeasibleError, InputError, TimeLimitError
+from spatialfuzzy.models import conflicts, fewest
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.optimize.decide import Decision, Run
@@ -48,7 +49,16 @@ class Task:
         """Why the instance has no solution, with changes that would give it one."""
         with (stages or Stages())("explanation"):
             self.instance.precompile(SolverSettings())
-            return self.instance.explain(Limits(Meter(1.5 * _EXPLAINING), end=_EXPLAINING))
+            return conflicts.explain(self.instance, Limits(Meter(1.5 * _EXPLAINING), end=_EXPLAINING))
+
+    def settled(self, limits: Limits, stages: Stages | None = None) -> fewest.Settled:
+        """The instance with each count that is "fewest" settled, once for all of this task's runs."""
+        if "_settled" not in self.__dict__:
+            if self.extension and fewest.layers(self.instance):
+                raise InputError('A count cannot be "fewest" with constraints of your own. Give a number.')
+            with (stages or Stages())("fewest") if fewest.layers(self.instance) else nullcontext():
+                self.__dict__["_settled"] = fewest.settle(self.instance, self.settings, limits)
+        return self.__dict__["_settled"]
 
     @contextmanager
     def running(
@@ -59,9 +69,13 @@ class Task:
         if instance.infeasibilities():
             raise InfeasibleError(self.explanation(stages))
         try:
+            settled = self.settled(limits, stages)
+            instance, known = settled.instance, [*settled.known, *(one for one in known if settled.admits(one))]
             solver = MipSolver(Extended(instance, self.extension)) if self.extension else instance.solver(self.settings)
             method = self.method.with_sunk(instance.sunk())
-            yield Run(solver, method, limits, priority=instance.priority, known=known, stages=stages)
+            yield Run(
+                solver, method, limits, priority=instance.priority, known=known, stages=stages, doubts=settled.doubts
+            )
         except NoSolution as missing:
             if missing.proved and self.extension:
                 raise InfeasibleError(
@@ -101,7 +115,7 @@ class Task:
     def scalarisation(self) -> Scalarisation:
         """The method's, solving for the ranges and the priority only where they are needed."""
         method = self.method
-        if not method.unranged and self.instance.priority is None:
+        if not method.unranged and self.instance.priority is None and not fewest.layers(self.instance):
             return method.scalarisation(method.given_ranges)
         with self.running(self.limits()) as run:
             own = method.scalarisation(run.ranges())

@@ -26,6 +26,8 @@ from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.pipeline.bands import BandSettings
 from spatialfuzzy.pipeline.districts import Outlines
 from spatialfuzzy.pipeline.needs import SPHERE, Item, parse_items
+from spatialfuzzy.rules import parse_rules
+from spatialfuzzy.rules.base import Rule
 from spatialfuzzy.settings import Settings
 
 #: A layer or table: a frame, a file, or a `Layer` that says how to read either.
@@ -36,6 +38,11 @@ SECTIONS = ("parameters", "fuzzy", "objectives", "solver")
 def model_class(name: str) -> type[Instance]:
     check_model(name)
     return getattr(import_module(f"spatialfuzzy.models.{name}.model"), MODELS[name])
+
+
+def _rules(model: type[Instance], sources: Mapping[str, Any], given: Any) -> tuple[Rule, ...]:
+    layers = [spec.name for spec in model.specs if spec.role == "sites" and (spec.name in sources or not spec.optional)]
+    return parse_rules(given, layers, model.served)
 
 
 @dataclass(frozen=True)
@@ -99,6 +106,7 @@ class Study:
     units: Units = field(default_factory=Units)
     bands: BandSettings = field(default_factory=BandSettings)
     needs: Mapping[str, Item] = field(default_factory=SPHERE.copy)
+    rules: tuple[Rule, ...] = ()
     provenance: Provenance = Provenance()
     cache: Cache = field(default_factory=Cache)
 
@@ -114,20 +122,27 @@ class Study:
         sources = {"districts": others.pop("districts", None), **sources}
         given = {name: source for name, source in sources.items() if source is not None}
         others["language"] = checked_language(options.get("language") or ENGLISH)
-        return cls(model, given, sections, Checked.parse(model, sections), **others)
+        findings = Findings()
+        with findings.collecting():
+            settings = Checked.parse(model, sections)
+        with findings.collecting():
+            others["rules"] = _rules(model, given, options.get("rules"))
+        findings.raise_errors()
+        return cls(model, given, sections, settings, **others)
 
     def changed(self, *, alpha: float | None = None, **changes: Any) -> Study:
-        """A copy with some keys of some sections replaced."""
+        """A copy with some keys of some sections replaced, or with other `rules`."""
         findings = Findings()
+        rules = _rules(self.model, self.sources, changes.pop("rules")) if "rules" in changes else self.rules
         for key in sorted(changes.keys() - self.sections.keys()):
-            findings.error(f"There is no argument '{key}'. {suggest(key, [*self.sections, 'alpha'])}")
+            findings.error(f"There is no argument '{key}'. {suggest(key, [*self.sections, 'alpha', 'rules'])}")
         sections = {name: {**keys, **changes.get(name, {})} for name, keys in self.sections.items()}
         if alpha is not None:
             sections["fuzzy"]["alpha"] = alpha
         with findings.collecting():
             settings = Checked.parse(self.model, sections)
         findings.raise_errors()
-        return replace(self, sections=sections, settings=settings)
+        return replace(self, sections=sections, settings=settings, rules=rules)
 
     @property
     def travel(self) -> Travel:

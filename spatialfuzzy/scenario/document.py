@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
 from spatialfuzzy.data.text import decode_text
 from spatialfuzzy.errors import Findings, InputError
@@ -39,6 +39,7 @@ class Document(Settings):
     credits: list[str] = Field(default_factory=list)
     network: dict[str, Any] = Field(default_factory=dict)
     hazards: list[dict[str, Any]] = Field(default_factory=list)
+    rules: list[dict[str, Any]] = Field(default_factory=list)
     layers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     tables: dict[str, dict[str, Any]] = Field(default_factory=dict)
     parameters: dict[str, Any] = Field(default_factory=dict)
@@ -57,11 +58,11 @@ class Document(Settings):
             raise ValueError(f"this version of spatialfuzzy reads format {FORMAT}. Upgrade it, or correct the number")
         return given
 
-    @field_validator("hazards", mode="before")
+    @field_validator("hazards", "rules", mode="before")
     @classmethod
-    def _listed(cls, given: Any) -> Any:
+    def _listed(cls, given: Any, info: ValidationInfo) -> Any:
         if isinstance(given, dict):
-            raise ValueError("it should be a list: write [[hazards]], with double brackets")
+            raise ValueError(f"it should be a list: write [[{info.field_name}]], with double brackets")
         return given
 
 

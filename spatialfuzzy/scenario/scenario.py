@@ -265,7 +265,7 @@ class Scenario:
     def _study(self) -> Study:
         top = self._document
         options = {
-            **{key: getattr(top, key) for key in (*SECTIONS, "title", "assumptions", "credits", "units")},
+            **{key: getattr(top, key) for key in (*SECTIONS, "title", "assumptions", "credits", "units", "rules")},
             "matrices": self._matrices,
             "hazards": self._hazards,
             "impedance": self._network.impedance,

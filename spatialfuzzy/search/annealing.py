@@ -7,8 +7,11 @@ from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search.annealing_loop import CHOICES, DIALS, HUB, POINT, ROW, SITE, TICK, State, anneal_loop
-from spatialfuzzy.search.facility import Assignment, FacilityLocation, tamed
+from spatialfuzzy.search.annealing_loop import anneal_loop
+from spatialfuzzy.search.annealing_side import Side
+from spatialfuzzy.search.annealing_state import CHOICES, DIALS, HUB, POINT, ROW, SITE, TICK, State
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.facility import FacilityLocation, tamed
 
 _STAGES = 40
 
@@ -48,6 +51,12 @@ class Annealer:
         self._cost = np.ascontiguousarray(
             np.vstack([facility.by_site[:, owner], np.where(optional, facility.skip[owner], forced)]) * part
         )
+        terms = facility.side.terms
+        self._side = Side.of(terms, owner, part, need, self._unit) if terms else None
+        if self._side:
+            barred = np.zeros(self._cost.shape, bool)
+            np.logical_or.at(barred.T, bundle := self._side.points["bundle"], np.isinf(self._cost).T)
+            self._cost[barred[:, bundle]] = np.inf
         self._near = np.zeros((m + 1, len(owner) if facility.cover else 0), bool)
         self._points, self._sites, self._hubs = (
             np.zeros(len(owner), POINT),
@@ -85,7 +94,7 @@ class Annealer:
         `start` is a solution, which may be infeasible, or just the open sites. `heat` is relative to a typical change.
         """
         facility, m, state = self.facility, len(self.facility.capacity), self._state(start)
-        sites, dial = state.sites, state.dials[0]
+        sites, dial, side = state.sites, state.dials[0], self._side.fresh(state) if self._side else None
         limits.spend(5e-4 + 1e-8 * self._cost.size)
         if np.isinf(self._rate[sites["hub"], np.arange(m + 1)][sites["open"] > 0]).any():
             return None
@@ -97,8 +106,8 @@ class Annealer:
         each, began = max(moves // _STAGES, TICK), limits.meter.now
         for stage in range(_STAGES):
             dial["cooling"], dial["steps"] = (cold / dial["heat"]) ** (TICK / (each * (_STAGES - stage))), 0
-            anneal_loop(state, each, stage == 0)
-            limits.spend(2e-5 + 1.5e-7 * each + 3e-9 * dial["steps"])
+            anneal_loop(state, side, each, stage == 0)
+            limits.spend(2e-5 + (2.5e-7 if side else 1.5e-7) * each + 3e-9 * dial["steps"])
             if limits.spent:
                 break
             affordable = limits.remaining / max(_STAGES - stage - 1, 1) / (limits.meter.now - began) * each
@@ -124,6 +133,8 @@ class Annealer:
             main[start.point[order]] = start.site[order]
             main = main[self._owner]
             site_of = np.where(np.isfinite(self._cost[main, np.arange(n)]), main, site_of)
+        if self._side:
+            site_of = site_of[self._side.points["bundle"]]
         points, sites, rows = self._points.copy(), self._sites.copy(), np.zeros(len(facility.openings.upper), ROW)
         points["site"], sites["open"], sites["hub"] = site_of, opened, hub_of
         rows["upper"], dials = facility.openings.upper * self._row_unit, np.zeros(1, DIALS)
@@ -140,7 +151,7 @@ class Annealer:
             rate=self._rate,
             ranked=self._ranked,
             choices=np.empty((n, CHOICES), np.int64),
-            log=np.empty((2 * n + 4, 2), np.int64),
+            log=np.empty((3 * n + 4, 2), np.int64),
             row_start=self._by_site.indptr.astype(np.int64),
             row_index=self._by_site.indices.astype(np.int64),
             row_value=self._by_site.data * self._row_unit,

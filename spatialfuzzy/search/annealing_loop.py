@@ -1,105 +1,43 @@
 """The compiled loop of the annealing search. `annealing.py` prepares its state.
 
-A capacity or a row may be broken, at a price that rises while the state is infeasible and falls while it is not.
+A capacity, a row or a side constraint may be broken, at a price that rises while the state is infeasible and falls
+while it is not. Where `side` is None, numba compiles a loop without those branches.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
-from numba.extending import register_jitable
 
 from spatialfuzzy.jit import njit
-
-#: How many of its nearest open sites a point considers.
-CHOICES = 6
-#: The temperature and the price of excess change once in this many moves.
-TICK = 512
+from spatialfuzzy.search.annealing_side import Side, assess, neighbouring_site, note_move, note_switch, settle
+from spatialfuzzy.search.annealing_state import CHOICES, TICK, State, draw, inner, over
 
 
-def _record(numbers: str, counts: str) -> np.dtype:
-    return np.dtype([(name, np.float64) for name in numbers.split()] + [(name, np.int64) for name in counts.split()])
-
-
-POINT = _record("need load reward", "site place covers best_site")
-SITE = _record("capacity fixed housed loaded", "hub size open required best_hub best_open")
-HUB = _record("capacity supplied", "")
-ROW = _record("level upper", "")
-#: `least` and `most` limit the number `opened`. `steps` counts the work of moving sites.
-#: `spread` is how far down a point's ranking a new site is looked for, and `logged` the length of the undo log.
-DIALS = _record(
-    "score excess best heat cooling price least_price tolerance", "bits spread least most opened logged steps"
-)
-
-
-class State(NamedTuple):
-    """The last site stands for "unserved": it is always open, and the last hub serves it alone."""
-
-    points: np.ndarray
-    sites: np.ndarray
-    hubs: np.ndarray
-    rows: np.ndarray
-    dials: np.ndarray
-    #: Sites by points.
-    cost: np.ndarray
-    near: np.ndarray
-    members: np.ndarray
-    #: Hubs by sites.
-    rate: np.ndarray
-    #: By point: all its sites from the nearest, and the first few that are open.
-    ranked: np.ndarray
-    choices: np.ndarray
-    #: Each point moved in this step, and where it came from.
-    log: np.ndarray
-    #: The rows on openings, by site, in compressed form.
-    row_start: np.ndarray
-    row_index: np.ndarray
-    row_value: np.ndarray
-
-
-# Nothing here allocates. Without reference counts, it compiles and runs several times faster.
-# Unlike njit, register_jitable does not compile another copy for each constant argument.
-_inner = register_jitable(error_model="numpy", _nrt=False)
-
-
-@_inner
-def _draw(dial: np.void, limit: int) -> int:
-    """A random whole number below `limit`, from a linear congruential generator's high bits."""
-    dial["bits"] = dial["bits"] * 6364136223846793005 + 1442695040888963407
-    return ((dial["bits"] >> 33) & 0x7FFFFFFF) * limit >> 31
-
-
-@_inner
-def _over(level: float, amount: float, limit: float) -> float:
-    """How much further over its limit a level goes when an amount is added."""
-    before, after = level - limit, level + amount - limit
-    return (after if after > 0 else 0.0) - (before if before > 0 else 0.0)
-
-
-@_inner
+@inner
 def _arrival(state: State, i: int, s: int) -> float:
     point, site = state.points[i], state.sites[s]
     hub = state.hubs[site["hub"]]
-    over = _over(site["housed"], point["need"], site["capacity"])
+    excess = over(site["housed"], point["need"], site["capacity"])
     if state.sites[point["site"]]["hub"] != site["hub"]:
-        over += _over(hub["supplied"], point["load"], hub["capacity"])
-    return state.cost[s, i] + point["load"] * state.rate[site["hub"], s] + state.dials[0]["price"] * over
+        excess += over(hub["supplied"], point["load"], hub["capacity"])
+    return state.cost[s, i] + point["load"] * state.rate[site["hub"], s] + state.dials[0]["price"] * excess
 
 
-@_inner
-def _count(state: State, i: int, sign: int) -> None:
+@inner
+def _count(state: State, side: Side | None, i: int, sign: int) -> None:
     """Add a point to its site's totals and members, or take it off."""
     point, dial = state.points[i], state.dials[0]
     s = point["site"]
     site, need, load = state.sites[s], sign * point["need"], sign * point["load"]
     hub = state.hubs[site["hub"]]
     dial["score"] += sign * state.cost[s, i] + load * state.rate[site["hub"], s]
-    dial["excess"] += _over(site["housed"], need, site["capacity"]) + _over(hub["supplied"], load, hub["capacity"])
+    dial["excess"] += over(site["housed"], need, site["capacity"]) + over(hub["supplied"], load, hub["capacity"])
     site["housed"] += need
     site["loaded"] += load
     hub["supplied"] += load
     site["size"] += sign
+    if side is not None:
+        note_move(state, side, i, sign)
     if sign > 0:
         point["place"] = site["size"] - 1
     else:
@@ -108,38 +46,51 @@ def _count(state: State, i: int, sign: int) -> None:
     state.members[s, point["place"]] = i
 
 
-@_inner
-def _send(state: State, i: int, s: int) -> None:
+@inner
+def _send(state: State, side: Side | None, i: int, s: int) -> None:
+    """Move a point, and those tied to it."""
+    _send_one(state, side, i, s)
+    if side is not None:
+        tied = side.points[i]["tied"]
+        while tied != i:
+            _send_one(state, side, tied, s)
+            tied = side.points[tied]["tied"]
+
+
+@inner
+def _send_one(state: State, side: Side | None, i: int, s: int) -> None:
     dial = state.dials[0]
     state.log[dial["logged"], 0], state.log[dial["logged"], 1] = i, state.points[i]["site"]
     dial["logged"] += 1
     for sign in range(-1, 2, 2):
-        _count(state, i, sign)
+        _count(state, side, i, sign)
         state.points[i]["site"] = s
 
 
-@_inner
+@inner
 def _tie(state: State, s: int, j: int) -> None:
     site, dial = state.sites[s], state.dials[0]
     old, new, load = state.hubs[site["hub"]], state.hubs[j], site["loaded"]
     dial["score"] += load * (state.rate[j, s] - state.rate[site["hub"], s])
-    dial["excess"] += _over(old["supplied"], -load, old["capacity"]) + _over(new["supplied"], load, new["capacity"])
+    dial["excess"] += over(old["supplied"], -load, old["capacity"]) + over(new["supplied"], load, new["capacity"])
     old["supplied"] -= load
     new["supplied"] += load
     site["hub"] = j
 
 
-@_inner
-def _switch(state: State, s: int, step: int) -> None:
+@inner
+def _switch(state: State, side: Side | None, s: int, step: int) -> None:
     """Open a site, or close it. A negative `s` is no site."""
     if s < 0:
         return
     state.sites[s]["open"] = step > 0
     state.dials[0]["score"] += step * state.sites[s]["fixed"]
     state.dials[0]["opened"] += step
+    if side is not None:
+        note_switch(state, side, s)
     for k in range(state.row_start[s], state.row_start[s + 1]):
         row = state.rows[state.row_index[k]]
-        state.dials[0]["excess"] += _over(row["level"], step * state.row_value[k], row["upper"])
+        state.dials[0]["excess"] += over(row["level"], step * state.row_value[k], row["upper"])
         row["level"] += step * state.row_value[k]
     for i in range(state.near.shape[1]):
         if state.near[s, i]:
@@ -149,29 +100,35 @@ def _switch(state: State, s: int, step: int) -> None:
                 state.dials[0]["score"] -= step * point["reward"]
 
 
-@_inner
-def _accept(state: State, limit: float) -> bool:
+@inner
+def _accept(state: State, side: Side | None, limit: float) -> bool:
     """Whether the priced score is within `limit`. If not, the points moved in this step go back."""
     dial = state.dials[0]
+    if side is not None:
+        assess(state, side, limit)
     kept = dial["score"] + dial["price"] * dial["excess"] <= limit
     for k in range(-1 if kept else dial["logged"] - 1, -1, -1):
         dial["logged"] = k + 1
-        _send(state, state.log[k, 0], state.log[k, 1])
+        _send_one(state, side, state.log[k, 0], state.log[k, 1])
+    if side is not None:
+        settle(side, kept)
     dial["logged"] = 0
     return kept
 
 
-@_inner
-def _move_points(state: State, i: int, limit: float) -> bool:
+@inner
+def _move_points(state: State, side: Side | None, i: int, limit: float) -> bool:
     """Send a point elsewhere. While that overfills a site, one of that site's points moves on."""
     dial, first, unserved = state.dials[0], state.points[i]["site"], len(state.sites) - 1
     for turn in range(3):
-        here, one, two = state.points[i]["site"], _draw(dial, CHOICES), _draw(dial, CHOICES)
-        to, dice = state.choices[i, one if one < two else two], _draw(dial, 64)
+        here, one, two = state.points[i]["site"], draw(dial, CHOICES), draw(dial, CHOICES)
+        to, dice = state.choices[i, one if one < two else two], draw(dial, 64)
         if dice < 2:
             to = unserved
         elif turn and dice < 32 and state.cost[first, i] < np.inf:
             to = first
+        if side is not None and 2 <= dice < 62:
+            to = neighbouring_site(state, side, i, to)
         site, point = state.sites[to], state.points[i]
         change = state.cost[to, i] + point["load"] * state.rate[site["hub"], to]
         change -= state.cost[here, i] + point["load"] * state.rate[state.sites[here]["hub"], here]
@@ -179,20 +136,20 @@ def _move_points(state: State, i: int, limit: float) -> bool:
             not turn and dial["score"] + change > limit and site["housed"] + point["need"] <= site["capacity"]
         ):
             break
-        _send(state, i, to)
+        _send(state, side, i, to)
         if site["housed"] <= site["capacity"] or dial["score"] + dial["price"] * dial["excess"] <= limit:
             break
-        i = state.members[to, _draw(dial, site["size"])]
-    return _accept(state, limit)
+        i = state.members[to, draw(dial, site["size"])]
+    return _accept(state, side, limit)
 
 
-@_inner
+@inner
 def _move_hubs(state: State, s: int, limit: float) -> bool:
     """Tie a site to another hub, perhaps in exchange for one of that hub's sites."""
     dial, unserved = state.dials[0], len(state.sites) - 1
-    other = state.points[_draw(dial, len(state.points))]["site"]
-    exchange = _draw(dial, 2) == 0 and other != unserved
-    old, new = state.sites[s]["hub"], state.sites[other]["hub"] if exchange else _draw(dial, len(state.hubs) - 1)
+    other = state.points[draw(dial, len(state.points))]["site"]
+    exchange = draw(dial, 2) == 0 and other != unserved
+    old, new = state.sites[s]["hub"], state.sites[other]["hub"] if exchange else draw(dial, len(state.hubs) - 1)
     if s == unserved or old == new or state.rate[new, s] == np.inf or (exchange and state.rate[old, other] == np.inf):
         return False
     for _ in range(2):  # the second turn takes it back
@@ -205,15 +162,15 @@ def _move_hubs(state: State, s: int, limit: float) -> bool:
     return False
 
 
-@_inner
+@inner
 def _pick_sites(state: State, i: int) -> tuple[int, int]:
     """A site to close and one to open, near this point or anywhere; -1 for none. The new site gets a hub."""
-    dial, sites, kind = state.dials[0], state.sites, _draw(state.dials[0], 6)
+    dial, sites, kind = state.dials[0], state.sites, draw(state.dials[0], 6)
     closing = state.points[i]["site"]
-    opening = state.ranked[i if kind < 4 else _draw(dial, len(state.points)), _draw(dial, dial["spread"])]
+    opening = state.ranked[i if kind < 4 else draw(dial, len(state.points)), draw(dial, dial["spread"])]
     if kind == 5 or closing == len(sites) - 1:
         for _ in range(8 * len(sites)):
-            closing = _draw(dial, len(sites) - 1)
+            closing = draw(dial, len(sites) - 1)
             if sites[closing]["open"]:
                 break
     if sites[closing]["required"] or not sites[closing]["open"]:
@@ -222,48 +179,51 @@ def _pick_sites(state: State, i: int) -> tuple[int, int]:
     for j in range(len(state.hubs) - 1):
         if state.rate[j, opening] < state.rate[hub, opening]:
             hub = j
-    if closing >= 0 and state.rate[sites[closing]["hub"], opening] < np.inf and _draw(dial, 2):
+    if closing >= 0 and state.rate[sites[closing]["hub"], opening] < np.inf and draw(dial, 2):
         hub = sites[closing]["hub"]
     if sites[opening]["open"] or state.rate[hub, opening] == np.inf:
         opening = -1
     else:
         sites[opening]["hub"] = hub
     if dial["least"] < dial["most"]:
-        kind = _draw(dial, 4)
+        kind = draw(dial, 4)
         closing, opening = -1 if kind == 0 else closing, -1 if kind == 1 else opening
     count = dial["opened"] + (opening >= 0) - (closing >= 0)
     return (closing, opening) if dial["least"] <= count <= dial["most"] else (-1, -1)
 
 
-@_inner
-def _move_sites(state: State, closing: int, opening: int, limit: float) -> bool:
+@inner
+def _move_sites(state: State, side: Side | None, closing: int, opening: int, limit: float) -> bool:
     """Move the closed site's points to their best places, and let the new site draw in others."""
     dial, sites = state.dials[0], state.sites
     dial["steps"] += 2 * len(state.points) + 3 * state.near.shape[1] + 60 * sites[closing]["size"]
-    _switch(state, opening, 1)
-    _switch(state, closing, -1)
+    _switch(state, side, opening, 1)
+    _switch(state, side, closing, -1)
+    handover = side is not None and opening >= 0 and draw(dial, 2) == 0  # which keeps a patch whole
     while closing >= 0 and sites[closing]["size"]:
-        i, to, least = state.members[closing, _draw(dial, sites[closing]["size"])], -1, np.inf
+        i, to, least = state.members[closing, draw(dial, sites[closing]["size"])], -1, np.inf
         for k in range(CHOICES + 2):
             s = state.choices[i, k] if k < CHOICES else opening if k == CHOICES else len(sites) - 1
             if s >= 0 and sites[s]["open"] and _arrival(state, i, s) < least:
                 to, least = s, _arrival(state, i, s)
-        _send(state, i, to)
+        if side is not None and handover and state.cost[opening, i] < np.inf:
+            to = opening
+        _send(state, side, i, to)
     for i in range(len(state.points) if opening >= 0 else 0):
         point = state.points[i]
         here = point["site"]
         stay = state.cost[here, i] + point["load"] * state.rate[sites[here]["hub"], here]
-        stay -= dial["price"] * _over(sites[here]["housed"], -point["need"], sites[here]["capacity"])
+        stay -= dial["price"] * over(sites[here]["housed"], -point["need"], sites[here]["capacity"])
         if here != opening and state.cost[opening, i] < stay and _arrival(state, i, opening) < stay:
-            _send(state, i, opening)
-    if _accept(state, limit):
+            _send(state, side, i, opening)
+    if _accept(state, side, limit):
         return True
-    _switch(state, opening, -1)
-    _switch(state, closing, 1)
+    _switch(state, side, opening, -1)
+    _switch(state, side, closing, 1)
     return False
 
 
-@_inner
+@inner
 def _find_choices(state: State) -> None:
     for i in range(len(state.points)):
         found = k = 0
@@ -280,14 +240,15 @@ def _find_choices(state: State) -> None:
 
 
 @njit(_nrt=False)
-def anneal_loop(state: State, moves: int, fresh: bool) -> None:
+def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> None:
     """Try `moves` changes, noting the best state that is feasible. `fresh` totals are worked out first."""
     dial, points, sites = state.dials[0], state.points, state.sites
     if fresh:
         for i in range(len(points)):
-            _count(state, i, 1)
+            _count(state, side, i, 1)
         for s in range(len(sites)):
-            _switch(state, s if sites[s]["open"] else -1, 1)
+            _switch(state, side, s if sites[s]["open"] else -1, 1)
+        _accept(state, side, np.inf)
         _find_choices(state)
     within = 0
     for move in range(moves):
@@ -307,16 +268,16 @@ def anneal_loop(state: State, moves: int, fresh: bool) -> None:
                 dial["price"] *= 0.98
             within = 0
         score, excess = dial["score"], dial["excess"]
-        limit = score + dial["price"] * excess - dial["heat"] * np.log((_draw(dial, 1 << 30) + 1) / (1 << 30))
-        kind, i, kept = _draw(dial, TICK), _draw(dial, len(points)), False
+        limit = score + dial["price"] * excess - dial["heat"] * np.log((draw(dial, 1 << 30) + 1) / (1 << 30))
+        kind, i, kept = draw(dial, TICK), draw(dial, len(points)), False
         if kind < 4:
             closing, opening = _pick_sites(state, i)
-            kept = (closing >= 0 or opening >= 0) and _move_sites(state, closing, opening, limit)
+            kept = (closing >= 0 or opening >= 0) and _move_sites(state, side, closing, opening, limit)
             if kept:
                 _find_choices(state)
         elif kind < 24 and len(state.hubs) > 2:
             kept = _move_hubs(state, points[i]["site"], limit)
         else:
-            kept = _move_points(state, i, limit)
+            kept = _move_points(state, side, i, limit)
         if not kept:  # exactly as they were, so that rounding does not build up
             dial["score"], dial["excess"] = score, excess

@@ -2,36 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Openings
-
-
-@dataclass(frozen=True, eq=False)
-class Assignment:
-    """`share[k]` of `point[k]` goes to `site[k]`. Where there are hubs, `hub_of` gives each open site's."""
-
-    opened: Mask
-    point: Ints
-    site: Ints
-    share: Floats
-    hub_of: Ints | None = None
-
-    @classmethod
-    def whole(cls, opened: Mask, point: Ints, site: Ints) -> Assignment:
-        return cls(opened, point, site, np.ones(len(point)))
-
-    def served(self, points: int) -> Floats:
-        """The share of each point that has a site."""
-        return np.bincount(self.point, self.share, points).astype(float)
-
-    def loads(self, amounts: Floats) -> Floats:
-        """By site, the total of an amount per point."""
-        return np.bincount(self.site, amounts[self.point] * self.share, len(self.opened)).astype(float)
+from spatialfuzzy.search.side import SideConstraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +48,7 @@ class FacilityLocation:
     split: bool
     hubs: Hubs | None = None
     cover: Cover | None = None
+    side: SideConstraints = field(default_factory=SideConstraints)
 
     @cached_property
     def by_site(self) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.search.facility import Assignment, FacilityLocation, tamed
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.facility import FacilityLocation, tamed
 from spatialfuzzy.search.knapsack import fill_sites
 from spatialfuzzy.search.subgradient import rounding_error
 

@@ -11,7 +11,9 @@ from spatialfuzzy.optimize.goals import Largest, Scalarisation, Sum, Total, Valu
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.search.facility import Assignment, Cover, FacilityLocation, Hubs
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
+from spatialfuzzy.search.side import Sending, SideConstraints
 
 #: HiGHS's own neighbourhood searches and restarts cost more than they give on models this small.
 _LIGHT = {
@@ -134,12 +136,28 @@ class _LocalModel:
                 terms[name].append((carried, part.hubs.rate[self._hub, sites[self._tied]]))
             if part.cover:
                 terms[name].append(self._add_cover(part.cover, exact=not scalarisation.monotone))
-        self.start = np.zeros(program.width)
+        if base.side:
+            self._add_side(base.side)
+        self.start = np.full(program.width, np.nan)
         for columns, start in self._starts:
             self.start[columns] = start
         for name, value in values.items():
             own = terms.get(name, [])
             program.objective(name, own, value - sum(float((self.start[columns] * by).sum()) for columns, by in own))
+
+    def _add_side(self, side: SideConstraints) -> None:
+        """Side constraints see the whole solution, with the part that stands as fixed columns."""
+        solution, program, stays = self._solution, self.program, ~self._inside
+        opens = program.variables(len(solution.opened), solution.opened, solution.opened)
+        kept = program.variables(int(stays.sum()), solution.share[stays], solution.share[stays])
+        self._starts += [(opens.copy(), solution.opened), (kept, solution.share[stays])]
+        opens[self._sites] = self._open
+        point, site = (
+            np.append(self._points[self._at], solution.point[stays]),
+            np.append(self._sites[self._to], solution.site[stays]),
+        )
+        for constraint in side.each:
+            constraint.add_to(Sending(program, point, site, np.append(self._sends, kept), opens))
 
     def _add_hubs(self, hubs: Hubs, shares: Floats, most: Floats) -> Ints:
         """Each site may take any hub that serves one of these sites now, or one picked in turn from the rest."""

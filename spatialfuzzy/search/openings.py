@@ -51,9 +51,9 @@ class Openings:
     blocks: tuple[Rows, ...] = ()
 
     @classmethod
-    def of(cls, required: Mask, count: int | None = None, blocks: Sequence[Rows] = ()) -> Openings:
-        """Exactly `count`, or any number."""
-        least, most = (0, len(required)) if count is None else (count, count)
+    def of(cls, required: Mask, counts: tuple[int, int] | None = None, blocks: Sequence[Rows] = ()) -> Openings:
+        """From the least to the most of `counts`, or any number."""
+        least, most = counts or (0, len(required))
         return cls(required, np.ones(len(required), bool), least, most, tuple(b for b in blocks if len(b.upper)))
 
     def __len__(self) -> int:

@@ -11,11 +11,16 @@ from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.facility import FacilityLocation
 from spatialfuzzy.search.lagrangian import SiteRelaxation
 from spatialfuzzy.search.openings import Openings
+from spatialfuzzy.search.side import SideConstraints, Terms
 
 
 @cache
-def precompile() -> None:
+def precompile(side: bool = False) -> None:
+    """With `side`, the annealer is the one that keeps side constraints."""
     ones, sites = np.ones(2), np.ones(2, bool)
-    facility = FacilityLocation(np.ones((2, 2)), ones, ones, ones, Openings.of(sites), ones, split=False)
+    terms = Terms(np.ones((2, 2)), ones) if side else None
+    facility = FacilityLocation(
+        np.ones((2, 2)), ones, ones, ones, Openings.of(sites), ones, split=False, side=SideConstraints((), terms)
+    )
     SiteRelaxation(facility)(ones, ones)
     Annealer(facility, np.array([[0, 1], [0, 1]])).run(sites, Limits(), moves=1, seed=0)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.annealing import Annealer
-from spatialfuzzy.search.facility import Assignment, Cover, FacilityLocation, Hubs
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
 from spatialfuzzy.search.lagrangian import SiteRelaxation
 from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.openings import Openings
@@ -23,7 +24,7 @@ def random_facility(random, n, m, count):
         need=need,
         capacity=random.uniform(0.55, 0.8, m) * need.sum(),
         fixed=random.uniform(0, 5, m),
-        openings=Openings.of(np.zeros(m, bool), count),
+        openings=Openings.of(np.zeros(m, bool), count and (count, count)),
         skip=np.full(n, np.inf),
         split=False,
         cover=Cover(random.random((n, m)) < 0.3, random.uniform(0, 3, n)),

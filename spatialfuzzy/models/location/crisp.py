@@ -10,6 +10,7 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models import ruling
 from spatialfuzzy.models.assigning import FITS, most_capacity, settled
 from spatialfuzzy.models.cover import covered, strength, within
 from spatialfuzzy.models.inputs import Inputs
@@ -18,8 +19,10 @@ from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG, LocationParameters
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.solver import Candidate
-from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.rules.scope import TripScope
+from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Openings, Rows
+from spatialfuzzy.search.side import SideConstraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class LocationData:
     serve_all: bool
     #: Every point must reach `reliability`.
     cover_all: bool
+    side: SideConstraints
 
     @property
     def objectives(self) -> tuple[Objective, ...]:
@@ -74,8 +78,8 @@ class LocationData:
 
     @property
     def capacitated(self) -> bool:
-        """Whether capacities can change an objective."""
-        return bool(self.crowded.any()) and (self.serve_all or "coverage" in self.names)
+        """Whether capacities or side constraints can change an objective."""
+        return bool(self.side) or (bool(self.crowded.any()) and (self.serve_all or "coverage" in self.names))
 
     @property
     def nearest_is_best(self) -> bool:
@@ -155,6 +159,7 @@ class LocationData:
             and (self.split or (solution.share == 1).all())
             and (not self.serve_all or (solution.served(len(self.load)) > 1 - 1e-9).all())
             and (solution.loads(self.load) <= self.capacity * FITS).all()
+            and self.side.holds(solution)
         )
 
     def assigned(self, opened: Mask, cost: Floats | None = None) -> Assignment:
@@ -182,15 +187,19 @@ _MEASURES: dict[str, Callable[[LocationData, Assignment], float]] = {
 LocationInstance = Instance[LocationParameters, LocationData, Assignment]
 
 
+def trip_scope(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, names: Sequence[str]) -> TripScope:
+    serve_all = any(OBJECTIVES[name].serves_all for name in names)
+    return ruling.trip_scope(inputs, "sites", fuzzy, ("weight", "load"), parameters, serve_all=serve_all)
+
+
 def crisp_data(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, names: Sequence[str]) -> LocationData:
     demand, sites, leg = inputs["demand"], inputs["sites"], inputs.legs[LEG]
     load, capacity = fuzzy.high(demand.fuzzy("load")), fuzzy.low(sites.fuzzy("capacity"))
     used = {name: OBJECTIVES[name] for name in ("travel", *names)}
     serve_all, covers_all = (any(getattr(used[n], what) for n in names) for what in ("serves_all", "covers_all"))
     near = within(leg.reach, -1.0 if parameters.radius is None else parameters.radius)
-    allowed = near.copy() if covers_all or not serve_all else leg.linked
-    if parameters.max_travel is not None:
-        allowed = allowed & within(leg.reach, parameters.max_travel)
+    scope = trip_scope(inputs, parameters, fuzzy, names)
+    allowed = np.isfinite(scope.reach) & near if covers_all or not serve_all else np.isfinite(scope.reach)
     if not parameters.split:
         allowed = allowed & (load[:, None] <= capacity * FITS)
     strengths, rows = None, []
@@ -207,7 +216,7 @@ def crisp_data(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness,
         weight=fuzzy.expected(demand.fuzzy("weight")),
         load=load,
         capacity=capacity,
-        openings=Openings.of(inputs.required("sites"), parameters.sites, rows),
+        openings=ruling.openings(inputs, "sites", fuzzy, parameters.sites, rows),
         travel=travel,
         reach=travel if np.array_equal(leg.reach, leg.cost) else np.where(allowed, leg.reach, np.inf),
         trip_rates={name: rate for name, rate in rates.items() if rate is not None},
@@ -217,4 +226,5 @@ def crisp_data(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness,
         split=parameters.split,
         serve_all=serve_all,
         cover_all=covers_all and strengths is not None,
+        side=ruling.side_constraints(inputs, scope),
     )

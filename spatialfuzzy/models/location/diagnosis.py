@@ -9,11 +9,13 @@ import numpy as np
 
 from spatialfuzzy.errors import some
 from spatialfuzzy.models import advice
-from spatialfuzzy.models.assigning import FITS, most_capacity, wrong_count
+from spatialfuzzy.models.assigning import FITS, beyond_own_limit, most_capacity, wrong_count
+from spatialfuzzy.models.counts import written
 from spatialfuzzy.models.cover import covered, within
 from spatialfuzzy.models.location.crisp import LocationInstance
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG
+from spatialfuzzy.models.ruling import permitted
 from spatialfuzzy.models.wording import amount, counted, enough
 from spatialfuzzy.optimize.limits import Limits
 
@@ -38,8 +40,11 @@ def infeasibilities(instance: LocationInstance) -> list[str]:
 def explain(instance: LocationInstance, limits: Limits) -> str:
     data, parameters = instance.data, instance.parameters
     keys = ["sites", "budget", *_travel_limits(instance), *(["reliability"] if data.cover_all else [])]
-    given = [f"parameters.{key} = {value:g}" for key in keys if (value := getattr(parameters, key)) is not None]
-    given += ["the sites' capacity"] * data.capacitated
+    values = {key: value for key in keys if (value := getattr(parameters, key)) is not None}
+    given = [
+        f"parameters.{key} = {written(value) if key == 'sites' else f'{value:g}'}" for key, value in values.items()
+    ]
+    given += ["the sites' capacity"] * bool(data.crowded.any())
     causes = infeasibilities(instance) or [
         f"No choice of sites serves every point, given {', '.join(given)} and the paths that exist.",
         *(balance(instance) if data.capacitated else []),
@@ -57,9 +62,14 @@ def levers(instance: LocationInstance) -> list[advice.Lever]:
     if parameters.budget is not None and (cost := _open_cost(instance)).sum() > parameters.budget:
         totals = np.append(np.geomspace(max(parameters.budget, cost[cost > 0].min()), cost.sum(), 4000), cost.sum())
         found.append(advice.parameter(["budget"], np.ceil(totals - 1e-9) if (cost % 1 == 0).all() else totals))
+    found += advice.own_limits(instance) if data.serve_all else []
     if data.serve_all and np.isfinite(data.capacity).any():
         found.append(advice.capacity("sites", data.capacity, data.load))
-        found += [] if parameters.split else [advice.switch("split", "so that a point may go to several sites")]
+        found += (
+            []
+            if parameters.split or data.side.whole
+            else [advice.switch("split", "so that a point may go to several sites")]
+        )
     return found
 
 
@@ -96,7 +106,8 @@ def _causes(instance: LocationInstance) -> Iterator[str]:
                 f"No candidate site lies within parameters.{key} ({limit:g} {unit}) of {some(ids[far])}. "
                 f"'{ids[nearest.argmax()]}' is {enough(nearest.max())} {unit} from its nearest."
             )
-    reach = np.isfinite(travel) & within(travel, min(limited.values(), default=np.inf))
+    yield from beyond_own_limit(instance.inputs, "sites")
+    reach = permitted(instance.inputs, "sites", min(limited.values(), default=None))
     if most_capacity(data.openings, data.capacity) * FITS < data.load.sum():
         yield from balance(instance)
     if (

@@ -13,7 +13,8 @@ from spatialfuzzy.models.algebra import add_rows, count_limits, weighted
 from spatialfuzzy.models.cover import FULL, add_cover, covered
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.objectives import OBJECTIVES
-from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.models.ruling import add_side_constraints
+from spatialfuzzy.search.assignment import Assignment
 
 #: In an exact model, a split trip counts as the longest only if it carries this share of its point.
 _LEAST_SHARE = 1e-4
@@ -91,6 +92,7 @@ class Formulation:
                 <= float(data.capacity[j]) * m.open_site[j]
             ),
         )
+        add_side_constraints(model, data.side, model.sends, model.open_site)
         if data.serve_all and data.capacitated:  # implied, but HiGHS finds strong cuts in it
             room = np.minimum(data.capacity, sum(load))
             model.total_capacity = pyo.Constraint(expr=weighted(room, model.open_site) >= sum(load))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,20 +12,23 @@ import pandas as pd
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models.assigning import closing_idle
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, Provision, Report
+from spatialfuzzy.models.instance import Instance, Lever, Provision, Report
 from spatialfuzzy.models.location import diagnosis, report, verifier
-from spatialfuzzy.models.location.crisp import LocationData, LocationInstance, crisp_data
+from spatialfuzzy.models.location.crisp import LocationData, LocationInstance, crisp_data, trip_scope
 from spatialfuzzy.models.location.formulation import Formulation
 from spatialfuzzy.models.location.objectives import OBJECTIVES, in_use
 from spatialfuzzy.models.location.recourse import LocationRecourse
-from spatialfuzzy.models.location.solver import LocationSolver
+from spatialfuzzy.models.location.solver import LocationSolver, least_travel
 from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
+from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Solver
 from spatialfuzzy.result import PlanData
-from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.rules.scope import TripScope
+from spatialfuzzy.search.assignment import Assignment
 
 
 class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
@@ -34,6 +38,7 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
     parameter_class = LocationParameters
     objective_table = OBJECTIVES
     travel_objective = "travel"
+    served = "sites"
 
     def __init__(
         self, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings
@@ -61,6 +66,9 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
     def cut_off(cls, inputs: Inputs, parameters: LocationParameters) -> Mapping[str, Mask]:
         return {"demand": inputs.legs[LEG].linked.sum(axis=1) == 0}
 
+    def scope(self, layer: str) -> TripScope:
+        return trip_scope(self.inputs, self.parameters, self.fuzzy, self.data.names)
+
     def formulate(self, *, exact: bool) -> Any:
         return Formulation(self.data).formulate(exact=exact)
 
@@ -85,6 +93,31 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
         starts = (solution, self.data.assigned(solution.opened))
         return next((start for start in starts if self.data.holds(start)), None)
 
+    def serving(self) -> tuple[Instance, Objective] | None:
+        if self.data.serve_all:
+            return None
+        covering = type(self)(self.inputs, self.parameters, self.fuzzy, ObjectiveSettings(optimize="coverage"))
+        return covering, covering.objectives[0]
+
+    def count_open(self, solution: Assignment, layer: str) -> int:
+        return int(solution.opened.sum())
+
+    def tidied(self, solution: Assignment, no_worse: Callable[[Assignment], bool], limits: Limits) -> Assignment:
+        def better(other: Assignment) -> bool:
+            return self.data.holds(other) and no_worse(other)
+
+        def closed(one: Assignment, site: int) -> Assignment:
+            return replace(one, opened=one.opened & (np.arange(len(one.opened)) != site))
+
+        if "travel" not in self.data.names and self.data.capacitated:
+            solution = other if better(other := least_travel(self.data, solution, limits)) else solution
+        idle = (
+            solution.opened
+            & ~np.isin(np.arange(len(solution.opened)), solution.site)
+            & (self.data.openings.count is None)
+        )
+        return closing_idle(solution, idle, closed, better)
+
     def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
         return {**counts, "budget": None}
 
@@ -98,7 +131,10 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
         return diagnosis.balance(self)
 
     def infeasibilities(self) -> list[str]:
-        return diagnosis.infeasibilities(self)
+        return super().infeasibilities() or diagnosis.infeasibilities(self)
+
+    def levers(self) -> list[Lever]:
+        return diagnosis.levers(self)
 
     def explain(self, limits: Limits) -> str:
         return diagnosis.explain(self, limits)

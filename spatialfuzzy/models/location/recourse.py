@@ -12,6 +12,7 @@ from spatialfuzzy.models.location.crisp import LocationInstance
 from spatialfuzzy.models.location.spec import LEG
 from spatialfuzzy.models.recourse.admission import Admission, partners, whole_points_rule
 from spatialfuzzy.models.recourse.base import Amounts, Down, Need, Recourse, Rerouting, Shortfall
+from spatialfuzzy.models.ruling import permitted
 from spatialfuzzy.result import Label
 
 
@@ -20,7 +21,10 @@ class LocationRecourse(Recourse):
 
     def __init__(self, instance: LocationInstance, inputs: Inputs, flows: pd.DataFrame | None) -> None:
         super().__init__(inputs, instance.fuzzy)
-        parameters, travel = instance.parameters, inputs.legs[LEG].cost
+        parameters, travel = (
+            instance.parameters,
+            np.where(permitted(inputs, "sites", None), inputs.legs[LEG].cost, np.inf),
+        )
         self.needs = {
             "load": Need(
                 ("demand", "load"), Label("Demand not served", inputs.units.demand), inputs.cost_unit(per="load")

@@ -15,7 +15,7 @@ from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG
 from spatialfuzzy.models.wording import counted, in_unit, listed, share
 from spatialfuzzy.result import Label, Labels, Objection
-from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.search.assignment import Assignment
 
 
 def _labels(instance: LocationInstance, covers: tuple[str, ...]) -> Labels:
@@ -192,7 +192,7 @@ def _warnings(instance: LocationInstance, solution: Assignment) -> Iterator[str]
     paid_for = priced and (parameters.budget is not None or "cost" in names)
     if not solution.opened.any():
         yield "No site is opened: none that parameters.budget affords adds any cover within parameters.radius."
-    elif parameters.sites is None and "sites" not in names and not paid_for:
+    elif parameters.sites is None and "sites" not in names and not paid_for and not instance.inputs.rules:
         yield "Nothing limits how many sites open. Set parameters.sites, or give open_cost and a budget."
     if parameters.budget is not None and not priced:
         yield "parameters.budget has no effect, because every site's open_cost is 0."

@@ -12,9 +12,10 @@ from spatialfuzzy.models.assigning import settled
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.formulation import Formulation
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
-from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.outer_approximation import OuterApproximation
-from spatialfuzzy.optimize.solver import Candidate, Minimiser, MipSolver, Outcome
+from spatialfuzzy.optimize.solver import Candidate, Minimiser, MipSolver, Outcome, best_of
+from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.policy import Profile, SolverChain
 
 #: In variables. HiGHS can break ties exactly up to the second size, and needs no help up to it either, unless its
@@ -89,3 +90,19 @@ class LocationSolver:
             busy = data.openings.required | np.isin(np.arange(len(solution.opened)), candidate.solution.site)
             candidate = choose(candidate, data.rated(replace(candidate.solution, opened=busy)))
         return candidate
+
+
+def least_travel(data: LocationData, solution: Assignment, limits: Limits) -> Assignment:
+    """The same sites, with the least travel found that makes no objective worse."""
+    opened, values, shortest = solution.opened, data.values(solution), Scalarisation(Sum({"travel": 1.0}))
+    kept = np.broadcast_to(opened, data.travel.shape)
+    if "worst_travel" in values:
+        kept = kept & (data.reach <= values["worst_travel"])
+    # What depends on the open sites alone cannot change, and the longest trip is kept by the pairs.
+    names = [name for name in data.names if name == "coverage" or name in data.trip_rates]
+    held = replace(data.only(kept), names=(*names, "travel"), openings=data.openings.narrowed(opened, opened))
+    for objective in held.objectives[:-1]:
+        shortest = shortest.holding(objective.alone(), values)
+    engine, known = "mip" if data.split else "auto", [held.rated(solution)]
+    outcome = LocationSolver(held, engine).minimise(shortest, limits.quiet(Gap(1e-4)), known)
+    return (best_of(shortest, [*known, *outcome.found]) or known[0]).solution

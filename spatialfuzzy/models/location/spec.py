@@ -7,13 +7,19 @@ import math
 from pydantic import Field
 
 from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
+from spatialfuzzy.models.counts import Count
+from spatialfuzzy.models.ruling import NEIGHBOURS, OWN_MAX_TRAVEL
 from spatialfuzzy.settings import Settings
 
 SPECS = (
     InputSpec(
         "demand",
         "demand",
-        (FieldSpec("weight", default=1.0, amount=True), FieldSpec("load", same_as="weight", amount=True)),
+        (
+            FieldSpec("weight", default=1.0, amount=True),
+            FieldSpec("load", same_as="weight", amount=True),
+            OWN_MAX_TRAVEL,
+        ),
     ),
     InputSpec(
         "sites",
@@ -25,13 +31,14 @@ SPECS = (
             STATUS,
         ),
     ),
+    NEIGHBOURS,
 )
 
 LEG = ("demand", "sites")
 
 
 class LocationParameters(Settings):
-    sites: int | None = Field(None, ge=1)
+    sites: Count | None = None
     radius: float | None = Field(None, ge=0)
     max_travel: float | None = Field(None, ge=0)
     budget: float | None = Field(None, ge=0)

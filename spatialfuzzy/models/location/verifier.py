@@ -8,7 +8,7 @@ from collections.abc import Collection
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.location.spec import LocationParameters
-from spatialfuzzy.models.verifying import at_most, equal, flows_on, open_sites, require
+from spatialfuzzy.models.verifying import at_most, equal, flows_on, open_sites, require, within_limits
 from spatialfuzzy.result import PlanData
 
 
@@ -31,8 +31,7 @@ def verify(
         require(site in housed and math.isfinite(travel), f"{trip} has no path or no open site")
         require(share == 1 or (parameters.split and share > 0), f"{trip} takes only part of its point")
         equal(flow["quantity"], share * load[point], f"the quantity on {trip}")
-        if parameters.max_travel is not None:
-            at_most(travel, parameters.max_travel, trip)
+        within_limits(inputs, "sites", point, site, parameters.max_travel, trip)
         if "sites" in names:
             require(travel <= radius and point in reliable, f"'{flow['from']}' is not covered")
         placed[point] += share

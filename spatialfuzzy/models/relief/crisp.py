@@ -8,6 +8,7 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models import ruling
 from spatialfuzzy.models.freight import priced_km, rounded_down, rounded_up
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
@@ -188,7 +189,7 @@ def _sites(inputs: Inputs, fuzzy: Fuzziness, layer: str) -> Sites:
     table = inputs[layer]
     capacity = fuzzy.low(table.fuzzy("capacity"))
     capacity = rounded_down(capacity) if layer == "clinics" else capacity
-    return Sites(capacity, fuzzy.expected(table.fuzzy("open_cost")), Openings.of(inputs.required(layer)))
+    return Sites(capacity, fuzzy.expected(table.fuzzy("open_cost")), ruling.openings(inputs, layer, fuzzy))
 
 
 def crisp_goods(inputs: Inputs, fuzzy: Fuzziness) -> Goods:

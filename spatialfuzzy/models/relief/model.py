@@ -106,6 +106,12 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
     def balance(self) -> list[str]:
         return [*diagnosis.balance(self), *diagnosis.half_reached(self)]
 
+    def feasible(self, limits: Limits) -> bool | None:
+        """Any need may be left unmet, so only the rules can leave no plan."""
+        every = (sites.openings for sites in (self.data.goods.depots, self.data.care.clinics))
+        answers = [openings.solved(np.ones(len(openings)), limits) for openings in every]
+        return False if any(one is True for one in answers) else None if any(one is False for one in answers) else True
+
     def explain(self, limits: Limits) -> str:
         return (
             "Sending nothing is always a relief plan, yet the solver found none, so some number is too large or too "

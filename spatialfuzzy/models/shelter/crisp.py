@@ -9,6 +9,7 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models import ruling
 from spatialfuzzy.models.assigning import FITS
 from spatialfuzzy.models.cover import covered, strength, within
 from spatialfuzzy.models.inputs import Inputs
@@ -16,8 +17,10 @@ from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.models.shelter.spec import ShelterParameters
 from spatialfuzzy.network.straight import geodesic_km
-from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.rules.scope import TripScope
+from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Openings
+from spatialfuzzy.search.side import SideConstraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class ShelterData:
     load: Floats
     tiers: dict[str, Tier]
     survival: Floats
-    #: Points by shelters; infinite where there is no path, or it is longer than `max_travel`.
+    #: Points by shelters; infinite where the point may not be sent.
     travel: Floats
     #: Hubs by shelters, and backups by shelters.
     supply: Floats
@@ -79,6 +82,7 @@ class ShelterData:
     covers: dict[str, Cover]
     split: bool
     allow_unserved: bool
+    side: SideConstraints
 
     @cached_property
     def reach(self) -> dict[str, Mask]:
@@ -124,6 +128,7 @@ class ShelterData:
             and (self.allow_unserved or (served > 1 - 1e-9).all())
             and (solution.evacuation.loads(self.need) <= self.tiers["shelters"].capacity * FITS).all()
             and (supplied <= self.tiers["hubs"].capacity * FITS).all()
+            and self.side.holds(solution.evacuation)
         )
 
 
@@ -137,31 +142,35 @@ def in_use(inputs: Inputs, parameters: ShelterParameters) -> list[str]:
     return [name for name, spec in OBJECTIVES.items() if all(map(given, spec.needs))]
 
 
+def trip_scope(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) -> TripScope:
+    return ruling.trip_scope(
+        inputs, "shelters", fuzzy, ("people", "people"), parameters, serve_all=not parameters.allow_unserved
+    )
+
+
 def crisp_data(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) -> ShelterData:
     people = inputs["demand"].fuzzy("people")
     tiers = {}
     for layer in ("shelters", "hubs", "backups"):
-        tiers[layer] = Tier(Openings.of(np.ones(1, bool), 1), np.full(1, np.inf))
+        tiers[layer] = Tier(Openings.of(np.ones(1, bool), (1, 1)), np.full(1, np.inf))
         if layer in inputs:
             table = inputs[layer]
             capacity = fuzzy.low(table.fuzzy("capacity")) if "capacity" in table else np.full(len(table), np.inf)
-            tiers[layer] = Tier(Openings.of(inputs.required(layer), getattr(parameters, layer)), capacity)
+            tiers[layer] = Tier(ruling.openings(inputs, layer, fuzzy, getattr(parameters, layer)), capacity)
     survival = fuzzy.expected(inputs["hubs"].fuzzy("survival")) if "hubs" in inputs else np.ones(1)
     supply, backup = (
         inputs.legs[layer, "shelters"].cost if layer in inputs else np.zeros((1, len(inputs["shelters"])))
         for layer in ("hubs", "backups")
     )
     leg, used = inputs.legs["demand", "shelters"], {name: OBJECTIVES[name] for name in in_use(inputs, parameters)}
-    travel = leg.cost
-    if parameters.max_travel is not None:
-        travel = np.where(within(leg.reach, parameters.max_travel), travel, np.inf)
+    scope = trip_scope(inputs, parameters, fuzzy)
     return ShelterData(
         people=fuzzy.expected(people),
         need=fuzzy.high(people),
         load=fuzzy.band(people) if fuzzy.published else fuzzy.high(people),
         tiers=tiers,
         survival=survival,
-        travel=travel,
+        travel=np.where(np.isfinite(scope.reach), leg.cost, np.inf),
         supply=supply,
         backup=backup,
         trip_rates={name: spec.per_trip(leg) for name, spec in used.items() if spec.per_trip},
@@ -169,6 +178,7 @@ def crisp_data(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) 
         covers=_covers(inputs, parameters, fuzzy, survival),
         split=parameters.split,
         allow_unserved=parameters.allow_unserved,
+        side=ruling.side_constraints(inputs, scope),
     )
 
 

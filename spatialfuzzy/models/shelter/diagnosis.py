@@ -11,10 +11,12 @@ from scipy.sparse.csgraph import connected_components
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.errors import some
 from spatialfuzzy.models import advice
-from spatialfuzzy.models.assigning import FITS, most_capacity, wrong_count
+from spatialfuzzy.models.assigning import FITS, beyond_own_limit, most_capacity, wrong_count
+from spatialfuzzy.models.cover import within
 from spatialfuzzy.models.shelter.crisp import ShelterInstance
 from spatialfuzzy.models.wording import amount, counted, enough
 from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.rules.base import PairRule
 
 _VERBS = {"shelters": "hold", "hubs": "supply"}
 
@@ -44,7 +46,10 @@ def infeasibilities(instance: ShelterInstance) -> list[str]:
     if counts or instance.parameters.allow_unserved:
         return counts
     short = [f"There is too little capacity. {sentence}" for lacking, sentence in _totals(instance) if lacking]
-    return [*short, *_too_far(instance)] or [*_too_large(instance), *_separate_areas(instance)]
+    return [*short, *_too_far(instance), *beyond_own_limit(inputs, "shelters")] or [
+        *_too_large(instance),
+        *_separate_areas(instance),
+    ]
 
 
 def explain(instance: ShelterInstance, limits: Limits) -> str:
@@ -66,14 +71,18 @@ def levers(instance: ShelterInstance) -> list[advice.Lever]:
         reach = inputs.legs["demand", "shelters"].reach
         beyond = reach[np.isfinite(reach) & (reach > parameters.max_travel)]
         found.insert(0, advice.parameter(["max_travel"], beyond, inputs.reach_unit(("demand", "shelters"))))
+    found += advice.own_limits(instance)
     for layer, need in (("shelters", data.need), ("hubs", data.load)):
         found += [advice.capacity(layer, data.tiers[layer].capacity, need)] if layer in inputs else []
-    return found + ([] if data.split else [advice.switch("split", "so that a point may go to several shelters")])
+    return found + (
+        [] if data.split or data.side.whole else [advice.switch("split", "so that a point may go to several shelters")]
+    )
 
 
 def _too_far(instance: ShelterInstance) -> Iterator[str]:
-    if (stranded := ~np.isfinite(instance.data.travel).any(axis=1)).any():
-        inputs, nearest = instance.inputs, instance.inputs.legs["demand", "shelters"].reach.min(axis=1)
+    inputs, limit = instance.inputs, instance.parameters.max_travel
+    nearest = inputs.legs["demand", "shelters"].reach.min(axis=1)
+    if limit is not None and (stranded := ~within(nearest, limit)).any():
         unit, ids = inputs.reach_unit(("demand", "shelters")), inputs["demand"].ids
         yield (
             f"No candidate shelter lies within parameters.max_travel ({instance.parameters.max_travel:g} {unit}) of "
@@ -83,7 +92,7 @@ def _too_far(instance: ShelterInstance) -> Iterator[str]:
 
 def _too_large(instance: ShelterInstance) -> Iterator[str]:
     data, ids = instance.data, instance.inputs["demand"].ids
-    if data.split:
+    if data.split or not np.isfinite(data.travel).any(axis=1).all():
         return
     room = {
         "shelter": (data.need, np.where(np.isfinite(data.travel), data.tiers["shelters"].capacity, 0).max(1)),
@@ -108,6 +117,11 @@ def _groups(linked: Mask) -> np.ndarray:
 def _separate_areas(instance: ShelterInstance) -> Iterator[str]:
     data, ids = instance.data, instance.inputs["demand"].ids
     limit = "the roads" + (" and parameters.max_travel" if instance.parameters.max_travel is not None else "")
+    limit += " and the rules" * any(isinstance(rule, PairRule) for rule in instance.inputs.rules)
+    limit += " and the points' own max_travel" * ("max_travel" in instance.inputs["demand"])
+    if (stranded := ~np.isfinite(data.travel).any(axis=1)).any():
+        yield f"Given {limit}, no shelter may take {some(ids[stranded])}."
+        return
     for layer in instance.inputs.layers("sites"):
         linked = data.reach[layer]
         tier, groups, fewest = data.tiers[layer], _groups(linked), 0

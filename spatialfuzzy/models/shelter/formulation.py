@@ -12,6 +12,7 @@ import pyomo.core as pyo
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.models.algebra import add_rows, cells, count_limits, read, weighted, write
 from spatialfuzzy.models.cover import add_cover, covered
+from spatialfuzzy.models.ruling import add_side_constraints
 from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
 
 
@@ -43,6 +44,7 @@ def formulate(data: ShelterData, names: Sequence[str], *, exact: bool = False) -
     for layer, tier in tiers.items():
         add_rows(model, tier.openings, opening[layer])
     values, most = _add_evacuation(model, data)
+    add_side_constraints(model, data.side, model.sends, model.open_shelter)
     values["supply"] = _add_supply(model, data, most)
     values["backup"] = _add_backup(model, data, most, exact)
     model.cover = pyo.Block([name for name in data.covers if name in names])

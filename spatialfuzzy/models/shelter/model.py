@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,10 +13,18 @@ import pandas as pd
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models.assigning import closing_idle, settled
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, Provision, Report
+from spatialfuzzy.models.instance import Instance, Lever, Provision, Report
 from spatialfuzzy.models.shelter import diagnosis, formulation, report, verifier
-from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterInstance, ShelterSolution, crisp_data, in_use
+from spatialfuzzy.models.shelter.crisp import (
+    ShelterData,
+    ShelterInstance,
+    ShelterSolution,
+    crisp_data,
+    in_use,
+    trip_scope,
+)
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.models.shelter.recourse import ShelterRecourse
 from spatialfuzzy.models.shelter.spec import SPECS, ShelterParameters
@@ -23,6 +33,7 @@ from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Minimiser, MipSolver, Solver
 from spatialfuzzy.result import PlanData
+from spatialfuzzy.rules.scope import Scope
 from spatialfuzzy.search.policy import Profile, SolverChain
 
 #: In pairs of a point and a shelter. HiGHS needs no start up to the first size, and proves faster up to the second.
@@ -40,6 +51,7 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
     parameter_class = ShelterParameters
     objective_table = OBJECTIVES
     travel_objective = "evacuation"
+    served = "shelters"
     default_method: ClassVar[Mapping[str, Any]] = {"method": "weighted"}
     lenient: ClassVar[Mapping[str, Any]] = {"allow_unserved": True}
 
@@ -80,6 +92,9 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
                 usable &= inputs.legs[layer, "shelters"].linked.any(axis=0)
         reached = inputs.legs["demand", "shelters"].linked[:, usable].any(axis=1)
         return {"shelters": ~usable, "demand": ~np.asarray(reached)}
+
+    def scope(self, layer: str) -> Scope:
+        return trip_scope(self.inputs, self.parameters, self.fuzzy) if layer == self.served else super().scope(layer)
 
     def formulate(self, *, exact: bool) -> Any:
         return formulation.formulate(self.data, self._measured(), exact=exact)
@@ -126,6 +141,42 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         whole = self.data.split or (solution.share == 1).all()
         return solution if alike and whole and self.data.holds(solution) else None
 
+    def count_open(self, solution: ShelterSolution, layer: str) -> int:
+        return int(solution.opened[layer].sum())
+
+    def tidied(
+        self, solution: ShelterSolution, no_worse: Callable[[ShelterSolution], bool], limits: Limits
+    ) -> ShelterSolution:
+        data = self.data
+
+        def better(other: ShelterSolution) -> bool:
+            return data.holds(other) and no_worse(other)
+
+        def closed(layer: str, one: ShelterSolution, site: int) -> ShelterSolution:
+            opened = {**one.opened, layer: one.opened[layer] & (np.arange(len(data.tiers[layer])) != site)}
+            backup_of = np.where(
+                opened["backups"][one.backup_of], one.backup_of, data.nearest_backups(opened["backups"])
+            )
+            hub_of = np.where(
+                opened["hubs"][one.hub_of],
+                one.hub_of,
+                np.where(opened["hubs"][:, None], data.supply, np.inf).argmin(axis=0),
+            )
+            return replace(one, opened=opened, backup_of=backup_of, hub_of=hub_of)
+
+        moved = settled(solution.evacuation, data.travel, data.need, data.tiers["shelters"].capacity)
+        if better(other := replace(solution, point=moved.point, shelter=moved.site, share=moved.share)):
+            solution = other
+        busy = {
+            "shelters": solution.shelter,
+            "hubs": solution.hub_of[solution.shelter],
+            "backups": solution.shelter[:0],
+        }
+        for layer, tier in data.tiers.items():
+            idle = solution.opened[layer] & ~np.isin(np.arange(len(tier)), busy[layer]) & (tier.openings.count is None)
+            solution = closing_idle(solution, idle, partial(closed, layer), better)
+        return solution
+
     def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
         return dict(counts)
 
@@ -139,7 +190,10 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         return diagnosis.balance(self)
 
     def infeasibilities(self) -> list[str]:
-        return diagnosis.infeasibilities(self)
+        return super().infeasibilities() or diagnosis.infeasibilities(self)
+
+    def levers(self) -> list[Lever]:
+        return diagnosis.levers(self)
 
     def explain(self, limits: Limits) -> str:
         return diagnosis.explain(self, limits)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.models.cover import within
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.recourse.admission import Admission, partners, whole_points_rule
 from spatialfuzzy.models.recourse.base import Amounts, Down, Need, Recourse, Rerouting, Shortfall
+from spatialfuzzy.models.ruling import permitted
 from spatialfuzzy.models.shelter.crisp import ShelterInstance
 from spatialfuzzy.result import Label
 
@@ -24,9 +24,9 @@ class ShelterRecourse(Recourse):
         self.needs = {"people": Need(("demand", "people"), label, inputs.cost_unit(per="person"))}
         self.resources = tuple((layer, "capacity") for layer in ("shelters", "hubs") if layer in inputs)
         self.rules = (whole_points_rule("shelter", split=parameters.split), *_hub_rules(inputs))
-        travel = inputs.legs["demand", "shelters"].cost
-        if parameters.max_travel is not None:
-            travel = np.where(within(inputs.legs["demand", "shelters"].reach, parameters.max_travel), travel, np.inf)
+        travel = np.where(
+            permitted(inputs, "shelters", parameters.max_travel), inputs.legs["demand", "shelters"].cost, np.inf
+        )
         own = partners(inputs, flows, "shelters", "hubs")
         supply = [inputs.legs["hubs", "shelters"].cost.T if "hubs" in inputs else np.zeros((shelters, 1))]
         #: For each store after the hubs: its hub, or -1 for shelters that no road joins to theirs; and its backup.

@@ -7,6 +7,8 @@ import math
 from pydantic import Field
 
 from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
+from spatialfuzzy.models.counts import Count
+from spatialfuzzy.models.ruling import NEIGHBOURS, OWN_MAX_TRAVEL
 from spatialfuzzy.settings import Settings
 
 _CAPACITY = FieldSpec("capacity", default=math.inf, amount=True)
@@ -19,18 +21,20 @@ SPECS = (
             FieldSpec("people", amount=True),
             FieldSpec("goods", same_as="people", amount=True),
             FieldSpec("telecom", same_as="people", amount=True),
+            OWN_MAX_TRAVEL,
         ),
     ),
     InputSpec("shelters", "sites", (_CAPACITY, STATUS)),
     InputSpec("hubs", "sites", (_CAPACITY, FieldSpec("survival", default=1.0, maximum=1.0), STATUS), optional=True),
     InputSpec("backups", "sites", (STATUS,), optional=True),
+    NEIGHBOURS,
 )
 
 
 class ShelterParameters(Settings):
-    shelters: int = Field(ge=1, description="how many shelters to open")
-    hubs: int | None = Field(None, ge=1)
-    backups: int | None = Field(None, ge=1)
+    shelters: Count = Field(description="how many shelters to open")
+    hubs: Count | None = None
+    backups: Count | None = None
     shelter_radius: float | None = Field(None, ge=0)
     goods_radius: float | None = Field(None, ge=0)
     signal_decay_per_km: float | None = Field(None, ge=0)

@@ -11,7 +11,7 @@ from pyproj import Geod
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.shelter.spec import ShelterParameters
-from spatialfuzzy.models.verifying import at_most, equal, flows_on, open_sites, require
+from spatialfuzzy.models.verifying import at_most, equal, flows_on, open_sites, require, within_limits
 from spatialfuzzy.result import PlanData
 
 
@@ -50,8 +50,7 @@ def _evacuation(
         require(shelter in opened and math.isfinite(cost[point, shelter]), f"{trip} has no path or no open shelter")
         require(share == 1 or (parameters.split and share > 0), f"{trip} takes only part of the point's people")
         equal(flow["quantity"], share * high[point], f"the quantity on {trip}")
-        if parameters.max_travel is not None:
-            at_most(inputs.legs["demand", "shelters"].reach[point, shelter], parameters.max_travel, trip)
+        within_limits(inputs, "shelters", point, shelter, parameters.max_travel, trip)
         placed[point] += share
         housed[shelter] += share * high[point]
         loads[shelter] += share * planned[point]

@@ -15,7 +15,7 @@ from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.scenario.examples import starter_files
-from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.search.assignment import Assignment
 from tests.models.location.towns import SENSES, town
 
 #: Each place's kilometre along the street.

@@ -14,6 +14,7 @@ from spatialfuzzy.models.location.engine.loops import gather, narrow
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
 from spatialfuzzy.search.facility import FacilityLocation
+from spatialfuzzy.search.side import SideConstraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,9 @@ class Costs:
         data = self.data
         if data.strengths is None or not self._by_trip or data.cover_all:
             return self
-        return Costs(replace(data, capacity=np.full(len(data.capacity), np.inf)), self.goal, self.ranked)
+        return Costs(
+            replace(data, capacity=np.full(len(data.capacity), np.inf), side=SideConstraints()), self.goal, self.ranked
+        )
 
     def trip_given(self, opened: Mask) -> Floats:
         """Like `trip`, but exact: with these sites open, it is known which points are reliably covered."""
@@ -133,7 +136,9 @@ class Costs:
         """For the searches that know capacities, but not `covers`."""
         data, capacity = self.data, np.where(self.data.crowded, self.data.capacity, np.inf)
         skip = np.full(len(data.load), self.skip)
-        return FacilityLocation(self.trip, data.load, capacity, self.fixed, data.openings, skip, data.split)
+        return FacilityLocation(
+            self.trip, data.load, capacity, self.fixed, data.openings, skip, data.split, side=data.side
+        )
 
 
 def reliability_lists(data: LocationData) -> Lists:

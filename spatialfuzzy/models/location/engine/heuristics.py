@@ -15,7 +15,7 @@ from spatialfuzzy.models.location.engine.swaps import Swaps, cost_table, perturb
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.annealing import Annealer
-from spatialfuzzy.search.facility import Assignment
+from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.openings import Openings
@@ -189,7 +189,8 @@ class AnnealSearch(SwapSearch):
             cost=cost,
             capacity=whole.capacity[sites],
             fixed=whole.fixed[sites],
-            openings=Openings.of(every, len(sites)),
+            openings=Openings.of(every, (len(sites), len(sites))),
+            side=whole.side.for_annealing(sites),
         )
         first = (
             replace(start, opened=every, site=np.searchsorted(sites, start.site))

@@ -20,7 +20,7 @@ def precompile(data: LocationData) -> None:
     if data.strengths is not None or "double_coverage" in data.names:
         loops.price_covers(*lists, real, 1.0, False, whole, real, real, grid)
     if data.capacitated:
-        precompile_capacities()
+        precompile_capacities(bool(data.side))
     loops.gather(grid, np.zeros((0, 0), bool), rows, *lists)
     loops.subtract_gains(*lists, real, real)
     loops.subtract_takers(*lists, real, flags, real)

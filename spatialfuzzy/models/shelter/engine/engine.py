@@ -25,7 +25,7 @@ from spatialfuzzy.search.precompile import precompile as precompile_shared
 
 def precompile(data: ShelterData) -> None:
     """Compile every loop that the engine may run on this data."""
-    precompile_shared()
+    precompile_shared(bool(data.side))
     hubs = np.arange(len(data.tiers["hubs"]))
     if len(hubs) and (covers := {name: 1.0 for name, cover in data.covers.items() if cover.layer == "hubs"}):
         listing = Listing(data, Openings(hubs < 0, hubs == 0, 1, 1))

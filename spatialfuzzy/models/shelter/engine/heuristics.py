@@ -16,7 +16,8 @@ from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.search.annealing import Annealer
-from spatialfuzzy.search.facility import Assignment, FacilityLocation
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.facility import FacilityLocation
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.subgradient import ascend

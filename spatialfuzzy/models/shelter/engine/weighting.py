@@ -9,7 +9,8 @@ from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
-from spatialfuzzy.search.facility import Assignment, Cover, FacilityLocation, Hubs
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
 
 
 def _weighed(weights: Floats, cost: Floats) -> Floats:
@@ -39,6 +40,7 @@ class Weighting:
             openings=shelters.openings,
             skip=weights["unserved"] * data.need if data.allow_unserved else np.full(n, np.inf),
             split=data.split,
+            side=data.side,
             cover=Cover(cover.strengths > 0, -reward * cover.worth)
             if cover and (reward := weights["shelter_coverage"])
             else None,

@@ -1,0 +1,106 @@
+"""What a kind of rule provides."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import ConfigDict
+
+from spatialfuzzy.arrays import Mask, Texts
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.rules.scope import Scope, Stated, TripScope
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.openings import Rows
+from spatialfuzzy.search.side import Sending, Terms
+from spatialfuzzy.settings import Settings
+
+#: The verifiers' allowance for rounding, as a share of the limit.
+SLACK = 1e-6
+
+
+class Rule(Settings):
+    """Its fields are the scenario's keys. Subclass `SiteRule`, `PairRule` or `TripRule`."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    kind: str
+    name: str = ""
+    layer: str = ""
+    #: Whether it is about who goes where, so that its scope is a `TripScope`.
+    on_trips: ClassVar[bool] = False
+    #: Whether it holds a length, which hazards may weigh.
+    has_length: ClassVar[bool] = False
+
+    @property
+    def title(self) -> str:
+        return f"the rule '{self.name}'"
+
+    def texts(self, table: Table, column: str) -> Texts:
+        """One of a layer's own columns."""
+        return table.columns[table.records().require(column, self.title)]
+
+    @abstractmethod
+    def sentence(self, scope: Any) -> str:
+        """What it asks, for people to read."""
+
+    @abstractmethod
+    def faults(self, scope: Any, plan: Stated) -> Iterator[str]:
+        """The independent check: each way in which the plan breaks it. It shares no code with the solvers' part."""
+
+    def obstacles(self, scope: Any) -> Iterator[str]:
+        """The simple reasons why no plan can keep it."""
+        yield from ()
+
+    def loosenings(self, scope: Any) -> Mapping[str, Sequence[Any]]:
+        """By key, ever looser values to try when no plan exists."""
+        return {}
+
+
+class SiteRule(Rule):
+    """A rule on which sites open."""
+
+    @abstractmethod
+    def rows(self, scope: Scope, name: str) -> Rows:
+        """Its rows on the openings. Every engine keeps them, and the bounds price them."""
+
+
+class PairRule(Rule):
+    """A rule that forbids some trips. It also holds when demand is reassigned to given sites."""
+
+    on_trips = True
+
+    @abstractmethod
+    def permitted(self, points: Table, sites: Table) -> Mask:
+        """Points by sites."""
+
+
+class TripRule(Rule):
+    """Any other rule on who goes where."""
+
+    on_trips = True
+
+    @abstractmethod
+    def holds(self, scope: TripScope, solution: Assignment) -> bool:
+        """Whether a solution keeps it. It is asked often."""
+
+    @abstractmethod
+    def add_to(self, scope: TripScope, sending: Sending) -> None:
+        """Its variables and rows, for the whole model and for neighbourhoods alike."""
+
+    @abstractmethod
+    def describe(self, scope: TripScope, terms: Terms) -> None:
+        """Write it into the annealer's terms. It is called first, and raises `InputError` for what cannot be."""
+
+
+def steps(start: float, end: float) -> list[float]:
+    """Round numbers from just past `start` to `end`, for `loosenings`."""
+    between = [float(f"{value:.3g}") for value in np.linspace(start, end, 201)[1:-1]]
+    inside = [value for value in between if min(start, end) < value < max(start, end)]
+    return list(dict.fromkeys([*inside, float(end)])) if start != end else []
+
+
+def figure(value: float) -> str:
+    return f"{value:,.10g}"

@@ -1,0 +1,68 @@
+"""`least_load`: each open site takes at least so much."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from spatialfuzzy.arrays import Floats
+from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.rules.base import SLACK, TripRule, figure, steps
+from spatialfuzzy.rules.scope import Stated, TripScope
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.side import Sending, Terms
+
+
+class LeastLoad(TripRule):
+    amount: float | None = Field(None, ge=0)
+    share: float | None = Field(None, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _one_limit(self) -> Self:
+        if (self.amount is None) == (self.share is None):
+            raise ValueError("give either amount or share")
+        return self
+
+    def sentence(self, scope: TripScope) -> str:
+        least = figure(self.amount or 0) if self.share is None else f"{figure(100 * self.share)}% of its capacity"
+        return f"Each open {self.layer.removesuffix('s')} takes at least {least}."
+
+    def _least(self, scope: TripScope) -> Floats:
+        if self.share is None:
+            return np.full(len(scope.sites), self.amount)
+        if (unlimited := np.isinf(scope.capacity)).any():
+            raise InputError(
+                f"{scope.sites.source} gives no capacity for {some(scope.sites.ids[unlimited])}, so {self.title} "
+                "cannot take a share of it. Give a capacity, or use amount in place of share."
+            )
+        return self.share * scope.capacity
+
+    def describe(self, scope: TripScope, terms: Terms) -> None:
+        terms.least_load = np.maximum(terms.least_load, self._least(scope))
+
+    def holds(self, scope: TripScope, solution: Assignment) -> bool:
+        return bool((solution.loads(scope.load) >= self._least(scope) * (1 - 1e-7))[solution.opened].all())
+
+    def add_to(self, scope: TripScope, sending: Sending) -> None:
+        sites = np.arange(len(scope.sites))
+        terms = [(sending.site, sending.sends, scope.load[sending.point]), (sites, sending.opens, -self._least(scope))]
+        sending.program.rows(len(sites), terms, lower=0.0)
+
+    def obstacles(self, scope: TripScope) -> Iterator[str]:
+        least, most = self._least(scope), np.minimum(scope.load @ np.isfinite(scope.reach), scope.capacity)
+        for site in np.flatnonzero(scope.required & (most < least * (1 - SLACK))):
+            yield f"'{scope.sites.names[site]}' is required, but can take only {most[site]:,.6g} of {least[site]:,.6g}"
+
+    def loosenings(self, scope: TripScope) -> Mapping[str, Sequence[Any]]:
+        key = "amount" if self.share is None else "share"
+        return {key: steps(getattr(self, key), 0.0)[:-1]}
+
+    def faults(self, scope: TripScope, plan: Stated) -> Iterator[str]:
+        for site in plan.opened:
+            load = sum(scope.load[point] * share for point, to, share in plan.trips if to == site)
+            least = self.amount or 0.0 if self.share is None else self.share * scope.capacity[site]
+            if load < least * (1 - SLACK):
+                yield f"'{scope.sites.names[site]}' takes {load:,.6g}, below {least:,.6g}"

@@ -1,0 +1,74 @@
+"""`together`: points with the same value in a column go to the same site, or are all unserved."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from spatialfuzzy.arrays import Ints
+from spatialfuzzy.errors import InputError
+from spatialfuzzy.rules.base import SLACK, TripRule
+from spatialfuzzy.rules.scope import Stated, TripScope, grouped
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.side import Sending, Terms
+
+
+class Together(TripRule):
+    column: str = Field(description="a column of the demand, such as a ward")
+
+    def sentence(self, scope: TripScope) -> str:
+        return f"Points with the same {self.column} go to the same {self.layer.removesuffix('s')}."
+
+    def _leaders(self, scope: TripScope) -> Ints:
+        """For each point, the first of its group; or itself."""
+        group = grouped(self.texts(scope.points, self.column))[0]
+        _, first, back = np.unique(group, return_index=True, return_inverse=True)
+        return np.where(group < 0, np.arange(len(group)), first[back])
+
+    def describe(self, scope: TripScope, terms: Terms) -> None:
+        if scope.split:
+            raise InputError(f"Under {self.title} points go whole, but parameters.split is true. Remove one of them.")
+        leaders = self._leaders(scope)
+        terms.ties = np.vstack([terms.ties, np.column_stack([leaders, np.arange(len(leaders))])])
+
+    def holds(self, scope: TripScope, solution: Assignment) -> bool:
+        site = np.full(len(scope.load), -1)
+        site[solution.point] = solution.site
+        return bool((site == site[self._leaders(scope)]).all())
+
+    def add_to(self, scope: TripScope, sending: Sending) -> None:
+        """One variable for each group and site. It is 0 where some point of the group cannot go there."""
+        leaders, m = self._leaders(scope), len(scope.sites)
+        size = np.bincount(leaders)[leaders[sending.point]]
+        tied, each = size > 1, np.arange(int((size > 1).sum()))
+        _, back, able = np.unique(
+            (leaders[sending.point] * m + sending.site)[tied], return_inverse=True, return_counts=True
+        )
+        possible = np.zeros(len(able))
+        possible[back] = able[back] == size[tied]
+        goes = sending.program.variables(len(able), 0.0, possible)
+        sending.program.rows(len(each), [(each, sending.sends[tied], 1.0), (each, goes[back], -1.0)], 0.0, 0.0)
+
+    def obstacles(self, scope: TripScope) -> Iterator[str]:
+        leaders, values = self._leaders(scope), self.texts(scope.points, self.column)
+        for leader in np.flatnonzero(np.bincount(leaders) > 1) if scope.serve_all else ():
+            load, able = scope.load[leaders == leader].sum(), np.isfinite(scope.reach[leaders == leader]).all(axis=0)
+            if not able.any():
+                yield f"no one site may take every point of {self.column} '{values[leader]}'"
+            elif load > (room := scope.capacity[able].max()) * (1 + SLACK):
+                yield f"{self.column} '{values[leader]}' has a load of {load:,.6g}, and room for only {room:,.6g}"
+
+    def faults(self, scope: TripScope, plan: Stated) -> Iterator[str]:
+        values, sites, site_of = (
+            self.texts(scope.points, self.column),
+            defaultdict(set),
+            {point: site for point, site, _ in plan.trips},
+        )
+        for point, value in enumerate(values):
+            sites[value.casefold()].add(site_of.get(point))
+        for key, value in {value.casefold(): value for value in values if value}.items():
+            if len(sites[key]) > 1:
+                yield f"the points of {self.column} '{value}' are parted"

@@ -1,0 +1,238 @@
+"""Side constraints inside the annealing loop. Each site has a fault, in units of need, which is priced as excess.
+
+A step marks the sites that it touches. Their faults are worked out again only if the step could still be accepted.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.search.annealing_state import ROW, State, draw, inner, over, record
+from spatialfuzzy.search.side import BEYOND, ROOM, Terms
+
+#: `tied` is the next point of a ring that moves together, and `bundle` the ring's first. A point's neighbours are
+#: `adjacent[first:last]`, and `group` is its component among them. `largest` and `queue` are scratch space.
+_POINT = record("largest", "tied bundle first last group seen queue")
+#: `unfit` is the fault in load and in detours past the site, and `torn` that in contiguity. `marked` is 1 when the
+#: first may have changed, and 2 when both may. The marked sites are listed in `listed`.
+_SITE = record("least unfit torn next_unfit next_torn", "envied marked listed")
+#: `floor` is the least fault that one point causes, however small it is.
+_DIALS = record("detour detour_unless_full floor", "marked clock")
+
+
+class Side(NamedTuple):
+    points: np.ndarray
+    sites: np.ndarray
+    quotas: np.ndarray
+    dials: np.ndarray
+    #: Points by sites; and each point's sites from the nearest, where there is a limit on detours.
+    reach: np.ndarray
+    order: np.ndarray
+    #: By open site, the points that are sent more than a detour beyond it.
+    envious: np.ndarray
+    adjacent: np.ndarray
+    #: Points by kinds of quota: the point's row in `quotas` or -1, its weight, and the trip up to which it counts.
+    quota_of: np.ndarray
+    quota_weight: np.ndarray
+    quota_travel: np.ndarray
+
+    @classmethod
+    def of(cls, terms: Terms, owner: Ints, part: Floats, need: Floats, unit: float) -> Side:
+        """The loop's points are pieces: each is that `part` of its `owner`. Tied or connected points are whole."""
+        n, m = len(owner), len(terms.least_load)
+        points, sites, dials = np.zeros(n, _POINT), np.zeros(m + 1, _SITE), np.zeros(1, _DIALS)
+        sites["least"][:m] = terms.least_load
+        dials["detour"], dials["detour_unless_full"], dials["floor"] = terms.detour, terms.detour_unless_full, unit / 4
+        _, first, bundle = np.unique(_components(_graph(terms.ties, n)), return_index=True, return_inverse=True)
+        ring, points["bundle"] = np.argsort(bundle, kind="stable"), first[bundle]
+        after = np.roll(ring, -1)
+        points["tied"][ring] = np.where(bundle[after] == bundle[ring], after, points["bundle"][ring])
+        graph = _graph(terms.ties[:0] if terms.neighbours is None else terms.neighbours, n)
+        points["first"], points["last"], points["group"] = graph.indptr[:-1], graph.indptr[1:], _components(graph)
+        quota_of, weights, least = (
+            np.zeros((n, len(terms.quotas)), np.int64),
+            np.zeros((n, len(terms.quotas))),
+            [np.zeros(0)],
+        )
+        for k, quota in enumerate(terms.quotas):
+            scale = (need.sum() or 1.0) / (quota.weight.sum() or 1.0)
+            quota_of[:, k] = np.where(quota.group < 0, -1, quota.group + sum(map(len, least)))[owner]
+            weights[:, k] = scale * quota.weight[owner] * part
+            least.append(scale * quota.least)
+        quotas = np.zeros(sum(map(len, least)), ROW)
+        quotas["upper"] = -np.concatenate(least)
+        reach, limited = (
+            np.ascontiguousarray(terms.reach[owner], float),
+            min(terms.detour, terms.detour_unless_full) < np.inf,
+        )
+        order = np.ascontiguousarray(np.argsort(reach[:, : m * limited], axis=1, kind="stable"), np.int32)
+        envious, travel = np.empty((m + 1, n * limited), np.int32), np.array([q.travel for q in terms.quotas], float)
+        adjacent = graph.indices.astype(np.int64)
+        return cls(points, sites, quotas, dials, reach, order, envious, adjacent, quota_of, weights, travel)
+
+    def fresh(self, state: State) -> Side:
+        """A copy for a state whose points have not been counted yet."""
+        state.dials["excess"] -= self.quotas["upper"].sum()
+        return self._replace(**{name: getattr(self, name).copy() for name in ("points", "sites", "quotas", "dials")})
+
+
+def _graph(pairs: Ints, n: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(pairs.size), (pairs.ravel(), pairs[:, ::-1].ravel())), shape=(n, n))
+
+
+def _components(graph: sparse.csr_array) -> Ints:
+    return connected_components(graph, directed=False)[1]
+
+
+@inner
+def _mark(side: Side, s: int, level: int) -> None:
+    site, dial = side.sites[s], side.dials[0]
+    if not site["marked"]:
+        side.sites[dial["marked"]]["listed"] = s
+        dial["marked"] += 1
+    site["marked"] = max(site["marked"], level)
+
+
+@inner
+def _envies(side: Side, i: int, here: int, s: int) -> bool:
+    dial = side.dials[0]
+    return side.reach[i, here] > (side.reach[i, s] + min(dial["detour"], dial["detour_unless_full"])) * BEYOND
+
+
+@inner
+def note_move(state: State, side: Side, i: int, sign: int) -> None:
+    """A point has been added to its site, or is being taken off."""
+    here = state.points[i]["site"]
+    if here == len(state.sites) - 1:
+        return
+    _mark(side, here, 2)
+    for k in range(len(side.quota_travel)):
+        if side.quota_of[i, k] >= 0 and side.reach[i, here] <= side.quota_travel[k]:
+            row, weight = side.quotas[side.quota_of[i, k]], -sign * side.quota_weight[i, k]
+            state.dials[0]["excess"] += over(row["level"], weight, row["upper"])
+            row["level"] += weight
+    for k in range(side.order.shape[1]):
+        s = side.order[i, k]
+        if not _envies(side, i, here, s):
+            break
+        state.dials[0]["steps"] += 1
+        if state.sites[s]["open"]:
+            _mark(side, s, 1)
+            site, place = side.sites[s], 0
+            site["envied"] += sign
+            if sign > 0:
+                side.envious[s, site["envied"] - 1] = i
+            else:
+                while side.envious[s, place] != i:
+                    place += 1
+                side.envious[s, place] = side.envious[s, site["envied"]]
+
+
+@inner
+def note_switch(state: State, side: Side, s: int) -> None:
+    """A site has been opened or closed."""
+    unserved, site = len(state.sites) - 1, side.sites[s]
+    if s == unserved:
+        return
+    _mark(side, s, 2)
+    site["envied"] = 0
+    for i in range(side.envious.shape[1] * state.sites[s]["open"]):
+        here = state.points[i]["site"]
+        if here != unserved and _envies(side, i, here, s):
+            side.envious[s, site["envied"]] = i
+            site["envied"] += 1
+    state.dials[0]["steps"] += side.envious.shape[1]
+
+
+@inner
+def _unfit(state: State, side: Side, s: int) -> float:
+    site, dial = state.sites[s], side.dials[0]
+    fault, room = max(side.sites[s]["least"] - site["housed"], 0.0), site["capacity"] * ROOM**2 - site["housed"]
+    for k in range(side.sites[s]["envied"]):
+        i = side.envious[s, k]
+        point = state.points[i]
+        if side.reach[i, point["site"]] > (side.reach[i, s] + dial["detour"]) * BEYOND:
+            fault += dial["floor"] + point["need"]
+        elif point["need"] <= room:  # it is mended by moving the point, or by filling the site
+            fault += dial["floor"] + min(point["need"], room - point["need"])
+    state.dials[0]["steps"] += 2 * side.sites[s]["envied"]
+    return fault * site["open"]
+
+
+@inner
+def _torn(state: State, side: Side, s: int) -> float:
+    """The size of the site's patches, but for the largest in each group."""
+    points, dial, size, fault = side.points, side.dials[0], state.sites[s]["size"], 0.0
+    dial["clock"] += 1
+    for k in range(size):
+        points[points[state.members[s, k]]["group"]]["largest"] = 0.0
+    for k in range(size):
+        start = state.members[s, k]
+        if points[start]["seen"] == dial["clock"]:
+            continue
+        points[start]["seen"], points[0]["queue"], waiting, patch = dial["clock"], start, 1, 0.0
+        while waiting:
+            waiting -= 1
+            i = points[waiting]["queue"]
+            patch += dial["floor"] + state.points[i]["need"]
+            for edge in range(points[i]["first"], points[i]["last"]):
+                j = side.adjacent[edge]
+                if state.points[j]["site"] == s and points[j]["seen"] != dial["clock"]:
+                    points[j]["seen"], points[waiting]["queue"] = dial["clock"], j
+                    waiting += 1
+        group = points[points[start]["group"]]
+        fault += min(patch, group["largest"])
+        group["largest"] = max(patch, group["largest"])
+    state.dials[0]["steps"] += 10 * size
+    return fault
+
+
+@inner
+def assess(state: State, side: Side, limit: float) -> None:
+    """Bring the excess up to date with the marked sites, or far enough to show that the step is above `limit`."""
+    dial, marked = state.dials[0], side.dials[0]["marked"]
+    for k in range(marked):
+        site = side.sites[side.sites[k]["listed"]]
+        site["next_torn"] = 0.0 if site["marked"] == 2 else site["torn"]
+        dial["excess"] -= site["unfit"] + site["torn"] - site["next_torn"]
+    for turn in range(2 * marked):
+        if dial["score"] + dial["price"] * dial["excess"] > limit:
+            return
+        s = side.sites[turn % marked]["listed"]
+        site = side.sites[s]
+        if turn < marked:
+            site["next_unfit"] = _unfit(state, side, s)
+            dial["excess"] += site["next_unfit"]
+        elif site["marked"] == 2 and len(side.adjacent):
+            site["next_torn"] = _torn(state, side, s)
+            dial["excess"] += site["next_torn"]
+
+
+@inner
+def settle(side: Side, kept: bool) -> None:
+    """End a step: its faults stand if it was kept."""
+    for k in range(side.dials[0]["marked"]):
+        site = side.sites[side.sites[k]["listed"]]
+        site["marked"] = 0
+        if kept:
+            site["unfit"], site["torn"] = site["next_unfit"], site["next_torn"]
+    side.dials[0]["marked"] = 0
+
+
+@inner
+def neighbouring_site(state: State, side: Side, i: int, otherwise: int) -> int:
+    """Where patches must be whole, the site of one of the point's neighbours."""
+    first, count = side.points[i]["first"], side.points[i]["last"] - side.points[i]["first"]
+    if not count:
+        return otherwise
+    here, turn = state.points[i]["site"], draw(state.dials[0], count)
+    for k in range(count):
+        s = state.points[side.adjacent[first + (turn + k) % count]]["site"]
+        if s != here and state.cost[s, i] < np.inf:
+            return s
+    return here if state.cost[otherwise, i] >= state.cost[here, i] else otherwise

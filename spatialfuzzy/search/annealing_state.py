@@ -1,0 +1,72 @@
+"""The arrays that the annealing loop works on."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+#: How many of its nearest open sites a point considers.
+CHOICES = 6
+#: The temperature and the price of excess change once in this many moves.
+TICK = 512
+
+
+def record(numbers: str, counts: str) -> np.dtype:
+    return np.dtype([(name, np.float64) for name in numbers.split()] + [(name, np.int64) for name in counts.split()])
+
+
+POINT = record("need load reward", "site place covers best_site")
+SITE = record("capacity fixed housed loaded", "hub size open required best_hub best_open")
+HUB = record("capacity supplied", "")
+ROW = record("level upper", "")
+#: `least` and `most` limit the number `opened`. `steps` counts the work of moving sites.
+#: `spread` is how far down a point's ranking a new site is looked for, and `logged` the length of the undo log.
+DIALS = record(
+    "score excess best heat cooling price least_price tolerance", "bits spread least most opened logged steps"
+)
+
+
+class State(NamedTuple):
+    """The last site stands for "unserved": it is always open, and the last hub serves it alone."""
+
+    points: np.ndarray
+    sites: np.ndarray
+    hubs: np.ndarray
+    rows: np.ndarray
+    dials: np.ndarray
+    #: Sites by points.
+    cost: np.ndarray
+    near: np.ndarray
+    members: np.ndarray
+    #: Hubs by sites.
+    rate: np.ndarray
+    #: By point: all its sites from the nearest, and the first few that are open.
+    ranked: np.ndarray
+    choices: np.ndarray
+    #: Each point moved in this step, and where it came from.
+    log: np.ndarray
+    #: The rows on openings, by site, in compressed form.
+    row_start: np.ndarray
+    row_index: np.ndarray
+    row_value: np.ndarray
+
+
+# Nothing here allocates. Without reference counts, it compiles and runs several times faster.
+# Unlike njit, register_jitable does not compile another copy for each constant argument.
+inner = register_jitable(error_model="numpy", _nrt=False)
+
+
+@inner
+def draw(dial: np.void, limit: int) -> int:
+    """A random whole number below `limit`, from a linear congruential generator's high bits."""
+    dial["bits"] = dial["bits"] * 6364136223846793005 + 1442695040888963407
+    return ((dial["bits"] >> 33) & 0x7FFFFFFF) * limit >> 31
+
+
+@inner
+def over(level: float, amount: float, limit: float) -> float:
+    """How much further over its limit a level goes when an amount is added."""
+    before, after = level - limit, level + amount - limit
+    return (after if after > 0 else 0.0) - (before if before > 0 else 0.0)
