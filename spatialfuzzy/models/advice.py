@@ -150,7 +150,11 @@ def advise(instance: Instance, levers: Sequence[Lever], limits: Limits) -> list[
         _least(instance, lever, limits.share(min(2 / (len(levers) - n + 1), 0.6))) for n, lever in enumerate(levers)
     ]
     fixes = [lever.words(step) for lever, step in zip(levers, least, strict=True) if step is not None]
-    if not (fixes := fixes or _together(instance, [*levers, *dropping], limits)):
+    if not (
+        fixes := fixes
+        or _together(instance, dropping, limits.share(0.5))
+        or _together(instance, [*levers, *dropping], limits)
+    ):
         return ["No small change was found in time. Loosen several of the limits."]
     lead = "Any one of these would work:" if len(fixes) > 1 else "This would work:"
     return [lead, *(f"- {fix[0].upper()}{fix[1:]}." for fix in fixes)]
@@ -182,6 +186,8 @@ def _together(instance: Instance, levers: Sequence[Lever], limits: Limits) -> li
             changed = levers[n].apply(changed, step)
         return changed
 
+    if not levers:
+        return []
     loose = {n: lever.steps[-1] for n, lever in enumerate(levers) if lever.monotone}
     counting = [(n, lever.steps) for n, lever in enumerate(levers) if not lever.monotone]
     each = [{n: steps[end]} for end in (-1, 0) for n, steps in counting]
