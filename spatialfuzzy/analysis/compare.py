@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -13,23 +13,27 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.analysis.batch import Batch, with_ranges
-from spatialfuzzy.analysis.existing import Existing, Sites, read_existing, settled, with_only
+from spatialfuzzy.analysis.existing import Existing, Sites, files_named, read_existing, with_only, without_required
 from spatialfuzzy.analysis.gains import common_demand, point_changes, site_changes
+from spatialfuzzy.analysis.given import best_with
 from spatialfuzzy.analysis.jobs import Workers
+from spatialfuzzy.analysis.kept import keep
 from spatialfuzzy.analysis.losses import open_only
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.stress_words import rough
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
-from spatialfuzzy.data.layer import Layer
-from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError
+from spatialfuzzy.errors import Findings, InfeasibleError, InputError
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.recourse.base import Recourse
 from spatialfuzzy.models.wording import counted, in_unit, listed, trip
-from spatialfuzzy.pipeline.planning import build_plan
+from spatialfuzzy.pipeline.preparing import read
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.result import Label, PlanData, names
+
+_OPTIMUM, _SAVED = "the optimum", "the saved plan"
+_COLUMNS = ("measure", "today", "optimum", "change", "better", "label", "unit")
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -39,103 +43,125 @@ class ComparisonData(Result):
     kind: ClassVar[str] = "compare"
 
     today: PlanData | None
-    optimum: PlanData
+    optimum: PlanData | None
     demand: gpd.GeoDataFrame
     sites: gpd.GeoDataFrame
+    #: What `optimum` is called: the optimum, or the saved plan that stands in its place.
+    best: str = _OPTIMUM
+    short: gpd.GeoDataFrame | None = None
 
 
-def compare(subject: Subject, existing: Existing, *, progress: Progress | None = None) -> ComparisonData:
-    """Solve the subject, and solve it again with today's sites, on the same ranges."""
+@dataclass(frozen=True)
+class _Side:
+    """One of the two plans, if there is one, with what its sites can serve and what must be said about it."""
+
+    plan: PlanData | None
+    recourse: Recourse | None
+    remarks: list[str]
+
+
+def compare(
+    subject: Subject,
+    existing: Existing | None = None,
+    *,
+    plan: PlanData | None = None,
+    progress: Progress | None = None,
+) -> ComparisonData:
+    """Today's sites against the optimum. A saved plan stands for the optimum, or with no `existing`, for today."""
+    if existing is None and plan is None:
+        raise InputError(
+            "There is nothing to compare. Give today's sites with --existing, or a saved plan with --plan."
+        )
     stages, findings = Stages(progress), Findings()
     with stages("read"):
         study = study_of(subject)
-        instance = build_task(study).instance
-        sites = read_existing(existing, instance.inputs, findings)
-        inputs = replace(with_only(study, sites, findings), units=study.units)
-    (best,) = Batch(Workers(), stages).solve(study, [study], noun="plan")
-    if (optimum := best.plan) is None:
-        raise best.failure or AssertionError
-    with stages("today's sites"):
-        today, remarks = _best_today(with_ranges(study, optimum.ranges), inputs, sites, findings)
-        recourses = [
-            instance.recourse(inputs, None),
-            instance.recourse(open_only(instance.inputs, optimum), optimum.flows),
-        ]
-        if today:
-            recourses[0] = instance.recourse(open_only(inputs, today), today.flows)
+        sites = {} if existing is None else read_existing(existing, read(study, Findings()), findings)
+    with stages("the saved plan") if plan else nullcontext():
+        kept = keep(study, plan, findings) if plan else None
+    if kept and existing is not None:
+        best, after = _SAVED, _Side(kept.plan, kept.recourse, kept.remarks)
+    else:
+        ranged = with_ranges(study, kept.plan.ranges) if kept and kept.plan else study
+        best, after = _OPTIMUM, _optimum(ranged, stages, must=kept is None)
+    result = ComparisonData(
+        model=study.model.name,
+        title=study.title,
+        table=pd.DataFrame(columns=_COLUMNS),
+        conclusions=list(kept.conclusions if kept else ()),
+        ranges={},
+        warnings=findings.warnings,
+        seconds=stages.seconds,
+        inputs=[*files_of(subject), *files_named(existing)],
+        today=kept.plan if kept and existing is None else None,
+        optimum=after.plan,
+        demand=gpd.GeoDataFrame(columns=["layer", "id", "name", "geometry"]),
+        sites=gpd.GeoDataFrame(columns=["layer", "id", "name", "geometry"]),
+        best=best,
+        short=kept.short if kept else None,
+    )
+    if after.plan and kept and existing is None:
+        before, sites = _Side(kept.plan, kept.recourse, kept.remarks), kept.sites
+        result.conclusions.append("Below, today's sites are those of the saved plan.")
+    elif after.plan:
+        with stages("today's sites"):
+            before = _today(with_ranges(without_required(study), after.plan.ranges), sites, findings)
+    if after.plan is None or before.recourse is None:
+        result.conclusions += [*after.remarks, "So there are no two plans to compare."]
+        return result
+    return _compared(result, study, before, after, sites)
+
+
+def _optimum(study: Study, stages: Stages, *, must: bool) -> _Side:
+    """Unless there `must` be one as the scenario stands, it may leave demand unserved, or be missing."""
+    remarks: list[str] = []
+    for attempt in (study, *([study.changed(parameters=study.model.lenient)] if study.model.lenient else ())):
+        (best,) = Batch(Workers(), stages).solve(attempt, [attempt], noun="plan")
+        if best.plan:
+            instance = build_task(attempt).instance
+            recourse = instance.recourse(open_only(instance.inputs, best.plan), best.plan.flows)
+            return _Side(best.plan, recourse, remarks and [*remarks, "So the optimum serves as many as it can."])
+        if must or not isinstance(best.failure, InfeasibleError):
+            raise best.failure or AssertionError
+        remarks = remarks or [f"The scenario has no plan with any sites. {' '.join(str(best.failure).split())}"]
+    return _Side(None, None, remarks)
+
+
+def _today(study: Study, sites: Sites, findings: Findings) -> _Side:
+    instance, inputs = build_task(study).instance, with_only(study, sites, findings)
+    plan, remarks = best_with(study, inputs, sites, findings)
+    recourse = instance.recourse(open_only(inputs, plan), plan.flows) if plan else instance.recourse(inputs, None)
+    return _Side(plan, recourse, remarks)
+
+
+def _compared(result: ComparisonData, study: Study, before: _Side, after: _Side, sites: Sites) -> ComparisonData:
+    today, optimum, best = before.plan, after.plan, result.best
+    assert optimum and before.recourse and after.recourse
+    recourses, remarks = [before.recourse, after.recourse], [*before.remarks, *after.remarks]
     demand, changes = point_changes(today, optimum, recourses), site_changes(today, optimum, sites)
-    table = pd.DataFrame(_measures(today, optimum, recourses, demand, changes, build_task(best.study).method.sign))
+    sign = build_task(without_required(study)).method.sign
+    table = pd.DataFrame(_measures(today, optimum, recourses, demand, changes, sign))
     fair = today is not None and _same_demand(today, optimum) and not remarks
     if not fair:
         table.loc[table["measure"].isin(["value", *optimum.objectives]), "better"] = ""
-    given = (
-        [] if isinstance(existing, Mapping) else (existing if isinstance(existing, Layer) else Layer(existing)).files()
-    )
-    return ComparisonData(
-        model=study.model.name,
-        title=study.title,
+    conclusions = [
+        *result.conclusions,
+        *_about_shortfall(table, today, optimum, best),
+        *remarks,
+        *(_verdict(table, best) if fair else _verdict_on_common(table, demand, optimum, best)),
+        *_about_sites(changes[changes["layer"].isin(list(sites))], optimum, best),
+        _about_gains(demand),
+    ]
+    cautions = _cautions(today, optimum, before.recourse.inputs, sites, best)
+    return replace(
+        result,
         table=table,
-        conclusions=[
-            *_about_shortfall(table, today, optimum),
-            *remarks,
-            *(_verdict(table) if fair else _verdict_on_common(table, demand, optimum)),
-            *_about_sites(changes[changes["layer"].isin(list(sites))], optimum),
-            _about_gains(demand),
-        ],
+        conclusions=conclusions,
         ranges=optimum.ranges,
-        warnings=[*findings.warnings, *_cautions(today, optimum, inputs, sites), *optimum.warnings],
-        seconds=stages.seconds,
-        inputs=[*files_of(subject), *given],
+        warnings=list(dict.fromkeys([*result.warnings, *cautions, *optimum.warnings])),
         today=today,
-        optimum=optimum,
         demand=demand,
         sites=changes,
     )
-
-
-def _best_today(study: Study, inputs: Inputs, sites: Sites, findings: Findings) -> tuple[PlanData | None, list[str]]:
-    """The best plan on today's sites, if need be under looser settings, and what must be said about it."""
-    if all(len(inputs[layer]) for layer in sites):
-        inputs = settled(study, inputs, sites)
-    for layer, ids in sites.items():
-        for identifier in (i for i in ids if i in inputs.left_out.get(layer, {})):
-            findings.warn(
-                f"Today's site '{identifier}' ({layer}) cannot be used: {inputs.left_out[layer][identifier]}."
-            )
-    if empty := [layer for layer in (*sites, *inputs.layers("demand")) if not len(inputs[layer])]:
-        return None, [f"There is no plan for today's sites: none of the {empty[0]} can be used or reached."]
-    instance = build_task(study).instance
-    study = study.changed(parameters=instance.fixing({k: len(inputs[k]) for k in sites if k in inputs.layers("sites")}))
-    reasons: list[str] = []
-    for parameters, objectives, remark in _attempts(study):
-        attempt, stages = study.changed(parameters=parameters, objectives=objectives), Stages()
-        try:
-            task = build_task(
-                attempt, inputs=replace(inputs.with_sites_given(sites), warnings=tuple(findings.warnings))
-            )
-            plan = build_plan(attempt, task, task.decide(stages=stages), stages)
-        except (InfeasibleError, TimeLimitError) as error:
-            reasons.append(" ".join(str(error).split()))
-            continue
-        plan.title = f"{plan.title}: today's sites"
-        for broken in task.instance.broken_rules(plan):
-            findings.warn(f"Today's plan is not held to the rules that the optimum keeps. {broken}")
-        return plan, [f"With today's sites: {reasons[0]}", remark] if reasons else []
-    return None, [f"There is no plan for today's sites. {reasons[0]}"]
-
-
-def _attempts(study: Study) -> Iterator[tuple[Mapping[str, Any], Mapping[str, Any], str]]:
-    """Changes to the parameters and objectives, from none to the most lenient, with their remarks."""
-    method, lenient = build_task(study).method, study.model.lenient
-    parameters: list[tuple[Mapping[str, Any], str]] = [({}, "")]
-    objectives = list(parameters)
-    if lenient:
-        parameters.append((lenient, "serves as many as the model's rules let it"))
-    if method.floors:
-        weights = {method.optimised.name: 0.0} | dict.fromkeys(method.floors, 1.0)
-        objectives.append(({"method": "weighted", "weights": weights}, "comes as near to the floors as it can"))
-    for (changed, first), (aimed, second) in itertools.product(parameters, objectives):
-        yield changed, aimed, f"So the plan shown for today {' and '.join(filter(None, (first, second)))}."
 
 
 def _same_demand(today: PlanData, optimum: PlanData) -> bool:
@@ -175,7 +201,7 @@ def _measures(
         yield row("common_mean_trip", Label("Mean trip of the demand that both serve", unit), before, after, 1)
         for cover in labels.covers if today else ():
             before, after = (_covered(plan, cover, demand["id"], both) for plan in (today, optimum) if plan)
-            label = Label(f"{labels.columns[cover].text} of the demand that both serve", "%")
+            label = Label(f"{labels.columns.get(cover, Label(cover)).text} of the demand that both serve", "%")
             yield row(f"common_{cover}", label, before, after, -1)
     for layer, change in sites.groupby("layer", sort=False)["change"]:
         label = Label(labels.layers[str(layer)].text, "open")
@@ -187,32 +213,35 @@ def _covered(plan: PlanData, cover: str, ids: pd.Series, weights: pd.Series) -> 
     return 100 * float(np.average(ids.isin(plan.demand["id"][plan.demand[cover]]), weights=weights))
 
 
-def _about_shortfall(table: pd.DataFrame, today: PlanData | None, optimum: PlanData) -> Iterator[str]:
+def _about_shortfall(table: pd.DataFrame, today: PlanData | None, optimum: PlanData, best: str) -> Iterator[str]:
     for row in table[table["measure"].str.startswith("shortfall_") & (table["today"] > 0)].itertuples():
         yield (
             f"Today's sites cannot meet the whole need. {row.label}: {rough(row.today, row.unit)} today, and "
-            f"{rough(row.optimum, row.unit) if row.optimum else 'none'} with the optimum's."
+            f"{rough(row.optimum, row.unit) if row.optimum else 'none'} with {best}'s."
         )
     if today and (lost := set(today.unreachable) - set(optimum.unreachable)):
         points = optimum.demand[optimum.demand["id"].isin(lost)]
         yield (
-            f"No path joins today's sites to {counted(len(lost), 'points')} that the optimum reaches: "
+            f"No path joins today's sites to {counted(len(lost), 'points')} that {best} reaches: "
             f"{listed(names(points))}."
         )
 
 
-def _verdict(table: pd.DataFrame) -> Iterator[str]:
+def _verdict(table: pd.DataFrame, best: str) -> Iterator[str]:
     value = table.iloc[0]
     yield {
-        "optimum": "The optimum does better. {label}: {today} today, and {optimum} in the optimum.",
-        "today": "Today's sites do better. {label}: {today} today, and {optimum} in the optimum.",
-        "same": "The two are equal. {label}: {today} today, and {optimum} in the optimum.",
+        "optimum": "{Best} does better. {label}: {today} today, and {optimum} in {best}.",
+        "today": "Today's sites do better. {label}: {today} today, and {optimum} in {best}.",
+        "same": "The two are equal. {label}: {today} today, and {optimum} in {best}.",
     }[value["better"]].format(
-        label=value["label"], **{side: rough(value[side], value["unit"]) for side in ("today", "optimum")}
+        best=best,
+        Best=best.capitalize(),
+        label=value["label"],
+        **{side: rough(value[side], value["unit"]) for side in ("today", "optimum")},
     )
 
 
-def _verdict_on_common(table: pd.DataFrame, demand: pd.DataFrame, optimum: PlanData) -> Iterator[str]:
+def _verdict_on_common(table: pd.DataFrame, demand: pd.DataFrame, optimum: PlanData, best: str) -> Iterator[str]:
     """Where the objectives count different demand, the verdict on the demand that both plans serve."""
     common = table[table["measure"].str.startswith("common_")]
     if common.empty:
@@ -220,25 +249,25 @@ def _verdict_on_common(table: pd.DataFrame, demand: pd.DataFrame, optimum: PlanD
         return
     winners, mean = set(common["better"]) - {"same"}, common.iloc[0]
     yield {
-        "optimum": "On the demand that both plans serve ({amount}), the optimum does better.",
+        "optimum": "On the demand that both plans serve ({amount}), {best} does better.",
         "today": "On the demand that both plans serve ({amount}), today's sites do better.",
         "same": "On the demand that both plans serve ({amount}), the two are equal.",
         "mixed": "On the demand that both plans serve ({amount}), each does better in some way.",
     }["mixed" if len(winners) > 1 else min(winners, default="same")].format(
-        amount=in_unit(common_demand(demand).sum(), optimum.labels.layers[demand["layer"].iloc[0]].unit)
-    ) + f" Its mean trip is {trip(mean['today'])} {mean['unit']} today, and {trip(mean['optimum'])} in the optimum."
+        best=best, amount=in_unit(common_demand(demand).sum(), optimum.labels.layers[demand["layer"].iloc[0]].unit)
+    ) + f" Its mean trip is {trip(mean['today'])} {mean['unit']} today, and {trip(mean['optimum'])} in {best}."
     for row in common.iloc[1:].itertuples():
         if row.better != "same":
-            yield f"{row.label}: {row.today:.1f}% today, and {row.optimum:.1f}% in the optimum."
+            yield f"{row.label}: {row.today:.1f}% today, and {row.optimum:.1f}% in {best}."
     if table["today"].iloc[1:2].notna().all():
         yield "The objectives count other demand, or on other terms, in each plan, so they are no part of this verdict."
 
 
-def _about_sites(sites: pd.DataFrame, optimum: PlanData) -> Iterator[str]:
+def _about_sites(sites: pd.DataFrame, optimum: PlanData, best: str) -> Iterator[str]:
     for layer, change in sites.groupby("layer", sort=False)["change"]:
         kept, closed, opened = (int((change == fate).sum()) for fate in ("kept", "closed", "opened"))
         yield (
-            f"{optimum.labels.layers[str(layer)].text}: the optimum keeps {kept:,} of today's {kept + closed:,}, "
+            f"{optimum.labels.layers[str(layer)].text}: {best} keeps {kept:,} of today's {kept + closed:,}, "
             f"closes {closed:,} and opens {opened:,}."
         )
 
@@ -252,13 +281,13 @@ def _about_gains(demand: pd.DataFrame) -> str:
     )
 
 
-def _cautions(today: PlanData | None, optimum: PlanData, inputs: Inputs, sites: Sites) -> Iterator[str]:
+def _cautions(today: PlanData | None, optimum: PlanData, inputs: Inputs, sites: Sites, best: str) -> Iterator[str]:
     if free := [layer for layer in inputs.layers("sites") if layer not in sites]:
         yield f"Today's sites name no {' or '.join(free)}, so today's plan is given the best ones too."
     for layer in (layer for layer in inputs.layers("sites") if layer in sites):
         if (now := len(sites[layer])) != (then := len(optimum.open[layer])):
-            yield f"Today has {counted(now, layer)} and the optimum {then:,}, so more than their places differs."
-    for name, plan in (("Today's plan", today), ("The optimum", optimum)):
+            yield f"Today has {counted(now, layer)} and {best} {then:,}, so more than their places differs."
+    for name, plan in (("Today's plan", today), (best.capitalize(), optimum)):
         if plan and plan.status != "optimal":
             yield f"{name} is not proved best: its gap is {plan.gap:.2%}. Raise solver.time_limit_s."
     if today is None:

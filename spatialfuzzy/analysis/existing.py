@@ -87,6 +87,17 @@ def sites_of_plan(plan: PlanData, study: Study, inputs: Inputs, findings: Findin
     return sites
 
 
+def without_required(study: Study) -> Study:
+    """The study with no site required, since a required site that is lost would leave it without any plan."""
+    findings = Findings()
+    inputs = read(study, findings)
+    for layer in inputs.layers("sites"):
+        inputs = _with_status(
+            inputs, layer, np.where(inputs.required(layer), "candidate", inputs[layer].column("status"))
+        )
+    return replace(study, cache=replace(study.cache, read=(inputs, findings)))
+
+
 def with_only(study: Study, sites: Sites, findings: Findings) -> Inputs:
     """The problem's inputs with no other sites in those layers. Points that this cuts off are still there."""
     inputs = read(study, Findings())
@@ -97,7 +108,7 @@ def with_only(study: Study, sites: Sites, findings: Findings) -> Inputs:
                 f"These {layer} are forbidden in a new plan, but count today: {some(inputs[layer].ids[barred])}."
             )
         inputs = _with_status(inputs, layer, np.where(~listed & (status == "forbidden"), "forbidden", "candidate"))
-    inputs = connect(study, inputs, Findings())
+    inputs = replace(connect(study, inputs, Findings()), units=study.units)
     for layer, ids in sites.items():
         inputs = inputs.without(layer, ~np.isin(inputs[layer].ids, ids))
         if inputs.specs[layer].role == "fixed":  # a model may charge for every such place that it has read

@@ -34,6 +34,17 @@ def open_only(inputs: Inputs, plan: PlanData) -> Inputs:
     return inputs
 
 
+def still_usable(plan: PlanData, inputs: Inputs) -> PlanData:
+    """The plan without the sites and flows that `inputs` no longer allow."""
+    every = [(layer, identifier) for layer, table in inputs.tables.items() for identifier in table.ids]
+
+    def known(frame: pd.DataFrame, *columns: str) -> np.ndarray:
+        return pd.MultiIndex.from_frame(frame[list(columns)]).isin(every)
+
+    flows = plan.flows[known(plan.flows, "from_layer", "from") & known(plan.flows, "to_layer", "to")]
+    return replace(plan, sites=plan.sites[known(plan.sites, "layer", "id")], flows=flows)
+
+
 def trial(recourse: Recourse, lost: tuple[str, str] | None = None) -> Trial:
     """At the planned amounts, without the site of this layer and id."""
     amounts, down = recourse.planned(), recourse.intact()

@@ -13,20 +13,24 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.analysis import stress_words
-from spatialfuzzy.analysis.batch import Batch, Variant
+from spatialfuzzy.analysis.batch import Batch, Variant, with_ranges
 from spatialfuzzy.analysis.draws import BLOCK, Uncertainty, margin, statistics, try_block
 from spatialfuzzy.analysis.jobs import Workers, require_count
-from spatialfuzzy.analysis.losses import Losses, Trial, open_only, trial
+from spatialfuzzy.analysis.kept import Kept, keep
+from spatialfuzzy.analysis.losses import Losses, Trial, open_only, still_usable, trial
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.analysis.sweep import outcomes
 from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.errors import InputError
+from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.recourse.base import Need, Recourse
-from spatialfuzzy.pipeline.solving import build_task
+from spatialfuzzy.pipeline.preparing import read
+from spatialfuzzy.pipeline.solving import Task, build_task
+from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.result import PlanData
 
@@ -51,11 +55,13 @@ class StressTestData(Result):
     alphas: pd.DataFrame
     rules: list[str]
     settings: dict[str, float]
+    short: gpd.GeoDataFrame | None = None
 
 
 def stress(
     subject: Subject,
     *,
+    plan: PlanData | None = None,
     draws: int = 1000,
     seed: int | None = None,
     correlation: float = 0.0,
@@ -65,39 +71,53 @@ def stress(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> StressTestData:
-    """Solve, keep the plan's sites, and see what they still serve when things turn out otherwise."""
+    """Keep the sites of a saved plan, or of a new one, and see what they still serve when things turn out otherwise."""
     _check_options(draws, seed, correlation, roads)
-    stages = Stages(progress)
+    stages, findings, saved = Stages(progress), Findings(), plan
     with start_workers(workers, scheduler) as pool:
         with stages("read"):
             study = study_of(subject)
-            task = build_task(study)
-            instance, own = task.instance, task.instance.fuzzy.alpha
-            others = [study.changed(alpha=alpha) for alpha in _other_alphas(alphas, own, instance.inputs)]
-        batch = Batch(pool, stages)
-        (main,) = batch.solve(study, [study], noun="plan")
-        if main.plan is None:
-            raise main.failure or AssertionError
-        plan, variants = main.plan, [main, *(batch.solve(study, others, noun="other alpha") if others else ())]
-        recourses = [_recourse(variant) for variant in variants if variant.plan]
-        recourse, seed = recourses[0], task.settings.seed if seed is None else seed
+            own, seed = study.settings.fuzzy.alpha, study.settings.solver.seed if seed is None else seed
+            alphas = _other_alphas(() if saved and alphas is None else alphas, own, read(study, Findings()))
+        batch, kept = Batch(pool, stages), None
+        settings = {"draws": draws, "seed": seed, "correlation": correlation, "roads": roads, "alpha": own}
+        if saved:
+            with stages("the saved plan"):
+                kept = keep(study, saved, findings)
+            if kept.instance is None or kept.recourse is None:
+                return _untested(subject, study, saved, kept, findings.warnings, settings)
+            instance, recourse, plan = kept.instance, kept.recourse, kept.plan or saved
+            study = with_ranges(study, plan.ranges)
+        else:
+            (main,) = batch.solve(study, [study], noun="plan")
+            if main.plan is None:
+                raise main.failure or AssertionError
+            instance, recourse, plan = build_task(study).instance, _recourse(main), main.plan
+        others = batch.solve(study, [study.changed(alpha=a) for a in alphas], noun="other alpha") if alphas else []
+        recourses = [recourse, *(_recourse(variant) for variant in others if variant.plan)]
         uncertainty = Uncertainty.of(instance, recourse, correlation=float(correlation), seed=seed)
         with stages("draws"):
             results = _try_draws(uncertainty, recourses, draws, pool)
         with stages("sites lost"):
-            losses = Losses(plan, recourse, trial(recourse), pool)
+            losses = Losses(still_usable(plan, recourse.inputs), recourse, trial(recourse), pool)
             lost_sites = losses.of_sites()
         with stages("roads closed"):
             lost_roads = losses.of_roads(instance, study.travel, roads)
     table = _table(results[0], losses.usual, lost_sites, lost_roads)
-    by_alpha = _by_alpha(variants, results, list(recourse.needs))
+    sign = Task(instance, study.settings.solver).method.sign
+    by_alpha = _by_alpha([Variant(study, plan), *others], results, list(recourse.needs), sign)
+    cautions = stress_words.cautions(_left_out(instance, recourse), uncertainty, results[0], table, roads)
     return StressTestData(
         model=study.model.name,
         title=study.title,
         table=table,
-        conclusions=list(stress_words.conclusions(table, by_alpha, recourse.needs, draws)),
+        conclusions=[
+            *(kept.conclusions if kept else ()),
+            *([stress_words.OTHER_COUNT] if kept and len(kept.short) else ()),
+            *stress_words.conclusions(table, by_alpha, recourse.needs, draws),
+        ],
         ranges=plan.ranges,
-        warnings=[*stress_words.cautions(plan, uncertainty, results[0], table, roads), *plan.warnings],
+        warnings=list(dict.fromkeys([*(kept.remarks if kept else ()), *cautions, *findings.warnings, *plan.warnings])),
         seconds=stages.seconds,
         inputs=files_of(subject),
         plan=plan,
@@ -107,8 +127,40 @@ def stress(
         draws=_each_draw(results[0], list(recourse.needs)),
         alphas=by_alpha,
         rules=stress_words.rules(uncertainty, recourse),
-        settings={"draws": draws, "seed": seed, "correlation": correlation, "roads": roads, "alpha": own},
+        settings=settings,
+        short=kept.short if kept else None,
     )
+
+
+def _untested(
+    subject: Subject, study: Study, saved: PlanData, kept: Kept, warnings: list[str], settings: dict[str, float]
+) -> StressTestData:
+    """Where nobody can be reached, no draw or loss could make things worse."""
+    nothing = gpd.GeoDataFrame(columns=[*COLUMNS, "geometry"], crs=4326)
+    return StressTestData(
+        model=study.model.name,
+        title=study.title,
+        table=pd.DataFrame([{"test": "planned", "shortfall": kept.short["short"].sum()}], columns=COLUMNS),
+        conclusions=kept.conclusions,
+        ranges={},
+        warnings=[*kept.remarks, *warnings],
+        inputs=files_of(subject),
+        plan=saved,
+        needs={},
+        sites=nothing,
+        roads=nothing,
+        draws=_each_draw(np.empty((0, 0, 2)), []),
+        alphas=pd.DataFrame(columns=["alpha", "need"]),
+        rules=[],
+        settings=settings,
+        short=kept.short,
+    )
+
+
+def _left_out(instance: Instance, recourse: Recourse) -> Floats:
+    """The need of each point that no site of the scenario reaches."""
+    (layer,) = instance.inputs.layers("demand")
+    return instance.need()[np.isin(instance.inputs.read[layer].ids, recourse.inputs.unreachable)]
 
 
 def _check_options(draws: int, seed: int | None, correlation: float, roads: int) -> None:
@@ -169,13 +221,13 @@ def _each_draw(results: Floats, needs: Sequence[str]) -> pd.DataFrame:
     )
 
 
-def _by_alpha(variants: Sequence[Variant], results: Floats, needs: Sequence[str]) -> pd.DataFrame:
+def _by_alpha(variants: Sequence[Variant], results: Floats, needs: Sequence[str], sign: float) -> pd.DataFrame:
     """Cost and gain are measured from the lowest alpha that has a plan."""
     tried = dict(zip((variant for variant in variants if variant.plan), results, strict=True))
     variants = sorted(variants, key=lambda variant: variant.study.settings.fuzzy.alpha)
     lowest, plans = next(variant for variant in variants if variant.plan), outcomes(variants)
     assert lowest.plan is not None
-    sign, rows = build_task(lowest.study).method.sign, []
+    rows = []
     for n, need in enumerate(needs):
         for variant, plan in zip(variants, plans.to_dict("records"), strict=True):
             row = {"alpha": variant.study.settings.fuzzy.alpha, "need": need, **plan}
@@ -184,7 +236,9 @@ def _by_alpha(variants: Sequence[Variant], results: Floats, needs: Sequence[str]
                 avoided = tried[lowest][n, :, 0] - found
                 row |= {
                     "extra_cost": sign * (variant.plan.value - lowest.plan.value) + 0.0,
-                    "other_sites": sum(len({*ids} - {*lowest.plan.open[k]}) for k, ids in variant.plan.open.items()),
+                    "other_sites": sum(
+                        len({*ids} - {*lowest.plan.open.get(k, ())}) for k, ids in variant.plan.open.items()
+                    ),
                     **statistics(found, least),
                     "avoided": avoided.mean(),
                     "avoided_low": avoided.mean() - margin(avoided),

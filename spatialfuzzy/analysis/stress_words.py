@@ -11,7 +11,11 @@ from spatialfuzzy.analysis.draws import CONFIDENCE, Uncertainty
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.models.recourse.base import Need, Recourse
 from spatialfuzzy.models.wording import counted
-from spatialfuzzy.result import PlanData
+
+OTHER_COUNT = (
+    "The shortfalls below are counted otherwise: they leave out the points that no site of the scenario reaches, and "
+    "fill every place, even with part of a point."
+)
 
 
 def conclusions(table: pd.DataFrame, alphas: pd.DataFrame, needs: Mapping[str, Need], draws: int) -> Iterator[str]:
@@ -70,15 +74,14 @@ def _about_alphas(rows: pd.DataFrame, unit: str) -> Iterator[str]:
 
 
 def cautions(
-    plan: PlanData, uncertainty: Uncertainty, results: Floats, table: pd.DataFrame, roads: int
+    unreachable: Floats, uncertainty: Uncertainty, results: Floats, table: pd.DataFrame, roads: int
 ) -> Iterator[str]:
     if uncertainty.certain:
         yield "No need or capacity is fuzzy and no site can fail, so all draws are the same. Give ranges, or survival."
-    if plan.unreachable:
-        lost = plan.demand.loc[plan.demand["state"] == "unreachable", "amount"].sum()
+    if len(unreachable):
         yield (
-            f"No shortfall here counts the unreachable: {counted(len(plan.unreachable), 'points')}, "
-            f"with a need of {rough(lost)}."
+            f"No shortfall here counts the unreachable: {counted(len(unreachable), 'points')}, "
+            f"with a need of {rough(unreachable.sum())}."
         )
     if unproved := int((results[..., 0] > results[..., 1]).any(axis=0).sum()):
         yield (

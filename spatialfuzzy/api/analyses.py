@@ -1,4 +1,4 @@
-"""The four analyses as users call them, and their results as users hold them."""
+"""Fronts, sweeps, comparisons and stress tests as users call them, and their results."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ from spatialfuzzy.analysis.stress import stress as run_stress
 from spatialfuzzy.analysis.subject import Subject
 from spatialfuzzy.analysis.sweep import SweepData
 from spatialfuzzy.analysis.sweep import sweep as run_sweep
-from spatialfuzzy.api.plan import Plan, public_plan
+from spatialfuzzy.api.plan import Plan, SavedPlan, opened, public_plan
 from spatialfuzzy.output.analysis.checkpoints import Checkpoints
 from spatialfuzzy.progress import Progress
 from spatialfuzzy.result import PlanData
 
 
 class Analysis(Result):
-    """What the results of all four analyses have. A notebook shows one as its conclusions and its page.
+    """What the results of all analyses have. A notebook shows one as its conclusions and its page.
 
     Attributes
     ----------
@@ -118,10 +118,14 @@ class Comparison(ComparisonData, Analysis):
         Each point's served share and trip, today and in the optimum, and its `outcome`: `gains`, `loses` or `same`.
     sites
         The sites of either plan, with their `change`: `kept`, `opened` or `closed`.
+    optimum
+        None only with a saved plan, when the inputs allow no plan at all. The tables are then empty, but for `short`.
+    short
+        With a saved plan, the points that its sites do not serve in full, and why.
     """
 
     today: Plan | None
-    optimum: Plan
+    optimum: Plan | None
 
 
 class StressTest(StressTestData, Analysis):
@@ -139,6 +143,8 @@ class StressTest(StressTestData, Analysis):
         For each alpha and need: its plan's value and objectives, and how that plan does on the same draws.
     rules
         How the draws were made and demand was reassigned.
+    short
+        With a saved plan, the points that its sites do not serve in full, and why.
     """
 
     plan: Plan
@@ -238,16 +244,24 @@ def sweep(
     return Sweep(**_public(found))
 
 
-def compare(subject: Subject, existing: Existing, *, progress: Progress | None = None) -> Comparison:
+def compare(
+    subject: Subject,
+    existing: Existing | None = None,
+    *,
+    plan: SavedPlan | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
     """Solve the subject, and solve it again with today's sites, on the same ranges.
 
     Parameters
     ----------
     subject : Scenario or Problem
         What to solve.
-    existing : str, pathlib.Path, pandas.DataFrame, Layer or mapping
+    existing : str, pathlib.Path, pandas.DataFrame, Layer or mapping, optional
         Today's sites: a file or frame with the columns `layer` and `id`, or ids by layer. Their number may differ from
         the subject's. In a layer that it does not name, the best sites are chosen for both plans.
+    plan : Plan, str or pathlib.Path, optional
+        A plan, or the folder of a saved one. It takes the place of the optimum; or, with no `existing`, of today.
     progress : callable, optional
         Called with the stage, the best value and the gap.
 
@@ -263,12 +277,13 @@ def compare(subject: Subject, existing: Existing, *, progress: Progress | None =
     >>> comparison.table.columns[:3].tolist()
     ['measure', 'today', 'optimum']
     """
-    return Comparison(**_public(run_compare(subject, existing, progress=progress)))
+    return Comparison(**_public(run_compare(subject, existing, plan=opened(plan), progress=progress)))
 
 
 def stress(
     subject: Subject,
     *,
+    plan: SavedPlan | None = None,
     draws: int = 1000,
     seed: int | None = None,
     correlation: float = 0.0,
@@ -284,6 +299,9 @@ def stress(
     ----------
     subject : Scenario or Problem
         What to solve.
+    plan : Plan, str or pathlib.Path, optional
+        A plan, or the folder of a saved one, to test in place of a new one. Where the inputs have changed, its sites
+        are kept and demand is reassigned.
     draws : int, default 1000
         How many times to draw needs, resources and failures.
     seed : int, optional
@@ -293,7 +311,8 @@ def stress(
     roads : int, default 10
         How many of the most-used roads to close in turn.
     alphas : iterable of float, optional
-        Other alphas to solve for and try on the same draws; by default 0, 0.25, 0.5, 0.75 and 1. Empty for none.
+        Other alphas to solve for and try on the same draws; by default 0, 0.25, 0.5, 0.75 and 1, or none with a
+        `plan`. Empty for none.
     workers : int, default 1
         How many local processes solve at once.
     scheduler : str, optional
@@ -315,6 +334,7 @@ def stress(
     """
     found = run_stress(
         subject,
+        plan=opened(plan),
         draws=draws,
         seed=seed,
         correlation=correlation,

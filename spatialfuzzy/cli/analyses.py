@@ -75,7 +75,13 @@ def sweep(
 
 def compare(
     scenario: ScenarioFile,
-    existing: Annotated[Path, typer.Option(metavar="FILE", help="Today's sites: a table of layer and id.")],
+    existing: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Today's sites: a table of layer and id.")
+    ] = None,
+    plan: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A saved plan: in place of the optimum, or with no --existing, of today."),
+    ] = None,
     output: OutputFolder = RESULTS,
     briefings: Briefings = False,
     changes: Changes = None,
@@ -85,14 +91,16 @@ def compare(
     from spatialfuzzy.api.analyses import compare
 
     def run(subject: Scenario) -> Analysis:
-        return compare(subject, existing, progress=progress)
+        return compare(subject, existing, plan=plan, progress=progress)
 
-    analyse("compare", run, open_scenario(scenario, changes), output, progress, briefings=briefings, read=[existing])
+    read = [existing] if existing else []
+    analyse("compare", run, open_scenario(scenario, changes), output, progress, briefings=briefings, read=read)
 
 
 def stress(
     scenario: ScenarioFile,
     output: OutputFolder = RESULTS,
+    plan: Annotated[Path | None, typer.Option(metavar="DIR", help="Test this saved plan, not a new one.")] = None,
     draws: Annotated[int, typer.Option(metavar="N", help="How many times to draw amounts and failures.")] = 1000,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Default: solver.seed.")] = None,
     correlation: Annotated[
@@ -106,7 +114,7 @@ def stress(
     scheduler: Scheduler = None,
     changes: Changes = None,
 ) -> None:
-    """Solve, then try the plan against drawn demand, failed sites and closed roads."""
+    """Try a new plan, or a saved one, against drawn demand, failed sites and closed roads."""
     progress = ProgressLines()
     from spatialfuzzy.api.analyses import stress
 
@@ -120,6 +128,7 @@ def stress(
     def run(subject: Scenario) -> Analysis:
         return stress(
             subject,
+            plan=plan,
             draws=draws,
             seed=seed,
             correlation=correlation,

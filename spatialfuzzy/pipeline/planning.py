@@ -58,6 +58,34 @@ def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> 
     return plan
 
 
+def restored(study: Study, task: Task, saved: PlanData) -> PlanData:
+    """A saved plan, verified on the task's inputs, with the study's hazards and any positions that it lacks.
+
+    Raises `PlanCheckError` if it does not hold there, or does not score as it did.
+    """
+    instance, method, inputs = task.instance, task.method, task.instance.inputs
+    require(set(saved.objectives) == {objective.name for objective in instance.objectives}, "it has other objectives")
+    require({objective.name for objective in method.unranged} <= set(saved.ranges), "it lacks a range")
+    require(all(saved.ranges.get(name, span) == span for name, span in method.given_ranges.items()), "other ranges")
+    _verify(instance, method, replace(saved, ranges={**method.given_ranges, **saved.ranges}))
+    require(not instance.broken_rules(saved, inputs.rules), "it breaks a rule")
+    labels = replace(
+        saved.labels,
+        value=_VALUES.get(method.settings.method) or saved.labels.objectives[method.optimised.name],
+        maximised={objective.name: objective.maximise for objective in instance.objectives},
+    )
+    plan = replace(saved, labels=labels, hazards=hazard_layer(study.travel), warnings=list(saved.warnings))
+    if plan.demand.geometry.isna().all():
+        every = pd.concat(located(inputs.read[layer]) for layer in inputs.layers("demand", "sites", "fixed"))
+        plan.sites, plan.demand = (
+            frame.set_geometry(frame[["layer", "id"]].merge(every, "left", ["layer", "id"])["geometry"], crs=WGS84)
+            for frame in (plan.sites, plan.demand)
+        )
+        plan.flows = _flows(inputs, pd.DataFrame(plan.flows.drop(columns="geometry")), study.travel)
+    plan.roads = roads_behind(study.travel, [plan.sites, plan.demand, plan.flows])
+    return plan
+
+
 def _tidied(task: Task, decision: Decision, limits: Limits) -> Decision:
     instance, method, before = task.instance, task.method, decision.best.values
     scalarisation = method.scalarisation(decision.ranges)

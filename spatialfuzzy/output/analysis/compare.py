@@ -7,13 +7,22 @@ import shapely
 
 from spatialfuzzy.analysis.compare import ComparisonData
 from spatialfuzzy.output import wording
-from spatialfuzzy.output.analysis.layout import Contents, Row, Scenes, Section, overview, ranges_section, signed
+from spatialfuzzy.output.analysis.layout import (
+    Contents,
+    Row,
+    Scenes,
+    Section,
+    overview,
+    ranges_section,
+    short_section,
+    signed,
+)
 from spatialfuzzy.output.analysis.marks import site_layers, with_layers
 from spatialfuzzy.output.rows import demand_layer, place_names
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.geometry import placed
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scale, Scene, Shape, Symbol
-from spatialfuzzy.result import Label, names
+from spatialfuzzy.result import Label, PlanData, names
 
 _CHANGES = (("closed", palette.WHITE, 5.5), ("kept", palette.GREY, 6.5), ("opened", "#08306b", 7.5))
 _OUTCOMES = {
@@ -28,19 +37,28 @@ _LISTED = 10
 
 def contents(comparison: ComparisonData) -> Contents:
     optimum, scenes = comparison.optimum, Scenes()
+    short = {} if comparison.short is None else {"short": comparison.short}
+    if optimum is None or comparison.table.empty:
+        plans = {
+            f"compare_plans/{name}": plan for name, plan in (("today", comparison.today), ("optimum", optimum)) if plan
+        }
+        views = [scenes.of(plan, plan.title) for plan in plans.values()] or [overview(comparison, None, "no plan")]
+        return Contents(
+            [Section(text=comparison.conclusions), *short_section(comparison.short)], views, plans, tables=short
+        )
     plans = {"optimum": optimum} | ({"today": comparison.today} if comparison.today else {})
-    titles = {"optimum": "the optimum", "today": "today's sites"}
+    titles = {"optimum": comparison.best, "today": "today's sites"}
     views = [scenes.of(plan, f"{comparison.title}: {titles[name]}") for name, plan in plans.items()]
     gains = overview(comparison, optimum, "who gains and who loses")
     if views[0].layers:
-        gains = _mapped(comparison, gains, views[0], scenes)
+        gains = _mapped(comparison, optimum, gains, views[0], scenes)
     rows = [
         Row(
             [
                 wording.heading(Label(row.label, row.unit)),
                 *(wording.number(value) or "–" for value in (row.today, row.optimum)),
                 signed(row.change),
-                row.better,
+                comparison.best.removeprefix("the ") if row.better == "optimum" else row.better,
             ]
         )
         for row in comparison.table.itertuples()
@@ -48,9 +66,12 @@ def contents(comparison: ComparisonData) -> Contents:
     buttons = [("Who gains", 0), *((titles[name].capitalize(), n + 1) for n, name in enumerate(plans))]
     sections = [
         Section(views=buttons, text=comparison.conclusions),
-        Section(columns=["", "Today", "Optimum", "Change", "Better"], rows=rows),
+        Section(
+            columns=["", "Today", comparison.best.removeprefix("the ").capitalize(), "Change", "Better"], rows=rows
+        ),
+        *short_section(comparison.short),
         *_most_changed(comparison),
-        _changed_sites(comparison),
+        _changed_sites(comparison, optimum),
         *ranges_section(comparison, optimum),
     ]
     return Contents(
@@ -58,7 +79,7 @@ def contents(comparison: ComparisonData) -> Contents:
         [gains, *views],
         plans={f"compare_plans/{name}": plan for name, plan in plans.items()},
         recommended="compare_plans/optimum",
-        tables={"demand": comparison.demand, "sites": comparison.sites},
+        tables={"demand": comparison.demand, "sites": comparison.sites, **short},
     )
 
 
@@ -87,33 +108,35 @@ def _most_changed(comparison: ComparisonData) -> list[Section]:
     return sections
 
 
-def _changed_sites(comparison: ComparisonData) -> Section:
+def _changed_sites(comparison: ComparisonData, plan: PlanData) -> Section:
     sites = comparison.sites.sort_values("change", kind="stable")
     rows = [
-        Row([name, wording.layer_label(comparison.optimum, layer).text, change])
+        Row([name, wording.layer_label(plan, layer).text, change])
         for name, layer, change in zip(names(sites), sites["layer"], sites["change"], strict=True)
     ]
-    return Section("Sites", columns=["Site", "Kind", "In the optimum"], words=3, rows=rows, folded=True)
+    return Section("Sites", columns=["Site", "Kind", f"In {comparison.best}"], words=3, rows=rows, folded=True)
 
 
-def _mapped(comparison: ComparisonData, scene: Scene, like: Scene, scenes: Scenes) -> Scene:
-    plan, sites = comparison.optimum, comparison.sites
+def _mapped(comparison: ComparisonData, plan: PlanData, scene: Scene, like: Scene, scenes: Scenes) -> Scene:
+    sites = comparison.sites
     behind = scenes.behind(plan)
     classes = np.array([[words for words, _, _ in _CHANGES].index(change) for change in sites["change"]], np.intp)
     fields = [
-        (Label("In the optimum"), sites["change"]),
+        (Label(f"In {comparison.best}"), sites["change"]),
         (Label("Load today"), sites["load_today"]),
-        (Label("Load in the optimum"), sites["load_optimum"]),
+        (Label(f"Load in {comparison.best}"), sites["load_optimum"]),
         (Label("Left out"), sites["left_out"]),
     ]
     marks = site_layers(plan, sites, behind.centre, key="change", looks=_CHANGES, classes=classes, fields=fields)
     located = comparison.demand.geometry.notna().any()
-    return with_layers(scene, like, _outcomes(comparison, behind.centre) if located else None, behind.layers, marks)
+    return with_layers(
+        scene, like, _outcomes(comparison, plan, behind.centre) if located else None, behind.layers, marks
+    )
 
 
-def _outcomes(comparison: ComparisonData, centre: float) -> Layer:
-    demand, label = comparison.demand, wording.layer_label(comparison.optimum, demand_layer(comparison.optimum))
-    plan, shapes, unit = comparison.optimum, placed(demand, centre), demand["trip_unit"].iloc[0]
+def _outcomes(comparison: ComparisonData, plan: PlanData, centre: float) -> Layer:
+    demand, label = comparison.demand, wording.layer_label(plan, demand_layer(plan))
+    shapes, unit = placed(demand, centre), demand["trip_unit"].iloc[0]
     shape: Shape = "area" if (shapely.get_dimensions(shapes) == 2).any() else "circle"
     symbols = [
         Symbol(shape, words, fill, palette.WHITE, outline=0.7, opacity=0.55) for words, fill in _OUTCOMES.items()
@@ -121,7 +144,7 @@ def _outcomes(comparison: ComparisonData, centre: float) -> Layer:
     side = demand["outcome"].map({"gains": -1, "same": 0, "loses": 1}).to_numpy(np.intp)
     classes = 2 + side * (1 + ((demand["served_optimum"] - demand["served_today"]).abs() > 1e-3).to_numpy())
     fields = [(Label("Outcome"), demand["outcome"]), (Label("Need", label.unit), demand["amount"])]
-    for name, when in (("today", "today"), ("optimum", "in the optimum")):
+    for name, when in (("today", "today"), ("optimum", f"in {comparison.best}")):
         fields += [
             (Label(f"Served {when}", "%"), demand[f"served_{name}"] * 100),
             (Label(f"Trip {when}", unit), demand[f"trip_{name}"]),
@@ -132,7 +155,7 @@ def _outcomes(comparison: ComparisonData, centre: float) -> Layer:
         ]
     return Layer(
         "outcomes",
-        "With the optimum",
+        f"With {comparison.best}",
         shapes,
         symbols,
         symbol=classes,

@@ -20,7 +20,7 @@ from spatialfuzzy.result import FORMAT
 
 _OTHER_TABLES = {
     "sweep": ["sites"],
-    "compare": ["demand", "sites"],
+    "compare": ["demand", "sites", "short"],
     "stress": ["draws", "alphas", "short"],
     "access": ["bands", "sites", "districts"],
 }

@@ -14,7 +14,17 @@ from spatialfuzzy.analysis.draws import CONFIDENCE
 from spatialfuzzy.analysis.stress import StressTestData
 from spatialfuzzy.models.recourse.base import Need
 from spatialfuzzy.output import wording
-from spatialfuzzy.output.analysis.layout import Contents, Dot, Plot, Row, Scenes, Section, overview, signed
+from spatialfuzzy.output.analysis.layout import (
+    Contents,
+    Dot,
+    Plot,
+    Row,
+    Scenes,
+    Section,
+    overview,
+    short_section,
+    signed,
+)
 from spatialfuzzy.output.analysis.marks import plain_demand, site_layers, with_layers
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import Backdrop
@@ -52,11 +62,15 @@ def contents(test: StressTestData) -> Contents:
         (f"Critical for {name}" if len(test.needs) > 1 else "What is critical", n) for n, name in enumerate(test.needs)
     ]
     return Contents(
-        [Section(views=[*buttons, ("The plan", len(views))], text=test.conclusions), *sections],
+        [
+            Section(views=[*buttons, ("The plan", len(views))], text=test.conclusions),
+            *short_section(test.short),
+            *sections,
+        ],
         [*views, plan],
         plans={"stress_plan": test.plan},
         recommended="stress_plan",
-        tables={"draws": test.draws, "alphas": test.alphas},
+        tables={"draws": test.draws, "alphas": test.alphas} | ({} if test.short is None else {"short": test.short}),
         summary={
             "settings": test.settings,
             "confidence": CONFIDENCE,
