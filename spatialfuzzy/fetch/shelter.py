@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import geopandas as gpd
 import numpy as np
 
@@ -22,6 +24,7 @@ _SHELTERS = {
 _HUBS, _BACKUPS = Economy(opening=5000, most=5, stand_in_km=5), Economy(opening=40_000, most=3, stand_in_km=5)
 #: A site is opened only in part if it holds more than this many times the people who would come.
 _MOST_ROOM = 5
+_LEAST_SHARE, _DETOUR_KM = 0.15, 0.4
 
 
 def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame]) -> None:
@@ -65,24 +68,44 @@ def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFram
     draft.sites("backups", backups.positions(), "Other such sites, to stand in for a failed hub.")
     draft.section(
         "parameters",
-        "The counts follow from the need and the distances. Each island, and each side of a hazard, needs its own hub "
-        "and backup for its shelters. The radii are assumed, in km.",
-        shelters=len(shelters.used),
-        hubs=len(hubs.used),
-        backups=len(backups.used),
+        "The counts follow from the need and the distances. With at_most, a site that nothing uses stays closed; a "
+        'plain number opens exactly that many, and "fewest" as few as will do. Each island, and each side of a hazard, '
+        "needs its own hub and backup for its shelters. The radii are assumed, in km.",
+        shelters={"at_most": len(shelters.used)},
+        hubs={"at_most": len(hubs.used)},
+        backups={"at_most": len(backups.used)},
         shelter_radius=2,
         goods_radius=6,
         signal_decay_per_km=0.05,
+    )
+    _draft_rules(
+        draft, float((shelters.used["load"] / low(listed.loc[shelters.used.index, capacity].to_numpy(float))).min())
     )
     draft.section(
         "objectives",
         "Assumed: short trips to shelter matter most.",
         method="weighted",
         weights={
-            **{"evacuation": 4, "supply": 1, "backup": 1},
+            **{"evacuation": 8, "supply": 1, "backup": 1},
             **{"goods_coverage": 1, "shelter_coverage": 1, "signal_coverage": 1},
         },
     )
+
+
+def _draft_rules(draft: Draft, least_filled: float) -> None:
+    """Only rules that the quick plan keeps, so that some plan is sure to."""
+    draft.section(
+        "[rules]",
+        "Nobody is sent over `detour` km further than an open shelter that has room for them. To drop a rule, delete "
+        "its lines.",
+        kind="nearest",
+        detour=_DETOUR_KM,
+        unless_full=True,
+    )
+    if share := min(_LEAST_SHARE, math.floor(99 * least_filled) / 100):
+        draft.section(
+            "[rules]", "No shelter opens for less than this share of its capacity.", kind="least_load", share=share
+        )
 
 
 def _note_designated(draft: Draft, designated: gpd.GeoDataFrame) -> None:

@@ -70,6 +70,17 @@ def test_a_school_far_too_large_is_opened_in_part(tmp_path):
     assert offered(tmp_path / "out", "shelters")["capacity_mode"].item() == pytest.approx(1428, rel=0.02)
 
 
+@pytest.mark.parametrize("islanders", [0.5, 30, 200_000])
+def test_the_rules_that_are_written_can_be_kept(tmp_path, islanders):
+    area = StudyArea.load(islands().save(tmp_path / "isles.osm"))
+    cells = area.demand(total=40_000, cell_m=500)
+    cells.loc[east_of(cells, 4), "population"] = islanders / east_of(cells, 4).sum()
+    written = area.write_scenario(tmp_path / "out", demand=cells)
+    assert tomllib.loads(written.scenario.read_text())["rules"][0]["kind"] == "nearest"
+    review = read_scenario(written.scenario, changes=QUICK).solve().review
+    assert (review.empty_sites, review.past_nearer_with_room, review.unreachable_amount) == ([], 0, 0)
+
+
 def with_piece(west=4.6):
     """72 km of street, and 1.5 km of lane that starts `west` and joins nothing."""
     drawn = town()
