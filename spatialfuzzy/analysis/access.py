@@ -122,7 +122,7 @@ def access(
         roads=roads_behind(study.travel, [shown, points]),
         assumptions=study.noted("assumptions"),
         credits=study.noted("credits"),
-        settings={"fuzzy": study.settings.fuzzy.model_dump(), **study.provenance.settings},
+        settings={"fuzzy": study.settings.fuzzy.model_dump(), "language": study.language, **study.provenance.settings},
     )
 
 

@@ -8,15 +8,28 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.analysis.access_sides import Side, Subjects
+from spatialfuzzy.language import N_, _, joined, translated
 from spatialfuzzy.models.wording import amount, in_unit, listed, share, trip
 from spatialfuzzy.pipeline.bands import Bands
 from spatialfuzzy.result import PEOPLE, names
 
 _SOURCES = {
-    "scenario": "This counts all {layer} that are not forbidden: {count}, of which {usable} can be used.",
-    "list": "This counts the listed {layer}: {count}, of which {usable} can be used.",
-    "plan": "This counts the saved plan's {layer}: {count}, of which {usable} can be used.",
+    "scenario": N_("This counts all {layer} that are not forbidden: {count}, of which {usable} can be used."),
+    "list": N_("This counts the listed {layer}: {count}, of which {usable} can be used."),
+    "plan": N_("This counts the saved plan's {layer}: {count}, of which {usable} can be used."),
 }
+#: The layers that those sentences can name, marked for the catalogues.
+LAYERS = (
+    N_("shelters"),
+    N_("hubs"),
+    N_("backups"),
+    N_("sites"),
+    N_("depots"),
+    N_("clinics"),
+    N_("suppliers"),
+    N_("plants"),
+    N_("distributors"),
+)
 
 
 def conclusions(
@@ -29,34 +42,38 @@ def conclusions(
     source: str,
 ) -> Iterator[str]:
     points, hazards = points[points["amount"] > 0], bool(who.study.travel.hazards)
-    total, limit = points["amount"].sum(), f"{amount(reach)} {unit}"
+    total, limit = points["amount"].sum(), joined([amount(reach), translated(unit)])
     yield from _about_losses(who, points, limit, hazards)
     near, mean, places = ([measure(points, end) for end in ("", "_before")] for measure in _measures(unit, reach))
-    sentence = (
-        "The whole need is {total}, and {now} of it has a site within {limit}"
-        + ", against {before} before" * hazards
-        + "."
+
+    def compared(sentence: str, before: str) -> str:
+        return _("{now}, against {before} before", now=sentence, before=before) if hazards else sentence
+
+    whole = in_unit(total, who.unit)
+    reached = _(
+        "The whole need is {total}, and {now} of it has a site within {limit}",
+        total=whole,
+        now=share(near[0]),
+        limit=limit,
     )
-    yield sentence.format(now=share(near[0]), before=share(near[1]), total=in_unit(total, who.unit), limit=limit)
+    yield _("{sentence}.", sentence=compared(reached, share(near[1])))
     if np.isfinite(mean[0]):
-        sentence = "Among those with a path, the mean trip is {now} {unit}" + ", against {before} before" * hazards
-        yield f"{sentence}. The longest is {{longest}} {{unit}}.".format(
-            now=trip(mean[0]), before=trip(mean[1]), longest=trip(points[unit].max()), unit=unit
-        )
+        usual = _("Among those with a path, the mean trip is {now} {unit}", now=trip(mean[0]), unit=translated(unit))
+        longest = joined([trip(points[unit].max()), translated(unit)])
+        yield _("{sentence}. The longest is {longest}.", sentence=compared(usual, trip(mean[1])), longest=longest)
     if np.isfinite(places).all():
-        sentence = (
-            "Places per person within reach: {now} on average"
+        supply = (
+            _("Places per person within reach: {now} on average", now=trip(places[0]))
             if who.unit == PEOPLE
-            else "Capacity within reach for each unit of need: {now} on average"
-        ) + ", against {before} before" * hazards
-        few = points["amount"][points["places_per_person"] < 1 - 1e-9].sum() / total
-        yield f"{sentence}. It is below 1 for {{few}} of the need.".format(
-            now=trip(places[0]), before=trip(places[1]), few=share(few)
+            else _("Capacity within reach for each unit of need: {now} on average", now=trip(places[0]))
         )
+        few = share(points["amount"][points["places_per_person"] < 1 - 1e-9].sum() / total)
+        yield _("{sentence}. It is below 1 for {few} of the need.", sentence=compared(supply, trip(places[1])), few=few)
     if districts is not None and len(districts) > 1:
-        yield f"The worst served districts: {listed(districts['district'].head(min(3, len(districts) // 2)))}."
+        worst = listed(districts["district"].head(min(3, len(districts) // 2)))
+        yield _("The worst served districts: {names}.", names=worst)
     usable = int((sites["left_out"] == "").sum())
-    yield _SOURCES[source].format(layer=who.sites.name, count=f"{len(sites):,}", usable=f"{usable:,}")
+    yield _(_SOURCES[source], layer=translated(who.sites.name), count=len(sites), usable=usable)
 
 
 def _measures(unit: str, reach: float) -> tuple:
@@ -78,19 +95,19 @@ def _measures(unit: str, reach: float) -> tuple:
 
 def _about_losses(who: Subjects, points: pd.DataFrame, limit: str, hazards: bool) -> Iterator[str]:
     sentences = {
-        "cut off": "Cut off by the hazards from every site: {amount} ({share} of the need), at {places}.",
-        "out of reach": "Pushed beyond {limit} by the hazards: {amount} ({share} of the need), at {places}.",
-        "no path": "With no path even without the hazards: {amount} ({share} of the need), at {places}."
+        "cut off": N_("Cut off by the hazards from every site: {amount} ({share} of the need), at {places}."),
+        "out of reach": N_("Pushed beyond {limit} by the hazards: {amount} ({share} of the need), at {places}."),
+        "no path": N_("With no path even without the hazards: {amount} ({share} of the need), at {places}.")
         if hazards
-        else "With no path to any site: {amount} ({share} of the need), at {places}.",
+        else N_("With no path to any site: {amount} ({share} of the need), at {places}."),
     }
     if hazards and not (points["outcome"] == "cut off").any():
-        yield "The hazards cut nobody off."
+        yield _("The hazards cut nobody off.")
     for outcome, sentence in sentences.items():
         if len(rows := points[points["outcome"] == outcome].sort_values("amount", ascending=False, kind="stable")):
             lost = rows["amount"].sum()
             part, places = share(lost / points["amount"].sum()), listed(names(rows[["id", "name"]]), 3)
-            yield sentence.format(amount=in_unit(lost, who.unit), share=part, places=places, limit=limit)
+            yield _(sentence, amount=in_unit(lost, who.unit), share=part, places=places, limit=limit)
 
 
 def cautions(who: Subjects, now: Side) -> Iterator[str]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from numbers import Real
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,7 @@ _USUAL_TITLES = (N_("Shelter plan"), N_("Location plan"), N_("Relief plan"), N_(
 WORDED = ("state", "status", "left_out", "item", "leg", "recovery")
 #: Words that reach a page as a value, a unit or the name of a table, marked here for the catalogues.
 VOCABULARY = (
+    N_("(no district)"),
     N_("served"),
     N_("partly served"),
     N_("unserved"),
@@ -80,6 +82,13 @@ VOCABULARY = (
     N_("Backorders"),
     N_("Resources used"),
 )
+
+
+class Worded(Protocol):
+    """A plan, or the result of an analysis."""
+
+    title: str
+    warnings: list[str]
 
 
 def number(value: float) -> str:
@@ -130,7 +139,7 @@ def worded(name: object, column: pd.Series) -> pd.Series:
     return column.map({words: translated(words) for words in column.unique() if isinstance(words, str)})
 
 
-def warnings(plan: PlanData) -> list[str]:
+def warnings(plan: Worded) -> list[str]:
     """The warnings, after a word on why they are not translated."""
     foreign = plan.warnings and current_language() != ENGLISH
     return [_("Warnings name keys and files, and so stay in English.")] * bool(foreign) + plan.warnings
@@ -159,7 +168,7 @@ def objective_label(plan: PlanData, objective: str) -> Label:
     return plan.labels.objectives.get(objective) or plain_label(objective)
 
 
-def title(plan: PlanData) -> str:
+def title(plan: Worded) -> str:
     """The user's own title, or the usual one translated."""
     return translated(plan.title) if plan.title in _USUAL_TITLES else plan.title
 

@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.analysis.access import AccessData
+from spatialfuzzy.language import _, joined, recipes, retold, speaking, translated
 from spatialfuzzy.output import qgis, wording
 from spatialfuzzy.output.analysis.access_layers import AccessLayers, band_symbols, outcome_symbols, site_symbols
 from spatialfuzzy.output.analysis.layout import Contents, Row, Section
@@ -20,18 +21,30 @@ from spatialfuzzy.output.scene.districts import with_areas
 from spatialfuzzy.output.scene.geometry import extent
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.plan import ASSUMED
-from spatialfuzzy.result import names
+from spatialfuzzy.result import NO_DISTRICT, names
 
 _LISTED, _MOST_DISTRICTS = 10, 40
 
 
 def contents(access: AccessData) -> Contents:
+    hazards = [] if access.hazards is None else access.hazards["name"]
+    reasons = [_("inside the hazard '{name}'", name=name) for name in hazards]
+    language, sentences = access.settings["language"], recipes([*access.scale.words, *reasons])
+    with speaking(language, sentences):
+        return replace(_contents(access), language=language, sentences=sentences)
+
+
+def _contents(access: AccessData) -> Contents:
     districts = None if access.districts is None else with_areas(access.districts, access.table)
     blank = Scene(
-        f"{access.title}: access",
+        _("{title}: access", title=wording.title(access)),
         [],
         extent(),
-        notes={ASSUMED: access.assumptions, "Warnings": access.warnings, "How it was measured": _method(access)},
+        notes={
+            ASSUMED: [retold(sentence) for sentence in access.assumptions],
+            "Warnings": wording.warnings(access),
+            _("How it was measured"): _method(access),
+        },
         credits=wording.credits(access.credits),
         tiles=access.settings.get("map"),
     )
@@ -39,13 +52,18 @@ def contents(access: AccessData) -> Contents:
     if access.table.geometry.notna().any() or access.sites.geometry.notna().any():
         layers = AccessLayers(access)
         scenes = {
-            view: replace(blank, title=f"{access.title}: {view.lower()}", layers=own, bounds=layers.bounds)
+            view: replace(
+                blank, title=joined([wording.title(access), view.lower()], ": "), layers=own, bounds=layers.bounds
+            )
             for view, own in layers.views(districts).items()
         }
     tables = {"bands": access.bands, "sites": access.sites}
     tables |= {} if districts is None else {"districts": districts}
     sections = [
-        Section(views=[(view, n) for n, view in enumerate(scenes) if len(scenes) > 1], text=access.conclusions),
+        Section(
+            views=[(view, n) for n, view in enumerate(scenes) if len(scenes) > 1],
+            text=[retold(sentence) for sentence in access.conclusions],
+        ),
         _bands(access),
         *_districts(access),
         *_losses(access),
@@ -71,10 +89,13 @@ def contents(access: AccessData) -> Contents:
 
 def _method(access: AccessData) -> list[str]:
     return [
-        "Nothing is optimised: each point goes to its nearest usable site, whatever that site's capacity.",
-        "A hazard's factor steers the choice of road and site. The km and minutes shown are real ones.",
-        f"Each site's capacity is shared among all the need within {wording.quantity(access.reach, access.scale.unit)} "
-        "of it. A point's places per person are the sum of its shares (two-step floating catchment).",
+        _("Nothing is optimised: each point goes to its nearest usable site, whatever that site's capacity."),
+        _("A hazard's factor steers the choice of road and site. The km and minutes shown are real ones."),
+        _(
+            "Each site's capacity is shared among all the need within {reach} of it. A point's places per person "
+            "are the sum of its shares (two-step floating catchment).",
+            reach=wording.quantity(access.reach, access.scale.unit),
+        ),
     ]
 
 
@@ -87,14 +108,14 @@ def _bands(access: AccessData) -> Section:
     rows = [
         Row(
             [
-                row["band"],
+                translated(row["band"]),
                 *(cell for end in ends for cell in (_whole(access, row[end]), wording.percent(row[end] / total))),
             ]
         )
         for row in access.bands.to_dict("records")
     ]
-    heading = wording.heading(replace(access.label, text="Need by trip to the nearest site"))
-    return Section(heading, columns=["Trip", "Now", "", "Before", ""][: 1 + 2 * len(ends)], rows=rows)
+    heading = wording.heading(replace(access.label, text=_("Need by trip to the nearest site")))
+    return Section(heading, columns=[_("Trip"), _("Now"), "", _("Before"), ""][: 1 + 2 * len(ends)], rows=rows)
 
 
 def _districts(access: AccessData) -> list[Section]:
@@ -104,16 +125,16 @@ def _districts(access: AccessData) -> list[Section]:
     rows = [
         Row(
             [
-                row["district"],
+                translated(NO_DISTRICT) if row["district"] == NO_DISTRICT else row["district"],
                 *(_whole(access, row[column]) for column in ("amount", "unreachable")),
                 *(wording.number(row[column]) or "–" for column in (f"mean_{unit}", "places_per_person")),
             ]
         )
         for row in table.head(_MOST_DISTRICTS).to_dict("records")
     ]
-    columns = ["District", "Need", "No path", f"Mean ({unit})", "Places each"]
-    note = f"All {len(table):,} are in access_districts.csv." if len(table) > len(rows) else ""
-    return [Section("Districts, the worst served first", columns=columns, rows=rows, note=note)]
+    columns = [_("District"), _("Need"), _("No path"), _("Mean ({unit})", unit=translated(unit)), _("Places each")]
+    note = _("All {count} are in access_districts.csv.", count=len(table)) if len(table) > len(rows) else ""
+    return [Section(_("Districts, the worst served first"), columns=columns, rows=rows, note=note)]
 
 
 def _losses(access: AccessData) -> list[Section]:
@@ -129,9 +150,14 @@ def _losses(access: AccessData) -> list[Section]:
         for name, row in zip(names(top[["id", "name"]]), top.to_dict("records"), strict=True)
         for spot in [shapely.point_on_surface(row["geometry"])]
     ]
-    columns = ["Place", "Need", f"Before ({unit})", f"Now ({unit})"]
-    note = f"All {len(lost):,} are in access.csv." if len(lost) > len(top) else ""
-    return [Section("Who loses access", columns=columns, rows=rows, note=note)] * bool(rows)
+    columns = [
+        _("Place"),
+        _("Need"),
+        _("Before ({unit})", unit=translated(unit)),
+        _("Now ({unit})", unit=translated(unit)),
+    ]
+    note = _("All {count} are in access.csv.", count=len(lost)) if len(lost) > len(top) else ""
+    return [Section(_("Who loses access"), columns=columns, rows=rows, note=note)] * bool(rows)
 
 
 def _package(access: AccessData, tables: dict[str, Any]) -> dict[str, pd.DataFrame]:

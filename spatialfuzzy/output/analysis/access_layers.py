@@ -14,6 +14,7 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex
 
 from spatialfuzzy.analysis.access import AccessData
 from spatialfuzzy.arrays import Ints
+from spatialfuzzy.language import N_, _, translated
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.scene.backdrop import backdrop
 from spatialfuzzy.output.scene.districts import district_layer
@@ -24,8 +25,20 @@ from spatialfuzzy.result import Label, names
 
 #: From near to far. It has no blue, which is the hazard's, and no red, which is for those with no path.
 _RAMP = LinearSegmentedColormap.from_list("bands", ["#1b7837", "#a6dba0", "#fee391", "#fe9929", "#8c510a"])
-_OUTCOMES = {"no worse": "#c9ccd1", "longer": "#fdc86e", "out of reach": "#e66101", "cut off": ALARM, "no path": INK}
-_PLACES = {"none": "#67001f", "under 0.5": "#d6604d", "0.5–1": "#fddbc7", "1–2": "#a6dba0", "2 or more": "#1b7837"}
+_OUTCOMES = {
+    N_("no worse"): "#c9ccd1",
+    N_("longer"): "#fdc86e",
+    N_("out of reach"): "#e66101",
+    N_("cut off"): ALARM,
+    N_("no path"): INK,
+}
+_PLACES = {
+    N_("none"): "#67001f",
+    N_("under 0.5"): "#d6604d",
+    N_("0.5–1"): "#fddbc7",
+    N_("1–2"): "#a6dba0",
+    N_("2 or more"): "#1b7837",
+}
 #: Beyond so many points, a page would be too large. Those who lose access are drawn first.
 _MOST_POINTS = 30_000
 _FEW_TO_NAME = 40
@@ -44,7 +57,14 @@ def outcome_symbols(shape: Shape) -> list[Symbol]:
 
 
 def site_symbols(size: float) -> list[Symbol]:
-    return [Symbol("square", "usable", INK, WHITE, size), Symbol("square", "cannot be used", WHITE, SOFT, size - 0.5)]
+    return [
+        Symbol("square", N_("usable"), INK, WHITE, size),
+        Symbol("square", N_("cannot be used"), WHITE, SOFT, size - 0.5),
+    ]
+
+
+def _dated(label: str, suffix: str) -> str:
+    return _("{label} before", label=label) if suffix else label
 
 
 class AccessLayers:
@@ -57,7 +77,11 @@ class AccessLayers:
         harm = pd.Index(list(_OUTCOMES)).get_indexer(every["outcome"])
         order = np.lexsort((np.random.default_rng(0).random(len(every)), np.where(harm > 1, harm, 0)))[-_MOST_POINTS:]
         self.points, self.harm = every.iloc[order], harm[order]
-        self.note = f"{len(order):,} of {len(every):,} points are drawn." if len(order) < len(every) else ""
+        self.note = (
+            _("{shown} of {total} points are drawn.", shown=len(order), total=len(every))
+            if len(order) < len(every)
+            else ""
+        )
         self.shapes = placed(self.points, self.centre)
         self.spots = anchors(self.shapes)
         self.shape: Shape = "area" if (shapely.get_dimensions(self.shapes) == 2).any() else "circle"
@@ -72,47 +96,53 @@ class AccessLayers:
     def views(self, districts: gpd.GeoDataFrame | None) -> dict[str, list[Layer]]:
         """The layers of each view, by its name."""
         sites, hazards = self._sites(before=False), self.access.hazards is not None
-        views = {"Access now": [*self._bands("now", self.behind), *self._lost(""), sites]}
+        views = {_("Access now"): [*self._bands("now", self.behind), *self._lost(""), sites]}
         if hazards:
             dry = [self._as_open(layer) for layer in self.behind if layer.key != "hazards"]
-            views["Before the hazards"] = [
+            views[_("Before the hazards")] = [
                 *self._bands("before", dry),
                 *self._lost("_before"),
                 self._sites(before=True),
             ]
-            change = self._points("outcomes", "With the hazards", outcome_symbols(self.shape), self.harm)
-            views["Who loses access"] = [*self._over(change, self.behind), sites]
+            change = self._points("outcomes", _("With the hazards"), outcome_symbols(self.shape), self.harm)
+            views[_("Who loses access")] = [*self._over(change, self.behind), sites]
         places = self.points["places_per_person"].to_numpy()
         if (np.isfinite(places) & (places > 0)).any():
             symbols = [
                 Symbol(self.shape, words, fill, GREY, outline=0.5, opacity=0.6) for words, fill in _PLACES.items()
             ]
-            title = f"Places per person within {wording.quantity(self.access.reach, self.access.scale.unit)}"
+            title = _(
+                "Places per person within {reach}", reach=wording.quantity(self.access.reach, self.access.scale.unit)
+            )
             layer = self._points("places", title, symbols, np.searchsorted([1e-12, 0.5, 1 - 1e-9, 2], places, "right"))
-            views["Places per person"] = [*self._over(layer, self.behind), sites]
+            views[_("Places per person")] = [*self._over(layer, self.behind), sites]
         if districts is not None and districts.geometry.notna().any():
             columns = [
                 (wording.plain_label(str(key)), values) for key, values in districts.items() if key != "geometry"
             ]
-            views["Districts"] = [district_layer(districts, columns, self.centre), *self.behind, sites]
+            views[_("Districts")] = [district_layer(districts, columns, self.centre), *self.behind, sites]
         return views
 
     def _as_open(self, layer: Layer) -> Layer:
         if layer.key != "closed":
             return layer
-        return replace(layer, key="reopened", title="Roads that the hazards close", symbols=self.behind[0].symbols[1:2])
+        return replace(
+            layer, key="reopened", title=_("Roads that the hazards close"), symbols=self.behind[0].symbols[1:2]
+        )
 
     def _bands(self, when: str, behind: Sequence[Layer]) -> list[Layer]:
         """The bands along the roads, with the points hidden at first; or, with no roads, the points in their bands."""
         access, suffix = self.access, "_before" * (when == "before")
         band = access.scale.of(self.points[access.scale.unit + suffix].to_numpy()) % len(access.bands)
-        points = self._points("points", "Demand, by trip to the nearest site", band_symbols(access, self.shape), band)
+        points = self._points(
+            "points", _("Demand, by trip to the nearest site"), band_symbols(access, self.shape), band
+        )
         if access.isochrones is None or access.isochrones.empty:
             return self._over(points, behind)
         areas, symbols = access.isochrones[access.isochrones["when"] == when], band_symbols(access, "area")
         classes = pd.Index(access.bands["band"]).get_indexer(areas["band"])
         keys = [symbols[n] for n in classes]
-        along = Layer("bands", "Trip to the nearest site", placed(areas, self.centre), symbols, classes, keys=keys)
+        along = Layer("bands", _("Trip to the nearest site"), placed(areas, self.centre), symbols, classes, keys=keys)
         return [along, *self._over(replace(points, visible=False), behind)]
 
     def _lost(self, suffix: str) -> list[Layer]:
@@ -121,7 +151,7 @@ class AccessLayers:
         cross = Symbol("cross", fill=ALARM, stroke=WHITE, size=5.5 if count < 50 else 3.5, outline=0.6)
         marked = np.where(lost, 0, -1)
         layer = Layer(
-            "unreachable", "Demand with no path", self.spots, [cross], marked, count=count, popups=self.popups
+            "unreachable", _("Demand with no path"), self.spots, [cross], marked, count=count, popups=self.popups
         )
         return [layer] * bool(count)
 
@@ -137,26 +167,32 @@ class AccessLayers:
     def _fields(self) -> list[tuple[Label, Any]]:
         points, sites = self.points, self.access.sites
         shown = pd.Series(names(sites[["id", "name"]]).to_numpy(), index=sites["id"].to_numpy())
-        fields = [(Label("Need", self.access.label.unit), points["amount"]), (Label("District"), points["district"])]
-        for suffix, when in {"": "", **({} if self.access.hazards is None else {"_before": " before"})}.items():
+        fields = [
+            (Label(_("Need"), self.access.label.unit), points["amount"]),
+            (Label(_("District")), points["district"]),
+        ]
+        for suffix in ("",) if self.access.hazards is None else ("", "_before"):
             fields += [
-                (Label(f"Nearest site{when}"), points[f"site{suffix}"].map(shown)),
-                (Label(f"Distance{when}", "km"), points[f"km{suffix}"]),
-                (Label(f"Time{when}", "min"), points[f"minutes{suffix}"]),
-                (Label(f"Places per person{when}"), points[f"places_per_person{suffix}"].replace(np.inf, np.nan)),
+                (Label(_dated(_("Nearest site"), suffix)), points[f"site{suffix}"].map(shown)),
+                (Label(_dated(_("Distance"), suffix), "km"), points[f"km{suffix}"]),
+                (Label(_dated(_("Time"), suffix), "min"), points[f"minutes{suffix}"]),
+                (
+                    Label(_dated(_("Places per person"), suffix)),
+                    points[f"places_per_person{suffix}"].replace(np.inf, np.nan),
+                ),
             ]
-        return [*fields, (Label("Outcome"), points["outcome"])]
+        return [*fields, (Label(_("Outcome")), points["outcome"].map(translated))]
 
     def _sites(self, *, before: bool) -> Layer:
         sites, unit, suffix = self.access.sites, self.access.label.unit, "_before" * before
         left_out = sites["left_out"].mask(sites["left_out"].str.startswith("inside") & before, "")
         classes, symbols = (left_out != "").to_numpy(np.intp), site_symbols(5.5 if len(sites) < 100 else 3.0)
         fields = [
-            (Label("Id"), sites["id"]),
-            (Label("Capacity", unit), sites["capacity"]),
-            (Label("Nearest site for", unit), sites[f"nearest_for{suffix}"]),
-            (Label("Need within reach", unit), sites[f"within_reach{suffix}"]),
-            (Label("Left out"), left_out),
+            (Label(_("Id")), sites["id"]),
+            (Label(_("Capacity"), unit), sites["capacity"]),
+            (Label(_("Nearest site for"), unit), sites[f"nearest_for{suffix}"]),
+            (Label(_("Need within reach"), unit), sites[f"within_reach{suffix}"]),
+            (Label(_("Left out")), left_out.map(translated)),
         ]
         return Layer(
             "sites",

@@ -10,6 +10,7 @@ import pandas as pd
 
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.errors import some
+from spatialfuzzy.language import ENGLISH, Recipe, speaking
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.page import map_html, map_page, plain_page
 from spatialfuzzy.output.rows import has_positions, is_true, site_kinds
@@ -89,6 +90,9 @@ class Contents:
     #: The layers of its GeoPackage, if it has one, and the QML of each from its name and rows.
     layers: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     style: Callable[[str, Any], str] | None = None
+    #: That of the page, and how to translate those of its words that come from tables.
+    language: str = ENGLISH
+    sentences: Mapping[str, Recipe] = field(default_factory=dict)
 
     def html(self, title: str) -> str:
         """The page; without a map where the scenes have no layers."""
@@ -97,9 +101,10 @@ class Contents:
             "scripts": [asset("plots.js"), asset("analysis.js")],
             "styles": [asset("analysis.css")],
         }
-        if self.scenes[0].layers:
-            return map_html(map_page(self.scenes, title=title, data=plain(data), **extras))
-        return plain_page(title, data=plain(data | {"scenes": [asdict(scene) for scene in self.scenes]}), **extras)
+        with speaking(self.language, self.sentences):
+            if self.scenes[0].layers:
+                return map_html(map_page(self.scenes, title=title, data=plain(data), **extras))
+            return plain_page(title, data=plain(data | {"scenes": [asdict(scene) for scene in self.scenes]}), **extras)
 
 
 class Scenes:
