@@ -24,7 +24,7 @@ from spatialfuzzy.language import (
     translated,
 )
 from spatialfuzzy.output.rows import demand_layer
-from spatialfuzzy.result import PEOPLE, Label, PlanData
+from spatialfuzzy.result import NO_DISTRICT, PEOPLE, Label, PlanData
 
 _COMMON = {
     "km": Label("Distance", "km"),
@@ -134,6 +134,8 @@ def in_its_language(plan: PlanData) -> AbstractContextManager[None]:
 
 def worded(name: object, column: pd.Series) -> pd.Series:
     """A column with the product's own words translated. Users' text stays as it is."""
+    if name == "district":
+        return column.replace(NO_DISTRICT, translated(NO_DISTRICT))
     if name not in WORDED:
         return column
     return column.map({words: translated(words) for words in column.unique() if isinstance(words, str)})

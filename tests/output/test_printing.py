@@ -10,7 +10,7 @@ import pytest
 import spatialfuzzy as sf
 from spatialfuzzy.cli import run
 from spatialfuzzy.language import speaking
-from spatialfuzzy.output.briefing.lettering import lines_of, width_of
+from spatialfuzzy.output.briefing.lettering import lines_of, pieces_of, width_of
 from tests.output.plans import HOSTILE, small_plan, without_positions
 
 
@@ -81,4 +81,6 @@ def test_persian_letters_are_joined_and_lines_fit():
         (joined,), (apart,) = (lines_of(words, 500, 10) for words in ("ببببب", "\u200c".join("ببببب")))
         assert width_of(joined, 10) < 0.6 * width_of(apart, 10)
         lines = lines_of("پناهگاه \u2068School 12\u2069 " * 20, 120, 10)
+        (line,) = lines_of("راه\u200cها \u2068Main St 5\u2069، نه", 500, 10)
+    assert [piece.strip("\u200f") for _at, piece in pieces_of(line, bold=False)] == ["، نه", "Main St 5", "ها ", "راه"]
     assert len(lines) > 5 and all(60 < width_of(line, 10) <= 120 for line in lines[:-1])

@@ -92,3 +92,10 @@ def test_every_file_of_a_plan_is_in_its_language_and_its_data_is_not(tmp_path):
     assert [cell.value for cell in sheet["F"]][:3] == ["Situação", "state", "served"]
     assert "partly served" in (tmp_path / "demand.csv").read_text(encoding="utf-8-sig")
     assert "Capacidad 500 personas" in pages(plan.handouts(tmp_path / "a.pdf", language="es"))[1]
+
+
+def test_the_page_of_access_is_translated_and_its_tables_are_not(tmp_path):
+    sf.access(sf.read_example("tehran", changes={"language": "es"}), bands=[0.5, 2], unit="km").save(tmp_path)
+    page = (tmp_path / "access.html").read_text(encoding="utf-8")
+    assert "La necesidad total es de" in page and "0,5–2 km" in page and "The whole need" not in page
+    assert "0.5–2 km" in (tmp_path / "access_bands.csv").read_text(encoding="utf-8")

@@ -117,11 +117,18 @@ class AccessLayers:
             layer = self._points("places", title, symbols, np.searchsorted([1e-12, 0.5, 1 - 1e-9, 2], places, "right"))
             views[_("Places per person")] = [*self._over(layer, self.behind), sites]
         if districts is not None and districts.geometry.notna().any():
-            columns = [
-                (wording.plain_label(str(key)), values) for key, values in districts.items() if key != "geometry"
-            ]
+            columns = [(self._district_label(str(key)), own) for key, own in districts.items() if key != "geometry"]
             views[_("Districts")] = [district_layer(districts, columns, self.centre), *self.behind, sites]
         return views
+
+    def _district_label(self, column: str) -> Label:
+        scale, key = self.access.scale, column.removesuffix("_before")
+        measure, _bar, unit = key.partition("_")
+        if measure in ("mean", "worst"):
+            return Label(_dated(_("Mean trip") if measure == "mean" else _("Longest trip"), column[len(key) :]), unit)
+        words = {"amount": _("Need"), "cut_off": _("Cut off"), "out_of_reach": _("Out of reach")}
+        words |= dict(zip(scale.columns, scale.words, strict=True))
+        return Label(_dated(translated(words.get(key) or wording.plain_label(key).text), column[len(key) :]))
 
     def _as_open(self, layer: Layer) -> Layer:
         if layer.key != "closed":

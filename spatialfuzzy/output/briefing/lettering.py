@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, lru_cache
 from importlib.resources import files
+from itertools import accumulate
 from typing import Any
 
 import matplotlib
@@ -103,7 +104,39 @@ def width_of(line: str, size: float, *, bold: bool = False) -> float:
 
 @lru_cache(maxsize=50_000)
 def _width(line: str, bold: bool) -> float:
-    return float(text_to_path.get_text_width_height_descent(line, font_for(line, 1, bold=bold), False)[0])
+    return _ink(line, font_for(line, 1, bold=bold))
+
+
+@lru_cache(maxsize=5_000)
+def pieces_of(line: str, *, bold: bool) -> list[tuple[float, str]]:
+    """A line in pieces with no invisible mark inside, each with its distance from the left, at a size of one point.
+
+    In a PDF, Matplotlib misplaces the letter that follows such a mark.
+    """
+    groups: list[tuple[str, list[str]]] = [("rtl" if line.startswith(_MARKS["rtl"]) else "ltr", [])]
+    for token in re.split("([\u202a-\u202c])", re.sub("[\u200e\u200f]", "", line)):
+        if token in ("\u202a", "\u202b"):
+            groups.append(("ltr" if token == "\u202a" else "rtl", []))
+            continue
+        if token == "\u202c":
+            found = groups.pop()[1] if len(groups) > 1 else []
+        elif groups[-1][0] == "rtl":  # this mark ends up on the right, after every letter
+            found = [_MARKS["rtl"] + part for part in reversed(token.split("\u200c")) if part]
+        else:
+            found = [token] * bool(token)
+        way, own = groups[-1]
+        own[:] = found + own if way == "rtl" else own + found
+    pieces = [piece for _way, own in groups for piece in own]
+    if len(pieces) < 2:
+        return [(0.0, piece) for piece in pieces]
+    font = font_for(line, 1, bold=bold)
+    bars, *barred = (_ink(f"|{piece}|", font) for piece in ["", *pieces[:-1]])
+    return list(zip(accumulate((width - bars for width in barred), initial=0.0), pieces, strict=True))
+
+
+@lru_cache(maxsize=50_000)
+def _ink(line: str, font: FontProperties) -> float:
+    return float(text_to_path.get_text_width_height_descent(line, font, False)[0])
 
 
 def lines_of(words: str, width: float, size: float, *, bold: bool = False, most: int = 10_000) -> list[str]:

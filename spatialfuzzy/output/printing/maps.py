@@ -105,7 +105,7 @@ class Atlas:
                 frame.draw(roads["shape"].to_numpy()[(roads["rank"] == rank) & ~closed], symbol)
             frame.draw(roads["shape"].to_numpy()[closed], replace(CLOSED_SYMBOL, label=_("Closed roads")))
         if self._hazards is not None:
-            frame.draw(self._hazards, replace(HAZARD_SYMBOL, label=_("Hazard"), opacity=0.12, outline=0.7))
+            frame.draw(self._hazards, replace(HAZARD_SYMBOL, label=_("Hazard"), opacity=0.06, outline=0.7))
         return roads
 
     def _draw_routes(self, frame: Frame, leg: tuple[str, str], lines: np.ndarray, on_roads: np.ndarray) -> None:

@@ -18,7 +18,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 from spatialfuzzy.language import direction, numerals
-from spatialfuzzy.output.briefing.lettering import font_for, lines_of, own_settings, width_of
+from spatialfuzzy.output.briefing.lettering import font_for, lines_of, own_settings, pieces_of, width_of
 from spatialfuzzy.output.scene.palette import INK, SOFT
 
 # Lengths are in points, from the top and from the side on which a line starts.
@@ -63,7 +63,9 @@ class Ink(Artist):
     def text(self, left: float, baseline: float, line: str, style: Style, angle: float = 0) -> None:
         """One of the `lines_of` some words."""
         font = font_for(line, style.size, bold=style.bold)
-        self._marks.append((style.colour, left, PAGE_HEIGHT - baseline, line, font, angle))
+        across, up = style.size * np.cos(np.radians(angle)), style.size * np.sin(np.radians(angle))
+        for at, piece in pieces_of(line, bold=style.bold):
+            self._marks.append((style.colour, left + at * across, PAGE_HEIGHT - baseline + at * up, piece, font, angle))
 
     def draw(self, renderer: Any) -> None:
         for colour, *mark in self._marks:
@@ -82,7 +84,6 @@ class Ink(Artist):
 def document(content: io.BytesIO, title: str) -> Iterator[Paper]:
     """Paper whose pages go into `content`, as a PDF with no date in it."""
     about = {"Title": title.encode(errors="replace").decode(), "Creator": "spatialfuzzy", "CreationDate": None}
-    # In Matplotlib's usual Type 3 fonts, the spacing slips wherever a line changes direction.
     with own_settings({"pdf.fonttype": 42, "pdf.compression": 4}), PdfPages(content, metadata=about) as pages:
         paper = Paper(pages, title)
         yield paper

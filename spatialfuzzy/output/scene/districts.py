@@ -18,7 +18,7 @@ from spatialfuzzy.output.scene.catchments import group_areas
 from spatialfuzzy.output.scene.geometry import central_longitude, placed
 from spatialfuzzy.output.scene.palette import ALARM, GREY, INK, TRIPS
 from spatialfuzzy.output.scene.parts import Layer, Popups, Symbol
-from spatialfuzzy.output.wording import column_label, demand_unit, number
+from spatialfuzzy.output.wording import column_label, demand_unit, number, worded
 from spatialfuzzy.result import Label, PlanData
 
 
@@ -27,7 +27,11 @@ def district_columns(plan: PlanData, table: pd.DataFrame, *, brief: bool = False
     unit, other = demand_unit(plan), "minutes" if band_unit(table) == "km" else "km"
     skipped = {"geometry", *((f"mean_{other}", f"worst_{other}") if brief else ())}
     own = {"district": Label(N_("District")), "amount": Label(N_("Need"), unit)}
-    return [(own.get(name) or column_label(plan, name, unit), table[name]) for name in table if name not in skipped]
+    return [
+        (own.get(name) or column_label(plan, name, unit), worded(name, table[name]))
+        for name in table
+        if name not in skipped
+    ]
 
 
 def band_unit(table: pd.DataFrame) -> str:
@@ -71,7 +75,7 @@ def district_layer(areas: gpd.GeoDataFrame, columns: Sequence[tuple[Label, Any]]
         [*plain, *hatched],
         classes + len(plain) * short,
         keys=[*(plain[n] for n in np.unique(classes)), *([key] if short.any() else [])],
-        popups=Popups(areas["district"].tolist(), columns[1:]),
+        popups=Popups(worded("district", areas["district"]).tolist(), columns[1:]),
     )
 
 
