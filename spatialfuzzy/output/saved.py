@@ -30,7 +30,21 @@ _COLUMNS = {
     "demand": ("layer", "id", "name", "amount", "served", "state", "site_layer", "site", "km", "minutes"),
     "flows": ("from_layer", "from", "to_layer", "to", "quantity", "km", "minutes", "route"),
 }
-_TEXT = ("layer", "id", "name", "status", "left_out", "site", "from", "to", "district", "product", "vehicle", "item")
+_TEXT = (
+    "layer",
+    "id",
+    "name",
+    "status",
+    "left_out",
+    "site",
+    "from",
+    "to",
+    "district",
+    "product",
+    "vehicle",
+    "item",
+    "rule",
+)
 _PLAIN = ("model", "title", "status", "value", "bound", "objectives", "open", "unreachable", "decision", "warnings")
 _PLAIN_TOO = ("assumptions", "credits", "seconds", "settings", "checksums")
 _NOT_EXTRAS = {*_PLAIN, *_PLAIN_TOO, "format", "ranges", "review", "labels", "tables", "sentences", "versions"}

@@ -39,6 +39,8 @@ _COMMON = {
     "item": Label("Item"),
     "district": Label("District"),
     "demand": Label("Demand"),
+    "rule": Label("Rule"),
+    "asks": Label("What it asks"),
     "nearest_site": Label("Nearest open site"),
     "nearest_km": Label("Distance to the nearest", "km"),
     "nearest_minutes": Label("Time to the nearest", "min"),

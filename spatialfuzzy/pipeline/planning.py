@@ -117,9 +117,9 @@ def _add_rules(instance: Instance, plan: PlanData) -> None:
     plan.warnings += instance.broken_rules(plan, instance.inputs.waived)
     if rules:
         plan.settings["rules"] = [rule.model_dump(exclude_none=True) for rule in rules]
-        plan.tables["rules"] = pd.DataFrame(
-            {"rule": [r.name for r in rules], "asks": [instance.sentence(r) for r in rules]}
-        )
+        asks = [instance.sentence(rule) for rule in rules]
+        plan.tables["rules"] = pd.DataFrame({"rule": [rule.name for rule in rules], "asks": list(map(str, asks))})
+        plan.sentences |= recipes(asks)
 
 
 def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> PlanData:

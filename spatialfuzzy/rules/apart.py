@@ -13,6 +13,7 @@ from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.language import _
 from spatialfuzzy.network.straight import geodesic_km
 from spatialfuzzy.rules.base import SLACK, SiteRule, figure, steps
 from spatialfuzzy.rules.scope import Scope, Stated
@@ -23,7 +24,7 @@ class Apart(SiteRule):
     km: float = Field(gt=0, description="the least distance between two open sites, in a straight line")
 
     def sentence(self, scope: Scope) -> str:
-        return f"Open {self.layer} are at least {figure(self.km)} km apart."
+        return _("Open {sites} are at least {km} km apart.", sites=self.sites_word, km=figure(self.km))
 
     def _lonlat(self, scope: Scope) -> Floats:
         if scope.sites.lonlat is None:

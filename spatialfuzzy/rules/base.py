@@ -11,6 +11,7 @@ from pydantic import ConfigDict
 
 from spatialfuzzy.arrays import Mask, Texts
 from spatialfuzzy.data.table import Table
+from spatialfuzzy.language import N_, numerals, translated
 from spatialfuzzy.rules.scope import Scope, Stated, TripScope
 from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Rows
@@ -19,6 +20,17 @@ from spatialfuzzy.settings import Settings
 
 #: The verifiers' allowance for rounding, as a share of the limit.
 SLACK = 1e-6
+#: The models' layers as the rules name them, marked here for the catalogues.
+_LAYER_WORDS = (
+    N_("site"),
+    N_("shelter"),
+    N_("sites"),
+    N_("shelters"),
+    N_("hubs"),
+    N_("backups"),
+    N_("depots"),
+    N_("clinics"),
+)
 
 
 class Rule(Settings):
@@ -38,13 +50,22 @@ class Rule(Settings):
     def title(self) -> str:
         return f"the rule '{self.name}'"
 
+    @property
+    def sites_word(self) -> str:
+        """The layer in a sentence: "shelters"."""
+        return translated(self.layer)
+
+    @property
+    def site_word(self) -> str:
+        return translated(self.layer.removesuffix("s"))
+
     def texts(self, table: Table, column: str) -> Texts:
         """One of a layer's own columns."""
         return table.columns[table.records().require(column, self.title)]
 
     @abstractmethod
     def sentence(self, scope: Any) -> str:
-        """What it asks, for people to read."""
+        """What it asks, for people to read. Mark it for translation, as `language` describes."""
 
     @abstractmethod
     def faults(self, scope: Any, plan: Stated) -> Iterator[str]:
@@ -103,4 +124,4 @@ def steps(start: float, end: float) -> list[float]:
 
 
 def figure(value: float) -> str:
-    return f"{value:,.10g}"
+    return numerals(f"{value:,.10g}")

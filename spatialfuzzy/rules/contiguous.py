@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.language import _
 from spatialfuzzy.optimize.program import LazyRows, Program
 from spatialfuzzy.rules.base import TripRule
 from spatialfuzzy.rules.scope import Stated, TripScope
@@ -22,7 +23,7 @@ from spatialfuzzy.search.side import Sending, Terms
 
 class Contiguous(TripRule):
     def sentence(self, scope: TripScope) -> str:
-        return f"The points of each {self.layer.removesuffix('s')} form one connected patch."
+        return _("The points of each {site} form one connected patch.", site=self.site_word)
 
     def describe(self, scope: TripScope, terms: Terms) -> None:
         if scope.split:

@@ -14,6 +14,7 @@ from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.data.records import as_text
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import InputError, suggest
+from spatialfuzzy.language import N_, _, joined
 from spatialfuzzy.rules.base import SLACK, SiteRule, figure, steps
 from spatialfuzzy.rules.scope import Scope, Stated, grouped
 from spatialfuzzy.search.openings import Rows
@@ -42,7 +43,7 @@ class Count(SiteRule):
 
     @property
     def measure(self) -> str:
-        return f"the number of open {self.layer}"
+        return _("number of open {sites}", sites=self.sites_word)
 
     def amounts(self, scope: Scope, counted: Mask) -> Floats:
         """What each usable site adds. Only the `counted` ones matter."""
@@ -84,14 +85,23 @@ class Count(SiteRule):
         return Rows.of(name, self._groups(scope)[1], *self._limits)
 
     @property
+    def _measured(self) -> str:
+        tests = [
+            _("whose {column} is {values}", column=column, values=joined(map(as_text, values), N_(" or ")))
+            for column, values in self.where.items()
+        ]
+        return joined([self.measure, joined(tests, N_(" and "))])
+
+    @property
     def _among(self) -> str:
-        tests = (f"{column} is {' or '.join(map(as_text, values))}" for column, values in self.where.items())
-        return f"{self.measure} whose {' and whose '.join(tests)}" if self.where else self.measure
+        return f"the {self._measured}"
 
     def sentence(self, scope: Scope) -> str:
-        ends = (("at least", self.at_least), ("at most", self.at_most))
-        limits = " and ".join(f"{word} {figure(limit)}" for word, limit in ends if limit is not None)
-        return f"In each {self.per}, {self._among} is {limits}." if self.per else f"T{self._among[1:]} is {limits}."
+        ends = ((N_("at least {limit}"), self.at_least), (N_("at most {limit}"), self.at_most))
+        limits = joined((_(words, limit=figure(limit)) for words, limit in ends if limit is not None), N_(" and "))
+        if self.per:
+            return _("In each {per}, the {measure} is {limits}.", per=self.per, measure=self._measured, limits=limits)
+        return _("The {measure} is {limits}.", measure=self._measured, limits=limits)
 
     def obstacles(self, scope: Scope) -> Iterator[str]:
         (names, matrix), (low, high), free = self._groups(scope), self._limits, ~scope.required

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.language import _
 from spatialfuzzy.rules.base import SLACK, TripRule, figure, steps
 from spatialfuzzy.rules.scope import Stated, TripScope
 from spatialfuzzy.search.assignment import Assignment
@@ -27,8 +28,10 @@ class LeastLoad(TripRule):
         return self
 
     def sentence(self, scope: TripScope) -> str:
-        least = figure(self.amount or 0) if self.share is None else f"{figure(100 * self.share)}% of its capacity"
-        return f"Each open {self.layer.removesuffix('s')} takes at least {least}."
+        if self.share is None:
+            return _("Each open {site} takes at least {amount}.", site=self.site_word, amount=figure(self.amount or 0))
+        share = figure(100 * self.share)
+        return _("Each open {site} takes at least {share}% of its capacity.", site=self.site_word, share=share)
 
     def _least(self, scope: TripScope) -> Floats:
         if self.share is None:

@@ -10,6 +10,7 @@ from pydantic import Field
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import some
+from spatialfuzzy.language import _
 from spatialfuzzy.rules.base import PairRule
 from spatialfuzzy.rules.scope import Stated, TripScope, grouped
 
@@ -18,7 +19,7 @@ class Match(PairRule):
     column: str = Field(description="a column that both the demand and the sites have")
 
     def sentence(self, scope: TripScope) -> str:
-        return f"Each point goes to a {self.layer.removesuffix('s')} with the same {self.column}."
+        return _("Each point goes to a {site} with the same {column}.", site=self.site_word, column=self.column)
 
     def permitted(self, points: Table, sites: Table) -> Mask:
         group = grouped(np.concatenate([self.texts(points, self.column), self.texts(sites, self.column)]))[0]
@@ -32,6 +33,6 @@ class Match(PairRule):
 
     def faults(self, scope: TripScope, plan: Stated) -> Iterator[str]:
         own, theirs = self.texts(scope.points, self.column), self.texts(scope.sites, self.column)
-        for point, site, _ in plan.trips:
+        for point, site, _share in plan.trips:
             if own[point] and theirs[site] and own[point].casefold() != theirs[site].casefold():
                 yield f"'{scope.points.names[point]}' of {own[point]} goes to a site of {theirs[site]}"

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from spatialfuzzy.arrays import Ints
+from spatialfuzzy.language import _, joined, translated
 from spatialfuzzy.rules.base import SLACK, TripRule, figure, steps
 from spatialfuzzy.rules.scope import Stated, TripScope
 from spatialfuzzy.search.assignment import Assignment
@@ -22,10 +23,15 @@ class Nearest(TripRule):
     has_length = True
 
     def sentence(self, scope: TripScope) -> str:
-        site = f"open {self.layer.removesuffix('s')}" + " that has room" * self.unless_full
+        site = (
+            _("open {site} that has room", site=self.site_word)
+            if self.unless_full
+            else _("open {site}", site=self.site_word)
+        )
         if self.detour:
-            return f"Nobody is sent more than {figure(self.detour)} {scope.unit} beyond an {site}."
-        return f"Nobody is sent past a nearer {site}."
+            detour = joined([figure(self.detour), translated(scope.unit)])
+            return _("Nobody is sent more than {detour} beyond an {site}.", detour=detour, site=site)
+        return _("Nobody is sent past a nearer {site}.", site=site)
 
     def describe(self, scope: TripScope, terms: Terms) -> None:
         if self.unless_full:

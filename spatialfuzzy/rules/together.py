@@ -10,6 +10,7 @@ from pydantic import Field
 
 from spatialfuzzy.arrays import Ints
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.language import _
 from spatialfuzzy.rules.base import SLACK, TripRule
 from spatialfuzzy.rules.scope import Stated, TripScope, grouped
 from spatialfuzzy.search.assignment import Assignment
@@ -20,7 +21,7 @@ class Together(TripRule):
     column: str = Field(description="a column of the demand, such as a ward")
 
     def sentence(self, scope: TripScope) -> str:
-        return f"Points with the same {self.column} go to the same {self.layer.removesuffix('s')}."
+        return _("Points with the same {column} go to the same {site}.", column=self.column, site=self.site_word)
 
     def _leaders(self, scope: TripScope) -> Ints:
         """For each point, the first of its group; or itself."""

@@ -8,6 +8,7 @@ from pydantic import Field
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.language import _
 from spatialfuzzy.rules.count import Count
 from spatialfuzzy.rules.scope import Scope
 
@@ -19,7 +20,7 @@ class Total(Count):
 
     @property
     def measure(self) -> str:
-        return f"the total {self.column} of the open {self.layer}"
+        return _("total {column} of the open {sites}", column=self.column, sites=self.sites_word)
 
     def amounts(self, scope: Scope, counted: Mask) -> Floats:
         """A field of the model, such as a fuzzy `open_cost`, counts at its expected value."""

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.language import _, joined, translated
 from spatialfuzzy.rules.base import SLACK, TripRule, figure, steps
 from spatialfuzzy.rules.scope import Stated, TripScope, grouped
 from spatialfuzzy.search.assignment import Assignment
@@ -23,8 +24,12 @@ class Within(TripRule):
     has_length = True
 
     def sentence(self, scope: TripScope) -> str:
-        lead, share = f"In each {self.per}, at" if self.per else "At", figure(100 * self.share)
-        return f"{lead} least {share}% of the demand goes no further than {figure(self.travel)} {scope.unit}."
+        values = {"share": figure(100 * self.share), "travel": joined([figure(self.travel), translated(scope.unit)])}
+        if not self.per:
+            return _("At least {share}% of the demand goes no further than {travel}.", **values)
+        return _(
+            "In each {per}, at least {share}% of the demand goes no further than {travel}.", per=self.per, **values
+        )
 
     def _quota(self, scope: TripScope) -> Quota:
         group = grouped(self.texts(scope.points, self.per))[0] if self.per else np.zeros(len(scope.weight), int)

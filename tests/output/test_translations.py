@@ -1,6 +1,7 @@
 """No sentence is left untranslated: in the catalogues, and on the pages of every model."""
 
 import html
+import io
 import json
 import re
 import runpy
@@ -14,9 +15,11 @@ import spatialfuzzy as sf
 from spatialfuzzy.language import languages
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.briefing.report import report_html
+from spatialfuzzy.output.briefing.workbook import workbook_bytes
 from spatialfuzzy.output.results import write_plan
 from spatialfuzzy.output.scene.packing import pack
 from spatialfuzzy.output.scene.plan import plan_scene
+from spatialfuzzy.rules import KINDS
 from spatialfuzzy.scenario.examples import starter_files
 from tests.output.plans import small_plan
 from tests.output.test_printing import pages
@@ -55,6 +58,44 @@ def words_on_the_map(plan):
         yield [[column["text"], column["unit"], column["words"]] for column in columns]
 
 
+#: Every form of every kind of rule, loose enough to hold together. Their names and columns are the user's own.
+RULES = [
+    {"kind": "count", "at_least": 1, "at_most": 5, "where": {"id": ["s1", "s2"], "status": "candidate"}},
+    {"kind": "total", "column": "open_cost", "at_most": 1500, "per": "status"},
+    {"kind": "apart", "km": 0.25},
+    {"kind": "least_load", "amount": 1},
+    {"kind": "least_load", "share": 0.01},
+    {"kind": "nearest", "detour": 9},
+    {"kind": "nearest", "unless_full": True},
+    {"kind": "within", "travel": 9, "share": 0.5},
+    {"kind": "within", "travel": 9, "share": 0.5, "per": "id"},
+    {"kind": "match", "column": "side"},
+    {"kind": "together", "column": "id"},
+    {"kind": "contiguous"},
+]
+
+
+def test_every_kind_of_rule_is_translated_in_a_saved_plans_briefing_and_workbook(tmp_path):
+    assert {rule["kind"] for rule in RULES} == set(KINDS)
+    for path in starter_files("location"):
+        head, *rows = path.read_text(encoding="utf-8").splitlines()
+        lines = [f"{head},side", *(f"{row},a" for row in rows)] if path.suffix == ".csv" else [head, *rows]
+        (tmp_path / path.name).write_text("\n".join(lines), encoding="utf-8")
+    rules = [{**rule, "name": str(number)} for number, rule in enumerate(RULES)]
+    changes = {"language": "fa", "rules": rules, "solver.work": 1}
+    write_plan(sf.read_scenario(tmp_path / "scenario.toml", changes=changes).solve(), tmp_path, briefing=False)
+    plan = sf.read_plan(tmp_path)
+    assert plan.tables["rules"]["asks"][0] == (
+        "The number of open sites whose id is s1 or s2 and whose status is candidate is at least 1 and at most 5."
+    )
+    with wording.in_its_language(plan):
+        page, summary = report_html(plan, None), openpyxl.load_workbook(io.BytesIO(workbook_bytes(plan)))["summary"]
+    asks = [row[1] for row in summary.values if row[0] == "قاعده"]
+    assert len(asks) == len(RULES) and all(sentence in page for sentence in asks)
+    assert "۱٬۵۰۰" in asks[1] and "۰٫۲۵" in asks[2]
+    assert set(re.findall("[a-z_]{2,}", " ".join(asks))) == {"id", "status", "candidate", "open_cost", "side"}
+
+
 @pytest.mark.parametrize("model", ["shelter", "location", "relief", "supply", "production"])
 def test_a_saved_plan_in_persian_has_no_english_but_the_users_own(model, tmp_path):
     files = starter_files(model)
@@ -72,7 +113,7 @@ def test_a_saved_plan_in_persian_has_no_english_but_the_users_own(model, tmp_pat
         )
     assert '<html lang="fa" dir="rtl">' in page
     cells = " ".join(path.read_text(encoding="utf-8").partition("\n")[2] for path in files if path.suffix == ".csv")
-    own = set(re.findall("[a-z]+", f"{cells} {model} {' '.join(plan.labels.carried)}".lower()))
+    own = set(re.findall("[a-z]+", f"{cells} {model} {' '.join([*plan.labels.carried, *KINDS])}".lower()))
     own |= set(
         re.findall(
             "[a-z]+", " ".join(re.findall(r'(?m)^(?:goods|currency|demand) = "(.*?)"', scenario.read_text())).lower()

@@ -29,7 +29,7 @@ _MOST_SITES, _MOST_ROWS, _SAMPLE_ROWS = 200, 25, 10
 #: More columns than this are cramped on a printed page.
 _WIDE = 10
 #: The tables that have a part of the briefing to themselves.
-_OWN_PARTS = ("districts", "needs")
+_OWN_PARTS = ("districts", "needs", "rules")
 _SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out", "geometry")
 
 
@@ -64,6 +64,7 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
         left_out=_left_out(plan),
         districts=_districts(plan),
         needs=_needs(plan),
+        rules=_rules(plan),
         details=[_detail(plan, key, rows) for key, rows in plan.tables.items() if len(rows) and key not in _OWN_PARTS],
         gap=wording.gap_in_words(plan),
         objectives=_objectives(plan),
@@ -223,6 +224,12 @@ def _needs(plan: PlanData) -> list[Table]:
         return []
     amounts = _table("", by_site(needs), most=_MOST_SITES, file="needs.csv")
     return [replace(amounts, numeric=[n > 0 for n in range(len(amounts.labels))]), _table("", standards(needs))]
+
+
+def _rules(plan: PlanData) -> Table | None:
+    if (rules := plan.tables.get("rules")) is None:
+        return None
+    return _table("", [(column_label(plan, key), rules[key]) for key in ("rule", "asks")], most=len(rules))
 
 
 def _detail(plan: PlanData, name: str, table: pd.DataFrame) -> Table:
