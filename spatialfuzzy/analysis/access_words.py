@@ -18,18 +18,8 @@ _SOURCES = {
     "list": N_("This counts the listed {layer}: {count}, of which {usable} can be used."),
     "plan": N_("This counts the saved plan's {layer}: {count}, of which {usable} can be used."),
 }
-#: The layers that those sentences can name, marked for the catalogues.
-LAYERS = (
-    N_("shelters"),
-    N_("hubs"),
-    N_("backups"),
-    N_("sites"),
-    N_("depots"),
-    N_("clinics"),
-    N_("suppliers"),
-    N_("plants"),
-    N_("distributors"),
-)
+#: The layers that those sentences can name and no rule can, marked for the catalogues.
+LAYERS = N_("suppliers"), N_("plants"), N_("distributors")
 
 
 def conclusions(
