@@ -72,6 +72,26 @@ def files_of(source: object) -> list[Path]:
     return [source, *(path for path in beside if path)]
 
 
+@contextmanager
+def for_gdal(path: Path, *, writing: bool = False) -> Iterator[Path]:
+    """The path, or that of a copy where pyogrio would misread it: it takes "!" for an archive, and stops at ";"."""
+    if "!" not in str(path) and ";" not in path.name:
+        yield path
+        return
+    plain = str.maketrans("!;", "__")
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch, path.name.translate(plain))
+        if path.is_dir():
+            shutil.copytree(path, copy, ignore=shutil.ignore_patterns("*.lock"))
+        elif not writing:
+            # A GeoPackage that is open in a GIS keeps its latest edits in the file that ends in -wal.
+            for part in filter(Path.is_file, [*files_of(path), path.with_name(f"{path.name}-wal")]):
+                shutil.copyfile(part, Path(scratch, part.name.translate(plain)))
+        yield copy
+        if writing:
+            shutil.copyfile(copy, path)
+
+
 def choose(names: Sequence[str], wanted: str | None, *, key: str, source: str) -> str:
     """The layer or sheet that `wanted` names, or the only one there is."""
     if not names:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import geopandas as gpd
@@ -15,7 +16,7 @@ import pyogrio.errors
 from shapely.errors import ShapelyError
 
 from spatialfuzzy.data.codepages import DBASE_PAGES, decoded
-from spatialfuzzy.data.files import GEOJSON, choose, read_bytes, sidecar
+from spatialfuzzy.data.files import GEOJSON, choose, for_gdal, read_bytes, sidecar
 from spatialfuzzy.data.geojson import is_geojson, parse_json, read_geojson
 from spatialfuzzy.data.limits import Limit
 from spatialfuzzy.data.options import Reading
@@ -78,10 +79,13 @@ def read_gis(path: Path, source: str, how: Reading, limit: Limit, findings: Find
         raise InputError(f"{source} is not a {facts['format']}. Export it again, or correct its extension.")
     undeclared = suffix in (".shp", ".dbf") and (how.encoding or not sidecar(path, ".cpg"))
     try:
-        with warnings.catch_warnings(record=True) as remarks:
+        with (
+            for_gdal(data) if isinstance(data, Path) else nullcontext(data) as safe,
+            warnings.catch_warnings(record=True) as remarks,
+        ):
             warnings.simplefilter("always")
             # Latin-1 keeps every byte, to be decoded below.
-            frame = _read_layer(data, source, how.layer, "ISO-8859-1" if undeclared else None, limit, facts)
+            frame = _read_layer(safe, source, how.layer, "ISO-8859-1" if undeclared else None, limit, facts)
     except UnicodeError as error:
         raise InputError(
             f'{source} is not in the encoding that it states. Set it, as in encoding = "cp1252".'

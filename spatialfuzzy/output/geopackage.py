@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import errno
-import shutil
 import sqlite3
-import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +16,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from spatialfuzzy.data.files import for_gdal
 from spatialfuzzy.output import qgis
 from spatialfuzzy.output.rows import layers, tables
 from spatialfuzzy.output.scene.catchments import colours_by_site
@@ -43,21 +42,8 @@ def write_layers(
 ) -> None:
     """Write any layers and tables. `style` gives the QML of a layer from its name and its rows."""
     styles = {name: style(name, frame) for name, frame in contents.items() if isinstance(frame, gpd.GeoDataFrame)}
-    with without_archive_mark(path, writing=True) as safe:
+    with for_gdal(path, writing=True) as safe:
         _write({**contents, **({"layer_styles": qgis.style_table(styles)} if styles else {})}, safe)
-
-
-@contextmanager
-def without_archive_mark(path: Path, *, writing: bool) -> Iterator[Path]:
-    """The path, or a copy's if it holds a "!": pyogrio takes what comes before one for an archive."""
-    if "!" not in str(path):
-        yield path
-        return
-    with tempfile.TemporaryDirectory() as scratch:
-        copy = Path(scratch, path.name)
-        yield copy if writing else shutil.copyfile(path, copy)
-        if writing:
-            shutil.copyfile(copy, path)
 
 
 def _write(contents: Mapping[str, pd.DataFrame], path: Path) -> None:

@@ -17,11 +17,11 @@ import pyogrio
 from pydantic import TypeAdapter
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from spatialfuzzy.data.files import for_gdal
 from spatialfuzzy.errors import InputError, some
 from spatialfuzzy.language import checked_recipes
 from spatialfuzzy.output import ledger
 from spatialfuzzy.output.csv import read_csv
-from spatialfuzzy.output.geopackage import without_archive_mark
 from spatialfuzzy.output.rows import is_true
 from spatialfuzzy.result import FORMAT, Label, Labels, PlanData, Review, SearchRecord
 
@@ -123,7 +123,7 @@ def _explained(path: Path) -> Iterator[None]:
 def _tables(folder: Path, summary: Mapping[str, Any], labels: Labels | None) -> tuple[dict[str, Any], list[Path]]:
     """Every table, and the files that they came from."""
     if (package := folder / "plan.gpkg").is_file():
-        with _explained(package), without_archive_mark(package, writing=False) as path:
+        with _explained(package), for_gdal(package) as path:
             with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
                 names = [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents ORDER BY rowid")]
             found = {name: pyogrio.read_dataframe(path, layer=name) for name in names if name not in _DERIVED}

@@ -55,6 +55,17 @@ def test_every_gis_format_gives_the_same_table_plain_or_zipped(tmp_path, suffix,
     assert_clean(read(zipped(folder, "sites.kmz" if suffix == "kml" else "sites.zip"))[0])
 
 
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "gdb"])
+@pytest.mark.parametrize(("folder", "stem"), [("Urgent!", "sites"), ("export", "sites!"), ("export", "sites;2")])
+def test_punctuation_in_a_path_is_no_mark_of_an_archive(tmp_path, suffix, folder, stem):
+    sites().to_crs(32639).to_file(tmp_path / f"sites.{suffix}", driver=DRIVERS[suffix])
+    parts = list(tmp_path.iterdir())
+    (tmp_path / folder).mkdir()
+    for part in parts:
+        part.rename(tmp_path / folder / f"{stem}{part.suffix}")
+    assert_clean(read(tmp_path / folder / f"{stem}.{suffix}")[0])
+
+
 def test_geoparquet_well_known_text_and_gzip(tmp_path):
     sites().to_crs(3857).to_parquet(tmp_path / "sites.parquet")
     assert_clean(read(tmp_path / "sites.parquet")[0])
