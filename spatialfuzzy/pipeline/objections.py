@@ -1,13 +1,10 @@
-"""What the review finds, in a planner's words, each with the rule or change that prevents it."""
+"""What the review finds, in a planner's words, each with the remedy that it is given."""
 
 from __future__ import annotations
-
-import math
 
 import pandas as pd
 
 from spatialfuzzy.language import _, joined, numerals, translated
-from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.wording import in_unit, listed, share, trip
 from spatialfuzzy.result import Objection, PlanData, names
 
@@ -30,7 +27,7 @@ def unreachable(plan: PlanData, points: pd.DataFrame) -> Objection:
     )
 
 
-def empty(plan: PlanData, layer: str, sites: pd.DataFrame, unused: pd.Series) -> Objection:
+def empty(plan: PlanData, layer: str, sites: pd.DataFrame, unused: pd.Series, remedy: str) -> Objection:
     text = _(
         "{kind} open but empty: {count} of {total} ({names}).",
         kind=translated(_title(plan, layer)),
@@ -38,22 +35,10 @@ def empty(plan: PlanData, layer: str, sites: pd.DataFrame, unused: pd.Series) ->
         total=len(sites),
         names=_named(sites[unused]),
     )
-    if (sites["status"][unused] == "required").all():
-        return Objection("empty", text, _("They are open only because they are required, so no rule closes them."))
-    if not _has_catchments(plan, layer):
-        return Objection("empty", text, _fewer(layer, int((~unused).sum())))
-    return Objection(
-        "empty",
-        text,
-        _(
-            "Prevent it with the rule {rule}, or close them with {setting}.",
-            rule='{ kind = "least_load", amount = 1 }',
-            setting=f"parameters.{layer} = {{ at_most = {len(sites)} }}",
-        ),
-    )
+    return Objection("empty", text, remedy)
 
 
-def barely_used(plan: PlanData, layer: str, sites: pd.DataFrame, little: pd.Series) -> Objection:
+def barely_used(plan: PlanData, layer: str, sites: pd.DataFrame, little: pd.Series, remedy: str) -> Objection:
     few = sites[little].sort_values("load", kind="stable")
     text = _(
         "{kind} barely used: {count} of {total} ({names}). The least takes {amount}.",
@@ -63,18 +48,14 @@ def barely_used(plan: PlanData, layer: str, sites: pd.DataFrame, little: pd.Seri
         names=_named(few),
         amount=in_unit(few["load"].iloc[0], plan.labels.layers[layer].unit),
     )
-    if not _has_catchments(plan, layer):
-        return Objection("barely_used", text, _fewer(layer, int((~little).sum())))
-    limit = "share = 0.1" if sites["capacity"].notna().all() else f"amount = {_up(0.1 * sites['load'].mean()):g}"
-    return Objection("barely_used", text, _prevent(f'{{ kind = "least_load", {limit} }}'))
+    return Objection("barely_used", text, remedy)
 
 
-def past_nearer(plan: PlanData, inputs: Inputs, *amounts: float, margin: float, unit: str) -> Objection:
-    """`amounts` are all that is served; what passes a nearer site; one with room; and only such as cost more."""
+def past_nearer(plan: PlanData, *amounts: float, margin: float, unit: str, remedy: str) -> Objection:
+    """`amounts` are all that is served; what passes a nearer site; one with room; and only such as hazards spoil."""
     served, past, with_room, excused = amounts
     assert plan.labels.main_leg is not None
-    pair, what = plan.labels.main_leg, plan.labels.legs[plan.labels.main_leg].unit
-    detour = margin if unit == inputs.impedance else 0
+    what = plan.labels.legs[plan.labels.main_leg].unit
     if with_room == past:
         sentences = [
             _(
@@ -109,26 +90,14 @@ def past_nearer(plan: PlanData, inputs: Inputs, *amounts: float, margin: float, 
                 share=share(past / served),
             )
         ]
-    if excused and inputs.legs[pair].weighted:
+    if excused:
         sentences.append(
             _("For {amount}, the way there is worse once the hazard is counted.", amount=in_unit(excused, what))
         )
-    elif excused:
-        sentences.append(_("For {amount}, the way there is slower.", amount=in_unit(excused, what)))
-    remedies = [
-        _prevent(f'{{ kind = "nearest", detour = {detour:g}, unless_full = true }}')
-        if with_room
-        else _(
-            "Prevent it with the rule {rule}, which may need larger sites.",
-            rule=f'{{ kind = "nearest", detour = {detour:g} }}',
-        )
-    ]
-    if inputs.reach_unit(pair) != inputs.impedance:
-        remedies.append(_("For the rule to use real trips, set {setting}.", setting='network.limits = "actual"'))
-    return Objection("past_nearer", joined(sentences), joined(remedies))
+    return Objection("past_nearer", joined(sentences), remedy)
 
 
-def in_pieces(plan: PlanData, sites: pd.DataFrame, catchments: int) -> Objection:
+def in_pieces(sites: pd.DataFrame, catchments: int, remedy: str) -> Objection:
     return Objection(
         "in_pieces",
         _(
@@ -137,17 +106,11 @@ def in_pieces(plan: PlanData, sites: pd.DataFrame, catchments: int) -> Objection
             total=catchments,
             names=_named(sites),
         ),
-        _(
-            "Prevent it with the rule {rule} and {setting}.",
-            rule='{ kind = "contiguous" }',
-            setting="parameters.split = false",
-        )
-        if plan.settings["parameters"].get("split")
-        else _prevent('{ kind = "contiguous" }'),
+        remedy,
     )
 
 
-def longer(mean: float, least: float, unit: str, *, nine_in_ten: float, reached: bool) -> Objection:
+def longer(mean: float, least: float, unit: str, remedy: str, *, reached: bool) -> Objection:
     """`least` is the mean trip of another plan if it is `reached`, and else a bound for this plan's sites."""
     if reached:
         return Objection(
@@ -160,11 +123,7 @@ def longer(mean: float, least: float, unit: str, *, nine_in_ten: float, reached:
                 unit=translated(unit),
                 least=trip(least),
             ),
-            _(
-                "Give travel more weight in objectives.weights, or limit it with the rule {rule}. Other objectives may "
-                "lose by it.",
-                rule=f'{{ kind = "within", travel = {_up(nine_in_ten):g}, share = 0.9 }}',
-            ),
+            remedy,
         )
     return Objection(
         "longer",
@@ -176,40 +135,13 @@ def longer(mean: float, least: float, unit: str, *, nine_in_ten: float, reached:
             unit=translated(unit),
             least=trip(least),
         ),
-        _(
-            "Shorten them with the rule {rule}, or give travel more weight in objectives.weights.",
-            rule='{ kind = "nearest", unless_full = true }',
-        ),
+        remedy,
     )
-
-
-def _prevent(rule: str) -> str:
-    return _("Prevent it with the rule {rule}.", rule=rule)
 
 
 def _title(plan: PlanData, layer: str) -> str:
     return plan.labels.layers[layer].text
 
 
-def _has_catchments(plan: PlanData, layer: str) -> bool:
-    """Whether the rules on who goes where apply to the layer."""
-    return plan.labels.main_leg is not None and plan.labels.main_leg[1] == layer
-
-
-def _fewer(layer: str, count: int) -> str:
-    if layer in ("hubs", "backups"):
-        return _(
-            "Unless they give cover, let fewer open with {setting}.",
-            setting=f"parameters.{layer} = {{ at_most = {max(count, 1)} }}",
-        )
-    return _prevent(f'{{ kind = "count", layer = "{layer}", at_most = {count} }}')
-
-
 def _named(rows: pd.DataFrame) -> str:
     return listed(names(rows), _NAMED)
-
-
-def _up(value: float) -> float:
-    """Up to two significant digits."""
-    step = 10.0 ** (math.floor(math.log10(value)) - 1) if value > 0 else 1.0
-    return math.ceil(value / step - 1e-9) * step

@@ -23,6 +23,7 @@ from spatialfuzzy.optimize.meter import Meter
 from spatialfuzzy.optimize.methods import Method
 from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.pipeline.describing import describe
+from spatialfuzzy.pipeline.remedies import Remedies
 from spatialfuzzy.pipeline.review import nearest_open, review
 from spatialfuzzy.pipeline.solving import Task
 from spatialfuzzy.pipeline.study import Study
@@ -52,7 +53,7 @@ def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> 
         plan = _laid_out(study, task, decision, report)
         _verify(task.instance, task.method, plan)
         _add_rules(task.instance, plan)
-        _add_review(task.instance, decision, report, plan, limits)
+        _add_review(task, decision, report, plan, limits)
         describe(study, task.instance.inputs, plan)
     plan.seconds = dict(stages.seconds)
     return plan
@@ -201,16 +202,16 @@ def _about_limits(instance: Instance) -> list[str]:
     ]
 
 
-def _add_review(instance: Instance, decision: Decision, report: Report, plan: PlanData, limits: Limits) -> None:
+def _add_review(task: Task, decision: Decision, report: Report, plan: PlanData, limits: Limits) -> None:
     """Add each point's nearest open site and the review, and say after the headline how far people go."""
-    inputs = instance.inputs
+    instance, inputs = task.instance, task.instance.inputs
     plan.demand = _ordered(plan.demand.join(nearest_open(plan, inputs), on="id"), [])
     if pair := plan.labels.main_leg:
         layer = next(name for name in pair if inputs.specs[name].role != "demand")
         plan.labels = replace(plan.labels, references={**plan.labels.references, "nearest_site": layer})
     anchor = decision.anchors.get(instance.travel_objective)
     shortest = instance.report(anchor.solution, limits).flows if anchor else None
-    plan.review = found = review(plan, inputs, shortest, report.objections)
+    plan.review = found = review(plan, Remedies(instance, task.method, decision), shortest, report.objections)
     if instance.travel_objective and found.mean_trip is not None and found.longest_trip is not None:
         mean, longest, unit = trip(found.mean_trip), trip(found.longest_trip), found.trip_unit
         plan.decision.insert(

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.models.assigning import FITS
+from spatialfuzzy.models.assigning import FITS, settled
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.neighbours import in_pieces, neighbour_pairs
 from spatialfuzzy.pipeline import objections
+from spatialfuzzy.pipeline.remedies import Remedies
 from spatialfuzzy.result import Objection, PlanData, Review, names
+from spatialfuzzy.rules.base import SLACK
+from spatialfuzzy.rules.scope import TripScope
+from spatialfuzzy.search.assignment import Assignment
 
 #: A site is nearer only by more than this. Minutes serve where no km are known.
 DETOUR = {"km": 0.5, "minutes": 2.0}
@@ -22,6 +26,8 @@ DETOUR = {"km": 0.5, "minutes": 2.0}
 _BARELY = 0.1
 #: Travel is longer than it could be from this ratio.
 _LONGER = 1.05
+#: What a rule lets pass as rounding is no objection.
+_ROUNDING = 1 + SLACK
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,10 @@ class Trips:
             return cls(*pair, leg, start, end, quantity)
         return cls(pair[1], pair[0], Leg(leg.cost.T, leg.km.T, leg.minutes.T, leg.kind), end, start, quantity)
 
+    def keeping(self, permitted: Mask) -> Trips:
+        """With no path where a point may not be sent."""
+        return replace(self, leg=replace(self.leg, cost=np.where(permitted, self.leg.cost, np.inf)))
+
     def lengths(self, unit: str, sites: Mask) -> Floats:
         """Points by the given sites, in real km or minutes: infinite with no path, and NaN where unknown."""
         return np.where(np.isfinite(self.leg.cost[:, sites]), getattr(self.leg, unit)[:, sites], np.inf)
@@ -76,23 +86,24 @@ def nearest_open(plan: PlanData, inputs: Inputs) -> pd.DataFrame:
 
 
 def review(
-    plan: PlanData, inputs: Inputs, shortest: pd.DataFrame | None = None, own: Sequence[Objection] = ()
+    plan: PlanData, remedies: Remedies, shortest: pd.DataFrame | None = None, own: Sequence[Objection] = ()
 ) -> Review:
     """Measure a plan. Where people are sent to sites, object to their trips too.
 
     Parameters
     ----------
-    plan, inputs
-        The plan, with the columns of `nearest_open`, and what it was made from.
+    plan, remedies
+        The plan, and what it was made from.
     shortest
         The flows of the plan with the least travel that the search found, if it looked for one.
     own
         The model's own objections.
     """
+    instance, inputs = remedies.instance, remedies.instance.inputs
     pair, unit = plan.labels.main_leg, inputs.impedance
     lost = plan.demand[plan.demand["state"] == "unreachable"]
     found = [objections.unreachable(plan, lost)] if len(lost) else []
-    empty, barely, idle_objections = _idle_sites(plan, inputs)
+    empty, barely, idle_objections = _idle_sites(plan, remedies)
     found += [*own, *idle_objections]
     moving = _on_leg(plan.flows, pair)
     known = len(moving) and moving[unit].notna().all()
@@ -101,24 +112,21 @@ def review(
     pieces: list[str] = []
     if trips := Trips.of(inputs, pair, plan.flows):
         sites = _sites(plan, inputs, trips.layer)
-        sent, measure = pair == (trips.demand, trips.layer), "km" if np.isfinite(trips.own("km")).all() else unit
-        detours = _detours(trips, sites, measure)
-        if measure == "km":
-            past, with_room = (trips.mean(passing) for passing in detours[:2])
+        if (sent := trips.layer == instance.served) and isinstance(scope := instance.scope(trips.layer), TripScope):
+            trips = trips.keeping(np.isfinite(scope.reach))
+        if np.isfinite(trips.own("km")).all():
+            past, with_room = (trips.mean(pairs.any(axis=1)) for pairs in _passed(trips, sites, "km"))
         scattered = _scattered(trips, inputs, sites)
         pieces = scattered["id"].tolist()
-        nearest = plan.demand.set_index("id")[f"nearest_{unit}"][inputs[trips.demand].ids].to_numpy(float)[trips.point]
         other = None if shortest is None else Trips.of(inputs, pair, shortest)
-        to_nearest, best_found = trips.mean(nearest), other.mean(other.own(unit)) if other else None
-        if sent and detours[0].any():
-            amounts = [float(trips.quantity[passing].sum()) for passing in (np.ones(len(nearest), bool), *detours)]
-            found.append(objections.past_nearer(plan, inputs, *amounts, margin=DETOUR[measure], unit=measure))
-        if sent and pieces:
-            found.append(objections.in_pieces(plan, scattered, len(np.unique(trips.site))))
-        least, lengths = (best_found, other.own(unit)) if other else (to_nearest, nearest)
-        if sent and mean and least and mean > _LONGER * least:
-            most = np.quantile(lengths, 0.9, weights=(other or trips).quantity, method="inverted_cdf")
-            found.append(objections.longer(mean, least, unit, nine_in_ten=float(most), reached=other is not None))
+        lengths = trips.lengths(unit, sites["open"].to_numpy(bool))
+        to_nearest = trips.mean(np.fmin.reduce(lengths, axis=1, initial=np.inf)[trips.point])
+        best_found = other.mean(other.own(unit)) if other else None
+        if sent:
+            found += _past_nearer(plan, trips, sites, remedies)
+            if pieces:
+                found.append(objections.in_pieces(scattered, len(np.unique(trips.site)), remedies.contiguous()))
+            found += _longer(trips, sites, remedies, best_found if other else to_nearest, reached=other is not None)
     return Review(
         empty_sites=empty,
         barely_used_sites=barely,
@@ -146,8 +154,9 @@ def _sites(plan: PlanData, inputs: Inputs, layer: str) -> pd.DataFrame:
     return rows.set_index("id", drop=False).loc[inputs[layer].ids].reset_index(drop=True)
 
 
-def _idle_sites(plan: PlanData, inputs: Inputs) -> tuple[list[str], list[str], list[Objection]]:
+def _idle_sites(plan: PlanData, remedies: Remedies) -> tuple[list[str], list[str], list[Objection]]:
     """The ids of the empty and the barely used sites that serve demand, and the objections for every layer."""
+    inputs = remedies.instance.inputs
     (demand,) = inputs.layers("demand")
     serving = {layer for leg in plan.labels.legs if demand in leg for layer in leg}
     empty: list[str] = []
@@ -159,24 +168,59 @@ def _idle_sites(plan: PlanData, inputs: Inputs) -> tuple[list[str], list[str], l
         load, flows = sites["load"], plan.flows
         visited = sites["id"].isin(flows.loc[(flows["from_layer"] == demand) & (flows["to_layer"] == layer), "to"])
         unused = (load <= 0) & ~visited & (layer in serving or load.any())
-        little = (load > 0) & (load < _BARELY * sites["capacity"].fillna(load.mean())) & (layer in serving)
+        little = (load > 0) & (load < _BARELY / _ROUNDING * sites["capacity"].fillna(load.mean())) & (layer in serving)
         if layer in serving:
             empty += sites["id"][unused].tolist()
             barely += sites["id"][little].tolist()
-        found += [objections.empty(plan, layer, sites, unused)] if unused.any() else []
-        found += [objections.barely_used(plan, layer, sites, little)] if little.any() else []
+        for idle, share, objection in ((unused, 0.0, objections.empty), (little, _BARELY, objections.barely_used)):
+            if idle.any():
+                found.append(
+                    objection(plan, layer, sites, idle, remedies.idle(layer, sites, idle.to_numpy(), share=share))
+                )
     return empty, barely, found
 
 
-def _detours(trips: Trips, sites: pd.DataFrame, unit: str) -> tuple[Mask, Mask, Mask]:
-    """The trips that pass a nearer open site; one with room for them; and only such as cost more to reach."""
+def _passed(trips: Trips, sites: pd.DataFrame, unit: str) -> tuple[Mask, Mask]:
+    """Trips by open sites: those that are nearer, and those of them that have room."""
     opened = sites["open"].to_numpy(bool)
-    nearer = trips.lengths(unit, opened)[trips.point] < trips.own(unit)[:, None] - DETOUR[unit]
+    nearer = trips.lengths(unit, opened)[trips.point] < trips.own(unit)[:, None] / _ROUNDING - DETOUR[unit]
     load, capacity = (sites[column].to_numpy(float, na_value=np.inf)[opened] for column in ("load", "capacity"))
-    roomy = nearer & (load + trips.quantity[:, None] <= capacity * FITS)
+    return nearer, nearer & (load + trips.quantity[:, None] <= capacity * FITS)
+
+
+def _past_nearer(plan: PlanData, trips: Trips, sites: pd.DataFrame, remedies: Remedies) -> Iterator[Objection]:
+    """In a plan by minutes, a site that is nearer but no quicker to reach is rightly passed."""
+    unit, opened = remedies.instance.inputs.impedance, sites["open"].to_numpy(bool)
+    measure = "km" if np.isfinite(trips.own("km")).all() else unit
+    shorter = trips.lengths(unit, opened)[trips.point] < trips.own(unit)[:, None] / _ROUNDING
     cheaper = trips.leg.cost[:, opened][trips.point] < trips.own("cost")[:, None]
-    past, with_room, avoidable = (np.asarray(pairs.any(axis=1)) for pairs in (nearer, roomy, roomy & cheaper))
-    return past, with_room, with_room & ~avoidable
+    nearer, roomy = (pairs & shorter for pairs in _passed(trips, sites, measure))
+    past, with_room, avoidable = (pairs.any(axis=1) for pairs in (nearer, roomy, roomy & cheaper))
+    if past.any():
+        amounts = [
+            float(trips.quantity[which].sum()) for which in (slice(None), past, with_room, with_room & ~avoidable)
+        ]
+        remedy = remedies.nearest(DETOUR[unit] if measure == unit else 0.0, unless_full=bool(with_room.any()))
+        yield objections.past_nearer(plan, *amounts, margin=DETOUR[measure], unit=measure, remedy=remedy)
+
+
+def _longer(
+    trips: Trips, sites: pd.DataFrame, remedies: Remedies, least: float | None, *, reached: bool
+) -> Iterator[Objection]:
+    """`least` is the mean trip of the plan with the least travel if one was `reached`, and else to the nearest site."""
+    instance, decision, opened = remedies.instance, remedies.decision, sites["open"].to_numpy(bool)
+    unit, name = instance.inputs.impedance, instance.travel_objective
+    if not (least and (mean := trips.mean(trips.own(unit))) and mean > _LONGER * least):
+        return
+    if not reached:
+        lengths = trips.lengths(unit, np.ones(len(sites), bool))[trips.point]
+        now = Assignment.whole(opened, np.arange(len(lengths)), trips.site)
+        moved = settled(now, lengths, trips.quantity, sites["capacity"].to_numpy(float, na_value=np.inf))
+        room_is_enough = (trips.mean(lengths[moved.point, moved.site]) or 0.0) <= _LONGER * least
+        yield objections.longer(mean, least, unit, remedies.nearest(0.0, unless_full=room_is_enough), reached=False)
+    # Otherwise the trips are longer only to keep out of a hazard.
+    elif decision.best.values[name] > decision.anchors[name].values[name] * _ROUNDING:
+        yield objections.longer(mean, least, unit, remedies.shorter(mean / least - 1), reached=True)
 
 
 def _scattered(trips: Trips, inputs: Inputs, sites: pd.DataFrame) -> pd.DataFrame:

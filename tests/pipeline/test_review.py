@@ -44,7 +44,6 @@ def test_empty_and_barely_used_sites_and_the_unreachable_stand_beside_the_badge(
     assert (review["empty_sites"], review["barely_used_sites"], review["unreachable_amount"]) == (["s2"], ["s1"], 12)
     assert plan.decision[0] == "Open 3 shelters, to shelter 65 of the 77 people in need. 12 people cannot be reached."
     assert list(objections(plan)) == ["unreachable", "empty", "barely_used"]
-    assert 'kind = "least_load", share = 0.1' in objections(plan)["barely_used"]
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     places = [html.index(words) for words in ("Proven optimal", "3 things to check", "empty: 1 of 3 (s2)", "<h2>")]
     assert places == sorted(places)

@@ -1,0 +1,164 @@
+"""The rule or setting that removes each objection of the review, given the rules that the scenario already has."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.language import _, joined
+from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.optimize.decide import Decision
+from spatialfuzzy.optimize.methods import Method
+from spatialfuzzy.rules.base import Rule
+from spatialfuzzy.rules.least_load import LeastLoad
+from spatialfuzzy.rules.nearest import Nearest
+from spatialfuzzy.rules.scope import TripScope
+
+#: The remedy for long trips aims at this share above the least travel. It leaves room for the solver's gap.
+_AIM = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Remedies:
+    """For the plan of `decision`. Each method gives sentences whose rules and settings can be pasted."""
+
+    instance: Instance
+    method: Method
+    decision: Decision
+
+    def idle(self, layer: str, sites: pd.DataFrame, idle: Mask, *, share: float) -> str:
+        """For the `idle` ones among the open `sites`, which take nothing or under this `share` of their size."""
+        if (sites["status"][idle] == "required").all():
+            return _("They are open only because they are required, so no rule closes them.")
+        if layer == self.instance.served:
+            return self._least_load(layer, sites, share)
+        if share and (idle := idle & ~self._only_choice(layer, sites)).sum() in (0, len(sites)):
+            return _too_large()
+        count = int((~idle).sum())
+        if hasattr(self.instance.parameters, layer):
+            return _(
+                "Unless they give cover, let fewer open with {setting}.",
+                setting=_setting(f"parameters.{layer}", {"at_most": max(count, 1)}),
+            )
+        return _(
+            "Let fewer open with the rule {rule}. It may cost more, or leave some need unmet.",
+            rule=_toml({"kind": "count", "layer": layer, "at_most": count}),
+        )
+
+    def nearest(self, detour: float, *, unless_full: bool) -> str:
+        """`detour` is in real km or minutes, as planned."""
+        inputs, layer = self.instance.inputs, str(self.instance.served)
+        rule = {"kind": "nearest", "detour": detour} | ({"unless_full": True} if unless_full else {})
+        given = self._given("nearest", layer)
+        enough = [r for r in given if isinstance(r, Nearest) and r.detour <= detour and r.unless_full <= unless_full]
+        sentences = []
+        if not enough or enough[0] in inputs.waived:
+            # A strict rule is added beside one that yields to full sites, which may have a shorter detour.
+            same = [r for r in given if isinstance(r, Nearest) and r.unless_full == unless_full]
+            sentences.append(self._rule(rule, (enough or same or [None])[0]))
+        if not unless_full and not enough:
+            sentences.append(_("That may need larger sites, or more of them."))
+        if inputs.reach_unit(("demand", layer)) != inputs.impedance:
+            sentences.append(
+                _("For the rule to use real trips, set {setting}.", setting=_setting("network.limits", "actual"))
+            )
+        return joined(sentences)
+
+    def contiguous(self) -> str:
+        given = self._given("contiguous", str(self.instance.served))
+        sentences = [self._rule({"kind": "contiguous"}, given[0] if given else None)]
+        if self.instance.parameters.split:
+            sentences.append(_also("parameters.split", False))
+        return joined(sentences)
+
+    def shorter(self, excess: float) -> str:
+        """For trips that are this share longer than in the plan with the least travel."""
+        name, decision = self.instance.travel_objective, self.decision
+        if self.method.settings.method != "weighted" or name not in decision.ranges:
+            settings = _setting("objectives", {"method": "single", "optimize": name})
+        else:
+            # With this much more weight, no plan that travels `allowed` further scores as well as the shortest does.
+            shortest, weights, (best, worst) = decision.anchors[name].values, self.method.weights, decision.ranges[name]
+            allowed = _AIM * min(shortest[name], (decision.best.values[name] - shortest[name]) / excess)
+            behind = self.method.scalarisation(decision.ranges).goal.score(shortest) - decision.bound
+            more = behind * sum(weights.values()) * (worst - best) / allowed
+            now = weights.get(name, 0.0)
+            settings = _setting("objectives.weights", weights | {name: _up(now + max(more, now))})
+        return _("Put short trips first with {setting}. Other objectives will lose by it.", setting=settings)
+
+    def _least_load(self, layer: str, sites: pd.DataFrame, share: float) -> str:
+        scope = self.instance.scope(layer)
+        assert isinstance(scope, TripScope)
+        least: Floats | float
+        if share and np.isfinite(scope.capacity).all():
+            key, limit, least = "share", share, share * scope.capacity
+        else:
+            sizes = sites["capacity"].fillna(sites["load"].sum() / max(len(sites) - 1, 1))
+            key, limit = (
+                "amount",
+                _up(share * sizes.max() if share else float(scope.load[scope.load > 0].min(initial=1))),
+            )
+            least = limit
+        allowed = np.isfinite(scope.reach)
+        fillable = np.minimum(scope.load @ allowed, scope.capacity) >= least
+        if not fillable[scope.required].all():
+            return _("Some are required and cannot be filled, so no rule prevents it.")
+        if scope.serve_all and not allowed[:, fillable].any(axis=1).all():
+            return _too_large()
+        same = [r for r in self._given("least_load", layer) if isinstance(r, LeastLoad) and getattr(r, key) is not None]
+        sentences = [self._rule({"kind": "least_load", key: limit}, same[0] if same else None)]
+        if isinstance(count := getattr(self.instance.parameters, layer), int):
+            sentences.append(_also(f"parameters.{layer}", {"at_most": count}))
+        return joined(sentences)
+
+    def _only_choice(self, layer: str, sites: pd.DataFrame) -> Mask:
+        """Which of the sites are the only open one that some demand has a path to."""
+        inputs = self.instance.inputs
+        (demand,) = inputs.layers("demand")
+        linked = (
+            inputs.legs[demand, layer].linked if (demand, layer) in inputs.legs else inputs.legs[layer, demand].linked.T
+        )
+        linked = linked[:, [inputs[layer].position[site] for site in sites["id"]]]
+        return np.asarray(linked[linked.sum(axis=1) == 1].any(axis=0))
+
+    def _given(self, kind: str, layer: str) -> list[Rule]:
+        inputs = self.instance.inputs
+        return [rule for rule in (*inputs.rules, *inputs.waived) if (rule.kind, rule.layer) == (kind, layer)]
+
+    def _rule(self, rule: Mapping[str, Any], looser: Rule | None) -> str:
+        if looser is None:
+            return _("Prevent it with the rule {rule}.", rule=_toml(rule))
+        if looser in self.instance.inputs.waived:
+            return _("The rule '{name}' does not bind here, because the sites are given.", name=looser.name)
+        return _("The rule '{name}' allows this. Replace it with {rule}.", name=looser.name, rule=_toml(rule))
+
+
+def _too_large() -> str:
+    return _("No rule prevents it: some demand can reach only sites that are far larger than it needs.")
+
+
+def _also(key: str, value: Any) -> str:
+    return _("Also set {setting}.", setting=_setting(key, value))
+
+
+def _setting(key: str, value: Any) -> str:
+    return f"{key} = {_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_setting(*pair) for pair in value.items())} }}"
+    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value)
+
+
+def _up(value: float) -> float:
+    """Up to two significant digits."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1) if value > 0 else 1.0
+    return math.ceil(value / step - 1e-9) * step
