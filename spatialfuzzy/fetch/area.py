@@ -40,6 +40,7 @@ from spatialfuzzy.network.rules import KEYS, RoadRules
 
 Outline: TypeAlias = str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
 _CELLS = InputSpec("demand", "demand", (FieldSpec("population", "number", amount=True),))
+_PLAIN_NAMES = {"roads", "map", "export", "extract", "data", "osm", "boundary", "area"}
 ESTIMATES = ("auto", "buildings", "roads")
 
 
@@ -114,7 +115,7 @@ class StudyArea:
         settings, findings = Servers.parse(servers, "servers"), Findings()
         path = _as_path(area)
         inputs = [Path(given) for given in (path, boundary) if isinstance(given, str | os.PathLike)]
-        name = path.name.partition(".")[0].removesuffix("-latest") if path else "the area"
+        name = _name_of(path) if path else "the area"
         with tempfile.TemporaryDirectory() as scratch:
             if path and is_extract(path):
                 extract, outline = path, None if boundary is None else _outline(boundary, findings)
@@ -208,7 +209,8 @@ class StudyArea:
         Returns
         -------
         GeoDataFrame
-            Cells with an `id` and a `population`. ``attrs["assumptions"]`` says how they were estimated.
+            Cells with an `id`, a `name` after a nearby street, and a `population`. ``attrs["assumptions"]`` says how
+            they were estimated.
 
         Examples
         --------
@@ -297,7 +299,9 @@ class StudyArea:
         if table.geometry is None:
             raise InputError("The demand has no geometry. Give a GeoDataFrame, such as the one that demand() returns.")
         cells = gpd.GeoDataFrame(
-            {"id": table.ids, "population": table.column("population")}, geometry=table.geometry, crs=4326
+            {"id": table.ids, "name": table.names, "population": table.column("population")},
+            geometry=table.geometry,
+            crs=4326,
         )
         cells.attrs = demand.attrs
         return cells
@@ -334,6 +338,12 @@ def _as_path(area: Outline) -> Path | None:
     if not path.exists():
         raise InputError(f"{area} does not exist. Give the path of an extract or a boundary file, or a place name.")
     return path
+
+
+def _name_of(path: Path) -> str:
+    """A file whose name tells of no place goes by its folder's."""
+    name = path.name.partition(".")[0].removesuffix("-latest")
+    return (name.casefold() in _PLAIN_NAMES and path.absolute().parent.name.strip(".")) or name
 
 
 def _outline(source: Outline, findings: Findings) -> shapely.Geometry:

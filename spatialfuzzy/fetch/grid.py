@@ -24,6 +24,7 @@ _BLOCK_M = 50.0
 _MOST_BLOCKS = 200_000
 #: People behind a gate or a gap in the map set out from the roads around, if those are this near.
 _WALK_OUT_M = 300
+_NAMING_M = 500
 
 
 def pieces_at(roads: RoadNetwork, lonlat: Floats, piece: Ints | None = None) -> Ints:
@@ -41,7 +42,7 @@ def gather(
     most: Callable[[float], int],
     hazards: Sequence[Hazard],
 ) -> gpd.GeoDataFrame:
-    """Cells with `id` and `population`, each drawn around where its people are. The total is kept.
+    """Cells with `id`, `name` and `population`, each drawn around where its people are. The total is kept.
 
     A square that holds parts of two islands, or people far from any road, gives a cell for each. Without `cell_m`,
     the size is the smallest that gives about `most(people)` cells on the roads, and in the `hazards` if there are
@@ -74,8 +75,20 @@ def gather(
     frame = gpd.GeoDataFrame({"population": population}, geometry=shapes, crs=4326)
     frame = frame[population > 0].reset_index(drop=True)
     frame.insert(0, "id", [f"c{number}" for number in frame.index + 1])
+    frame.insert(1, "name", _names(frame, roads, region))
     frame.attrs["cell_m"] = cell_m
     return frame
+
+
+def _names(cells: gpd.GeoDataFrame, roads: RoadNetwork, region: Region) -> list[str]:
+    """Each cell is named after the nearest street that has a name, if one is near."""
+    graph, names = roads.graph, [f"Cell {name[1:]}" for name in cells["id"]]
+    if len(named := np.flatnonzero(graph.name.astype(bool))):
+        streets = cKDTree(region.to_metres(graph.lonlat[graph.ends[named].ravel()]))
+        apart, nearest = streets.query(region.to_metres(standing_points(cells.geometry.to_numpy())))
+        for cell in np.flatnonzero(apart <= _NAMING_M):
+            names[cell] = f"Near {graph.name[named[nearest[cell] // 2]]}"
+    return names
 
 
 def _walked_out(xy: Floats, roads: RoadNetwork, region: Region, scraps: Scraps) -> Floats:

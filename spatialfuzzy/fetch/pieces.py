@@ -129,9 +129,7 @@ class Ground:
         street = next(filter(None, graph.name[np.flatnonzero(graph.ends.ravel() == vertex) // 2]), "")
         self._named[street] += 1
         number = self._named[street]
-        if not street:
-            return f"Road junction {number}"
-        return f"Junction on {street}" + f" ({number})" * (number > 1)
+        return f"{street or 'Road'} junction" + f" {number}" * (number > 1 or not street)
 
     def _served_by(self, lonlat: Floats, spot: dict[int, int]) -> Ints:
         """The piece that serves each cell: its own, or for a piece with no sites, one that a one-way road links."""

@@ -44,10 +44,11 @@ def draft_relief(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
     draft.layer(
         "demand",
         ground.demand,
-        "Assumed: tonnes of goods and injured people per head, and the cost of each tonne and person not served.",
+        "Assumed: tonnes of goods and injured people per head, and the cost of each tonne and person not served. "
+        "The first is so high that no small delivery is dropped to save a vehicle.",
         goods={"column": "population", "times": tonnes},
         injured={"column": "population", "times": injured},
-        shortage_cost=(15_000, 20_000, 30_000),
+        shortage_cost=(400_000, 500_000, 700_000),
         untreated_cost=(4000, 5000, 8000),
         **({"exposed_only": True} if exposed else {}),
     )
@@ -77,6 +78,7 @@ def draft_relief(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
         {**fleet, "fixed_cost": [60, 20], "cost_per_unit_km": [0.5, 1.2]},
         "Assumed: a fleet large enough to be no limit. Capacity is in tonnes, and count is the trips on each leg.",
     )
+    draft.section("units", 'Words for the map and the report. Add your own, as in currency = "USD".', goods="tonnes")
     draft.section(
         "parameters", "Assumed: the cost of moving one injured person one km.", transfer_cost_per_km=(2, 3, 5)
     )

@@ -61,6 +61,7 @@ def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
         {"plant": [makers["id"].iloc[made.argmax()]], "period": 1, "start": 0.1, "duration": 0.7},
         "Assumed: the largest plant stops for most of a period.",
     )
+    draft.section("units", 'Words for the map and the report. Add your own, as in currency = "USD".', goods="kits")
     draft.section("parameters", "Assumed: the periods in which to catch up.", recovery_periods=3)
 
 

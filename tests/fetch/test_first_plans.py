@@ -25,7 +25,7 @@ def offered(folder, *layers):
 
 
 def east_of(frame, km):
-    return frame.geometry.x > towns.lonlat((km, 0))[0, 0]
+    return frame.representative_point().x > towns.lonlat((km, 0))[0, 0]
 
 
 def town(blocks=8):
