@@ -148,6 +148,7 @@ def _compared(result: ComparisonData, study: Study, before: _Side, after: _Side,
         *_about_shortfall(table, today, optimum, best),
         *remarks,
         *(_verdict(table, best) if fair else _verdict_on_common(table, demand, optimum, best)),
+        *_about_cost(table, optimum, best, fair=fair),
         *_about_sites(changes[changes["layer"].isin(list(sites))], optimum, best),
         _about_gains(demand),
     ]
@@ -203,6 +204,9 @@ def _measures(
             before, after = (_covered(plan, cover, demand["id"], both) for plan in (today, optimum) if plan)
             label = Label(f"{labels.columns.get(cover, Label(cover)).text} of the demand that both serve", "%")
             yield row(f"common_{cover}", label, before, after, -1)
+    if today and "open_cost" in optimum.sites and "open_cost" in today.sites:
+        before, after = (float(plan.sites["open_cost"][plan.sites["open"]].sum()) for plan in (today, optimum))
+        yield row("open_cost", labels.columns["open_cost"], before, after, 1)
     for layer, change in sites.groupby("layer", sort=False)["change"]:
         label = Label(labels.layers[str(layer)].text, "open")
         yield row(f"open_{layer}", label, float((change != "opened").sum()), float((change != "closed").sum()), 0)
@@ -261,6 +265,18 @@ def _verdict_on_common(table: pd.DataFrame, demand: pd.DataFrame, optimum: PlanD
             yield f"{row.label}: {row.today:.1f}% today, and {row.optimum:.1f}% in {best}."
     if table["today"].iloc[1:2].notna().all():
         yield "The objectives count other demand, or on other terms, in each plan, so they are no part of this verdict."
+
+
+def _about_cost(table: pd.DataFrame, optimum: PlanData, best: str, *, fair: bool) -> Iterator[str]:
+    """What each plan costs. Unless the comparison is `fair`, each pays for other demand."""
+    for row in table[table["measure"].isin(["cost", "open_cost"]) & table["today"].notna()].itertuples():
+        if row.today or row.optimum:
+            change = f"{rough(abs(row.change), row.unit)} {'more' if row.change > 0 else 'less'}"
+            figures = f"{rough(row.today, row.unit)} today, and {rough(row.optimum, row.unit)} in {best}"
+            if row.measure == "cost" and not fair:
+                yield f"{row.label}, each for the demand that it counts: {figures}."
+            elif row.label != optimum.labels.value.text:
+                yield f"{row.label}: {figures}, which is {change if row.change else 'the same'}."
 
 
 def _about_sites(sites: pd.DataFrame, optimum: PlanData, best: str) -> Iterator[str]:

@@ -117,3 +117,10 @@ def test_every_bad_row_is_named(tmp_path):
         (tmp_path / "today.csv").write_text(text)
         with pytest.raises(sf.InputError, match=message):
             sf.compare(cases.riverside(), tmp_path / "today.csv")
+
+
+def test_the_verdict_says_what_each_plan_costs():
+    demand, sites = cases.layer("d", weight=[30, 10, 30]), cases.layer("s", open_cost=[100, 40, 70])
+    options = {"parameters": {"sites": 2}, "units": {"currency": "USD"}}
+    said = sf.compare(cases.location(demand, sites, KM, **options), {"sites": ["s1"]}).conclusions
+    assert "Cost of opening: 40 USD today, and 170 USD in the optimum, which is 130 USD more." in said
