@@ -32,6 +32,8 @@ class FieldSpec:
     refers_to: str | None = None
     #: A count of people or things: it scales with a polygon's exposed share, and is totalled by `check`.
     amount: bool = False
+    #: The key of `[units]`, if any, that names what an amount is counted in.
+    unit: str = ""
 
 
 STATUS = FieldSpec("status", "text", default="candidate", blank=True, choices=("candidate", "required", "forbidden"))

@@ -249,7 +249,7 @@ def gap_in_words(plan: PlanData) -> str:
 def key_figures(plan: PlanData) -> list[tuple[str, str, str]]:
     """The mean and longest trip, the objectives and the model's own totals: the words, number and unit of each."""
     figures = [
-        (label.text, value, plan.labels.out_of.get(name, label.unit))
+        (label.text, rounded(value, label.unit), plan.labels.out_of.get(name, label.unit))
         for name, value in plan.objectives.items()
         for label in [objective_label(plan, name)]
     ]
@@ -275,7 +275,15 @@ def trip_figures(plan: PlanData) -> list[tuple[str, float, str]]:
     leg, words = plan.labels.main_leg, (N_("Mean trip"), N_("Longest trip"))
     if leg and leg[0] != demand_layer(plan):
         words = (N_("Mean delivery trip"), N_("Longest delivery trip"))
-    return [(words[0], review.mean_trip, review.trip_unit), (words[1], review.longest_trip, review.trip_unit)]
+    return [
+        (text, rounded_trip(length), review.trip_unit)
+        for text, length in zip(words, (review.mean_trip, review.longest_trip), strict=True)
+    ]
+
+
+def rounded_trip(length: float) -> float:
+    """To the digits that the plan's own sentences give."""
+    return float(f"{length:.3g}") if length < 1 else length
 
 
 def rounded(value: float, unit: str) -> float:

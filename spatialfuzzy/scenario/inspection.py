@@ -12,6 +12,7 @@ import pandas as pd
 from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError, suggest
+from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.wording import amount
 from spatialfuzzy.network.faults import FAULTS
 from spatialfuzzy.network.travel import Travel
@@ -57,7 +58,7 @@ def inspect(study: Study, *, draw: bool = False) -> Inspection:
         if travel.facts:
             seen.understood["network"] = dict(travel.facts)
         for name, table in inputs.read.items():
-            seen.understood[inputs.specs[name].section] = _facts(inputs.specs[name], table, travel)
+            seen.understood[inputs.specs[name].section] = _facts(inputs.specs[name], table, travel, study.units)
             if draw and table.geometry is not None:
                 far = np.where(travel.off_road(table), OFF_ROAD, "")
                 reasons = instance.inputs.left_out.get(name, {}) if instance else dict(zip(table.ids, far, strict=True))
@@ -89,13 +90,14 @@ def _road_faults(travel: Travel, tables: Mapping[str, Table], demand: Sequence[s
     return travel.road_faults() | {"detours": shortest.sort_index()}
 
 
-def _facts(spec: InputSpec, table: Table, travel: Travel) -> dict[str, str]:
+def _facts(spec: InputSpec, table: Table, travel: Travel, units: Units) -> dict[str, str]:
     facts = {"source": table.source, "rows": f"{len(table):,}", **table.facts}
     for wanted in spec.fields:
         if wanted.amount and wanted.name in table:
             total = table.fuzzy(wanted.name).sum()
             low, mode, high = (amount(float(end)) for end in (total.low, total.mode, total.high))
-            spread = mode if low == high else f"{mode} (from {low} to {high})"
+            likely = f"{mode} {getattr(units, wanted.unit, '')}".strip()
+            spread = likely if low == high else f"{likely} (from {low} to {high})"
             facts[f"total {wanted.name}"] = "unlimited" if np.isinf(total.low) else spread
     if travel.has_roads and table.lonlat is not None and len(table):
         snaps, far = travel.snap_m(table), int(travel.off_road(table).sum())

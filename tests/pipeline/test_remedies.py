@@ -79,15 +79,23 @@ CASES = {
     "a clinic for one": ("barely_used", relief, {}),
     "past a site with room": ("past_nearer", pulled, {"objectives": SUPPLY_FIRST}),
     "under a long detour": ("past_nearer", pulled, {"objectives": SUPPLY_FIRST, "rules": [NEAREST | {"detour": 3}]}),
-    "past a full site": ("past_nearer", partial(shelters, [60, 30], [60, 100, 90], [[1, 2, 9], [1, 5, 9]]), {"parameters": {"shelters": 2}, "rules": [NEAREST]}),
+    "past a full site": (
+        "past_nearer",
+        partial(shelters, [60, 30], [60, 100, 90], [[1, 2, 9], [1, 5, 9]]),
+        {"parameters": {"shelters": 2}, "rules": [NEAREST]},
+    ),
     "around a flood": ("past_nearer", flooded, {}),
     "around a flood, with the rule": ("past_nearer", flooded, {"rules": [NEAREST]}),
     "in pieces": ("in_pieces", torn, {}),
     "in pieces, and split": ("in_pieces", torn, {"parameters": {"split": True}}),
     "longer by weights": ("longer", pulled, {"objectives": SUPPLY_FIRST}),
-    "longer by ranges": ("longer", pulled, {"objectives": SUPPLY_FIRST | {"ranges": {"evacuation": [100, 300], "supply": [100, 900]}}}),
+    "longer by ranges": (
+        "longer",
+        pulled,
+        {"objectives": SUPPLY_FIRST | {"ranges": {"evacuation": [100, 300], "supply": [100, 900]}}},
+    ),
     "longer by aspiration": ("longer", pulled, {"objectives": SUPPLY_FIRST | {"method": "aspiration"}}),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("kind", "make", "options"), CASES.values(), ids=CASES)

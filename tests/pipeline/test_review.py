@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import spatialfuzzy as sf
+from spatialfuzzy.analysis.subject import study_of
 from spatialfuzzy.output.briefing.report import report_html
+from spatialfuzzy.scenario.inspection import inspect
 from tests.analysis import cases
 from tests.network.test_controls import islands
 from tests.network.towns import area, network
@@ -142,6 +144,13 @@ def test_every_model_is_reviewed_and_speaks_in_the_scenarios_units(model, tmp_pa
     assert {"shelter": "people", "location": "pupils"}.get(model, "kits") in " ".join(plan.decision)
     assert (">CLP<" in html) >= ("cost" in plan.objectives)
     assert " units" not in " ".join(plan.decision) and ">units<" not in html
+
+
+@pytest.mark.parametrize("model", ["relief", "supply", "production"])
+def test_check_speaks_in_the_scenarios_units(model, tmp_path):
+    seen = inspect(study_of(sf.read_scenario(cases.starter(model, tmp_path), changes={"units.goods": "kits"})))
+    totals = [fact for facts in seen.understood.values() for key, fact in facts.items() if key.startswith("total")]
+    assert " kits" in totals[0] and " kits" in seen.balance[0] and "units" not in " ".join(seen.balance)
 
 
 def test_an_unknown_unit_is_refused():

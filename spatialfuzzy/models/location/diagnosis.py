@@ -16,18 +16,19 @@ from spatialfuzzy.models.location.crisp import LocationInstance
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG
 from spatialfuzzy.models.ruling import permitted
-from spatialfuzzy.models.wording import amount, counted, enough
+from spatialfuzzy.models.wording import amount, counted, enough, in_unit
 from spatialfuzzy.optimize.limits import Limits
 
 
 def balance(instance: LocationInstance) -> list[str]:
-    data = instance.data
+    data, unit = instance.data, instance.inputs.units.demand
     most, need = most_capacity(data.openings, data.capacity), float(data.load.sum())
     if math.isinf(most):
         return []
     return [
-        f"The {counted(data.openings.most, 'sites')} have a capacity of at most {amount(most)}, "
-        f"{'but' if most < need else 'and'} the demand's load is {amount(need)} at alpha {instance.fuzzy.alpha:g}."
+        f"The {counted(data.openings.most, 'sites')} have a capacity of at most {in_unit(most, unit)}, "
+        f"{'but' if most < need else 'and'} the demand's load is {in_unit(need, unit)} at alpha "
+        f"{instance.fuzzy.alpha:g}."
     ]
 
 
@@ -95,7 +96,8 @@ def _causes(instance: LocationInstance) -> Iterator[str]:
         which = (
             f"cheapest choice of {counted(data.openings.least, 'sites')}" if data.openings.least else "required sites"
         )
-        yield f"parameters.budget is {amount(parameters.budget)}, but opening the {which} costs {enough(outlay)}."
+        budget = in_unit(parameters.budget, instance.inputs.units.currency)
+        yield f"parameters.budget is {budget}, but opening the {which} costs {enough(outlay)}."
     if not data.serve_all:
         return
     travel, limited = instance.inputs.legs[LEG].reach, _travel_limits(instance)

@@ -17,7 +17,7 @@ SPECS = (
         "demand",
         (
             FieldSpec("weight", default=1.0, amount=True),
-            FieldSpec("load", same_as="weight", amount=True),
+            FieldSpec("load", same_as="weight", amount=True, unit="demand"),
             OWN_MAX_TRAVEL,
         ),
     ),
@@ -25,7 +25,7 @@ SPECS = (
         "sites",
         "sites",
         (
-            FieldSpec("capacity", default=math.inf, amount=True),
+            FieldSpec("capacity", default=math.inf, amount=True, unit="demand"),
             FieldSpec("open_cost", default=0.0),
             FieldSpec("survival", default=1.0, maximum=1.0),
             STATUS,

@@ -16,17 +16,26 @@ from spatialfuzzy.models.freight import spread
 from spatialfuzzy.models.production.crisp import SHIPPED, ProductionInstance
 from spatialfuzzy.models.production.formulation import formulate
 from spatialfuzzy.models.production.lanes import with_path
-from spatialfuzzy.models.wording import amount, counted, enough
+from spatialfuzzy.models.wording import amount, counted, enough, in_unit
 from spatialfuzzy.optimize.limits import Limits
+
+
+def _goods(instance: ProductionInstance, quantity: float) -> str:
+    return in_unit(quantity, instance.inputs.units.goods)
+
+
+def _money(instance: ProductionInstance, cost: float) -> str:
+    return in_unit(cost, instance.inputs.units.currency)
 
 
 def balance(instance: ProductionInstance) -> list[str]:
     data, working = instance.data, instance.data.makes.any(axis=1)
     total = {name: amount(available[working].sum()) for name, available in data.available.items()}
     return [
-        f"{amount(data.orders.sum())} units are ordered over {counted(data.orders.shape[1], 'periods')} at alpha "
+        f"{_goods(instance, data.orders.sum())} are ordered over {counted(data.orders.shape[1], 'periods')} at alpha "
         f"{instance.fuzzy.alpha:g}. The plants have {amount(data.initial_stock.sum())} in stock, {total['labour']} "
-        f"hours of labour, {total['machine']} of machines, and may contract {total['contract']} units."
+        f"hours of labour, {total['machine']} of machines, and may contract {total['contract']} "
+        f"{instance.inputs.units.goods}."
     ]
 
 
@@ -79,13 +88,13 @@ def _deliveries(instance: ProductionInstance) -> Iterator[str]:
         stranded = short[n].any(axis=0) & ~data.lanes.usable[makers].any(axis=(0, 2))
         if not makers.any():
             yield (
-                f"{amount(data.orders[n].sum())} units of '{product}' are ordered, but no usable plant makes it. "
+                f"{_goods(instance, data.orders[n].sum())} of '{product}' are ordered, but no usable plant makes it. "
                 "Add a row to tables.making, or remove those orders."
             )
         elif stranded.any():
             yield (
                 f"No plant that makes '{product}' has a path to {some(centres[stranded])}, where "
-                f"{amount(data.orders[n][:, stranded].sum())} units are ordered. Add a lane with its km to "
+                f"{_goods(instance, data.orders[n][:, stranded].sum())} are ordered. Add a lane with its km to "
                 "tables.lanes, or remove those orders."
             )
         else:
@@ -105,7 +114,7 @@ def _fleet(instance: ProductionInstance, product: int, short: np.ndarray, carrie
         fix = f"Raise hired_vehicles of '{modes.ids[mode]}' to {modes.column('hired_vehicles')[mode] + more[mode]:g}."
     return (
         f"Centre '{instance.inputs['centres'].ids[centre]}' orders {amount(data.orders[product, period, centre])} "
-        "units "
+        f"{instance.inputs.units.goods} "
         f"of '{instance.inputs['products'].ids[product]}' in period {period + 1} at alpha {instance.fuzzy.alpha:g}, "
         f"but all own and hired vehicles together have a capacity of {amount(carried[period, centre])}. {fix}"
     )
@@ -133,8 +142,8 @@ def _plants(
     limit = instance.data.budget
     if limit is not None and cheapest is not None:
         return [
-            f"parameters.budget is {amount(limit)}, but the cheapest plan that meets every order at alpha "
-            f"{instance.fuzzy.alpha:g} costs {amount(cheapest)}, carbon included. "
+            f"parameters.budget is {_money(instance, limit)}, but the cheapest plan that meets every order at alpha "
+            f"{instance.fuzzy.alpha:g} costs {_money(instance, cheapest)}, carbon included. "
             f"Raise the budget to at least {enough(cheapest * (1 + 1e-9))}."
         ]
     fixes = [

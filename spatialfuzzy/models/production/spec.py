@@ -44,7 +44,7 @@ SPECS = (
     InputSpec(
         "orders",
         "table",
-        (_CENTRE, _PRODUCT, _PERIOD, FieldSpec("quantity", amount=True)),
+        (_CENTRE, _PRODUCT, _PERIOD, FieldSpec("quantity", amount=True, unit="goods")),
         key=("centre", "product", "period"),
     ),
     InputSpec(

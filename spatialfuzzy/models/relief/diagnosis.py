@@ -8,7 +8,7 @@ from spatialfuzzy.arrays import Mask
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.relief.crisp import ReliefInstance, planned
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
-from spatialfuzzy.models.wording import amount, listed
+from spatialfuzzy.models.wording import amount, in_unit, listed
 
 
 def reach(inputs: Inputs) -> tuple[Mask, Mask, Mask]:
@@ -30,8 +30,8 @@ def _goods_limits(instance: ReliefInstance) -> dict[str, float]:
 def balance(instance: ReliefInstance) -> list[str]:
     limits = "; ".join(f"{name} is {amount(total)}" for name, total in _goods_limits(instance).items())
     return [
-        f"{amount(instance.data.goods.need.sum())} units of goods are needed at alpha {instance.fuzzy.alpha:g}: "
-        f"{limits}.",
+        f"{in_unit(instance.data.goods.need.sum(), instance.inputs.units.goods)} of goods are needed at alpha "
+        f"{instance.fuzzy.alpha:g}: {limits}.",
         f"{amount(instance.data.care.hurt.sum())} people are injured, and the clinics can take "
         f"{amount(instance.data.care.clinics.capacity.sum())}.",
     ]
@@ -64,7 +64,7 @@ def injured_out_of_reach(instance: ReliefInstance) -> float:
 
 def unreachable_injured(instance: ReliefInstance) -> list[str]:
     total = injured_out_of_reach(instance)
-    note = f"{amount(total)} injured people are at unreachable points. Neither objective counts them."
+    note = f"{amount(total)} injured {'person is' if total == 1 else 'people are'} at unreachable points. Neither objective counts them."
     return [note] if total else []
 
 

@@ -8,22 +8,22 @@ from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
 from spatialfuzzy.fuzzy import FuzzyAmount
 from spatialfuzzy.settings import Settings
 
-_SITE = (FieldSpec("capacity", amount=True), FieldSpec("open_cost"), STATUS)
+_OPENING = (FieldSpec("open_cost"), STATUS)
 
 SPECS = (
-    InputSpec("suppliers", "fixed", (FieldSpec("supply", amount=True),)),
-    InputSpec("depots", "sites", _SITE),
+    InputSpec("suppliers", "fixed", (FieldSpec("supply", amount=True, unit="goods"),)),
+    InputSpec("depots", "sites", (FieldSpec("capacity", amount=True, unit="goods"), *_OPENING)),
     InputSpec(
         "demand",
         "demand",
         (
-            FieldSpec("goods", amount=True),
+            FieldSpec("goods", amount=True, unit="goods"),
             FieldSpec("injured", amount=True),
             FieldSpec("shortage_cost"),
             FieldSpec("untreated_cost"),
         ),
     ),
-    InputSpec("clinics", "sites", _SITE),
+    InputSpec("clinics", "sites", (FieldSpec("capacity", amount=True), *_OPENING)),
     InputSpec(
         "vehicles",
         "table",

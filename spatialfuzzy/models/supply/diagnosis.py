@@ -13,15 +13,15 @@ from spatialfuzzy.models.algebra import cells
 from spatialfuzzy.models.supply.crisp import SupplyInstance, by_site, reached
 from spatialfuzzy.models.supply.network import add_period, in_turn
 from spatialfuzzy.models.supply.recovery import disruptions
-from spatialfuzzy.models.wording import amount, enough
+from spatialfuzzy.models.wording import amount, enough, in_unit
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.program import Program
 
 
 def balance(instance: SupplyInstance) -> list[str]:
-    data = instance.data
+    data, goods = instance.data, instance.inputs.units.goods
     return [
-        f"{amount(data.orders[g].sum())} units of '{product}' are ordered at alpha {instance.fuzzy.alpha:g}. The "
+        f"{in_unit(data.orders[g].sum(), goods)} of '{product}' are ordered at alpha {instance.fuzzy.alpha:g}. The "
         f"plants can make {amount(data.plant_capacity[g].sum())}, and the distributors can handle "
         f"{amount(data.handling_capacity[g].sum())}."
         for g, product in enumerate(instance.inputs["products"].ids)
@@ -62,30 +62,30 @@ def _no_paths(instance: SupplyInstance) -> Iterator[str]:
     inputs, orders = instance.inputs, instance.data.orders
     stranded = (orders > 0) & ~reached(inputs)
     for g in cells(stranded.any(axis=1)):
-        product, lacking = inputs["products"].ids[g], amount(orders[g, stranded[g]].sum())
+        product, lacking = inputs["products"].ids[g], in_unit(orders[g, stranded[g]].sum(), inputs.units.goods)
         absent = [table for table in ("making", "handling") if product not in inputs[table].column("product")]
         if absent:
             yield (
-                f"{lacking} units of '{product}' are ordered, but no usable site has a capacity for it in "
+                f"{lacking} of '{product}' are ordered, but no usable site has a capacity for it in "
                 f"tables.{absent[0]}. Add a row for it, or remove those orders."
             )
         else:
             yield (
-                f"{lacking} units of '{product}' are ordered by {some(inputs['retailers'].ids[stranded[g]])}, but no "
+                f"{lacking} of '{product}' are ordered by {some(inputs['retailers'].ids[stranded[g]])}, but no "
                 "path leads there from a plant that makes it through a distributor that handles it. Add it to "
                 "tables.handling for a distributor within reach, or remove those orders."
             )
 
 
 def _totals(instance: SupplyInstance) -> Iterator[str]:
-    data, need = instance.data, instance.data.orders.sum(axis=1)
+    inputs, data, need = instance.inputs, instance.data, instance.data.orders.sum(axis=1)
     for sites, table, capacity in (
         ("plants can make", "making", data.plant_capacity.sum(axis=1)),
         ("distributors can handle", "handling", data.handling_capacity.sum(axis=1)),
     ):
         for g in cells(need > capacity * (1 + 1e-9)):
             yield (
-                f"The {sites} {amount(capacity[g])} units of '{instance.inputs['products'].ids[g]}', but "
+                f"The {sites} {in_unit(capacity[g], inputs.units.goods)} of '{inputs['products'].ids[g]}', but "
                 f"{amount(need[g])} are ordered at alpha {instance.fuzzy.alpha:g} (see tables.{table})."
             )
 

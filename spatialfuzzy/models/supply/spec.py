@@ -32,7 +32,7 @@ SPECS = (
     InputSpec(
         "orders",
         "table",
-        (_PRODUCT, _RETAILER, FieldSpec("quantity", amount=True), _HOLDING_COST),
+        (_PRODUCT, _RETAILER, FieldSpec("quantity", amount=True, unit="goods"), _HOLDING_COST),
         key=("product", "retailer"),
     ),
     InputSpec(

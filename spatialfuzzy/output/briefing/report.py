@@ -126,7 +126,9 @@ def _travel(plan: PlanData) -> dict[str, Any] | None:
         first = (translated(label.text), quantity(wording.rounded(flows["quantity"].sum(), label.unit), label.unit))
         for column in dict.fromkeys([planned, *UNITS]):
             if found := spread(flows, column):
-                rows.append((*first, *(quantity(value, UNITS[column]) for value in astuple(found))))
+                rows.append(
+                    (*first, *(quantity(wording.rounded_trip(value), UNITS[column]) for value in astuple(found)))
+                )
                 first = ("", "")
     if not rows:
         return None
