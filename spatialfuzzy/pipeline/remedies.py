@@ -62,7 +62,7 @@ class Remedies:
         if not enough or enough[0] in inputs.waived:
             # A strict rule is added beside one that yields to full sites, which may have a shorter detour.
             same = [r for r in given if isinstance(r, Nearest) and r.unless_full == unless_full]
-            sentences.append(self._rule(rule, (enough or same or [None])[0]))
+            sentences.append(self._rule(rule, next(iter(enough + same), None)))
         if not unless_full and not enough:
             sentences.append(_("That may need larger sites, or more of them."))
         if inputs.reach_unit(("demand", layer)) != inputs.impedance:

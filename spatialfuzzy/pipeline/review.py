@@ -115,7 +115,7 @@ def review(
         if (sent := trips.layer == instance.served) and isinstance(scope := instance.scope(trips.layer), TripScope):
             trips = trips.keeping(np.isfinite(scope.reach))
         if np.isfinite(trips.own("km")).all():
-            past, with_room = (trips.mean(pairs.any(axis=1)) for pairs in _passed(trips, sites, "km"))
+            past, with_room = (trips.mean(np.asarray(pairs.any(axis=1))) for pairs in _passed(trips, sites, "km"))
         scattered = _scattered(trips, inputs, sites)
         pieces = scattered["id"].tolist()
         other = None if shortest is None else Trips.of(inputs, pair, shortest)

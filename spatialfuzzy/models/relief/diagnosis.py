@@ -64,7 +64,8 @@ def injured_out_of_reach(instance: ReliefInstance) -> float:
 
 def unreachable_injured(instance: ReliefInstance) -> list[str]:
     total = injured_out_of_reach(instance)
-    note = f"{amount(total)} injured {'person is' if total == 1 else 'people are'} at unreachable points. Neither objective counts them."
+    who = "1 injured person is" if total == 1 else f"{amount(total)} injured people are"
+    note = f"{who} at unreachable points. Neither objective counts them."
     return [note] if total else []
 
 
