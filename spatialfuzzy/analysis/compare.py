@@ -17,7 +17,7 @@ from spatialfuzzy.analysis.existing import Existing, Sites, files_named, read_ex
 from spatialfuzzy.analysis.gains import common_demand, point_changes, site_changes
 from spatialfuzzy.analysis.given import best_with
 from spatialfuzzy.analysis.jobs import Workers
-from spatialfuzzy.analysis.kept import keep
+from spatialfuzzy.analysis.kept import Standing, keep
 from spatialfuzzy.analysis.losses import open_only
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.stress_words import rough
@@ -49,6 +49,7 @@ class ComparisonData(Result):
     #: What `optimum` is called: the optimum, or the saved plan that stands in its place.
     best: str = _OPTIMUM
     short: gpd.GeoDataFrame | None = None
+    standing: Standing | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ def compare(
         sites=gpd.GeoDataFrame(columns=["layer", "id", "name", "geometry"]),
         best=best,
         short=kept.short if kept else None,
+        standing=kept.standing if kept else None,
     )
     if after.plan and kept and existing is None:
         before, sites = _Side(kept.plan, kept.recourse, kept.remarks), kept.sites
@@ -139,8 +141,9 @@ def _compared(result: ComparisonData, study: Study, before: _Side, after: _Side,
     recourses, remarks = [before.recourse, after.recourse], [*before.remarks, *after.remarks]
     demand, changes = point_changes(today, optimum, recourses), site_changes(today, optimum, sites)
     sign = build_task(without_required(study)).method.sign
-    table = pd.DataFrame(_measures(today, optimum, recourses, demand, changes, sign))
     fair = today is not None and _same_demand(today, optimum) and not remarks
+    alike = fair or (today is not None and _scored(today) == _scored(optimum))
+    table = pd.DataFrame(_measures(today, optimum, recourses, demand, changes, sign, alike=alike))
     if not fair:
         table.loc[table["measure"].isin(["value", *optimum.objectives]), "better"] = ""
     conclusions = [
@@ -165,6 +168,10 @@ def _compared(result: ComparisonData, study: Study, before: _Side, after: _Side,
     )
 
 
+def _scored(plan: PlanData) -> tuple[Label, set[str]]:
+    return plan.labels.value, set(plan.objectives)
+
+
 def _same_demand(today: PlanData, optimum: PlanData) -> bool:
     """Whether the objectives of the two count the same people."""
     unserved = (plan.extras.get("unserved_people", 0.0) for plan in (today, optimum))
@@ -178,7 +185,11 @@ def _measures(
     demand: pd.DataFrame,
     sites: pd.DataFrame,
     sign: float,
+    *,
+    alike: bool,
 ) -> Iterator[dict[str, Any]]:
+    """The two plans' values are set side by side only where they measure `alike`."""
+
     def row(measure: str, label: Label, before: float, after: float, sign: float) -> dict[str, Any]:
         change = 0.0 if math.isclose(before, after, rel_tol=1e-7, abs_tol=1e-9) else after - before
         better = "" if math.isnan(change) or not sign else ("optimum", "same", "today")[int(np.sign(sign * change)) + 1]
@@ -186,10 +197,9 @@ def _measures(
         return {"measure": measure, **numbers, "better": better, "label": label.text, "unit": label.unit}
 
     labels = optimum.labels
-    alike = today is not None and today.labels.value == labels.value
     yield row("value", labels.value, today.value if today and alike else math.nan, optimum.value, sign)
     for name, value in optimum.objectives.items():
-        before = today.objectives[name] if today else math.nan
+        before = today.objectives.get(name, math.nan) if today else math.nan
         yield row(name, labels.objectives[name], before, value, -1 if labels.maximised[name] else 1)
     shortfalls = [recourse.shortfall(recourse.planned(), recourse.intact()) for recourse in recourses]
     for name, need in recourses[0].needs.items():
@@ -301,7 +311,7 @@ def _cautions(today: PlanData | None, optimum: PlanData, inputs: Inputs, sites: 
     if free := [layer for layer in inputs.layers("sites") if layer not in sites]:
         yield f"Today's sites name no {' or '.join(free)}, so today's plan is given the best ones too."
     for layer in (layer for layer in inputs.layers("sites") if layer in sites):
-        if (now := len(sites[layer])) != (then := len(optimum.open[layer])):
+        if (now := len(sites[layer])) != (then := len(optimum.open.get(layer, ()))):
             yield f"Today has {counted(now, layer)} and {best} {then:,}, so more than their places differs."
     for name, plan in (("Today's plan", today), (best.capitalize(), optimum)):
         if plan and plan.status != "optimal":

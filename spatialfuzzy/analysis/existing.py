@@ -98,6 +98,20 @@ def without_required(study: Study) -> Study:
     return replace(study, cache=replace(study.cache, read=(inputs, findings)))
 
 
+def without_layer(study: Study, layer: str) -> Study:
+    """The study without an optional layer, or its rules and matrices."""
+    findings = Findings()
+    inputs = read(study, findings)
+    tables, every = ({k: table for k, table in own.items() if k != layer} for own in (inputs.tables, inputs.read))
+    return replace(
+        study,
+        sources={name: source for name, source in study.sources.items() if name != layer},
+        matrices={pair: matrix for pair, matrix in study.matrices.items() if layer not in pair},
+        rules=tuple(rule for rule in study.rules if rule.layer != layer),
+        cache=replace(study.cache, read=(replace(inputs, tables=tables, read=every), findings)),
+    )
+
+
 def with_only(study: Study, sites: Sites, findings: Findings) -> Inputs:
     """The problem's inputs with no other sites in those layers. Points that this cuts off are still there."""
     inputs = read(study, Findings())
@@ -119,6 +133,8 @@ def with_only(study: Study, sites: Sites, findings: Findings) -> Inputs:
 
 def settled(study: Study, inputs: Inputs, sites: Sites) -> Inputs:
     """Without what no path joins any more, and with the rest of today's sites required."""
+    if not all(len(inputs[layer]) for layer in sites):
+        return inputs
     for layer, cut in study.model.cut_off(inputs, study.settings.parameters).items():
         inputs = inputs.without(layer, cut, NO_PATH)
     for layer in set(sites) & set(inputs.layers("sites")):

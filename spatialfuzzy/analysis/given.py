@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from spatialfuzzy.analysis.existing import Sites, settled
-from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError
+from spatialfuzzy.errors import Findings, InfeasibleError, TimeLimitError, some
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.pipeline.planning import build_plan
 from spatialfuzzy.pipeline.solving import build_task
@@ -21,11 +21,12 @@ def best_with(
     study: Study, inputs: Inputs, sites: Sites, findings: Findings, whose: str = "today's sites"
 ) -> tuple[PlanData | None, list[str]]:
     """The best plan on the given sites, if need be under looser settings, and what must be said about it."""
-    if all(len(inputs[layer]) for layer in sites):
-        inputs = settled(study, inputs, sites)
+    inputs = settled(study, inputs, sites)
     for layer, ids in sites.items():
-        for identifier in (i for i in ids if i in inputs.left_out.get(layer, {})):
-            findings.warn(f"Of {whose}, '{identifier}' ({layer}) cannot be used: {inputs.left_out[layer][identifier]}.")
+        why = inputs.left_out.get(layer, {})
+        for reason in dict.fromkeys(why[i] for i in ids if i in why):
+            lost = some([i for i in ids if why.get(i) == reason])
+            findings.warn(f"Of {whose}, these {layer} cannot be used ({reason}): {lost}.")
     if empty := [layer for layer in (*sites, *inputs.layers("demand")) if not len(inputs[layer])]:
         return None, [f"There is no plan for {whose}: none of the {empty[0]} can be used or reached."]
     instance = build_task(study).instance
@@ -43,7 +44,8 @@ def best_with(
             continue
         plan.title = f"{plan.title}: {whose}"
         for broken in task.instance.broken_rules(plan):
-            findings.warn(f"The plan for {whose} is not held to the scenario's rules. {broken}")
+            findings.warn(said := f"The plan for {whose} is not held to the scenario's rules. {broken}")
+            plan.warnings = [said if warning == broken else warning for warning in plan.warnings]
         return plan, [f"With {whose}: {reasons[0]}", remark] if reasons else []
     return None, [f"There is no plan for {whose}. {reasons[0]}"]
 

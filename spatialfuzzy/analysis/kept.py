@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,29 +12,45 @@ import pandas as pd
 
 from spatialfuzzy.analysis.access_sides import Subjects
 from spatialfuzzy.analysis.batch import with_ranges
-from spatialfuzzy.analysis.existing import Sites, sites_of_plan, with_only, without_required
+from spatialfuzzy.analysis.existing import Sites, settled, sites_of_plan, with_only, without_layer, without_required
 from spatialfuzzy.analysis.given import best_with
 from spatialfuzzy.analysis.losses import open_only
-from spatialfuzzy.errors import Findings, InfeasibleError, PlanCheckError
+from spatialfuzzy.errors import Findings, InfeasibleError, InputError, PlanCheckError
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.recourse.base import Recourse
 from spatialfuzzy.models.wording import counted, in_unit, listed
-from spatialfuzzy.pipeline.planning import located, restored
-from spatialfuzzy.pipeline.preparing import read
+from spatialfuzzy.pipeline.planning import hazard_layer, located, restored, roads_behind
+from spatialfuzzy.pipeline.preparing import read, touched_by
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.result import PlanData, names
 
 _SAME = 1e-6
 NO_PATH, NO_PLACE = "no path", "not served"
+#: Why each site that is lost cannot be used, by its layer and id.
+_Lost = dict[tuple[str, str], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """A saved plan's open sites among today's hazards and roads."""
+
+    saved: PlanData
+    #: `layer, id, name`, why each is `left_out` now, if it is, and the geometry.
+    sites: gpd.GeoDataFrame
+    hazards: gpd.GeoDataFrame | None
+    roads: gpd.GeoDataFrame | None
 
 
 @dataclass(frozen=True, eq=False)
 class Kept:
     """What the sites of a saved plan can do now."""
 
+    #: Today's; without its layer of standby sites, where the plan has to go on without them.
+    study: Study
     sites: Sites
+    standing: Standing
     #: The plan on today's inputs; None where its sites allow none.
     plan: PlanData | None
     #: The model with all of today's sites, and what the plan's own can serve. None where nobody can be reached.
@@ -49,16 +66,18 @@ class Kept:
 
 def keep(study: Study, saved: PlanData, findings: Findings) -> Kept:
     """It never raises `InfeasibleError`: whoever the sites cannot serve is short."""
-    sites = sites_of_plan(saved, study, read(study, findings), findings)
-    study = without_required(study)
+    every = sites_of_plan(saved, study, read(study, findings), findings)
+    whole, (today, sites, lost, remarks) = study, _carried_on(study, every)
+    study = without_required(today)
     try:
         instance, inputs = build_task(study).instance, with_only(study, sites, findings)
     except InfeasibleError as error:
         short = _short(study, saved, _all_cut_off(study))
-        conclusions = ["The saved plan's sites now serve nobody.", *_about_short(short, saved, exact=True)]
-        return Kept(sites, None, None, None, short, conclusions, [str(error)])
+        standing = _standing(whole, saved, every, lost, short)
+        about = [*_about_sites(standing), *_about_short(short, saved, exact=True)]
+        conclusions = ["The saved plan's sites now serve nobody.", *about]
+        return Kept(today, every, standing, None, None, None, short, conclusions, [str(error)])
     study = study.changed(parameters=instance.fixing({layer: len(ids) for layer, ids in sites.items() if ids}))
-    remarks: list[str] = []
     plan, difference = _as_saved(study, saved, instance.inputs.with_sites_given(sites), findings)
     if plan:
         opening = "The saved plan holds on these inputs, so its sites and its assignments are kept."
@@ -68,7 +87,10 @@ def keep(study: Study, saved: PlanData, findings: Findings) -> Kept:
             for objective in instance.objectives
             if objective.name in saved.ranges
         }
-        plan, remarks = best_with(with_ranges(study, ranges), inputs, sites, findings, "the saved plan's sites")
+        plan, looser = best_with(with_ranges(study, ranges), inputs, sites, findings, "the saved plan's sites")
+        if plan:
+            plan.warnings += remarks
+        remarks = [*remarks, *looser]
         opening = (
             f"The saved plan does not hold as it is on these inputs: {difference}. "
             "Its sites are kept, and demand is reassigned."
@@ -79,8 +101,64 @@ def keep(study: Study, saved: PlanData, findings: Findings) -> Kept:
         recourse = instance.recourse(inputs, None)
         demand = _at_best(instance, recourse)
     short = _short(study, saved, demand)
-    conclusions = [opening, *_about_sites(saved, inputs), *_about_short(short, saved, exact=plan is not None)]
-    return Kept(sites, plan, instance, recourse, short, conclusions, remarks)
+    standing = _standing(whole, saved, every, lost, short)
+    conclusions = [opening, *_about_sites(standing), *_about_short(short, saved, exact=plan is not None)]
+    return Kept(today, every, standing, plan, instance, recourse, short, conclusions, remarks)
+
+
+def _carried_on(study: Study, sites: Sites) -> tuple[Study, Sites, _Lost, list[str]]:
+    """The study and the sites to go on with, those that are lost, and a remark if the standby sites are given up.
+
+    A shelter does not close for want of a backup, though a new plan would not open it.
+    """
+    lost, layer = _lost(study, sites), study.model.standby
+    if lost and layer and layer in sites:
+        bare, others = without_layer(study, layer), {kind: ids for kind, ids in sites.items() if kind != layer}
+        own = {site: why for site, why in lost.items() if site[0] == layer}
+        fewer = _lost(bare, others)
+        if (len(own) == len(sites[layer]) or len(fewer) + len(own) < len(lost)) and _has_objectives(bare):
+            remark = f"The saved plan's {layer} cannot stand in at all of its sites, so it goes on without {layer}."
+            return bare, others, fewer | own, [remark]
+    return study, sites, lost, []
+
+
+def _has_objectives(study: Study) -> bool:
+    """Whether what is to be optimised is still there."""
+    try:
+        build_task(without_required(study))
+    except InputError:
+        return False
+    except InfeasibleError:
+        pass
+    return True
+
+
+def _lost(study: Study, sites: Sites) -> _Lost:
+    study = without_required(study)
+    try:
+        why = settled(study, with_only(study, sites, Findings()), sites).left_out
+    except InfeasibleError:  # nobody is reached, so each site is in a hazard, or else of no use
+        inputs = read(study, Findings())
+        why = {layer: dict.fromkeys(ids, NO_PATH) for layer, ids in sites.items()}
+        for hazard, layer in itertools.product(study.travel.hazards, sites):
+            if hazard.sites == "excluded":
+                inside = inputs[layer].ids[touched_by(hazard, inputs[layer])]
+                why[layer] = {**why[layer], **dict.fromkeys(inside, f"inside the hazard '{hazard.name}'")}
+    return {(layer, i): str(why[layer][i]) for layer, ids in sites.items() for i in ids if i in why.get(layer, {})}
+
+
+def _standing(study: Study, saved: PlanData, sites: Sites, lost: _Lost, short: gpd.GeoDataFrame) -> Standing:
+    """A site that its layer no longer has stays where the plan had it."""
+    inputs = read(study, Findings())
+    frames = [located(inputs[layer].take(np.isin(inputs[layer].ids, ids))) for layer, ids in sites.items()]
+    for layer, ids in saved.open.items():
+        gone = [identifier for identifier in ids if identifier not in sites.get(layer, ())]
+        frames.append(saved.sites[(saved.sites["layer"] == layer) & saved.sites["id"].isin(gone)])
+        lost = lost | {(layer, identifier): "no longer in the scenario" for identifier in gone}
+    frames += [located(inputs[layer]) for layer in inputs.layers("fixed")]
+    frame = pd.concat([own[["layer", "id", "name", "geometry"]] for own in frames], ignore_index=True)
+    frame.insert(3, "left_out", [lost.get(site, "") for site in zip(frame["layer"], frame["id"], strict=True)])
+    return Standing(saved, frame, hazard_layer(study.travel), roads_behind(study.travel, [frame, short]))
 
 
 def _as_saved(study: Study, saved: PlanData, inputs: Inputs, findings: Findings) -> tuple[PlanData | None, str]:
@@ -161,11 +239,9 @@ def _short(study: Study, saved: PlanData, demand: pd.DataFrame) -> gpd.GeoDataFr
     return frame.sort_values("short", ascending=False, kind="stable").reset_index(drop=True)
 
 
-def _about_sites(saved: PlanData, inputs: Inputs) -> Iterator[str]:
-    opened = saved.sites[saved.sites["open"]]
-    for layer, sites in opened.groupby("layer", sort=False):
-        reasons = sites["id"].map(dict(inputs.left_out.get(str(layer), {})))
-        for reason, lost in sites.groupby(reasons):
+def _about_sites(standing: Standing) -> Iterator[str]:
+    for layer, sites in standing.sites.groupby("layer", sort=False):
+        for reason, lost in sites[sites["left_out"] != ""].groupby("left_out"):
             every, which = counted(len(sites), str(layer)), listed(names(lost), 3)
             yield f"Of its {every}, {len(lost):,} cannot be used ({reason}): {which}."
 

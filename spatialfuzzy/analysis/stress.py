@@ -16,7 +16,7 @@ from spatialfuzzy.analysis import stress_words
 from spatialfuzzy.analysis.batch import Batch, Variant, with_ranges
 from spatialfuzzy.analysis.draws import BLOCK, Uncertainty, margin, statistics, try_block
 from spatialfuzzy.analysis.jobs import Workers, require_count
-from spatialfuzzy.analysis.kept import Kept, keep
+from spatialfuzzy.analysis.kept import Kept, Standing, keep
 from spatialfuzzy.analysis.losses import Losses, Trial, open_only, still_usable, trial
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
@@ -56,6 +56,9 @@ class StressTestData(Result):
     rules: list[str]
     settings: dict[str, float]
     short: gpd.GeoDataFrame | None = None
+    standing: Standing | None = None
+    #: Whether `plan` is the saved one on its old inputs, since its sites allow none on today's.
+    outdated: bool = False
 
 
 def stress(
@@ -87,7 +90,7 @@ def stress(
             if kept.instance is None or kept.recourse is None:
                 return _untested(subject, study, saved, kept, findings.warnings, settings)
             instance, recourse, plan = kept.instance, kept.recourse, kept.plan or saved
-            study = with_ranges(study, plan.ranges)
+            study = with_ranges(kept.study, plan.ranges)
         else:
             (main,) = batch.solve(study, [study], noun="plan")
             if main.plan is None:
@@ -106,7 +109,9 @@ def stress(
     table = _table(results[0], losses.usual, lost_sites, lost_roads)
     sign = Task(instance, study.settings.solver).method.sign
     by_alpha = _by_alpha([Variant(study, plan), *others], results, list(recourse.needs), sign)
-    cautions = stress_words.cautions(_left_out(instance, recourse), uncertainty, results[0], table, roads)
+    cautions = list(stress_words.cautions(_left_out(instance, recourse), uncertainty, results[0], table, roads))
+    outdated = kept is not None and kept.plan is None
+    cautions += [*findings.warnings, *([stress_words.OUTDATED] if outdated else plan.warnings)]
     return StressTestData(
         model=study.model.name,
         title=study.title,
@@ -117,7 +122,7 @@ def stress(
             *stress_words.conclusions(table, by_alpha, recourse.needs, draws),
         ],
         ranges=plan.ranges,
-        warnings=list(dict.fromkeys([*(kept.remarks if kept else ()), *cautions, *findings.warnings, *plan.warnings])),
+        warnings=list(dict.fromkeys([*(kept.remarks if kept else ()), *cautions])),
         seconds=stages.seconds,
         inputs=files_of(subject),
         plan=plan,
@@ -129,6 +134,8 @@ def stress(
         rules=stress_words.rules(uncertainty, recourse),
         settings=settings,
         short=kept.short if kept else None,
+        standing=kept.standing if kept else None,
+        outdated=outdated,
     )
 
 
@@ -143,7 +150,7 @@ def _untested(
         table=pd.DataFrame([{"test": "planned", "shortfall": kept.short["short"].sum()}], columns=COLUMNS),
         conclusions=kept.conclusions,
         ranges={},
-        warnings=[*kept.remarks, *warnings],
+        warnings=[*kept.remarks, *warnings, stress_words.OUTDATED],
         inputs=files_of(subject),
         plan=saved,
         needs={},
@@ -154,6 +161,8 @@ def _untested(
         rules=[],
         settings=settings,
         short=kept.short,
+        standing=kept.standing,
+        outdated=True,
     )
 
 

@@ -12,6 +12,7 @@ from spatialfuzzy.arrays import Floats
 from spatialfuzzy.models.recourse.base import Need, Recourse
 from spatialfuzzy.models.wording import counted
 
+OUTDATED = "The plan that is shown and written is the one that was saved, with its old demand and hazards."
 OTHER_COUNT = (
     "The shortfalls below are counted otherwise: they leave out the points that no site of the scenario reaches, and "
     "fill every place, even with part of a point."

@@ -117,6 +117,8 @@ class Instance(ABC, Generic[P, D, S]):
     default_method: ClassVar[Mapping[str, Any]] = {}
     #: The parameters, if any, under which a plan may leave demand unserved.
     lenient: ClassVar[Mapping[str, Any]] = {}
+    #: The optional layer, if any, whose sites only stand in for others. A saved plan can go on without them.
+    standby: ClassVar[str | None] = None
 
     #: The objective, if any, that adds up the trips of people to sites.
     travel_objective: ClassVar[str] = ""

@@ -1,11 +1,13 @@
 """Testing the plan that was saved, on its own inputs and on changed ones."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import spatialfuzzy as sf
+from spatialfuzzy.output.analysis.files import contents_of
 from spatialfuzzy.output.results import write_plan
 from tests.analysis.cases import EVERY_MODEL, at, starter
 from tests.cli.commands import command
@@ -22,7 +24,7 @@ def street(kind="shelter", flood=None, status="", count=2, **options):
     hazards = [sf.Hazard(area(flood[0], -1, flood[1], 1), access=flood[2], sites="excluded")] if flood else []
     shared = {"demand": demand, "network": network([(x, 0) for x in range(11)]), "hazards": hazards, **options}
     if kind == "shelter":
-        return sf.ShelterProblem(shelters=sites, parameters={"shelters": count}, **shared)
+        return sf.ShelterProblem(shelters=sites, **{"parameters": {"shelters": count}, **shared})
     return sf.LocationProblem(sites=sites, parameters={"sites": count}, **shared)
 
 
@@ -68,6 +70,33 @@ def test_under_a_larger_flood_the_sites_are_kept_and_the_short_are_named(kind, f
         assert pd.read_csv(tmp_path / "compare_short.csv")["id"].tolist() == test.short["id"].tolist()
 
 
+@pytest.mark.parametrize("flood", [(9.5, 11, 1), (-1, 11, 1)], ids=["no plan", "nobody served"])
+@pytest.mark.parametrize("analyse", [partial(sf.stress, **QUICK), sf.compare], ids=["stress", "compare"])
+def test_the_first_map_has_todays_flood_the_lost_sites_and_the_short(analyse, flood):
+    result = analyse(street("location", flood), plan=street("location").solve())
+    page = contents_of(result)
+    layers = {layer.key: layer for layer in page.scenes[page.first_scene].layers}
+    assert len(layers["hazards"].geometry) == 1 and len(layers["short"].geometry) == len(result.short)
+    why = page.tables["saved_sites"].set_index("id")["left_out"].str.startswith("inside the hazard")
+    assert why.to_dict() == {"s0": flood[0] < 0, "s1": True}
+
+
+@pytest.mark.parametrize("spares", [[(6, 0)], [(6, 0), (8, 0)]], ids=["the only one", "the plan's"])
+def test_nobody_is_short_for_want_of_a_backup(spares):
+    def town(flood=None):
+        layers = {"hubs": at("h", [(2, 0)], capacity=[500], survival=[0.5]), "backups": at("b", spares)}
+        layers["backups"]["status"] = ["required", ""][: len(spares)]
+        hazards = [sf.Hazard(area(5.5, -1, 6.5, 1), roads=1, access=1, sites="excluded")] if flood else []
+        return street(hazards=hazards, parameters={"shelters": 2, "hubs": 1, "backups": 1}, **layers)
+
+    saved = town().solve()
+    test = sf.stress(town(flood=True), plan=saved, **QUICK)
+    assert test.short.empty and test.plan.open == {"shelters": ["s0", "s1"], "hubs": ["h0"]}
+    assert any("goes on without backups" in warning for warning in test.warnings)
+    assert any("Of its 1 backup, 1 cannot be used" in line for line in test.conclusions)
+    assert sf.compare(town(flood=True), plan=saved).short.empty
+
+
 def test_the_optimum_serves_as_many_as_it_can_when_no_plan_serves_all():
     comparison = sf.compare(street(flood=(9.5, 11, 1)), plan=street().solve())
     assert [plan.demand["served"].sum() for plan in (comparison.today, comparison.optimum)] == [150, 150]
@@ -80,6 +109,16 @@ def test_a_rule_that_the_saved_plan_breaks_is_reported_and_not_enforced():
     assert any("not held to the scenario's rules" in warning for warning in test.warnings)
 
 
+def test_reassigning_keeps_match_and_names_each_other_broken_rule_once():
+    """d1 is nearer to s0, but belongs with s1, which then lacks room for it or for d2. The larger stays."""
+    rules = [{"kind": "match", "column": "bank"}, {"kind": "apart", "km": 12}]
+    problem = street(rules=rules)
+    problem.study.sources["demand"]["bank"], problem.study.sources["shelters"]["bank"] = list("abb"), list("aba")
+    test = sf.stress(problem, plan=street().solve(), **QUICK)
+    assert test.short[["id", "short"]].to_numpy().tolist() == [["d1", 50]]
+    assert sum("breaks the rule 'apart'" in warning for warning in test.warnings) == 1
+
+
 def test_a_plan_of_another_scenario_is_refused():
     with pytest.raises(sf.InputError, match="of the location model"):
         sf.stress(street(), plan=street("location").solve())
@@ -87,7 +126,7 @@ def test_a_plan_of_another_scenario_is_refused():
         sf.compare(street(), plan=SAMPLES / "roads" / "result")
 
 
-@pytest.mark.parametrize(("name", "words"), [("roads", ["stress", "--draws", "4"]), ("matrices", ["compare"])])
+@pytest.mark.parametrize(("name", "words"), [("roads", ["stress", "--draws", "4"]), ("roads", ["compare"]), ("matrices", ["compare"])])
 def test_the_commands_take_a_result_of_the_first_release(name, words, tmp_path, capsys):
     sample = SAMPLES / name
     done = command(capsys, *words, sample / "scenario.toml", "--plan", sample / "result", "-o", tmp_path)

@@ -52,6 +52,7 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
     objective_table = OBJECTIVES
     travel_objective = "evacuation"
     served = "shelters"
+    standby = "backups"
     default_method: ClassVar[Mapping[str, Any]] = {"method": "weighted"}
     lenient: ClassVar[Mapping[str, Any]] = {"allow_unserved": True}
 

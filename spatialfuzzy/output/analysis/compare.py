@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 import shapely
 
@@ -14,10 +16,10 @@ from spatialfuzzy.output.analysis.layout import (
     Section,
     overview,
     ranges_section,
-    short_section,
     signed,
 )
 from spatialfuzzy.output.analysis.marks import site_layers, with_layers
+from spatialfuzzy.output.analysis.short import BUTTON, short_scenes, short_section, short_tables
 from spatialfuzzy.output.rows import demand_layer, place_names
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.geometry import placed
@@ -37,15 +39,17 @@ _LISTED = 10
 
 def contents(comparison: ComparisonData) -> Contents:
     optimum, scenes = comparison.optimum, Scenes()
-    short = {} if comparison.short is None else {"short": comparison.short}
+    short = short_tables(comparison.short, comparison.standing)
+    mapped = short_scenes(comparison, comparison.short, comparison.standing, optimum and scenes.behind(optimum))
     if optimum is None or comparison.table.empty:
         plans = {
             f"compare_plans/{name}": plan for name, plan in (("today", comparison.today), ("optimum", optimum)) if plan
         }
-        views = [scenes.of(plan, plan.title) for plan in plans.values()] or [overview(comparison, None, "no plan")]
-        return Contents(
-            [Section(text=comparison.conclusions), *short_section(comparison.short)], views, plans, tables=short
-        )
+        views = [*mapped, *(scenes.of(plan, plan.title) for plan in plans.values())]
+        words = [BUTTON] * len(mapped) + ["The plan"] * len(plans)
+        lead = Section(views=list(zip(words, itertools.count())) if len(views) > 1 else (), text=comparison.conclusions)
+        views = views or [overview(comparison, None, "no plan")]
+        return Contents([lead, *short_section(comparison.short)], views, plans, tables=short)
     plans = {"optimum": optimum} | ({"today": comparison.today} if comparison.today else {})
     titles = {"optimum": comparison.best, "today": "today's sites"}
     views = [scenes.of(plan, f"{comparison.title}: {titles[name]}") for name, plan in plans.items()]
@@ -64,6 +68,9 @@ def contents(comparison: ComparisonData) -> Contents:
         for row in comparison.table.itertuples()
     ]
     buttons = [("Who gains", 0), *((titles[name].capitalize(), n + 1) for n, name in enumerate(plans))]
+    if views[0].layers and mapped:
+        buttons.append((BUTTON, len(buttons)))
+        views += mapped
     sections = [
         Section(views=buttons, text=comparison.conclusions),
         Section(

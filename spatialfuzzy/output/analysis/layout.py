@@ -163,16 +163,5 @@ def ranges_section(result: Result, plan: PlanData | None) -> list[Section]:
     ]
 
 
-def short_section(short: pd.DataFrame | None) -> list[Section]:
-    """Who a saved plan's sites leave short, the most first."""
-    if short is None or short.empty:
-        return []
-    top = short.head(10)
-    cells = zip(names(top), top["reason"], *(map(wording.number, top[key]) for key in ("amount", "short")), strict=True)
-    note = f"All {len(short):,} are in the table whose name ends in _short.csv." if len(short) > len(top) else ""
-    columns = ["Place", "Why", "Need", "Short"]
-    return [Section("Who is short", columns=columns, words=2, rows=[Row(row) for row in cells], note=note)]
-
-
 def signed(value: float) -> str:
     return f"+{wording.number(value)}" if value > 0 else wording.number(value).replace("-", "−")

@@ -22,10 +22,10 @@ from spatialfuzzy.output.analysis.layout import (
     Scenes,
     Section,
     overview,
-    short_section,
     signed,
 )
 from spatialfuzzy.output.analysis.marks import plain_demand, site_layers, with_layers
+from spatialfuzzy.output.analysis.short import BUTTON, short_scenes, short_section, short_tables, todays_backdrop
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import Backdrop
 from spatialfuzzy.output.scene.geometry import anchors, placed
@@ -44,7 +44,9 @@ _STEPS = 40
 
 def contents(test: StressTestData) -> Contents:
     scenes = Scenes()
-    plan, behind = scenes.of(test.plan, f"{test.title}: the plan"), scenes.behind(test.plan)
+    called = "The plan as it was saved" if test.outdated else "The plan"
+    plan = scenes.of(test.plan, f"{test.title}: {called.lower()}")
+    behind = todays_backdrop(test.standing) if test.standing and test.outdated else scenes.behind(test.plan)
     views, sections = [], []
     for n, (name, need) in enumerate(test.needs.items()):
         about = f", for {name}" if len(test.needs) > 1 else ""
@@ -61,16 +63,20 @@ def contents(test: StressTestData) -> Contents:
     buttons = [
         (f"Critical for {name}" if len(test.needs) > 1 else "What is critical", n) for n, name in enumerate(test.needs)
     ]
+    if short := short_scenes(test, test.short, test.standing, behind) if plan.layers else []:
+        buttons.insert(0, (BUTTON, len(views)))
+        views += short
     return Contents(
         [
-            Section(views=[*buttons, ("The plan", len(views))], text=test.conclusions),
+            Section(views=[*buttons, (called, len(views))], text=test.conclusions),
             *short_section(test.short),
             *sections,
         ],
         [*views, plan],
         plans={"stress_plan": test.plan},
         recommended="stress_plan",
-        tables={"draws": test.draws, "alphas": test.alphas} | ({} if test.short is None else {"short": test.short}),
+        tables={"draws": test.draws, "alphas": test.alphas} | short_tables(test.short, test.standing),
+        first_scene=len(views) - 1 if short else 0,
         summary={
             "settings": test.settings,
             "confidence": CONFIDENCE,
