@@ -68,6 +68,11 @@ class Inputs:
         kept = tuple(rule for rule in self.rules if isinstance(rule, PairRule) or rule.layer not in layers)
         return replace(self, rules=kept, waived=(*self.waived, *(rule for rule in self.rules if rule not in kept)))
 
+    def required_as_read(self, layer: str) -> Mask:
+        """The sites that the user requires, whichever an analysis has since required or freed."""
+        read = self.read[layer]
+        return np.isin(self[layer].ids, read.ids[read.column("status") == "required"])
+
     def listed_neighbours(self) -> Ints | None:
         """The rows of `[tables.neighbours]`, if it is given, as pairs of places in the demand layer."""
         if "neighbours" not in self:

@@ -159,7 +159,10 @@ class Instance(ABC, Generic[P, D, S]):
             flows = flows_on(plan, self.inputs, "demand", rule.layer) if rule.on_trips else ()
             opened = [position[site] for site in plan.open[rule.layer] if site in position]
             stated = Stated(opened, [(point, site, flow["share"]) for point, site, flow in flows])
-            if faults := list(rule.faults(self.scope(rule.layer), stated)):
+            scope = self.scope(rule.layer)
+            if rule in self.inputs.waived:  # given sites are all required, which must not excuse them
+                scope = replace(scope, required=self.inputs.required_as_read(rule.layer))
+            if faults := list(rule.faults(scope, stated)):
                 more = f"; and {len(faults) - 3:,} more" if len(faults) > 3 else ""
                 found.append(f"It breaks {rule.title}: {'; '.join(faults[:3])}{more}.")
         return found

@@ -92,7 +92,10 @@ def test_todays_sites_are_counted_by_layer():
 def test_a_site_in_the_hazard_is_not_used():
     problem = cases.riverside(hazards=[sf.Hazard(area(0.8, 1.9, 1.2, 2.1), roads=1)])
     comparison = sf.compare(problem, {"shelters": ["s0", "s2"]})
-    assert comparison.today.open == {"shelters": ["s0"]} and "'s2' (shelters) cannot be used" in comparison.warnings[0]
+    assert (
+        comparison.today.open == {"shelters": ["s0"]}
+        and "cannot be used (inside the hazard 'Hazard'): s2" in comparison.warnings[0]
+    )
     comparison = sf.compare(problem, {"shelters": ["s2"]})
     assert comparison.today is None and measures(comparison).loc["shortfall_people", "today"] == pytest.approx(380)
 

@@ -106,7 +106,14 @@ def test_the_optimum_serves_as_many_as_it_can_when_no_plan_serves_all():
 def test_a_rule_that_the_saved_plan_breaks_is_reported_and_not_enforced():
     test = sf.stress(street(rules=[{"kind": "apart", "km": 12}]), plan=street().solve(), **QUICK)
     assert test.plan.open == {"shelters": ["s0", "s1"]}
-    assert any("not held to the scenario's rules" in warning for warning in test.warnings)
+    (warning,) = (warning for warning in test.warnings if "breaks" in warning)
+    assert "not held to the scenario's rules" in warning
+
+
+def test_sites_that_the_user_requires_are_excused_from_apart():
+    problem = street(rules=[{"kind": "apart", "km": 12}])
+    problem.study.sources["shelters"]["status"] = ["required", "required", ""]
+    assert not any("breaks" in warning for warning in sf.stress(problem, plan=street().solve(), **QUICK).warnings)
 
 
 def test_reassigning_keeps_match_and_names_each_other_broken_rule_once():
@@ -126,7 +133,9 @@ def test_a_plan_of_another_scenario_is_refused():
         sf.compare(street(), plan=SAMPLES / "roads" / "result")
 
 
-@pytest.mark.parametrize(("name", "words"), [("roads", ["stress", "--draws", "4"]), ("roads", ["compare"]), ("matrices", ["compare"])])
+@pytest.mark.parametrize(
+    ("name", "words"), [("roads", ["stress", "--draws", "4"]), ("roads", ["compare"]), ("matrices", ["compare"])]
+)
 def test_the_commands_take_a_result_of_the_first_release(name, words, tmp_path, capsys):
     sample = SAMPLES / name
     done = command(capsys, *words, sample / "scenario.toml", "--plan", sample / "result", "-o", tmp_path)

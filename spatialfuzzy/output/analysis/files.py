@@ -20,8 +20,8 @@ from spatialfuzzy.result import FORMAT
 
 _OTHER_TABLES = {
     "sweep": ["sites"],
-    "compare": ["demand", "sites", "short"],
-    "stress": ["draws", "alphas", "short"],
+    "compare": ["demand", "sites", "short", "saved_sites"],
+    "stress": ["draws", "alphas", "short", "saved_sites"],
     "access": ["bands", "sites", "districts"],
 }
 
@@ -34,7 +34,7 @@ def file_names(kind: str) -> list[str]:
 
 def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
     """Replace this kind of result in `folder`: every file, or none."""
-    contents = _contents(result)
+    contents = contents_of(result)
     tables = {result.kind: result.table} | {f"{result.kind}_{name}": own for name, own in contents.tables.items()}
     with staged(folder, inputs=result.inputs, owner=result.kind) as scratch:
         for name, table in tables.items():
@@ -53,10 +53,11 @@ def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
 
 def notebook_html(result: Result) -> str:
     """The conclusions as plain HTML, which any notebook viewer shows, and the page in a frame below them."""
-    return render("analysis.html", result=result, page=_contents(result).html(result.title))
+    return render("analysis.html", result=result, page=contents_of(result).html(result.title))
 
 
-def _contents(result: Result) -> Contents:
+def contents_of(result: Result) -> Contents:
+    """The page, tables and plans of a result, from the module that is named after its kind."""
     return import_module(f"{__package__}.{result.kind}").contents(result)
 
 
