@@ -66,12 +66,15 @@ class Annealer:
         if facility.cover:
             self._near[:m], self._points["reward"] = facility.cover.near[owner].T, facility.cover.reward[owner] * part
         self._points["need"], self._points["load"] = np.maximum(need, 1e-6 * self._unit * must_serve), load
-        self._sites["capacity"] = np.append(facility.capacity, 0.0 if must_serve else np.inf)
+        # The allowance keeps rounding from overfilling a site that is exactly full.
+        self._sites["capacity"] = np.append(facility.capacity, 0.0 if must_serve else np.inf) + 1e-9 * self._unit
         self._sites["fixed"], self._sites["required"] = (
             np.append(facility.fixed, 0.0),
             np.append(openings.required, True),
         )
-        self._hubs["capacity"] = np.append(stocks, 0.0 if must_serve else np.inf)
+        self._sites["weight"] = self._hubs["weight"] = 1.0
+        self._sites["step"] = 0.1 * self._unit
+        self._hubs["upper"] = np.append(stocks, 0.0 if must_serve else np.inf)
         # Breaking a row by one site counts as much as overfilling a site by half.
         self._row_unit = 0.5 * max(need.sum() / m * spacing, self._unit)
         self._by_site = sparse.vstack([openings.by_site, sparse.csr_array((1, len(openings.upper)))], format="csr")
@@ -101,11 +104,18 @@ class Annealer:
         cold, price = 0.002 * self._typical, self._typical / self._unit
         dial["heat"], dial["best"], dial["bits"], dial["spread"] = heat * self._typical, np.inf, seed, self._spread
         dial["least_price"], dial["tolerance"] = 0.05 * price, 1e-9 * self._unit
-        dial["price"] = max(3 * price, 2 * _largest(facility.skip / np.maximum(facility.need, self._unit)))
+        skipping = _largest(facility.skip / np.maximum(facility.need, self._unit))
+        dial["most_price"] = dial["price"] = max(0.5 * price, 2 * skipping)
         dial["least"], dial["most"] = facility.openings.least + 1, facility.openings.most + 1
         each, began = max(moves // _STAGES, TICK), limits.meter.now
         for stage in range(_STAGES):
             dial["cooling"], dial["steps"] = (cold / dial["heat"]) ** (TICK / (each * (_STAGES - stage))), 0
+            # Half way through with nothing feasible, the moves go to the faults. Near the end, no price is too high.
+            mending = np.isinf(dial["best"]) and stage >= _STAGES / 2
+            dial["focus"], growth, dial["decay"] = (48, 1.1, 0.9995) if mending else (8, 1.03, 0.998)
+            dial["growth"] = max(growth, 1.5 ** (TICK / each))
+            if mending and stage >= 0.8 * _STAGES:
+                dial["most_price"] = 1e9 * dial["least_price"]
             anneal_loop(state, side, each, stage == 0)
             limits.spend(2e-5 + (2.5e-7 if side else 1.5e-7) * each + 3e-9 * dial["steps"])
             if limits.spent:
@@ -137,7 +147,7 @@ class Annealer:
             site_of = site_of[self._side.points["bundle"]]
         points, sites, rows = self._points.copy(), self._sites.copy(), np.zeros(len(facility.openings.upper), ROW)
         points["site"], sites["open"], sites["hub"] = site_of, opened, hub_of
-        rows["upper"], dials = facility.openings.upper * self._row_unit, np.zeros(1, DIALS)
+        rows["upper"], rows["weight"], dials = facility.openings.upper * self._row_unit, 1.0, np.zeros(1, DIALS)
         dials["excess"] = np.maximum(-rows["upper"], 0.0).sum()
         return State(
             points=points,
@@ -151,7 +161,7 @@ class Annealer:
             rate=self._rate,
             ranked=self._ranked,
             choices=np.empty((n, CHOICES), np.int64),
-            log=np.empty((3 * n + 4, 2), np.int64),
+            log=np.empty((4 * n + 4, 2), np.int64),
             row_start=self._by_site.indptr.astype(np.int64),
             row_index=self._by_site.indices.astype(np.int64),
             row_value=self._by_site.data * self._row_unit,

@@ -1,7 +1,9 @@
 """The compiled loop of the annealing search. `annealing.py` prepares its state.
 
 A capacity, a row or a side constraint may be broken, at a price that rises while the state is infeasible and falls
-while it is not. Where `side` is None, numba compiles a loop without those branches.
+while it is not. Each constraint also has a weight that grows while it is broken, as in guided local search: with one
+price for all, a single stubborn fault would freeze the whole map. Where `side` is None, numba compiles a loop without
+those branches.
 """
 
 from __future__ import annotations
@@ -9,17 +11,36 @@ from __future__ import annotations
 import numpy as np
 
 from spatialfuzzy.jit import njit
-from spatialfuzzy.search.annealing_side import Side, assess, neighbouring_site, note_move, note_switch, settle
-from spatialfuzzy.search.annealing_state import CHOICES, TICK, State, draw, inner, over
+from spatialfuzzy.search.annealing_side import (
+    Side,
+    assess,
+    neighbouring_site,
+    note_move,
+    note_switch,
+    point_to_fill,
+    reweigh_points,
+    settle,
+)
+from spatialfuzzy.search.annealing_state import (
+    CHOICES,
+    TICK,
+    State,
+    add_to_row,
+    draw,
+    inner,
+    note_faulty,
+    reweigh,
+    row_excess,
+    site_excess,
+)
 
 
 @inner
 def _arrival(state: State, i: int, s: int) -> float:
     point, site = state.points[i], state.sites[s]
-    hub = state.hubs[site["hub"]]
-    excess = over(site["housed"], point["need"], site["capacity"])
+    excess = site_excess(site, point["need"])
     if state.sites[point["site"]]["hub"] != site["hub"]:
-        excess += over(hub["supplied"], point["load"], hub["capacity"])
+        excess += row_excess(state.hubs[site["hub"]], point["load"])
     return state.cost[s, i] + point["load"] * state.rate[site["hub"], s] + state.dials[0]["price"] * excess
 
 
@@ -29,12 +50,11 @@ def _count(state: State, side: Side | None, i: int, sign: int) -> None:
     point, dial = state.points[i], state.dials[0]
     s = point["site"]
     site, need, load = state.sites[s], sign * point["need"], sign * point["load"]
-    hub = state.hubs[site["hub"]]
     dial["score"] += sign * state.cost[s, i] + load * state.rate[site["hub"], s]
-    dial["excess"] += over(site["housed"], need, site["capacity"]) + over(hub["supplied"], load, hub["capacity"])
+    dial["excess"] += site_excess(site, need)
     site["housed"] += need
     site["loaded"] += load
-    hub["supplied"] += load
+    add_to_row(dial, state.hubs[site["hub"]], load)
     site["size"] += sign
     if side is not None:
         note_move(state, side, i, sign)
@@ -72,9 +92,8 @@ def _tie(state: State, s: int, j: int) -> None:
     site, dial = state.sites[s], state.dials[0]
     old, new, load = state.hubs[site["hub"]], state.hubs[j], site["loaded"]
     dial["score"] += load * (state.rate[j, s] - state.rate[site["hub"], s])
-    dial["excess"] += over(old["supplied"], -load, old["capacity"]) + over(new["supplied"], load, new["capacity"])
-    old["supplied"] -= load
-    new["supplied"] += load
+    add_to_row(dial, old, -load)
+    add_to_row(dial, new, load)
     site["hub"] = j
 
 
@@ -89,9 +108,7 @@ def _switch(state: State, side: Side | None, s: int, step: int) -> None:
     if side is not None:
         note_switch(state, side, s)
     for k in range(state.row_start[s], state.row_start[s + 1]):
-        row = state.rows[state.row_index[k]]
-        state.dials[0]["excess"] += over(row["level"], step * state.row_value[k], row["upper"])
-        row["level"] += step * state.row_value[k]
+        add_to_row(state.dials[0], state.rows[state.row_index[k]], step * state.row_value[k])
     for i in range(state.near.shape[1]):
         if state.near[s, i]:
             point = state.points[i]
@@ -140,6 +157,10 @@ def _move_points(state: State, side: Side | None, i: int, limit: float) -> bool:
         if site["housed"] <= site["capacity"] or dial["score"] + dial["price"] * dial["excess"] <= limit:
             break
         i = state.members[to, draw(dial, site["size"])]
+    if side is not None and dial["logged"] and draw(dial, 4) == 0:
+        i = point_to_fill(state, side, first)
+        if i >= 0:
+            _send(state, side, i, first)
     return _accept(state, side, limit)
 
 
@@ -197,6 +218,8 @@ def _move_sites(state: State, side: Side | None, closing: int, opening: int, lim
     """Move the closed site's points to their best places, and let the new site draw in others."""
     dial, sites = state.dials[0], state.sites
     dial["steps"] += 2 * len(state.points) + 3 * state.near.shape[1] + 60 * sites[closing]["size"]
+    if opening >= 0 and closing >= 0:  # or a swap would shed the weights along with the site
+        sites[opening]["weight"] = sites[closing]["weight"]
     _switch(state, side, opening, 1)
     _switch(state, side, closing, -1)
     handover = side is not None and opening >= 0 and draw(dial, 2) == 0  # which keeps a patch whole
@@ -213,7 +236,7 @@ def _move_sites(state: State, side: Side | None, closing: int, opening: int, lim
         point = state.points[i]
         here = point["site"]
         stay = state.cost[here, i] + point["load"] * state.rate[sites[here]["hub"], here]
-        stay -= dial["price"] * over(sites[here]["housed"], -point["need"], sites[here]["capacity"])
+        stay -= dial["price"] * site_excess(sites[here], -point["need"])
         if here != opening and state.cost[opening, i] < stay and _arrival(state, i, opening) < stay:
             _send(state, side, i, opening)
     if _accept(state, side, limit):
@@ -239,6 +262,48 @@ def _find_choices(state: State) -> None:
             state.choices[i, k] = state.choices[i, k - found] if found else len(state.sites) - 1
 
 
+@inner
+def _reweigh_rows(dial: np.void, rows: np.ndarray) -> None:
+    for k in range(len(rows)):
+        fault = max(rows[k]["level"] - rows[k]["upper"], 0.0)
+        reweigh(dial, rows[k], fault > dial["tolerance"])
+        dial["excess"] += rows[k]["weight"] * fault
+
+
+@inner
+def _reweigh(state: State, side: Side | None) -> None:
+    """Change every weight, count the excess afresh, and list points that have a part in it."""
+    dial = state.dials[0]
+    dial["excess"], dial["faulty"] = 0.0, 0
+    for s in range(len(state.sites)):
+        site = state.sites[s]
+        fault = site["housed"] - site["capacity"] + site["step"] if site["housed"] > site["capacity"] else 0.0
+        broken = fault > 0
+        if side is not None:
+            broken |= site["open"] > 0 and side.sites[s]["least"] - site["housed"] > dial["tolerance"]
+        reweigh(dial, site, broken)
+        if broken and site["size"]:
+            note_faulty(state, state.members[s, draw(dial, site["size"])])
+        dial["excess"] += site["weight"] * fault
+    _reweigh_rows(dial, state.hubs)
+    _reweigh_rows(dial, state.rows)
+    if side is not None:
+        _reweigh_rows(dial, side.quotas)
+        reweigh_points(state, side)
+    dial["steps"] += len(state.sites) + len(state.rows)
+
+
+@inner
+def _pick_point(state: State) -> int:
+    """Any point, or now and then one that may mend a fault."""
+    dial = state.dials[0]
+    if dial["faulty"] and draw(dial, 64) < dial["focus"]:
+        i = state.points[draw(dial, dial["faulty"])]["listed"]
+        s = state.points[i]["site"] if draw(dial, 2) else state.choices[i, draw(dial, 2)]
+        return state.members[s, draw(dial, state.sites[s]["size"])] if state.sites[s]["size"] and draw(dial, 8) else i
+    return draw(dial, len(state.points))
+
+
 @njit(_nrt=False)
 def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> None:
     """Try `moves` changes, noting the best state that is feasible. `fresh` totals are worked out first."""
@@ -262,14 +327,17 @@ def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> Non
                     sites[s]["best_hub"], sites[s]["best_open"] = sites[s]["hub"], sites[s]["open"]
         if move % TICK == TICK - 1:
             dial["heat"] *= dial["cooling"]
-            if within <= TICK // 20 and dial["price"] < 1e9 * dial["least_price"]:
+            if within <= TICK // 20 and dial["price"] < dial["most_price"]:
                 dial["price"] *= 1.04 if dial["best"] < np.inf else 1.1
             elif dial["price"] > dial["least_price"]:
                 dial["price"] *= 0.98
             within = 0
+            dial["ticks"] += 1
+            if dial["ticks"] % (1 + len(points) // 2048) == 0:
+                _reweigh(state, side)
         score, excess = dial["score"], dial["excess"]
         limit = score + dial["price"] * excess - dial["heat"] * np.log((draw(dial, 1 << 30) + 1) / (1 << 30))
-        kind, i, kept = draw(dial, TICK), draw(dial, len(points)), False
+        kind, i, kept = draw(dial, TICK), _pick_point(state), False
         if kind < 4:
             closing, opening = _pick_sites(state, i)
             kept = (closing >= 0 or opening >= 0) and _move_sites(state, side, closing, opening, limit)

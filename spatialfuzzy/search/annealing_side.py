@@ -12,12 +12,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Ints
-from spatialfuzzy.search.annealing_state import ROW, State, draw, inner, over, record
+from spatialfuzzy.search.annealing_state import ROW, State, add_to_row, draw, inner, note_faulty, record, reweigh
 from spatialfuzzy.search.side import BEYOND, ROOM, Terms
 
 #: `tied` is the next point of a ring that moves together, and `bundle` the ring's first. A point's neighbours are
-#: `adjacent[first:last]`, and `group` is its component among them. `largest` and `queue` are scratch space.
-_POINT = record("largest", "tied bundle first last group seen queue")
+#: `adjacent[first:last]`, and `group` is its component among them. `weight` multiplies its part in a fault.
+#: The rest is scratch space.
+_POINT = record("largest weight", "tied bundle first last group seen queue patch main faulty")
 #: `unfit` is the fault in load and in detours past the site, and `torn` that in contiguity. `marked` is 1 when the
 #: first may have changed, and 2 when both may. The marked sites are listed in `listed`.
 _SITE = record("least unfit torn next_unfit next_torn", "envied marked listed")
@@ -46,7 +47,7 @@ class Side(NamedTuple):
         """The loop's points are pieces: each is that `part` of its `owner`. Tied or connected points are whole."""
         n, m = len(owner), len(terms.least_load)
         points, sites, dials = np.zeros(n, _POINT), np.zeros(m + 1, _SITE), np.zeros(1, _DIALS)
-        sites["least"][:m] = terms.least_load
+        sites["least"][:m], points["weight"] = terms.least_load, 1.0
         dials["detour"], dials["detour_unless_full"], dials["floor"] = terms.detour, terms.detour_unless_full, unit / 4
         _, first, bundle = np.unique(_components(_graph(terms.ties, n)), return_index=True, return_inverse=True)
         ring, points["bundle"] = np.argsort(bundle, kind="stable"), first[bundle]
@@ -65,7 +66,7 @@ class Side(NamedTuple):
             weights[:, k] = scale * quota.weight[owner] * part
             least.append(scale * quota.least)
         quotas = np.zeros(sum(map(len, least)), ROW)
-        quotas["upper"] = -np.concatenate(least)
+        quotas["upper"], quotas["weight"] = -np.concatenate(least), 1.0
         reach, limited = (
             np.ascontiguousarray(terms.reach[owner], float),
             min(terms.detour, terms.detour_unless_full) < np.inf,
@@ -113,9 +114,7 @@ def note_move(state: State, side: Side, i: int, sign: int) -> None:
     _mark(side, here, 2)
     for k in range(len(side.quota_travel)):
         if side.quota_of[i, k] >= 0 and side.reach[i, here] <= side.quota_travel[k]:
-            row, weight = side.quotas[side.quota_of[i, k]], -sign * side.quota_weight[i, k]
-            state.dials[0]["excess"] += over(row["level"], weight, row["upper"])
-            row["level"] += weight
+            add_to_row(state.dials[0], side.quotas[side.quota_of[i, k]], -sign * side.quota_weight[i, k])
     for k in range(side.order.shape[1]):
         s = side.order[i, k]
         if not _envies(side, i, here, s):
@@ -152,14 +151,15 @@ def note_switch(state: State, side: Side, s: int) -> None:
 @inner
 def _unfit(state: State, side: Side, s: int) -> float:
     site, dial = state.sites[s], side.dials[0]
-    fault, room = max(side.sites[s]["least"] - site["housed"], 0.0), site["capacity"] * ROOM**2 - site["housed"]
+    fault = site["weight"] * max(side.sites[s]["least"] - site["housed"], 0.0)
+    room = site["capacity"] * ROOM**2 - site["housed"]
     for k in range(side.sites[s]["envied"]):
         i = side.envious[s, k]
-        point = state.points[i]
-        if side.reach[i, point["site"]] > (side.reach[i, s] + dial["detour"]) * BEYOND:
-            fault += dial["floor"] + point["need"]
-        elif point["need"] <= room:  # it is mended by moving the point, or by filling the site
-            fault += dial["floor"] + min(point["need"], room - point["need"])
+        need, point = state.points[i]["need"], side.points[i]
+        strict = side.reach[i, state.points[i]["site"]] > (side.reach[i, s] + dial["detour"]) * BEYOND
+        if strict or need <= room:  # the second is mended by moving the point, or by filling the site
+            fault += point["weight"] * (dial["floor"] + (need if strict else min(need, room - need)))
+            point["faulty"] = 1
     state.dials[0]["steps"] += 2 * side.sites[s]["envied"]
     return fault * site["open"]
 
@@ -179,7 +179,8 @@ def _torn(state: State, side: Side, s: int) -> float:
         while waiting:
             waiting -= 1
             i = points[waiting]["queue"]
-            patch += dial["floor"] + state.points[i]["need"]
+            patch += points[i]["weight"] * (dial["floor"] + state.points[i]["need"])
+            points[i]["patch"] = start
             for edge in range(points[i]["first"], points[i]["last"]):
                 j = side.adjacent[edge]
                 if state.points[j]["site"] == s and points[j]["seen"] != dial["clock"]:
@@ -187,7 +188,8 @@ def _torn(state: State, side: Side, s: int) -> float:
                     waiting += 1
         group = points[points[start]["group"]]
         fault += min(patch, group["largest"])
-        group["largest"] = max(patch, group["largest"])
+        if patch > group["largest"]:
+            group["largest"], group["main"] = patch, start
     state.dials[0]["steps"] += 10 * size
     return fault
 
@@ -197,7 +199,8 @@ def assess(state: State, side: Side, limit: float) -> None:
     """Bring the excess up to date with the marked sites, or far enough to show that the step is above `limit`."""
     dial, marked = state.dials[0], side.dials[0]["marked"]
     for k in range(marked):
-        site = side.sites[side.sites[k]["listed"]]
+        s = side.sites[k]["listed"]
+        site = side.sites[s]
         site["next_torn"] = 0.0 if site["marked"] == 2 else site["torn"]
         dial["excess"] -= site["unfit"] + site["torn"] - site["next_torn"]
     for turn in range(2 * marked):
@@ -222,6 +225,42 @@ def settle(side: Side, kept: bool) -> None:
         if kept:
             site["unfit"], site["torn"] = site["next_unfit"], site["next_torn"]
     side.dials[0]["marked"] = 0
+
+
+@inner
+def reweigh_points(state: State, side: Side) -> None:
+    """Change the points' weights, list those at fault, and add the sites' faults to the excess."""
+    dial, points = state.dials[0], side.points
+    for i in range(len(points)):
+        points[i]["faulty"] = 0
+    for turn in range(2):  # first to find the points, then with their new weights
+        for s in range(len(side.sites)):
+            site = side.sites[s]
+            if site["unfit"] > 0:
+                site["unfit"] = _unfit(state, side, s)
+            if site["torn"] > 0:
+                site["torn"] = _torn(state, side, s)
+                for k in range(state.sites[s]["size"]):
+                    point = points[state.members[s, k]]
+                    point["faulty"] |= point["patch"] != points[point["group"]]["main"]
+            dial["excess"] += turn * (site["unfit"] + site["torn"])
+        for i in range(0 if turn else len(points)):
+            reweigh(dial, points[i], points[i]["faulty"] > 0)
+            if points[i]["faulty"]:
+                note_faulty(state, i)
+    dial["steps"] += 2 * len(points)
+
+
+@inner
+def point_to_fill(state: State, side: Side, s: int) -> int:
+    """A point that is sent past this site and fits in it, or -1."""
+    site, count = state.sites[s], side.sites[s]["envied"]
+    start = draw(state.dials[0], count)
+    for k in range(count):
+        i = side.envious[s, (start + k) % count]
+        if site["housed"] + state.points[i]["need"] <= site["capacity"] and state.cost[s, i] < np.inf:
+            return i
+    return -1
 
 
 @inner

@@ -11,20 +11,25 @@ from numba.extending import register_jitable
 CHOICES = 6
 #: The temperature and the price of excess change once in this many moves.
 TICK = 512
+#: A constraint that is still broken at this weight starts again from 1, which frees the points around it.
+_HEAVIEST = 1e4
 
 
 def record(numbers: str, counts: str) -> np.dtype:
     return np.dtype([(name, np.float64) for name in numbers.split()] + [(name, np.int64) for name in counts.split()])
 
 
-POINT = record("need load reward", "site place covers best_site")
-SITE = record("capacity fixed housed loaded", "hub size open required best_hub best_open")
-HUB = record("capacity supplied", "")
-ROW = record("level upper", "")
+#: The points that had a part in some excess at the last count are in `listed`.
+POINT = record("need load reward", "site place covers best_site listed")
+#: A `weight` multiplies that constraint's excess. Overfilling a site at all counts as a `step` more.
+SITE = record("capacity fixed housed loaded weight step", "hub size open required best_hub best_open")
+HUB = ROW = record("level upper weight", "")
 #: `least` and `most` limit the number `opened`. `steps` counts the work of moving sites.
 #: `spread` is how far down a point's ranking a new site is looked for, and `logged` the length of the undo log.
+#: `focus` moves in 64 start near one of the `faulty` listed points. `growth` and `decay` change the weights.
 DIALS = record(
-    "score excess best heat cooling price least_price tolerance", "bits spread least most opened logged steps"
+    "score excess best heat cooling price least_price most_price tolerance growth decay",
+    "bits spread least most opened logged steps faulty focus ticks",
 )
 
 
@@ -70,3 +75,36 @@ def over(level: float, amount: float, limit: float) -> float:
     """How much further over its limit a level goes when an amount is added."""
     before, after = level - limit, level + amount - limit
     return (after if after > 0 else 0.0) - (before if before > 0 else 0.0)
+
+
+@inner
+def row_excess(row: np.void, amount: float) -> float:
+    """The weighted excess that an amount would add to a row or a hub."""
+    return row["weight"] * over(row["level"], amount, row["upper"])
+
+
+@inner
+def site_excess(site: np.void, need: float) -> float:
+    before, after = site["housed"] > site["capacity"], site["housed"] + need > site["capacity"]
+    return site["weight"] * (over(site["housed"], need, site["capacity"]) + site["step"] * (after - before))
+
+
+@inner
+def add_to_row(dial: np.void, row: np.void, amount: float) -> None:
+    dial["excess"] += row_excess(row, amount)
+    row["level"] += amount
+
+
+@inner
+def note_faulty(state: State, i: int) -> None:
+    dial = state.dials[0]
+    if dial["faulty"] < len(state.points):
+        state.points[dial["faulty"]]["listed"] = i
+        dial["faulty"] += 1
+
+
+@inner
+def reweigh(dial: np.void, constraint: np.void, broken: bool) -> None:
+    """Raise the weight of a broken constraint, and let that of a kept one sink back."""
+    weight = constraint["weight"] * (dial["growth"] if broken else dial["decay"])
+    constraint["weight"] = weight if 1.0 < weight < _HEAVIEST else 1.0
