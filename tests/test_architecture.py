@@ -1,6 +1,7 @@
 """Imports go one way, counting those inside functions and under TYPE_CHECKING."""
 
 import ast
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -23,6 +24,8 @@ def module_name(path):
 SOURCES = {module_name(path): ast.parse(path.read_text(encoding="utf-8")) for path in ROOT.rglob("*.py")}
 #: It loads the public names on first use, and is no part of any layer.
 del SOURCES["spatialfuzzy"]
+#: It runs inside QGIS, under another name.
+PLUGIN = {name: SOURCES.pop(name) for name in list(SOURCES) if name.startswith("spatialfuzzy.qgis_plugin")}
 
 
 def imported(tree):
@@ -46,7 +49,16 @@ def test_a_module_imports_only_from_its_own_folder_and_those_before(name):
 
 
 def test_every_folder_has_its_place():
-    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} <= set(ORDER)
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} <= {*ORDER, "qgis_plugin"}
+
+
+def test_the_plugin_needs_only_qgis_and_the_standard_library_of_an_old_python():
+    nodes = [node for tree in PLUGIN.values() for node in ast.walk(tree)]
+    names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    names |= {node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level}
+    assert {name.partition(".")[0] for name in names} - (sys.stdlib_module_names - {"tomllib"}) == {"qgis"}
+    for path in (ROOT / "qgis_plugin").rglob("*.py"):
+        ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 8))
 
 
 def test_there_is_no_import_circle():

@@ -5,13 +5,18 @@ from __future__ import annotations
 import os
 import sys
 import traceback
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
 
-from spatialfuzzy.cli import access, analyses, fetch, plans, reading
-from spatialfuzzy.cli.console import say
-from spatialfuzzy.errors import SpatialFuzzyError
+from spatialfuzzy.cli import access, analyses, fetch, plans, qgis, reading
+from spatialfuzzy.cli.console import as_json, say
+from spatialfuzzy.cli.course import COURSE
+from spatialfuzzy.cli.options import home_expanded
+from spatialfuzzy.cli.watching import watched
+from spatialfuzzy.errors import InputError, SpatialFuzzyError
 
 _INTERRUPTED = 130
 
@@ -27,6 +32,8 @@ for command in (plans.demo, plans.init, fetch.fetch, reading.check, plans.solve,
     app.command()(command)
 for analysis in (access.access, analyses.front, analyses.sweep, analyses.compare, analyses.stress):
     app.command()(analysis)
+app.command()(reading.copy)
+app.add_typer(qgis.commands, name="qgis")
 
 
 def _show_version(asked: bool) -> None:
@@ -40,6 +47,12 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _options(
     debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error. Allowed anywhere.")] = False,
+    progress: Annotated[
+        str, typer.Option(metavar="FORM", help="text, or json for one object on each line. Allowed anywhere.")
+    ] = "text",
+    stop_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Stop as Ctrl-C does once this exists. Allowed anywhere.")
+    ] = None,
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Plan shelters, relief and supply on real roads, from rough numbers to a map."""
@@ -47,13 +60,36 @@ def _options(
 
 def run(arguments: list[str]) -> int:
     """Run one command line, and return its exit code."""
-    debug = "--debug" in arguments
+    with ExitStack() as printing:
+        return _run(arguments, printing)
+
+
+def _taken(words: list[str], option: str) -> str | None:
+    """Remove an option that is allowed anywhere, and give its last value."""
+    value = None
+    while found := [n for n, word in enumerate(words) if word.partition("=")[0] == option]:
+        _, joined, value = words.pop(found[0]).partition("=")
+        if not (value := value if joined or found[0] == len(words) else words.pop(found[0])):
+            raise InputError(f"{option} needs a value. See spatialfuzzy --help.")
+    return value
+
+
+def _run(arguments: list[str], printing: ExitStack) -> int:
+    debug, words = "--debug" in arguments, [word for word in arguments if word != "--debug"]
+    COURSE.restart()
     try:
-        app([word for word in arguments if word != "--debug"], prog_name="spatialfuzzy")
-    except SystemExit as stop:
-        if stop.code == _INTERRUPTED:
+        if (form := _taken(words, "--progress") or "text") not in ("text", "json"):
+            raise InputError(f"--progress is '{form}'. Give text or json.")
+        if form == "json":
+            printing.enter_context(as_json())
+        stop_file = _taken(words, "--stop-file")
+        with watched(reporting=form == "json", stop_file=home_expanded(Path(stop_file)) if stop_file else None):
+            app(words, prog_name="spatialfuzzy")
+    except (SystemExit, KeyboardInterrupt) as stop:
+        code = getattr(stop, "code", _INTERRUPTED)
+        if code == _INTERRUPTED:
             say("Interrupted. Any earlier result is still whole.", error=True)
-        return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+        return code if isinstance(code, int) else int(code is not None)
     except Exception as error:
         if debug:
             traceback.print_exc()

@@ -1,14 +1,21 @@
-"""What the commands print: results on standard output; progress, warnings and errors on standard error."""
+"""What the commands print: results on standard output; progress, warnings and errors on standard error.
+
+Under `--progress json`, all of it goes to standard output instead, as one JSON object on each line.
+"""
 
 from __future__ import annotations
 
+import json
 import math
 import re
 import shlex
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from spatialfuzzy.cli.course import COURSE
 
 #: The stages of a run in a planner's words. Any other is shown as it is.
 _STAGES = {
@@ -28,6 +35,10 @@ _STAGES = {
     "compromise": "Searching for the compromise between the objectives",
     "points": "Searching for plans along the trade-off",
     "the points between": "Filling the gaps in the trade-off",
+    "nearest sites": "Finding each place's nearest site",
+    "places within reach": "Counting the places within reach",
+    "bands along the roads": "Tracing the bands along the roads",
+    "the saved plan": "Checking the saved plan against these inputs",
     "draws": "Trying the plan against drawn demand and failures",
     "sites lost": "Trying the loss of each site",
     "roads closed": "Trying the closure of the busiest roads",
@@ -38,9 +49,39 @@ _STAGES = {
 }
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
+_as_json, _printing = threading.Event(), threading.RLock()
+
+
+@contextmanager
+def as_json() -> Iterator[None]:
+    from spatialfuzzy import __version__
+
+    _as_json.set()
+    try:
+        _emit("start", version=__version__)
+        yield
+    finally:
+        _as_json.clear()
+
+
+def _emit(event: str, **fields: object) -> None:
+    with _printing:
+        print(json.dumps({"event": event, **fields}), flush=True)
+
+
+def report_progress(text: str | None = None, value: float | None = None, gap: float | None = None) -> None:
+    """With no text, it only says that the command is still at work."""
+    value, gap = (float(x) if x is not None and math.isfinite(x) else None for x in (value, gap))
+    with _printing:
+        course = {"percent": round(COURSE.percent, 1), "seconds": round(COURSE.seconds, 1), "keeps": COURSE.keeps}
+        _emit("progress", stage=COURSE.stage, text=text, value=value, gap=gap, **course)
+
 
 def say(text: str, *, error: bool = False) -> None:
     """Print users' text as text: no control codes, and no failure where the terminal lacks a letter."""
+    if _as_json.is_set():
+        _emit("error" if error else "result", text=text)
+        return
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
     print(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
@@ -48,7 +89,10 @@ def say(text: str, *, error: bool = False) -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        say(f"Warning: {warning}", error=True)
+        if _as_json.is_set():
+            _emit("warning", text=warning)
+        else:
+            say(f"Warning: {warning}", error=True)
 
 
 def command_line(*words: object, windows: bool = sys.platform == "win32") -> str:
@@ -68,14 +112,20 @@ def number(value: float) -> str:
 
 
 class ProgressLines:
-    """A line for each stage, and for how near the best its plan is when that moves, at most every two seconds."""
+    """A line for each stage, and for how near the best its plan is when that moves, at most every two seconds.
 
-    def __init__(self) -> None:
+    `interruptible` says that the command writes its best plan so far when it is stopped.
+    """
+
+    def __init__(self, *, interruptible: bool = False) -> None:
+        COURSE.interruptible = interruptible
         self._start = self._shown_at = time.monotonic()
         self._stage = self._shown = ""
         self._lock = threading.Lock()
 
     def __call__(self, stage: str, value: float | None = None, gap: float | None = None) -> None:
+        with _printing:
+            COURSE.enter(stage)
         stage = _STAGES.get(stage, stage[:1].upper() + stage[1:])
         if value is None:
             line = stage
@@ -89,4 +139,7 @@ class ProgressLines:
             if stage == self._stage and (soon or line == self._shown):
                 return
             self._stage, self._shown, self._shown_at = stage, line, now
-            say(f"[{now - self._start:5.1f} s] {self._shown}", error=True)
+            if _as_json.is_set():
+                report_progress(line, value, gap)
+            else:
+                say(f"[{now - self._start:5.1f} s] {line}", error=True)

@@ -30,11 +30,16 @@ Changes = Annotated[
 
 
 def open_scenario(path: Path, settings: list[str] | None) -> Scenario:
-    from spatialfuzzy.scenario.overrides import parse_setting
     from spatialfuzzy.scenario.scenario import read_scenario
+
+    return read_scenario(path, changes=parse_changes(settings))
+
+
+def parse_changes(settings: list[str] | None) -> dict[str, object]:
+    from spatialfuzzy.scenario.overrides import parse_setting
 
     changes: dict[str, object] = {}
     for key, value in map(parse_setting, settings or []):
         changes.pop(key, None)  # a repeated key takes effect where it was last given
         changes[key] = value
-    return read_scenario(path, changes=changes)
+    return changes

@@ -75,7 +75,7 @@ def handouts(
 
 
 def _solve(path: Path, folder: Path, changes: list[str] | None, *, copy_inputs: bool) -> None:
-    progress = ProgressLines()
+    progress = ProgressLines(interruptible=True)
     from spatialfuzzy.output.folder import check_writable, staged
     from spatialfuzzy.output.results import PLAN_FILES, write_plan
 

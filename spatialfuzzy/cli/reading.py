@@ -1,4 +1,4 @@
-"""The commands that read a scenario without solving it: `check` and `matrix`."""
+"""The commands that read a scenario without solving it: `check`, `matrix` and `copy`."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from spatialfuzzy.cli.console import say, warn
-from spatialfuzzy.cli.options import Changes, ScenarioFile, open_scenario
+from spatialfuzzy.cli.console import ProgressLines, say, warn
+from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, open_scenario, parse_changes
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError
 
 
@@ -74,11 +74,26 @@ def matrix(
 
     opened, findings = open_scenario(scenario, changes), Findings()
     _not_an_input(output, opened.files())
-    pairs = pair_table(opened.problem().study, origin, destination, findings)
+    progress = ProgressLines()
+    progress("roads")
+    study = opened.problem().study
+    progress("distances")
+    pairs = pair_table(study, origin, destination, findings)
+    progress("write")
     write_file(output, csv_bytes(pairs))
     warn(findings.warnings)
     missing = int((pairs["km"].isna() & pairs["minutes"].isna()).sum())
     say(f"Wrote {len(pairs):,} pairs to {output}; {missing:,} have no path.")
+
+
+def copy(scenario: ScenarioFile, output: OutputFolder, changes: Changes = None) -> None:
+    """Copy a scenario and every file that it names into a folder that stands alone."""
+    from spatialfuzzy.scenario.copying import copy_scenario
+
+    findings = Findings()
+    written = copy_scenario(scenario, output, parse_changes(changes), findings)
+    warn(findings.warnings)
+    say(f"Wrote {written} and its inputs.")
 
 
 def _not_an_input(target: Path, inputs: list[Path]) -> Path:

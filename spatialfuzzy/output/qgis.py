@@ -64,9 +64,12 @@ def shared_style(name: str, frame: gpd.GeoDataFrame) -> str:
     return _document([*rules, _Rule("Closed", '"closed"', CLOSED_SYMBOL)])
 
 
-def classed_style(classes: Iterable[tuple[str, Symbol]], *, words: str = "") -> str:
-    """The QML of a layer in which each symbol draws the features that match its expression."""
-    rules = [_Rule(symbol.label, where, symbol) for where, symbol in classes]
+def classed_style(classes: Iterable[tuple[str, Symbol]], *, words: str = "", rising: bool = False) -> str:
+    """The QML of a layer in which each symbol draws the features that match its expression.
+
+    If they are `rising`, each is drawn over those before it.
+    """
+    rules = [_Rule(symbol.label, where, symbol, level=n * rising) for n, (where, symbol) in enumerate(classes)]
     return _document(rules, words=words, on_areas=rules[0].symbol.shape == "area")
 
 

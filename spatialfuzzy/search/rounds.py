@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 from spatialfuzzy.optimize.meter import ROUND, Meter, ticks
@@ -32,6 +32,8 @@ def run_in_rounds(
         try:
             barrier.lanes[0].run(searches[0])
             for other in others:
+                while wait([other], 0.1).not_done:  # on Windows, an endless wait would not notice Ctrl-C
+                    pass
                 other.result()
         except BaseException:
             meter.stopped = True

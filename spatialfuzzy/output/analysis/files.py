@@ -24,12 +24,13 @@ _OTHER_TABLES = {
     "stress": ["draws", "alphas", "short", "saved_sites"],
     "access": ["bands", "sites", "districts"],
 }
+_MAPPED = ("access", "stress")
 
 
 def file_names(kind: str) -> list[str]:
     """The files that an analysis writes beside its plans' folders."""
     others = (f"{kind}_{name}.csv" for name in _OTHER_TABLES.get(kind, ()))
-    return [f"{kind}.csv", f"{kind}.json", f"{kind}.html", *others, *["access.gpkg"] * (kind == "access")]
+    return [f"{kind}.csv", f"{kind}.json", f"{kind}.html", *others, *[f"{kind}.gpkg"] * (kind in _MAPPED)]
 
 
 def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
@@ -43,7 +44,7 @@ def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
             )
         (scratch / f"{result.kind}.html").write_bytes(contents.html(result.title).encode(errors="replace"))
         (scratch / f"{result.kind}.json").write_bytes(_summary(result, contents).encode(errors="replace"))
-        if contents.style:
+        if contents.style and contents.layers:
             write_layers(contents.layers, contents.style, scratch / f"{result.kind}.gpkg")
         for name, plan in contents.plans.items():
             (scratch / name).mkdir(parents=True)

@@ -13,7 +13,7 @@ import shapely
 from spatialfuzzy.analysis.draws import CONFIDENCE
 from spatialfuzzy.analysis.stress import StressTestData
 from spatialfuzzy.models.recourse.base import Need
-from spatialfuzzy.output import wording
+from spatialfuzzy.output import qgis, wording
 from spatialfuzzy.output.analysis.layout import (
     Contents,
     Dot,
@@ -26,6 +26,7 @@ from spatialfuzzy.output.analysis.layout import (
 )
 from spatialfuzzy.output.analysis.marks import plain_demand, site_layers, with_layers
 from spatialfuzzy.output.analysis.short import BUTTON, short_scenes, short_section, short_tables, todays_backdrop
+from spatialfuzzy.output.geopackage import of_one_type
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import Backdrop
 from spatialfuzzy.output.scene.geometry import anchors, placed
@@ -77,6 +78,8 @@ def contents(test: StressTestData) -> Contents:
         recommended="stress_plan",
         tables={"draws": test.draws, "alphas": test.alphas} | short_tables(test.short, test.standing),
         first_scene=len(views) - 1 if short else 0,
+        layers=_package(test),
+        style=_style,
         summary={
             "settings": test.settings,
             "confidence": CONFIDENCE,
@@ -170,6 +173,49 @@ def _alphas(test: StressTestData, name: str, need: Need, about: str) -> list[Sec
 def _harm(lost: pd.DataFrame, worst: float) -> np.ndarray:
     short = lost["extra_shortfall"].to_numpy(float)
     return np.where(short > 0, 2 + (short >= worst / 2), lost["extra_travel"].to_numpy(float) > 0).astype(np.intp)
+
+
+def _package(test: StressTestData) -> dict[str, pd.DataFrame]:
+    """The layers of `stress.gpkg`: those that have positions."""
+    today = test.standing or test.plan
+    found = {"short": test.short, "hazards": today.hazards, "roads": today.roads}
+    if test.standing:
+        found["lost_sites"] = test.standing.sites[test.standing.sites["left_out"] != ""]
+    for name, lost in (("critical_sites", test.sites), ("critical_roads", test.roads)):
+        harm = np.empty(len(lost), object)
+        for need in test.needs:
+            worst = max(
+                [0.0, *(n for of in (test.sites, test.roads) for n in of["extra_shortfall"][of["need"] == need])]
+            )
+            own = (lost["need"] == need).to_numpy()
+            harm[own] = [_HARM[n][0] for n in _harm(lost[own], worst)]
+        found[name] = lost.assign(harm=harm)
+    return {
+        name: of_one_type(frame, as_points=name.endswith("_sites"))
+        for name, frame in found.items()
+        if frame is not None and frame.geometry.notna().any()
+    }
+
+
+def _style(name: str, frame: gpd.GeoDataFrame) -> str:
+    if name in ("hazards", "roads"):
+        return qgis.shared_style(name, frame)
+    if name == "lost_sites":
+        return qgis.classed_style(
+            [("", Symbol("cross", "cannot be used", palette.INK, palette.WHITE, 7))], words='"name"'
+        )
+    if name == "short":
+        areas = (shapely.get_dimensions(frame.geometry.to_numpy()) == 2).any()
+        short = Symbol("area" if areas else "circle", "Short", palette.ALARM, palette.ALARM, 3, opacity=0.5)
+        return qgis.classed_style([("", short)])
+    symbols = [
+        Symbol("circle", words, fill, palette.INK, size)
+        if name == "critical_sites"
+        else Symbol("line", words, stroke=palette.INK if fill == palette.WHITE else fill, size=6)
+        for words, fill, size in _HARM
+    ]
+    classes = [(f"\"harm\" = '{symbol.label}'", symbol) for symbol in symbols]
+    return qgis.classed_style(classes, words='"name"' * (name == "critical_sites"), rising=True)
 
 
 def _fields(lost: pd.DataFrame, need: Need) -> list[tuple[Label, Any]]:

@@ -1,0 +1,115 @@
+"""Putting the plugin into a QGIS profile, or into a zip."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import re
+import shutil
+import sys
+import zipfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from spatialfuzzy import __version__, qgis_plugin
+from spatialfuzzy.errors import InputError
+from spatialfuzzy.output.folder import write_file
+
+#: Not "spatialfuzzy", which would hide the library from a Python that has both.
+PLUGIN = "spatialfuzzy_qgis"
+_RELEASES = ("QGIS3", "QGIS4")
+
+
+def plugin_files() -> dict[str, bytes]:
+    source = Path(qgis_plugin.__file__).parent
+    shipped = sorted(path for path in source.rglob("*") if path.suffix in (".py", ".svg", ".txt"))
+    files = {path.relative_to(source).as_posix(): path.read_bytes() for path in shipped}
+    files["metadata.txt"] += f"version={__version__}\n".encode()
+    # The path is not resolved: a virtual environment's Python is a link to one that lacks its packages.
+    files[qgis_plugin.RECORD] = json.dumps({"python": sys.executable, "version": __version__}, indent=2).encode()
+    return files
+
+
+def write_zip(path: Path) -> None:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in plugin_files().items():
+            archive.writestr(f"{PLUGIN}/{name}", data)
+    write_file(path, content.getvalue())
+
+
+def usual_profiles(platform: str = sys.platform, variables: Mapping[str, str] = os.environ) -> list[Path]:
+    """The profile that QGIS starts with, for each major release that has been run."""
+    if custom := variables.get("QGIS_CUSTOM_CONFIG_PATH"):
+        return [_starting_profile(Path(custom))]
+    if platform == "win32":
+        data = Path(variables.get("APPDATA") or Path.home() / "AppData" / "Roaming")
+    elif platform == "darwin":
+        data = Path.home() / "Library" / "Application Support"
+    else:
+        data = Path(variables.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
+    roots = [data / "QGIS" / release for release in _RELEASES]
+    return [_starting_profile(root) for root in [root for root in roots if root.is_dir()] or roots[:1]]
+
+
+def _starting_profile(root: Path) -> Path:
+    keys: dict[str, str] = {}
+    with suppress(OSError):
+        text = (root / "profiles" / "profiles.ini").read_text(encoding="utf-8", errors="replace")
+        keys = {key: value.strip().strip('"') for key, value in re.findall(r"(?m)^(\w+)=(.*)$", text)}
+    order = ["defaultProfile"] if keys.get("selectionPolicy") == "1" else ["lastProfile", "defaultProfile"]
+    names = (re.sub(r"\\x([0-9a-f]{1,4})", lambda found: chr(int(found[1], 16)), keys.get(key, "")) for key in order)
+    return root / "profiles" / next((name for name in names if name and (root / "profiles" / name).is_dir()), "default")
+
+
+def install(profile: Path, platform: str = sys.platform) -> Path:
+    """Replace any earlier copy of the plugin whole, enable it, and give its folder."""
+    if os.path.isdir(profile / "profiles"):  # noqa: PTH112 (Path.is_dir fails on a very long name)
+        raise InputError(f"{profile} holds profiles, and is not one. Did you mean {_starting_profile(profile)}?")
+    target = profile / "python" / "plugins" / PLUGIN
+    draft, old = (profile / "python" / f".{PLUGIN}-{word}" for word in ("new", "old"))  # where QGIS does not look
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        for leftover in (draft, old):
+            _remove(leftover)
+        for name, data in plugin_files().items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(data)
+        if os.path.lexists(target):
+            target.rename(old)
+        draft.rename(target)
+        _remove(old)
+        for settings in _settings_files(profile, platform):
+            write_file(settings, enabled(settings.read_bytes() if settings.exists() else b""))
+    except OSError as error:
+        raise InputError(
+            f"Cannot install into {profile}: {error.strerror or error}. Close QGIS, or name another --profile. "
+            "QGIS shows the right folder under Settings > User Profiles > Open Active Profile Folder."
+        ) from error
+    return target
+
+
+def _remove(path: Path) -> None:
+    if path.is_symlink() or path.is_file():
+        path.unlink()
+    shutil.rmtree(path, ignore_errors=True)
+
+
+def _settings_files(profile: Path, platform: str) -> list[Path]:
+    """Those that are there; in a new profile, that of the release in its path, or else both."""
+    files = [profile / ("qgis.org" if platform == "darwin" else "QGIS") / f"{release}.ini" for release in _RELEASES]
+    return [path for path in files if path.exists() or path.stem in profile.parts] or files
+
+
+def enabled(settings: bytes) -> bytes:
+    """The settings with the plugin switched on. They are Qt's own dialect, so every other byte is left as it is."""
+    newline = b"\r\n" if b"\r\n" in settings else b"\n"
+    entry = PLUGIN.encode() + b"=true" + newline
+    settings += newline * (settings[-1:] not in (b"", b"\n"))
+    section = re.search(rb"(?m)^(?:\xef\xbb\xbf)?\[PythonPlugins\][ \t\r]*\n((?:(?!\[).*\n)*)", settings)
+    if section is None:
+        return settings + newline * bool(settings) + b"[PythonPlugins]" + newline + entry
+    others = re.sub(rb"(?m)^" + PLUGIN.encode() + rb"[ \t]*=.*\n", b"", section[1])
+    return settings[: section.start(1)] + entry + others + settings[section.end(1) :]

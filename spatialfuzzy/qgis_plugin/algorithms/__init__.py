@@ -1,0 +1,9 @@
+"""The provider's algorithms. A new one is a class, and an entry here."""
+
+from .fetch import Fetch
+from .reach import Access, Matrix
+from .relief import Relief
+from .saved import Scenario, Stress
+from .sites import Location, Shelters
+
+ALGORITHMS = (Shelters, Location, Relief, Access, Matrix, Fetch, Scenario, Stress)

@@ -1,0 +1,115 @@
+"""The algorithms that start from files: a scenario, or a saved plan."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+from typing import ClassVar, Mapping
+
+from ..command import Refusal
+from ..folder import INPUT_FOLDER, SCENARIO_FILE
+from ..loading import Result
+from ..questions.parameters import Question, advanced, file, folder, number, whole
+from ..questions.settings import Changes
+from ..questions.travel import Hazard, file_of
+from ..run import Run
+from ..toml import toml_value
+from .base import Algorithm, copy_scenario, layer_sources, read_summary, stacked
+from .plan import BACKDROP, Solving
+
+_SCENARIOS = "Scenarios (*.toml)"
+_CRITICAL = {"critical_sites": "Critical sites", "critical_roads": "Critical roads"}
+_TODAY = {"lost_sites": "Sites that cannot be used", "short": "Who is short", **BACKDROP}
+
+
+def _warn_of_edits(run: Run, scenario: Path) -> None:
+    project = run.context.project()
+    for layer in project.mapLayers().values() if project is not None else ():
+        edited = hasattr(layer, "editBuffer") and layer.isModified() and file_of(layer)
+        if edited and scenario.resolve().parent in edited.resolve().parents:
+            run.feedback.pushWarning(
+                f"The layer “{layer.name()}” has unsaved edits. A scenario reads only saved files."
+            )
+
+
+class Scenario(Solving):
+    label = "Solve a scenario file"
+    about = (
+        "Solves a scenario file of any model, such as one made from OpenStreetMap. It reads the files that the "
+        "scenario names, so save your edits to them first."
+    )
+    keywords = "scenario, toml, solve, supply, production"
+
+    def questions(self) -> list[Question]:
+        scenario = file("SCENARIO", "Scenario", "The TOML file.", _SCENARIOS, optional=False)
+        limit = number("TIME_LIMIT", "Time limit (seconds)", "For the search. Left empty, the scenario's.", least=1)
+        return [Question(scenario, limit), Changes(usual=True)]
+
+    def command(self, run: Run) -> list[str]:
+        if run["TIME_LIMIT"]:
+            run.changes.insert(0, f"solver.time_limit_s={run['TIME_LIMIT']}")
+        scenario = run.path("SCENARIO") or Path(SCENARIO_FILE)
+        _warn_of_edits(run, scenario)
+        copy_scenario(run, scenario)
+        return ["solve", SCENARIO_FILE]
+
+
+class Stress(Algorithm):
+    label = "Stress-test a saved plan"
+    about = (
+        "Tries a saved plan against more people, failed sites and closed roads. It keeps the plan's sites, and shows "
+        "the chance of a shortfall and which sites and roads matter most. Give a hazard to try the plan against a "
+        "worse one."
+    )
+    keywords = "stress, risk, robustness, critical, failure, what if"
+    layer_outputs: ClassVar[Mapping[str, str]] = {"OUTPUT_SITES": "Critical sites", "OUTPUT_ROADS": "Critical roads"}
+
+    def questions(self) -> list[Question]:
+        scenario = "Needed only if the plan's folder, or the one above it, does not hold its scenario.toml."
+        tied = (
+            "At 0 each place's need varies by itself. At 1 they rise and fall as one, as when one unknown drives all."
+        )
+        return [
+            Question(
+                folder("PLAN", "Saved plan", "The folder of an earlier run, which holds summary.json."),
+                whole("DRAWS", "Trials", "How many times to draw the amounts and failures.", 1000),
+                number("CORRELATION", "How far needs move together", tied, 0, most=1),
+                advanced(file("SCENARIO", "Scenario", scenario, _SCENARIOS)),
+                advanced(whole("CLOSURES", "Roads to close in turn", "The most used ones.", 10, least=0)),
+                advanced(whole("SEED", "Seed", "Another gives other draws. Left empty, the scenario's.", least=0)),
+            ),
+            Hazard(remark="It takes the place of the scenario's own, and sites inside it are lost.", exposing=False),
+            Changes(),
+        ]
+
+    def command(self, run: Run) -> list[str]:
+        plan = run.path("PLAN") or Path()
+        if not (plan / "summary.json").is_file():
+            raise Refusal(f"{plan} holds no saved plan. Choose the folder of a run, which has summary.json in it.")
+        beside = (home / SCENARIO_FILE for home in (plan, plan / INPUT_FOLDER, plan.parent))
+        if (scenario := run.path("SCENARIO") or next(filter(Path.is_file, beside), None)) is None:
+            raise Refusal(f"No {SCENARIO_FILE} lies beside the plan in {plan}. Give “Scenario”, under Advanced.")
+        run.feedback.pushInfo(f"The scenario is {scenario}.")
+        _warn_of_edits(run, scenario)
+        if hazards := run.scenario.get("hazards"):
+            placed = [{**hazard, "source": str(run.folder / hazard["source"])} for hazard in hazards]
+            run.changes.insert(0, f"hazards={toml_value(placed)}")
+        copy_scenario(run, scenario)
+        own = run.folder / INPUT_FOLDER / "plan"
+        own.mkdir(parents=True)
+        for part in plan.iterdir():
+            if part.suffix == ".csv" or part.name in ("summary.json", "plan.gpkg", ".spatialfuzzy.json"):
+                shutil.copyfile(part, own / part.name)
+        options = {"draws": "DRAWS", "correlation": "CORRELATION", "roads": "CLOSURES", "seed": "SEED"}
+        given = [f"--{option}={run[name]}" for option, name in options.items() if run[name] is not None]
+        return ["stress", SCENARIO_FILE, "--plan", f"{INPUT_FOLDER}/plan", *given]
+
+    def result(self, run: Run) -> Result:
+        package, plan = run.folder / "stress.gpkg", run.folder / "stress_plan" / "plan.gpkg"
+        behind = stacked(plan, {"flows": "Flows", "demand": "Demand"}, hidden="flows demand", others=False)
+        return Result(
+            f"{read_summary(run.folder / 'stress.json')['title']}: stress test",
+            [*stacked(package, {**_CRITICAL, **_TODAY}), *behind],
+            run.folder / "stress.html",
+            layer_sources(package, dict(zip(self.layer_outputs, _CRITICAL))),
+        )

@@ -1,0 +1,81 @@
+"""A layer of demand or of sites, and its fields."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..export import features, field_like, plain, text_of
+from ..run import Run
+from .amounts import Rough
+from .parameters import POLYGONS, Question, advanced, field, layer
+
+_STATUSES = {"candidate", "required", "forbidden"}
+
+
+class Places(Question):
+    """The scenario's `[layers.SECTION]`. Sites that are `chosen` have a status. A `bare` layer has only ids."""
+
+    def __init__(
+        self, section: str, source: Any, *amounts: Rough, chosen: bool = False, bare: bool = False, noun: str = ""
+    ) -> None:
+        name, noun = source.name(), noun or section.capitalize()
+        self._name, self._section, self._amounts = name, f"layers.{section}", amounts
+        self._chosen, self._bare = chosen, bare
+        ids = "Its own for each feature. Left empty, it is a field named id if that will do, or else the feature's $id."
+        names = "What the map and the briefing call each feature. Left empty, it is a field named name, or else the id."
+        status = "A field that says required, forbidden or candidate. Left empty, it is a field named status that does."
+        super().__init__(
+            source,
+            *(parameter for amount in amounts for parameter in amount.parameters(name)),
+            advanced(field(f"{name}_ID", f"{noun}: id", ids, name)),
+            *[advanced(field(f"{name}_NAME", f"{noun}: name", names, name))] * (not bare),
+            *[advanced(field(f"{name}_STATUS", f"{noun}: must open, or must not", status, name))] * chosen,
+        )
+
+    def answer(self, run: Run) -> None:
+        name, section = self._name, self._section
+        if (source := run[name]) is None:
+            return
+        ids, add_ids = self._ids(run, source)
+        run.set(
+            f"{section}.source", run.export(name, only=[ids] if self._bare else None, id_field=ids, add_ids=add_ids)
+        )
+        run.vocabulary.layers[section.partition(".")[2]] = source.sourceName()
+        run.set(f"{section}.id", ids, f"{name}_ID")
+        if not self._bare:
+            run.set(f"{section}.name", run[f"{name}_NAME"], f"{name}_NAME")
+        for amount in self._amounts:
+            with run.collecting():
+                run.set(f"{section}.{amount.key}", amount.recipe(run, source), amount.name)
+        if self._chosen:
+            run.set(f"{section}.status", run[f"{name}_STATUS"] or _own_status(run, source), f"{name}_STATUS")
+
+    def _ids(self, run: Run, source: Any) -> tuple[str, bool]:
+        """The field of ids, and whether it has to be added. Row numbers would not lead back to a selection."""
+        if chosen := run[f"{self._name}_ID"]:
+            return chosen, False
+        if own := field_like(source, "id"):
+            values = [text_of(feature[own]) for feature in features(source)]
+            if all(values) and len(set(values)) == len(values):
+                return own, False
+            run.feedback.pushWarning(
+                f"Layer “{source.sourceName()}”: the field {own} has blanks or repeats, so each feature's $id is used."
+            )
+        taken, added = set(map(plain, source.fields().names())), "id"
+        while plain(added) in taken:
+            added = f"feature_{added}"
+        return added, True
+
+
+def _own_status(run: Run, source: Any) -> str:
+    """Many layers have a field named status that means something else."""
+    own = field_like(source, "status")
+    if own and _STATUSES & {text_of(feature[own]).casefold() for feature in features(source)}:
+        run.feedback.pushInfo(f"The field {own} of “{source.sourceName()}” says which sites must open, or must not.")
+        return own
+    return "candidate"
+
+
+def districts() -> Question:
+    about = "Polygons to report by: the results say how each district fares."
+    return Places("districts", advanced(layer("DISTRICTS", "Districts", about, [POLYGONS], optional=True)))
