@@ -21,6 +21,7 @@ from spatialfuzzy.network.straight import StraightLine
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.pipeline.extending import Extended, Extension
 from spatialfuzzy.pipeline.planning import build_plan
+from spatialfuzzy.pipeline.rule_costs import add_rule_costs
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.pipeline.study import Source, Study, model_class
 from spatialfuzzy.progress import Progress, Stages
@@ -190,7 +191,11 @@ class Problem:
         task = build_task(study, stages)
         if extend:
             task = replace(task, settings=task.settings.updated({"engine": "mip"}, "solver"), extension=extend)
-        return public_plan(build_plan(study, task, task.decide(stages=stages, interruptible=True), stages))
+        decision = task.decide(stages=stages, interruptible=True)
+        plan = build_plan(study, task, decision, stages)
+        if task.settings.rule_costs:
+            add_rule_costs(task, decision, plan, stages)
+        return public_plan(plan)
 
     def to_pyomo(self, *, alpha: float | None = None, **sections: Unpack[Sections]) -> pyo.ConcreteModel:
         """The plain model with named constraints, to extend or to hand to another solver.

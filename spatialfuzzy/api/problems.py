@@ -21,10 +21,13 @@ class ShelterProblem(Problem):
         Candidate relief stores with a radio mast, optionally with `capacity`, `survival` and `status`.
     backups
         Candidate stores that stand in when a hub fails.
+    neighbours
+        For the rule `contiguous`: a table of the demand points `a` and `b` that adjoin. By default the map says.
     parameters : mapping
         `shelters` is how many shelters to open, and is required; so are `hubs` and `backups` when those layers are
-        given. Optional: `shelter_radius`, `goods_radius` and `signal_decay_per_km`, each of which adds a cover to the
-        objectives; `goods_reliability` and `signal_reliability` (0.8); `max_travel`; `split` and `allow_unserved`.
+        given. Each is a number, ``{"at_most": N}`` or ``"fewest"``. Optional: `shelter_radius`, `goods_radius` and
+        `signal_decay_per_km`, each of which adds a cover to the objectives; `goods_reliability` and
+        `signal_reliability` (0.8); `max_travel`; `split` and `allow_unserved`.
     **options
         `network`, `hazards`, `objectives` and the rest that `Problem` lists.
 
@@ -52,9 +55,11 @@ class ShelterProblem(Problem):
         shelters: Source,
         hubs: Source | None = None,
         backups: Source | None = None,
+        neighbours: Source | None = None,
         **options: Unpack[Options],
     ) -> None:
-        super().__init__({"demand": demand, "shelters": shelters, "hubs": hubs, "backups": backups}, options)
+        layers = {"demand": demand, "shelters": shelters, "hubs": hubs, "backups": backups}
+        super().__init__({**layers, "neighbours": neighbours}, options)
 
 
 class LocationProblem(Problem):
@@ -66,8 +71,11 @@ class LocationProblem(Problem):
         Points or zones, optionally with `weight` and `load`.
     sites
         Candidate sites, optionally with `capacity`, `open_cost`, `survival` and `status`.
+    neighbours
+        For the rule `contiguous`: a table of the demand points `a` and `b` that adjoin. By default the map says.
     parameters : mapping, optional
         Any of `sites` (how many to open), `radius`, `max_travel`, `budget`, `cost_per_km`, `split` and `reliability`.
+        `sites` is a number, ``{"at_most": N}`` or ``"fewest"``.
     **options
         `network`, `hazards`, `objectives` and the rest that `Problem` lists. `objectives` picks the classic model, as
         in ``objectives={"optimize": "worst_travel"}``.
@@ -84,8 +92,10 @@ class LocationProblem(Problem):
 
     model = "location"
 
-    def __init__(self, *, demand: Source, sites: Source, **options: Unpack[Options]) -> None:
-        super().__init__({"demand": demand, "sites": sites}, options)
+    def __init__(
+        self, *, demand: Source, sites: Source, neighbours: Source | None = None, **options: Unpack[Options]
+    ) -> None:
+        super().__init__({"demand": demand, "sites": sites, "neighbours": neighbours}, options)
 
 
 class ReliefProblem(Problem):

@@ -48,6 +48,8 @@ class SolverSettings(Settings):
     threads: int = Field(default=2, ge=1)
     #: Rounds of work after which to stop, in place of `time_limit_s`.
     work: int | None = Field(default=None, ge=1)
+    #: Whether `solve` also solves without each rule, to say what it costs.
+    rule_costs: bool = False
 
     def limits(self, gap: Gap | None = None) -> Limits:
         """The limits of a whole run, whose clock starts now."""

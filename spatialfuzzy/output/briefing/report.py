@@ -14,6 +14,7 @@ from spatialfuzzy.language import N_, _, isolated, joined, translated
 from spatialfuzzy.models.wording import listed
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.briefing.needs import by_site, standards
+from spatialfuzzy.output.briefing.rules import costs_in_words
 from spatialfuzzy.output.briefing.travel import UNITS, bands, spread
 from spatialfuzzy.output.rows import demand_layer, is_true, legs, numbered_sites, shortfall, site_kinds, with_names
 from spatialfuzzy.output.scene.districts import district_columns
@@ -29,7 +30,7 @@ _MOST_SITES, _MOST_ROWS, _SAMPLE_ROWS = 200, 25, 10
 #: More columns than this are cramped on a printed page.
 _WIDE = 10
 #: The tables that have a part of the briefing to themselves.
-_OWN_PARTS = ("districts", "needs", "rules")
+_OWN_PARTS = ("districts", "needs", "rules", "rule_costs")
 _SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out", "geometry")
 
 
@@ -231,7 +232,8 @@ def _needs(plan: PlanData) -> list[Table]:
 def _rules(plan: PlanData) -> Table | None:
     if (rules := plan.tables.get("rules")) is None:
         return None
-    return _table("", [(column_label(plan, key), rules[key]) for key in ("rule", "asks")], most=len(rules))
+    columns = [(column_label(plan, key), rules[key]) for key in ("rule", "asks")]
+    return _table("", [*columns, (Label("What it costs"), costs_in_words(plan))], most=len(rules))
 
 
 def _detail(plan: PlanData, name: str, table: pd.DataFrame) -> Table:
