@@ -96,4 +96,5 @@ def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
         area, fill = Path(xy, codes), to_rgba(symbol.fill or "none", symbol.opacity)
         axes.add_artist(PathPatch(area, fc=fill, ec=stroke, lw=POINTS * symbol.outline, joinstyle="round"))
         if symbol.hatched:
-            axes.add_artist(PathPatch(area, fc="none", ec=to_rgba(stroke, 0.4), lw=0, hatch="/////"))
+            tint = 0.6 + 0.4 * np.array(to_rgba(stroke))  # opaque, since a PDF drops the alpha of a hatch
+            axes.add_artist(PathPatch(area, fc="none", ec=tuple(tint), lw=0, hatch="/////"))

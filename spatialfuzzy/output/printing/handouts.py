@@ -43,9 +43,7 @@ def _handouts_pdf(plan: PlanData) -> bytes:
     if sites.empty:
         raise InputError("This plan opens no site, so there is nothing to hand out.")
     atlas = Atlas(plan) if has_positions(plan) else None
-    flows = plan.flows.assign(
-        **{f"{end}_name": place_names(plan, plan.flows[f"{end}_layer"], plan.flows[end]) for end in ("from", "to")}
-    )
+    flows = plan.flows.assign(**{f"{end}_name": _named(plan, sites, end) for end in ("from", "to")})
     with sheet.document(content, wording.title(plan)) as paper:
         _overview(paper, plan, atlas, sites)
         for row, site in sites.iterrows():
@@ -53,6 +51,16 @@ def _handouts_pdf(plan: PlanData) -> bytes:
             at = [(flows[f"{end}_layer"] == site["layer"]) & (flows[end] == site["id"]) for end in ("from", "to")]
             _site_page(paper, plan, atlas, row, site, flows[(at[0] | at[1]) & (flows["quantity"] > 0)])
     return content.getvalue()
+
+
+def _named(plan: PlanData, sites: pd.DataFrame, end: str) -> list[str]:
+    """The place at one end of each flow. An open site has its number too, which is all that a map calls it."""
+    layers, ids = plan.flows[f"{end}_layer"], plan.flows[end]
+    numbers = sites.set_index(["layer", "id"])["number"].to_dict()
+    return [
+        str(joined([numbers[place], name], wording.DOT)) if place in numbers else name
+        for place, name in zip(zip(layers, ids, strict=True), place_names(plan, layers, ids), strict=True)
+    ]
 
 
 def _overview(paper: Paper, plan: PlanData, atlas: Atlas | None, sites: pd.DataFrame) -> None:
