@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from spatialfuzzy.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -18,6 +20,8 @@ FORMAT = 1
 PEOPLE = "people"
 #: The row of a table of districts that holds the points which are in none.
 NO_DISTRICT = "(no district)"
+#: The columns that the sites of a plan for several events gain.
+ACROSS_EVENTS = ("busiest_in", "lost_in")
 
 
 @dataclass(frozen=True)
@@ -107,6 +111,23 @@ class SearchRecord:
     ranges_proved: bool | None = None
 
 
+@dataclass(frozen=True)
+class EventRecord:
+    """How a plan fares in one of the events that it was made for."""
+
+    name: str
+    chance: float
+    #: What the objective method makes of this event's objectives, and whether no other event scores worse.
+    value: float
+    worst: bool
+    objectives: dict[str, float]
+    unreachable: list[str]
+    decision: list[str]
+    review: Review | None
+    extras: dict[str, Any]
+    out_of: dict[str, str]
+
+
 @dataclass(eq=False, repr=False)
 class PlanData:
     """A checked plan as plain data. `spatialfuzzy.Plan` describes the fields, and adds saving and mapping."""
@@ -147,6 +168,63 @@ class PlanData:
     #: The roads to draw behind the plan: `rank` (0 main, 1 middling, 2 minor), `closed`, `name` and `geometry`.
     roads: gpd.GeoDataFrame | None = None
     search: SearchRecord | None = None
+    #: With several events, its flows, demand, hazards, roads and most tables have a column `event`.
+    events: list[EventRecord] = field(default_factory=list, kw_only=True)
+
+    def in_event(self, name: str | None = None) -> Self:
+        """The plan as it works out in one of its events.
+
+        Parameters
+        ----------
+        name : str, optional
+            By default the worst event; a plan with no events is then given back as it is.
+
+        Returns
+        -------
+        Plan
+            With that event's demand, flows, loads, objectives and `value`, and no column `event`. Its `bound` is
+            unknown, and its `status` and `gap` are still those of the plan as a whole.
+
+        Raises
+        ------
+        InputError
+            If there is no such event.
+        """
+        known = {record.name: record for record in self.events}
+        if name is None and not known:
+            return self
+        record = next(record for record in self.events if record.worst) if name is None else known.get(name)
+        if record is None:
+            fix = suggest(str(name), known) if known else "It was not made for several events."
+            raise InputError(f"The plan has no event '{name}'. {fix}")
+
+        def own(frame: Any) -> Any:
+            if frame is None or "event" not in frame:
+                return frame
+            return frame[frame["event"].fillna("").isin(["", record.name])].drop(columns="event").reset_index(drop=True)
+
+        tables = {key: own(table) for key, table in self.tables.items() if key != "events"}
+        then = self.sites[["layer", "id"]].merge(tables.pop("event_sites"), "left", ["layer", "id"])
+        sites = self.sites.drop(columns=list(ACROSS_EVENTS), errors="ignore").assign(**dict(then.items()))
+        return replace(
+            self,
+            value=record.value,
+            bound=float("nan"),
+            objectives=record.objectives,
+            unreachable=record.unreachable,
+            sites=sites.assign(left_out=sites["left_out"].fillna("")),
+            demand=own(self.demand),
+            flows=own(self.flows),
+            labels=replace(self.labels, out_of=record.out_of),
+            tables=tables,
+            extras=record.extras,
+            decision=record.decision,
+            review=record.review,
+            settings={**self.settings, "event": record.name},
+            hazards=own(self.hazards),
+            roads=own(self.roads),
+            events=[],
+        )
 
     @property
     def gap(self) -> float:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from typing import Any, Protocol
 
 import numpy as np
 
 from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.pipeline.solving import Task
+from spatialfuzzy.rules.base import Rule
 
 _HOMES = ("spatialfuzzy.models.", "spatialfuzzy.optimize.", "spatialfuzzy.search.")
 
@@ -44,17 +46,22 @@ def _parts(task: Task) -> Iterator[Any]:
     yield from (
         settings.model_dump() for settings in (instance.parameters, instance.fuzzy, instance.method, task.settings)
     )
-    for name, table in (*instance.inputs.read.items(), *instance.inputs.tables.items()):
+    for inputs in instance.inputs.events or [instance.inputs]:
+        yield from _of_inputs(inputs, instance.inputs.rules)
+
+
+def _of_inputs(inputs: Inputs, rules: Sequence[Rule]) -> Iterator[Any]:
+    event = inputs.event
+    yield from (event.name, event.chance) if event else ()
+    for name, table in (*inputs.read.items(), *inputs.tables.items(), *(event.before.items() if event else ())):
         yield from (name, table.ids, table.lonlat)
         for field, values in table.fields.items():
             yield field
             yield from (values.low, values.mode, values.high) if isinstance(values, Triangular) else (values,)
-    for rule in instance.inputs.rules:
+    for rule in rules:
         yield rule.model_dump()
-        yield from (
-            part for table in instance.inputs.read.values() for column in table.columns.items() for part in column
-        )
-    for pair, leg in instance.inputs.legs.items():
+        yield from (part for table in inputs.read.values() for column in table.columns.items() for part in column)
+    for pair, leg in inputs.legs.items():
         yield from (pair, leg.cost, leg.km, leg.minutes, leg.limited)
 
 

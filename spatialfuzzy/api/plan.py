@@ -68,6 +68,9 @@ class Plan(PlanData):
         What the map draws behind the plan.
     search : SearchRecord, optional
         What the gap is a share of, what ended the search, and the `work` that repeats it.
+    events : list of EventRecord, optional
+        For a plan across events, each one's `name`, `chance`, `value`, `objectives` and `review`, and whether it is the
+        `worst`. `flows` and `demand` then have a column `event`, and `tables` has `events`. Keyword only.
 
     Examples
     --------

@@ -43,6 +43,7 @@ class Options(Sections, total=False):
     network: RoadNetwork | StraightLine | None
     matrices: Mapping[tuple[str, str], Matrix | pd.DataFrame | str | Path]
     hazards: Sequence[Hazard]
+    events: Sequence[Mapping[str, Any]]
     impedance: Literal["km", "minutes"]
     max_snap_m: float
     limits: Literal["weighted", "actual"]
@@ -72,6 +73,9 @@ class Problem:
             Ready distances, by the layers that they are from and to.
         hazards : sequence of Hazard
             Areas that close or slow roads, and exclude or weaken sites.
+        events : sequence of mapping
+            Possible disasters to make one plan for, each with the keys of one ``[[events]]``: `name`, `weight`,
+            `hazards` and `set`. A matrix is numbered by its place in `matrices`.
         impedance : {"km", "minutes"}, default "km"
             What travel is measured in.
         limits : {"weighted", "actual"}, default "weighted"

@@ -98,6 +98,9 @@ def _show(plan: Plan, folder: Path) -> None:
     say("\n".join([plan.title, *plan.decision]))
     for words, figure, unit in wording.key_figures(plan):
         say(f"  {words}: {figure} {unit}".rstrip())
+    for record in plan.events:
+        lost = f", {len(record.unreachable):,} of its points unreachable" if record.unreachable else ""
+        say(f"  In '{record.name}' ({wording.percent(record.chance)}): value {number(record.value)}{lost}")
     say(f"Status {plan.status}: value {number(plan.value)}, bound {number(plan.bound)}, gap {plan.gap:.4f}.")
     if objections := wording.objections(plan):
         say("\n".join([f"{wording.review_badge(plan)}:", *(f"  - {text}\n    {fix}" for text, fix in objections)]))

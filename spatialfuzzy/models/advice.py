@@ -90,7 +90,9 @@ def own_limits(instance: Instance) -> list[Lever]:
     reach, unit = instance.inputs.legs[pair].reach, instance.inputs.reach_unit(pair)
 
     def apply(one: Instance, step: float) -> Instance:
-        raised = points.with_fields(max_travel=np.maximum(own, step))
+        if "max_travel" not in (table := one.inputs["demand"]):
+            return one
+        raised = table.with_fields(max_travel=np.maximum(table.column("max_travel"), step))
         return one.changed(replace(one.inputs, tables={**one.inputs.tables, "demand": raised}))
 
     steps = parameter([], reach[np.isfinite(reach) & (reach > own[:, None])]).steps

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import some
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.wording import counted, enough
 from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Openings
@@ -50,10 +51,13 @@ def beyond_own_limit(inputs: Inputs, layer: str) -> Iterator[str]:
         )
 
 
-def closing_idle(solution: S, idle: Mask, closed: Callable[[S, int], S], no_worse: Callable[[S], bool]) -> S:
-    """With each of the `idle` sites closed in turn, unless something needs it."""
-    for site in np.flatnonzero(idle).tolist():
-        solution = other if no_worse(other := closed(solution, site)) else solution
+def closing_idle(instance: Instance[Any, Any, S], solution: S, no_worse: Callable[[S], bool]) -> S:
+    """Where a count is free, with each site closed in turn unless something needs it."""
+    for layer in instance.inputs.layers("sites"):
+        if not isinstance(getattr(instance.parameters, layer, None), int):
+            for site in np.flatnonzero(instance.opened(solution, layer)).tolist():
+                other = instance.closed(solution, layer, site)
+                solution = other if other is not None and no_worse(other) else solution
     return solution
 
 

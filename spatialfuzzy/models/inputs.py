@@ -30,6 +30,23 @@ class Units(Settings):
 
 
 @dataclass(frozen=True, eq=False)
+class Occasion:
+    """What sets the inputs of one event apart from those of a plan for one known disaster.
+
+    Every event has the same sites. One that the event excludes may still be open, but has no paths and no capacity.
+    """
+
+    name: str
+    #: By layer, the sites as they were read with no event. The rules on sites speak of these.
+    before: Mapping[str, Table]
+    #: By layer and id, why the event excludes a site.
+    lost: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    chance: float = 1.0
+    #: By amount of the demand, the most that it can add up to in any event that shares these sites.
+    peaks: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Inputs:
     """Still fuzzy, so one `Inputs` serves every alpha.
 
@@ -50,6 +67,10 @@ class Inputs:
     rules: tuple[Rule, ...] = ()
     #: Rules that do not bind, because the sites are given. A plan that breaks one says so.
     waived: tuple[Rule, ...] = ()
+    #: Set where these are the inputs of one event.
+    event: Occasion | None = None
+    #: Those of each event, where one plan is made for several. The tables and legs above are then the first one's.
+    events: tuple[Inputs, ...] = ()
 
     def __getitem__(self, name: str) -> Table:
         return self.tables[name]
@@ -62,6 +83,17 @@ class Inputs:
 
     def required(self, layer: str) -> Mask:
         return np.asarray(self.tables[layer].column("status") == "required", bool)
+
+    def before(self, layer: str) -> Table:
+        """A layer's sites with the numbers that they have before any event."""
+        if self.event is None:
+            return self.tables[layer]
+        table = self.event.before[layer]
+        return table.take(np.array([table.position[site] for site in self.tables[layer].ids], np.int64))
+
+    def reasons(self, layer: str) -> dict[str, str]:
+        """By id, why a row is left out, or is lost in the event."""
+        return {**(self.event.lost.get(layer, {}) if self.event else {}), **self.left_out.get(layer, {})}
 
     def with_sites_given(self, layers: Collection[str]) -> Inputs:
         """With only the rules that hold when demand is reassigned to the given sites of these layers."""

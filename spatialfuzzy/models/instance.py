@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import pandas as pd
@@ -125,11 +127,18 @@ class Instance(ABC, Generic[P, D, S]):
     #: The layer, if any, to which points are sent. The rules on who goes where apply to it.
     served: ClassVar[str | None] = None
 
+    #: Whether it can be planned across events; and the fields and legs that are settled before any event comes.
+    takes_events: ClassVar[bool] = False
+    fields_before: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    legs_before: ClassVar[tuple[tuple[str, str], ...]] = ()
+
     data: D
     #: Those in use.
     objectives: tuple[Objective, ...]
     #: An objective to optimise before all others. It is part of `evaluate` and of the Pyomo model too.
     priority: Objective | None = None
+    #: By objective or priority, its mean over events, which breaks ties. They are part of `evaluate` too.
+    means: Mapping[str, Objective] = MappingProxyType({})
     unscaled_aspiration = False
 
     def __init__(self, inputs: Inputs, parameters: P, fuzzy: Fuzziness, method: ObjectiveSettings) -> None:
@@ -236,9 +245,29 @@ class Instance(ABC, Generic[P, D, S]):
         """Where demand may stay unserved: an instance with the same solutions, and its objective that says how much."""
         return (self, self.priority) if self.priority else None
 
-    def count_open(self, solution: S, layer: str) -> int:
-        """Needed where a count may be "fewest"."""
+    def opened(self, solution: S, layer: str) -> Mask:
+        """The open sites. Needed for events, and where a count may be "fewest"."""
         raise NotImplementedError
+
+    def count_open(self, solution: S, layer: str) -> int:
+        return int(self.opened(solution, layer).sum())
+
+    def closed(self, solution: S, layer: str, site: int) -> S | None:
+        """The solution with one site closed, unless something needs that site. Needed for events."""
+        raise NotImplementedError
+
+    def on_sites_of(self, solution: S) -> Self:
+        """A copy that must open just the sites of a solution. Needed for events."""
+        raise NotImplementedError
+
+    def with_data(self, data: D) -> Self:
+        other = copy.copy(self)
+        other.data = data
+        return other
+
+    def decided_before(self, model: Any) -> list[Any]:
+        """The Pyomo variables that all events share."""
+        return [self.opening(model, layer) for layer in self.inputs.layers("sites")]
 
     def tidied(self, solution: S, no_worse: Callable[[S], bool], limits: Limits) -> S:
         """The chosen solution, changed as a planner would in what no objective minds. Optional."""
@@ -273,6 +302,10 @@ class Instance(ABC, Generic[P, D, S]):
         """The simple reasons why no plan can exist, each with its numbers. Quick, and asked first."""
         obstacles = ((rule, rule.obstacles(self.scope(rule.layer))) for rule in self.inputs.rules)
         return [f"Under {rule.title}, {one}." for rule, found in obstacles for one in itertools.islice(found, 5)]
+
+    def culprits(self, limits: Limits) -> list[str]:
+        """Where there are events and no plan, lines that name the events which are the cause."""
+        return []
 
     def levers(self) -> list[Lever]:
         """The model's own changes that might give it a plan."""

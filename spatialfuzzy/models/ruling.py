@@ -31,7 +31,7 @@ NEIGHBOURS = InputSpec(
 
 
 def site_scope(inputs: Inputs, layer: str, fuzzy: Fuzziness) -> Scope:
-    return Scope(inputs[layer], inputs.read[layer], inputs.required(layer), fuzzy)
+    return Scope(inputs.before(layer), inputs.read[layer], inputs.required(layer), fuzzy)
 
 
 def trip_scope(
@@ -40,7 +40,7 @@ def trip_scope(
     """`fields` name the demand's weight and its load."""
     points, sites, pair = inputs["demand"], inputs[layer], ("demand", layer)
     return TripScope(
-        *(sites, inputs.read[layer], inputs.required(layer), fuzzy, points),
+        *(inputs.before(layer), inputs.read[layer], inputs.required(layer), fuzzy, points),
         weight=fuzzy.expected(points.fuzzy(fields[0])),
         load=fuzzy.high(points.fuzzy(fields[1])),
         capacity=fuzzy.low(sites.fuzzy("capacity")),

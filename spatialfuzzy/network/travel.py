@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -63,6 +63,10 @@ class Travel:
         self._straight = network if isinstance(network, StraightLine) else None
         self._network: RoadNetwork | None = None
         self._removed = np.empty(0, dtype=np.int64)
+        #: By pair of layers, the travel of a leg that was made before some of the hazards came.
+        self._earlier: dict[tuple[str, str], Travel] = {}
+        #: The matrices that were made for these very hazards.
+        self._own_matrices: Collection[tuple[str, str]] = ()
         if isinstance(network, RoadNetwork):
             for hazard in hazards:
                 if all(hazard is not known for known in network.hazards):
@@ -140,6 +144,8 @@ class Travel:
         return replace(leg, limited=self.impedance) if self.limits == "actual" else leg
 
     def _leg(self, origins: Table, destinations: Table, access: bool, findings: Findings) -> Leg:
+        if earlier := self._earlier.get((origins.name, destinations.name)):
+            return earlier._leg(origins, destinations, access, findings)
         name = f"{origins.name} to {destinations.name}"
         check_cells(len(origins) * len(destinations), f"The leg from {name}")
         if self.uses_roads(origins.name, destinations.name):
@@ -157,7 +163,8 @@ class Travel:
                 f"There are no distances from {name}{' (the matrix given runs the other way)' * turned}. Set "
                 f'network.source, or add [[network.matrices]] with from = "{origins.name}", to = "{destinations.name}".'
             )
-        if any(hazard.factor(access) != 1 for hazard in self.hazards):
+        allowed_for = (origins.name, destinations.name) in self._own_matrices
+        if not allowed_for and any(hazard.factor(access) != 1 for hazard in self.hazards):
             how = f"The ready matrix from {name} is" if leg.kind == "matrix" else "Straight lines are"
             findings.warn(f"{how} not changed by the hazards: only a road network can be closed or slowed.")
         return leg
@@ -232,6 +239,17 @@ class Travel:
         changed._removed = np.union1d(self._removed, _ints(ids))
         return changed
 
+    def during(
+        self, hazards: Sequence[Hazard], matrices: Mapping[tuple[str, str], Matrix], earlier: Sequence[tuple[str, str]]
+    ) -> Travel:
+        """A copy with more hazards and other matrices, which leave the `earlier` legs alone. Points snap as before."""
+        changed = copy.copy(self)
+        for hazard in hazards:
+            changed._network = changed._network and changed._network.close(hazard)
+        changed.hazards, changed.matrices = (*self.hazards, *hazards), {**self.matrices, **matrices}
+        changed._earlier, changed._own_matrices = dict.fromkeys(earlier, self), tuple(matrices)
+        return changed
+
     def without_hazards(self) -> Travel:
         """A copy on the roads as they were before any hazard. Points snap where they did."""
         changed = copy.copy(self)
@@ -270,6 +288,8 @@ class Travel:
         return factors
 
     def _paths(self, origins: Table, destinations: Table, i: Ints, j: Ints, access: bool) -> list[Path | None]:
+        if earlier := self._earlier.get((origins.name, destinations.name)):
+            return earlier._paths(origins, destinations, i, j, access)
         by_road = self.uses_roads(origins.name, destinations.name)
         if not by_road or origins.lonlat is None or destinations.lonlat is None or not len(i):
             return [None] * len(i)

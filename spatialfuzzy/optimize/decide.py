@@ -53,6 +53,7 @@ class Run:
     """One instance under one method.
 
     `priority` is an objective that is optimised before all others, and then held.
+    `means` gives, for each objective that leans to its worst case, its plain mean, which breaks ties.
     `doubts` say what is not proved about the instance itself, so that no decision is called optimal.
     Raises `NoSolution` when the instance has none, or none is found in time.
     """
@@ -67,14 +68,19 @@ class Run:
         known: Sequence[Candidate] = (),
         stages: Stages | None = None,
         doubts: Sequence[str] = (),
+        means: Mapping[str, Objective] | None = None,
     ) -> None:
         self.method, self.stages = method, stages or Stages()
         self.limits = replace(limits, gap=method.gap(limits.gap.target))
         self.session = Session(solver, method.objectives, known)
         self.warnings, self._sure = list(doubts), not doubts
         self._table: PayoffTable | None = None
+        self._means = means or {}
+        self.session.ideal |= {mean.name: mean.best_possible for mean in self._means.values()}
         if priority:
             self._hold(priority)
+            if priority.name in self._means and self.session.epsilons[0][1] != priority.best_possible:
+                self._hold(self._means[priority.name])
 
     def _hold(self, priority: Objective) -> None:
         session, limits = self.session, replace(self.limits, gap=priority.gap(0.0))
@@ -82,7 +88,7 @@ class Run:
         with self.stages(priority.name):
             result = session.require(priority.alone(), limits.within(6 * session.solver.effort))
         limits.meter.reserve = 0.0
-        session.epsilons = (
+        session.epsilons += (
             Scalarisation(Sum({})).holding(priority.alone(), session.best(priority.alone()).values).epsilons
         )
         if not limits.to_gap(self.limits.gap.target).closed(result.score, result.bound):
@@ -113,10 +119,11 @@ class Run:
         meter.reserve = _EARLY_RESERVE
         ranges = self.ranges()
         scalarisation, limits = method.scalarisation(ranges), self._finishing(self.limits, _EARLY_RESERVE)
-        reserve = _LATE_RESERVE * method.may_be_dominated
+        goes_on = method.may_be_dominated or bool(self._means)
+        reserve = _LATE_RESERVE * goes_on
         meter.reserve, started = 0.0 if meter.cut_short else reserve, meter.now
         with self.stages("solve"):
-            first = limits.share(0.85) if meter.cut_short and method.may_be_dominated else limits
+            first = limits.share(0.85) if meter.cut_short and goes_on else limits
             result = self._minimise(scalarisation, first)
             limits = self._finishing(limits, reserve)
             if result.best is None and not result.infeasible and meter.cut_short:
@@ -124,10 +131,14 @@ class Run:
         if (best := result.best) is None:
             raise self._why_none(result, ranges)
         meter.reserve = 0.0
+        held, work = scalarisation, max(meter.now - started, _LEAST_SECOND_STEP)
+        if self._means:
+            with self.stages("milder events"):
+                part = limits.share(0.6) if method.may_be_dominated and limits.end < math.inf else limits
+                best, held = self._best_mean(scalarisation, best, result.bound, part.within(work))
         if method.may_be_dominated:
             with self.stages("second step"):
-                second = limits.within(max(meter.now - started, _LEAST_SECOND_STEP))
-                best = self._pareto(scalarisation, best, result.bound, ranges, second)
+                best = self._pareto(held, best, result.bound, ranges, limits.within(work))
         score = scalarisation.goal.score(best.values)
         closed, sign = self.limits.closed(score, result.bound), method.sign
         ending = self.ending(closed)
@@ -183,6 +194,28 @@ class Run:
 
         return self.session.minimise(scalarisation, replace(limits, report=report))
 
+    def _best_mean(
+        self, scalarisation: Scalarisation, best: Candidate, bound: float, limits: Limits
+    ) -> tuple[Candidate, Scalarisation]:
+        """The solution with the best mean among those that score no worse than `best`, and that mean held."""
+        goal = scalarisation.goal
+        mean = goal.renamed({name: own.name for name, own in self._means.items()})
+        limits = replace(limits.quiet(replace(limits.gap, sunk=0.0)), prove=self.session.solver.exact)
+        result = self.session.minimise(replace(scalarisation, goal=mean).holding(goal, best.values), limits)
+        if self.method.settings.caution == 1 and not limits.closed(result.score, result.bound):
+            self.warnings.append(
+                "The step that plans the milder events at no cost to the worst was cut short, so a plan with the same "
+                "value may do better in them. An objectives.caution of 0.99 weighs them from the start."
+            )
+        best = self._unspoilt(scalarisation, best, result, bound)
+        return best, scalarisation.holding(mean, best.values)
+
+    def _unspoilt(self, scalarisation: Scalarisation, best: Candidate, result: Result, bound: float) -> Candidate:
+        """The result's solution, unless that reopens the gap."""
+        before, after = (scalarisation.goal.score(candidate.values) for candidate in (best, result.best or best))
+        spoilt = self.limits.closed(before, bound) and not self.limits.closed(after, bound)
+        return best if spoilt else result.best or best
+
     def _pareto(
         self, scalarisation: Scalarisation, best: Candidate, bound: float, ranges: Mapping[str, Range], limits: Limits
     ) -> Candidate:
@@ -191,7 +224,10 @@ class Run:
         for objective in self.method.objectives:
             ends = ranges.get(objective.name, (objective.sunk, best.values[objective.name]))
             size = max(objective.alone().size(candidate.values) for candidate in self.session.pool)
-            total += objective.alone() * (1 / (max(abs(ends[1] - ends[0]), 1e-11 * abs(ends[1])) or size or 1.0))
+            width = max(abs(ends[1] - ends[0]), 1e-11 * abs(ends[1])) or size or 1.0
+            total += objective.alone() * (1 / width)
+            if mean := self._means.get(objective.name):
+                total += mean.alone() * (1 / width)
         limits = replace(limits.quiet(Gap.absolute(limits.gap.target)), prove=self.session.solver.exact)
         result = self.session.minimise(replace(scalarisation, goal=total).holding(goal, best.values), limits)
         if not limits.closed(result.score, result.bound) and not limits.meter.interrupted:
@@ -199,9 +235,7 @@ class Run:
                 "The step that improves the other objectives at no cost to this one was cut short, so a plan with "
                 "the same value may do better on them."
             )
-        before, after = (goal.score(candidate.values) for candidate in (best, result.best or best))
-        spoilt = self.limits.closed(before, bound) and not self.limits.closed(after, bound)
-        return best if spoilt else result.best or best
+        return self._unspoilt(scalarisation, best, result, bound)
 
     def _why_none(self, result: Result, ranges: Mapping[str, Range]) -> Exception:
         floors = self.method.floors

@@ -23,6 +23,8 @@ class ObjectiveSettings(Settings):
     choices: dict[str, Annotated[list[FuzzyNumber], Field(min_length=1)]] = Field(default_factory=dict)
     encoding: Literal["binary", "least_squares"] = "binary"
     penalise: Literal["both", "worse"] = "both"
+    #: With events: the share of each objective's value that comes from its worst event. The rest is the mean.
+    caution: float | None = Field(default=None, ge=0, le=1)
 
     def named(self) -> dict[str, list[str]]:
         """The objectives named under each key that the method uses."""

@@ -19,6 +19,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from spatialfuzzy.data.files import for_gdal
 from spatialfuzzy.output import qgis
 from spatialfuzzy.output.rows import layers, tables
+from spatialfuzzy.output.scene.catchments import catchments as catchments_of
 from spatialfuzzy.output.scene.catchments import colours_by_site
 from spatialfuzzy.output.scene.districts import with_areas
 from spatialfuzzy.output.scene.palette import GREY, colours_of
@@ -34,7 +35,20 @@ def write_geopackage(plan: PlanData, catchments: gpd.GeoDataFrame, path: Path) -
         If it could not be written whole.
     """
     contents = tables(plan) | _located_layers(plan, catchments)
-    write_layers(contents, partial(qgis.style, plan), path)
+    if plan.events:
+        contents |= _layers_by_event(plan)
+    write_layers(contents, partial(qgis.style_by_event if plan.events else qgis.style, plan), path)
+
+
+def _layers_by_event(plan: PlanData) -> dict[str, gpd.GeoDataFrame]:
+    """The layers that are drawn for each event by itself."""
+    shown = {record.name: plan.in_event(record.name) for record in plan.events}
+    each = {name: _located_layers(one, catchments_of(one)) for name, one in shown.items()}
+    found = {}
+    for layer in ("demand", "catchments", "districts"):
+        if frames := [own[layer].assign(event=name) for name, own in each.items() if layer in own]:
+            found[layer] = of_one_type(pd.concat(frames, ignore_index=True), as_points=False)
+    return found
 
 
 def write_layers(
@@ -66,7 +80,7 @@ def _located_layers(plan: PlanData, catchments: gpd.GeoDataFrame) -> dict[str, g
         colour=colours_of(plan.demand["site_layer"], plan.demand["site"], colours, GREY)
     )
     extra = {"catchments": catchments, "hazards": plan.hazards, "roads": plan.roads}
-    if "districts" in plan.tables:
+    if "districts" in plan.tables and not plan.events:
         found["districts"] = with_areas(plan.tables["districts"], plan.demand)
     found |= {name: frame for name, frame in extra.items() if frame is not None}
     return {

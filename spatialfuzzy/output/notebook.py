@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from spatialfuzzy.language import _
 from spatialfuzzy.output import wording
-from spatialfuzzy.output.page import map_html, map_page
+from spatialfuzzy.output.map import page_of
+from spatialfuzzy.output.page import map_html
 from spatialfuzzy.output.rows import has_positions
 from spatialfuzzy.output.scene.plan import ASSUMED, plan_scene
 from spatialfuzzy.output.templates import render
@@ -24,5 +25,7 @@ def plan_html(plan: PlanData) -> str:
             objections=wording.objections(plan),
             figures=wording.key_figures(plan),
             notes={ASSUMED: plan.assumptions, _("Warnings"): wording.warnings(plan)},
-            map=map_html(map_page([plan_scene(plan)], styles=[_NO_PANEL])) if has_positions(plan) else None,
+            map=map_html(page_of(plan, plan_scene(plan), styles=[_NO_PANEL] * (not plan.events)))
+            if has_positions(plan)
+            else None,
         )

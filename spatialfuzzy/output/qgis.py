@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 import geopandas as gpd
 import pandas as pd
@@ -48,6 +49,25 @@ def style(plan: PlanData, name: str, frame: gpd.GeoDataFrame) -> str:
     if name in ("districts", "hazards", "roads"):
         return shared_style(name, frame)
     return _document(list(_flow_rules(plan, frame, alternatives=name != "flows")))
+
+
+def style_by_event(plan: PlanData, name: str, frame: gpd.GeoDataFrame) -> str:
+    """Like `style`, with the rules once for each event. Only those of the worst event are on."""
+    root = fromstring(style(plan, name, frame))
+    listed, symbols = root.find("renderer-v2/rules"), root.find("renderer-v2/symbols")
+    if "event" not in frame or listed is None or symbols is None:
+        return tostring(root, encoding="unicode")
+    originals = list(zip(listed, symbols, strict=True))
+    listed[:], symbols[:] = [], []
+    for e, record in enumerate(plan.events):
+        about = {"key": f"event{e}", "label": record.name, "filter": f"\"event\" IN ('', {_literal(record.name)})"}
+        group = SubElement(listed, "rule", about, checkstate=str(int(record.worst)))
+        for rule, symbol in copy.deepcopy(originals):
+            rule.attrib.update(key=f"rule{len(symbols)}", symbol=str(len(symbols)))
+            symbol.set("name", str(len(symbols)))
+            group.append(rule)
+            symbols.append(symbol)
+    return tostring(root, encoding="unicode")
 
 
 def shared_style(name: str, frame: gpd.GeoDataFrame) -> str:

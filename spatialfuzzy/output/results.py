@@ -10,7 +10,8 @@ from spatialfuzzy.output import wording
 from spatialfuzzy.output.csv import csv_bytes
 from spatialfuzzy.output.folder import staged
 from spatialfuzzy.output.geopackage import write_geopackage
-from spatialfuzzy.output.page import map_html, map_page
+from spatialfuzzy.output.map import page_of
+from spatialfuzzy.output.page import map_html
 from spatialfuzzy.output.rows import has_positions, tables
 from spatialfuzzy.output.scene.catchments import catchments
 from spatialfuzzy.output.scene.parts import Scene
@@ -49,12 +50,12 @@ def write_plan(plan: PlanData, folder: Path, *, briefing: bool = True) -> None:
     (folder / "summary.json").write_bytes(f"{summary}\n".encode(errors="replace"))
     for name, table in tables(plan).items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))
-    areas = catchments(plan)
+    areas = catchments(plan.in_event())
     write_geopackage(plan, areas, folder / "plan.gpkg")
     with wording.in_its_language(plan):
         scene = plan_scene(plan, areas=areas) if has_positions(plan) else None
         if scene:
-            (folder / "map.html").write_bytes(map_html(map_page([scene])).encode(errors="replace"))
+            (folder / "map.html").write_bytes(map_html(page_of(plan, scene)).encode(errors="replace"))
         if briefing:
             _write_briefing(plan, scene, folder)
 

@@ -23,7 +23,7 @@ from spatialfuzzy.language import checked_recipes
 from spatialfuzzy.output import ledger
 from spatialfuzzy.output.csv import read_csv
 from spatialfuzzy.output.rows import is_true
-from spatialfuzzy.result import FORMAT, Label, Labels, PlanData, Review, SearchRecord
+from spatialfuzzy.result import FORMAT, EventRecord, Label, Labels, PlanData, Review, SearchRecord
 
 _COLUMNS = {
     "sites": ("layer", "id", "name", "open", "load", "capacity", "status", "left_out"),
@@ -44,10 +44,24 @@ _TEXT = (
     "vehicle",
     "item",
     "rule",
+    "event",
+    "busiest_in",
+    "lost_in",
 )
 _PLAIN = ("model", "title", "status", "value", "bound", "objectives", "open", "unreachable", "decision", "warnings")
 _PLAIN_TOO = ("assumptions", "credits", "seconds", "settings", "checksums")
-_NOT_EXTRAS = {*_PLAIN, *_PLAIN_TOO, "format", "ranges", "review", "labels", "tables", "sentences", "versions"}
+_NOT_EXTRAS = {
+    *_PLAIN,
+    *_PLAIN_TOO,
+    "format",
+    "ranges",
+    "review",
+    "events",
+    "labels",
+    "tables",
+    "sentences",
+    "versions",
+}
 #: Layers of the GeoPackage that are made from the plan, and are no part of it.
 _DERIVED = ("layer_styles", "catchments")
 _FIX = "Solve the scenario again, or restore the file from a copy."
@@ -63,6 +77,7 @@ def load_plan(place: Path) -> PlanData:
             raise InputError(f"{folder} was saved by a later spatialfuzzy, in format {summary['format']}. Upgrade it.")
         labels = _stored_labels(summary["labels"]) if "labels" in summary else None
         review = TypeAdapter(Review).validate_python(summary["review"]) if "review" in summary else None
+        events = TypeAdapter(list[EventRecord]).validate_python(summary.get("events", []))
         searched = [field.name for field in fields(SearchRecord)]
         search = TypeAdapter(SearchRecord).validate_python(summary) if "work" in summary else None
         figures = {key: summary[key] for key in (*_PLAIN, *_PLAIN_TOO)}
@@ -90,8 +105,11 @@ def load_plan(place: Path) -> PlanData:
         extras={key: value for key, value in summary.items() if key not in {*_NOT_EXTRAS, *searched}},
         review=review,
         search=search,
+        events=events,
     )
     plan.tables = {name: tables[name] for name in summary.get("tables", tables) if name in tables}
+    if events and "event_sites" not in plan.tables:
+        raise InputError(f"{folder} lacks the plan's table event_sites. {_FIX}")
     plan.warnings = [*plan.warnings, *_about_edits(folder, read)]
     return plan
 

@@ -36,7 +36,9 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "unreachable": plan.unreachable,
     }
     review, labels = plan.review and asdict(plan.review), asdict(plan.labels)
+    events = [asdict(record) for record in plan.events]
     tail = {
+        **({"events": events} if events else {}),
         **({"review": review} if review else {}),
         "decision": plan.decision,
         "warnings": plan.warnings,
@@ -48,7 +50,7 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "tables": list(plan.tables),
         "labels": labels
         | {"legs": [{"from": a, "to": b, **asdict(label)} for (a, b), label in plan.labels.legs.items()]},
-        "sentences": plan.sentences | recipes(_texts([plan.decision, plan.assumptions, review, labels])),
+        "sentences": plan.sentences | recipes(_texts([plan.decision, plan.assumptions, review, labels, events])),
         "versions": versions(),
     }
     extras = {key: value for key, value in plan.extras.items() if key not in head}

@@ -15,7 +15,7 @@ from spatialfuzzy.pipeline.carried import with_own_columns
 from spatialfuzzy.pipeline.districts import district_table, known_units, outlined
 from spatialfuzzy.pipeline.needs import SPHERE, needs_table
 from spatialfuzzy.pipeline.study import Study
-from spatialfuzzy.result import Label, PlanData
+from spatialfuzzy.result import ACROSS_EVENTS, Label, PlanData
 
 _TRIPS = {
     "mean_km": Label(N_("Mean trip"), "km"),
@@ -42,7 +42,7 @@ def describe(study: Study, inputs: Inputs, plan: PlanData) -> None:
     elif study.needs != SPHERE:
         findings.warn(f"[needs] is not used, since the {plan.model} model shelters nobody.")
     labels = plan.labels
-    taken = [*labels.columns, *labels.references, *labels.pickers]
+    taken = [*labels.columns, *labels.references, *labels.pickers, *(("event", *ACROSS_EVENTS) if inputs.event else ())]
     plan.sites, of_sites = with_own_columns(plan.sites, inputs.read, findings, taken)
     plan.demand, of_demand = with_own_columns(plan.demand, inputs.read, findings, taken)
     plan.labels = replace(labels, carried=tuple(dict.fromkeys([*of_sites, *of_demand])))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -109,3 +109,13 @@ def needs_table(sites: pd.DataFrame, site: np.ndarray, people: Triangular, items
         rates = {key: getattr(item, key) or np.nan for key in ("per_person", "people_per")}
         frames.append(who.assign(item=name, label=item.label, unit=item.unit, **cases, **rates, source=item.source))
     return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+
+def most_of(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """From `needs_table`s of the same sites: the most that each needs in any of them, and the totals of that."""
+    most, cases = tables[0].copy(), list(CASES)
+    most[cases] = np.max([table[cases].to_numpy() for table in tables], axis=0)
+    total = most["site"] == ""
+    sums = most[~total].groupby("item")[cases].sum().reindex(most.loc[total, "item"], fill_value=0.0)
+    most.loc[total, cases] = sums.to_numpy()
+    return most

@@ -12,6 +12,7 @@ import shapely
 
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.language import _, recipes, translated
+from spatialfuzzy.models.events.model import AcrossEvents
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, Report
 from spatialfuzzy.models.verifying import equal, require
@@ -22,6 +23,7 @@ from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.meter import Meter
 from spatialfuzzy.optimize.methods import Method
 from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.pipeline import across
 from spatialfuzzy.pipeline.describing import describe
 from spatialfuzzy.pipeline.remedies import Remedies
 from spatialfuzzy.pipeline.review import nearest_open, review
@@ -49,13 +51,43 @@ def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> 
         # Solves that follow from the plan must finish even after Ctrl-C, or there would be no plan to hand back.
         limits = Limits(Meter(max(task.settings.time_limit_s, 10.0)), Gap(task.settings.gap))
         decision = _tidied(task, decision, limits.within(_TIDYING))
-        report = task.instance.report(decision.best.solution, limits)
-        plan = _laid_out(study, task, decision, report)
-        _verify(task.instance, task.method, plan)
-        _add_rules(task.instance, plan)
-        _add_review(task, decision, report, plan, limits)
-        describe(study, task.instance.inputs, plan)
+        if isinstance(task.instance, AcrossEvents) and task.instance.inputs.events:
+            plan = _across_events(study, task, task.instance, decision, limits)
+        else:
+            plan = _in_one_case(study, task, decision, limits)
     plan.seconds = dict(stages.seconds)
+    return plan
+
+
+def _in_one_case(study: Study, task: Task, decision: Decision, limits: Limits, *, whole: bool = True) -> PlanData:
+    """Unless it is the `whole` plan, it is one of several events, which are verified together."""
+    report = task.instance.report(decision.best.solution, limits)
+    plan = _laid_out(study, task, decision, report)
+    if whole:
+        _verify(task.instance, task.method, plan)
+    _add_rules(task.instance, plan)
+    _add_review(task, decision, report, plan, limits)
+    describe(study, task.instance.inputs, plan)
+    across.mark_event(task.instance.inputs, plan)
+    return plan
+
+
+def _across_events(study: Study, task: Task, instance: AcrossEvents, decision: Decision, limits: Limits) -> PlanData:
+    plans = []
+    for number, (name, part) in enumerate(zip(instance.names, instance.data, strict=True)):
+        best, *anchors = (
+            Candidate((one.solution[number],), part.evaluate(one.solution[number]))
+            for one in (decision.best, *decision.anchors.values())
+        )
+        own = replace(decision, best=best, anchors=dict(zip(decision.anchors, anchors, strict=True)), warnings=[])
+        alone = Task(AcrossEvents(part.inputs, [part]), task.settings)
+        plans.append(_in_one_case(study.in_event(name), alone, own, limits, whole=False))
+    plan = across.joined_plan(instance, Remedies(instance, task.method, decision), plans)
+    plan.objectives = {name: decision.best.values[name] for name in plan.objectives}
+    plan.warnings = [*instance.inputs.warnings, *decision.warnings, *plan.warnings]
+    plan.hazards = across.backdrop(hazard_layer(study.travel), plans)
+    plan.roads = across.roads(roads_behind(study.travel, [plan.sites, plan.demand, plan.flows]), plans)
+    _verify(instance, task.method, plan)
     return plan
 
 
@@ -157,7 +189,9 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
         extras=dict(report.extras),
         alternative_flows=None if others is None else _flows(inputs, others, travel),
         decision=list(report.decision),
-        sentences=recipes([*report.phrases, *(why for own in inputs.left_out.values() for why in own.values())]),
+        sentences=recipes(
+            [*report.phrases, *(why for layer in inputs.tables for why in inputs.reasons(layer).values())]
+        ),
         warnings=[*inputs.warnings, *decision.warnings, *report.warnings, *_about_limits(instance)],
         hazards=hazard_layer(travel),
         roads=roads_behind(travel, [sites, demand, flows]),
@@ -279,7 +313,8 @@ def _sites(inputs: Inputs, report: Report) -> gpd.GeoDataFrame:
         frame["load"] = frame["load"].astype(float).fillna(0.0)
         frame["capacity"] = frame["capacity"].astype(float).replace(np.inf, np.nan)
         frame["status"] = table.column("status") if "status" in table else "fixed"
-        frame["left_out"] = [inputs.left_out.get(layer, {}).get(identifier, "") for identifier in table.ids]
+        reasons = inputs.reasons(layer)
+        frame["left_out"] = [reasons.get(identifier, "") for identifier in table.ids]
         frames.append(frame)
     first = ["layer", "id", "name", "open", "load", "capacity", "status", "left_out"]
     return _ordered(pd.concat(frames, ignore_index=True), first)

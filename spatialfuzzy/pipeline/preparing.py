@@ -18,10 +18,12 @@ from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError, some
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.language import N_, _
+from spatialfuzzy.models.events.inputs import in_events, joined_inputs, losing, starting
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.wording import listed
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.pipeline.districts import placed_in_districts, with_districts
+from spatialfuzzy.pipeline.events import before_events, gather
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
 
@@ -33,16 +35,18 @@ def read(study: Study, findings: Findings) -> Inputs:
     """Every layer and table, checked, with `exposed_only` applied."""
     if study.cache.read is None:
         own, specs = Findings(warnings=list(study.provenance.warnings)), study.model.specs
-        tables = read_tables(with_districts(specs), study.sources, own)
+        sources = before_events(study.sources, study.events)
+        tables = read_tables(with_districts(specs), sources, own)
         districts = tables.pop("districts", None)
         inputs = Inputs({spec.name: spec for spec in specs}, tables, tables)
         with own.collecting():
             travel = study.travel
             check_places(list(tables.values()), travel, own)
             own.raise_errors()
-            inputs = replace(keep_exposed(inputs, study.sources, travel.hazards, own), impedance=travel.impedance)
+            inputs = keep_exposed(inputs, sources, travel.hazards, own, may_be_empty=bool(study.during))
+            inputs = replace(inputs, impedance=travel.impedance)
             if districts:
-                inputs, study.cache.outlines = placed_in_districts(inputs, districts, study.sources, own)
+                inputs, study.cache.outlines = placed_in_districts(inputs, districts, sources, own)
         study.cache.read = inputs, own
     inputs, own = study.cache.read
     for warning in own.warnings:
@@ -55,6 +59,8 @@ def read(study: Study, findings: Findings) -> Inputs:
 
 def prepare(study: Study, findings: Findings, stages: Stages) -> Inputs:
     """The inputs with their legs, their warnings, and without what cannot take part."""
+    if study.events:
+        return _prepare_events(study, findings, stages)
     with stages("read"):
         inputs = read(study, findings)
     with stages("distances"):
@@ -65,6 +71,21 @@ def prepare(study: Study, findings: Findings, stages: Stages) -> Inputs:
     for warning in study.travel.warnings:
         findings.warn(warning)
     return replace(inputs, warnings=tuple(findings.warnings))
+
+
+def _prepare_events(study: Study, findings: Findings, stages: Stages) -> Inputs:
+    """The inputs of every event. An error names its events, and so does a warning that does not hold for all."""
+    each, found = [], {event.name: Findings() for event in study.events}
+    for name, own in found.items():
+        with own.collecting():
+            each.append(prepare(study.in_event(name), own, stages))
+    gather(found, findings)
+    findings.raise_errors()
+    if not any(len(inputs["demand"]) for inputs in each):
+        if any(inputs.unreachable for inputs in each):
+            raise InfeasibleError(f"{in_events(found)}, no point can be reached. {' '.join(findings.warnings)}")
+        raise InputError(f"{in_events(found)}, there is no demand, so there is nothing to plan. Check what they set.")
+    return replace(joined_inputs(each, [event.weight for event in study.events]), warnings=tuple(findings.warnings))
 
 
 def read_tables(specs: Sequence[InputSpec], given: Mapping[str, Any], findings: Findings) -> dict[str, Table]:
@@ -87,7 +108,14 @@ def check_places(tables: Sequence[Table], travel: Travel, findings: Findings) ->
     check_hazards(travel.hazards, tables, travel.bounds, findings)
 
 
-def keep_exposed(inputs: Inputs, given: Mapping[str, Any], hazards: Sequence[Hazard], findings: Findings) -> Inputs:
+def keep_exposed(
+    inputs: Inputs,
+    given: Mapping[str, Any],
+    hazards: Sequence[Hazard],
+    findings: Findings,
+    *,
+    may_be_empty: bool = False,
+) -> Inputs:
     """Apply `exposed_only`: keep what a hazard touches, and scale a polygon's amounts by the share touched."""
     for name in inputs.layers("demand", "sites", "fixed"):
         if not (isinstance(given[name], Layer) and given[name].exposed_only):
@@ -98,8 +126,10 @@ def keep_exposed(inputs: Inputs, given: Mapping[str, Any], hazards: Sequence[Haz
             continue
         share = exposed_share(inputs[name], hazards)
         if not share.any():
-            findings.error(f"{key} leaves nothing: no hazard touches {name}. Check the hazard's place and its crs.")
-            continue
+            nothing = f"{key} leaves nothing: no hazard touches {name}. Check the hazard's place and its crs."
+            (findings.warn if may_be_empty else findings.error)(nothing)
+            if not may_be_empty:
+                continue
         inputs = replace(inputs, tables=_scaled(inputs, name, share)).without(name, share <= 0)
     return replace(inputs, read=inputs.tables)
 
@@ -127,17 +157,23 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
             access = any(name in demand for name in pair)
             legs[pair] = travel.leg(inputs[pair[0]], inputs[pair[1]], access=access, findings=findings)
     findings.raise_errors()
-    inputs = replace(inputs, legs=legs, rules=study.rules)
+    inputs, later = replace(inputs, legs=legs, rules=study.rules), study.during[0].hazards if study.during else ()
+    if study.during:
+        inputs = starting(inputs, study.during[0].name, read(study.during[1], Findings()))
     for name in demand:
         inputs = inputs.without(name, _nothing_needed(inputs, name))
-        if not len(inputs[name]):
+        if not (len(inputs[name]) or study.during):
             raise InputError(
                 f"{inputs[name].source}: every amount is 0, so there is nothing to plan. Check its fields."
             )
     for name in inputs.layers("sites"):
         inputs = inputs.without(name, inputs[name].column("status") == "forbidden", "forbidden")
         for hazard in travel.hazards:
-            inputs = _under_hazard(inputs, name, hazard, findings)
+            if hazard.sites == "excluded" and hazard in later:
+                reason = _("inside the hazard '{name}'", name=hazard.name)
+                inputs = losing(inputs, model, name, touched_by(hazard, inputs[name]), reason)
+            else:
+                inputs = _under_hazard(inputs, name, hazard, findings)
     for name in inputs.layers("demand", "sites", "fixed"):
         own = [pair for pair in pairs if name in pair]
         if own and all(travel.uses_roads(*pair) for pair in own) and model.needs_roads(inputs, parameters, name):
@@ -203,7 +239,7 @@ def _leave_out(inputs: Inputs, layer: str, drop: Mask, reason: str, findings: Fi
             f"These {layer} have status required, but cannot be used ({reason}): {some(table.ids[needed])}. "
             f"{fix}, or change their status to candidate."
         )
-    if drop.all() and role == "demand":
+    if drop.all() and role == "demand" and not inputs.event:
         lost = "; ".join(f"{name}: {some(sorted(set(why.values())))}" for name, why in inputs.left_out.items() if why)
         raise InfeasibleError(
             f"None of the {len(table):,} points of {layer} can be reached ({reason}). {fix}."

@@ -37,7 +37,7 @@ class Remedies:
         """For the `idle` ones among the open `sites`, which take nothing or under this `share` of their size."""
         if (sites["status"][idle] == "required").all():
             return _("They are open only because they are required, so no rule closes them.")
-        if layer == self.instance.served:
+        if layer == self.instance.served and not self.instance.inputs.event:
             return self._least_load(layer, sites, share)
         if share and (idle := idle & ~self._only_choice(layer, sites)).sum() in (0, len(sites)):
             return _too_large()

@@ -103,7 +103,7 @@ def review(
     pair, unit = plan.labels.main_leg, inputs.impedance
     lost = plan.demand[plan.demand["state"] == "unreachable"]
     found = [objections.unreachable(plan, lost)] if len(lost) else []
-    empty, barely, idle_objections = _idle_sites(plan, remedies)
+    empty, barely, idle_objections = idle_sites(plan, remedies)
     found += [*own, *idle_objections]
     moving = _on_leg(plan.flows, pair)
     known = len(moving) and moving[unit].notna().all()
@@ -154,7 +154,7 @@ def _sites(plan: PlanData, inputs: Inputs, layer: str) -> pd.DataFrame:
     return rows.set_index("id", drop=False).loc[inputs[layer].ids].reset_index(drop=True)
 
 
-def _idle_sites(plan: PlanData, remedies: Remedies) -> tuple[list[str], list[str], list[Objection]]:
+def idle_sites(plan: PlanData, remedies: Remedies) -> tuple[list[str], list[str], list[Objection]]:
     """The ids of the empty and the barely used sites that serve demand, and the objections for every layer."""
     inputs = remedies.instance.inputs
     (demand,) = inputs.layers("demand")
@@ -164,7 +164,7 @@ def _idle_sites(plan: PlanData, remedies: Remedies) -> tuple[list[str], list[str
     found = []
     for layer in inputs.layers("sites"):
         sites = _sites(plan, inputs, layer)
-        sites = sites[sites["open"]].assign(name=lambda rows: names(rows))
+        sites = sites[sites["open"] & (sites["left_out"] == "")].assign(name=lambda rows: names(rows))
         load, flows = sites["load"], plan.flows
         visited = sites["id"].isin(flows.loc[(flows["from_layer"] == demand) & (flows["to_layer"] == layer), "to"])
         unused = (load <= 0) & ~visited & (layer in serving or load.any())

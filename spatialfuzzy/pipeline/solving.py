@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError, TimeLimitError
 from spatialfuzzy.models import conflicts, fewest
+from spatialfuzzy.models.events.model import AcrossEvents
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.optimize.decide import Decision, Run
@@ -49,7 +51,8 @@ class Task:
         """Why the instance has no solution, with changes that would give it one."""
         with (stages or Stages())("explanation"):
             self.instance.precompile(SolverSettings())
-            return conflicts.explain(self.instance, Limits(Meter(1.5 * _EXPLAINING), end=_EXPLAINING))
+            limits = Limits(Meter(1.5 * _EXPLAINING), end=_EXPLAINING)
+            return "\n".join([*self.instance.culprits(limits.share(0.4)), conflicts.explain(self.instance, limits)])
 
     def settled(self, limits: Limits, stages: Stages | None = None) -> fewest.Settled:
         """The instance with each count that is "fewest" settled, once for all of this task's runs."""
@@ -74,7 +77,12 @@ class Task:
             solver = MipSolver(Extended(instance, self.extension)) if self.extension else instance.solver(self.settings)
             method = self.method.with_sunk(instance.sunk())
             yield Run(
-                solver, method, limits, priority=instance.priority, known=known, stages=stages, doubts=settled.doubts
+                *(solver, method, limits),
+                priority=instance.priority,
+                known=known,
+                stages=stages,
+                doubts=settled.doubts,
+                means=instance.means,
             )
         except NoSolution as missing:
             if missing.proved and self.extension:
@@ -126,8 +134,12 @@ def build_task(study: Study, stages: Stages | None = None, *, inputs: Inputs | N
     """The crisp instance with its method and solver settings. `inputs` replaces the study's own."""
     inputs, settings = inputs or prepare(study, Findings(), stages or Stages()), study.settings
     findings = Findings(warnings=list(inputs.warnings))
-    task = Task(study.model(inputs, settings.parameters, settings.fuzzy, settings.objectives), settings.solver)
+    inputs, model = replace(inputs, units=study.units), study.model
+    if settings.objectives.caution and not inputs.event:
+        findings.warn("objectives.caution has no effect, since there are no [[events]].")
+    make = partial(AcrossEvents.of, model) if inputs.event else model
+    task = Task(make(inputs, settings.parameters, settings.fuzzy, settings.objectives), settings.solver)
     task.method.check(study.model.objective_table, findings)
     findings.raise_errors()
-    task.instance.inputs = replace(inputs, warnings=tuple(findings.warnings), units=study.units)
+    task.instance.inputs = replace(inputs, warnings=tuple(findings.warnings))
     return task

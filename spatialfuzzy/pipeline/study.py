@@ -25,6 +25,7 @@ from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.pipeline.bands import BandSettings
 from spatialfuzzy.pipeline.districts import Outlines
+from spatialfuzzy.pipeline.events import Event, check_rules, parse_events
 from spatialfuzzy.pipeline.needs import SPHERE, Item, parse_items
 from spatialfuzzy.rules import parse_rules
 from spatialfuzzy.rules.base import Rule
@@ -82,6 +83,7 @@ class Cache:
     travel: Travel | None = None
     read: tuple[Inputs, Findings] | None = None
     outlines: Outlines = field(default_factory=dict)
+    events: dict[str, Cache] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,9 @@ class Study:
     bands: BandSettings = field(default_factory=BandSettings)
     needs: Mapping[str, Item] = field(default_factory=SPHERE.copy)
     rules: tuple[Rule, ...] = ()
+    events: tuple[Event, ...] = ()
+    #: Where this is one event of another study: that event, and the study.
+    during: tuple[Event, Study] | None = None
     provenance: Provenance = Provenance()
     cache: Cache = field(default_factory=Cache)
 
@@ -127,6 +132,9 @@ class Study:
             settings = Checked.parse(model, sections)
         with findings.collecting():
             others["rules"] = _rules(model, given, options.get("rules"))
+        with findings.collecting():
+            others["events"] = parse_events(options.get("events"), model, given, options.get("matrices") or {})
+            check_rules(others["events"], others.get("rules", ()))
         findings.raise_errors()
         return cls(model, given, sections, settings, **others)
 
@@ -141,11 +149,25 @@ class Study:
             sections["fuzzy"]["alpha"] = alpha
         with findings.collecting():
             settings = Checked.parse(self.model, sections)
+            check_rules(self.events or self.during, rules)
         findings.raise_errors()
         return replace(self, sections=sections, settings=settings, rules=rules)
 
+    def in_event(self, name: str) -> Study:
+        """The study of one event alone. It shares the roads with this one."""
+        events = {event.name: event for event in self.events}
+        if name not in events:
+            fix = suggest(name, events) if events else "The scenario has no [[events]]."
+            raise InputError(f"There is no event '{name}'. {fix}")
+        event, cache = events[name], self.cache.events.setdefault(name, Cache())
+        sources, matrices = {**self.sources, **event.layers}, {**self.matrices, **event.matrices}
+        return replace(self, sources=sources, matrices=matrices, events=(), during=(event, self), cache=cache)
+
     @property
     def travel(self) -> Travel:
+        if self.cache.travel is None and self.during:
+            event, whole = self.during
+            self.cache.travel = whole.travel.during(event.hazards, event.matrices, self.model.legs_before)
         if self.cache.travel is None:
             layers = [spec.name for spec in self.model.specs if spec.role != "table"]
             for name in (name for pair in self.matrices for name in pair if name not in layers):

@@ -40,6 +40,7 @@ class Document(Settings):
     network: dict[str, Any] = Field(default_factory=dict)
     hazards: list[dict[str, Any]] = Field(default_factory=list)
     rules: list[dict[str, Any]] = Field(default_factory=list)
+    events: list[dict[str, Any]] = Field(default_factory=list)
     layers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     tables: dict[str, dict[str, Any]] = Field(default_factory=dict)
     parameters: dict[str, Any] = Field(default_factory=dict)
@@ -58,7 +59,7 @@ class Document(Settings):
             raise ValueError(f"this version of spatialfuzzy reads format {FORMAT}. Upgrade it, or correct the number")
         return given
 
-    @field_validator("hazards", "rules", mode="before")
+    @field_validator("hazards", "rules", "events", mode="before")
     @classmethod
     def _listed(cls, given: Any, info: ValidationInfo) -> Any:
         if isinstance(given, dict):

@@ -16,16 +16,17 @@ from spatialfuzzy.api.problems import problem_of
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
+from spatialfuzzy.dotted import overridden
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.network.settings import NetworkSettings
 from spatialfuzzy.output.tiles import MapSettings
 from spatialfuzzy.pipeline.districts import with_districts
+from spatialfuzzy.pipeline.events import Event, parse_events
 from spatialfuzzy.pipeline.preparing import read_tables
 from spatialfuzzy.pipeline.study import SECTIONS, Cache, Provenance, Study, model_class
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.scenario.document import Document, read_document
 from spatialfuzzy.scenario.examples import DEFAULT_EXAMPLE, example_path
-from spatialfuzzy.scenario.overrides import overridden
 
 T = TypeVar("T")
 
@@ -131,6 +132,10 @@ class Scenario:
         with self._keys():
             self._network = NetworkSettings.parse({k: v for k, v in top.network.items() if k != "matrices"}, "network")
         self._matrices = self._parse_matrices()
+        self._events: tuple[Event, ...] = ()
+        with self._keys():
+            if not self._findings.errors:  # an event's keys refer to the layers and matrices
+                self._events = parse_events(top.events, self._class, self._layers, self._matrices, self._base)
         with self._keys():
             self._map = MapSettings.parse(top.map, "map")
         with self._keys():
@@ -176,10 +181,11 @@ class Scenario:
             findings.raise_errors()
         study = replace(self._study(), network=opened)
         travel = self._cached(["travel", top.model, top.network, top.hazards], lambda: study.travel)
-        inputs = ["inputs", top.model, top.network, top.hazards, top.layers, top.tables]
+        inputs = ["inputs", top.model, top.network, top.hazards, top.layers, top.tables, top.events]
         cache = self._cached(inputs, lambda: Cache(travel))
         used = network.model_dump(exclude_none=True) | {"matrices": top.network.get("matrices", [])}
         settings = {"network": used, "hazards": top.hazards, "layers": top.layers, "tables": top.tables}
+        settings |= {"events": top.events} if top.events else {}
         settings |= {"map": self._map.model_dump()} if self._map.tiles else {}
         warnings = [*self._findings.warnings, *warnings]
         return problem_of(replace(study, cache=cache, provenance=Provenance(self._checksums(), warnings, settings)))
@@ -213,6 +219,7 @@ class Scenario:
         list of pathlib.Path
         """
         readers: list[Layer | Hazard | Matrix] = [*self._layers.values(), *self._hazards, *self._matrices.values()]
+        readers += [reader for event in self._events for reader in event.readers()]
         named = [*self._network.files(self._base), *(path for reader in readers for path in reader.files())]
         return list(dict.fromkeys([self._base / self.path.name, *named]))
 
@@ -268,6 +275,7 @@ class Scenario:
             **{key: getattr(top, key) for key in (*SECTIONS, "title", "assumptions", "credits", "units", "rules")},
             "matrices": self._matrices,
             "hazards": self._hazards,
+            "events": self._events,
             "impedance": self._network.impedance,
             "max_snap_m": self._network.max_snap_m,
             "limits": self._network.limits,

@@ -114,6 +114,10 @@ class Openings:
         other.__dict__.update({name: getattr(self, name) for name in ("_normalised", "by_site", "price_scale")})
         return other
 
+    def exactly(self, opened: Mask) -> Openings:
+        """Just these sites, which are taken to keep the rows."""
+        return Openings(opened, opened, int(opened.sum()), int(opened.sum()))
+
     def propagated(self) -> Openings | None:
         """With all that follows from the count and from each row alone; None if that leaves no choice."""
         usable, required = self.usable.copy(), self.required.copy()

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spatialfuzzy import InputError
-from spatialfuzzy.scenario.overrides import overridden, parse_setting
+from spatialfuzzy.dotted import overridden
+from spatialfuzzy.scenario.overrides import parse_setting
 
 words = st.from_regex(r"[a-z_][a-z0-9_]{0,6}", fullmatch=True)
 plain = st.text(st.characters(codec="utf-8", exclude_categories=["Cc"]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,8 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
     objective_table = OBJECTIVES
     travel_objective = "travel"
     served = "sites"
+    takes_events = True
+    fields_before: ClassVar[Mapping[str, tuple[str, ...]]] = {"sites": ("open_cost",)}
 
     def __init__(
         self, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings
@@ -99,24 +101,21 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
         covering = type(self)(self.inputs, self.parameters, self.fuzzy, ObjectiveSettings(optimize="coverage"))
         return covering, covering.objectives[0]
 
-    def count_open(self, solution: Assignment, layer: str) -> int:
-        return int(solution.opened.sum())
+    def opened(self, solution: Assignment, layer: str) -> Mask:
+        return solution.opened
+
+    def closed(self, solution: Assignment, layer: str, site: int) -> Assignment | None:
+        other = replace(solution, opened=solution.opened & (np.arange(len(solution.opened)) != site))
+        return other if site not in solution.site and self.data.holds(other) else None
+
+    def on_sites_of(self, solution: Assignment) -> Self:
+        return self.with_data(replace(self.data, openings=self.data.openings.exactly(solution.opened)))
 
     def tidied(self, solution: Assignment, no_worse: Callable[[Assignment], bool], limits: Limits) -> Assignment:
-        def better(other: Assignment) -> bool:
-            return self.data.holds(other) and no_worse(other)
-
-        def closed(one: Assignment, site: int) -> Assignment:
-            return replace(one, opened=one.opened & (np.arange(len(one.opened)) != site))
-
         if "travel" not in self.data.names and self.data.capacitated:
-            solution = other if better(other := least_travel(self.data, solution, limits)) else solution
-        idle = (
-            solution.opened
-            & ~np.isin(np.arange(len(solution.opened)), solution.site)
-            & (self.data.openings.count is None)
-        )
-        return closing_idle(solution, idle, closed, better)
+            other = least_travel(self.data, solution, limits)
+            solution = other if self.data.holds(other) and no_worse(other) else solution
+        return closing_idle(self, solution, no_worse)
 
     def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
         return {**counts, "budget": None}

@@ -90,6 +90,8 @@ class Goods:
     fleet: Floats
     fixed_cost: Floats
     hauls: tuple[Haul, ...]
+    #: In an event, the most that each depot may be stocked with beforehand. Otherwise it sends on all that it gets.
+    most_stock: Floats | None = None
 
     def cost(self, dispatch: Dispatch) -> float:
         return float(self.depots.open_cost @ dispatch.opened) + self.carrying(dispatch) + self.penalty(dispatch)
@@ -113,9 +115,11 @@ class Goods:
         return np.maximum(rounded_up(loads / self.payload), loads > 0)
 
     def trimmed(self, dispatch: Dispatch) -> Dispatch:
-        """Without idle vehicles and depots."""
+        """Without idle vehicles and depots. In an event, a depot may be there for another."""
         pairs = zip(dispatch.loads, dispatch.vehicles, strict=True)
         vehicles = tuple(np.minimum(sent, self.vehicles_for(loads)) for loads, sent in pairs)
+        if self.most_stock is not None:
+            return Dispatch(dispatch.opened, dispatch.loads, vehicles)
         return Dispatch(
             self.depots.needed(np.any(dispatch.loads[1], axis=(1, 2)), dispatch.opened), dispatch.loads, vehicles
         )
@@ -196,13 +200,15 @@ def crisp_goods(inputs: Inputs, fuzzy: Fuzziness) -> Goods:
     need, shortage_cost, least_cost = _penalties(inputs, fuzzy, "goods", "shortage_cost")
     supply, depots = fuzzy.low(inputs["suppliers"].fuzzy("supply")), _sites(inputs, fuzzy, "depots")
     vehicles = inputs["vehicles"]
-    payload, fleet = np.minimum(vehicles.column("capacity"), need.sum() or np.inf), vehicles.column("count")
+    whole = inputs.event.peaks["goods"] if inputs.event else need.sum()
+    payload, fleet = np.minimum(vehicles.column("capacity"), whole or np.inf), vehicles.column("count")
     fixed_cost, rate = (fuzzy.expected(vehicles.fuzzy(field)) for field in ("fixed_cost", "cost_per_unit_km"))
-    room, hauls = np.minimum(depots.capacity, need.sum()), []
+    room, hauls = np.minimum(depots.capacity, whole), []
     for pair, start, end in ((INBOUND, supply, room), (OUTBOUND, room, need)):
         most = np.where(inputs.legs[pair].linked, np.minimum.outer(start, end), 0.0)
         hauls.append(Haul(np.minimum(most[..., None], payload * fleet), priced_km(inputs, *pair)[..., None] * rate))
-    return Goods(supply, depots, need, shortage_cost, least_cost, payload, fleet, fixed_cost, tuple(hauls))
+    stock = room if inputs.event else None
+    return Goods(supply, depots, need, shortage_cost, least_cost, payload, fleet, fixed_cost, tuple(hauls), stock)
 
 
 def crisp_care(inputs: Inputs, parameters: ReliefParameters, fuzzy: Fuzziness) -> Care:

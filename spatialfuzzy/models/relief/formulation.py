@@ -20,7 +20,8 @@ def formulate(goods: Goods, care: Care, *, exact: bool) -> Any:
 
 
 def _opening(sites: Sites) -> Any:
-    return pyo.Var(range(len(sites)), within=pyo.Binary, bounds=lambda _, n: (int(sites.openings.required[n]), 1))
+    least, most = sites.openings.required, sites.openings.usable
+    return pyo.Var(range(len(sites)), within=pyo.Binary, bounds=lambda _, n: (int(least[n]), int(most[n])))
 
 
 def _add_haul(block: Any, goods: Goods, haul: Haul, exact: bool) -> Any:
@@ -43,7 +44,11 @@ def _add_goods(model: Any, goods: Goods) -> Any:
     taken_in, sent_on = totals(model.inbound.goods, 1), totals(model.outbound.goods, 0)
     received, room = totals(model.outbound.goods, 1), np.minimum(goods.depots.capacity, goods.need.sum())
     model.supply_limit = constraints({i: (sent, goods.supply[i]) for i, sent in totals(model.inbound.goods, 0).items()})
-    model.depot_balance = constraints({j: (taken_in[j], sent_on[j]) for j in model.open_depot}, exactly=True)
+    if (stock := goods.most_stock) is None:
+        model.depot_balance = constraints({j: (taken_in[j], sent_on[j]) for j in model.open_depot}, exactly=True)
+    else:
+        model.from_stock = constraints({j: (sent_on[j], taken_in[j]) for j in model.open_depot})
+        model.stock_limit = constraints({j: (taken_in[j], stock[j] * opened) for j, opened in model.open_depot.items()})
     model.depot_capacity = constraints({j: (sent_on[j], room[j] * opened) for j, opened in model.open_depot.items()})
     model.need_limit = constraints(
         {k: (received[k] + short, goods.need[k]) for k, short in model.shortage.items()}, exactly=True
@@ -99,7 +104,8 @@ def decode(goods: Goods, care: Care, model: Any) -> Response:
     opened, moved = read(model.open_clinic, (len(care.clinics),)) > 0, read(model.moved, care.most.shape)
     if model.exact:
         return Response(dispatch, Evacuation(opened, moved))
-    return Response(goods.trimmed(dispatch), care.trimmed(moved, opened))
+    in_event = goods.most_stock is not None
+    return Response(goods.trimmed(dispatch), Evacuation(opened, moved) if in_event else care.trimmed(moved, opened))
 
 
 def encode(goods: Goods, care: Care, model: Any, response: Response) -> None:

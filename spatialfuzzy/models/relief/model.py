@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,13 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
     }
     parameter_class = ReliefParameters
     objective_table = OBJECTIVES
+    takes_events = True
+    fields_before: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "suppliers": ("supply",),
+        "depots": ("capacity", "open_cost"),
+        "clinics": ("open_cost",),
+    }
+    legs_before = (INBOUND,)
     default_method: ClassVar[Mapping[str, Any]] = {
         "method": "epsilon",
         "optimize": "cost",
@@ -96,6 +104,29 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
         choices = sum(int(np.count_nonzero(haul.most)) for haul in self.data.goods.hauls)
         profile = Profile(2 * choices, -1, -1, 100 * choices, exact=True)
         return SolverChain(settings.engine, profile, MipSolver(self), search)
+
+    def opened(self, solution: Response, layer: str) -> Mask:
+        return (solution.dispatch if layer == "depots" else solution.evacuation).opened
+
+    def closed(self, solution: Response, layer: str, site: int) -> Response | None:
+        dispatch, evacuation = solution.dispatch, solution.evacuation
+        opened = self.opened(solution, layer) & (np.arange(len(self.inputs[layer])) != site)
+        if layer == "depots":
+            idle = not dispatch.vehicles[0][:, site].any() and not dispatch.vehicles[1][site].any()
+            sites, other = self.data.goods.depots, Response(replace(dispatch, opened=opened), evacuation)
+        else:
+            idle = not evacuation.moved[:, site].any()
+            sites, other = self.data.care.clinics, Response(dispatch, replace(evacuation, opened=opened))
+        return other if idle and sites.openings.holds(opened) else None
+
+    def on_sites_of(self, solution: Response) -> Self:
+        goods, care = self.data.goods, self.data.care
+        depots = replace(goods.depots, openings=goods.depots.openings.exactly(solution.dispatch.opened))
+        clinics = replace(care.clinics, openings=care.clinics.openings.exactly(solution.evacuation.opened))
+        return self.with_data(ReliefData(replace(goods, depots=depots), replace(care, clinics=clinics)))
+
+    def decided_before(self, model: Any) -> list[Any]:
+        return [*super().decided_before(model), model.inbound.goods, model.inbound.vehicles]
 
     def recourse(self, inputs: Inputs, flows: pd.DataFrame | None) -> ReliefRecourse:
         return ReliefRecourse(inputs, self.fuzzy, flows)

@@ -35,6 +35,7 @@ def _labels(units: Units) -> Labels:
             "vehicle": Label("Vehicle"),
             "cost": Label("Cost", units.currency),
             "vehicles": Label("Vehicles sent"),
+            "stock": Label("Stock", units.goods),
             "leg": Label("Leg"),
             "available": Label("Available"),
             "filled_share": Label("Filled share"),
@@ -61,6 +62,8 @@ def report(instance: ReliefInstance, response: Response) -> Report:
         sites[layer] = pd.DataFrame(
             {"open": opened, "load": load, "capacity": own.capacity, "open_cost": own.open_cost}
         )
+    if instance.inputs.event:
+        sites["depots"]["stock"] = dispatch.loads[0].sum(axis=(0, 2))
     demand = _demand(instance, response)
     short, untreated = float(demand["shortage"].sum()), float(demand["untreated"].sum())
     warnings = [*diagnosis.half_reached(instance), *diagnosis.unreachable_injured(instance)]

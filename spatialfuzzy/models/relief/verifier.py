@@ -23,7 +23,7 @@ def verify(plan: PlanData, inputs: Inputs, parameters: ReliefParameters, fuzzy: 
         at_most(supplied[supplier], supply, f"what supplier '{inputs['suppliers'].ids[supplier]}' sends")
     cost += _opening(plan, inputs, fuzzy, "depots", taken_in) + _opening(plan, inputs, fuzzy, "clinics", admitted)
     for depot, name in enumerate(inputs["depots"].ids):
-        equal(sent_on[depot], taken_in[depot], f"what depot '{name}' sends on")
+        (at_most if inputs.event else equal)(sent_on[depot], taken_in[depot], f"what depot '{name}' sends on")
 
     demand, shares = inputs["demand"], []
     shown = plan.demand.set_index("id")

@@ -45,7 +45,7 @@ class Cover:
 
 @dataclass(frozen=True, eq=False)
 class ShelterSolution:
-    """A solution. `share[k]` of `point[k]` goes to `shelter[k]`. `hub_of` and `backup_of` matter for open shelters."""
+    """A solution. `share[k]` of `point[k]` goes to `shelter[k]`. `hub_of` and `backup_of` matter where supplied."""
 
     opened: dict[str, Mask]
     point: Ints
@@ -83,6 +83,8 @@ class ShelterData:
     split: bool
     allow_unserved: bool
     side: SideConstraints
+    #: Whether an open shelter needs a hub and a backup even with nobody in it. In an event it does not.
+    supplies_empty: bool = True
 
     @cached_property
     def reach(self) -> dict[str, Mask]:
@@ -95,8 +97,15 @@ class ShelterData:
     def nearest_backups(self, backups: Mask) -> Ints:
         return np.where(backups[:, None], self.backup, np.inf).argmin(axis=0)
 
+    def nearest_hubs(self, hubs: Mask) -> Ints:
+        return np.where(hubs[:, None], self.supply, np.inf).argmin(axis=0)
+
+    def supplied(self, solution: ShelterSolution) -> Mask:
+        """The shelters that have a hub and a backup."""
+        return solution.opened["shelters"] & (self.supplies_empty or solution.evacuation.loads(self.need) > 0)
+
     def values(self, solution: ShelterSolution) -> dict[str, float]:
-        shelters = np.flatnonzero(solution.opened["shelters"])
+        shelters = np.flatnonzero(self.supplied(solution))
         load, hubs = solution.evacuation.loads(self.load)[shelters], solution.hub_of[shelters]
         served = solution.evacuation.served(len(self.need))
         values = {
@@ -108,14 +117,14 @@ class ShelterData:
         for name, rates in self.trip_rates.items():
             values[name] = (sent * rates[solution.point, solution.shelter]).sum()
         for name, costs in self.site_costs.items():
-            values[name] = values.get(name, 0.0) + costs[shelters].sum()
+            values[name] = values.get(name, 0.0) + costs[solution.opened["shelters"]].sum()
         for name, cover in self.covers.items():
             values[name] = cover.worth[covered(cover.strengths, solution.opened[cover.layer])].sum()
         return {name: float(value) for name, value in values.items()}
 
     def holds(self, solution: ShelterSolution) -> bool:
         """Whether a solution is feasible."""
-        opened, shelters = solution.opened, np.flatnonzero(solution.opened["shelters"])
+        opened, shelters = solution.opened, np.flatnonzero(self.supplied(solution))
         hubs, backups = solution.hub_of[shelters], solution.backup_of[shelters]
         served = solution.evacuation.served(len(self.need))
         supplied = np.bincount(hubs, solution.evacuation.loads(self.load)[shelters], len(self.survival))
@@ -179,6 +188,7 @@ def crisp_data(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) 
         split=parameters.split,
         allow_unserved=parameters.allow_unserved,
         side=ruling.side_constraints(inputs, scope),
+        supplies_empty=inputs.event is None,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.models.algebra import add_rows, cells, count_limits, read, weighted, write
+from spatialfuzzy.models.algebra import add_rows, cells, constraints, count_limits, read, totals, weighted, write
 from spatialfuzzy.models.cover import add_cover, covered
 from spatialfuzzy.models.ruling import add_side_constraints
 from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
@@ -91,9 +91,8 @@ def _add_supply(model: Any, data: ShelterData, most: Floats) -> Any:
     capacity = np.minimum(data.tiers["hubs"].capacity, data.load.sum())
     model.supplies = pyo.Var(pairs, within=pyo.Binary)
     model.supplied = pyo.Var(pairs, within=pyo.NonNegativeReals)
-    model.one_hub = pyo.Constraint(
-        shelters, rule=lambda m, s: sum(m.supplies[j, s] for j in pairs.in_column[s]) == m.open_shelter[s]
-    )
+    hubs = totals(model.supplies, 1)
+    model.one_hub = constraints({s: (hubs[s], model.open_shelter[s]) for s in shelters}, exactly=data.supplies_empty)
     model.hub_is_open = pyo.Constraint(pairs, rule=lambda m, j, s: m.supplies[j, s] <= m.open_hub[j])
     model.load_supplied = pyo.Constraint(
         shelters, rule=lambda m, s: sum(m.supplied[j, s] for j in pairs.in_column[s]) == m.shelter_load[s]
@@ -118,9 +117,8 @@ def _add_backup(model: Any, data: ShelterData, most: Floats, exact: bool) -> Any
     risk = float(1 - data.survival.min())
     model.backs = pyo.Var(pairs, within=pyo.Binary if exact else pyo.UnitInterval)
     model.backed = pyo.Var(pairs, within=pyo.NonNegativeReals)
-    model.one_backup = pyo.Constraint(
-        shelters, rule=lambda m, s: sum(m.backs[b, s] for b in pairs.in_column[s]) == m.open_shelter[s]
-    )
+    backups, wanted = totals(model.backs, 1), model.open_shelter if data.supplies_empty else totals(model.supplies, 1)
+    model.one_backup = constraints({s: (backups[s], wanted[s]) for s in shelters}, exactly=True)
     model.backup_is_open = pyo.Constraint(pairs, rule=lambda m, b, s: m.backs[b, s] <= m.open_backup[b])
     model.risk_backed = pyo.Constraint(
         shelters, rule=lambda m, s: sum(m.backed[b, s] for b in pairs.in_column[s]) == m.at_risk[s]
@@ -142,7 +140,8 @@ def decode(data: ShelterData, model: Any) -> ShelterSolution:
     backup_of = data.nearest_backups(opened["backups"])
     if all(cell.is_binary() for cell in model.backs.values()):
         backup_of = read(model.backs, data.backup.shape).argmax(axis=0)
-    hub_of = read(model.supplies, data.supply.shape).argmax(axis=0)
+    supplies = read(model.supplies, data.supply.shape)
+    hub_of = np.where(supplies.any(axis=0), supplies.argmax(axis=0), data.nearest_hubs(opened["hubs"]))
     return ShelterSolution(opened, point, shelter, shares[point, shelter], hub_of, backup_of)
 
 
@@ -152,7 +151,7 @@ def encode(data: ShelterData, model: Any, solution: ShelterSolution) -> None:
     shares = np.zeros(data.travel.shape)
     np.add.at(shares, (solution.point, solution.shelter), solution.share)
     write(model.sends, shares)
-    write(model.supplies, (np.arange(len(data.supply))[:, None] == solution.hub_of) & solution.opened["shelters"])
-    write(model.backs, (np.arange(len(data.backup))[:, None] == solution.backup_of) & solution.opened["shelters"])
+    write(model.supplies, (np.arange(len(data.supply))[:, None] == solution.hub_of) & data.supplied(solution))
+    write(model.backs, (np.arange(len(data.backup))[:, None] == solution.backup_of) & data.supplied(solution))
     for name, block in model.cover.items():
         write(block.covered, covered(data.covers[name].strengths, solution.opened[data.covers[name].layer]))

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -53,6 +52,7 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
     travel_objective = "evacuation"
     served = "shelters"
     standby = "backups"
+    takes_events = True
     default_method: ClassVar[Mapping[str, Any]] = {"method": "weighted"}
     lenient: ClassVar[Mapping[str, Any]] = {"allow_unserved": True}
 
@@ -92,7 +92,7 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
             if layer in inputs:
                 usable &= inputs.legs[layer, "shelters"].linked.any(axis=0)
         reached = inputs.legs["demand", "shelters"].linked[:, usable].any(axis=1)
-        return {"shelters": ~usable, "demand": ~np.asarray(reached)}
+        return {"shelters": ~usable & (inputs.event is None), "demand": ~np.asarray(reached)}
 
     def scope(self, layer: str) -> Scope:
         return trip_scope(self.inputs, self.parameters, self.fuzzy) if layer == self.served else super().scope(layer)
@@ -142,41 +142,30 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         whole = self.data.split or (solution.share == 1).all()
         return solution if alike and whole and self.data.holds(solution) else None
 
-    def count_open(self, solution: ShelterSolution, layer: str) -> int:
-        return int(solution.opened[layer].sum())
+    def opened(self, solution: ShelterSolution, layer: str) -> Mask:
+        return solution.opened[layer]
+
+    def closed(self, solution: ShelterSolution, layer: str, site: int) -> ShelterSolution | None:
+        if site in {"shelters": solution.shelter, "hubs": solution.hub_of[solution.shelter]}.get(layer, ()):
+            return None
+        data, backup_of, hub_of = self.data, solution.backup_of, solution.hub_of
+        opened = {**solution.opened, layer: solution.opened[layer] & (np.arange(len(data.tiers[layer])) != site)}
+        backup_of = np.where(opened["backups"][backup_of], backup_of, data.nearest_backups(opened["backups"]))
+        hub_of = np.where(opened["hubs"][hub_of], hub_of, data.nearest_hubs(opened["hubs"]))
+        other = replace(solution, opened=opened, backup_of=backup_of, hub_of=hub_of)
+        return other if data.holds(other) else None
+
+    def on_sites_of(self, solution: ShelterSolution) -> Self:
+        tiers = {k: replace(t, openings=t.openings.exactly(solution.opened[k])) for k, t in self.data.tiers.items()}
+        return self.with_data(replace(self.data, tiers=tiers))
 
     def tidied(
         self, solution: ShelterSolution, no_worse: Callable[[ShelterSolution], bool], limits: Limits
     ) -> ShelterSolution:
         data = self.data
-
-        def better(other: ShelterSolution) -> bool:
-            return data.holds(other) and no_worse(other)
-
-        def closed(layer: str, one: ShelterSolution, site: int) -> ShelterSolution:
-            opened = {**one.opened, layer: one.opened[layer] & (np.arange(len(data.tiers[layer])) != site)}
-            backup_of = np.where(
-                opened["backups"][one.backup_of], one.backup_of, data.nearest_backups(opened["backups"])
-            )
-            hub_of = np.where(
-                opened["hubs"][one.hub_of],
-                one.hub_of,
-                np.where(opened["hubs"][:, None], data.supply, np.inf).argmin(axis=0),
-            )
-            return replace(one, opened=opened, backup_of=backup_of, hub_of=hub_of)
-
         moved = settled(solution.evacuation, data.travel, data.need, data.tiers["shelters"].capacity)
-        if better(other := replace(solution, point=moved.point, shelter=moved.site, share=moved.share)):
-            solution = other
-        busy = {
-            "shelters": solution.shelter,
-            "hubs": solution.hub_of[solution.shelter],
-            "backups": solution.shelter[:0],
-        }
-        for layer, tier in data.tiers.items():
-            idle = solution.opened[layer] & ~np.isin(np.arange(len(tier)), busy[layer]) & (tier.openings.count is None)
-            solution = closing_idle(solution, idle, partial(closed, layer), better)
-        return solution
+        other = replace(solution, point=moved.point, shelter=moved.site, share=moved.share)
+        return closing_idle(self, other if data.holds(other) and no_worse(other) else solution, no_worse)
 
     def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
         return dict(counts)

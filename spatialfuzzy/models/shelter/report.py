@@ -65,7 +65,7 @@ def _labels(instance: ShelterInstance, covers: tuple[str, ...]) -> Labels:
 
 def report(instance: ShelterInstance, solution: ShelterSolution) -> Report:
     inputs, data = instance.inputs, instance.data
-    shelters = np.flatnonzero(solution.opened["shelters"])
+    shelters = np.flatnonzero(supplied := data.supplied(solution))
     load = solution.evacuation.loads(data.load)[shelters]
     columns: dict[str, dict[str, np.ndarray]] = {"shelters": {"load": solution.evacuation.loads(data.need)}}
     moved = data.need[solution.point] * solution.share
@@ -75,7 +75,7 @@ def report(instance: ShelterInstance, solution: ShelterSolution) -> Report:
         if layer in inputs:
             flows.append(_leg(instance, layer, source[shelters], shelters, quantity))
             columns[layer] = {"load": np.bincount(source[shelters], quantity, len(inputs[layer]))}
-            columns["shelters"][layer[:-1]] = np.where(solution.opened["shelters"], inputs[layer].ids[source], "")
+            columns["shelters"][layer[:-1]] = np.where(supplied, inputs[layer].ids[source], "")
     if "hubs" in inputs:
         columns["hubs"]["survival"] = data.survival
     sites = {

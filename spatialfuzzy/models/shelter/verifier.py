@@ -18,6 +18,8 @@ from spatialfuzzy.result import PlanData
 def verify(plan: PlanData, inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) -> dict[str, float]:
     opened = {layer: open_sites(plan, inputs, layer, getattr(parameters, layer)) for layer in inputs.layers("sites")}
     evacuation, loads = _evacuation(plan, inputs, parameters, fuzzy, opened["shelters"])
+    if inputs.event:  # only a shelter with people needs a hub and a backup
+        loads = {shelter: load for shelter, load in loads.items() if load > 0}
     values = {"evacuation": evacuation, "supply": 0.0, "backup": 0.0}
     at_risk = dict.fromkeys(loads, 0.0)
     if "hubs" in inputs:

@@ -114,7 +114,8 @@ class Scenes:
         self._backdrops: dict[str, Backdrop] = {}
 
     def behind(self, plan: PlanData) -> Backdrop:
-        key = repr([plan.settings.get("network"), plan.settings.get("hazards")])
+        key = repr([plan.settings.get("network"), plan.settings.get("hazards"), plan.settings.get("events")])
+        key += repr([plan.settings.get("event"), *(record.worst for record in plan.events)])
         if key not in self._backdrops:
             self._backdrops[key] = plan_backdrop(plan)
         return self._backdrops[key]

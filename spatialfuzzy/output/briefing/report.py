@@ -13,9 +13,11 @@ import pandas as pd
 from spatialfuzzy.language import N_, _, isolated, joined, translated
 from spatialfuzzy.models.wording import listed
 from spatialfuzzy.output import wording
+from spatialfuzzy.output.briefing.events import event_columns
 from spatialfuzzy.output.briefing.needs import by_site, standards
 from spatialfuzzy.output.briefing.rules import costs_in_words
 from spatialfuzzy.output.briefing.travel import UNITS, bands, spread
+from spatialfuzzy.output.events import leading
 from spatialfuzzy.output.rows import demand_layer, is_true, legs, numbered_sites, shortfall, site_kinds, with_names
 from spatialfuzzy.output.scene.districts import district_columns
 from spatialfuzzy.output.summary import plain, versions
@@ -47,9 +49,11 @@ class Table:
 
 def report_html(plan: PlanData, picture: PrintMap | None) -> str:
     """The decision, the map, the sites, the distances, who is left out, the assumptions and the gap."""
+    whole, plan = plan, leading(plan)
     return render(
         "report.html",
         plan=plan,
+        events=[_table("", columns, most=_MOST_SITES) for columns in event_columns(whole)] if whole.events else [],
         title=wording.title(plan),
         warnings=wording.warnings(plan),
         style=asset("page.css") + asset("report.css"),
@@ -60,16 +64,16 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
         credits=wording.credits(plan.credits),
         picture=picture,
         png=base64.b64encode(picture.png).decode() if picture else "",
-        sites=[_sites(plan, kind, sites) for kind, sites in site_kinds(plan).items()],
+        sites=[_sites(whole, kind, sites) for kind, sites in site_kinds(whole).items()],
         travel=_travel(plan),
         left_out=_left_out(plan),
         districts=_districts(plan),
         needs=_needs(plan),
         rules=_rules(plan),
         details=[_detail(plan, key, rows) for key, rows in plan.tables.items() if len(rows) and key not in _OWN_PARTS],
-        gap=wording.gap_in_words(plan),
-        objectives=_objectives(plan),
-        settings=list(_flattened(plain(plan.settings))),
+        gap=wording.gap_in_words(whole),
+        objectives=_objectives(whole),
+        settings=list(_flattened(plain(whole.settings))),
         version=versions().get("spatialfuzzy", ""),
     )
 

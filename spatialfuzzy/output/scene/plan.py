@@ -8,6 +8,7 @@ import numpy as np
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.language import N_, _, retold, translated
 from spatialfuzzy.output import wording
+from spatialfuzzy.output.events import leading
 from spatialfuzzy.output.rows import has_positions
 from spatialfuzzy.output.scene.backdrop import Backdrop, backdrop
 from spatialfuzzy.output.scene.catchments import catchment_layers, catchments, colours_by_site
@@ -18,7 +19,7 @@ from spatialfuzzy.output.scene.districts import district_layers
 from spatialfuzzy.output.scene.flows import flow_layers
 from spatialfuzzy.output.scene.geometry import central_longitude, framing, without_outliers
 from spatialfuzzy.output.scene.parts import Scene
-from spatialfuzzy.output.scene.sites import open_site_layers, unused_site_layers
+from spatialfuzzy.output.scene.sites import lost_site_layers, open_site_layers, unused_site_layers
 from spatialfuzzy.result import PlanData
 
 ASSUMED = N_("Assumptions")
@@ -26,11 +27,14 @@ ASSUMED = N_("Assumptions")
 
 def plan_backdrop(plan: PlanData) -> Backdrop:
     """The plan's roads and hazards. Make it once for all the plans of one page."""
+    plan = plan.in_event()
     return backdrop(hazards=plan.hazards, roads=plan.roads, centre=central_longitude(plan.sites, plan.demand))
 
 
 def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.GeoDataFrame | None = None) -> Scene:
     """Everything that the plan's map shows. `areas` are its `catchments`, where they are at hand.
+
+    Of a plan for several events, it shows the worst.
 
     Raises
     ------
@@ -39,6 +43,7 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
     """
     if not has_positions(plan):
         raise InputError("This plan has no map, because its layers have no positions. Give them lon and lat columns.")
+    plan = leading(plan)
     behind = behind or plan_backdrop(plan)
     areas = catchments(plan) if areas is None else areas
     centre, colours = behind.centre, colours_by_site(areas)
@@ -52,11 +57,17 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
     left_out = demand.left_out() if located else []
     hazards = [area for layer in behind.layers if layer.key == "hazards" for area in layer.geometry]
     set_side_by_side([*([layer] for layer in reversed(chosen)), served + left_out], hazards)
+    lost = lost_site_layers(plan, chosen)
     marked = [layer.geometry[layer.shown() >= 0] for layer in left_out + (chosen or unused)]
     needed = np.concatenate([without_outliers(demand.points), *marked])
     return Scene(
         title=wording.title(plan),
-        layers=[*(served + outlines + ground if demand.areas else outlines + ground + served), *left_out, *chosen],
+        layers=[
+            *(served + outlines + ground if demand.areas else outlines + ground + served),
+            *left_out,
+            *chosen,
+            *lost,
+        ],
         bounds=framing(needed, demand.points, *(layer.geometry for layer in flows), demand.shapes),
         verdict=wording.verdict(plan),
         sound=plan.status == "optimal",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import geopandas as gpd
@@ -12,11 +13,12 @@ from spatialfuzzy.language import _, translated
 from spatialfuzzy.output.rows import empty_sites, is_true, numbered_sites, site_kinds, site_names
 from spatialfuzzy.output.scene.details import fields, size_keys
 from spatialfuzzy.output.scene.geometry import anchors, placed
-from spatialfuzzy.output.scene.palette import GREY, INK, SOFT, WHITE, colours_of, site_looks
+from spatialfuzzy.output.scene.palette import ALARM, GREY, INK, SOFT, WHITE, colours_of, site_looks
 from spatialfuzzy.output.scene.parts import Layer, Popups, Scale, Shape, Symbol
 from spatialfuzzy.output.wording import layer_label
 from spatialfuzzy.result import Label, PlanData
 
+LOST_SYMBOL = Symbol("star", fill=ALARM, stroke=WHITE, size=9)
 _MANY_UNUSED = 180
 #: The least and the largest radius of a marker, for up to so many open sites of a kind.
 _RADII = ((10, (6.0, 10.5)), (60, (4.0, 9.5)), (np.inf, (3.0, 7.0)))
@@ -30,6 +32,26 @@ def open_site_layers(plan: PlanData, centre: float, catchments: dict[tuple[str, 
         _open_layer(plan, kind, sites, looks[kind], centre, catchments)
         for kind, sites in reversed(chosen.items())
         if sites.geometry.notna().any()
+    ]
+
+
+def lost_site_layers(plan: PlanData, chosen: Sequence[Layer]) -> list[Layer]:
+    """A mark on each open site that an event takes out of use. `chosen` are the layers of the open sites."""
+    sites = numbered_sites(plan)
+    numbers = sites.loc[sites["left_out"].fillna("") != "", "number"]
+    marks = [(layer, np.isin(layer.numbers or [], numbers)) for layer in chosen]
+    if not (count := sum(int(lost.sum()) for _layer, lost in marks)):
+        return []
+    shifts = [np.zeros(len(lost), np.intp) if layer.shift is None else layer.shift for layer, lost in marks]
+    return [
+        Layer(
+            "lost",
+            _("Open, but lost in this event"),
+            np.concatenate([layer.geometry[lost] for layer, lost in marks]),
+            [LOST_SYMBOL],
+            shift=np.concatenate([shift[lost] for shift, (_layer, lost) in zip(shifts, marks, strict=True)]),
+            count=count,
+        )
     ]
 
 

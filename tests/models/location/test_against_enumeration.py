@@ -25,11 +25,11 @@ SEVERAL = {
 METHODS = ["weighted", "max_min", "epsilon", "aspiration", "multi_choice", "worse side"]
 
 
-def optimum(plans, method):
+def optimum(plans, method, senses=SENSES):
     """The settings, the best value, and 1 where less is better."""
     names = list(plans)
-    signs = np.array([SENSES[name] for name in names])
-    ranges = {name: (plans[name].min() - 1, plans[name].max() + 1)[:: SENSES[name]] for name in names}
+    signs = np.array([senses[name] for name in names])
+    ranges = {name: (plans[name].min() - 1, plans[name].max() + 1)[:: senses[name]] for name in names}
     best, worst = np.array(list(ranges.values())).T
     regrets, weights = (plans - best) / (worst - best), np.arange(1.0, len(names) + 1)
     named = {"method": method, "weights": dict(zip(names, weights, strict=True)), "ranges": ranges}

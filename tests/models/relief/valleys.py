@@ -42,10 +42,10 @@ def problem(given, matrices, **options):
     return sf.ReliefProblem(**given, matrices=matrices, **options)
 
 
-def _hauls(given, trips, end, limits):
+def hauls(given, trips, end, limits, most=4):
     """Every way to load a leg. Yields its cost, and the totals at the depots and at the other end."""
     options = [(trip, kind) for trip in trips.itertuples() for kind in given["vehicles"].itertuples()]
-    depot_end, most = "destination" if end == "origin" else "origin", min(sum(limits.values()), 4)
+    depot_end, most = "destination" if end == "origin" else "origin", min(sum(limits.values()), most)
     for units in range(most + 1):
         for picked in itertools.combinations_with_replacement(range(len(options)), units):
             cost, sent, there = 0, dict.fromkeys(given["vehicles"]["id"], 0), dict.fromkeys(limits, 0)
@@ -66,14 +66,14 @@ def every_outcome(given, matrices):
     demand, depots, clinics = given["demand"], given["depots"], given["clinics"]
     supply, need = given["suppliers"].set_index("id")["supply"].to_dict(), demand.set_index("id")["goods"].to_dict()
     bringing = {}
-    for cost, through, _ in _hauls(given, matrices["suppliers", "depots"], "origin", supply):
+    for cost, through, _ in hauls(given, matrices["suppliers", "depots"], "origin", supply):
         bringing[through] = min(cost, bringing.get(through, math.inf))
     goods = min(
         cost
         + bringing[through]
         + depots["open_cost"].to_numpy() @ (np.array(through) > 0)
         + demand["shortage_cost"].to_numpy() @ (demand["goods"].to_numpy() - received)
-        for cost, through, received in _hauls(given, matrices["depots", "demand"], "destination", need)
+        for cost, through, received in hauls(given, matrices["depots", "demand"], "destination", need)
         if through in bringing and (through <= depots["capacity"].to_numpy()).all()
     )
     km = matrices["demand", "clinics"].pivot(index="origin", columns="destination", values="km").to_numpy()
