@@ -24,10 +24,11 @@ from spatialfuzzy.models.verifying import flows_on
 from spatialfuzzy.optimize.goals import Goal, Objective, Scalarisation
 from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
-from spatialfuzzy.optimize.solver import MipSolver, Outcome, Solver
+from spatialfuzzy.optimize.solver import Minimiser, MipSolver, Outcome, Solver
 from spatialfuzzy.result import Labels, Objection, PlanData
 from spatialfuzzy.rules.base import Rule
 from spatialfuzzy.rules.scope import Scope, Stated
+from spatialfuzzy.search.policy import Profile
 from spatialfuzzy.settings import Settings
 
 P = TypeVar("P", bound=Settings)
@@ -98,6 +99,15 @@ class Report:
     phrases: Sequence[str] = ()
     #: False when a further solve that the report needed was not proved, so that the plan is not called optimal.
     proved: bool = True
+
+
+@dataclass(frozen=True)
+class Search:
+    """A model's search across events. Its solutions are tuples, and its objectives are named as in `search.events`."""
+
+    profile: Profile
+    precompile: Callable[[], None]
+    make: Callable[[], Minimiser]
 
 
 class Instance(ABC, Generic[P, D, S]):
@@ -218,6 +228,11 @@ class Instance(ABC, Generic[P, D, S]):
 
     def precompile(self, settings: SolverSettings) -> None:
         """Load or compile what `solver` will run. That is set-up, so it does not count against the time limit."""
+
+    @classmethod
+    def search_across(cls, events: Sequence[Self]) -> Search | None:
+        """Optional. Without one, a plan for several events is left to HiGHS."""
+        return None
 
     def sunk(self) -> dict[str, float]:
         """By objective, a penalty that every solution is proved to pay. Optional."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -36,6 +36,9 @@ class Choice(Goal):
     @property
     def names(self) -> frozenset[str]:
         return frozenset([self.name])
+
+    def renamed(self, names: Mapping[str, str]) -> Choice:
+        return replace(self, name=names[self.name])
 
     def _miss(self, value: float, level: float) -> float:
         return self.under_weight * max(level - value, 0.0) + self.over_weight * max(value - level, 0.0)

@@ -71,41 +71,9 @@ class Goal(ABC):
         """The size of the terms in the score, which sets its rounding error."""
         return abs(self.score(values))
 
+    @abstractmethod
     def renamed(self, names: Mapping[str, str]) -> Goal:
         """The same function of other objectives, given by the names of those that they stand in for."""
-        return _Renamed(self, names)
-
-
-@dataclass(frozen=True)
-class _Renamed(Goal):
-    goal: Goal
-    other: Mapping[str, str]
-
-    @property
-    def monotone(self) -> bool:
-        return self.goal.monotone
-
-    @property
-    def names(self) -> frozenset[str]:
-        return frozenset(self.other[name] for name in self.goal.names)
-
-    def _own(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: values[self.other[name]] for name in sorted(self.goal.names)}
-
-    def score(self, values: Values) -> float:
-        return self.goal.score(self._own(values))
-
-    def attach(self, block: Any, values: Mapping[str, Any]) -> Any:
-        return self.goal.attach(block, self._own(values))
-
-    def stakes(self) -> Mapping[str, float]:
-        return {self.other[name]: stake for name, stake in self.goal.stakes().items()}
-
-    def floor(self, ideal: Values) -> float:
-        return self.goal.floor(self._own(ideal))
-
-    def size(self, values: Values) -> float:
-        return self.goal.size(self._own(values))
 
 
 @dataclass(frozen=True)
@@ -165,6 +133,9 @@ class _Compound(Goal):
 
     def stakes(self) -> Mapping[str, float]:
         return {name: sum(part.stakes().get(name, 0.0) for part in self.parts) for name in sorted(self.names)}
+
+    def renamed(self, names: Mapping[str, str]) -> Goal:
+        return replace(self, parts=tuple(part.renamed(names) for part in self.parts))
 
     def _attach_parts(self, block: Any, values: Mapping[str, Any]) -> list[Any]:
         block.part = pyo.Block(range(len(self.parts)))

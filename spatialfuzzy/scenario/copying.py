@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from spatialfuzzy.data.files import files_of, require
+from spatialfuzzy.dotted import overridden
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.qgis_plugin.toml import toml_text
 from spatialfuzzy.scenario.document import read_document
-from spatialfuzzy.scenario.overrides import overridden
 
 SCENARIO_FILE, INPUT_FOLDER = "scenario.toml", "input"
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.annealing_events import Chain, anneal_events, listed
 from spatialfuzzy.search.annealing_loop import anneal_loop
 from spatialfuzzy.search.annealing_side import Side
 from spatialfuzzy.search.annealing_state import CHOICES, DIALS, HUB, POINT, ROW, SITE, TICK, State
@@ -17,7 +21,66 @@ _STAGES = 40
 
 
 class Annealer:
-    """`ranked` lists every site for each point, from the nearest.
+    """`ranked` lists every site for each point of each event, from the nearest."""
+
+    def __init__(self, events: Sequence[FacilityLocation], ranked: Sequence[Ints]) -> None:
+        self._events, self._busy = events, [e for e, facility in enumerate(events) if len(facility.need)]
+        fixed = sum((facility.fixed for facility in events), np.zeros(len(events[0].fixed)))
+        self._arrays = [
+            _Arrays(events[e] if len(events) == 1 else replace(events[e], fixed=fixed / len(self._busy)), ranked[e])
+            for e in self._busy
+        ]
+
+    def run(
+        self, start: Sequence[Assignment] | Mask, limits: Limits, *, moves: int, seed: int, heat: float = 0.3
+    ) -> tuple[Assignment, ...] | None:
+        """The best feasible solution met, if any. With too little work for `moves`, it cools faster.
+
+        `start` is a solution, which may be infeasible, or just the open sites. `heat` is relative to a typical change.
+        """
+        mean, together = np.mean([len(self._events[e].need) for e in self._busy]), len(self._busy) > 1
+        chains = [
+            arrays.chain(
+                start if isinstance(start, np.ndarray) else start[e],
+                *(seed + 7919 * e, heat, max(round(len(self._events[e].need) / mean), 1)),
+            )
+            for e, arrays in zip(self._busy, self._arrays, strict=True)
+        ]
+        limits.spend(sum(5e-4 + 1e-8 * chain.state.cost.size for chain in chains))
+        for state in (chain.state for chain in chains):
+            state.dials["held"], opened = together, np.flatnonzero(state.sites["open"])
+            if np.isinf(state.rate[state.sites["hub"][opened], opened]).any():
+                return None
+        every, ticks = listed(chains) if together else None, sum(chain.ticks for chain in chains)
+        most = max(moves // _STAGES // ticks, TICK)
+        best, each, began = np.inf, most, limits.meter.now
+        for stage in range(_STAGES):
+            for arrays, chain in zip(self._arrays, chains, strict=True):
+                arrays.set_stage(chain.state.dials[0], stage, each * chain.ticks, found=best < np.inf)
+            if together:  # at the end the sites stand, so that every event has time to become feasible on them
+                best = anneal_events(every, each // TICK, stage == 0, stage < 0.9 * _STAGES, best)
+            else:
+                anneal_loop(chains[0].state, chains[0].side, each, stage == 0)
+                best = chains[0].state.dials[0]["best"]
+            steps = sum(chain.state.dials[0]["steps"] for chain in chains)
+            limits.spend(2e-5 + (2.5e-7 if chains[0].side else 1.5e-7) * each * ticks + 3e-9 * steps)
+            if limits.spent:
+                break
+            affordable = limits.remaining / max(_STAGES - stage - 1, 1) / (limits.meter.now - began) * each
+            each, began = int(max(min(most, affordable), TICK)), limits.meter.now
+        if np.isinf(best):
+            return None
+        found = {
+            e: arrays.solution(*((chain.points, chain.sites) if together else chain.state[:2]))
+            for e, arrays, chain in zip(self._busy, self._arrays, chains, strict=True)
+        }
+        first = found[self._busy[0]]
+        nobody = replace(first, point=first.point[:0], site=first.site[:0], share=first.share[:0])
+        return tuple(found.get(e, nobody) for e in range(len(self._events)))
+
+
+class _Arrays:
+    """One event, as the loop takes it.
 
     The loop has one more site, for "unserved", with a hub of its own. Without hubs, the real sites share a free one.
     """
@@ -51,6 +114,9 @@ class Annealer:
         self._cost = np.ascontiguousarray(
             np.vstack([facility.by_site[:, owner], np.where(optional, facility.skip[owner], forced)]) * part
         )
+        if hubs and hubs.optional:  # a site with no hub may open, but takes nobody
+            cut_off = np.append(openings.usable, False) & np.isinf(rate).all(axis=0)
+            rate[0, cut_off], self._cost[cut_off] = 0.0, np.inf
         terms = facility.side.terms
         self._side = Side.of(terms, owner, part, need, self._unit) if terms else None
         if self._side:
@@ -89,45 +155,32 @@ class Annealer:
         fallback = _largest(facility.skip) * 0.1 or _largest(tamed(facility.fixed)) * 0.1 or 1.0
         return float(typical or fallback) * self._part.mean()
 
-    def run(
-        self, start: Assignment | Mask, limits: Limits, *, moves: int, seed: int, heat: float = 0.3
-    ) -> Assignment | None:
-        """The best feasible solution met, if any. With too little work for `moves`, it cools faster.
-
-        `start` is a solution, which may be infeasible, or just the open sites. `heat` is relative to a typical change.
-        """
-        facility, m, state = self.facility, len(self.facility.capacity), self._state(start)
-        sites, dial, side = state.sites, state.dials[0], self._side.fresh(state) if self._side else None
-        limits.spend(5e-4 + 1e-8 * self._cost.size)
-        if np.isinf(self._rate[sites["hub"], np.arange(m + 1)][sites["open"] > 0]).any():
-            return None
-        cold, price = 0.002 * self._typical, self._typical / self._unit
+    def chain(self, start: Assignment | Mask, seed: int, heat: float, ticks: int) -> Chain:
+        facility, state = self.facility, self._state(start)
+        dial, side = state.dials[0], self._side.fresh(state) if self._side else None
+        price = self._typical / self._unit
         dial["heat"], dial["best"], dial["bits"], dial["spread"] = heat * self._typical, np.inf, seed, self._spread
         dial["least_price"], dial["tolerance"] = 0.05 * price, 1e-9 * self._unit
         skipping = _largest(facility.skip / np.maximum(facility.need, self._unit))
         dial["most_price"] = dial["price"] = max(0.5 * price, 2 * skipping)
         dial["least"], dial["most"] = facility.openings.least + 1, facility.openings.most + 1
-        each, began = max(moves // _STAGES, TICK), limits.meter.now
-        for stage in range(_STAGES):
-            dial["cooling"], dial["steps"] = (cold / dial["heat"]) ** (TICK / (each * (_STAGES - stage))), 0
-            # Half way through with nothing feasible, the moves go to the faults. Near the end, no price is too high.
-            mending = np.isinf(dial["best"]) and stage >= _STAGES / 2
-            dial["focus"], growth, dial["decay"] = (48, 1.1, 0.9995) if mending else (8, 1.03, 0.998)
-            dial["growth"] = max(growth, 1.5 ** (TICK / each))
-            if mending and stage >= 0.8 * _STAGES:
-                dial["most_price"] = 1e9 * dial["least_price"]
-            anneal_loop(state, side, each, stage == 0)
-            limits.spend(2e-5 + (2.5e-7 if side else 1.5e-7) * each + 3e-9 * dial["steps"])
-            if limits.spent:
-                break
-            affordable = limits.remaining / max(_STAGES - stage - 1, 1) / (limits.meter.now - began) * each
-            each, began = int(max(min(moves // _STAGES, affordable), TICK)), limits.meter.now
-        if np.isinf(dial["best"]):
-            return None
-        served = state.points["best_site"] < m
-        pairs, back = np.unique(self._owner[served] * m + state.points["best_site"][served], return_inverse=True)
+        return Chain(state, side, ticks, state.points.copy(), state.sites.copy())
+
+    def set_stage(self, dial: np.void, stage: int, moves: int, *, found: bool) -> None:
+        dial["cooling"] = (0.002 * self._typical / dial["heat"]) ** (TICK / (moves * (_STAGES - stage)))
+        # Half way through with nothing feasible, the moves go to the faults. Near the end, no price is too high.
+        mending, dial["steps"] = not found and stage >= _STAGES / 2, 0
+        dial["focus"], growth, dial["decay"] = (48, 1.1, 0.9995) if mending else (8, 1.03, 0.998)
+        dial["growth"] = max(growth, 1.5 ** (TICK / moves))
+        if mending and stage >= 0.8 * _STAGES:
+            dial["most_price"] = 1e9 * dial["least_price"]
+
+    def solution(self, points: np.ndarray, sites: np.ndarray) -> Assignment:
+        m = len(self.facility.capacity)
+        served = points["best_site"] < m
+        pairs, back = np.unique(self._owner[served] * m + points["best_site"][served], return_inverse=True)
         share = np.bincount(back, self._part[served], len(pairs))
-        hub_of = sites["best_hub"][:m].copy() if facility.hubs else None
+        hub_of = sites["best_hub"][:m].copy() if self.facility.hubs else None
         return Assignment(
             sites["best_open"][:m] > 0, pairs // m, pairs % m, np.where(share > 1 - 1e-9, 1.0, share), hub_of
         )

@@ -23,6 +23,7 @@ from spatialfuzzy.search.annealing_side import (
 )
 from spatialfuzzy.search.annealing_state import (
     CHOICES,
+    SITE_MOVES,
     TICK,
     State,
     add_to_row,
@@ -123,7 +124,12 @@ def _accept(state: State, side: Side | None, limit: float) -> bool:
     dial = state.dials[0]
     if side is not None:
         assess(state, side, limit)
-    kept = dial["score"] + dial["price"] * dial["excess"] <= limit
+    return _end_step(state, side, dial["score"] + dial["price"] * dial["excess"] <= limit)
+
+
+@inner
+def _end_step(state: State, side: Side | None, kept: bool) -> bool:
+    dial = state.dials[0]
     for k in range(-1 if kept else dial["logged"] - 1, -1, -1):
         dial["logged"] = k + 1
         _send_one(state, side, state.log[k, 0], state.log[k, 1])
@@ -184,7 +190,20 @@ def _move_hubs(state: State, s: int, limit: float) -> bool:
 
 
 @inner
-def _pick_sites(state: State, i: int) -> tuple[int, int]:
+def find_hub(state: State, closing: int, opening: int) -> bool:
+    """Tie a closed site to its cheapest hub, or to that of the site that it replaces. Say whether it has one."""
+    sites, hub = state.sites, 0
+    for j in range(len(state.hubs) - 1):
+        if state.rate[j, opening] < state.rate[hub, opening]:
+            hub = j
+    if closing >= 0 and state.rate[sites[closing]["hub"], opening] < np.inf and draw(state.dials[0], 2):
+        hub = sites[closing]["hub"]
+    sites[opening]["hub"] = hub
+    return state.rate[hub, opening] < np.inf
+
+
+@inner
+def pick_sites(state: State, i: int) -> tuple[int, int]:
     """A site to close and one to open, near this point or anywhere; -1 for none. The new site gets a hub."""
     dial, sites, kind = state.dials[0], state.sites, draw(state.dials[0], 6)
     closing = state.points[i]["site"]
@@ -196,16 +215,8 @@ def _pick_sites(state: State, i: int) -> tuple[int, int]:
                 break
     if sites[closing]["required"] or not sites[closing]["open"]:
         closing = -1
-    hub = 0
-    for j in range(len(state.hubs) - 1):
-        if state.rate[j, opening] < state.rate[hub, opening]:
-            hub = j
-    if closing >= 0 and state.rate[sites[closing]["hub"], opening] < np.inf and draw(dial, 2):
-        hub = sites[closing]["hub"]
-    if sites[opening]["open"] or state.rate[hub, opening] == np.inf:
+    if sites[opening]["open"] or not find_hub(state, closing, opening):
         opening = -1
-    else:
-        sites[opening]["hub"] = hub
     if dial["least"] < dial["most"]:
         kind = draw(dial, 4)
         closing, opening = -1 if kind == 0 else closing, -1 if kind == 1 else opening
@@ -214,7 +225,7 @@ def _pick_sites(state: State, i: int) -> tuple[int, int]:
 
 
 @inner
-def _move_sites(state: State, side: Side | None, closing: int, opening: int, limit: float) -> bool:
+def move_sites(state: State, side: Side | None, closing: int, opening: int) -> None:
     """Move the closed site's points to their best places, and let the new site draw in others."""
     dial, sites = state.dials[0], state.sites
     dial["steps"] += 2 * len(state.points) + 3 * state.near.shape[1] + 60 * sites[closing]["size"]
@@ -239,11 +250,15 @@ def _move_sites(state: State, side: Side | None, closing: int, opening: int, lim
         stay -= dial["price"] * site_excess(sites[here], -point["need"])
         if here != opening and state.cost[opening, i] < stay and _arrival(state, i, opening) < stay:
             _send(state, side, i, opening)
-    if _accept(state, side, limit):
-        return True
-    _switch(state, side, opening, -1)
-    _switch(state, side, closing, 1)
-    return False
+
+
+@inner
+def end_site_move(state: State, side: Side | None, closing: int, opening: int, kept: bool) -> None:
+    if _end_step(state, side, kept):
+        _find_choices(state)
+    else:
+        _switch(state, side, opening, -1)
+        _switch(state, side, closing, 1)
 
 
 @inner
@@ -294,7 +309,7 @@ def _reweigh(state: State, side: Side | None) -> None:
 
 
 @inner
-def _pick_point(state: State) -> int:
+def pick_point(state: State) -> int:
     """Any point, or now and then one that may mend a fault."""
     dial = state.dials[0]
     if dial["faulty"] and draw(dial, 64) < dial["focus"]:
@@ -337,12 +352,15 @@ def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> Non
                 _reweigh(state, side)
         score, excess = dial["score"], dial["excess"]
         limit = score + dial["price"] * excess - dial["heat"] * np.log((draw(dial, 1 << 30) + 1) / (1 << 30))
-        kind, i, kept = draw(dial, TICK), _pick_point(state), False
-        if kind < 4:
-            closing, opening = _pick_sites(state, i)
-            kept = (closing >= 0 or opening >= 0) and _move_sites(state, side, closing, opening, limit)
-            if kept:
-                _find_choices(state)
+        kind, i, kept = draw(dial, TICK), pick_point(state), False
+        if kind < SITE_MOVES:
+            closing, opening = pick_sites(state, i)
+            if (closing >= 0 or opening >= 0) and not dial["held"]:
+                move_sites(state, side, closing, opening)
+                if side is not None:
+                    assess(state, side, limit)
+                kept = dial["score"] + dial["price"] * dial["excess"] <= limit
+                end_site_move(state, side, closing, opening, kept)
         elif kind < 24 and len(state.hubs) > 2:
             kept = _move_hubs(state, points[i]["site"], limit)
         else:

@@ -21,6 +21,8 @@ class Hubs:
     #: Hubs by sites: the cost of each unit of load; infinite where they cannot be tied.
     rate: Floats
     capacity: Floats
+    #: Whether a site needs a hub only if it has points.
+    optional: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,10 @@ class Cover:
 
 @dataclass(frozen=True, eq=False)
 class FacilityLocation:
-    """Open some sites, and send each point to one. An infinite cost forbids that choice."""
+    """Open some sites, and send each point to one. An infinite cost forbids that choice.
+
+    The searches take one of these for each event. They share the open sites, and their scores add up.
+    """
 
     #: Points by sites: the cost of sending the whole point.
     cost: Floats

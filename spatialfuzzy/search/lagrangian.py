@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,70 +21,104 @@ class Relaxed:
 
     value: float
     subgradient: Floats
+    #: The points of all events are numbered in a row. `hub` is that of each of its pairs.
     choice: Assignment
+    hub: Ints
     #: What opening each site adds to the value, or less.
     worth: Floats
 
 
-class SiteRelaxation:
-    """Its multipliers price "each point is served once", then "cover needs a near site" where there is cover.
-
-    The rows on openings and the hubs' capacities are left to the caller, who prices them into `fixed`, `rate` and
-    `toll`.
-    """
+class _Knapsacks:
+    """Those of one event."""
 
     def __init__(self, facility: FacilityLocation) -> None:
         self.facility, (n, m) = facility, facility.cost.shape
-        self._reward = facility.cover.reward if facility.cover else np.zeros(0)
-        self._near = sparse.csr_array(facility.cover.near if facility.cover else (0, m), dtype=float)
-        self._near_by_site = self._near.T.tocsr()
-        self._gain, self._hub_of, self._taken = np.zeros(m), np.zeros(m, np.int64), np.zeros(m, np.int64)
+        self.gain, self._hub_of, self._taken = np.zeros(m), np.zeros(m, np.int64), np.zeros(m, np.int64)
         self._points, self._shares = np.empty((m, n), np.int64), np.empty((m, n))
-        self._optional = np.isfinite(facility.skip)
-        size = np.maximum(facility.need / (facility.need.mean() or 1.0), 0.05)
+        #: The sites whose fractional knapsack is exact.
+        self.divisible: Mask = np.full(m, facility.split) | np.isinf(facility.capacity)
+
+    def price(self, price: Floats, rate: Floats | None, toll: Floats | None) -> None:
+        facility, (n, m), hubs = self.facility, self.facility.cost.shape, self.facility.hubs
+        rate = rate if rate is not None else hubs.rate if hubs else np.zeros((1, m))
+        toll = np.zeros((len(rate), n)) if toll is None else np.ascontiguousarray(toll)
+        load, rates, self.gain[:] = hubs.load if hubs else facility.need, np.ascontiguousarray(rate.T, float), -np.inf
+        self._inputs = facility.by_site, price, facility.need, facility.capacity, load, rates, toll
+
+    def fill(self, sites: Ints, *, whole: bool) -> float:
+        """Returns the work that it took."""
+        outputs = self.gain, self._hub_of, self._taken, self._points, self._shares
+        steps = fill_sites(sites, *self._inputs, whole, *outputs)
+        if self.facility.hubs and self.facility.hubs.optional:
+            np.maximum(self.gain, 0.0, out=self.gain)
+        return 2e-5 + 1e-9 * steps
+
+    def pairs(self, sites: Ints, first: int) -> tuple[Ints, Ints, Floats, Ints]:
+        """The point, numbered from `first`, and the site, share and hub of all that these sites take."""
+        taken = self._taken[sites]
+        site = np.repeat(sites, taken)
+        place = np.arange(len(site)) - np.repeat(np.cumsum(taken) - taken, taken)
+        return self._points[site, place] + first, site, self._shares[site, place], self._hub_of[site]
+
+
+class SiteRelaxation:
+    """A site has a knapsack for each event.
+
+    Its multipliers price "each point is served once", then "cover needs a near site" where there is cover. The rows on
+    openings and the hubs' capacities are left to the caller, who prices them into `fixed`, `rates` and `toll`.
+    """
+
+    def __init__(self, events: Sequence[FacilityLocation]) -> None:
+        self._events, self._openings = [_Knapsacks(facility) for facility in events], events[0].openings
+        self._ends = np.cumsum([0, *(len(facility.need) for facility in events)])
+        covers, n = [facility.cover for facility in events if facility.cover], self._ends[-1]
+        self._reward = np.concatenate([np.zeros(0), *(cover.reward for cover in covers)])
+        near = np.vstack([np.zeros((0, len(self._openings)), bool), *(cover.near for cover in covers)])
+        self._near = sparse.csr_array(near, dtype=float)
+        self._near_by_site = self._near.T.tocsr()
+        self._skip, need = (np.concatenate([getattr(own, field) for own in events]) for field in ("skip", "need"))
+        self._optional, size = np.isfinite(self._skip), np.maximum(need / (need.mean() or 1.0), 0.05)
+        covered = np.repeat([facility.cover is not None for facility in events], np.diff(self._ends))
         #: For `ascend`.
-        self.scale = np.concatenate([size, np.resize(size, len(self._reward)) * (self._reward > 0)])
+        self.scale = np.concatenate([size, size[covered] * (self._reward > 0)])
         self.signed = np.arange(len(self.scale)) < n
         #: The work of the last call.
         self.work = 0.0
 
     def first_multipliers(self) -> Floats:
         """Each point pays about what one of its nearer sites costs."""
-        facility, (n, m) = self.facility, self.facility.cost.shape
-        cost = facility.cheapest_trips(np.broadcast_to(np.arange(m), (n, m)))
-        rank = min(m // max(2 * facility.openings.most, 1), m - 1)
-        price = np.partition(cost, rank, axis=1)[:, rank]
-        price = np.minimum(tamed(np.where(np.isfinite(price), price, cost.min(axis=1))), facility.skip)
-        return np.concatenate([np.nan_to_num(price, posinf=0.0), self._reward * 0.3])
+        prices, m = [], len(self._openings)
+        for facility in (event.facility for event in self._events):
+            cost = facility.cheapest_trips(np.broadcast_to(np.arange(m), facility.cost.shape))
+            rank = min(m // max(2 * self._openings.most, 1), m - 1)
+            price = np.partition(cost, rank, axis=1)[:, rank]
+            prices.append(np.minimum(tamed(np.where(np.isfinite(price), price, cost.min(axis=1))), facility.skip))
+        return np.concatenate([np.nan_to_num(np.concatenate(prices), posinf=0.0), self._reward * 0.3])
 
     def __call__(
-        self, multipliers: Floats, fixed: Floats, rate: Floats | None = None, toll: Floats | None = None
+        self, multipliers: Floats, fixed: Floats, rates: Sequence[Floats] | None = None, toll: Floats | None = None
     ) -> Relaxed:
-        """`fixed` and `rate` replace the problem's. `toll` (hubs by points, not negative) adds to each cost."""
-        facility, (n, m), hubs = self.facility, self.facility.cost.shape, self.facility.hubs
-        price, cover_price = multipliers[:n], multipliers[n:]
-        rate = rate if rate is not None else hubs.rate if hubs else np.zeros((1, m))
-        rates, toll = np.ascontiguousarray(rate.T, float), np.zeros((len(rate), n)) if toll is None else toll
-        extra, load = fixed - self._near_by_site @ cover_price, hubs.load if hubs else facility.need
-        self.work, self._gain[:] = 1.2e-4, -np.inf
-
-        def fill(sites: Ints, whole: bool) -> None:
-            inputs = (facility.by_site, price, facility.need, facility.capacity, load, rates, toll, whole)
-            steps = fill_sites(sites, *inputs, self._gain, self._hub_of, self._taken, self._points, self._shares)
-            self.work += 2e-5 + 1e-9 * steps
-
-        fill(np.flatnonzero(facility.openings.usable), False)
+        """`fixed`, for all events, and `rates` replace their own. `toll` (hubs by points, not negative) is added."""
+        events, ends, openings = self._events, self._ends, self._openings
+        price, cover_price = multipliers[: ends[-1]], multipliers[ends[-1] :]
+        extra, self.work = fixed - self._near_by_site @ cover_price, 9e-5 + 3e-5 * len(events)
+        for e, event in enumerate(events):
+            own = slice(ends[e], ends[e + 1])
+            event.price(price[own], rates and rates[e], None if toll is None else toll[:, own])  # type: ignore[arg-type]
+            self.work += event.fill(np.flatnonzero(openings.usable), whole=False)
         # Whole points can only lower a site's gain, so only the sites that get chosen need the exact knapsack.
-        exact: Mask = np.full(m, facility.split) | np.isinf(facility.capacity)
-        while ((opened := facility.openings.cheapest(worth := extra - self._gain)) & ~exact).any():
-            fill(np.flatnonzero(opened & ~exact), True)
+        exact: Mask = np.all([event.divisible for event in events], axis=0)
+        while ((opened := openings.cheapest(worth := extra - sum(event.gain for event in events))) & ~exact).any():
+            for event in events:
+                self.work += event.fill(np.flatnonzero(opened & ~exact & ~event.divisible), whole=True)
             exact |= opened
         sites = np.flatnonzero(opened)
-        site = np.repeat(sites, self._taken[sites])
-        place = np.arange(len(site)) - np.repeat(np.cumsum(self._taken[sites]) - self._taken[sites], self._taken[sites])
-        choice = Assignment(opened, self._points[site, place], site, self._shares[site, place], self._hub_of.copy())
+        pairs = (event.pairs(sites, first) for event, first in zip(events, ends, strict=False))
+        point, site, share, hub = (np.concatenate(column) for column in zip(*pairs, strict=True))
+        choice = Assignment(opened, point, site, share)
 
-        skipped, earned = self._optional & (facility.skip < price), self._reward > cover_price
-        value = worth[sites].sum() + np.minimum(price, facility.skip).sum() - (self._reward - cover_price)[earned].sum()
-        unserved, uncovered = 1.0 - skipped - choice.served(n), (earned - self._near @ opened) * (self._reward > 0)
-        return Relaxed(float(value) - rounding_error(multipliers), np.concatenate([unserved, uncovered]), choice, worth)
+        skipped, earned = self._optional & (self._skip < price), self._reward > cover_price
+        value = worth[sites].sum() + np.minimum(price, self._skip).sum() - (self._reward - cover_price)[earned].sum()
+        unserved = 1.0 - skipped - choice.served(len(price))
+        subgradient = np.concatenate([unserved, (earned - self._near @ opened) * (self._reward > 0)])
+        return Relaxed(float(value) - rounding_error(multipliers), subgradient, choice, hub, worth)

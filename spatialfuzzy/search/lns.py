@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -26,36 +26,46 @@ _LIGHT = {
     "mip_pscost_minreliable": 0,
     "mip_max_nodes": 200,
 }
+Solution = tuple[Assignment, ...]
 
 
 def large_neighbourhood_search(
-    parts: Mapping[str, FacilityLocation],
+    events: Sequence[Mapping[str, FacilityLocation]],
     scalarisation: Scalarisation,
-    solution: Assignment,
+    solution: Solution,
     limits: Limits,
     *,
-    ranked: Ints,
+    ranked: Sequence[Ints],
     random: np.random.Generator,
-    measure: Callable[[Assignment], Values | None],
+    measure: Callable[[Solution], Values | None],
     enough: Callable[[Values], bool] = lambda values: False,
     patience: int,
-) -> Assignment:
+) -> Solution:
     """Re-solve neighbourhoods until `enough`, or `patience` of them in a row bring nothing.
 
-    `parts` gives each objective that a neighbourhood can change as its own costs on the same sites; a maximised
+    Each event gives the objectives that a neighbourhood can change, as their own costs on the same sites; a maximised
     one's rewards are negative. `measure` gives all of a solution's objectives, or None to refuse it.
-    `ranked` lists every site for each point, from the nearest. `solution` may break ε-constraints.
+    `ranked` lists every site for each point of each event, from the nearest. `solution` may break ε-constraints.
     """
-    values, size, idle, goal = measure(solution), 4.0, 0, scalarisation.goal
+    values, size, idle, goal, orders = measure(solution), 4.0, 0, scalarisation.goal, np.vstack(ranked)
     while values is not None and idle < patience and not limits.spent and not enough(values):
-        began, wanted = limits.meter.now, _reachable(scalarisation, values)
-        local = _LocalModel(
-            parts, solution, _neighbourhood(solution, ranked, int(size), random), ranked, values, wanted
-        )
+        began, wanted, program = limits.meter.now, _reachable(scalarisation, values), Program()
+        sites = _neighbourhood(solution[0], orders, int(size), random)
+        opens = next(iter(events[0].values())).openings.add_to(program, sites, solution[0].opened)
+        models = [
+            _LocalModel(program, opens, sites, *event, exact=not wanted.monotone)
+            for event in zip(events, solution, ranked, strict=True)
+        ]
+        start = np.full(program.width, np.nan)
+        for columns, now in (pair for model in models for pair in model.starts):
+            start[columns] = now
+        for name, value in values.items():
+            own = [term for model in models for term in model.terms.get(name, [])]
+            program.objective(name, own, value - sum(float((start[columns] * by).sum()) for columns, by in own))
         limits.spend(0.01)
         quick = limits.quiet(Gap.absolute(1e-6, wanted.goal.size(values))).within(1.5)
-        x = solve_program(local.program, wanted, quick, start=local.start, options=_LIGHT).x
-        changed = None if x is None else local.apply(x)
+        x = solve_program(program, wanted, quick, start=start, options=_LIGHT).x
+        changed = None if x is None else tuple(model.apply(x) for model in models)
         found = None if changed is None else measure(changed)
         idle += 1
         if changed is not None and found is not None and scalarisation.rank(found) <= scalarisation.rank(values):
@@ -89,14 +99,16 @@ class _LocalModel:
 
     def __init__(
         self,
+        program: Program,
+        opens: Ints,
+        sites: Ints,
         parts: Mapping[str, FacilityLocation],
         solution: Assignment,
-        sites: Ints,
         ranked: Ints,
-        values: Values,
-        scalarisation: Scalarisation,
+        *,
+        exact: bool,
     ) -> None:
-        base, program = next(iter(parts.values())), Program()
+        base, self._open = next(iter(parts.values())), opens
         self._solution, self._sites, self.program = solution, sites, program
         self._inside = inside = np.isin(solution.site, sites)
         n = len(base.need)
@@ -107,7 +119,6 @@ class _LocalModel:
         shares[solution.point[inside], np.searchsorted(sites, solution.site[inside])] = solution.share[inside]
         free = 1 - np.bincount(solution.point[~inside], solution.share[~inside], n)[points]
 
-        self._open = base.openings.add_to(program, sites, solution.opened)
         self._sends = program.variables(len(at), 0.0, 1.0, not base.split)
         left = program.variables(len(points), 0.0, np.isfinite(base.skip[points]))
         program.rows(len(points), [(at, self._sends, 1.0), (np.arange(len(points)), left, 1.0)], free, free)
@@ -116,12 +127,12 @@ class _LocalModel:
         program.rows(
             len(sites), [(to, self._sends, base.need[points[at]]), (np.arange(len(sites)), self._open, -room)], upper=0
         )
-        self._starts = [
+        self.starts = [
             (self._open, solution.opened[sites]),
             (self._sends, shares[points[at], to]),
             (left, np.maximum(free - shares[points].sum(axis=1), 0.0)),
         ]
-        terms = {
+        self.terms = terms = {
             name: [
                 (self._sends, part.cost[points[at], sites[to]]),
                 (left, np.nan_to_num(part.skip[points], posinf=0.0)),
@@ -130,27 +141,22 @@ class _LocalModel:
             for name, part in parts.items()
         }
         if base.hubs:
-            carried = self._add_hubs(base.hubs, shares, room * (base.hubs.load / np.maximum(base.need, 1e-300)).max())
+            most = room * (base.hubs.load / np.maximum(base.need, 1e-300)).max(initial=0.0)
+            carried = self._add_hubs(base.hubs, shares, most)
         for name, part in parts.items():
             if part.hubs:
                 terms[name].append((carried, part.hubs.rate[self._hub, sites[self._tied]]))
             if part.cover:
-                terms[name].append(self._add_cover(part.cover, exact=not scalarisation.monotone))
+                terms[name].append(self._add_cover(part.cover, exact=exact))
         if base.side:
             self._add_side(base.side)
-        self.start = np.full(program.width, np.nan)
-        for columns, start in self._starts:
-            self.start[columns] = start
-        for name, value in values.items():
-            own = terms.get(name, [])
-            program.objective(name, own, value - sum(float((self.start[columns] * by).sum()) for columns, by in own))
 
     def _add_side(self, side: SideConstraints) -> None:
         """Side constraints see the whole solution, with the part that stands as fixed columns."""
         solution, program, stays = self._solution, self.program, ~self._inside
         opens = program.variables(len(solution.opened), solution.opened, solution.opened)
         kept = program.variables(int(stays.sum()), solution.share[stays], solution.share[stays])
-        self._starts += [(opens.copy(), solution.opened), (kept, solution.share[stays])]
+        self.starts += [(opens.copy(), solution.opened), (kept, solution.share[stays])]
         opens[self._sites] = self._open
         point, site = (
             np.append(self._points[self._at], solution.point[stays]),
@@ -169,14 +175,15 @@ class _LocalModel:
         self._hub, self._tied = hub, tied = np.nonzero(offered[:, None] & np.isfinite(hubs.rate[:, sites]))
         self._ties, carried = program.variables(len(hub), 0.0, 1.0, True), program.variables(len(hub))
         each, load = np.arange(len(hub)), hubs.load[self._points]
-        program.rows(len(sites), [(tied, self._ties, 1.0), (np.arange(len(sites)), self._open, -1.0)], 0.0, 0.0)
+        needs_hub = np.isfinite(hubs.rate[:, sites]).any(axis=0) | (not hubs.optional)
+        program.rows(len(sites), [(tied, self._ties, 1.0), (np.arange(len(sites)), self._open, -1.0 * needs_hub)], 0, 0)
         program.rows(len(sites), [(tied, carried, 1.0), (self._to, self._sends, -load[self._at])], 0.0, 0.0)
         program.rows(len(hub), [(each, carried, 1.0), (each, self._ties, -np.minimum(most, load.sum())[tied])], upper=0)
         away = (hubs.load[solution.point] * solution.share)[~self._inside]
         spare = hubs.capacity - np.bincount(hub_of[solution.site[~self._inside]], away, len(hubs.rate))
         program.rows(len(spare), [(hub, carried, 1.0)], upper=np.maximum(spare, 0.0))
         now = solution.opened[sites[tied]] & (hub_of[sites[tied]] == hub)
-        self._starts += [(self._ties, now), (carried, now * np.einsum("i,ij", hubs.load, shares)[tied])]
+        self.starts += [(self._ties, now), (carried, now * np.einsum("i,ij", hubs.load, shares)[tied])]
         return carried
 
     def _add_cover(self, cover: Cover, *, exact: bool) -> tuple[Ints, Floats]:
@@ -191,7 +198,7 @@ class _LocalModel:
         if exact:
             pairs = np.arange(len(row))
             self.program.rows(len(row), [(pairs, covered[row], 1.0), (pairs, self._open[site], -1.0)], lower=0.0)
-        self._starts.append((covered, near[np.ix_(exposed, sites[self._solution.opened[sites]])].any(axis=1)))
+        self.starts.append((covered, near[np.ix_(exposed, sites[self._solution.opened[sites]])].any(axis=1)))
         return covered, -cover.reward[exposed]
 
     def apply(self, x: Floats) -> Assignment:

@@ -15,12 +15,13 @@ from spatialfuzzy.search.side import SideConstraints, Terms
 
 
 @cache
-def precompile(side: bool = False) -> None:
-    """With `side`, the annealer is the one that keeps side constraints."""
+def precompile(side: bool = False, events: bool = False) -> None:
+    """The annealer is the one that keeps `side` constraints, or takes several `events`, as asked."""
     ones, sites = np.ones(2), np.ones(2, bool)
     terms = Terms(np.ones((2, 2)), ones) if side else None
     facility = FacilityLocation(
         np.ones((2, 2)), ones, ones, ones, Openings.of(sites), ones, split=False, side=SideConstraints((), terms)
     )
-    SiteRelaxation(facility)(ones, ones)
-    Annealer(facility, np.array([[0, 1], [0, 1]])).run(sites, Limits(), moves=1, seed=0)
+    SiteRelaxation([facility])(ones, ones)
+    each = 1 + events
+    Annealer([facility] * each, [np.array([[0, 1], [0, 1]])] * each).run(sites, Limits(), moves=1, seed=0)

@@ -48,7 +48,7 @@ def all_plans(facility):
 def test_a_sites_knapsack_is_the_best_subset_under_the_best_hub(seed):
     random = np.random.default_rng(seed)
     facility, price, toll = random_facility(random, 10, 1, 1), random.uniform(5, 25, 10), random.uniform(0, 3, (2, 10))
-    relaxed = SiteRelaxation(facility)(np.concatenate([price, np.zeros(10)]), facility.fixed, toll=toll)
+    relaxed = SiteRelaxation([facility])(np.concatenate([price, np.zeros(10)]), facility.fixed, toll=toll)
     subsets = np.array(list(itertools.product([0, 1], repeat=10)))
     profit = price - facility.cost[:, 0] - facility.hubs.rate * facility.hubs.load - toll
     best = (subsets[subsets @ facility.need <= facility.capacity[0]] @ profit.T).max()
@@ -61,18 +61,18 @@ def test_searches_reach_the_optimum_and_no_multipliers_pass_it(seed):
     facility = random_facility(random, 6, 4, 2)
     plans, ranked = sorted(all_plans(facility), key=facility.score), facility.cost.argsort(axis=1)
     best = facility.score(plans[0])
-    relaxation = SiteRelaxation(facility)
+    relaxation = SiteRelaxation([facility])
     assert (
         max(relaxation(random.uniform(0, 15, 12) * np.repeat([1, 0.2], 6), facility.fixed).value for _ in range(200))
         <= best
     )
-    annealed = Annealer(facility, ranked).run(plans[-1], Limits.of(60), moves=200_000, seed=seed, heat=1.0)
+    (annealed,) = Annealer([facility], [ranked]).run(plans[-1:], Limits.of(60), moves=200_000, seed=seed, heat=1.0)
     assert facility.score(annealed) == pytest.approx(best)
-    polished = large_neighbourhood_search(
-        *({"score": facility}, Scalarisation(Sum({"score": 1.0})), plans[-1], Limits.of(60)),
-        ranked=ranked,
+    (polished,) = large_neighbourhood_search(
+        *([{"score": facility}], Scalarisation(Sum({"score": 1.0})), (plans[-1],), Limits.of(60)),
+        ranked=[ranked],
         random=random,
-        measure=lambda plan: {"score": facility.score(plan)},
+        measure=lambda plan: {"score": facility.score(plan[0])},
         patience=3,
     )
     assert facility.score(polished) == pytest.approx(best)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from spatialfuzzy.models.events.formulation import Afterwards
@@ -11,18 +12,67 @@ from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.settings import SolverSettings
-from spatialfuzzy.optimize.solver import Candidate, MipSolver, Solver, best_of
+from spatialfuzzy.optimize.solver import Candidate, Minimiser, MipSolver, Outcome, Solver, best_of
+from spatialfuzzy.search.events import Translated, pooled
+from spatialfuzzy.search.policy import SolverChain
 
 #: In pairs of places: up to this size, HiGHS improves one event in a moment.
 _QUICK = 5000
 
 
 def precompile(parts: Sequence[Instance], settings: SolverSettings) -> None:
-    pass
+    if len(parts) == 1:
+        parts[0].precompile(settings)
+    elif (search := parts[0].search_across(parts)) and search.profile.searches(settings.engine):
+        search.precompile()
 
 
 def solver_for(instance: Instance, blend: Blend, settings: SolverSettings) -> Solver:
-    return MipSolver(instance)
+    parts: Sequence[Instance] = instance.data
+    if len(parts) == 1 and not parts[0].legs_before:
+        return _OneEvent(parts[0].solver(settings))
+    if (search := parts[0].search_across(parts)) is None:
+        return MipSolver(instance)
+
+    def inward(candidate: Candidate) -> Candidate:
+        each = [part.evaluate(own) for part, own in zip(parts, candidate.solution, strict=True)]
+        return replace(candidate, values=pooled(each))
+
+    def blended() -> Minimiser:
+        inner = Translated(search.make(), inward, lambda c: replace(c, values=instance.evaluate(c.solution)))
+        return _Blended(inner, blend)
+
+    return SolverChain(settings.engine, search.profile, MipSolver(instance), blended)
+
+
+class _OneEvent(Translated):
+    """With one event, the model's own solver will do."""
+
+    def __init__(self, solver: Solver) -> None:
+        super().__init__(
+            solver, lambda c: replace(c, solution=c.solution[0]), lambda c: replace(c, solution=(c.solution,))
+        )
+        self._solver, self.exact = solver, solver.exact
+
+    @property
+    def effort(self) -> float:
+        return self._solver.effort
+
+
+class _Blended:
+    """A search that knows only each event's own objectives. For a goal that it cannot take, it gives a warm start."""
+
+    def __init__(self, search: Minimiser, blend: Blend) -> None:
+        self._search, self._blend = search, blend
+
+    def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        if restated := self._blend.restated(scalarisation):
+            return self._search.minimise(restated, limits, known)
+        stakes, objectives = scalarisation.goal.stakes(), self._blend.objectives
+        near = sum((o.alone() * stakes.get(o.name, 0.0) for o in objectives), Sum({}))
+        held = tuple(pair for pair in scalarisation.epsilons if isinstance(pair[0], Sum))
+        start = replace(limits.quiet(Gap()).share(0.5), prove=False)
+        return Outcome(() if known else self.minimise(Scalarisation(near, held), start, known).found)
 
 
 def _holding(part: Instance, values: dict[str, float]) -> Scalarisation:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.optimize.goals import Objective, Sum, Values
+from spatialfuzzy.optimize.goals import Goal, Largest, Objective, Scalarisation, Sum, Total, Values
+from spatialfuzzy.search.events import in_event
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,24 +42,25 @@ class Blend:
         names = [(o, name) for o in self.objectives for name in (o.name, self.means.get(o.name)) if name]
         return {name: replace(objective, name=name, best_possible=best[name]) for objective, name in names}
 
-    def worst(self, each: Sequence[Values]) -> dict[str, Floats]:
-        """By objective, equal shares for the events in which it is at its worst."""
-        found = {}
-        for objective in self.objectives:
-            own = objective.sign * np.array([values[objective.name] for values in each])
-            found[objective.name] = (at := own >= own.max() - 1e-9 * abs(own.max())) / at.sum()
-        return found
+    def restated(self, scalarisation: Scalarisation) -> Scalarisation | None:
+        """The same, in terms of each event's own objectives. None if some goal is not made of sums."""
+        try:
+            epsilons = tuple((self._restated(goal), most) for goal, most in scalarisation.epsilons)
+            return Scalarisation(self._restated(scalarisation.goal), epsilons)
+        except NotImplementedError:
+            return None
 
-    def spread(self, goal: Sum, blame: Mapping[str, Floats]) -> list[Sum]:
-        """A weighted sum for each event. Together they never score above `goal`, whatever the `blame`.
-
-        `blame` gives, for each objective, shares of the events that stand in for its worst one.
-        """
-        weights = {}
+    def _restated(self, goal: Goal) -> Goal:
+        if isinstance(goal, Largest | Total):
+            return replace(goal, parts=tuple(map(self._restated, goal.parts)))
+        if not isinstance(goal, Sum):
+            raise NotImplementedError
+        mean, worst = Sum({}, goal.constant), []
         for name in (objective.name for objective in self.objectives):
-            own, mean = goal.weights.get(name, 0.0), goal.weights.get(self.means.get(name, ""), 0.0)
-            weights[name] = (own * (1 - self.caution) + mean) * self.chances + own * self.caution * blame[name]
-        return [
-            Sum({name: float(own[e]) for name, own in weights.items()}, goal.constant * float(chance))
-            for e, chance in enumerate(self.chances)
-        ]
+            own, plain = goal.weights.get(name, 0.0), goal.weights.get(self.means.get(name, ""), 0.0)
+            each = [in_event(name, event) for event in range(len(self.chances))]
+            if by := own * (1 - self.caution) + plain:
+                mean += Sum(dict(zip(each, (by * self.chances).tolist(), strict=True)))
+            if own * self.caution:
+                worst.append(Largest(tuple(Sum({one: own * self.caution}) for one in each)))
+        return Total((mean, *worst)) if worst else mean

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,8 +22,11 @@ from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.rules.scope import TripScope
 from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.events import pooled
 from spatialfuzzy.search.openings import Openings, Rows
 from spatialfuzzy.search.side import SideConstraints
+
+A = TypeVar("A", bound=np.ndarray)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +57,30 @@ class LocationData:
 
     @property
     def objectives(self) -> tuple[Objective, ...]:
-        everyone = float(self.weight.sum())
-        return tuple(Objective(n, True, everyone) if OBJECTIVES[n].maximise else Objective(n) for n in self.names)
+        return tuple(Objective(name, OBJECTIVES[name].maximise, self._best(name, self)) for name in self.names)
+
+    @property
+    def ideal(self) -> dict[str, float]:
+        return pooled([{name: self._best(name, own) for name in self.names} for own in self.events])
+
+    @staticmethod
+    def _best(name: str, data: LocationData) -> float:
+        return float(data.weight.sum()) * OBJECTIVES[name].maximise
+
+    @property
+    def events(self) -> tuple[LocationData, ...]:
+        """The searches take the points of several events as one list. See `Stacked`."""
+        return (self,)
+
+    def by_event(self, solution: Assignment) -> tuple[Assignment, ...]:
+        return (solution,)
+
+    def joined(self, solutions: Sequence[Assignment]) -> Assignment:
+        return solutions[0]
+
+    def rows(self, values: A) -> list[A]:
+        """Something with a row for each point, by event."""
+        return np.split(values, np.cumsum([len(event.load) for event in self.events])[:-1])  # type: ignore[return-value]
 
     @cached_property
     def allowed(self) -> Mask:
@@ -117,6 +143,9 @@ class LocationData:
         return replace(
             self, travel=travel, reach=travel if self.reach is self.travel else np.where(pairs, self.reach, np.inf)
         )
+
+    def uncapacitated(self) -> LocationData:
+        return replace(self, capacity=np.full(len(self.capacity), np.inf), side=SideConstraints())
 
     def cover(self, solution: Assignment) -> Floats:
         """The share of each point that counts towards `coverage`."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -14,13 +14,13 @@ from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.assigning import closing_idle
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, Lever, Provision, Report
+from spatialfuzzy.models.instance import Instance, Lever, Provision, Report, Search
 from spatialfuzzy.models.location import diagnosis, report, verifier
 from spatialfuzzy.models.location.crisp import LocationData, LocationInstance, crisp_data, trip_scope
 from spatialfuzzy.models.location.formulation import Formulation
 from spatialfuzzy.models.location.objectives import OBJECTIVES, in_use
 from spatialfuzzy.models.location.recourse import LocationRecourse
-from spatialfuzzy.models.location.solver import LocationSolver, least_travel
+from spatialfuzzy.models.location.solver import LocationSolver, least_travel, search_across
 from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.limits import Limits
@@ -88,6 +88,10 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
 
     def solver(self, settings: SolverSettings) -> Solver:
         return LocationSolver(self.data, settings.engine)
+
+    @classmethod
+    def search_across(cls, events: Sequence[Self]) -> Search:
+        return search_across([own.data for own in events])
 
     def warm_start(self, other: LocationInstance, solution: Assignment) -> Assignment | None:
         if not all(np.array_equal(self.inputs[layer].ids, other.inputs[layer].ids) for layer in LEG):

@@ -9,13 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from spatialfuzzy.models.assigning import settled
+from spatialfuzzy.models.instance import Search
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.formulation import Formulation
+from spatialfuzzy.models.location.stacked import Stacked
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.outer_approximation import OuterApproximation
 from spatialfuzzy.optimize.solver import Candidate, Minimiser, MipSolver, Outcome, best_of
 from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.events import Translated
 from spatialfuzzy.search.policy import Profile, SolverChain
 
 #: In variables. HiGHS can break ties exactly up to the second size, and needs no help up to it either, unless its
@@ -23,28 +26,53 @@ from spatialfuzzy.search.policy import Profile, SolverChain
 _INSTANT, _SMALL = 300, 6000
 
 
+def _profile(events: Sequence[LocationData]) -> Profile:
+    plain = [Formulation(data) for data in events]
+    weak = any(
+        own.compact or "worst_travel" in own.names or (own.data.capacitated and not own.data.split) for own in plain
+    )
+    size, pairs = sum(own.size for own in plain), sum(data.pairs for data in events)
+    return Profile(size, _INSTANT if weak else _SMALL, _SMALL, pairs, proves_sums=len(events) == 1)
+
+
+def _precompile(events: Sequence[LocationData]) -> None:
+    from spatialfuzzy.models.location.engine.precompile import precompile  # numba takes a while to import
+
+    precompile(events)
+
+
+def _search(data: LocationData, effort: float) -> Minimiser:
+    from spatialfuzzy.models.location.engine.engine import LocationEngine
+
+    return OuterApproximation(LocationEngine(data), data.objectives, effort)
+
+
+def search_across(events: Sequence[LocationData]) -> Search:
+    profile = _profile(events)
+
+    def search() -> Minimiser:
+        data = Stacked.of(events)
+        return Translated(
+            _search(data, profile.effort),
+            lambda candidate: data.rated(data.joined(candidate.solution)),
+            lambda candidate: replace(candidate, solution=data.by_event(candidate.solution)),
+        )
+
+    return Search(profile, lambda: _precompile(events), search)
+
+
 class LocationSolver:
     """`engine` is the scenario's `solver.engine`."""
 
     def __init__(self, data: LocationData, engine: str) -> None:
-        formulation = Formulation(data)
-        weak = formulation.compact or "worst_travel" in data.names or (data.capacitated and not data.split)
-        self._profile = Profile(formulation.size, _INSTANT if weak else _SMALL, _SMALL, data.pairs, proves_sums=True)
-        self._data, self._engine = data, engine
-        self._chain = SolverChain(engine, self._profile, MipSolver(formulation), self._search)
+        self._data, self._engine, self._profile = data, engine, (profile := _profile([data]))
+        self._chain = SolverChain(engine, profile, MipSolver(Formulation(data)), lambda: _search(data, profile.effort))
         self.exact, self.effort = self._chain.exact, self._chain.effort
         self._narrowed: tuple[float, LocationSolver] | None = None
 
     def precompile(self) -> None:
         if self._profile.searches(self._engine):
-            from spatialfuzzy.models.location.engine.precompile import precompile  # numba takes a while to import
-
-            precompile(self._data)
-
-    def _search(self) -> Minimiser:
-        from spatialfuzzy.models.location.engine.engine import LocationEngine
-
-        return OuterApproximation(LocationEngine(self._data), self._data.objectives, self._profile.effort)
+            _precompile([self._data])
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         if self._data.hopeless:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -14,7 +14,7 @@ from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.assigning import closing_idle, settled
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, Lever, Provision, Report
+from spatialfuzzy.models.instance import Instance, Lever, Provision, Report, Search
 from spatialfuzzy.models.shelter import diagnosis, formulation, report, verifier
 from spatialfuzzy.models.shelter.crisp import (
     ShelterData,
@@ -33,6 +33,7 @@ from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Minimiser, MipSolver, Solver
 from spatialfuzzy.result import PlanData
 from spatialfuzzy.rules.scope import Scope
+from spatialfuzzy.search.events import Translated
 from spatialfuzzy.search.policy import Profile, SolverChain
 
 #: In pairs of a point and a shelter. HiGHS needs no start up to the first size, and proves faster up to the second.
@@ -113,24 +114,38 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
     def _measured(self) -> list[str]:
         return [objective.name for objective in (*self.objectives, self.priority) if objective]
 
-    @property
-    def _profile(self) -> Profile:
-        pairs = int(np.isfinite(self.data.travel).sum())
-        return Profile(pairs, _INSTANT_PAIRS, _SMALL_PAIRS, pairs)
+    @classmethod
+    def search_across(cls, events: Sequence[Self]) -> Search:
+        pairs = sum(int(np.isfinite(own.data.travel).sum()) for own in events)
+        profile = Profile(pairs, _INSTANT_PAIRS * len(events), _SMALL_PAIRS * len(events), pairs)
 
-    def precompile(self, settings: SolverSettings) -> None:
-        if self._profile.searches(settings.engine):
+        def precompile() -> None:
             from spatialfuzzy.models.shelter.engine.engine import precompile  # numba takes a while to import
 
-            precompile(self.data)
+            precompile([own.data for own in events])
 
-    def solver(self, settings: SolverSettings) -> Solver:
         def search() -> Minimiser:
             from spatialfuzzy.models.shelter.engine.engine import ShelterSearch
 
-            return ShelterSearch(self, self._profile.effort)
+            return ShelterSearch(events, profile.effort)
 
-        return SolverChain(settings.engine, self._profile, MipSolver(self), search)
+        return Search(profile, precompile, search)
+
+    def precompile(self, settings: SolverSettings) -> None:
+        if (search := self.search_across([self])).profile.searches(settings.engine):
+            search.precompile()
+
+    def solver(self, settings: SolverSettings) -> Solver:
+        search = self.search_across([self])
+
+        def alone() -> Minimiser:
+            return Translated(
+                search.make(),
+                lambda c: replace(c, solution=(c.solution,)),
+                lambda c: replace(c, solution=c.solution[0]),
+            )
+
+        return SolverChain(settings.engine, search.profile, MipSolver(self), alone)
 
     def warm_start(self, other: ShelterInstance, solution: ShelterSolution) -> ShelterSolution | None:
         same = all(

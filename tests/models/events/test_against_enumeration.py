@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import spatialfuzzy as sf
 from tests.models.events.futures import RULES, SENSES, Location, Relief, Shelter
 from tests.models.location.test_against_enumeration import METHODS, optimum
+from tests.models.searching import search_alone
 
 CAUTIONS = st.sampled_from([0, 0.4, 1])
 
@@ -50,6 +51,40 @@ def test_shelter(method, seed, caution):
 @given(seed=st.integers(0, 10_000), caution=CAUTIONS)
 def test_relief(method, seed, caution):
     agrees(Relief.of(seed + METHODS.index(method)), ["cost", "evacuated_share"], method, caution)
+
+
+def search_brackets(case, names, method, caution):
+    """The search alone gives a plan and a bound on either side of the optimum, and returns how far off the plan is."""
+    plans, solver = case.plans(names, caution), {"engine": "search", "work": 60}
+    if plans.empty:
+        return 0
+    objectives, value, sign = optimum(plans[names], method, SENSES)
+    with search_alone():
+        plan = case.problem(objectives=objectives | {"caution": caution}, solver=solver).solve()
+    assert sign * plan.bound - 1e-6 <= sign * value <= sign * plan.value + 1e-6
+    return abs(plan.value - value)
+
+
+@pytest.mark.parametrize("method", ["weighted", "max_min", "multi_choice"])
+@settings(max_examples=8)
+@given(
+    seed=st.integers(0, 10_000),
+    names=st.sets(st.sampled_from(list(SENSES)[1:6]), min_size=1, max_size=2).map(lambda own: {"travel", *own}),
+    rules=st.sets(st.sampled_from(list(RULES)), max_size=1),
+    limits=st.sampled_from([{"sites": 2}, {"sites": 3, "room": 2.2}, {"budget": 75, "room": 3}]),
+    caution=CAUTIONS,
+)
+def test_the_location_search_has_a_true_bound(method, seed, names, rules, limits, caution):
+    case = Location.of(seed, sorted(rules), radius=8, **limits)
+    search_brackets(case, [name for name in SENSES if name in names], method, caution)
+
+
+@pytest.mark.parametrize("method", ["weighted", "max_min"])
+@settings(max_examples=4)
+@given(seed=st.integers(0, 10_000), caution=CAUTIONS)
+def test_the_shelter_search_has_a_true_bound_and_finds_the_best_mean(method, seed, caution):
+    miss = search_brackets(Shelter.of(seed), list(SENSES)[6:12], method, caution)
+    assert miss <= 1e-3 or caution or method != "weighted"
 
 
 @pytest.mark.parametrize("seed", [0, 3])

@@ -13,8 +13,8 @@ from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.loops import gather, narrow
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
+from spatialfuzzy.search.events import by_event, plain
 from spatialfuzzy.search.facility import FacilityLocation
-from spatialfuzzy.search.side import SideConstraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,28 +60,34 @@ class Costs:
 
     def __init__(self, data: LocationData, goal: Sum, ranked: Ints) -> None:
         self.data, self.goal, self.ranked, self.constant = data, goal, ranked, goal.constant
-        self._by = by = {name: goal.weights.get(name, 0.0) for name in OBJECTIVES}
-        self.fixed = sum((by[name] * costs for name, costs in data.site_costs.items()), np.zeros(len(data.openings)))
+        self.names, goals = frozenset(map(plain, goal.names)), by_event(goal, len(data.events))
+        weights = {name: np.array([own.weights.get(name, 0.0) for own in goals]) for name in OBJECTIVES}
+        #: By objective, what a point's whole weight counts for.
+        self._by = by = {
+            name: own.repeat([len(event.load) for event in data.events]) * data.weight for name, own in weights.items()
+        }
+        none = np.zeros(len(data.openings))
+        self.fixed = sum((weights[name].sum() * costs for name, costs in data.site_costs.items()), none)
         self.skip = np.inf if data.serve_all else 0.0
         self.covers: list[Cover] = []
-        if by["double_coverage"]:
-            self.covers.append(Cover(Lists.of(data.near, 0.5), by["double_coverage"] * data.weight))
+        if "double_coverage" in self.names:
+            self.covers.append(Cover(Lists.of(data.near, 0.5), by["double_coverage"]))
         # Without capacities a reliable point can always be served nearby. With them, being served is the scarcer.
-        self._by_trip = by["coverage"]
-        if by["coverage"] and data.strengths is not None and not (data.capacitated or data.cover_all):
-            self.covers.append(Cover(reliability_lists(data), by["coverage"] * data.weight))
-            self._by_trip = 0.0
+        self._by_trip = "coverage" in self.names
+        if self._by_trip and data.strengths is not None and not (data.capacitated or data.cover_all):
+            self.covers.append(Cover(reliability_lists(data), by["coverage"]))
+            self._by_trip = False
 
     @cached_property
     def trip(self) -> Floats:
         """Points by sites: the cost of sending the whole point; infinite where that is not allowed."""
         data, by = self.data, self._by
-        weight, trip = data.weight[:, None], np.where(data.allowed, 0.0, np.inf)
+        trip = np.where(data.allowed, 0.0, np.inf)
         for name, rates in data.trip_rates.items():
-            if by[name]:
-                trip += np.multiply(rates, by[name] * weight, out=np.zeros(trip.shape), where=data.allowed)
+            if name in self.names:
+                trip += np.multiply(rates, by[name][:, None], out=np.zeros(trip.shape), where=data.allowed)
         if self._by_trip:
-            np.add(trip, self._by_trip * weight, out=trip, where=data.near)
+            np.add(trip, by["coverage"][:, None], out=trip, where=data.near)
         return trip
 
     def without_capacities(self) -> Costs:
@@ -89,22 +95,20 @@ class Costs:
         data = self.data
         if data.strengths is None or not self._by_trip or data.cover_all:
             return self
-        return Costs(
-            replace(data, capacity=np.full(len(data.capacity), np.inf), side=SideConstraints()), self.goal, self.ranked
-        )
+        return Costs(data.uncapacitated(), self.goal, self.ranked)
 
     def trip_given(self, opened: Mask) -> Floats:
         """Like `trip`, but exact: with these sites open, it is known which points are reliably covered."""
         data = self.data
-        if data.strengths is None or not self._by["coverage"]:
+        if data.strengths is None or "coverage" not in self.names:
             return self.trip
-        missing = self._by["coverage"] * covered(data.strengths, opened) - self._by_trip
-        return self.trip + (missing * data.weight)[:, None] * data.near
+        missing = self._by["coverage"] * (covered(data.strengths, opened) - float(self._by_trip))
+        return self.trip + missing[:, None] * data.near
 
     @property
     def by_nearest(self) -> bool:
         """Whether a nearer site is never dearer."""
-        return self.goal.names <= {"travel"} or self.data.one_order
+        return self.names <= {"travel"} or self.data.one_order
 
     @cached_property
     def lists(self) -> Lists:
@@ -132,13 +136,17 @@ class Costs:
         return self.constant + float(most + (0.01 * (most + gains) or 1.0))
 
     @cached_property
-    def facility(self) -> FacilityLocation:
-        """For the searches that know capacities, but not `covers`."""
-        data, capacity = self.data, np.where(self.data.crowded, self.data.capacity, np.inf)
-        skip = np.full(len(data.load), self.skip)
-        return FacilityLocation(
-            self.trip, data.load, capacity, self.fixed, data.openings, skip, data.split, side=data.side
-        )
+    def facilities(self) -> list[FacilityLocation]:
+        """One for each event, for the searches that know capacities, but not `covers`."""
+        data, fixed = self.data, self.fixed / len(self.data.events)
+        return [
+            FacilityLocation(
+                *(trip, own.load, np.where(own.crowded, own.capacity, np.inf), fixed, data.openings),
+                *(np.full(len(trip), self.skip), data.split),
+                side=own.side,
+            )
+            for own, trip in zip(data.events, data.rows(self.trip), strict=True)
+        ]
 
 
 def reliability_lists(data: LocationData) -> Lists:

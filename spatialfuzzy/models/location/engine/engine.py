@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from spatialfuzzy.arrays import Ints
 from spatialfuzzy.models.location.crisp import LocationData
-from spatialfuzzy.models.location.engine.centre import NAME
+from spatialfuzzy.models.location.engine.centre import NAME, Centre
 from spatialfuzzy.models.location.engine.costs import Costs, Lists
 from spatialfuzzy.models.location.engine.radii import RadiusSolve
 from spatialfuzzy.models.location.engine.sums import SumSolve
 from spatialfuzzy.models.location.engine.swaps import Swaps, Table, cost_table, longest_trip_table, perturbed
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
-from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.solver import Candidate, Outcome
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.events import by_event, in_event, of_event, plain
 from spatialfuzzy.search.lns import large_neighbourhood_search
 
 
@@ -36,7 +40,28 @@ class LocationEngine:
     def minimise_sum(self, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         if NAME in goal.names:
             return RadiusSolve(self._data, goal, lambda: self._ranked, limits, known).run()
+        if NAME in map(plain, goal.names):
+            return self._with_longest_trips(goal, limits, known)
         return SumSolve(Costs(self._data, goal, self._ranked), limits, known).run()
+
+    def _with_longest_trips(self, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        """Each event has a longest trip of its own. They are searched for as one, and bounded one by one."""
+        data, prices = self._data, [own.weights.get(NAME, 0.0) for own in by_event(goal, len(self._data.events))]
+        rest = Sum({name: by for name, by in goal.weights.items() if plain(name) != NAME}, goal.constant)
+        first = self.minimise_sum(rest + Sum({NAME: sum(prices)}), limits.share(0.4).quiet(), known)
+        if not first.found:
+            return Outcome(bound=first.bound if first.infeasible else -math.inf)
+        best = min((*known, *first.found), key=lambda candidate: goal.score(candidate.values))
+        bound = rest.floor(data.ideal)
+        if rest.names and limits.prove:
+            bound = max(bound, self.minimise_sum(rest, limits.share(0.3).quiet(), [best]).bound)
+        for e, (event, price) in enumerate(zip(data.events, prices, strict=True)):
+            if price and len(event.load) and limits.prove:
+                part = replace(limits.share(0.5 / (len(prices) - e)), gap=Gap(0.002)).quiet()
+                bound += price * Centre(event, part).solve([best.solution.opened]).bound
+        limits.report(goal.score(best.values), bound)
+        best = self.improve(Scalarisation(goal), limits, best, lambda own: limits.closed(goal.score(own), bound))
+        return Outcome((best,), min(bound, goal.score(best.values)))
 
     def improve(
         self, scalarisation: Scalarisation, limits: Limits, start: Candidate, enough: Callable[[Values], bool]
@@ -53,8 +78,8 @@ class LocationEngine:
         if name not in self._tables:
             data, costs = self._data, Costs(self._data, Sum({name: 1.0}), self._ranked)
             self._tables[name] = (
-                longest_trip_table(data)
-                if name == NAME
+                longest_trip_table(next(own for e, own in enumerate(data.events) if of_event([name], e)))
+                if plain(name) == NAME
                 else cost_table(costs, Lists.ranking(costs.trip, data.allowed, self._ranked))
             )
         return self._tables[name]
@@ -84,15 +109,25 @@ class LocationEngine:
     ) -> Candidate:
         """A neighbourhood's model does not see the longest trip, so that is kept from growing."""
         data = self._data
-        if NAME in scalarisation.names and scalarisation.monotone:
-            data = data.only(data.reach <= best.values[NAME])
-        solution = large_neighbourhood_search(
-            {name: Costs(data, Sum({name: 1.0}), self._ranked).facility for name in sorted(scalarisation.names)},
-            *(scalarisation, best.solution, limits),
-            ranked=self._ranked,
+        names = [of_event(scalarisation.names, e) for e in range(len(data.events))]
+        if NAME in map(plain, scalarisation.names) and scalarisation.monotone:
+            longest = [best.values.get(in_event(NAME, e), best.values[NAME]) for e in range(len(names))]
+            data = data.only(data.reach <= np.repeat(longest, [len(own.load) for own in data.events])[:, None])
+
+        def measure(solutions: Sequence[Assignment]) -> Values | None:
+            return data.values(solution) if data.holds(solution := data.joined(solutions)) else None
+
+        ranked = data.rows(self._ranked)
+        events = [
+            {name: Costs(event, Sum({plain(name): 1.0}), ranked[e]).facilities[0] for name in names[e] or ["none"]}
+            for e, event in enumerate(data.events)
+        ]
+        solutions = large_neighbourhood_search(
+            *(events, scalarisation, data.by_event(best.solution), limits),
+            ranked=ranked,
             random=np.random.default_rng(limits.seed),
-            measure=lambda solution: data.values(solution) if data.holds(solution) else None,
+            measure=measure,
             enough=enough,
             patience=3 * int(best.solution.opened.sum()) + 3,
         )
-        return data.rated(solution)
+        return data.rated(data.joined(solutions))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -132,7 +133,7 @@ class AnnealSearch(SwapSearch):
 
     @cached_property
     def _annealer(self) -> Annealer:
-        return Annealer(self.costs.facility, self.costs.ranked)
+        return Annealer(self.costs.facilities, self.data.rows(self.costs.ranked))
 
     @cached_property
     def _sees_all(self) -> bool:
@@ -160,8 +161,10 @@ class AnnealSearch(SwapSearch):
     def _anneal(self, start: Assignment | Mask, moves: int, limits: Limits) -> None:
         data, incumbent, heat = self.data, self.incumbent, float(self.random.choice([0.03, 0.06, 0.12, 0.25]))
         moves, seed = moves * max(len(data.load), 20), int(self.random.integers(2**31))
-        if len(data.load) <= _MOST_POINTS and (self._sees_all or self.random.random() < 0.15):
-            solution = self._annealer.run(start, limits.share(0.5), moves=moves, seed=seed, heat=heat)
+        if len(data.load) <= _MOST_POINTS * len(data.events) and (self._sees_all or self.random.random() < 0.15):
+            first = data.by_event(start) if isinstance(start, Assignment) else start
+            found = self._annealer.run(first, limits.share(0.5), moves=moves, seed=seed, heat=heat)
+            solution = data.joined(found) if found else None
             if (self.offer(solution) or solution is None) and self._sees_all and incumbent.best:
                 return
             if solution is not None:
@@ -182,48 +185,56 @@ class AnnealSearch(SwapSearch):
         opened = start.opened if isinstance(start, Assignment) else start
         if not (opened.any() and self.data.may_open(opened)):
             return None
-        sites, whole = np.flatnonzero(opened), self.costs.facility
-        cost, every = self.costs.trip_given(opened)[:, sites], np.ones(len(sites), bool)
-        held = replace(
-            whole,
-            cost=cost,
-            capacity=whole.capacity[sites],
-            fixed=whole.fixed[sites],
-            openings=Openings.of(every, (len(sites), len(sites))),
-            side=whole.side.for_annealing(sites),
-        )
+        data, sites = self.data, np.flatnonzero(opened)
+        costs, every = data.rows(self.costs.trip_given(opened)[:, sites]), np.ones(len(sites), bool)
+        held = [
+            replace(
+                whole,
+                cost=cost,
+                capacity=whole.capacity[sites],
+                fixed=whole.fixed[sites],
+                openings=Openings.of(every, (len(sites), len(sites))),
+                side=whole.side.for_annealing(sites),
+            )
+            for whole, cost in zip(self.costs.facilities, costs, strict=True)
+        ]
         first = (
-            replace(start, opened=every, site=np.searchsorted(sites, start.site))
+            data.by_event(replace(start, opened=every, site=np.searchsorted(sites, start.site)))
             if isinstance(start, Assignment)
             else every
         )
-        solution = Annealer(held, cost.argsort(axis=1)).run(first, limits, moves=moves, seed=seed, heat=0.03)
-        return solution and replace(solution, opened=opened, site=sites[solution.site])
+        found = Annealer(held, [cost.argsort(axis=1) for cost in costs]).run(
+            first, limits, moves=moves, seed=seed, heat=0.03
+        )
+        return data.joined([replace(own, opened=opened, site=sites[own.site]) for own in found]) if found else None
 
     def _relocated(self, solution: Assignment) -> Assignment | None:
         """With each site's points moved together to a closed site that holds them for less, if there are any such."""
         data, (n, m), openings = self.data, self.costs.trip.shape, self.data.openings
         sites, loads, opened, to = (
             np.flatnonzero(solution.opened),
-            solution.loads(data.load),
+            np.array([own.loads(e.load) for e, own in zip(data.events, data.by_event(solution), strict=True)]),
             solution.opened,
             np.arange(m),
         )
         totals = sparse.csr_array((solution.share, (solution.site, solution.point)), (m, n))[sites] @ self.costs.trip
+        capacity = np.array([event.capacity for event in data.events])
         for site, total in zip(sites, totals + self.costs.fixed, strict=True):
-            offers = np.where(~opened & (data.capacity >= loads[site]), total, np.inf)
+            offers = np.where(~opened & (capacity >= loads[:, [site]]).all(axis=0), total, np.inf)
             moved = opened ^ np.isin(np.arange(m), [site, offers.argmin()])
             if offers.min() < total[site] and openings.holds(moved):
                 to[site], opened = offers.argmin(), moved
         return None if (to == np.arange(m)).all() else replace(solution, opened=opened, site=to[solution.site])
 
     def _polish(self, solution: Assignment, limits: Limits) -> None:
-        def measure(solution: Assignment) -> Values | None:
+        def measure(solutions: Sequence[Assignment]) -> Values | None:
+            solution = self.data.joined(solutions)
             return {"score": self.incumbent.goal.score(self.data.values(solution))} if self.offer(solution) else None
 
+        events = [{"score": facility} for facility in self.costs.facilities]
         large_neighbourhood_search(
-            *({"score": self.costs.facility}, _SCORE, solution, limits.share(0.3)),
-            ranked=self.costs.ranked,
+            *(events, _SCORE, self.data.by_event(solution), limits.share(0.3)),
+            ranked=self.data.rows(self.costs.ranked),
             random=self.random,
             measure=measure,
             patience=max(int(solution.opened.sum()) // 3, 2),

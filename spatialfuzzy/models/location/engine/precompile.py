@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spatialfuzzy.models.location.crisp import LocationData
@@ -9,18 +11,20 @@ from spatialfuzzy.models.location.engine import engine, loops  # noqa: F401  (im
 from spatialfuzzy.search.precompile import precompile as precompile_capacities
 
 
-def precompile(data: LocationData) -> None:
+def precompile(events: Sequence[LocationData]) -> None:
+    data, capacitated = events[0], any(own.capacitated for own in events)
     start, whole, real, flags = np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool)
     lists, grid, rows = (start, whole, real), np.zeros((0, 0)), np.zeros((3, 0), np.int64)
     if "worst_travel" in data.names or data.serve_all:
         loops.seek_cover(start, whole, start, whole, whole, flags, flags, grid, real, whole, rows, rows)
-    if data.names == ("worst_travel",) and not data.capacitated:
+    if data.names == ("worst_travel",) and not capacitated and len(events) == 1:
         return
     loops.price_swaps(*lists, 0.0, whole, real, real, grid)
     if data.strengths is not None or "double_coverage" in data.names:
         loops.price_covers(*lists, real, 1.0, False, whole, real, real, grid)
-    if data.capacitated:
+    if capacitated:
         precompile_capacities(bool(data.side))
+        precompile_capacities(bool(data.side), len(events) > 1)
     loops.gather(grid, np.zeros((0, 0), bool), rows, *lists)
     loops.subtract_gains(*lists, real, real)
     loops.subtract_takers(*lists, real, flags, real)

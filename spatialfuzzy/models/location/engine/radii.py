@@ -54,7 +54,7 @@ class RadiusSolve:
 
     def run(self) -> Outcome:
         data, incumbent, limits = self._data, self._incumbent, self._incumbent.limits
-        floor = self._rest.floor({o.name: o.best_possible for o in data.objectives})
+        floor = self._rest.floor(data.ideal)
         alone = not self._rest.names and not data.capacitated
         low = self._centre(limits if alone else limits.share(0.25).to_gap(max(limits.gap.target, 0.002)), floor, alone)
         spans = [] if alone or low == math.inf else [_Span(low, up_to(data, math.inf), floor, floor)]

@@ -48,7 +48,7 @@ class Relaxation:
         undecided = (openings.usable & ~openings.required).all()
         self._lists = lists and (lists if undecided else lists.narrowed(openings.usable, openings.required))
         if lists is None:
-            self._knapsacks = SiteRelaxation(costs.facility.changed(openings=openings))
+            self._knapsacks = SiteRelaxation([own.changed(openings=openings) for own in costs.facilities])
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
         rows, price, side = self._rows, multipliers[: self._n], multipliers[self._n :]

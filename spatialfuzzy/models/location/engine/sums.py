@@ -25,7 +25,7 @@ class SumSolve:
     def __init__(self, costs: Costs, limits: Limits, known: Sequence[Candidate], hints: Sequence[Mask] = ()) -> None:
         self._costs, self._data, self._incumbent = costs, costs.data, Incumbent(costs.goal, limits)
         incumbent, data = self._incumbent, costs.data
-        incumbent.prove(costs.goal.floor({o.name: o.best_possible for o in data.objectives}))
+        incumbent.prove(costs.goal.floor(data.ideal))
         self._search = (AnnealSearch if data.capacitated else SwapSearch)(costs, incumbent, limits.seed)
         limits.spend(1e-3 + 2e-8 * data.travel.size + 3e-4 * len(known))
         for candidate in known:
@@ -65,7 +65,9 @@ class SumSolve:
     @property
     def _branches_well(self) -> bool:
         """Whether branching on sites is likely to prove more than HiGHS does, with its cuts."""
-        data, names = self._data, self._costs.goal.names
+        data, names = self._data, self._costs.names
+        if len(data.events) > 1:  # the plain model is that of one event
+            return True
         if data.capacitated:  # knapsacks of whole points give a stronger bound than the plain model has
             return "travel" in names and not data.split
         return not Formulation(data, names).compact
@@ -98,7 +100,7 @@ class SumSolve:
 
     def _finish(self, tree: SiteBranching, limits: Limits, most: int) -> bool:
         """Give HiGHS what the root's reduced costs leave in play, if that has at most so many variables."""
-        if limits.spent:
+        if limits.spent or len(self._data.events) > 1:
             return False
         limits.spend(3e-8 * self._data.travel.size)
         (data, rest), best = tree.remaining(), self._incumbent.best

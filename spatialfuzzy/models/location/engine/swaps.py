@@ -21,6 +21,7 @@ from spatialfuzzy.models.location.engine.loops import price_covers, price_swaps
 from spatialfuzzy.optimize.choices import Choice
 from spatialfuzzy.optimize.goals import EPSILON_TOLERANCE, Goal, Largest, Scalarisation, Total
 from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.events import plain
 from spatialfuzzy.search.openings import Openings, Rows, swapped
 
 #: From the open sites to a table.
@@ -54,7 +55,7 @@ def cost_table(costs: Costs, lists: Lists) -> Table:
 
 
 def longest_trip_table(data: LocationData) -> Table:
-    far = 2 * data.lengths[-1] or 1.0
+    far = 2 * data.lengths[-1:].sum() or 1.0
     travel = np.minimum(np.column_stack([data.reach, np.full(len(data.load), far)]), far)
 
     def table(sites: Ints) -> Floats:
@@ -80,7 +81,8 @@ def _faults(data: LocationData, lists: Lists) -> list[Table]:
         faults.append(_table(price_covers, reliability_lists(data), (-np.ones(n), FULL, True), np.zeros(m), n))
     rows = list(data.openings.blocks)
     if data.serve_all and data.capacitated:
-        rows.append(Rows.of("room", np.minimum(data.capacity, data.load.sum())[None, :], lower=data.load.sum() / FITS))
+        loads = np.array([own.load.sum() for own in data.events])
+        rows.append(Rows.of("room", np.minimum([own.capacity for own in data.events], loads[:, None]), loads / FITS))
     if (openings := Openings.of(data.openings.required, None, rows)).blocks:
         faults.append(lambda sites: (table := openings.swap_violations(sites)) + 1e-3 * (table > 0))
     return faults
@@ -126,7 +128,7 @@ class Swaps:
 
     def _work(self, count: int) -> float:
         (n, m), tables = self._data.travel.shape, len(self._tables) + len(self._faults)
-        longest = 1e-8 * n * m + 3e-5 * count if "worst_travel" in self._tables else 0.0
+        longest = 1e-8 * n * m + 3e-5 * count if "worst_travel" in map(plain, self._tables) else 0.0
         rows = count * (2e-5 + 2e-8 * self._data.openings.matrix.nnz) * bool(self._faults)
         return (
             5e-5

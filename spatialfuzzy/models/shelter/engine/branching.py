@@ -54,7 +54,7 @@ class TierBranching:
 
     def _process(self, node: Node, limits: Limits) -> list[Node]:
         if self._wants_list(node):
-            listing = Listing(self._weighting.data, node.openings["hubs"])
+            listing = Listing(self._weighting.events, node.openings["hubs"])
             if listing.work <= _SMALL_LISTING and listing.complete(limits):
                 node = replace(node, sets=listing.weighed(self._weighting.hub_covers))
         if node.sets is not None and len(node.sets) > _WORKING_SETS:
@@ -73,7 +73,7 @@ class TierBranching:
 
     def _raise(self, node: Node, steps: int, limits: Limits) -> tuple[Node, dict[str, Floats]]:
         relaxation, incumbent = NodeRelaxation(self._weighting, node), self._incumbent
-        limits.spend(1e-3 + 1e-8 * self._weighting.data.travel.size)
+        limits.spend(1e-3 + 1e-8 * self._weighting.pairs)
 
         def enough(bound: float) -> bool:
             incumbent.prove(min(max(bound, node.bound) if bound < self._ceiling else node.bound, self._tree.bound))

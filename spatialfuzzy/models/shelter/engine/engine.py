@@ -8,44 +8,46 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterInstance, ShelterSolution
+from spatialfuzzy.models.shelter.crisp import ShelterInstance
 from spatialfuzzy.models.shelter.engine.branching import TierBranching
 from spatialfuzzy.models.shelter.engine.heuristics import PrimalSearch, polish
 from spatialfuzzy.models.shelter.engine.hub_sets import Listing
 from spatialfuzzy.models.shelter.engine.stores import restocked
-from spatialfuzzy.models.shelter.engine.weighting import Weighting
+from spatialfuzzy.models.shelter.engine.weighting import Events, Solution, Weighting, holds
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.outer_approximation import OuterApproximation
 from spatialfuzzy.optimize.solver import Candidate, Outcome
+from spatialfuzzy.search.events import objectives_of, plain, pooled
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.precompile import precompile as precompile_shared
 
 
-def precompile(data: ShelterData) -> None:
+def precompile(events: Events) -> None:
     """Compile every loop that the engine may run on this data."""
-    precompile_shared(bool(data.side))
+    data = events[0]
+    precompile_shared(bool(data.side), len(events) > 1)
     hubs = np.arange(len(data.tiers["hubs"]))
-    if len(hubs) and (covers := {name: 1.0 for name, cover in data.covers.items() if cover.layer == "hubs"}):
-        listing = Listing(data, Openings(hubs < 0, hubs == 0, 1, 1))
+    if len(hubs) and (covers := {(0, name): 1.0 for name, cover in data.covers.items() if cover.layer == "hubs"}):
+        listing = Listing([data], Openings(hubs < 0, hubs == 0, 1, 1))
         listing.complete(Limits())
         listing.weighed(covers).values(np.zeros(len(hubs)))
 
 
 class ShelterEngine:
-    def __init__(self, data: ShelterData, evaluate: Callable[[ShelterSolution], dict[str, float]]) -> None:
-        self._data, self._evaluate = data, evaluate
-        self._ranked = np.argsort(data.travel, axis=1, kind="stable")
-        self._listing = Listing(data, data.tiers["hubs"].openings)
+    def __init__(self, events: Events, evaluate: Callable[[Solution], dict[str, float]]) -> None:
+        self._events, self._evaluate = events, evaluate
+        self._ranked = [np.argsort(data.travel, axis=1, kind="stable") for data in events]
+        self._listing = Listing(events, events[0].tiers["hubs"].openings)
 
-    def _rate(self, solution: ShelterSolution) -> Candidate:
+    def _rate(self, solution: Solution) -> Candidate:
         return Candidate(solution, self._evaluate(solution))
 
     def minimise_sum(self, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
-        weighting = Weighting(self._data, goal)
-        incumbent = Incumbent(goal, limits, (c for c in known if self._data.holds(c.solution)))
-        limits.spend(1e-3 + 2e-8 * self._data.travel.size + 2e-4 * len(known))
+        weighting = Weighting(self._events, goal)
+        incumbent = Incumbent(goal, limits, (c for c in known if holds(self._events, c.solution)))
+        limits.spend(1e-3 + 2e-8 * weighting.pairs + 2e-4 * len(known))
         limits = incumbent.limits
         search, other = (
             PrimalSearch(weighting, incumbent, self._ranked, self._rate, limits.seed + n) for n in range(2)
@@ -66,55 +68,59 @@ class ShelterEngine:
             return scalarisation.rank(candidate.values)
 
         # Neighbourhoods are small and keep the hubs, so first try changing all the stores, or all the rest, at once.
-        data, stakes = self._data, scalarisation.goal.stakes()
-        goal = Sum({name: -stake if name in data.covers else stake for name, stake in stakes.items()})
-        weighting = Weighting(data, goal)
-        if (other := restocked(weighting, start.solution, limits.share(0.25).within(5.0))) and data.holds(other):
+        events, stakes = self._events, scalarisation.goal.stakes()
+        goal = Sum({name: -stake if plain(name) in events[0].covers else stake for name, stake in stakes.items()})
+        weighting = Weighting(events, goal)
+        if (other := restocked(weighting, start.solution, limits.share(0.25).within(5.0))) and holds(events, other):
             start = min(start, self._rate(other), key=rank)
         incumbent = Incumbent(goal, limits.quiet(), [start])
         PrimalSearch(weighting, incumbent, self._ranked, self._rate, limits.seed).refine(limits.share(0.4), heat=0.3)
         start = min(start, incumbent.best or start, key=rank)
         parts = {name: Sum({name: 1.0}) for name in sorted({"evacuation", *scalarisation.names})}
         solution = polish(
-            *(data, parts, scalarisation, start.solution, limits),
+            *(events, parts, scalarisation, start.solution, limits),
             ranked=self._ranked,
             random=np.random.default_rng(limits.seed),
             measure=self._evaluate,
             enough=enough,
-            patience=3 * int(start.solution.opened["shelters"].sum()),
+            patience=3 * int(start.solution[0].opened["shelters"].sum()),
         )
         return min(start, self._rate(solution), key=rank)
 
 
-def _serving_all(data: ShelterData) -> ShelterData:
+def _serving_all(events: Events) -> Events:
     """With nobody left unserved, a site that is some point's only one must open."""
-    tiers = {}
-    for layer, tier in data.tiers.items():
-        reach, openings = data.reach[layer], tier.openings
+    narrowed = {}
+    for layer, tier in events[0].tiers.items():
+        reach, openings = np.vstack([data.reach[layer] for data in events]), tier.openings
         required = openings.required | reach[reach.sum(axis=1) == 1].any(axis=0)
-        tiers[layer] = (
-            replace(tier, openings=openings.narrowed(openings.usable, required))
-            if required.sum() <= openings.most
-            else tier
-        )
-    return replace(data, tiers=tiers, allow_unserved=False)
+        narrowed[layer] = openings.narrowed(openings.usable, required) if required.sum() <= openings.most else openings
+    return [
+        replace(data, tiers={k: replace(t, openings=narrowed[k]) for k, t in data.tiers.items()}, allow_unserved=False)
+        for data in events
+    ]
 
 
 class ShelterSearch:
-    """The engine, for any scalarisation."""
+    """The engine, for any scalarisation. There is an instance for each event."""
 
-    def __init__(self, instance: ShelterInstance, effort: float) -> None:
-        data, objectives = instance.data, [o for o in (*instance.objectives, instance.priority) if o]
+    def __init__(self, instances: Sequence[ShelterInstance], effort: float) -> None:
+        def evaluate(solution: Solution) -> dict[str, float]:
+            return pooled([instance.evaluate(own) for instance, own in zip(instances, solution, strict=True)])
+
+        events = [instance.data for instance in instances]
+        objectives = objectives_of([[o for o in (*own.objectives, own.priority) if o] for own in instances])
         self._as_given = self._serving_all = OuterApproximation(
-            ShelterEngine(_serving_all(data), instance.evaluate), objectives, effort
+            ShelterEngine(_serving_all(events), evaluate), objectives, effort
         )
-        if data.allow_unserved:
-            self._as_given = OuterApproximation(ShelterEngine(data, instance.evaluate), objectives, effort)
+        if events[0].allow_unserved:
+            self._as_given = OuterApproximation(ShelterEngine(events, evaluate), objectives, effort)
+        self._unserved = {o.name for o in objectives if plain(o.name) == "unserved"}
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         # Holding the unserved at none is the ordinary model, which has no ε-constraint to price.
-        nobody_left = (Sum({"unserved": 1.0}), 0.0)
-        if nobody_left not in scalarisation.epsilons:
+        rest = tuple((goal, most) for goal, most in scalarisation.epsilons if (goal.names, most) != (self._unserved, 0))
+        if rest == scalarisation.epsilons:
             return self._as_given.minimise(scalarisation, limits, known)
-        rest = replace(scalarisation, epsilons=tuple(e for e in scalarisation.epsilons if e != nobody_left))
-        return self._serving_all.minimise(rest, limits, [c for c in known if not c.values["unserved"]])
+        known = [candidate for candidate in known if not candidate.values["unserved"]]
+        return self._serving_all.minimise(replace(scalarisation, epsilons=rest), limits, known)

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
 from spatialfuzzy.models.shelter.engine.relaxation import Node, NodeRelaxation, Prices
-from spatialfuzzy.models.shelter.engine.stores import StoreSearch, favourites
-from spatialfuzzy.models.shelter.engine.weighting import Weighting, to_assignment, to_solution
+from spatialfuzzy.models.shelter.engine.stores import StoreSearch, favourites, loads_of
+from spatialfuzzy.models.shelter.engine.weighting import (
+    Events,
+    EventWeighting,
+    Solution,
+    Weighting,
+    holds,
+    to_assignments,
+    to_solution,
+)
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.events import by_event
 from spatialfuzzy.search.facility import FacilityLocation
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lns import large_neighbourhood_search
@@ -27,35 +35,39 @@ _GLANCE, _REFINE = 400, 2000
 
 
 def polish(
-    data: ShelterData,
+    events: Events,
     parts: Mapping[str, Sum],
     scalarisation: Scalarisation,
-    solution: ShelterSolution,
+    solution: Solution,
     limits: Limits,
     *,
-    ranked: Ints,
+    ranked: Sequence[Ints],
     random: np.random.Generator,
-    measure: Callable[[ShelterSolution], Values],
+    measure: Callable[[Solution], Values],
     enough: Callable[[Values], bool] = lambda values: False,
     patience: int,
-) -> ShelterSolution:
+) -> Solution:
     """Large-neighbourhood search that keeps the hubs and backups. `parts` defines each name of the scalarisation."""
-    hubs, backups = solution.opened["hubs"], solution.opened["backups"]
+    hubs, backups = solution[0].opened["hubs"], solution[0].opened["backups"]
 
-    def checked(assignment: Assignment) -> Values | None:
-        changed = to_solution(data, hubs, backups, assignment)
-        return measure(changed) if data.holds(changed) else None
+    def checked(assignments: Sequence[Assignment]) -> Values | None:
+        changed = to_solution(events, hubs, backups, assignments)
+        return measure(changed) if holds(events, changed) else None
 
-    problems = {name: Weighting(data, goal).facility(hubs, backups) for name, goal in parts.items()}
-    assignment = large_neighbourhood_search(
-        *(problems, scalarisation, to_assignment(solution), limits),
+    goals = {name: by_event(goal, len(events)) for name, goal in parts.items()}
+    problems = [
+        {name: EventWeighting(data, own[e]).facility(hubs, backups) for name, own in goals.items() if own[e].weights}
+        for e, data in enumerate(events)
+    ]
+    assignments = large_neighbourhood_search(
+        *(problems, scalarisation, to_assignments(solution), limits),
         ranked=ranked,
         random=random,
         measure=checked,
         enough=enough,
         patience=patience,
     )
-    return to_solution(data, hubs, backups, assignment)
+    return to_solution(events, hubs, backups, assignments)
 
 
 class PrimalSearch:
@@ -63,11 +75,11 @@ class PrimalSearch:
         self,
         weighting: Weighting,
         incumbent: Incumbent,
-        ranked: Ints,
-        rate: Callable[[ShelterSolution], Candidate],
+        ranked: Sequence[Ints],
+        rate: Callable[[Solution], Candidate],
         seed: int,
     ) -> None:
-        self._weighting, self._incumbent, self._data = weighting, incumbent, weighting.data
+        self._weighting, self._incumbent, self._events = weighting, incumbent, weighting.events
         self._ranked, self._rate, self._random = ranked, rate, np.random.default_rng(seed)
         self._prices: Prices | None = None
         #: By choice of hubs and backups: how often it was tried, and the bound on its solutions.
@@ -85,7 +97,7 @@ class PrimalSearch:
                     self._try(hubs, backups, limits)
             if incumbent.best and not limits.spent:
                 self.refine(limits, self._random.choice([0.03, 0.06, 0.12]), effort=min(1 + rounds // 2, 4))
-                if (self._data.split or rounds % 3 == 2) and not limits.spent:
+                if (self._events[0].split or rounds % 3 == 2) and not limits.spent:
                     self._polish(limits.within(max(0.6 * (limits.meter.now - polished), 1.0)))
                     polished = limits.meter.now
             gained = incumbent.score < before and not limits.closed(before, incumbent.score)
@@ -95,23 +107,28 @@ class PrimalSearch:
         """Anneal the incumbent again, with its own hubs and backups."""
         if self._incumbent.best:
             best = self._incumbent.best.solution
-            facility = self._weighting.facility(*(stores := (best.opened["hubs"], best.opened["backups"])))
-            self._anneal(facility, stores, to_assignment(best), limits, _REFINE * effort, heat)
+            facilities = self._weighting.facilities(*(stores := (best[0].opened["hubs"], best[0].opened["backups"])))
+            self._anneal(facilities, stores, to_assignments(best), limits, _REFINE * effort, heat)
 
     def _stores(self, appeal: Callable[[str], Floats]) -> tuple[Mask, Mask]:
         hubs, backups = (
-            favourites(self._data.tiers[k].openings, appeal(k), self._data.reach[k]) for k in ("hubs", "backups")
+            favourites(self._weighting.openings[k], appeal(k), np.vstack([data.reach[k] for data in self._events]))
+            for k in ("hubs", "backups")
         )
         return hubs, backups
 
     def _by_swaps(self, limits: Limits) -> tuple[Mask, Mask]:
         """The most promising hubs and backups not yet tried, from the incumbent's and from random ones."""
-        data, best, tiers, trace = self._data, self._incumbent.best, self._data.tiers, 1e-9 * self._data.load.mean()
-        loads = np.bincount(self._ranked[:, 0], data.load + trace, len(tiers["shelters"])).astype(float)
-        starts = [self._stores(lambda layer: self._random.random(len(tiers[layer]))) for _ in range(4)]
+        best, openings = self._incumbent.best, self._weighting.openings
+        starts = [self._stores(lambda layer: self._random.random(len(openings[layer]))) for _ in range(4)]
         if best:
-            loads = best.solution.evacuation.loads(data.load) + trace * best.solution.opened["shelters"]
-            starts[0] = best.solution.opened["hubs"], best.solution.opened["backups"]
+            loads = loads_of(self._weighting, best.solution)
+            starts[0] = best.solution[0].opened["hubs"], best.solution[0].opened["backups"]
+        else:
+            loads = [
+                np.bincount(ranked[:, 0], data.load + 1e-9 * data.load.max(initial=0.0), ranked.shape[1]).astype(float)
+                for data, ranked in zip(self._events, self._ranked, strict=True)
+            ]
         search, limits = StoreSearch(self._weighting, loads), limits.share(0.1)
         found = sorted((search.descend(*start, limits) for start in starts), key=lambda choice: choice[0])
         for _, hubs, backups in found:
@@ -133,33 +150,29 @@ class PrimalSearch:
         assert facility.hubs is not None
         return np.asarray(np.isfinite(facility.hubs.rate).any(axis=0))
 
-    def _shelters(self, facility: FacilityLocation, appeal: Floats, count: int | None = None) -> Mask:
-        supplied = self._supplied(facility)
-        linked = np.isfinite(facility.cost[np.isinf(facility.skip)]) & supplied
-        return favourites(facility.openings, np.where(supplied, appeal, -np.inf), linked, count)
+    def _shelters(self, facilities: Sequence[FacilityLocation], appeal: Floats, count: int | None = None) -> Mask:
+        supplied = [self._supplied(facility) for facility in facilities]
+        linked = [np.isfinite(f.cost[np.isinf(f.skip)]) & own for f, own in zip(facilities, supplied, strict=True)]
+        appeal = np.where(np.any(supplied, axis=0), appeal, -np.inf)
+        return favourites(facilities[0].openings, appeal, np.vstack(linked), count)
 
     @staticmethod
     def _key(hubs: Mask, backups: Mask) -> bytes:
         return hubs.tobytes() + backups.tobytes()
 
     def _try(self, hubs: Mask, backups: Mask, limits: Limits) -> None:
-        incumbent, key, tiers = self._incumbent, self._key(hubs, backups), self._data.tiers
+        incumbent, key, openings = self._incumbent, self._key(hubs, backups), self._weighting.openings
         times, bound = self._tried.get(key, (0, -math.inf))
         if bound >= incumbent.score or self._random.random() * times > 1:
             return
         self._tried[key] = times + 1, bound
-        if not (
-            tiers["hubs"].openings.holds(hubs)
-            and tiers["backups"].openings.holds(backups)
-            and hubs.any()
-            and backups.any()
-        ):
+        if not (openings["hubs"].holds(hubs) and openings["backups"].holds(backups) and hubs.any() and backups.any()):
             return
         relaxation = NodeRelaxation(self._weighting, Node.fixing(self._weighting, hubs=hubs, backups=backups))
-        facility = relaxation.facility
-        limits.spend(1e-3 + 1e-8 * facility.cost.size)
+        facilities = relaxation.facilities
+        limits.spend(1e-3 + 1e-8 * self._weighting.pairs)
         if incumbent.best is None:
-            self._anneal(facility, (hubs, backups), self._greedy(facility), limits, _GLANCE // 2, 0.3)
+            self._anneal(facilities, (hubs, backups), self._greedy(facilities), limits, _GLANCE // 2, 0.3)
         ascent = ascend(
             *(relaxation, relaxation.pack(self._prices), limits.share(0.3)),
             target=lambda: incumbent.score if incumbent.best else self._ceiling,
@@ -171,15 +184,19 @@ class PrimalSearch:
             self._prices = relaxation.unpack(ascent.multipliers) if incumbent.best else None
             often = relaxation.by_layer(ascent.average)["shelters"]
             shelters = self._shelters(
-                facility, often + self._random.normal(0, 0.05 * times, len(often)), round(often.sum())
+                facilities, often + self._random.normal(0, 0.05 * times, len(often)), round(often.sum())
             )
-            self._anneal(facility, (hubs, backups), shelters, limits, _GLANCE * (1 + times), 0.1)
+            self._anneal(facilities, (hubs, backups), shelters, limits, _GLANCE * (1 + times), 0.1)
 
-    def _greedy(self, facility: FacilityLocation) -> Mask:
-        """Open shelters one by one, each the one that takes in most of the people still without a place nearby."""
+    def _greedy(self, facilities: Sequence[FacilityLocation]) -> Mask:
+        """Open shelters one by one, each the one that takes in most of the people still without a place nearby.
+
+        It looks only at the event with the most people.
+        """
+        facility, ranked = max(zip(facilities, self._ranked, strict=True), key=lambda pair: pair[0].need.sum())
         openings, waiting = facility.openings, facility.need + 1e-9 * facility.need.mean()
         opened, depth = np.zeros(len(openings), bool), min(max(2 * len(openings) // openings.most, 4), len(openings))
-        near, closed = self._ranked[:, :depth], ~self._supplied(facility)
+        near, closed = ranked[:, :depth], ~self._supplied(facility)
         pull = np.isfinite(np.take_along_axis(facility.cost, near, 1)) / np.arange(1, depth + 1) ** 0.5
         for _ in range(openings.most):
             drawn = np.bincount(near.ravel(), (pull * waiting[:, None]).ravel(), len(opened))
@@ -187,33 +204,33 @@ class PrimalSearch:
             site = int(np.where(opened, -2.0, np.where(openings.required, np.inf, appeal)).argmax())
             opened[site], served = True, (near == site).any(axis=1)
             waiting[served] *= max(1 - min(facility.capacity[site], 1e100) / max(waiting[served].sum(), 1e-100), 0.05)
-        return self._shelters(facility, opened + 0.5 * facility.capacity.argsort().argsort() / len(opened))
+        return self._shelters(facilities, opened + 0.5 * facility.capacity.argsort().argsort() / len(opened))
 
     def _anneal(
         self,
-        facility: FacilityLocation,
+        facilities: Sequence[FacilityLocation],
         stores: tuple[Mask, Mask],
-        start: Assignment | Mask,
+        start: Sequence[Assignment] | Mask,
         limits: Limits,
         moves: int,
         heat: float,
     ) -> None:
-        moves, seed = moves * max(len(self._ranked), 20), int(self._random.integers(2**31))
-        found = Annealer(facility, self._ranked).run(start, limits.share(0.7), moves=moves, seed=seed, heat=heat)
-        if found is not None and self._data.holds(solution := to_solution(self._data, *stores, found)):
+        moves, seed = moves * max(sum(map(len, self._ranked)), 20), int(self._random.integers(2**31))
+        found = Annealer(facilities, self._ranked).run(start, limits.share(0.7), moves=moves, seed=seed, heat=heat)
+        if found is not None and holds(self._events, solution := to_solution(self._events, *stores, found)):
             self._incumbent.offer(self._rate(solution))
 
     def _polish(self, limits: Limits) -> None:
         incumbent = self._incumbent
         assert incumbent.best is not None and isinstance(incumbent.goal, Sum)
 
-        def measure(solution: ShelterSolution) -> Values:
+        def measure(solution: Solution) -> Values:
             incumbent.offer(candidate := self._rate(solution))
             return {"score": incumbent.goal.score(candidate.values)}
 
         polish(
             *(
-                self._data,
+                self._events,
                 {"score": incumbent.goal},
                 Scalarisation(Sum({"score": 1.0})),
                 incumbent.best.solution,
@@ -222,5 +239,5 @@ class PrimalSearch:
             ranked=self._ranked,
             random=self._random,
             measure=measure,
-            patience=max(int(incumbent.best.solution.opened["shelters"].sum()) // 3, 2),
+            patience=max(int(incumbent.best.solution[0].opened["shelters"].sum()) // 3, 2),
         )

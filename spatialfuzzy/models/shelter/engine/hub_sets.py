@@ -9,7 +9,7 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.jit import njit
-from spatialfuzzy.models.shelter.crisp import ShelterData
+from spatialfuzzy.models.shelter.engine.weighting import Events
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.openings import Openings
 
@@ -90,14 +90,16 @@ class HubSets:
 class Listing:
     """The sets of hubs that keep the statuses and the count of `openings`. Listing can stop and go on later."""
 
-    def __init__(self, data: ShelterData, openings: Openings) -> None:
-        self._covers = {name: cover for name, cover in data.covers.items() if cover.layer == "hubs"}
+    def __init__(self, events: Events, openings: Openings) -> None:
+        every = {(e, name): cover for e, data in enumerate(events) for name, cover in data.covers.items()}
+        self._covers = {key: cover for key, cover in every.items() if cover.layer == "hubs"}
+        self._points = max(len(data.need) for data in events)
         # Listing is quick in 32 bits. Worth is rounded up to these units, and cover given the benefit of the doubt.
         self._units = {name: (cover.worth.sum() or 1.0) / 2**30 for name, cover in self._covers.items()}
         self._free, self._forced = np.flatnonzero(openings.usable & ~openings.required), openings.required
         self._size = max((openings.count or 0) - int(openings.required.sum()), 0)
         self._count = math.comb(len(self._free), self._size)
-        self._each = len(data.need) * len(self._covers) + 20
+        self._each = self._points * len(self._covers) + 20
         self._at, self._done = np.arange(self._size), 0
         self._chunks: list[tuple[np.ndarray, np.ndarray]] = []
 
@@ -111,8 +113,11 @@ class Listing:
         )
 
     def complete(self, limits: Limits) -> bool:
-        strengths = np.array([cover.strengths.T for cover in self._covers.values()], np.float32).swapaxes(0, 1)
-        worth = np.array([np.ceil(cover.worth / self._units[name]) for name, cover in self._covers.items()], np.int32)
+        strengths = np.zeros((len(self._forced), len(self._covers), self._points), np.float32)
+        worth = np.zeros(strengths.shape[1:], np.int32)
+        for n, (key, own) in enumerate(self._covers.items()):
+            strengths[:, n, : len(own.worth)] = own.strengths.T
+            worth[n, : len(own.worth)] = np.ceil(own.worth / self._units[key])
         sums = np.zeros((self._size, *worth.shape), np.float32)
         sums[0] = strengths[self._forced].sum(axis=0)
         strengths = np.ascontiguousarray(strengths[self._free])
@@ -125,7 +130,7 @@ class Listing:
             limits.spend(rows * self._each * _ADDITION)
         return self._done == self._count
 
-    def weighed(self, weights: dict[str, float]) -> HubSets:
+    def weighed(self, weights: dict[tuple[int, str], float]) -> HubSets:
         if len(self._chunks) > 1:
             self._chunks = [tuple(np.concatenate(part) for part in zip(*self._chunks, strict=True))]  # type: ignore[list-item]
         ((sets, cover),) = self._chunks

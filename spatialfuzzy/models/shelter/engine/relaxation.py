@@ -1,14 +1,15 @@
 """The Lagrangian bound on all solutions that keep some decisions about which sites are open.
 
-Each shelter picks one hub and a knapsack of points. Besides the shared multipliers on serving and on shelter cover,
-these are priced: each hub's capacity, the rows on shelters and hubs, and "a point is served through a hub only if that
-hub is open", with one toll per hub and point. The choice of hubs is then exact over a list of sets, or, where there are
-too many to list, has its cover priced as well.
+In each event, a shelter picks one hub and a knapsack of points. Besides the shared multipliers on serving and on
+shelter cover, these are priced: each hub's capacity, the rows on shelters and hubs, and "a point is served through a
+hub only if that hub is open", with one toll per hub and point. The choice of hubs is then exact over a list of sets,
+or, where there are too many to list, has its cover priced as well.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from spatialfuzzy.search.subgradient import rounding_error
 
 @dataclass(frozen=True)
 class Prices:
-    """Multipliers for all hubs, so that any node can start from any other's."""
+    """Multipliers for all hubs, so that any node can start from any other's. `capacity` is events by hubs."""
 
     points: Floats
     capacity: Floats
@@ -44,7 +45,7 @@ class Node:
     @classmethod
     def fixing(cls, weighting: Weighting, **opened: Mask) -> Node:
         """All solutions in which the open sites of some layers are just these."""
-        every = {layer: tier.openings for layer, tier in weighting.data.tiers.items()}
+        every = weighting.openings
         return cls(every | {layer: every[layer].narrowed(sites, sites) for layer, sites in opened.items()})
 
     def narrowed(self, layer: str, usable: Mask, required: Mask) -> Node:
@@ -59,11 +60,19 @@ class NodeRelaxation:
 
     def __init__(self, weighting: Weighting, node: Node) -> None:
         self.weighting, self.node, self.sets, self.work = weighting, node, node.sets, 0.0
-        data, (shelters, hubs, backups) = weighting.data, node.openings.values()
-        self.hubs, self.facility = np.flatnonzero(hubs.usable), weighting.facility(hubs.usable, backups.usable)
-        self.sites = SiteRelaxation(self.facility.changed(openings=shelters))
-        n, self._forced, capacity = len(data.need), hubs.required[self.hubs], data.tiers["hubs"].capacity[self.hubs]
-        self._room, self._backup_of = np.minimum(capacity, data.load.sum()), data.nearest_backups(backups.usable)
+        events, (shelters, hubs, backups) = weighting.events, node.openings.values()
+        self.hubs, self.facilities = np.flatnonzero(hubs.usable), weighting.facilities(hubs.usable, backups.usable)
+        self.sites = SiteRelaxation([facility.changed(openings=shelters) for facility in self.facilities])
+        need, self._load = (np.concatenate([getattr(data, field) for data in events]) for field in ("need", "load"))
+        self._event = np.repeat(np.arange(len(events)), [len(data.need) for data in events])
+        self._fixed, self._rates = (
+            sum(f.fixed for f in self.facilities),
+            [f.hubs.rate for f in self.facilities if f.hubs],
+        )
+        capacity = np.array([data.tiers["hubs"].capacity[self.hubs] for data in events])
+        n, self._forced, loads = len(need), hubs.required[self.hubs], np.array([[data.load.sum()] for data in events])
+        self._room = np.minimum(capacity, loads)
+        self._backup_of = np.array([data.nearest_backups(backups.usable) for data in events])
         self._tolled = np.flatnonzero(~self._forced)
         self._settled = weighting.hub_cover(hubs.required) if not len(self._tolled) else None
         priced = self.sets is None and self._settled is None
@@ -72,10 +81,10 @@ class NodeRelaxation:
         coverable = best_case.sum(axis=1) - 2 * self._forced.sum() >= 1 - 1e-12
         self._worth = weighting.worth[: len(self._strengths)] * coverable
 
-        size, unit = self.sites.scale[:n], data.need.mean() or 1.0
+        size, unit = self.sites.scale[:n], need.mean() or 1.0
         parts = [
             self.sites.scale,
-            (capacity < data.load.sum()) / np.maximum(self._room, unit) / unit,
+            ((capacity < loads) / np.maximum(self._room, unit) / unit).ravel(),
             np.tile(size, len(self._tolled)) * 0.5,
             np.resize(size, len(self._worth)) * 0.3,
             n * np.concatenate([shelters.price_scale, hubs.price_scale]),
@@ -87,49 +96,53 @@ class NodeRelaxation:
     def pack(self, prices: Prices | None) -> Floats:
         prices = prices or self._blank(self.sites.first_multipliers())
         tolls, cover = prices.toll[self.hubs[self._tolled]].ravel(), prices.cover[: len(self._worth)]
-        return np.concatenate([prices.points, prices.capacity[self.hubs], tolls, cover, prices.rows])
+        return np.concatenate([prices.points, prices.capacity[:, self.hubs].ravel(), tolls, cover, prices.rows])
 
     def unpack(self, multipliers: Floats) -> Prices:
         points, capacity, tolls, cover, rows = np.split(multipliers, self._cuts)
         prices = self._blank(points.copy())
-        prices.capacity[self.hubs], prices.cover[: len(cover)], prices.rows[:] = capacity, cover, rows
-        prices.toll[self.hubs[self._tolled]] = tolls.reshape(len(self._tolled), len(self.facility.need))
+        prices.capacity[:, self.hubs] = capacity.reshape(self._room.shape)
+        prices.cover[: len(cover)], prices.rows[:] = cover, rows
+        prices.toll[self.hubs[self._tolled]] = tolls.reshape(len(self._tolled), len(self._load))
         return prices
 
     def _blank(self, points: Floats) -> Prices:
-        hubs, n, rows = len(self.node.openings["hubs"]), len(self.facility.need), len(self.scale) - self._cuts[-1]
-        return Prices(points, np.zeros(hubs), np.zeros((hubs, n)), np.zeros(len(self.weighting.worth)), np.zeros(rows))
+        hubs, n, rows = len(self.node.openings["hubs"]), len(self._load), len(self.scale) - self._cuts[-1]
+        shapes: tuple[Any, ...] = (len(self._room), hubs), (hubs, n), len(self.weighting.worth), rows
+        return Prices(points, *(np.zeros(shape) for shape in shapes))
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
         points, capacity, tolls, cover, rows = np.split(multipliers, self._cuts)
-        (shelters, hubs, backups), facility, count = self.node.openings.values(), self.facility, len(self.hubs)
-        assert facility.hubs is not None
-        n, (on_shelters, on_hubs) = len(facility.need), np.split(rows, [len(shelters.upper)])
+        (shelters, hubs, backups), count, capacity = (
+            self.node.openings.values(),
+            len(self.hubs),
+            capacity.reshape(self._room.shape),
+        )
+        n, (on_shelters, on_hubs) = len(self._load), np.split(rows, [len(shelters.upper)])
         toll = np.zeros((count, n))
         toll[self._tolled] = tolls.reshape(len(self._tolled), n)
-        fixed = facility.fixed + shelters.by_site @ on_shelters
-        relaxed = self.sites(points, fixed, facility.hubs.rate + capacity[:, None], toll)
+        rates = [rate + own[:, None] for rate, own in zip(self._rates, capacity, strict=True)]
+        relaxed = self.sites(points, self._fixed + shelters.by_site @ on_shelters, rates, toll)
         #: The value without the choice of hubs, and what opening each hub takes off it.
         self.rest = self.weighting.constant + relaxed.value - on_shelters @ shelters.upper - on_hubs @ hubs.upper
         self.credit = -(hubs.by_site @ on_hubs)
-        self.credit[self.hubs] += toll.sum(axis=1) + capacity * self._room
+        self.credit[self.hubs] += toll.sum(axis=1) + (capacity * self._room).sum(axis=0)
         self.rest -= rounding_error(self.credit) + rounding_error(rows)
         value, opened, uncovered = self._choose_hubs(cover)
 
         choice, everyone = relaxed.choice, np.zeros(len(hubs))
-        assert choice.hub_of is not None
-        hub, carried = choice.hub_of[choice.site], facility.hubs.load[choice.point] * choice.share
+        hub, event, carried = relaxed.hub, self._event[choice.point], self._load[choice.point] * choice.share
         through = np.bincount(hub * n + choice.point, choice.share, count * n).reshape(count, n)
         everyone[self.hubs] = opened
         subgradient = [
             relaxed.subgradient,
-            np.bincount(hub, carried, count) - self._room * opened,
+            np.bincount(event * count + hub, carried, self._room.size) - (self._room * opened).ravel(),
             (through[self._tolled] - opened[self._tolled, None]).ravel(),
             uncovered,
             shelters.matrix @ choice.opened - shelters.upper,
             hubs.matrix @ everyone - hubs.upper,
         ]
-        backed = np.bincount(self._backup_of[choice.site], carried, len(backups))
+        backed = np.bincount(self._backup_of[event, choice.site], carried, len(backups))
         self.work = self.sites.work + 1.2e-4 + 3e-9 * self._strengths.size + 1e-8 * len(self.sets or ())
         return (
             float(self.rest + value),

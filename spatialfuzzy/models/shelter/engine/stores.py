@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.shelter.crisp import ShelterSolution
-from spatialfuzzy.models.shelter.engine.weighting import Weighting
+from spatialfuzzy.models.shelter.engine.weighting import EventWeighting, Solution, Weighting
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Gap, Limits
@@ -40,27 +41,26 @@ def favourites(openings: Openings, appeal: Floats, linked: Mask, count: int | No
     return filled(chosen)
 
 
-class StoreSearch:
-    """Its cost is an estimate, good for ranking: passing a hub's capacity is charged, not forbidden."""
+class _Estimate:
+    """One event's cost, good for ranking: passing a hub's capacity is charged, not forbidden."""
 
-    def __init__(self, weighting: Weighting, loads: Floats) -> None:
-        self._weighting, self._tiers = weighting, weighting.data.tiers
-        self._used = loads > 0
+    def __init__(self, weighting: EventWeighting, loads: Floats) -> None:
+        self._weighting, self._used = weighting, loads > 0
         self._loads = loads[self._used]
-        span = weighting.ceiling() - weighting.constant + weighting.worth.sum()
-        self._work = 1.5e-4 + 1e-9 * (weighting.strengths.size + 10 * len(self._loads) * len(weighting.data.survival))
-        self._forbidding = 100 * span / max(self._loads.sum(), 1e-300)
+        self.work = 1.5e-4 + 1e-9 * (weighting.strengths.size + 10 * len(self._loads) * len(weighting.data.survival))
+        self._forbidding = 100 * (weighting.ceiling() + weighting.worth.sum()) / max(self._loads.sum(), 1e-100)
 
-    def _may_add(self, layer: str, kept: Mask) -> Mask:
-        openings = self._tiers[layer].openings
-        return ~kept & (openings.swap_violations(np.flatnonzero(kept))[-1, :-1] == 0 if openings.blocks else True)
-
-    def _rate(self, backups: Mask) -> Floats:
+    def rate(self, backups: Mask) -> Floats:
         return np.minimum(self._weighting.rate(backups)[:, self._used], self._forbidding)
 
-    def _costs(self, kept: Mask, rate: Floats) -> Floats:
+    def backup_distances(self, kept: Mask) -> Floats:
+        """For each backup, how far the load is from one if it opens beside those kept."""
+        distance = self._weighting.data.backup[:, self._used]
+        return np.minimum(distance, distance[kept].min(axis=0, initial=1e100)) @ self._loads
+
+    def costs(self, kept: Mask, rate: Floats) -> Floats:
         """For each hub, the estimated cost of opening it beside those kept."""
-        weighting, loads, capacity = self._weighting, self._loads, self._tiers["hubs"].capacity
+        weighting, loads, capacity = self._weighting, self._loads, self._weighting.data.tiers["hubs"].capacity
         reach = weighting.strengths[:, kept].sum(axis=1)
         short = reach < FULL
         cover = weighting.worth[~short].sum() + weighting.worth[short] @ (
@@ -77,13 +77,32 @@ class StoreSearch:
         lacking = np.maximum(loads.sum() - capacity[kept].sum() - capacity, 0.0)
         return cheapest @ loads - cover + detour * excess + self._forbidding * lacking
 
+
+class StoreSearch:
+    """`loads` are the shelters' in each event."""
+
+    def __init__(self, weighting: Weighting, loads: Sequence[Floats]) -> None:
+        self._openings = weighting.openings
+        self._events = [_Estimate(*pair) for pair in zip(weighting.each, loads, strict=True)]
+        self._work = sum(event.work for event in self._events)
+
+    def _may_add(self, layer: str, kept: Mask) -> Mask:
+        openings = self._openings[layer]
+        return ~kept & (openings.swap_violations(np.flatnonzero(kept))[-1, :-1] == 0 if openings.blocks else True)
+
+    def _rate(self, backups: Mask) -> list[Floats]:
+        return [event.rate(backups) for event in self._events]
+
+    def _costs(self, kept: Mask, rates: Sequence[Floats]) -> Floats:
+        return np.sum([event.costs(kept, rate) for event, rate in zip(self._events, rates, strict=True)], axis=0)
+
     def descend(self, hubs: Mask, backups: Mask, limits: Limits) -> tuple[float, Mask, Mask]:
         """Swap one hub or one backup at a time, while that helps."""
         hubs, backups, improved = hubs.copy(), backups.copy(), True
         cost = self._cost(hubs, backups)
         while improved and not limits.spent:
             improved, rate = False, self._rate(backups)
-            for out in np.flatnonzero(hubs & ~self._tiers["hubs"].openings.required):
+            for out in np.flatnonzero(hubs & ~self._openings["hubs"].required):
                 if limits.spent:
                     break
                 hubs[out] = False
@@ -93,7 +112,7 @@ class StoreSearch:
                 better = costs[best] < cost - 1e-9 * abs(cost)
                 hubs[best if better else out] = True
                 cost, improved = (costs[best], True) if better else (cost, improved)
-            for out in np.flatnonzero(backups & ~self._tiers["backups"].openings.required):
+            for out in np.flatnonzero(backups & ~self._openings["backups"].required):
                 if limits.spent or backups.all():
                     break
                 trial = self._best_backup_for(int(out), backups)
@@ -104,10 +123,10 @@ class StoreSearch:
 
     def _best_backup_for(self, out: int, backups: Mask) -> Mask:
         """The backups with one of them swapped for the closed one that leaves the load nearest to a backup."""
-        distance, kept = self._weighting.data.backup[:, self._used], backups.copy()
+        kept = backups.copy()
         kept[out] = False
-        nearest = np.minimum(distance, distance[kept].min(axis=0, initial=1e100))
-        totals = np.where(self._may_add("backups", kept) & ~backups, nearest @ self._loads, np.inf)
+        far = sum(event.backup_distances(kept) for event in self._events)
+        totals = np.where(self._may_add("backups", kept) & ~backups, far, np.inf)
         kept[totals.argmin() if np.isfinite(totals.min()) else out] = True
         return kept
 
@@ -116,12 +135,27 @@ class StoreSearch:
         return float(self._costs(hubs & (np.arange(len(hubs)) != last), self._rate(backups))[last])
 
 
-def restocked(weighting: Weighting, solution: ShelterSolution, limits: Limits) -> ShelterSolution | None:
+def loads_of(weighting: Weighting, solution: Solution) -> list[Floats]:
+    """By event, each shelter's load, with a trace for one that needs a hub though it is empty."""
+    return [
+        own.evacuation.loads(data.load) + 1e-9 * data.load.max(initial=0.0) * data.supplied(own)
+        for data, own in zip(weighting.events, solution, strict=True)
+    ]
+
+
+def restocked(weighting: Weighting, solution: Solution, limits: Limits) -> Solution | None:
     """The same shelters and evacuation, with the hubs and backups chosen afresh."""
-    data, shelters = weighting.data, np.flatnonzero(solution.opened["shelters"])
+    search, opened = StoreSearch(weighting, loads_of(weighting, solution)), solution[0].opened
+    _, hubs, backups = search.descend(opened["hubs"], opened["backups"], limits.share(0.5))
+    each = [_tied(*pair, hubs, backups, limits) for pair in zip(weighting.each, solution, strict=True)]
+    return None if None in each else tuple(own for own in each if own)
+
+
+def _tied(
+    weighting: EventWeighting, solution: ShelterSolution, hubs: Mask, backups: Mask, limits: Limits
+) -> ShelterSolution | None:
+    data, shelters = weighting.data, np.flatnonzero(weighting.data.supplied(solution))
     loads = solution.evacuation.loads(data.load)
-    search = StoreSearch(weighting, loads + 1e-9 * data.load.mean() * solution.opened["shelters"])
-    _, hubs, backups = search.descend(solution.opened["hubs"], solution.opened["backups"], limits.share(0.5))
     rate = weighting.rate(backups)
     hub, at = np.nonzero(hubs[:, None] & np.isfinite(rate[:, shelters]))
     program, load = Program(), loads[shelters[at]]
@@ -129,10 +163,10 @@ def restocked(weighting: Weighting, solution: ShelterSolution, limits: Limits) -
     program.rows(len(shelters), [(at, ties, 1.0)], 1.0, 1.0)
     program.rows(len(hubs), [(hub, ties, load)], upper=data.tiers["hubs"].capacity)
     program.objective("cost", [(ties, load * rate[hub, shelters[at]])])
-    x = solve_program(program, Scalarisation(Sum({"cost": 1.0})), limits.quiet(Gap())).x
+    x = solve_program(program, Scalarisation(Sum({"cost": 1.0})), limits.quiet(Gap())).x if len(shelters) else load
     if x is None:
         return None
-    hub_of = solution.hub_of.copy()
+    hub_of = data.nearest_hubs(hubs)
     hub_of[shelters[at[x > 0.5]]] = hub[x > 0.5]
     opened = {**solution.opened, "hubs": hubs, "backups": backups}
     return replace(solution, opened=opened, hub_of=hub_of, backup_of=data.nearest_backups(backups))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
@@ -10,7 +13,12 @@ from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
 from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.events import by_event
 from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
+
+#: The data and the solution of each event. With no events, there is just one.
+Events = Sequence[ShelterData]
+Solution = tuple[ShelterSolution, ...]
 
 
 def _weighed(weights: Floats, cost: Floats) -> Floats:
@@ -20,10 +28,34 @@ def _weighed(weights: Floats, cost: Floats) -> Floats:
 
 
 class Weighting:
-    """The score is `constant`, plus `hub_cover` of the open hubs, plus the score of their `facility` problem."""
+    """The score is `constant`, plus `hub_cover` of the open hubs, plus the scores of their `facilities`."""
+
+    def __init__(self, events: Events, goal: Sum) -> None:
+        self.events, self.constant = events, goal.constant
+        self.each = [EventWeighting(*pair) for pair in zip(events, by_event(goal, len(events)), strict=True)]
+        self.openings = {layer: tier.openings for layer, tier in events[0].tiers.items()}
+        #: The covers that hubs give and that count here, by event and name, with their weights.
+        self.hub_covers = {(e, name): by for e, own in enumerate(self.each) for name, by in own.hub_covers.items()}
+        self.strengths = np.vstack([own.strengths for own in self.each])
+        self.worth = np.concatenate([own.worth for own in self.each])
+        self.pairs = sum(data.travel.size for data in events)
+
+    def hub_cover(self, hubs: Mask) -> float:
+        return -float(self.worth[self.strengths[:, hubs].sum(axis=1) >= FULL].sum())
+
+    def facilities(self, hubs: Mask, backups: Mask) -> list[FacilityLocation]:
+        return [own.facility(hubs, backups) for own in self.each]
+
+    def ceiling(self) -> float:
+        """A score above that of every solution."""
+        return self.constant + sum(own.ceiling() for own in self.each)
+
+
+class EventWeighting:
+    """One event's part of a `Weighting`."""
 
     def __init__(self, data: ShelterData, goal: Sum) -> None:
-        self.data, self.constant = data, goal.constant
+        self.data = data
         self._weights = weights = {name: goal.weights.get(name, 0.0) for name in (*OBJECTIVES, "unserved")}
         (n, m), shelters, cover = data.travel.shape, data.tiers["shelters"], data.covers.get("shelter_coverage")
         cost = np.where(np.isfinite(data.travel), 0.0, np.inf)
@@ -45,7 +77,6 @@ class Weighting:
             if cover and (reward := weights["shelter_coverage"])
             else None,
         )
-        #: The covers that hubs give and that count here, with their weights.
         self.hub_covers = {
             name: -weights[name] for name, own in data.covers.items() if own.layer == "hubs" and weights.get(name)
         }
@@ -54,9 +85,6 @@ class Weighting:
         self.strengths = np.vstack([np.zeros((0, len(data.survival))), *(own.strengths for own, _ in covers)])
         self.worth = np.concatenate([np.zeros(0), *(own.worth * weight for own, weight in covers)])
 
-    def hub_cover(self, hubs: Mask) -> float:
-        return -float(self.worth[self.strengths[:, hubs].sum(axis=1) >= FULL].sum())
-
     def rate(self, backups: Mask) -> Floats:
         """Hubs by shelters: the cost of a unit of load, with each shelter's nearest of these backups."""
         risk = self._weights["backup"] * (1 - self.data.survival[:, None])
@@ -64,12 +92,12 @@ class Weighting:
 
     def facility(self, hubs: Mask, backups: Mask) -> FacilityLocation:
         """What is left to decide when just these are open. Its hubs are numbered among themselves."""
+        data, rate = self.data, self.rate(backups)[hubs]
         return self._base.changed(
-            hubs=Hubs(self.data.load, self.rate(backups)[hubs], self.data.tiers["hubs"].capacity[hubs])
+            hubs=Hubs(data.load, rate, data.tiers["hubs"].capacity[hubs], not data.supplies_empty)
         )
 
     def ceiling(self) -> float:
-        """A score above that of every solution."""
         base = self._base
 
         def dearest(cost: Floats, axis: int | None = None) -> Floats:
@@ -78,17 +106,23 @@ class Weighting:
         rate = dearest(self._supply) + self._weights["backup"] * dearest(self.data.backup)
         total = np.maximum(dearest(base.cost, 1) + self.data.load * rate, np.nan_to_num(base.skip, posinf=0.0)).sum()
         total, gains = total + base.fixed.sum(), self.worth.sum() + (base.cover.reward.sum() if base.cover else 0.0)
-        return self.constant + float(total + (0.01 * (total + gains) or 1.0))
+        return float(total + (0.01 * (total + gains) or 1.0))
 
 
-def to_solution(data: ShelterData, hubs: Mask, backups: Mask, assignment: Assignment) -> ShelterSolution:
-    opened = {"shelters": assignment.opened, "hubs": hubs, "backups": backups}
-    hub_of = np.flatnonzero(hubs)[assignment.hub_of]
-    return ShelterSolution(
-        opened, assignment.point, assignment.site, assignment.share, hub_of, data.nearest_backups(backups)
+def holds(events: Events, solution: Solution) -> bool:
+    return all(data.holds(own) for data, own in zip(events, solution, strict=True))
+
+
+def to_solution(events: Events, hubs: Mask, backups: Mask, assignments: Sequence[Assignment]) -> Solution:
+    return tuple(
+        ShelterSolution(
+            {"shelters": own.opened, "hubs": hubs, "backups": backups},
+            *(own.point, own.site, own.share, np.flatnonzero(hubs)[own.hub_of], data.nearest_backups(backups)),
+        )
+        for data, own in zip(events, assignments, strict=True)
     )
 
 
-def to_assignment(solution: ShelterSolution) -> Assignment:
-    hub_of = np.maximum(np.cumsum(solution.opened["hubs"]) - 1, 0)[solution.hub_of]
-    return Assignment(solution.opened["shelters"], solution.point, solution.shelter, solution.share, hub_of)
+def to_assignments(solution: Solution) -> tuple[Assignment, ...]:
+    place = np.maximum(np.cumsum(solution[0].opened["hubs"]) - 1, 0)
+    return tuple(replace(own.evacuation, hub_of=place[own.hub_of]) for own in solution)
