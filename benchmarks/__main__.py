@@ -22,6 +22,7 @@ GROUPS = {
     "cap": ("Capacitated fixed-charge location, OR-Library", ""),
     "malta": ("A large p-median on real roads", "location.malta_rows"),
     "shelter": ("Shelters for a whole city", "shelter.shelter_rows"),
+    "events": ("One plan for several floods", "events.event_rows"),
     "relief": ("Relief distribution", "relief.relief_rows"),
     "matrix": ("Travel matrices", "roads.matrix_rows"),
     "turns": ("Turn restrictions", "roads.turn_rows"),

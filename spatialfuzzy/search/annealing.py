@@ -97,7 +97,8 @@ class _Arrays:
         self._part = part = 1.0 / pieces[owner]
         spacing = m / (openings.most if 0 < openings.most < m or openings.count else max(m // 8, 1))
         self._spread = int(min(max(3 * spacing, 8), m))
-        self._ranked = np.ascontiguousarray(ranked[owner, : int(min(max(24 * spacing, 200), m))], np.int64)
+        self._depth = int(min(max(24 * spacing, 200), m))
+        self._ranked = np.ascontiguousarray(ranked if len(owner) == n else ranked[owner], np.int64)
         self._typical = self._typical_change(ranked)
         need, load = facility.need[owner] * part, (hubs.load[owner] if hubs else 0.0) * part
         self._unit = float(need.mean()) or 1.0
@@ -160,7 +161,7 @@ class _Arrays:
         dial, side = state.dials[0], self._side.fresh(state) if self._side else None
         price = self._typical / self._unit
         dial["heat"], dial["best"], dial["bits"], dial["spread"] = heat * self._typical, np.inf, seed, self._spread
-        dial["least_price"], dial["tolerance"] = 0.05 * price, 1e-9 * self._unit
+        dial["least_price"], dial["tolerance"], dial["depth"] = 0.05 * price, 1e-9 * self._unit, self._depth
         skipping = _largest(facility.skip / np.maximum(facility.need, self._unit))
         dial["most_price"] = dial["price"] = max(0.5 * price, 2 * skipping)
         dial["least"], dial["most"] = facility.openings.least + 1, facility.openings.most + 1

@@ -23,6 +23,7 @@ from spatialfuzzy.search.annealing_side import (
 )
 from spatialfuzzy.search.annealing_state import (
     CHOICES,
+    FAR,
     SITE_MOVES,
     TICK,
     State,
@@ -140,8 +141,36 @@ def _end_step(state: State, side: Side | None, kept: bool) -> bool:
 
 
 @inner
+def _is_displaced(state: State, i: int) -> bool:
+    """Whether the point's site is overfull, or is none of its nearest."""
+    here = state.points[i]["site"]
+    near = False
+    for k in range(CHOICES):
+        near |= state.choices[i, k] == here
+    return not near or state.sites[here]["housed"] > state.sites[here]["capacity"]
+
+
+@inner
+def _nearest_with_room(state: State, i: int) -> int:
+    """However far it is; or the point's own site, if there is none."""
+    point = state.points[i]
+    for k in range(state.ranked.shape[1]):
+        s = state.ranked[i, k]
+        site = state.sites[s]
+        if site["open"] and site["housed"] + point["need"] <= site["capacity"] and state.cost[s, i] < np.inf:
+            if s != point["site"]:
+                state.dials[0]["steps"] += k
+                return s
+    state.dials[0]["steps"] += state.ranked.shape[1]
+    return point["site"]
+
+
+@inner
 def _move_points(state: State, side: Side | None, i: int, limit: float) -> bool:
-    """Send a point elsewhere. While that overfills a site, one of that site's points moves on."""
+    """Send a point elsewhere. While that overfills a site, one of that site's points moves on.
+
+    Where a crowd fills all the sites near it, as beside a flood, its points must be able to go far.
+    """
     dial, first, unserved = state.dials[0], state.points[i]["site"], len(state.sites) - 1
     for turn in range(3):
         here, one, two = state.points[i]["site"], draw(dial, CHOICES), draw(dial, CHOICES)
@@ -152,6 +181,9 @@ def _move_points(state: State, side: Side | None, i: int, limit: float) -> bool:
             to = first
         if side is not None and 2 <= dice < 62:
             to = neighbouring_site(state, side, i, to)
+        if dice >= 64 - dial["far"] and _is_displaced(state, i):
+            other = state.points[draw(dial, len(state.points))]["site"]
+            to = other if dice % 2 and state.cost[other, i] < np.inf else _nearest_with_room(state, i)
         site, point = state.sites[to], state.points[i]
         change = state.cost[to, i] + point["load"] * state.rate[site["hub"], to]
         change -= state.cost[here, i] + point["load"] * state.rate[state.sites[here]["hub"], here]
@@ -240,6 +272,9 @@ def move_sites(state: State, side: Side | None, closing: int, opening: int) -> N
             s = state.choices[i, k] if k < CHOICES else opening if k == CHOICES else len(sites) - 1
             if s >= 0 and sites[s]["open"] and _arrival(state, i, s) < least:
                 to, least = s, _arrival(state, i, s)
+        if dial["far"] > FAR and sites[to]["housed"] + state.points[i]["need"] > sites[to]["capacity"]:
+            s = _nearest_with_room(state, i)
+            to = s if s != closing and _arrival(state, i, s) < least else to
         if side is not None and handover and state.cost[opening, i] < np.inf:
             to = opening
         _send(state, side, i, to)
@@ -265,7 +300,7 @@ def end_site_move(state: State, side: Side | None, closing: int, opening: int, k
 def _find_choices(state: State) -> None:
     for i in range(len(state.points)):
         found = k = 0
-        for k in range(state.ranked.shape[1]):
+        for k in range(state.dials[0]["depth"]):
             s = state.ranked[i, k]
             if state.sites[s]["open"] and state.cost[s, i] < np.inf:
                 state.choices[i, found] = s
@@ -305,6 +340,10 @@ def _reweigh(state: State, side: Side | None) -> None:
     if side is not None:
         _reweigh_rows(dial, side.quotas)
         reweigh_points(state, side)
+    displaced = 0
+    for _ in range(16):
+        displaced += _is_displaced(state, draw(dial, len(state.points)))
+    dial["far"] = FAR + 2 * max(displaced - 2, 0)
     dial["steps"] += len(state.sites) + len(state.rows)
 
 

@@ -13,6 +13,8 @@ CHOICES = 6
 TICK = 512
 #: So many of those moves open or close a site.
 SITE_MOVES = 4
+#: The least value of the dial `far`.
+FAR = 4
 #: A constraint that is still broken at this weight starts again from 1, which frees the points around it.
 _HEAVIEST = 1e4
 
@@ -29,10 +31,11 @@ HUB = ROW = record("level upper weight", "")
 #: `least` and `most` limit the number `opened`. `steps` counts the work of moving sites.
 #: `spread` is how far down a point's ranking a new site is looked for, and `logged` the length of the undo log.
 #: `focus` moves in 64 start near one of the `faulty` listed points. `growth` and `decay` change the weights.
-#: The loop opens and closes no site while they are `held`.
+#: The loop opens and closes no site while they are `held`. `far` moves in 64 may send a displaced point anywhere.
+#: `depth` is how far down a point's ranking its choices are looked for.
 DIALS = record(
     "score excess best heat cooling price least_price most_price tolerance growth decay",
-    "bits spread least most opened logged steps faulty focus ticks held",
+    "bits spread least most opened logged steps faulty focus ticks held far depth",
 )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -83,6 +84,24 @@ class FacilityLocation:
         return float(
             each @ solution.share + self.skip[left] @ (1 - served[left]) + self.fixed[solution.opened].sum() - earned
         )
+
+
+def with_room(
+    events: Sequence[FacilityLocation], appeal: Floats, choose: Callable[[Floats], Mask], spare: float
+) -> Mask:
+    """What `choose` makes of an appeal that leans to large sites, just enough to hold the need with a share to `spare`.
+
+    The annealer changes one site at a time, and so is slow to mend a start that is far too small.
+    """
+    needs = np.array([own.need[np.isinf(own.skip)].sum() for own in events]) * (1 + spare)
+    rooms = np.array([np.where(np.isfinite(own.cost).any(axis=0), own.capacity, 0.0) for own in events])
+    rooms, lean = np.minimum(rooms, needs[:, None]), np.zeros(len(events))
+    for _ in range(40):
+        opened = choose(appeal + lean @ rooms)
+        if not (short := rooms @ opened < needs * (1 - 1e-9)).any():
+            break
+        lean[short] = np.maximum(1.4 * lean, 0.05 / np.maximum(rooms.max(axis=1), 1e-300))[short]
+    return opened
 
 
 def tamed(costs: Floats) -> Floats:

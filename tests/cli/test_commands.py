@@ -65,7 +65,7 @@ def test_init_replaces_nothing(town, capsys):
         ("scenario.toml", "format = 1", "format = 2", ["format", "Upgrade"]),
         ("scenario.toml", "alpha = 0.7", "alpha = 0,7", ["line", "decimal point"]),
         ("scenario.toml", "alpha = 0.7", "alpha = 7", ["fuzzy.alpha", "1"]),
-        ("scenario.toml", "shelters = 3", "shelters = true", ["parameters.shelters"]),
+        ("scenario.toml", "shelters = { at_most = 3 }", "shelters = true", ["parameters.shelters"]),
         ("shelters.csv", "900,1100,1200", "1300,1100,1200", ["shelters.csv", "row 2", "capacity"]),
         ("demand.csv", "d2,", "d1,", ["demand.csv", "d1", "3"]),
     ],

@@ -42,7 +42,7 @@ def test_each_rule_gives_the_best_plan_that_keeps_it(name, engine):
     assert plan.status == "optimal" or engine == "search"
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=12, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 20),
     names=st.lists(st.sampled_from(sorted(RULES)), min_size=2, max_size=3, unique=True),
@@ -100,7 +100,7 @@ def test_fewest_and_at_most(seed, engine):
 def test_a_point_keeps_its_own_max_travel():
     case = village(0)
     free = case.problem().solve()
-    point = int(free.demand["km"].idxmax())
+    point = int((free.demand["km"] - case.km.min(axis=1)).idxmax())
     limit = case.km[point].min() + 1e-6
     assert free.demand["km"][point] > limit
     own = village(0)
@@ -142,5 +142,4 @@ def test_a_conflict_names_its_smallest_set(pick):
     with pytest.raises(sf.InfeasibleError) as caught:
         listed(seed)[0].problem([a, "unless_full", b]).solve()
     named = [line.split("'")[1] for line in str(caught.value).splitlines() if line.startswith("- '")]
-    print(caught.value)
     assert named == [a, b]

@@ -83,7 +83,11 @@ class Village:
         beyond = trips[:, :, None] - self.km[:, opened]
         has_room = loads[:, None, :] + load[:, None] <= room
         wards = [weight * (ward == name) for name in ("east", "west")]
+        kinds = self.sites["ward"].to_numpy()[opened]
+        may = (kinds == ward[:, None]) | (kinds == "") | (ward[:, None] == "")
         return {
+            "nearest matched": ~((beyond > 0.5) & may).any(axis=(1, 2)),
+            "unless_full matched": ~((beyond > 0) & has_room & may).any(axis=(1, 2)),
             "least_load": (loads >= 0.55 * room).all(axis=1),
             "least amount": (loads >= 17).all(axis=1),
             "nearest": (beyond <= 0.5).all(axis=(1, 2)),
@@ -99,6 +103,7 @@ class Village:
 
 
 def keeping(plans, names):
+    names = [f"{name} matched" if name in ("nearest", "unless_full") and "match" in names else name for name in names]
     return plans[plans[list(names)].all(axis=1)]
 
 

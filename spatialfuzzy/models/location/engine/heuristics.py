@@ -17,6 +17,7 @@ from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.facility import with_room
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.openings import Openings
@@ -156,6 +157,9 @@ class AnnealSearch(SwapSearch):
         start = self._reaching(self._fresh() if opened is None else opened, limits)
         as_given = opened is not None and self.random.random() < (1.0 if self._sees_all else 0.5)
         start = self._swaps.descend(start, limits, mend_only=as_given)[0]
+        if self.incumbent.best is None and self._rounds > 1:
+            appeal, spare = 0.6 * start + 0.3 * self.random.random(len(start)), 0.02 * 1.6 ** min(self._rounds, 9)
+            start = with_room(self.costs.facilities, appeal, self.data.openings.rounded, spare)
         self._anneal(start, moves * (1 if self.incumbent.best else min(self._rounds, 10) or 1), limits)
 
     def _anneal(self, start: Assignment | Mask, moves: int, limits: Limits) -> None:

@@ -25,7 +25,7 @@ from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import by_event
-from spatialfuzzy.search.facility import FacilityLocation
+from spatialfuzzy.search.facility import FacilityLocation, with_room
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.subgradient import ascend
@@ -84,7 +84,7 @@ class PrimalSearch:
         self._prices: Prices | None = None
         #: By choice of hubs and backups: how often it was tried, and the bound on its solutions.
         self._tried: dict[bytes, tuple[int, float]] = {}
-        self._ceiling = weighting.ceiling()
+        self._ceiling, self._failures = weighting.ceiling(), 0
 
     def run(self, limits: Limits, patience: float) -> None:
         """Search until `patience` rounds in a row bring nothing."""
@@ -154,7 +154,9 @@ class PrimalSearch:
         supplied = [self._supplied(facility) for facility in facilities]
         linked = [np.isfinite(f.cost[np.isinf(f.skip)]) & own for f, own in zip(facilities, supplied, strict=True)]
         appeal = np.where(np.any(supplied, axis=0), appeal, -np.inf)
-        return favourites(facilities[0].openings, appeal, np.vstack(linked), count)
+        openings, every = facilities[0].openings, np.vstack(linked)
+        spare = 0.0 if self._incumbent.best else 0.03 * 1.6 ** min(self._failures, 8)
+        return with_room(facilities, appeal, lambda leaning: favourites(openings, leaning, every, count), spare)
 
     @staticmethod
     def _key(hubs: Mask, backups: Mask) -> bytes:
@@ -183,9 +185,8 @@ class PrimalSearch:
         if ascent.bound < incumbent.score and not limits.spent:
             self._prices = relaxation.unpack(ascent.multipliers) if incumbent.best else None
             often = relaxation.by_layer(ascent.average)["shelters"]
-            shelters = self._shelters(
-                facilities, often + self._random.normal(0, 0.05 * times, len(often)), round(often.sum())
-            )
+            count = round(often.sum()) if incumbent.best else None
+            shelters = self._shelters(facilities, often + self._random.normal(0, 0.05 * times, len(often)), count)
             self._anneal(facilities, (hubs, backups), shelters, limits, _GLANCE * (1 + times), 0.1)
 
     def _greedy(self, facilities: Sequence[FacilityLocation]) -> Mask:
@@ -219,6 +220,7 @@ class PrimalSearch:
         found = Annealer(facilities, self._ranked).run(start, limits.share(0.7), moves=moves, seed=seed, heat=heat)
         if found is not None and holds(self._events, solution := to_solution(self._events, *stores, found)):
             self._incumbent.offer(self._rate(solution))
+        self._failures += found is None
 
     def _polish(self, limits: Limits) -> None:
         incumbent = self._incumbent
