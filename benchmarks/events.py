@@ -20,7 +20,9 @@ def problem(data: Path, metres: Sequence[int]) -> Any:
 
     city = data / "porto-alegre"
     outline = gpd.read_file(city / "flood_2024.geojson").to_crs(_UTM).dissolve()
-    floods = {by: gpd.GeoDataFrame(geometry=outline.buffer(by, resolution=4) if by else outline.geometry) for by in metres}
+    floods = {
+        by: gpd.GeoDataFrame(geometry=outline.buffer(by, resolution=4) if by else outline.geometry) for by in metres
+    }
     people = {"column": "population", "times": [0.1, 0.2, 0.35]}
     return sf.ShelterProblem(
         demand=sf.Layer(city / "cells.csv", people=people, exposed_only=True),

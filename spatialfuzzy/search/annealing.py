@@ -165,7 +165,11 @@ class _Arrays:
         skipping = _largest(facility.skip / np.maximum(facility.need, self._unit))
         dial["most_price"] = dial["price"] = max(0.5 * price, 2 * skipping)
         dial["least"], dial["most"] = facility.openings.least + 1, facility.openings.most + 1
-        return Chain(state, side, ticks, state.points.copy(), state.sites.copy())
+        # Other events would trade away an unlikely event's room faster than its prices can object.
+        need, room = facility.due, np.minimum(facility.room, 2 * facility.due)
+        total = float(room @ state.sites["open"][:-1])
+        spare = max(total - 1.15 * need, 0.2 * (total - need), 0.0)
+        return Chain(state, side, ticks, state.points.copy(), state.sites.copy(), np.append(room, spare))
 
     def set_stage(self, dial: np.void, stage: int, moves: int, *, found: bool) -> None:
         dial["cooling"] = (0.002 * self._typical / dial["heat"]) ** (TICK / (moves * (_STAGES - stage)))

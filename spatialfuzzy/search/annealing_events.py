@@ -24,6 +24,8 @@ class Chain(NamedTuple):
     #: The state's points and sites when all events together were at their best.
     points: np.ndarray
     sites: np.ndarray
+    #: What each site adds to the event's room, and last, how much of that the open sites have to spare.
+    room: np.ndarray
 
 
 def listed(chains: Sequence[Chain]) -> Any:
@@ -59,6 +61,11 @@ def _tried(state: State, side: Side | None, closing: int, opening: int) -> float
     return dial["score"] + dial["price"] * dial["excess"] - before
 
 
+@inner
+def _more_room(room: np.ndarray, closing: int, opening: int) -> float:
+    return (room[opening] if opening >= 0 else 0.0) - (room[closing] if closing >= 0 else 0.0)
+
+
 @njit
 def anneal_events(chains: Any, turns: int, fresh: bool, sites_move: bool, best: float) -> float:
     """Take so many turns, and give the best total of a feasible solution so far."""
@@ -79,7 +86,10 @@ def anneal_events(chains: Any, turns: int, fresh: bool, sites_move: bool, best: 
         for _ in range(SITE_MOVES * sites_move):
             state = chains[draw(dice, len(chains))].state
             closing, opening = pick_sites(state, pick_point(state))
-            if closing < 0 and opening < 0:
+            allowed = closing >= 0 or opening >= 0
+            for chain in chains:
+                allowed &= chain.room[-1] + _more_room(chain.room, closing, opening) >= 0
+            if not allowed:
                 continue
             change = heat * np.log((draw(dice, 1 << 30) + 1) / (1 << 30))
             for e, chain in enumerate(chains):
@@ -90,6 +100,7 @@ def anneal_events(chains: Any, turns: int, fresh: bool, sites_move: bool, best: 
                 end_site_move(chain.state, chain.side, closing, opening, change <= 0)
                 if change <= 0:
                     dial["best"] = np.inf
+                    chain.room[-1] += _more_room(chain.room, closing, opening)
                 else:
                     dial["score"], dial["excess"] = before[e, 0], before[e, 1]
     return best

@@ -61,6 +61,16 @@ class FacilityLocation:
         """`cost`, sites by points, laid out for loops over one site."""
         return np.ascontiguousarray(self.cost.T, float)
 
+    @property
+    def due(self) -> float:
+        """The need that must be served."""
+        return float(self.need[np.isinf(self.skip)].sum())
+
+    @property
+    def room(self) -> Floats:
+        """`capacity`, or none at a site that nobody may go to."""
+        return np.where(np.isfinite(self.cost).any(axis=0), self.capacity, 0.0)
+
     def changed(self, *, openings: Openings | None = None, hubs: Hubs | None = None) -> FacilityLocation:
         """A copy that shares `by_site`, which is too large to work out again."""
         other = replace(self, openings=openings or self.openings, hubs=hubs or self.hubs)
@@ -93,9 +103,8 @@ def with_room(
 
     The annealer changes one site at a time, and so is slow to mend a start that is far too small.
     """
-    needs = np.array([own.need[np.isinf(own.skip)].sum() for own in events]) * (1 + spare)
-    rooms = np.array([np.where(np.isfinite(own.cost).any(axis=0), own.capacity, 0.0) for own in events])
-    rooms, lean = np.minimum(rooms, needs[:, None]), np.zeros(len(events))
+    needs = np.array([own.due for own in events]) * (1 + spare)
+    rooms, lean = np.minimum([own.room for own in events], needs[:, None]), np.zeros(len(events))
     for _ in range(40):
         opened = choose(appeal + lean @ rooms)
         if not (short := rooms @ opened < needs * (1 - 1e-9)).any():

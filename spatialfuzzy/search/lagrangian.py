@@ -61,6 +61,16 @@ class _Knapsacks:
         return self._points[site, place] + first, site, self._shares[site, place], self._hub_of[site]
 
 
+def _spread(facility: FacilityLocation) -> float:
+    """How much the cost of a unit of need differs from site to site, on a sample of the points."""
+    step = len(facility.need) // 50 + 1
+    cost, need = tamed(facility.cost[::step]), np.maximum(facility.need[::step], 1e-300)
+    spreads = [row[np.isfinite(row)].std() for row in cost if np.isfinite(row).any()]
+    rate = facility.hubs.rate[np.isfinite(facility.hubs.rate)] if facility.hubs else np.zeros(0)
+    reward = facility.cover.reward[::step].sum() if facility.cover else 0.0
+    return float((sum(spreads) + 0.3 * reward) / (need.sum() or 1.0) + (0.3 * rate.std() if rate.size else 0.0))
+
+
 class SiteRelaxation:
     """A site has a knapsack for each event.
 
@@ -78,6 +88,12 @@ class SiteRelaxation:
         self._near_by_site = self._near.T.tocsr()
         self._skip, need = (np.concatenate([getattr(own, field) for own in events]) for field in ("skip", "need"))
         self._optional, size = np.isfinite(self._skip), np.maximum(need / (need.mean() or 1.0), 0.05)
+        #: By event, what a unit of need costs there, as a share of the most. An unlikely event has small prices.
+        self.stakes = np.ones(1)
+        if len(events) > 1:
+            rates = np.array([_spread(facility) for facility in events])
+            self.stakes = np.maximum(rates / (rates.max() or 1.0), 1e-3)
+        size = size * self.stakes.repeat(np.diff(self._ends))
         covered = np.repeat([facility.cover is not None for facility in events], np.diff(self._ends))
         #: For `ascend`.
         self.scale = np.concatenate([size, size[covered] * (self._reward > 0)])

@@ -51,6 +51,13 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         self.priority = first.priority and measured[first.priority.name]
         self.means = {name: measured[mean] for name, mean in self.blend.means.items()}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the traits, which hold functions that cannot be pickled."""
+        return {key: value for key, value in self.__dict__.items() if key not in _TRAITS}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, **{trait: getattr(state["data"][0], trait) for trait in _TRAITS})
+
     @classmethod
     def of(
         cls, model: type[Instance], inputs: Inputs, parameters: Settings, fuzzy: Fuzziness, method: ObjectiveSettings

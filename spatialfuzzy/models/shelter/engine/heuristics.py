@@ -155,7 +155,7 @@ class PrimalSearch:
         linked = [np.isfinite(f.cost[np.isinf(f.skip)]) & own for f, own in zip(facilities, supplied, strict=True)]
         appeal = np.where(np.any(supplied, axis=0), appeal, -np.inf)
         openings, every = facilities[0].openings, np.vstack(linked)
-        spare = 0.0 if self._incumbent.best else 0.03 * 1.6 ** min(self._failures, 8)
+        spare = (0.01 if self._incumbent.best else 0.03) * 1.6 ** min(self._failures, 8)
         return with_room(facilities, appeal, lambda leaning: favourites(openings, leaning, every, count), spare)
 
     @staticmethod
@@ -216,11 +216,12 @@ class PrimalSearch:
         moves: int,
         heat: float,
     ) -> None:
-        moves, seed = moves * max(sum(map(len, self._ranked)), 20), int(self._random.integers(2**31))
+        moves *= max(sum(map(len, self._ranked)), 20) * (4 if len(facilities) > 1 and moves < _REFINE else 1)
+        seed = int(self._random.integers(2**31))
         found = Annealer(facilities, self._ranked).run(start, limits.share(0.7), moves=moves, seed=seed, heat=heat)
         if found is not None and holds(self._events, solution := to_solution(self._events, *stores, found)):
             self._incumbent.offer(self._rate(solution))
-        self._failures += found is None
+        self._failures = self._failures + 1 if found is None else 0
 
     def _polish(self, limits: Limits) -> None:
         incumbent = self._incumbent

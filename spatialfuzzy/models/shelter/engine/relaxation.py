@@ -82,11 +82,12 @@ class NodeRelaxation:
         self._worth = weighting.worth[: len(self._strengths)] * coverable
 
         size, unit = self.sites.scale[:n], need.mean() or 1.0
+        by_cover = (size[self._event == e] for e, _ in weighting.hub_covers)
         parts = [
             self.sites.scale,
-            ((capacity < loads) / np.maximum(self._room, unit) / unit).ravel(),
+            (self.sites.stakes[:, None] * (capacity < loads) / np.maximum(self._room, unit) / unit).ravel(),
             np.tile(size, len(self._tolled)) * 0.5,
-            np.resize(size, len(self._worth)) * 0.3,
+            np.concatenate([np.zeros(0), *by_cover])[: len(self._worth)] * 0.3,
             n * np.concatenate([shelters.price_scale, hubs.price_scale]),
         ]
         self._cuts = np.cumsum([len(part) for part in parts])[:-1]
