@@ -173,8 +173,10 @@ def main() -> None:
     flood = coastal_flood(zones, random)
     roads.to_parquet(folder / "roads.parquet", compression="zstd", compression_level=19)
     zones.to_file(folder / "zones.geojson", COORDINATE_PRECISION=6)
-    outline = gpd.GeoDataFrame({"name": ["Illustrative coastal flood"]}, geometry=[flood], crs=UTM)
-    outline.to_crs(4326).to_file(folder / "flood.geojson", COORDINATE_PRECISION=6)
+    for name, metres in {"flood": 0, "flood_small": -250, "flood_large": 600}.items():
+        area = flood.buffer(metres).simplify(10) if metres else flood
+        outline = gpd.GeoDataFrame({"name": ["Illustrative coastal flood"]}, geometry=[area], crs=UTM)
+        outline.to_crs(4326).to_file(folder / f"{name}.geojson", COORDINATE_PRECISION=6)
     for name, table in sites(roads, zones, flood, random).items():
         table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
 

@@ -22,6 +22,8 @@ PEOPLE = "people"
 NO_DISTRICT = "(no district)"
 #: The columns that the sites of a plan for several events gain.
 ACROSS_EVENTS = ("busiest_in", "lost_in")
+#: The values of `plan` in the table `hindsight`.
+HINDSIGHT = ("all events", "this event alone", "likeliest event alone")
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,8 @@ class EventRecord:
     review: Review | None
     extras: dict[str, Any]
     out_of: dict[str, str]
+    #: Those on which `value` is measured.
+    ranges: dict[str, tuple[float, float]]
 
 
 @dataclass(eq=False, repr=False)
@@ -203,7 +207,7 @@ class PlanData:
                 return frame
             return frame[frame["event"].fillna("").isin(["", record.name])].drop(columns="event").reset_index(drop=True)
 
-        tables = {key: own(table) for key, table in self.tables.items() if key != "events"}
+        tables = {key: own(table) for key, table in self.tables.items() if key not in ("events", "hindsight")}
         then = self.sites[["layer", "id"]].merge(tables.pop("event_sites"), "left", ["layer", "id"])
         sites = self.sites.drop(columns=list(ACROSS_EVENTS), errors="ignore").assign(**dict(then.items()))
         return replace(
@@ -211,6 +215,7 @@ class PlanData:
             value=record.value,
             bound=float("nan"),
             objectives=record.objectives,
+            ranges=record.ranges,
             unreachable=record.unreachable,
             sites=sites.assign(left_out=sites["left_out"].fillna("")),
             demand=own(self.demand),

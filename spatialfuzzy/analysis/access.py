@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -14,6 +14,7 @@ import pandas as pd
 
 from spatialfuzzy.analysis import access_words
 from spatialfuzzy.analysis.access_sides import Side, Subjects, chosen_sites
+from spatialfuzzy.analysis.by_event import in_each_event, part_of
 from spatialfuzzy.analysis.existing import Existing, files_named
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
@@ -71,12 +72,39 @@ def access(
     progress: Progress | None = None,
 ) -> AccessData:
     """Each point's nearest site under the hazards and without them, and what that adds up to."""
-    stages, findings = Stages(progress), Findings()
+    stages = Stages(progress)
     if reach is not None and not (isinstance(reach, Real) and 0 < reach < math.inf):
         raise InputError(f"reach is {reach!r}. Give a number above 0, in the unit of the bands.")
     with stages("read"):
         study = study_of(subject)
-        changes = {"limits": list(bands) if isinstance(bands, Iterable) else bands, "unit": unit}
+
+    def run(own: Study) -> AccessData:
+        found = _access(own, stages, sites, plan and part_of(plan, own), layer, bands, unit, reach)
+        return replace(found, inputs=[*files_of(subject), *files_named(sites)])
+
+    bands = list(bands) if isinstance(bands, Iterable) else bands
+    return in_each_event(study, run, _figures, access_words.about_event) if study.events else run(study)
+
+
+def _figures(found: AccessData) -> dict[str, Any]:
+    amount, trips = found.table["amount"], found.table[found.scale.unit]
+    groups = {"unreachable": trips.isna(), "out_of_reach": trips > found.reach * (1 + 1e-12), "amount": amount > 0}
+    return {name: float(amount[own].sum()) for name, own in groups.items()} | {"unit": found.label.unit}
+
+
+def _access(
+    study: Study,
+    stages: Stages,
+    sites: Existing | None,
+    plan: PlanData | None,
+    layer: str | None,
+    bands: Iterable[float] | None,
+    unit: str | None,
+    reach: float | None,
+) -> AccessData:
+    findings = Findings()
+    with stages("read"):
+        changes = {"limits": bands, "unit": unit}
         # New limits do not take the unit of the scenario's own.
         settings = study.bands.updated(changes if bands is not None else {"unit": unit} if unit else {}, "bands")
         who = Subjects.of(study, read(study, findings), layer)
@@ -109,7 +137,6 @@ def access(
         ranges={},
         warnings=list(dict.fromkeys([*findings.warnings, *study.travel.warnings, *access_words.cautions(who, now)])),
         seconds=stages.seconds,
-        inputs=[*files_of(subject), *files_named(sites)],
         checksums=dict(study.provenance.checksums),
         sites=shown,
         bands=_by_band(points, scale),

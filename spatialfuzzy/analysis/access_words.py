@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,6 +99,13 @@ def _about_losses(who: Subjects, points: pd.DataFrame, limit: str, hazards: bool
             lost = rows["amount"].sum()
             part, places = share(lost / points["amount"].sum()), listed(names(rows[["id", "name"]]), 3)
             yield _(sentence, amount=in_unit(lost, who.unit), share=part, places=places, limit=limit)
+
+
+def about_event(row: Mapping[str, Any]) -> str:
+    total, cut_off, far = (in_unit(row[name], row["unit"]) for name in ("amount", "unreachable", "out_of_reach"))
+    return _(
+        "the need is {total}. With no path: {cut_off}. Out of reach: {far}.", total=total, cut_off=cut_off, far=far
+    )
 
 
 def cautions(who: Subjects, now: Side) -> Iterator[str]:

@@ -79,6 +79,13 @@ class Batch:
                     self._announce(variants, noun)
         return variants
 
+    def only(self, study: Study) -> PlanData:
+        """The study's own plan, or its error."""
+        (variant,) = self.solve(study, [study], noun="plan")
+        if variant.plan is None:
+            raise variant.failure or AssertionError
+        return variant.plan
+
     def _announce(self, variants: Sequence[Variant], noun: str) -> None:
         done = sum(bool(variant.plan or variant.failure) for variant in variants)
         self.stages.announce(f"{done:,} of {len(variants):,} {noun}s done" if len(variants) > 1 else "solve")

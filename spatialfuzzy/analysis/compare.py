@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.analysis.batch import Batch, with_ranges
+from spatialfuzzy.analysis.by_event import in_each_event, on_terms_of, part_of
 from spatialfuzzy.analysis.existing import Existing, Sites, files_named, read_existing, with_only, without_required
 from spatialfuzzy.analysis.gains import common_demand, point_changes, site_changes
 from spatialfuzzy.analysis.given import best_with
@@ -77,10 +78,69 @@ def compare(
     with stages("read"):
         study = study_of(subject)
         sites = {} if existing is None else read_existing(existing, read(study, Findings()), findings)
+    across = Batch(Workers(), stages).only(study) if study.events and not (plan and sites) else None
+
+    def run(own: Study) -> ComparisonData:
+        found = _compare(own, sites, plan, across, stages, Findings(warnings=list(findings.warnings)))
+        return replace(found, inputs=[*files_of(subject), *files_named(existing)])
+
+    if not study.events:
+        return run(study)
+    result = in_each_event(study, run, _figures, _about_event)
+    return replace(result, conclusions=[*_overall(result), *result.conclusions], across=across)
+
+
+def _figures(comparison: ComparisonData) -> dict[str, Any]:
+    """The first need's shortfall, and the value."""
+    table, blank = comparison.table, pd.Series({"today": math.nan, "optimum": math.nan, "unit": "", "better": ""})
+    short, value = (
+        rows.iloc[0] if len(rows := table[table["measure"].astype(str).str.startswith(name)]) else blank
+        for name in ("shortfall_", "value")
+    )
+    return {
+        "short_today": math.inf if table.empty else float(short["today"]),
+        "short_optimum": float(short["optimum"]),
+        "amount": float(comparison.demand["amount"].sum()) if len(comparison.demand) else 0.0,
+        "value_today": float(value["today"]),
+        "value_optimum": float(value["optimum"]),
+        "better": value["better"],
+        "unit": short["unit"],
+        "against": comparison.best,
+    }
+
+
+def _about_event(row: Mapping[str, Any]) -> str:
+    if math.isinf(row["short_today"]):
+        return "there are no two plans to compare."
+    today, best = (rough(row[f"short_{side}"], row["unit"]) for side in ("today", "optimum"))
+    short = f"today's sites leave {today} short, and those of {row['against']} {best}."
+    verdicts = {"optimum": f"{row['against']} does better.", "today": "today's sites do better."}
+    verdict = verdicts.get(row["better"], "the two are equal." if row["better"] else "the two serve other demand.")
+    return short if row["short_today"] or row["short_optimum"] else verdict
+
+
+def _overall(result: ComparisonData) -> Iterator[str]:
+    table = result.by_event
+    if table is not None and result.optimum and (table["better"] != "").all():
+        label = result.optimum.labels.value
+        today, best = (rough(table["chance"] @ table[f"value_{side}"], label.unit) for side in ("today", "optimum"))
+        yield f"{label.text}, as a mean over the events by their chances: {today} today, and {best} in {result.best}."
+
+
+def _compare(
+    study: Study, sites: Sites, plan: PlanData | None, across: PlanData | None, stages: Stages, findings: Findings
+) -> ComparisonData:
+    """In one event of several, the optimum is the plan made `across` them all."""
+    existing = sites or None
+    if across:
+        study, plan = on_terms_of(across := part_of(across, study), study), plan and part_of(plan, study)
     with stages("the saved plan") if plan else nullcontext():
         kept = keep(study, plan, findings) if plan else None
     if kept and existing is not None:
         best, after = _SAVED, _Side(kept.plan, kept.recourse, kept.remarks)
+        study = on_terms_of(kept.standing.saved, study) if plan and plan.events else study
+    elif across:
+        best, after = _OPTIMUM, _side_of(study, across, [])
     else:
         ranged = with_ranges(study, kept.plan.ranges) if kept and kept.plan else study
         best, after = _OPTIMUM, _optimum(ranged, stages, must=kept is None)
@@ -92,7 +152,6 @@ def compare(
         ranges={},
         warnings=findings.warnings,
         seconds=stages.seconds,
-        inputs=[*files_of(subject), *files_named(existing)],
         today=kept.plan if kept and existing is None else None,
         optimum=after.plan,
         demand=gpd.GeoDataFrame(columns=["layer", "id", "name", "geometry"]),
@@ -119,13 +178,16 @@ def _optimum(study: Study, stages: Stages, *, must: bool) -> _Side:
     for attempt in (study, *([study.changed(parameters=study.model.lenient)] if study.model.lenient else ())):
         (best,) = Batch(Workers(), stages).solve(attempt, [attempt], noun="plan")
         if best.plan:
-            instance = build_task(attempt).instance
-            recourse = instance.recourse(open_only(instance.inputs, best.plan), best.plan.flows)
-            return _Side(best.plan, recourse, remarks and [*remarks, "So the optimum serves as many as it can."])
+            return _side_of(attempt, best.plan, remarks and [*remarks, "So the optimum serves as many as it can."])
         if must or not isinstance(best.failure, InfeasibleError):
             raise best.failure or AssertionError
         remarks = remarks or [f"The scenario has no plan with any sites. {' '.join(str(best.failure).split())}"]
     return _Side(None, None, remarks)
+
+
+def _side_of(study: Study, plan: PlanData, remarks: list[str]) -> _Side:
+    instance = build_task(study).instance
+    return _Side(plan, instance.recourse(open_only(instance.inputs, plan), plan.flows), remarks)
 
 
 def _today(study: Study, sites: Sites, findings: Findings) -> _Side:

@@ -29,6 +29,8 @@ def best_with(
             findings.warn(f"Of {whose}, these {layer} cannot be used ({reason}): {lost}.")
     if empty := [layer for layer in (*sites, *inputs.layers("demand")) if not len(inputs[layer])]:
         return None, [f"There is no plan for {whose}: none of the {empty[0]} can be used or reached."]
+    if inputs.event and study.model.legs_before:
+        findings.warn(f"The stock of {whose} is chosen as if this event were known beforehand, which favours them.")
     instance = build_task(study).instance
     study = study.changed(parameters=instance.fixing({k: len(inputs[k]) for k in sites if k in inputs.layers("sites")}))
     reasons: list[str] = []

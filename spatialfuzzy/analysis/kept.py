@@ -12,6 +12,7 @@ import pandas as pd
 
 from spatialfuzzy.analysis.access_sides import Subjects
 from spatialfuzzy.analysis.batch import with_ranges
+from spatialfuzzy.analysis.by_event import on_terms_of, part_of
 from spatialfuzzy.analysis.existing import Sites, settled, sites_of_plan, with_only, without_layer, without_required
 from spatialfuzzy.analysis.given import best_with
 from spatialfuzzy.analysis.losses import open_only
@@ -66,6 +67,9 @@ class Kept:
 
 def keep(study: Study, saved: PlanData, findings: Findings) -> Kept:
     """It never raises `InfeasibleError`: whoever the sites cannot serve is short."""
+    if saved.events:
+        saved = part_of(saved, study)
+        study = on_terms_of(saved, study)
     every = sites_of_plan(saved, study, read(study, findings), findings)
     whole, (today, sites, lost, remarks) = study, _carried_on(study, every)
     study = without_required(today)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -30,6 +30,10 @@ class Result:
     inputs: list[Path] = field(default_factory=list)
     #: Those of its inputs, where they are not those of its plans.
     checksums: dict[str, str] = field(default_factory=dict)
+    #: For a scenario with events: each one's own result, a row about each, and the plan that was made for them all.
+    events: dict[str, Any] = field(default_factory=dict)
+    by_event: pd.DataFrame | None = None
+    across: PlanData | None = None
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.title!r}: {len(self.table):,} rows>"

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import ClassVar
+from pathlib import Path
+from typing import Any, ClassVar
 
 import geopandas as gpd
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 
 from spatialfuzzy.analysis import stress_words
 from spatialfuzzy.analysis.batch import Batch, Variant, with_ranges
+from spatialfuzzy.analysis.by_event import in_each_event, part_of
 from spatialfuzzy.analysis.draws import BLOCK, Uncertainty, margin, statistics, try_block
 from spatialfuzzy.analysis.jobs import Workers, require_count
 from spatialfuzzy.analysis.kept import Kept, Standing, keep
@@ -76,27 +78,71 @@ def stress(
 ) -> StressTestData:
     """Keep the sites of a saved plan, or of a new one, and see what they still serve when things turn out otherwise."""
     _check_options(draws, seed, correlation, roads)
-    stages, findings, saved = Stages(progress), Findings(), plan
+    stages = Stages(progress)
     with start_workers(workers, scheduler) as pool:
         with stages("read"):
             study = study_of(subject)
             own, seed = study.settings.fuzzy.alpha, study.settings.solver.seed if seed is None else seed
-            alphas = _other_alphas(() if saved and alphas is None else alphas, own, read(study, Findings()))
-        batch, kept = Batch(pool, stages), None
+            others = _other_alphas(() if plan and alphas is None else alphas, own, read(study, Findings()))
+        batch = Batch(pool, stages)
         settings = {"draws": draws, "seed": seed, "correlation": correlation, "roads": roads, "alpha": own}
-        if saved:
+
+        def at_other_alphas(base: Study) -> list[Variant]:
+            return batch.solve(base, [base.changed(alpha=a) for a in others], noun="other alpha") if others else []
+
+        tested = plan or batch.only(study)
+        trials = _Trials(pool, stages, settings, files_of(subject), saved=plan is not None)
+        if not study.events:
+            return trials.run(study, tested, at_other_alphas)
+        variants = at_other_alphas(with_ranges(study, tested.ranges))
+
+        def run(event: Study) -> StressTestData:
+            return trials.run(event, tested, lambda _: [_in_event(variant, event) for variant in variants])
+
+        return replace(in_each_event(study, run, _figures, stress_words.about_event), across=tested)
+
+
+def _in_event(variant: Variant, event: Study) -> Variant:
+    study = event.changed(alpha=variant.study.settings.fuzzy.alpha)
+    return Variant(study, variant.plan and part_of(variant.plan, event), variant.failure)
+
+
+def _figures(test: StressTestData) -> dict[str, Any]:
+    """Those of the first need."""
+    first = test.table.drop_duplicates("test").set_index("test")
+    drawn = first.loc["draws"] if test.needs else {"shortfall": first.loc["planned", "shortfall"], "chance": 1.0}
+    demand = test.plan.demand
+    return {
+        "shortfall": float(drawn["shortfall"]),
+        "chance_short": float(drawn["chance"]),
+        "amount": float(demand["amount"].sum()),
+        "unit": test.plan.labels.layers[demand["layer"].iloc[0]].unit if len(demand) else "",
+    }
+
+
+@dataclass(frozen=True)
+class _Trials:
+    pool: Workers
+    stages: Stages
+    settings: dict[str, Any]
+    inputs: list[Path]
+    #: Whether the plan is a saved one, which may not hold on these inputs.
+    saved: bool
+
+    def run(self, study: Study, given: PlanData, at_other_alphas: Callable[[Study], list[Variant]]) -> StressTestData:
+        pool, stages, settings, findings, kept = self.pool, self.stages, self.settings, Findings(), None
+        draws, seed, correlation, roads = (settings[key] for key in ("draws", "seed", "correlation", "roads"))
+        if self.saved or (study.during and not len(build_task(study).instance.inputs["demand"])):
             with stages("the saved plan"):
-                kept = keep(study, saved, findings)
+                kept = keep(study, given, findings)
             if kept.instance is None or kept.recourse is None:
-                return _untested(subject, study, saved, kept, findings.warnings, settings)
-            instance, recourse, plan = kept.instance, kept.recourse, kept.plan or saved
+                return _untested(self.inputs, study, kept, findings.warnings, settings)
+            instance, recourse, plan = kept.instance, kept.recourse, kept.plan or kept.standing.saved
             study = with_ranges(kept.study, plan.ranges)
         else:
-            (main,) = batch.solve(study, [study], noun="plan")
-            if main.plan is None:
-                raise main.failure or AssertionError
-            instance, recourse, plan = build_task(study).instance, _recourse(main), main.plan
-        others = batch.solve(study, [study.changed(alpha=a) for a in alphas], noun="other alpha") if alphas else []
+            plan = part_of(given, study)
+            instance, recourse = build_task(study).instance, _recourse(Variant(study, plan))
+        others = at_other_alphas(study)
         recourses = [recourse, *(_recourse(variant) for variant in others if variant.plan)]
         uncertainty = Uncertainty.of(instance, recourse, correlation=float(correlation), seed=seed)
         with stages("draws"):
@@ -106,41 +152,41 @@ def stress(
             lost_sites = losses.of_sites()
         with stages("roads closed"):
             lost_roads = losses.of_roads(instance, study.travel, roads)
-    table = _table(results[0], losses.usual, lost_sites, lost_roads)
-    sign = Task(instance, study.settings.solver).method.sign
-    by_alpha = _by_alpha([Variant(study, plan), *others], results, list(recourse.needs), sign)
-    cautions = list(stress_words.cautions(_left_out(instance, recourse), uncertainty, results[0], table, roads))
-    outdated = kept is not None and kept.plan is None
-    cautions += [*findings.warnings, *([stress_words.OUTDATED] if outdated else plan.warnings)]
-    return StressTestData(
-        model=study.model.name,
-        title=study.title,
-        table=table,
-        conclusions=[
-            *(kept.conclusions if kept else ()),
-            *([stress_words.OTHER_COUNT] if kept and len(kept.short) else ()),
-            *stress_words.conclusions(table, by_alpha, recourse.needs, draws),
-        ],
-        ranges=plan.ranges,
-        warnings=list(dict.fromkeys([*(kept.remarks if kept else ()), *cautions])),
-        seconds=stages.seconds,
-        inputs=files_of(subject),
-        plan=plan,
-        needs=recourse.needs,
-        sites=lost_sites,
-        roads=lost_roads,
-        draws=_each_draw(results[0], list(recourse.needs)),
-        alphas=by_alpha,
-        rules=stress_words.rules(uncertainty, recourse),
-        settings=settings,
-        short=kept.short if kept else None,
-        standing=kept.standing if kept else None,
-        outdated=outdated,
-    )
+        table = _table(results[0], losses.usual, lost_sites, lost_roads)
+        sign = Task(instance, study.settings.solver).method.sign
+        by_alpha = _by_alpha([Variant(study, plan), *others], results, list(recourse.needs), sign)
+        cautions = list(stress_words.cautions(_left_out(instance, recourse), uncertainty, results[0], table, roads))
+        outdated = kept is not None and kept.plan is None
+        cautions += [*findings.warnings, *([stress_words.OUTDATED] if outdated else plan.warnings)]
+        return StressTestData(
+            model=study.model.name,
+            title=study.title,
+            table=table,
+            conclusions=[
+                *(kept.conclusions if kept else ()),
+                *([stress_words.OTHER_COUNT] if kept and len(kept.short) else ()),
+                *stress_words.conclusions(table, by_alpha, recourse.needs, draws),
+            ],
+            ranges=plan.ranges,
+            warnings=list(dict.fromkeys([*(kept.remarks if kept else ()), *cautions])),
+            seconds=stages.seconds,
+            inputs=self.inputs,
+            plan=plan,
+            needs=recourse.needs,
+            sites=lost_sites,
+            roads=lost_roads,
+            draws=_each_draw(results[0], list(recourse.needs)),
+            alphas=by_alpha,
+            rules=stress_words.rules(uncertainty, recourse),
+            settings=settings,
+            short=kept.short if kept else None,
+            standing=kept.standing if kept else None,
+            outdated=outdated,
+        )
 
 
 def _untested(
-    subject: Subject, study: Study, saved: PlanData, kept: Kept, warnings: list[str], settings: dict[str, float]
+    inputs: list[Path], study: Study, kept: Kept, warnings: list[str], settings: dict[str, float]
 ) -> StressTestData:
     """Where nobody can be reached, no draw or loss could make things worse."""
     nothing = gpd.GeoDataFrame(columns=[*COLUMNS, "geometry"], crs=4326)
@@ -151,8 +197,8 @@ def _untested(
         conclusions=kept.conclusions,
         ranges={},
         warnings=[*kept.remarks, *warnings, stress_words.OUTDATED],
-        inputs=files_of(subject),
-        plan=saved,
+        inputs=inputs,
+        plan=kept.standing.saved,
         needs={},
         sites=nothing,
         roads=nothing,

@@ -43,6 +43,13 @@ def rough(value: float, unit: str = "") -> str:
     return f"{f'{value:,.0f}' if abs(value) >= 100 else f'{value:.3g}'} {unit}".strip()
 
 
+def about_event(row: Mapping[str, Any]) -> str:
+    if not row["shortfall"]:
+        return "no draw falls short."
+    short, need = (rough(row[name], row["unit"]) for name in ("shortfall", "amount"))
+    return f"{row['chance_short']:.0%} of the draws fall short. The mean shortfall is {short}, of {need}."
+
+
 def _chance(row: Mapping[str, Any]) -> str:
     low, high = row["chance_low"], row["chance_high"]
     return f"{row['chance']:.1%}, with a {CONFIDENCE:.0%} interval of {low:.1%} to {high:.1%}"

@@ -9,7 +9,7 @@ from spatialfuzzy.analysis.access import AccessData
 from spatialfuzzy.analysis.access import access as run_access
 from spatialfuzzy.analysis.existing import Existing
 from spatialfuzzy.analysis.subject import Subject
-from spatialfuzzy.api.analyses import Analysis
+from spatialfuzzy.api.analyses import Analysis, public
 from spatialfuzzy.api.plan import SavedPlan, opened
 from spatialfuzzy.progress import Progress
 
@@ -80,4 +80,4 @@ def access(
     ['0–1 km', '1–2 km', 'over 2 km', 'no path']
     """
     options = {"sites": sites, "plan": opened(plan), "layer": layer, "bands": bands, "unit": unit, "reach": reach}
-    return Access(**vars(run_access(subject, **options, progress=progress)))  # type: ignore[arg-type]
+    return public(Access, run_access(subject, **options, progress=progress))  # type: ignore[arg-type]

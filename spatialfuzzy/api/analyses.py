@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from spatialfuzzy.analysis.compare import ComparisonData
 from spatialfuzzy.analysis.compare import compare as run_compare
@@ -22,6 +22,8 @@ from spatialfuzzy.output.analysis.checkpoints import Checkpoints
 from spatialfuzzy.progress import Progress
 from spatialfuzzy.result import PlanData
 
+A = TypeVar("A", bound="Analysis")
+
 
 class Analysis(Result):
     """What the results of all analyses have. A notebook shows one as its conclusions and its page.
@@ -34,6 +36,9 @@ class Analysis(Result):
         What was found, and what to beware of, in plain sentences.
     ranges : dict of str to (float, float)
         The best and worst of each objective, on which all of its scores are measured.
+    events, by_event, across
+        For `access`, `compare` and `stress` on a scenario with events: each event's own result by its name, a table
+        with a row for each, and the plan for them all. The other attributes are then those of the gravest event.
     """
 
     def save(self, folder: str | Path, *, briefings: bool = False) -> Path:
@@ -193,7 +198,7 @@ def front(
     >>> plan = front.compromise
     """
     found = run_front(subject, objectives, points=points, workers=workers, scheduler=scheduler, progress=progress)
-    return Front(**_public(found))
+    return public(Front, found)
 
 
 def sweep(
@@ -241,7 +246,7 @@ def sweep(
     found = run_sweep(subject, vary, store=store, workers=workers, scheduler=scheduler, progress=progress)
     if store:
         store.drop_unused()
-    return Sweep(**_public(found))
+    return public(Sweep, found)
 
 
 def compare(
@@ -277,7 +282,7 @@ def compare(
     >>> comparison.table.columns[:3].tolist()
     ['measure', 'today', 'optimum']
     """
-    return Comparison(**_public(run_compare(subject, existing, plan=opened(plan), progress=progress)))
+    return public(Comparison, run_compare(subject, existing, plan=opened(plan), progress=progress))
 
 
 def stress(
@@ -344,15 +349,17 @@ def stress(
         scheduler=scheduler,
         progress=progress,
     )
-    return StressTest(**_public(found))
+    return public(StressTest, found)
 
 
-def _public(result: Result) -> dict[str, Any]:
-    """The result's fields, with a `Plan` for each plan in them."""
+def public(kind: type[A], result: Result) -> A:
+    """The result as users hold it, with a `Plan` for each plan in it."""
 
     def convert(value: Any) -> Any:
         if isinstance(value, list):
             return [convert(item) for item in value]
         return public_plan(value) if isinstance(value, PlanData) else value
 
-    return {name: convert(value) for name, value in vars(result).items()}
+    fields = {name: convert(value) for name, value in vars(result).items()}
+    fields["events"] = {name: public(kind, own) for name, own in result.events.items()}
+    return kind(**fields)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypedDict, Unpack
@@ -11,6 +12,8 @@ from typing import Any, ClassVar, Literal, Self, TypedDict, Unpack
 import pandas as pd
 import pyomo.core as pyo
 
+from spatialfuzzy.analysis.hindsight import add_hindsight
+from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.api.plan import Plan, public_plan
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.matrix import Matrix
@@ -148,12 +151,36 @@ class Problem:
         other.study = self.study.changed(alpha=alpha, **sections)
         return other
 
+    def in_event(self, name: str) -> Self:
+        """A copy with just one of the events, as if it were certain. Any analysis takes it.
+
+        Parameters
+        ----------
+        name : str
+            The event's.
+
+        Returns
+        -------
+        Problem
+            Of the same class.
+
+        Examples
+        --------
+        >>> import spatialfuzzy as sf
+        >>> storm = sf.read_example("coquimbo-events").problem().in_event("Storm surge")
+        """
+        other = copy.copy(self)
+        other.study = self.study.in_event(name)
+        return other
+
     def solve(
         self,
         *,
         alpha: float | None = None,
         extend: Extension | None = None,
         progress: Progress | None = None,
+        workers: int = 1,
+        scheduler: str | None = None,
         **sections: Unpack[Sections],
     ) -> Plan:
         """Find a plan and check it. After Ctrl-C, the best plan so far is returned.
@@ -167,6 +194,8 @@ class Problem:
             is then solved, whatever the problem's size.
         progress : callable, optional
             Called with the stage, the best value and the gap.
+        workers, scheduler
+            As for `sweep`. With events, they take the solves for each event alone.
         **sections
             Keys of `parameters`, `fuzzy`, `objectives` or `solver` to replace for this solve only, or other `rules`.
 
@@ -195,8 +224,12 @@ class Problem:
         task = build_task(study, stages)
         if extend:
             task = replace(task, settings=task.settings.updated({"engine": "mip"}, "solver"), extension=extend)
-        decision = task.decide(stages=stages, interruptible=True)
-        plan = build_plan(study, task, decision, stages)
+        with start_workers(workers, scheduler) as pool:
+            decision = task.decide(stages=stages, interruptible=True)
+            plan = build_plan(study, task, decision, stages)
+            if len(plan.events) > 1 and task.settings.hindsight and not extend and decision.ended_by != "interrupt":
+                with suppress(KeyboardInterrupt):  # the plan itself is finished
+                    add_hindsight(task, decision, plan, pool, stages)
         if task.settings.rule_costs:
             add_rule_costs(task, decision, plan, stages)
         return public_plan(plan)

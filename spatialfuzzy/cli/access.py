@@ -10,7 +10,14 @@ import typer
 
 from spatialfuzzy.cli.analyses import RESULTS, analyse
 from spatialfuzzy.cli.console import ProgressLines
-from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, home_expanded, open_scenario
+from spatialfuzzy.cli.options import (
+    Changes,
+    OneEvent,
+    OutputFolder,
+    ScenarioFile,
+    home_expanded,
+    open_scenario,
+)
 from spatialfuzzy.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,6 +47,7 @@ def access(
         float | None, typer.Option(metavar="N", help="What counts as within reach. Default: the last band's end.")
     ] = None,
     changes: Changes = None,
+    event: OneEvent = None,
 ) -> None:
     """Show who can reach a site and who is cut off, with and without the hazards. Nothing is optimised."""
     progress = ProgressLines()
@@ -52,7 +60,7 @@ def access(
             subject, sites=sites, plan=plan, layer=layer, bands=limits, unit=unit, reach=reach, progress=progress
         )
 
-    analyse("access", run, open_scenario(scenario, changes), output, progress, read=[sites] if sites else [])
+    analyse("access", run, open_scenario(scenario, changes, event), output, progress, read=[sites] if sites else [])
 
 
 def parse_bands(text: str) -> tuple[list[float], Literal["km", "minutes"] | None]:

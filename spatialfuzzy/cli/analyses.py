@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spatialfuzzy.cli.console import ProgressLines, say, warn
-from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, open_scenario
+from spatialfuzzy.cli.options import (
+    Changes,
+    OneEvent,
+    OutputFolder,
+    ScenarioFile,
+    Scheduler,
+    WorkerCount,
+    open_scenario,
+)
 from spatialfuzzy.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,8 +25,6 @@ if TYPE_CHECKING:
     from spatialfuzzy.scenario.scenario import Scenario
 
 RESULTS = Path("results")
-WorkerCount = Annotated[int, typer.Option("--workers", metavar="N", help="Solve in this many local processes.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on this dask.distributed scheduler.")]
 Briefings = Annotated[bool, typer.Option("--briefings", help="Give every plan its report, print map and workbook.")]
 
 
@@ -35,6 +41,7 @@ def front(
     scheduler: Scheduler = None,
     briefings: Briefings = False,
     changes: Changes = None,
+    event: OneEvent = None,
 ) -> None:
     """Find the trade-off between two or three objectives."""
     progress = ProgressLines()
@@ -45,7 +52,7 @@ def front(
     def run(subject: Scenario) -> Analysis:
         return front(subject, names, points=points, workers=workers, scheduler=scheduler, progress=progress)
 
-    analyse("front", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
+    analyse("front", run, open_scenario(scenario, changes, event), output, progress, briefings=briefings)
 
 
 def sweep(
@@ -59,6 +66,7 @@ def sweep(
     scheduler: Scheduler = None,
     briefings: Briefings = False,
     changes: Changes = None,
+    event: OneEvent = None,
 ) -> None:
     """Solve every combination of some keys' values. Run a stopped sweep again to resume it."""
     progress = ProgressLines()
@@ -70,7 +78,7 @@ def sweep(
     def run(subject: Scenario) -> Analysis:
         return sweep(subject, values, resume=output, workers=workers, scheduler=scheduler, progress=progress)
 
-    analyse("sweep", run, open_scenario(scenario, changes), output, progress, briefings=briefings)
+    analyse("sweep", run, open_scenario(scenario, changes, event), output, progress, briefings=briefings)
 
 
 def compare(
@@ -85,6 +93,7 @@ def compare(
     output: OutputFolder = RESULTS,
     briefings: Briefings = False,
     changes: Changes = None,
+    event: OneEvent = None,
 ) -> None:
     """Set today's sites against the optimum: each objective, who gains and who loses."""
     progress = ProgressLines()
@@ -94,7 +103,7 @@ def compare(
         return compare(subject, existing, plan=plan, progress=progress)
 
     read = [existing] if existing else []
-    analyse("compare", run, open_scenario(scenario, changes), output, progress, briefings=briefings, read=read)
+    analyse("compare", run, open_scenario(scenario, changes, event), output, progress, briefings=briefings, read=read)
 
 
 def stress(
@@ -113,6 +122,7 @@ def stress(
     workers: WorkerCount = 1,
     scheduler: Scheduler = None,
     changes: Changes = None,
+    event: OneEvent = None,
 ) -> None:
     """Try a new plan, or a saved one, against drawn demand, failed sites and closed roads."""
     progress = ProgressLines()
@@ -139,7 +149,7 @@ def stress(
             progress=progress,
         )
 
-    analyse("stress", run, open_scenario(scenario, changes), output, progress)
+    analyse("stress", run, open_scenario(scenario, changes, event), output, progress)
 
 
 def analyse(

@@ -15,6 +15,23 @@ def _option(metavar: str, text: str, **more: Any) -> Any:
     return typer.Option(metavar=metavar, help=text, **more)
 
 
+def _events(files: list[Path], depths: list[float], weights: list[float]) -> list[dict[str, Any]]:
+    """One for each file, and for a raster, one for each depth."""
+    from spatialfuzzy.data.hazard import Hazard
+    from spatialfuzzy.data.rasters import is_raster
+
+    events: list[dict[str, Any]] = []
+    for path in dict.fromkeys(files):
+        stem = str(path) if sum(other.stem == path.stem for other in set(files)) > 1 else path.stem
+        for depth in dict.fromkeys(depths) if depths and is_raster(path) else [None]:
+            name = stem if depth is None or len(set(depths)) == 1 else f"{stem}, from {depth:g} deep"
+            events.append({"name": name, "hazards": [Hazard(path, threshold=depth, name=name)]})
+    if weights and len(weights) != len(events):
+        names = "; ".join(event["name"] for event in events) or "none, since there is no --event"
+        raise InputError(f"--weight is given {len(weights)} times. Give it once for each event: {names}.")
+    return [event | {"weight": weight} for event, weight in zip(events, weights or [1.0] * len(events), strict=True)]
+
+
 def fetch(
     area: Annotated[str, typer.Argument(metavar="AREA", help="A place name, a boundary file or an OSM extract.")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write into.")],
@@ -30,7 +47,14 @@ def fetch(
     cell_size: Annotated[float | None, _option("METRES", "The demand grid. Default: to suit the area.")] = None,
     area_per_person: Annotated[float, _option("M2", "Shelter floor for one person.")] = 3.5,
     hazard: Annotated[list[Path] | None, _option("FILE", "Hazard polygons, or a depth raster. Repeatable.")] = None,
-    threshold: Annotated[float | None, _option("DEPTH", "The least value of a hazard raster that counts.")] = None,
+    event: Annotated[
+        list[Path] | None, _option("FILE", "The polygons or depth raster of one possible disaster. Repeatable.")
+    ] = None,
+    weight: Annotated[list[float] | None, _option("N", "The relative chance of each event, in turn.")] = None,
+    threshold: Annotated[
+        list[float] | None,
+        _option("DEPTH", "The least value of a raster that counts. Repeated, it makes an event for each."),
+    ] = None,
     buildings: Annotated[bool, typer.Option(help="Download buildings too; most of a download.")] = True,
     nominatim_url: Annotated[str | None, _option("URL", "Another Nominatim server.")] = None,
     overpass_url: Annotated[str | None, _option("URL", "Another Overpass server.")] = None,
@@ -50,13 +74,19 @@ def fetch(
     from spatialfuzzy.fetch.area import StudyArea
     from spatialfuzzy.fetch.writing import ROADS_FILE, SCENARIO_FILE, recipe_for
     from spatialfuzzy.output.folder import check_writable
+    from spatialfuzzy.pipeline.events import parse_events
+    from spatialfuzzy.pipeline.study import model_class
 
     recipe_for(model)
-    for path in filter(None, [population, population_table, *(hazard or [])]):
+    for path in filter(None, [population, population_table, *(hazard or []), *(event or [])]):
         require(path)
-    hazards = [Hazard(path, threshold=threshold if is_raster(path) else None) for path in hazard or []]
-    if threshold is not None and all(each.threshold is None for each in hazards):
-        raise InputError("--threshold applies to a --hazard that is a raster. Give one, or leave it out.")
+    depth = threshold[-1] if threshold else None
+    hazards = [Hazard(path, threshold=depth if is_raster(path) else None) for path in hazard or []]
+    events = _events(event or [], threshold or [], weight or [])
+    every = [*hazards, *(own for one in events for own in one["hazards"])]
+    if threshold and all(each.threshold is None for each in every):
+        raise InputError("--threshold applies to a --hazard or an --event that is a raster. Give one, or leave it out.")
+    parse_events(events, model_class(model), {}, {})
     check_writable(output, owner="fetch", names=[ROADS_FILE, SCENARIO_FILE])
 
     progress("read OpenStreetMap")
@@ -72,10 +102,12 @@ def fetch(
         total=total_population,
         cell_m=cell_size,
         model=model,
-        hazards=hazards,
+        hazards=every,
     )
     progress("choose sites")
-    written = study.write_scenario(output, model=model, demand=demand, hazards=hazards, m2_per_person=area_per_person)
+    written = study.write_scenario(
+        output, model=model, demand=demand, hazards=hazards, events=events, m2_per_person=area_per_person
+    )
     warn(written.warnings)
     say("\n  ".join([study.name, *written.notes, *demand.attrs["assumptions"]]))
     say(f"Wrote {written.scenario} and its layers. Read its assumptions, then:")

@@ -27,12 +27,16 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in fuzzy.alpha=0.9. Repeatable."),
 ]
+OneEvent = Annotated[str | None, typer.Option("--event", metavar="NAME", help="Only this one of the [[events]].")]
+WorkerCount = Annotated[int, typer.Option("--workers", metavar="N", help="Solve in this many local processes.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on this dask.distributed scheduler.")]
 
 
-def open_scenario(path: Path, settings: list[str] | None) -> Scenario:
+def open_scenario(path: Path, settings: list[str] | None, event: str | None = None) -> Scenario:
     from spatialfuzzy.scenario.scenario import read_scenario
 
-    return read_scenario(path, changes=parse_changes(settings))
+    scenario = read_scenario(path, changes=parse_changes(settings))
+    return scenario if event is None else scenario.in_event(event)
 
 
 def parse_changes(settings: list[str] | None) -> dict[str, object]:

@@ -5,12 +5,21 @@ from __future__ import annotations
 import shutil
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from spatialfuzzy.cli.console import ProgressLines, command_line, number, say, warn
-from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, home_expanded, open_scenario
+from spatialfuzzy.cli.options import (
+    Changes,
+    OneEvent,
+    OutputFolder,
+    ScenarioFile,
+    Scheduler,
+    WorkerCount,
+    home_expanded,
+    open_scenario,
+)
 from spatialfuzzy.errors import InputError, some
 from spatialfuzzy.models import MODELS
 from spatialfuzzy.scenario import examples
@@ -19,9 +28,16 @@ if TYPE_CHECKING:
     from spatialfuzzy.api.plan import Plan
 
 
-def solve(scenario: ScenarioFile, output: OutputFolder = Path("results"), changes: Changes = None) -> None:
+def solve(
+    scenario: ScenarioFile,
+    output: OutputFolder = Path("results"),
+    changes: Changes = None,
+    event: OneEvent = None,
+    workers: WorkerCount = 1,
+    scheduler: Scheduler = None,
+) -> None:
     """Solve a scenario, and write its map, report and tables."""
-    _solve(scenario, output, changes, copy_inputs=False)
+    _solve(scenario, output, changes, event=event, workers=workers, scheduler=scheduler)
 
 
 def demo(
@@ -65,24 +81,34 @@ def handouts(
         typer.Option("-o", "--output", metavar="FILE.pdf", help="Default: handouts.pdf.", callback=home_expanded),
     ] = None,
     language: Annotated[str | None, typer.Option(metavar="CODE", help="en, es, fa or pt. Default: the plan's.")] = None,
+    event: OneEvent = None,
 ) -> None:
     """Write a PDF of a saved plan: an overview, and a page for each open site."""
     from spatialfuzzy.api.plan import read_plan
 
     plan = read_plan(folder)
+    plan = plan if event is None else plan.in_event(event)
     warn(plan.warnings)
     say(f"Wrote {plan.handouts(output or Path('handouts.pdf'), language=language)}.")
 
 
-def _solve(path: Path, folder: Path, changes: list[str] | None, *, copy_inputs: bool) -> None:
+def _solve(
+    path: Path,
+    folder: Path,
+    changes: list[str] | None,
+    *,
+    copy_inputs: bool = False,
+    event: str | None = None,
+    **where: Any,
+) -> None:
     progress = ProgressLines(interruptible=True)
     from spatialfuzzy.output.folder import check_writable, staged
     from spatialfuzzy.output.results import PLAN_FILES, write_plan
 
-    scenario = open_scenario(path, changes)
+    scenario = open_scenario(path, changes, event)
     inputs = scenario.files()
     check_writable(folder, names=PLAN_FILES, inputs=inputs)
-    plan = scenario.solve(progress=progress)
+    plan = scenario.solve(progress=progress, **where)
     progress("write")
     with staged(folder, inputs=inputs) as scratch:
         if copy_inputs:

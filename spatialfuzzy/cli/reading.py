@@ -8,7 +8,14 @@ from typing import Annotated
 import typer
 
 from spatialfuzzy.cli.console import ProgressLines, say, warn
-from spatialfuzzy.cli.options import Changes, OutputFolder, ScenarioFile, open_scenario, parse_changes
+from spatialfuzzy.cli.options import (
+    Changes,
+    OneEvent,
+    OutputFolder,
+    ScenarioFile,
+    open_scenario,
+    parse_changes,
+)
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError
 
 
@@ -66,13 +73,14 @@ def matrix(
     destination: Annotated[str, typer.Option("--to", metavar="LAYER", help="The layer of destinations.")],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.csv", help="The table to write.")],
     changes: Changes = None,
+    event: OneEvent = None,
 ) -> None:
     """Write the km and minutes between every pair of two layers."""
     from spatialfuzzy.output.csv import csv_bytes
     from spatialfuzzy.output.folder import write_file
     from spatialfuzzy.scenario.inspection import pair_table
 
-    opened, findings = open_scenario(scenario, changes), Findings()
+    opened, findings = open_scenario(scenario, changes, event), Findings()
     _not_an_input(output, opened.files())
     progress = ProgressLines()
     progress("roads")

@@ -37,6 +37,8 @@ from spatialfuzzy.fetch.sites import SPHERE_M2, find_sites
 from spatialfuzzy.fetch.writing import ROADS_FILE, SCENARIO_FILE, Written, draft_scenario, publish, recipe_for
 from spatialfuzzy.network.roads import Mode, RoadNetwork
 from spatialfuzzy.network.rules import KEYS, RoadRules
+from spatialfuzzy.pipeline.events import parse_events
+from spatialfuzzy.pipeline.study import model_class
 
 Outline: TypeAlias = str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
 _CELLS = InputSpec("demand", "demand", (FieldSpec("population", "number", amount=True),))
@@ -252,6 +254,7 @@ class StudyArea:
         model: str = "shelter",
         demand: gpd.GeoDataFrame | None = None,
         hazards: Sequence[Hazard] = (),
+        events: Sequence[Mapping[str, Any]] = (),
         m2_per_person: float = SPHERE_M2,
     ) -> Written:
         """Write the roads, layers and a commented `scenario.toml` that solves as it stands: all of them, or none.
@@ -266,6 +269,8 @@ class StudyArea:
             Cells with an `id` and a `population`. By default, those that `demand` estimates.
         hazards : sequence of Hazard, optional
             Demand is then the people in them, and sites are offered outside them.
+        events : sequence of mapping, optional
+            Possible disasters to make one plan for, each with a `name`, its `hazards` and perhaps a `weight`.
         m2_per_person : float, default 3.5
             The floor that one person in a shelter takes.
 
@@ -278,16 +283,17 @@ class StudyArea:
         --------
         >>> written = area.write_scenario("city", hazards=[Hazard("flood.gpkg")])
         """
+        recipe, parsed = recipe_for(model), parse_events(events, model_class(model), {}, {}) if events else ()
+        hazards = [*hazards, *(hazard for event in parsed for hazard in event.hazards)]
         cells = self.demand(model=model, hazards=hazards) if demand is None else self._checked(demand)
         sites = {group: self.sites(group, m2_per_person=m2_per_person) for group in GROUPS}
         roads = self.roads
         for hazard in hazards:
             roads = roads.close(hazard)
-        recipe = recipe_for(model)
         ground = Ground(
             roads, self._region, cells, self._scraps, exposed_only=recipe.exposed_only, deliveries=recipe.deliveries
         )
-        draft = draft_scenario(model, self.name, ground, sites, m2_per_person)
+        draft = draft_scenario(model, self.name, ground, sites, m2_per_person, parsed)
         warnings = [*self.warnings, *(warning for hazard in hazards for warning in hazard.warnings), *draft.warnings]
         inputs = [*self._inputs, *(path for hazard in hazards for path in hazard.files())]
         warnings += publish({ROADS_FILE: self._extract, **draft.files}, Path(folder), inputs)

@@ -39,6 +39,7 @@ class Draft:
     #: A line for each layer, to tell the user what was found.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    has_events: bool = False
     _sections: list[str] = field(default_factory=list)
 
     def section(self, header: str, comment: str, **keys: Any) -> None:

@@ -102,7 +102,7 @@ def _draft_rules(draft: Draft, least_filled: float) -> None:
         detour=_DETOUR_KM,
         unless_full=True,
     )
-    if share := min(_LEAST_SHARE, math.floor(99 * least_filled) / 100):
+    if (share := min(_LEAST_SHARE, math.floor(99 * least_filled) / 100)) and not draft.has_events:
         draft.section(
             "[rules]", "No shelter opens for less than this share of its capacity.", kind="least_load", share=share
         )

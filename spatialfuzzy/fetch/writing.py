@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 
@@ -20,8 +20,12 @@ from spatialfuzzy.fetch.shelter import draft_shelter
 from spatialfuzzy.fetch.shortlist import FUZZY
 from spatialfuzzy.fetch.supply import draft_supply
 from spatialfuzzy.output.folder import staged
+from spatialfuzzy.pipeline.events import Event
 
 ROADS_FILE, SCENARIO_FILE = "roads.osm.pbf", "scenario.toml"
+_ABOUT_HAZARDS = (
+    '`roads` is "closed" or a factor on the cost of its roads; `access` is the same for trips to and from demand.'
+)
 
 
 class _Recipe(NamedTuple):
@@ -57,11 +61,17 @@ def recipe_for(model: str) -> _Recipe:
 
 
 def draft_scenario(
-    model: str, name: str, ground: Ground, sites: dict[str, gpd.GeoDataFrame], m2_per_person: float
+    model: str,
+    name: str,
+    ground: Ground,
+    sites: dict[str, gpd.GeoDataFrame],
+    m2_per_person: float,
+    events: Sequence[Event] = (),
 ) -> Draft:
-    """Every file but the roads."""
+    """Every file but the roads. The `ground` is under the hazards of all `events` at once, so its sites suit each."""
     demand, hazards = ground.demand, ground.roads.hazards
     draft = Draft(model, [*demand.attrs.get("assumptions", []), *_capacity_basis(model, m2_per_person)])
+    draft.has_events = bool(events)
     draft.notes += [
         f"roads: {ground.roads.graph.km.sum():,.0f} km; separate pieces with demand: {len(ground.pieces)}",
         f"demand: {demand['population'].sum():,.0f} people; cells: {len(demand):,}",
@@ -72,8 +82,10 @@ def draft_scenario(
         'With limits = "actual", radii and rules are in real km or minutes, whatever a hazard adds to the cost.'
     )
     draft.section("network", comment, source=ROADS_FILE, mode=ground.roads.mode, limits="actual")
-    for number, hazard in enumerate(hazards, 1):
-        _draft_hazard(draft, hazard, "hazard" if number == 1 else f"hazard{number}")
+    for number, hazard in enumerate(hazards[: len(hazards) - sum(len(event.hazards) for event in events)], 1):
+        keys = _hazard_keys(draft, hazard, "hazard" if number == 1 else f"hazard{number}")
+        draft.section("[hazards]", _ABOUT_HAZARDS, **keys)
+    _draft_events(draft, events)
     if not hazards:
         draft.assumptions.append("No hazard is given: every road is open, and every site is taken to be safe.")
     recipe_for(model).draft(draft, ground, sites)
@@ -128,7 +140,19 @@ def _capacity_basis(model: str, m2_per_person: float) -> list[str]:
     }.get(model, [])
 
 
-def _draft_hazard(draft: Draft, hazard: Hazard, name: str) -> None:
+def _draft_events(draft: Draft, events: Sequence[Event]) -> None:
+    comment = f"One plan is made for all events. A weight is a relative chance. In a hazard, {_ABOUT_HAZARDS}"
+    for n, event in enumerate(events, 1):
+        files = (f"event{n}" + f"_{k}" * (k > 1) for k in range(1, len(event.hazards) + 1))
+        own = [_hazard_keys(draft, hazard, file) for hazard, file in zip(event.hazards, files, strict=True)]
+        draft.section("[events]", comment * (n == 1), name=event.name, weight=event.weight, hazards=own)
+    if len(events) > 1 and len({event.weight for event in events}) == 1:
+        draft.assumptions.append("The events are assumed to be equally likely.")
+    if events:
+        draft.notes.append(f"events: {len(events)}; the sites on offer lie outside all of them")
+
+
+def _hazard_keys(draft: Draft, hazard: Hazard, name: str) -> dict[str, Any]:
     if hazard.area.is_empty:
         raise InputError(f"The hazard {hazard.name} covers nothing. Check its threshold and unit.")
     source = draft.geodata(name, gpd.GeoDataFrame(geometry=[hazard.area], crs=4326))
@@ -138,16 +162,8 @@ def _draft_hazard(draft: Draft, hazard: Hazard, name: str) -> None:
         draft.assumptions.append(
             f"It is assumed that trips to and from people can cross {hazard.name}, at {ACCESS} times the cost."
         )
-    draft.section(
-        "[hazards]",
-        '`roads` is "closed" or a factor on the cost of its roads; `access` is the same for trips to and from demand.',
-        source=source,
-        name=hazard.name,
-        roads=hazard.roads,
-        access=access,
-        bridges=hazard.bridges,
-        sites=hazard.sites,
-    )
+    kept = {"roads": hazard.roads, "access": access, "bridges": hazard.bridges, "sites": hazard.sites}
+    return {"source": source, "name": hazard.name, **kept}
 
 
 def publish(files: dict[str, bytes], folder: Path, inputs: list[Path]) -> list[str]:

@@ -256,6 +256,11 @@ class Instance(ABC, Generic[P, D, S]):
         outcome = self.find(limits)
         return True if outcome.found else False if outcome.infeasible else None
 
+    @property
+    def serves_all(self) -> bool:
+        """Whether there is no solution unless all demand within reach is served."""
+        return False
+
     def serving(self) -> tuple[Instance, Objective] | None:
         """Where demand may stay unserved: an instance with the same solutions, and its objective that says how much."""
         return (self, self.priority) if self.priority else None
@@ -272,7 +277,7 @@ class Instance(ABC, Generic[P, D, S]):
         raise NotImplementedError
 
     def on_sites_of(self, solution: S) -> Self:
-        """A copy that must open just the sites of a solution. Needed for events."""
+        """A copy in which all that is decided before an event is as in a solution, of this or another event."""
         raise NotImplementedError
 
     def with_data(self, data: D) -> Self:

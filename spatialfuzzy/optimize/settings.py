@@ -52,6 +52,8 @@ class SolverSettings(Settings):
     work: int | None = Field(default=None, ge=1)
     #: Whether `solve` also solves without each rule, to say what it costs.
     rule_costs: bool = False
+    #: With events: whether `solve` also solves each alone, to say what planning for all of them is worth.
+    hindsight: bool = True
 
     def limits(self, gap: Gap | None = None) -> Limits:
         """The limits of a whole run, whose clock starts now."""

@@ -45,6 +45,7 @@ _TEXT = (
     "item",
     "rule",
     "event",
+    "plan",
     "busiest_in",
     "lost_in",
 )

@@ -52,8 +52,10 @@ def _lost(plan: PlanData) -> gpd.GeoDataFrame:
 
 def joined_plan(instance: AcrossEvents, remedies: Remedies, plans: Sequence[PlanData]) -> PlanData:
     """The worst event's plan, with the rows of every event. Its objectives, hazards and roads are still to be set."""
-    goal, sign = remedies.method.scalarisation(remedies.decision.ranges).goal, remedies.method.sign
-    scores = [goal.score(one.objectives) for one in plans]
+    ranges, sign = [instance.ranges_in(e, remedies.decision.ranges) for e in range(len(plans))], remedies.method.sign
+    scores = [
+        remedies.method.scalarisation(own).goal.score(one.objectives) for own, one in zip(ranges, plans, strict=True)
+    ]
     worst, chances = int(np.argmax(scores)), instance.blend.chances.tolist()
     lead, sites = plans[worst], _sites(instance, plans)
     plan = replace(
@@ -76,8 +78,9 @@ def joined_plan(instance: AcrossEvents, remedies: Remedies, plans: Sequence[Plan
             review=_with_idle(one.review, *idle),
             extras=one.extras,
             out_of=dict(one.labels.out_of),
+            ranges=own,
         )
-        for name, chance, score, one in zip(instance.names, chances, scores, plans, strict=True)
+        for name, chance, score, one, own in zip(instance.names, chances, scores, plans, ranges, strict=True)
     ]
     first, *rest = plan.events[worst].decision
     count = ngettext("One plan is made for {n} event.", "One plan is made for {n} events.", len(plans))
@@ -132,6 +135,7 @@ def _labels(plans: Sequence[PlanData]) -> Labels:
     own = {
         "event": Label("Event"),
         "chance": Label("Chance"),
+        "plan": Label("Planned for"),
         "busiest_in": Label("Busiest in"),
         "lost_in": Label("Lost in"),
         "lost_sites": Label("Sites lost"),

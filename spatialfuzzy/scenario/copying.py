@@ -48,7 +48,7 @@ def copy_scenario(path: Path, folder: Path, changes: Mapping[str, Any], findings
     return target
 
 
-def _sources(node: Any) -> Iterator[tuple[dict[str, Any], str]]:
+def _sources(node: Any) -> Iterator[tuple[Any, Any]]:
     """Each table that names a file, and the key."""
     for key, value in node.items() if isinstance(node, dict) else enumerate(node if isinstance(node, list) else ()):
         if isinstance(value, str) and str(key).rpartition(".")[2] == "source":

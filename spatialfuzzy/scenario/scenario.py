@@ -110,6 +110,7 @@ class Scenario:
         self._given = document
         self._base = path.absolute().parent
         self._cache: dict[str, Any] = {}
+        self._only_event: str | None = None
         #: Faults in the keys. They are raised together with those in the files that can still be read.
         self._findings = Findings(warnings=list(warnings))
         with self._keys():
@@ -162,7 +163,24 @@ class Scenario:
         Scenario
         """
         other = Scenario(self._base / self.path.name, overridden(self._given, changes), self._findings.warnings)
-        other.path, other._cache = self.path, self._cache
+        other.path, other._cache, other._only_event = self.path, self._cache, self._only_event
+        return other
+
+    def in_event(self, name: str) -> Scenario:
+        """A copy with just one of the events, as if it were certain. Any analysis takes it.
+
+        Parameters
+        ----------
+        name
+            The event's.
+
+        Returns
+        -------
+        Scenario
+        """
+        self._study().in_event(name)
+        other = self.changed({})
+        other._only_event = name
         return other
 
     def problem(self) -> Problem:
@@ -188,16 +206,23 @@ class Scenario:
         settings |= {"events": top.events} if top.events else {}
         settings |= {"map": self._map.model_dump()} if self._map.tiles else {}
         warnings = [*self._findings.warnings, *warnings]
-        return problem_of(replace(study, cache=cache, provenance=Provenance(self._checksums(), warnings, settings)))
+        study = replace(study, cache=cache, provenance=Provenance(self._checksums(), warnings, settings))
+        return problem_of(study if self._only_event is None else study.in_event(self._only_event))
 
     def solve(
-        self, *, alpha: float | None = None, progress: Progress | None = None, **sections: Unpack[Sections]
+        self,
+        *,
+        alpha: float | None = None,
+        progress: Progress | None = None,
+        workers: int = 1,
+        scheduler: str | None = None,
+        **sections: Unpack[Sections],
     ) -> Plan:
         """Read everything, find a plan and check it.
 
         Parameters
         ----------
-        alpha, progress, **sections
+        alpha, progress, workers, scheduler, **sections
             As for `Problem.solve`.
 
         Returns
@@ -207,7 +232,7 @@ class Scenario:
         stages = Stages(progress)
         with stages("roads"):
             problem = self.problem()
-        plan = problem.solve(alpha=alpha, progress=progress, **sections)
+        plan = problem.solve(alpha=alpha, progress=progress, workers=workers, scheduler=scheduler, **sections)
         plan.seconds = stages.seconds | plan.seconds
         return plan
 

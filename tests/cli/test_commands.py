@@ -144,8 +144,8 @@ def test_the_demo_is_solved_from_the_files_that_it_copies(tmp_path, capsys):
 
 def test_the_list_describes_every_example(capsys):
     listed = command(capsys, "demo", "--list").out
-    names = ["coquimbo", "coquimbo-location", "coquimbo-relief", "coquimbo-supply", "iran-relief", "spare-parts"]
-    assert list(examples()) == [*names, "taiwan", "tehran"]
+    names = ["coquimbo", *(f"coquimbo-{kind}" for kind in ("events", "location", "relief", "supply")), "iran-relief"]
+    assert list(examples()) == [*names, "spare-parts", "taiwan", "tehran"]
     assert all(f"{name} (" in listed for name in examples())
     assert "Did you mean 'tehran'" in command(capsys, "demo", "teheran").err
 

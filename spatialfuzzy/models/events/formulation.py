@@ -72,18 +72,3 @@ def _spans(block: Any) -> dict[str, tuple[float, float]]:
         ends = np.nan_to_num(by[by != 0] * np.array([lower, upper])[:, by != 0], posinf=0.0, neginf=0.0)
         found[name] = constant + ends.min(axis=0).sum(), constant + ends.max(axis=0).sum()
     return found
-
-
-class Afterwards:
-    """One event's `Formulation`, with all that is decided beforehand fixed as it is in a solution."""
-
-    def __init__(self, part: Instance, solution: Any) -> None:
-        self._part, self._solution = part, solution
-        self.decode, self.encode, self.evaluate = part.decode, part.encode, part.evaluate
-
-    def formulate(self, *, exact: bool) -> Any:
-        model = self._part.formulate(exact=exact)
-        self._part.encode(model, self._solution)
-        for variable in self._part.decided_before(model):
-            variable.fix()
-        return model

@@ -21,6 +21,7 @@ from spatialfuzzy.models.instance import Instance, Lever, Report
 from spatialfuzzy.models.recourse.base import Recourse
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.payoff import Range
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Solver
 from spatialfuzzy.result import PlanData
@@ -73,16 +74,22 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         Findings([f"{in_events(names)}: {problem}" for problem, names in faults.items()]).raise_errors()
         return cls(inputs, parts)
 
-    def _with(self, parts: Sequence[Instance]) -> Self:
+    def with_parts(self, parts: Sequence[Instance]) -> Self:
         events = tuple(part.inputs for part in parts) if self.inputs.events else ()
         return type(self)(replace(parts[0].inputs, events=events, warnings=self.inputs.warnings), parts)
 
     def only(self, events: Sequence[int]) -> Self:
-        return self._with([self.data[event] for event in events])
+        return self.with_parts([self.data[event] for event in events])
 
     def changed(self, inputs: Inputs | None = None, /, **parameters: Any) -> Self:
         changed = self.parameters.model_copy(update=parameters)
         return self.of(type(self.data[0]), inputs or self.inputs, changed, self.fuzzy, self.method)
+
+    def ranges_in(self, event: int, ranges: Mapping[str, Range]) -> dict[str, Range]:
+        """The ranges on which one event is scored. A cover counts by who lacks it, or a small event would score worst."""
+        own = {objective.name: objective.best_possible for objective in self.data[event].objectives}
+        shifts = {o.name: (own[o.name] - o.best_possible) * o.maximise for o in self.objectives}
+        return {name: (best + shifts[name], worst + shifts[name]) for name, (best, worst) in ranges.items()}
 
     @property
     def _sole(self) -> Instance:
@@ -123,11 +130,8 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         for (part, own), block in zip(self._each(solution), formulation.blocks(model), strict=True):
             part.encode(block, own)
 
-    def by_event(self, solution: Solutions) -> list[dict[str, float]]:
-        return [part.evaluate(own) for part, own in self._each(solution)]
-
     def evaluate(self, solution: Solutions) -> dict[str, float]:
-        return self.blend.values(self.by_event(solution))
+        return self.blend.values([part.evaluate(own) for part, own in self._each(solution)])
 
     def precompile(self, settings: SolverSettings) -> None:
         solver.precompile(self.data, settings)
@@ -148,7 +152,7 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         each = [found for part in self.data if (found := part.serving())]
         if not each:
             return None
-        other = self._with([part for part, _ in each])
+        other = self.with_parts([part for part, _ in each])
         return other, next(o for o in (*other.objectives, other.priority) if o and o.name == each[0][1].name)
 
     def opened(self, solution: Solutions, layer: str) -> Mask:
@@ -204,7 +208,9 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         hardest = max(self.data, key=lambda part: (bool(part.infeasibilities()), part.need().sum()))
 
         def in_all(lever: Lever) -> Lever:
-            return replace(lever, apply=lambda one, step: self._with([lever.apply(part, step) for part in one.data]))
+            return replace(
+                lever, apply=lambda one, step: self.with_parts([lever.apply(part, step) for part in one.data])
+            )
 
         return [in_all(lever) for lever in hardest.levers()]
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from spatialfuzzy.models.events.formulation import Afterwards
 from spatialfuzzy.models.events.values import Blend
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
@@ -29,7 +28,7 @@ def precompile(parts: Sequence[Instance], settings: SolverSettings) -> None:
 
 def solver_for(instance: Instance, blend: Blend, settings: SolverSettings) -> Solver:
     parts: Sequence[Instance] = instance.data
-    if len(parts) == 1 and not parts[0].legs_before:
+    if len(parts) == 1:
         return _OneEvent(parts[0].solver(settings))
     if (search := parts[0].search_across(parts)) is None:
         return MipSolver(instance)
@@ -101,5 +100,5 @@ def best_afterwards(part: Instance, solution: Any, limits: Limits) -> Any:
         return solution
     known = Candidate(solution, part.evaluate(solution))
     held = _holding(part, known.values)
-    outcome = MipSolver(Afterwards(part, solution)).minimise(held, limits.quiet(Gap.absolute(1e-6)), [known])
+    outcome = MipSolver(part.on_sites_of(solution)).minimise(held, limits.quiet(Gap.absolute(1e-6)), [known])
     return (best_of(held, [known, *outcome.found]) or known).solution

@@ -99,6 +99,10 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
         starts = (solution, self.data.assigned(solution.opened))
         return next((start for start in starts if self.data.holds(start)), None)
 
+    @property
+    def serves_all(self) -> bool:
+        return self.data.serve_all
+
     def serving(self) -> tuple[Instance, Objective] | None:
         if self.data.serve_all:
             return None

@@ -92,6 +92,8 @@ class Goods:
     hauls: tuple[Haul, ...]
     #: In an event, the most that each depot may be stocked with beforehand. Otherwise it sends on all that it gets.
     most_stock: Floats | None = None
+    #: Where the depots are already stocked: the loads and the vehicles that brought it.
+    brought: tuple[Floats, Floats] | None = None
 
     def cost(self, dispatch: Dispatch) -> float:
         return float(self.depots.open_cost @ dispatch.opened) + self.carrying(dispatch) + self.penalty(dispatch)

@@ -41,6 +41,9 @@ def _add_goods(model: Any, goods: Goods) -> Any:
     model.inbound, model.outbound = pyo.Block(), pyo.Block()
     blocks = zip((model.inbound, model.outbound), goods.hauls, strict=True)
     carrying = sum(_add_haul(block, goods, haul, model.exact) for block, haul in blocks)
+    for variable, given in zip((model.inbound.goods, model.inbound.vehicles), goods.brought or (), strict=False):
+        write(variable, given)
+        variable.fix()
     taken_in, sent_on = totals(model.inbound.goods, 1), totals(model.outbound.goods, 0)
     received, room = totals(model.outbound.goods, 1), np.minimum(goods.depots.capacity, goods.need.sum())
     model.supply_limit = constraints({i: (sent, goods.supply[i]) for i, sent in totals(model.inbound.goods, 0).items()})

@@ -101,6 +101,8 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
         def search() -> ReliefSearch:
             return ReliefSearch(self.data, self._least_penalties, seed=settings.seed, large=settings.engine == "search")
 
+        if self.data.goods.most_stock is not None:  # the search knows no stock
+            return MipSolver(self)
         choices = sum(int(np.count_nonzero(haul.most)) for haul in self.data.goods.hauls)
         profile = Profile(2 * choices, -1, -1, 100 * choices, exact=True)
         return SolverChain(settings.engine, profile, MipSolver(self), search)
@@ -123,7 +125,8 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
         goods, care = self.data.goods, self.data.care
         depots = replace(goods.depots, openings=goods.depots.openings.exactly(solution.dispatch.opened))
         clinics = replace(care.clinics, openings=care.clinics.openings.exactly(solution.evacuation.opened))
-        return self.with_data(ReliefData(replace(goods, depots=depots), replace(care, clinics=clinics)))
+        goods = replace(goods, depots=depots, brought=(solution.dispatch.loads[0], solution.dispatch.vehicles[0]))
+        return self.with_data(ReliefData(goods, replace(care, clinics=clinics)))
 
     def decided_before(self, model: Any) -> list[Any]:
         return [*super().decided_before(model), model.inbound.goods, model.inbound.vehicles]

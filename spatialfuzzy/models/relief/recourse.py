@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.fuzzy import Fuzziness
-from spatialfuzzy.models.freight import rounded_down, rounded_up
+from spatialfuzzy.models.freight import rounded_down, rounded_up, total_by
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.recourse.base import Amounts, Down, Need, Recourse, Rerouting, Shortfall
 from spatialfuzzy.models.recourse.chain import Chain
@@ -26,7 +26,7 @@ _FEW = 24
 
 class ReliefRecourse(Recourse):
     resources = (("suppliers", "supply"), ("depots", "capacity"), ("clinics", "capacity"))
-    rules = (
+    rules: tuple[str, ...] = (
         "Goods go in whole vehicles within the fleet, and the injured as whole people.",
         "As much as possible is delivered and moved, even where the plan accepts a shortage to save cost.",
     )
@@ -50,11 +50,16 @@ class ReliefRecourse(Recourse):
         order = np.argsort(-vehicles.column("capacity"), kind="stable")
         self._payload, self._fleet = vehicles.column("capacity")[order], vehicles.column("count")[order]
         pairs = zip((OUTBOUND, INBOUND), self._goods.arcs, strict=True)
+        self._stock = np.full(len(inputs["depots"]), np.inf)
+        if inputs.event and flows is not None:
+            brought = flows[flows["to_layer"] == INBOUND[1]]
+            self._stock = total_by(inputs["depots"].ids, brought["to"].to_numpy(), brought["quantity"].to_numpy())
+            self.rules = (*self.rules, "A depot sends at most the stock that it was given before the event.")
         self._as_planned = [] if flows is None else [[self._room_in(flows, leg, arcs) for leg, arcs in pairs]]
 
     def _for_goods(self, amounts: Amounts, down: Down) -> tuple[Floats, list[Floats]]:
         rooms = [np.where(down[field[0]], 0.0, amounts[field]) for field in self.resources[1::-1]]
-        return amounts["demand", "goods"], rooms
+        return amounts["demand", "goods"], [np.minimum(rooms[0], self._stock), rooms[1]]
 
     def _for_care(self, amounts: Amounts, down: Down) -> tuple[Floats, list[Floats]]:
         beds = np.where(down["clinics"], 0.0, rounded_down(amounts["clinics", "capacity"]))

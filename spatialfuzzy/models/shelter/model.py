@@ -157,6 +157,10 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         whole = self.data.split or (solution.share == 1).all()
         return solution if alike and whole and self.data.holds(solution) else None
 
+    @property
+    def serves_all(self) -> bool:
+        return not self.data.allow_unserved
+
     def opened(self, solution: ShelterSolution, layer: str) -> Mask:
         return solution.opened[layer]
 

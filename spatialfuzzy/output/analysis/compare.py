@@ -40,7 +40,9 @@ _LISTED = 10
 def contents(comparison: ComparisonData) -> Contents:
     optimum, scenes = comparison.optimum, Scenes()
     short = short_tables(comparison.short, comparison.standing)
-    mapped = short_scenes(comparison, comparison.short, comparison.standing, optimum and scenes.behind(optimum))
+    mapped = short_scenes(
+        comparison, comparison.short, comparison.standing, scenes.behind(optimum) if optimum else None
+    )
     if optimum is None or comparison.table.empty:
         plans = {
             f"compare_plans/{name}": plan for name, plan in (("today", comparison.today), ("optimum", optimum)) if plan

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -35,21 +36,33 @@ def file_names(kind: str) -> list[str]:
 
 def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
     """Replace this kind of result in `folder`: every file, or none."""
-    contents = contents_of(result)
-    tables = {result.kind: result.table} | {f"{result.kind}_{name}": own for name, own in contents.tables.items()}
     with staged(folder, inputs=result.inputs, owner=result.kind) as scratch:
-        for name, table in tables.items():
-            (scratch / f"{name}.csv").write_bytes(
-                csv_bytes(pd.DataFrame(table.drop(columns="geometry", errors="ignore")))
-            )
-        (scratch / f"{result.kind}.html").write_bytes(contents.html(result.title).encode(errors="replace"))
-        (scratch / f"{result.kind}.json").write_bytes(_summary(result, contents).encode(errors="replace"))
-        if contents.style and contents.layers:
-            write_layers(contents.layers, contents.style, scratch / f"{result.kind}.gpkg")
-        for name, plan in contents.plans.items():
-            (scratch / name).mkdir(parents=True)
-            write_plan(plan, scratch / name, briefing=briefings or name == contents.recommended)
+        _write(result, scratch, briefings=briefings)
+        if result.by_event is not None:
+            homes = [f"{result.kind}_events/{number:02}" for number in range(1, len(result.events) + 1)]
+            (scratch / f"{result.kind}_events.csv").write_bytes(csv_bytes(result.by_event.assign(folder=homes)))
+            for home, own in zip(homes, result.events.values(), strict=True):
+                (scratch / home).mkdir(parents=True)
+                _write(own, scratch / home, briefings=False, plans=False)
+        if result.across:
+            (shared := scratch / f"{result.kind}_events" / "plan").mkdir()
+            write_plan(result.across, shared, briefing=briefings)
     return folder
+
+
+def _write(result: Result, folder: Path, *, briefings: bool, plans: bool = True) -> None:
+    contents = contents_of(result)
+    contents = contents if plans else replace(contents, plans={})
+    tables = {result.kind: result.table} | {f"{result.kind}_{name}": own for name, own in contents.tables.items()}
+    for name, table in tables.items():
+        (folder / f"{name}.csv").write_bytes(csv_bytes(pd.DataFrame(table.drop(columns="geometry", errors="ignore"))))
+    (folder / f"{result.kind}.html").write_bytes(contents.html(result.title).encode(errors="replace"))
+    (folder / f"{result.kind}.json").write_bytes(_summary(result, contents).encode(errors="replace"))
+    if contents.style and contents.layers:
+        write_layers(contents.layers, contents.style, folder / f"{result.kind}.gpkg")
+    for name, plan in contents.plans.items():
+        (folder / name).mkdir(parents=True)
+        write_plan(plan, folder / name, briefing=briefings or name == contents.recommended)
 
 
 def notebook_html(result: Result) -> str:

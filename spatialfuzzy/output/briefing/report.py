@@ -13,7 +13,7 @@ import pandas as pd
 from spatialfuzzy.language import N_, _, isolated, joined, translated
 from spatialfuzzy.models.wording import listed
 from spatialfuzzy.output import wording
-from spatialfuzzy.output.briefing.events import event_columns
+from spatialfuzzy.output.briefing.events import event_columns, hindsight_columns, hindsight_in_words
 from spatialfuzzy.output.briefing.needs import by_site, standards
 from spatialfuzzy.output.briefing.rules import costs_in_words
 from spatialfuzzy.output.briefing.travel import UNITS, bands, spread
@@ -54,6 +54,7 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
         "report.html",
         plan=plan,
         events=[_table("", columns, most=_MOST_SITES) for columns in event_columns(whole)] if whole.events else [],
+        hindsight=_hindsight(whole),
         title=wording.title(plan),
         warnings=wording.warnings(plan),
         style=asset("page.css") + asset("report.css"),
@@ -94,6 +95,12 @@ def _table(title: str, columns: Sequence[tuple[Label, Any]], *, most: int = _MOS
         if count > most
         else "",
     )
+
+
+def _hindsight(plan: PlanData) -> dict[str, Any] | None:
+    if "hindsight" not in plan.tables:
+        return None
+    return {"sentences": list(hindsight_in_words(plan)), "table": _table("", hindsight_columns(plan), most=_MOST_SITES)}
 
 
 def _named(frame: pd.DataFrame) -> list[tuple[Label, Any]]:

@@ -14,6 +14,7 @@ from spatialfuzzy.language import _, joined, ngettext, numerals, speaking, trans
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.briefing.needs import item_label
 from spatialfuzzy.output.briefing.travel import UNITS, spread
+from spatialfuzzy.output.events import each_event
 from spatialfuzzy.output.folder import write_file
 from spatialfuzzy.output.printing import paper as sheet
 from spatialfuzzy.output.printing.maps import Atlas
@@ -26,7 +27,7 @@ _MAP_HEIGHTS = (330.0, 560.0)
 _LIST, _LIST_TITLE = Style(7.5), Style(8.5, True)
 #: A list of more entries than this has three narrow columns, and not two.
 _LONG_LIST = 24
-_WARNING = Style(8.5, True, "#8a5200")
+_WARNING, _EVENT = Style(8.5, True, "#8a5200"), Style(11, True, "#8a5200")
 
 
 def save_handouts(plan: PlanData, path: Path, language: str) -> Path:
@@ -39,18 +40,26 @@ def save_handouts(plan: PlanData, path: Path, language: str) -> Path:
 
 
 def _handouts_pdf(plan: PlanData) -> bytes:
-    sites, content = numbered_sites(plan), io.BytesIO()
-    if sites.empty:
+    """A plan for several events gets a set of pages for each, the worst first."""
+    content = io.BytesIO()
+    if numbered_sites(plan).empty:
         raise InputError("This plan opens no site, so there is nothing to hand out.")
-    atlas = Atlas(plan) if has_positions(plan) else None
-    flows = plan.flows.assign(**{f"{end}_name": _named(plan, sites, end) for end in ("from", "to")})
     with sheet.document(content, wording.title(plan)) as paper:
-        _overview(paper, plan, atlas, sites)
-        for row, site in sites.iterrows():
-            paper.new_page()
-            at = [(flows[f"{end}_layer"] == site["layer"]) & (flows[end] == site["id"]) for end in ("from", "to")]
-            _site_page(paper, plan, atlas, row, site, flows[(at[0] | at[1]) & (flows["quantity"] > 0)])
+        for number, own in enumerate(each_event(plan).values() or [plan]):
+            if number:
+                paper.new_page()
+            _pages(paper, own)
     return content.getvalue()
+
+
+def _pages(paper: Paper, plan: PlanData) -> None:
+    sites, atlas = numbered_sites(plan), Atlas(plan) if has_positions(plan) else None
+    flows = plan.flows.assign(**{f"{end}_name": _named(plan, sites, end) for end in ("from", "to")})
+    _overview(paper, plan, atlas, sites)
+    for row, site in sites.iterrows():
+        paper.new_page()
+        at = [(flows[f"{end}_layer"] == site["layer"]) & (flows[end] == site["id"]) for end in ("from", "to")]
+        _site_page(paper, plan, atlas, row, site, flows[(at[0] | at[1]) & (flows["quantity"] > 0)])
 
 
 def _named(plan: PlanData, sites: pd.DataFrame, end: str) -> list[str]:
@@ -58,7 +67,7 @@ def _named(plan: PlanData, sites: pd.DataFrame, end: str) -> list[str]:
     layers, ids = plan.flows[f"{end}_layer"], plan.flows[end]
     numbers = sites.set_index(["layer", "id"])["number"].to_dict()
     return [
-        str(joined([numbers[place], name], wording.DOT)) if place in numbers else name
+        str(joined([numbers[place], name], wording.DOT) if place in numbers else name)
         for place, name in zip(zip(layers, ids, strict=True), place_names(plan, layers, ids), strict=True)
     ]
 
@@ -107,6 +116,9 @@ def _site_page(paper: Paper, plan: PlanData, atlas: Atlas | None, row: Any, site
     height = paper.write(site["name"], 60, top - 2, WIDTH - 60, Style(14, True), most=2)
     about = joined([translated(label.text), _("id {id}", id=site["id"]), _position(site.geometry)], wording.DOT)
     paper.y = top + max(height + paper.write(about, 60, top + height, WIDTH - 60, ASIDE, most=1), 38) + 7
+    if event := plan.settings.get("event"):
+        lost = _("Do not use this site in this event.") if site["left_out"] else ""
+        paper.paragraph(joined([_("This is the event '{name}'.", name=event), lost]), _EVENT)
     paper.figures(_figures(plan, site, flows), across=4)
     foot, needs = BOTTOM - 2 * SMALL.leading - 12, _needs(plan, site)
     partners = sorted((_partners(plan, site, *leg) for leg in legs(plan, flows).items()), key=lambda own: len(own[1]))
