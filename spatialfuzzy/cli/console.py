@@ -30,6 +30,7 @@ _STAGES = {
     "solve": "Searching for the best plan",
     "second step": "Improving the other objectives where that costs nothing",
     "explanation": "No plan exists: looking for the smallest change that gives one",
+    "each event alone": "Planning for each event alone, to compare",
     "routes and check": "Tracing the routes, then checking and reviewing the plan",
     "today's sites": "Planning with today's sites",
     "compromise": "Searching for the compromise between the objectives",

@@ -17,6 +17,7 @@ _SPANS = {
     "estimate demand": (50, 65, 5),
     "choose sites": (65, 99, 15),
     "routes and check": (85, 90, 3),
+    "each event alone": (88, 94, 15),
     "write": (90, 99, 6),
 }
 _WITHOUT_A_PLAN = ("", "roads", "read", "distances", "set-up", "explanation")

@@ -122,7 +122,7 @@ def _show(plan: Plan, folder: Path) -> None:
 
     warn(plan.warnings)
     say("\n".join([plan.title, *plan.decision]))
-    for words, figure, unit in wording.key_figures(plan):
+    for words, figure, unit in wording.key_figures(plan.in_event()):
         say(f"  {words}: {figure} {unit}".rstrip())
     for record in plan.events:
         lost = f", {len(record.unreachable):,} of its points unreachable" if record.unreachable else ""

@@ -77,8 +77,8 @@ def _prepare_events(study: Study, findings: Findings, stages: Stages) -> Inputs:
     """The inputs of every event. An error names its events, and so does a warning that does not hold for all."""
     each, found = [], {event.name: Findings() for event in study.events}
     for name, own in found.items():
-        with own.collecting():
-            each.append(prepare(study.in_event(name), own, stages))
+        with own.collecting(), stages("distances"):
+            each.append(prepare(study.in_event(name), own, Stages()))
     gather(found, findings)
     findings.raise_errors()
     if not any(len(inputs["demand"]) for inputs in each):

@@ -157,10 +157,10 @@ def _nearest_with_room(state: State, i: int) -> int:
     for k in range(state.ranked.shape[1]):
         s = state.ranked[i, k]
         site = state.sites[s]
-        if site["open"] and site["housed"] + point["need"] <= site["capacity"] and state.cost[s, i] < np.inf:
-            if s != point["site"]:
-                state.dials[0]["steps"] += k
-                return s
+        fits = site["open"] and site["housed"] + point["need"] <= site["capacity"]
+        if fits and s != point["site"] and state.cost[s, i] < np.inf:
+            state.dials[0]["steps"] += k
+            return s
     state.dials[0]["steps"] += state.ranked.shape[1]
     return point["site"]
 

@@ -103,7 +103,8 @@ def test_damaged_records_are_solved_again(tmp_path):
     cut.write_text(cut.read_text()[:50])
     foreign.write_text(json.dumps({"class": ["pathlib", "Path", {}]}))
     record = json.loads(false.read_text())
-    record["class"][2]["value"] /= 2
+    for pair in record["class"][2]["best"]["class"][2]["values"]["dict"]:
+        pair[1] /= 2
     false.write_text(json.dumps(record))
     again = sf.sweep(cases.riverside(objectives={"method": "single"}), ALPHAS, resume=tmp_path)
     assert again.resumed == 0

@@ -40,6 +40,20 @@ def test_both_islands_get_a_plan(extract, tmp_path, model, flooded):
     assert "road junctions, not known sites" in said
 
 
+@pytest.mark.parametrize("model", ["shelter", "relief"])
+def test_each_flood_becomes_an_event(extract, tmp_path, model):
+    options = ["--model", model, "--weight", 3, "--weight", 1]
+    for name, east in (("west", 1.5), ("both", 5.2)):
+        towns.area(0.8, -1, east, 0.7).to_crs(32632).to_file(tmp_path / f"{name}.shp")
+        options += ["--event", tmp_path / f"{name}.shp"]
+    assert fetch(extract, tmp_path / "out", *options) == 0
+    plan = read_scenario(tmp_path / "out" / "scenario.toml", changes=QUICK | {"solver.hindsight": False}).solve()
+    events = plan.tables["events"]
+    assert (events["event"].tolist(), events["chance"].tolist()) == (["west", "both"], [0.75, 0.25])
+    assert 0 < events["amount"][0] < events["amount"][1]
+    assert not plan.unreachable
+
+
 def test_far_more_people_than_the_mapped_sites_hold(extract, tmp_path):
     assert fetch(extract, tmp_path / "out", "--total-population", 3e6) == 0
     assert not read_scenario(tmp_path / "out" / "scenario.toml", changes=QUICK).solve().unreachable

@@ -86,7 +86,7 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         return self.of(type(self.data[0]), inputs or self.inputs, changed, self.fuzzy, self.method)
 
     def ranges_in(self, event: int, ranges: Mapping[str, Range]) -> dict[str, Range]:
-        """The ranges on which one event is scored. A cover counts by who lacks it, or a small event would score worst."""
+        """Those on which one event is scored. A cover counts by who lacks it, or a small event would score worst."""
         own = {objective.name: objective.best_possible for objective in self.data[event].objectives}
         shifts = {o.name: (own[o.name] - o.best_possible) * o.maximise for o in self.objectives}
         return {name: (best + shifts[name], worst + shifts[name]) for name, (best, worst) in ranges.items()}
