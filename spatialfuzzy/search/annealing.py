@@ -21,9 +21,13 @@ _STAGES = 40
 
 
 class Annealer:
-    """`ranked` lists every site for each point of each event, from the nearest."""
+    """`ranked` lists every site for each point of each event, from the nearest.
 
-    def __init__(self, events: Sequence[FacilityLocation], ranked: Sequence[Ints]) -> None:
+    `site_moves` in each tick open or close a site.
+    """
+
+    def __init__(self, events: Sequence[FacilityLocation], ranked: Sequence[Ints], site_moves: int = 4) -> None:
+        self._site_moves = site_moves
         self._events, self._busy = events, [e for e, facility in enumerate(events) if len(facility.need)]
         fixed = sum((facility.fixed for facility in events), np.zeros(len(events[0].fixed)))
         self._arrays = [
@@ -48,7 +52,8 @@ class Annealer:
         ]
         limits.spend(sum(5e-4 + 1e-8 * chain.state.cost.size for chain in chains))
         for state in (chain.state for chain in chains):
-            state.dials["held"], opened = together, np.flatnonzero(state.sites["open"])
+            state.dials["held"], state.dials["site_moves"] = together, self._site_moves
+            opened = np.flatnonzero(state.sites["open"])
             if np.isinf(state.rate[state.sites["hub"][opened], opened]).any():
                 return None
         every, ticks = listed(chains) if together else None, sum(chain.ticks for chain in chains)

@@ -11,7 +11,7 @@ from numba.typed import List
 from spatialfuzzy.jit import njit
 from spatialfuzzy.search.annealing_loop import anneal_loop, end_site_move, find_hub, move_sites, pick_point, pick_sites
 from spatialfuzzy.search.annealing_side import Side, assess
-from spatialfuzzy.search.annealing_state import SITE_MOVES, TICK, State, draw, inner
+from spatialfuzzy.search.annealing_state import TICK, State, draw, inner
 
 
 class Chain(NamedTuple):
@@ -83,7 +83,7 @@ def anneal_events(chains: Any, turns: int, fresh: bool, sites_move: bool, best: 
                     chain.points[i] = chain.state.points[i]
                 for s in range(len(chain.sites)):
                     chain.sites[s] = chain.state.sites[s]
-        for _ in range(SITE_MOVES * sites_move):
+        for _ in range(dice["site_moves"] * sites_move):
             state = chains[draw(dice, len(chains))].state
             closing, opening = pick_sites(state, pick_point(state))
             allowed = closing >= 0 or opening >= 0

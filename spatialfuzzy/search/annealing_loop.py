@@ -24,7 +24,6 @@ from spatialfuzzy.search.annealing_side import (
 from spatialfuzzy.search.annealing_state import (
     CHOICES,
     FAR,
-    SITE_MOVES,
     TICK,
     State,
     add_to_row,
@@ -392,7 +391,7 @@ def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> Non
         score, excess = dial["score"], dial["excess"]
         limit = score + dial["price"] * excess - dial["heat"] * np.log((draw(dial, 1 << 30) + 1) / (1 << 30))
         kind, i, kept = draw(dial, TICK), pick_point(state), False
-        if kind < SITE_MOVES:
+        if kind < dial["site_moves"]:
             closing, opening = pick_sites(state, i)
             if (closing >= 0 or opening >= 0) and not dial["held"]:
                 move_sites(state, side, closing, opening)
@@ -400,7 +399,7 @@ def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> Non
                     assess(state, side, limit)
                 kept = dial["score"] + dial["price"] * dial["excess"] <= limit
                 end_site_move(state, side, closing, opening, kept)
-        elif kind < 24 and len(state.hubs) > 2:
+        elif kind >= TICK - 20 and len(state.hubs) > 2:
             kept = _move_hubs(state, points[i]["site"], limit)
         else:
             kept = _move_points(state, side, i, limit)

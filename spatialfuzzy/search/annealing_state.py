@@ -11,8 +11,6 @@ from numba.extending import register_jitable
 CHOICES = 6
 #: The temperature and the price of excess change once in this many moves.
 TICK = 512
-#: So many of those moves open or close a site.
-SITE_MOVES = 4
 #: The least value of the dial `far`.
 FAR = 4
 #: A constraint that is still broken at this weight starts again from 1, which frees the points around it.
@@ -35,7 +33,7 @@ HUB = ROW = record("level upper weight", "")
 #: `depth` is how far down a point's ranking its choices are looked for.
 DIALS = record(
     "score excess best heat cooling price least_price most_price tolerance growth decay",
-    "bits spread least most opened logged steps faulty focus ticks held far depth",
+    "bits spread least most opened logged steps faulty focus ticks held far depth site_moves",
 )
 
 

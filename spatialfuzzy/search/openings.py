@@ -118,6 +118,13 @@ class Openings:
         """Just these sites, which are taken to keep the rows."""
         return Openings(opened, opened, int(opened.sum()), int(opened.sum()))
 
+    def among(self, sites: Ints, elsewhere: Mask) -> Openings:
+        """What is left to choose among some sites, when those open `elsewhere` stay so."""
+        others = int(elsewhere.sum())
+        blocks = [Rows.of(b.name, b.matrix[:, sites], upper=b.upper - b.matrix @ elsewhere) for b in self.blocks]
+        counts = max(self.least - others, 0), min(self.most - others, len(sites))
+        return replace(Openings.of(self.required[sites], counts, blocks), usable=self.usable[sites])
+
     def propagated(self) -> Openings | None:
         """With all that follows from the count and from each row alone; None if that leaves no choice."""
         usable, required = self.usable.copy(), self.required.copy()

@@ -17,16 +17,19 @@ from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import with_room
+from spatialfuzzy.search.facility import evenly, with_room
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.openings import Openings
+from spatialfuzzy.search.regions import anneal_regions, has_regions
 
 _SCORE = Scalarisation(Sum({"score": 1.0}))
 #: Annealing moves per point: for a first look at some sites, and for refining the incumbent.
 _GLANCE, _REFINE = 400, 2000
 #: With more points than this, changing a site takes the annealer too long, and is hardly ever accepted.
 _MOST_POINTS = 2000
+#: From so many open sites, plain rounding leaves whole areas with too few.
+_MANY_SITES = 20
 
 
 class SwapSearch:
@@ -91,7 +94,8 @@ class SwapSearch:
         """A hint says how often each site is open, by some estimate."""
         hints, openings = self.incumbent.hints, self.data.openings
         while hints:
-            opened = openings.rounded(hint := hints.pop())
+            hint = hints.pop()
+            opened = openings.rounded(evenly(hint, self.costs.ranked) if hint.sum() >= _MANY_SITES else hint)
             if opened.tobytes() in self._tried:
                 opened = openings.rounded(hint + self.random.uniform(-0.5, 0.5, len(hint)) * (hint > 0.01))
             if opened.tobytes() not in self._tried:
@@ -143,7 +147,10 @@ class AnnealSearch(SwapSearch):
 
     def round(self, limits: Limits) -> None:
         self._rounds += 1
-        best, opened = self.incumbent.best, self._hinted()
+        if (best := self.incumbent.best) and self._divides(best.solution.opened):
+            self._by_regions(limits)
+            return
+        opened = self._hinted()
         if opened is not None or best is None:
             self.follow(opened, limits)
         elif self._rounds % 6 == 0 or (self.data.split and self._rounds % 2):
@@ -153,10 +160,35 @@ class AnnealSearch(SwapSearch):
         else:
             self.follow(perturbed(self.data, best.solution.opened, self.costs.ranked, self.random), limits, _REFINE)
 
+    def _divides(self, opened: Mask) -> bool:
+        return self._sees_all and has_regions(self.costs.facilities, opened)
+
+    def _by_regions(self, limits: Limits) -> None:
+        """The bound's hints soon beat a first guess, but not a solution that has had many passes."""
+        data, incumbent, start = self.data, self.incumbent, None
+        if self._rounds <= 6 and (opened := self._hinted()) is not None:
+            start = self._assigned(
+                self._swaps.descend(opened, limits, mend_only=True)[0], limits, 300 * len(data.load), 0
+            )
+            incumbent.hints.clear()
+        assert incumbent.best is not None
+        if start is None or not self.offer(start) or incumbent.goal.score(data.values(start)) > self._near_enough():
+            start = incumbent.best.solution
+        part = limits.within(0.3 * self._rounds) if self._rounds < 6 else limits.within(5.0)
+        found = anneal_regions(
+            self.costs.facilities, data.rows(self.costs.ranked), data.by_event(start), part, self.random
+        )
+        self.offer(data.joined(found))
+        if data.split and not self._rounds % 4:
+            self._polish(incumbent.best.solution, limits.within(3.0))
+
+    def _near_enough(self) -> float:
+        return self.incumbent.score + 0.5 * (self.incumbent.score - max(self.incumbent.bound, 0.0))
+
     def follow(self, opened: Mask | None, limits: Limits, moves: int = _GLANCE) -> None:
         start = self._reaching(self._fresh() if opened is None else opened, limits)
         as_given = opened is not None and self.random.random() < (1.0 if self._sees_all else 0.5)
-        start = self._swaps.descend(start, limits, mend_only=as_given)[0]
+        start = self._swaps.descend(start, limits, mend_only=as_given or self._divides(start))[0]
         if self.incumbent.best is None and self._rounds > 1:
             appeal, spare = 0.6 * start + 0.3 * self.random.random(len(start)), 0.02 * 1.6 ** min(self._rounds, 9)
             start = with_room(self.costs.facilities, appeal, self.data.openings.rounded, spare)
@@ -173,7 +205,7 @@ class AnnealSearch(SwapSearch):
                 return
             if solution is not None:
                 start = self._swaps.descend(solution.opened, limits, mend_only=True)[0]
-        for _ in range(4):
+        for _ in range(1 if isinstance(start, np.ndarray) and self._divides(start) else 4):
             solution = self._assigned(start, limits.share(0.3), moves // 4, seed)
             if (
                 solution is None

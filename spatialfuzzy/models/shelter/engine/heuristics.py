@@ -25,13 +25,16 @@ from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import by_event
-from spatialfuzzy.search.facility import FacilityLocation, with_room
+from spatialfuzzy.search.facility import FacilityLocation, evenly, with_room
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lns import large_neighbourhood_search
+from spatialfuzzy.search.regions import anneal_regions, has_regions
 from spatialfuzzy.search.subgradient import ascend
 
 #: Annealing moves per point: for a first look at some hubs and backups, and for refining the incumbent.
 _GLANCE, _REFINE = 400, 2000
+#: With more points than this, refining is only ever done by regions.
+_MOST_POINTS = 2000
 
 
 def polish(
@@ -108,7 +111,12 @@ class PrimalSearch:
         if self._incumbent.best:
             best = self._incumbent.best.solution
             facilities = self._weighting.facilities(*(stores := (best[0].opened["hubs"], best[0].opened["backups"])))
-            self._anneal(facilities, stores, to_assignments(best), limits, _REFINE * effort, heat)
+            large = sum(map(len, self._ranked)) > _MOST_POINTS * len(facilities)
+            if has_regions(facilities, best[0].opened["shelters"]) and (large or self._random.random() < 0.5):
+                part = limits.share(0.7).within(1.5 * effort)
+                self._offer(stores, anneal_regions(facilities, self._ranked, to_assignments(best), part, self._random))
+            else:
+                self._anneal(facilities, stores, to_assignments(best), limits, _REFINE * effort, heat)
 
     def _stores(self, appeal: Callable[[str], Floats]) -> tuple[Mask, Mask]:
         hubs, backups = (
@@ -186,6 +194,7 @@ class PrimalSearch:
             self._prices = relaxation.unpack(ascent.multipliers) if incumbent.best else None
             often = relaxation.by_layer(ascent.average)["shelters"]
             count = round(often.sum()) if incumbent.best else None
+            often = evenly(often, max(self._ranked, key=len)) if times % 2 == 0 and often.sum() >= 20 else often
             shelters = self._shelters(facilities, often + self._random.normal(0, 0.05 * times, len(often)), count)
             self._anneal(facilities, (hubs, backups), shelters, limits, _GLANCE * (1 + times), 0.1)
 
@@ -219,9 +228,12 @@ class PrimalSearch:
         moves *= max(sum(map(len, self._ranked)), 20) * (4 if len(facilities) > 1 and moves < _REFINE else 1)
         seed = int(self._random.integers(2**31))
         found = Annealer(facilities, self._ranked).run(start, limits.share(0.7), moves=moves, seed=seed, heat=heat)
+        self._offer(stores, found)
+        self._failures = self._failures + 1 if found is None else 0
+
+    def _offer(self, stores: tuple[Mask, Mask], found: Sequence[Assignment] | None) -> None:
         if found is not None and holds(self._events, solution := to_solution(self._events, *stores, found)):
             self._incumbent.offer(self._rate(solution))
-        self._failures = self._failures + 1 if found is None else 0
 
     def _polish(self, limits: Limits) -> None:
         incumbent = self._incumbent

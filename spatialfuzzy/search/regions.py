@@ -1,0 +1,137 @@
+"""Improving a large solution by annealing one small region after another, while the rest stands.
+
+A move of sites takes time in proportion to the number of points. In a region it is cheap enough to be tried often.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spatialfuzzy.arrays import Ints, Mask
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.annealing import Annealer
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
+
+Solution = tuple[Assignment, ...]
+
+#: A region has about so many points in each event, but at least so many open sites.
+_POINTS, _SITES = 160, 5
+#: Moves per point, and how many in each tick are of sites.
+_MOVES, _SITE_MOVES = 500, 24
+
+
+def has_regions(events: Sequence[FacilityLocation], opened: Mask) -> bool:
+    """Whether the solution is worth dividing. Side constraints reach across regions, so with them it never is."""
+    points = sum(len(own.need) for own in events) / len(events)
+    return not events[0].side and opened.sum() >= 4 * _SITES and points >= 3 * _POINTS
+
+
+def anneal_regions(
+    events: Sequence[FacilityLocation],
+    ranked: Sequence[Ints],
+    solution: Solution,
+    limits: Limits,
+    random: np.random.Generator,
+) -> Solution:
+    """About one pass over the map. `ranked` lists every site for each point of each event, from the nearest."""
+    waiting = solution[0].opened.copy()
+    while (waiting & solution[0].opened).any() and not limits.spent:
+        seed = random.choice(np.flatnonzero(waiting & solution[0].opened))
+        twofold = random.random() < 0.4  # two areas at once, so that a site can move from one to the other
+        sites = _around(int(seed), ranked, solution, random, 0.6 if twofold else 1.0)
+        near = sites[solution[0].opened[sites]]
+        waiting[seed] = waiting[near[: len(near) // 3 + 1]] = False
+        if twofold:
+            other = int(random.choice(np.flatnonzero(solution[0].opened)))
+            sites = np.union1d(sites, _around(other, ranked, solution, random, 0.6))
+        regions = [_Region(*each, np.sort(sites)) for each in zip(events, ranked, solution, strict=True)]
+        parts, starts = [own.facility for own in regions], [own.start for own in regions]
+        count = sum(len(part.need) for part in parts)
+        limits.spend(1.5e-3 * len(events) + 3e-8 * sum(len(own.point) for own in solution) + 6e-8 * count * len(sites))
+        if not count:
+            continue
+        annealer = Annealer(parts, [np.argsort(own.places, axis=1, kind="stable") for own in regions], _SITE_MOVES)
+        found = annealer.run(
+            starts, limits, moves=_MOVES * count, seed=int(random.integers(2**31)), heat=random.choice([0.15, 0.3, 0.5])
+        )
+        if found is None:
+            continue
+        changed = tuple(own.applied(part) for own, part in zip(regions, found, strict=True))
+        # Cover reaches beyond the region, so only the whole can tell whether it gains.
+        judged = (events, changed, solution) if events[0].cover else (parts, found, starts)
+        if sum(own.score(new) - own.score(old) for own, new, old in zip(*judged, strict=True)) <= 0:
+            solution = changed
+    return solution
+
+
+def _around(seed: int, ranked: Sequence[Ints], solution: Solution, random: np.random.Generator, size: float) -> Ints:
+    """The open sites nearest to one of the seed's points, from the nearest, and then the closed ones among them."""
+    opened, sizes = solution[0].opened, sum(np.bincount(own.site, minlength=len(own.opened)) for own in solution)
+    members = [(e, point) for e, own in enumerate(solution) for point in own.point[own.site == seed]]
+    if not members:  # an idle site may be of use anywhere
+        event = int(np.argmax([len(own) for own in ranked]))
+        members = [(event, random.integers(len(ranked[event])))]
+    event, point = members[random.integers(len(members))]
+    order = ranked[event][point]
+    near = order[opened[order]]
+    wanted = size * _POINTS * len(solution) * random.uniform(0.6, 1.4)
+    near = near[: max(int(np.searchsorted(np.cumsum(np.asarray(sizes)[near]), wanted)), _SITES)]
+    near = near if seed in near else np.append(near, seed)
+    points = [own.point[np.isin(own.site, near)] for own in solution]
+    depth = max(2, -(-3 * len(opened) // (2 * max(len(own) for own in ranked))) + 1)
+    closed = np.unique(np.concatenate([own[rows, :depth].ravel() for own, rows in zip(ranked, points, strict=True)]))
+    return np.concatenate([near, closed[~opened[closed]]])
+
+
+class _Region:
+    """One event's points at some sites, and those unserved near them, as a problem of its own."""
+
+    def __init__(self, whole: FacilityLocation, ranked: Ints, solution: Assignment, sites: Ints) -> None:
+        self._solution, self._sites = solution, sites
+        self._inside = inside = np.isin(solution.site, sites)
+        left = 1 - solution.served(len(whole.need))
+        unserved = np.flatnonzero(left > 1e-9)
+        unserved = unserved[np.isin(ranked[unserved, 0], sites)][: 2 * _POINTS]
+        self._point = point = np.append(solution.point[inside], unserved)
+        self._share = share = np.append(solution.share[inside], left[unserved])
+        cells, elsewhere, hubs, cover = np.ix_(point, sites), solution.opened.copy(), None, None
+        elsewhere[sites], hub_of = False, solution.hub_of
+        if whole.hubs and hub_of is not None:
+            away = (whole.hubs.load[solution.point] * solution.share)[~inside]
+            spare = whole.hubs.capacity - np.bincount(hub_of[solution.site[~inside]], away, len(whole.hubs.rate))
+            hubs = Hubs(whole.hubs.load[point] * share, whole.hubs.rate[:, sites], spare, whole.hubs.optional)
+        if whole.cover:
+            exposed = ~whole.cover.near[np.ix_(point, np.flatnonzero(elsewhere))].any(axis=1)
+            cover = Cover(whole.cover.near[cells], whole.cover.reward[point] * share * exposed)
+        self.facility = FacilityLocation(
+            *(whole.cost[cells] * share[:, None], whole.need[point] * share, whole.capacity[sites], whole.fixed[sites]),
+            *(whole.openings.among(sites, elsewhere), whole.skip[point] * share, whole.split, hubs, cover),
+        )
+        #: For ranking each point's sites.
+        self.places = self.facility.cheapest_trips(np.broadcast_to(np.arange(len(sites)), (len(point), len(sites))))
+        at = np.searchsorted(sites, solution.site[inside])
+        self.start = replace(
+            Assignment.whole(solution.opened[sites], np.arange(len(at)), at),
+            hub_of=None if hub_of is None else hub_of[sites],
+        )
+
+    def applied(self, part: Assignment) -> Assignment:
+        solution, sites, stays, m = self._solution, self._sites, ~self._inside, len(self._solution.opened)
+        opened, hub_of = solution.opened.copy(), solution.hub_of
+        opened[sites] = part.opened
+        if hub_of is not None:
+            hub_of = hub_of.copy()
+            hub_of[sites] = part.hub_of
+        pairs, back = np.unique(self._point[part.point] * m + sites[part.site], return_inverse=True)
+        share = np.bincount(back, self._share[part.point] * part.share, len(pairs))
+        return Assignment(
+            opened,
+            np.append(solution.point[stays], pairs // m),
+            np.append(solution.site[stays], pairs % m),
+            np.append(solution.share[stays], np.where(share > 1 - 1e-9, 1.0, share)),
+            hub_of,
+        )
