@@ -10,9 +10,12 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.models.location.crisp import LocationData
+from spatialfuzzy.models.location.engine.benders import Master
 from spatialfuzzy.models.location.engine.costs import Costs, Lists
 from spatialfuzzy.models.location.engine.relaxation import Relaxation, SideRows
-from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.goals import Scalarisation, Sum
+from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.search.branching import BranchAndBound
 from spatialfuzzy.search.facility import tamed
 from spatialfuzzy.search.incumbent import Incumbent
@@ -20,6 +23,7 @@ from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.subgradient import ascend
 
 _ROOT_STEPS, _NODE_STEPS = 150, 60
+_SCORE = Scalarisation(Sum({"score": 1.0}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +45,18 @@ class SiteBranching:
         self._root: tuple[float, Floats, Floats] | None = None
 
     def prove(self, bound: float) -> None:
-        """Record a bound, rounded up where the best score is whole."""
-        if self._costs.whole:
-            whole = bound - self._costs.constant
-            bound = float(np.ceil(min(whole * (1 - 1e-11), whole * (1 + 1e-11)) - 1e-6)) + self._costs.constant
+        """Record a bound, rounded up where scores come in steps."""
+        if step := self._costs.step:
+            whole = (bound - self._costs.constant) / step
+            bound = step * float(np.ceil(min(whole * (1 - 1e-11), whole * (1 + 1e-11)) - 1e-6)) + self._costs.constant
         self._incumbent.prove(bound)
 
     def _cutoff(self) -> float:
-        cutoff = self._incumbent.cutoff(self._costs.ceiling)
-        if not (self._costs.whole and self._incumbent.best and math.isfinite(cutoff)):
+        cutoff, step = self._incumbent.cutoff(self._costs.ceiling), self._costs.step
+        if not (step and self._incumbent.best and math.isfinite(cutoff)):
             return cutoff
-        whole = math.ceil(cutoff - self._costs.constant)
-        return min(self._costs.constant + whole - 1 + 2e-6 + 2e-11 * abs(whole), cutoff)
+        whole = math.ceil((cutoff - self._costs.constant) / step)
+        return min(self._costs.constant + step * (whole - 1 + 2e-6 + 2e-11 * abs(whole)), cutoff)
 
     def _first_multipliers(self) -> Floats:
         """Each point pays about what it costs in the incumbent, or at its nearest site."""
@@ -92,6 +96,27 @@ class SiteBranching:
         rest = min(bounds[~pairs].min(initial=np.inf), (value + opening)[~usable].min(initial=np.inf))
         left = replace(data.only(pairs), openings=data.openings.narrowed(usable, data.openings.required))
         return left, rest if rest < self._costs.ceiling else math.inf
+
+    def cut(self, limits: Limits, offer: Callable[[Mask], None]) -> None:
+        """Give HiGHS the master problem of what the root's reduced costs leave in play, if that is small enough."""
+        costs, incumbent, openings = self._costs, self._incumbent, self._data.openings
+        if self._root is None or incumbent.best is None or limits.spent:
+            return
+        (value, multipliers, opening), cutoff = self._root, self._cutoff()
+        usable = ((value + opening < cutoff) & openings.usable) | incumbent.best.solution.opened
+        prices, rest = multipliers[: len(self._data.load)], (value + opening)[~usable].min(initial=np.inf)
+        master = Master(costs, openings.narrowed(usable, openings.required), prices, cutoff - value)
+        limits.spend(master.work)
+        while master.affordable and not limits.spent:
+            opened, gap = incumbent.best.solution.opened, Gap.absolute(max(incumbent.score - self._cutoff(), 0.0))
+            told = replace(limits, gap=gap, report=lambda _, bound: self.prove(min(bound, rest)))
+            answer = solve_program(master.program, _SCORE, told, start=master.start(opened))
+            if answer.x is None:
+                return
+            offer(answer.x[master.opens] > 0.5)
+            self.prove(min(answer.bound, rest))
+            if not master.mend(answer.x):
+                return
 
     def branch(self, limits: Limits) -> None:
         self._tree.run(limits, self.prove)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +16,9 @@ from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
 from spatialfuzzy.search.events import by_event, plain
 from spatialfuzzy.search.facility import FacilityLocation
+
+#: The finest step of costs that is looked for is one over this.
+_GRID = 2**9 * 5**3
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,13 +122,22 @@ class Costs:
         )
 
     @cached_property
-    def whole(self) -> bool:
-        """Whether the best score is `constant` plus a whole number, so that bounds may be rounded up."""
-        parts = (self.lists.value[:99], self.fixed, *(cover.worth for cover in self.covers), self.lists.value)
-        data = self.data
+    def step(self) -> float:
+        """A number such that the best score is `constant` plus a multiple of it, so that bounds may be rounded up.
+
+        It is 0 where there is none. Costs in hundredths or in eighths have one.
+        """
+        data, values = self.data, self.lists.value
         if data.capacitated and (data.split or (self._by_trip and data.strengths is not None)):
-            return False
-        return all((part == np.rint(part)).all() for part in parts)
+            return 0.0
+        sample = np.concatenate([values[:: len(values) // 2000 + 1], self.fixed, *(c.worth for c in self.covers)])
+        if np.abs(sample).max(initial=0.0) > 1e9 or not (common := np.gcd.reduce(np.rint(sample * _GRID).astype(int))):
+            return 0.0
+        parts = [sample, *np.array_split(values, len(values) // 500_000 + 1)]
+        for step in dict.fromkeys([common / _GRID, math.gcd(common, _GRID) / _GRID]):
+            if all((np.abs((own := part / step) - np.rint(own)) <= 1e-15 * np.abs(own)).all() for part in parts):
+                return float(step)
+        return 0.0
 
     @cached_property
     def ceiling(self) -> float:

@@ -45,6 +45,16 @@ def subtract_takers(start: Ints, site: Ints, cost: Floats, price: Floats, opened
 
 
 @njit
+def find_open(start: Ints, site: Ints, opened: Mask, place: Ints) -> None:
+    """How many sites of each list come before the first open one."""
+    for i in range(len(place)):
+        k = start[i]
+        while k < start[i + 1] and not opened[site[k]]:
+            k += 1
+        place[i] = k - start[i]
+
+
+@njit
 def narrow(
     start: Ints, site: Ints, cost: Floats, allowed: Mask, forced: Mask, starts: Ints, sites: Ints, costs: Floats
 ) -> None:

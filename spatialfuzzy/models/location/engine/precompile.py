@@ -28,4 +28,5 @@ def precompile(events: Sequence[LocationData]) -> None:
     loops.gather(grid, np.zeros((0, 0), bool), rows, *lists)
     loops.subtract_gains(*lists, real, real)
     loops.subtract_takers(*lists, real, flags, real)
+    loops.find_open(start, whole, flags, whole)
     loops.narrow(*lists, flags, flags, *lists)

@@ -19,6 +19,7 @@ from spatialfuzzy.search.policy import HOPELESS
 
 #: Up to this many trips the loops are so short that two threads would only wait for each other.
 _ONE_THREAD_PAIRS = 1_500_000
+_MANY_SITES = 20
 
 
 class SumSolve:
@@ -59,7 +60,7 @@ class SumSolve:
             )
         if limits.spent or (incumbent.best and not limits.prove):
             return incumbent.outcome()
-        parallel = not (self._light and self._branches_well)
+        parallel = self._takes_cuts or not (self._light and self._branches_well)
         return incumbent.side_by_side(lambda: self._primal(tree), lambda: self._dual(tree), parallel=parallel)
 
     @property
@@ -72,6 +73,13 @@ class SumSolve:
             return "travel" in names and not data.split
         return not Formulation(data, names).compact
 
+    @property
+    def _takes_cuts(self) -> bool:
+        """Whether the open sites alone decide each point's cost, and few sites compete for a point."""
+        data, best = self._data, self._incumbent.best
+        simple = not (data.capacitated or data.cover_all or self._costs.covers)
+        return simple and self._branches_well and best is not None and best.solution.opened.sum() >= _MANY_SITES
+
     def _suggest(self, hint: Floats) -> None:
         """While the bound has the only thread, it follows ever fewer of its own hints."""
         self._suggested += 1
@@ -81,15 +89,21 @@ class SumSolve:
 
     def _dual(self, tree: SiteBranching) -> None:
         limits = self._incumbent.limits
+        if self._takes_cuts:
+            tree.branch(limits.within(0.3))
+            tree.cut(limits, self._offer)
         if self._branches_well or not self._finish(tree, limits, HOPELESS):
             tree.branch(limits)
             self._finish(tree, limits, HOPELESS)
+
+    def _offer(self, opened: Mask) -> None:
+        self._search.offer(self._data.assigned(opened, self._costs.trip))
 
     def _primal(self, tree: SiteBranching) -> None:
         search, incumbent = self._search, self._incumbent
         limits = incumbent.limits.until(lambda: incumbent.alone)
         search.run(limits, search.patience * (8 if self._data.capacitated else 1))
-        if self._branches_well:
+        if self._branches_well and not self._takes_cuts:
             self._finish(tree, limits.share(0.6), HOPELESS // 6)
         while not limits.spent:
             began = limits.meter.now
