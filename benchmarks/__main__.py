@@ -24,6 +24,7 @@ GROUPS = {
     "shelter": ("Shelters for a whole city", "shelter.shelter_rows"),
     "events": ("One plan for several floods", "events.event_rows"),
     "relief": ("Relief distribution", "relief.relief_rows"),
+    "country": ("A whole country, as whole commands", "country.country_rows"),
     "matrix": ("Travel matrices", "roads.matrix_rows"),
     "turns": ("Turn restrictions", "roads.turn_rows"),
     "scaling": ("Reading and snapping", "roads.scaling_rows"),

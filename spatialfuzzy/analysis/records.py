@@ -13,6 +13,7 @@ import numpy as np
 
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.pipeline.solving import Task
 from spatialfuzzy.rules.base import Rule
 
@@ -62,7 +63,8 @@ def _of_inputs(inputs: Inputs, rules: Sequence[Rule]) -> Iterator[Any]:
         yield rule.model_dump()
         yield from (part for table in inputs.read.values() for column in table.columns.items() for part in column)
     for pair, leg in inputs.legs.items():
-        yield from (pair, leg.cost, leg.km, leg.minutes, leg.limited)
+        known = (leg.found.cells, leg.found.trips) if isinstance(leg, LazyLeg) else (leg.cost, leg.km, leg.minutes)
+        yield from (pair, *known, leg.limited)
 
 
 def to_record(value: Any) -> Any:

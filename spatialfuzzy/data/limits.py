@@ -8,7 +8,10 @@ from spatialfuzzy.errors import InputError
 Limit = Callable[[int, str], None]
 
 MOST_ROWS = 2_000_000
-MOST_CELLS = 50_000_000
+MOST_CELLS = 200_000_000
+#: Pairs of places: from which only the near ones are found, where a model can do with those; the most that are all
+#: listed; and the most near ones.
+LAZY_FROM, MOST_PAIRS, MOST_NEAR_PAIRS = 50_000_000, 100_000_000, 60_000_000
 MOST_PIXELS = 1_000_000_000
 MOST_KM2 = 25_000
 MOST_BYTES = 4_000_000_000
@@ -27,6 +30,22 @@ def check_cells(n: int, what: str) -> None:
         raise InputError(
             f"{what} has {n:,} cells, and the limit is {MOST_CELLS:,}. "
             "Merge demand into larger zones, or narrow a layer with `keep` or `exposed_only`."
+        )
+
+
+def check_pairs(n: int, what: str, why: str = "this needs every pair") -> None:
+    if n > MOST_PAIRS:
+        raise InputError(
+            f"{what} has {n:,} pairs. The limit is {MOST_PAIRS:,}, since {why}. "
+            "Merge demand into larger zones, or narrow a layer with `keep` or `exposed_only`."
+        )
+
+
+def check_near_pairs(n: int) -> None:
+    if n > MOST_NEAR_PAIRS:
+        raise InputError(
+            f"At least {n:,} pairs of a point and a site are near each other, and the limit is {MOST_NEAR_PAIRS:,}. "
+            "Lower parameters.radius, merge demand into larger zones, or offer fewer sites."
         )
 
 

@@ -197,6 +197,16 @@ class Instance(ABC, Generic[P, D, S]):
         """By layer, the demand points and candidate sites that no path makes usable."""
 
     @classmethod
+    def needs_every_pair(cls, inputs: Inputs, parameters: P, fuzzy: Fuzziness, method: ObjectiveSettings) -> str:
+        """Why it cannot be solved on a lazy leg; empty if it can. `inputs` has no legs yet."""
+        return f"the {cls.name} model needs every pair"
+
+    @classmethod
+    def suited_to(cls, inputs: Inputs) -> type[Instance]:
+        """The class that solves these inputs."""
+        return cls
+
+    @classmethod
     def needs_roads(cls, inputs: Inputs, parameters: P, layer: str) -> bool:
         """Whether a point of this layer is of no use when it is too far from a road."""
         return True

@@ -24,6 +24,7 @@ class Nearest:
     """For each point, the site that costs least to reach and the real trip: -1 and NaN where there is no path."""
 
     site: Ints
+    cost: Floats
     km: Floats
     minutes: Floats
 
@@ -43,8 +44,8 @@ class Approach(ABC):
     def _found(self, site: Ints, trips: Floats) -> Nearest:
         """From places in `usable`, and rows of cost, km and minutes."""
         linked = np.isfinite(trips[COST])
-        km, minutes = np.where(linked, trips[[KM, MINUTES]], np.nan)
-        return Nearest(np.append(self.usable, -1)[np.where(linked, site, -1)], km, minutes)
+        cost, km, minutes = np.where(linked, trips[[COST, KM, MINUTES]], np.nan)
+        return Nearest(np.append(self.usable, -1)[np.where(linked, site, -1)], cost, km, minutes)
 
 
 class ByLegs(Approach):
@@ -110,10 +111,33 @@ class ByRoad(Approach):
         spare = limit - self._connectors(self._points)[:, measure]
         starts, (point, own) = self._connectors(self._sites), self._at_sites(self._points)
         measure = COST if measure == self._own and not self._weighted else measure
-        for batch, near in self._search.within(self._sites, starts, self._points, measure, spare):
-            here = (own >= batch.start) & (own < batch.stop)
+        for batch, blocks in self._search.near(
+            self._sites, starts, self._points, sorted({COST, measure}), measure, spare
+        ):
+            near, here = (
+                np.zeros((len(spare), batch.stop - batch.start), bool),
+                (own >= batch.start) & (own < batch.stop),
+            )
+            for rows, trips in blocks:
+                near[rows] = (trips[-1] <= spare[rows, None]) & (trips[0] < np.inf)
             near[point[here], own[here] - batch.start] = True
             yield self.usable[batch], near
+
+    def pairs(self, measure: int, limit: float) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """A few at a time: points, sites and (3, pairs) their trips, wherever that measure is within the limit."""
+        ends, (point, own) = self._connectors(self._points), self._at_sites(self._points)
+        spare, same = limit - ends[:, measure], point * len(self.usable) + own
+        yield point, self.usable[own], np.zeros((3, len(own)))
+        found = self._search.near(
+            self._sites, self._connectors(self._sites), self._points, [COST, KM, MINUTES], measure, spare
+        )
+        for batch, blocks in found:
+            for rows, trips in blocks:
+                i, j = np.nonzero((trips[measure] <= spare[rows, None]) & (trips[COST] < np.inf))
+                if len(same):
+                    apart = ~np.isin(rows[i] * len(self.usable) + j + batch.start, same)
+                    i, j = i[apart], j[apart]
+                yield rows[i], self.usable[j + batch.start], trips[:, i, j] + ends[rows[i]].T
 
     def _connectors(self, points: Snaps) -> Floats:
         """(points, 3) the cost, km and minutes between each and its road; infinite where that is too far."""

@@ -18,7 +18,7 @@ import shapely
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.geometry import standing_points
 from spatialfuzzy.data.hazard import Hazard
-from spatialfuzzy.data.limits import check_cells
+from spatialfuzzy.data.limits import check_pairs
 from spatialfuzzy.data.osm import CREDIT
 from spatialfuzzy.data.osm.download import Servers, download_extract, find_boundary
 from spatialfuzzy.data.osm.extract import ROAD_SELECTORS, Ways, is_extract, read_highways
@@ -337,7 +337,7 @@ class RoadNetwork:
         """
         if impedance not in ("km", "minutes"):
             raise InputError(f"impedance is {impedance!r}. Give 'km' or 'minutes'.")
-        check_cells(len(origins) * len(destinations), "The matrix")
+        check_pairs(len(origins) * len(destinations), "The matrix")
         (first, starts), (second, stops) = (
             _named_points(origins, "origins"),
             _named_points(destinations, "destinations"),

@@ -103,11 +103,13 @@ class Search:
             best[:, target[cheapest]] = lesser(best[:, target[cheapest]], offered)
         return best[BARRED].astype(np.int64), best[:BARRED]
 
-    def within(
-        self, sources: Snaps, starts: Floats, targets: Snaps, measure: int, limits: Floats
-    ) -> Iterator[tuple[slice, Mask]]:
-        """For a few sources at a time, (targets, sources): whether the cheapest trip's measure is within the limit."""
-        wanted = sorted({COST, measure})
+    def near(
+        self, sources: Snaps, starts: Floats, targets: Snaps, wanted: list[int], measure: int, limits: Floats
+    ) -> Iterator[tuple[slice, Iterator[tuple[Ints, Floats]]]]:
+        """For a few sources at a time, blocks of targets with (`wanted`, targets, sources) their cheapest trips.
+
+        Every trip whose `measure` is within its target's limit is among them, and only those are sure to be right.
+        """
         leaving = np.moveaxis(self._leaving(sources)[:, :, wanted] + starts[:, None, wanted], 2, 0)
         entering = np.moveaxis(self._entering(targets), 2, 0)[wanted]
         gates, doors = self._gates(sources), self._doors(targets)
@@ -122,16 +124,13 @@ class Search:
             own = number[doors]
             for rows, reached in edges.tables(number[gates[group]], leaving[:, group]):
                 batch = slice(first + rows.start, first + rows.start + reached.shape[2])
-                near = np.zeros((len(targets), reached.shape[2]), bool)
-                close = np.flatnonzero(reached[-1].min(axis=1)[own].min(axis=1) <= limits)
-                for some in np.array_split(close, len(close) // _IN_CACHE + 1):
-                    trips = lesser(*(reached[:, own[some, n]] + entering[:, some, n, None] for n in (0, 1)))
-                    near[some] = (trips[-1] <= limits[some, None]) & (trips[0] < np.inf)
-                for source, target, direct in self._direct(sources.take(batch), starts[batch], targets):
-                    by_side = (reached[:, own[target, n], source] + entering[:, target, n] for n in (0, 1))
-                    trips = lesser(direct[:, wanted].T, lesser(*by_side))
-                    near[target, source] = (trips[-1] <= limits[target]) & (trips[0] < np.inf)
-                yield batch, near
+                close = reached[wanted.index(measure)].min(axis=1)[own].min(axis=1) <= limits
+                (direct,) = self._direct(sources.take(batch), starts[batch], targets)
+                close[direct[1]] = True
+                yield (
+                    batch,
+                    _blocks(np.flatnonzero(close), reached, own, entering, (*direct[:2], direct[2][:, wanted].T)),
+                )
 
     def _direct(self, sources: Snaps, starts: Floats, targets: Snaps) -> Iterator[tuple[Ints, Ints, Floats]]:
         """The pairs that share a section, and (pairs, 3) their trips along it, for a few sources at a time."""
@@ -207,6 +206,20 @@ class Search:
         trip = np.where(ahead[:, None], change[:, 0], -change[:, 1])
         trip[self._graph.section[sources.stretch] != self._graph.section[targets.stretch], BARRED] = 1
         return _settled(trip)
+
+
+def _blocks(
+    close: Ints, reached: Floats, doors: Ints, entering: Floats, direct: tuple[Ints, Ints, Floats]
+) -> Iterator[tuple[Ints, Floats]]:
+    """The trips to some targets: by either door, or `direct` along a shared section."""
+    source, target, along = direct
+    for first in range(0, len(close), _IN_CACHE):
+        some = close[first : first + _IN_CACHE]
+        trips = lesser(*(reached[:, doors[some, n]] + entering[:, some, n, None] for n in (0, 1)))
+        here = (target >= some[0]) & (target <= some[-1])
+        cells = (slice(None), np.searchsorted(some, target[here]), source[here])
+        trips[cells] = lesser(along[:, here], trips[cells])
+        yield some, trips
 
 
 def _settled(trips: Floats) -> Floats:

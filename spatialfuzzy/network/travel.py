@@ -6,6 +6,7 @@ import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import geopandas as gpd
 import numpy as np
@@ -13,7 +14,7 @@ import shapely
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.hazard import Hazard
-from spatialfuzzy.data.limits import check_cells
+from spatialfuzzy.data.limits import check_pairs
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InputError, some
@@ -23,6 +24,7 @@ from spatialfuzzy.network.drawing import background_frame, line_through, route_l
 from spatialfuzzy.network.earth import Bounds, bounds_of
 from spatialfuzzy.network.faults import detours, gaps, unjoined_crossings
 from spatialfuzzy.network.ferries import would_join
+from spatialfuzzy.network.lazy import ByMatrix, ByRoads, ByStraightLine, LazyLeg, Source
 from spatialfuzzy.network.leg import Leg, Limits
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
 from spatialfuzzy.network.router import Impedance
@@ -143,11 +145,53 @@ class Travel:
         leg = self._leg(origins, destinations, access, findings)
         return replace(leg, limited=self.impedance) if self.limits == "actual" else leg
 
+    def lazy_leg(self, points: Table, sites: Table, findings: Findings) -> LazyLeg:
+        """From demand to sites, with no pair worked out until it is asked for."""
+        name, pair, weighted = f"{points.name} to {sites.name}", (points.name, sites.name), False
+        block = partial(self._between, points, sites)
+        source: Source | None = None
+        if pair in self.matrices:
+            source = ByMatrix(partial(_part_of, self._ready_leg(points, sites, findings, name)))
+        kind = (
+            self._leg(points.take(_ints([0])), sites.take(_ints([0])), True, findings).kind if not source else "matrix"
+        )
+        if source is None:
+            line = self._straight if self._straight and kind == "straight" else StraightLine(1.2, kmh=40)
+            km = line.factor / 1000
+            minutes = 60 * km / (line.kmh or np.nan)
+            rates = np.array([km if self.impedance == "km" else minutes, km, minutes])
+            source = straight = ByStraightLine(block, _positions(points, name), _positions(sites, name), rates)
+            if kind == "road":
+                factors = self._factors(access=True)
+                source = ByRoads(block, partial(self._by_road, points, sites), straight)
+                weighted = bool(((factors != 1) & np.isfinite(factors)).any())
+        elif any(hazard.factor(True) != 1 for hazard in self.hazards):
+            findings.warn(_unchanged(f"The ready matrix from {name} is"))
+        limited: Literal["cost", "km", "minutes"] = self.impedance if self.limits == "actual" else "cost"
+        return LazyLeg(source, np.arange(len(points)), np.arange(len(sites)), kind, weighted, limited)
+
+    def _between(self, points: Table, sites: Table, i: Ints, j: Ints) -> Leg:
+        return self._leg(points.take(i), sites.take(j), True, Findings())
+
+    def _by_road(self, points: Table, sites: Table, i: Ints, j: Ints) -> ByRoad:
+        assert points.lonlat is not None and sites.lonlat is not None
+        return self._road_approach(points.lonlat[i], sites.lonlat[j], np.arange(len(j)), delivered=False)
+
+    def _road_approach(self, points: Floats, sites: Floats, usable: Ints, *, delivered: bool) -> ByRoad:
+        return ByRoad(
+            *(self._roads.router, points, sites),
+            usable=usable,
+            factors=self._factors(access=True),
+            impedance=self.impedance,
+            reach_m=self.max_snap_m,
+            delivered=delivered,
+        )
+
     def _leg(self, origins: Table, destinations: Table, access: bool, findings: Findings) -> Leg:
         if earlier := self._earlier.get((origins.name, destinations.name)):
             return earlier._leg(origins, destinations, access, findings)
         name = f"{origins.name} to {destinations.name}"
-        check_cells(len(origins) * len(destinations), f"The leg from {name}")
+        check_pairs(len(origins) * len(destinations), f"The leg from {name}")
         if self.uses_roads(origins.name, destinations.name):
             starts, stops = _positions(origins, name), _positions(destinations, name)
             leg = self._roads.router.leg(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
@@ -166,22 +210,15 @@ class Travel:
         allowed_for = (origins.name, destinations.name) in self._own_matrices
         if not allowed_for and any(hazard.factor(access) != 1 for hazard in self.hazards):
             how = f"The ready matrix from {name} is" if leg.kind == "matrix" else "Straight lines are"
-            findings.warn(f"{how} not changed by the hazards: only a road network can be closed or slowed.")
+            findings.warn(_unchanged(how))
         return leg
 
     def approach(self, points: Table, sites: Table, usable: Ints, *, delivered: bool, findings: Findings) -> Approach:
         """How demand points reach the `usable` sites, or are reached from them when goods are `delivered`."""
         pair = (sites.name, points.name) if delivered else (points.name, sites.name)
         if self.uses_roads(*pair):
-            return ByRoad(
-                self._roads.router,
-                *(_positions(table, " to ".join(pair)) for table in (points, sites)),
-                usable=usable,
-                factors=self._factors(access=True),
-                impedance=self.impedance,
-                reach_m=self.max_snap_m,
-                delivered=delivered,
-            )
+            starts, stops = (_positions(table, " to ".join(pair)) for table in (points, sites))
+            return self._road_approach(starts, stops, usable, delivered=delivered)
 
         def leg_to(some: Table) -> Leg:
             if not delivered:
@@ -307,8 +344,10 @@ class Travel:
                 f'Add that column, or set network.impedance = "{other}".'
             )
         linked = np.isfinite(cost)
-        km, minutes = (np.where(linked, np.where(np.isinf(values), np.nan, values), np.inf) for values in (km, minutes))
-        return Leg(np.where(linked, cost, np.inf), km, minutes, "matrix")
+        second = minutes if cost is km else km
+        second[np.isinf(second)] = np.nan
+        second[~linked] = cost[~linked] = np.inf
+        return Leg(cost, km, minutes, "matrix")
 
     def _straight_leg(self, straight: StraightLine, starts: Floats, stops: Floats) -> Leg:
         if self.impedance == "minutes" and straight.kmh is None:
@@ -319,6 +358,15 @@ class Travel:
         km = straight.factor * geodesic_km(starts, stops)
         minutes = 60 * km / (straight.kmh or np.nan)
         return Leg(km if self.impedance == "km" else minutes, km, minutes, "straight")
+
+
+def _unchanged(subject: str) -> str:
+    return f"{subject} not changed by the hazards: only a road network can be closed or slowed."
+
+
+def _part_of(leg: Leg, origins: Ints, destinations: Ints) -> Leg:
+    check_pairs(len(origins) * len(destinations), "The leg")
+    return leg.take(origins, destinations)
 
 
 def _ints(values: Ints | Sequence[int]) -> Ints:

@@ -17,6 +17,7 @@ from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, Report
 from spatialfuzzy.models.verifying import equal, require
 from spatialfuzzy.models.wording import trip
+from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.limits import Gap, Limits
@@ -244,7 +245,7 @@ def _add_review(task: Task, decision: Decision, report: Report, plan: PlanData, 
         layer = next(name for name in pair if inputs.specs[name].role != "demand")
         plan.labels = replace(plan.labels, references={**plan.labels.references, "nearest_site": layer})
     anchor = decision.anchors.get(instance.travel_objective)
-    shortest = instance.report(anchor.solution, limits).flows if anchor else None
+    shortest = instance.report(anchor.solution, limits).flows if anchor and instance.served else None
     plan.review = found = review(plan, Remedies(instance, task.method, decision), shortest, report.objections)
     if instance.travel_objective and found.mean_trip is not None and found.longest_trip is not None:
         mean, longest, unit = trip(found.mean_trip), trip(found.longest_trip), found.trip_unit
@@ -367,7 +368,7 @@ def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> gpd.GeoDataFr
         rows, i, j = rows[follows], i[follows], j[follows]
         for name, values in measures.items():
             values[rows] = np.where(np.isnan(values[rows]), getattr(leg, name)[i, j], values[rows])
-        if len(rows):
+        if len(rows) and not isinstance(leg, LazyLeg):  # so many routes would take hours, and no map could show them
             pairs, back = np.unique(np.stack([i, j]), axis=1, return_inverse=True)
             access = any(inputs.specs[name].role == "demand" for name in (start, end))
             traced, kinds = travel.routes(origins, destinations, pairs[0], pairs[1], access=access)

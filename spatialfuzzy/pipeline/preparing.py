@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.data import limits
 from spatialfuzzy.data.hazard import Hazard, exposed_share
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.load import check_references, load_table
@@ -151,13 +152,16 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     model, parameters, travel = study.model, study.settings.parameters, study.travel
     pairs = model.legs(inputs, parameters)
     demand = inputs.layers("demand")
-    legs = {}
+    legs, inputs = dict[tuple[str, str], Any](), replace(inputs, rules=study.rules)
+    lazy = _is_lazy(study, inputs, pairs)
     for pair in pairs:
         with findings.collecting():
-            access = any(name in demand for name in pair)
-            legs[pair] = travel.leg(inputs[pair[0]], inputs[pair[1]], access=access, findings=findings)
+            ends, access = (inputs[pair[0]], inputs[pair[1]]), any(name in demand for name in pair)
+            legs[pair] = (
+                travel.lazy_leg(*ends, findings) if lazy else travel.leg(*ends, access=access, findings=findings)
+            )
     findings.raise_errors()
-    inputs, later = replace(inputs, legs=legs, rules=study.rules), study.during[0].hazards if study.during else ()
+    inputs, later = replace(inputs, legs=legs), study.during[0].hazards if study.during else ()
     if study.during:
         inputs = starting(inputs, study.during[0].name, read(study.during[1], Findings()))
     for name in demand:
@@ -181,6 +185,18 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     for name, cut in model.cut_off(inputs, parameters).items():
         inputs = _leave_out(inputs, name, cut, NO_PATH, findings)
     return inputs
+
+
+def _is_lazy(study: Study, inputs: Inputs, pairs: Sequence[tuple[str, str]]) -> bool:
+    """Whether to find only the near pairs. What needs them all, and has too many, is refused before any is found."""
+    size, (start, end) = max(((len(inputs[a]) * len(inputs[b]), (a, b)) for a, b in pairs), default=(0, ("", "")))
+    if size <= limits.LAZY_FROM:
+        return False
+    settings = study.settings
+    why = study.model.needs_every_pair(inputs, settings.parameters, settings.fuzzy, settings.objectives)
+    if why := why or "it has events" * bool(study.during):
+        limits.check_pairs(size, f"The leg from {start} to {end}", why)
+    return not why
 
 
 def _nothing_needed(inputs: Inputs, layer: str) -> Mask:

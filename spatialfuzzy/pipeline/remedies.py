@@ -14,6 +14,7 @@ import pandas as pd
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.language import _, joined
 from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.methods import Method
 from spatialfuzzy.rules.base import Rule
@@ -122,6 +123,8 @@ class Remedies:
         """Which of the sites are the only open one that some demand has a path to."""
         inputs = self.instance.inputs
         (demand,) = inputs.layers("demand")
+        if any(isinstance(leg, LazyLeg) for leg in inputs.legs.values()):
+            return np.zeros(len(sites), bool)
         linked = (
             inputs.legs[demand, layer].linked if (demand, layer) in inputs.legs else inputs.legs[layer, demand].linked.T
         )

@@ -11,6 +11,7 @@ import pandas as pd
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.models.assigning import FITS, settled
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.neighbours import in_pieces, neighbour_pairs
 from spatialfuzzy.pipeline import objections
@@ -78,9 +79,13 @@ def nearest_open(plan: PlanData, inputs: Inputs) -> pd.DataFrame:
     trips = Trips.of(inputs, plan.labels.main_leg, plan.flows)
     if trips is None or not (opened := _sites(plan, inputs, trips.layer)["open"].to_numpy(bool)).any():
         return pd.DataFrame(columns=columns).astype(dict.fromkeys(columns[1:], float))
-    lengths = trips.lengths(inputs.impedance, opened)
-    point = np.flatnonzero(np.isfinite(lengths).any(axis=1))
-    site = np.flatnonzero(opened)[np.nanargmin(lengths[point], axis=1)]
+    if isinstance(leg := trips.leg, LazyLeg):  # under a hazard's factor, it is the cheapest
+        found = leg.nearest(np.arange(len(leg.points)), 1, opened)[0]
+        point, site = found.point, found.site
+    else:
+        lengths = trips.lengths(inputs.impedance, opened)
+        point = np.flatnonzero(np.isfinite(lengths).any(axis=1))
+        site = np.flatnonzero(opened)[np.nanargmin(lengths[point], axis=1)]
     values = (inputs[trips.layer].ids[site], trips.leg.km[point, site], trips.leg.minutes[point, site])
     return pd.DataFrame(dict(zip(columns, values, strict=True)), index=inputs[trips.demand].ids[point].astype(str))
 
@@ -110,7 +115,10 @@ def review(
     mean = float(np.average(moving[unit], weights=moving["quantity"])) if known else None
     past = with_room = to_nearest = best_found = None
     pieces: list[str] = []
-    if trips := Trips.of(inputs, pair, plan.flows):
+    if (trips := Trips.of(inputs, pair, plan.flows)) and isinstance(trips.leg, LazyLeg):
+        # Everyone goes to their cheapest site, so no trip can be objected to.
+        pieces = _scattered(trips, inputs, _sites(plan, inputs, trips.layer))["id"].tolist()
+    elif trips:
         sites = _sites(plan, inputs, trips.layer)
         if (sent := trips.layer == instance.served) and isinstance(scope := instance.scope(trips.layer), TripScope):
             trips = trips.keeping(np.isfinite(scope.reach))

@@ -134,7 +134,7 @@ def build_task(study: Study, stages: Stages | None = None, *, inputs: Inputs | N
     """The crisp instance with its method and solver settings. `inputs` replaces the study's own."""
     inputs, settings = inputs or prepare(study, Findings(), stages or Stages()), study.settings
     findings = Findings(warnings=list(inputs.warnings))
-    inputs, model = replace(inputs, units=study.units), study.model
+    inputs, model = replace(inputs, units=study.units), study.model.suited_to(inputs)
     if settings.objectives.caution and not inputs.event:
         findings.warn("objectives.caution has no effect, since there are no [[events]].")
     make = partial(AcrossEvents.of, model) if inputs.event else model

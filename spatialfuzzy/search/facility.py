@@ -113,19 +113,25 @@ def with_room(
     return opened
 
 
-def evenly(often: Floats, ranked: Ints) -> Floats:
+def sites_near(ranked: Ints) -> Callable[[int], Ints]:
+    """For a site, the ranking of a point that has it near the top."""
+    home = np.zeros(ranked.shape[1], np.int64)
+    for rank in range(min(ranked.shape[1], 30) - 1, -1, -1):
+        home[ranked[:, rank]] = np.arange(len(ranked))
+    return lambda site: ranked[home[site]]
+
+
+def evenly(often: Floats, near: Callable[[int], Ints]) -> Floats:
     """How often each site is open, rounded so that every area keeps its total.
 
     The site least in play hands its share to the nearest one still in play, as in the local pivotal method.
     """
-    often, home = np.clip(often, 0.0, 1.0), np.zeros(len(often), np.int64)
-    for rank in range(min(ranked.shape[1], 30) - 1, -1, -1):
-        home[ranked[:, rank]] = np.arange(len(ranked))
+    often = np.clip(often, 0.0, 1.0)
     undecided = (often > 1e-3) & (often < 1 - 1e-3)
     while undecided.sum() > 1:
         site = int(np.where(undecided, often, 2.0).argmin())
-        undecided[site], order = False, ranked[home[site]]
-        other = order[undecided[order].argmax()]
+        undecided[site], order = False, near(site)
+        other = order[undecided[order].argmax()] if undecided[order].any() else undecided.argmax()
         moved = min(often[site], 1 - often[other])
         often[site], often[other] = often[site] - moved, often[other] + moved
         undecided[site], undecided[other] = often[site] > 1e-3, often[other] < 1 - 1e-3

@@ -108,8 +108,15 @@ class _Region:
             exposed = ~whole.cover.near[np.ix_(point, np.flatnonzero(elsewhere))].any(axis=1)
             cover = Cover(whole.cover.near[cells], whole.cover.reward[point] * share * exposed)
         self.facility = FacilityLocation(
-            *(whole.cost[cells] * share[:, None], whole.need[point] * share, whole.capacity[sites], whole.fixed[sites]),
-            *(whole.openings.among(sites, elsewhere), whole.skip[point] * share, whole.split, hubs, cover),
+            whole.cost[cells] * share[:, None],
+            whole.need[point] * share,
+            whole.capacity[sites],
+            whole.fixed[sites],
+            whole.openings.among(sites, elsewhere),
+            whole.skip[point] * share,
+            whole.split,
+            hubs,
+            cover,
         )
         #: For ranking each point's sites.
         self.places = self.facility.cheapest_trips(np.broadcast_to(np.arange(len(sites)), (len(point), len(sites))))
@@ -123,7 +130,7 @@ class _Region:
         solution, sites, stays, m = self._solution, self._sites, ~self._inside, len(self._solution.opened)
         opened, hub_of = solution.opened.copy(), solution.hub_of
         opened[sites] = part.opened
-        if hub_of is not None:
+        if hub_of is not None and part.hub_of is not None:
             hub_of = hub_of.copy()
             hub_of[sites] = part.hub_of
         pairs, back = np.unique(self._point[part.point] * m + sites[part.site], return_inverse=True)

@@ -8,7 +8,8 @@ from spatialfuzzy.errors import InputError
     ("check", "most", "advice"),
     [
         (limits.check_rows, 2_000_000, "Cut it"),
-        (limits.check_cells, 50_000_000, "Merge demand"),
+        (limits.check_cells, 200_000_000, "Merge demand"),
+        (limits.check_pairs, 100_000_000, "Merge demand"),
         (limits.check_pixels, 1_000_000_000, "Clip it"),
         (limits.check_area, 25_000, "Name a smaller place"),
         (limits.check_unpacked, 4_000_000_000, "Cut it"),

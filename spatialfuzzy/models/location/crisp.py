@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
@@ -152,6 +153,11 @@ class LocationData:
         share = np.bincount(solution.point, solution.share * self.near[solution.point, solution.site], len(self.load))
         return share.astype(float) * (True if self.strengths is None else covered(self.strengths, solution.opened))
 
+    def covering(self) -> sparse.csr_array | None:
+        """Points by sites: 1 where the point may be sent, and is then covered. None where more than that decides it."""
+        simple = not self.capacitated and self.strengths is None
+        return sparse.csr_array(self.near & self.allowed, dtype=float) if simple else None
+
     def covered_twice(self, opened: Mask) -> Mask:
         return self.near[:, opened].sum(axis=1) >= 2
 
@@ -221,6 +227,12 @@ def trip_scope(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness,
     return ruling.trip_scope(inputs, "sites", fuzzy, ("weight", "load"), parameters, serve_all=serve_all)
 
 
+def site_openings(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness) -> Openings:
+    cost, budget = fuzzy.expected(inputs["sites"].fuzzy("open_cost")), parameters.budget
+    rows = [] if budget is None else [Rows.of("within_budget", cost[None, :], upper=budget)]
+    return ruling.openings(inputs, "sites", fuzzy, parameters.sites, rows)
+
+
 def crisp_data(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, names: Sequence[str]) -> LocationData:
     demand, sites, leg = inputs["demand"], inputs["sites"], inputs.legs[LEG]
     load, capacity = fuzzy.high(demand.fuzzy("load")), fuzzy.low(sites.fuzzy("capacity"))
@@ -231,13 +243,9 @@ def crisp_data(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness,
     allowed = np.isfinite(scope.reach) & near if covers_all or not serve_all else np.isfinite(scope.reach)
     if not parameters.split:
         allowed = allowed & (load[:, None] <= capacity * FITS)
-    strengths, rows = None, []
+    strengths = None
     if parameters.reliability and parameters.radius is not None:
         strengths = near * strength(fuzzy.expected(sites.fuzzy("survival")), parameters.reliability)
-    if parameters.budget is not None:
-        rows.append(
-            Rows.of("within_budget", fuzzy.expected(sites.fuzzy("open_cost"))[None, :], upper=parameters.budget)
-        )
     travel = np.ascontiguousarray(np.where(allowed, leg.cost, np.inf))
     rates = {name: spec.per_trip(leg, parameters) for name, spec in used.items() if spec.per_trip}
     return LocationData(
@@ -245,7 +253,7 @@ def crisp_data(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness,
         weight=fuzzy.expected(demand.fuzzy("weight")),
         load=load,
         capacity=capacity,
-        openings=ruling.openings(inputs, "sites", fuzzy, parameters.sites, rows),
+        openings=site_openings(inputs, parameters, fuzzy),
         travel=travel,
         reach=travel if np.array_equal(leg.reach, leg.cost) else np.where(allowed, leg.reach, np.inf),
         trip_rates={name: rate for name, rate in rates.items() if rate is not None},

@@ -18,10 +18,12 @@ from spatialfuzzy.models.instance import Instance, Lever, Provision, Report, Sea
 from spatialfuzzy.models.location import diagnosis, report, verifier
 from spatialfuzzy.models.location.crisp import LocationData, LocationInstance, crisp_data, trip_scope
 from spatialfuzzy.models.location.formulation import Formulation
-from spatialfuzzy.models.location.objectives import OBJECTIVES, in_use
+from spatialfuzzy.models.location.objectives import OBJECTIVES, in_use, require_radius
 from spatialfuzzy.models.location.recourse import LocationRecourse
 from spatialfuzzy.models.location.solver import LocationSolver, least_travel, search_across
+from spatialfuzzy.models.location.sparse.model import SparseLocationModel, obstacle
 from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
+from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
@@ -47,11 +49,8 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
     ) -> None:
         super().__init__(inputs, parameters, fuzzy, method)
         names, findings = in_use(method), Findings()
-        if parameters.radius is None and (needing := [name for name in names if OBJECTIVES[name].needs_radius]):
-            findings.error(
-                f"parameters.radius is missing, and is needed for {' and '.join(needing)}. "
-                f"Add it: how near a site must be to cover a point, in {inputs.impedance}."
-            )
+        with findings.collecting():
+            require_radius(names, parameters, inputs.impedance)
         if "cost" in names and parameters.cost_per_km and np.isnan(inputs.legs[LEG].km[inputs.legs[LEG].linked]).any():
             findings.error(
                 "parameters.cost_per_km needs lengths, but the matrix from demand to sites has no km. Add them."
@@ -66,7 +65,18 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
 
     @classmethod
     def cut_off(cls, inputs: Inputs, parameters: LocationParameters) -> Mapping[str, Mask]:
-        return {"demand": inputs.legs[LEG].linked.sum(axis=1) == 0}
+        leg: Any = inputs.legs[LEG]
+        return {"demand": ~leg.reached if isinstance(leg, LazyLeg) else leg.linked.sum(axis=1) == 0}
+
+    @classmethod
+    def needs_every_pair(
+        cls, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings
+    ) -> str:
+        return obstacle(inputs, parameters, fuzzy, method)
+
+    @classmethod
+    def suited_to(cls, inputs: Inputs) -> type[Instance]:
+        return SparseLocationModel if isinstance(inputs.legs[LEG], LazyLeg) else cls
 
     def scope(self, layer: str) -> TripScope:
         return trip_scope(self.inputs, self.parameters, self.fuzzy, self.data.names)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import InputError
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.instance import ObjectiveSpec
 from spatialfuzzy.models.location.spec import LocationParameters
@@ -43,6 +44,14 @@ OBJECTIVES = {
         "Cost", per_trip=_fare, per_site=lambda sites, fuzzy: fuzzy.expected(sites.fuzzy("open_cost"))
     ),
 }
+
+
+def require_radius(names: Sequence[str], parameters: LocationParameters, unit: str) -> None:
+    if parameters.radius is None and (needing := [name for name in names if OBJECTIVES[name].needs_radius]):
+        raise InputError(
+            f"parameters.radius is missing, and is needed for {' and '.join(needing)}. "
+            f"Add it: how near a site must be to cover a point, in {unit}."
+        )
 
 
 def in_use(method: ObjectiveSettings) -> tuple[str, ...]:

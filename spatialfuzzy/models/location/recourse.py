@@ -8,7 +8,7 @@ import pandas as pd
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.models.cover import within
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.location.crisp import LocationInstance
+from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.location.spec import LEG
 from spatialfuzzy.models.recourse.admission import Admission, partners, whole_points_rule
 from spatialfuzzy.models.recourse.base import Amounts, Down, Need, Recourse, Rerouting, Shortfall
@@ -19,7 +19,7 @@ from spatialfuzzy.result import Label
 class LocationRecourse(Recourse):
     resources = (("sites", "capacity"),)
 
-    def __init__(self, instance: LocationInstance, inputs: Inputs, flows: pd.DataFrame | None) -> None:
+    def __init__(self, instance: Instance, inputs: Inputs, flows: pd.DataFrame | None) -> None:
         super().__init__(inputs, instance.fuzzy)
         parameters, travel = (
             instance.parameters,

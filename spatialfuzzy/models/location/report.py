@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialfuzzy.language import _, joined, numerals, translated
 from spatialfuzzy.models.cover import within
-from spatialfuzzy.models.instance import Report
-from spatialfuzzy.models.location.crisp import LocationInstance
+from spatialfuzzy.models.instance import Instance, Report
+from spatialfuzzy.models.location.curve import cover_curve
 from spatialfuzzy.models.location.objectives import OBJECTIVES
-from spatialfuzzy.models.location.spec import LEG
+from spatialfuzzy.models.location.spec import LEG, LocationParameters
 from spatialfuzzy.models.wording import counted, in_unit, listed, share
 from spatialfuzzy.result import Label, Labels, Objection
 from spatialfuzzy.search.assignment import Assignment
+
+#: With either kind of crisp data.
+LocationInstance = Instance[LocationParameters, Any, Assignment]
 
 
 def _labels(instance: LocationInstance, covers: tuple[str, ...]) -> Labels:
@@ -37,6 +41,12 @@ def _labels(instance: LocationInstance, covers: tuple[str, ...]) -> Labels:
             "double_cover": Label("Cover by two sites"),
             "open_cost": Label("Cost of opening", currency),
             "survival": Label("Chance of surviving"),
+            "build_order": Label("Order of building"),
+            "sites": Label("Sites"),
+            "in_plan": Label("In the plan"),
+            "covered": Label("Weight covered"),
+            "covered_share": Label("Share covered"),
+            "at_most": Label("No sites cover more than"),
             "share": Label("Share of the point's demand"),
         },
         covers=covers,
@@ -63,7 +73,20 @@ def report(instance: LocationInstance, solution: Assignment) -> Report:
         "quantity": data.load[solution.point] * solution.share,
         "share": solution.share,
     }
+    tables = {}
+    if "coverage" in data.names and not inputs.event and (covering := data.covering()) is not None:
+        curve = cover_curve(covering, data.weight, solution.opened, data.openings.required)
+        order, steps = curve.pop("site").to_numpy(int), np.arange(1, len(curve) + 1)
+        sites["build_order"] = pd.Series(steps, order).reindex(sites.index).where(solution.opened)
+        named = {
+            "id": inputs["sites"].ids[order],
+            "name": inputs["sites"].names[order],
+            "in_plan": solution.opened[order],
+        }
+        curve.insert(1, "covered_share", curve["covered"] / (data.weight.sum() or 1.0))
+        tables["cover_curve"] = pd.DataFrame({"sites": steps, **named}).join(curve)
     return Report(
+        tables=tables,
         sites={"sites": sites},
         demand=pd.DataFrame(demand | covers),
         flows=pd.DataFrame(flows),

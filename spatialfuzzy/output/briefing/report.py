@@ -32,7 +32,7 @@ _MOST_SITES, _MOST_ROWS, _SAMPLE_ROWS = 200, 25, 10
 #: More columns than this are cramped on a printed page.
 _WIDE = 10
 #: The tables that have a part of the briefing to themselves.
-_OWN_PARTS = ("districts", "needs", "rules", "rule_costs")
+_OWN_PARTS = ("districts", "needs", "rules", "rule_costs", "cover_curve")
 _SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out", "geometry")
 
 
@@ -71,6 +71,7 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
         districts=_districts(plan),
         needs=_needs(plan),
         rules=_rules(plan),
+        curve=_curve(plan),
         details=[_detail(plan, key, rows) for key, rows in plan.tables.items() if len(rows) and key not in _OWN_PARTS],
         gap=wording.gap_in_words(whole),
         objectives=_objectives(whole),
@@ -238,6 +239,18 @@ def _needs(plan: PlanData) -> list[Table]:
         return []
     amounts = _table("", by_site(needs), most=_MOST_SITES, file="needs.csv")
     return [replace(amounts, numeric=[n > 0 for n in range(len(amounts.labels))]), _table("", standards(needs))]
+
+
+def _curve(plan: PlanData) -> list[tuple[str, float, str, str]]:
+    """Bars for about a dozen numbers of sites, among them the plan's own."""
+    if (curve := plan.tables.get("cover_curve")) is None or curve.empty:
+        return []
+    own, step = int(is_true(curve["in_plan"]).sum()), len(curve) // 12 + 1
+    rows = curve[(curve["sites"] % step == 0) | (curve["sites"] == own)]
+    return [
+        (number(count), 100 * share, percent(share), _("this plan") if count == own else "")
+        for count, share in zip(rows["sites"].tolist(), rows["covered_share"].tolist(), strict=True)
+    ]
 
 
 def _rules(plan: PlanData) -> Table | None:

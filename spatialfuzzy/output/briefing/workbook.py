@@ -27,8 +27,8 @@ from spatialfuzzy.output import wording
 from spatialfuzzy.output.rows import demand_layer, tables
 from spatialfuzzy.result import PEOPLE, PlanData
 
-#: Writing more takes minutes, and the CSV files have them all.
-MOST_ROWS = 100_000
+#: Writing more takes minutes, and the CSV files have them all. Of a longer table, only a sample is written.
+MOST_ROWS, _SAMPLE_ROWS = 100_000, 5_000
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _BOLD = Font(bold=True)
 
@@ -41,7 +41,9 @@ def workbook_bytes(plan: PlanData) -> bytes:
     _add_summary(book.create_sheet("summary"), plan, every)
     for name, table in every.items():
         headings = [wording.heading(wording.column_label(plan, str(key))) for key in table]
-        shown = _in_whole_people(plan, name, table.head(MOST_ROWS))
+        shown = _in_whole_people(
+            plan, name, table if len(table) <= MOST_ROWS else table.head(min(_SAMPLE_ROWS, MOST_ROWS))
+        )
         _add_table(book.create_sheet(name[:31]), shown, [] if current_language() == ENGLISH else headings)
     content = io.BytesIO()
     book.save(content)
@@ -104,7 +106,7 @@ def _summary_rows(plan: PlanData, every: dict[str, pd.DataFrame]) -> Iterator[tu
                 _(
                     "The sheet {name} has the first {shown} of {total} rows. {name}.csv has all.",
                     name=name,
-                    shown=MOST_ROWS,
+                    shown=min(_SAMPLE_ROWS, MOST_ROWS),
                     total=len(table),
                 ),
             )

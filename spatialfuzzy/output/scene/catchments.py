@@ -12,6 +12,7 @@ from spatialfuzzy.arrays import Ints
 from spatialfuzzy.language import N_
 from spatialfuzzy.output.rows import demand_layer, legs, numbered_sites
 from spatialfuzzy.output.scene.cells import cells
+from spatialfuzzy.output.scene.gathering import gathered
 from spatialfuzzy.output.scene.geometry import Shapes, anchors, central_longitude, placed
 from spatialfuzzy.output.scene.palette import CATCHMENTS, MORE_CATCHMENTS, SOFT
 from spatialfuzzy.output.scene.parts import Layer, Popups, Symbol
@@ -29,6 +30,7 @@ def catchments(plan: PlanData) -> gpd.GeoDataFrame:
 
     The area is None where the site's demand has no position.
     """
+    plan = gathered(plan)
     sites, members = numbered_sites(plan), _members(plan)
     keys = list(zip(sites["layer"], sites["id"], strict=True))
     sites, groups = sites.loc[[key in members for key in keys]], [members[key] for key in keys if key in members]

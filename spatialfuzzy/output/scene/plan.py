@@ -17,6 +17,7 @@ from spatialfuzzy.output.scene.demand import DemandLayers
 from spatialfuzzy.output.scene.details import pickers
 from spatialfuzzy.output.scene.districts import district_layers
 from spatialfuzzy.output.scene.flows import flow_layers
+from spatialfuzzy.output.scene.gathering import gathered
 from spatialfuzzy.output.scene.geometry import central_longitude, framing, without_outliers
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.sites import lost_site_layers, open_site_layers, unused_site_layers
@@ -43,7 +44,8 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
     """
     if not has_positions(plan):
         raise InputError("This plan has no map, because its layers have no positions. Give them lon and lat columns.")
-    plan = leading(plan)
+    whole = leading(plan)
+    plan = gathered(whole)
     behind = behind or plan_backdrop(plan)
     areas = catchments(plan) if areas is None else areas
     centre, colours = behind.centre, colours_by_site(areas)
@@ -74,10 +76,10 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
         review=wording.review_badge(plan),
         objections=wording.objections(plan),
         lead=[retold(sentence) for sentence in plan.decision],
-        figures=wording.key_figures(plan),
+        figures=wording.key_figures(whole),
         notes={
             ASSUMED: [retold(sentence) for sentence in plan.assumptions],
-            N_("Warnings"): [*_not_drawn(plan), *wording.warnings(plan)],
+            N_("Warnings"): [*_not_drawn(whole), *wording.warnings(plan)],
         },
         credits=wording.credits(plan.credits),
         pickers=pickers(plan),

@@ -9,10 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.models.location.engine.costs import Costs
-from spatialfuzzy.models.location.engine.loops import find_open
+from spatialfuzzy.models.location.engine.listed import Listed
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.search.openings import Openings
 
 #: The most terms in the first cuts. With few open sites, cuts are long, and branching on sites does better.
 _MOST_TERMS, _LONGEST_CUT = 600_000, 30
@@ -24,14 +22,11 @@ class Master:
     `gap` is how far the bound at those `prices` lies below the cutoff.
     """
 
-    def __init__(self, costs: Costs, openings: Openings, prices: Floats, gap: float) -> None:
-        self._skip, n = costs.skip, len(prices)
-        self._lists = lists = costs.lists.narrowed(openings.usable, openings.required)
-        self.program = program = Program()
-        self.opens, self.work = openings.add_to(program), 1e-3 + 4e-9 * len(costs.lists.site)
-        least = np.where(np.diff(lists.start) > 0, lists.value.take(lists.start[:-1], mode="clip"), 0.0)
-        self._paid = program.variables(n, np.minimum(least, costs.skip), costs.skip)
-        program.objective("score", [(self._paid, 1.0), (self.opens, costs.fixed)], costs.constant)
+    def __init__(self, problem: Listed, prices: Floats, gap: float) -> None:
+        self._problem, self._lists, self.program = problem, problem.lists, (program := Program())
+        self.opens, n = problem.openings.add_to(program), len(prices)
+        self._paid = program.variables(n, problem.lists.value_at(np.zeros(n, np.int64), 0.0 * prices), problem.skip)
+        program.objective("score", [(self._paid, 1.0), (self.opens, problem.fixed)], problem.constant)
         cuts = self._levels_near(prices, min(gap, 0.1 * float(np.median(np.abs(prices)))))
         self.affordable = bool(cuts[2].sum() <= min(_MOST_TERMS, _LONGEST_CUT * len(cuts[2])))
         if self.affordable:
@@ -40,50 +35,32 @@ class Master:
     def _levels_near(self, prices: Floats, width: float) -> tuple[Ints, Floats, Ints]:
         """Each point's levels within `width` of its price and the next on either side, with their cuts' lengths."""
         start = self._lists.start
-        owner, entry = _entries(start, np.arange(len(prices)), np.minimum(np.diff(start), 10 * _LONGEST_CUT))
+        owner, entry = self._lists.entries(np.arange(len(prices)), np.minimum(np.diff(start), 10 * _LONGEST_CUT))
         value, place = self._lists.value[entry], entry - start[owner]
         first = (place == 0) | (value > np.roll(value, 1))
         value, owner, place = value[first], owner[first], place[first]
         above = np.where(np.roll(owner, -1) == owner, np.roll(value, -1), np.inf)
         near = (place > 0) & (np.roll(value, 1) < prices[owner] + width) & (above > prices[owner] - width)
         point, level, length = owner[near], value[near], place[near]
-        if self._skip < np.inf:
-            every = np.arange(len(prices))
-            return (
-                np.append(point, every),
-                np.append(level, np.full(len(every), self._skip)),
-                np.append(length, np.diff(start)),
-            )
-        return point, level, length
+        skip = self._problem.skip
+        ends = np.flatnonzero(np.isfinite(skip))
+        return np.append(point, ends), np.append(level, skip[ends]), np.append(length, self._lists.lengths[ends])
 
     def _cut(self, point: Ints, level: Floats, length: Ints) -> None:
         """`length` is how many of the point's sites are cheaper than the level."""
-        row, entry = _entries(self._lists.start, point, length)
+        row, entry = self._lists.entries(point, length)
         savings = (row, self.opens[self._lists.site[entry]], level[row] - self._lists.value[entry])
         self.program.rows(len(point), [(np.arange(len(point)), self._paid[point], 1.0), savings], lower=level)
 
-    def _costs_at(self, opened: Mask) -> tuple[Floats, Ints]:
-        """What each point pays, and how many of its sites come before its own."""
-        place, lists = np.zeros(len(self._paid), np.int64), self._lists
-        find_open(lists.start, lists.site, opened, place)
-        paid = lists.value.take(lists.start[:-1] + place, mode="clip")
-        return np.where(place < np.diff(lists.start), np.minimum(paid, self._skip), self._skip), place
-
     def start(self, opened: Mask) -> Floats:
-        return np.concatenate([opened, self._costs_at(opened)[0]])
+        return np.concatenate([opened, self._problem.paid(opened)])
 
     def mend(self, x: Floats) -> bool:
         """Cut off a solution that understates some point's cost, or leaves one with no site. Say whether it did."""
-        cost, place = self._costs_at(x[self.opens] > 0.5)
+        cost, place = self._problem.paid(opened := x[self.opens] > 0.5), self._lists.first_open(opened)
         stranded, cost = np.flatnonzero(np.isinf(cost)), np.nan_to_num(cost, posinf=-1e300)
         low = np.flatnonzero(x[self._paid] < cost - 1e-7 * np.abs(cost))
         self._cut(low, cost[low], place[low])
-        row, entry = _entries(self._lists.start, stranded, place[stranded])
+        row, entry = self._lists.entries(stranded, place[stranded])
         self.program.rows(len(stranded), [(row, self.opens[self._lists.site[entry]], 1.0)], lower=1.0)
         return bool(len(low) or len(stranded))
-
-
-def _entries(start: Ints, point: Ints, length: Ints) -> tuple[Ints, Ints]:
-    """The first entries of some points' lists: each one's place among those points, and in the lists."""
-    row = np.repeat(np.arange(len(point)), length)
-    return row, np.arange(len(row)) - np.repeat(np.cumsum(length) - length - start[point], length)

@@ -11,7 +11,8 @@ import numpy as np
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.benders import Master
-from spatialfuzzy.models.location.engine.costs import Costs, Lists
+from spatialfuzzy.models.location.engine.costs import Costs
+from spatialfuzzy.models.location.engine.listed import Lists
 from spatialfuzzy.models.location.engine.relaxation import Relaxation, SideRows
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
@@ -105,8 +106,8 @@ class SiteBranching:
         (value, multipliers, opening), cutoff = self._root, self._cutoff()
         usable = ((value + opening < cutoff) & openings.usable) | incumbent.best.solution.opened
         prices, rest = multipliers[: len(self._data.load)], (value + opening)[~usable].min(initial=np.inf)
-        master = Master(costs, openings.narrowed(usable, openings.required), prices, cutoff - value)
-        limits.spend(master.work)
+        master = Master(costs.listed.narrowed(openings.narrowed(usable, openings.required)), prices, cutoff - value)
+        limits.spend(1e-3 + 4e-9 * len(costs.lists.site))
         while master.affordable and not limits.spent:
             opened, gap = incumbent.best.solution.opened, Gap.absolute(max(incumbent.score - self._cutoff(), 0.0))
             told = replace(limits, gap=gap, report=lambda _, bound: self.prove(min(bound, rest)))

@@ -11,7 +11,7 @@ import numpy as np
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.models.cover import covered
 from spatialfuzzy.models.location.crisp import LocationData
-from spatialfuzzy.models.location.engine.loops import gather, narrow
+from spatialfuzzy.models.location.engine.listed import Listed, Lists
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
 from spatialfuzzy.search.events import by_event, plain
@@ -19,36 +19,6 @@ from spatialfuzzy.search.facility import FacilityLocation
 
 #: The finest step of costs that is looked for is one over this.
 _GRID = 2**9 * 5**3
-
-
-@dataclass(frozen=True, eq=False)
-class Lists:
-    """Point i's sites are `site[start[i]:start[i + 1]]`, each with a number in `value`."""
-
-    start: Ints
-    site: Ints
-    value: Floats
-
-    @classmethod
-    def of(cls, listed: Mask, value: float = 0.0) -> Lists:
-        """The true cells of a matrix."""
-        cells = np.flatnonzero(listed)
-        start = np.searchsorted(cells, np.arange(len(listed) + 1) * listed.shape[1])
-        return cls(start, cells % listed.shape[1], np.full(len(cells), value))
-
-    @classmethod
-    def ranking(cls, values: Floats, listed: Mask, ranked: Ints) -> Lists:
-        """The `listed` cells of a matrix, each row in the order of `ranked`."""
-        start = np.append(0, np.cumsum(np.count_nonzero(listed, axis=1)))
-        lists = cls(start, np.empty(start[-1], np.int64), np.empty(start[-1]))
-        gather(np.ascontiguousarray(values), np.ascontiguousarray(listed), ranked, start, lists.site, lists.value)
-        return lists
-
-    def narrowed(self, allowed: Mask, forced: Mask) -> Lists:
-        """Without the sites that are not allowed, or that come after a forced one."""
-        start, site, value = np.zeros_like(self.start), np.empty_like(self.site), np.empty_like(self.value)
-        narrow(self.start, self.site, self.value, allowed, forced, start, site, value)
-        return Lists(start, site[: start[-1]], value[: start[-1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +89,13 @@ class Costs:
         """Each point's sites, from the cheapest."""
         return Lists.ranking(
             self.trip, self.data.allowed, self.ranked if self.by_nearest else self.trip.argsort(axis=1)
+        )
+
+    @cached_property
+    def listed(self) -> Listed:
+        """Without the capacities and `covers`."""
+        return Listed(
+            self.lists, np.full(len(self.data.load), self.skip), self.fixed, self.data.openings, self.constant
         )
 
     @cached_property

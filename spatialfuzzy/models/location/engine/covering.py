@@ -9,7 +9,7 @@ import numpy as np
 from spatialfuzzy.arrays import Ints, Mask
 from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.location.crisp import LocationData
-from spatialfuzzy.models.location.engine.costs import Lists
+from spatialfuzzy.models.location.engine.listed import Lists
 from spatialfuzzy.models.location.engine.loops import seek_cover
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program

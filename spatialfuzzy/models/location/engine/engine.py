@@ -12,7 +12,8 @@ import numpy as np
 from spatialfuzzy.arrays import Ints
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.centre import NAME, Centre
-from spatialfuzzy.models.location.engine.costs import Costs, Lists
+from spatialfuzzy.models.location.engine.costs import Costs
+from spatialfuzzy.models.location.engine.listed import Lists
 from spatialfuzzy.models.location.engine.radii import RadiusSolve
 from spatialfuzzy.models.location.engine.sums import SumSolve
 from spatialfuzzy.models.location.engine.swaps import Swaps, Table, cost_table, longest_trip_table, perturbed

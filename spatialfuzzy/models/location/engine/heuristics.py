@@ -12,12 +12,13 @@ from scipy import sparse
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.models.location.engine.costs import Costs
 from spatialfuzzy.models.location.engine.covering import CoverProof, CoverSearch
+from spatialfuzzy.models.location.engine.interchange import LARGE_TABLE, Interchange
 from spatialfuzzy.models.location.engine.swaps import Swaps, cost_table, perturbed
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import evenly, with_room
+from spatialfuzzy.search.facility import evenly, sites_near, with_room
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.openings import Openings
@@ -55,14 +56,44 @@ class SwapSearch:
             idle = 0 if self.incumbent.score < before - 1e-9 * abs(self.incumbent.score) else idle + 1
 
     def round(self, limits: Limits) -> None:
-        self.follow(self._hinted(), limits)
+        if self._swaps_are_slow and self.incumbent.best:
+            self._by_interchange(self.incumbent.best.solution.opened, limits)
+        else:
+            self.follow(self._hinted(), limits)
+
+    @cached_property
+    def _swaps_are_slow(self) -> bool:
+        """Whether a table of all swaps is too large to work out often, and lists can do without one."""
+        data, openings = self.data, self.data.openings
+        simple = not (data.capacitated or data.cover_all or self.costs.covers)
+        return simple and openings.least >= _MANY_SITES and openings.least * len(openings) >= LARGE_TABLE
+
+    @cached_property
+    def _interchange(self) -> Interchange:
+        depth = 8 * len(self.costs.fixed) // self.data.openings.least + 16
+        return Interchange(
+            self.costs.listed.shortened(depth) if self.data.serve_all else self.costs.listed, self.random
+        )
+
+    def _by_interchange(self, opened: Mask, limits: Limits, sweeps: int = 400) -> None:
+        hint = self.incumbent.hints.pop() if self.incumbent.hints else None
+        opened = self._interchange.improved(opened, hint, limits, sweeps)
+        limits.spend(4e-9 * len(self.data.load) * len(opened) ** 0.5)
+        if self.costs.listed.score(opened) < self.incumbent.score:
+            self.offer(self.data.assigned(opened, self.costs.trip))
 
     def follow_hint(self, limits: Limits) -> None:
-        if (opened := self._hinted()) is not None:
+        if self._swaps_are_slow and self.incumbent.best:
+            self._by_interchange(self.incumbent.best.solution.opened, limits, 60)
+        elif (opened := self._hinted()) is not None:
             self.follow(opened, limits)
 
     def follow(self, opened: Mask | None, limits: Limits) -> None:
         best, least = self.incumbent.best, self.incumbent.score
+        if self._swaps_are_slow and best is None and self.data.openings.holds(start := self._fresh()):
+            self._by_interchange(start, limits, 60)
+            if self.incumbent.best:
+                return
         if opened is None and best:
             if self._current is None or self._current[1] > least + 1e-9 * abs(least):
                 self._current = best.solution.opened, least
@@ -95,7 +126,9 @@ class SwapSearch:
         hints, openings = self.incumbent.hints, self.data.openings
         while hints:
             hint = hints.pop()
-            opened = openings.rounded(evenly(hint, self.costs.ranked) if hint.sum() >= _MANY_SITES else hint)
+            opened = openings.rounded(
+                evenly(hint, sites_near(self.costs.ranked)) if hint.sum() >= _MANY_SITES else hint
+            )
             if opened.tobytes() in self._tried:
                 opened = openings.rounded(hint + self.random.uniform(-0.5, 0.5, len(hint)) * (hint > 0.01))
             if opened.tobytes() not in self._tried:

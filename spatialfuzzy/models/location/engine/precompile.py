@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spatialfuzzy.models.location.crisp import LocationData
-from spatialfuzzy.models.location.engine import engine, loops  # noqa: F401  (importing the engine is set-up too)
+from spatialfuzzy.models.location.engine import engine, interchange, loops  # noqa: F401  (importing the engine is set-up too)
 from spatialfuzzy.search.precompile import precompile as precompile_capacities
 
 
@@ -28,5 +28,7 @@ def precompile(events: Sequence[LocationData]) -> None:
     loops.gather(grid, np.zeros((0, 0), bool), rows, *lists)
     loops.subtract_gains(*lists, real, real)
     loops.subtract_takers(*lists, real, flags, real)
+    if data.openings.least * len(data.openings) >= interchange.LARGE_TABLE:
+        interchange.precompile()
     loops.find_open(start, whole, flags, whole)
     loops.narrow(*lists, flags, flags, *lists)

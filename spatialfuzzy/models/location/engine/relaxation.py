@@ -6,13 +6,15 @@ left is a choice of sites, each of which takes the points that profit it: all of
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.models.cover import FULL
-from spatialfuzzy.models.location.engine.costs import Costs, Lists, reliability_lists
-from spatialfuzzy.models.location.engine.loops import subtract_gains, subtract_takers
+from spatialfuzzy.models.location.engine.costs import Costs, reliability_lists
+from spatialfuzzy.models.location.engine.listed import Listed, Lists
 from spatialfuzzy.search.lagrangian import SiteRelaxation
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.subgradient import rounding_error
@@ -45,16 +47,19 @@ class Relaxation:
         self._costs, self._rows, self._openings, self._n = costs, rows, openings, len(costs.data.load)
         self.scale = np.concatenate([rows.point_scale, rows.scale])
         self.signed, self.work = np.arange(len(self.scale)) < self._n, 0.0
-        undecided = (openings.usable & ~openings.required).all()
-        self._lists = lists and (lists if undecided else lists.narrowed(openings.usable, openings.required))
+        self._listed: Listed | None = None
         if lists is None:
             self._knapsacks = SiteRelaxation([own.changed(openings=openings) for own in costs.facilities])
+        elif (openings.usable & ~openings.required).all():
+            self._listed = replace(costs.listed, lists=lists, openings=openings)
+        else:
+            self._listed = replace(costs.listed, lists=lists).narrowed(openings)
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
         rows, price, side = self._rows, multipliers[: self._n], multipliers[self._n :]
         fixed = self._costs.fixed - rows.by_site @ side if len(side) else self._costs.fixed.copy()
         value, subgradient = (
-            self._packed(price, fixed) if self._lists is None else self._unlimited(self._lists, price, fixed)
+            self._packed(price, fixed) if self._listed is None else self._unlimited(self._listed, price, fixed)
         )
         if len(side):
             met = side < rows.stake
@@ -63,16 +68,11 @@ class Relaxation:
             self.work += 4e-5 + 3e-9 * rows.matrix.nnz
         return self._costs.constant + value, subgradient, self.opened.astype(float)
 
-    def _unlimited(self, lists: Lists, price: Floats, worth: Floats) -> tuple[float, Floats]:
-        subtract_gains(lists.start, lists.site, lists.value, price, worth)
-        self.worth, self.opened = worth, self._openings.cheapest(worth)
-        serves_all = bool(self._costs.skip)
-        paid, subgradient = (
-            (price, np.ones(self._n)) if serves_all else (np.minimum(price, 0.0), (price <= 0).astype(float))
-        )
-        subtract_takers(lists.start, lists.site, lists.value, price, self.opened, subgradient)
-        self.work = 4e-5 + 2e-8 * self._n + 2.5e-9 * len(lists.site) / (np.count_nonzero(self.opened) + 1) ** serves_all
-        return float(worth[self.opened].sum() + paid.sum()) - rounding_error(price), subgradient
+    def _unlimited(self, listed: Listed, price: Floats, worth: Floats) -> tuple[float, Floats]:
+        self.worth, (value, subgradient, self.opened) = worth, listed.relaxed(price, worth)
+        shorter = (np.count_nonzero(self.opened) + 1) ** bool(self._costs.skip)
+        self.work = 4e-5 + 2e-8 * self._n + 2.5e-9 * len(listed.lists.site) / shorter
+        return value, subgradient
 
     def _packed(self, price: Floats, fixed: Floats) -> tuple[float, Floats]:
         relaxed = self._knapsacks(price, fixed)

@@ -16,7 +16,8 @@ from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.models.assigning import FITS
 from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.location.crisp import LocationData
-from spatialfuzzy.models.location.engine.costs import Costs, Lists, reliability_lists
+from spatialfuzzy.models.location.engine.costs import Costs, reliability_lists
+from spatialfuzzy.models.location.engine.listed import Lists
 from spatialfuzzy.models.location.engine.loops import price_covers, price_swaps
 from spatialfuzzy.optimize.choices import Choice
 from spatialfuzzy.optimize.goals import EPSILON_TOLERANCE, Goal, Largest, Scalarisation, Total

@@ -25,7 +25,7 @@ from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import by_event
-from spatialfuzzy.search.facility import FacilityLocation, evenly, with_room
+from spatialfuzzy.search.facility import FacilityLocation, evenly, sites_near, with_room
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.regions import anneal_regions, has_regions
@@ -194,7 +194,9 @@ class PrimalSearch:
             self._prices = relaxation.unpack(ascent.multipliers) if incumbent.best else None
             often = relaxation.by_layer(ascent.average)["shelters"]
             count = round(often.sum()) if incumbent.best else None
-            often = evenly(often, max(self._ranked, key=len)) if times % 2 == 0 and often.sum() >= 20 else often
+            often = (
+                evenly(often, sites_near(max(self._ranked, key=len))) if times % 2 == 0 and often.sum() >= 20 else often
+            )
             shelters = self._shelters(facilities, often + self._random.normal(0, 0.05 * times, len(often)), count)
             self._anneal(facilities, (hubs, backups), shelters, limits, _GLANCE * (1 + times), 0.1)
 

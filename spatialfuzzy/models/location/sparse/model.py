@@ -1,0 +1,138 @@
+"""The location model on a lazy leg, tied together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.models.assigning import wrong_count
+from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.instance import Instance, Provision, Report
+from spatialfuzzy.models.location import report
+from spatialfuzzy.models.location.crisp import site_openings
+from spatialfuzzy.models.location.objectives import OBJECTIVES, in_use, require_radius
+from spatialfuzzy.models.location.recourse import LocationRecourse
+from spatialfuzzy.models.location.sparse.data import SparseData
+from spatialfuzzy.models.location.sparse.verifier import verify
+from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
+from spatialfuzzy.network.lazy import LazyLeg
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
+from spatialfuzzy.optimize.solver import Solver
+from spatialfuzzy.result import PlanData
+from spatialfuzzy.rules.base import SiteRule
+from spatialfuzzy.search.assignment import Assignment
+
+
+def obstacle(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings) -> str:
+    """What keeps a problem from being solved on near pairs alone, if anything."""
+    capacity, load = fuzzy.low(inputs["sites"].fuzzy("capacity")), fuzzy.high(inputs["demand"].fuzzy("load"))
+    found = {
+        "its objective is not just coverage or just travel": method.method != "single"
+        or in_use(method) not in (("coverage",), ("travel",)),
+        "its sites have capacities": bool((capacity < load.sum()).any()),
+        "it has a rule on who goes where": not all(isinstance(rule, SiteRule) for rule in inputs.rules),
+        "it has parameters.reliability": bool(parameters.reliability),
+        'its count is "fewest"': parameters.sites == "fewest",
+    }
+    return next((words for words, holds in found.items() if holds), "")
+
+
+class SparseLocationModel(Instance[LocationParameters, SparseData, Assignment]):
+    name = "location"
+    specs = SPECS
+    provisions: ClassVar[Mapping[str, Provision]] = {"sites": Provision("load", "demand")}
+    parameter_class = LocationParameters
+    objective_table = OBJECTIVES
+    travel_objective = "travel"
+
+    def __init__(
+        self, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings
+    ) -> None:
+        super().__init__(inputs, parameters, fuzzy, method)
+        demand, leg, names = inputs["demand"], inputs.legs[LEG], in_use(method)
+        assert isinstance(leg, LazyLeg)
+        require_radius(names, parameters, inputs.impedance)
+        limit = np.full(len(demand), np.inf if parameters.max_travel is None else parameters.max_travel)
+        self.data = SparseData(
+            *(leg, names, fuzzy.expected(demand.fuzzy("weight")), fuzzy.high(demand.fuzzy("load"))),
+            capacity=fuzzy.low(inputs["sites"].fuzzy("capacity")),
+            openings=site_openings(inputs, parameters, fuzzy),
+            radius=-1.0 if parameters.radius is None else parameters.radius,
+            limit=np.fmin(limit, demand.column("max_travel")) if "max_travel" in demand else limit,
+        )
+        self.objectives = (self.objective(names[0], 0.0 if self.data.serve_all else float(self.data.weight.sum())),)
+
+    @classmethod
+    def legs(cls, inputs: Inputs, parameters: LocationParameters) -> list[tuple[str, str]]:
+        return [LEG]
+
+    @classmethod
+    def cut_off(cls, inputs: Inputs, parameters: LocationParameters) -> Mapping[str, Mask]:
+        raise TypeError("the location model's own class prepares the inputs")
+
+    def formulate(self, *, exact: bool) -> Any:
+        raise InputError(
+            f"With {self.inputs.legs[LEG].cost.size:,} pairs, there is no plain model to extend or to hand to HiGHS. "
+            "Use the search, or merge demand into larger zones."
+        )
+
+    def decode(self, model: Any) -> Assignment:
+        raise TypeError("there is no plain model")
+
+    def evaluate(self, solution: Assignment) -> dict[str, float]:
+        return {name: self.data.value(name, solution) for name in self.data.names}
+
+    def precompile(self, settings: SolverSettings) -> None:
+        from spatialfuzzy.models.location.engine.interchange import precompile  # numba takes a while to import
+
+        precompile()
+
+    def solver(self, settings: SolverSettings) -> Solver:
+        from spatialfuzzy.models.location.sparse.search import SparseSolver
+
+        if settings.engine == "mip":
+            self.formulate(exact=False)
+        return SparseSolver(self.data, hopeless=bool(self.infeasibilities()))
+
+    def warm_start(self, other: Instance, solution: Assignment) -> Assignment | None:
+        same = np.array_equal(self.inputs["sites"].ids, other.inputs["sites"].ids)
+        return start if same and self.data.holds(start := self.data.assigned(solution.opened)) else None
+
+    def tidied(self, solution: Assignment, no_worse: Callable[[Assignment], bool], limits: Limits) -> Assignment:
+        busy = self.data.openings.required | np.isin(np.arange(len(solution.opened)), solution.site)
+        return replace(solution, opened=busy) if self.data.openings.holds(busy) else solution
+
+    def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
+        return {**counts, "budget": None}
+
+    def recourse(self, inputs: Inputs, flows: pd.DataFrame | None) -> LocationRecourse:
+        leg: Any = inputs.legs[LEG]
+        return LocationRecourse(
+            self, replace(inputs, legs={LEG: leg.whole() if isinstance(leg, LazyLeg) else leg}), flows
+        )
+
+    def need(self) -> Floats:
+        return self.fuzzy.high(self.inputs.read["demand"].fuzzy("load"))
+
+    def infeasibilities(self) -> list[str]:
+        data, ids = self.data, self.inputs["demand"].ids
+        far = np.isinf(data.beyond) & ~np.isin(np.arange(len(ids)), data.pairs.point) & data.serve_all
+        stranded = [f"No site lies within the max_travel of {some(ids[far])}. Raise it."] * bool(far.any())
+        return [*super().infeasibilities(), *wrong_count(self.inputs, "sites", data.openings), *stranded]
+
+    def explain(self, limits: Limits) -> str:
+        return "\n".join(self.infeasibilities()) or "No choice of sites keeps parameters.sites and parameters.budget."
+
+    def report(self, solution: Assignment, limits: Limits) -> Report:
+        return report.report(self, solution)
+
+    def verify(self, plan: PlanData) -> dict[str, float]:
+        return verify(plan, self.inputs, self.parameters, self.fuzzy, serve_all=self.data.serve_all)
