@@ -21,11 +21,12 @@ def measured(work: str, tool: str, run: Callable[..., Mapping[str, Any]], *argum
     """Call `run(*arguments)` in a fresh process, and end that process after `timeout_s`.
 
     `run` is a module-level function that returns any of `value`, `bound` and `note`. It may also return `seconds`, to
-    leave out its own imports and set-up. A run that fails or overruns gives a row with no value, and a note.
+    leave out its own imports and set-up; `whole_s` is from the start of the process to its answer. A run that fails or overruns gives a row with no value, and a note.
     """
     context = multiprocessing.get_context("spawn")
     inbox, outbox = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(outbox, run, arguments))
+    began = time.monotonic()
     process.start()
     outbox.close()
     watched, deadline, peak = psutil.Process(process.pid), time.monotonic() + timeout_s, 0
@@ -34,7 +35,7 @@ def measured(work: str, tool: str, run: Callable[..., Mapping[str, Any]], *argum
         while time.monotonic() < deadline:
             peak = max(peak, _resident(watched))
             if inbox.poll(_POLL_S):
-                result = inbox.recv()
+                result = {**inbox.recv(), "whole_s": time.monotonic() - began}
                 process.join(_EXIT_S)
                 break
     except EOFError:

@@ -20,6 +20,11 @@ RANGES = {
     **{name: [PEOPLE, 0] for name in ("goods_coverage", "shelter_coverage", "signal_coverage")},
 }
 WEIGHTS = dict.fromkeys(RANGES, 1) | {"evacuation": 3, "shelter_coverage": 2}
+RULES = [
+    {"kind": "contiguous"},
+    {"kind": "nearest", "detour": 0.25, "unless_full": True},
+    {"kind": "least_load", "share": 0.3},
+]
 
 
 def _solve(data: Path, sections: dict[str, Any]) -> dict[str, Any]:
@@ -39,8 +44,10 @@ def _solve(data: Path, sections: dict[str, Any]) -> dict[str, Any]:
         plan = problem.solve(**sections)
     except sf.TimeLimitError:
         return {"note": "no plan; the time includes reading"}
-    solving = sum(plan.seconds.get(stage, 0.0) for stage in ("payoff table", "solve", "second step"))
-    return {"seconds": solving, "value": plan.value, "bound": plan.bound, "note": f"gap {plan.gap:.4f}"}
+    solving = sum(
+        plan.seconds.get(stage, 0.0) for stage in ("payoff table", "solve", "second step", "routes and check")
+    )
+    return {"seconds": solving, "value": plan.value, "bound": plan.bound, "note": f"absolute gap {plan.gap:.4f}"}
 
 
 def shelter_rows(data: Path, quick: bool) -> list[Row]:
@@ -50,6 +57,7 @@ def shelter_rows(data: Path, quick: bool) -> list[Row]:
             ("60 s", "spatialfuzzy", {}),
             ("60 s", "plain MIP", {"solver": {"engine": "mip"}}),
             ("60 s, no ranges given", "spatialfuzzy", {"objectives": {"ranges": {}}}),
+            ("60 s, with rules", "spatialfuzzy", {"rules": RULES}),
             ("60 s, max_min", "spatialfuzzy", {"objectives": {"method": "max_min"}}),
         ]
     rows = [measured(f"Porto Alegre, {name}", tool, _solve, data, own, timeout_s=150) for name, tool, own in runs]

@@ -8,11 +8,11 @@ from statistics import geometric_mean
 from benchmarks.location import PEER, PRODUCT
 from benchmarks.measure import Row
 
-HEAD = "| Work | Tool | Seconds | Peak MB | Value | Bound | Note |\n|---|---|--:|--:|--:|--:|---|"
+HEAD = "| Work | Tool | Seconds | Whole process | Peak MB | Value | Bound | Note |\n|---|---|--:|--:|--:|--:|--:|---|"
 
 
 def line(row: Row) -> str:
-    formats = {"seconds": ",.2f", "memory_mb": ",.0f", "value": ",.9g", "bound": ",.9g"}
+    formats = {"seconds": ",.2f", "whole_s": ",.1f", "memory_mb": ",.0f", "value": ",.9g", "bound": ",.9g"}
     figures = ("" if row.get(key) is None else format(row[key], spec) for key, spec in formats.items())
     missed = f"the optimum is {row['optimum']:,.9g}" if "optimum" in row and not reached(row) else ""
     note = "; ".join(filter(None, [missed, row["note"]])).replace("|", "/")
@@ -41,8 +41,11 @@ def summary(rows: Sequence[Row]) -> Iterator[str]:
             if false := [r["work"] for r in own if r["bound"] is not None and r["bound"] > r["optimum"] + 2e-3]:
                 yield f"{tool} gave a bound ABOVE the published optimum on {', '.join(false)}."
     if finished := [work for work, row in theirs.items() if proved(row) and ours[work]["seconds"]]:
-        ratio = geometric_mean(theirs[work]["seconds"] / ours[work]["seconds"] for work in finished)
-        yield f"On the {len(finished)} that {PEER} finished, it took {ratio:.1f} times as long (geometric mean)."
+        solving, whole = (geometric_mean(theirs[w][k] / ours[w][k] for w in finished) for k in ("seconds", "whole_s"))
+        yield (
+            f"On the {len(finished)} that {PEER} finished, it took {solving:.1f} times as long to solve, and "
+            f"{whole:.1f} times as long as a whole process (geometric means)."
+        )
     if theirs:
         yield f"Lost to {PEER}: {', '.join(work for work in theirs if _lost(ours[work], theirs[work])) or 'none'}."
 

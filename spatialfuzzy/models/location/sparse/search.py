@@ -27,7 +27,7 @@ def _listed(data: SparseData, goal: Sum) -> Listed:
     pairs, n, by, none = data.pairs, len(data.load), goal.weights.get(data.names[0], 0.0), np.zeros(len(data.openings))
     start = np.searchsorted(pairs.point, np.arange(n + 1))
     if data.serve_all:
-        lists = Lists(start, pairs.site, np.asarray(by * data.weight[pairs.point] * pairs.trips[0], float))
+        lists = Lists(start, pairs.site, data.weight[pairs.point] * pairs.trips[0] * np.float64(by))
         skip = np.where(np.isinf(data.beyond), np.inf, by * data.weight * np.nan_to_num(data.beyond, posinf=0.0))
         return Listed(lists, skip, none, data.openings, goal.constant)
     # Points that the same sites cover are one. Sets are told apart by two sums of random 64-bit numbers.
