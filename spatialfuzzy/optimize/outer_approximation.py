@@ -79,13 +79,13 @@ class OuterApproximation:
         # Quick rounds find the weights that suit the scalarisation. Only then is a bound worth its work.
         for _ in range(_QUICK_ROUNDS if limits.prove or not best_of(scalarisation, pool) else 0):
             if pool and not whole.spent:
-                weights = (self._prices(scalarisation, pool) + weights) * 0.5
+                weights = (self._prices(scalarisation, pool, 0.01) + weights) * 0.5
                 weigh(weights, replace(limits.within(effort), prove=False))
         proofs, work = 0, 2 * effort
         while pool and limits.prove and proofs < _PROOFS and not whole.spent:
             improve(work)
             if not whole.spent:
-                weigh(self._prices(scalarisation, pool), part := limits.within(5 * work))
+                weigh(self._prices(scalarisation, pool, 0.0), part := limits.within(5 * work))
                 proofs, work = proofs + (not part.spent), work * (2 if part.spent else 1)
         if pool:
             improve(math.inf)
@@ -110,7 +110,8 @@ class OuterApproximation:
         stakes = scalarisation.goal.stakes()
         return Sum({o.name: o.sign * stakes[o.name] / len(stakes) for o in self._objectives if o.name in stakes})
 
-    def _prices(self, scalarisation: Scalarisation, pool: Sequence[Candidate]) -> Sum:
+    def _prices(self, scalarisation: Scalarisation, pool: Sequence[Candidate], least: float) -> Sum:
+        """Each gets `least` times the highest on top. That makes solutions better rounded, but weakens a bound."""
         used = [objective for objective in self._objectives if objective.name in scalarisation.names]
         signs = np.array([objective.sign for objective in used])
         points = np.array([[candidate.values[o.name] for o in used] for candidate in pool]) * signs
@@ -131,5 +132,5 @@ class OuterApproximation:
         priced = replace(scalarisation, goal=Total((goal, Sum({"wished": 1.0}))))
         duals = solve_program(program, priced, Limits(), relax=True).duals
         prices = np.zeros(len(used)) if duals is None else np.maximum(duals[links], 0.0)
-        prices = prices + 0.01 * prices.max() if prices.any() else np.full(len(used), stake)
+        prices = prices + least * prices.max() if prices.any() else np.full(len(used), stake)
         return Sum({o.name: float(weight) for o, weight in zip(used, signs * prices / scales, strict=True)})
