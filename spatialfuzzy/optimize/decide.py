@@ -23,6 +23,7 @@ from spatialfuzzy.progress import Stages
 Ending = Literal["gap", "time_limit", "work", "interrupt", "exhausted"]
 
 #: The second step gets as much work as the first took, but never less than this, in nominal seconds.
+#: It gets three times that where it can end in a proof.
 _LEAST_SECOND_STEP = 4.0
 #: The share of the time that is kept for finishing: before the method's own solve, and during it.
 _EARLY_RESERVE, _LATE_RESERVE = 0.4, 0.1
@@ -131,7 +132,8 @@ class Run:
         if (best := result.best) is None:
             raise self._why_none(result, ranges)
         meter.reserve = 0.0
-        held, work = scalarisation, max(meter.now - started, _LEAST_SECOND_STEP)
+        held = scalarisation
+        work = max(meter.now - started, _LEAST_SECOND_STEP * (3 if self.session.solver.exact else 1))
         if self._means:
             with self.stages("milder events"):
                 part = limits.share(0.6) if method.may_be_dominated and limits.end < math.inf else limits

@@ -77,10 +77,13 @@ class OuterApproximation:
             if not (pool or whole.spent):
                 weigh(weights, replace(limits if prove else limits.within(effort), prove=prove))
         # Quick rounds find the weights that suit the scalarisation. Only then is a bound worth its work.
-        for _ in range(_QUICK_ROUNDS if limits.prove or not best_of(scalarisation, pool) else 0):
+        for turn in range(_QUICK_ROUNDS if limits.prove or not best_of(scalarisation, pool) else 0):
             if pool and not whole.spent:
+                before = best_score(scalarisation, pool)
                 weights = (self._prices(scalarisation, pool, 0.01) + weights) * 0.5
                 weigh(weights, replace(limits.within(effort), prove=False))
+                if turn and before == best_score(scalarisation, pool) < math.inf:
+                    break
         proofs, work = 0, 2 * effort
         while pool and limits.prove and proofs < _PROOFS and not whole.spent:
             improve(work)
