@@ -27,14 +27,14 @@ def _listed(data: SparseData, goal: Sum) -> Listed:
     pairs, n, by, none = data.pairs, len(data.load), goal.weights.get(data.names[0], 0.0), np.zeros(len(data.openings))
     start = np.searchsorted(pairs.point, np.arange(n + 1))
     if data.serve_all:
-        lists = Lists(start, pairs.site, data.weight[pairs.point] * pairs.trips[0] * np.float64(by))
+        lists = Lists(start, pairs.site, by * data.weight[pairs.point] * pairs.trips[0])
         skip = np.where(np.isinf(data.beyond), np.inf, by * data.weight * np.nan_to_num(data.beyond, posinf=0.0))
         return Listed(lists, skip, none, data.openings, goal.constant)
     # Points that the same sites cover are one. Sets are told apart by two sums of random 64-bit numbers.
     marks = np.random.default_rng(0).integers(2**64, size=(2, len(none)), dtype=np.uint64)
     sums = np.array([np.diff(np.append(np.uint64(0), np.cumsum(own[pairs.site]))[start]) for own in marks])
     _, first, group = np.unique(sums, axis=1, return_index=True, return_inverse=True)
-    worth = by * np.bincount(group.ravel(), data.weight)
+    worth = by * np.bincount(group.ravel(), data.weight).astype(np.float64)
     order = np.argsort(np.append(pairs.site, 0)[start[first]], kind="stable")  # neighbours lie together in memory
     lists = Lists(start, pairs.site, np.zeros(len(pairs.site))).cut(first[order], np.diff(start)[first[order]])
     return Listed(
