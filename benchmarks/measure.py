@@ -21,7 +21,8 @@ def measured(work: str, tool: str, run: Callable[..., Mapping[str, Any]], *argum
     """Call `run(*arguments)` in a fresh process, and end that process after `timeout_s`.
 
     `run` is a module-level function that returns any of `value`, `bound` and `note`. It may also return `seconds`, to
-    leave out its own imports and set-up; `whole_s` is from the start of the process to its answer. A run that fails or overruns gives a row with no value, and a note.
+    leave out its own imports and set-up; `whole_s` is from the start of the process to its answer.
+    A run that fails or overruns gives a row with no value, and a note.
     """
     context = multiprocessing.get_context("spawn")
     inbox, outbox = context.Pipe(duplex=False)
