@@ -78,7 +78,8 @@ def write_layer(
     writer = _writer(source, fields, path, context, id_field)
     called, label = [], field_like(source, "name")
     try:
-        for feature in features(source):
+        # QGIS gives selected features in a different order each time, which would settle ties differently.
+        for feature in sorted(features(source), key=lambda one: (one.id() < 0, abs(one.id()))):
             if stopped():
                 break
             values, row = feature.attributes(), QgsFeature(fields)

@@ -98,14 +98,14 @@ def test_fewest_and_at_most(seed, engine):
 
 
 def test_a_point_keeps_its_own_max_travel():
-    case = village(0)
+    case = village(4)
     free = case.problem().solve()
     point = int((free.demand["km"] - case.km.min(axis=1)).idxmax())
     limit = case.km[point].min() + 1e-6
     assert free.demand["km"][point] > limit
-    own = village(0)
+    own = village(4)
     own.demand["max_travel"] = [limit if n == point else None for n in range(7)]
-    barred = village(0)
+    barred = village(4)
     barred.km[point, barred.km[point] > limit] = 1e6
     assert own.problem().solve().value == pytest.approx(barred.plans()["travel"].min())
 
