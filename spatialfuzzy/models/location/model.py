@@ -9,20 +9,21 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.arrays import Mask
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.assigning import closing_idle
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, Lever, Provision, Report, Search
-from spatialfuzzy.models.location import diagnosis, report, verifier
+from spatialfuzzy.models.instance import Instance, Lever, Search
+from spatialfuzzy.models.location import diagnosis, verifier
+from spatialfuzzy.models.location.base import LocationBase
 from spatialfuzzy.models.location.crisp import LocationData, LocationInstance, crisp_data, trip_scope
 from spatialfuzzy.models.location.formulation import Formulation
-from spatialfuzzy.models.location.objectives import OBJECTIVES, in_use, require_radius
+from spatialfuzzy.models.location.objectives import in_use, require_radius
 from spatialfuzzy.models.location.recourse import LocationRecourse
 from spatialfuzzy.models.location.solver import LocationSolver, least_travel, search_across
 from spatialfuzzy.models.location.sparse.model import SparseLocationModel, obstacle
-from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
+from spatialfuzzy.models.location.spec import LEG, LocationParameters
 from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.limits import Limits
@@ -33,13 +34,7 @@ from spatialfuzzy.rules.scope import TripScope
 from spatialfuzzy.search.assignment import Assignment
 
 
-class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
-    name = "location"
-    specs = SPECS
-    provisions: ClassVar[Mapping[str, Provision]] = {"sites": Provision("load", "demand")}
-    parameter_class = LocationParameters
-    objective_table = OBJECTIVES
-    travel_objective = "travel"
+class LocationModel(LocationBase[LocationData]):
     served = "sites"
     takes_events = True
     fields_before: ClassVar[Mapping[str, tuple[str, ...]]] = {"sites": ("open_cost",)}
@@ -58,15 +53,6 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
         findings.raise_errors()
         self.data = crisp_data(inputs, parameters, fuzzy, names)
         self.objectives = self.data.objectives
-
-    @classmethod
-    def legs(cls, inputs: Inputs, parameters: LocationParameters) -> list[tuple[str, str]]:
-        return [LEG]
-
-    @classmethod
-    def cut_off(cls, inputs: Inputs, parameters: LocationParameters) -> Mapping[str, Mask]:
-        leg: Any = inputs.legs[LEG]
-        return {"demand": ~leg.reached if isinstance(leg, LazyLeg) else leg.linked.sum(axis=1) == 0}
 
     @classmethod
     def needs_every_pair(
@@ -135,14 +121,8 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
             solution = other if self.data.holds(other) and no_worse(other) else solution
         return closing_idle(self, solution, no_worse)
 
-    def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
-        return {**counts, "budget": None}
-
     def recourse(self, inputs: Inputs, flows: pd.DataFrame | None) -> LocationRecourse:
         return LocationRecourse(self, inputs, flows)
-
-    def need(self) -> Floats:
-        return self.fuzzy.high(self.inputs.read["demand"].fuzzy("load"))
 
     def balance(self) -> list[str]:
         return diagnosis.balance(self)
@@ -155,9 +135,6 @@ class LocationModel(Instance[LocationParameters, LocationData, Assignment]):
 
     def explain(self, limits: Limits) -> str:
         return diagnosis.explain(self, limits)
-
-    def report(self, solution: Assignment, limits: Limits) -> Report:
-        return report.report(self, solution)
 
     def verify(self, plan: PlanData) -> dict[str, float]:
         return verifier.verify(plan, self.inputs, self.parameters, self.fuzzy, self.data.names)

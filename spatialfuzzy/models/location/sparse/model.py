@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import InputError, some
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.assigning import wrong_count
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, Provision, Report
-from spatialfuzzy.models.location import report
+from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.location.base import LocationBase
 from spatialfuzzy.models.location.crisp import site_openings
-from spatialfuzzy.models.location.objectives import OBJECTIVES, in_use, require_radius
+from spatialfuzzy.models.location.objectives import in_use, require_radius
 from spatialfuzzy.models.location.recourse import LocationRecourse
 from spatialfuzzy.models.location.sparse.data import SparseData
 from spatialfuzzy.models.location.sparse.verifier import verify
-from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
+from spatialfuzzy.models.location.spec import LEG, LocationParameters
 from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
@@ -45,14 +44,7 @@ def obstacle(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, m
     return next((words for words, holds in found.items() if holds), "")
 
 
-class SparseLocationModel(Instance[LocationParameters, SparseData, Assignment]):
-    name = "location"
-    specs = SPECS
-    provisions: ClassVar[Mapping[str, Provision]] = {"sites": Provision("load", "demand")}
-    parameter_class = LocationParameters
-    objective_table = OBJECTIVES
-    travel_objective = "travel"
-
+class SparseLocationModel(LocationBase[SparseData]):
     def __init__(
         self, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings
     ) -> None:
@@ -69,14 +61,6 @@ class SparseLocationModel(Instance[LocationParameters, SparseData, Assignment]):
             limit=np.fmin(limit, demand.column("max_travel")) if "max_travel" in demand else limit,
         )
         self.objectives = (self.objective(names[0], 0.0 if self.data.serve_all else float(self.data.weight.sum())),)
-
-    @classmethod
-    def legs(cls, inputs: Inputs, parameters: LocationParameters) -> list[tuple[str, str]]:
-        return [LEG]
-
-    @classmethod
-    def cut_off(cls, inputs: Inputs, parameters: LocationParameters) -> Mapping[str, Mask]:
-        raise TypeError("the location model's own class prepares the inputs")
 
     def formulate(self, *, exact: bool) -> Any:
         raise InputError(
@@ -110,17 +94,11 @@ class SparseLocationModel(Instance[LocationParameters, SparseData, Assignment]):
         busy = self.data.openings.required | np.isin(np.arange(len(solution.opened)), solution.site)
         return replace(solution, opened=busy) if self.data.openings.holds(busy) else solution
 
-    def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
-        return {**counts, "budget": None}
-
     def recourse(self, inputs: Inputs, flows: pd.DataFrame | None) -> LocationRecourse:
         leg: Any = inputs.legs[LEG]
         return LocationRecourse(
             self, replace(inputs, legs={LEG: leg.whole() if isinstance(leg, LazyLeg) else leg}), flows
         )
-
-    def need(self) -> Floats:
-        return self.fuzzy.high(self.inputs.read["demand"].fuzzy("load"))
 
     def infeasibilities(self) -> list[str]:
         data, ids = self.data, self.inputs["demand"].ids
@@ -130,9 +108,6 @@ class SparseLocationModel(Instance[LocationParameters, SparseData, Assignment]):
 
     def explain(self, limits: Limits) -> str:
         return "\n".join(self.infeasibilities()) or "No choice of sites keeps parameters.sites and parameters.budget."
-
-    def report(self, solution: Assignment, limits: Limits) -> Report:
-        return report.report(self, solution)
 
     def verify(self, plan: PlanData) -> dict[str, float]:
         return verify(plan, self.inputs, self.parameters, self.fuzzy, serve_all=self.data.serve_all)
