@@ -45,7 +45,7 @@ def check_near_pairs(n: int) -> None:
     if n > MOST_NEAR_PAIRS:
         raise InputError(
             f"At least {n:,} pairs of a point and a site are near each other, and the limit is {MOST_NEAR_PAIRS:,}. "
-            "Lower parameters.radius, merge demand into larger zones, or offer fewer sites."
+            "Lower the radius, merge demand into larger zones, or offer fewer sites."
         )
 
 

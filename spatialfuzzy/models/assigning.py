@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from spatialfuzzy.arrays import Floats
+from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.errors import some
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.wording import counted, enough
 from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.near import NearMatrix
 from spatialfuzzy.search.openings import Openings
 
 S = TypeVar("S")
@@ -61,24 +62,34 @@ def closing_idle(instance: Instance[Any, Any, S], solution: S, no_worse: Callabl
     return solution
 
 
-def settled(solution: Assignment, travel: Floats, need: Floats, capacity: Floats) -> Assignment:
+def move_nearer(site: Ints, now: Floats, options: Ints, lengths: Floats, amounts: Floats, room: Floats) -> None:
+    """Move trips to those of their `options` that are shorter and have room. It changes `site`, `now` and `room`."""
+    shortest = lengths.min(axis=1)
+    for _ in range(4):
+        movers = np.flatnonzero(shortest < now)
+        for k in movers[np.argsort(shortest[movers], kind="stable")]:
+            fits = np.where(room[options[k]] >= amounts[k], lengths[k], np.inf)
+            if fits.min() < now[k]:
+                room[site[k]] += amounts[k]
+                site[k], now[k] = options[k, fits.argmin()], fits.min()
+                room[site[k]] -= amounts[k]
+
+
+def settled(solution: Assignment, travel: Floats | NearMatrix, need: Floats, capacity: Floats) -> Assignment:
     """With points moved to nearer open sites that have room, and unserved ones taken in."""
     sites, left = np.flatnonzero(solution.opened), 1 - solution.served(len(need))
     if not len(sites):
         return solution
     waiting = np.flatnonzero(left > 1e-9)
     point, share = np.append(solution.point, waiting), np.append(solution.share, left[waiting])
-    site, room = np.append(solution.site, np.full(len(waiting), -1)), np.append(capacity - solution.loads(need), 0.0)
-    choices, amounts = travel[np.ix_(point, sites)], need[point] * share
-    for _ in range(4):
-        now = np.where(site < 0, np.inf, travel[point, site])
-        movers = np.flatnonzero(choices.min(axis=1) < now)
-        for k in movers[np.argsort(choices[movers].min(axis=1), kind="stable")]:
-            fits = np.where(room[sites] >= amounts[k], choices[k], np.inf)
-            if fits.min() < now[k]:
-                room[site[k]] += amounts[k]
-                site[k] = sites[fits.argmin()]
-                room[site[k]] -= amounts[k]
+    site, near = np.append(solution.site, np.full(len(waiting), -1)), isinstance(travel, NearMatrix)
+    options = (
+        travel.ranked[point] if isinstance(travel, NearMatrix) else np.broadcast_to(sites, (len(point), len(sites)))
+    )
+    lengths = travel[point[:, None], options]
+    lengths = np.where(solution.opened[options], lengths, np.inf) if near else lengths
+    now = np.append(travel[solution.point, solution.site], np.full(len(waiting), np.inf))
+    move_nearer(site, now, options, lengths, need[point] * share, np.append(capacity - solution.loads(need), 0.0))
     placed, m = site >= 0, len(solution.opened)
     pairs, back = np.unique(point[placed] * m + site[placed], return_inverse=True)
     return replace(

@@ -198,7 +198,7 @@ class Instance(ABC, Generic[P, D, S]):
 
     @classmethod
     def needs_every_pair(cls, inputs: Inputs, parameters: P, fuzzy: Fuzziness, method: ObjectiveSettings) -> str:
-        """Why it cannot be solved on a lazy leg; empty if it can. `inputs` has no legs yet."""
+        """Why it cannot be solved with its first leg lazy; empty if it can. `inputs` has no legs yet."""
         return f"the {cls.name} model needs every pair"
 
     @classmethod

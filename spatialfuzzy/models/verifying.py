@@ -45,12 +45,12 @@ def open_sites(plan: PlanData, inputs: Inputs, layer: str, count: Count | None =
     return opened
 
 
-def within_limits(inputs: Inputs, layer: str, point: int, site: int, max_travel: float | None, trip: str) -> None:
+def within_limits(inputs: Inputs, point: int, reach: float, max_travel: float | None, trip: str) -> None:
     """A trip keeps to `parameters.max_travel`, and to its point's own."""
     own = inputs["demand"].column("max_travel")[point] if "max_travel" in inputs["demand"] else None
     for limit in (max_travel, own):
         if limit is not None and not math.isnan(limit):
-            at_most(inputs.legs["demand", layer].reach[point, site], limit, trip)
+            at_most(reach, limit, trip)
 
 
 def flows_on(

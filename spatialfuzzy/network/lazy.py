@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +17,7 @@ from spatialfuzzy.network.earth import cartesian_m, distance_m
 from spatialfuzzy.network.leg import Leg
 
 MEASURES = ("cost", "km", "minutes")
-_CELLS_AT_ONCE = 4_000_000
+_CELLS_AT_ONCE, _MOST_OPTIONS = 4_000_000, 25_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +39,11 @@ class Pairs:
     def in_order(self) -> Pairs:
         """By point, and then from the cheapest."""
         return self.take(np.lexsort((self.site, self.trips[0], self.point)))
+
+    def table(self, points: int, width: int) -> Ints:
+        """Of pairs in order, each point's first sites. A short row repeats its last, and an empty one holds any."""
+        start = np.searchsorted(self.point, np.arange(points + 1))
+        return np.append(self.site, 0)[np.minimum(start[:-1, None] + np.arange(width), start[1:, None] - 1)]
 
 
 class Source(ABC):
@@ -159,15 +163,15 @@ class ByRoads(Source):
 
 @dataclass
 class _Found:
-    """The trips found so far, by their cells in the source's own matrix."""
+    """The trips found so far, by their cells in the source's own matrix. The last cell is beyond all real ones."""
 
-    cells: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    trips: Floats = field(default_factory=lambda: np.zeros((3, 0)))
+    cells: Ints = field(default_factory=lambda: np.full(1, 1 << 62))
+    trips: Floats = field(default_factory=lambda: np.zeros((3, 1)))
 
 
 @dataclass(frozen=True, eq=False)
 class LazyLeg:
-    """It stands in for a `Leg` from points to sites, but its arrays can only be read at given pairs: `km[i, j]`."""
+    """It has the methods of a `Leg` from points to sites, but its arrays can only be read at pairs: `km[i, j]`."""
 
     source: Source
     #: Places in the source's layers.
@@ -190,11 +194,31 @@ class LazyLeg:
         """Every pair, if they are not too many."""
         return replace(self.source.block(self.points, self.sites), limited=self.limited)
 
-    @cached_property
-    def reached(self) -> Mask:
-        """The points that have a path to some site."""
+    def reached(self, sites: Mask | None = None, limit: float = np.inf) -> Mask:
         every = np.arange(len(self.points))
-        return np.isin(every, self.nearest(every, 1)[0].point)
+        if limit == np.inf or self.limited == "cost" or not self.weighted:
+            pairs = self.nearest(every, 1, sites)[0]
+        else:  # the cheapest trip may not be the shortest
+            pairs = self.take(every, np.arange(len(self.sites)) if sites is None else sites).within(limit * (1 + 1e-12))
+        return np.isin(every, pairs.point[self.reach_of(pairs.trips) <= limit * (1 + 1e-12)])
+
+    def options(self, origin: Ints, destination: Ints, among: Mask) -> Ints:
+        """Nearer is cheaper here. Rows are filled up with the trip's own site, and cut short past `_MOST_OPTIONS`."""
+        own, waiting, count = self.cost[origin, destination], np.arange(len(origin)), 1
+        options = np.zeros((len(origin), 0), np.int64)
+        while len(waiting) and (count == 1 or count * len(origin) <= _MOST_OPTIONS):
+            points, back = np.unique(origin[waiting], return_inverse=True)
+            pairs, beyond = self.nearest(points, count, among)
+            options = np.hstack([options, destination[:, None].repeat(count - options.shape[1], axis=1)])
+            options[waiting] = replace(pairs, point=np.searchsorted(points, pairs.point)).table(len(points), count)[
+                back
+            ]
+            waiting = waiting[(own[waiting] > beyond[back] * (1 + 1e-9)) & (count < 2 * among.sum())]
+            count *= 4
+        return options
+
+    def reach_of(self, trips: Floats) -> Floats:
+        return trips[MEASURES.index(self.limited)]
 
     def within(self, limit: float) -> Pairs:
         """The pairs whose `reach` is within the limit, in order."""
@@ -212,12 +236,14 @@ class LazyLeg:
     def at(self, point: Ints, site: Ints) -> Floats:
         """The measures of some trips."""
         cells, found = self._cells(point, site), self.found
-        if (new := np.append(found.cells, -1)[np.searchsorted(found.cells, cells)] != cells).any():
+        place = np.searchsorted(found.cells, cells)
+        if (new := found.cells[place] != cells).any():
             for some in np.array_split(np.flatnonzero(new), int(new.sum()) // 2000 + 1):
                 (rows, i), (columns, j) = (np.unique(own[some], return_inverse=True) for own in (point, site))
                 leg = self.source.block(self.points[rows], self.sites[columns])
                 self._kept(Pairs(point[some], site[some], np.array([getattr(leg, name)[i, j] for name in MEASURES])))
-        return found.trips[:, np.searchsorted(found.cells, cells)]
+            place = np.searchsorted(found.cells, cells)
+        return found.trips[:, place]
 
     def _cells(self, point: Ints, site: Ints) -> Ints:
         return self.points[point] << 24 | self.sites[site]
@@ -235,11 +261,16 @@ class _Cells:
     name: str
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.leg.points), len(self.leg.sites)
+
+    @property
     def size(self) -> int:
         return len(self.leg.points) * len(self.leg.sites)
 
     def __getitem__(self, cells: tuple[Ints, Ints]) -> Any:
-        trips = self.leg.at(*cells)
+        point, site = np.broadcast_arrays(*cells)
+        trips = self.leg.at(point.ravel(), site.ravel()).reshape(3, *point.shape)
         if self.name == "linked":
             return np.isfinite(trips[0])
         return trips[MEASURES.index(self.leg.limited if self.name == "reach" else self.name)]

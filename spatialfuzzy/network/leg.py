@@ -45,6 +45,18 @@ class Leg:
     def linked(self) -> Mask:
         return np.isfinite(self.cost)
 
+    def reached(self, sites: Mask | None = None, limit: float = np.inf) -> Mask:
+        """The origins that have a path to one of these destinations, or to any, with its `reach` within the limit."""
+        reach = self.reach if sites is None else self.reach[:, sites]
+        return np.asarray((np.isfinite(reach) & (reach <= limit * (1 + 1e-12))).any(axis=1))
+
+    def options(self, origin: Ints, destination: Ints, among: Mask) -> Ints:
+        """For each of these trips, a row of destinations that holds every one `among` them that is nearer."""
+        return np.broadcast_to(np.flatnonzero(among), (len(origin), int(among.sum())))
+
+    def whole(self) -> Leg:
+        return self
+
     def take(self, origins: Ints | Mask, destinations: Ints | Mask) -> Leg:
         cells: Any = np.ix_(origins, destinations)
         return replace(self, cost=self.cost[cells], km=self.km[cells], minutes=self.minutes[cells])

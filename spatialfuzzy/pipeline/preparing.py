@@ -153,13 +153,14 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     pairs = model.legs(inputs, parameters)
     demand = inputs.layers("demand")
     legs, inputs = dict[tuple[str, str], Any](), replace(inputs, rules=study.rules)
-    lazy = _is_lazy(study, inputs, pairs)
+    lazy = _lazy_pair(study, inputs, pairs)
     for pair in pairs:
         with findings.collecting():
             ends, access = (inputs[pair[0]], inputs[pair[1]]), any(name in demand for name in pair)
-            legs[pair] = (
-                travel.lazy_leg(*ends, findings) if lazy else travel.leg(*ends, access=access, findings=findings)
-            )
+            if pair == lazy:
+                legs[pair] = travel.lazy_leg(*ends, findings)
+            else:
+                legs[pair] = travel.leg(*ends, access=access, findings=findings)
     findings.raise_errors()
     inputs, later = replace(inputs, legs=legs), study.during[0].hazards if study.during else ()
     if study.during:
@@ -187,16 +188,18 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     return inputs
 
 
-def _is_lazy(study: Study, inputs: Inputs, pairs: Sequence[tuple[str, str]]) -> bool:
-    """Whether to find only the near pairs. What needs them all, and has too many, is refused before any is found."""
-    size, (start, end) = max(((len(inputs[a]) * len(inputs[b]), (a, b)) for a, b in pairs), default=(0, ("", "")))
-    if size <= limits.LAZY_FROM:
-        return False
-    settings = study.settings
+def _lazy_pair(study: Study, inputs: Inputs, pairs: Sequence[tuple[str, str]]) -> tuple[str, str] | None:
+    """The first leg, if only its near pairs are to be found. A leg with too many is refused before any is measured."""
+    settings, sizes = study.settings, {(a, b): len(inputs[a]) * len(inputs[b]) for a, b in pairs}
+    if max(sizes.values(), default=0) <= limits.LAZY_FROM:
+        return None
     why = study.model.needs_every_pair(inputs, settings.parameters, settings.fuzzy, settings.objectives)
-    if why := why or "it has events" * bool(study.during):
-        limits.check_pairs(size, f"The leg from {start} to {end}", why)
-    return not why
+    why = why or "it has events" * bool(study.during)
+    lazy = None if why or sizes[pairs[0]] <= limits.LAZY_FROM else pairs[0]
+    for (start, end), size in sizes.items():
+        if (start, end) != lazy:
+            limits.check_pairs(size, f"The leg from {start} to {end}", why or "only one leg can be kept sparse")
+    return lazy
 
 
 def _nothing_needed(inputs: Inputs, layer: str) -> Mask:

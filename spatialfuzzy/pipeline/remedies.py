@@ -34,11 +34,15 @@ class Remedies:
     method: Method
     decision: Decision
 
+    @property
+    def _lazy(self) -> bool:
+        return any(isinstance(leg, LazyLeg) for leg in self.instance.inputs.legs.values())
+
     def idle(self, layer: str, sites: pd.DataFrame, idle: Mask, *, share: float) -> str:
         """For the `idle` ones among the open `sites`, which take nothing or under this `share` of their size."""
         if (sites["status"][idle] == "required").all():
             return _("They are open only because they are required, so no rule closes them.")
-        if layer == self.instance.served and not self.instance.inputs.event:
+        if layer == self.instance.served and not (self.instance.inputs.event or self._lazy):
             return self._least_load(layer, sites, share)
         if share and (idle := idle & ~self._only_choice(layer, sites)).sum() in (0, len(sites)):
             return _too_large()
@@ -55,6 +59,8 @@ class Remedies:
 
     def nearest(self, detour: float, *, unless_full: bool) -> str:
         """`detour` is in real km or minutes, as planned."""
+        if self._lazy:
+            return _too_many()
         inputs, layer = self.instance.inputs, str(self.instance.served)
         rule = {"kind": "nearest", "detour": detour} | ({"unless_full": True} if unless_full else {})
         given = self._given("nearest", layer)
@@ -73,6 +79,8 @@ class Remedies:
         return joined(sentences)
 
     def contiguous(self) -> str:
+        if self._lazy:
+            return _too_many()
         given = self._given("contiguous", str(self.instance.served))
         sentences = [self._rule({"kind": "contiguous"}, given[0] if given else None)]
         if self.instance.parameters.split:
@@ -123,7 +131,7 @@ class Remedies:
         """Which of the sites are the only open one that some demand has a path to."""
         inputs = self.instance.inputs
         (demand,) = inputs.layers("demand")
-        if any(isinstance(leg, LazyLeg) for leg in inputs.legs.values()):
+        if self._lazy:
             return np.zeros(len(sites), bool)
         linked = (
             inputs.legs[demand, layer].linked if (demand, layer) in inputs.legs else inputs.legs[layer, demand].linked.T
@@ -145,6 +153,10 @@ class Remedies:
 
 def _too_large() -> str:
     return _("No rule prevents it: some demand can reach only sites that are far larger than it needs.")
+
+
+def _too_many() -> str:
+    return _("There are too many points for a rule that prevents it. Merge them into larger zones to use one.")
 
 
 def _also(key: str, value: Any) -> str:

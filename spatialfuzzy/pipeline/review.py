@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.models.assigning import FITS, settled
+from spatialfuzzy.models.assigning import FITS, move_nearer
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.network.leg import Leg
@@ -19,7 +19,6 @@ from spatialfuzzy.pipeline.remedies import Remedies
 from spatialfuzzy.result import Objection, PlanData, Review, names
 from spatialfuzzy.rules.base import SLACK
 from spatialfuzzy.rules.scope import TripScope
-from spatialfuzzy.search.assignment import Assignment
 
 #: A site is nearer only by more than this. Minutes serve where no km are known.
 DETOUR = {"km": 0.5, "minutes": 2.0}
@@ -42,6 +41,8 @@ class Trips:
     point: Ints
     site: Ints
     quantity: Floats
+    #: Trips by some open sites, among which are all that are nearer than the trip's own. Set by `among`.
+    options: Ints = field(default_factory=lambda: np.zeros((0, 0), np.int64))
 
     @classmethod
     def of(cls, inputs: Inputs, pair: tuple[str, str] | None, flows: pd.DataFrame) -> Trips | None:
@@ -61,9 +62,13 @@ class Trips:
         """With no path where a point may not be sent."""
         return replace(self, leg=replace(self.leg, cost=np.where(permitted, self.leg.cost, np.inf)))
 
-    def lengths(self, unit: str, sites: Mask) -> Floats:
-        """Points by the given sites, in real km or minutes: infinite with no path, and NaN where unknown."""
-        return np.where(np.isfinite(self.leg.cost[:, sites]), getattr(self.leg, unit)[:, sites], np.inf)
+    def among(self, opened: Mask) -> Trips:
+        return replace(self, options=self.leg.options(self.point, self.site, opened))
+
+    def lengths(self, unit: str) -> Floats:
+        """Trips by `options`, in cost, real km or minutes: infinite with no path, and NaN where unknown."""
+        cells = self.point[:, None], self.options
+        return np.where(np.isfinite(self.leg.cost[cells]), getattr(self.leg, unit)[cells], np.inf)
 
     def own(self, unit: str) -> Floats:
         return getattr(self.leg, unit)[self.point, self.site]
@@ -83,7 +88,7 @@ def nearest_open(plan: PlanData, inputs: Inputs) -> pd.DataFrame:
         found = leg.nearest(np.arange(len(leg.points)), 1, opened)[0]
         point, site = found.point, found.site
     else:
-        lengths = trips.lengths(inputs.impedance, opened)
+        lengths = np.where(np.isfinite(leg.cost[:, opened]), getattr(leg, inputs.impedance)[:, opened], np.inf)
         point = np.flatnonzero(np.isfinite(lengths).any(axis=1))
         site = np.flatnonzero(opened)[np.nanargmin(lengths[point], axis=1)]
     values = (inputs[trips.layer].ids[site], trips.leg.km[point, site], trips.leg.minutes[point, site])
@@ -115,20 +120,20 @@ def review(
     mean = float(np.average(moving[unit], weights=moving["quantity"])) if known else None
     past = with_room = to_nearest = best_found = None
     pieces: list[str] = []
-    if (trips := Trips.of(inputs, pair, plan.flows)) and isinstance(trips.leg, LazyLeg):
+    if (trips := Trips.of(inputs, pair, plan.flows)) and isinstance(trips.leg, LazyLeg) and not instance.served:
         # Everyone goes to their cheapest site, so no trip can be objected to.
         pieces = _scattered(trips, inputs, _sites(plan, inputs, trips.layer))["id"].tolist()
     elif trips:
         sites = _sites(plan, inputs, trips.layer)
         if (sent := trips.layer == instance.served) and isinstance(scope := instance.scope(trips.layer), TripScope):
             trips = trips.keeping(np.isfinite(scope.reach))
+        trips = trips.among(sites["open"].to_numpy(bool))
         if np.isfinite(trips.own("km")).all():
             past, with_room = (trips.mean(np.asarray(pairs.any(axis=1))) for pairs in _passed(trips, sites, "km"))
         scattered = _scattered(trips, inputs, sites)
         pieces = scattered["id"].tolist()
         other = None if shortest is None else Trips.of(inputs, pair, shortest)
-        lengths = trips.lengths(unit, sites["open"].to_numpy(bool))
-        to_nearest = trips.mean(np.fmin.reduce(lengths, axis=1, initial=np.inf)[trips.point])
+        to_nearest = trips.mean(np.fmin.reduce(trips.lengths(unit), axis=1, initial=np.inf))
         best_found = other.mean(other.own(unit)) if other else None
         if sent:
             found += _past_nearer(plan, trips, sites, remedies)
@@ -189,19 +194,18 @@ def idle_sites(plan: PlanData, remedies: Remedies) -> tuple[list[str], list[str]
 
 
 def _passed(trips: Trips, sites: pd.DataFrame, unit: str) -> tuple[Mask, Mask]:
-    """Trips by open sites: those that are nearer, and those of them that have room."""
-    opened = sites["open"].to_numpy(bool)
-    nearer = trips.lengths(unit, opened)[trips.point] < trips.own(unit)[:, None] / _ROUNDING - DETOUR[unit]
-    load, capacity = (sites[column].to_numpy(float, na_value=np.inf)[opened] for column in ("load", "capacity"))
+    """Trips by their options: those that are nearer, and those of them that have room."""
+    nearer = trips.lengths(unit) < trips.own(unit)[:, None] / _ROUNDING - DETOUR[unit]
+    load, capacity = (sites[column].to_numpy(float, na_value=np.inf)[trips.options] for column in ("load", "capacity"))
     return nearer, nearer & (load + trips.quantity[:, None] <= capacity * FITS)
 
 
 def _past_nearer(plan: PlanData, trips: Trips, sites: pd.DataFrame, remedies: Remedies) -> Iterator[Objection]:
     """In a plan by minutes, a site that is nearer but no quicker to reach is rightly passed."""
-    unit, opened = remedies.instance.inputs.impedance, sites["open"].to_numpy(bool)
+    unit = remedies.instance.inputs.impedance
     measure = "km" if np.isfinite(trips.own("km")).all() else unit
-    shorter = trips.lengths(unit, opened)[trips.point] < trips.own(unit)[:, None] / _ROUNDING
-    cheaper = trips.leg.cost[:, opened][trips.point] < trips.own("cost")[:, None]
+    shorter = trips.lengths(unit) < trips.own(unit)[:, None] / _ROUNDING
+    cheaper = trips.lengths("cost") < trips.own("cost")[:, None]
     nearer, roomy = (pairs & shorter for pairs in _passed(trips, sites, measure))
     past, with_room, avoidable = (pairs.any(axis=1) for pairs in (nearer, roomy, roomy & cheaper))
     if past.any():
@@ -216,15 +220,15 @@ def _longer(
     trips: Trips, sites: pd.DataFrame, remedies: Remedies, least: float | None, *, reached: bool
 ) -> Iterator[Objection]:
     """`least` is the mean trip of the plan with the least travel if one was `reached`, and else to the nearest site."""
-    instance, decision, opened = remedies.instance, remedies.decision, sites["open"].to_numpy(bool)
+    instance, decision = remedies.instance, remedies.decision
     unit, name = instance.inputs.impedance, instance.travel_objective
     if not (least and (mean := trips.mean(trips.own(unit))) and mean > _LONGER * least):
         return
     if not reached:
-        lengths = trips.lengths(unit, np.ones(len(sites), bool))[trips.point]
-        now = Assignment.whole(opened, np.arange(len(lengths)), trips.site)
-        moved = settled(now, lengths, trips.quantity, sites["capacity"].to_numpy(float, na_value=np.inf))
-        room_is_enough = (trips.mean(lengths[moved.point, moved.site]) or 0.0) <= _LONGER * least
+        now, room = trips.own(unit), sites["capacity"].to_numpy(float, na_value=np.inf)
+        room = room - np.bincount(trips.site, trips.quantity, len(room))
+        move_nearer(trips.site.copy(), now, trips.options, trips.lengths(unit), trips.quantity, room)
+        room_is_enough = (trips.mean(now) or 0.0) <= _LONGER * least
         yield objections.longer(mean, least, unit, remedies.nearest(0.0, unless_full=room_is_enough), reached=False)
     # Otherwise the trips are longer only to keep out of a hazard.
     elif decision.best.values[name] > decision.anchors[name].values[name] * _ROUNDING:

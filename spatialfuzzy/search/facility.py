@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.near import NearMatrix
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.side import SideConstraints
 
@@ -28,10 +31,19 @@ class Hubs:
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    """A point earns its `reward` when a site that is `near` it (points by sites) is open."""
+    """A point earns its `reward` when a site that is `near` it (points by sites, perhaps sparse) is open."""
 
     near: Mask
     reward: Floats
+
+    def earned(self, opened: Mask) -> float:
+        reached = self.near @ opened if sparse.issparse(self.near) else self.near[:, opened].any(axis=1)
+        return float(self.reward[reached].sum())
+
+    def of(self, points: Ints) -> Mask:
+        """Some rows of `near`, in full."""
+        rows: Any = self.near[points]
+        return rows.toarray() if sparse.issparse(rows) else rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +53,7 @@ class FacilityLocation:
     The searches take one of these for each event. They share the open sites, and their scores add up.
     """
 
-    #: Points by sites: the cost of sending the whole point.
+    #: Points by sites: the cost of sending the whole point. It may be a `NearMatrix`, which is also `near`.
     cost: Floats
     #: What each point takes of a site's `capacity`, which may be infinite.
     need: Floats
@@ -56,6 +68,12 @@ class FacilityLocation:
     cover: Cover | None = None
     side: SideConstraints = field(default_factory=SideConstraints)
 
+    @property
+    def near(self) -> NearMatrix | None:
+        """`cost`, if only near pairs are listed. Then only the relaxation, prices and regions take the problem."""
+        cost: object = self.cost
+        return cost if isinstance(cost, NearMatrix) else None
+
     @cached_property
     def by_site(self) -> Floats:
         """`cost`, sites by points, laid out for loops over one site."""
@@ -69,27 +87,33 @@ class FacilityLocation:
     @property
     def room(self) -> Floats:
         """`capacity`, or none at a site that nobody may go to."""
+        if near := self.near:
+            return np.where(np.bincount(near.site, np.isfinite(near.value), near.shape[1]) > 0, self.capacity, 0.0)
         return np.where(np.isfinite(self.cost).any(axis=0), self.capacity, 0.0)
 
     def changed(self, *, openings: Openings | None = None, hubs: Hubs | None = None) -> FacilityLocation:
         """A copy that shares `by_site`, which is too large to work out again."""
         other = replace(self, openings=openings or self.openings, hubs=hubs or self.hubs)
-        other.__dict__["by_site"] = self.by_site
+        if not self.near:
+            other.__dict__["by_site"] = self.by_site
         return other
 
     def cheapest_trips(self, sites: Ints) -> Floats:
         """For these columns of each point's row, `cost` with that of the site's cheapest hub."""
-        cost = np.take_along_axis(self.cost, sites, 1)
+        points = np.arange(len(self.need))[:, None]
+        return self.with_cheapest_hub(self.cost[points, sites], points, sites)
+
+    def with_cheapest_hub(self, cost: Floats, point: Ints, site: Ints) -> Floats:
         if self.hubs is None:
             return cost
-        rate = self.hubs.rate.min(axis=0)[sites]
-        return np.where(np.isfinite(rate), cost + self.hubs.load[:, None] * np.nan_to_num(rate, posinf=0.0), np.inf)
+        rate = self.hubs.rate.min(axis=0)[site]
+        return np.where(np.isfinite(rate), cost + self.hubs.load[point] * np.nan_to_num(rate, posinf=0.0), np.inf)
 
     def score(self, solution: Assignment) -> float:
         served, each = solution.served(len(self.need)), self.cost[solution.point, solution.site]
         if self.hubs and solution.hub_of is not None:
             each = each + self.hubs.load[solution.point] * self.hubs.rate[solution.hub_of[solution.site], solution.site]
-        earned = self.cover.reward @ self.cover.near[:, solution.opened].any(axis=1) if self.cover else 0.0
+        earned = self.cover.earned(solution.opened) if self.cover else 0.0
         left = served < 1 - 1e-9
         return float(
             each @ solution.share + self.skip[left] @ (1 - served[left]) + self.fixed[solution.opened].sum() - earned
@@ -113,9 +137,9 @@ def with_room(
     return opened
 
 
-def sites_near(ranked: Ints) -> Callable[[int], Ints]:
-    """For a site, the ranking of a point that has it near the top."""
-    home = np.zeros(ranked.shape[1], np.int64)
+def sites_near(ranked: Ints, sites: int = 0) -> Callable[[int], Ints]:
+    """For a site, the ranking of a point that has it near the top. Give the number of `sites` if rows are cut."""
+    home = np.zeros(sites or ranked.shape[1], np.int64)
     for rank in range(min(ranked.shape[1], 30) - 1, -1, -1):
         home[ranked[:, rank]] = np.arange(len(ranked))
     return lambda site: ranked[home[site]]

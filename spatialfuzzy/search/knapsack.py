@@ -57,6 +57,8 @@ def _pack(profit: Floats, weight: Floats, count: int, room: float, whole: bool, 
 @njit
 def fill_sites(
     sites: Ints,
+    start: Ints,
+    listed: Ints | None,
     cost: Floats,
     price: Floats,
     need: Floats,
@@ -73,14 +75,15 @@ def fill_sites(
 ) -> int:
     """For each of `sites`, find its best hub and knapsack.
 
-    Point i profits site s under hub j by price[i] − cost[s, i] − load[i]·rate[s, j] − toll[j, i], and tolls are not
-    negative. Sets `gain[s]` (an upper bound; −inf with no hub), `hub_of[s]`, and the first `taken[s]` of `points[s]`
-    and `shares[s]`. Returns about how many steps that took.
+    Site s has the costs `cost[start[s]:start[s + 1]]`, of the points `listed` there or else of all. Point i profits it
+    under hub j by price[i] − its cost − load[i]·rate[s, j] − toll[j, i], and tolls are not negative. Sets `gain[s]` (an
+    upper bound; −inf with no hub), `hub_of[s]`, and the first `taken[s]` of `points[s]` and `shares[s]`. Returns about
+    how many steps that took.
     """
-    n, hubs = len(price), rate.shape[1]
+    n, hubs = points.shape[1], rate.shape[1]
     near, item, held = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(2 * n, np.int64)
     base, profit, weight, ratio, share = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    steps = n * len(sites)
+    steps = 0
     for s in sites:
         first = 0
         for j in range(hubs):
@@ -88,9 +91,12 @@ def fill_sites(
                 first = j
         gain[s], hub_of[s], taken[s] = -np.inf, first, 0
         cheapest, room, found, cut = rate[s, first], capacity[s] * (1 + 1e-9), 0, 0.0
-        for i in range(n):
-            if price[i] - cost[s, i] - load[i] * cheapest > 0 and (need[i] <= room or not whole):
-                near[found], base[found] = i, price[i] - cost[s, i]
+        own = cost[start[s] : start[s + 1]]
+        steps += len(own) * (1 if listed is None else 3)
+        for k in range(len(own)):
+            i = k if listed is None else listed[start[s] + k]
+            if price[i] - own[k] - load[i] * cheapest > 0 and (need[i] <= room or not whole):
+                near[found], base[found] = i, price[i] - own[k]
                 found += 1
         for turn in range(hubs):
             j = (first + turn) % hubs

@@ -13,6 +13,7 @@ from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.facility import FacilityLocation, tamed
 from spatialfuzzy.search.knapsack import fill_sites
 from spatialfuzzy.search.subgradient import rounding_error
+from spatialfuzzy.search.zones import ZONES_FROM
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,23 @@ class _Knapsacks:
     def __init__(self, facility: FacilityLocation) -> None:
         self.facility, (n, m) = facility, facility.cost.shape
         self.gain, self._hub_of, self._taken = np.zeros(m), np.zeros(m, np.int64), np.zeros(m, np.int64)
-        self._points, self._shares = np.empty((m, n), np.int64), np.empty((m, n))
+        near = facility.near
+        self._lists = near.by_site if near else (n * np.arange(m + 1), None, facility.by_site.reshape(-1))
+        longest = int(np.diff(self._lists[0]).max(initial=0))
+        self._points, self._shares = np.empty((m, longest), np.int64), np.empty((m, longest))
+        #: What a point pays with no listed site. Since that allows for the unlisted ones, the bound holds for all.
+        self.skip = np.minimum(facility.skip, near.beyond) if near else facility.skip
         #: The sites whose fractional knapsack is exact.
         self.divisible: Mask = np.full(m, facility.split) | np.isinf(facility.capacity)
+        if near:  # or as good as exact
+            self.divisible |= facility.capacity >= ZONES_FROM * facility.need.mean()
 
     def price(self, price: Floats, rate: Floats | None, toll: Floats | None) -> None:
         facility, (n, m), hubs = self.facility, self.facility.cost.shape, self.facility.hubs
         rate = rate if rate is not None else hubs.rate if hubs else np.zeros((1, m))
         toll = np.zeros((len(rate), n)) if toll is None else np.ascontiguousarray(toll)
         load, rates, self.gain[:] = hubs.load if hubs else facility.need, np.ascontiguousarray(rate.T, float), -np.inf
-        self._inputs = facility.by_site, price, facility.need, facility.capacity, load, rates, toll
+        self._inputs = *self._lists, price, facility.need, facility.capacity, load, rates, toll
 
     def fill(self, sites: Ints, *, whole: bool) -> float:
         """Returns the work that it took."""
@@ -83,10 +91,11 @@ class SiteRelaxation:
         self._ends = np.cumsum([0, *(len(facility.need) for facility in events)])
         covers, n = [facility.cover for facility in events if facility.cover], self._ends[-1]
         self._reward = np.concatenate([np.zeros(0), *(cover.reward for cover in covers)])
-        near = np.vstack([np.zeros((0, len(self._openings)), bool), *(cover.near for cover in covers)])
-        self._near = sparse.csr_array(near, dtype=float)
+        rows = [np.zeros((0, len(self._openings)), bool), *(cover.near for cover in covers)]
+        self._near = sparse.vstack([sparse.csr_array(own) for own in rows], "csr", float)
         self._near_by_site = self._near.T.tocsr()
-        self._skip, need = (np.concatenate([getattr(own, field) for own in events]) for field in ("skip", "need"))
+        self._skip = np.concatenate([own.skip for own in self._events])
+        need = np.concatenate([own.need for own in events])
         self._optional, size = np.isfinite(self._skip), np.maximum(need / (need.mean() or 1.0), 0.05)
         #: By event, what a unit of need costs there, as a share of the most. An unlikely event has small prices.
         self.stakes = np.ones(1)
@@ -104,11 +113,12 @@ class SiteRelaxation:
     def first_multipliers(self) -> Floats:
         """Each point pays about what one of its nearer sites costs."""
         prices, m = [], len(self._openings)
-        for facility in (event.facility for event in self._events):
-            cost = facility.cheapest_trips(np.broadcast_to(np.arange(m), facility.cost.shape))
-            rank = min(m // max(2 * self._openings.most, 1), m - 1)
+        for event in self._events:
+            facility = event.facility
+            sites = facility.near.ranked if facility.near else np.broadcast_to(np.arange(m), facility.cost.shape)
+            cost, rank = facility.cheapest_trips(sites), min(m // max(2 * self._openings.most, 1), sites.shape[1] - 1)
             price = np.partition(cost, rank, axis=1)[:, rank]
-            prices.append(np.minimum(tamed(np.where(np.isfinite(price), price, cost.min(axis=1))), facility.skip))
+            prices.append(np.minimum(tamed(np.where(np.isfinite(price), price, cost.min(axis=1))), event.skip))
         return np.concatenate([np.nan_to_num(np.concatenate(prices), posinf=0.0), self._reward * 0.3])
 
     def __call__(

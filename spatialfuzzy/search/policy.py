@@ -38,6 +38,8 @@ class Profile:
     proves_sums: bool = False
     #: Whether the search proves any monotone scalarisation, and so breaks ties exactly.
     exact: bool = False
+    #: Whether there is a plain model at all.
+    plain: bool = True
 
     @property
     def effort(self) -> float:
@@ -78,7 +80,7 @@ class SolverChain:
         # A search that the meter stopped may have gone on a little, and by a different amount in each run.
         if self._search is None or self._search[0] != meter.resumed_from:
             self._search = meter.resumed_from, self._make()
-        if profile.exact:
+        if profile.exact or not profile.plain:
             return self._search[1].minimise(scalarisation, limits, known)
         if self._small and not (profile.proves_sums and scalarisation.linear):
             limits = replace(limits.share(0.2).within(1.0), prove=False)
@@ -98,6 +100,8 @@ class SolverChain:
     def _plain_pays(self, scalarisation: Scalarisation, limits: Limits, pool: Sequence[Candidate]) -> bool:
         variables, meter = self._profile.variables, limits.meter
         building = VARIABLE_WORK * variables
+        if not self._profile.plain:
+            return False
         if self._small or limits.spent or (self._profile.exact and not scalarisation.monotone):
             return not limits.spent
         if (pool and not (limits.prove and variables <= HOPELESS)) or limits.remaining < building:

@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search import pricing
 from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.facility import FacilityLocation
 from spatialfuzzy.search.lagrangian import SiteRelaxation
+from spatialfuzzy.search.near import NearMatrix
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.side import SideConstraints, Terms
 
 
 @cache
-def precompile(side: bool = False, events: bool = False) -> None:
-    """The annealer is the one that keeps `side` constraints, or takes several `events`, as asked."""
+def precompile(side: bool = False, events: bool = False, near: bool = False) -> None:
+    """The annealer is the one that keeps `side` constraints, or takes several `events`, as asked.
+
+    `near` adds the loops for a `NearMatrix`.
+    """
     ones, sites = np.ones(2), np.ones(2, bool)
     terms = Terms(np.ones((2, 2)), ones) if side else None
     facility = FacilityLocation(
         np.ones((2, 2)), ones, ones, ones, Openings.of(sites), ones, split=False, side=SideConstraints((), terms)
     )
     SiteRelaxation([facility])(ones, ones)
+    if near:
+        cost: Any = NearMatrix(np.arange(2), np.arange(2), ones, ones, np.arange(2)[:, None], (2, 2))
+        SiteRelaxation([replace(facility, cost=cost)])(ones, ones)
+        pricing.precompile()
     each = 1 + events
     Annealer([facility] * each, [np.array([[0, 1], [0, 1]])] * each).run(sites, Limits(), moves=1, seed=0)

@@ -15,6 +15,7 @@ from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.annealing import Annealer
 from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
+from spatialfuzzy.search.zones import ZONES, ZONES_FROM, Zones
 
 Solution = tuple[Assignment, ...]
 
@@ -22,6 +23,9 @@ Solution = tuple[Assignment, ...]
 _POINTS, _SITES = 160, 5
 #: Moves per point, and how many in each tick are of sites.
 _MOVES, _SITE_MOVES = 500, 24
+#: Moves per zone, and then per point once the zones are taken apart again.
+_ZONE_MOVES, _FINE_MOVES = 250, 60
+_HEATS = (0.15, 0.3, 0.5)
 
 
 def has_regions(events: Sequence[FacilityLocation], opened: Mask) -> bool:
@@ -36,28 +40,33 @@ def anneal_regions(
     solution: Solution,
     limits: Limits,
     random: np.random.Generator,
+    around: Mask | None = None,
 ) -> Solution:
-    """About one pass over the map. `ranked` lists every site for each point of each event, from the nearest."""
-    waiting = solution[0].opened.copy()
-    while (waiting & solution[0].opened).any() and not limits.spent:
-        seed = random.choice(np.flatnonzero(waiting & solution[0].opened))
+    """About one pass over the map, or `around` some sites. `ranked` lists sites for each point, from the nearest."""
+    waiting = solution[0].opened.copy() if around is None else around.copy()
+    each = len(events[0].need) / max(solution[0].opened.sum(), 1)
+    zones = len(events) == 1 and each >= ZONES_FROM
+    size = each / ZONES if zones else 1.0
+    while (seeds := waiting & (solution[0].opened | (around is not None))).any() and not limits.spent:
+        seed = random.choice(np.flatnonzero(seeds))
         twofold = random.random() < 0.4  # two areas at once, so that a site can move from one to the other
-        sites = _around(int(seed), ranked, solution, random, 0.6 if twofold else 1.0)
+        sites = _around(int(seed), ranked, solution, random, size * (0.6 if twofold else 1.0))
         near = sites[solution[0].opened[sites]]
         waiting[seed] = waiting[near[: len(near) // 3 + 1]] = False
         if twofold:
             other = int(random.choice(np.flatnonzero(solution[0].opened)))
-            sites = np.union1d(sites, _around(other, ranked, solution, random, 0.6))
+            sites = np.union1d(sites, _around(other, ranked, solution, random, 0.6 * size))
         regions = [_Region(*each, np.sort(sites)) for each in zip(events, ranked, solution, strict=True)]
         parts, starts = [own.facility for own in regions], [own.start for own in regions]
         count = sum(len(part.need) for part in parts)
         limits.spend(1.5e-3 * len(events) + 3e-8 * sum(len(own.point) for own in solution) + 6e-8 * count * len(sites))
         if not count:
             continue
-        annealer = Annealer(parts, [np.argsort(own.places, axis=1, kind="stable") for own in regions], _SITE_MOVES)
-        found = annealer.run(
-            starts, limits, moves=_MOVES * count, seed=int(random.integers(2**31)), heat=random.choice([0.15, 0.3, 0.5])
-        )
+        if zones:
+            found = _by_zones(regions[0], limits, random)
+        else:
+            annealer, dice = Annealer(parts, [own.ranked for own in regions], _SITE_MOVES), int(random.integers(2**31))
+            found = annealer.run(starts, limits, moves=_MOVES * count, seed=dice, heat=random.choice(_HEATS))
         if found is None:
             continue
         changed = tuple(own.applied(part) for own, part in zip(regions, found, strict=True))
@@ -68,23 +77,39 @@ def anneal_regions(
     return solution
 
 
+def _by_zones(region: _Region, limits: Limits, random: np.random.Generator) -> Solution | None:
+    """Zones choose the sites. Then the points find their own places among them."""
+    part, seed = region.facility, int(random.integers(2**31))
+    zones = Zones(part, region.ranked, region.start)
+    limits.spend(3e-3 + 1e-7 * part.cost.size)
+    annealer = Annealer([zones.facility], [np.argsort(zones.sums @ region.places, axis=1, kind="stable")], _SITE_MOVES)
+    moves = _ZONE_MOVES * len(zones.facility.need)
+    if (found := annealer.run([zones.start], limits, moves=moves, seed=seed, heat=random.choice(_HEATS))) is None:
+        return None
+    rough, moves = (zones.spread(found[0]),), _FINE_MOVES * len(part.need)
+    fine = Annealer([part], [region.ranked], 0).run(rough, limits, moves=moves, seed=seed, heat=0.02)
+    return min(fine or rough, rough, key=lambda solution: part.score(solution[0]))
+
+
 def _around(seed: int, ranked: Sequence[Ints], solution: Solution, random: np.random.Generator, size: float) -> Ints:
     """The open sites nearest to one of the seed's points, from the nearest, and then the closed ones among them."""
     opened, sizes = solution[0].opened, sum(np.bincount(own.site, minlength=len(own.opened)) for own in solution)
     members = [(e, point) for e, own in enumerate(solution) for point in own.point[own.site == seed]]
+    if not opened[seed]:
+        members = [(e, point) for e, own in enumerate(ranked) for point in np.flatnonzero(own[:, 0] == seed)]
     if not members:  # an idle site may be of use anywhere
         event = int(np.argmax([len(own) for own in ranked]))
         members = [(event, random.integers(len(ranked[event])))]
     event, point = members[random.integers(len(members))]
     order = ranked[event][point]
-    near = order[opened[order]]
+    near = order[opened[order] & (np.diff(order, prepend=-1) != 0)]
     wanted = size * _POINTS * len(solution) * random.uniform(0.6, 1.4)
     near = near[: max(int(np.searchsorted(np.cumsum(np.asarray(sizes)[near]), wanted)), _SITES)]
     near = near if seed in near else np.append(near, seed)
     points = [own.point[np.isin(own.site, near)] for own in solution]
     depth = max(2, -(-3 * len(opened) // (2 * max(len(own) for own in ranked))) + 1)
     closed = np.unique(np.concatenate([own[rows, :depth].ravel() for own, rows in zip(ranked, points, strict=True)]))
-    return np.concatenate([near, closed[~opened[closed]]])
+    return np.concatenate([near, closed[~opened[closed] & (closed != seed)]])
 
 
 class _Region:
@@ -105,8 +130,8 @@ class _Region:
             spare = whole.hubs.capacity - np.bincount(hub_of[solution.site[~inside]], away, len(whole.hubs.rate))
             hubs = Hubs(whole.hubs.load[point] * share, whole.hubs.rate[:, sites], spare, whole.hubs.optional)
         if whole.cover:
-            exposed = ~whole.cover.near[np.ix_(point, np.flatnonzero(elsewhere))].any(axis=1)
-            cover = Cover(whole.cover.near[cells], whole.cover.reward[point] * share * exposed)
+            near = whole.cover.of(point)
+            cover = Cover(near[:, sites], whole.cover.reward[point] * share * ~near[:, elsewhere].any(axis=1))
         self.facility = FacilityLocation(
             whole.cost[cells] * share[:, None],
             whole.need[point] * share,
@@ -120,6 +145,7 @@ class _Region:
         )
         #: For ranking each point's sites.
         self.places = self.facility.cheapest_trips(np.broadcast_to(np.arange(len(sites)), (len(point), len(sites))))
+        self.ranked = np.argsort(self.places, axis=1, kind="stable")
         at = np.searchsorted(sites, solution.site[inside])
         self.start = replace(
             Assignment.whole(solution.opened[sites], np.arange(len(at)), at),

@@ -11,7 +11,6 @@ from spatialfuzzy.models.instance import Instance, Provision, Report
 from spatialfuzzy.models.location import report
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
-from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.assignment import Assignment
 
@@ -32,8 +31,7 @@ class LocationBase(Instance[LocationParameters, Data, Assignment]):
 
     @classmethod
     def cut_off(cls, inputs: Inputs, parameters: LocationParameters) -> Mapping[str, Mask]:
-        leg: Any = inputs.legs[LEG]
-        return {"demand": ~leg.reached if isinstance(leg, LazyLeg) else leg.linked.sum(axis=1) == 0}
+        return {"demand": ~inputs.legs[LEG].reached()}
 
     def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
         return {**counts, "budget": None}

@@ -31,7 +31,7 @@ def verify(
         require(site in housed and math.isfinite(travel), f"{trip} has no path or no open site")
         require(share == 1 or (parameters.split and share > 0), f"{trip} takes only part of its point")
         equal(flow["quantity"], share * load[point], f"the quantity on {trip}")
-        within_limits(inputs, "sites", point, site, parameters.max_travel, trip)
+        within_limits(inputs, point, inputs.legs["demand", "sites"].reach[point, site], parameters.max_travel, trip)
         if "sites" in names:
             require(travel <= radius and point in reliable, f"'{flow['from']}' is not covered")
         placed[point] += share

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.fuzzy import Fuzziness
@@ -14,13 +16,19 @@ from spatialfuzzy.models.assigning import FITS
 from spatialfuzzy.models.cover import covered, strength, within
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.near import SLACK, NearTrips, travel_limits
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.models.shelter.spec import ShelterParameters
+from spatialfuzzy.network.lazy import LazyLeg
+from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.straight import geodesic_km
 from spatialfuzzy.rules.scope import TripScope
 from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.side import SideConstraints
+
+#: On near pairs, a point's first list has about so many open shelters.
+_OPEN_SHELTERS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +93,27 @@ class ShelterData:
     side: SideConstraints
     #: Whether an open shelter needs a hub and a backup even with nobody in it. In an event it does not.
     supplies_empty: bool = True
+    #: On a lazy leg, the trips that the search may use. `travel` and `trip_rates` can then only be read at pairs, and
+    #: do not mind the limits on travel; and the strengths of shelter cover are sparse.
+    near: NearTrips | None = None
+
+    @property
+    def pairs(self) -> int:
+        return len(self.near.pairs.point) if self.near else self.travel.size
 
     @cached_property
     def reach(self) -> dict[str, Mask]:
-        """By layer, points by sites: whether the site could serve the point, itself or through some shelter."""
-        direct = np.isfinite(self.travel)
+        """By layer, points by sites: whether the site could serve the point, itself or through some shelter.
+
+        On near pairs it is a guide alone, which goes by each point's nearest shelter, and has no rows for shelters.
+        """
         legs = {"hubs": self.supply, "backups": self.backup}
+        if self.near:
+            through = {
+                k: np.unique(np.isfinite(leg).T[np.unique(self.near.ranked[:, 0])], axis=0) for k, leg in legs.items()
+            }
+            return {"shelters": np.zeros((0, self.near.shape[1]), bool), **through}
+        direct = np.isfinite(self.travel)
         through = {k: direct.astype(np.float32) @ np.isfinite(leg).T.astype(np.float32) > 0 for k, leg in legs.items()}
         return {"shelters": direct, **through}
 
@@ -133,6 +156,7 @@ class ShelterData:
             and (opened["shelters"][solution.shelter].all() and opened["hubs"][hubs].all())
             and opened["backups"][backups].all()
             and np.isfinite(self.travel[solution.point, solution.shelter]).all()
+            and (self.near is None or self.near.permits(solution.point, solution.shelter))
             and np.isfinite(self.supply[hubs, shelters] + self.backup[backups, shelters]).all()
             and (self.allow_unserved or (served > 1 - 1e-9).all())
             and (solution.evacuation.loads(self.need) <= self.tiers["shelters"].capacity * FITS).all()
@@ -142,6 +166,17 @@ class ShelterData:
 
 
 ShelterInstance = Instance[ShelterParameters, ShelterData, ShelterSolution]
+
+
+@dataclass(frozen=True)
+class _LazyRates:
+    leg: LazyLeg
+    objective: str
+
+    def __getitem__(self, cells: tuple[Ints, Ints]) -> Floats:
+        (cost, km, minutes), per_trip = self.leg.at(*cells), OBJECTIVES[self.objective].per_trip
+        assert per_trip is not None
+        return per_trip(Leg(cost, km, minutes, self.leg.kind, self.leg.limited))
 
 
 def in_use(inputs: Inputs, parameters: ShelterParameters) -> list[str]:
@@ -172,23 +207,32 @@ def crisp_data(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) 
         for layer in ("hubs", "backups")
     )
     leg, used = inputs.legs["demand", "shelters"], {name: OBJECTIVES[name] for name in in_use(inputs, parameters)}
-    scope = trip_scope(inputs, parameters, fuzzy)
+    rates: dict[str, Any] = {name: spec.per_trip for name, spec in used.items() if spec.per_trip}
+    if isinstance(leg, LazyLeg):
+        limit = travel_limits(inputs["demand"], parameters.max_travel)
+        near = NearTrips.first(leg, limit, tiers["shelters"].openings.most, _OPEN_SHELTERS)
+        travel, side, rates = leg.cost, SideConstraints(), {name: _LazyRates(leg, name) for name in rates}
+    else:
+        near, scope = None, trip_scope(inputs, parameters, fuzzy)
+        travel, side = np.where(np.isfinite(scope.reach), leg.cost, np.inf), ruling.side_constraints(inputs, scope)
+        rates = {name: per_trip(leg) for name, per_trip in rates.items()}
     return ShelterData(
         people=fuzzy.expected(people),
         need=fuzzy.high(people),
         load=fuzzy.band(people) if fuzzy.published else fuzzy.high(people),
         tiers=tiers,
         survival=survival,
-        travel=np.where(np.isfinite(scope.reach), leg.cost, np.inf),
+        travel=travel,
         supply=supply,
         backup=backup,
-        trip_rates={name: spec.per_trip(leg) for name, spec in used.items() if spec.per_trip},
+        trip_rates=rates,
         site_costs={name: spec.per_site(inputs["shelters"], fuzzy) for name, spec in used.items() if spec.per_site},
         covers=_covers(inputs, parameters, fuzzy, survival),
         split=parameters.split,
         allow_unserved=parameters.allow_unserved,
-        side=ruling.side_constraints(inputs, scope),
+        side=side,
         supplies_empty=inputs.event is None,
+        near=near,
     )
 
 
@@ -199,8 +243,13 @@ def _covers(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness, sur
         chance = survival * within(inputs.legs["hubs", "demand"].reach.T, parameters.goods_radius)
         covers["goods_coverage"] = Cover("hubs", strength(chance, parameters.goods_reliability), goods)
     if parameters.shelter_radius is not None:
-        near = within(inputs.legs["demand", "shelters"].reach, parameters.shelter_radius)
-        covers["shelter_coverage"] = Cover("shelters", near.astype(float), people)
+        leg: Any = inputs.legs["demand", "shelters"]
+        if isinstance(leg, LazyLeg):
+            pairs = leg.within(parameters.shelter_radius * SLACK)
+            near = sparse.csr_array((np.ones(len(pairs.point)), (pairs.point, pairs.site)), leg.cost.shape)
+        else:
+            near = within(leg.reach, parameters.shelter_radius).astype(float)
+        covers["shelter_coverage"] = Cover("shelters", near, people)
     if "hubs" in inputs and parameters.signal_decay_per_km is not None:
         assert demand.lonlat is not None and inputs["hubs"].lonlat is not None
         chance = survival * np.exp(-parameters.signal_decay_per_km * geodesic_km(demand.lonlat, inputs["hubs"].lonlat))

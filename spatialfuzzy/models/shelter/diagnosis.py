@@ -19,6 +19,7 @@ from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.rules.base import PairRule
 
 _VERBS = {"shelters": "hold", "hubs": "supply"}
+_LENIENT = "To shelter as many as possible instead, set parameters.allow_unserved = true."
 
 
 def _totals(instance: ShelterInstance) -> Iterator[tuple[bool, str]]:
@@ -46,6 +47,8 @@ def infeasibilities(instance: ShelterInstance) -> list[str]:
     if counts or instance.parameters.allow_unserved:
         return counts
     short = [f"There is too little capacity. {sentence}" for lacking, sentence in _totals(instance) if lacking]
+    if near := instance.data.near:
+        return [*short, *near.too_far(inputs["demand"].ids)] or [*_too_large(instance)]
     return [*short, *_too_far(instance), *beyond_own_limit(inputs, "shelters")] or [
         *_too_large(instance),
         *_separate_areas(instance),
@@ -56,17 +59,21 @@ def explain(instance: ShelterInstance, limits: Limits) -> str:
     causes = infeasibilities(instance) or [
         " ".join(["No choice of sites places everyone within the capacities and paths given.", *balance(instance)])
     ]
+    if instance.data.near:  # trying changes would take as long as solving
+        return "\n".join([*causes, *[_LENIENT] * (not instance.parameters.allow_unserved)])
     lines = [*causes, *advice.advise(instance, levers(instance), limits.share(0.85))]
     if instance.parameters.max_travel is not None:
         lines += advice.real_limits(instance.inputs, ("demand", "shelters"))
     if not instance.parameters.allow_unserved and instance.changed(allow_unserved=True).feasible(limits):
-        lines.append("To shelter as many as possible instead, set parameters.allow_unserved = true.")
+        lines.append(_LENIENT)
     return "\n".join(lines)
 
 
 def levers(instance: ShelterInstance) -> list[advice.Lever]:
     data, inputs, parameters = instance.data, instance.inputs, instance.parameters
     found = [lever for layer in inputs.layers("sites") for lever in advice.counts(instance, layer)]
+    if data.near:
+        return found
     if parameters.max_travel is not None:
         reach = inputs.legs["demand", "shelters"].reach
         beyond = reach[np.isfinite(reach) & (reach > parameters.max_travel)]
@@ -92,10 +99,12 @@ def _too_far(instance: ShelterInstance) -> Iterator[str]:
 
 def _too_large(instance: ShelterInstance) -> Iterator[str]:
     data, ids = instance.data, instance.inputs["demand"].ids
-    if data.split or not np.isfinite(data.travel).any(axis=1).all():
+    allowed = np.ones((len(ids), 1), bool) if data.near else np.isfinite(data.travel)
+    if data.split or not allowed.any(axis=1).all():
         return
+    capacity = data.tiers["shelters"].capacity
     room = {
-        "shelter": (data.need, np.where(np.isfinite(data.travel), data.tiers["shelters"].capacity, 0).max(1)),
+        "shelter": (data.need, np.where(allowed, capacity.max() if data.near else capacity, 0).max(1)),
         "hub": (data.load, np.full(len(ids), data.tiers["hubs"].capacity.max())),
     }
     for site, (need, largest) in room.items():

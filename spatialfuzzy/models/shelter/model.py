@@ -12,9 +12,11 @@ import pandas as pd
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
-from spatialfuzzy.models.assigning import closing_idle, settled
+from spatialfuzzy.models.assigning import closing_idle, most_capacity, settled
+from spatialfuzzy.models.counts import FEWEST
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, Lever, Provision, Report, Search
+from spatialfuzzy.models.near import no_plain_model
 from spatialfuzzy.models.shelter import diagnosis, formulation, report, verifier
 from spatialfuzzy.models.shelter.crisp import (
     ShelterData,
@@ -32,6 +34,7 @@ from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Minimiser, MipSolver, Solver
 from spatialfuzzy.result import PlanData
+from spatialfuzzy.rules.base import SiteRule
 from spatialfuzzy.rules.scope import Scope
 from spatialfuzzy.search.events import Translated
 from spatialfuzzy.search.policy import Profile, SolverChain
@@ -39,6 +42,8 @@ from spatialfuzzy.search.policy import Profile, SolverChain
 #: In pairs of a point and a shelter. HiGHS needs no start up to the first size, and proves faster up to the second.
 _INSTANT_PAIRS = 100
 _SMALL_PAIRS = 600
+#: On near pairs, a point takes about as much work as this many pairs do otherwise.
+_NEAR_CHOICES = 150
 
 
 class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
@@ -65,6 +70,10 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         worth = {name: float(cover.worth.sum()) for name, cover in self.data.covers.items()}
         self.objectives = tuple(self.objective(name, worth.get(name, 0.0)) for name in in_use(inputs, parameters))
         self.priority = Objective("unserved") if parameters.allow_unserved else None
+        if self.priority and self.data.near:  # its bound lets any point go to some unlisted shelter
+            tier = self.data.tiers["shelters"]
+            short = float(self.data.need.sum()) - most_capacity(tier.openings, tier.capacity)
+            self.priority = Objective("unserved", False, max(short, 0.0))
 
     @classmethod
     def legs(cls, inputs: Inputs, parameters: ShelterParameters) -> list[tuple[str, str]]:
@@ -92,13 +101,26 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         for layer in ("hubs", "backups"):
             if layer in inputs:
                 usable &= inputs.legs[layer, "shelters"].linked.any(axis=0)
-        reached = inputs.legs["demand", "shelters"].linked[:, usable].any(axis=1)
-        return {"shelters": ~usable & (inputs.event is None), "demand": ~np.asarray(reached)}
+        reached = inputs.legs["demand", "shelters"].reached(usable)
+        return {"shelters": ~usable & (inputs.event is None), "demand": ~reached}
+
+    @classmethod
+    def needs_every_pair(
+        cls, inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness, method: ObjectiveSettings
+    ) -> str:
+        found = {
+            "it has a rule on who goes where": not all(isinstance(rule, SiteRule) for rule in inputs.rules),
+            'a count is "fewest"': FEWEST in (parameters.shelters, parameters.hubs, parameters.backups),
+        }
+        return next((words for words, holds in found.items() if holds), "")
 
     def scope(self, layer: str) -> Scope:
-        return trip_scope(self.inputs, self.parameters, self.fuzzy) if layer == self.served else super().scope(layer)
+        trips = layer == self.served and not self.data.near
+        return trip_scope(self.inputs, self.parameters, self.fuzzy) if trips else super().scope(layer)
 
     def formulate(self, *, exact: bool) -> Any:
+        if self.data.near:
+            raise no_plain_model(self.data.near.leg)
         return formulation.formulate(self.data, self._measured(), exact=exact)
 
     def decode(self, model: Any) -> ShelterSolution:
@@ -116,8 +138,11 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
 
     @classmethod
     def search_across(cls, events: Sequence[Self]) -> Search:
-        pairs = sum(int(np.isfinite(own.data.travel).sum()) for own in events)
-        profile = Profile(pairs, _INSTANT_PAIRS * len(events), _SMALL_PAIRS * len(events), pairs)
+        if near := events[0].data.near:
+            profile = Profile(near.leg.cost.size, 0, 0, _NEAR_CHOICES * near.shape[0], plain=False)
+        else:
+            pairs = sum(int(np.isfinite(own.data.travel).sum()) for own in events)
+            profile = Profile(pairs, _INSTANT_PAIRS * len(events), _SMALL_PAIRS * len(events), pairs)
 
         def precompile() -> None:
             from spatialfuzzy.models.shelter.engine.engine import precompile  # numba takes a while to import
@@ -182,7 +207,8 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         self, solution: ShelterSolution, no_worse: Callable[[ShelterSolution], bool], limits: Limits
     ) -> ShelterSolution:
         data = self.data
-        moved = settled(solution.evacuation, data.travel, data.need, data.tiers["shelters"].capacity)
+        travel = data.near.matrix if data.near else data.travel
+        moved = settled(solution.evacuation, travel, data.need, data.tiers["shelters"].capacity)
         other = replace(solution, point=moved.point, shelter=moved.site, share=moved.share)
         return closing_idle(self, other if data.holds(other) and no_worse(other) else solution, no_worse)
 
@@ -190,7 +216,8 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         return dict(counts)
 
     def recourse(self, inputs: Inputs, flows: pd.DataFrame | None) -> ShelterRecourse:
-        return ShelterRecourse(self, inputs, flows)
+        legs = {pair: leg.whole() for pair, leg in inputs.legs.items()}
+        return ShelterRecourse(self, replace(inputs, legs=legs), flows)
 
     def need(self) -> Floats:
         return self.fuzzy.high(self.inputs.read["demand"].fuzzy("people"))

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
+import numpy as np
 from pyproj import Geod
 
 from spatialfuzzy.fuzzy import Fuzziness
@@ -41,22 +42,24 @@ def verify(plan: PlanData, inputs: Inputs, parameters: ShelterParameters, fuzzy:
 def _evacuation(
     plan: PlanData, inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness, opened: set[int]
 ) -> tuple[float, dict[int, float]]:
-    demand, shelters, cost = inputs["demand"], inputs["shelters"], inputs.legs["demand", "shelters"].cost
+    demand, shelters, leg = inputs["demand"], inputs["shelters"], inputs.legs["demand", "shelters"]
+    flows = list(flows_on(plan, inputs, "demand", "shelters"))
+    cells = np.array([flow[0] for flow in flows], int), np.array([flow[1] for flow in flows], int)
     people = demand.fuzzy("people")
     expected, high = fuzzy.expected(people), fuzzy.high(people)
     planned = fuzzy.band(people) if fuzzy.published else high
     evacuation, placed = 0.0, [0.0] * len(demand)
     housed, loads = dict.fromkeys(opened, 0.0), dict.fromkeys(opened, 0.0)
-    for point, shelter, flow in flows_on(plan, inputs, "demand", "shelters"):
+    for (point, shelter, flow), cost, reach in zip(flows, leg.cost[cells], leg.reach[cells], strict=True):
         trip, share = f"the trip from '{flow['from']}' to '{flow['to']}'", flow["share"]
-        require(shelter in opened and math.isfinite(cost[point, shelter]), f"{trip} has no path or no open shelter")
+        require(shelter in opened and math.isfinite(cost), f"{trip} has no path or no open shelter")
         require(share == 1 or (parameters.split and share > 0), f"{trip} takes only part of the point's people")
         equal(flow["quantity"], share * high[point], f"the quantity on {trip}")
-        within_limits(inputs, "shelters", point, shelter, parameters.max_travel, trip)
+        within_limits(inputs, point, reach, parameters.max_travel, trip)
         placed[point] += share
         housed[shelter] += share * high[point]
         loads[shelter] += share * planned[point]
-        evacuation += share * expected[point] * cost[point, shelter]
+        evacuation += share * expected[point] * cost
     for point, share in enumerate(placed):
         (at_most if parameters.allow_unserved else equal)(share, 1.0, f"the sheltered share of '{demand.ids[point]}'")
     capacity = fuzzy.low(shelters.fuzzy("capacity"))
@@ -92,10 +95,8 @@ def _coverage(
     points = range(len(demand))
     people, goods, telecom = (fuzzy.expected(demand.fuzzy(field)) for field in ("people", "goods", "telecom"))
     if parameters.shelter_radius is not None:
-        nearest = inputs.legs["demand", "shelters"].reach[:, sorted(opened["shelters"])].min(axis=1)
-        values["shelter_coverage"] = sum(
-            people[i] for i in points if nearest[i] <= parameters.shelter_radius * (1 + 1e-12)
-        )
+        leg, among = inputs.legs["demand", "shelters"], np.isin(range(len(inputs["shelters"])), [*opened["shelters"]])
+        values["shelter_coverage"] = sum(people[leg.reached(among, parameters.shelter_radius)])
     if "hubs" not in inputs:
         return values
     hubs = inputs["hubs"]

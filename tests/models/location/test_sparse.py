@@ -13,6 +13,7 @@ from pyproj import Geod
 import spatialfuzzy as sf
 from benchmarks.country import write_country
 from spatialfuzzy.data import limits
+from spatialfuzzy.models import near
 from spatialfuzzy.models.location.sparse import data as sparse_data
 from spatialfuzzy.output.scene import gathering
 
@@ -22,8 +23,8 @@ def _always_lazy():
     """With lists of two sites at first, so that they must be widened."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(limits, "LAZY_FROM", 0)
-        patch.setattr(sparse_data, "_SHORTEST", 2)
-        patch.setattr(sparse_data, "_TIMES", 0)
+        patch.setattr(near, "_SHORTEST", 2)
+        patch.setattr(sparse_data, "_OPEN_SITES", 0)
         yield
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.errors import InputError, some
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.assigning import wrong_count
 from spatialfuzzy.models.inputs import Inputs
@@ -21,6 +20,7 @@ from spatialfuzzy.models.location.recourse import LocationRecourse
 from spatialfuzzy.models.location.sparse.data import SparseData
 from spatialfuzzy.models.location.sparse.verifier import verify
 from spatialfuzzy.models.location.spec import LEG, LocationParameters
+from spatialfuzzy.models.near import no_plain_model, travel_limits
 from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
@@ -52,21 +52,17 @@ class SparseLocationModel(LocationBase[SparseData]):
         demand, leg, names = inputs["demand"], inputs.legs[LEG], in_use(method)
         assert isinstance(leg, LazyLeg)
         require_radius(names, parameters, inputs.impedance)
-        limit = np.full(len(demand), np.inf if parameters.max_travel is None else parameters.max_travel)
         self.data = SparseData(
             *(leg, names, fuzzy.expected(demand.fuzzy("weight")), fuzzy.high(demand.fuzzy("load"))),
             capacity=fuzzy.low(inputs["sites"].fuzzy("capacity")),
             openings=site_openings(inputs, parameters, fuzzy),
             radius=-1.0 if parameters.radius is None else parameters.radius,
-            limit=np.fmin(limit, demand.column("max_travel")) if "max_travel" in demand else limit,
+            limit=travel_limits(demand, parameters.max_travel),
         )
         self.objectives = (self.objective(names[0], 0.0 if self.data.serve_all else float(self.data.weight.sum())),)
 
     def formulate(self, *, exact: bool) -> Any:
-        raise InputError(
-            f"With {self.inputs.legs[LEG].cost.size:,} pairs, there is no plain model to extend or to hand to HiGHS. "
-            "Use the search, or merge demand into larger zones."
-        )
+        raise no_plain_model(self.data.leg)
 
     def decode(self, model: Any) -> Assignment:
         raise TypeError("there is no plain model")
@@ -75,9 +71,9 @@ class SparseLocationModel(LocationBase[SparseData]):
         return {name: self.data.value(name, solution) for name in self.data.names}
 
     def precompile(self, settings: SolverSettings) -> None:
-        from spatialfuzzy.models.location.engine.interchange import precompile  # numba takes a while to import
+        from spatialfuzzy.models.location.sparse.search import precompile  # numba takes a while to import
 
-        precompile()
+        precompile(self.data)
 
     def solver(self, settings: SolverSettings) -> Solver:
         from spatialfuzzy.models.location.sparse.search import SparseSolver
@@ -95,15 +91,11 @@ class SparseLocationModel(LocationBase[SparseData]):
         return replace(solution, opened=busy) if self.data.openings.holds(busy) else solution
 
     def recourse(self, inputs: Inputs, flows: pd.DataFrame | None) -> LocationRecourse:
-        leg: Any = inputs.legs[LEG]
-        return LocationRecourse(
-            self, replace(inputs, legs={LEG: leg.whole() if isinstance(leg, LazyLeg) else leg}), flows
-        )
+        return LocationRecourse(self, replace(inputs, legs={LEG: inputs.legs[LEG].whole()}), flows)
 
     def infeasibilities(self) -> list[str]:
-        data, ids = self.data, self.inputs["demand"].ids
-        far = np.isinf(data.beyond) & ~np.isin(np.arange(len(ids)), data.pairs.point) & data.serve_all
-        stranded = [f"No site lies within the max_travel of {some(ids[far])}. Raise it."] * bool(far.any())
+        data = self.data
+        stranded = data.near.too_far(self.inputs["demand"].ids) if data.serve_all else []
         return [*super().infeasibilities(), *wrong_count(self.inputs, "sites", data.openings), *stranded]
 
     def explain(self, limits: Limits) -> str:

@@ -8,19 +8,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.models.location.engine import interchange
 from spatialfuzzy.models.location.engine.interchange import Interchange
 from spatialfuzzy.models.location.engine.listed import Listed, Lists
+from spatialfuzzy.models.location.sparse import blocks
 from spatialfuzzy.models.location.sparse.data import SparseData
+from spatialfuzzy.models.near import WIDENINGS
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.solver import Candidate, Outcome
 from spatialfuzzy.search.incumbent import Incumbent
-from spatialfuzzy.search.subgradient import Ascent, ascend, rounding_error
+from spatialfuzzy.search.subgradient import Ascent, Relaxation, ascend, rounding_error
 
-_STEPS, _WIDENINGS = 150, 4
+_STEPS = 150
 #: The searches end after so many rounds in a row with next to no gain.
 _PRIMAL_PATIENCE, _DUAL_PATIENCE = 40, 4
 _SCORE = Sum({"score": 1.0})
+
+
+def precompile(data: SparseData) -> None:
+    interchange.precompile()
+    if not data.serve_all:
+        blocks.precompile()
 
 
 def _listed(data: SparseData, goal: Sum) -> Listed:
@@ -28,7 +37,8 @@ def _listed(data: SparseData, goal: Sum) -> Listed:
     start = np.searchsorted(pairs.point, np.arange(n + 1))
     if data.serve_all:
         lists = Lists(start, pairs.site, by * data.weight[pairs.point] * pairs.trips[0])
-        skip = np.where(np.isinf(data.beyond), np.inf, by * data.weight * np.nan_to_num(data.beyond, posinf=0.0))
+        beyond = data.near.beyond
+        skip = np.where(np.isinf(beyond), np.inf, by * data.weight * np.nan_to_num(beyond, posinf=0.0))
         return Listed(lists, skip, none, data.openings, goal.constant)
     # Points that the same sites cover are one. Sets are told apart by two sums of random 64-bit numbers.
     marks = np.random.default_rng(0).integers(2**64, size=(2, len(none)), dtype=np.uint64)
@@ -86,14 +96,14 @@ class SparseSolver:
             return Outcome(bound=math.inf)
         data, bound, prices, found = self._data, -math.inf, None, list(known)
         opened = min(known, key=lambda one: goal.score(one.values)).solution.opened if known else None
-        for turn in range(_WIDENINGS):
+        for turn in range(WIDENINGS + 1):
             problem = _listed(data, goal)
             limits.spend(2e-7 * len(data.pairs.site))
             search = _Search(problem, limits, opened, prices, bound)
             search.begin()
-            asking = search.asking() if data.serve_all and turn < _WIDENINGS - 1 else np.zeros(0, bool)
-            if not (widened := not limits.spent and data.widen(np.flatnonzero(asking))):
-                search.finish()
+            asking = search.asking() if data.serve_all and turn < WIDENINGS else np.zeros(0, bool)
+            if not (widened := not limits.spent and data.near.widen(np.flatnonzero(asking))):
+                search.finish(covering=not data.serve_all)
             opened, prices, bound = search.opened, search.prices, search.incumbent.bound
             if opened is not None and (not widened or limits.spent or not found):
                 solution = data.assigned(opened)
@@ -136,7 +146,7 @@ class _Search:
                 self.incumbent.prove(math.inf if answer else -math.inf)
                 return
             self._offer(self._swaps.improved(start if problem.openings.holds(start) else answer, None, limits, 60))  # type: ignore[arg-type]
-        self._offer(self._swaps.improved(self.opened, self._raise(limits.share(0.3)).average, limits, 60))
+        self._offer(self._swaps.improved(self.opened, self._raise_first(limits.share(0.3)), limits, 60))
 
     def asking(self) -> Mask:
         """The points whose price, or whose trip, has reached the end of their list."""
@@ -144,11 +154,11 @@ class _Search:
         paid = self.prices[:n] if self.opened is None else np.maximum(self.prices[:n], problem.paid(self.opened))
         return (paid >= 0.95 * problem.skip) & (problem.skip > 0)
 
-    def finish(self) -> None:
+    def finish(self, *, covering: bool) -> None:
         if not self.incumbent.limits.spent:
-            self.incumbent.side_by_side(self._primal, self._dual)
+            self.incumbent.side_by_side(self._primal, lambda: self._dual(covering))
 
-    def _raise(self, limits: Limits) -> Ascent:
+    def _raise(self, relaxation: Relaxation, prices: Floats, limits: Limits, steps: int = _STEPS) -> Ascent:
         incumbent = self.incumbent
 
         def enough(bound: float) -> bool:
@@ -158,18 +168,36 @@ class _Search:
         def target() -> float:
             return incumbent.score if incumbent.best else incumbent.bound + 0.5 * abs(incumbent.bound) + 1.0
 
-        ascent = ascend(self._relaxation, self.prices, limits, target=target, enough=enough, steps=_STEPS)
-        self.prices = ascent.multipliers
+        ascent = ascend(relaxation, prices, limits, target=target, enough=enough, steps=steps)
         incumbent.prove(ascent.bound)
         return ascent
 
-    def _dual(self) -> None:
-        incumbent, idle = self.incumbent, 0
-        while idle < _DUAL_PATIENCE and not incumbent.limits.spent:
-            before = incumbent.bound
-            incumbent.hints.append(self._raise(incumbent.limits).average)
-            idle = idle + 1 if incumbent.bound - before < 0.005 * (incumbent.score - before) else 0
-        self._primal(Interchange(self._problem, np.random.default_rng(incumbent.limits.seed + 1)))
+    def _raise_first(self, limits: Limits) -> Floats:
+        ascent = self._raise(self._relaxation, self.prices, limits)
+        self.prices = ascent.multipliers
+        return ascent.average
+
+    def _raise_fully(self, relaxation: Relaxation, prices: Floats, patience: int) -> Ascent:
+        incumbent, ascent, idle = self.incumbent, self._raise(relaxation, prices, self.incumbent.limits), 0
+        while idle < patience and not incumbent.limits.spent:
+            incumbent.hints.append(ascent.average)
+            before, ascent = ascent.bound, self._raise(relaxation, ascent.multipliers, incumbent.limits, 2 * _STEPS)
+            idle = idle + 1 if ascent.bound - before < 0.005 * (incumbent.score - before) else 0
+        return ascent
+
+    def _dual(self, covering: bool) -> None:
+        problem, limits, n = self._problem, self.incumbent.limits, len(self._problem.skip)
+        ascent = self._raise_fully(self._relaxation, self.prices, 1 if covering else _DUAL_PATIENCE)
+        self.prices, prices = ascent.multipliers, None
+        offers = np.maximum(self.prices[:n] - self._relaxation.least, 0.0)
+        for size in blocks.SIZES if covering else ():
+            if not limits.spent:
+                areas = blocks.BlockRelaxation(problem, offers, ascent.average, size, self._relaxation.scale)
+                limits.spend(1e-2 + 1.5e-6 * len(problem.lists.site))
+                prices = areas.first_multipliers(offers, self.prices[n:]) if prices is None else prices
+                ascent = self._raise_fully(areas, prices, 1)
+                prices = ascent.multipliers
+        self._primal(Interchange(problem, np.random.default_rng(limits.seed + 1)))
 
     def _primal(self, swaps: Interchange | None = None) -> None:
         incumbent, swaps, idle, rounds = self.incumbent, swaps or self._swaps, 0, 0

@@ -1,4 +1,4 @@
-"""Branching on backups, hubs and shelters, to raise the bound. No pair is ever dropped."""
+"""Branching on backups, hubs and shelters, to raise the bound."""
 
 from __future__ import annotations
 
@@ -39,8 +39,8 @@ class TierBranching:
     def _cutoff(self) -> float:
         return self._incumbent.cutoff(self._ceiling)
 
-    def run(self, limits: Limits) -> None:
-        for root in self._tidied(Node.fixing(self._weighting)):
+    def run(self, limits: Limits, prices: Prices | None = None) -> None:
+        for root in self._tidied(replace(Node.fixing(self._weighting), prices=prices)):
             root, _ = self._raise(root, _STEPS // 2, limits)
             affordable = self._listing.work <= min(0.5 * limits.remaining, _ROOT_LISTING)
             if self._wants_list(root) and affordable and self._listing.complete(limits):

@@ -8,10 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from spatialfuzzy.models.near import WIDENINGS
 from spatialfuzzy.models.shelter.crisp import ShelterInstance
 from spatialfuzzy.models.shelter.engine.branching import TierBranching
 from spatialfuzzy.models.shelter.engine.heuristics import PrimalSearch, polish
 from spatialfuzzy.models.shelter.engine.hub_sets import Listing
+from spatialfuzzy.models.shelter.engine.near import NearSearch
 from spatialfuzzy.models.shelter.engine.stores import restocked
 from spatialfuzzy.models.shelter.engine.weighting import Events, Solution, Weighting, holds
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
@@ -27,7 +29,7 @@ from spatialfuzzy.search.precompile import precompile as precompile_shared
 def precompile(events: Events) -> None:
     """Compile every loop that the engine may run on this data."""
     data = events[0]
-    precompile_shared(bool(data.side), len(events) > 1)
+    precompile_shared(bool(data.side), len(events) > 1, bool(data.near))
     hubs = np.arange(len(data.tiers["hubs"]))
     if len(hubs) and (covers := {(0, name): 1.0 for name, cover in data.covers.items() if cover.layer == "hubs"}):
         listing = Listing([data], Openings(hubs < 0, hubs == 0, 1, 1))
@@ -38,7 +40,9 @@ def precompile(events: Events) -> None:
 class ShelterEngine:
     def __init__(self, events: Events, evaluate: Callable[[Solution], dict[str, float]]) -> None:
         self._events, self._evaluate = events, evaluate
-        self._ranked = [np.argsort(data.travel, axis=1, kind="stable") for data in events]
+        self._ranked = [d.near.ranked if d.near else np.argsort(d.travel, axis=1, kind="stable") for d in events]
+        self._near, self._widenings = events[0].near, WIDENINGS
+        self._search = NearSearch if self._near else PrimalSearch
         self._listing = Listing(events, events[0].tiers["hubs"].openings)
 
     def _rate(self, solution: Solution) -> Candidate:
@@ -49,9 +53,18 @@ class ShelterEngine:
         incumbent = Incumbent(goal, limits, (c for c in known if holds(self._events, c.solution)))
         limits.spend(1e-3 + 2e-8 * weighting.pairs + 2e-4 * len(known))
         limits = incumbent.limits
+        prices = None
+        while self._near and not limits.spent:
+            first = NearSearch(weighting, incumbent, self._ranked, self._rate, limits.seed)
+            asking, prices = first.look(limits), first.prices
+            if limits.spent or not self._widenings or not self._near.widen(np.flatnonzero(asking)):
+                break
+            self._widenings, weighting = self._widenings - 1, Weighting(self._events, goal)
+            limits.spend(1e-6 * weighting.pairs)
         search, other = (
-            PrimalSearch(weighting, incumbent, self._ranked, self._rate, limits.seed + n) for n in range(2)
+            self._search(weighting, incumbent, self._ranked, self._rate, limits.seed + n) for n in range(2)
         )
+        search.prices = other.prices = prices
         if not limits.prove:
             return incumbent.side_by_side(lambda: search.run(limits, 1), lambda: other.run(limits, 1))
 
@@ -59,7 +72,9 @@ class ShelterEngine:
             search.run(limits.until(lambda: incumbent.alone), math.inf)
             search.run(limits, 3)
 
-        return incumbent.side_by_side(primal, lambda: TierBranching(weighting, incumbent, self._listing).run(limits))
+        return incumbent.side_by_side(
+            primal, lambda: TierBranching(weighting, incumbent, self._listing).run(limits, prices)
+        )
 
     def improve(
         self, scalarisation: Scalarisation, limits: Limits, start: Candidate, enough: Callable[[Values], bool]
@@ -70,12 +85,20 @@ class ShelterEngine:
         # Neighbourhoods are small and keep the hubs, so first try changing all the stores, or all the rest, at once.
         events, stakes = self._events, scalarisation.goal.stakes()
         goal = Sum({name: -stake if plain(name) in events[0].covers else stake for name, stake in stakes.items()})
+        if self._near:  # there are no neighbourhoods, so the regions themselves must keep everyone who has a place
+            goal += Sum({"unserved": 1e3 * goal.size(start.values) / events[0].need.sum()})
         weighting = Weighting(events, goal)
         if (other := restocked(weighting, start.solution, limits.share(0.25).within(5.0))) and holds(events, other):
             start = min(start, self._rate(other), key=rank)
         incumbent = Incumbent(goal, limits.quiet(), [start])
-        PrimalSearch(weighting, incumbent, self._ranked, self._rate, limits.seed).refine(limits.share(0.4), heat=0.3)
+        search = self._search(weighting, incumbent, self._ranked, self._rate, limits.seed)
+        search.refine(limits.share(0.4), heat=0.3)
+        while self._near and incumbent.best and rank(incumbent.best) < rank(start) and not enough(start.values):
+            start = incumbent.best
+            search.refine(limits, heat=0.3, effort=4)
         start = min(start, incumbent.best or start, key=rank)
+        if self._near:
+            return start
         parts = {name: Sum({name: 1.0}) for name in sorted({"evacuation", *scalarisation.names})}
         solution = polish(
             *(events, parts, scalarisation, start.solution, limits),
@@ -92,7 +115,7 @@ def _serving_all(events: Events) -> Events:
     """With nobody left unserved, a site that is some point's only one must open."""
     narrowed = {}
     for layer, tier in events[0].tiers.items():
-        reach, openings = np.vstack([data.reach[layer] for data in events]), tier.openings
+        reach, openings = np.vstack([data.reach[layer][: 0 if data.near else None] for data in events]), tier.openings
         required = openings.required | reach[reach.sum(axis=1) == 1].any(axis=0)
         narrowed[layer] = openings.narrowed(openings.usable, required) if required.sum() <= openings.most else openings
     return [

@@ -74,6 +74,9 @@ def polish(
 
 
 class PrimalSearch:
+    #: For the first ascent, and for any whose only target is the ceiling.
+    _first_steps, _first_pace = 250, 0.1
+
     def __init__(
         self,
         weighting: Weighting,
@@ -84,7 +87,7 @@ class PrimalSearch:
     ) -> None:
         self._weighting, self._incumbent, self._events = weighting, incumbent, weighting.events
         self._ranked, self._rate, self._random = ranked, rate, np.random.default_rng(seed)
-        self._prices: Prices | None = None
+        self.prices: Prices | None = None
         #: By choice of hubs and backups: how often it was tried, and the bound on its solutions.
         self._tried: dict[bytes, tuple[int, float]] = {}
         self._ceiling, self._failures = weighting.ceiling(), 0
@@ -133,8 +136,9 @@ class PrimalSearch:
             loads = loads_of(self._weighting, best.solution)
             starts[0] = best.solution[0].opened["hubs"], best.solution[0].opened["backups"]
         else:
+            count = len(openings["shelters"])
             loads = [
-                np.bincount(ranked[:, 0], data.load + 1e-9 * data.load.max(initial=0.0), ranked.shape[1]).astype(float)
+                np.bincount(ranked[:, 0], data.load + 1e-9 * data.load.max(initial=0.0), count).astype(float)
                 for data, ranked in zip(self._events, self._ranked, strict=True)
             ]
         search, limits = StoreSearch(self._weighting, loads), limits.share(0.1)
@@ -158,9 +162,13 @@ class PrimalSearch:
         assert facility.hubs is not None
         return np.asarray(np.isfinite(facility.hubs.rate).any(axis=0))
 
+    def _linked(self, facility: FacilityLocation) -> Mask:
+        """For each point that must be served, the shelters that may take it."""
+        return np.isfinite(facility.cost[np.isinf(facility.skip)])
+
     def _shelters(self, facilities: Sequence[FacilityLocation], appeal: Floats, count: int | None = None) -> Mask:
         supplied = [self._supplied(facility) for facility in facilities]
-        linked = [np.isfinite(f.cost[np.isinf(f.skip)]) & own for f, own in zip(facilities, supplied, strict=True)]
+        linked = [self._linked(facility) & own for facility, own in zip(facilities, supplied, strict=True)]
         appeal = np.where(np.any(supplied, axis=0), appeal, -np.inf)
         openings, every = facilities[0].openings, np.vstack(linked)
         spare = (0.01 if self._incumbent.best else 0.03) * 1.6 ** min(self._failures, 8)
@@ -173,7 +181,7 @@ class PrimalSearch:
     def _try(self, hubs: Mask, backups: Mask, limits: Limits) -> None:
         incumbent, key, openings = self._incumbent, self._key(hubs, backups), self._weighting.openings
         times, bound = self._tried.get(key, (0, -math.inf))
-        if bound >= incumbent.score or self._random.random() * times > 1:
+        if bound >= incumbent.score or self._tired(times):
             return
         self._tried[key] = times + 1, bound
         if not (openings["hubs"].holds(hubs) and openings["backups"].holds(backups) and hubs.any() and backups.any()):
@@ -182,23 +190,30 @@ class PrimalSearch:
         facilities = relaxation.facilities
         limits.spend(1e-3 + 1e-8 * self._weighting.pairs)
         if incumbent.best is None:
-            self._anneal(facilities, (hubs, backups), self._greedy(facilities), limits, _GLANCE // 2, 0.3)
+            self._guess(facilities, (hubs, backups), limits)
         ascent = ascend(
-            *(relaxation, relaxation.pack(self._prices), limits.share(0.3)),
+            *(relaxation, relaxation.pack(self.prices), limits.share(0.3)),
             target=lambda: incumbent.score if incumbent.best else self._ceiling,
             enough=lambda bound: bound >= incumbent.score,
-            steps=150 if self._prices else 250,
+            steps=150 if self.prices else self._first_steps,
+            pace=0.1 if incumbent.best else self._first_pace,
         )
         self._tried[key] = times + 1, ascent.bound
         if ascent.bound < incumbent.score and not limits.spent:
-            self._prices = relaxation.unpack(ascent.multipliers) if incumbent.best else None
+            self.prices = relaxation.unpack(ascent.multipliers) if incumbent.best or facilities[0].near else None
             often = relaxation.by_layer(ascent.average)["shelters"]
             count = round(often.sum()) if incumbent.best else None
-            often = (
-                evenly(often, sites_near(max(self._ranked, key=len))) if times % 2 == 0 and often.sum() >= 20 else often
-            )
+            if times % 2 == 0 and often.sum() >= 20:
+                often = evenly(often, sites_near(max(self._ranked, key=len), len(often)))
             shelters = self._shelters(facilities, often + self._random.normal(0, 0.05 * times, len(often)), count)
             self._anneal(facilities, (hubs, backups), shelters, limits, _GLANCE * (1 + times), 0.1)
+
+    def _tired(self, times: int) -> bool:
+        """Whether to pass over hubs and backups that were tried so often."""
+        return self._random.random() * times > 1
+
+    def _guess(self, facilities: Sequence[FacilityLocation], stores: tuple[Mask, Mask], limits: Limits) -> None:
+        self._anneal(facilities, stores, self._greedy(facilities), limits, _GLANCE // 2, 0.3)
 
     def _greedy(self, facilities: Sequence[FacilityLocation]) -> Mask:
         """Open shelters one by one, each the one that takes in most of the people still without a place nearby.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Weighting:
         self.hub_covers = {(e, name): by for e, own in enumerate(self.each) for name, by in own.hub_covers.items()}
         self.strengths = np.vstack([own.strengths for own in self.each])
         self.worth = np.concatenate([own.worth for own in self.each])
-        self.pairs = sum(data.travel.size for data in events)
+        self.pairs = sum(data.pairs for data in events)
 
     def hub_cover(self, hubs: Mask) -> float:
         return -float(self.worth[self.strengths[:, hubs].sum(axis=1) >= FULL].sum())
@@ -47,7 +48,7 @@ class Weighting:
         return [own.facility(hubs, backups) for own in self.each]
 
     def ceiling(self) -> float:
-        """A score above that of every solution."""
+        """A score above that of every solution. On near pairs, an unlisted trip counts at its least."""
         return self.constant + sum(own.ceiling() for own in self.each)
 
 
@@ -58,14 +59,9 @@ class EventWeighting:
         self.data = data
         self._weights = weights = {name: goal.weights.get(name, 0.0) for name in (*OBJECTIVES, "unserved")}
         (n, m), shelters, cover = data.travel.shape, data.tiers["shelters"], data.covers.get("shelter_coverage")
-        cost = np.where(np.isfinite(data.travel), 0.0, np.inf)
-        for name, rates in data.trip_rates.items():
-            cost += _weighed(weights[name] * data.people[:, None], rates)
-        if not data.split:
-            cost[data.need[:, None] > shelters.capacity * (1 + 1e-9)] = np.inf
         self._supply = _weighed(weights["supply"] * data.survival[:, None], data.supply)
         self._base = FacilityLocation(
-            cost=cost,
+            cost=self._trips(),
             need=data.need,
             capacity=shelters.capacity,
             fixed=sum((weights[name] * costs for name, costs in data.site_costs.items()), np.zeros(m)),
@@ -84,6 +80,17 @@ class EventWeighting:
         #: Those covers stacked: a row for each point and cover, and a column for each hub.
         self.strengths = np.vstack([np.zeros((0, len(data.survival))), *(own.strengths for own, _ in covers)])
         self.worth = np.concatenate([np.zeros(0), *(own.worth * weight for own, weight in covers)])
+
+    def _trips(self) -> Any:
+        """Points by shelters: the cost of sending a whole point."""
+        data, weights, near = self.data, self._weights, self.data.near and self.data.near.matrix
+        point, shelter = (near.point, near.site) if near else np.ogrid[: len(data.need), : data.travel.shape[1]]
+        cost = np.where(np.isfinite(near.value if near else data.travel), 0.0, np.inf)
+        for name, rates in data.trip_rates.items():
+            cost += _weighed(weights[name] * data.people[point], rates[point, shelter] if near else rates)
+        if not data.split:
+            cost[data.need[point] > data.tiers["shelters"].capacity[shelter] * (1 + 1e-9)] = np.inf
+        return near.with_values(cost, _weighed(weights["evacuation"] * data.people, near.beyond)) if near else cost
 
     def rate(self, backups: Mask) -> Floats:
         """Hubs by shelters: the cost of a unit of load, with each shelter's nearest of these backups."""
@@ -104,7 +111,8 @@ class EventWeighting:
             return np.where(np.isfinite(cost), cost, 0.0).max(axis=axis)
 
         rate = dearest(self._supply) + self._weights["backup"] * dearest(self.data.backup)
-        total = np.maximum(dearest(base.cost, 1) + self.data.load * rate, np.nan_to_num(base.skip, posinf=0.0)).sum()
+        trips = base.near.dearest if base.near else dearest(base.cost, 1)
+        total = np.maximum(trips + self.data.load * rate, np.nan_to_num(base.skip, posinf=0.0)).sum()
         total, gains = total + base.fixed.sum(), self.worth.sum() + (base.cover.reward.sum() if base.cover else 0.0)
         return float(total + (0.01 * (total + gains) or 1.0))
 

@@ -1,0 +1,86 @@
+"""Each point's nearest sites on a lazy leg: lists that are lengthened where a search asks for more."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.network.lazy import LazyLeg, Pairs
+from spatialfuzzy.search.near import NearMatrix
+
+#: A first list has at least so many sites, and one widening adds at most so many pairs.
+_SHORTEST, _MOST_PAIRS = 16, 25_000_000
+#: A solve widens the lists at most so often.
+WIDENINGS = 3
+SLACK = 1 + 1e-12
+
+
+def no_plain_model(leg: LazyLeg) -> InputError:
+    return InputError(
+        f"With {leg.cost.size:,} pairs, there is no plain model to extend or to hand to HiGHS. "
+        "Use the search, or merge demand into larger zones."
+    )
+
+
+def travel_limits(demand: Table, max_travel: float | None) -> Floats:
+    """By point, the longest trip that it may take."""
+    limit = np.full(len(demand), np.inf if max_travel is None else max_travel)
+    return np.fmin(limit, demand.column("max_travel")) if "max_travel" in demand else limit
+
+
+class NearTrips:
+    """`pairs` are in order, and within their point's `limit`. By point, no other such trip costs less than `beyond`."""
+
+    def __init__(self, leg: LazyLeg, limit: Floats, pairs: Pairs | None = None) -> None:
+        """`pairs`, if given, are all that there are."""
+        self.leg, self.limit, self.shape = leg, limit, (len(leg.points), len(leg.sites))
+        self.pairs, self.beyond = self.permitted(pairs or Pairs.joined([])), np.full(len(limit), np.inf)
+        self._counts = np.full(len(limit), 0 if pairs is None else len(leg.sites))
+        #: Each point's first list, whatever its limit.
+        self.ranked = np.zeros((len(limit), 0), np.int64)
+
+    @classmethod
+    def first(cls, leg: LazyLeg, limit: Floats, opening: int, each: int) -> NearTrips:
+        """With about `each` open sites on a list, when so many are `opening`."""
+        near, (n, m) = cls(leg, limit), (len(leg.points), len(leg.sites))
+        near.widen(np.arange(n), min(max(min(each * m // max(opening, 1), _MOST_PAIRS // n), _SHORTEST), m))
+        return near
+
+    def permitted(self, pairs: Pairs) -> Pairs:
+        return pairs.take(self.leg.reach_of(pairs.trips) <= self.limit[pairs.point] * SLACK)
+
+    def permits(self, point: Ints, site: Ints) -> bool:
+        return bool((self.leg.reach[point, site] <= self.limit[point] * SLACK).all())
+
+    def widen(self, points: Ints, count: int = 0) -> bool:
+        """Give these points `count` sites, or three times as many as they have. False if there is no room for more."""
+        points = points[(self._counts[points] < self.shape[1]) & (np.isfinite(self.beyond[points]) | bool(count))]
+        count = count or min(3 * int(self._counts[points].max(initial=0)), self.shape[1])
+        if not len(points) or (self.ranked.size and count * len(points) > _MOST_PAIRS):
+            return False
+        pairs, beyond = self.leg.nearest(points, count)
+        if not self.ranked.size:
+            self.ranked = pairs.table(self.shape[0], count)
+        plain = self.leg.limited == "cost" or not self.leg.weighted
+        self.beyond[points] = np.where(plain & (beyond > self.limit[points] * SLACK), np.inf, beyond)
+        pairs = self.permitted(pairs.take(pairs.trips[0] <= beyond[np.searchsorted(points, pairs.point)]))
+        both = Pairs.joined([self.pairs.take(~np.isin(self.pairs.point, points)), pairs])
+        self.pairs, self._counts[points] = both.take(np.argsort(both.point, kind="stable")), count
+        self.__dict__.pop("matrix", None)
+        return True
+
+    @cached_property
+    def matrix(self) -> NearMatrix:
+        """The costs of the pairs."""
+        point, site, cost = self.pairs.point, self.pairs.site, self.pairs.trips[0]
+        order = np.argsort(point * self.shape[1] + site, kind="stable")
+        return NearMatrix(point[order], site[order], cost[order], self.beyond.copy(), self.ranked, self.shape)
+
+    def too_far(self, ids: np.ndarray) -> list[str]:
+        """A sentence on the points that have no site within their limit, if there are any."""
+        far: Mask = np.isinf(self.beyond) & (np.bincount(self.pairs.point, minlength=len(ids)) == 0)
+        return [f"No site lies within the max_travel of {some(ids[far])}. Raise it."] * bool(far.any())

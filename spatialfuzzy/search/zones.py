@@ -1,0 +1,47 @@
+"""Merging points into zones that move as one. Where a site has very many points, that makes moves of sites cheap."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from spatialfuzzy.arrays import Ints
+from spatialfuzzy.search.assignment import Assignment
+from spatialfuzzy.search.facility import Cover, FacilityLocation
+
+#: About so many zones to an open site, and from so many points to one.
+ZONES, ZONES_FROM = 10, 40
+
+
+class Zones:
+    """A zone's points share their site in `start` and their nearest one. Its costs are exactly the sums of theirs."""
+
+    def __init__(self, whole: FacilityLocation, ranked: Ints, start: Assignment) -> None:
+        """`start` sends whole points."""
+        n, site = len(whole.need), np.full(len(whole.need), -1)
+        site[start.point] = start.site
+        order = np.lexsort((*ranked[:, 2::-1].T, site))
+        largest = 2 * whole.need.sum() / (ZONES * start.opened.sum() + 1) or 1.0
+        keys = np.column_stack([site[order], ranked[order, 0], np.cumsum(whole.need[order]) // largest])
+        new = np.diff(keys, axis=0, prepend=-2).any(axis=1)
+        zone, site = (np.cumsum(new) - 1)[np.argsort(order)], site[order[new]]
+        self.sums = sums = sparse.csr_array((np.ones(n), (zone, np.arange(n))))
+        hubs, cover = whole.hubs, whole.cover
+        self.facility = replace(
+            whole,
+            cost=sums @ whole.cost,
+            need=sums @ whole.need,
+            skip=sums @ whole.skip,
+            hubs=hubs and replace(hubs, load=sums @ hubs.load),
+            cover=cover and Cover(2 * (sums @ cover.near) >= np.bincount(zone)[:, None], sums @ cover.reward),
+        )
+        placed = np.flatnonzero(site >= 0)
+        self.start = replace(start, point=placed, site=site[placed], share=np.ones(len(placed)))
+
+    def spread(self, solution: Assignment) -> Assignment:
+        """A solution of the zones as one of their points."""
+        shape = len(self.facility.need), len(solution.opened)
+        shares = (self.sums.T @ sparse.coo_array((solution.share, (solution.point, solution.site)), shape)).tocoo()
+        return replace(solution, point=shares.row.astype(np.int64), site=shares.col.astype(np.int64), share=shares.data)
