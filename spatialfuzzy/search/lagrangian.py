@@ -59,7 +59,7 @@ class _Knapsacks:
         steps = fill_sites(sites, *self._inputs, whole, *outputs)
         if self.facility.hubs and self.facility.hubs.optional:
             np.maximum(self.gain, 0.0, out=self.gain)
-        return 2e-5 + 1e-9 * steps
+        return 2e-5 + (2e-9 if self.facility.near else 1e-9) * steps
 
     def pairs(self, sites: Ints, first: int) -> tuple[Ints, Ints, Floats, Ints]:
         """The point, numbered from `first`, and the site, share and hub of all that these sites take."""

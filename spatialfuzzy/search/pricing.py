@@ -14,6 +14,7 @@ from spatialfuzzy.jit import njit
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.facility import FacilityLocation
+from spatialfuzzy.search.regions import anneal_regions
 from spatialfuzzy.search.subgradient import ascend
 
 _STEPS = 300
@@ -50,7 +51,7 @@ class _Transportation:
         spare = (self._capacity.sum() - need.sum()) / max(np.count_nonzero(capacity), 1)
         self._aim = np.maximum(self._capacity - np.clip(0.5 * spare, 0.0, 0.5 * need.mean()), 0.0)
         self.scale, self.signed = np.ones(len(capacity)), np.zeros(len(capacity), bool)
-        self.work = 1e-4 + 2e-8 * len(need) + 2e-9 * len(site)
+        self.work = 1e-4 + 3e-8 * len(need) + 4e-9 * len(site)
 
     def __call__(self, price: Floats) -> tuple[float, Floats, Floats]:
         chosen, first, second = _place(np.arange(len(self._need)), *self._lists, price, np.full(len(price), np.inf))
@@ -78,7 +79,24 @@ def precompile() -> None:
     _Transportation(none, none, *np.ones((4, 1))).solved(Limits())
 
 
-def by_prices(facility: FacilityLocation, opened: Mask, limits: Limits) -> Assignment | None:
+def placed(facility: FacilityLocation, opened: Mask, limits: Limits, random: np.random.Generator) -> Assignment | None:
+    """A solution from these sites, but for any points that even other sites nearby could not take in."""
+    near, need, due = facility.near, facility.need, np.isinf(facility.skip)
+    assert near is not None
+    supply = np.nan_to_num(facility.hubs.rate, posinf=0.0).max() * facility.hubs.load if facility.hubs else 0.0
+    dearest = near.dearest + supply
+    never = 30 * (dearest + (dearest.sum() / need.sum() or 1.0) * np.maximum(need, need.mean()))
+    lenient = replace(facility, skip=np.where(due, never, facility.skip))
+    found, before, limits = _by_prices(lenient, opened, limits.share(0.7)), np.inf, limits.within(10.0)
+    while found and (left := due & (found.served(len(due)) < 1 - 1e-9)).any() and not limits.spent:
+        if before <= (before := need[left].sum()):
+            break
+        around = np.isin(np.arange(len(opened)), near.ranked[left, 0])
+        (found,) = anneal_regions([lenient], [near.ranked], (found,), limits, random, around)
+    return found
+
+
+def _by_prices(facility: FacilityLocation, opened: Mask, limits: Limits) -> Assignment | None:
     """A solution on these sites; None if the hubs cannot supply it. Every point must be free to stay unserved."""
     matrix, hubs = facility.near, facility.hubs
     assert matrix is not None

@@ -43,7 +43,7 @@ from spatialfuzzy.search.policy import Profile, SolverChain
 _INSTANT_PAIRS = 100
 _SMALL_PAIRS = 600
 #: On near pairs, a point takes about as much work as this many pairs do otherwise.
-_NEAR_CHOICES = 150
+_NEAR_CHOICES = 1600
 
 
 class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):

@@ -35,6 +35,8 @@ class TierBranching:
         )
         self._tree = BranchAndBound[Node](self._process, self._cutoff, self._ceiling)
         self._latest: Prices | None = None
+        #: A node is raised again, and not branched on, after a rise of this share of its gap.
+        self._rising = 0.02 if weighting.events[0].near else 0.2
 
     def _cutoff(self) -> float:
         return self._incumbent.cutoff(self._ceiling)
@@ -62,11 +64,15 @@ class TierBranching:
         start, (node, average) = node.bound, self._raise(node, _STEPS, limits)
         if node.bound < self._cutoff():
             self._incumbent.hints.append(average)
-            if node.bound - start > 0.2 * (self._cutoff() - node.bound) and node.bound > start + 1e-6 * abs(node.bound):
+            if node.bound - start > self._rising * (self._cutoff() - node.bound) and node.bound > start + 1e-6 * abs(
+                node.bound
+            ):
                 return self._tidied(node)  # still rising fast, so branching can wait
             if not (tidied := self._tidied(node)):
                 return []
-            if layer := next((k for k in ("backups", "hubs", "shelters") if tidied[0].undecided(k).any()), None):
+            # On near pairs the shelters are so many that branching on them gains nothing.
+            layers = ("backups", "hubs", "shelters")[: 2 if self._weighting.events[0].near else 3]
+            if layer := next((k for k in layers if tidied[0].undecided(k).any()), None):
                 return self._branches(tidied[0], layer, average[layer])
         self._tree.prune(node.bound)
         return []

@@ -60,7 +60,9 @@ class ShelterEngine:
             if limits.spent or not self._widenings or not self._near.widen(np.flatnonzero(asking)):
                 break
             self._widenings, weighting = self._widenings - 1, Weighting(self._events, goal)
-            limits.spend(1e-6 * weighting.pairs)
+            limits.spend(2.5e-6 * weighting.pairs)
+        if self._near and incumbent.best and not limits.prove:
+            return incumbent.outcome()
         search, other = (
             self._search(weighting, incumbent, self._ranked, self._rate, limits.seed + n) for n in range(2)
         )
@@ -92,10 +94,7 @@ class ShelterEngine:
             start = min(start, self._rate(other), key=rank)
         incumbent = Incumbent(goal, limits.quiet(), [start])
         search = self._search(weighting, incumbent, self._ranked, self._rate, limits.seed)
-        search.refine(limits.share(0.4), heat=0.3)
-        while self._near and incumbent.best and rank(incumbent.best) < rank(start) and not enough(start.values):
-            start = incumbent.best
-            search.refine(limits, heat=0.3, effort=4)
+        search.refine(limits.share(0.4), 0.3, 3 if self._near else 1)
         start = min(start, incumbent.best or start, key=rank)
         if self._near:
             return start
