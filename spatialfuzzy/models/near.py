@@ -42,6 +42,8 @@ class NearTrips:
         self._counts = np.full(len(limit), 0 if pairs is None else len(leg.sites))
         #: Each point's first list, whatever its limit.
         self.ranked = np.zeros((len(limit), 0), np.int64)
+        #: Single trips past the end of a list, which `matrix` holds too.
+        self._further = Pairs.joined([])
 
     @classmethod
     def first(cls, leg: LazyLeg, limit: Floats, opening: int, each: int) -> NearTrips:
@@ -73,12 +75,16 @@ class NearTrips:
         self.__dict__.pop("matrix", None)
         return True
 
+    def add(self, pairs: Pairs) -> None:
+        self._further = Pairs.joined([self._further, pairs])
+        self.__dict__.pop("matrix", None)
+
     @cached_property
     def matrix(self) -> NearMatrix:
         """The costs of the pairs."""
-        point, site, cost = self.pairs.point, self.pairs.site, self.pairs.trips[0]
-        order = np.argsort(point * self.shape[1] + site, kind="stable")
-        return NearMatrix(point[order], site[order], cost[order], self.beyond.copy(), self.ranked, self.shape)
+        pairs = Pairs.joined([self.pairs, self._further])
+        pairs = pairs.take(np.unique(pairs.point * self.shape[1] + pairs.site, return_index=True)[1])
+        return NearMatrix(pairs.point, pairs.site, pairs.trips[0].copy(), self.beyond.copy(), self.ranked, self.shape)
 
     def too_far(self, ids: np.ndarray) -> list[str]:
         """A sentence on the points that have no site within their limit, if there are any."""

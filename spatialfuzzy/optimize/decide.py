@@ -95,7 +95,7 @@ class Run:
         if not limits.to_gap(self.limits.gap.target).closed(result.score, result.bound):
             self._sure = False
             self.warnings.append(
-                f"The plan has {abs(result.score):,.0f} {priority.name}. That is not proved to be the best possible, "
+                f"The plan's total {priority.name} is not proved to be the best possible, "
                 f"which may be {abs(result.bound):,.0f}."
             )
 

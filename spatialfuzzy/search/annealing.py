@@ -35,6 +35,11 @@ class Annealer:
             for e in self._busy
         ]
 
+    @property
+    def typical(self) -> float:
+        """The change to which a run's `heat` is relative."""
+        return max(arrays.typical for arrays in self._arrays)
+
     def run(
         self, start: Sequence[Assignment] | Mask, limits: Limits, *, moves: int, seed: int, heat: float = 0.3
     ) -> tuple[Assignment, ...] | None:
@@ -104,7 +109,7 @@ class _Arrays:
         self._spread = int(min(max(3 * spacing, 8), m))
         self._depth = int(min(max(24 * spacing, 200), m))
         self._ranked = np.ascontiguousarray(ranked if len(owner) == n else ranked[owner], np.int64)
-        self._typical = self._typical_change(ranked)
+        self.typical = self._typical_change(ranked)
         need, load = facility.need[owner] * part, (hubs.load[owner] if hubs else 0.0) * part
         self._unit = float(need.mean()) or 1.0
 
@@ -116,7 +121,7 @@ class _Arrays:
             not optional.all(),
             tamed(np.where(np.isfinite(facility.cost), facility.cost, 0).max(axis=1)),
         )
-        forced = dearest[owner] + load / part * _largest(rate) + 10 * self._typical
+        forced = dearest[owner] + load / part * _largest(rate) + 10 * self.typical
         self._cost = np.ascontiguousarray(
             np.vstack([facility.by_site[:, owner], np.where(optional, facility.skip[owner], forced)]) * part
         )
@@ -164,8 +169,8 @@ class _Arrays:
     def chain(self, start: Assignment | Mask, seed: int, heat: float, ticks: int) -> Chain:
         facility, state = self.facility, self._state(start)
         dial, side = state.dials[0], self._side.fresh(state) if self._side else None
-        price = self._typical / self._unit
-        dial["heat"], dial["best"], dial["bits"], dial["spread"] = heat * self._typical, np.inf, seed, self._spread
+        price = self.typical / self._unit
+        dial["heat"], dial["best"], dial["bits"], dial["spread"] = heat * self.typical, np.inf, seed, self._spread
         dial["least_price"], dial["tolerance"], dial["depth"] = 0.05 * price, 1e-9 * self._unit, self._depth
         skipping = _largest(facility.skip / np.maximum(facility.need, self._unit))
         dial["most_price"] = dial["price"] = max(0.5 * price, 2 * skipping)
@@ -177,7 +182,7 @@ class _Arrays:
         return Chain(state, side, ticks, state.points.copy(), state.sites.copy(), np.append(room, spare))
 
     def set_stage(self, dial: np.void, stage: int, moves: int, *, found: bool) -> None:
-        dial["cooling"] = (0.002 * self._typical / dial["heat"]) ** (TICK / (moves * (_STAGES - stage)))
+        dial["cooling"] = (0.002 * self.typical / dial["heat"]) ** (TICK / (moves * (_STAGES - stage)))
         # Half way through with nothing feasible, the moves go to the faults. Near the end, no price is too high.
         mending, dial["steps"] = not found and stage >= _STAGES / 2, 0
         dial["focus"], growth, dial["decay"] = (48, 1.1, 0.9995) if mending else (8, 1.03, 0.998)

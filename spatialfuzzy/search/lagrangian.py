@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -51,7 +52,7 @@ class _Knapsacks:
         rate = rate if rate is not None else hubs.rate if hubs else np.zeros((1, m))
         toll = np.zeros((len(rate), n)) if toll is None else np.ascontiguousarray(toll)
         load, rates, self.gain[:] = hubs.load if hubs else facility.need, np.ascontiguousarray(rate.T, float), -np.inf
-        self._inputs = *self._lists, price, facility.need, facility.capacity, load, rates, toll
+        self._inputs: Any = *self._lists, price, facility.need, facility.capacity, load, rates, toll
 
     def fill(self, sites: Ints, *, whole: bool) -> float:
         """Returns the work that it took."""

@@ -53,9 +53,10 @@ class _Transportation:
         self.scale, self.signed = np.ones(len(capacity)), np.zeros(len(capacity), bool)
         self.work = 1e-4 + 3e-8 * len(need) + 4e-9 * len(site)
 
-    def __call__(self, price: Floats) -> tuple[float, Floats, Floats]:
+    def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
+        price = multipliers
         chosen, first, second = _place(np.arange(len(self._need)), *self._lists, price, np.full(len(price), np.inf))
-        self._regret, loads = second - first, np.bincount(chosen + 1, self._need, len(price) + 1)[1:]
+        self._regret, loads = second - first, np.bincount(chosen + 1, self._need, len(price) + 1)[1:].astype(float)
         return float(first.sum() - (price * self._aim).sum()), loads - self._aim, loads
 
     def solved(self, limits: Limits) -> Ints:
@@ -79,7 +80,7 @@ def precompile() -> None:
     _Transportation(none, none, *np.ones((4, 1))).solved(Limits())
 
 
-def placed(facility: FacilityLocation, opened: Mask, limits: Limits, random: np.random.Generator) -> Assignment | None:
+def placed(facility: FacilityLocation, opened: Mask, limits: Limits, random: np.random.Generator) -> Assignment:
     """A solution from these sites, but for any points that even other sites nearby could not take in."""
     near, need, due = facility.near, facility.need, np.isinf(facility.skip)
     assert near is not None
@@ -88,7 +89,7 @@ def placed(facility: FacilityLocation, opened: Mask, limits: Limits, random: np.
     never = 30 * (dearest + (dearest.sum() / need.sum() or 1.0) * np.maximum(need, need.mean()))
     lenient = replace(facility, skip=np.where(due, never, facility.skip))
     found, before, limits = _by_prices(lenient, opened, limits.share(0.7)), np.inf, limits.within(10.0)
-    while found and (left := due & (found.served(len(due)) < 1 - 1e-9)).any() and not limits.spent:
+    while (left := due & (found.served(len(due)) < 1 - 1e-9)).any() and not limits.spent:
         if before <= (before := need[left].sum()):
             break
         around = np.isin(np.arange(len(opened)), near.ranked[left, 0])
@@ -96,8 +97,8 @@ def placed(facility: FacilityLocation, opened: Mask, limits: Limits, random: np.
     return found
 
 
-def _by_prices(facility: FacilityLocation, opened: Mask, limits: Limits) -> Assignment | None:
-    """A solution on these sites; None if the hubs cannot supply it. Every point must be free to stay unserved."""
+def _by_prices(facility: FacilityLocation, opened: Mask, limits: Limits) -> Assignment:
+    """A solution on these sites. Every point must be free to stay unserved: a site that no hub can take stays empty."""
     matrix, hubs = facility.near, facility.hubs
     assert matrix is not None
     listed = opened[matrix.site]
@@ -114,5 +115,6 @@ def _by_prices(facility: FacilityLocation, opened: Mask, limits: Limits) -> Assi
     loads = solution.loads(hubs.load)[sites]
     cost = loads[at] * hubs.rate[hub, sites[at]]
     never = np.full(len(sites), 1e3 * cost.max(initial=0.0) + 1.0)
-    hub_of[sites] = _Transportation(at, hub, cost, loads, never, hubs.capacity).solved(limits)
-    return replace(solution, hub_of=hub_of) if (hub_of >= 0).all() else None
+    ties = _Transportation(at, hub, cost, loads, never, hubs.capacity).solved(limits)
+    hub_of[sites[ties >= 0]], kept = ties[ties >= 0], np.isin(solution.site, sites[ties >= 0])
+    return replace(Assignment.whole(opened, solution.point[kept], solution.site[kept]), hub_of=hub_of)

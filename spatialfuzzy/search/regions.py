@@ -55,6 +55,9 @@ def anneal_regions(
         waiting[seed] = waiting[near[: len(near) // 3 + 1]] = False
         if twofold:
             other = int(random.choice(np.flatnonzero(solution[0].opened)))
+            left = np.flatnonzero(solution[0].served(len(ranked[0])) < 0.5)
+            if len(left) and random.random() < 0.7:  # there may be no open site near those who are unserved
+                other = int(ranked[0][random.choice(left), 0])
             sites = np.union1d(sites, _around(other, ranked, solution, random, 0.6 * size))
         regions = [_Region(*each, np.sort(sites)) for each in zip(events, ranked, solution, strict=True)]
         parts, starts = [own.facility for own in regions], [own.start for own in regions]
@@ -66,7 +69,9 @@ def anneal_regions(
             found = _by_zones(regions[0], limits, random)
         else:
             annealer, dice = Annealer(parts, [own.ranked for own in regions], _SITE_MOVES), int(random.integers(2**31))
-            found = annealer.run(starts, limits, moves=_MOVES * count, seed=dice, heat=random.choice(_HEATS))
+            found = annealer.run(
+                starts, limits, moves=_MOVES * count, seed=dice, heat=_heat(annealer, parts[0], starts[0], random)
+            )
         if found is None:
             continue
         changed = tuple(own.applied(part) for own, part in zip(regions, found, strict=True))
@@ -77,6 +82,14 @@ def anneal_regions(
     return solution
 
 
+def _heat(annealer: Annealer, part: FacilityLocation, start: Assignment, random: np.random.Generator) -> float:
+    """Where some are unserved, it is often hot enough to put others out for them, however little travel counts."""
+    heat, skips = float(random.choice(_HEATS)), part.skip[np.isfinite(part.skip)]
+    if len(skips) and len(start.point) < len(part.need) and random.random() < 0.6:
+        return heat * max(0.3 * float(skips.mean()) / annealer.typical, 1.0)
+    return heat
+
+
 def _by_zones(region: _Region, limits: Limits, random: np.random.Generator) -> Solution | None:
     """Zones choose the sites. Then the points find their own places among them."""
     part, seed = region.facility, int(random.integers(2**31))
@@ -84,7 +97,8 @@ def _by_zones(region: _Region, limits: Limits, random: np.random.Generator) -> S
     limits.spend(3e-3 + 1e-7 * part.cost.size)
     annealer = Annealer([zones.facility], [np.argsort(zones.sums @ region.places, axis=1, kind="stable")], _SITE_MOVES)
     moves = _ZONE_MOVES * len(zones.facility.need)
-    if (found := annealer.run([zones.start], limits, moves=moves, seed=seed, heat=random.choice(_HEATS))) is None:
+    heat = _heat(annealer, zones.facility, zones.start, random)
+    if (found := annealer.run([zones.start], limits, moves=moves, seed=seed, heat=heat)) is None:
         return None
     rough, moves = (zones.spread(found[0]),), _FINE_MOVES * len(part.need)
     fine = Annealer([part], [region.ranked], 0).run(rough, limits, moves=moves, seed=seed, heat=0.02)
@@ -109,6 +123,7 @@ def _around(seed: int, ranked: Sequence[Ints], solution: Solution, random: np.ra
     points = [own.point[np.isin(own.site, near)] for own in solution]
     depth = max(2, -(-3 * len(opened) // (2 * max(len(own) for own in ranked))) + 1)
     closed = np.unique(np.concatenate([own[rows, :depth].ravel() for own, rows in zip(ranked, points, strict=True)]))
+    closed = closed if opened[seed] else np.union1d(closed, order[:_SITES])
     return np.concatenate([near, closed[~opened[closed] & (closed != seed)]])
 
 

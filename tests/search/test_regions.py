@@ -1,6 +1,7 @@
 """Annealing by regions, on villages so far apart that the best plan is known."""
 
 import numpy as np
+import pytest
 from scipy.spatial.distance import cdist
 
 from spatialfuzzy.optimize.limits import Limits
@@ -8,6 +9,7 @@ from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.facility import FacilityLocation
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.regions import anneal_regions, has_regions
+from spatialfuzzy.search.zones import Zones
 
 
 def test_regions_keep_the_capacities_and_move_each_site_to_its_village_centre():
@@ -30,3 +32,19 @@ def test_regions_keep_the_capacities_and_move_each_site_to_its_village_centre():
     assert plan.opened[plan.site].all()
     assert np.bincount(plan.site).max() <= size + 1
     assert cost[plan.point, plan.site].sum() <= 1.01 * least
+
+
+def test_zones_cost_what_their_points_do():
+    random = np.random.default_rng(1)
+    cost, need = cdist(random.random((400, 2)), random.random((8, 2))), random.integers(1, 9, 400).astype(float)
+    openings, skip = Openings.of(np.zeros(8, bool), (3, 3)), random.random(400)
+    whole = FacilityLocation(cost, need, np.full(8, np.inf), np.zeros(8), openings, skip, False)
+    served = np.arange(350)
+    start = Assignment.whole(np.arange(8) < 3, served, cost[served, :3].argmin(axis=1))
+
+    zones = Zones(whole, cost.argsort(axis=1), start)
+
+    assert len(zones.facility.need) < 100
+    assert zones.facility.score(zones.start) == pytest.approx(cost[served, :3].min(axis=1).sum() + skip[350:].sum())
+    back = zones.spread(zones.start)
+    assert sorted(zip(back.point, back.site, strict=True)) == list(zip(start.point, start.site, strict=True))

@@ -91,7 +91,7 @@ def _reaches(chances: Iterable[float], reliability: float) -> bool:
 def _coverage(
     inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness, opened: dict[str, set[int]]
 ) -> dict[str, float]:
-    demand, values = inputs["demand"], {}
+    demand, values = inputs["demand"], dict[str, float]()
     points = range(len(demand))
     people, goods, telecom = (fuzzy.expected(demand.fuzzy(field)) for field in ("people", "goods", "telecom"))
     if parameters.shelter_radius is not None:

@@ -14,8 +14,11 @@ import spatialfuzzy as sf
 from benchmarks.country import write_country
 from spatialfuzzy.data import limits
 from spatialfuzzy.models import near
+from spatialfuzzy.models.location.engine.listed import Listed, Lists
 from spatialfuzzy.models.location.sparse import data as sparse_data
+from spatialfuzzy.models.location.sparse.blocks import BlockRelaxation
 from spatialfuzzy.output.scene import gathering
+from spatialfuzzy.search.openings import Openings
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -62,6 +65,23 @@ def test_the_plan_is_the_best_and_the_bound_holds_for_all_pairs(seed, name, by_m
     assert plan.value == pytest.approx(values(km, demand["weight"], name, 30, [chosen])[0])
     assert sign * plan.bound <= best + 1e-6 * abs(best)
     assert budget or sign * plan.value <= best + 0.002 * abs(best)
+
+
+@settings(max_examples=25, deadline=None)
+@given(st.integers(0, 999), st.sampled_from([1, 4, 10]))
+def test_blocks_bound_cover_at_any_prices_and_one_block_earns_what_the_best_set_does(seed, size):
+    random = np.random.default_rng(seed)
+    covers, worth = random.random((30, 10)) < 0.25, random.uniform(1, 9, 30)
+    covers[0] = True
+    lists = Lists.of(covers)
+    lists = Lists(lists.start, lists.site, -worth.repeat(lists.lengths))
+    problem = Listed(lists, np.zeros(30), np.zeros(10), Openings.of(np.zeros(10, bool), (3, 3)))
+    relaxation, each = BlockRelaxation(problem, worth, np.full(10, 0.3), size, np.ones(30)), random.uniform(0, 30)
+    sets = [list(own) for k in range(11) for own in itertools.combinations(range(10), k)]
+    earned, sizes = np.array([worth @ covers[:, own].any(axis=1) for own in sets]), np.array(list(map(len, sets)))
+    assert -relaxation(np.append(worth * random.random(30), each))[0] >= earned[sizes == 3].max()
+    if size == 10:
+        assert -relaxation(np.append(worth, each))[0] == pytest.approx((earned - each * (sizes - 3)).max())
 
 
 @pytest.mark.parametrize("name", ["travel", "coverage"])

@@ -53,7 +53,7 @@ def _choose(first: Ints, start: Ints, pattern: Ints, bits: Ints, price: Floats, 
                 others = 0 if bits[pattern[k]] & held[depth] else bits[pattern[k]] & live
                 steps += 1
                 while others:
-                    gains[depth + 1, trailing_zeros(others)] -= price[pattern[k]]
+                    gains[depth + 1, trailing_zeros(others)] -= price[pattern[k]]  # type: ignore[index, call-arg]
                     others, steps = others & (others - 1), steps + 1
             depth += 1
             if earned[depth] > best:

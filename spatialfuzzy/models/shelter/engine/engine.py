@@ -56,11 +56,14 @@ class ShelterEngine:
         prices = None
         while self._near and not limits.spent:
             first = NearSearch(weighting, incumbent, self._ranked, self._rate, limits.seed)
-            asking, prices = first.look(limits), first.prices
-            if limits.spent or not self._widenings or not self._near.widen(np.flatnonzero(asking)):
+            listed, (asking, prices) = self._near.matrix, (first.look(limits), first.prices)
+            wider = self._widenings > 0 and not limits.spent and self._near.widen(np.flatnonzero(asking))
+            if self._near.matrix is not listed:
+                weighting = Weighting(self._events, goal)
+                limits.spend(2.5e-6 * wider * weighting.pairs)
+            if not wider:
                 break
-            self._widenings, weighting = self._widenings - 1, Weighting(self._events, goal)
-            limits.spend(2.5e-6 * weighting.pairs)
+            self._widenings -= 1
         if self._near and incumbent.best and not limits.prove:
             return incumbent.outcome()
         search, other = (
@@ -87,7 +90,8 @@ class ShelterEngine:
         # Neighbourhoods are small and keep the hubs, so first try changing all the stores, or all the rest, at once.
         events, stakes = self._events, scalarisation.goal.stakes()
         goal = Sum({name: -stake if plain(name) in events[0].covers else stake for name, stake in stakes.items()})
-        if self._near:  # there are no neighbourhoods, so the regions themselves must keep everyone who has a place
+        # On near pairs there are no neighbourhoods, so the regions themselves must keep everyone who has a place.
+        if self._near and events[0].allow_unserved:
             goal += Sum({"unserved": 1e3 * goal.size(start.values) / events[0].need.sum()})
         weighting = Weighting(events, goal)
         if (other := restocked(weighting, start.solution, limits.share(0.25).within(5.0))) and holds(events, other):
