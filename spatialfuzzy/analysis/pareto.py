@@ -157,6 +157,15 @@ class Search:
         score, *own = self.axes.point(best)
         return Probe(tuple(own), best, score - room, exact=False)
 
+    def bounded(self, plan: Candidate, limits: Limits) -> Probe:
+        """What all the solves so far prove about this plan, with no more work."""
+        (first, *others), caps = self.axes.objectives, self.axes.point(plan)[1:]
+        held = Scalarisation(first.alone(), self.session.epsilons)
+        for objective in others:
+            held = held.holding(objective.alone(), plan.values)
+        bound = self.session.solver.minimise(held, limits.within(0.0).quiet(), [plan]).bound
+        return Probe(caps, plan, bound, exact=False)
+
     def _improved(self, plan: Candidate, objectives: Sequence[Objective], limits: Limits) -> tuple[Candidate, bool]:
         """The plan that is best in `objectives` of those no worse on the axes, and whether that is proved."""
         if not objectives:
@@ -206,7 +215,8 @@ def probe_each(search: Search, epsilons: Sequence[Caps], limits: Limits) -> list
     if search.session.solver.exact:
         return each(search.probe, epsilons, limits)
     blends = each(search.blend, epsilons[:: len(search.axes.objectives)], limits.share(0.55))
-    return [*blends, *each(search.probe, epsilons, limits)]
+    probes = [*blends, *each(search.probe, epsilons, limits)]
+    return [*probes, *(search.bounded(plan, limits) for plan in dict.fromkeys(p.best for p in probes) if plan)]
 
 
 def probe_elsewhere(

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -23,6 +23,8 @@ from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of, best_score
 _QUICK_ROUNDS = 6
 #: It gives up after so many proofs that ended by themselves.
 _PROOFS = 3
+#: Where proofs are quick: the most rounds, and how many in a row may close less than a twentieth of the gap.
+_PROVING_ROUNDS, _PATIENCE = 40, 4
 
 
 class Engine(Protocol):
@@ -35,27 +37,40 @@ class Engine(Protocol):
         """A solution that ranks no worse than `start`, which may break ε-constraints. It stops at `enough`."""
 
 
-class OuterApproximation:
-    """Makes a `Minimiser` of an `Engine`. `effort` is as for a `Solver`."""
+@dataclass(frozen=True)
+class Trial:
+    """A weighted sum, over the solutions that keep within a `ceiling`. Only a subclass sets one, and says on what."""
 
-    def __init__(self, engine: Engine, objectives: Sequence[Objective], effort: float) -> None:
-        self._engine, self._objectives, self._effort = engine, objectives, effort
-        self._cuts: list[tuple[Sum, float]] = []
+    weights: Sum
+    ceiling: float = math.inf
+
+
+class OuterApproximation:
+    """Makes a `Minimiser` of an `Engine`. `effort` is as for a `Solver`.
+
+    With `quick_proofs`, the engine proves a weighted sum about as fast as it finds a good solution.
+    """
+
+    def __init__(
+        self, engine: Engine, objectives: Sequence[Objective], effort: float, *, quick_proofs: bool = False
+    ) -> None:
+        self._engine, self._objectives, self._effort, self._quick_proofs = engine, objectives, effort, quick_proofs
+        self._cuts: list[tuple[Trial, float]] = []
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         if scalarisation.linear and isinstance(scalarisation.goal, Sum):
-            return self._sum(scalarisation.goal, limits, known)
+            return self._sum(Trial(scalarisation.goal), limits, known)
         pool, bound = list(known), self._bound(scalarisation)
         whole = limits.until(lambda: bound == math.inf or limits.closed(best_score(scalarisation, pool), bound))
 
-        def weigh(weights: Sum, part: Limits) -> None:
+        def weigh(trial: Trial, part: Limits) -> None:
             nonlocal bound
             scores = [scalarisation.goal.score(candidate.values) for candidate in pool]
             unit = limits.gap.scale(min(scores)) if scores else 0.0
-            gap = Gap.absolute(limits.gap.target, unit) if unit else Gap(limits.gap.target)
-            outcome = self._sum(weights, replace(part.quiet(gap), done=limits.done), pool)
+            gap = Gap.absolute(part.gap.target, unit) if unit else Gap(part.gap.target)
+            outcome = self._sum(trial, replace(part.quiet(gap), done=limits.done), pool)
             pool.extend(outcome.found)
-            proved = outcome.bound if outcome.infeasible else self._bound(scalarisation)
+            proved = outcome.bound if outcome.infeasible and trial.ceiling == math.inf else self._bound(scalarisation)
             if proved < math.inf or not best_of(scalarisation, pool):
                 bound = max(bound, proved)
             limits.report(best_score(scalarisation, pool), bound)
@@ -72,40 +87,70 @@ class OuterApproximation:
                 part = replace(limits.within(work), seed=limits.seed + len(pool))
                 pool.append(self._engine.improve(scalarisation, part, start, enough))
 
-        weights, effort = self._first_weights(scalarisation), min(self._effort, limits.remaining / 12)
+        def left() -> float:
+            return (
+                limits.gap.between(best_score(scalarisation, pool), bound) if best_of(scalarisation, pool) else math.inf
+            )
+
+        def next_trial(least: float) -> Trial:
+            return self._trial(scalarisation, pool, least, limits.gap)
+
+        trial, effort = Trial(self._first_weights(scalarisation)), min(self._effort, limits.remaining / 12)
         for prove in (False, True):
             if not (pool or whole.spent):
-                weigh(weights, replace(limits if prove else limits.within(effort), prove=prove))
+                weigh(trial, replace(limits if prove else limits.within(effort), prove=prove))
+        idle, proving = 0, self._quick_proofs and limits.prove
+        for turn in range(_PROVING_ROUNDS * proving):
+            if pool and idle < _PATIENCE and not whole.spent:
+                # While the whole is far from proved, many rough proofs tell more than a few exact ones.
+                before, rough = left(), min(left() / 8, 30 * limits.gap.target)
+                weigh(next_trial(0.0), limits.within(3 * effort).to_gap(max(0.4 * limits.gap.target, rough)))
+                if turn % 2:
+                    improve(effort / 8)
+                idle = 0 if left() < 0.95 * before else idle + 1
         # Quick rounds find the weights that suit the scalarisation. Only then is a bound worth its work.
-        for turn in range(_QUICK_ROUNDS if limits.prove or not best_of(scalarisation, pool) else 0):
+        for turn in range(_QUICK_ROUNDS if (limits.prove and not proving) or not best_of(scalarisation, pool) else 0):
             if pool and not whole.spent:
-                before = best_score(scalarisation, pool)
-                weights = (self._prices(scalarisation, pool, 0.01) + weights) * 0.5
-                weigh(weights, replace(limits.within(effort), prove=False))
+                before, last, trial = best_score(scalarisation, pool), trial.weights.weights, next_trial(0.01)
+                blend = trial.weights + Sum({name: last.get(name, 0.0) for name in trial.weights.weights})
+                weigh(trial := replace(trial, weights=blend * 0.5), replace(limits.within(effort), prove=False))
                 if turn and before == best_score(scalarisation, pool) < math.inf:
                     break
         proofs, work = 0, 2 * effort
         while pool and limits.prove and proofs < _PROOFS and not whole.spent:
             improve(work)
             if not whole.spent:
-                weigh(self._prices(scalarisation, pool, 0.0), part := limits.within(5 * work))
+                weigh(next_trial(0.0), part := limits.within(5 * work))
                 proofs, work = proofs + (not part.spent), work * (2 if part.spent else 1)
         if pool:
             improve(math.inf)
         return Outcome(tuple(pool[len(known) :]), bound)
 
-    def _sum(self, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
-        outcome = self._engine.minimise_sum(goal, limits, known)
-        if math.isfinite(outcome.bound):
-            self._cuts.append((goal, outcome.bound))
+    def _trial(self, scalarisation: Scalarisation, pool: Sequence[Candidate], least: float, gap: Gap) -> Trial:
+        return Trial(self._prices(scalarisation, [candidate.values for candidate in pool], least)[0])
+
+    def _solve(self, trial: Trial, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        return self._engine.minimise_sum(trial.weights, limits, known)
+
+    def _sum(self, trial: Trial, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        outcome = self._solve(trial, limits, known)
+        if math.isfinite(outcome.bound) or (outcome.infeasible and trial.ceiling < math.inf):
+            self._cuts.append((trial, outcome.bound))
         return outcome
 
     def _bound(self, scalarisation: Scalarisation) -> float:
+        return self._least(scalarisation, math.inf)
+
+    def _least(self, scalarisation: Scalarisation, ceiling: float) -> float:
+        """The least score inside the half-spaces that hold for the solutions within `ceiling`."""
+        cuts = [(trial.weights, least) for trial, least in self._cuts if trial.ceiling >= ceiling]
+        if any(least == math.inf for _, least in cuts):
+            return math.inf
         program = Program()
         for objective in self._objectives:
             loss = program.variables(1, upper=objective.best_possible if objective.maximise else np.inf)
             program.objective(objective.name, [(loss, objective.sign)], objective.best_possible)
-        for goal, least in self._cuts:
+        for goal, least in cuts:
             scalarisation = scalarisation.constrained(goal * -1.0, -least + 1e-9 * max(abs(least), abs(goal.constant)))
         return solve_program(program, scalarisation, Limits(gap=Gap(0.0))).bound
 
@@ -113,15 +158,18 @@ class OuterApproximation:
         stakes = scalarisation.goal.stakes()
         return Sum({o.name: o.sign * stakes[o.name] / len(stakes) for o in self._objectives if o.name in stakes})
 
-    def _prices(self, scalarisation: Scalarisation, pool: Sequence[Candidate], least: float) -> Sum:
-        """Each gets `least` times the highest on top. That makes solutions better rounded, but weakens a bound."""
+    def _prices(self, scalarisation: Scalarisation, pool: Sequence[Values], least: float) -> tuple[Sum, float]:
+        """The duals and the score of the best convex combination.
+
+        Each dual gets `least` times the highest on top. That makes solutions better rounded, but weakens a bound.
+        """
         used = [objective for objective in self._objectives if objective.name in scalarisation.names]
         signs = np.array([objective.sign for objective in used])
-        points = np.array([[candidate.values[o.name] for o in used] for candidate in pool]) * signs
+        points = np.array([[values[o.name] for o in used] for values in pool]) * signs
         scales = np.maximum(np.ptp(points, axis=0), 0.05 * np.abs(points).max(axis=0))
         scales[scales == 0] = 1.0
-        goal, scores = scalarisation.goal, [scalarisation.goal.score(candidate.values) for candidate in pool]
-        stake = max(max(scores) - min(scores), 0.05 * goal.size(pool[int(np.argmin(scores))].values)) or 1.0
+        goal, scores = scalarisation.goal, [scalarisation.goal.score(values) for values in pool]
+        stake = max(max(scores) - min(scores), 0.05 * goal.size(pool[int(np.argmin(scores))])) or 1.0
 
         program, each = Program(), np.arange(len(used))
         blend, reached = program.variables(len(pool)), program.variables(len(used), -np.inf)
@@ -133,7 +181,8 @@ class OuterApproximation:
             program.objective(objective.name, [(reached[n], signs[n] * scales[n])])
         program.objective("wished", [(wished, 4 * stake)])
         priced = replace(scalarisation, goal=Total((goal, Sum({"wished": 1.0}))))
-        duals = solve_program(program, priced, Limits(), relax=True).duals
-        prices = np.zeros(len(used)) if duals is None else np.maximum(duals[links], 0.0)
+        answer = solve_program(program, priced, Limits(), relax=True)
+        prices = np.zeros(len(used)) if answer.duals is None else np.maximum(answer.duals[links], 0.0)
         prices = prices + least * prices.max() if prices.any() else np.full(len(used), stake)
-        return Sum({o.name: float(weight) for o, weight in zip(used, signs * prices / scales, strict=True)})
+        weights = {o.name: float(weight) for o, weight in zip(used, signs * prices / scales, strict=True)}
+        return Sum(weights), answer.bound

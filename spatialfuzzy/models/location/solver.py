@@ -15,7 +15,6 @@ from spatialfuzzy.models.location.formulation import Formulation
 from spatialfuzzy.models.location.stacked import Stacked
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
-from spatialfuzzy.optimize.outer_approximation import OuterApproximation
 from spatialfuzzy.optimize.solver import Candidate, Minimiser, MipSolver, Outcome, best_of
 from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import Translated
@@ -42,9 +41,9 @@ def _precompile(events: Sequence[LocationData]) -> None:
 
 
 def _search(data: LocationData, effort: float) -> Minimiser:
-    from spatialfuzzy.models.location.engine.engine import LocationEngine
+    from spatialfuzzy.models.location.engine.bottleneck import BottleneckApproximation
 
-    return OuterApproximation(LocationEngine(data), data.objectives, effort)
+    return BottleneckApproximation(data, effort)
 
 
 def search_across(events: Sequence[LocationData]) -> Search:

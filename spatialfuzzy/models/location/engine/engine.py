@@ -45,6 +45,16 @@ class LocationEngine:
             return self._with_longest_trips(goal, limits, known)
         return SumSolve(Costs(self._data, goal, self._ranked), limits, known).run()
 
+    def minimise_within(self, radius: float, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        """A sum that leaves out the longest trip, over the solutions that have none longer than `radius`."""
+        data, near = (
+            self._data.only(self._data.reach <= radius),
+            sorted(known, key=lambda c: abs(c.values[NAME] - radius)),
+        )
+        hints = [candidate.solution.opened for candidate in near[:1]]
+        known = [candidate for candidate in known if candidate.values[NAME] <= radius]
+        return SumSolve(Costs(data, goal, self._ranked), limits, known, hints).run()
+
     def _with_longest_trips(self, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         """Each event has a longest trip of its own. They are searched for as one, and bounded one by one."""
         data, prices = self._data, [own.weights.get(NAME, 0.0) for own in by_event(goal, len(self._data.events))]
