@@ -147,7 +147,7 @@ class Search:
         sizes = {o: max(abs(plan.values[o.name]) for plan in self.session.pool) or 1.0 for o in self._rest}
         ties = sum((o.alone() * (_TIE / size) for o, size in sizes.items()), goal)
         limits = limits.quiet(Gap.absolute(limits.gap.target))
-        best = self.session.minimise(Scalarisation(ties), replace(limits.share(0.5), prove=False)).best
+        best = self.session.minimise(Scalarisation(ties), replace(limits.share(0.3), prove=False)).best
         result = self.session.minimise(Scalarisation(goal), limits)
         if best is None or result.best is None:
             return None
@@ -214,7 +214,7 @@ def probe_each(search: Search, epsilons: Sequence[Caps], limits: Limits) -> list
 
     if search.session.solver.exact:
         return each(search.probe, epsilons, limits)
-    blends = each(search.blend, epsilons[:: len(search.axes.objectives)], limits.share(0.55))
+    blends = each(search.blend, epsilons[:: len(search.axes.objectives)], limits.share(0.65))
     probes = [*blends, *each(search.probe, epsilons, limits)]
     return [*probes, *(search.bounded(plan, limits) for plan in dict.fromkeys(p.best for p in probes) if plan)]
 

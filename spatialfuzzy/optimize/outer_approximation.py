@@ -81,9 +81,9 @@ class OuterApproximation:
             limits.report(scalarisation.goal.score(values), bound)
             return limits.closed(scalarisation.goal.score(values), bound)
 
-        def improve(work: float) -> None:
+        def improve(work: float, start: Candidate | None = None) -> None:
             if not whole.spent:
-                start = min(pool, key=lambda candidate: scalarisation.rank(candidate.values))
+                start = start or min(pool, key=lambda candidate: scalarisation.rank(candidate.values))
                 part = replace(limits.within(work), seed=limits.seed + len(pool))
                 pool.append(self._engine.improve(scalarisation, part, start, enough))
 
@@ -103,10 +103,9 @@ class OuterApproximation:
         for turn in range(_PROVING_ROUNDS * proving):
             if pool and idle < _PATIENCE and not whole.spent:
                 # While the whole is far from proved, many rough proofs tell more than a few exact ones.
-                before, rough = left(), min(left() / 8, 30 * limits.gap.target)
+                before, rough = left(), min(left() / 8, 30 * limits.gap.target) / 4**idle
                 weigh(next_trial(0.0), limits.within(3 * effort).to_gap(max(0.4 * limits.gap.target, rough)))
-                if turn % 2:
-                    improve(effort / 8)
+                improve(effort / 16, None if turn % 3 == 2 else pool[-1])
                 idle = 0 if left() < 0.95 * before else idle + 1
         # Quick rounds find the weights that suit the scalarisation. Only then is a bound worth its work.
         for turn in range(_QUICK_ROUNDS if (limits.prove and not proving) or not best_of(scalarisation, pool) else 0):
@@ -114,7 +113,7 @@ class OuterApproximation:
                 before, last, trial = best_score(scalarisation, pool), trial.weights.weights, next_trial(0.01)
                 blend = trial.weights + Sum({name: last.get(name, 0.0) for name in trial.weights.weights})
                 weigh(trial := replace(trial, weights=blend * 0.5), replace(limits.within(effort), prove=False))
-                if turn and before == best_score(scalarisation, pool) < math.inf:
+                if turn and before < math.inf and before - best_score(scalarisation, pool) <= 2e-3 * abs(before):
                     break
         proofs, work = 0, 2 * effort
         while pool and limits.prove and proofs < _PROOFS and not whole.spent:
@@ -159,7 +158,7 @@ class OuterApproximation:
         return Sum({o.name: o.sign * stakes[o.name] / len(stakes) for o in self._objectives if o.name in stakes})
 
     def _prices(self, scalarisation: Scalarisation, pool: Sequence[Values], least: float) -> tuple[Sum, float]:
-        """The duals and the score of the best convex combination.
+        """The duals of the best convex combination, and its score: infinite if none keeps the ε-constraints.
 
         Each dual gets `least` times the highest on top. That makes solutions better rounded, but weakens a bound.
         """
@@ -179,10 +178,11 @@ class OuterApproximation:
         links = program.rows(len(used), terms, lower=0.0)
         for n, objective in enumerate(used):
             program.objective(objective.name, [(reached[n], signs[n] * scales[n])])
-        program.objective("wished", [(wished, 4 * stake)])
+        nearby = 0.05 * np.abs(points[min(range(len(pool)), key=lambda n: scalarisation.rank(pool[n]))]) / scales
+        program.objective("wished", [(wished, 4 * stake / np.clip(nearby, 0.02, 1.0))])
         priced = replace(scalarisation, goal=Total((goal, Sum({"wished": 1.0}))))
         answer = solve_program(program, priced, Limits(), relax=True)
         prices = np.zeros(len(used)) if answer.duals is None else np.maximum(answer.duals[links], 0.0)
         prices = prices + least * prices.max() if prices.any() else np.full(len(used), stake)
         weights = {o.name: float(weight) for o, weight in zip(used, signs * prices / scales, strict=True)}
-        return Sum(weights), answer.bound
+        return Sum(weights), math.inf if answer.x is None or answer.x[wished].sum() > 1e-7 else answer.bound

@@ -56,9 +56,14 @@ class BottleneckApproximation(OuterApproximation):
         if not (scalarisation.names > {NAME} and scalarisation.monotone and len(data.events) == 1):
             return plain
         (bound, top, span), score = self._weakest(scalarisation), best_score(scalarisation, pool)
-        better = span.constrained(span.goal, score - 0.9 * gap.tolerance(score)) if score < math.inf else span
-        better = better.constrained(_LONGEST, up_to(data, math.inf))
-        low, high = (sign * self._least(replace(better, goal=_LONGEST * sign), top) for sign in (1.0, -1.0))
+
+        def furthest(sign: float, within: Scalarisation, ceiling: float) -> float:
+            """The least or the most that the longest trip of a better solution could be."""
+            better = within.constrained(within.goal, score - 0.9 * gap.tolerance(score)) if score < math.inf else within
+            better = better.constrained(_LONGEST, up_to(data, math.inf))
+            return sign * self._least(replace(better, goal=_LONGEST * sign), ceiling)
+
+        low, high = furthest(1.0, span, top), furthest(-1.0, span, top)
         if not math.isfinite(low + high):
             return plain
 
@@ -75,7 +80,10 @@ class BottleneckApproximation(OuterApproximation):
                 )
             return Trial(rest, radius) if rest.names else plain, most if inside else math.inf
 
-        trial, most = at(high)
-        if NAME in scalarisation.goal.names and most < (bound + score) / 2 < math.inf:
-            return at(low + _SPLIT * (high - low))[0]
-        return trial
+        # A cut within a wide radius lifts every span below it, so the widest that promises enough is taken.
+        widest = max(furthest(-1.0, scalarisation, math.inf), high)
+        for radius in dict.fromkeys([widest, (high + widest) / 2, high]):
+            trial, most = at(radius)
+            if most >= (bound + score) / 2:
+                return trial
+        return at(low + _SPLIT * (high - low))[0] if NAME in scalarisation.goal.names else trial
