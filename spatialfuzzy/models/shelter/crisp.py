@@ -49,6 +49,11 @@ class Cover:
     layer: str
     strengths: Floats
     worth: Floats
+    #: An ε-constraint on a cover that hubs give, which the search keeps as it chooses them.
+    least: float = 0.0
+
+    def value(self, opened: Mask) -> float:
+        return float(self.worth[covered(self.strengths, opened)].sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +122,13 @@ class ShelterData:
         through = {k: direct.astype(np.float32) @ np.isfinite(leg).T.astype(np.float32) > 0 for k, leg in legs.items()}
         return {"shelters": direct, **through}
 
+    @property
+    def floors(self) -> dict[str, Cover]:
+        return {name: cover for name, cover in self.covers.items() if cover.least > 0}
+
+    def covers_enough(self, hubs: Mask) -> bool:
+        return all(cover.value(hubs) >= cover.least for cover in self.floors.values())
+
     def nearest_backups(self, backups: Mask) -> Ints:
         return np.where(backups[:, None], self.backup, np.inf).argmin(axis=0)
 
@@ -142,7 +154,7 @@ class ShelterData:
         for name, costs in self.site_costs.items():
             values[name] = values.get(name, 0.0) + costs[solution.opened["shelters"]].sum()
         for name, cover in self.covers.items():
-            values[name] = cover.worth[covered(cover.strengths, solution.opened[cover.layer])].sum()
+            values[name] = cover.value(solution.opened[cover.layer])
         return {name: float(value) for name, value in values.items()}
 
     def holds(self, solution: ShelterSolution) -> bool:
@@ -162,6 +174,7 @@ class ShelterData:
             and (solution.evacuation.loads(self.need) <= self.tiers["shelters"].capacity * FITS).all()
             and (supplied <= self.tiers["hubs"].capacity * FITS).all()
             and self.side.holds(solution.evacuation)
+            and self.covers_enough(opened["hubs"])
         )
 
 

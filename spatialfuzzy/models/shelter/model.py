@@ -150,7 +150,7 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
             precompile([own.data for own in events])
 
         def search() -> Minimiser:
-            from spatialfuzzy.models.shelter.engine.engine import ShelterSearch
+            from spatialfuzzy.models.shelter.engine.search import ShelterSearch
 
             return ShelterSearch(events, profile.effort)
 

@@ -160,3 +160,18 @@ def test_the_payoff_table_breaks_ties_in_order(engine):
     for name in names:
         best, worst = min(row[name] for row in rows), max(row[name] for row in rows)
         assert ranges[name] == pytest.approx((SENSES[name] * best, SENSES[name] * worst), rel=1e-6)
+
+
+@settings(max_examples=15, deadline=None)
+@given(st.integers(0, 999), st.sampled_from(["max_min", "aspiration", "epsilon"]))
+def test_bounds_within_one_radius_after_another_hold_for_every_plan(seed, method):
+    case = town(seed, points=24, candidates=11, sites=3, radius=2.5)
+    plans = case.plans(["travel", "worst_travel", "coverage"], nearest=True)
+    plans = plans[["worst_travel", "travel", "coverage"]]  # epsilon optimises the first
+    if plans.empty:
+        return
+    objectives, value, sign = optimum(plans, method)
+    with search_alone():
+        plan = case.problem(objectives=objectives).solve(solver={"engine": "search", "gap": 1e-4, "work": 300})
+    assert brackets(plan, value, sign)
+    assert plan.value == pytest.approx(value, abs=1e-3, rel=1e-3)

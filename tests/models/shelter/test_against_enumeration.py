@@ -91,6 +91,19 @@ def test_the_search_reaches_the_optimum(seed, method):
     assert plan.value == pytest.approx(value, rel=2e-4, abs=2e-4)
 
 
+@pytest.mark.parametrize("seed", [1, 4])
+def test_the_search_alone_proves_a_floor_under_a_cover_that_hubs_give(seed):
+    case, plans = listed(seed)
+    (best, worst), most = spans(plans)["goods_coverage"], plans["goods_coverage"].max()
+    floors = {"goods_coverage": (most - worst) / (best - worst)}
+    objectives = {"method": "epsilon", "optimize": "supply", "floors": floors, "ranges": spans(plans)}
+    with search_alone():
+        plan = case.problem(objectives=objectives, solver={"engine": "search", "gap": 1e-4, "work": 2000}).solve()
+    value = plans["supply"][plans["goods_coverage"] >= most - 1e-9].min()
+    assert plan.status == "optimal"
+    assert plan.bound - 1e-6 <= value == pytest.approx(plan.value, rel=2e-4)
+
+
 @settings(max_examples=12)
 @example(1, "search", True, 3.5)
 @given(st.integers(0, 10_000), st.sampled_from(["mip", "search"]), st.booleans(), st.sampled_from([3.5, 99.0]))

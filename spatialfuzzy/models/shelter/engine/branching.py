@@ -35,6 +35,7 @@ class TierBranching:
         )
         self._tree = BranchAndBound[Node](self._process, self._cutoff, self._ceiling)
         self._latest: Prices | None = None
+        self._floors = weighting.events[0].floors
         #: A node is raised again, and not branched on, after a rise of this share of its gap.
         self._rising = 0.02 if weighting.events[0].near else 0.2
 
@@ -46,19 +47,23 @@ class TierBranching:
             root, _ = self._raise(root, _STEPS // 2, limits)
             affordable = self._listing.work <= min(0.5 * limits.remaining, _ROOT_LISTING)
             if self._wants_list(root) and affordable and self._listing.complete(limits):
-                root = replace(root, sets=self._listing.weighed(self._weighting.hub_covers))
+                root = replace(root, sets=self._listing.weighed(self._weighting.hub_covers, self._floors))
             self._tree.push(root)
         self._tree.run(limits, self._incumbent.prove)
         self._incumbent.prove(self._tree.bound if self._tree.bound < self._ceiling else math.inf)
 
     def _wants_list(self, node: Node) -> bool:
-        return bool(node.sets is None and self._weighting.hub_covers and node.undecided("hubs").any())
+        return bool(node.sets is None and (self._weighting.hub_covers or self._floors) and node.undecided("hubs").any())
 
     def _process(self, node: Node, limits: Limits) -> list[Node]:
         if self._wants_list(node):
             listing = Listing(self._weighting.events, node.openings["hubs"])
             if listing.work <= _SMALL_LISTING and listing.complete(limits):
-                node = replace(node, sets=listing.weighed(self._weighting.hub_covers))
+                node = replace(node, sets=listing.weighed(self._weighting.hub_covers, self._floors))
+        if (node.sets is not None and not len(node.sets)) or not self._weighting.events[0].covers_enough(
+            node.openings["hubs"].usable
+        ):
+            return []
         if node.sets is not None and len(node.sets) > _WORKING_SETS:
             return self._divided(node, limits)
         start, (node, average) = node.bound, self._raise(node, _STEPS, limits)

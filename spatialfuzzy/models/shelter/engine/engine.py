@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from spatialfuzzy.models.near import WIDENINGS
-from spatialfuzzy.models.shelter.crisp import ShelterInstance
 from spatialfuzzy.models.shelter.engine.branching import TierBranching
 from spatialfuzzy.models.shelter.engine.heuristics import PrimalSearch, polish
 from spatialfuzzy.models.shelter.engine.hub_sets import Listing
@@ -18,9 +18,8 @@ from spatialfuzzy.models.shelter.engine.stores import restocked
 from spatialfuzzy.models.shelter.engine.weighting import Events, Solution, Weighting, holds
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.optimize.outer_approximation import OuterApproximation
 from spatialfuzzy.optimize.solver import Candidate, Outcome
-from spatialfuzzy.search.events import objectives_of, plain, pooled
+from spatialfuzzy.search.events import plain
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.precompile import precompile as precompile_shared
@@ -44,6 +43,13 @@ class ShelterEngine:
         self._near, self._widenings = events[0].near, WIDENINGS
         self._search = NearSearch if self._near else PrimalSearch
         self._listing = Listing(events, events[0].tiers["hubs"].openings)
+
+    def with_floors(self, floors: Mapping[str, float]) -> ShelterEngine:
+        """For one event, with the least of some covers that hubs give."""
+        (data,), other = self._events, copy(self)
+        covers = {name: replace(cover, least=floors.get(name, 0.0)) for name, cover in data.covers.items()}
+        other._events = [replace(data, covers=covers)]
+        return other
 
     def _rate(self, solution: Solution) -> Candidate:
         return Candidate(solution, self._evaluate(solution))
@@ -112,41 +118,3 @@ class ShelterEngine:
             patience=3 * int(start.solution[0].opened["shelters"].sum()),
         )
         return min(start, self._rate(solution), key=rank)
-
-
-def _serving_all(events: Events) -> Events:
-    """With nobody left unserved, a site that is some point's only one must open."""
-    narrowed = {}
-    for layer, tier in events[0].tiers.items():
-        reach, openings = np.vstack([data.reach[layer][: 0 if data.near else None] for data in events]), tier.openings
-        required = openings.required | reach[reach.sum(axis=1) == 1].any(axis=0)
-        narrowed[layer] = openings.narrowed(openings.usable, required) if required.sum() <= openings.most else openings
-    return [
-        replace(data, tiers={k: replace(t, openings=narrowed[k]) for k, t in data.tiers.items()}, allow_unserved=False)
-        for data in events
-    ]
-
-
-class ShelterSearch:
-    """The engine, for any scalarisation. There is an instance for each event."""
-
-    def __init__(self, instances: Sequence[ShelterInstance], effort: float) -> None:
-        def evaluate(solution: Solution) -> dict[str, float]:
-            return pooled([instance.evaluate(own) for instance, own in zip(instances, solution, strict=True)])
-
-        events = [instance.data for instance in instances]
-        objectives = objectives_of([[o for o in (*own.objectives, own.priority) if o] for own in instances])
-        self._as_given = self._serving_all = OuterApproximation(
-            ShelterEngine(_serving_all(events), evaluate), objectives, effort
-        )
-        if events[0].allow_unserved:
-            self._as_given = OuterApproximation(ShelterEngine(events, evaluate), objectives, effort)
-        self._unserved = {o.name for o in objectives if plain(o.name) == "unserved"}
-
-    def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
-        # Holding the unserved at none is the ordinary model, which has no ε-constraint to price.
-        rest = tuple((goal, most) for goal, most in scalarisation.epsilons if (goal.names, most) != (self._unserved, 0))
-        if rest == scalarisation.epsilons:
-            return self._as_given.minimise(scalarisation, limits, known)
-        known = [candidate for candidate in known if not candidate.values["unserved"]]
-        return self._serving_all.minimise(replace(scalarisation, epsilons=rest), limits, known)

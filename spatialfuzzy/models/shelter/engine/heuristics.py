@@ -186,6 +186,8 @@ class PrimalSearch:
         self._tried[key] = times + 1, bound
         if not (openings["hubs"].holds(hubs) and openings["backups"].holds(backups) and hubs.any() and backups.any()):
             return
+        if not self._events[0].covers_enough(hubs):
+            return
         relaxation = NodeRelaxation(self._weighting, Node.fixing(self._weighting, hubs=hubs, backups=backups))
         facilities = relaxation.facilities
         limits.spend(1e-3 + 1e-8 * self._weighting.pairs)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.jit import njit
+from spatialfuzzy.models.shelter.crisp import Cover
 from spatialfuzzy.models.shelter.engine.weighting import Events
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.openings import Openings
@@ -130,10 +132,14 @@ class Listing:
             limits.spend(rows * self._each * _ADDITION)
         return self._done == self._count
 
-    def weighed(self, weights: dict[tuple[int, str], float]) -> HubSets:
+    def weighed(self, weights: dict[tuple[int, str], float], floors: Mapping[str, Cover] | None = None) -> HubSets:
+        """Those that may reach the `floors` of the first event."""
         if len(self._chunks) > 1:
             self._chunks = [tuple(np.concatenate(part) for part in zip(*self._chunks, strict=True))]  # type: ignore[list-item]
         ((sets, cover),) = self._chunks
+        for name, floor in (floors or {}).items():
+            kept = cover[:, list(self._units).index((0, name))] * self._units[0, name] >= floor.least * (1 - 1e-9)
+            sets, cover = sets[kept], cover[kept]
         costs = sum(
             cover[:, n] * (-weights.get(name, 0.0) * unit) for n, (name, unit) in enumerate(self._units.items())
         )

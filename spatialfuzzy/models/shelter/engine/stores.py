@@ -41,6 +41,13 @@ def favourites(openings: Openings, appeal: Floats, linked: Mask, count: int | No
     return filled(chosen)
 
 
+def _cover_with_each(strengths: Floats, worth: Floats, kept: Mask) -> Floats:
+    """For each hub, the worth that is covered when it opens beside those kept."""
+    reach = strengths[:, kept].sum(axis=1)
+    short = reach < FULL
+    return np.asarray(worth[~short].sum() + worth[short] @ (strengths[short] >= FULL - reach[short, None]))
+
+
 class _Estimate:
     """One event's cost, good for ranking: passing a hub's capacity is charged, not forbidden."""
 
@@ -48,6 +55,7 @@ class _Estimate:
         self._weighting, self._used = weighting, loads > 0
         self._loads = loads[self._used]
         self.work = 1.5e-4 + 1e-9 * (weighting.strengths.size + 10 * len(self._loads) * len(weighting.data.survival))
+        self.work += 1e-9 * sum(floor.strengths.size for floor in weighting.data.floors.values())
         self._forbidding = 100 * (weighting.ceiling() + weighting.worth.sum()) / max(self._loads.sum(), 1e-100)
 
     def rate(self, backups: Mask) -> Floats:
@@ -61,11 +69,10 @@ class _Estimate:
     def costs(self, kept: Mask, rate: Floats) -> Floats:
         """For each hub, the estimated cost of opening it beside those kept."""
         weighting, loads, capacity = self._weighting, self._loads, self._weighting.data.tiers["hubs"].capacity
-        reach = weighting.strengths[:, kept].sum(axis=1)
-        short = reach < FULL
-        cover = weighting.worth[~short].sum() + weighting.worth[short] @ (
-            weighting.strengths[short] >= FULL - reach[short, None]
-        )
+        cover = _cover_with_each(weighting.strengths, weighting.worth, kept)
+        for floor in weighting.data.floors.values():
+            short = 1 - _cover_with_each(floor.strengths, floor.worth, kept) / floor.least
+            cover = cover - self._forbidding * loads.sum() * (short + 0.01) * (short > 0)
         own = np.where(kept[:, None], rate, 2 * self._forbidding)
         best, wins = own.min(axis=0), rate < own.min(axis=0)
         nearest = own.argmin(axis=0)[:, None] == np.flatnonzero(kept)
