@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -77,12 +77,12 @@ class _Spent(Exception):
 
 
 class MipSolver:
-    """The whole Pyomo model, compiled once and solved by HiGHS from the best known solution."""
+    """The whole Pyomo model, compiled once and solved by HiGHS from the best known solution. `options` go to HiGHS."""
 
     exact, effort = True, LEAST_EFFORT
 
-    def __init__(self, formulation: Formulation) -> None:
-        self._formulation = formulation
+    def __init__(self, formulation: Formulation, options: Mapping[str, Any] | None = None) -> None:
+        self._formulation, self._options = formulation, options
         self._compiled: dict[bool, Compiled] = {}
         self._vectors: dict[tuple[bool, Candidate], Floats] = {}
 
@@ -96,7 +96,7 @@ class MipSolver:
             return Outcome()
         limits.spend(0.1 * VARIABLE_WORK * compiled.program.width)
         start = self._start(two_sided, best) if best else None
-        answer = solve_program(compiled.program, scalarisation, limits, start=start)
+        answer = solve_program(compiled.program, scalarisation, limits, start=start, options=self._options)
         if answer.x is None:
             return Outcome(bound=answer.bound)
         compiled.load(answer.x)

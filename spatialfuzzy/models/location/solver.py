@@ -23,6 +23,8 @@ from spatialfuzzy.search.policy import Profile, SolverChain
 #: In variables. HiGHS can break ties exactly up to the second size, and needs no help up to it either, unless its
 #: relaxation is weak.
 _INSTANT, _SMALL = 300, 6000
+#: On the rows of the longest trip, HiGHS 1.16 can probe for minutes in its presolve, where nothing can interrupt it.
+_NO_PROBING = {"presolve_rule_off": 1 << 15}
 
 
 def _profile(events: Sequence[LocationData]) -> Profile:
@@ -65,7 +67,8 @@ class LocationSolver:
 
     def __init__(self, data: LocationData, engine: str) -> None:
         self._data, self._engine, self._profile = data, engine, (profile := _profile([data]))
-        self._chain = SolverChain(engine, profile, MipSolver(Formulation(data)), lambda: _search(data, profile.effort))
+        plain = MipSolver(Formulation(data), _NO_PROBING if "worst_travel" in data.names else None)
+        self._chain = SolverChain(engine, profile, plain, lambda: _search(data, profile.effort))
         self.exact, self.effort = self._chain.exact, self._chain.effort
         self._narrowed: tuple[float, LocationSolver] | None = None
 
