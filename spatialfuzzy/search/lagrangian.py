@@ -56,7 +56,7 @@ class _Knapsacks:
 
     def fill(self, sites: Ints, *, whole: bool) -> float:
         """Returns the work that it took."""
-        outputs = self.gain, self._hub_of, self._taken, self._points, self._shares
+        outputs: Any = self.gain, self._hub_of, self._taken, self._points, self._shares
         steps = fill_sites(sites, *self._inputs, whole, *outputs)
         if self.facility.hubs and self.facility.hubs.optional:
             np.maximum(self.gain, 0.0, out=self.gain)

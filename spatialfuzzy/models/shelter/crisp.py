@@ -143,7 +143,7 @@ class ShelterData:
         shelters = np.flatnonzero(self.supplied(solution))
         load, hubs = solution.evacuation.loads(self.load)[shelters], solution.hub_of[shelters]
         served = solution.evacuation.served(len(self.need))
-        values = {
+        values: dict[str, float | Floats] = {
             "supply": (load * self.survival[hubs]) @ self.supply[hubs, shelters],
             "backup": (load * (1 - self.survival[hubs])) @ self.backup[solution.backup_of[shelters], shelters],
             "unserved": self.need @ np.where(served > 1 - 1e-9, 0.0, 1 - served),
