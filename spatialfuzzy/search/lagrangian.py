@@ -56,8 +56,8 @@ class _Knapsacks:
 
     def fill(self, sites: Ints, *, whole: bool) -> float:
         """Returns the work that it took."""
-        outputs: Any = self.gain, self._hub_of, self._taken, self._points, self._shares
-        steps = fill_sites(sites, *self._inputs, whole, *outputs)
+        arguments: Any = *self._inputs, whole, self.gain, self._hub_of, self._taken, self._points, self._shares
+        steps = fill_sites(sites, *arguments)
         if self.facility.hubs and self.facility.hubs.optional:
             np.maximum(self.gain, 0.0, out=self.gain)
         return 2e-5 + (2e-9 if self.facility.near else 1e-9) * steps

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.models.location.crisp import LocationData
-from spatialfuzzy.models.location.engine.covering import CoverProof, CoverSearch
+from spatialfuzzy.models.location.engine.covering import CoverBound, CoverProof, CoverSearch
 from spatialfuzzy.optimize.goals import Sum
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.solver import Candidate, Outcome
 from spatialfuzzy.search.incumbent import Incumbent
 
 NAME = "worst_travel"
+#: Bisection of the bound stops at this share of the radius.
+_FINEST = 0.002
 
 
 def above(data: LocationData, radius: float) -> float:
@@ -94,22 +96,44 @@ class Centre:
         random, steps = np.random.default_rng(limits.seed + 1), 1000
         while not limits.spent:
             if not self._try(self._next(), steps, limits, random):
-                steps = min(2 * steps, 50_000)
+                steps = min(2 * steps, 2_000_000)
 
     def _bound(self) -> None:
-        """Try to close the gap at once. Where that is too hard, raise the bound from below."""
-        incumbent, limits = self._incumbent, self._incumbent.limits
-        proof, hard = CoverProof(self._data, np.random.default_rng(limits.seed)), math.inf
-        while not limits.spent:
-            high = self._next()
-            bisects = hard <= high and above(self._data, incumbent.bound) < hard
-            radius = up_to(self._data, (incumbent.bound + hard) / 2) if bisects else high
-            part = limits.until(lambda radius=radius: incumbent.score <= radius)  # type: ignore[misc]
-            limits.spend(1e-3)
-            answer = proof.settle(radius, self._from(), part.share(0.15) if bisects or hard == math.inf else part)
-            if answer is True:
-                incumbent.prove(above(self._data, radius))
-            elif answer is not False:
-                self._offer(answer)
-            elif incumbent.score > radius:
+        """Try to close the gap at once. Where that is too hard, raise the bound from below, and then try again."""
+        limits = self._incumbent.limits
+        proof = CoverProof(self._data, np.random.default_rng(limits.seed))
+
+        def close(part: Limits) -> None:
+            while not part.spent:
+                self._settle(proof, self._next(), part)
+
+        close(limits.within(min(0.3, 0.1 * limits.remaining)))
+        self._raise(self._relaxed, limits.share(0.3))
+        close(limits.share(0.4))
+        self._raise(lambda radius, part: self._settle(proof, radius, part.share(0.4)), limits.share(0.3))
+        close(limits)
+
+    def _raise(self, rules_out: Callable[[float, Limits], bool], limits: Limits) -> None:
+        """Bisect between the bound and the least radius that was not ruled out."""
+        incumbent, hard = self._incumbent, math.inf
+        while not limits.spent and (high := min(hard, self._next())) > (1 + _FINEST) * incumbent.bound:
+            radius = up_to(self._data, (incumbent.bound + high) / 2)
+            if not rules_out(radius, limits):
                 hard = radius
+
+    def _relaxed(self, radius: float, limits: Limits) -> bool:
+        limits.spend(1e-3 + 1e-8 * self._data.reach.size)
+        if ruled_out := CoverBound(self._data.openings, self._data.reach <= radius).rules_out(limits):
+            self._incumbent.prove(above(self._data, radius))
+        return ruled_out
+
+    def _settle(self, proof: CoverProof, radius: float, limits: Limits) -> bool:
+        """Whether the radius was ruled out."""
+        incumbent = self._incumbent
+        limits.spend(1e-3)
+        answer = proof.settle(radius, self._from(), limits.until(lambda: incumbent.score <= radius))
+        if answer is True:
+            incumbent.prove(above(self._data, radius))
+        elif answer is not False:
+            self._offer(answer)
+        return answer is True

@@ -1,12 +1,13 @@
-"""Choosing sites that reach every point: a quick search for such a cover, and a proof that none exists."""
+"""Choosing sites that reach every point: a quick search for such a cover, and proofs that none exists."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from spatialfuzzy.arrays import Ints, Mask
+from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.listed import Lists
@@ -15,8 +16,12 @@ from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
 from spatialfuzzy.optimize.program import Program
+from spatialfuzzy.search.openings import Openings
+from spatialfuzzy.search.subgradient import ascend
 
-_STEPS_AT_ONCE, _MOST_ROWS = 100, 32
+#: The search runs in spells of steps, which double up to that much work.
+_FIRST_SPELL, _SPELL_WORK = 100, 0.01
+_MOST_ROWS, _ASCENT_STEPS = 32, 1500
 
 
 class CoverSearch:
@@ -29,24 +34,50 @@ class CoverSearch:
     def run(self, opened: Mask, steps: int, limits: Limits) -> tuple[Mask, bool]:
         """The sites where the search ended, and whether they reach every point."""
         openings, chosen, found = self._data.openings, np.flatnonzero(opened), False
-        by_point = np.ones((3, len(self._by_point.start) - 1), np.int64)
+        by_point = np.ones((5, len(self._by_point.start) - 1), np.int64)
         lists = (self._by_point.start, self._by_point.site, self._by_site.start, self._by_site.site)
         # Many rows would slow every swap, so those are left to whoever checks the result.
         rows = slice(None if len(openings.upper) <= _MOST_ROWS else 0)
         takes, pairs = np.ascontiguousarray(openings.matrix[rows].toarray().T), len(self._by_point.site)
-        each = 2e-9 * (
-            by_point.shape[1] + min(pairs / max(by_point.shape[1], 1), 48) * (pairs / len(opened) + 2 * len(chosen))
-        )
-        for _ in range(-(-steps // _STEPS_AT_ONCE)):
-            spare = openings.upper[rows] - takes[chosen].sum(axis=0)
-            dice, by_site = self._random.integers(2**40, size=_STEPS_AT_ONCE), np.zeros((3, len(opened)), np.int64)
+        tried, each_of = min(pairs / max(by_point.shape[1], 1), 48), pairs / len(opened)
+        each = 2e-9 * (1 + len(chosen) + tried * (10 + each_of + 2 * len(chosen) * bool(takes.size)))
+        done = 0
+        while done < steps:
+            spell = min(max(done, _FIRST_SPELL), max(int(_SPELL_WORK / each), _FIRST_SPELL))
+            spare, done = openings.upper[rows] - takes[chosen].sum(axis=0), done + spell
+            dice, by_site = self._random.integers(2**40, size=spell), np.zeros((5, len(opened)), np.int64)
             found = seek_cover(
                 *lists, chosen, openings.required, openings.usable, takes, spare, dice, by_point, by_site
             )
-            limits.spend(1e-4 + _STEPS_AT_ONCE * each)
+            limits.spend(1e-4 + spell * each)
             if found or limits.spent:
                 break
         return np.isin(np.arange(len(opened)), chosen), found
+
+
+class CoverBound:
+    """The Lagrangian relaxation of "every point is reached", which bounds how many sites a cover takes."""
+
+    def __init__(self, openings: Openings, reach: Mask) -> None:
+        self._openings, self._reach = openings, sparse.csr_array(reach & openings.usable, dtype=float)
+        self._by_site = self._reach.T.tocsr()
+        self.scale, self.signed = np.ones(len(reach)), np.zeros(len(reach), bool)
+        self.work = 3e-5 + 1e-9 * self._reach.nnz
+
+    def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
+        cost = 1 - self._by_site @ multipliers
+        opened = (cost < 0) | self._openings.required
+        value = multipliers.sum() + cost[opened].sum() - 1e-9 * (1 + multipliers.sum())
+        return float(value), 1 - self._by_site[opened].sum(axis=0), np.zeros(0)
+
+    def rules_out(self, limits: Limits) -> bool:
+        """Whether it proves that a cover takes more sites than may open."""
+        most, sizes = self._openings.most, self._by_site.sum(axis=1)
+        start = self._reach.sum(axis=1) / np.maximum(self._reach @ sizes, 1.0)
+        ascent = ascend(
+            self, start, limits, target=lambda: 1.05 * most + 0.5, enough=lambda own: own > most, steps=_ASCENT_STEPS
+        )
+        return ascent.bound > most
 
 
 class CoverProof:
@@ -68,9 +99,10 @@ class CoverProof:
             if not len(missed) and data.may_open(opened):
                 return opened
             self._add(missed[~self._points[missed]], reach)
-            opened, found = CoverSearch(data, reach[self._points], self._random).run(opened, 300, limits)
+            rows = reach[self._points]
+            opened, found = CoverSearch(data, rows, self._random).run(opened, _FIRST_SPELL + 20 * len(rows), limits)
             if not found or not (self._plain or data.may_open(opened, serving=False)):
-                answer = self._solve(reach[self._points], limits)
+                answer = self._solve(rows, limits)
                 if isinstance(answer, bool):
                     return answer
                 opened = answer

@@ -155,64 +155,83 @@ def seek_cover(
     """Swap the `chosen` sites until every point has one on its list, with a step for each of the `dice`.
 
     A point's penalty rises for as long as it is left out (Zhang, Lü, Su, Li, Fang and Ma, 2020). `takes` is what each
-    site takes of each row on openings, and `spare` what is left of those. `by_point` has three rows, of which the first
-    holds the penalties, and `by_site` has three.
+    site takes of each row on openings, and `spare` what is left of those. `by_point` has five rows, of which the first
+    holds the penalties, and `by_site` has five rows of zeros.
     """
     penalty, covers, owner = by_point[0], by_point[1], by_point[2]  # `owner` adds up the open sites on a list
-    loss, regained, resting = by_site[0], by_site[1], by_site[2]
+    uncovered, position, left = by_point[3], by_point[4], 0
+    loss, regained, resting, rivals, slot = by_site[0], by_site[1], by_site[2], by_site[3], by_site[4]
     for i in range(len(penalty)):
         covers[i] = owner[i] = 0
-    for j in chosen:
+    for place in range(len(chosen)):
+        j = chosen[place]
+        slot[j] = place
         for k in range(site_start[j], site_start[j + 1]):
             covers[point[k]] += 1
             owner[point[k]] += j
+    for i in range(len(penalty)):
+        if covers[i] == 1:
+            loss[owner[i]] += penalty[i]
+        elif covers[i] == 0:
+            uncovered[left], position[i], left = i, left, left + 1
     for step in range(len(dice)):
-        for j in chosen:
-            loss[j] = 0
-        left, target = 0, 0
-        for i in range(len(penalty)):
-            if covers[i] == 1:
-                loss[owner[i]] += penalty[i]
-            elif covers[i] == 0:
-                penalty[i] += 1
-                left += 1
-                if (dice[step] // 64 + 31 * i) % left == 0:
-                    target = i
         if left == 0:
-            return True
+            break
+        for k in range(left):
+            penalty[uncovered[k]] += 1
+        target, cheapest = uncovered[dice[step] // 64 % left], -1
+        for r in chosen:
+            if not (required[r] or resting[r] > step) and (
+                cheapest < 0
+                or loss[r] < loss[cheapest]
+                or (loss[r] == loss[cheapest] and resting[r] < resting[cheapest])
+            ):
+                cheapest = r
+        if cheapest < 0:
+            continue
         best, entering, leaving, options = -(1 << 62), -1, -1, start[target + 1] - start[target]
         for turn in range(options if options < 48 else 48):
-            j, gain = site[start[target] + (dice[step] + turn * 7919) % options], 0
+            j, gain = site[start[target] + (turn if options <= 48 else (dice[step] + turn * 7919) % options)], 0
             if (resting[j] > step and options > 1) or not usable[j]:
                 continue
-            for r in chosen:
-                regained[r] = 0
+            count = 0  # with no rows, the site to close is the cheapest, or one that shares points with j
             for k in range(site_start[j], site_start[j + 1]):
                 i = point[k]
                 if covers[i] == 0:
                     gain += penalty[i]
                 elif covers[i] == 1:
+                    if regained[owner[i]] == 0:
+                        rivals[count], count = owner[i], count + 1
                     regained[owner[i]] += penalty[i]
-            for place in range(len(chosen)):
-                r = chosen[place]
-                barred = required[r] or resting[r] > step
+            for place in range(len(chosen) if len(spare) else count + 1):
+                r = chosen[place] if len(spare) else rivals[place] if place < count else cheapest
+                merit, barred = gain + regained[r] - loss[r], required[r] or resting[r] > step
+                regained[r] = 0
                 for row in range(len(spare)):
                     barred = barred or takes[j, row] - takes[r, row] > max(spare[row], 0.0)
-                if barred:
-                    continue
-                merit = gain + regained[r] - loss[r]
-                if merit > best or (
-                    merit == best and resting[j] + resting[r] < resting[entering] + resting[chosen[leaving]]
+                if not barred and (
+                    merit > best or (merit == best and resting[j] + resting[r] < resting[entering] + resting[leaving])
                 ):
-                    best, entering, leaving = merit, j, place
+                    best, entering, leaving = merit, j, r
         if entering < 0:
             continue
-        for sign in range(-1, 2, 2):
-            j = chosen[leaving]
+        for sign in range(1, -2, -2):
+            j = entering if sign > 0 else leaving
             for k in range(site_start[j], site_start[j + 1]):
-                covers[point[k]] += sign
-                owner[point[k]] += sign * j
+                i = point[k]
+                if covers[i] == 1:
+                    loss[owner[i]] -= penalty[i]
+                elif covers[i] == 0:
+                    left -= 1
+                    uncovered[position[i]], position[uncovered[left]] = uncovered[left], position[i]
+                covers[i] += sign
+                owner[i] += sign * j
+                if covers[i] == 1:
+                    loss[owner[i]] += penalty[i]
+                elif covers[i] == 0:
+                    uncovered[left], position[i], left = i, left, left + 1
             for row in range(len(spare)):
                 spare[row] -= sign * takes[j, row]
-            resting[j], chosen[leaving] = step + 2 + dice[step] % 2, entering
-    return False
+            resting[j] = step + 2 + dice[step] % 2
+        chosen[slot[leaving]], slot[entering] = entering, slot[leaving]
+    return left == 0
