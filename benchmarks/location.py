@@ -18,6 +18,12 @@ GAP = 1e-7
 QUICK = {"pmed": ("pmed1", "pmed5"), "pcentre": ("pmed5",), "pmedcap": ("pmedcap01",), "cap": ("cap41", "cap134")}
 #: On top of the time limit: for imports, reading, and compiling the search on its first use.
 _SET_UP_S = 60.0
+_THREE = dict.fromkeys(("travel", "coverage", "worst_travel"), 1)
+_METHODS = {
+    "max_min": {"method": "max_min", "weights": _THREE},
+    "aspiration": {"method": "aspiration", "weights": _THREE},
+    "epsilon": {"method": "epsilon", "optimize": "travel", "floors": {"coverage": 0.8, "worst_travel": 0.5}},
+}
 
 
 def family_rows(
@@ -106,7 +112,10 @@ def _by_spopt(path: Path, family: str, limit_s: float) -> dict[str, Any]:
 def malta_rows(data: Path, quick: bool) -> Iterator[Row]:
     points, sites, count = (1000, 100, 10) if quick else (10_000, 1000, 50)
     work = f"p-median on Malta's roads, {points:,} × {sites:,}, {count} open"
-    yield measured(work, PRODUCT, _on_malta, data, points, sites, count, timeout_s=120 + 2 * _SET_UP_S)
+    yield measured(work, PRODUCT, _on_malta, data, points, sites, count, {}, timeout_s=120 + 2 * _SET_UP_S)
+    for name, objectives in {} if quick else _METHODS.items():
+        sections = {"objectives": objectives, "parameters": {"radius": 1.5}, "solver": {"time_limit_s": 60}}
+        yield measured(f"The same, {name}", PRODUCT, _on_malta, data, points, sites, count, sections, timeout_s=180)
 
 
 def malta_problem(data: Path, points: int, sites: int, count: int) -> Any:
@@ -127,5 +136,5 @@ def malta_problem(data: Path, points: int, sites: int, count: int) -> Any:
     return sf.LocationProblem(demand=demand, sites=layer(sites), network=roads, **settings)
 
 
-def _on_malta(data: Path, points: int, sites: int, count: int) -> dict[str, Any]:
-    return _timed(malta_problem(data, points, sites, count))
+def _on_malta(data: Path, points: int, sites: int, count: int, sections: dict[str, Any]) -> dict[str, Any]:
+    return _timed(malta_problem(data, points, sites, count).changed(**sections))

@@ -20,6 +20,7 @@ RANGES = {
     **{name: [PEOPLE, 0] for name in ("goods_coverage", "shelter_coverage", "signal_coverage")},
 }
 WEIGHTS = dict.fromkeys(RANGES, 1) | {"evacuation": 3, "shelter_coverage": 2}
+EPSILON = {"method": "epsilon", "optimize": "evacuation", "floors": {"goods_coverage": 0.4}}
 RULES = [
     {"kind": "contiguous"},
     {"kind": "nearest", "detour": 0.25, "unless_full": True},
@@ -47,7 +48,7 @@ def _solve(data: Path, sections: dict[str, Any]) -> dict[str, Any]:
     solving = sum(
         plan.seconds.get(stage, 0.0) for stage in ("payoff table", "solve", "second step", "routes and check")
     )
-    return {"seconds": solving, "value": plan.value, "bound": plan.bound, "note": f"absolute gap {plan.gap:.4f}"}
+    return {"seconds": solving, "value": plan.value, "bound": plan.bound, "note": f"gap {plan.gap:.4f}"}
 
 
 def shelter_rows(data: Path, quick: bool) -> list[Row]:
@@ -59,6 +60,8 @@ def shelter_rows(data: Path, quick: bool) -> list[Row]:
             ("60 s, no ranges given", "spatialfuzzy", {"objectives": {"ranges": {}}}),
             ("60 s, with rules", "spatialfuzzy", {"rules": RULES}),
             ("60 s, max_min", "spatialfuzzy", {"objectives": {"method": "max_min"}}),
+            ("60 s, epsilon", "spatialfuzzy", {"objectives": EPSILON}),
+            ("60 s, aspiration", "spatialfuzzy", {"objectives": {"method": "aspiration", "ranges": {}}}),
         ]
     rows = [measured(f"Porto Alegre, {name}", tool, _solve, data, own, timeout_s=150) for name, tool, own in runs]
     return [*rows, measured("spatialfuzzy --help", "spatialfuzzy", _help, timeout_s=60)]
