@@ -215,6 +215,16 @@ def _iteration_work(form: MatrixForm) -> float:
     return 1e-5 + 1.5e-9 * form.matrix.nnz
 
 
+def _poll_work(terms: int, at_root: bool) -> float:
+    size = terms * max(terms / 8000, 1.0) ** 0.7
+    return 2e-3 + 1.5e-6 * size if at_root else 1e-3 + 8e-7 * size
+
+
+def can_bound(program: Program, limits: Limits) -> bool:
+    """Whether the work left pays for a first bound. A run that is left sooner keeps a core busy until it has one."""
+    return limits.remaining > _poll_work(program.matrix().nnz, at_root=True)
+
+
 class _Run:
     """HiGHS runs in a thread, and sends its state at the points where it looks up from its work.
 
@@ -227,7 +237,6 @@ class _Run:
         self._latest, self._unpaid, self._wanted = Answer(start), 0.0, True
         self._sunk = limits.gap.sunk if limits.gap.relative else 0.0
         self._form = replace(scaled.form, offset=scaled.form.offset - self._sunk * scaled.objective)
-        self._size = self._form.matrix.nnz * max(self._form.matrix.nnz / 8000, 1.0) ** 0.7
 
     def finish(self) -> Answer:
         form, limits, answer = self._form, self._limits, self._latest
@@ -293,8 +302,7 @@ class _Run:
             self._send(self._latest)
 
     def _poll(self, event: Any) -> None:
-        at_root = event.data_out.mip_node_count < 1
-        self._unpaid += 2e-3 + 1.5e-6 * self._size if at_root else 1e-3 + 8e-7 * self._size
+        self._unpaid += _poll_work(self._form.matrix.nnz, at_root=event.data_out.mip_node_count < 1)
         if not self._wanted:
             event.interrupt()
         elif self._unpaid >= 2 * ROUND:

@@ -104,7 +104,9 @@ class OuterApproximation:
             if pool and idle < _PATIENCE and not whole.spent:
                 # While the whole is far from proved, many rough proofs tell more than a few exact ones.
                 before, rough = left(), min(left() / 8, 30 * limits.gap.target) / 4**idle
-                weigh(next_trial(0.0), limits.within(3 * effort).to_gap(max(0.4 * limits.gap.target, rough)))
+                # Nor do they need the exact duals, and a sum with every objective in it is the quicker to bound.
+                trial = next_trial(0.0 if idle or before < 0.02 else min(2 * before, 0.5))
+                weigh(trial, limits.within(3 * effort).to_gap(max(0.4 * limits.gap.target, rough)))
                 improve(effort / 16, None if turn % 3 == 2 else pool[-1])
                 idle = 0 if left() < 0.95 * before else idle + 1
         # Quick rounds find the weights that suit the scalarisation. Only then is a bound worth its work.

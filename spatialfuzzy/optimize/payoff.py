@@ -52,7 +52,7 @@ class PayoffTable:
         if not solver.exact:
             self._by_tie_weights(limits)
         each = _ENTRY_WORK if solver.exact else solver.effort / 3
-        self.proved = 2 * each <= _PROOF_WORK and self._prove(limits.within(_PROOF_WORK), each)
+        self.proved = each <= _ENTRY_WORK and self._prove(limits.within(_PROOF_WORK), each)
         if solver.exact and not self.proved:
             for first in self._orders:
                 self._solve_entry(first[:1], limits.within(2 * solver.effort), limits.gap.target)

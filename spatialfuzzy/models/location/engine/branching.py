@@ -15,7 +15,7 @@ from spatialfuzzy.models.location.engine.costs import Costs
 from spatialfuzzy.models.location.engine.listed import Lists
 from spatialfuzzy.models.location.engine.relaxation import Relaxation, SideRows
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
-from spatialfuzzy.optimize.highs import solve_program
+from spatialfuzzy.optimize.highs import can_bound, solve_program
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.search.branching import BranchAndBound
 from spatialfuzzy.search.facility import tamed
@@ -108,7 +108,7 @@ class SiteBranching:
         prices, rest = multipliers[: len(self._data.load)], (value + opening)[~usable].min(initial=np.inf)
         master = Master(costs.listed.narrowed(openings.narrowed(usable, openings.required)), prices, cutoff - value)
         limits.spend(1e-3 + 4e-9 * len(costs.lists.site))
-        while master.affordable and not limits.spent:
+        while master.affordable and not limits.spent and can_bound(master.program, limits):
             opened, gap = incumbent.best.solution.opened, Gap.absolute(max(incumbent.score - self._cutoff(), 0.0))
             told = replace(limits, gap=gap, report=lambda _, bound: self.prove(min(bound, rest)))
             answer = solve_program(master.program, _SCORE, told, start=master.start(opened))

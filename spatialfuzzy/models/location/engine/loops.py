@@ -138,6 +138,29 @@ def price_covers(
 
 
 @njit
+def raise_longest(travel: Floats, order: Ints, owner: Ints, paid: Floats, longest: Floats, live: Ints) -> None:
+    """For each `owner` and each site that might open, the longest trip of that owner's points.
+
+    A point travels what it has `paid`, or to the new site if that is nearer. The points come in `order` of owner, and
+    then from the longest trip, so a site drops out of `live` once no later point can raise its figure.
+    """
+    count = 0
+    for place in range(len(order)):
+        i = order[place]
+        if place == 0 or owner[i] != owner[order[place - 1]]:
+            count = len(live)
+            for j in range(count):
+                live[j] = j
+        own, kept = longest[owner[i]], 0
+        for k in range(count):
+            j = live[k]
+            if own[j] < paid[i]:
+                own[j] = max(own[j], min(travel[i, j], paid[i]))
+                live[kept], kept = j, kept + 1
+        count = kept
+
+
+@njit
 def seek_cover(
     start: Ints,
     site: Ints,

@@ -20,6 +20,8 @@ def precompile(events: Sequence[LocationData]) -> None:
     if data.names == ("worst_travel",) and not capacitated and len(events) == 1:
         return
     loops.price_swaps(*lists, 0.0, whole, real, real, grid)
+    if "worst_travel" in data.names:
+        loops.raise_longest(grid, whole, whole, real, grid, whole)
     if data.strengths is not None or "double_coverage" in data.names:
         loops.price_covers(*lists, real, 1.0, False, whole, real, real, grid)
     if capacitated:

@@ -18,7 +18,7 @@ from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.costs import Costs, reliability_lists
 from spatialfuzzy.models.location.engine.listed import Lists
-from spatialfuzzy.models.location.engine.loops import price_covers, price_swaps
+from spatialfuzzy.models.location.engine.loops import price_covers, price_swaps, raise_longest
 from spatialfuzzy.optimize.choices import Choice
 from spatialfuzzy.optimize.goals import EPSILON_TOLERANCE, Goal, Largest, Scalarisation, Total
 from spatialfuzzy.optimize.limits import Limits
@@ -63,9 +63,8 @@ def longest_trip_table(data: LocationData) -> Table:
         choices = travel[:, np.append(sites, [-1, -1])]
         owner, nearest = choices.argmin(axis=1), np.partition(choices, 1, axis=1)
         staying, leaving = np.zeros((2, len(sites) + 2, travel.shape[1]))
-        for r in np.unique(owner):
-            rows = travel[owner == r]
-            staying[r], leaving[r] = (np.minimum(rows, nearest[owner == r, n, None]).max(axis=0) for n in (0, 1))
+        for paid, longest in zip(np.ascontiguousarray(nearest[:, :2].T), (staying, leaving), strict=True):
+            raise_longest(travel, np.lexsort((-paid, owner)), owner, paid, longest, np.arange(travel.shape[1]))
         second, first = np.partition(staying, -2, axis=0)[-2:]
         return np.maximum(np.where(staying == first, second, first), leaving)[:-1]
 
