@@ -17,6 +17,8 @@ Order = Sequence[Objective]
 _PROVED = 1e-7
 #: In nominal seconds: the most for proving one entry, and for proving them all.
 _ENTRY_WORK, _PROOF_WORK = 3.0, 20.0
+#: A search that needs more effort than this hardly ever proves a whole table, so it does not try.
+_MOST_EFFORT = 5.0
 
 
 def widened(objective: Objective, best: float, worst: float) -> Range:
@@ -52,7 +54,8 @@ class PayoffTable:
         if not solver.exact:
             self._by_tie_weights(limits)
         each = _ENTRY_WORK if solver.exact else solver.effort / 3
-        self.proved = each <= _ENTRY_WORK and self._prove(limits.within(_PROOF_WORK), each)
+        within_reach = solver.exact or solver.effort <= _MOST_EFFORT
+        self.proved = within_reach and self._prove(limits.within(_PROOF_WORK), each)
         if solver.exact and not self.proved:
             for first in self._orders:
                 self._solve_entry(first[:1], limits.within(2 * solver.effort), limits.gap.target)

@@ -19,7 +19,8 @@ from spatialfuzzy.search.policy import HOPELESS
 
 #: Up to this many trips the loops are so short that two threads would only wait for each other.
 _ONE_THREAD_PAIRS = 1_500_000
-_MANY_SITES = 20
+#: Benders cuts do better than branching from so many open sites, with at most so many points for each.
+_MANY_SITES, _POINTS_PER_SITE = 20, 150
 
 
 class SumSolve:
@@ -78,7 +79,8 @@ class SumSolve:
         """Whether the open sites alone decide each point's cost, and few sites compete for a point."""
         data, best = self._data, self._incumbent.best
         simple = not (data.capacitated or data.cover_all or self._costs.covers)
-        return simple and self._branches_well and best is not None and best.solution.opened.sum() >= _MANY_SITES
+        count = best.solution.opened.sum() if best else 0
+        return simple and self._branches_well and count >= max(_MANY_SITES, len(data.load) / _POINTS_PER_SITE)
 
     def _suggest(self, hint: Floats) -> None:
         """While the bound has the only thread, it follows ever fewer of its own hints."""
