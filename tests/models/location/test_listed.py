@@ -1,6 +1,7 @@
 """The searches on lists of sites, against a list of all choices."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from spatialfuzzy.models.location.engine.benders import Master
 from spatialfuzzy.models.location.engine.interchange import Interchange
 from spatialfuzzy.models.location.engine.listed import Listed, Lists
+from spatialfuzzy.models.location.engine.swaps import longest_trip_table
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Gap, Limits
@@ -18,10 +20,11 @@ from spatialfuzzy.search.openings import Openings
 POINTS, SITES, COUNT = 14, 9, 3
 
 
-def drawn(seed, skip):
+def drawn(seed, skip, step=0.0):
     """A problem, what a choice of sites costs in it, and the least such cost."""
     random = np.random.default_rng(seed)
     cost, fixed = random.uniform(1, 10, (POINTS, SITES)), random.uniform(0, 3, SITES)
+    cost = np.round(cost / step) * step if step else cost
     listed = random.random(cost.shape) < 0.6
     listed[:, 0] |= ~listed[:, :COUNT].any(axis=1)
 
@@ -33,11 +36,11 @@ def drawn(seed, skip):
     return Listed(lists, np.full(POINTS, skip), fixed, openings), score, least
 
 
-@settings(max_examples=15, deadline=None)
-@given(st.integers(0, 999), st.sampled_from([12.0, np.inf]), st.floats(0.5, 9))
-def test_benders_cuts_never_pass_the_optimum_and_end_at_it(seed, skip, price):
-    problem, score, least = drawn(seed, skip)
-    master = Master(problem, np.full(POINTS, price), 1.0)
+@settings(max_examples=30, deadline=None)
+@given(st.integers(0, 999), st.sampled_from([12.0, np.inf]), st.floats(0.5, 9), st.sampled_from([0.0, 0.01, 0.125, 2]))
+def test_benders_cuts_never_pass_the_optimum_and_end_at_it(seed, skip, price, step):
+    problem, score, least = drawn(seed, skip, step)
+    master = Master(problem, np.full(POINTS, price), 1.0, step)
     for _ in range(100):
         answer = solve_program(master.program, Scalarisation(Sum({"score": 1.0})), Limits(gap=Gap(0.0)))
         assert answer.bound <= least + 1e-6
@@ -57,3 +60,15 @@ def test_interchange_keeps_the_count_never_loses_and_finds_the_optimum(seed):
         assert opened.sum() == COUNT
         assert score(opened) <= before + 1e-9
     assert score(opened) == pytest.approx(least)
+
+
+@settings(max_examples=25, deadline=None)
+@given(st.integers(0, 999), st.integers(2, 5))
+def test_the_longest_trip_is_priced_for_every_swap(seed, count):
+    random = np.random.default_rng(seed)
+    reach, sites = random.integers(1, 20, (POINTS, SITES)).astype(float), np.sort(random.permutation(SITES)[:count])
+    table = longest_trip_table(SimpleNamespace(reach=reach, lengths=np.sort(reach, None), load=np.ones(POINTS)))(sites)
+    for row, closing in enumerate([*sites, None]):
+        for opening in {*range(SITES + 1)} - {*sites}:
+            chosen = ({*sites} - {closing} | {opening}) - {SITES}
+            assert table[row, opening] == reach[:, list(chosen)].min(axis=1).max()

@@ -14,23 +14,32 @@ from spatialfuzzy.optimize.program import Program
 
 #: The most terms in the first cuts. With few open sites, cuts are long, and branching on sites does better.
 _MOST_TERMS, _LONGEST_CUT = 600_000, 30
+#: With more steps than this in one point's cost, whole steps tell HiGHS nothing.
+_MOST_STEPS = 1e4
 
 
 class Master:
     """The openings, and a variable for each point's cost. Whatever cuts it has, its bound is true.
 
-    `gap` is how far the bound at those `prices` lies below the cutoff.
+    `gap` is how far the bound at those `prices` lies below the cutoff. Where costs are multiples of a `step`, the
+    variables count whole steps, from which HiGHS makes stronger cuts of its own, and sooner.
     """
 
-    def __init__(self, problem: Listed, prices: Floats, gap: float) -> None:
+    def __init__(self, problem: Listed, prices: Floats, gap: float, step: float) -> None:
         self._problem, self._lists, self.program = problem, problem.lists, (program := Program())
         self.opens, n = problem.openings.add_to(program), len(prices)
-        self._paid = program.variables(n, problem.lists.value_at(np.zeros(n, np.int64), 0.0 * prices), problem.skip)
-        program.objective("score", [(self._paid, 1.0), (self.opens, problem.fixed)], problem.constant)
+        least = problem.lists.value_at(np.zeros(n, np.int64), 0.0 * prices)
+        self._whole = bool(step and np.abs(prices).max(initial=0.0) <= _MOST_STEPS * step)
+        self._unit = step if self._whole else 1.0
+        self._paid = program.variables(n, self._in_units(least), self._in_units(problem.skip), self._whole)
+        program.objective("score", [(self._paid, self._unit), (self.opens, problem.fixed)], problem.constant)
         cuts = self._levels_near(prices, min(gap, 0.1 * float(np.median(np.abs(prices)))))
         self.affordable = bool(cuts[2].sum() <= min(_MOST_TERMS, _LONGEST_CUT * len(cuts[2])))
         if self.affordable:
             self._cut(*cuts)
+
+    def _in_units(self, costs: Floats) -> Floats:
+        return np.rint(costs / self._unit) if self._whole else costs
 
     def _levels_near(self, prices: Floats, width: float) -> tuple[Ints, Floats, Ints]:
         """Each point's levels within `width` of its price and the next on either side, with their cuts' lengths."""
@@ -49,17 +58,18 @@ class Master:
     def _cut(self, point: Ints, level: Floats, length: Ints) -> None:
         """`length` is how many of the point's sites are cheaper than the level."""
         row, entry = self._lists.entries(point, length)
-        savings = (row, self.opens[self._lists.site[entry]], level[row] - self._lists.value[entry])
-        self.program.rows(len(point), [(np.arange(len(point)), self._paid[point], 1.0), savings], lower=level)
+        savings = (row, self.opens[self._lists.site[entry]], self._in_units(level[row] - self._lists.value[entry]))
+        paid = (np.arange(len(point)), self._paid[point], 1.0)
+        self.program.rows(len(point), [paid, savings], lower=self._in_units(level))
 
     def start(self, opened: Mask) -> Floats:
-        return np.concatenate([opened, self._problem.paid(opened)])
+        return np.concatenate([opened, self._in_units(self._problem.paid(opened))])
 
     def mend(self, x: Floats) -> bool:
         """Cut off a solution that understates some point's cost, or leaves one with no site. Say whether it did."""
         cost, place = self._problem.paid(opened := x[self.opens] > 0.5), self._lists.first_open(opened)
         stranded, cost = np.flatnonzero(np.isinf(cost)), np.nan_to_num(cost, posinf=-1e300)
-        low = np.flatnonzero(x[self._paid] < cost - 1e-7 * np.abs(cost))
+        low = np.flatnonzero(x[self._paid] * self._unit < cost - 1e-7 * np.abs(cost))
         self._cut(low, cost[low], place[low])
         row, entry = self._lists.entries(stranded, place[stranded])
         self.program.rows(len(stranded), [(row, self.opens[self._lists.site[entry]], 1.0)], lower=1.0)

@@ -106,7 +106,8 @@ class SiteBranching:
         (value, multipliers, opening), cutoff = self._root, self._cutoff()
         usable = ((value + opening < cutoff) & openings.usable) | incumbent.best.solution.opened
         prices, rest = multipliers[: len(self._data.load)], (value + opening)[~usable].min(initial=np.inf)
-        master = Master(costs.listed.narrowed(openings.narrowed(usable, openings.required)), prices, cutoff - value)
+        left = costs.listed.narrowed(openings.narrowed(usable, openings.required))
+        master = Master(left, prices, cutoff - value, costs.step)
         limits.spend(1e-3 + 4e-9 * len(costs.lists.site))
         while master.affordable and not limits.spent and can_bound(master.program, limits):
             opened, gap = incumbent.best.solution.opened, Gap.absolute(max(incumbent.score - self._cutoff(), 0.0))
