@@ -12,6 +12,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.optimize.assembly import MatrixForm, assemble
@@ -19,7 +20,7 @@ from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import FEASIBILITY, Gap, Limits
 from spatialfuzzy.optimize.meter import ROUND, Meter
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.optimize.scaling import Scaled, implied_bounds, penalties, scale, sizes_to_mend
+from spatialfuzzy.optimize.scaling import Scaled, implied_bounds, penalties, scale, scale_rows, sizes_to_mend
 
 _Status = highspy.HighsModelStatus
 _THREAD = "spatialfuzzy-highs"
@@ -36,6 +37,8 @@ class Answer:
     duals: Floats | None = None
     #: Whether HiGHS ended by itself, with its gap closed.
     finished: bool = False
+    #: From a `WarmProgram`: how far `bound` rises for each unit that a column is moved off its cheaper end.
+    reduced: Floats | None = None
 
     @property
     def infeasible(self) -> bool:
@@ -220,11 +223,6 @@ def _poll_work(terms: int, at_root: bool) -> float:
     return 2e-3 + 1.5e-6 * size if at_root else 1e-3 + 8e-7 * size
 
 
-def can_bound(program: Program, limits: Limits) -> bool:
-    """Whether the work left pays for a first bound. A run that is left sooner keeps a core busy until it has one."""
-    return limits.remaining > _poll_work(program.matrix().nnz, at_root=True)
-
-
 class _Run:
     """HiGHS runs in a thread, and sends its state at the points where it looks up from its work.
 
@@ -358,6 +356,35 @@ class WarmProgram:
             self._highs.changeRowBounds(row, form.row_lower[row] * by[row], upper[row] * by[row])
         form.row_upper[:], self._implied = upper, (form.lower, form.upper)
 
+    def add_new_rows(self) -> None:
+        """Take in the rows that the program has gained."""
+        program, form, scaled, first = self._given[0], self._form, self._scaled, len(self._form.row_lower)
+        matrix, lower, upper = program.matrix(first), program.row_lower[first:], program.row_upper[first:]
+        own, by = scale_rows(matrix, scaled)
+        entries = own.indptr.astype(np.int32), own.indices.astype(np.int32), own.data
+        self._highs.addRows(len(by), lower * by, upper * by, own.nnz, *entries)
+        self._scaled = replace(scaled, rows=np.append(scaled.rows, by))
+        self._form = replace(
+            form,
+            matrix=sparse.vstack([form.matrix, matrix], format="csr"),
+            row_lower=np.append(form.row_lower, lower),
+            row_upper=np.append(form.row_upper, upper),
+        )
+
+    def start_inside(self, limits: Limits) -> None:
+        """Find the first basis by an interior-point method. On a large, degenerate program that is far quicker."""
+        limits.spend(ROUND + 5e-6 * self._form.matrix.nnz)
+        if limits.spent:
+            return
+        seconds = self._highs.getRunTime() + max(limits.meter.seconds_left, 0.0)
+        # Newer releases of HiGHS have a second such method, and the name "ipx" for the first. Older ones ignore it.
+        for name, value in (("solver", "ipm"), ("solver", "ipx"), ("time_limit", seconds)):
+            self._highs.setOptionValue(name, value)
+        self._highs.run()
+        for name, value in (("solver", "simplex"), ("time_limit", math.inf), ("simplex_dual_edge_weight_strategy", 1)):
+            self._highs.setOptionValue(name, value)
+        limits.meter.watch_clock(math.inf if self._highs.getModelStatus() == _Status.kTimeLimit else 0.0)
+
     def solve(self, limits: Limits | None = None) -> Answer:
         """With no solution, unless it was solved to the end."""
         highs, limits, each = self._highs, limits or Limits(), _iteration_work(self._form)
@@ -389,4 +416,4 @@ class WarmProgram:
         lower, upper = np.maximum(form.lower, self._implied[0]), np.minimum(form.upper, self._implied[1])
         ends = np.where(reduced > 0, lower, upper)
         terms = np.concatenate([duals * sides, reduced * np.where(np.isinf(ends), x, ends)])
-        return Answer(x, form.offset + float(terms.sum() - 2e-16 * np.abs(terms).sum()), duals, True)
+        return Answer(x, form.offset + float(terms.sum() - 2e-16 * np.abs(terms).sum()), duals, True, reduced)

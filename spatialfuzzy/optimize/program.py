@@ -88,6 +88,8 @@ class Program:
     def values(self, x: Floats) -> dict[str, float]:
         return {name: float(x[at] @ by + constant) for name, (at, by, constant) in self._objectives.items()}
 
-    def matrix(self) -> sparse.csr_array:
-        row, column, coefficient = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        return sparse.csr_array((coefficient, (row, column)), shape=(len(self.row_lower), self.width))
+    def matrix(self, first: int = 0) -> sparse.csr_array:
+        """From the row `first` on, which must be the first of a block."""
+        entries = [own for own in self._entries if not len(own[0]) or own[0][0] >= first]
+        row, column, coefficient = (np.concatenate(part) for part in zip(*entries, strict=True))
+        return sparse.csr_array((coefficient, (row - first, column)), shape=(len(self.row_lower) - first, self.width))

@@ -84,6 +84,15 @@ def scale(
     return Scaled(scaled, columns, rows, objective, sizes, unseen, bool(wide))
 
 
+def scale_rows(matrix: sparse.csr_array, scaled: Scaled) -> tuple[sparse.csr_array, Floats]:
+    """More rows for a scaled form, in its units, and what each was multiplied by."""
+    row, column = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices
+    top = _largest(row, np.abs(matrix.data) * scaled.sizes[column], matrix.shape[0])
+    by = _power(2, np.clip(top, 1.0, _LARGEST_TERM) / np.where(top > 0, top, 1.0))
+    data = matrix.data * by[row] * scaled.columns[column]
+    return sparse.csr_array((data, column, matrix.indptr), matrix.shape), by
+
+
 def penalties(form: MatrixForm) -> tuple[Mask, float]:
     """The columns whose costs dwarf all others, if any, and a fraction of them that would still outweigh those."""
     stakes = form.cost * scale(form).sizes

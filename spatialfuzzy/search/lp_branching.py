@@ -7,7 +7,7 @@ called. Where only the openings matter to the bound, this search over them can b
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,10 +21,20 @@ _WHOLE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class _Box:
+class Box:
     lower: Floats
     upper: Floats
     bound: float = -math.inf
+
+    def split(self, n: int, value: float) -> list[Box]:
+        """With one column rounded up from that value, and with it rounded down."""
+        raised, lowered = self.lower.copy(), self.upper.copy()
+        raised[n], lowered[n] = math.ceil(value), math.floor(value)
+        return [replace(self, lower=raised), replace(self, upper=lowered)]
+
+
+def fractional_parts(values: Floats) -> Floats:
+    return np.where(np.abs(values - np.round(values)) > _WHOLE, values - np.floor(values), 0.0)
 
 
 class LpBranching:
@@ -37,11 +47,11 @@ class LpBranching:
         self, program: Program, relaxation: WarmProgram, columns: Ints, held: tuple[Ints, Floats, Floats] | None = None
     ) -> None:
         self._program, self._relaxation, self._columns, self._held = program, relaxation, columns, held
-        self._root, self._root_bound = _Box(program.lower[columns], program.upper[columns]), -math.inf
+        self._root, self._root_bound = Box(program.lower[columns], program.upper[columns]), -math.inf
         #: The best solution with whole `columns`, and its cost.
         self.best: Floats | None = None
         self.cost = math.inf
-        self._tree = BranchAndBound[_Box](self._process, lambda: self.cost * (1 - math.copysign(ROUNDING, self.cost)))
+        self._tree = BranchAndBound[Box](self._process, lambda: self.cost * (1 - math.copysign(ROUNDING, self.cost)))
         self._tree.push(self._root)
 
     @property
@@ -68,7 +78,7 @@ class LpBranching:
             answer, box = min(tried, key=lambda trial: (trial[0].x is None, trial[0].bound))
         return x
 
-    def _solve(self, box: _Box, limits: Limits) -> Answer:
+    def _solve(self, box: Box, limits: Limits) -> Answer:
         self._relaxation.set_columns(self._columns, box.lower, box.upper)
         if self._held:
             self._relaxation.set_columns(*self._held)
@@ -78,7 +88,7 @@ class LpBranching:
             self.best, self.cost = answer.x, cost
         return answer
 
-    def _process(self, box: _Box, limits: Limits) -> list[_Box]:
+    def _process(self, box: Box, limits: Limits) -> list[Box]:
         answer = self._solve(box, limits)
         if answer.bound == -math.inf and limits.spent:
             return [box]
@@ -88,13 +98,8 @@ class LpBranching:
         return []
 
     def _parts(self, x: Floats) -> Floats:
-        """The fractional part of each of the columns."""
-        values = x[self._columns]
-        return np.where(np.abs(values - np.round(values)) > _WHOLE, values - np.floor(values), 0.0)
+        return fractional_parts(x[self._columns])
 
-    def _split(self, box: _Box, answer: Answer, n: int) -> list[_Box]:
-        """With one column rounded up, and with it rounded down."""
+    def _split(self, box: Box, answer: Answer, n: int) -> list[Box]:
         assert answer.x is not None
-        raised, lowered, bound = box.lower.copy(), box.upper.copy(), max(answer.bound, box.bound)
-        raised[n], lowered[n] = math.ceil(answer.x[self._columns[n]]), math.floor(answer.x[self._columns[n]])
-        return [_Box(raised, box.upper, bound), _Box(box.lower, lowered, bound)]
+        return replace(box, bound=max(answer.bound, box.bound)).split(n, answer.x[self._columns[n]])

@@ -12,9 +12,8 @@ from spatialfuzzy.models.location.engine.benders import Master
 from spatialfuzzy.models.location.engine.interchange import Interchange
 from spatialfuzzy.models.location.engine.listed import Listed, Lists
 from spatialfuzzy.models.location.engine.swaps import longest_trip_table
-from spatialfuzzy.optimize.goals import Scalarisation, Sum
-from spatialfuzzy.optimize.highs import solve_program
-from spatialfuzzy.optimize.limits import Gap, Limits
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.branch_and_cut import BranchAndCut
 from spatialfuzzy.search.openings import Openings
 
 POINTS, SITES, COUNT = 14, 9, 3
@@ -36,18 +35,47 @@ def drawn(seed, skip, step=0.0):
     return Listed(lists, np.full(POINTS, skip), fixed, openings), score, least
 
 
-@settings(max_examples=30, deadline=None)
-@given(st.integers(0, 999), st.sampled_from([12.0, np.inf]), st.floats(0.5, 9), st.sampled_from([0.0, 0.01, 0.125, 2]))
+def branched(problem, score, prices, gap, limits):
+    """The best score that branch-and-cut finds with no incumbent to start from, and every bound that it claims."""
+    scores, bounds = [np.inf], [-np.inf]
+
+    def found(often):
+        if np.allclose(often, often.round()):
+            scores.append(score(often > 0.5))
+
+    BranchAndCut(Master(problem, prices, gap), lambda: min(scores) * (1 - 1e-9), found).run(limits, bounds.append)
+    return min(scores), bounds
+
+
+@settings(max_examples=40, deadline=None)
+@given(st.integers(0, 999), st.sampled_from([12.0, np.inf]), st.floats(0.5, 9), st.sampled_from([0.0, 0.125, 2]))
 def test_benders_cuts_never_pass_the_optimum_and_end_at_it(seed, skip, price, step):
     problem, score, least = drawn(seed, skip, step)
-    master = Master(problem, np.full(POINTS, price), 1.0, step)
-    for _ in range(100):
-        answer = solve_program(master.program, Scalarisation(Sum({"score": 1.0})), Limits(gap=Gap(0.0)))
-        assert answer.bound <= least + 1e-6
-        if not master.mend(answer.x):
-            break
-    assert answer.bound == pytest.approx(least)
-    assert score(answer.x[master.opens] > 0.5) == pytest.approx(least)
+    best, bounds = branched(problem, score, np.full(POINTS, price), 100.0, Limits())
+    assert max(bounds) <= least * (1 + 1e-12)
+    assert (best, bounds[-1]) == pytest.approx((least, least))
+
+
+@settings(max_examples=25, deadline=None)
+@given(st.integers(0, 999), st.floats(0.5, 3), st.floats(0.01, 0.1))
+def test_benders_bounds_hold_with_costs_capped_low_or_work_cut_short(seed, price, work):
+    problem, score, least = drawn(seed, np.inf)
+    for gap, limits in ((0.0, Limits()), (100.0, Limits(end=work))):
+        assert max(branched(problem, score, np.full(POINTS, price), gap, limits)[1]) <= least * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e7])
+def test_branch_and_cut_closes_a_gap_that_the_relaxation_leaves(unit):
+    """Three rings of five points, each between two sites. Half of every site serves them for less than whole ones."""
+    ring = np.eye(5) + np.roll(np.eye(5), 1, axis=1)
+    cost, fixed = unit * np.where(np.kron(np.eye(3), ring) > 0, 1.0, 9.0), unit * np.linspace(2, 3, 15)
+    choices = np.array(list(itertools.product([False, True], repeat=15)))[1:]
+    least = (np.where(choices[:, None], cost, np.inf).min(axis=2).sum(axis=1) + choices @ fixed).min()
+    lists = Lists.ranking(cost, cost > 0, cost.argsort(axis=1))
+    problem = Listed(lists, np.full(15, np.inf), fixed, Openings.of(fixed < 0))
+    best, bounds = branched(problem, problem.score, np.full(15, 2.0 * unit), 10.0 * unit, Limits())
+    assert bounds[1] < 0.97 * least
+    assert (best, bounds[-1]) == pytest.approx((least, least))
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -14,17 +14,16 @@ from spatialfuzzy.models.location.engine.benders import Master
 from spatialfuzzy.models.location.engine.costs import Costs
 from spatialfuzzy.models.location.engine.listed import Lists
 from spatialfuzzy.models.location.engine.relaxation import Relaxation, SideRows
-from spatialfuzzy.optimize.goals import Scalarisation, Sum
-from spatialfuzzy.optimize.highs import can_bound, solve_program
-from spatialfuzzy.optimize.limits import Gap, Limits
+from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search.branch_and_cut import BranchAndCut
 from spatialfuzzy.search.branching import BranchAndBound
 from spatialfuzzy.search.facility import tamed
 from spatialfuzzy.search.incumbent import Incumbent
+from spatialfuzzy.search.lp_branching import fractional_parts
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.subgradient import ascend
 
 _ROOT_STEPS, _NODE_STEPS = 150, 60
-_SCORE = Scalarisation(Sum({"score": 1.0}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,26 +98,24 @@ class SiteBranching:
         return left, rest if rest < self._costs.ceiling else math.inf
 
     def cut(self, limits: Limits, offer: Callable[[Mask], None]) -> None:
-        """Give HiGHS the master problem of what the root's reduced costs leave in play, if that is small enough."""
+        """Branch and cut on what the root's reduced costs leave in play, if that is small enough."""
         costs, incumbent, openings = self._costs, self._incumbent, self._data.openings
         if self._root is None or incumbent.best is None or limits.spent:
             return
         (value, multipliers, opening), cutoff = self._root, self._cutoff()
         usable = ((value + opening < cutoff) & openings.usable) | incumbent.best.solution.opened
         prices, rest = multipliers[: len(self._data.load)], (value + opening)[~usable].min(initial=np.inf)
-        left = costs.listed.narrowed(openings.narrowed(usable, openings.required))
-        master = Master(left, prices, cutoff - value, costs.step)
-        limits.spend(1e-3 + 4e-9 * len(costs.lists.site))
-        while master.affordable and not limits.spent and can_bound(master.program, limits):
-            opened, gap = incumbent.best.solution.opened, Gap.absolute(max(incumbent.score - self._cutoff(), 0.0))
-            told = replace(limits, gap=gap, report=lambda _, bound: self.prove(min(bound, rest)))
-            answer = solve_program(master.program, _SCORE, told, start=master.start(opened))
-            if answer.x is None:
-                return
-            offer(answer.x[master.opens] > 0.5)
-            self.prove(min(answer.bound, rest))
-            if not master.mend(answer.x):
-                return
+        left = replace(costs.listed, openings=openings.narrowed(usable, openings.required))
+        master = Master(left, prices, max(cutoff - value, 0.0))
+        limits.spend(1e-3 + 1e-5 * len(prices))
+
+        def found(often: Floats) -> None:
+            self._suggest(often)
+            if not fractional_parts(often).any():
+                offer(often > 0.5)
+
+        if master.affordable:
+            BranchAndCut(master, self._cutoff, found).run(limits, lambda bound: self.prove(min(bound, rest)))
 
     def branch(self, limits: Limits) -> None:
         self._tree.run(limits, self.prove)

@@ -58,8 +58,18 @@ class Lists:
 
     def value_at(self, place: Ints, otherwise: Floats) -> Floats:
         """The value at a place in each list, where the list is that long."""
-        values = np.append(self.value, 0.0)[self.start[:-1] + np.minimum(place, self.lengths)]
-        return np.where(place < self.lengths, values, otherwise)
+        values, listed = np.array(otherwise, float), place < self.lengths
+        values[listed] = self.value[(self.start[:-1] + place)[listed]]
+        return values
+
+    def below(self, level: Floats) -> Ints:
+        """How many values of each list are below its `level`, where lists rise."""
+        low, high = np.zeros(len(level), np.int64), self.lengths
+        while len(going := np.flatnonzero(low < high)):
+            middle = (low[going] + high[going]) // 2
+            under = self.value[self.start[going] + middle] < level[going]
+            low[going[under]], high[going[~under]] = middle[under] + 1, middle[~under]
+        return low
 
     def first_open(self, opened: Mask) -> Ints:
         """How many sites of each list come before the first open one."""
@@ -91,6 +101,11 @@ class Listed:
         lists, every = self.lists, np.arange(len(self.skip))
         skip = lists.value_at(np.full(len(every), most), self.skip)
         return replace(self, lists=lists.cut(every, np.minimum(lists.lengths, most)), skip=skip)
+
+    def capped(self, most: Floats) -> Listed:
+        """With no point paying more than this. Scores can only fall."""
+        lists = self.lists.cut(np.arange(len(most)), self.lists.below(most))
+        return replace(self, lists=lists, skip=np.minimum(self.skip, most))
 
     def relaxed(self, price: Floats, worth: Floats) -> tuple[float, Floats, Mask]:
         """The Lagrangian value at these prices, a subgradient, and the open sites.

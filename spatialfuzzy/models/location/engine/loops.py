@@ -55,6 +55,26 @@ def find_open(start: Ints, site: Ints, opened: Mask, place: Ints) -> None:
 
 
 @njit
+def fill_shares(start: Ints, site: Ints, cost: Floats, share: Floats, level: Floats, paid: Floats) -> int:
+    """What each point has `paid` if it takes each site's `share` until it is whole. Returns the steps taken.
+
+    `level` starts as the cost of having no site, and ends as that of the last share.
+    """
+    steps = 0
+    for i in range(len(level)):
+        left = 1.0
+        for k in range(start[i], start[i + 1]):
+            steps += 1
+            if share[site[k]] >= left - 1e-9:
+                level[i] = cost[k]
+                break
+            paid[i] += share[site[k]] * cost[k]
+            left -= share[site[k]]
+        paid[i] += left * level[i]
+    return steps
+
+
+@njit
 def narrow(
     start: Ints, site: Ints, cost: Floats, allowed: Mask, forced: Mask, starts: Ints, sites: Ints, costs: Floats
 ) -> None:

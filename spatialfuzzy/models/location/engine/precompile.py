@@ -33,4 +33,5 @@ def precompile(events: Sequence[LocationData]) -> None:
     if data.openings.least * len(data.openings) >= interchange.LARGE_TABLE:
         interchange.precompile()
     loops.find_open(start, whole, flags, whole)
+    loops.fill_shares(*lists, real, real, real)
     loops.narrow(*lists, flags, flags, *lists)
