@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from pyproj import Geod
+from scipy.spatial.distance import cdist
 
 from spatialfuzzy.arrays import Floats
 
@@ -37,6 +38,17 @@ def cartesian_m(lonlat: Floats) -> Floats:
     normal = EQUATOR_M / np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
     ring = normal * np.cos(lat)
     return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), normal * (1 - ECCENTRICITY_SQUARED) * np.sin(lat)])
+
+
+def arcs_m(starts: Floats, ends: Floats) -> Floats:
+    """Between all pairs of `cartesian_m` points, the arc with the ellipsoid's curvature half way, in that direction."""
+    chord, (one, other) = cdist(starts, ends), np.ix_(starts[:, 2], ends[:, 2])
+    stretch = ECCENTRICITY_SQUARED / (1 - ECCENTRICITY_SQUARED)
+    height = (one + other) ** 2 / (4 * EQUATOR_M**2 * (1 - ECCENTRICITY_SQUARED))
+    bend = (chord + stretch * (one - other) ** 2 / np.maximum(chord, 1.0)) ** 2 / (
+        EQUATOR_M**2 * (1 + stretch * height)
+    )
+    return np.asarray(chord * (1 + bend / 24 + 3 * bend**2 / 640))
 
 
 def metres_per_degree(latitude: Floats) -> Floats:

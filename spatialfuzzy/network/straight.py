@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.data.options import is_number
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.language import _, numerals
-from spatialfuzzy.network.earth import MEAN_RADIUS_M, cartesian_m, distance_m
+from spatialfuzzy.network.earth import arcs_m, cartesian_m, distance_m
 
 #: Up to here an arc over the chord is within a millimetre of the geodesic, and far quicker to find.
-_NEAR_M = 30_000
+_NEAR_M = 500_000
+_CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,10 @@ class StraightLine:
 def geodesic_km(lonlat_a: Floats, lonlat_b: Floats) -> Floats:
     """The (n, m) distances on the WGS 84 ellipsoid between two lists of longitude and latitude."""
     a, b = (np.asarray(points, dtype=float).reshape(-1, 2) for points in (lonlat_a, lonlat_b))
-    metres = cdist(cartesian_m(a), cartesian_m(b))
-    i, j = np.nonzero(metres > _NEAR_M)
-    metres *= 1 + (metres / MEAN_RADIUS_M) ** 2 / 24
-    metres[i, j] = distance_m(a[i], b[j])
-    return metres / 1000
+    ends, km = cartesian_m(b), np.empty((len(a), len(b)))
+    for first in range(0, len(a), step := _CELLS_AT_ONCE // max(len(b), 1) + 1):
+        metres = arcs_m(cartesian_m(a[first : first + step]), ends)
+        i, j = np.nonzero(metres > _NEAR_M)
+        metres[i, j] = distance_m(a[first + i], b[j])
+        km[first : first + step] = metres / 1000
+    return km

@@ -186,7 +186,7 @@ def test_snapping_equals_shapely_in_a_local_projection():
     np.testing.assert_allclose(Travel(network).snap_m(towns.table_at(points)), wanted, atol=0.02)
 
 
-@pytest.mark.parametrize("spread", [0.01, 0.2, 80])
+@pytest.mark.parametrize("spread", [0.01, 0.2, 2, 80])
 def test_geodesic_km_equals_pyproj(spread):
     a, b = np.random.default_rng(2).uniform(-spread, spread, (2, 12, 2)) + np.array([180, 5])
     wanted = [[GEOD.inv(*p, *q)[2] / 1000 for q in b] for p in a]
