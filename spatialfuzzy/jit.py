@@ -1,7 +1,8 @@
-"""The one decorator for compiled loops. Importing it loads numba, which takes a while."""
+"""The decorators for compiled loops. Importing them loads numba, which takes a while."""
 
 from __future__ import annotations
 
+import hashlib
 import os
 import stat
 import tempfile
@@ -9,11 +10,24 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, overload
 
 import numba
+from numba.extending import is_jitted, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+_INNER: set[Callable[..., Any]] = set()
+
+
+def inner(function: F) -> F:
+    """For a step of a compiled loop, which must allocate nothing.
+
+    With no reference counts and no calls, which would copy every array's header, it runs several times faster. Unlike
+    `njit`, it is not compiled again for each constant argument.
+    """
+    _INNER.add(function)
+    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
 @overload
@@ -29,6 +43,10 @@ def njit(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return partial(njit, **options)
     options = {"cache": True, "nogil": True, "error_model": "numpy", **options}
+    # numba notices a change to the function's own file alone, and would run old code for the steps in other files.
+    if others := sorted(_files_in_reach(function, set()) - {function.__code__.co_filename}):
+        sources = b"".join(Path(name).read_bytes() for name in others if Path(name).is_file())
+        function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]
     # Where Windows denies access to a folder, numba's own test of it keeps trying other file names.
     if os.name != "nt" or _can_write(Path(function.__code__.co_filename).with_name("__pycache__")):
         with suppress(RuntimeError):  # numba has nowhere to cache
@@ -43,6 +61,17 @@ def njit(function: Any = None, /, **options: Any) -> Any:
         return numba.njit(**options)(function)
     finally:
         config.CACHE_DIR = usual
+
+
+def _files_in_reach(function: Any, files: set[str]) -> set[str]:
+    """The function's file, those from which it imports compiled code, and so on."""
+    files.add(function.__code__.co_filename)
+    for value in list(function.__globals__.values()):
+        step = value.py_func if is_jitted(value) else value
+        compiled = step is not value or (isinstance(step, FunctionType) and step in _INNER)
+        if compiled and step.__code__.co_filename not in files:
+            _files_in_reach(step, files)
+    return files
 
 
 def _can_write(folder: Path) -> bool:

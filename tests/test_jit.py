@@ -44,3 +44,18 @@ class TestWithNoWritableHome:
         shared.chmod(0o777)
         assert run_read_only() == ["41", "0"]
         assert not list(shared.iterdir())
+
+
+def test_a_change_to_a_step_in_another_file_is_not_hidden_by_the_cache(tmp_path):
+    step = "from spatialfuzzy.jit import inner\n@inner\ndef times(x):\n    return {} * x\n"
+    (tmp_path / "loops.py").write_text(
+        "from steps import times\nfrom spatialfuzzy.jit import njit\n@njit\ndef loop(x):\n    return times(x)\n"
+        "print(loop(7), sum(loop.stats.cache_hits.values()))\n"
+    )
+
+    def run(factor):
+        (tmp_path / "steps.py").write_text(step.format(factor))
+        command = [sys.executable, "-B", tmp_path / "loops.py"]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+
+    assert [run(2), run(2), run(3)] == [["14", "0"], ["14", "1"], ["21", "0"]]

@@ -13,11 +13,14 @@ from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.annealing_events import Chain, anneal_events, listed
 from spatialfuzzy.search.annealing_loop import anneal_loop
 from spatialfuzzy.search.annealing_side import Side
-from spatialfuzzy.search.annealing_state import CHOICES, DIALS, HUB, POINT, ROW, SITE, TICK, State
+from spatialfuzzy.search.annealing_state import CHOICES, DIALS, HUB, PLACE, PLACES, POINT, ROW, SITE, TICK, State
 from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import FacilityLocation, tamed
+from spatialfuzzy.search.facility import FacilityLocation, homes, tamed
 
-_STAGES = 40
+#: The slow stages cool to about `_COLD` times a typical change. The last few freeze what is left.
+_STAGES, _SLOW_STAGES, _COLD, _FROZEN = 40, 36, 0.016, 1e-5
+#: A site follows its points to one of so many neighbours, in so many moves of each tick.
+_NEIGHBOURS, _RELOCATIONS = 12, 420
 
 
 class Annealer:
@@ -73,7 +76,7 @@ class Annealer:
                 anneal_loop(chains[0].state, chains[0].side, each, stage == 0)
                 best = chains[0].state.dials[0]["best"]
             steps = sum(chain.state.dials[0]["steps"] for chain in chains)
-            limits.spend(2e-5 + (2.5e-7 if chains[0].side else 1.5e-7) * each * ticks + 3e-9 * steps)
+            limits.spend(2e-5 + (1.6e-7 if chains[0].side else 0.9e-7) * each * ticks + 2e-9 * steps)
             if limits.spent:
                 break
             affordable = limits.remaining / max(_STAGES - stage - 1, 1) / (limits.meter.now - began) * each
@@ -109,7 +112,11 @@ class _Arrays:
         self._spread = int(min(max(3 * spacing, 8), m))
         self._depth = int(min(max(24 * spacing, 200), m))
         self._ranked = np.ascontiguousarray(ranked if len(owner) == n else ranked[owner], np.int64)
-        self.typical = self._typical_change(ranked)
+        spreads = self._spreads(ranked)
+        self.typical = self._typical_change(spreads)
+        # Where points differ much in weight, the light ones still move when the heavy ones are frozen.
+        self._cold = max(_COLD * min(np.quantile(spreads, 0.25) / (spreads.mean() or 1.0), 1.0), _COLD / 8)
+        self._neighbours = np.ascontiguousarray(ranked[homes(ranked[:, :_NEIGHBOURS], m), :_NEIGHBOURS], np.int64)
         need, load = facility.need[owner] * part, (hubs.load[owner] if hubs else 0.0) * part
         self._unit = float(need.mean()) or 1.0
 
@@ -156,13 +163,16 @@ class _Arrays:
         self._row_unit = 0.5 * max(need.sum() / m * spacing, self._unit)
         self._by_site = sparse.vstack([openings.by_site, sparse.csr_array((1, len(openings.upper)))], format="csr")
 
-    def _typical_change(self, ranked: Ints) -> float:
-        """About what it costs to send one point to a slightly worse site."""
-        facility = self.facility
-        cost = tamed(facility.cheapest_trips(ranked[:, : self._spread]))
+    def _spreads(self, ranked: Ints) -> Floats:
+        """About what it costs to send each point to a slightly worse site."""
+        cost = tamed(self.facility.cheapest_trips(ranked[:, : self._spread]))
         known = np.isfinite(cost)
         spread = np.where(known, cost, -np.inf).max(axis=1) - np.where(known, cost, np.inf).min(axis=1)
-        typical = np.maximum(spread, 0).mean() + (0.3 * facility.cover.reward.mean() if facility.cover else 0.0)
+        return np.asarray(np.maximum(spread, 0))
+
+    def _typical_change(self, spreads: Floats) -> float:
+        facility = self.facility
+        typical = spreads.mean() + (0.3 * facility.cover.reward.mean() if facility.cover else 0.0)
         fallback = _largest(facility.skip) * 0.1 or _largest(tamed(facility.fixed)) * 0.1 or 1.0
         return float(typical or fallback) * self._part.mean()
 
@@ -182,7 +192,10 @@ class _Arrays:
         return Chain(state, side, ticks, state.points.copy(), state.sites.copy(), np.append(room, spare))
 
     def set_stage(self, dial: np.void, stage: int, moves: int, *, found: bool) -> None:
-        dial["cooling"] = (0.002 * self.typical / dial["heat"]) ** (TICK / (moves * (_STAGES - stage)))
+        cold, stages = (self._cold, _SLOW_STAGES) if stage < _SLOW_STAGES else (_FROZEN, _STAGES)
+        # Those moves see neither hubs nor rows, and go nowhere far, so they are little help in mending faults.
+        dial["relocations"] = (_RELOCATIONS if found else TICK // 4) * (dial["site_moves"] and not dial["held"])
+        dial["cooling"] = (cold * self.typical / dial["heat"]) ** (TICK / (moves * (stages - stage)))
         # Half way through with nothing feasible, the moves go to the faults. Near the end, no price is too high.
         mending, dial["steps"] = not found and stage >= _STAGES / 2, 0
         dial["focus"], growth, dial["decay"] = (48, 1.1, 0.9995) if mending else (8, 1.03, 0.998)
@@ -229,6 +242,8 @@ class _Arrays:
             rate=self._rate,
             ranked=self._ranked,
             choices=np.empty((n, CHOICES), np.int64),
+            neighbours=self._neighbours,
+            places=np.zeros((m + 1, PLACES), PLACE),
             log=np.empty((4 * n + 4, 2), np.int64),
             row_start=self._by_site.indptr.astype(np.int64),
             row_index=self._by_site.indices.astype(np.int64),

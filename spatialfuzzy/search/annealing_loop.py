@@ -10,30 +10,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from spatialfuzzy.jit import njit
-from spatialfuzzy.search.annealing_side import (
-    Side,
-    assess,
-    neighbouring_site,
-    note_move,
-    note_switch,
-    point_to_fill,
-    reweigh_points,
-    settle,
-)
+from spatialfuzzy.jit import inner, njit
+from spatialfuzzy.search.annealing_relocation import move_and_relocate
+from spatialfuzzy.search.annealing_side import Side, assess, neighbouring_site, point_to_fill, reweigh_points
 from spatialfuzzy.search.annealing_state import (
     CHOICES,
     FAR,
     TICK,
     State,
-    add_to_row,
     draw,
-    inner,
     note_faulty,
     reweigh,
     row_excess,
     site_excess,
 )
+from spatialfuzzy.search.annealing_steps import accept, count_point, end_step, find_choices, send, switch, tie
 
 
 @inner
@@ -43,100 +34,6 @@ def _arrival(state: State, i: int, s: int) -> float:
     if state.sites[point["site"]]["hub"] != site["hub"]:
         excess += row_excess(state.hubs[site["hub"]], point["load"])
     return state.cost[s, i] + point["load"] * state.rate[site["hub"], s] + state.dials[0]["price"] * excess
-
-
-@inner
-def _count(state: State, side: Side | None, i: int, sign: int) -> None:
-    """Add a point to its site's totals and members, or take it off."""
-    point, dial = state.points[i], state.dials[0]
-    s = point["site"]
-    site, need, load = state.sites[s], sign * point["need"], sign * point["load"]
-    dial["score"] += sign * state.cost[s, i] + load * state.rate[site["hub"], s]
-    dial["excess"] += site_excess(site, need)
-    site["housed"] += need
-    site["loaded"] += load
-    add_to_row(dial, state.hubs[site["hub"]], load)
-    site["size"] += sign
-    if side is not None:
-        note_move(state, side, i, sign)
-    if sign > 0:
-        point["place"] = site["size"] - 1
-    else:
-        i = state.members[s, site["size"]]
-        state.points[i]["place"] = point["place"]
-    state.members[s, point["place"]] = i
-
-
-@inner
-def _send(state: State, side: Side | None, i: int, s: int) -> None:
-    """Move a point, and those tied to it."""
-    _send_one(state, side, i, s)
-    if side is not None:
-        tied = side.points[i]["tied"]
-        while tied != i:
-            _send_one(state, side, tied, s)
-            tied = side.points[tied]["tied"]
-
-
-@inner
-def _send_one(state: State, side: Side | None, i: int, s: int) -> None:
-    dial = state.dials[0]
-    state.log[dial["logged"], 0], state.log[dial["logged"], 1] = i, state.points[i]["site"]
-    dial["logged"] += 1
-    for sign in range(-1, 2, 2):
-        _count(state, side, i, sign)
-        state.points[i]["site"] = s
-
-
-@inner
-def _tie(state: State, s: int, j: int) -> None:
-    site, dial = state.sites[s], state.dials[0]
-    old, new, load = state.hubs[site["hub"]], state.hubs[j], site["loaded"]
-    dial["score"] += load * (state.rate[j, s] - state.rate[site["hub"], s])
-    add_to_row(dial, old, -load)
-    add_to_row(dial, new, load)
-    site["hub"] = j
-
-
-@inner
-def _switch(state: State, side: Side | None, s: int, step: int) -> None:
-    """Open a site, or close it. A negative `s` is no site."""
-    if s < 0:
-        return
-    state.sites[s]["open"] = step > 0
-    state.dials[0]["score"] += step * state.sites[s]["fixed"]
-    state.dials[0]["opened"] += step
-    if side is not None:
-        note_switch(state, side, s)
-    for k in range(state.row_start[s], state.row_start[s + 1]):
-        add_to_row(state.dials[0], state.rows[state.row_index[k]], step * state.row_value[k])
-    for i in range(state.near.shape[1]):
-        if state.near[s, i]:
-            point = state.points[i]
-            point["covers"] += step
-            if point["covers"] == (step > 0):
-                state.dials[0]["score"] -= step * point["reward"]
-
-
-@inner
-def _accept(state: State, side: Side | None, limit: float) -> bool:
-    """Whether the priced score is within `limit`. If not, the points moved in this step go back."""
-    dial = state.dials[0]
-    if side is not None:
-        assess(state, side, limit)
-    return _end_step(state, side, dial["score"] + dial["price"] * dial["excess"] <= limit)
-
-
-@inner
-def _end_step(state: State, side: Side | None, kept: bool) -> bool:
-    dial = state.dials[0]
-    for k in range(-1 if kept else dial["logged"] - 1, -1, -1):
-        dial["logged"] = k + 1
-        _send_one(state, side, state.log[k, 0], state.log[k, 1])
-    if side is not None:
-        settle(side, kept)
-    dial["logged"] = 0
-    return kept
 
 
 @inner
@@ -190,15 +87,15 @@ def _move_points(state: State, side: Side | None, i: int, limit: float) -> bool:
             not turn and dial["score"] + change > limit and site["housed"] + point["need"] <= site["capacity"]
         ):
             break
-        _send(state, side, i, to)
+        send(state, side, i, to)
         if site["housed"] <= site["capacity"] or dial["score"] + dial["price"] * dial["excess"] <= limit:
             break
         i = state.members[to, draw(dial, site["size"])]
     if side is not None and dial["logged"] and draw(dial, 4) == 0:
         i = point_to_fill(state, side, first)
         if i >= 0:
-            _send(state, side, i, first)
-    return _accept(state, side, limit)
+            send(state, side, i, first)
+    return accept(state, side, limit)
 
 
 @inner
@@ -211,9 +108,9 @@ def _move_hubs(state: State, s: int, limit: float) -> bool:
     if s == unserved or old == new or state.rate[new, s] == np.inf or (exchange and state.rate[old, other] == np.inf):
         return False
     for _ in range(2):  # the second turn takes it back
-        _tie(state, s, new)
+        tie(state, s, new)
         if exchange:
-            _tie(state, other, old)
+            tie(state, other, old)
         if dial["score"] + dial["price"] * dial["excess"] <= limit:
             return True
         old, new, limit = new, old, -np.inf
@@ -262,8 +159,8 @@ def move_sites(state: State, side: Side | None, closing: int, opening: int) -> N
     dial["steps"] += 2 * len(state.points) + 3 * state.near.shape[1] + 60 * sites[closing]["size"]
     if opening >= 0 and closing >= 0:  # or a swap would shed the weights along with the site
         sites[opening]["weight"] = sites[closing]["weight"]
-    _switch(state, side, opening, 1)
-    _switch(state, side, closing, -1)
+    switch(state, side, opening, 1)
+    switch(state, side, closing, -1)
     handover = side is not None and opening >= 0 and draw(dial, 2) == 0  # which keeps a patch whole
     while closing >= 0 and sites[closing]["size"]:
         i, to, least = state.members[closing, draw(dial, sites[closing]["size"])], -1, np.inf
@@ -276,39 +173,23 @@ def move_sites(state: State, side: Side | None, closing: int, opening: int) -> N
             to = s if s != closing and _arrival(state, i, s) < least else to
         if side is not None and handover and state.cost[opening, i] < np.inf:
             to = opening
-        _send(state, side, i, to)
+        send(state, side, i, to)
     for i in range(len(state.points) if opening >= 0 else 0):
         point = state.points[i]
         here = point["site"]
         stay = state.cost[here, i] + point["load"] * state.rate[sites[here]["hub"], here]
         stay -= dial["price"] * site_excess(sites[here], -point["need"])
         if here != opening and state.cost[opening, i] < stay and _arrival(state, i, opening) < stay:
-            _send(state, side, i, opening)
+            send(state, side, i, opening)
 
 
 @inner
 def end_site_move(state: State, side: Side | None, closing: int, opening: int, kept: bool) -> None:
-    if _end_step(state, side, kept):
-        _find_choices(state)
+    if end_step(state, side, kept):
+        find_choices(state)
     else:
-        _switch(state, side, opening, -1)
-        _switch(state, side, closing, 1)
-
-
-@inner
-def _find_choices(state: State) -> None:
-    for i in range(len(state.points)):
-        found = k = 0
-        for k in range(state.dials[0]["depth"]):
-            s = state.ranked[i, k]
-            if state.sites[s]["open"] and state.cost[s, i] < np.inf:
-                state.choices[i, found] = s
-                found += 1
-                if found == CHOICES:
-                    break
-        state.dials[0]["steps"] += k
-        for k in range(found, CHOICES):
-            state.choices[i, k] = state.choices[i, k - found] if found else len(state.sites) - 1
+        switch(state, side, opening, -1)
+        switch(state, side, closing, 1)
 
 
 @inner
@@ -363,11 +244,11 @@ def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> Non
     dial, points, sites = state.dials[0], state.points, state.sites
     if fresh:
         for i in range(len(points)):
-            _count(state, side, i, 1)
+            count_point(state, side, i, 1)
         for s in range(len(sites)):
-            _switch(state, side, s if sites[s]["open"] else -1, 1)
-        _accept(state, side, np.inf)
-        _find_choices(state)
+            switch(state, side, s if sites[s]["open"] else -1, 1)
+        accept(state, side, np.inf)
+        find_choices(state)
     within = 0
     for move in range(moves):
         if dial["excess"] <= dial["tolerance"]:
@@ -388,6 +269,8 @@ def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> Non
             dial["ticks"] += 1
             if dial["ticks"] % (1 + len(points) // 2048) == 0:
                 _reweigh(state, side)
+            if dial["relocated"] > len(points) // 16:
+                find_choices(state)
         score, excess = dial["score"], dial["excess"]
         limit = score + dial["price"] * excess - dial["heat"] * np.log((draw(dial, 1 << 30) + 1) / (1 << 30))
         kind, i, kept = draw(dial, TICK), pick_point(state), False
@@ -401,6 +284,8 @@ def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> Non
                 end_site_move(state, side, closing, opening, kept)
         elif kind >= TICK - 20 and len(state.hubs) > 2:
             kept = _move_hubs(state, points[i]["site"], limit)
+        elif side is None and kind < dial["site_moves"] + dial["relocations"]:
+            kept = move_and_relocate(state, i, limit)
         else:
             kept = _move_points(state, side, i, limit)
         if not kept:  # exactly as they were, so that rounding does not build up

@@ -5,10 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
+
+from spatialfuzzy.jit import inner
 
 #: How many of its nearest open sites a point considers.
 CHOICES = 6
+#: How many places an open site considers for its points: its own, and the best of the closed sites near it.
+PLACES = 4
 #: The temperature and the price of excess change once in this many moves.
 TICK = 512
 #: The least value of the dial `far`.
@@ -24,16 +27,20 @@ def record(numbers: str, counts: str) -> np.dtype:
 #: The points that had a part in some excess at the last count are in `listed`.
 POINT = record("need load reward", "site place covers best_site listed")
 #: A `weight` multiplies that constraint's excess. Overfilling a site at all counts as a `step` more.
-SITE = record("capacity fixed housed loaded weight step", "hub size open required best_hub best_open")
+#: `signature` is a hash of its points, and `priced` that of the points and hub for which its places were worked out.
+SITE = record("capacity fixed housed loaded weight step", "hub size open required best_hub best_open signature priced")
+#: `cost` is that of the points' trips to the `site`, and of opening it.
+PLACE = record("cost rate capacity", "site")
 HUB = ROW = record("level upper weight", "")
 #: `least` and `most` limit the number `opened`. `steps` counts the work of moving sites.
 #: `spread` is how far down a point's ranking a new site is looked for, and `logged` the length of the undo log.
 #: `focus` moves in 64 start near one of the `faulty` listed points. `growth` and `decay` change the weights.
 #: The loop opens and closes no site while they are `held`. `far` moves in 64 may send a displaced point anywhere.
 #: `depth` is how far down a point's ranking its choices are looked for.
+#: `relocations` in each tick let sites follow their points, and so many have `relocated` since the choices were found.
 DIALS = record(
     "score excess best heat cooling price least_price most_price tolerance growth decay",
-    "bits spread least most opened logged steps faulty focus ticks held far depth site_moves",
+    "bits spread least most opened logged steps faulty focus ticks held far depth site_moves relocations relocated",
 )
 
 
@@ -54,17 +61,15 @@ class State(NamedTuple):
     #: By point: all its sites from the nearest, and the first few that are open.
     ranked: np.ndarray
     choices: np.ndarray
+    #: By site: the sites near it, and its `PLACES` among them.
+    neighbours: np.ndarray
+    places: np.ndarray
     #: Each point moved in this step, and where it came from.
     log: np.ndarray
     #: The rows on openings, by site, in compressed form.
     row_start: np.ndarray
     row_index: np.ndarray
     row_value: np.ndarray
-
-
-# Nothing here allocates. Without reference counts, it compiles and runs several times faster.
-# Unlike njit, register_jitable does not compile another copy for each constant argument.
-inner = register_jitable(error_model="numpy", _nrt=False)
 
 
 @inner

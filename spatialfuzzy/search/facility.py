@@ -137,11 +137,17 @@ def with_room(
     return opened
 
 
-def sites_near(ranked: Ints, sites: int = 0) -> Callable[[int], Ints]:
-    """For a site, the ranking of a point that has it near the top. Give the number of `sites` if rows are cut."""
-    home = np.zeros(sites or ranked.shape[1], np.int64)
+def homes(ranked: Ints, sites: int) -> Ints:
+    """For each of so many sites, a point that has it near the top of its ranking."""
+    home = np.zeros(sites, np.int64)
     for rank in range(min(ranked.shape[1], 30) - 1, -1, -1):
         home[ranked[:, rank]] = np.arange(len(ranked))
+    return home
+
+
+def sites_near(ranked: Ints, sites: int = 0) -> Callable[[int], Ints]:
+    """For a site, the ranking of its home. Give the number of `sites` if rows are cut."""
+    home = homes(ranked, sites or ranked.shape[1])
     return lambda site: ranked[home[site]]
 
 

@@ -21,11 +21,16 @@ Solution = tuple[Assignment, ...]
 
 #: A region has about so many points in each event, but at least so many open sites.
 _POINTS, _SITES = 160, 5
-#: Moves per point, and how many in each tick are of sites.
-_MOVES, _SITE_MOVES = 500, 24
+#: With one event it grows to so many open sites, if those have at most twice the points.
+_AMPLE_SITES = 18
+#: Moves per point.
+_MOVES = 750
 #: Moves per zone, and then per point once the zones are taken apart again.
-_ZONE_MOVES, _FINE_MOVES = 250, 60
-_HEATS = (0.15, 0.3, 0.5)
+_ZONE_MOVES, _FINE_MOVES = 400, 100
+#: A region's heat, and how many moves in each tick open or close a site. The gentle ones leave sites to follow their
+#: points, which they cannot do where events share them.
+_BOLD, _GENTLE = ((0.15, 24), (0.3, 24), (0.5, 24)), ((0.06, 3), (0.1, 3), (0.1, 3), (0.16, 6))
+_GENTLE_SHARE = 0.85
 
 
 def has_regions(events: Sequence[FacilityLocation], opened: Mask) -> bool:
@@ -46,7 +51,7 @@ def anneal_regions(
     waiting = solution[0].opened.copy() if around is None else around.copy()
     each = len(events[0].need) / max(solution[0].opened.sum(), 1)
     zones = len(events) == 1 and each >= ZONES_FROM
-    size = each / ZONES if zones else 1.0
+    size = each / ZONES if zones else float(np.clip(_AMPLE_SITES * each / _POINTS, 1, 2)) if len(events) == 1 else 1.0
     while (seeds := waiting & (solution[0].opened | (around is not None))).any() and not limits.spent:
         seed = random.choice(np.flatnonzero(seeds))
         twofold = random.random() < 0.4  # two areas at once, so that a site can move from one to the other
@@ -68,10 +73,7 @@ def anneal_regions(
         if zones:
             found = _by_zones(regions[0], limits, random)
         else:
-            annealer, dice = Annealer(parts, [own.ranked for own in regions], _SITE_MOVES), int(random.integers(2**31))
-            found = annealer.run(
-                starts, limits, moves=_MOVES * count, seed=dice, heat=_heat(annealer, parts[0], starts[0], random)
-            )
+            found = _annealed(parts, [own.ranked for own in regions], starts, _MOVES, limits, random)
         if found is None:
             continue
         changed = tuple(own.applied(part) for own, part in zip(regions, found, strict=True))
@@ -82,12 +84,22 @@ def anneal_regions(
     return solution
 
 
-def _heat(annealer: Annealer, part: FacilityLocation, start: Assignment, random: np.random.Generator) -> float:
+def _annealed(
+    parts: Sequence[FacilityLocation],
+    ranked: Sequence[Ints],
+    starts: Sequence[Assignment],
+    moves: int,
+    limits: Limits,
+    random: np.random.Generator,
+) -> Solution | None:
     """Where some are unserved, it is often hot enough to put others out for them, however little travel counts."""
-    heat, skips = float(random.choice(_HEATS)), part.skip[np.isfinite(part.skip)]
+    part, start, moves = parts[0], starts[0], moves * sum(len(own.need) for own in parts)
+    recipes = _GENTLE if len(parts) == 1 and random.random() < _GENTLE_SHARE else _BOLD
+    heat, site_moves = recipes[random.integers(len(recipes))]
+    annealer, skips = Annealer(parts, ranked, site_moves), part.skip[np.isfinite(part.skip)]
     if len(skips) and len(start.point) < len(part.need) and random.random() < 0.6:
-        return heat * max(0.3 * float(skips.mean()) / annealer.typical, 1.0)
-    return heat
+        heat *= max(0.3 * float(skips.mean()) / annealer.typical, 1.0)
+    return annealer.run(starts, limits, moves=moves, seed=int(random.integers(2**31)), heat=heat)
 
 
 def _by_zones(region: _Region, limits: Limits, random: np.random.Generator) -> Solution | None:
@@ -95,10 +107,8 @@ def _by_zones(region: _Region, limits: Limits, random: np.random.Generator) -> S
     part, seed = region.facility, int(random.integers(2**31))
     zones = Zones(part, region.ranked, region.start)
     limits.spend(3e-3 + 1e-7 * part.cost.size)
-    annealer = Annealer([zones.facility], [np.argsort(zones.sums @ region.places, axis=1, kind="stable")], _SITE_MOVES)
-    moves = _ZONE_MOVES * len(zones.facility.need)
-    heat = _heat(annealer, zones.facility, zones.start, random)
-    if (found := annealer.run([zones.start], limits, moves=moves, seed=seed, heat=heat)) is None:
+    ranked = np.argsort(zones.sums @ region.places, axis=1, kind="stable")
+    if (found := _annealed([zones.facility], [ranked], [zones.start], _ZONE_MOVES, limits, random)) is None:
         return None
     rough, moves = (zones.spread(found[0]),), _FINE_MOVES * len(part.need)
     fine = Annealer([part], [region.ranked], 0).run(rough, limits, moves=moves, seed=seed, heat=0.02)

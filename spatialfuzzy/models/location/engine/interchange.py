@@ -12,13 +12,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.jit import njit
+from spatialfuzzy.jit import inner, njit
 from spatialfuzzy.models.location.engine.listed import Listed, Lists
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.search.annealing_state import inner
 from spatialfuzzy.search.facility import evenly
 from spatialfuzzy.search.openings import Openings
 
