@@ -182,6 +182,12 @@ class LazyLeg:
     limited: Literal["cost", "km", "minutes"] = "cost"
     found: _Found = field(default_factory=_Found)
 
+    @classmethod
+    def over(cls, cost: Floats) -> LazyLeg:
+        """A matrix that is at hand, for a search that does better without most of it. It stands for every measure."""
+        leg = Leg(cost, cost, cost, "matrix")
+        return cls(ByMatrix(leg.take), np.arange(len(cost)), np.arange(cost.shape[1]), leg.kind, weighted=False)
+
     def __getattr__(self, name: str) -> _Cells:
         if name not in (*MEASURES, "reach", "linked"):
             raise AttributeError(name)

@@ -66,6 +66,7 @@ def fill_sites(
     load: Floats,
     rate: Floats,
     toll: Floats,
+    fee: Floats,
     whole: bool,
     gain: Floats,
     hub_of: Ints,
@@ -76,9 +77,9 @@ def fill_sites(
     """For each of `sites`, find its best hub and knapsack.
 
     Site s has the costs `cost[start[s]:start[s + 1]]`, of the points `listed` there or else of all. Point i profits it
-    under hub j by price[i] − its cost − load[i]·rate[s, j] − toll[j, i], and tolls are not negative. Sets `gain[s]` (an
-    upper bound; −inf with no hub), `hub_of[s]`, and the first `taken[s]` of `points[s]` and `shares[s]`. Returns about
-    how many steps that took.
+    under hub j by price[i] − its cost − load[i]·rate[s, j] − toll[j, i], and tolls are not negative. The site pays
+    `fee[s, j]` for that hub. Sets `gain[s]` (an upper bound; −inf with no hub), `hub_of[s]`, and the first `taken[s]`
+    of `points[s]` and `shares[s]`. Returns about how many steps that took.
     """
     n, hubs = points.shape[1], rate.shape[1]
     near, item, held = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(2 * n, np.int64)
@@ -113,7 +114,7 @@ def fill_sites(
                     total += need[i]
                     most += max(earned - cut * need[i], 0.0)
             steps += 3 * found
-            if most <= gain[s]:
+            if most - fee[s, j] <= gain[s]:
                 continue
             if total > room:
                 for k in range(count):
@@ -129,7 +130,7 @@ def fill_sites(
                             at -= stride
                         ratio[at], item[at], profit[at], weight[at] = moved
             steps += count * (400 if whole else 60 if total > room else 8)
-            value = _pack(profit, weight, count, room, whole, share, held)
+            value = _pack(profit, weight, count, room, whole, share, held) - fee[s, j]
             if value > gain[s]:
                 gain[s], hub_of[s], taken[s], cut, total = value, j, 0, 0.0, 0.0
                 for k in range(count):

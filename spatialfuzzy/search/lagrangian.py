@@ -28,6 +28,8 @@ class Relaxed:
     hub: Ints
     #: What opening each site adds to the value, or less.
     worth: Floats
+    #: Events by the open sites: the hub that each is tied to, or −1.
+    ties: Ints
 
 
 class _Knapsacks:
@@ -35,7 +37,7 @@ class _Knapsacks:
 
     def __init__(self, facility: FacilityLocation) -> None:
         self.facility, (n, m) = facility, facility.cost.shape
-        self.gain, self._hub_of, self._taken = np.zeros(m), np.zeros(m, np.int64), np.zeros(m, np.int64)
+        self.gain, self.hub_of, self._taken = np.zeros(m), np.zeros(m, np.int64), np.zeros(m, np.int64)
         near = facility.near
         self._lists = near.by_site if near else (n * np.arange(m + 1), None, facility.by_site.reshape(-1))
         longest = int(np.diff(self._lists[0]).max(initial=0))
@@ -47,19 +49,21 @@ class _Knapsacks:
         if near:  # or as good as exact
             self.divisible |= facility.capacity >= ZONES_FROM * facility.need.mean()
 
-    def price(self, price: Floats, rate: Floats | None, toll: Floats | None) -> None:
+    def price(self, price: Floats, rate: Floats | None, toll: Floats | None, fee: Floats | None) -> None:
         facility, (n, m), hubs = self.facility, self.facility.cost.shape, self.facility.hubs
         rate = rate if rate is not None else hubs.rate if hubs else np.zeros((1, m))
         toll = np.zeros((len(rate), n)) if toll is None else np.ascontiguousarray(toll)
         load, rates, self.gain[:] = hubs.load if hubs else facility.need, np.ascontiguousarray(rate.T, float), -np.inf
-        self._inputs: Any = *self._lists, price, facility.need, facility.capacity, load, rates, toll
+        fees = np.zeros(rates.shape) if fee is None else np.ascontiguousarray(fee.T)
+        self._inputs: Any = *self._lists, price, facility.need, facility.capacity, load, rates, toll, fees
 
     def fill(self, sites: Ints, *, whole: bool) -> float:
         """Returns the work that it took."""
-        arguments: Any = *self._inputs, whole, self.gain, self._hub_of, self._taken, self._points, self._shares
+        arguments: Any = *self._inputs, whole, self.gain, self.hub_of, self._taken, self._points, self._shares
         steps = fill_sites(sites, *arguments)
         if self.facility.hubs and self.facility.hubs.optional:
-            np.maximum(self.gain, 0.0, out=self.gain)
+            untied = self.gain < 0
+            self.gain[untied], self._taken[untied], self.hub_of[untied] = 0.0, 0, -1
         return 2e-5 + (2e-9 if self.facility.near else 1e-9) * steps
 
     def pairs(self, sites: Ints, first: int) -> tuple[Ints, Ints, Floats, Ints]:
@@ -67,7 +71,7 @@ class _Knapsacks:
         taken = self._taken[sites]
         site = np.repeat(sites, taken)
         place = np.arange(len(site)) - np.repeat(np.cumsum(taken) - taken, taken)
-        return self._points[site, place] + first, site, self._shares[site, place], self._hub_of[site]
+        return self._points[site, place] + first, site, self._shares[site, place], self.hub_of[site]
 
 
 def _spread(facility: FacilityLocation) -> float:
@@ -84,7 +88,7 @@ class SiteRelaxation:
     """A site has a knapsack for each event.
 
     Its multipliers price "each point is served once", then "cover needs a near site" where there is cover. The rows on
-    openings and the hubs' capacities are left to the caller, who prices them into `fixed`, `rates` and `toll`.
+    openings and the hubs' capacities are left to the caller, who prices them into `fixed`, `rates`, `toll` and `fees`.
     """
 
     def __init__(self, events: Sequence[FacilityLocation]) -> None:
@@ -123,15 +127,24 @@ class SiteRelaxation:
         return np.concatenate([np.nan_to_num(np.concatenate(prices), posinf=0.0), self._reward * 0.3])
 
     def __call__(
-        self, multipliers: Floats, fixed: Floats, rates: Sequence[Floats] | None = None, toll: Floats | None = None
+        self,
+        multipliers: Floats,
+        fixed: Floats,
+        rates: Sequence[Floats] | None = None,
+        toll: Floats | None = None,
+        fees: Floats | None = None,
     ) -> Relaxed:
-        """`fixed`, for all events, and `rates` replace their own. `toll` (hubs by points, not negative) is added."""
+        """`fixed`, for all events, and `rates` replace their own.
+
+        `toll` (hubs by points) and `fees` (events by hubs by sites) are added, and neither is negative.
+        """
         events, ends, openings = self._events, self._ends, self._openings
         price, cover_price = multipliers[: ends[-1]], multipliers[ends[-1] :]
         extra, self.work = fixed - self._near_by_site @ cover_price, 9e-5 + 3e-5 * len(events)
         for e, event in enumerate(events):
             own = slice(ends[e], ends[e + 1])
-            event.price(price[own], rates and rates[e], None if toll is None else toll[:, own])  # type: ignore[arg-type]
+            rate, fee = (None if each is None else each[e] for each in (rates, fees))
+            event.price(price[own], rate, None if toll is None else toll[:, own], fee)
             self.work += event.fill(np.flatnonzero(openings.usable), whole=False)
         # Whole points can only lower a site's gain, so only the sites that get chosen need the exact knapsack.
         exact: Mask = np.all([event.divisible for event in events], axis=0)
@@ -148,4 +161,5 @@ class SiteRelaxation:
         value = worth[sites].sum() + np.minimum(price, self._skip).sum() - (self._reward - cover_price)[earned].sum()
         unserved = 1.0 - skipped - choice.served(len(price))
         subgradient = np.concatenate([unserved, (earned - self._near @ opened) * (self._reward > 0)])
-        return Relaxed(float(value) - rounding_error(multipliers), subgradient, choice, hub, worth)
+        ties = np.array([event.hub_of[sites] for event in events])
+        return Relaxed(float(value) - rounding_error(multipliers), subgradient, choice, hub, worth, ties)

@@ -1,6 +1,7 @@
 """The shared relaxation, annealer and neighbourhood solves, against enumeration."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -48,11 +49,12 @@ def all_plans(facility):
 def test_a_sites_knapsack_is_the_best_subset_under_the_best_hub(seed):
     random = np.random.default_rng(seed)
     facility, price, toll = random_facility(random, 10, 1, 1), random.uniform(5, 25, 10), random.uniform(0, 3, (2, 10))
-    relaxed = SiteRelaxation([facility])(np.concatenate([price, np.zeros(10)]), facility.fixed, toll=toll)
+    multipliers, fees = np.concatenate([price, np.zeros(10)]), random.uniform(0, 9, (1, 2, 1))
+    relaxed = SiteRelaxation([facility])(multipliers, facility.fixed, toll=toll, fees=fees)
     subsets = np.array(list(itertools.product([0, 1], repeat=10)))
     profit = price - facility.cost[:, 0] - facility.hubs.rate * facility.hubs.load - toll
-    best = (subsets[subsets @ facility.need <= facility.capacity[0]] @ profit.T).max()
-    assert best - 1e-9 <= facility.fixed[0] - relaxed.worth[0] <= best * 1.0001 + 1e-9
+    best = (subsets[subsets @ facility.need <= facility.capacity[0]] @ profit.T - fees.ravel()).max()
+    assert best - 1e-9 <= facility.fixed[0] - relaxed.worth[0] <= best + 1e-4 * (best + 9)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -76,3 +78,23 @@ def test_searches_reach_the_optimum_and_no_multipliers_pass_it(seed):
         patience=3,
     )
     assert facility.score(polished) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sites_that_follow_their_points_keep_every_limit_and_reach_the_optimum(seed):
+    """Hardly any move opens or closes a site outright. Site 0 must stay, some trips are barred, and hubs are tight."""
+    random = np.random.default_rng(seed)
+    facility = random_facility(random, 6, 6, 2)
+    barred = (random.random((6, 6)) < 0.15) & (np.arange(6) > 1)
+    openings = Openings.of((np.arange(6) == 0) & (seed % 2 == 0), (2, 2))
+    facility = replace(facility, cost=np.where(barred, np.inf, facility.cost), openings=openings)
+    plans = [plan for plan in all_plans(facility) if openings.holds(plan.opened) and facility.score(plan) < np.inf]
+    annealer = Annealer([facility], [facility.cost.argsort(axis=1)], site_moves=1)
+
+    (found,) = annealer.run([max(plans, key=facility.score)], Limits(), moves=400_000, seed=seed, heat=1.0)
+
+    def key(plan):
+        return plan.opened.tobytes(), tuple(plan.site), tuple(plan.hub_of[plan.site])
+
+    assert key(found) in set(map(key, plans))
+    assert facility.score(found) == pytest.approx(min(map(facility.score, plans)))

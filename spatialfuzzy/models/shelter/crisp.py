@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +29,8 @@ from spatialfuzzy.search.side import SideConstraints
 
 #: On near pairs, a point's first list has about so many open shelters.
 _OPEN_SHELTERS = 8
+#: From so many points, annealing the whole map is too slow, and the search takes near pairs even where it has all.
+_MANY_POINTS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +107,17 @@ class ShelterData:
     @property
     def pairs(self) -> int:
         return len(self.near.pairs.point) if self.near else self.travel.size
+
+    @property
+    def suits_near_pairs(self) -> bool:
+        """If it is the only event."""
+        return bool(self.near) or (len(self.need) >= _MANY_POINTS and not self.side and self.supplies_empty)
+
+    def on_near_pairs(self) -> ShelterData:
+        if self.near:
+            return self
+        opening, limit = self.tiers["shelters"].openings.most, np.full(len(self.need), np.inf)
+        return replace(self, near=NearTrips.first(LazyLeg.over(self.travel), limit, opening, _OPEN_SHELTERS))
 
     @cached_property
     def reach(self) -> dict[str, Mask]:

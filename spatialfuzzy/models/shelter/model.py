@@ -70,7 +70,7 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         worth = {name: float(cover.worth.sum()) for name, cover in self.data.covers.items()}
         self.objectives = tuple(self.objective(name, worth.get(name, 0.0)) for name in in_use(inputs, parameters))
         self.priority = Objective("unserved") if parameters.allow_unserved else None
-        if self.priority and self.data.near:  # its bound lets any point go to some unlisted shelter
+        if self.priority and self.data.suits_near_pairs:  # its bound lets any point go to some unlisted shelter
             tier = self.data.tiers["shelters"]
             short = float(self.data.need.sum()) - most_capacity(tier.openings, tier.capacity)
             self.priority = Objective("unserved", False, max(short, 0.0))
@@ -138,8 +138,8 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
 
     @classmethod
     def search_across(cls, events: Sequence[Self]) -> Search:
-        if near := events[0].data.near:
-            profile = Profile(near.leg.cost.size, 0, 0, _NEAR_CHOICES * near.shape[0], plain=False)
+        if near := len(events) == 1 and (first := events[0].data).suits_near_pairs:
+            profile = Profile(first.travel.size, 0, 0, _NEAR_CHOICES * len(first.need), plain=False)
         else:
             pairs = sum(int(np.isfinite(own.data.travel).sum()) for own in events)
             profile = Profile(pairs, _INSTANT_PAIRS * len(events), _SMALL_PAIRS * len(events), pairs)
@@ -147,12 +147,12 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         def precompile() -> None:
             from spatialfuzzy.models.shelter.engine.engine import precompile  # numba takes a while to import
 
-            precompile([own.data for own in events])
+            precompile([own.data for own in events], near)
 
         def search() -> Minimiser:
             from spatialfuzzy.models.shelter.engine.search import ShelterSearch
 
-            return ShelterSearch(events, profile.effort)
+            return ShelterSearch(events, profile.effort, near)
 
         return Search(profile, precompile, search)
 

@@ -43,6 +43,18 @@ def test_the_bound_holds_for_all_pairs(seed, method, unserved, longest):
         assert sign * plan.bound - 1e-6 <= sign * value <= sign * plan.value + 1e-6
 
 
+@pytest.mark.parametrize(("seed", "method"), [(0, "evacuation"), (1, "weighted"), (3, "shelter_coverage")])
+def test_very_many_points_are_searched_on_near_pairs_of_a_whole_matrix(monkeypatch, seed, method):
+    monkeypatch.setattr(limits, "LAZY_FROM", 10**6)
+    monkeypatch.setattr(crisp, "_MANY_POINTS", 0)
+    case, plans = listed(seed, max_travel=5.5)
+    objectives, value, sign = optimum(plans, method)
+    plan = case.problem(objectives=objectives, solver={"work": 150}).solve()
+    assert sign * plan.bound - 1e-6 <= sign * value <= sign * plan.value + 1e-6
+    assert plan.value == pytest.approx(value, rel=0.02)
+    assert case.problem(objectives=objectives, solver={"engine": "mip"}).solve().value == pytest.approx(value)
+
+
 @pytest.mark.parametrize("split", [False, True])
 def test_it_comes_close_to_the_whole_matrix(tmp_path, monkeypatch, split):
     monkeypatch.setattr(near, "_SHORTEST", 16)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.models.shelter.engine.hub_sets import Listing
+from spatialfuzzy.models.shelter.engine.hub_sets import HubSets, Listing
+from spatialfuzzy.models.shelter.engine.pooling import solve_pooled
 from spatialfuzzy.models.shelter.engine.relaxation import Node, NodeRelaxation, Prices
 from spatialfuzzy.models.shelter.engine.weighting import Weighting
 from spatialfuzzy.optimize.limits import Limits
@@ -21,6 +23,10 @@ _ROOT_LISTING, _SMALL_LISTING = 20.0, 0.035
 #: The most hub sets that every step of an ascent looks through.
 _WORKING_SETS = 30_000
 _STEPS = 150
+#: Pooled multipliers need few steps. They are given up after losing so often in a row.
+_POOLED_STEPS, _POOLING = 8, 3
+#: Up to so many choices of backups, all are told apart before the hub sets are, so that is done only once.
+_FEW_CHOICES = 15
 
 
 class TierBranching:
@@ -35,6 +41,11 @@ class TierBranching:
         )
         self._tree = BranchAndBound[Node](self._process, self._cutoff, self._ceiling)
         self._latest: Prices | None = None
+        self._root_hubs = np.zeros(len(weighting.openings["hubs"]), bool)
+        self._pooling = _POOLING * weighting.stores_dominate
+        # On near pairs the shelters are so many that branching on them gains nothing.
+        wanted = {"backups": weighting.backups_count, "hubs": True, "shelters": not weighting.events[0].near}
+        self._layers = [layer for layer, branched in wanted.items() if branched]
         self._floors = weighting.events[0].floors
         #: A node is raised again, and not branched on, after a rise of this share of its gap.
         self._rising = 0.02 if weighting.events[0].near else 0.2
@@ -44,10 +55,7 @@ class TierBranching:
 
     def run(self, limits: Limits, prices: Prices | None = None) -> None:
         for root in self._tidied(replace(Node.fixing(self._weighting), prices=prices)):
-            root, _ = self._raise(root, _STEPS // 2, limits)
-            affordable = self._listing.work <= min(0.5 * limits.remaining, _ROOT_LISTING)
-            if self._wants_list(root) and affordable and self._listing.complete(limits):
-                root = replace(root, sets=self._listing.weighed(self._weighting.hub_covers, self._floors))
+            self._root_hubs = root.undecided("hubs")
             self._tree.push(root)
         self._tree.run(limits, self._incumbent.prove)
         self._incumbent.prove(self._tree.bound if self._tree.bound < self._ceiling else math.inf)
@@ -55,29 +63,47 @@ class TierBranching:
     def _wants_list(self, node: Node) -> bool:
         return bool(node.sets is None and (self._weighting.hub_covers or self._floors) and node.undecided("hubs").any())
 
+    @cached_property
+    def _all_sets(self) -> HubSets:
+        return self._listing.weighed(self._weighting.hub_covers, self._floors)
+
+    def _few_backups(self, node: Node) -> bool:
+        backups, free = node.openings["backups"], int(node.undecided("backups").sum())
+        choices = math.comb(free, max(backups.most - int(backups.required.sum()), 0))
+        return self._weighting.backups_count and 1 < choices <= _FEW_CHOICES
+
+    def _listed(self, node: Node, limits: Limits) -> Node:
+        """With its hub sets, where listing them is affordable and its multipliers are ready to sift them."""
+        listing = Listing(self._weighting.events, node.openings["hubs"])
+        if listing.work <= _SMALL_LISTING and listing.complete(limits):
+            return replace(node, sets=listing.weighed(self._weighting.hub_covers, self._floors))
+        ready = node.raised and not self._few_backups(node)
+        affordable = self._listing.work <= min(0.5 * limits.remaining, _ROOT_LISTING)
+        if ready and affordable and (node.undecided("hubs") == self._root_hubs).all():
+            return replace(node, sets=self._all_sets) if self._listing.complete(limits) else node
+        return node
+
     def _process(self, node: Node, limits: Limits) -> list[Node]:
-        if self._wants_list(node):
-            listing = Listing(self._weighting.events, node.openings["hubs"])
-            if listing.work <= _SMALL_LISTING and listing.complete(limits):
-                node = replace(node, sets=listing.weighed(self._weighting.hub_covers, self._floors))
+        node = self._listed(node, limits) if self._wants_list(node) else node
         if (node.sets is not None and not len(node.sets)) or not self._weighting.events[0].covers_enough(
             node.openings["hubs"].usable
         ):
             return []
         if node.sets is not None and len(node.sets) > _WORKING_SETS:
             return self._divided(node, limits)
-        start, (node, average) = node.bound, self._raise(node, _STEPS, limits)
+        glance = self._wants_list(node) and (node.undecided("hubs") == self._root_hubs).all() and not node.raised
+        start, (node, average) = node.bound, self._raise(node, _STEPS // (1 + glance), limits)
         if node.bound < self._cutoff():
             self._incumbent.hints.append(average)
-            if node.bound - start > self._rising * (self._cutoff() - node.bound) and node.bound > start + 1e-6 * abs(
-                node.bound
-            ):
+            rise = node.bound - start
+            if not glance and rise > max(self._rising * (self._cutoff() - node.bound), 1e-6 * abs(node.bound)):
                 return self._tidied(node)  # still rising fast, so branching can wait
             if not (tidied := self._tidied(node)):
                 return []
-            # On near pairs the shelters are so many that branching on them gains nothing.
-            layers = ("backups", "hubs", "shelters")[: 2 if self._weighting.events[0].near else 3]
-            if layer := next((k for k in layers if tidied[0].undecided(k).any()), None):
+            layer = next((k for k in self._layers if tidied[0].undecided(k).any()), None)
+            if glance and not (layer == "backups" and self._few_backups(node)):
+                return tidied  # it may now be listed
+            if layer:
                 return self._branches(tidied[0], layer, average[layer])
         self._tree.prune(node.bound)
         return []
@@ -93,12 +119,26 @@ class TierBranching:
         def target() -> float:
             return min(incumbent.score, 2 * self._ceiling - self._weighting.constant)
 
-        ascent = ascend(relaxation, relaxation.pack(node.prices), limits, target=target, enough=enough, steps=steps)
+        start, often = self._start(relaxation, limits)
+        steps = _POOLED_STEPS if often else steps
+        ascent = ascend(relaxation, start, limits, target=target, enough=enough, steps=steps)
         self._latest = relaxation.unpack(ascent.multipliers)
-        raised = replace(node, prices=self._latest, bound=max(node.bound, ascent.bound))
+        raised = replace(node, prices=self._latest, bound=max(node.bound, ascent.bound), raised=True)
         if raised.sets is not None and raised.bound < self._cutoff():
             raised, _ = self._sifted(raised, self._set_bounds(relaxation, self._latest))
-        return raised, relaxation.by_layer(ascent.average)
+        return raised, often or relaxation.by_layer(ascent.average)
+
+    def _start(self, relaxation: NodeRelaxation, limits: Limits) -> tuple[Floats, dict[str, Floats] | None]:
+        """The node's own multipliers; or while they keep doing better, pooled ones, with the sites that they favour."""
+        own, self._pooling = relaxation.pack(relaxation.node.prices), self._pooling - 1
+        if self._pooling >= 0 and (pooled := solve_pooled(relaxation, limits)):
+            start = relaxation.pack(pooled.prices)
+            gain = (value := relaxation(start)[0]) - relaxation(own)[0]
+            limits.spend(2 * relaxation.work)
+            if gain > -1e-9 * abs(value):
+                self._pooling = _POOLING
+                return start, pooled.often
+        return own, None
 
     @staticmethod
     def _set_bounds(relaxation: NodeRelaxation, prices: Prices | None) -> Floats:

@@ -25,10 +25,10 @@ from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.precompile import precompile as precompile_shared
 
 
-def precompile(events: Events) -> None:
+def precompile(events: Events, near: bool) -> None:
     """Compile every loop that the engine may run on this data."""
     data = events[0]
-    precompile_shared(bool(data.side), len(events) > 1, bool(data.near))
+    precompile_shared(bool(data.side), len(events) > 1, near)
     hubs = np.arange(len(data.tiers["hubs"]))
     if len(hubs) and (covers := {(0, name): 1.0 for name, cover in data.covers.items() if cover.layer == "hubs"}):
         listing = Listing([data], Openings(hubs < 0, hubs == 0, 1, 1))

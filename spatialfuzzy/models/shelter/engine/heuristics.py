@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.models.shelter.engine.pooling import solve_pooled
 from spatialfuzzy.models.shelter.engine.relaxation import Node, NodeRelaxation, Prices
 from spatialfuzzy.models.shelter.engine.stores import StoreSearch, favourites, loads_of
 from spatialfuzzy.models.shelter.engine.weighting import (
@@ -95,10 +96,15 @@ class PrimalSearch:
     def run(self, limits: Limits, patience: float) -> None:
         """Search until `patience` rounds in a row bring nothing."""
         incumbent, idle, rounds, polished = self._incumbent, 0, 0, limits.meter.now
+        if self._weighting.stores_dominate and not self._tried:
+            # Swaps take the shelters as given, but here the hubs and the shelters must move together.
+            pooled = solve_pooled(NodeRelaxation(self._weighting, Node.fixing(self._weighting)), limits)
+            incumbent.hints.extend([pooled.often] if pooled else [])
         while idle < patience and not limits.spent:
             before = incumbent.score
             limits.spend(1e-3)
-            for hubs, backups in [self._by_swaps(limits), *self._hinted()]:
+            choices = [self._by_swaps(limits), *self._hinted()]
+            for hubs, backups in reversed(choices) if self._weighting.stores_dominate else choices:
                 if not limits.spent:
                     self._try(hubs, backups, limits)
             if incumbent.best and not limits.spent:

@@ -1,9 +1,10 @@
 """The Lagrangian bound on all solutions that keep some decisions about which sites are open.
 
 In each event, a shelter picks one hub and a knapsack of points. Besides the shared multipliers on serving and on
-shelter cover, these are priced: each hub's capacity, the rows on shelters and hubs, and "a point is served through a
-hub only if that hub is open", with one toll per hub and point. The choice of hubs is then exact over a list of sets,
-or, where there are too many to list, has its cover priced as well.
+shelter cover, these are priced: each hub's capacity, the rows on shelters and hubs, and "only an open hub supplies".
+That has a toll for each hub and point, and a fee for each hub and shelter: where trips cost little, a shelter could
+otherwise dodge every toll by taking other points. The choice of hubs is then exact over a list of sets, or, where there
+are too many to list, has its cover priced as well.
 """
 
 from __future__ import annotations
@@ -29,6 +30,8 @@ class Prices:
     points: Floats
     capacity: Floats
     toll: Floats
+    #: Events by hubs by shelters.
+    fees: Floats
     cover: Floats
     rows: Floats
 
@@ -41,6 +44,8 @@ class Node:
     sets: HubSets | None = None
     prices: Prices | None = None
     bound: float = -np.inf
+    #: Whether `prices` were found for just these openings.
+    raised: bool = False
 
     @classmethod
     def fixing(cls, weighting: Weighting, **opened: Mask) -> Node:
@@ -49,7 +54,8 @@ class Node:
         return cls(every | {layer: every[layer].narrowed(sites, sites) for layer, sites in opened.items()})
 
     def narrowed(self, layer: str, usable: Mask, required: Mask) -> Node:
-        return replace(self, openings={**self.openings, layer: self.openings[layer].narrowed(usable, required)})
+        openings = {**self.openings, layer: self.openings[layer].narrowed(usable, required)}
+        return replace(self, openings=openings, raised=False)
 
     def undecided(self, layer: str) -> Mask:
         return self.openings[layer].usable & ~self.openings[layer].required
@@ -83,10 +89,12 @@ class NodeRelaxation:
 
         size, unit = self.sites.scale[:n], need.mean() or 1.0
         by_cover = (size[self._event == e] for e, _ in weighting.hub_covers)
+        held = [np.minimum(f.capacity, 2 * f.need.sum() / max(shelters.most, 1)) / unit for f in self.facilities]
         parts = [
             self.sites.scale,
             (self.sites.stakes[:, None] * (capacity < loads) / np.maximum(self._room, unit) / unit).ravel(),
             np.tile(size, len(self._tolled)) * 0.5,
+            np.repeat(self.sites.stakes[:, None] * np.array(held), len(self._tolled), axis=0).ravel() * 0.3,
             np.concatenate([np.zeros(0), *by_cover])[: len(self._worth)] * 0.3,
             n * np.concatenate([shelters.price_scale, hubs.price_scale]),
         ]
@@ -97,48 +105,54 @@ class NodeRelaxation:
     def pack(self, prices: Prices | None) -> Floats:
         prices = prices or self._blank(self.sites.first_multipliers())
         tolls, cover = prices.toll[self.hubs[self._tolled]].ravel(), prices.cover[: len(self._worth)]
-        return np.concatenate([prices.points, prices.capacity[:, self.hubs].ravel(), tolls, cover, prices.rows])
+        capacity, fees = prices.capacity[:, self.hubs].ravel(), prices.fees[:, self.hubs[self._tolled]].ravel()
+        return np.concatenate([prices.points, capacity, tolls, fees, cover, prices.rows])
 
     def unpack(self, multipliers: Floats) -> Prices:
-        points, capacity, tolls, cover, rows = np.split(multipliers, self._cuts)
+        points, capacity, tolls, fees, cover, rows = np.split(multipliers, self._cuts)
         prices = self._blank(points.copy())
         prices.capacity[:, self.hubs] = capacity.reshape(self._room.shape)
         prices.cover[: len(cover)], prices.rows[:] = cover, rows
         prices.toll[self.hubs[self._tolled]] = tolls.reshape(len(self._tolled), len(self._load))
+        prices.fees[:, self.hubs[self._tolled]] = fees.reshape(len(self._room), len(self._tolled), prices.fees.shape[2])
         return prices
 
     def _blank(self, points: Floats) -> Prices:
         hubs, n, rows = len(self.node.openings["hubs"]), len(self._load), len(self.scale) - self._cuts[-1]
-        shapes: tuple[Any, ...] = (len(self._room), hubs), (hubs, n), len(self.weighting.worth), rows
+        events, m = len(self._room), len(self.node.openings["shelters"])
+        shapes: tuple[Any, ...] = (events, hubs), (hubs, n), (events, hubs, m), len(self.weighting.worth), rows
         return Prices(points, *(np.zeros(shape) for shape in shapes))
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
-        points, capacity, tolls, cover, rows = np.split(multipliers, self._cuts)
+        points, capacity, tolls, fees, cover, rows = np.split(multipliers, self._cuts)
         (shelters, hubs, backups), count, capacity = (
             self.node.openings.values(),
             len(self.hubs),
             capacity.reshape(self._room.shape),
         )
         n, (on_shelters, on_hubs) = len(self._load), np.split(rows, [len(shelters.upper)])
-        toll = np.zeros((count, n))
+        toll, fee = np.zeros((count, n)), np.zeros((len(capacity), count, len(shelters)))
         toll[self._tolled] = tolls.reshape(len(self._tolled), n)
+        fee[:, self._tolled] = fees.reshape(len(fee), len(self._tolled), len(shelters))
         rates = [rate + own[:, None] for rate, own in zip(self._rates, capacity, strict=True)]
-        relaxed = self.sites(points, self._fixed + shelters.by_site @ on_shelters, rates, toll)
+        relaxed = self.sites(points, self._fixed + shelters.by_site @ on_shelters, rates, toll, fee)
         #: The value without the choice of hubs, and what opening each hub takes off it.
         self.rest = self.weighting.constant + relaxed.value - on_shelters @ shelters.upper - on_hubs @ hubs.upper
         self.credit = -(hubs.by_site @ on_hubs)
-        self.credit[self.hubs] += toll.sum(axis=1) + (capacity * self._room).sum(axis=0)
+        self.credit[self.hubs] += toll.sum(axis=1) + fee.sum(axis=(0, 2)) + (capacity * self._room).sum(axis=0)
         self.rest -= rounding_error(self.credit) + rounding_error(rows)
         value, opened, uncovered = self._choose_hubs(cover)
 
         choice, everyone = relaxed.choice, np.zeros(len(hubs))
         hub, event, carried = relaxed.hub, self._event[choice.point], self._load[choice.point] * choice.share
         through = np.bincount(hub * n + choice.point, choice.share, count * n).reshape(count, n)
-        everyone[self.hubs] = opened
+        everyone[self.hubs], tied = opened, np.zeros(fee.shape)
+        tied[:, :, choice.opened] = relaxed.ties[:, None] == np.arange(count)[:, None]
         subgradient = [
             relaxed.subgradient,
             np.bincount(event * count + hub, carried, self._room.size) - (self._room * opened).ravel(),
             (through[self._tolled] - opened[self._tolled, None]).ravel(),
+            (tied[:, self._tolled] - opened[self._tolled, None]).ravel(),
             uncovered,
             shelters.matrix @ choice.opened - shelters.upper,
             hubs.matrix @ everyone - hubs.upper,

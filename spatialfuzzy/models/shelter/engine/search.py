@@ -56,13 +56,13 @@ class _HubFloors:
 
 
 class ShelterSearch:
-    """The engine, for any scalarisation. There is an instance for each event."""
+    """The engine, for any scalarisation. There is an instance for each event; or just one, on `near` pairs."""
 
-    def __init__(self, instances: Sequence[ShelterInstance], effort: float) -> None:
+    def __init__(self, instances: Sequence[ShelterInstance], effort: float, near: bool) -> None:
         def evaluate(solution: Solution) -> dict[str, float]:
             return pooled([instance.evaluate(own) for instance, own in zip(instances, solution, strict=True)])
 
-        events = [instance.data for instance in instances]
+        events = [instance.data.on_near_pairs() if near else instance.data for instance in instances]
         objectives = objectives_of([[o for o in (*own.objectives, own.priority) if o] for own in instances])
 
         def search(events: Events) -> _HubFloors:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,23 @@ class Weighting:
         self.worth = np.concatenate([own.worth for own in self.each])
         self.pairs = sum(data.pairs for data in events)
 
+    @cached_property
+    def backups_count(self) -> bool:
+        """Whether it can matter which backups open."""
+        return any(own.weighs_backups or np.isinf(own.data.backup).any() for own in self.each)
+
+    @cached_property
+    def stores_dominate(self) -> bool:
+        """Whether, in a single event with every pair at hand, supplies and backups cost far more than trips do."""
+        if len(self.each) > 1 or self.events[0].near:
+            return False
+        facility = self.each[0].facility(*(self.openings[layer].usable for layer in ("hubs", "backups")))
+        assert facility.hubs is not None
+        trip, rate = (
+            own[np.isfinite(own)] for own in (facility.cost[:: len(facility.need) // 200 + 1], facility.hubs.rate)
+        )
+        return bool(len(trip) and len(rate) and rate.mean() * facility.hubs.load.mean() > 2 * trip.mean())
+
     def hub_cover(self, hubs: Mask) -> float:
         return -float(self.worth[self.strengths[:, hubs].sum(axis=1) >= FULL].sum())
 
@@ -60,6 +78,7 @@ class EventWeighting:
         self._weights = weights = {name: goal.weights.get(name, 0.0) for name in (*OBJECTIVES, "unserved")}
         (n, m), shelters, cover = data.travel.shape, data.tiers["shelters"], data.covers.get("shelter_coverage")
         self._supply = _weighed(weights["supply"] * data.survival[:, None], data.supply)
+        self.weighs_backups = bool(weights["backup"])
         self._base = FacilityLocation(
             cost=self._trips(),
             need=data.need,
