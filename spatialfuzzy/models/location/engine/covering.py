@@ -100,7 +100,9 @@ class CoverProof:
                 return opened
             self._add(missed[~self._points[missed]], reach)
             rows = reach[self._points]
-            opened, found = CoverSearch(data, rows, self._random).run(opened, _FIRST_SPELL + 20 * len(rows), limits)
+            # HiGHS takes steeply longer with more points, so the search must then try harder to spare it.
+            steps = _FIRST_SPELL + int(20 * len(rows) * min(max(len(rows) / 50, 1.0) ** 2, 15))
+            opened, found = CoverSearch(data, rows, self._random).run(opened, steps, limits)
             if not found or not (self._plain or data.may_open(opened, serving=False)):
                 answer = self._solve(rows, limits)
                 if isinstance(answer, bool):
