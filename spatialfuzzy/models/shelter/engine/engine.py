@@ -76,6 +76,11 @@ class ShelterEngine:
             self._search(weighting, incumbent, self._ranked, self._rate, limits.seed + n) for n in range(2)
         )
         search.prices = other.prices = prices
+        if not limits.prove and weighting.stores_dominate:  # swaps soon stall there, so the bound suggests the hubs
+            tree = TierBranching(weighting, incumbent, self._listing)
+            return incumbent.side_by_side(
+                lambda: search.run(limits, 4), lambda: tree.run(limits.until(lambda: incumbent.alone))
+            )
         if not limits.prove:
             return incumbent.side_by_side(lambda: search.run(limits, 1), lambda: other.run(limits, 1))
 
