@@ -45,7 +45,8 @@ class Weighting:
     @cached_property
     def backups_count(self) -> bool:
         """Whether it can matter which backups open."""
-        return any(own.weighs_backups or np.isinf(own.data.backup).any() for own in self.each)
+        ruled = bool(self.openings["backups"].blocks)
+        return ruled or any(own.weighs_backups or np.isinf(own.data.backup).any() for own in self.each)
 
     @cached_property
     def stores_dominate(self) -> bool:
