@@ -55,7 +55,10 @@ class PayoffTable:
             self._by_tie_weights(limits)
         each = _ENTRY_WORK if solver.exact else solver.effort / 3
         within_reach = solver.exact or solver.effort <= _MOST_EFFORT
+        found = len(self._session.pool)
         self.proved = within_reach and self._prove(limits.within(_PROOF_WORK), each)
+        if not (solver.exact or self.proved):
+            self._break_ties(self._session.pool[found:], replace(limits, prove=False), each)
         if solver.exact and not self.proved:
             for first in self._orders:
                 self._solve_entry(first[:1], limits.within(2 * solver.effort), limits.gap.target)
@@ -103,12 +106,27 @@ class PayoffTable:
                 part = replace(limits, gap=first.gap(limits.gap.target), prove=False)
                 if not session.pool:
                     session.require(first.alone(), part.within(work))
-                sizes = {o: max(o.alone().size(c.values) for c in session.pool) or 1.0 for o in (first, *rest)}
-                ties = (o.alone() * (2e-3 * 0.3**n * sizes[first] / sizes[o]) for n, o in enumerate(rest))
+                ties = self._ties(first, rest)
                 self._lead(first, part := part.within(work))
                 session.minimise(Scalarisation(sum(ties, first.alone())), part)
                 if part.remaining > 0.5 * work:
                     waiting.remove([first, *rest])
+
+    def _ties(self, first: Objective, rest: Order) -> list[Sum]:
+        sizes = {o: max(o.alone().size(c.values) for c in self._session.pool) or 1.0 for o in (first, *rest)}
+        return [o.alone() * (2e-3 * 0.3**n * sizes[first] / sizes[o]) for n, o in enumerate(rest)]
+
+    def _break_ties(self, careless: Sequence[Candidate], limits: Limits, each: float) -> None:
+        """A proof minds one objective alone. Where it found a row's solution, the others would set arbitrary ranges."""
+        session = self._session
+        for order in self._orders:
+            if (row := self._row(order)[0]) in careless:
+                leads = [
+                    o for o in order if o.alone().score(row.values) <= o.alone().score(session.best(o.alone()).values)
+                ]
+                if rest := [o for o in order[1:] if o not in leads]:
+                    goal = sum(self._ties(order[0], rest), Sum({}))
+                    session.minimise(replace(self._row(leads)[1], goal=goal), limits.within(each))
 
     def _row(self, order: Order) -> tuple[Candidate, Scalarisation]:
         """The known solution that is best in this order of objectives, and the ε-constraints that hold it there."""
