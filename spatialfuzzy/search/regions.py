@@ -28,7 +28,7 @@ _MOVES = 750
 #: Moves per zone, and then per point once the zones are taken apart again.
 _ZONE_MOVES, _FINE_MOVES = 400, 100
 #: A region's heat, and how many moves in each tick open or close a site. The gentle ones leave sites to follow their
-#: points, which they cannot do where events share them.
+#: points, which they cannot do where events share them. Zones do better with the bold ones.
 _BOLD, _GENTLE = ((0.15, 24), (0.3, 24), (0.5, 24)), ((0.06, 3), (0.1, 3), (0.1, 3), (0.16, 6))
 _GENTLE_SHARE = 0.85
 
@@ -73,7 +73,7 @@ def anneal_regions(
         if zones:
             found = _by_zones(regions[0], limits, random)
         else:
-            found = _annealed(parts, [own.ranked for own in regions], starts, _MOVES, limits, random)
+            found = _annealed(parts, [own.ranked for own in regions], starts, _MOVES, limits, random, len(parts) == 1)
         if found is None:
             continue
         changed = tuple(own.applied(part) for own, part in zip(regions, found, strict=True))
@@ -91,10 +91,11 @@ def _annealed(
     moves: int,
     limits: Limits,
     random: np.random.Generator,
+    gentle: bool = False,
 ) -> Solution | None:
     """Where some are unserved, it is often hot enough to put others out for them, however little travel counts."""
     part, start, moves = parts[0], starts[0], moves * sum(len(own.need) for own in parts)
-    recipes = _GENTLE if len(parts) == 1 and random.random() < _GENTLE_SHARE else _BOLD
+    recipes = _GENTLE if gentle and random.random() < _GENTLE_SHARE else _BOLD
     heat, site_moves = recipes[random.integers(len(recipes))]
     annealer, skips = Annealer(parts, ranked, site_moves), part.skip[np.isfinite(part.skip)]
     if len(skips) and len(start.point) < len(part.need) and random.random() < 0.6:
