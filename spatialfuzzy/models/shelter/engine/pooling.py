@@ -1,7 +1,7 @@
-"""Multipliers from a linear program in which all points are one mass that may go to any shelter.
+"""Multipliers from a linear program in which the points are pooled into a few zones.
 
 Where trips cost little beside supplies, that is nearly the whole problem, and subgradient steps are slow on it because
-all points tie. The program only suggests multipliers: the bound is still the relaxation's own.
+the points tie. The program only suggests multipliers: the bound is still the relaxation's own.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.models.shelter.engine.relaxation import NodeRelaxation, Prices
@@ -16,9 +17,11 @@ from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.program import Program
+from spatialfuzzy.search.facility import FacilityLocation
 
 #: The most pairs of a hub and a shelter.
 _MOST_TIES = 40_000
+_ZONES = 40
 
 
 @dataclass(frozen=True)
@@ -28,29 +31,53 @@ class Pooled:
     often: dict[str, Floats]
 
 
+def _zones(facility: FacilityLocation, travel: Floats) -> tuple[Floats, Floats]:
+    """Each zone's share of the need; and zones by shelters, what the trips of the whole need would cost at its rate."""
+    share, nearest, count = facility.need / facility.need.sum(), travel.min(axis=1), len(travel)
+    far, zone, linked = np.full(count, 1e300), np.zeros(count, int), np.isfinite(facility.cost)
+    # Each zone forms around the shelter of the point that would gain most from one. Where trips are free, one will do.
+    for n in range(_ZONES if facility.cost[linked].any() else 0):
+        own = travel[:, travel[(np.maximum(far - nearest, 0.0) * share).argmax()].argmin()]
+        zone[own < far], far = n, np.minimum(far, own)
+    sums = sparse.csr_array((np.ones(count), (zone, np.arange(count))))
+    reaching, cost = sums @ (linked * share[:, None]), sums @ np.where(linked, facility.cost, 0.0)
+    return sums @ share, np.divide(cost, reaching, out=np.full(cost.shape, np.inf), where=reaching > 0)
+
+
 def solve_pooled(relaxation: NodeRelaxation, limits: Limits) -> Pooled | None:
-    """For a single event. None with very many sites, or where the mass does not fit."""
+    """For a single event. None with very many sites, or where the need does not fit."""
     (facility,), openings = relaxation.facilities, relaxation.node.openings
     hubs, shelters, need = facility.hubs, openings["shelters"], facility.need.sum()
     assert hubs is not None
     if hubs.rate.size > _MOST_TIES or not (need and (load := hubs.load.sum())):
         return None
-    hub, shelter = np.nonzero(np.isfinite(hubs.rate) & shelters.usable)
+    limits.spend(1e-3 + 1.5e-8 * facility.cost.size)
+    usable = shelters.usable & (facility.capacity > 0) & np.isfinite(hubs.rate).any(axis=0)
+    hub, shelter = np.nonzero(np.isfinite(hubs.rate) & usable)
     program, each, full = Program(), np.arange(len(hub)), np.minimum(facility.capacity / need, 1.0)[shelter]
     every, ties = openings["hubs"].add_to(program), program.variables(len(hub))
     opens = every[relaxation.hubs]
     program.rows(len(shelters), [(shelter, ties, 1.0)], upper=1.0)
     program.rows(1, [(0, ties, 1.0)], upper=shelters.most)
-    served = program.rows(1, [(0, ties, full)], lower=1.0)
+    mass, trips = _zones(facility, relaxation.weighting.events[0].travel)
+    zone, site = np.nonzero(np.isfinite(trips) & usable)
+    flows = program.variables(len(zone))
+    program.rows(len(mass), [(zone, flows, 1.0)], lower=mass)
+    held = program.rows(len(shelters), [(site, flows, 1.0), (shelter, ties, -full)], upper=0.0)
     stocks = (np.arange(len(opens)), opens, -np.minimum(hubs.capacity / load, 1.0))
     carried = program.rows(len(opens), [(hub, ties, full), stocks], upper=0.0)
     tied = program.rows(len(hub), [(each, ties, 1.0), (each, opens[hub], -1.0)], upper=0.0)
-    program.objective("cost", [(ties, load * full * hubs.rate[hub, shelter] + facility.fixed[shelter])])
+    supplies = load * full * hubs.rate[hub, shelter] + facility.fixed[shelter]
+    program.objective("cost", [(ties, supplies), (flows, trips[zone, site])])
     answer = solve_program(program, Scalarisation(Sum({"cost": 1.0})), limits.quiet().within(2.0), relax=True)
     if (duals := answer.duals) is None or (x := answer.x) is None:
         return None
-    prices, trip = relaxation.unpack(np.zeros(len(relaxation.scale))), facility.cost.min(axis=1)
-    prices.points[: len(trip)] = np.nan_to_num(trip, posinf=0.0) + duals[served] * hubs.load / load
+    # A shelter charges as much for its room as it can before any of its ties would pay.
+    reduced, rent = supplies - (duals @ program.matrix())[ties], np.full(len(shelters), np.inf)
+    np.minimum.at(rent, shelter, np.maximum(reduced, 0.0) / full - duals[held][shelter])
+    prices = relaxation.unpack(np.zeros(len(relaxation.scale)))
+    paid = (facility.cost[:, usable] + np.outer(hubs.load / load, rent[usable])).min(axis=1)
+    prices.points[: len(paid)] = np.nan_to_num(paid, posinf=0.0)
     prices.capacity[0, relaxation.hubs] = np.maximum(-duals[carried], 0.0) / load
     prices.fees[0, relaxation.hubs[hub], shelter] = np.maximum(-duals[tied], 0.0)
     backup = relaxation.weighting.events[0].nearest_backups(openings["backups"].usable)[shelter]
