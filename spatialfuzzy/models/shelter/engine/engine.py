@@ -105,8 +105,8 @@ class ShelterEngine:
         if self._near and events[0].allow_unserved:
             goal += Sum({"unserved": 1e3 * goal.size(start.values) / events[0].need.sum()})
         weighting = Weighting(events, goal)
-        if (other := restocked(weighting, start.solution, limits.share(0.25).within(5.0))) and holds(events, other):
-            start = min(start, self._rate(other), key=rank)
+        others = restocked(weighting, start.solution, limits.share(0.25).within(5.0))
+        start = min([start, *(self._rate(other) for other in others if holds(events, other))], key=rank)
         incumbent = Incumbent(goal, limits.quiet(), [start])
         search = self._search(weighting, incumbent, self._ranked, self._rate, limits.seed)
         search.refine(limits.share(0.4), 0.3, 3 if self._near else 1)

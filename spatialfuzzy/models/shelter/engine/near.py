@@ -103,9 +103,9 @@ class NearSearch(PrimalSearch):
     def _restock(self, limits: Limits) -> None:
         best, openings = self._incumbent.best, self._weighting.openings
         if best and not limits.spent and len(openings["hubs"]) * len(openings["backups"]) > 1:
-            other = restocked(self._weighting, best.solution, limits.share(0.3).within(3.0))
-            if other and holds(self._events, other):
-                self._incumbent.offer(self._rate(other))
+            for other in restocked(self._weighting, best.solution, limits.share(0.3).within(3.0)):
+                if holds(self._events, other):
+                    self._incumbent.offer(self._rate(other))
 
     def _tired(self, times: int) -> bool:
         """A fresh start seldom beats a refined solution, so it waits until refining stalls."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -103,14 +103,16 @@ class StoreSearch:
     def _costs(self, kept: Mask, rates: Sequence[Floats]) -> Floats:
         return np.sum([event.costs(kept, rate) for event, rate in zip(self._events, rates, strict=True)], axis=0)
 
-    def descend(self, hubs: Mask, backups: Mask, limits: Limits) -> tuple[float, Mask, Mask]:
+    def descend(
+        self, hubs: Mask, backups: Mask, limits: Limits, *, keep_hubs: bool = False
+    ) -> tuple[float, Mask, Mask]:
         """Swap one hub or one backup at a time, while that helps."""
         hubs, backups, improved = hubs.copy(), backups.copy(), True
         cost = self._cost(hubs, backups)
         while improved and not limits.spent:
             improved, rate = False, self._rate(backups)
             for out in np.flatnonzero(hubs & ~self._openings["hubs"].required):
-                if limits.spent:
+                if limits.spent or keep_hubs:
                     break
                 hubs[out] = False
                 costs = np.where(self._may_add("hubs", hubs), self._costs(hubs, rate), np.inf)
@@ -150,12 +152,18 @@ def loads_of(weighting: Weighting, solution: Solution) -> list[Floats]:
     ]
 
 
-def restocked(weighting: Weighting, solution: Solution, limits: Limits) -> Solution | None:
-    """The same shelters and evacuation, with the hubs and backups chosen afresh."""
+def restocked(weighting: Weighting, solution: Solution, limits: Limits) -> Iterator[Solution]:
+    """The same shelters and evacuation: with new backups, which changes nothing else; then with new hubs too."""
     search, opened = StoreSearch(weighting, loads_of(weighting, solution)), solution[0].opened
+    backups = search.descend(opened["hubs"], opened["backups"], limits.share(0.2), keep_hubs=True)[2]
+    yield tuple(
+        replace(own, opened={**opened, "backups": backups}, backup_of=data.nearest_backups(backups))
+        for data, own in zip(weighting.events, solution, strict=True)
+    )
     _, hubs, backups = search.descend(opened["hubs"], opened["backups"], limits.share(0.5))
     each = [_tied(*pair, hubs, backups, limits) for pair in zip(weighting.each, solution, strict=True)]
-    return None if None in each else tuple(own for own in each if own)
+    if None not in each:
+        yield tuple(own for own in each if own)
 
 
 def _tied(
