@@ -10,7 +10,6 @@ from spatialfuzzy.arrays import Floats
 
 EQUATOR_M = 6_378_137.0
 ECCENTRICITY_SQUARED = 6.69437999014e-3
-MEAN_RADIUS_M = 6_371_008.8
 
 Bounds = tuple[float, float, float, float]
 
