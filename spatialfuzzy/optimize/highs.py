@@ -380,7 +380,9 @@ class WarmProgram:
         # Newer releases of HiGHS have a second such method, and the name "ipx" for the first. Older ones ignore it.
         for name, value in (("solver", "ipm"), ("solver", "ipx"), ("time_limit", seconds)):
             self._highs.setOptionValue(name, value)
+        self._highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(limits.meter.interrupted))
         self._highs.run()
+        self._highs.clearCallbacks()
         for name, value in (("solver", "simplex"), ("time_limit", math.inf), ("simplex_dual_edge_weight_strategy", 1)):
             self._highs.setOptionValue(name, value)
         limits.meter.watch_clock(math.inf if self._highs.getModelStatus() == _Status.kTimeLimit else 0.0)

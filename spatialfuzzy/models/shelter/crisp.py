@@ -110,7 +110,7 @@ class ShelterData:
 
     @property
     def suits_near_pairs(self) -> bool:
-        """If it is the only event."""
+        """Never in a plan across events, which is where `supplies_empty` is false."""
         return bool(self.near) or (len(self.need) >= _MANY_POINTS and not self.side and self.supplies_empty)
 
     def on_near_pairs(self) -> ShelterData:

@@ -48,7 +48,7 @@ def branched(problem, score, prices, gap, limits):
 
 
 @settings(max_examples=40, deadline=None)
-@given(st.integers(0, 999), st.sampled_from([12.0, np.inf]), st.floats(0.5, 9), st.sampled_from([0.0, 0.125, 2]))
+@given(st.integers(0, 999), st.sampled_from([12.0, np.inf]), st.floats(0.5, 9), st.sampled_from([0.0, 0.01, 0.125, 2]))
 def test_benders_cuts_never_pass_the_optimum_and_end_at_it(seed, skip, price, step):
     problem, score, least = drawn(seed, skip, step)
     best, bounds = branched(problem, score, np.full(POINTS, price), 100.0, Limits())
