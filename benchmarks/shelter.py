@@ -28,11 +28,11 @@ RULES = [
 ]
 
 
-def _solve(data: Path, sections: dict[str, Any]) -> dict[str, Any]:
+def _problem(data: Path) -> Any:
     import spatialfuzzy as sf
 
     city = data / "porto-alegre"
-    problem = sf.ShelterProblem(
+    return sf.ShelterProblem(
         demand=sf.Layer(city / "cells.csv", people={"column": "population", "times": [0.02, 0.03, 0.05]}),
         shelters=sf.Layer(city / "schools.csv", capacity={"column": "enrolment", "times": [0.8, 1.0, 1.2]}),
         hubs=sf.Layer(city / "hubs.csv", capacity=5000),
@@ -41,8 +41,21 @@ def _solve(data: Path, sections: dict[str, Any]) -> dict[str, Any]:
         parameters={"shelters": 70, "hubs": 8, "backups": 2},
         objectives={"weights": WEIGHTS, "ranges": RANGES},
     ).changed(parameters={"shelter_radius": 1, "goods_radius": 3, "signal_decay_per_km": 0.2})
+
+
+def _front(data: Path) -> dict[str, Any]:
+    import spatialfuzzy as sf
+
+    front = sf.front(_problem(data).changed(objectives={"ranges": {}}), ["evacuation", "supply"])
+    gaps = (f"{name} {front.table[name].min():.3f} to {front.table[name].max():.3f}" for name in ("gap", "joint_gap"))
+    return {"seconds": sum(front.seconds.values()), "note": f"{len(front.plans)} points; {'; '.join(gaps)}"}
+
+
+def _solve(data: Path, sections: dict[str, Any]) -> dict[str, Any]:
+    import spatialfuzzy as sf
+
     try:
-        plan = problem.solve(**sections)
+        plan = _problem(data).solve(**sections)
     except sf.TimeLimitError:
         return {"note": "no plan; the time includes reading"}
     solving = sum(
@@ -64,6 +77,8 @@ def shelter_rows(data: Path, quick: bool) -> list[Row]:
             ("60 s, aspiration", "spatialfuzzy", {"objectives": {"method": "aspiration", "ranges": {}}}),
         ]
     rows = [measured(f"Porto Alegre, {name}", tool, _solve, data, own, timeout_s=150) for name, tool, own in runs]
+    if not quick:
+        rows.append(measured("Porto Alegre, 60 s, a front", "spatialfuzzy", _front, data, timeout_s=150))
     return [*rows, measured("spatialfuzzy --help", "spatialfuzzy", _help, timeout_s=60)]
 
 

@@ -18,7 +18,6 @@ from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.errors import InputError, suggest
 from spatialfuzzy.models.wording import amount, counted
 from spatialfuzzy.optimize.decide import Decision, Run
-from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.meter import ROUND
 from spatialfuzzy.optimize.payoff import PayoffTable, Range
@@ -73,14 +72,15 @@ def front(
         found = axes.pareto_set(probe.best for probe in probes if probe.best)
         found = found if complete else axes.thinned(found, points or SAMPLE[len(names)], ranges)
         plans = [_plan(study, task, run, axes, ranges, best, probes) for best in found]
-    table, complete = _table(plans, names, ranges), complete and not run.warnings
+    joint_gaps = [axes.joint_gap(best, probes, ranges) for best in found]
+    table, complete = _table(plans, names, ranges, joint_gaps), complete and not run.warnings
     return FrontData(
         model=study.model.name,
         title=study.title,
         table=table,
         conclusions=list(_conclusions(plans, table, names, complete)),
         ranges=ranges,
-        warnings=[*shared_warnings(plans), *_cautions(plans)],
+        warnings=[*shared_warnings(plans), *_cautions(plans, max(joint_gaps))],
         seconds=stages.seconds,
         inputs=files_of(subject),
         objectives=names,
@@ -164,7 +164,7 @@ def _explore(
     search = Search(run, axes)
     with stages("compromise"):
         middle = search.compromise({**axes.ranges, **task.method.given_ranges}, limits.share(0.12))
-    ends = [min(axes.pareto_set(_allowed(run)), key=lambda c: axes.point(c)[n]) for n in range(1, len(chosen))]
+    ends = [min(axes.pareto_set(search.allowed), key=lambda c: axes.point(c)[n]) for n in range(1, len(chosen))]
     grid = axes.grid(points or SAMPLE[len(chosen)])
     epsilons = [*grid, *(axes.point(plan)[1:] for plan in (middle, *ends) if plan)]
     with stages("points"):
@@ -176,12 +176,6 @@ def _explore(
     probes = whole or probes
     session.pool = [probe.best for probe in probes if probe.best]
     return Axes(chosen, table.ranges()), probes, bool(whole)
-
-
-def _allowed(run: Run) -> list[Candidate]:
-    """The plans found so far that hold the model's priority."""
-    held = Scalarisation(Sum({}), run.session.epsilons)
-    return [plan for plan in run.session.pool if not held.violation(plan.values)]
 
 
 def _spread(task: Task, search: Search, epsilons: Sequence[Caps], limits: Limits, workers: Workers) -> list[Probe]:
@@ -228,7 +222,9 @@ def _plan(
     return build_plan(point, build_task(point, inputs=task.instance.inputs), decision, Stages())
 
 
-def _table(plans: Sequence[PlanData], names: Sequence[str], ranges: Mapping[str, Range]) -> pd.DataFrame:
+def _table(
+    plans: Sequence[PlanData], names: Sequence[str], ranges: Mapping[str, Range], joint_gaps: Sequence[float]
+) -> pd.DataFrame:
     shares = [[_membership(plan.objectives, name, ranges) for name in names] for plan in plans]
     middle = max(range(len(plans)), key=lambda n: (round(min(shares[n]), 9), sum(shares[n])))
     return pd.DataFrame(
@@ -240,6 +236,7 @@ def _table(plans: Sequence[PlanData], names: Sequence[str], ranges: Mapping[str,
             "status": [plan.status for plan in plans],
             "gap": [plan.gap for plan in plans],
             "plan": plan_folders(FrontData.kind, len(plans)),
+            "joint_gap": joint_gaps,
         }
     )
 
@@ -263,9 +260,11 @@ def _conclusions(plans: Sequence[PlanData], table: pd.DataFrame, names: Sequence
         yield f"It goes at least {share}% of the way from each objective's worst to its best."
 
 
-def _cautions(plans: Sequence[PlanData]) -> Iterator[str]:
+def _cautions(plans: Sequence[PlanData], joint_gap: float) -> Iterator[str]:
     if unproved := sum(plan.status != "optimal" for plan in plans):
+        most = math.ceil(1000 * joint_gap) / 10
         yield (
             f"The gap asked for was not proved at {counted(unproved, 'points')}: no plan that was found beats them, "
-            "but one may exist. All points share solver.time_limit_s, so raise it or ask for fewer."
+            f"but one may exist. None can be better in every objective by more than {most:g}% of its range. "
+            "All points share solver.time_limit_s, so raise it or ask for fewer."
         )

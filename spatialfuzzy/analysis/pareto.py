@@ -10,15 +10,17 @@ from __future__ import annotations
 import itertools
 import math
 import statistics
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from spatialfuzzy.arrays import Floats
 from spatialfuzzy.optimize.decide import Run
 from spatialfuzzy.optimize.goals import Largest, Objective, Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
+from spatialfuzzy.optimize.outer_approximation import dual_weights
 from spatialfuzzy.optimize.payoff import Range, regret
 from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.pipeline.solving import Task
@@ -30,13 +32,13 @@ RESOLUTION = 1e-5
 _ROUNDING = 1e-7
 #: Where plans lie this near to arbitrary caps, as a share of the range, there are too many to list.
 _DENSE = 0.002
-#: In a weighted sum, the weight of each objective that is not on an axis.
-_TIE = 0.005
+#: In a weighted sum, each objective gets this share of the greatest weight on top of its own.
+_LEAST_WEIGHT = 0.005
 
 
 @dataclass(frozen=True)
 class Probe:
-    """One solve: the best plan under `caps` if any was found, and a bound on the first objective there."""
+    """One solve: the best plan under `epsilons` if any was found, and a bound on the first objective there."""
 
     epsilons: Caps
     best: Candidate | None
@@ -63,6 +65,17 @@ class Axes:
         """Whether `better` is nowhere above `worse`, but for rounding. Both may lack the first objective."""
         widths = self.widths[-len(worse) :]
         return all(a <= b + _ROUNDING * max(abs(b), w) for a, b, w in zip(better, worse, widths, strict=True))
+
+    def chebyshev(self, reference: Sequence[float]) -> Largest:
+        """The most by which any objective is above its place in `reference`, as a share of its range."""
+        parts = zip(self.objectives, reference, self.widths, strict=True)
+        return Largest(tuple((objective.alone() + -z) * (1 / width) for objective, z, width in parts))
+
+    def aim(self, epsilons: Caps) -> Floats:
+        """A reference point that leans as the caps do. At either end it lies outside the ranges, to reach past them."""
+        bests, widths = np.array([o.sign * self.ranges[o.name][0] for o in self.objectives]), np.array(self.widths)
+        loose = np.clip((epsilons - bests[1:]) / widths[1:], 0.0, 1.0)
+        return np.asarray(bests + (1.04 * np.append(1 - loose.mean(), loose) - 0.02) * widths)
 
     def grid(self, points: int) -> list[Caps]:
         """Caps spread over the ranges, loosest first. They are shifted a little, so as to miss round values."""
@@ -92,14 +105,27 @@ class Axes:
                 kept = [other for other in kept if not self.covers(self.point(plan), self.point(other))] + [plan]
         return sorted(kept, key=self.point)
 
+    def joint_gap(self, plan: Candidate, probes: Iterable[Probe], ranges: Mapping[str, Range]) -> float:
+        """No plan beats this one in every objective by more than this share of its range: the additive ε-indicator."""
+        point, widths = np.array(self.point(plan)), np.array(replace(self, ranges=ranges).widths)
+        corners = np.array([(probe.bound, *probe.epsilons) for probe in probes]).reshape(-1, len(point))
+        ideal = np.array([objective.sign * objective.best_possible for objective in self.objectives])
+        gap = min(((point - corners) / widths).max(axis=1).min(initial=math.inf), ((point - ideal) / widths).min())
+        return float(gap) if gap > _ROUNDING else 0.0
+
     def thinned(self, plans: Sequence[Candidate], most: int, ranges: Mapping[str, Range]) -> list[Candidate]:
         """The compromise, the best in each objective, and then those farthest from the ones already taken."""
         regrets = np.array([[regret(o, ranges[o.name]).score(p.values) for o in self.objectives] for p in plans])
         places = np.array([self.point(plan) for plan in plans]) / self.widths
         taken = list(dict.fromkeys([int(regrets.max(axis=1).argmin()), *places.argmin(axis=0).tolist()]))
-        while len(taken) < min(most, len(plans)):
-            taken.append(int(cdist(places, places[taken]).min(axis=1).argmax()))
-        return [plans[n] for n in sorted(taken)]
+        return [plans[n] for n in sorted(_farthest_first(places, taken, most))]
+
+
+def _farthest_first(places: Floats, taken: Sequence[int], most: float) -> list[int]:
+    taken = list(taken)
+    while len(taken) < min(most, len(places)):
+        taken.append(int(cdist(places, places[taken]).min(axis=1).argmax()))
+    return taken
 
 
 class Search:
@@ -108,6 +134,12 @@ class Search:
     def __init__(self, run: Run, axes: Axes, probes: Iterable[Probe] = ()) -> None:
         self.session, self.axes, self.probes = run.session, axes, list(probes)
         self._rest = [objective for objective in run.method.objectives if objective not in axes.objectives]
+
+    @property
+    def allowed(self) -> list[Candidate]:
+        """The plans found so far that hold the model's priority."""
+        held = Scalarisation(Sum({}), self.session.epsilons)
+        return [plan for plan in self.session.pool if not held.violation(plan.values)]
 
     def compromise(self, ranges: Mapping[str, Range], limits: Limits) -> Candidate | None:
         regrets = Largest(tuple(regret(objective, ranges[objective.name]) for objective in self.axes.objectives))
@@ -135,36 +167,41 @@ class Search:
         return found
 
     def blend(self, epsilons: Caps, limits: Limits) -> Probe | None:
-        """The best plan for a weighted sum that leans as the caps do. A search is far better at that than at caps."""
-        (first, *others), ranges = self.axes.objectives, self.axes.ranges
-        loose = [
-            min(regret(o, ranges[o.name]).score({o.name: o.sign * c}), 1.0)
-            for o, c in zip(others, epsilons, strict=True)
-        ]
-        weights = np.maximum([np.mean(loose), *(1 - np.array(loose))], 0.05) ** 2
-        parts = zip(self.axes.objectives, (weights / weights.sum()).tolist(), strict=True)
-        goal = sum((regret(o, ranges[o.name]) * weight for o, weight in parts), Sum({}))
-        sizes = {o: max(abs(plan.values[o.name]) for plan in self.session.pool) or 1.0 for o in self._rest}
-        ties = sum((o.alone() * (_TIE / size) for o, size in sizes.items()), goal)
-        limits = limits.quiet(Gap.absolute(limits.gap.target))
-        best = self.session.minimise(Scalarisation(ties), replace(limits.share(0.3), prove=False)).best
-        result = self.session.minimise(Scalarisation(goal), limits)
-        if best is None or result.best is None:
+        """The best plan for a weighted sum that leans as the caps do. A search is far better at that than at caps.
+
+        The caps pick a facet of the hull of the known plans, and the weights are its normal. So the solve either finds
+        a plan beyond that facet, or proves how little room there is for one.
+        """
+        axes, first = self.axes, self.axes.objectives[0]
+        aim = Scalarisation(axes.chebyshev(axes.aim(epsilons).tolist()))
+        goal = dual_weights(axes.objectives, aim, [plan.values for plan in self.allowed], _LEAST_WEIGHT)[0]
+        goal *= 1 / float(np.abs([goal.weights[objective.name] for objective in axes.objectives]) @ axes.widths)
+        part = limits.share(0.9 if self._rest else 1.0).quiet(Gap.absolute(limits.gap.target))
+        result = self.session.minimise(Scalarisation(goal), part)
+        if result.best is None:
             return None
-        best = best if limits.closed(goal.score(best.values), result.score) else result.best
+        best = self._improved(result.best, self._rest, limits)[0]
         # With the others no worse than here, all that the sum's bound leaves open falls to the first objective.
         room = (goal.score(best.values) - result.bound) / abs(goal.weights[first.name])
         score, *own = self.axes.point(best)
         return Probe(tuple(own), best, score - room, exact=False)
 
-    def bounded(self, plan: Candidate, limits: Limits) -> Probe:
-        """What all the solves so far prove about this plan, with no more work."""
-        (first, *others), caps = self.axes.objectives, self.axes.point(plan)[1:]
+    def bounded(self, plan: Candidate, limits: Limits) -> Iterator[Probe]:
+        """What the solves so far prove about beating this plan: in the first objective, and in all of them at once."""
+        (first, *others), point, widths = self.axes.objectives, self.axes.point(plan), np.array(self.axes.widths)
+
+        def bound(scalarisation: Scalarisation) -> float:
+            return self.session.solver.minimise(scalarisation, limits.within(0.0).quiet(), [plan]).bound
+
         held = Scalarisation(first.alone(), self.session.epsilons)
         for objective in others:
             held = held.holding(objective.alone(), plan.values)
-        bound = self.session.solver.minimise(held, limits.within(0.0).quiet(), [plan]).bound
-        return Probe(caps, plan, bound, exact=False)
+        yield Probe(point[1:], plan, bound(held), exact=False)
+        worst = self.axes.chebyshev(point)
+        lead = max(bound(Scalarisation(worst, self.session.epsilons)), worst.floor(self.session.ideal))
+        # A plan may lie on the edge of what is ruled out, so the caps keep clear of it.
+        score, *caps = (point + min(lead, 0.0) * widths - RESOLUTION * np.maximum(np.abs(point), widths)).tolist()
+        yield Probe(tuple(caps), None, score, exact=False)
 
     def _improved(self, plan: Candidate, objectives: Sequence[Objective], limits: Limits) -> tuple[Candidate, bool]:
         """The plan that is best in `objectives` of those no worse on the axes, and whether that is proved."""
@@ -214,9 +251,14 @@ def probe_each(search: Search, epsilons: Sequence[Caps], limits: Limits) -> list
 
     if search.session.solver.exact:
         return each(search.probe, epsilons, limits)
-    blends = each(search.blend, epsilons[:: len(search.axes.objectives)], limits.share(0.65))
+    # Sums are solved from coarse to fine, as many as can each have a fair share. Caps get what quick proofs leave.
+    count = min(limits.remaining, limits.meter.affordable) / (1.5 * search.session.solver.effort)
+    aims = np.array([search.axes.aim(own) for own in epsilons]) / search.axes.widths
+    order = dict.fromkeys(_farthest_first(aims, [0], max(count, 3)))
+    blends = each(search.blend, [epsilons[n] for n in order], limits.share(0.95))
     probes = [*blends, *each(search.probe, epsilons, limits)]
-    return [*probes, *(search.bounded(plan, limits) for plan in dict.fromkeys(p.best for p in probes) if plan)]
+    plans = dict.fromkeys(probe.best for probe in probes)
+    return [*probes, *(probe for plan in plans if plan for probe in search.bounded(plan, limits))]
 
 
 def probe_elsewhere(

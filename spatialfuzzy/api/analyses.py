@@ -78,7 +78,7 @@ class Front(FrontData, Analysis):
     ----------
     table
         `point`, a column per objective of the front, `compromise`, `satisfaction` (the least membership), `status`,
-        `gap` (on the first objective) and `plan`.
+        `gap` (on the first objective), `plan` and `joint_gap` (on all of them at once).
     plans
         One for each row.
     complete

@@ -109,6 +109,10 @@ class OuterApproximation:
                 weigh(trial, limits.within(3 * effort).to_gap(max(0.4 * limits.gap.target, rough)))
                 improve(effort / 16, None if turn % 3 == 2 else pool[-1])
                 idle = 0 if left() < 0.95 * before else idle + 1
+        # Where the score is a weighted sum among all the good solutions, as under `aspiration`, its weights are known.
+        unsettled = pool and limits.prove and not (proving or scalarisation.epsilons or whole.spent)
+        if unsettled and _parallel((exact := next_trial(0.0)).weights, trial.weights):
+            weigh(exact, limits.within(20 * effort))
         # Quick rounds find the weights that suit the scalarisation. Only then is a bound worth its work.
         for turn in range(_QUICK_ROUNDS if (limits.prove and not proving) or not best_of(scalarisation, pool) else 0):
             if pool and not whole.spent:
@@ -128,7 +132,7 @@ class OuterApproximation:
         return Outcome(tuple(pool[len(known) :]), bound)
 
     def _trial(self, scalarisation: Scalarisation, pool: Sequence[Candidate], least: float, gap: Gap) -> Trial:
-        return Trial(self._prices(scalarisation, [candidate.values for candidate in pool], least)[0])
+        return Trial(dual_weights(self._objectives, scalarisation, [candidate.values for candidate in pool], least)[0])
 
     def _solve(self, trial: Trial, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         return self._engine.minimise_sum(trial.weights, limits, known)
@@ -159,32 +163,42 @@ class OuterApproximation:
         stakes = scalarisation.goal.stakes()
         return Sum({o.name: o.sign * stakes[o.name] / len(stakes) for o in self._objectives if o.name in stakes})
 
-    def _prices(self, scalarisation: Scalarisation, pool: Sequence[Values], least: float) -> tuple[Sum, float]:
-        """The duals of the best convex combination, and its score: infinite if none keeps the ε-constraints.
 
-        Each dual gets `least` times the highest on top. That makes solutions better rounded, but weakens a bound.
-        """
-        used = [objective for objective in self._objectives if objective.name in scalarisation.names]
-        signs = np.array([objective.sign for objective in used])
-        points = np.array([[values[o.name] for o in used] for values in pool]) * signs
-        scales = np.maximum(np.ptp(points, axis=0), 0.05 * np.abs(points).max(axis=0))
-        scales[scales == 0] = 1.0
-        goal, scores = scalarisation.goal, [scalarisation.goal.score(values) for values in pool]
-        stake = max(max(scores) - min(scores), 0.05 * goal.size(pool[int(np.argmin(scores))])) or 1.0
+def _parallel(one: Sum, other: Sum) -> bool:
+    if not one.names or one.names != other.names:
+        return False
+    ratios = [one.weights[name] / other.weights[name] for name in one.names]
+    return max(ratios) <= 1.01 * min(ratios)
 
-        program, each = Program(), np.arange(len(used))
-        blend, reached = program.variables(len(pool)), program.variables(len(used), -np.inf)
-        wished = program.variables(len(used))  # going beyond the solutions at hand is dear, which limits the prices
-        program.rows(1, [(0, blend, 1.0)], 1.0, 1.0)
-        terms = [(each, reached, 1.0), (each, wished, 1.0), (each[None, :], blend[:, None], -points / scales)]
-        links = program.rows(len(used), terms, lower=0.0)
-        for n, objective in enumerate(used):
-            program.objective(objective.name, [(reached[n], signs[n] * scales[n])])
-        nearby = 0.05 * np.abs(points[min(range(len(pool)), key=lambda n: scalarisation.rank(pool[n]))]) / scales
-        program.objective("wished", [(wished, 4 * stake / np.clip(nearby, 0.02, 1.0))])
-        priced = replace(scalarisation, goal=Total((goal, Sum({"wished": 1.0}))))
-        answer = solve_program(program, priced, Limits(), relax=True)
-        prices = np.zeros(len(used)) if answer.duals is None else np.maximum(answer.duals[links], 0.0)
-        prices = prices + least * prices.max() if prices.any() else np.full(len(used), stake)
-        weights = {o.name: float(weight) for o, weight in zip(used, signs * prices / scales, strict=True)}
-        return Sum(weights), math.inf if answer.x is None or answer.x[wished].sum() > 1e-7 else answer.bound
+
+def dual_weights(
+    objectives: Sequence[Objective], scalarisation: Scalarisation, pool: Sequence[Values], least: float
+) -> tuple[Sum, float]:
+    """The duals of the best convex combination, and its score: infinite if none keeps the ε-constraints.
+
+    Each dual gets `least` times the highest on top. That makes solutions better rounded, but weakens a bound.
+    """
+    used = [objective for objective in objectives if objective.name in scalarisation.names]
+    signs = np.array([objective.sign for objective in used])
+    points = np.array([[values[o.name] for o in used] for values in pool]) * signs
+    scales = np.maximum(np.ptp(points, axis=0), 0.05 * np.abs(points).max(axis=0))
+    scales[scales == 0] = 1.0
+    goal, scores = scalarisation.goal, [scalarisation.goal.score(values) for values in pool]
+    stake = max(max(scores) - min(scores), 0.05 * goal.size(pool[int(np.argmin(scores))])) or 1.0
+
+    program, each = Program(), np.arange(len(used))
+    blend, reached = program.variables(len(pool)), program.variables(len(used), -np.inf)
+    wished = program.variables(len(used))  # going beyond the solutions at hand is dear, which limits the prices
+    program.rows(1, [(0, blend, 1.0)], 1.0, 1.0)
+    terms = [(each, reached, 1.0), (each, wished, 1.0), (each[None, :], blend[:, None], -points / scales)]
+    links = program.rows(len(used), terms, lower=0.0)
+    for n, objective in enumerate(used):
+        program.objective(objective.name, [(reached[n], signs[n] * scales[n])])
+    nearby = 0.05 * np.abs(points[min(range(len(pool)), key=lambda n: scalarisation.rank(pool[n]))]) / scales
+    program.objective("wished", [(wished, 4 * stake / np.clip(nearby, 0.02, 1.0))])
+    priced = replace(scalarisation, goal=Total((goal, Sum({"wished": 1.0}))))
+    answer = solve_program(program, priced, Limits(), relax=True)
+    prices = np.zeros(len(used)) if answer.duals is None else np.maximum(answer.duals[links], 0.0)
+    prices = prices + least * prices.max() if prices.any() else np.full(len(used), stake)
+    weights = {o.name: float(weight) for o, weight in zip(used, signs * prices / scales, strict=True)}
+    return Sum(weights), math.inf if answer.x is None or answer.x[wished].sum() > 1e-7 else answer.bound

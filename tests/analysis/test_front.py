@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 import spatialfuzzy as sf
+from spatialfuzzy.analysis.pareto import Axes, Probe, Search
+from spatialfuzzy.optimize.goals import Objective
+from spatialfuzzy.optimize.solver import Candidate
 from tests.analysis import cases
+from tests.models.searching import search_alone
 from tests.models.shelter.towns import SENSES, town
 
 
@@ -35,6 +39,7 @@ def test_a_small_shelter_front_equals_enumeration(seed, names, options):
     front = sf.front(small.problem(solver={}), names)
     assert found(front, senses) == pytest.approx(efficient(small.plans()[names].to_numpy() * list(senses.values())))
     assert front.complete and set(front.table["status"]) == {"optimal"}
+    assert front.table["joint_gap"].max() < 1e-5
 
 
 def scattered(seed, **options):
@@ -80,6 +85,41 @@ def test_a_search_gives_true_bounds_and_no_dominated_point():
     assert len(efficient(given)) == len(given) > 1 and not front.complete
     for plan in front.plans:
         assert plan.bound <= plans.loc[plans["supply"] <= plan.objectives["supply"] + 1e-6, "evacuation"].min() + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("seed", "names"),
+    [(0, ["evacuation", "supply"]), (3, ["shelter_coverage", "backup"]), (9, ["goods_coverage", "backup", "supply"])],
+)
+def test_no_plan_is_beaten_by_more_than_its_joint_gap(seed, names, monkeypatch):
+    """The search finds efficient points here, so poor plans are put to its bounds as well."""
+    small, bounded, gaps = town(seed), Search.bounded, []
+    plans = small.plans()[names]
+
+    def with_poor_plans(search, plan, limits):
+        for values in plans.sample(2, random_state=len(gaps)).to_dict("records"):
+            poor = Candidate(plan.solution, plan.values | values)
+            ahead = (search.axes.point(poor) - (plans * [SENSES[n] for n in names]).to_numpy()) / search.axes.widths
+            gap = search.axes.joint_gap(poor, bounded(search, poor, limits), search.axes.ranges)
+            gaps.append((ahead.min(axis=1).max(), gap))
+        return bounded(search, plan, limits)
+
+    monkeypatch.setattr(Search, "bounded", with_poor_plans)
+    with search_alone():
+        sf.front(small.problem(solver={"engine": "search", "work": 200}), names, points=5)
+    true, claimed = np.array(gaps).T
+    assert true.max() > 0.05 and (true <= claimed + 1e-7).all()
+
+
+def test_a_joint_gap_is_the_way_to_the_nearest_corner_that_is_ruled_out():
+    """Ranges of 10 and 100. No plan has under 3 with at most 40, nor under 6.5 with at most 10."""
+    axes = Axes((Objective("a"), Objective("b")), {"a": (0.0, 10.0), "b": (0.0, 100.0)})
+    probes = [Probe((40.0,), None, 3.0, False), Probe((10.0,), None, 6.5, False)]
+    gaps = [
+        axes.joint_gap(Candidate(None, {"a": a, "b": b}), probes, axes.ranges)
+        for a, b in [(3, 40), (4, 45), (7, 18), (9, 2)]
+    ]
+    assert gaps == pytest.approx([0, 0.1, 0.08, 0.02])
 
 
 @pytest.mark.parametrize("model", ["location", "relief", "production"])

@@ -36,7 +36,7 @@ def contents(front: FrontData) -> Contents:
             [
                 f"{point['point']}{' ★' * point['compromise']}",
                 *(wording.number(point[name]) for name in headings),
-                wording.percent(point["gap"] * (point["gap"] > 1e-9)),
+                *(wording.percent(point[name] * (point[name] > 1e-9)) for name in ("gap", "joint_gap")),
             ],
             scene=n,
         )
@@ -49,7 +49,14 @@ def contents(front: FrontData) -> Contents:
             plots=[plot(*pair) for pair in itertools.combinations(headings, 2)],
             note=f"Pick a point to see its plan. The star is the compromise.{rings}",
         ),
-        Section("All points", columns=["Point", *headings.values(), "Gap"], rows=rows, folded=True),
+        Section(
+            "All points",
+            columns=["Point", *headings.values(), "Gap", "Joint gap"],
+            rows=rows,
+            note="Gap: the most that the first objective could gain with no loss in another. "
+            "Joint gap: the most that all could gain at once, as a share of their ranges.",
+            folded=True,
+        ),
         *ranges_section(front, first),
     ]
     views = [scenes.of(plan, f"{front.title}: {title}") for plan, title in zip(front.plans, titles, strict=True)]

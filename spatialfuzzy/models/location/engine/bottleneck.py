@@ -15,7 +15,7 @@ from spatialfuzzy.models.location.engine.centre import NAME, above, up_to
 from spatialfuzzy.models.location.engine.engine import LocationEngine
 from spatialfuzzy.optimize.goals import EPSILON_TOLERANCE, Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
-from spatialfuzzy.optimize.outer_approximation import OuterApproximation, Trial
+from spatialfuzzy.optimize.outer_approximation import OuterApproximation, Trial, dual_weights
 from spatialfuzzy.optimize.solver import Candidate, Outcome, best_score
 
 _LONGEST = Sum({NAME: 1.0})
@@ -72,7 +72,8 @@ class BottleneckApproximation(OuterApproximation):
             radius = max(up_to(data, radius * (1 + EPSILON_TOLERANCE)), above(data, low * (1 - EPSILON_TOLERANCE)))
             inside = [c.values for c in pool if c.values[NAME] <= radius]
             nearest = min(pool, key=lambda candidate: candidate.values[NAME]).values
-            weights, most = self._prices(scalarisation, [{**own, NAME: low} for own in inside or [nearest]], least)
+            lowered = [{**own, NAME: low} for own in inside or [nearest]]
+            weights, most = dual_weights(self._objectives, scalarisation, lowered, least)
             rest = Sum({name: by for name, by in weights.weights.items() if name != NAME})
             if not rest.names:
                 rest = Sum(
