@@ -192,7 +192,8 @@ def front(
     Examples
     --------
     >>> import spatialfuzzy as sf
-    >>> front = sf.front(sf.read_example("taiwan"), ["cost", "delivery_time"], points=4)
+    >>> scenario = sf.read_example("taiwan", changes={"solver.time_limit_s": 5})
+    >>> front = sf.front(scenario, ["cost", "delivery_time"], points=4)
     >>> front.objectives
     ['cost', 'delivery_time']
     >>> plan = front.compromise
