@@ -22,11 +22,14 @@ if TYPE_CHECKING:
     from spatialfuzzy.data.layer import Layer
     from spatialfuzzy.data.matrix import Matrix
     from spatialfuzzy.errors import (
+        Answer,
         InfeasibleError,
         InputError,
         PlanCheckError,
+        Question,
         ServiceError,
         SpatialFuzzyError,
+        SpatialFuzzyWarning,
         TimeLimitError,
     )
     from spatialfuzzy.fetch.area import StudyArea
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
     from spatialfuzzy.scenario.scenario import Scenario, read_example, read_scenario
 
 __all__ = [
+    "Answer",
     "Fuzziness",
     "Hazard",
     "InfeasibleError",
@@ -48,12 +52,14 @@ __all__ = [
     "PlanCheckError",
     "Problem",
     "ProductionProblem",
+    "Question",
     "ReliefProblem",
     "RoadNetwork",
     "Scenario",
     "ServiceError",
     "ShelterProblem",
     "SpatialFuzzyError",
+    "SpatialFuzzyWarning",
     "StraightLine",
     "StudyArea",
     "SupplyProblem",
@@ -79,7 +85,7 @@ _HOMES = {
     "data.hazard": ["Hazard"],
     "data.layer": ["Layer"],
     "data.matrix": ["Matrix"],
-    "errors": [name for name in __all__ if name.endswith("Error")],
+    "errors": ["Answer", "Question", *(name for name in __all__ if name.endswith(("Error", "Warning")))],
     "fetch.area": ["StudyArea"],
     "fuzzy": ["Fuzziness", "Triangular"],
     "network.roads": ["RoadNetwork"],

@@ -28,7 +28,7 @@ def test_the_reference_is_up_to_date():
     assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == reference(), "run scripts/reference.py"
 
 
-@pytest.mark.parametrize("name", [name for name in sf.__all__ if not name.endswith("Error")])
+@pytest.mark.parametrize("name", [name for name in sf.__all__ if not name.endswith(("Error", "Warning"))])
 def test_each_public_name_has_parameters_and_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     thing, runner = getattr(sf, name), doctest.DocTestRunner()

@@ -135,7 +135,7 @@ def _access(
         table=points,
         conclusions=list(access_words.conclusions(who, points, shown, districts, scale.unit, reach, source)),
         ranges={},
-        warnings=list(dict.fromkeys([*findings.warnings, *study.travel.warnings, *access_words.cautions(who, now)])),
+        warnings=list(dict.fromkeys([*findings.warnings, *access_words.cautions(who, now)])),
         seconds=stages.seconds,
         checksums=dict(study.provenance.checksums),
         sites=shown,

@@ -18,6 +18,7 @@ from spatialfuzzy.analysis.subject import Subject
 from spatialfuzzy.analysis.sweep import SweepData
 from spatialfuzzy.analysis.sweep import sweep as run_sweep
 from spatialfuzzy.api.plan import Plan, SavedPlan, opened, public_plan
+from spatialfuzzy.errors import issue_warnings
 from spatialfuzzy.output.analysis.checkpoints import Checkpoints
 from spatialfuzzy.progress import Progress
 from spatialfuzzy.result import PlanData
@@ -363,4 +364,5 @@ def public(kind: type[A], result: Result) -> A:
 
     fields = {name: convert(value) for name, value in vars(result).items()}
     fields["events"] = {name: public(kind, own) for name, own in result.events.items()}
+    issue_warnings(result.warnings, stacklevel=3)
     return kind(**fields)

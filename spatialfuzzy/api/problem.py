@@ -17,7 +17,7 @@ from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.api.plan import Plan, public_plan
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.matrix import Matrix
-from spatialfuzzy.errors import Findings, suggest
+from spatialfuzzy.errors import Findings, issue_warnings, suggest
 from spatialfuzzy.models.ruling import spell_out_lazy_rows
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.straight import StraightLine
@@ -232,6 +232,7 @@ class Problem:
                     add_hindsight(task, decision, plan, pool, stages)
         if task.settings.rule_costs:
             add_rule_costs(task, decision, plan, stages)
+        issue_warnings(plan.warnings, stacklevel=2)
         return public_plan(plan)
 
     def to_pyomo(self, *, alpha: float | None = None, **sections: Unpack[Sections]) -> pyo.ConcreteModel:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import traceback
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, NoReturn
@@ -12,11 +13,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from spatialfuzzy.cli import access, analyses, fetch, plans, qgis, reading
-from spatialfuzzy.cli.console import as_json, say
+from spatialfuzzy.cli.console import as_json, report_questions, say
 from spatialfuzzy.cli.course import COURSE
 from spatialfuzzy.cli.options import home_expanded
 from spatialfuzzy.cli.watching import watched
-from spatialfuzzy.errors import InputError, SpatialFuzzyError
+from spatialfuzzy.errors import InputError, SpatialFuzzyError, SpatialFuzzyWarning
 
 _INTERRUPTED = 130
 
@@ -60,7 +61,8 @@ def _options(
 
 def run(arguments: list[str]) -> int:
     """Run one command line, and return its exit code."""
-    with ExitStack() as printing:
+    # Each command prints its notes itself.
+    with ExitStack() as printing, warnings.catch_warnings(action="ignore", category=SpatialFuzzyWarning):
         return _run(arguments, printing)
 
 
@@ -93,6 +95,8 @@ def _run(arguments: list[str], printing: ExitStack) -> int:
     except Exception as error:
         if debug:
             traceback.print_exc()
+        if isinstance(error, InputError):
+            report_questions(error.questions)
         if isinstance(error, SpatialFuzzyError):
             say(f"{'No plan exists' if error.exit_code == 3 else 'Error'}: {error}", error=True)
             return error.exit_code

@@ -14,8 +14,10 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 
 from spatialfuzzy.cli.course import COURSE
+from spatialfuzzy.errors import Question
 
 #: The stages of a run in a planner's words. Any other is shown as it is.
 _STAGES = {
@@ -94,6 +96,13 @@ def warn(warnings: Iterable[str]) -> None:
             _emit("warning", text=warning)
         else:
             say(f"Warning: {warning}", error=True)
+
+
+def report_questions(questions: Iterable[Question]) -> None:
+    """As data, for a program. The error that follows has them in words."""
+    if _as_json.is_set():
+        for question in questions:
+            _emit("question", **asdict(question))
 
 
 def command_line(*words: object, windows: bool = sys.platform == "win32") -> str:

@@ -42,13 +42,19 @@ def check(
     if seen.layers:
         from spatialfuzzy.output.input_map import input_map, map_html
 
+        stopping = [*seen.findings.errors, *map(str, seen.findings.questions), *seen.obstacles]
         page = input_map(
             title=f"Inputs of {study.title}",
             layers=seen.layers,
             hazards=seen.hazards,
             roads=seen.roads,
             road_faults=seen.road_faults,
-            problems=[*seen.findings.errors, *seen.obstacles, *seen.findings.warnings],
+            problems=[
+                *seen.findings.errors,
+                *map(str, seen.findings.questions),
+                *seen.obstacles,
+                *seen.findings.warnings,
+            ],
             assumptions=study.noted("assumptions"),
             credits=study.noted("credits"),
             tiles=study.provenance.settings.get("map", {}),

@@ -183,7 +183,7 @@ def read_text(recipe: Recipe, field: FieldSpec, records: Records, findings: Find
 
 def read_numbers(recipe: Recipe, field: FieldSpec, records: Records, findings: Findings) -> Triangular | Floats:
     """The field's values. Raises an InputError that names every wrong cell."""
-    wrong = Findings(warnings=findings.warnings)
+    wrong = findings.part()
     largest = field.maximum if recipe.times == (1.0,) else math.inf
     read, blanks = records.numbers(recipe.columns, wrong, largest=largest, count=field.amount)
     cells = dict(zip(recipe.columns, read, strict=True))

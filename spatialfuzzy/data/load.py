@@ -29,9 +29,9 @@ _TOTALS = ("total", "totals", "grand total", "sum", "subtotal", "جمع", "جم�
 
 
 def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findings: Findings) -> Table:
-    """Read one input. All of its problems are raised in one InputError; warnings go to `findings`."""
+    """Read one input. All of its errors are raised in one InputError; notes and questions go to `findings`."""
     layer = layer if isinstance(layer, Layer) else Layer(layer)
-    own = Findings(warnings=findings.warnings)
+    own = findings.part(spec.section)
     recipes = _recipes(spec, layer, own)
     records = None
     with own.collecting():

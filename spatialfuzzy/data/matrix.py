@@ -153,7 +153,7 @@ class Matrix:
         """
         leg = f"{origins.name} to {destinations.name}"
         check_cells(len(origins) * len(destinations), f"The matrix from {leg}")
-        own = Findings(warnings=findings.warnings)
+        own = findings.part()
         pairs, source = self._read(leg, Asked(self.options, {*origins.ids}, {*destinations.ids}, self.no_path), own)
         own.raise_errors()
         cells = _cells(pairs, origins, destinations, source, own)

@@ -67,7 +67,7 @@ def _from_columns(records: Records, x: str, y: str, crs: Any, findings: Findings
     given = crs if crs is not None else records.crs
     in_degrees = given is None or parse_crs(given).is_geographic
     numeric = _with_angles(records, {x: "EW", y: "NS"}) if in_degrees else records
-    wrong = Findings(warnings=findings.warnings)
+    wrong = findings.part()
     coordinates, blank = numeric.numbers([x, y], wrong, largest=360 if in_degrees else math.inf)
     records.facts["position"] = f"columns {x} and {y}"
     shapes = np.full(len(records), None, object)

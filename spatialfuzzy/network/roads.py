@@ -23,7 +23,7 @@ from spatialfuzzy.data.osm import CREDIT
 from spatialfuzzy.data.osm.download import Servers, download_extract, find_boundary
 from spatialfuzzy.data.osm.extract import ROAD_SELECTORS, Ways, is_extract, read_highways
 from spatialfuzzy.data.vector import read_features
-from spatialfuzzy.errors import Findings, InputError, some
+from spatialfuzzy.errors import Findings, InputError, Question, some
 from spatialfuzzy.network.building import SourceKind, build_graph
 from spatialfuzzy.network.columns import TOLERANCE_M, LineOptions
 from spatialfuzzy.network.graph import RoadGraph
@@ -80,6 +80,8 @@ class RoadNetwork:
     facts: Mapping[str, str] = field(default_factory=dict)
     #: (pairs, 2) vertices that ferries would join, if they were used.
     unused_ferries: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+    #: Questions about the source, with keys within `[network]`. Whatever measures a trip raises them.
+    questions: tuple[Question, ...] = ()
 
     @classmethod
     def from_file(
@@ -244,7 +246,8 @@ class RoadNetwork:
     def _from_frame(
         cls, frame: gpd.GeoDataFrame, rules: RoadRules, source: str, options: LineOptions, findings: Findings
     ) -> RoadNetwork:
-        findings.raise_errors()
+        if findings.errors:
+            raise InputError(*findings.errors)
         ways, facts = ways_from_lines(frame, source, options, rules, findings)
         network = cls._build(ways, rules, source, findings, "lines")
         return replace(network, facts={**facts, **network.facts})
@@ -262,6 +265,7 @@ class RoadNetwork:
             warnings,
             facts=built.facts,
             unused_ferries=built.unused_ferries,
+            questions=tuple(findings.questions),
         )
 
     def close(self, hazard: Hazard | gpd.GeoDataFrame | str | os.PathLike[str], **options: Any) -> RoadNetwork:
@@ -338,6 +342,8 @@ class RoadNetwork:
         if impedance not in ("km", "minutes"):
             raise InputError(f"impedance is {impedance!r}. Give 'km' or 'minutes'.")
         check_pairs(len(origins) * len(destinations), "The matrix")
+        if self.questions:
+            raise InputError(*self.questions)
         (first, starts), (second, stops) = (
             _named_points(origins, "origins"),
             _named_points(destinations, "destinations"),

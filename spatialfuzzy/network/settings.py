@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import Field
 
 from spatialfuzzy.data.osm.download import Servers
-from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.errors import InputError
 from spatialfuzzy.network.columns import LineOptions
 from spatialfuzzy.network.leg import Limits
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
@@ -35,7 +35,7 @@ class NetworkSettings(RoadRules, LineOptions, Servers):
     crs: str | int | None = None
     encoding: str | None = None
 
-    def open(self, base: Path, findings: Findings) -> RoadNetwork | StraightLine | None:
+    def open(self, base: Path) -> RoadNetwork | StraightLine | None:
         """The network, with paths taken from `base`; None if none is named. Raises `InputError` if it is unreadable."""
         named = [f"network.{key}" for key in ("source", "place", "straight_line") if getattr(self, key) is not None]
         if len(named) > 1:
@@ -53,8 +53,6 @@ class NetworkSettings(RoadRules, LineOptions, Servers):
             network = RoadNetwork.from_place(self.place, servers=servers, **rules)
         else:
             return None
-        for warning in network.warnings:
-            findings.warn(warning)
         return network
 
     def files(self, base: Path) -> list[Path]:

@@ -104,8 +104,11 @@ class Travel:
         return list(self._network.credits) if self._network else []
 
     @property
-    def warnings(self) -> list[str]:
-        return list(self._network.warnings) if self._network else []
+    def findings(self) -> Findings:
+        """The notes and questions about the roads, with keys within `[network]`."""
+        if not self._network:
+            return Findings()
+        return Findings(warnings=list(self._network.warnings), questions=list(self._network.questions))
 
     @property
     def facts(self) -> dict[str, str]:

@@ -194,3 +194,5 @@ def gather(by_event: Mapping[str, Findings], findings: Findings) -> None:
             names = [name for name, own in by_event.items() if message in getattr(own, kind)]
             general = kind == "warnings" and len(names) == len(by_event)
             add(message if general else f"{in_events(names)}: {message}")
+    for own in by_event.values():
+        findings.add(Findings(questions=own.questions))

@@ -35,13 +35,14 @@ NO_PATH = N_("no path")
 def read(study: Study, findings: Findings) -> Inputs:
     """Every layer and table, checked, with `exposed_only` applied."""
     if study.cache.read is None:
-        own, specs = Findings(warnings=list(study.provenance.warnings)), study.model.specs
+        own, specs = Findings(warnings=list(study.provenance.warnings)).part(), study.model.specs
         sources = before_events(study.sources, study.events)
         tables = read_tables(with_districts(specs), sources, own)
         districts = tables.pop("districts", None)
         inputs = Inputs({spec.name: spec for spec in specs}, tables, tables)
         with own.collecting():
             travel = study.travel
+            own.part("network").add(travel.findings)
             check_places(list(tables.values()), travel, own)
             own.raise_errors()
             inputs = keep_exposed(inputs, sources, travel.hazards, own, may_be_empty=bool(study.during))
@@ -50,18 +51,19 @@ def read(study: Study, findings: Findings) -> Inputs:
                 inputs, study.cache.outlines = placed_in_districts(inputs, districts, sources, own)
         study.cache.read = inputs, own
     inputs, own = study.cache.read
-    for warning in own.warnings:
-        findings.warn(warning)
-    for error in own.errors:
-        findings.error(error)
+    findings.add(own)
     findings.raise_errors()
     return inputs
 
 
 def prepare(study: Study, findings: Findings, stages: Stages) -> Inputs:
     """The inputs with their legs, their warnings, and without what cannot take part."""
-    if study.events:
-        return _prepare_events(study, findings, stages)
+    with findings.gathering() as own:
+        inputs = _prepare_events(study, own, stages) if study.events else _prepare_one(study, own, stages)
+    return replace(inputs, warnings=tuple(findings.warnings))
+
+
+def _prepare_one(study: Study, findings: Findings, stages: Stages) -> Inputs:
     with stages("read"):
         inputs = read(study, findings)
     with stages("distances"):
@@ -69,14 +71,12 @@ def prepare(study: Study, findings: Findings, stages: Stages) -> Inputs:
     for origin, destination in (pair for pair in study.matrices if pair not in inputs.legs):
         used = ", ".join(f"{a} to {b}" for a, b in inputs.legs)
         findings.warn(f"The matrix from {origin} to {destination} is not used. This plan's legs are: {used}.")
-    for warning in study.travel.warnings:
-        findings.warn(warning)
-    return replace(inputs, warnings=tuple(findings.warnings))
+    return inputs
 
 
 def _prepare_events(study: Study, findings: Findings, stages: Stages) -> Inputs:
     """The inputs of every event. An error names its events, and so does a warning that does not hold for all."""
-    each, found = [], {event.name: Findings() for event in study.events}
+    each, found = [], {event.name: Findings().part() for event in study.events}
     for name, own in found.items():
         with own.collecting(), stages("distances"):
             each.append(prepare(study.in_event(name), own, Stages()))
@@ -86,7 +86,7 @@ def _prepare_events(study: Study, findings: Findings, stages: Stages) -> Inputs:
         if any(inputs.unreachable for inputs in each):
             raise InfeasibleError(f"{in_events(found)}, no point can be reached. {' '.join(findings.warnings)}")
         raise InputError(f"{in_events(found)}, there is no demand, so there is nothing to plan. Check what they set.")
-    return replace(joined_inputs(each, [event.weight for event in study.events]), warnings=tuple(findings.warnings))
+    return joined_inputs(each, [event.weight for event in study.events])
 
 
 def read_tables(specs: Sequence[InputSpec], given: Mapping[str, Any], findings: Findings) -> dict[str, Table]:
@@ -164,7 +164,7 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     findings.raise_errors()
     inputs, later = replace(inputs, legs=legs), study.during[0].hazards if study.during else ()
     if study.during:
-        inputs = starting(inputs, study.during[0].name, read(study.during[1], Findings()))
+        inputs = starting(inputs, study.during[0].name, read(study.during[1], Findings().part()))
     for name in demand:
         inputs = inputs.without(name, _nothing_needed(inputs, name))
         if not (len(inputs[name]) or study.during):

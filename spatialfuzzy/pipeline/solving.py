@@ -130,16 +130,22 @@ class Task:
             return replace(own, epsilons=(*run.session.epsilons, *own.epsilons))
 
 
-def build_task(study: Study, stages: Stages | None = None, *, inputs: Inputs | None = None) -> Task:
-    """The crisp instance with its method and solver settings. `inputs` replaces the study's own."""
-    inputs, settings = inputs or prepare(study, Findings(), stages or Stages()), study.settings
-    findings = Findings(warnings=list(inputs.warnings))
-    inputs, model = replace(inputs, units=study.units), study.model.suited_to(inputs)
-    if settings.objectives.caution and not inputs.event:
-        findings.warn("objectives.caution has no effect, since there are no [[events]].")
-    make = partial(AcrossEvents.of, model) if inputs.event else model
-    task = Task(make(inputs, settings.parameters, settings.fuzzy, settings.objectives), settings.solver)
-    task.method.check(study.model.objective_table, findings)
-    findings.raise_errors()
+def build_task(
+    study: Study, stages: Stages | None = None, *, inputs: Inputs | None = None, findings: Findings | None = None
+) -> Task:
+    """The crisp instance with its method and solver settings. `inputs` replaces the study's own.
+
+    Every error and question about the study is raised here, at once. `findings` gets them too, with the notes.
+    """
+    findings, settings = findings or Findings(), study.settings
+    with findings.gathering() as own:
+        inputs = inputs or prepare(study, own, stages or Stages())
+        own.add(Findings(warnings=list(inputs.warnings)))
+        inputs, model = replace(inputs, units=study.units), study.model.suited_to(inputs)
+        if settings.objectives.caution and not inputs.event:
+            own.warn("objectives.caution has no effect, since there are no [[events]].")
+        make = partial(AcrossEvents.of, model) if inputs.event else model
+        task = Task(make(inputs, settings.parameters, settings.fuzzy, settings.objectives), settings.solver)
+        task.method.check(study.model.objective_table, own)
     task.instance.inputs = replace(inputs, warnings=tuple(findings.warnings))
     return task

@@ -17,10 +17,9 @@ from spatialfuzzy.models.wording import amount
 from spatialfuzzy.network.faults import FAULTS
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.pipeline.planning import hazard_layer, located, roads_behind
-from spatialfuzzy.pipeline.preparing import OFF_ROAD, prepare, read
+from spatialfuzzy.pipeline.preparing import OFF_ROAD, read
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.pipeline.study import Study
-from spatialfuzzy.progress import Stages
 
 
 @dataclass
@@ -44,9 +43,9 @@ def inspect(study: Study, *, draw: bool = False) -> Inspection:
     seen, instance = Inspection(), None
     try:
         with seen.findings.collecting():
-            task = build_task(study, inputs=prepare(study, seen.findings, Stages()))
+            task = build_task(study, findings=seen.findings)
             instance = task.instance
-            seen.findings.warnings, seen.balance = list(instance.inputs.warnings), instance.balance()
+            seen.balance = instance.balance()
             if instance.infeasibilities():
                 seen.obstacles.append(task.explanation())
     except InfeasibleError as error:
@@ -107,15 +106,16 @@ def _facts(spec: InputSpec, table: Table, travel: Travel, units: Units) -> dict[
 
 def pair_table(study: Study, origin: str, destination: str, findings: Findings) -> pd.DataFrame:
     """`origin, destination, km, minutes` for every pair of two layers, with NaN where there is no path."""
-    inputs = read(study, findings)
-    layers = inputs.layers("demand", "sites", "fixed")
-    for option, name in (("--from", origin), ("--to", destination)):
-        if name not in layers:
-            raise InputError(f"{option} names '{name}', which is not a layer of this scenario. {suggest(name, layers)}")
-    starts, ends = inputs[origin], inputs[destination]
-    access = any(name in inputs.layers("demand") for name in (origin, destination))
-    leg = study.travel.leg(starts, ends, access=access, findings=findings)
-    findings.raise_errors()
+    with findings.gathering() as own:
+        inputs = read(study, own)
+        layers = inputs.layers("demand", "sites", "fixed")
+        for option, name in (("--from", origin), ("--to", destination)):
+            if name not in layers:
+                fix = suggest(name, layers)
+                raise InputError(f"{option} names '{name}', which is not a layer of this scenario. {fix}")
+        starts, ends = inputs[origin], inputs[destination]
+        access = any(name in inputs.layers("demand") for name in (origin, destination))
+        leg = study.travel.leg(starts, ends, access=access, findings=own)
     return pd.DataFrame(
         {
             "origin": np.repeat(starts.ids, len(ends)),

@@ -193,8 +193,8 @@ class Scenario:
         findings, top, network = Findings(), self._document, self._network
         with findings.collecting():
             roads = network.model_dump(exclude={"impedance", "max_snap_m", "limits"})
-            opened, warnings = self._cached(["roads", roads], self._open_network)
-        if findings.errors:
+            opened = self._cached(["roads", roads], lambda: network.open(self._base))
+        if findings.errors or findings.questions:
             self._add_file_faults(findings)
             findings.raise_errors()
         study = replace(self._study(), network=opened)
@@ -205,8 +205,7 @@ class Scenario:
         settings = {"network": used, "hazards": top.hazards, "layers": top.layers, "tables": top.tables}
         settings |= {"events": top.events} if top.events else {}
         settings |= {"map": self._map.model_dump()} if self._map.tiles else {}
-        warnings = [*self._findings.warnings, *warnings]
-        study = replace(study, cache=cache, provenance=Provenance(self._checksums(), warnings, settings))
+        study = replace(study, cache=cache, provenance=Provenance(self._checksums(), self._findings.warnings, settings))
         return problem_of(study if self._only_event is None else study.in_event(self._only_event))
 
     def solve(
@@ -313,12 +312,6 @@ class Scenario:
     def _add_file_faults(self, findings: Findings) -> None:
         specs = [spec for spec in with_districts(self._class.specs) if spec.name in self._layers]
         read_tables(specs, self._layers, findings)
-
-    def _open_network(self) -> tuple[Any, list[str]]:
-        findings = Findings()
-        network = self._network.open(self._base, findings)
-        findings.raise_errors()
-        return network, findings.warnings
 
     def _checksums(self) -> dict[str, str]:
         def digest(path: Path) -> str:

@@ -36,7 +36,9 @@ def write(folder, content, name="sites.csv", encoding="utf-8"):
 def read(source, spec=SITES, **options):
     """The table and its warnings as one text."""
     findings = Findings()
-    return load_table(spec, Layer(source, **options), findings), "\n".join(findings.warnings)
+    with findings.gathering() as own:
+        table = load_table(spec, Layer(source, **options), own)
+    return table, "\n".join(findings.warnings)
 
 
 def refusal(source, spec=SITES, **options):

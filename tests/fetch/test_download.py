@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from spatialfuzzy.data.osm.download import Servers, download_extract
-from spatialfuzzy.errors import Findings, InputError, ServiceError
+from spatialfuzzy.errors import InputError, ServiceError
 from spatialfuzzy.fetch.area import StudyArea
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.settings import NetworkSettings
@@ -23,7 +23,7 @@ PARTIAL = {"elements": islands().elements[:-8], "remark": "runtime error: Query 
 def test_a_place_keeps_every_island_and_is_then_cached(server, tmp_path):
     settings = NetworkSettings(place='Twin "Isles" & co', cache="kept", **server.urls)
     for _ in range(2):
-        graph = settings.open(tmp_path, Findings()).graph
+        graph = settings.open(tmp_path).graph
         assert (graph.km.sum(), graph.piece.max()) == (pytest.approx(26, abs=0.01), 1)
     assert [path for path, *_ in server.seen] == ["/search", "/interpreter"]
     assert server.asked("/search")[0]["q"] == ['Twin "Isles" & co']

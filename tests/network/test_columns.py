@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.errors import InputError
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.settings import NetworkSettings
 from spatialfuzzy.network.travel import Travel
@@ -146,7 +146,7 @@ def test_a_layers_own_one_way_codes(tmp_path, side, wanted):
     towns.lines((AROUND, {"DIR": 1}), (SIDE, {"DIR": side})).to_file(tmp_path / "roads.shp")
     codes = {"both": [1], "forward": ["2"], "backward": [3.0], "closed": 4}
     keys = NetworkSettings.parse({"source": "roads.shp", "oneway_codes": codes, "classes": "all"}, "network")
-    assert there_and_back(keys.open(tmp_path, Findings())) == wanted
+    assert there_and_back(keys.open(tmp_path)) == wanted
 
 
 @pytest.mark.parametrize(

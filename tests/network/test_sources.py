@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import shapely
 
-from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.errors import InputError
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.settings import NetworkSettings
 from spatialfuzzy.network.travel import Travel
@@ -74,7 +74,7 @@ def test_tags_decide_by_mode(tmp_path, tags, driven, walked):
 def test_a_scenario_changes_classes_and_speeds(tmp_path):
     square_file(tmp_path, {"highway": "service"})
     keys = {"source": "roads.osm", "classes": ["residential", "service"], "speeds": {"service": 20}}
-    network = NetworkSettings.parse(keys, "network").open(tmp_path, Findings())
+    network = NetworkSettings.parse(keys, "network").open(tmp_path)
     assert towns.leg(Travel(network), [(0, 0)], [(1, 0)]).minutes[0, 0] == pytest.approx(3, abs=1e-3)
     with pytest.raises(InputError, match="Did you mean 'residential'"):
         RoadNetwork.from_file(tmp_path / "roads.osm", speeds={"residental": 20})
@@ -172,8 +172,8 @@ def test_parallel_and_zero_length_edges_of_a_graph():
 
 
 def test_settings_name_one_source(tmp_path):
-    assert NetworkSettings().open(tmp_path, Findings()) is None
+    assert NetworkSettings().open(tmp_path) is None
     with pytest.raises(InputError, match="Keep one"):
-        NetworkSettings(source="a.osm", straight_line=1.3).open(tmp_path, Findings())
+        NetworkSettings(source="a.osm", straight_line=1.3).open(tmp_path)
     with pytest.raises(InputError, match="does not exist"):
-        NetworkSettings(source="a.osm").open(tmp_path, Findings())
+        NetworkSettings(source="a.osm").open(tmp_path)
