@@ -31,7 +31,8 @@ def overridden(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         steps = steps_of(key)
         node: Any = changed
         for depth, step in enumerate(steps):
-            parent, last = ".".join(steps[:depth]), depth == len(steps) - 1
+            parent = ".".join(steps[:depth])
+            last = depth == len(steps) - 1
             place: str | int = step
             if isinstance(node, list):
                 if not (step.isdecimal() and int(step) < len(node)):

@@ -43,7 +43,8 @@ def languages() -> list[str]:
 
 def checked_language(code: object) -> str:
     """The catalogue for a code such as ``fa`` or ``pt-BR``."""
-    known, given = languages(), str(code).replace("-", "_").lower()
+    known = languages()
+    given = str(code).replace("-", "_").lower()
     for wanted in (given, given.partition("_")[0]):
         for language in known:
             if language.lower() == wanted:
@@ -213,7 +214,8 @@ def _numeral_table(language: str) -> dict[int, str]:
 
     locale = Locale.parse(language)
     system = locale.default_numbering_system
-    symbols, zero = locale.number_symbols[system], ord(_ZEROS.get(system, "0"))
+    symbols = locale.number_symbols[system]
+    zero = ord(_ZEROS.get(system, "0"))
     signs = {",": "group", ".": "decimal", "%": "percentSign", "-": "minusSign"}
     digits = {ord("0") + n: chr(zero + n) for n in range(10)}
     return digits | {ord(sign): symbols[name] for sign, name in signs.items()}

@@ -250,7 +250,8 @@ def names(frame: pd.DataFrame) -> pd.Series:
 
     A name that several layers use is followed by the layer, and one that repeats within a layer by the id.
     """
-    ids, given = frame["id"].astype(object), frame["name"].astype(object)
+    ids = frame["id"].astype(object)
+    given = frame["name"].astype(object)
     shown = given.where(given.notna() & (given != ""), ids).astype(str)
     if "layer" not in frame or shown.is_unique:
         return shown

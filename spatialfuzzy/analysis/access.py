@@ -87,7 +87,8 @@ def access(
 
 
 def _figures(found: AccessData) -> dict[str, Any]:
-    amount, trips = found.table["amount"], found.table[found.scale.unit]
+    amount = found.table["amount"]
+    trips = found.table[found.scale.unit]
     groups = {"unreachable": trips.isna(), "out_of_reach": trips > found.reach * (1 + 1e-12), "amount": amount > 0}
     return {name: float(amount[own].sum()) for name, own in groups.items()} | {"unit": found.label.unit}
 
@@ -157,7 +158,8 @@ def _points(who: Subjects, now: Side, before: Side, scale: Bands, reach: float) 
     table = who.points
     own = {"id": table.ids, "amount": who.amounts, "district": table.fields.get("district", "")}
     frame = pd.concat([pd.DataFrame(own), now.trips(), before.trips().add_suffix("_before")], axis=1)
-    after, earlier = frame[scale.unit], frame[f"{scale.unit}_before"]
+    after = frame[scale.unit]
+    earlier = frame[f"{scale.unit}_before"]
     near = Bands((reach,), scale.unit)
     outcomes = {
         "cut off": after.isna() & earlier.notna(),
@@ -202,7 +204,8 @@ def _districts(study: Study, points: pd.DataFrame, scale: Bands) -> pd.DataFrame
     amount, district = points["amount"], points["district"].replace("", NO_DISTRICT)
     reached = amount.where(points["site"].notna(), 0.0)
     points = points.assign(served=reached, unreachable=amount - reached, quantity=reached)
-    table, earlier = district_table(points, points, scale).set_index("district"), points[f"{scale.unit}_before"]
+    table = district_table(points, points, scale).set_index("district")
+    earlier = points[f"{scale.unit}_before"]
 
     def total(values: pd.Series) -> pd.Series:
         return values.where(amount > 0, 0.0).groupby(district).sum()
@@ -226,7 +229,9 @@ def _isochrones(who: Subjects, now: Side, before: Side, scale: Bands) -> gpd.Geo
     west, south, east, north = bounds_of(places)
     margin = max(0.05 * max(east - west, north - south), _MARGIN)
     marks = RoadMarks(now.approach.router.graph, (west - margin, south - margin, east + margin, north + margin))
-    words, ends, rows = [*map(str, scale.words), NO_PATH], [0.0, *scale.limits, np.nan, np.nan], []
+    words = [*map(str, scale.words), NO_PATH]
+    ends = [0.0, *scale.limits, np.nan, np.nan]
+    rows = []
     for when, side in {"now": now, **({} if before is now else {"before": before})}.items():
         assert isinstance(side.approach, ByRoad)
         band = scale.of(getattr(side.approach.nearest(marks.snaps), scale.unit)) % len(words)

@@ -38,8 +38,12 @@ class Subjects:
         offered = [name for name in study.model.provisions if name in inputs]
         if (layer := layer or next(iter(offered), "")) not in offered:
             raise InputError(f"This scenario has no layer '{layer}' that serves the demand. {suggest(layer, offered)}")
-        provision, fuzzy, (demand,) = study.model.provisions[layer], study.settings.fuzzy, inputs.layers("demand")
-        points, sites, source = inputs[demand], inputs[layer], inputs[provision.table or demand]
+        provision = study.model.provisions[layer]
+        fuzzy = study.settings.fuzzy
+        (demand,) = inputs.layers("demand")
+        points = inputs[demand]
+        sites = inputs[layer]
+        source = inputs[provision.table or demand]
         amounts = fuzzy.high(source.fuzzy(provision.field))
         if provision.table:
             link = next(spec.name for spec in inputs.specs[provision.table].fields if spec.refers_to == demand)
@@ -82,7 +86,8 @@ class Side:
     """Access to the `listed` sites on the roads, and under the hazards, of one `travel`."""
 
     def __init__(self, who: Subjects, travel: Travel, listed: Mask, findings: Findings) -> None:
-        self.who, sites = who, who.sites
+        self.who = who
+        sites = who.sites
         #: Why each site cannot be used, or "".
         self.left_out = np.full(len(sites), "", object)
         pair = (sites.name, who.points.name) if who.delivered else (who.points.name, sites.name)
@@ -102,8 +107,10 @@ class Side:
 
     def catchments(self, unit: str, reach: float) -> Catchments:
         if (unit, reach) not in self._catchments:
-            amounts, capacity = self.who.amounts, self.who.capacity
-            demand, sums = np.zeros(len(capacity)), np.zeros((len(amounts), 3))
+            amounts = self.who.amounts
+            capacity = self.who.capacity
+            demand = np.zeros(len(capacity))
+            sums = np.zeros((len(amounts), 3))
             for sites, near in self.approach.within(unit, reach * (1 + 1e-12)):
                 rows = np.flatnonzero(near.any(axis=1))
                 ones = near[rows].astype(float)

@@ -32,8 +32,10 @@ def conclusions(
     reach: float,
     source: str,
 ) -> Iterator[str]:
-    points, hazards = points[points["amount"] > 0], bool(who.study.travel.hazards)
-    total, limit = points["amount"].sum(), joined([amount(reach), translated(unit)])
+    points = points[points["amount"] > 0]
+    hazards = bool(who.study.travel.hazards)
+    total = points["amount"].sum()
+    limit = joined([amount(reach), translated(unit)])
     yield from _about_losses(who, points, limit, hazards)
     near, mean, places = ([measure(points, end) for end in ("", "_before")] for measure in _measures(unit, reach))
 
@@ -97,7 +99,8 @@ def _about_losses(who: Subjects, points: pd.DataFrame, limit: str, hazards: bool
     for outcome, sentence in sentences.items():
         if len(rows := points[points["outcome"] == outcome].sort_values("amount", ascending=False, kind="stable")):
             lost = rows["amount"].sum()
-            part, places = share(lost / points["amount"].sum()), listed(names(rows[["id", "name"]]), 3)
+            part = share(lost / points["amount"].sum())
+            places = listed(names(rows[["id", "name"]]), 3)
             yield _(sentence, amount=in_unit(lost, who.unit), share=part, places=places, limit=limit)
 
 

@@ -60,7 +60,9 @@ class Batch:
     """`store` keeps each finished solve, and gives back those of an earlier batch that still hold."""
 
     def __init__(self, workers: Workers, stages: Stages, store: Store | None = None) -> None:
-        self.workers, self.stages, self.store = workers, stages, store
+        self.workers = workers
+        self.stages = stages
+        self.store = store
         self.ranges: dict[str, Range] = {}
 
     def solve(self, base: Study, studies: Sequence[Study], *, noun: str = "row") -> list[Variant]:
@@ -91,7 +93,8 @@ class Batch:
         self.stages.announce(f"{done:,} of {len(variants):,} {noun}s done" if len(variants) > 1 else "solve")
 
     def _share_ranges(self, base: Variant, variants: Sequence[Variant]) -> None:
-        used, needed = {}, set[str]()
+        used = {}
+        needed = set[str]()
         for variant in variants:
             if task := variant.task():
                 used[variant] = [objective.name for objective in task.instance.objectives]
@@ -158,7 +161,8 @@ class Batch:
 def _take(variant: Variant, task: Task, decision: Decision, seconds: Mapping[str, float]) -> None:
     stages = Stages()
     stages.seconds.update(seconds)
-    variant.plan, variant.decision = build_plan(variant.study, task, decision, stages), decision
+    variant.plan = build_plan(variant.study, task, decision, stages)
+    variant.decision = decision
 
 
 def _starts(task: Task, neighbours: Sequence[Variant]) -> Iterator[Candidate]:

@@ -63,7 +63,8 @@ def part_of(plan: PlanData, study: Study) -> PlanData:
 
 def on_terms_of(plan: PlanData, study: Study) -> Study:
     """The study, scored as one event of a plan for several was. Floors hold across events, and so not in each."""
-    method, reached = study.settings.objectives, {}
+    method = study.settings.objectives
+    reached = {}
     for name in method.floors.keys() & plan.ranges.keys() & plan.objectives.keys():
         best, worst = plan.ranges[name]
         reached[name] = min(method.floors[name], (worst - plan.objectives[name]) / (worst - best) - 1e-9)

@@ -72,7 +72,9 @@ class _Watch:
     """Counts the cluster's threads, and gives up once it has had none for too long."""
 
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address, self._seen = client, address, time.monotonic()
+        self._client = client
+        self._address = address
+        self._seen = time.monotonic()
 
     def __call__(self) -> int:
         if self._client.status != "running":

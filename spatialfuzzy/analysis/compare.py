@@ -33,7 +33,8 @@ from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.result import Label, PlanData, names
 
-_OPTIMUM, _SAVED = "the optimum", "the saved plan"
+_OPTIMUM = "the optimum"
+_SAVED = "the saved plan"
 _COLUMNS = ("measure", "today", "optimum", "change", "better", "label", "unit")
 
 
@@ -92,7 +93,8 @@ def compare(
 
 def _figures(comparison: ComparisonData) -> dict[str, Any]:
     """The first need's shortfall, and the value."""
-    table, blank = comparison.table, pd.Series({"today": math.nan, "optimum": math.nan, "unit": "", "better": ""})
+    table = comparison.table
+    blank = pd.Series({"today": math.nan, "optimum": math.nan, "unit": "", "better": ""})
     short, value = (
         rows.iloc[0] if len(rows := table[table["measure"].astype(str).str.startswith(name)]) else blank
         for name in ("shortfall_", "value")
@@ -137,13 +139,16 @@ def _compare(
     with stages("the saved plan") if plan else nullcontext():
         kept = keep(study, plan, findings) if plan else None
     if kept and existing is not None:
-        best, after = _SAVED, _Side(kept.plan, kept.recourse, kept.remarks)
+        best = _SAVED
+        after = _Side(kept.plan, kept.recourse, kept.remarks)
         study = on_terms_of(kept.standing.saved, study) if plan and plan.events else study
     elif across:
-        best, after = _OPTIMUM, _side_of(study, across, [])
+        best = _OPTIMUM
+        after = _side_of(study, across, [])
     else:
         ranged = with_ranges(study, kept.plan.ranges) if kept and kept.plan else study
-        best, after = _OPTIMUM, _optimum(ranged, stages, must=kept is None)
+        best = _OPTIMUM
+        after = _optimum(ranged, stages, must=kept is None)
     result = ComparisonData(
         model=study.model.name,
         title=study.title,
@@ -161,7 +166,8 @@ def _compare(
         standing=kept.standing if kept else None,
     )
     if after.plan and kept and existing is None:
-        before, sites = _Side(kept.plan, kept.recourse, kept.remarks), kept.sites
+        before = _Side(kept.plan, kept.recourse, kept.remarks)
+        sites = kept.sites
         result.conclusions.append("Below, today's sites are those of the saved plan.")
     elif after.plan:
         with stages("today's sites"):
@@ -191,17 +197,22 @@ def _side_of(study: Study, plan: PlanData, remarks: list[str]) -> _Side:
 
 
 def _today(study: Study, sites: Sites, findings: Findings) -> _Side:
-    instance, inputs = build_task(study).instance, with_only(study, sites, findings)
+    instance = build_task(study).instance
+    inputs = with_only(study, sites, findings)
     plan, remarks = best_with(study, inputs, sites, findings)
     recourse = instance.recourse(open_only(inputs, plan), plan.flows) if plan else instance.recourse(inputs, None)
     return _Side(plan, recourse, remarks)
 
 
 def _compared(result: ComparisonData, study: Study, before: _Side, after: _Side, sites: Sites) -> ComparisonData:
-    today, optimum, best = before.plan, after.plan, result.best
+    today = before.plan
+    optimum = after.plan
+    best = result.best
     assert optimum and before.recourse and after.recourse
-    recourses, remarks = [before.recourse, after.recourse], [*before.remarks, *after.remarks]
-    demand, changes = point_changes(today, optimum, recourses), site_changes(today, optimum, sites)
+    recourses = [before.recourse, after.recourse]
+    remarks = [*before.remarks, *after.remarks]
+    demand = point_changes(today, optimum, recourses)
+    changes = site_changes(today, optimum, sites)
     sign = build_task(without_required(study)).method.sign
     fair = today is not None and _same_demand(today, optimum) and not remarks
     alike = fair or (today is not None and _scored(today) == _scored(optimum))
@@ -269,7 +280,8 @@ def _measures(
         yield row(f"shortfall_{name}", label, shortfalls[0][name].found, shortfalls[1][name].found, 1)
     if (both := common_demand(demand)).any():
         trips = [demand[f"trip_{name}"][both > 0] for name in ("today", "optimum")]
-        unit, weights = demand["trip_unit"].iloc[0], both[both > 0]
+        unit = demand["trip_unit"].iloc[0]
+        weights = both[both > 0]
         before, after = (float(np.average(lengths, weights=weights)) for lengths in trips)
         yield row("common_mean_trip", Label("Mean trip of the demand that both serve", unit), before, after, 1)
         for cover in labels.covers if today else ():
@@ -323,7 +335,8 @@ def _verdict_on_common(table: pd.DataFrame, demand: pd.DataFrame, optimum: PlanD
     if common.empty:
         yield "No demand is served by both plans, so their trips cannot be compared."
         return
-    winners, mean = set(common["better"]) - {"same"}, common.iloc[0]
+    winners = set(common["better"]) - {"same"}
+    mean = common.iloc[0]
     yield {
         "optimum": "On the demand that both plans serve ({amount}), {best} does better.",
         "today": "On the demand that both plans serve ({amount}), today's sites do better.",

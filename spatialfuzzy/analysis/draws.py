@@ -60,7 +60,8 @@ class Uncertainty:
             slices = random.permuted(np.broadcast_to(np.arange(count)[:, None], (count, rows)), axis=0)
             return ((slices + random.random((count, rows))) / count).clip(1e-15, 1 - 1e-15)
 
-        common, own = math.sqrt(self.correlation) * ndtri(shares(1)), math.sqrt(1 - self.correlation)
+        common = math.sqrt(self.correlation) * ndtri(shares(1))
+        own = math.sqrt(1 - self.correlation)
         amounts = {field: t.quantile(ndtr(common + own * ndtri(shares(len(t))))) for field, t in self.needs.items()}
         amounts |= {field: t.quantile(shares(len(t))) for field, t in self.resources.items()}
         return amounts, {layer: shares(len(chance)) >= chance for layer, chance in self.survival.items()}
@@ -75,7 +76,8 @@ def try_block(uncertainty: Uncertainty, recourses: Sequence[Recourse], number: i
             name: [uncertainty.places[name][i] for i in table.ids] for name, table in recourse.inputs.tables.items()
         }
         amounts = {field: np.ascontiguousarray(values[:, rows[field[0]]]) for field, values in drawn.items()}
-        down, intact = {layer: lost[:, rows[layer]] for layer, lost in failed.items()}, recourse.intact()
+        down = {layer: lost[:, rows[layer]] for layer, lost in failed.items()}
+        intact = recourse.intact()
         for n in range(count):
             found = recourse.shortfall(
                 {field: values[n] for field, values in amounts.items()},
@@ -93,7 +95,9 @@ def statistics(found: Floats, least: Floats) -> dict[str, float]:
 
     The chance's interval is Clopper and Pearson's.
     """
-    count, short, surely = len(found), int((found > 0).sum()), int((least > 0).sum())
+    count = len(found)
+    short = int((found > 0).sum())
+    surely = int((least > 0).sum())
     return {
         "chance": short / count,
         "chance_low": float(betaincinv(surely, count - surely + 1, _TAIL)) if surely else 0.0,

@@ -39,7 +39,8 @@ def read_existing(existing: Existing, inputs: Inputs, findings: Findings, *, usu
     columns = [table.column(name) if name in table else [cell] * len(table) for name, cell in defaults.items()]
     sites: dict[str, dict[str, None]] = {}
     for row, (given, identifier, opened) in enumerate(zip(*columns, strict=True)):
-        layer, where = layers.get(given.casefold()), table.where(row)
+        layer = layers.get(given.casefold())
+        where = table.where(row)
         if layer is None:
             findings.error(f"{where}: '{given}' is not a layer of sites. {suggest(given, layers.values())}")
         elif identifier not in (known := inputs.read[layer]).position:
@@ -116,7 +117,8 @@ def with_only(study: Study, sites: Sites, findings: Findings) -> Inputs:
     """The problem's inputs with no other sites in those layers. Points that this cuts off are still there."""
     inputs = read(study, Findings())
     for layer in set(sites) & set(inputs.layers("sites")):
-        listed, status = np.isin(inputs[layer].ids, sites[layer]), inputs[layer].column("status")
+        listed = np.isin(inputs[layer].ids, sites[layer])
+        status = inputs[layer].column("status")
         if (barred := listed & (status == "forbidden")).any():
             findings.warn(
                 f"These {layer} are forbidden in a new plan, but count today: {some(inputs[layer].ids[barred])}."

@@ -73,7 +73,8 @@ def front(
         found = found if complete else axes.thinned(found, points or SAMPLE[len(names)], ranges)
         plans = [_plan(study, task, run, axes, ranges, best, probes) for best in found]
     joint_gaps = [axes.joint_gap(best, probes, ranges) for best in found]
-    table, complete = _table(plans, names, ranges, joint_gaps), complete and not run.warnings
+    table = _table(plans, names, ranges, joint_gaps)
+    complete = complete and not run.warnings
     return FrontData(
         model=study.model.name,
         title=study.title,
@@ -108,7 +109,8 @@ def _in_use(study: Study, names: Sequence[str]) -> list[str]:
 
 
 def _checked(study: Study, given: Sequence[str]) -> list[str]:
-    names, known = list(dict.fromkeys([given] if isinstance(given, str) else given)), list(study.model.objective_table)
+    names = list(dict.fromkeys([given] if isinstance(given, str) else given))
+    known = list(study.model.objective_table)
     if len(known) < 2:
         raise _only_one(study, known[0])
     if unknown := [name for name in names if name not in known]:
@@ -156,7 +158,9 @@ def _explore(
     task: Task, run: Run, names: Sequence[str], points: int | None, workers: Workers
 ) -> tuple[Axes, list[Probe], bool]:
     """A spread of points first; then all of them, where that looks within reach."""
-    session, limits, stages = run.session, run.limits, run.stages
+    session = run.session
+    limits = run.limits
+    stages = run.stages
     session.objectives = chosen = tuple(next(o for o in run.method.objectives if o.name == name) for name in names)
     with stages("payoff table"):
         (table := PayoffTable(session)).solve(limits.share(0.3))
@@ -181,7 +185,8 @@ def _explore(
 def _spread(task: Task, search: Search, epsilons: Sequence[Caps], limits: Limits, workers: Workers) -> list[Probe]:
     if workers.executor is None:
         return probe_each(search, epsilons, limits)
-    count, known = min(workers.count, len(epsilons)), search.session.pool
+    count = min(workers.count, len(epsilons))
+    known = search.session.pool
     job = partial(probe_elsewhere, workers.fitted(task), search.axes, known=known, work=limits.remaining)
     answers = dict(workers.each(partial(job, epsilons[n::count]) for n in range(count)))
     probes = sorted(
@@ -214,7 +219,8 @@ def _plan(
     floors = {objective.name: _membership(best.values, objective.name, ranges) - 1e-9 for objective in others}
     point = study.changed(objectives={"method": "epsilon", "optimize": first.name, "floors": floors, "ranges": ranges})
     limits = replace(run.limits, gap=first.gap(run.limits.gap.target))
-    closed, ends = limits.closed(score, bound), (first.sign * score + 0.0, first.sign * bound + 0.0)
+    closed = limits.closed(score, bound)
+    ends = (first.sign * score + 0.0, first.sign * bound + 0.0)
     work = task.settings.work or math.ceil(limits.end / ROUND)
     decision = Decision(
         best, *ends, closed and not run.warnings, ranges, limits.gap, work, run.ending(closed), run.warnings

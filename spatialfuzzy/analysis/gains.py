@@ -27,7 +27,8 @@ def point_changes(today: PlanData | None, optimum: PlanData, recourses: Sequence
         frame[f"served_{name}"] = own["served"].fillna(0.0).to_numpy()
         frame[f"site_{name}"] = own["site"].to_numpy() if "site" in own else None
         frame[f"trip_{name}"] = own["trip"].to_numpy(float)
-    more, longer = frame["served_optimum"] - frame["served_today"], frame["trip_optimum"] - frame["trip_today"]
+    more = frame["served_optimum"] - frame["served_today"]
+    longer = frame["trip_optimum"] - frame["trip_today"]
     noticed = _NOTICED * frame["trip_today"] + 1e-9
     frame["trip_change"], frame["trip_unit"] = longer, unit if today else recourses[1].inputs.cost_unit()
     frame["outcome"] = np.select(
@@ -44,7 +45,8 @@ def common_demand(changes: pd.DataFrame) -> pd.Series:
 
 def _as_planned(plan: PlanData, unit: str) -> pd.DataFrame:
     """By point: the share served, its main site, and its mean trip on the main leg."""
-    demand, flows = plan.demand.set_index("id"), plan.flows
+    demand = plan.demand.set_index("id")
+    flows = plan.flows
     start, end = plan.labels.main_leg or ("", "")
     flows = flows[(flows["from_layer"] == start) & (flows["to_layer"] == end) & flows[unit].notna()]
     point = flows["from" if start == demand["layer"].iloc[0] else "to"]

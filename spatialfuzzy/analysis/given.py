@@ -35,7 +35,8 @@ def best_with(
     study = study.changed(parameters=instance.fixing({k: len(inputs[k]) for k in sites if k in inputs.layers("sites")}))
     reasons: list[str] = []
     for parameters, objectives, remark in _attempts(study, whose):
-        attempt, stages = study.changed(parameters=parameters, objectives=objectives), Stages()
+        attempt = study.changed(parameters=parameters, objectives=objectives)
+        stages = Stages()
         try:
             task = build_task(
                 attempt, inputs=replace(inputs.with_sites_given(sites), warnings=tuple(findings.warnings))
@@ -54,7 +55,8 @@ def best_with(
 
 def _attempts(study: Study, whose: str) -> Iterator[tuple[Mapping[str, Any], Mapping[str, Any], str]]:
     """Changes to the parameters and objectives, from none to the most lenient, with their remarks."""
-    method, lenient = build_task(study).method, study.model.lenient
+    method = build_task(study).method
+    lenient = study.model.lenient
     parameters: list[tuple[Mapping[str, Any], str]] = [({}, "")]
     objectives = list(parameters)
     if lenient:

@@ -38,9 +38,11 @@ class _Found:
 
 def add_hindsight(task: Task, decision: Decision, plan: PlanData, workers: Workers, stages: Stages) -> None:
     """Add the table `hindsight`. Its solves share about half of the work that the plan was allowed."""
-    whole, settings = task.settled(Limits()).instance, workers.fitted(task).settings
+    whole = task.settled(Limits()).instance
+    settings = workers.fitted(task).settings
     assert isinstance(whole, AcrossEvents)
-    events, likeliest = range(len(whole.data)), int(whole.blend.chances.argmax())
+    events = range(len(whole.data))
+    likeliest = int(whole.blend.chances.argmax())
     work = (settings.work * ROUND if settings.work else settings.time_limit_s) / len(events)
     tasks = [Task(whole.only([e]), settings) for e in events]
     ranges = [record.ranges for record in plan.events]
@@ -68,12 +70,15 @@ def add_hindsight(task: Task, decision: Decision, plan: PlanData, workers: Worke
 
 def _solve(task: Task, ranges: dict[str, Range], ours: Candidate, known: Sequence[Candidate], work: float) -> _Found:
     """Floors hold across events, so here one is no higher than the plan reaches, nor than the sites allow."""
-    instance, settings, method = task.instance, task.settings, task.method
+    instance = task.instance
+    settings = task.settings
+    method = task.method
     instance.precompile(settings)
     limits = Limits(Meter(), Gap(settings.gap), settings.seed, settings.threads).within(work)
     try:
         run = Run(instance.solver(settings), method, limits, priority=instance.priority, known=known)
-        wanted, session = method.scalarisation(ranges), run.session
+        wanted = method.scalarisation(ranges)
+        session = run.session
         held = Scalarisation(wanted.goal)
         for goal, most in wanted.epsilons:
             held = held.constrained(goal, max(most, goal.score(ours.values) + 1e-9))
@@ -103,7 +108,8 @@ def _least_short(task: Task, solution: Any) -> float:
 def _row(task: Task, ranges: dict[str, Range], found: _Found, short: float) -> dict[str, float]:
     if found.best is None:
         return {"short": short or np.nan}
-    sign, values = task.method.sign, found.best.values
+    sign = task.method.sign
+    values = found.best.values
     demand = task.instance.report(found.best.solution, Limits()).demand
     missed = float((demand["amount"] - demand["served"]).clip(lower=0).sum())
     return {

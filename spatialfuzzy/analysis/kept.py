@@ -28,7 +28,8 @@ from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.result import PlanData, names
 
 _SAME = 1e-6
-NO_PATH, NO_PLACE = "no path", "not served"
+NO_PATH = "no path"
+NO_PLACE = "not served"
 #: Why each site that is lost cannot be used, by its layer and id.
 _Lost = dict[tuple[str, str], str]
 
@@ -71,10 +72,12 @@ def keep(study: Study, saved: PlanData, findings: Findings) -> Kept:
         saved = part_of(saved, study)
         study = on_terms_of(saved, study)
     every = sites_of_plan(saved, study, read(study, findings), findings)
-    whole, (today, sites, lost, remarks) = study, _carried_on(study, every)
+    whole = study
+    (today, sites, lost, remarks) = _carried_on(study, every)
     study = without_required(today)
     try:
-        instance, inputs = build_task(study).instance, with_only(study, sites, findings)
+        instance = build_task(study).instance
+        inputs = with_only(study, sites, findings)
     except InfeasibleError as error:
         short = _short(study, saved, _all_cut_off(study))
         standing = _standing(whole, saved, every, lost, short)
@@ -100,7 +103,8 @@ def keep(study: Study, saved: PlanData, findings: Findings) -> Kept:
             "Its sites are kept, and demand is reassigned."
         )
     if plan:
-        recourse, demand = instance.recourse(open_only(inputs, plan), plan.flows), plan.demand
+        recourse = instance.recourse(open_only(inputs, plan), plan.flows)
+        demand = plan.demand
     else:
         recourse = instance.recourse(inputs, None)
         demand = _at_best(instance, recourse)
@@ -115,9 +119,11 @@ def _carried_on(study: Study, sites: Sites) -> tuple[Study, Sites, _Lost, list[s
 
     A shelter does not close for want of a backup, though a new plan would not open it.
     """
-    lost, layer = _lost(study, sites), study.model.standby
+    lost = _lost(study, sites)
+    layer = study.model.standby
     if lost and layer and layer in sites:
-        bare, others = without_layer(study, layer), {kind: ids for kind, ids in sites.items() if kind != layer}
+        bare = without_layer(study, layer)
+        others = {kind: ids for kind, ids in sites.items() if kind != layer}
         own = {site: why for site, why in lost.items() if site[0] == layer}
         fewer = _lost(bare, others)
         if (len(own) == len(sites[layer]) or len(fewer) + len(own) < len(lost)) and _has_objectives(bare):
@@ -217,7 +223,8 @@ def _at_best(instance: Instance, recourse: Recourse) -> pd.DataFrame:
     inputs = recourse.inputs
     (layer,) = inputs.layers("demand")
     routes = recourse.reroute(recourse.planned(), recourse.intact())[next(iter(recourse.needs))]
-    ids, legs = pd.Index(inputs.read[layer].ids), inputs.legs.items()
+    ids = pd.Index(inputs.read[layer].ids)
+    legs = inputs.legs.items()
     met = pd.Series(routes.met, inputs[layer].ids).reindex(ids, fill_value=0.0).to_numpy()
     linked = np.any([leg.linked.any(axis=1 - pair.index(layer)) for pair, leg in legs if layer in pair], axis=0)
     state = np.where(ids.isin(inputs[layer].ids[linked]), "", "unreachable")
@@ -246,7 +253,8 @@ def _short(study: Study, saved: PlanData, demand: pd.DataFrame) -> gpd.GeoDataFr
 def _about_sites(standing: Standing) -> Iterator[str]:
     for layer, sites in standing.sites.groupby("layer", sort=False):
         for reason, lost in sites[sites["left_out"] != ""].groupby("left_out"):
-            every, which = counted(len(sites), str(layer)), listed(names(lost), 3)
+            every = counted(len(sites), str(layer))
+            which = listed(names(lost), 3)
             yield f"Of its {every}, {len(lost):,} cannot be used ({reason}): {which}."
 
 

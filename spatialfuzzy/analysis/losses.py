@@ -47,10 +47,12 @@ def still_usable(plan: PlanData, inputs: Inputs) -> PlanData:
 
 def trial(recourse: Recourse, lost: tuple[str, str] | None = None) -> Trial:
     """At the planned amounts, without the site of this layer and id."""
-    amounts, down = recourse.planned(), recourse.intact()
+    amounts = recourse.planned()
+    down = recourse.intact()
     if lost:
         down[lost[0]][recourse.inputs[lost[0]].position[lost[1]]] = True
-    short, routes = recourse.shortfall(amounts, down), recourse.reroute(amounts, down)
+    short = recourse.shortfall(amounts, down)
+    routes = recourse.reroute(amounts, down)
     return {need: (short[need], routes[need].travel) for need in recourse.needs}
 
 
@@ -89,7 +91,8 @@ class Losses:
 
     def _ranked(self, lost: gpd.GeoDataFrame, jobs: Iterator[Callable[[], list[Trial]]]) -> gpd.GeoDataFrame:
         """A row for each need and each thing lost: the largest shortfall first, and then the longest detours."""
-        done, frames = dict(self.workers.each(jobs)), []
+        done = dict(self.workers.each(jobs))
+        frames = []
         trials = [one for number in sorted(done) for one in done[number]]
         for need, (usual, usual_travel) in self.usual.items():
             outcomes = [(s.found, s.least, way) for s, way in (one[need] for one in trials)]

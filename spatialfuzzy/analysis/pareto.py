@@ -73,7 +73,8 @@ class Axes:
 
     def aim(self, epsilons: Caps) -> Floats:
         """A reference point that leans as the caps do. At either end it lies outside the ranges, to reach past them."""
-        bests, widths = np.array([o.sign * self.ranges[o.name][0] for o in self.objectives]), np.array(self.widths)
+        bests = np.array([o.sign * self.ranges[o.name][0] for o in self.objectives])
+        widths = np.array(self.widths)
         loose = np.clip((epsilons - bests[1:]) / widths[1:], 0.0, 1.0)
         return np.asarray(bests + (1.04 * np.append(1 - loose.mean(), loose) - 0.02) * widths)
 
@@ -107,7 +108,8 @@ class Axes:
 
     def joint_gap(self, plan: Candidate, probes: Iterable[Probe], ranges: Mapping[str, Range]) -> float:
         """No plan beats this one in every objective by more than this share of its range: the additive ε-indicator."""
-        point, widths = np.array(self.point(plan)), np.array(replace(self, ranges=ranges).widths)
+        point = np.array(self.point(plan))
+        widths = np.array(replace(self, ranges=ranges).widths)
         corners = np.array([(probe.bound, *probe.epsilons) for probe in probes]).reshape(-1, len(point))
         ideal = np.array([objective.sign * objective.best_possible for objective in self.objectives])
         gap = min(((point - corners) / widths).max(axis=1).min(initial=math.inf), ((point - ideal) / widths).min())
@@ -132,7 +134,9 @@ class Search:
     """Probes on one run, which share their plans and their answers."""
 
     def __init__(self, run: Run, axes: Axes, probes: Iterable[Probe] = ()) -> None:
-        self.session, self.axes, self.probes = run.session, axes, list(probes)
+        self.session = run.session
+        self.axes = axes
+        self.probes = list(probes)
         self._rest = [objective for objective in run.method.objectives if objective not in axes.objectives]
 
     @property
@@ -172,7 +176,8 @@ class Search:
         The caps pick a facet of the hull of the known plans, and the weights are its normal. So the solve either finds
         a plan beyond that facet, or proves how little room there is for one.
         """
-        axes, first = self.axes, self.axes.objectives[0]
+        axes = self.axes
+        first = self.axes.objectives[0]
         aim = Scalarisation(axes.chebyshev(axes.aim(epsilons).tolist()))
         goal = dual_weights(axes.objectives, aim, [plan.values for plan in self.allowed], _LEAST_WEIGHT)[0]
         goal *= 1 / float(np.abs([goal.weights[objective.name] for objective in axes.objectives]) @ axes.widths)
@@ -224,7 +229,8 @@ class Search:
         to one tighter set of caps for each of them.
         """
         waiting: list[Caps] = [(math.inf,) * (len(self.axes.objectives) - 1)]
-        seen, points = set(waiting), {}
+        seen = set(waiting)
+        points = {}
         while waiting:
             probe = self.probe(waiting.pop(0), limits.to_gap(0.0))
             if probe.best:

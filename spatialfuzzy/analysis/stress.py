@@ -82,7 +82,8 @@ def stress(
     with start_workers(workers, scheduler) as pool:
         with stages("read"):
             study = study_of(subject)
-            own, seed = study.settings.fuzzy.alpha, study.settings.solver.seed if seed is None else seed
+            own = study.settings.fuzzy.alpha
+            seed = study.settings.solver.seed if seed is None else seed
             others = _other_alphas(() if plan and alphas is None else alphas, own, read(study, Findings()))
         batch = Batch(pool, stages)
         settings = {"draws": draws, "seed": seed, "correlation": correlation, "roads": roads, "alpha": own}
@@ -130,18 +131,25 @@ class _Trials:
     saved: bool
 
     def run(self, study: Study, given: PlanData, at_other_alphas: Callable[[Study], list[Variant]]) -> StressTestData:
-        pool, stages, settings, findings, kept = self.pool, self.stages, self.settings, Findings(), None
+        pool = self.pool
+        stages = self.stages
+        settings = self.settings
+        findings = Findings()
+        kept = None
         draws, seed, correlation, roads = (settings[key] for key in ("draws", "seed", "correlation", "roads"))
         if self.saved or (study.during and not len(build_task(study).instance.inputs["demand"])):
             with stages("the saved plan"):
                 kept = keep(study, given, findings)
             if kept.instance is None or kept.recourse is None:
                 return _untested(self.inputs, study, kept, findings.warnings, settings)
-            instance, recourse, plan = kept.instance, kept.recourse, kept.plan or kept.standing.saved
+            instance = kept.instance
+            recourse = kept.recourse
+            plan = kept.plan or kept.standing.saved
             study = with_ranges(kept.study, plan.ranges)
         else:
             plan = part_of(given, study)
-            instance, recourse = build_task(study).instance, _recourse(Variant(study, plan))
+            instance = build_task(study).instance
+            recourse = _recourse(Variant(study, plan))
         others = at_other_alphas(study)
         recourses = [recourse, *(_recourse(variant) for variant in others if variant.plan)]
         uncertainty = Uncertainty.of(instance, recourse, correlation=float(correlation), seed=seed)
@@ -280,7 +288,8 @@ def _by_alpha(variants: Sequence[Variant], results: Floats, needs: Sequence[str]
     """Cost and gain are measured from the lowest alpha that has a plan."""
     tried = dict(zip((variant for variant in variants if variant.plan), results, strict=True))
     variants = sorted(variants, key=lambda variant: variant.study.settings.fuzzy.alpha)
-    lowest, plans = next(variant for variant in variants if variant.plan), outcomes(variants)
+    lowest = next(variant for variant in variants if variant.plan)
+    plans = outcomes(variants)
     assert lowest.plan is not None
     rows = []
     for n, need in enumerate(needs):

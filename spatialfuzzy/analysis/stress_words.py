@@ -22,7 +22,8 @@ OTHER_COUNT = (
 def conclusions(table: pd.DataFrame, alphas: pd.DataFrame, needs: Mapping[str, Need], draws: int) -> Iterator[str]:
     for name, need in needs.items():
         rows = {row["test"]: row for row in table[table["need"] == name].drop_duplicates("test").to_dict("records")}
-        drawn, unit = rows["draws"], need.label.unit
+        drawn = rows["draws"]
+        unit = need.label.unit
         yield f"In {draws:,} draws, the chance of a shortfall ({need.label.text.lower()}) is {_chance(drawn)}."
         if drawn["chance"]:
             mean, worst = (rough(drawn[column], unit) for column in ("when_short", "worst"))
@@ -51,7 +52,8 @@ def about_event(row: Mapping[str, Any]) -> str:
 
 
 def _chance(row: Mapping[str, Any]) -> str:
-    low, high = row["chance_low"], row["chance_high"]
+    low = row["chance_low"]
+    high = row["chance_high"]
     return f"{row['chance']:.1%}, with a {CONFIDENCE:.0%} interval of {low:.1%} to {high:.1%}"
 
 
@@ -66,7 +68,9 @@ def _most_critical(row: Mapping[str, Any], test: str, verb: str, need: Need) -> 
 def _about_alphas(rows: pd.DataFrame, unit: str) -> Iterator[str]:
     if len(rows) < 2:
         return
-    lowest, highest, best = rows.iloc[0], rows.iloc[-1], rows.loc[rows["avoided"].idxmax()]
+    lowest = rows.iloc[0]
+    highest = rows.iloc[-1]
+    best = rows.loc[rows["avoided"].idxmax()]
     if best["avoided_low"] > 0:
         yield (
             f"Against alpha {lowest['alpha']:g}, the plan for alpha {best['alpha']:g} avoids most: "

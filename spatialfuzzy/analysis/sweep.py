@@ -49,7 +49,9 @@ def sweep(
     progress: Progress | None = None,
 ) -> SweepData:
     """Solve every combination of the values, on one set of ranges. `store` keeps each row as it is solved."""
-    stages, findings, studies = Stages(progress), Findings(), []
+    stages = Stages(progress)
+    findings = Findings()
+    studies = []
     combinations = _combinations(vary)
     with start_workers(workers, scheduler) as pool:
         with stages("read"):
@@ -63,7 +65,8 @@ def sweep(
         variants = batch.solve(base, studies)
     plans = [variant.plan for variant in variants]
     settings = pd.DataFrame([{key: _cell(value) for key, value in changes.items()} for changes in combinations])
-    sites, resumed = _site_counts([plan for plan in plans if plan]), sum(variant.resumed for variant in variants)
+    sites = _site_counts([plan for plan in plans if plan])
+    resumed = sum(variant.resumed for variant in variants)
     folders = [
         folder if plan else "" for folder, plan in zip(plan_folders(SweepData.kind, len(plans)), plans, strict=True)
     ]
@@ -143,7 +146,8 @@ def _conclusions(variants: Sequence[Variant], sites: pd.DataFrame, resumed: int)
     solved = sum(variant.plan is not None for variant in variants)
     sentences = [f"{solved:,} of {counted(len(variants), 'combinations')} {'has' if solved == 1 else 'have'} a plan."]
     for layer, shares in sites.groupby("layer", sort=False)["share"] if solved > 1 else ():
-        always, sometimes = int((shares == 1).sum()), int(shares.between(0, 1, inclusive="neither").sum())
+        always = int((shares == 1).sum())
+        sometimes = int(shares.between(0, 1, inclusive="neither").sum())
         sentences.append(f"{str(layer).capitalize()}: {always:,} chosen in every plan, and {sometimes:,} in only some.")
     if resumed:
         sentences.append(f"{counted(resumed, 'rows')} came from an earlier run on the same inputs.")

@@ -117,7 +117,8 @@ class Problem:
     study: Study
 
     def __init__(self, given: Mapping[str, Source | None], options: Options) -> None:
-        findings, known = Findings(), Options.__optional_keys__
+        findings = Findings()
+        known = Options.__optional_keys__
         for key in sorted(options.keys() - known):
             findings.error(f"{type(self).__name__} takes no argument '{key}'. {suggest(key, [*sorted(known), *given])}")
         with findings.collecting():
@@ -220,7 +221,8 @@ class Problem:
         >>> problem.solve(objectives={"method": "single", "optimize": "cost"}).status
         'optimal'
         """
-        study, stages = self.study.changed(alpha=alpha, **sections), Stages(progress)
+        study = self.study.changed(alpha=alpha, **sections)
+        stages = Stages(progress)
         task = build_task(study, stages)
         if extend:
             task = replace(task, settings=task.settings.updated({"engine": "mip"}, "solver"), extension=extend)
@@ -259,7 +261,8 @@ class Problem:
         ['cost', 'delivery_time', 'carbon_cost']
         """
         task = build_task(self.study.changed(alpha=alpha, **sections))
-        scalarisation, sign = task.scalarisation(), task.method.sign
+        scalarisation = task.scalarisation()
+        sign = task.method.sign
         model = Extended(task.settled(Limits()).instance).formulate(exact=not scalarisation.monotone)
         spell_out_lazy_rows(model)
         model.method = pyo.Block()

@@ -77,7 +77,8 @@ def _taken(words: list[str], option: str) -> str | None:
 
 
 def _run(arguments: list[str], printing: ExitStack) -> int:
-    debug, words = "--debug" in arguments, [word for word in arguments if word != "--debug"]
+    debug = "--debug" in arguments
+    words = [word for word in arguments if word != "--debug"]
     COURSE.restart()
     try:
         if (form := _taken(words, "--progress") or "text") not in ("text", "json"):

@@ -52,7 +52,8 @@ _STAGES = {
 }
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
-_as_json, _printing = threading.Event(), threading.RLock()
+_as_json = threading.Event()
+_printing = threading.RLock()
 
 
 @contextmanager
@@ -148,7 +149,9 @@ class ProgressLines:
             soon = self._shown != stage and now - self._shown_at < 2
             if stage == self._stage and (soon or line == self._shown):
                 return
-            self._stage, self._shown, self._shown_at = stage, line, now
+            self._stage = stage
+            self._shown = line
+            self._shown_at = now
             if _as_json.is_set():
                 report_progress(line, value, gap)
             else:

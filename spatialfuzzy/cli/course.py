@@ -30,13 +30,16 @@ class Course:
         self.restart()
 
     def restart(self) -> None:
-        self.stage, self.interruptible = "", False
+        self.stage = ""
+        self.interruptible = False
         self._started = self._entered = time.monotonic()
         self._from = 0.0
 
     def enter(self, stage: str) -> None:
         if stage != self.stage:
-            self._from, self.stage, self._entered = self.percent, stage, time.monotonic()
+            self._from = self.percent
+            self.stage = stage
+            self._entered = time.monotonic()
 
     @property
     def seconds(self) -> float:

@@ -86,7 +86,8 @@ def matrix(
     from spatialfuzzy.output.folder import write_file
     from spatialfuzzy.scenario.inspection import pair_table
 
-    opened, findings = open_scenario(scenario, changes, event), Findings()
+    opened = open_scenario(scenario, changes, event)
+    findings = Findings()
     _not_an_input(output, opened.files())
     progress = ProgressLines()
     progress("roads")

@@ -15,7 +15,8 @@ _WESTERN = ("áéíóúñü", "áàâãçéêíóôõúü", "àâçéèêëîï�
 _MISPLACED = re.compile(
     r"è[aeiouyáéíó]|^è[^vr]|iæ|æ[aeiouy]|ì\w|ñ(?![aeiouáéíóú])|õ(?!e)|[pt]ø[ei]|ø[íá]|ã(?![oeis]|\b)|œ(?![ui])"
 )
-_KANA, _IDEOGRAPH = re.compile("[ぁ-ヺ]"), re.compile("[一-鿿]")
+_KANA = re.compile("[ぁ-ヺ]")
+_IDEOGRAPH = re.compile("[一-鿿]")
 _SCRIPTS = {"cp1256": "ARABIC", "cp1251": "CYRILLIC", "cp1253": "GREEK", "cp1255": "HEBREW LETTER"}
 _PUNCTUATION = str.maketrans(dict.fromkeys("\xa0\u200c\u200e\u200f–—‘’“”«»…°ºª²·€£©،؛؟№", " "))
 #: The code pages that byte 29 of a dBASE table names. Western ones are left out, as programs write them unasked.

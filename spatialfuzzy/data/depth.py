@@ -42,8 +42,10 @@ def _wet_pixels(raster: Any, source: str, threshold: float, band: int | None, fi
         raise InputError(f"{source} has {raster.count} band(s). Set `band` to the one that holds the depth, from 1.")
     check_pixels(raster.width * raster.height, source)
     band = band or 1
-    scale, offset = raster.scales[band - 1], raster.offsets[band - 1]
-    wet, deepest = np.zeros(raster.shape, bool), -np.inf
+    scale = raster.scales[band - 1]
+    offset = raster.offsets[band - 1]
+    wet = np.zeros(raster.shape, bool)
+    deepest = -np.inf
     step = max(1, 4_000_000 // raster.width)
     for top in range(0, raster.height, step):
         window = ((top, min(top + step, raster.height)), (0, raster.width))

@@ -231,7 +231,8 @@ def _check_values(
 
         def fault(row: int, own: list[int] = own, outside: Mask = outside) -> str:
             end = own[int(outside[:, row].argmax())]
-            value, cell = values[end, row], parts[end, row]
+            value = values[end, row]
+            cell = parts[end, row]
             return _range_fault(value, field) + ("" if value == cell else f" The cell holds {cell:g}, before `times`.")
 
         records.report(findings, np.asarray(outside.any(axis=0)), column, fault)

@@ -74,7 +74,8 @@ def _valid(polygons: np.ndarray) -> np.ndarray:
 
 
 def _system(records: Records, points: Floats, crs: Any, findings: Findings) -> CRS:
-    source, stated = records.source, records.crs
+    source = records.source
+    stated = records.crs
     if stated is not None and (stated.is_engineering or stated.name.lower().startswith("undefined")):
         stated = None
     system = parse_crs(crs) if crs is not None else stated or CRS(WGS84)
@@ -168,6 +169,7 @@ def standing_points(shapes: np.ndarray) -> Floats:
 
 def great_circle_km(a: Floats, b: Floats) -> Floats:
     """Rough distances between (..., 2) longitudes and latitudes, for checks of plausibility."""
-    (lon_a, lat_a), (lon_b, lat_b) = np.moveaxis(np.radians(a), -1, 0), np.moveaxis(np.radians(b), -1, 0)
+    (lon_a, lat_a) = np.moveaxis(np.radians(a), -1, 0)
+    (lon_b, lat_b) = np.moveaxis(np.radians(b), -1, 0)
     half = np.sin((lat_b - lat_a) / 2) ** 2 + np.cos(lat_a) * np.cos(lat_b) * np.sin((lon_b - lon_a) / 2) ** 2
     return 2 * 6371 * np.arcsin(np.sqrt(np.clip(half, 0, 1)))

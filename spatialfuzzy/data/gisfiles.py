@@ -41,7 +41,8 @@ _UNREADABLE = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, Sh
 def from_frame(frame: pd.DataFrame, source: str, facts: dict[str, str]) -> Records:
     geometry = crs = None
     if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame.columns:
-        geometry, crs = np.array(frame.geometry.array, object), frame.crs
+        geometry = np.array(frame.geometry.array, object)
+        crs = frame.crs
         frame = frame.drop(columns=frame.active_geometry_name)
     frame = pd.DataFrame(frame).set_axis(column_names(frame.columns), axis=1)
     return Records(source, frame, np.arange(1, len(frame) + 1), facts, geometry, crs)
@@ -70,7 +71,8 @@ def read_gis(path: Path, source: str, how: Reading, limit: Limit, findings: Find
         text, facts["encoding"] = decode(read_bytes(path, source), source, how.encoding, findings)
         if is_geojson(document := parse_json(text, source)):
             return read_geojson(document, source, facts)
-        data, facts["format"] = text.encode(), "JSON"
+        data = text.encode()
+        facts["format"] = "JSON"
     elif suffix == ".kml":
         data = _kml(path, source, how.encoding, facts, findings)
     elif suffix == ".shp" and (lost := [part for part in (".shx", ".dbf") if not sidecar(path, part)]):

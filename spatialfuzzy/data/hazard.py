@@ -82,9 +82,15 @@ class Hazard:
         problems += not_among(("closed", "open"), bridges=bridges)
         self.source = as_source(source, (gpd.GeoDataFrame, pd.DataFrame, gpd.GeoSeries, shapely.Geometry), problems)
         self.keep = as_keep(keep, problems)
-        self.roads, self.access = roads, roads if access is None else access
-        self.bridges, self.sites = bridges, float(sites) if is_number(sites) else sites
-        self.threshold, self.band, self.layer, self.crs, self.encoding = threshold, band, layer, crs, encoding
+        self.roads = roads
+        self.access = roads if access is None else access
+        self.bridges = bridges
+        self.sites = float(sites) if is_number(sites) else sites
+        self.threshold = threshold
+        self.band = band
+        self.layer = layer
+        self.crs = crs
+        self.encoding = encoding
         for key, cost in ({"roads": roads} | ({} if access is None else {"access": access})).items():
             if cost != "closed" and not (is_number(cost) and float(cost) >= 1):
                 problems.append(f'{key} should be "closed" or a factor of at least 1 (1 is no effect), not {cost!r}.')
@@ -174,7 +180,9 @@ class Hazard:
 
     @cached_property
     def _read(self) -> tuple[shapely.Geometry, dict[str, str], list[str]]:
-        findings, source, label = Findings(), self.source, describe(self.source, "hazard")
+        findings = Findings()
+        source = self.source
+        label = describe(self.source, "hazard")
         if self.threshold is not None:
             polygons, facts = read_depth(source, label, self.threshold, self.band, self.crs, self.layer, findings)
             return _union(polygons), facts, findings.warnings
@@ -228,7 +236,8 @@ def exposed_share(table: Table, hazards: Sequence[Hazard]) -> Floats:
     partly = np.flatnonzero((share > 0) & (shapely.area(table.geometry) > 0))
     partly = partly[~shapely.contains_properly(area, table.geometry[partly])]
     if len(partly):
-        zones, pieces = table.geometry[partly], _pieces(area)
+        zones = table.geometry[partly]
+        pieces = _pieces(area)
         zone, piece = shapely.STRtree(pieces).query(zones, "intersects")
         wet = np.bincount(zone, _true_area(shapely.intersection(zones[zone], pieces[piece])), len(zones))
         share[partly] = np.clip(np.round(wet / _true_area(zones), 9), 0, 1)
@@ -237,14 +246,16 @@ def exposed_share(table: Table, hazards: Sequence[Hazard]) -> Floats:
 
 def _pieces(area: shapely.Geometry) -> np.ndarray:
     """The area cut into small polygons, so that each zone meets only a few vertices."""
-    done, waiting = [], list(polygons_in(area))
+    done = []
+    waiting = list(polygons_in(area))
     while waiting:
         polygon = waiting.pop()
         west, south, east, north = polygon.bounds
         if shapely.get_num_coordinates(polygon) <= 500 or max(east - west, north - south) < 1e-4:
             done.append(polygon)
             continue
-        x, y = (west + east) / 2, (south + north) / 2
+        x = (west + east) / 2
+        y = (south + north) / 2
         quarters = shapely.box([west, x, west, x], [south, south, y, y], [x, east, x, east], [y, y, north, north])
         waiting.extend(polygons_in(shapely.intersection(polygon, quarters)))
     return np.array(done, object)

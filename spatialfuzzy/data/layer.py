@@ -88,7 +88,11 @@ class Layer:
         self.keep = as_keep(keep, problems)
         if problems:
             raise InputError(*problems)
-        self.id, self.name, self.crs, self.x, self.y = id, name, crs, x, y
+        self.id = id
+        self.name = name
+        self.crs = crs
+        self.x = x
+        self.y = y
         self.exposed_only = exposed_only
         self.fields = fields
 

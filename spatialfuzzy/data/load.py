@@ -93,7 +93,8 @@ def _has_own_index(records: Records) -> bool:
 def _ids(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> Texts:
     index = records.frame.index
     if layer.id and layer.id in index.names and not records.find(layer.id):
-        index, column = index.get_level_values(layer.id), None
+        index = index.get_level_values(layer.id)
+        column = None
     else:
         column = records.require(layer.id, f"{spec.section}.id") if layer.id else records.find("id")
     if column and not layer.id and _is_unfilled(records.texts(column)):
@@ -103,7 +104,8 @@ def _ids(spec: InputSpec, layer: Layer, records: Records, findings: Findings) ->
         )
         column = None
     if column:
-        ids, records.facts["ids"] = records.texts(column), f"column {column}"
+        ids = records.texts(column)
+        records.facts["ids"] = f"column {column}"
     else:
         labels = (label if isinstance(label, tuple) else (label,) for label in index)
         ids = np.array(["/".join(map(as_text, label)) for label in labels], object)
@@ -227,7 +229,8 @@ def check_references(specs: Sequence[InputSpec], tables: Mapping[str, Table], fi
         for field in spec.fields:
             if spec.name not in tables or field.refers_to not in tables or field.name not in tables[spec.name]:
                 continue
-            table, target = tables[spec.name], tables[str(field.refers_to)]
+            table = tables[spec.name]
+            target = tables[str(field.refers_to)]
             texts = table.column(field.name)
 
             def fault(row: int, name: str = field.name, texts: Texts = texts, target: Table = target) -> str:

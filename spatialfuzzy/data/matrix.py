@@ -98,7 +98,8 @@ class Matrix:
             problems.append(f"no_path should list numbers, such as [65535], or be [] for none, not {no_path!r}.")
         if not isinstance(check_positions, bool):
             problems.append(f"check_positions should be true or false, not {check_positions!r}.")
-        self.no_path, self.check_positions = None if no_path is None else numbers, check_positions
+        self.no_path = None if no_path is None else numbers
+        self.check_positions = check_positions
         if problems:
             raise InputError(*problems)
 
@@ -213,7 +214,8 @@ def _cells(pairs: Pairs, origins: Table, destinations: Table, source: str, findi
 
 def _report_ids(word: str, side: Side, table: Table, source: str, findings: Findings) -> None:
     places = _places(side, table)
-    unknown, absent = side.ids[places < 0], np.delete(table.ids, places[places >= 0])
+    unknown = side.ids[places < 0]
+    absent = np.delete(table.ids, places[places >= 0])
     if len(unknown) == len(side.ids):
         findings.error(
             f"{source}: no {word} ({some(unknown, 3)}) is an id of {table.name} ({some(table.ids, 3)}). "

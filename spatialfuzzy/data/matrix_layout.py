@@ -117,7 +117,8 @@ class Asked:
 
 def lacks_header(records: Records, asked: Asked) -> bool:
     """Whether what was taken for a sheet's column names is its first pair: two ids, then numbers."""
-    names, ids = records.names, asked.ids
+    names = records.names
+    ids = asked.ids
     if len(names) < 2 or not records.facts["format"].startswith(("CSV", "Excel")):
         return False
     read = numerals.parse(pa.array(names[2:], pa.large_string()))
@@ -188,15 +189,18 @@ def _side(records: Records, column: str, findings: Findings) -> Side:
 
 
 def _long(records: Records, sides: list[Side], asked: Asked, findings: Findings) -> Pairs:
-    options, cut_off = asked.options, np.zeros(len(records), bool)
+    options = asked.options
+    cut_off = np.zeros(len(records), bool)
     values: dict[str, Floats] = {}
-    assumed, unclear = None, []
+    assumed = None
+    unclear = []
     timed = options["time_unit"] and not options["distance_unit"] and not records.find(*TIME.columns, *TIME.unstated)
     if timed and not options["minutes"]:  # QNEAT3 has one column for either measure
         options = {**options, "minutes": records.find("total_cost")}
     taken = {records.find(name) for name in (options["km"], options["minutes"]) if name}
     for measure in MEASURES:
-        given, unit = options[measure.key], options[measure.unit_key]
+        given = options[measure.key]
+        unit = options[measure.unit_key]
         column = records.require(given, f"{_SECTION}.{measure.key}") if given else None
         column = column or records.find(*measure.columns, *measure.unstated)
         if not column or (not given and column in taken):
@@ -235,7 +239,8 @@ def _look_up(units: dict[str, str] | dict[str, str | None], column: str, records
 
 def _wide_ids(records: Records, origin: str | None, ids: set[str]) -> tuple[str, Side, list[str]]:
     """A wide table's corner cell, origins and destinations. A frame may hold the origins in its index."""
-    frame, names = records.frame, records.names
+    frame = records.frame
+    names = records.names
     place = names.index(origin) if origin else 0
     origins = Side(*coded_texts(frame.iloc[:, place]))
     if not origin and records.facts["format"] in ("DataFrame", "Parquet"):
@@ -246,7 +251,8 @@ def _wide_ids(records: Records, origin: str | None, ids: set[str]) -> tuple[str,
 
 
 def _wide(records: Records, origin: str | None, asked: Asked, findings: Findings) -> Pairs:
-    options, ids = asked.options, asked.ids
+    options = asked.options
+    ids = asked.ids
     corner, origins, names = _wide_ids(records, origin, ids)
     if names and ids.isdisjoint(names) and not np.isnan(numerals.parse(pa.array(names)).point).any():
         raise InputError(

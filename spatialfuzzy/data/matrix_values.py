@@ -36,7 +36,8 @@ def no_path_cells(
     left = np.isfinite(values) & ~found
     while (top := np.max(values, where=left, initial=0)) > 0:
         band = left & (values >= 0.99 * top)  # the way to and from the road may have been added
-        least, rest = np.min(values, where=band, initial=top), np.max(values, where=left & ~band, initial=0)
+        least = np.min(values, where=band, initial=top)
+        rest = np.max(values, where=left & ~band, initial=0)
         limit = is_scaled_limit(top) or (least > 1e6 and is_scaled_limit(_limit_below(least)))
         usual = bool(is_marker([top, least]).any()) or (top > 2 * largest and rest > 0)
         if not ((limit and top > 2 * rest) or (usual and top > 5 * rest)):

@@ -94,7 +94,8 @@ def fill_merged(records: Records, rows: Rows, names: Sequence[str], merges: Sequ
     """Give each merged value to every record that it stands beside, and note which cells share one."""
     if not merges or not len(records):
         return records
-    frame, shared = records.frame.copy(), dict[str, list[int]]()
+    frame = records.frame.copy()
+    shared = dict[str, list[int]]()
     named = [at for at, name in enumerate(names) if name]
     places = dict(zip(named, np.flatnonzero(frame.columns != ""), strict=True))
     cells = frame.to_numpy(object, copy=True)

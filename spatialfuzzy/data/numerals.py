@@ -37,7 +37,8 @@ class Numerals:
 
     def marks(self, largest: float = math.inf) -> set[str]:
         """The decimal marks that some cell proves: by its shape, or by being above `largest` the other way."""
-        point, comma = np.abs(self.point), np.abs(self.comma)
+        point = np.abs(self.point)
+        comma = np.abs(self.comma)
         proofs = {
             ".": ~np.isnan(point) & (np.isnan(comma) | ((comma > largest) & (point < comma))),
             ",": ~np.isnan(comma) & (np.isnan(point) | ((point > largest) & (comma < point))),
@@ -64,7 +65,8 @@ def parse(cells: pa.Array, *, percent: bool = False) -> Numerals:
     if not settled.all():
         rest = ~settled
         coded = cells.filter(rest).dictionary_encode()
-        each, places = _parse_any(pc.ascii_lower(coded.dictionary), percent), coded.indices.to_numpy()
+        each = _parse_any(pc.ascii_lower(coded.dictionary), percent)
+        places = coded.indices.to_numpy()
         point[rest], comma[rest], blank[rest] = each.point[places], each.comma[places], each.blank[places]
     return Numerals(point, comma, blank)
 

@@ -78,7 +78,8 @@ def tiles_of(path: Path, depth: int = 0) -> list[Path]:
         raise InputError(f"{path} cannot be read as a raster. {fix}") from error
     tiles = []
     for element in elements:
-        tag, keys = element.tag.lower(), {key.lower(): value for key, value in element.attrib.items()}
+        tag = element.tag.lower()
+        keys = {key.lower(): value for key, value in element.attrib.items()}
         text = (element.text or "").strip()
         named = tag in ("sourcefilename", "sourcedataset")
         remote = tag != "mdi" and any(re.search("/vsi|://", part) for part in (text, *keys.values()))

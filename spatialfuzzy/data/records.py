@@ -164,7 +164,8 @@ class Records:
         kept = np.ones(len(self), bool)
         for name, values in wanted.items():
             codes, texts = coded_texts(self.frame[self.require(name, f"{section}.keep")])
-            present, asked = [text.casefold() for text in texts], {as_text(value).casefold() for value in values}
+            present = [text.casefold() for text in texts]
+            asked = {as_text(value).casefold() for value in values}
             if not any(isinstance(value, str) for value in values):
                 present = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", text) for text in present]
             if self.facts.get("format", "").startswith(("CSV", "Excel")) and _labels_groups(texts[codes]):
@@ -207,7 +208,8 @@ class Records:
                 return f"{self.source}, row {self.rows[place]}, column '{columns[column]}': '{text}'"
 
             mark = self._mark(read, largest, count, locate, findings)
-            values[~typed], blank[~typed] = read.read(mark), read.blank
+            values[~typed] = read.read(mark)
+            blank[~typed] = read.blank
             self._report_unread(columns, np.isnan(values) & ~blank, mark, findings)
         return values, blank
 
@@ -269,7 +271,8 @@ def _labels_groups(texts: Texts) -> bool:
 
 def _split(cells: pd.Series) -> tuple[Floats, Mask, pa.Array]:
     """A column's true numbers, where they are, and its other cells as text."""
-    values, typed = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    values = np.full(len(cells), np.nan)
+    typed = np.zeros(len(cells), bool)
     if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
         return cells.to_numpy(float, na_value=np.nan), ~typed, pa.array([], pa.large_string())
     if isinstance(cells.dtype, pd.StringDtype):

@@ -43,7 +43,8 @@ def read_delimited(
         text = re.sub(r"\r+\n|\r", "\n", text)
     delimiter = how.delimiter
     if stated := re.match(r'"?sep=(.)"?.*(?=\n)', text, re.IGNORECASE):
-        delimiter, text = delimiter or stated[1], text[stated.end() :]
+        delimiter = delimiter or stated[1]
+        text = text[stated.end() :]
     lines = _first_lines(text)
     delimiter = delimiter or max(_DELIMITERS, key=lambda option: _regularity(lines, option))
     head = list(itertools.islice(_rows(lines, delimiter, source, strict=False), HEAD_ROWS))

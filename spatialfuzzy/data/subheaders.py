@@ -28,7 +28,8 @@ _KEY_LABELS = {"id", "id2", "code", "name", "geography", "geographicareaname", "
 _EXCUSES = re.compile(r"\b(?:unknown|tb[acd]|pending|missing|closed|not|no(?!\.? of)|see|ask|none|full)\b|\?|^\W*$")
 #: A number among words, at either end, unless it is a closing year.
 _AMOUNT = re.compile(r"^\W*\d|\b(?!(?:19|20)\d\d\b)\d+\W*$")
-_MOST_ROWS, _SAMPLE = 3, 200
+_MOST_ROWS = 3
+_SAMPLE = 200
 
 
 def is_hashtags(cells: Sequence[Any]) -> bool:
@@ -48,7 +49,8 @@ def without_subheaders(records: Records, data_row: int | None, findings: Finding
         if data_row and records.rows[0] >= data_row:
             break
         if is_hashtags(cells) and not is_hashtags(records.frame.iloc[-1].tolist()):
-            records, kind = _tagged(records, cells), "HXL hashtags"
+            records = _tagged(records, cells)
+            kind = "HXL hashtags"
         elif data_row or _describes_columns(records):
             kind = "labels or units"
         else:
@@ -79,7 +81,8 @@ def _describes_columns(records: Records) -> bool:
     numbers, blanks = _numbers(sample.iloc[0])
     if numbers.any() or blanks.all():
         return False
-    labels, like_data = {}, False
+    labels = {}
+    like_data = False
     for at, text in enumerate(first):
         below, gaps = _numbers(sample.iloc[1:, at])
         if blanks[at]:

@@ -54,7 +54,8 @@ def _fix(encoding: str | None, has_key: bool) -> str:
 
 def _unmarked(data: bytes, source: str, findings: Findings, has_key: bool) -> str:
     head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     if data.isascii() or 0 in head or decoded(data, "utf-8") is not None:

@@ -40,7 +40,8 @@ def read_workbook(path: Path, source: str, how: Reading, expected: Collection[st
     if how.has_header:
         names, aliases = header_names(rows, header, max(map(len, rows[header.start :])), merges)
     else:
-        names, aliases = numbered_columns(rows), {}
+        names = numbered_columns(rows)
+        aliases = {}
     body = [[*row[: len(names)], *[None] * (len(names) - len(row))] for row in rows[header.stop :]]
     frame = pd.DataFrame(body, columns=names, dtype=object)
     records = filled_records(frame, header[-1], source, {"format": "Excel workbook", "sheet": name}, expects_point=True)
@@ -61,7 +62,8 @@ def _sheet(
         if wanted is None:
             names = _data_sheets(book, source, expected, findings) or names
         name = choose(names, wanted, key="sheet", source=source)
-        rows, size = [], 0
+        rows = []
+        size = 0
         for row in book[name].iter_rows():
             rows.append([_shown(cell) for cell in row])
             check_cells(size := size + len(row), source)

@@ -114,17 +114,20 @@ class StudyArea:
         >>> area = StudyArea.load("region.osm.pbf", boundary="city.geojson", mode="walk")
         """
         RoadRules.parse({"mode": mode}, "")
-        settings, findings = Servers.parse(servers, "servers"), Findings()
+        settings = Servers.parse(servers, "servers")
+        findings = Findings()
         path = _as_path(area)
         inputs = [Path(given) for given in (path, boundary) if isinstance(given, str | os.PathLike)]
         name = _name_of(path) if path else "the area"
         with tempfile.TemporaryDirectory() as scratch:
             if path and is_extract(path):
-                extract, outline = path, None if boundary is None else _outline(boundary, findings)
+                extract = path
+                outline = None if boundary is None else _outline(boundary, findings)
             elif boundary is not None:
                 raise InputError("A boundary cuts only an extract. Give an extract as the area, or the boundary alone.")
             else:
-                extract, session = Path(scratch) / "download.osm.pbf", settings.session()
+                extract = Path(scratch) / "download.osm.pbf"
+                session = settings.session()
                 is_name = isinstance(area, str) and not path
                 outline, name = find_boundary(str(area), session) if is_name else (_outline(area, findings), name)
                 download_extract(outline, _selectors(buildings), extract, session)
@@ -283,7 +286,8 @@ class StudyArea:
         --------
         >>> written = area.write_scenario("city", hazards=[Hazard("flood.gpkg")])
         """
-        recipe, parsed = recipe_for(model), parse_events(events, model_class(model), {}, {}) if events else ()
+        recipe = recipe_for(model)
+        parsed = parse_events(events, model_class(model), {}, {}) if events else ()
         hazards = [*hazards, *(hazard for event in parsed for hazard in event.hazards)]
         cells = self.demand(model=model, hazards=hazards) if demand is None else self._checked(demand)
         sites = {group: self.sites(group, m2_per_person=m2_per_person) for group in GROUPS}

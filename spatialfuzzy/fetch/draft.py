@@ -59,7 +59,8 @@ class Draft:
     def sites(self, name: str, frame: gpd.GeoDataFrame, comment: str, **keys: Any) -> None:
         """A layer from a shortlist. Junctions among its sites are owned up to."""
         offered = frame[frame["offered"] == "yes"]
-        junctions, spare = int((offered["kind"] == JUNCTION).sum()), len(frame) - len(offered)
+        junctions = int((offered["kind"] == JUNCTION).sum())
+        spare = len(frame) - len(offered)
         if spare:
             keys = {"keep": {"offered": ["yes"]}, **keys}
             comment += " Remove `keep` to offer every site in the file."

@@ -17,7 +17,9 @@ def assign(km: Floats, need: Floats, capacity: Floats, opening: Floats) -> Ints:
     sorted_km = np.take_along_axis(km, order, axis=0)
     linked = np.isfinite(sorted_km)
     sorted_km[~linked] = 0
-    site, room, opened = np.full(len(need), -1), capacity.astype(float), np.zeros(len(capacity), bool)
+    site = np.full(len(need), -1)
+    room = capacity.astype(float)
+    opened = np.zeros(len(capacity), bool)
     while (site < 0).any():
         waiting = (need * (site < 0))[order] * linked
         load = waiting.cumsum(axis=0)
@@ -30,7 +32,8 @@ def assign(km: Floats, need: Floats, capacity: Floats, opening: Floats) -> Ints:
         if np.isinf(rate[last, best]):
             break
         taken = order[: last + 1, best][waiting[: last + 1, best] > 0]
-        site[taken], opened[best] = best, True
+        site[taken] = best
+        opened[best] = True
         room[best] -= need[taken].sum()
     return site
 
@@ -41,7 +44,8 @@ def _join(km: Floats, need: Floats, site: Ints, room: Floats, opened: Ints, near
     near = km[np.ix_(waiting, opened)]
     rows, columns = np.nonzero((near < nearer_than) & (need[waiting, None] <= room[opened]))
     for pair in near[rows, columns].argsort(kind="stable"):
-        client, to = waiting[rows[pair]], opened[columns[pair]]
+        client = waiting[rows[pair]]
+        to = opened[columns[pair]]
         if site[client] < 0 and need[client] <= room[to]:
             site[client] = to
             room[to] -= need[client]
@@ -59,6 +63,7 @@ def settle(km: Floats, need: Floats, capacity: Floats, site: Ints) -> Ints:
             open_km = np.where(need[client] <= room[opened] + 1e-6, km[client, opened], np.inf)
             if open_km.min() < km[client, site[client]]:
                 room[site[client]] += need[client]
-                site[client], moved = opened[open_km.argmin()], True
+                site[client] = opened[open_km.argmin()]
+                moved = True
                 room[site[client]] -= need[client]
     return site

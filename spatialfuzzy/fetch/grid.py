@@ -82,7 +82,8 @@ def gather(
 
 def _names(cells: gpd.GeoDataFrame, roads: RoadNetwork, region: Region) -> list[str]:
     """Each cell is named after the nearest street that has a name, if one is near."""
-    graph, names = roads.graph, [f"Cell {name[1:]}" for name in cells["id"]]
+    graph = roads.graph
+    names = [f"Cell {name[1:]}" for name in cells["id"]]
     if len(named := np.flatnonzero(graph.name.astype(bool))):
         streets = cKDTree(region.to_metres(graph.lonlat[graph.ends[named].ravel()]))
         apart, nearest = streets.query(region.to_metres(standing_points(cells.geometry.to_numpy())))
@@ -95,7 +96,8 @@ def _walked_out(xy: Floats, roads: RoadNetwork, region: Region, scraps: Scraps) 
     """The same places, with those on an inland scrap moved to a proper road nearby."""
     if not scraps.inland:
         return xy
-    graph, xy = roads.graph, xy.copy()
+    graph = roads.graph
+    xy = xy.copy()
     inside = np.flatnonzero(np.isin(pieces_at(roads, region.to_lonlat(xy)), scraps.inland))
     outside = region.to_metres(graph.lonlat[np.unique(graph.ends[~np.isin(graph.piece, [-1, *scraps.pieces])])])
     apart, nearest = cKDTree(outside).query(xy[inside])

@@ -64,7 +64,8 @@ def along_roads(graph: RoadGraph, region: Region) -> Dots:
 def in_buildings(buildings: gpd.GeoDataFrame, region: Region) -> Dots:
     """People in proportion to the floor of the buildings that may be homes."""
     homes = buildings[buildings["building"].isin(_HOMES)]
-    flat, lonlat = region.flat(homes.geometry.to_numpy()), standing_points(homes.geometry.to_numpy())
+    flat = region.flat(homes.geometry.to_numpy())
+    lonlat = standing_points(homes.geometry.to_numpy())
     lived_in = region.holds(lonlat) & (
         (homes["building"] != "yes").to_numpy() | (shapely.area(flat) <= _LARGEST_HOME_M2)
     )
@@ -121,7 +122,8 @@ def in_zones(census: Table, roads: Dots, region: Region, findings: Findings) -> 
         raise InputError(
             f"{census.source} has no positions. Give its zones with --population, and it with --population-table."
         )
-    shapes, counted = census.geometry.copy(), census.column("people")
+    shapes = census.geometry.copy()
+    counted = census.column("people")
     share = shapely.intersects(region.outline, shapes).astype(float)
     cut = np.flatnonzero((share > 0) & (shapely.area(shapes) > 0) & ~shapely.contains(region.outline, shapes))
     parts = shapely.intersection(shapes[cut], region.outline)
@@ -136,7 +138,8 @@ def in_zones(census: Table, roads: Dots, region: Region, findings: Findings) -> 
     zone, dot = shapely.STRtree(shapely.points(roads.lonlat)).query(shapes, "contains")
     weight = np.bincount(zone, roads.people[dot], minlength=len(shapes))
     zone, dot = zone[weight[zone] > 0], dot[weight[zone] > 0]
-    roadless, name = (weight == 0) & (people > 0), Path(census.source).name
+    roadless = (weight == 0) & (people > 0)
+    name = Path(census.source).name
     return Dots(
         np.vstack([roads.lonlat[dot], standing_points(shapes[roadless])]),
         np.concatenate([people[zone] * roads.people[dot] / weight[zone], people[roadless]]),

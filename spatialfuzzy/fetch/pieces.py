@@ -71,7 +71,10 @@ class Ground:
         exposed_only: bool,
         deliveries: bool,
     ) -> None:
-        self.roads, self.region, self.demand, self.deliveries = roads, region, demand, deliveries
+        self.roads = roads
+        self.region = region
+        self.demand = demand
+        self.deliveries = deliveries
         self._factors = {False: roads.factors(access=False), True: np.nan_to_num(roads.factors(True), posinf=ACCESS)}
         self._side = roads.graph.strong_parts(np.isfinite(self._factors[False]))
         self._side[roads.graph.piece < 0] = -1
@@ -141,16 +144,19 @@ class Ground:
 
     def _spots(self, cells: Floats, numbers: Ints) -> dict[int, tuple[Ints, Ints]]:
         """For each of these pieces that has dry ground, the vertices that suit a site and the side of each."""
-        graph, spots = self.roads.graph, {}
+        graph = self.roads.graph
+        spots = {}
         dry = self._side >= 0
         side, piece = np.full((2, len(graph.lonlat)), -1)
         side[graph.ends[dry]], piece[graph.ends[dry]] = self._side[dry, None], graph.piece[dry, None]
         side[graph.ends[np.isinf(self._factors[False])]] = -1
         for hazard in self.roads.hazards:
             side[hazard.touches(shapely.points(graph.lonlat))] = -1
-        xy, wishes = self.region.to_metres(graph.lonlat), self._wishes()
+        xy = self.region.to_metres(graph.lonlat)
+        wishes = self._wishes()
         for number in numbers:
-            own, here = np.flatnonzero((piece == number) & (side >= 0)), self.home == number
+            own = np.flatnonzero((piece == number) & (side >= 0))
+            here = self.home == number
             if not len(own):
                 continue
             km = self._side_km[side[own]]

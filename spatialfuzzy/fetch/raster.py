@@ -47,7 +47,8 @@ def from_raster(path: Path, region: Region, findings: Findings) -> Dots:
 def _fills(pixels: Floats, dtype: str) -> list[float]:
     """The values, such as 65535 or 9999, that are far more common than the counts around them would explain."""
     marked = is_marker(pixels) | ((pixels == 255) & (dtype == "uint8"))
-    counts, fills = pixels[~marked], []
+    counts = pixels[~marked]
+    fills = []
     for value, times in zip(*np.unique(pixels[marked], return_counts=True), strict=True):
         near = int(((counts > value / 2) & (counts < value * 2)).sum())
         by_chance = near / value

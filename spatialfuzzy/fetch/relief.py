@@ -12,13 +12,15 @@ from spatialfuzzy.fetch.sites import CAPACITY, SPREAD
 
 #: For each person: of everyone, and of those in a hazard.
 TONNES, EXPOSED_TONNES = (0.001, 0.002, 0.003), (0.01, 0.02, 0.03)
-INJURED, EXPOSED_INJURED = (0.001, 0.002, 0.004), (0.005, 0.01, 0.02)
+INJURED = (0.001, 0.002, 0.004)
+EXPOSED_INJURED = (0.005, 0.01, 0.02)
 _DEPOTS = Economy(opening=2000, most=10, stand_in_km=15, stand_in_size=400)
 _CLINICS = Economy(opening=600, most=12, stand_in_km=20, stand_in_size=200)
 _SUPPLIERS = Economy(opening=10_000, most=3, stand_in_km=15)
 _VEHICLE_TONNES = {"truck": 12, "van": 2}
 _SLACK = 1.3
-_MOST_CELLS, _INJURED_PER_CELL = 150, 4
+_MOST_CELLS = 150
+_INJURED_PER_CELL = 4
 
 
 def relief_cells(people: float, exposed: bool) -> int:
@@ -29,7 +31,8 @@ def relief_cells(people: float, exposed: bool) -> int:
 def draft_relief(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame]) -> None:
     exposed = bool(ground.roads.hazards)
     tonnes, injured = (EXPOSED_TONNES, EXPOSED_INJURED) if exposed else (TONNES, INJURED)
-    depots, clinics = Shortlist(ground, sites["stores"], _DEPOTS), Shortlist(ground, sites["clinics"], _CLINICS)
+    depots = Shortlist(ground, sites["stores"], _DEPOTS)
+    clinics = Shortlist(ground, sites["clinics"], _CLINICS)
     depots.serve_people([piece.people * high(tonnes) for piece in ground.pieces])
     clinics.serve_people([np.ceil(piece.people * high(injured)) for piece in ground.pieces])
     suppliers = Shortlist(ground, sites["stores"], _SUPPLIERS).serve_sites(depots)

@@ -63,7 +63,8 @@ def find_scraps(
     at_edge = _at_edge(ways, known, mass_km[mass] >= large_km, [cut_to, stated_box(extract)])
     shores = shapely.STRtree(read_shores(extract))
     trees: dict[int, tuple[Ints, cKDTree]] = {}
-    edge, inland = [], []
+    edge = []
+    inland = []
     for number in small.tolist():
         own = np.flatnonzero(piece == number)
         joined = mass_km[mass[own]].max(initial=0) >= _LARGER * km[number]

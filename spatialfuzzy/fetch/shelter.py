@@ -21,10 +21,12 @@ _SHELTERS = {
     "walk": Economy(opening=150, most=50, stand_in_km=1.5, stand_in_size=1500),
     "drive": Economy(opening=300, most=40, stand_in_km=4, stand_in_size=1500),
 }
-_HUBS, _BACKUPS = Economy(opening=5000, most=5, stand_in_km=5), Economy(opening=40_000, most=3, stand_in_km=5)
+_HUBS = Economy(opening=5000, most=5, stand_in_km=5)
+_BACKUPS = Economy(opening=40_000, most=3, stand_in_km=5)
 #: A site is opened only in part if it holds more than this many times the people who would come.
 _MOST_ROOM = 5
-_LEAST_SHARE, _DETOUR_KM = 0.15, 0.4
+_LEAST_SHARE = 0.15
+_DETOUR_KM = 0.4
 
 
 def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame]) -> None:

@@ -28,7 +28,9 @@ _STAND_IN_ROOM = 2
 #: A designated site opens for this share of what another must save.
 _DESIGNATED_SHARE = 0.3
 _OTHERS_PER_SITE = 2
-_MOST_MAPPED, _MOST_STAND_INS, _FEWEST_STAND_INS = 500, 400, 30
+_MOST_MAPPED = 500
+_MOST_STAND_INS = 400
+_FEWEST_STAND_INS = 30
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,9 @@ class Shortlist:
     """
 
     def __init__(self, ground: Ground, mapped: gpd.GeoDataFrame, economy: Economy) -> None:
-        self._ground, self._economy, self._mapped = ground, economy, mapped.reset_index(drop=True)
+        self._ground = ground
+        self._economy = economy
+        self._mapped = mapped.reset_index(drop=True)
         lonlat = self._mapped.geometry.get_coordinates().to_numpy()
         self._parts = [
             self._candidates(
@@ -119,7 +123,9 @@ class Shortlist:
         plans = []
         for plan in served._plans:
             clients = served.sites.iloc[plan.rows[plan.used]]
-            lonlat, load, sides = clients[["lon", "lat"]].to_numpy(), clients["load"], clients["side"]
+            lonlat = clients[["lon", "lat"]].to_numpy()
+            load = clients["load"]
+            sides = clients["side"]
             plans.append(self._place(plan.piece, lonlat, load.to_numpy(), sides.to_numpy()))
         return self._finish(plans)
 
@@ -128,7 +134,8 @@ class Shortlist:
         return pd.DataFrame(columns | dict(zip(CAPACITY, capacity.T, strict=True)))
 
     def _place(self, piece: Piece, clients: Floats, need: Floats, sides: Ints | None) -> Placed:
-        ground, economy = self._ground, self._economy
+        ground = self._ground
+        economy = self._economy
         xy = ground.region.to_metres(clients)
         allowed = np.isin(piece.spot_side, piece.spot_side if sides is None else sides)
         mapped = self._mapped_near(xy, piece.spot_side[allowed])
@@ -172,7 +179,8 @@ class Shortlist:
     def _stand_ins(self, piece: Piece, allowed: Mask, clients: Floats, sides: Ints | None) -> Ints:
         """Spots that keep their distance from each other: each client in turn takes the nearest that is left."""
         xy = self._ground.region.to_metres(self._ground.roads.graph.lonlat[piece.spots])
-        free, tree = allowed.copy(), cKDTree(xy)
+        free = allowed.copy()
+        tree = cKDTree(xy)
         if taken := list(self._ground.taken.values()):
             apart = cKDTree(taken).query(xy)[0]
             for side in np.unique(piece.spot_side[allowed]):
@@ -200,7 +208,8 @@ class Shortlist:
 
     def _offer(self, rows: Ints, local_load: Floats) -> None:
         sites = self.sites
-        sites.loc[rows, "offered"], sites.loc[rows, "local_load"] = True, local_load
+        sites.loc[rows, "offered"] = True
+        sites.loc[rows, "local_load"] = local_load
         xy = self._ground.region.to_metres(sites.loc[rows, ["lon", "lat"]].to_numpy())
         self._ground.taken.update(zip(sites.loc[rows, "id"], xy, strict=True))
 
@@ -209,7 +218,8 @@ class Shortlist:
         sides = self.used["side"].to_numpy()
         for plan in self._plans:
             pool = self.sites.iloc[plan.rows]
-            is_mapped, designated = plan.rows < len(self._mapped), pool["designated"].to_numpy()
+            is_mapped = plan.rows < len(self._mapped)
+            designated = pool["designated"].to_numpy()
             free = np.isin(pool["side"], sides) & ~pool["id"].isin(list(self._ground.taken)).to_numpy()
             room = low(pool[CAPACITY].to_numpy()) if self._economy.stand_in_size else np.full(len(pool), np.inf)
             others: dict[int, float] = {}

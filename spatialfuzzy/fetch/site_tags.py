@@ -20,9 +20,14 @@ class Kind(NamedTuple):
     floor_m2: float
 
 
-_SCHOOL, _HALL, STADIUM = Kind("school", 1500), Kind("sports hall", 1000), Kind("stadium", 3000)
-_HOSPITAL, _CLINIC, _WAREHOUSE = Kind("hospital", 5000), Kind("clinic", 400), Kind("warehouse", 1000)
-_CENTRE, SPORTS_CENTRE = Kind("evacuation centre", 400), Kind("sports centre", 1000)
+_SCHOOL = Kind("school", 1500)
+_HALL = Kind("sports hall", 1000)
+STADIUM = Kind("stadium", 3000)
+_HOSPITAL = Kind("hospital", 5000)
+_CLINIC = Kind("clinic", 400)
+_WAREHOUSE = Kind("warehouse", 1000)
+_CENTRE = Kind("evacuation centre", 400)
+SPORTS_CENTRE = Kind("sports centre", 1000)
 ASSEMBLY_POINT = Kind("assembly point", 4500)
 
 DESIGNATIONS = {

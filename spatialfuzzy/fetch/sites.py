@@ -40,7 +40,8 @@ MARKS = ["designated", "open_ground"]
 SPHERE_M2 = 3.5
 #: The same handbook's ground for one person in a camp.
 CAMP_M2 = 45.0
-M2_PER_PATIENT, M2_PER_TONNE = 25.0, 2.0
+M2_PER_PATIENT = 25.0
+M2_PER_TONNE = 2.0
 #: The share of a site's floor that can be put to use.
 USABLE = (0.3, 0.5, 0.7)
 #: How far off a stated or assumed capacity may be.
@@ -49,7 +50,8 @@ SPREAD = (0.8, 1.0, 1.2)
 BUILT_SHARE, MOST_GUESSED_M2 = 0.25, 10_000
 
 _NO_FLOOR = ("ruins", "field", "roof", "carport", "grandstand", "greenhouse", "stable", "toilets")
-_SAME_NAME_M, _ADJOINING_M = 200, 30
+_SAME_NAME_M = 200
+_ADJOINING_M = 30
 
 
 def floor_m2(buildings: gpd.GeoDataFrame, flat: np.ndarray) -> Floats:
@@ -65,13 +67,16 @@ def find_sites(features: Features, group: str, region: Region, m2_per_person: fl
     each_m2 = {"shelters": m2_per_person, "clinics": M2_PER_PATIENT, "stores": M2_PER_TONNE}[group]
     rows = []
     for site, parts in places.groupby("site"):
-        first, designated = parts.iloc[0], parts["designated"].any()
-        kind, grounds = first["kind"], parts[~parts["only_building"]]
+        first = parts.iloc[0]
+        designated = parts["designated"].any()
+        kind = first["kind"]
+        grounds = parts[~parts["only_building"]]
         open_ground = not mapped[site] and (ruined[site] or _is_open_ground(parts))
         if open_ground and not designated:
             continue
         if stated := stated_capacity(parts["tags"].tolist(), group):
-            capacity, basis = stated[1] * np.array(SPREAD), f"estimated from the tag {stated[0]}={stated[1]:g}"
+            capacity = stated[1] * np.array(SPREAD)
+            basis = f"estimated from the tag {stated[0]}={stated[1]:g}"
         elif open_ground:
             m2 = parts["m2"].max()
             capacity = (m2 or ASSEMBLY_POINT.floor_m2) * np.array(USABLE) / CAMP_M2
@@ -166,7 +171,8 @@ def _same_site(places: pd.DataFrame) -> Ints:
 def _mapped_floor(places: pd.DataFrame, buildings: gpd.GeoDataFrame, region: Region) -> tuple[Floats, Mask]:
     """The floor of the buildings in each site's outline, shared where two hold one; and whether any is a ruin."""
     site = places["site"].to_numpy()
-    outlines, shapes = places["geometry"].to_numpy(), buildings.geometry.to_numpy()
+    outlines = places["geometry"].to_numpy()
+    shapes = buildings.geometry.to_numpy()
     place, building = buildings.sindex.query(outlines, "intersects")
     inside = shapely.intersects(outlines[place], shapely.point_on_surface(shapes[building]))
     # An evacuation centre that is mapped as a point is the building that it stands in.

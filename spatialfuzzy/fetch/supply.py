@@ -25,7 +25,8 @@ def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
     distributors.serve_people([piece.people * KITS[2] for piece in ground.pieces])
     plants = Shortlist(ground, sites["stores"], _PLANTS).serve_sites(distributors)
     makers, handlers = (chosen.positions().loc[chosen.used.index] for chosen in (plants, distributors))
-    made, handled = np.ceil(1.02 * plants.shares_of_side()), _handling(distributors.used)
+    made = np.ceil(1.02 * plants.shares_of_side())
+    handled = _handling(distributors.used)
 
     draft.assumptions += [
         f"It is assumed that each person needs {KITS[0]:g} to {KITS[2]:g} relief kits in a period.",

@@ -22,7 +22,8 @@ from spatialfuzzy.fetch.supply import draft_supply
 from spatialfuzzy.output.folder import staged
 from spatialfuzzy.pipeline.events import Event
 
-ROADS_FILE, SCENARIO_FILE = "roads.osm.pbf", "scenario.toml"
+ROADS_FILE = "roads.osm.pbf"
+SCENARIO_FILE = "scenario.toml"
 _ABOUT_HAZARDS = (
     '`roads` is "closed" or a factor on the cost of its roads; `access` is the same for trips to and from demand.'
 )
@@ -69,7 +70,8 @@ def draft_scenario(
     events: Sequence[Event] = (),
 ) -> Draft:
     """Every file but the roads. The `ground` is under the hazards of all `events` at once, so its sites suit each."""
-    demand, hazards = ground.demand, ground.roads.hazards
+    demand = ground.demand
+    hazards = ground.roads.hazards
     draft = Draft(model, [*demand.attrs.get("assumptions", []), *_capacity_basis(model, m2_per_person)])
     draft.has_events = bool(events)
     draft.notes += [

@@ -123,7 +123,9 @@ class Triangular:
         5.0
         """
         with np.errstate(invalid="ignore"):
-            width, rise, fall = self.high - self.low, self.mode - self.low, self.high - self.mode
+            width = self.high - self.low
+            rise = self.mode - self.low
+            fall = self.high - self.mode
             drawn = np.where(
                 share * width < rise,
                 self.low + np.sqrt(share * width * rise),

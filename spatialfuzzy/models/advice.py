@@ -37,11 +37,13 @@ def parameter(names: Sequence[str], steps: Sequence[float] | Floats, unit: str =
 
 def real_limits(inputs: Inputs, pair: tuple[str, str]) -> list[str]:
     """Where a limit on this leg includes the hazards' factors: the longest trip's real length, and the key."""
-    leg, unit = inputs.legs[pair], inputs.impedance
+    leg = inputs.legs[pair]
+    unit = inputs.impedance
     if inputs.reach_unit(pair) == unit:
         return []
     point = int(leg.reach.min(axis=1).argmax())
-    real, lines = float(np.nanmin(getattr(leg, unit)[point])), []
+    real = float(np.nanmin(getattr(leg, unit)[point]))
+    lines = []
     if real < leg.reach[point].min() * (1 - 1e-6):
         lines.append(f"The real trip from '{inputs[pair[0]].ids[point]}' to its nearest is {enough(real)} {unit}.")
     return [*lines, f'A road in a hazard counts several times over. For real {unit}, set network.limits = "actual".']
@@ -87,7 +89,8 @@ def own_limits(instance: Instance) -> list[Lever]:
     if "max_travel" not in points or np.isnan(own := points.column("max_travel")).all():
         return []
     pair = ("demand", str(instance.served))
-    reach, unit = instance.inputs.legs[pair].reach, instance.inputs.reach_unit(pair)
+    reach = instance.inputs.legs[pair].reach
+    unit = instance.inputs.reach_unit(pair)
 
     def apply(one: Instance, step: float) -> Instance:
         if "max_travel" not in (table := one.inputs["demand"]):
@@ -144,10 +147,8 @@ def capacity(layer: str, now: Floats, need: Floats) -> Lever:
 
 def advise(instance: Instance, levers: Sequence[Lever], limits: Limits) -> list[str]:
     """Lines that offer each single change that works; or failing those, several together."""
-    levers, dropping = (
-        [lever for lever in levers if len(lever.steps)],
-        rule_levers(instance, instance.inputs.rules, loosening=False),
-    )
+    levers = [lever for lever in levers if len(lever.steps)]
+    dropping = rule_levers(instance, instance.inputs.rules, loosening=False)
     least = [
         _least(instance, lever, limits.share(min(2 / (len(levers) - n + 1), 0.6))) for n, lever in enumerate(levers)
     ]
@@ -199,7 +200,8 @@ def _together(instance: Instance, levers: Sequence[Lever], limits: Limits) -> li
     if not steps:
         return []
     for n in sorted(steps, reverse=True):
-        others, part = {k: step for k, step in steps.items() if k != n}, limits.share(0.5)
+        others = {k: step for k, step in steps.items() if k != n}
+        part = limits.share(0.5)
         if (without := with_steps(others)).feasible(part.within(_TRIAL)) is True:
             steps = others
         elif (step := _least(without, levers[n], part)) is not None:

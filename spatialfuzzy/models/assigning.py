@@ -31,7 +31,8 @@ def most_capacity(openings: Openings, capacity: Floats) -> float:
 
 def wrong_count(inputs: Inputs, layer: str, openings: Openings) -> Iterator[str]:
     """Why the count cannot be met, if it cannot."""
-    lost, required = inputs.left_out.get(layer, {}), int(openings.required.sum())
+    lost = inputs.left_out.get(layer, {})
+    required = int(openings.required.sum())
     limit = openings.most if openings.count else f"at most {openings.most}"
     if openings.least > len(openings):
         why = f" ({len(lost)} left out: {some(sorted(set(lost.values())))})" if lost else ""
@@ -42,9 +43,11 @@ def wrong_count(inputs: Inputs, layer: str, openings: Openings) -> Iterator[str]
 
 def beyond_own_limit(inputs: Inputs, layer: str) -> Iterator[str]:
     """The points that their own `max_travel` leaves with no site."""
-    points, nearest = inputs["demand"], inputs.legs["demand", layer].reach.min(axis=1, initial=np.inf)
+    points = inputs["demand"]
+    nearest = inputs.legs["demand", layer].reach.min(axis=1, initial=np.inf)
     if "max_travel" in points and (far := nearest > points.column("max_travel") * (1 + 1e-12)).any():
-        first, unit = int(far.argmax()), inputs.reach_unit(("demand", layer))
+        first = int(far.argmax())
+        unit = inputs.reach_unit(("demand", layer))
         yield (
             f"None of the {layer} lies within the own max_travel of {some(points.ids[far])}. '{points.ids[first]}' "
             f"({points.where(first)}) allows {points.column('max_travel')[first]:g} {unit}, and is "
@@ -77,12 +80,15 @@ def move_nearer(site: Ints, now: Floats, options: Ints, lengths: Floats, amounts
 
 def settled(solution: Assignment, travel: Floats | NearMatrix, need: Floats, capacity: Floats) -> Assignment:
     """With points moved to nearer open sites that have room, and unserved ones taken in."""
-    sites, left = np.flatnonzero(solution.opened), 1 - solution.served(len(need))
+    sites = np.flatnonzero(solution.opened)
+    left = 1 - solution.served(len(need))
     if not len(sites):
         return solution
     waiting = np.flatnonzero(left > 1e-9)
-    point, share = np.append(solution.point, waiting), np.append(solution.share, left[waiting])
-    site, near = np.append(solution.site, np.full(len(waiting), -1)), isinstance(travel, NearMatrix)
+    point = np.append(solution.point, waiting)
+    share = np.append(solution.share, left[waiting])
+    site = np.append(solution.site, np.full(len(waiting), -1))
+    near = isinstance(travel, NearMatrix)
     options = (
         travel.ranked[point] if isinstance(travel, NearMatrix) else np.broadcast_to(sites, (len(point), len(sites)))
     )
@@ -90,7 +96,8 @@ def settled(solution: Assignment, travel: Floats | NearMatrix, need: Floats, cap
     lengths = np.where(solution.opened[options], lengths, np.inf) if near else lengths
     now = np.append(travel[solution.point, solution.site], np.full(len(waiting), np.inf))
     move_nearer(site, now, options, lengths, need[point] * share, np.append(capacity - solution.loads(need), 0.0))
-    placed, m = site >= 0, len(solution.opened)
+    placed = site >= 0
+    m = len(solution.opened)
     pairs, back = np.unique(point[placed] * m + site[placed], return_inverse=True)
     return replace(
         solution, point=pairs // m, site=pairs % m, share=np.minimum(np.bincount(back, share[placed], len(pairs)), 1.0)

@@ -41,12 +41,11 @@ def settle(instance: Instance, settings: SolverSettings, limits: Limits) -> Sett
     """Layers are settled in their order, with the later ones free. Raises `NoSolution`."""
     if not (open_layers := layers(instance)):
         return Settled(instance)
-    search, limits.meter.reserve = _Search(instance, settings, limits), _RESERVE
+    search = _Search(instance, settings, limits)
+    limits.meter.reserve = _RESERVE
     counts = {layer: search.least(layer, limits.share(0.5 / len(open_layers))) for layer in open_layers}
-    settled, limits.meter.reserve = (
-        instance.changed(**{layer: {"at_most": most} for layer, most in counts.items()}),
-        0.0,
-    )
+    settled = instance.changed(**{layer: {"at_most": most} for layer, most in counts.items()})
+    limits.meter.reserve = 0.0
     return Settled(settled, [Candidate(search.solution, settled.evaluate(search.solution))], search.doubts, counts)
 
 
@@ -55,12 +54,13 @@ class _Search:
 
     def __init__(self, instance: Instance, settings: SolverSettings, limits: Limits) -> None:
         self._instance, objective = instance.serving() or (instance, None)
-        self._settings, self._epsilons, self.doubts = settings, Scalarisation(Sum({})).epsilons, list[str]()
-        solver, goal = self._instance.solver(settings), Scalarisation((objective or instance.objectives[0]).alone())
-        self._effort, part = (
-            solver.effort,
-            limits.within(4 * solver.effort).quiet(objective.gap(0.0) if objective else None),
-        )
+        self._settings = settings
+        self._epsilons = Scalarisation(Sum({})).epsilons
+        self.doubts = list[str]()
+        solver = self._instance.solver(settings)
+        goal = Scalarisation((objective or instance.objectives[0]).alone())
+        self._effort = solver.effort
+        part = limits.within(4 * solver.effort).quiet(objective.gap(0.0) if objective else None)
         outcome = solver.minimise(goal, part, []) if objective else Outcome()
         if not (outcome.found or outcome.infeasible):
             outcome = self._instance.find(limits, settings)
@@ -70,7 +70,8 @@ class _Search:
         if objective:
             self._epsilons = goal.holding(goal.goal, best.values).epsilons
             if self._epsilons[0][1] == objective.best_possible == 0:
-                self._instance, self._epsilons = instance.changed(**{k: not v for k, v in instance.lenient.items()}), ()
+                self._instance = instance.changed(**{k: not v for k, v in instance.lenient.items()})
+                self._epsilons = ()
             elif not part.to_gap(settings.gap).closed(goal.goal.score(best.values), outcome.bound):
                 self.doubts.append("The count is the fewest for the most that was served. Another plan may serve more.")
 
@@ -83,7 +84,8 @@ class _Search:
         high = max(self._instance.count_open(self.solution, layer), 1)
         proved = 1 + bisect.bisect(range(1, high), False, key=lambda most: not limited(most).infeasibilities())
         for work in self._effort * np.array([0.2, 1.0, 5.0]):
-            low, stride = proved, 1
+            low = proved
+            stride = 1
             while low < high and not limits.spent:
                 most = min(low + stride - 1, (low + high) // 2) if work < self._effort else high - 1
                 outcome = limited(most).find(limits.within(work), self._settings, self._epsilons)
@@ -91,7 +93,9 @@ class _Search:
                     self.solution = outcome.found[0].solution
                     high = max(self._instance.count_open(self.solution, layer), 1)
                 else:
-                    low, stride, proved = most + 1, 2 * stride, most + 1 if outcome.infeasible else proved
+                    low = most + 1
+                    stride = 2 * stride
+                    proved = most + 1 if outcome.infeasible else proved
         if proved < high:
             self.doubts.append(
                 f"{high:,} is the fewest {layer} that the search found. It is only proved that {proved:,} are needed."

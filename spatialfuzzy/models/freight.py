@@ -31,7 +31,8 @@ def priced_km(inputs: Inputs, origins: str, destinations: str) -> Floats:
     """A leg's lengths, with 0 where there is no path. Costs are per km whatever the impedance."""
     leg = inputs.legs[origins, destinations]
     if (unknown := np.argwhere(leg.linked & np.isnan(leg.km))).size:
-        start, end = inputs[origins].ids[unknown[0, 0]], inputs[destinations].ids[unknown[0, 1]]
+        start = inputs[origins].ids[unknown[0, 0]]
+        end = inputs[destinations].ids[unknown[0, 1]]
         raise InputError(
             f"The matrix from {origins} to {destinations} gives no km from '{start}' to '{end}', "
             "and this model's costs are per km. Add a km column to it."

@@ -152,7 +152,10 @@ class Instance(ABC, Generic[P, D, S]):
     unscaled_aspiration = False
 
     def __init__(self, inputs: Inputs, parameters: P, fuzzy: Fuzziness, method: ObjectiveSettings) -> None:
-        self.inputs, self.parameters, self.fuzzy, self.method = inputs, parameters, fuzzy, method
+        self.inputs = inputs
+        self.parameters = parameters
+        self.fuzzy = fuzzy
+        self.method = method
 
     def objective(self, name: str, best_possible: float = 0.0) -> Objective:
         return Objective(name, self.objective_table[name].maximise, best_possible)

@@ -37,8 +37,11 @@ class NearTrips:
 
     def __init__(self, leg: LazyLeg, limit: Floats, pairs: Pairs | None = None) -> None:
         """`pairs`, if given, are all that there are."""
-        self.leg, self.limit, self.shape = leg, limit, (len(leg.points), len(leg.sites))
-        self.pairs, self.beyond = self.permitted(pairs or Pairs.joined([])), np.full(len(limit), np.inf)
+        self.leg = leg
+        self.limit = limit
+        self.shape = (len(leg.points), len(leg.sites))
+        self.pairs = self.permitted(pairs or Pairs.joined([]))
+        self.beyond = np.full(len(limit), np.inf)
         self._counts = np.full(len(limit), 0 if pairs is None else len(leg.sites))
         #: Each point's first list, whatever its limit.
         self.ranked = np.zeros((len(limit), 0), np.int64)
@@ -48,7 +51,8 @@ class NearTrips:
     @classmethod
     def first(cls, leg: LazyLeg, limit: Floats, opening: int, each: int) -> NearTrips:
         """With about `each` open sites on a list, when so many are `opening`."""
-        near, (n, m) = cls(leg, limit), (len(leg.points), len(leg.sites))
+        near = cls(leg, limit)
+        (n, m) = (len(leg.points), len(leg.sites))
         near.widen(np.arange(n), min(max(min(each * m // max(opening, 1), _MOST_PAIRS // n), _SHORTEST), m))
         return near
 
@@ -71,7 +75,8 @@ class NearTrips:
         self.beyond[points] = np.where(plain & (beyond > self.limit[points] * SLACK), np.inf, beyond)
         pairs = self.permitted(pairs.take(pairs.trips[0] <= beyond[np.searchsorted(points, pairs.point)]))
         both = Pairs.joined([self.pairs.take(~np.isin(self.pairs.point, points)), pairs])
-        self.pairs, self._counts[points] = both.take(np.argsort(both.point, kind="stable")), count
+        self.pairs = both.take(np.argsort(both.point, kind="stable"))
+        self._counts[points] = count
         self.__dict__.pop("matrix", None)
         return True
 

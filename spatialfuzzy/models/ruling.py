@@ -38,7 +38,9 @@ def trip_scope(
     inputs: Inputs, layer: str, fuzzy: Fuzziness, fields: tuple[str, str], parameters: Any, *, serve_all: bool
 ) -> TripScope:
     """`fields` name the demand's weight and its load."""
-    points, sites, pair = inputs["demand"], inputs[layer], ("demand", layer)
+    points = inputs["demand"]
+    sites = inputs[layer]
+    pair = ("demand", layer)
     return TripScope(
         *(inputs.before(layer), inputs.read[layer], inputs.required(layer), fuzzy, points),
         weight=fuzzy.expected(points.fuzzy(fields[0])),
@@ -54,7 +56,8 @@ def trip_scope(
 
 def permitted(inputs: Inputs, layer: str, max_travel: float | None) -> Mask:
     """Points by sites: there is a path, within `max_travel` and the point's own, that no rule forbids."""
-    points, leg = inputs["demand"], inputs.legs["demand", layer]
+    points = inputs["demand"]
+    leg = inputs.legs["demand", layer]
     allowed = leg.linked if max_travel is None else leg.linked & within(leg.reach, max_travel)
     if "max_travel" in points:
         allowed = allowed & ~(leg.reach > points.column("max_travel")[:, None] * (1 + 1e-12))
@@ -68,7 +71,8 @@ def openings(
     inputs: Inputs, layer: str, fuzzy: Fuzziness, count: Count | None = None, own: Sequence[Rows] = ()
 ) -> Openings:
     """A layer's statuses and count, the model's `own` rows, and those of the rules."""
-    scope, numbered = site_scope(inputs, layer, fuzzy), enumerate(inputs.rules)
+    scope = site_scope(inputs, layer, fuzzy)
+    numbered = enumerate(inputs.rules)
     rows = [
         rule.rows(scope, _name(rule, n)) for n, rule in numbered if isinstance(rule, SiteRule) and rule.layer == layer
     ]
@@ -104,11 +108,13 @@ def add_side_constraints(model: Any, side: SideConstraints, sends: Any, opens: A
     """A block for each. `sends` is indexed by point and site."""
     point, site = np.array(list(sends), int).reshape(-1, 2).T
     for constraint in side.each:
-        program, variables = Program(), [*sends.values(), *opens.values()]
+        program = Program()
+        variables = [*sends.values(), *opens.values()]
         columns = program.variables(len(variables), 0.0, 1.0)
         constraint.add_to(Sending(program, point, site, columns[: len(point)], columns[len(point) :]))
         model.add_component(constraint.name, block := pyo.Block())
-        block.helper, block.rows = pyo.VarList(), pyo.ConstraintList()
+        block.helper = pyo.VarList()
+        block.rows = pyo.ConstraintList()
         _copy(block, program, variables)
         block.lazy_rows = [([variables[column] for column in lazy.columns], lazy) for lazy in program.lazy]
         block.source = program, variables
@@ -133,7 +139,9 @@ def _copy(block: Any, program: Program, variables: list[Any], first_row: int = 0
         variable.domain = pyo.Integers if program.integer[column] else pyo.Reals
         variable.bounds = _finite(program.lower, column), _finite(program.upper, column)
     matrix = program.matrix()
-    starts, columns, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
+    starts = matrix.indptr.tolist()
+    columns = matrix.indices.tolist()
+    values = matrix.data.tolist()
     for row in range(first_row, matrix.shape[0]):
         terms = (values[k] * variables[columns[k]] for k in range(starts[row], starts[row + 1]) if values[k])
         block.rows.add(

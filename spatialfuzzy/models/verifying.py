@@ -58,7 +58,8 @@ def flows_on(
 ) -> Iterator[tuple[int, int, dict[str, Any]]]:
     """Each flow of a leg, with the places of its two ends in their layers."""
     flows = plan.flows[(plan.flows["from_layer"] == origins) & (plan.flows["to_layer"] == destinations)]
-    starts, ends = inputs[origins].position, inputs[destinations].position
+    starts = inputs[origins].position
+    ends = inputs[destinations].position
     for flow in flows.drop(columns="geometry").to_dict("records"):
         require(flow["from"] in starts and flow["to"] in ends, f"{flow['from']} to {flow['to']} has an unusable end")
         require(flow["quantity"] >= 0, f"the flow from {flow['from']} to {flow['to']} is negative")
@@ -69,7 +70,8 @@ def crisp_rows(inputs: Inputs, name: str, fuzzy: Fuzziness, **roles: Role) -> di
     """A table's rows by their key, without blank cells. Fuzzy fields are at `expected` unless a role is given."""
     if name not in inputs:
         return {}
-    table, key = inputs[name], inputs.specs[name].key
+    table = inputs[name]
+    key = inputs.specs[name].key
     columns = {
         field: (
             fuzzy.crisp(values, roles.get(field, "expected")) if isinstance(values, Triangular) else values

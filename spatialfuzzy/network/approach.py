@@ -52,13 +52,16 @@ class ByLegs(Approach):
     """For a ready matrix or straight lines. `leg` gives the points by some of the sites."""
 
     def __init__(self, leg: Callable[[Ints], Leg], points: int, usable: Ints) -> None:
-        self._leg, self._points, self.usable = leg, points, usable
+        self._leg = leg
+        self._points = points
+        self.usable = usable
         size = max(_CELLS_AT_ONCE // max(points, 1), 1)
         self._batches = [slice(first, first + size) for first in range(0, len(usable), size)]
 
     def nearest(self) -> Nearest:
         rows = np.arange(self._points)
-        site, trips = np.zeros(len(rows), np.int64), np.full((3, len(rows)), np.inf)
+        site = np.zeros(len(rows), np.int64)
+        trips = np.full((3, len(rows)), np.inf)
         for batch in self._batches:
             leg = self._leg(self.usable[batch])
             best = leg.cost.argmin(axis=1)
@@ -88,7 +91,9 @@ class ByRoad(Approach):
         reach_m: float,
         delivered: bool,
     ) -> None:
-        self.router, self._own, self._reach_m = router, _MEASURES[impedance], reach_m
+        self.router = router
+        self._own = _MEASURES[impedance]
+        self._reach_m = reach_m
         self._search = router.search(factors, impedance, backward=not delivered)
         self._weighted = bool(((factors != 1) & np.isfinite(factors)).any())
         snapped = router.snap(sites)
@@ -103,21 +108,21 @@ class ByRoad(Approach):
         site, trips = self._search.nearest(self._sites, self._connectors(self._sites), points)
         trips += self._connectors(points).T
         point, own = self._at_sites(points)
-        site[point[::-1]], trips[:, point] = own[::-1], 0.0
+        site[point[::-1]] = own[::-1]
+        trips[:, point] = 0.0
         return self._found(site, trips)
 
     def within(self, unit: str, limit: float) -> Iterator[tuple[Ints, Mask]]:
         measure = _MEASURES[unit]
         spare = limit - self._connectors(self._points)[:, measure]
-        starts, (point, own) = self._connectors(self._sites), self._at_sites(self._points)
+        starts = self._connectors(self._sites)
+        (point, own) = self._at_sites(self._points)
         measure = COST if measure == self._own and not self._weighted else measure
         for batch, blocks in self._search.near(
             self._sites, starts, self._points, sorted({COST, measure}), measure, spare
         ):
-            near, here = (
-                np.zeros((len(spare), batch.stop - batch.start), bool),
-                (own >= batch.start) & (own < batch.stop),
-            )
+            near = np.zeros((len(spare), batch.stop - batch.start), bool)
+            here = (own >= batch.start) & (own < batch.stop)
             for rows, trips in blocks:
                 near[rows] = (trips[-1] <= spare[rows, None]) & (trips[0] < np.inf)
             near[point[here], own[here] - batch.start] = True
@@ -125,8 +130,10 @@ class ByRoad(Approach):
 
     def pairs(self, measure: int, limit: float) -> Iterator[tuple[Ints, Ints, Floats]]:
         """A few at a time: points, sites and (3, pairs) their trips, wherever that measure is within the limit."""
-        ends, (point, own) = self._connectors(self._points), self._at_sites(self._points)
-        spare, same = limit - ends[:, measure], point * len(self.usable) + own
+        ends = self._connectors(self._points)
+        (point, own) = self._at_sites(self._points)
+        spare = limit - ends[:, measure]
+        same = point * len(self.usable) + own
         yield point, self.usable[own], np.zeros((3, len(own)))
         found = self._search.near(
             self._sites, self._connectors(self._sites), self._points, [COST, KM, MINUTES], measure, spare
@@ -136,7 +143,8 @@ class ByRoad(Approach):
                 i, j = np.nonzero((trips[measure] <= spare[rows, None]) & (trips[COST] < np.inf))
                 if len(same):
                     apart = ~np.isin(rows[i] * len(self.usable) + j + batch.start, same)
-                    i, j = i[apart], j[apart]
+                    i = i[apart]
+                    j = j[apart]
                 yield rows[i], self.usable[j + batch.start], trips[:, i, j] + ends[rows[i]].T
 
     def _connectors(self, points: Snaps) -> Floats:

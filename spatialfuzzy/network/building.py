@@ -33,7 +33,8 @@ def build_graph(ways: Ways, rules: RoadRules, source: str, kind: SourceKind, fin
     rules.check_names({name.lower() for name in ways.tags["highway"].unique()})
     allowed = rules.allowed(ways.tags, foreign=kind != "extract")
     is_step = ways.ends[:, 0] != ways.ends[:, 1]
-    used, sailed = allowed[ways.way] & is_step, (rules.sailed(ways.tags) & ~allowed)[ways.way] & is_step
+    used = allowed[ways.way] & is_step
+    sailed = (rules.sailed(ways.tags) & ~allowed)[ways.way] & is_step
     if not used.any():
         raise InputError(
             f"{source} has no roads to {rules.mode} on. Give a source that holds roads and their nodes, "
@@ -44,7 +45,8 @@ def build_graph(ways: Ways, rules: RoadRules, source: str, kind: SourceKind, fin
     if cut := allowed[list(ways.cut)].sum():
         findings.warn(f"{source} lacks some nodes of {cut:,} of its roads. Those are cut at the gap.")
 
-    facts, unused_ferries = {}, np.empty((0, 2), dtype=np.int64)
+    facts = {}
+    unused_ferries = np.empty((0, 2), dtype=np.int64)
     ways, barriers = cut_at_barriers(ways, used, rules)
     turns, unfit = find_turns(ways, used, rules)
     if kind == "extract" or barriers:
@@ -55,7 +57,8 @@ def build_graph(ways: Ways, rules: RoadRules, source: str, kind: SourceKind, fin
         facts["turn restrictions"] = known if kind == "extract" else "unknown; only an OpenStreetMap extract holds them"
     graph = RoadGraph.build(ways, used, rules, turns)
     if sailed.any():
-        links, routes = landings(ways, sailed, graph), len(np.unique(ways.way[sailed]))
+        links = landings(ways, sailed, graph)
+        routes = len(np.unique(ways.way[sailed]))
         facts["ferries"] = f"{routes:,}, " + ("in use" if rules.ferries else "not used; see network.ferries")
         if rules.ferries:
             used = np.append(used | sailed, np.ones(len(links), dtype=bool))

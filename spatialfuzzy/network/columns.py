@@ -73,7 +73,10 @@ class LayerTags:
     def __init__(
         self, attributes: pd.DataFrame, source: str, options: LineOptions, rules: RoadRules, findings: Findings
     ) -> None:
-        self._source, self._options, self._rules, self._findings = source, options, rules, findings
+        self._source = source
+        self._options = options
+        self._rules = rules
+        self._findings = findings
         self._columns = {str(name).casefold(): Column(str(name), attributes[name]) for name in attributes}
         self._taken = self._named()
         self._guessed = self._recognise()
@@ -109,7 +112,8 @@ class LayerTags:
 
     def _named(self) -> dict[str, Column]:
         """The columns that the user names, or that bear a tag's own name."""
-        given, faults = self._options.columns, []
+        given = self._options.columns
+        faults = []
         taken: dict[str, Column] = {}
         for key, name in given.items():
             if key not in LINE_KEYS:
@@ -198,7 +202,8 @@ class LayerTags:
         return column.cells
 
     def _oneway(self, column: Column) -> np.ndarray:
-        own, seen = self._options.oneway_codes, set(column.counts.index)
+        own = self._options.oneway_codes
+        seen = set(column.counts.index)
         meanings = own.meanings() if own else oneway_meanings(seen, geofabrik="fclass" in self._columns)
         if (unknown := seen - meanings.keys()) and self._rules.mode == "drive":
             wrong = column.cells[column.cells.str.lower().isin(unknown)]

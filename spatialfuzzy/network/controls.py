@@ -53,7 +53,8 @@ class _Tracer:
     """Follows a restriction's members along the stretches. `is_open` is (stretches, 2): as drawn, and against that."""
 
     def __init__(self, ways: Ways, is_open: Mask) -> None:
-        self._ways, self._is_open = ways, is_open
+        self._ways = ways
+        self._is_open = is_open
         self._limits = np.searchsorted(ways.way, np.arange(len(ways.tags) + 1))
 
     def paths(self, restriction: Restriction) -> list[tuple[int, ...]]:
@@ -65,7 +66,8 @@ class _Tracer:
         paths = []
         for start in restriction.refs("w", "from"):
             for stop in restriction.refs("w", "to"):
-                arriving, leaving = self._steps(start), self._steps(stop)
+                arriving = self._steps(start)
+                leaving = self._steps(stop)
                 fits = [
                     (first, *middle, last)
                     for middle in middles
@@ -81,7 +83,8 @@ class _Tracer:
     def _steps(self, way: int) -> Ints:
         """(steps, 2) each move from vertex to vertex that is allowed along a way."""
         rows = slice(*self._limits[way : way + 2])
-        ends, is_open = self._ways.ends[rows], self._is_open[rows]
+        ends = self._ways.ends[rows]
+        is_open = self._is_open[rows]
         return np.vstack([ends[is_open[:, 0]], ends[is_open[:, 1], ::-1]])
 
     def _chains(self, via_ways: list[int]) -> list[tuple[int, ...]]:
@@ -89,7 +92,8 @@ class _Tracer:
         lines: dict[int, list[tuple[int, ...]]] = {}
         for way in via_ways:
             rows = slice(*self._limits[way : way + 2])
-            ends, is_open = self._ways.ends[rows], [side.all() for side in self._is_open[rows].T]
+            ends = self._ways.ends[rows]
+            is_open = [side.all() for side in self._is_open[rows].T]
             if not len(ends) or (ends[1:, 0] != ends[:-1, 1]).any():
                 return []
             drawn = (int(ends[0, 0]), *ends[:, 1].tolist())

@@ -38,7 +38,8 @@ def route_line(graph: RoadGraph, path: Path, origin: Floats, destination: Floats
 
 def section_frame(graph: RoadGraph, sections: Ints) -> gpd.GeoDataFrame:
     """Whole sections, each under the name that most of it bears."""
-    names, lines = [], []
+    names = []
+    lines = []
     for section in sections:
         inside = slice(*graph.limits[section : section + 2])
         lines.append(line_through(graph.lonlat[np.append(graph.ends[inside][0, 0], graph.ends[inside, 1])]))
@@ -73,7 +74,8 @@ def _streets(graph: RoadGraph, lonlat: Floats, stretches: Ints) -> tuple[np.ndar
     """The names and lines of the stretches, joined wherever they run on under one name."""
     street, names = pd.factorize(graph.name[stretches], use_na_sentinel=False)
     order = np.argsort(street, kind="stable")
-    street, (tail, head) = street[order], graph.ends[stretches[order]].T
+    street = street[order]
+    (tail, head) = graph.ends[stretches[order]].T
     starts = np.concatenate([[True], (tail[1:] != head[:-1]) | (street[1:] != street[:-1])])
     run = np.cumsum(starts) - 1
     places = np.flatnonzero(starts)

@@ -41,7 +41,8 @@ def cartesian_m(lonlat: Floats) -> Floats:
 
 def arcs_m(starts: Floats, ends: Floats) -> Floats:
     """Between all pairs of `cartesian_m` points, the arc with the ellipsoid's curvature half way, in that direction."""
-    chord, (one, other) = cdist(starts, ends), np.ix_(starts[:, 2], ends[:, 2])
+    chord = cdist(starts, ends)
+    (one, other) = np.ix_(starts[:, 2], ends[:, 2])
     stretch = ECCENTRICITY_SQUARED / (1 - ECCENTRICITY_SQUARED)
     height = (one + other) ** 2 / (4 * EQUATOR_M**2 * (1 - ECCENTRICITY_SQUARED))
     bend = (chord + stretch * (one - other) ** 2 / np.maximum(chord, 1.0)) ** 2 / (
@@ -61,7 +62,8 @@ def metres_per_degree(latitude: Floats) -> Floats:
 def feet(points: Floats, start: Floats, end: Floats) -> tuple[Floats, Floats, Floats]:
     """The place on each stretch nearest to its point: its share of the way, its distance, and the length, in m."""
     scale = metres_per_degree(points[:, 1])
-    along, towards = step(start, end) * scale, step(start, points) * scale
+    along = step(start, end) * scale
+    towards = step(start, points) * scale
     length = np.hypot(*along.T)
     share = np.clip((along * towards).sum(axis=1) / np.maximum(length**2, 1e-18), 0, 1)
     return share, np.hypot(*(towards - share[:, None] * along).T), length

@@ -41,7 +41,8 @@ def gaps(graph: RoadGraph) -> gpd.GeoDataFrame:
     end, other, _, metres = StretchIndex(graph.lonlat, graph.ends[roads]).beside(graph.lonlat[vertex], GAP_M)
     other = roads[other]
     near = np.flatnonzero((other != own[end]) & (np.abs(graph.level[other] - graph.level[own[end]]) < 0.5))
-    walker, found = _Walker(graph), {}
+    walker = _Walker(graph)
+    found = {}
     for pair in near[np.argsort(metres[near], kind="stable")]:
         if end[pair] not in found and not walker.reaches(vertex[end[pair]], graph.ends[other[pair]]):
             names = graph.name[own[end[pair]]] or "A road", graph.name[other[pair]] or "another road"
@@ -53,7 +54,8 @@ def unjoined_crossings(graph: RoadGraph) -> gpd.GeoDataFrame:
     """Roads that cross with no junction, though no bridge, tunnel or level explains it."""
     roads = np.flatnonzero(~graph.ferry)
     one, other, places = StretchIndex(graph.lonlat, graph.ends[roads]).crossings()
-    one, other = roads[one], roads[other]
+    one = roads[one]
+    other = roads[other]
     level = np.abs(graph.level[one] - graph.level[other]) < 0.5
     notes = [
         f"{first or 'A road'} crosses {second or 'another road'} with no junction, bridge or tunnel"
@@ -74,7 +76,9 @@ def detours(router: Router, origins: Table, destinations: Table, reach_m: float)
     if not (len(i) and len(j)):
         return nothing
     j = j[cKDTree(cartesian_m(destinations.lonlat[j])).query(cartesian_m(origins.lonlat[i]))[1]]
-    starts, stops, km = origins.lonlat[i], destinations.lonlat[j], np.empty(len(i))
+    starts = origins.lonlat[i]
+    stops = destinations.lonlat[j]
+    km = np.empty(len(i))
     batches = int(np.ceil(np.sqrt(len(i) * len(np.unique(j)) / _CELLS_AT_ONCE)))
     for batch in np.array_split(np.argsort(j, kind="stable"), batches):
         distinct, column = np.unique(j[batch], return_inverse=True)
@@ -98,10 +102,13 @@ class _Walker:
     def __init__(self, graph: RoadGraph) -> None:
         order = np.argsort(graph.ends.ravel(), kind="stable")
         self._limits = np.searchsorted(graph.ends.ravel()[order], np.arange(len(graph.lonlat) + 1))
-        self._heads, self._metres = graph.ends[:, ::-1].ravel()[order], 1000 * graph.km[order // 2]
+        self._heads = graph.ends[:, ::-1].ravel()[order]
+        self._metres = 1000 * graph.km[order // 2]
 
     def reaches(self, start: int, targets: Ints) -> bool:
-        waiting, settled, wanted = [(0.0, int(start))], set(), targets.tolist()
+        waiting = [(0.0, int(start))]
+        settled = set()
+        wanted = targets.tolist()
         while waiting and waiting[0][0] <= _AROUND_M:
             metres, vertex = heapq.heappop(waiting)
             if vertex in wanted:

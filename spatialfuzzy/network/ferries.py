@@ -19,10 +19,14 @@ LANDING_M = 300.0
 
 def landings(ways: Ways, sailed: Mask, roads: RoadGraph) -> Ints:
     """(landings, 2) an end of a ferry route and the vertex of the road that it leads to, both numbered as in `ways`."""
-    way, ends = ways.way[sailed], ways.ends[sailed]
-    first, last = ends[np.diff(way, prepend=-1) != 0, 0], ends[np.diff(way, append=-1) != 0, 1]
-    near, far = np.concatenate([first, last]), np.concatenate([last, first])
-    here, there = cartesian_m(ways.lonlat[near]), cartesian_m(ways.lonlat[far])
+    way = ways.way[sailed]
+    ends = ways.ends[sailed]
+    first = ends[np.diff(way, prepend=-1) != 0, 0]
+    last = ends[np.diff(way, append=-1) != 0, 1]
+    near = np.concatenate([first, last])
+    far = np.concatenate([last, first])
+    here = cartesian_m(ways.lonlat[near])
+    there = cartesian_m(ways.lonlat[far])
     road = np.full(len(near), -1)
     for vertices in (np.arange(len(roads.lonlat)), np.unique(roads.ends[roads.piece >= 0])):  # a usable road is better
         if len(vertices):
@@ -58,7 +62,8 @@ def crossings(ways: Ways, links: Ints, roads: RoadGraph) -> Ints:
 def would_join(roads: RoadGraph, is_open: Mask, pairs: Ints, points: Floats, others: Floats, reach_m: float) -> Mask:
     """Which `points` the ferries between those `pairs` would join to one of the `others`, and roads alone do not."""
     tree = cKDTree(cartesian_m(roads.lonlat), balanced_tree=False)
-    (metres, here), (_, there) = tree.query(cartesian_m(points)), tree.query(cartesian_m(others))
+    (metres, here) = tree.query(cartesian_m(points))
+    (_, there) = tree.query(cartesian_m(others))
     by_road, by_ferry = (
         components(len(roads.lonlat), links, "weak")
         for links in (roads.ends[is_open], np.vstack([roads.ends[is_open], pairs]))

@@ -66,13 +66,15 @@ class RoadGraph:
         """The graph of the `allowed` stretches, of which there is at least one."""
         way = ways.way[allowed]
         vertices, ends = np.unique(ways.ends[allowed], return_inverse=True)
-        lonlat, ends = wrap(ways.lonlat[vertices]), ends.reshape(-1, 2)
+        lonlat = wrap(ways.lonlat[vertices])
+        ends = ends.reshape(-1, 2)
         km = distance_m(lonlat[ends[:, 0]], lonlat[ends[:, 1]]) / 1000 if ways.km is None else ways.km[allowed]
         speed, imputed = rules.kmh(ways.tags)
         ferry = ferries(ways.tags)
         timetabled = 60 * np.bincount(way, km, len(ferry)) / each(ways.tags["duration"], parse_duration, float)
         is_timed = ferry & (timetabled > 0) & (timetabled <= FASTEST_KMH)
-        speed, imputed = np.where(is_timed, timetabled, speed), imputed & ~is_timed
+        speed = np.where(is_timed, timetabled, speed)
+        imputed = imputed & ~is_timed
         kmh = (speed[:, None] * rules.directions(ways.tags))[way]
         bridge, merged_bridge = bridges(ways.tags)
         level = layers(ways.tags)[way] + (0 if ways.level is None else ways.level[allowed])
@@ -130,7 +132,8 @@ class RoadGraph:
         if not self.forbidden:
             return np.zeros(len(self.km), dtype=bool)
         is_open = np.logical_and.reduceat(self.kmh > 0, self.limits[:-1]).ravel()
-        km, is_usable = np.bincount(self.section, self.km), []
+        km = np.bincount(self.section, self.km)
+        is_usable = []
         for forbidden in ((), self.forbidden):
             graph = TurnGraph.build(self.junctions[1], forbidden)
             edges = np.column_stack([graph.tail, graph.head, graph.run // 2])[(graph.run >= 0) & is_open[graph.run]]
@@ -167,7 +170,8 @@ def _turned(pairs: np.ndarray, flipped: Mask) -> np.ndarray:
 def _merge_twins(ends: Ints, km: Floats, kmh: Floats, bridge: Mask) -> tuple[Ints, Ints, Floats]:
     """Make one stretch of those that lie on each other, such as the two directions of a street in a directed graph."""
     flipped = ends[:, 0] > ends[:, 1]
-    ends, kmh = _turned(ends, flipped), _turned(kmh, flipped)
+    ends = _turned(ends, flipped)
+    kmh = _turned(kmh, flipped)
     key = (ends[:, 0] * (ends.max() + 1) + ends[:, 1]) * 2 + bridge
     order = np.lexsort((km, key))
     starts = np.flatnonzero((np.diff(key[order], prepend=-1) != 0) | (np.diff(km[order], prepend=0) > 1e-6))
@@ -176,7 +180,8 @@ def _merge_twins(ends: Ints, km: Floats, kmh: Floats, bridge: Mask) -> tuple[Int
 
 def _binding(turns: Sequence[Turn], vertices: Ints, ends: Ints) -> list[Turn]:
     """The turns in the graph's own numbering, without those that forbid only turning back in mid-street."""
-    arms, kept = np.bincount(ends.ravel()), []
+    arms = np.bincount(ends.ravel())
+    kept = []
     for turn in turns:
         path = tuple(np.searchsorted(vertices, turn.vertices).tolist())
         if not (len(path) == 3 and arms[path[1]] == 2 and turn.only != (path[0] == path[2])):
@@ -186,7 +191,8 @@ def _binding(turns: Sequence[Turn], vertices: Ints, ends: Ints) -> list[Turn]:
 
 def _manoeuvres(graph: RoadGraph, turns: Sequence[Turn]) -> tuple[Manoeuvre, ...]:
     """The sequences of runs that the turns forbid."""
-    tail, head = graph.ends.ravel(), graph.ends[:, ::-1].ravel()
+    tail = graph.ends.ravel()
+    head = graph.ends[:, ::-1].ravel()
     run = 2 * graph.section.repeat(2) + np.arange(len(tail)) % 2
     onward: dict[int, dict[int, int]] = {vertex: {} for turn in turns for vertex in turn.vertices}
     for dart in np.flatnonzero(np.isin(tail, list(onward))):

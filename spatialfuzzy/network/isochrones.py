@@ -14,7 +14,8 @@ from spatialfuzzy.network.snap import Snaps
 
 #: A band reaches this far to each side of a road, or two cells of the grid where that is more.
 WIDTH_M = 100.0
-_CELL_M, _MOST_CELLS = 25.0, 2_000_000
+_CELL_M = 25.0
+_MOST_CELLS = 2_000_000
 
 
 class RoadMarks:
@@ -26,14 +27,16 @@ class RoadMarks:
         size = np.array([east - west, north - south]) * per_degree
         cell_m = max(_CELL_M, float(np.sqrt(size.prod() / _MOST_CELLS)))
         self._width = max(WIDTH_M / cell_m, 2.0)
-        margin, self._step = int(self._width) + 2, cell_m / per_degree
+        margin = int(self._width) + 2
+        self._step = cell_m / per_degree
         self._origin = np.array([west, south]) - margin * self._step
         self._shape = tuple(np.ceil(size / cell_m).astype(int)[::-1] + 2 * margin + 1)
 
         usable = np.flatnonzero(graph.piece >= 0)
         counts = (1500 * graph.km[usable] / cell_m).astype(np.int64) + 1
         stretch, lonlat = graph.marks(usable, counts)
-        share, middle = (ordinals(counts) + 0.5) / np.repeat(counts, counts), (west + east) / 2
+        share = (ordinals(counts) + 0.5) / np.repeat(counts, counts)
+        middle = (west + east) / 2
         placed = np.column_stack([middle + wrap(lonlat[:, 0] - middle), lonlat[:, 1]])
         inside = np.flatnonzero(((placed >= (west, south)) & (placed <= (east, north))).all(axis=1))
         exact = (placed[inside] - self._origin) / self._step

@@ -72,7 +72,8 @@ def join(drawing: Drawing, tolerance_m: float, *, cut_at_overpasses: bool) -> Jo
     start, share, added = _tees(drawing, vertex, tolerance_m)
     origin = np.concatenate([np.arange(len(vertex)), start])
     order = np.lexsort((np.concatenate([np.zeros(len(vertex)), share]), origin))
-    origin, vertex = origin[order], np.concatenate([vertex, added])[order]
+    origin = origin[order]
+    vertex = np.concatenate([vertex, added])[order]
     steps = np.flatnonzero(np.diff(drawing.line[origin]) == 0)
     return Joined(np.column_stack([vertex[steps], vertex[steps + 1]]), origin[steps], len(set(added)), overpasses)
 
@@ -99,10 +100,13 @@ def _with_layers_apart(drawing: Drawing, place: Ints) -> Drawing:
 
 def _tees(drawing: Drawing, vertex: Ints, tolerance_m: float) -> tuple[Ints, Floats, Ints]:
     """The ends that lie on a stretch: that stretch's first vertex, the share of the way along it, and the end."""
-    ends, starts, line = np.flatnonzero(drawing.is_end), drawing.starts, drawing.line
+    ends = np.flatnonzero(drawing.is_end)
+    starts = drawing.starts
+    line = drawing.line
     index = StretchIndex(drawing.lonlat, np.column_stack([starts, starts + 1]))
     end, start, share, metres = index.beside(drawing.lonlat[ends], tolerance_m)
-    end, start = ends[end], starts[start]
+    end = ends[end]
+    start = starts[start]
 
     steps = np.linalg.norm(np.diff(drawing.cartesian, axis=0), axis=1) * (np.diff(line) == 0)
     along = np.concatenate([[0], np.cumsum(steps)])

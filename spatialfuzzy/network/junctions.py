@@ -54,7 +54,8 @@ class Edges:
     def towards(self, wanted: Ints) -> tuple[Edges, Ints]:
         """The graph without the nodes that lead nowhere, unless they are `wanted`; and each node's new number."""
         is_kept = np.bincount(np.append(self.tail, wanted), minlength=self.nodes) > 0
-        number, used = np.cumsum(is_kept) - 1, is_kept[self.head]
+        number = np.cumsum(is_kept) - 1
+        used = is_kept[self.head]
         return Edges(int(is_kept.sum()), number[self.tail[used]], number[self.head[used]], self.values[:, used]), number
 
     def around(self, gates: Ints, limit: float) -> tuple[Edges, Ints]:
@@ -62,13 +63,15 @@ class Edges:
         rows = np.searchsorted(self.tail, np.arange(self.nodes + 1)).astype(np.int32)
         matrix = csr_array((self.values[0], self.head.astype(np.int32), rows), shape=(self.nodes,) * 2)
         is_kept = np.isfinite(dijkstra(matrix, indices=np.unique(gates), min_only=True, limit=limit))
-        count, used = int(is_kept.sum()), is_kept[self.tail] & is_kept[self.head]
+        count = int(is_kept.sum())
+        used = is_kept[self.tail] & is_kept[self.head]
         number = np.where(is_kept, np.cumsum(is_kept) - 1, count)
         return Edges(count + 1, number[self.tail[used]], number[self.head[used]], self.values[:, used]), number
 
     def trees(self, gates: Ints, costs: Floats) -> Iterator[Tree]:
         """A tree for each source in turn. `gates` and their `costs` are (sources, 2)."""
-        nodes, is_open = self.nodes, np.isfinite(costs)
+        nodes = self.nodes
+        is_open = np.isfinite(costs)
         loops = np.flatnonzero(gates[:, 0] == gates[:, 1])
         is_open[loops, 1 - costs[loops].argmin(axis=1)] = False
         own_rows = np.searchsorted(self.tail, np.arange(nodes + 1))
@@ -81,7 +84,8 @@ class Edges:
             reached, parents = dijkstra(matrix, indices=np.arange(nodes, nodes + count), return_predecessors=True)
             for cost, before in zip(reached, parents, strict=True):
                 used = np.flatnonzero(before.take(self.head) == self.tail)
-                edge, parent = np.full(nodes + 1, -1), np.full(nodes + 1, nodes)
+                edge = np.full(nodes + 1, -1)
+                parent = np.full(nodes + 1, nodes)
                 children = self.head[used]
                 edge[children], parent[children] = used, self.tail[used]
                 yield Tree(cost, parent, edge)
@@ -92,11 +96,14 @@ class Edges:
         `leaving` is (measures, sources, 2), from each source to its gates. Where the cost is infinite the other
         measures mean nothing.
         """
-        rest, steps = self, []
-        is_gate, is_left = np.isin(np.arange(self.nodes), gates), np.ones(self.nodes, dtype=bool)
+        rest = self
+        steps = []
+        is_gate = np.isin(np.arange(self.nodes), gates)
+        is_left = np.ones(self.nodes, dtype=bool)
         while len(gates) >= MANY_SOURCES and (chosen := rest._to_bypass(is_left & ~is_gate)).sum() > is_left.sum() / 50:
             steps.append(rest._arrivals(chosen))
-            rest, is_left = rest._bypassed(chosen), is_left & ~chosen
+            rest = rest._bypassed(chosen)
+            is_left = is_left & ~chosen
         number = np.cumsum(is_left) - 1
         core = Edges(int(is_left.sum()), number[rest.tail], number[rest.head], rest.values)
         by_source = core._measured(number[gates], leaving)
@@ -146,7 +153,8 @@ class Edges:
 
     def _bypassed(self, chosen: Mask) -> Edges:
         """The graph with a shortcut for each way through a chosen junction, in place of its edges."""
-        into, others = np.flatnonzero(chosen[self.head]), ~chosen[self.head] & ~chosen[self.tail]
+        into = np.flatnonzero(chosen[self.head])
+        others = ~chosen[self.head] & ~chosen[self.tail]
         onward = np.bincount(self.tail, minlength=self.nodes)[self.head[into]]
         first = np.repeat(into, onward)
         second = np.searchsorted(self.tail, self.head[first]) + ordinals(onward)

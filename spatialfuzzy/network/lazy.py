@@ -17,7 +17,8 @@ from spatialfuzzy.network.earth import cartesian_m, distance_m
 from spatialfuzzy.network.leg import Leg
 
 MEASURES = ("cost", "km", "minutes")
-_CELLS_AT_ONCE, _MOST_OPTIONS = 4_000_000, 25_000_000
+_CELLS_AT_ONCE = 4_000_000
+_MOST_OPTIONS = 25_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,8 @@ class Source(ABC):
         """Up to `count` sites for each point, and the least that any other could cost it."""
 
     def _scanned(self, points: Ints, sites: Ints, choose: Callable[[Leg], tuple[Ints, ...]]) -> Pairs:
-        parts, step = [], max(_CELLS_AT_ONCE // max(len(sites), 1), 1)
+        parts = []
+        step = max(_CELLS_AT_ONCE // max(len(sites), 1), 1)
         for first in range(0, len(points), step):
             leg = self.block(points[first : first + step], sites)
             i, j = choose(leg)
@@ -102,7 +104,9 @@ class ByStraightLine(Source):
 
     def __init__(self, block: Callable[[Ints, Ints], Leg], points: Floats, sites: Floats, rates: Floats) -> None:
         super().__init__(block)
-        self._points, self._sites, self._rates = points, sites, rates
+        self._points = points
+        self._sites = sites
+        self._rates = rates
 
     def _measured(self, points: Ints, sites: Ints, i: Ints, j: Ints) -> Pairs:
         return Pairs(i, j, self._rates[:, None] * distance_m(self._points[points[i]], self._sites[sites[j]]))
@@ -116,7 +120,8 @@ class ByStraightLine(Source):
         return pairs.take(pairs.trips[measure] <= limit)
 
     def nearest(self, points: Ints, sites: Ints, count: int) -> tuple[Pairs, Floats]:
-        tree, listed = KDTree(cartesian_m(self._sites[sites])), min(count + 1, len(sites))
+        tree = KDTree(cartesian_m(self._sites[sites]))
+        listed = min(count + 1, len(sites))
         chords, j = tree.query(cartesian_m(self._points[points]), list(range(1, listed + 2)))
         pairs = self._measured(points, sites, np.arange(len(points)).repeat(listed), j[:, :listed].ravel())
         return _first(pairs, self._rates[0] * chords[:, listed], count)
@@ -129,7 +134,8 @@ class ByRoads(Source):
         self, block: Callable[[Ints, Ints], Leg], approach: Callable[[Ints, Ints], ByRoad], straight: ByStraightLine
     ) -> None:
         super().__init__(block)
-        self._approach, self._straight = approach, straight
+        self._approach = approach
+        self._straight = straight
 
     def within(self, points: Ints, sites: Ints, measure: int, limit: float) -> Pairs:
         parts = []
@@ -140,21 +146,24 @@ class ByRoads(Source):
 
     def nearest(self, points: Ints, sites: Ints, count: int) -> tuple[Pairs, Floats]:
         best = self._approach(points, sites).nearest()
-        waiting, beyond = np.flatnonzero(best.site >= 0), np.where(best.site >= 0, best.cost, np.inf)
+        waiting = np.flatnonzero(best.site >= 0)
+        beyond = np.where(best.site >= 0, best.cost, np.inf)
         first = Pairs(waiting, best.site[waiting], np.array([best.cost, best.km, best.minutes])[:, waiting])
         if count == 1 or not len(waiting):
             return first, beyond
         guesses = self._straight.nearest(
             points[waiting[:: len(waiting) // 500 + 1]], sites, min(count, len(sites) - 1)
         )[1]
-        parts, limit = [], float(np.quantile(np.nan_to_num(guesses, posinf=0.0), 0.3))
+        parts = []
+        limit = float(np.quantile(np.nan_to_num(guesses, posinf=0.0), 0.3))
         for last in (False, False, False, True):
             pairs = self.within(points[waiting], sites, 0, limit)
             done = (np.bincount(pairs.point, minlength=len(waiting)) >= count // 2) | last
             pairs, bounds = _first(pairs.take(done[pairs.point]), np.full(len(waiting), limit), count)
             parts.append(replace(pairs, point=waiting[pairs.point]))
             beyond[waiting[done]] = np.maximum(bounds, beyond[waiting])[done]
-            waiting, limit = waiting[~done], 2 * limit
+            waiting = waiting[~done]
+            limit = 2 * limit
             if not len(waiting):
                 break
         pairs = Pairs.joined(parts)
@@ -210,7 +219,9 @@ class LazyLeg:
 
     def options(self, origin: Ints, destination: Ints, among: Mask) -> Ints:
         """Nearer is cheaper here. Rows are filled up with the trip's own site, and cut short past `_MOST_OPTIONS`."""
-        own, waiting, count = self.cost[origin, destination], np.arange(len(origin)), 1
+        own = self.cost[origin, destination]
+        waiting = np.arange(len(origin))
+        count = 1
         options = np.zeros((len(origin), 0), np.int64)
         while len(waiting) and (count == 1 or count * len(origin) <= _MOST_OPTIONS):
             points, back = np.unique(origin[waiting], return_inverse=True)
@@ -241,7 +252,8 @@ class LazyLeg:
 
     def at(self, point: Ints, site: Ints) -> Floats:
         """The measures of some trips."""
-        cells, found = self._cells(point, site), self.found
+        cells = self._cells(point, site)
+        found = self.found
         place = np.searchsorted(found.cells, cells)
         if (new := found.cells[place] != cells).any():
             for some in np.array_split(np.flatnonzero(new), int(new.sum()) // 2000 + 1):

@@ -32,10 +32,12 @@ def ways_from_lines(
         findings.warn(f"{source}: {(~has_lines).sum():,} features are not lines, and are left out of the roads.")
     frame = frame[has_lines]
     layer = LayerTags(pd.DataFrame(frame.drop(columns=frame.geometry.name)), source, options, rules, findings)
-    tags, facts = layer.tags[layer.roads], layer.facts()
+    tags = layer.tags[layer.roads]
+    facts = layer.facts()
     lines, row = _lines(frame[layer.roads])
     points, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
-    lonlat, z = points[:, :2], points[:, 2] if options.columns.get("from_level") != "" else np.zeros(len(line))
+    lonlat = points[:, :2]
+    z = points[:, 2] if options.columns.get("from_level") != "" else np.zeros(len(line))
     span = _levels(tags, row, line, z)
     joined = join(
         Drawing(lonlat, line, span, layers(tags)[row[line]]),

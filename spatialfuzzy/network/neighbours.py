@@ -36,7 +36,8 @@ def in_pieces(pairs: Ints, point: Ints, site: Ints) -> Ints:
     """The sites whose points form several patches within one group of neighbours. `point[k]` goes to `site[k]`."""
     count = int(max(pairs.max(initial=0), point.max(initial=0))) + 1
     graph = sparse.csr_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
-    group, found = connected_components(graph, directed=False)[1], []
+    group = connected_components(graph, directed=False)[1]
+    found = []
     for one in np.unique(site):
         own = np.unique(point[site == one])
         if connected_components(graph[own][:, own], directed=False)[0] > len(np.unique(group[own])):
@@ -50,7 +51,8 @@ def _bordering(polygons: np.ndarray) -> Ints:
     grown = shapely.buffer(polygons, sliver, quad_segs=2)
     first, second = shapely.STRtree(polygons).query(grown, predicate="intersects")
     smaller = (sliver[first] < sliver[second]) | ((sliver[first] == sliver[second]) & (first < second))
-    first, second = first[smaller], second[smaller]
+    first = first[smaller]
+    second = second[smaller]
     # At a corner, only a few slivers' length of the other's boundary is that near.
     shared = shapely.length(shapely.intersection(grown[first], shapely.boundary(polygons)[second]))
     joined = (shared > 4 * sliver[first]) | shapely.covers(polygons[second], polygons[first])
@@ -63,7 +65,8 @@ def _gabriel(xy: Floats) -> Ints:
         edges = np.column_stack(np.triu_indices(len(spots), 1))
     else:  # joggled, so that points in a line or on a grid can be triangulated
         edges = Delaunay(spots, qhull_options="QJ").simplices[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)
-    starts, ends = spots[edges[:, 0]], spots[edges[:, 1]]
+    starts = spots[edges[:, 0]]
+    ends = spots[edges[:, 1]]
     radius = np.hypot(*(ends - starts).T) / 2
     inside = KDTree(spots).query_ball_point((starts + ends) / 2, radius * (1 + _ON_CIRCLE), return_length=True)
     twins = np.column_stack([first[spot_of.ravel()], np.arange(len(xy))])

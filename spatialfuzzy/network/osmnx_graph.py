@@ -77,7 +77,9 @@ def _barriers(graph: Any, number: dict[Any, int]) -> dict[int, Barrier]:
 
 def _edges(graph: Any) -> tuple[list[Any], list[Any], list[dict[str, Any]]]:
     """Three lists, since keeping a tuple for each edge would have the garbage collector walk the whole graph."""
-    tails, heads, attributes = [], [], []
+    tails = []
+    heads = []
+    attributes = []
     for u, v, data in graph.edges(data=True):
         tails.append(u)
         heads.append(v)
@@ -96,8 +98,10 @@ def _stretches(nodes: Floats, joins: Ints, shapes: np.ndarray) -> tuple[Floats, 
     """Vertices, the ends of each stretch and its edge. Only edges between the same two nodes share inner vertices."""
     drawn = shapely.get_num_points(shapes)
     counts = np.maximum(drawn, 2)
-    edge, place = np.repeat(np.arange(len(joins)), counts), ordinals(counts)
-    is_first, is_last = place == 0, place == counts[edge] - 1
+    edge = np.repeat(np.arange(len(joins)), counts)
+    place = ordinals(counts)
+    is_first = place == 0
+    is_last = place == counts[edge] - 1
     xy = np.zeros((len(edge), 2))
     xy[drawn[edge] > 0] = shapely.get_coordinates(shapes[drawn > 0])
     apart = np.linalg.norm(xy[is_first, None] - nodes[joins], axis=2)

@@ -37,7 +37,8 @@ class Column:
     """A column's name, and its cells as text."""
 
     def __init__(self, name: str, cells: pd.Series) -> None:
-        self.name, self._cells = name, cells
+        self.name = name
+        self._cells = cells
         self._words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
 
     @cached_property

@@ -119,7 +119,9 @@ class RoadNetwork:
         --------
         >>> RoadNetwork.from_file("city.osm.pbf", mode="walk")  # doctest: +SKIP
         """
-        path, chosen, findings = Path(path), _rules(mode, rules), Findings()
+        path = Path(path)
+        chosen = _rules(mode, rules)
+        findings = Findings()
         if not path.exists():
             raise InputError(f"The roads file {path} does not exist. Correct network.source.")
         if is_extract(path):
@@ -197,7 +199,8 @@ class RoadNetwork:
         >>> codes = {"forward": [1], "both": [2]}
         >>> RoadNetwork.from_lines(streets, columns={"oneway": "DIR"}, oneway_codes=codes)  # doctest: +SKIP
         """
-        findings, options = Findings(), _line_options(columns, oneway_codes, speed_unit, tolerance_m)
+        findings = Findings()
+        options = _line_options(columns, oneway_codes, speed_unit, tolerance_m)
         frame = read_features(lines, crs=crs, what="roads", heights=True, findings=findings)
         return cls._from_frame(frame, _rules(mode, rules), "the layer of roads", options, findings)
 
@@ -229,7 +232,8 @@ class RoadNetwork:
         --------
         >>> RoadNetwork.from_place("Gozo, Malta")  # doctest: +SKIP
         """
-        chosen, session = _rules(mode, rules), Servers.parse(servers, "network").session()
+        chosen = _rules(mode, rules)
+        session = Servers.parse(servers, "network").session()
         boundary, found = find_boundary(name, session)
         with tempfile.TemporaryDirectory() as scratch:
             extract = Path(scratch) / "roads.osm.pbf"
@@ -256,7 +260,8 @@ class RoadNetwork:
     def _build(cls, ways: Ways, rules: RoadRules, source: str, findings: Findings, kind: SourceKind) -> RoadNetwork:
         built = build_graph(ways, rules, source, kind, findings)
         from_osm = kind != "lines" or (ways.tags["highway"] == "residential").any()
-        credits, warnings = (f"Roads {CREDIT}",) * bool(from_osm), tuple(findings.warnings)
+        credits = (f"Roads {CREDIT}",) * bool(from_osm)
+        warnings = tuple(findings.warnings)
         return cls(
             Router(built.graph),
             rules.mode,
@@ -344,10 +349,8 @@ class RoadNetwork:
         check_pairs(len(origins) * len(destinations), "The matrix")
         if self.questions:
             raise InputError(*self.questions)
-        (first, starts), (second, stops) = (
-            _named_points(origins, "origins"),
-            _named_points(destinations, "destinations"),
-        )
+        (first, starts) = _named_points(origins, "origins")
+        (second, stops) = _named_points(destinations, "destinations")
         leg = self.router.leg(starts, stops, self.factors(access), impedance, max_snap_m)
         measures = {"km": leg.km, "minutes": leg.minutes}
         return pd.DataFrame(
@@ -384,7 +387,8 @@ def _line_options(columns: Any, oneway_codes: Any, speed_unit: SpeedUnit | None,
 
 
 def _named_points(layer: gpd.GeoDataFrame | gpd.GeoSeries, name: str) -> tuple[pd.Index, Floats]:
-    given, findings = gpd.GeoDataFrame(geometry=layer) if isinstance(layer, gpd.GeoSeries) else layer, Findings()
+    given = gpd.GeoDataFrame(geometry=layer) if isinstance(layer, gpd.GeoSeries) else layer
+    findings = Findings()
     if not isinstance(given, gpd.GeoDataFrame) or given.empty:
         raise InputError(f"The {name} must be a GeoDataFrame with at least one row.")
     ids = pd.Index(given["id"]) if "id" in given else given.index.to_flat_index()

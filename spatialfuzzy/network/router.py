@@ -60,7 +60,8 @@ class Router:
         ends = [(origins, destinations), (destinations, origins)]
         distinct = [np.unique(near.lonlat, axis=0, return_index=True, return_inverse=True)[1:] for near, _ in ends]
         backward = len(distinct[1][0]) < len(distinct[0][0])
-        (near, far), (first, source) = ends[backward], distinct[backward]
+        (near, far) = ends[backward]
+        (first, source) = distinct[backward]
         paths = self.search(factors, impedance, backward).paths(near.take(first), source.ravel(), far)
         if backward:
             paths = [path and path.reversed() for path in paths]
@@ -72,7 +73,8 @@ class Router:
         return paths
 
     def _leg(self, origins: Floats, destinations: Floats, factors: Floats, impedance: Impedance, reach_m: float) -> Leg:
-        starts, stops = self.snap(origins), self.snap(destinations)
+        starts = self.snap(origins)
+        stops = self.snap(destinations)
         own, other = (KM, MINUTES) if impedance == "km" else (MINUTES, KM)
         weighted = bool(((factors != 1) & np.isfinite(factors)).any())
         measures = (other, own) if weighted else (other,)

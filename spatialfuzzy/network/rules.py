@@ -188,7 +188,8 @@ class RoadRules(Settings):
 
     def is_stopped_by(self, barrier: Barrier) -> bool:
         """Whether a barrier blocks the mode. A gate drawn on a junction is taken to belong to a side road."""
-        tags, kinds = barrier.tags, set(split_values(barrier.tags.get("barrier", "")))
+        tags = barrier.tags
+        kinds = set(split_values(barrier.tags.get("barrier", "")))
         access = next(filter(None, (self._verdict(tags.get(key, "")) for key in ACCESS[self.mode])), 0)
         is_solid = bool(kinds & _NOT_WALKED_THROUGH if self.mode == "walk" else kinds - _DRIVEN_THROUGH)
         is_shut = access < 0 or tags.get("locked") == "yes"
@@ -264,7 +265,8 @@ def is_set(column: pd.Series) -> Mask:
 
 def bridges(tags: pd.DataFrame) -> tuple[Mask, Mask]:
     """The ways that are bridges from end to end, and those into which OSMnx has merged a bridge and other ways."""
-    bridge, merged = is_set(tags["bridge"]), has(tags["bridge"], NO | MISSING)
+    bridge = is_set(tags["bridge"])
+    merged = has(tags["bridge"], NO | MISSING)
     if "osmid" in tags:
         merged[bridge] |= each(tags["osmid"][bridge], lambda value: len(set(split_values(value))) > 1, bool)
     return bridge & ~merged, bridge & merged

@@ -21,7 +21,8 @@ from spatialfuzzy.network.turns import Manoeuvre, TurnGraph
 
 #: The measures of a trip, along the last axis. It is impossible where BARRED is above 0.
 COST, KM, MINUTES, BARRED = range(4)
-_IN_CACHE, _SOURCES_AT_ONCE = 1_000, 64
+_IN_CACHE = 1_000
+_SOURCES_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,8 @@ class Search:
     """Searches with given `measures`: (stretches, 2, 4), along each section and against it."""
 
     def __init__(self, graph: RoadGraph, measures: Floats, forbidden: Collection[Manoeuvre]) -> None:
-        self._graph, self._measures = graph, measures
+        self._graph = graph
+        self._measures = measures
         running = pd.DataFrame(measures.reshape(-1, 8)).groupby(graph.section).cumsum().to_numpy().reshape(-1, 2, 4)
         self._whole = running[graph.limits[1:] - 1]
         self._before = np.roll(running, 1, axis=0)
@@ -62,7 +64,8 @@ class Search:
         leaving, entering = (
             np.moveaxis(trips, 2, 0)[wanted] for trips in (self._leaving(sources), self._entering(targets))
         )
-        gates, doors = self._gates(sources), self._doors(targets)
+        gates = self._gates(sources)
+        doors = self._doors(targets)
         edges, number = replace(self._edges, values=self._edges.values[wanted]).towards(np.append(gates, doors))
         doors = number[doors]
         for batch, reached in edges.tables(number[gates], leaving):
@@ -82,7 +85,8 @@ class Search:
 
         It is one search, from a root that has an edge to every source's gates.
         """
-        own, root = self._edges, self._edges.nodes
+        own = self._edges
+        root = self._edges.nodes
         # A source's number is one more measure, which only the first edge of a path has.
         leaving = (self._leaving(sources)[:, :, :BARRED] + starts[:, None]).reshape(-1, BARRED)
         first = np.vstack([leaving.T, np.arange(len(sources)).repeat(2)])
@@ -93,7 +97,8 @@ class Search:
             np.hstack([np.pad(own.values, ((0, 1), (0, 0))), first]),
         )
         ((_, reached),) = edges.tables(np.full((1, 2), root), np.zeros((len(first), 1, 2)))
-        doors, entering = self._doors(targets), self._entering(targets)
+        doors = self._doors(targets)
+        entering = self._entering(targets)
         entering[:, :, BARRED] = 0
         best = lesser(*(reached[:, doors[:, side], 0] + entering[:, side].T for side in (0, 1)))
         for source, target, trips in self._direct(sources, starts, targets):
@@ -112,7 +117,8 @@ class Search:
         """
         leaving = np.moveaxis(self._leaving(sources)[:, :, wanted] + starts[:, None, wanted], 2, 0)
         entering = np.moveaxis(self._entering(targets), 2, 0)[wanted]
-        gates, doors = self._gates(sources), self._doors(targets)
+        gates = self._gates(sources)
+        doors = self._doors(targets)
         whole = replace(self._edges, values=self._edges.values[wanted])
         # No part of a trip costs more than this for its measure, so the search need go no further.
         parts = np.vstack([self._measures.reshape(-1, 4)[:, :BARRED], starts])
@@ -139,20 +145,25 @@ class Search:
             own = homes[first : first + _SOURCES_AT_ONCE]
             sharing = np.flatnonzero(np.isin(sections, own))
             source, place = np.nonzero(own[:, None] == sections[sharing])
-            source, target = source + first, sharing[place]
+            source = source + first
+            target = sharing[place]
             yield source, target, self._within(sources.take(source), targets.take(target))[:, :BARRED] + starts[source]
 
     def paths(self, sources: Snaps, source: Ints, targets: Snaps) -> list[Path | None]:
         """The path to each target from the source that `source` names for it; None where there is none."""
         graph = self._graph
-        leaving, entering = self._leaving(sources), self._entering(targets)[:, :, COST]
+        leaving = self._leaving(sources)
+        entering = self._entering(targets)[:, :, COST]
         direct = self._within(sources.take(source), targets)[:, COST]
         found: list[Path | None] = [None] * len(targets)
-        gates, doors = self._gates(sources), self._doors(targets)
+        gates = self._gates(sources)
+        doors = self._doors(targets)
         for row, tree in enumerate(self._edges.trees(gates, leaving[:, :, COST])):
-            home, start = graph.section[sources.stretch[row]], sources.stretch[row] + sources.share[row]
+            home = graph.section[sources.stretch[row]]
+            start = sources.stretch[row] + sources.share[row]
             for target in np.flatnonzero(source == row):
-                away, stop = graph.section[targets.stretch[target]], targets.stretch[target] + targets.share[target]
+                away = graph.section[targets.stretch[target]]
+                stop = targets.stretch[target] + targets.share[target]
                 costs = tree.cost[doors[target]] + entering[target]
                 if np.isfinite(direct[target]) and direct[target] <= costs.min():
                     found[target] = Path(np.array([home]), np.array([[start, stop]], dtype=float))
@@ -173,7 +184,8 @@ class Search:
 
     def _doors(self, points: Snaps) -> Ints:
         """(points, 2) the nodes from which trips to each point enter its section at the start, and at the end."""
-        section, turns = self._graph.section[points.stretch], self._turns
+        section = self._graph.section[points.stretch]
+        turns = self._turns
         return np.where(self._at_ends(points), turns.arrived[self._ends[section]], turns.before.reshape(-1, 2)[section])
 
     def _at_ends(self, points: Snaps) -> Mask:

@@ -50,7 +50,8 @@ class Snapper:
         self._tree = cKDTree(cartesian_m(marks), balanced_tree=False)
 
     def snap(self, lonlat: Floats) -> Snaps:
-        stretch, share = np.empty(len(lonlat), dtype=np.int64), np.empty(len(lonlat))
+        stretch = np.empty(len(lonlat), dtype=np.int64)
+        share = np.empty(len(lonlat))
         for start in range(0, len(lonlat), _BATCH):
             batch = slice(start, start + _BATCH)
             stretch[batch], share[batch] = self._nearest(lonlat[batch])

@@ -54,7 +54,8 @@ class StraightLine:
 def geodesic_km(lonlat_a: Floats, lonlat_b: Floats) -> Floats:
     """The (n, m) distances on the WGS 84 ellipsoid between two lists of longitude and latitude."""
     a, b = (np.asarray(points, dtype=float).reshape(-1, 2) for points in (lonlat_a, lonlat_b))
-    ends, km = cartesian_m(b), np.empty((len(a), len(b)))
+    ends = cartesian_m(b)
+    km = np.empty((len(a), len(b)))
     for first in range(0, len(a), step := _CELLS_AT_ONCE // max(len(b), 1) + 1):
         metres = arcs_m(cartesian_m(a[first : first + step]), ends)
         i, j = np.nonzero(metres > _NEAR_M)

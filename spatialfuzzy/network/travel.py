@@ -59,7 +59,9 @@ class Travel:
             raise InputError(f"network.max_snap_m is {max_snap_m}. Give a distance in metres.")
         if limits not in ("weighted", "actual"):
             raise InputError(f"network.limits is {limits!r}. Give 'weighted' or 'actual'.")
-        self.impedance, self.max_snap_m, self.limits = impedance, max_snap_m, limits
+        self.impedance = impedance
+        self.max_snap_m = max_snap_m
+        self.limits = limits
         self.matrices = dict(matrices or {})
         self.hazards = tuple(hazards)
         self._straight = network if isinstance(network, StraightLine) else None
@@ -73,7 +75,8 @@ class Travel:
             for hazard in hazards:
                 if all(hazard is not known for known in network.hazards):
                     network = network.close(hazard)
-            self._network, self.hazards = network, network.hazards
+            self._network = network
+            self.hazards = network.hazards
 
     @property
     def has_roads(self) -> bool:
@@ -150,7 +153,9 @@ class Travel:
 
     def lazy_leg(self, points: Table, sites: Table, findings: Findings) -> LazyLeg:
         """From demand to sites, with no pair worked out until it is asked for."""
-        name, pair, weighted = f"{points.name} to {sites.name}", (points.name, sites.name), False
+        name = f"{points.name} to {sites.name}"
+        pair = (points.name, sites.name)
+        weighted = False
         block = partial(self._between, points, sites)
         source: Source | None = None
         if pair in self.matrices:
@@ -196,7 +201,8 @@ class Travel:
         name = f"{origins.name} to {destinations.name}"
         check_pairs(len(origins) * len(destinations), f"The leg from {name}")
         if self.uses_roads(origins.name, destinations.name):
-            starts, stops = _positions(origins, name), _positions(destinations, name)
+            starts = _positions(origins, name)
+            stops = _positions(destinations, name)
             leg = self._roads.router.leg(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
             self._warn_of_ferries(leg, origins, destinations, access, findings)
             return leg
@@ -286,14 +292,17 @@ class Travel:
         changed = copy.copy(self)
         for hazard in hazards:
             changed._network = changed._network and changed._network.close(hazard)
-        changed.hazards, changed.matrices = (*self.hazards, *hazards), {**self.matrices, **matrices}
-        changed._earlier, changed._own_matrices = dict.fromkeys(earlier, self), tuple(matrices)
+        changed.hazards = (*self.hazards, *hazards)
+        changed.matrices = {**self.matrices, **matrices}
+        changed._earlier = dict.fromkeys(earlier, self)
+        changed._own_matrices = tuple(matrices)
         return changed
 
     def without_hazards(self) -> Travel:
         """A copy on the roads as they were before any hazard. Points snap where they did."""
         changed = copy.copy(self)
-        changed.hazards, changed._network = (), self._network and replace(self._network, hazards=(), _touched=())
+        changed.hazards = ()
+        changed._network = self._network and replace(self._network, hazards=(), _touched=())
         return changed
 
     @property
@@ -308,7 +317,8 @@ class Travel:
             return
         for axis, table, others in ((1, origins, destinations), (0, destinations, origins)):
             if len(cut_off := np.flatnonzero(~leg.linked.any(axis=axis))):
-                is_open, points = np.isfinite(self._factors(access)), _positions(table, table.name)[cut_off]
+                is_open = np.isfinite(self._factors(access))
+                points = _positions(table, table.name)[cut_off]
                 far_side = _positions(others, others.name)[~self.off_road(others)]
                 joined = would_join(roads.graph, is_open, roads.unused_ferries, points, far_side, self.max_snap_m)
                 if joined.any():
@@ -334,7 +344,8 @@ class Travel:
         if not by_road or origins.lonlat is None or destinations.lonlat is None or not len(i):
             return [None] * len(i)
         router = self._roads.router
-        starts, stops = router.snap(origins.lonlat).take(_ints(i)), router.snap(destinations.lonlat).take(_ints(j))
+        starts = router.snap(origins.lonlat).take(_ints(i))
+        stops = router.snap(destinations.lonlat).take(_ints(j))
         return router.paths(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
 
     def _ready_leg(self, origins: Table, destinations: Table, findings: Findings, name: str) -> Leg:

@@ -37,12 +37,16 @@ class TurnGraph:
     @classmethod
     def build(cls, ends: Ints, forbidden: Collection[Manoeuvre]) -> TurnGraph:
         """`ends` is (sections, 2): the junctions that each section runs between."""
-        tail, head, count = ends.ravel(), ends[:, ::-1].ravel(), int(ends.max()) + 1
+        tail = ends.ravel()
+        head = ends[:, ::-1].ravel()
+        count = int(ends.max()) + 1
         banned = set(forbidden)
         beginnings = sorted({runs[:length] for runs in banned for length in range(1, len(runs))})
         node = {runs: count + number for number, runs in enumerate(beginnings)}
         copies: dict[int, list[Manoeuvre]] = defaultdict(list)
-        after, before, arrived = head.copy(), tail.copy(), np.arange(count)
+        after = head.copy()
+        before = tail.copy()
+        arrived = np.arange(count)
         for runs in beginnings:
             copies[int(head[runs[-1]])].append(runs)
             if len(runs) == 1:

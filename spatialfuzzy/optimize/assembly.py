@@ -38,7 +38,8 @@ class MatrixForm:
         )
 
     def fixing(self, fixed: Mask, x: Floats) -> MatrixForm:
-        lower, upper = np.where(fixed, x, self.lower), np.where(fixed, x, self.upper)
+        lower = np.where(fixed, x, self.lower)
+        upper = np.where(fixed, x, self.upper)
         return replace(self, lower=lower, upper=upper, integer=self.integer & ~fixed)
 
     def relaxed(self) -> MatrixForm:
@@ -52,8 +53,11 @@ def assemble(program: Program, scalarisation: Scalarisation) -> MatrixForm:
     stated = [program.coefficients(name) for name in names]
     terms = sparse.csr_array(np.array([by for by, _ in stated]).reshape(len(names), program.width))
     constants = np.array([constant for _, constant in stated])
-    own, n = _over_objectives(scalarisation, names), len(names)
-    (cost, offset), rows, matrix = own.coefficients("score"), own.matrix(), program.matrix()
+    own = _over_objectives(scalarisation, names)
+    n = len(names)
+    (cost, offset) = own.coefficients("score")
+    rows = own.matrix()
+    matrix = program.matrix()
     shift = rows[:, :n] @ constants
     matrix.resize((matrix.shape[0], program.width + own.width - n))
     if len(shift):

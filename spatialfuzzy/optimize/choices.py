@@ -68,7 +68,8 @@ class Choice(Goal):
 
     def _by_code(self, block: Any) -> Any:
         """Level r is picked by the product of the bits that spell r."""
-        codes, bits = range(len(self.levels)), range((len(self.levels) - 1).bit_length())
+        codes = range(len(self.levels))
+        bits = range((len(self.levels) - 1).bit_length())
         block.bit = pyo.Var(bits, within=pyo.Binary)
         block.picked = pyo.Var(codes, bounds=(0, 1))
 
@@ -163,14 +164,16 @@ def multi_choice(
     """
     expressions = {**(maximise or {}), **(minimise or {})}
     given = {"choices": choices, "weights": weights or {}, "encoding": encoding, "penalise": penalise}
-    settings, chosen = ObjectiveSettings.parse(given, ""), SolverSettings.parse(solver, "solver")
+    settings = ObjectiveSettings.parse(given, "")
+    chosen = SolverSettings.parse(solver, "solver")
     for name in {*settings.choices, *settings.weights} - set(expressions):
         raise InputError(f"'{name}' is in neither maximise nor minimise. {suggest(name, expressions)}")
     if not expressions:
         raise InputError("There is no objective. Give at least one expression in maximise or minimise.")
     objectives = [Objective(name, name in (maximise or {})) for name in expressions]
     goals = choice_goals(objectives, settings, Fuzziness.parse(fuzzy, "fuzzy"))
-    goal, compiled = Total(tuple(goals)), Compiled(model, expressions)
+    goal = Total(tuple(goals))
+    compiled = Compiled(model, expressions)
     limits = chosen.limits(Gap(chosen.gap, unit=1.0))
     answer = solve_program(compiled.program, Scalarisation(goal), limits)
     if answer.infeasible:

@@ -39,7 +39,9 @@ class Compiled:
         rows: list[int] = []
         columns: list[int] = []
         coefficients: list[float] = []
-        lower, upper, told = [], [], 0
+        lower = []
+        upper = []
+        told = 0
         for row, constraint in enumerate(model.component_data_objects(pyo.Constraint, active=True)):
             if not row % 512:
                 pulse(len(rows) - told)

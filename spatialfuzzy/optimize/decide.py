@@ -71,10 +71,12 @@ class Run:
         doubts: Sequence[str] = (),
         means: Mapping[str, Objective] | None = None,
     ) -> None:
-        self.method, self.stages = method, stages or Stages()
+        self.method = method
+        self.stages = stages or Stages()
         self.limits = replace(limits, gap=method.gap(limits.gap.target))
         self.session = Session(solver, method.objectives, known)
-        self.warnings, self._sure = list(doubts), not doubts
+        self.warnings = list(doubts)
+        self._sure = not doubts
         self._table: PayoffTable | None = None
         self._means = means or {}
         self.session.ideal |= {mean.name: mean.best_possible for mean in self._means.values()}
@@ -84,8 +86,10 @@ class Run:
                 self._hold(self._means[priority.name])
 
     def _hold(self, priority: Objective) -> None:
-        session, limits = self.session, replace(self.limits, gap=priority.gap(0.0))
-        session.ideal[priority.name], limits.meter.reserve = priority.best_possible, _EARLY_RESERVE
+        session = self.session
+        limits = replace(self.limits, gap=priority.gap(0.0))
+        session.ideal[priority.name] = priority.best_possible
+        limits.meter.reserve = _EARLY_RESERVE
         with self.stages(priority.name):
             result = session.require(priority.alone(), limits.within(6 * session.solver.effort))
         limits.meter.reserve = 0.0
@@ -101,7 +105,8 @@ class Run:
 
     def ranges(self) -> dict[str, Range]:
         """The given ranges, and those from the payoff table where the method needs more."""
-        given, missing = self.method.given_ranges, self.method.unranged
+        given = self.method.given_ranges
+        missing = self.method.unranged
         if not missing:
             return given
         aspiring = self.method.settings.method == "aspiration"
@@ -116,10 +121,12 @@ class Run:
         return (table.aspiration_ranges() if aspiring else table.ranges()) | given
 
     def decide(self) -> Decision:
-        method, meter = self.method, self.limits.meter
+        method = self.method
+        meter = self.limits.meter
         meter.reserve = _EARLY_RESERVE
         ranges = self.ranges()
-        scalarisation, limits = method.scalarisation(ranges), self._finishing(self.limits, _EARLY_RESERVE)
+        scalarisation = method.scalarisation(ranges)
+        limits = self._finishing(self.limits, _EARLY_RESERVE)
         goes_on = method.may_be_dominated or bool(self._means)
         reserve = _LATE_RESERVE * goes_on
         meter.reserve, started = 0.0 if meter.cut_short else reserve, meter.now
@@ -142,7 +149,8 @@ class Run:
             with self.stages("second step"):
                 best = self._pareto(held, best, result.bound, ranges, limits.within(work))
         score = scalarisation.goal.score(best.values)
-        closed, sign = self.limits.closed(score, result.bound), method.sign
+        closed = self.limits.closed(score, result.bound)
+        sign = method.sign
         ending = self.ending(closed)
         return Decision(
             *(best, sign * score + 0.0, sign * min(result.bound, score) + 0.0),
@@ -222,7 +230,8 @@ class Run:
         self, scalarisation: Scalarisation, best: Candidate, bound: float, ranges: Mapping[str, Range], limits: Limits
     ) -> Candidate:
         """The solution with the best other objectives among those that score no worse than `best`."""
-        total, goal = Sum({}), scalarisation.goal
+        total = Sum({})
+        goal = scalarisation.goal
         for objective in self.method.objectives:
             ends = ranges.get(objective.name, (objective.sunk, best.values[objective.name]))
             size = max(objective.alone().size(candidate.values) for candidate in self.session.pool)

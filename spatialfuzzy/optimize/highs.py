@@ -86,7 +86,8 @@ def _as_listed(
     answer = Answer(whole) if limits.gap.sunk else _solve(form, limits, whole, options or {})
     if limits.gap.sunk or (answer.finished and not relax and not _closed(form, answer, limits)):
         answer = _in_tiers(form, limits, answer, options or {})
-    x, duals = answer.x, answer.duals
+    x = answer.x
+    duals = answer.duals
     return replace(
         answer,
         x=None if x is None else x[: program.width],
@@ -119,7 +120,8 @@ def _in_tiers(form: MatrixForm, limits: Limits, known: Answer, options: Mapping[
             )
             answer = _in_tiers(softer, limits.quiet(), Answer(known.x), options)
             x = min((x for x in (known.x, answer.x) if x is not None), key=form.score, default=None)
-            known, fraction = Answer(x, max(known.bound, answer.bound), finished=answer.finished), fraction * 1e2
+            known = Answer(x, max(known.bound, answer.bound), finished=answer.finished)
+            fraction = fraction * 1e2
             if not answer.finished:
                 return known
     if known.finished or known.infeasible:
@@ -130,7 +132,8 @@ def _in_tiers(form: MatrixForm, limits: Limits, known: Answer, options: Mapping[
 
 def _solve(form: MatrixForm, limits: Limits, x: Floats | None, options: Mapping[str, Any]) -> Answer:
     """A bound counts only if it was found on a scale that suits the solution. Otherwise solve again, on a finer one."""
-    scaled, bound = scale(form, math.inf if x is None else form.score(x)), -math.inf
+    scaled = scale(form, math.inf if x is None else form.score(x))
+    bound = -math.inf
     sizes = np.full(len(form.cost), np.inf)
     for _ in range(6):
         answer = _Run(scaled, limits, x, options).finish()
@@ -183,10 +186,12 @@ def _completed(form: MatrixForm, start: Floats, limits: Limits) -> Floats | None
 
 def _tidied(form: MatrixForm, scaled: Scaled, x: Floats) -> Floats | None:
     """With integers whole and no dust. Where a big coefficient may have let something leak, solve for the rest."""
-    own, x = scaled.form, x / scaled.columns
+    own = scaled.form
+    x = x / scaled.columns
     x = np.clip(np.where(form.integer, np.round(x), x), own.lower, own.upper)
     x = np.where(x - own.lower < 1e-9, own.lower, x)
-    activity, x = own.matrix @ x, x * scaled.columns
+    activity = own.matrix @ x
+    x = x * scaled.columns
     violation = np.maximum(own.row_lower - activity, activity - own.row_upper).max(initial=0.0)
     if form.integer.any() and not form.integer.all() and (violation > 1e-7 or scaled.wide):
         rest = _solve(form.fixing(form.integer, x), Limits(Meter(30.0), FEASIBILITY), None, {})
@@ -195,7 +200,8 @@ def _tidied(form: MatrixForm, scaled: Scaled, x: Floats) -> Floats | None:
 
 
 def _loaded(form: MatrixForm, options: Mapping[str, Any]) -> highspy.Highs:
-    highs, matrix = highspy.Highs(), form.matrix
+    highs = highspy.Highs()
+    matrix = form.matrix
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
     layout = (int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize))
@@ -230,14 +236,21 @@ class _Run:
     """
 
     def __init__(self, scaled: Scaled, limits: Limits, start: Floats | None, options: Mapping[str, Any]) -> None:
-        self._scaled, self._limits, self._options, self._start = scaled, limits, options, start
+        self._scaled = scaled
+        self._limits = limits
+        self._options = options
+        self._start = start
         self._states: queue.Queue[tuple[float, Answer, bool]] = queue.Queue(2)
-        self._latest, self._unpaid, self._wanted = Answer(start), 0.0, True
+        self._latest = Answer(start)
+        self._unpaid = 0.0
+        self._wanted = True
         self._sunk = limits.gap.sunk if limits.gap.relative else 0.0
         self._form = replace(scaled.form, offset=scaled.form.offset - self._sunk * scaled.objective)
 
     def finish(self) -> Answer:
-        form, limits, answer = self._form, self._limits, self._latest
+        form = self._form
+        limits = self._limits
+        answer = self._latest
         if not len(form.cost):
             holds = (form.row_lower <= 1e-9).all() and (form.row_upper >= -1e-9).all()
             return Answer(np.zeros(0), self._score(form.offset)) if holds else Answer(bound=math.inf)
@@ -268,7 +281,9 @@ class _Run:
         return self._score(self._form.score(x / self._scaled.columns))
 
     def _work(self) -> None:
-        scaled, gap, last = self._scaled, self._limits.gap, self._latest
+        scaled = self._scaled
+        gap = self._limits.gap
+        last = self._latest
         try:
             chosen = {
                 "random_seed": self._limits.seed,
@@ -294,7 +309,8 @@ class _Run:
             self._send(last, last=True)
 
     def _improved(self, event: Any) -> None:
-        x, best = np.array(event.data_out.mip_solution) * self._scaled.columns, self._latest.x
+        x = np.array(event.data_out.mip_solution) * self._scaled.columns
+        best = self._latest.x
         if best is None or self._score_of(x) < self._score_of(best):
             self._latest = replace(self._latest, x=x)
             self._send(self._latest)
@@ -318,8 +334,12 @@ class _Run:
         self._unpaid = 0.0
 
     def _answer(self, highs: highspy.Highs) -> Answer:
-        status, info, solution, scaled = highs.getModelStatus(), highs.getInfo(), highs.getSolution(), self._scaled
-        solved, mixed = status == _Status.kOptimal, self._form.integer.any()
+        status = highs.getModelStatus()
+        info = highs.getInfo()
+        solution = highs.getSolution()
+        scaled = self._scaled
+        solved = status == _Status.kOptimal
+        mixed = self._form.integer.any()
         self._unpaid += 0.0 if mixed else _iteration_work(self._form) * max(info.simplex_iteration_count, 0)
         if status == _Status.kInfeasible:
             return Answer(bound=math.inf)
@@ -351,15 +371,21 @@ class WarmProgram:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower / by, upper / by)
 
     def set_row_limits(self, upper: Floats) -> None:
-        form, by = self._form, self._scaled.rows
+        form = self._form
+        by = self._scaled.rows
         for row in np.flatnonzero(upper != form.row_upper).tolist():
             self._highs.changeRowBounds(row, form.row_lower[row] * by[row], upper[row] * by[row])
         form.row_upper[:], self._implied = upper, (form.lower, form.upper)
 
     def add_new_rows(self) -> None:
         """Take in the rows that the program has gained."""
-        program, form, scaled, first = self._given[0], self._form, self._scaled, len(self._form.row_lower)
-        matrix, lower, upper = program.matrix(first), program.row_lower[first:], program.row_upper[first:]
+        program = self._given[0]
+        form = self._form
+        scaled = self._scaled
+        first = len(self._form.row_lower)
+        matrix = program.matrix(first)
+        lower = program.row_lower[first:]
+        upper = program.row_upper[first:]
         own, by = scale_rows(matrix, scaled)
         entries = own.indptr.astype(np.int32), own.indices.astype(np.int32), own.data
         self._highs.addRows(len(by), lower * by, upper * by, own.nnz, *entries)
@@ -389,7 +415,9 @@ class WarmProgram:
 
     def solve(self, limits: Limits | None = None) -> Answer:
         """With no solution, unless it was solved to the end."""
-        highs, limits, each = self._highs, limits or Limits(), _iteration_work(self._form)
+        highs = self._highs
+        limits = limits or Limits()
+        each = _iteration_work(self._form)
         highs.setOptionValue("simplex_iteration_limit", max(int(1.0 / each), 100))  # in spells, to watch the limits
         cold = False
         while not limits.spent:
@@ -409,13 +437,17 @@ class WarmProgram:
 
     def _answer(self) -> Answer:
         """The bound is worked out from the duals, so it holds whatever HiGHS's tolerances let pass."""
-        form, scaled, solution = self._form, self._scaled, self._highs.getSolution()
-        x, duals = np.array(solution.col_value), np.array(solution.row_dual) * scaled.rows / scaled.objective
+        form = self._form
+        scaled = self._scaled
+        solution = self._highs.getSolution()
+        x = np.array(solution.col_value)
+        duals = np.array(solution.row_dual) * scaled.rows / scaled.objective
         x = np.clip(np.where(np.abs(x) < 1e-9, 0.0, x) * scaled.columns, form.lower, form.upper)
         sides = np.where(duals > 0, form.row_lower, form.row_upper)
         duals[np.isinf(sides)] = sides[np.isinf(sides)] = 0.0
         reduced = form.cost - duals @ form.matrix
-        lower, upper = np.maximum(form.lower, self._implied[0]), np.minimum(form.upper, self._implied[1])
+        lower = np.maximum(form.lower, self._implied[0])
+        upper = np.minimum(form.upper, self._implied[1])
         ends = np.where(reduced > 0, lower, upper)
         terms = np.concatenate([duals * sides, reduced * np.where(np.isinf(ends), x, ends)])
         return Answer(x, form.offset + float(terms.sum() - 2e-16 * np.abs(terms).sum()), duals, True, reduced)

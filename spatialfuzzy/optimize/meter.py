@@ -37,14 +37,18 @@ class Meter:
     """It stops after `seconds` on the clock, after `rounds`, or when it is `interrupted`."""
 
     def __init__(self, seconds: float = math.inf, rounds: float = math.inf) -> None:
-        self.seconds, self._started, self.most_rounds = seconds, time.monotonic(), rounds
+        self.seconds = seconds
+        self._started = time.monotonic()
+        self.most_rounds = rounds
         self.used = 0
         self.stopped = self.interrupted = False
         #: The share of the time to keep for finishing, once there is a solution to finish.
-        self.reserve, self.has_solution = 0.0, False
+        self.reserve = 0.0
+        self.has_solution = False
         #: The round on which it first stopped, if it has been started again.
         self.resumed_from: int | None = None
-        self.lock, self.local = threading.Condition(), threading.local()
+        self.lock = threading.Condition()
+        self.local = threading.local()
 
     @property
     def lane(self) -> Lane | None:
@@ -86,7 +90,8 @@ class Meter:
     def advance(self, used: int) -> None:
         if self.stopped:
             return
-        before, self.used = self.rounds, used
+        before = self.rounds
+        self.used = used
         if self.rounds > before:
             self.stopped = self.rounds >= self.most_rounds
             self.watch_clock()
@@ -100,8 +105,11 @@ class Meter:
 
     def resume(self) -> None:
         """Start again, for a fixed amount of finishing work. The clock then stops only a bad overrun."""
-        self.resumed_from, self.stopped, self.most_rounds = self.rounds, False, math.inf
-        self.seconds, self.reserve = 1.2 * self.seconds + 1.0, 0.0
+        self.resumed_from = self.rounds
+        self.stopped = False
+        self.most_rounds = math.inf
+        self.seconds = 1.2 * self.seconds + 1.0
+        self.reserve = 0.0
 
 
 @contextmanager

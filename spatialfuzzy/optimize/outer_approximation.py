@@ -54,7 +54,10 @@ class OuterApproximation:
     def __init__(
         self, engine: Engine, objectives: Sequence[Objective], effort: float, *, quick_proofs: bool = False
     ) -> None:
-        self._engine, self._objectives, self._effort, self._quick_proofs = engine, objectives, effort, quick_proofs
+        self._engine = engine
+        self._objectives = objectives
+        self._effort = effort
+        self._quick_proofs = quick_proofs
         self._cuts: list[tuple[Trial, float]] = []
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
@@ -99,11 +102,13 @@ class OuterApproximation:
         for prove in (False, True):
             if not (pool or whole.spent):
                 weigh(trial, replace(limits if prove else limits.within(effort), prove=prove))
-        idle, proving = 0, self._quick_proofs and limits.prove
+        idle = 0
+        proving = self._quick_proofs and limits.prove
         for turn in range(_PROVING_ROUNDS * proving):
             if pool and idle < _PATIENCE and not whole.spent:
                 # While the whole is far from proved, many rough proofs tell more than a few exact ones.
-                before, rough = left(), min(left() / 8, 30 * limits.gap.target) / 4**idle
+                before = left()
+                rough = min(left() / 8, 30 * limits.gap.target) / 4**idle
                 # Nor do they need the exact duals, and a sum with every objective in it is the quicker to bound.
                 trial = next_trial(0.0 if idle or before < 0.02 else min(2 * before, 0.5))
                 weigh(trial, limits.within(3 * effort).to_gap(max(0.4 * limits.gap.target, rough)))
@@ -116,17 +121,21 @@ class OuterApproximation:
         # Quick rounds find the weights that suit the scalarisation. Only then is a bound worth its work.
         for turn in range(_QUICK_ROUNDS if (limits.prove and not proving) or not best_of(scalarisation, pool) else 0):
             if pool and not whole.spent:
-                before, last, trial = best_score(scalarisation, pool), trial.weights.weights, next_trial(0.01)
+                before = best_score(scalarisation, pool)
+                last = trial.weights.weights
+                trial = next_trial(0.01)
                 blend = trial.weights + Sum({name: last.get(name, 0.0) for name in trial.weights.weights})
                 weigh(trial := replace(trial, weights=blend * 0.5), replace(limits.within(effort), prove=False))
                 if turn and before < math.inf and before - best_score(scalarisation, pool) <= 2e-3 * abs(before):
                     break
-        proofs, work = 0, 2 * effort
+        proofs = 0
+        work = 2 * effort
         while pool and limits.prove and proofs < _PROOFS and not whole.spent:
             improve(work)
             if not whole.spent:
                 weigh(next_trial(0.0), part := limits.within(5 * work))
-                proofs, work = proofs + (not part.spent), work * (2 if part.spent else 1)
+                proofs = proofs + (not part.spent)
+                work = work * (2 if part.spent else 1)
         if pool:
             improve(math.inf)
         return Outcome(tuple(pool[len(known) :]), bound)
@@ -183,11 +192,14 @@ def dual_weights(
     points = np.array([[values[o.name] for o in used] for values in pool]) * signs
     scales = np.maximum(np.ptp(points, axis=0), 0.05 * np.abs(points).max(axis=0))
     scales[scales == 0] = 1.0
-    goal, scores = scalarisation.goal, [scalarisation.goal.score(values) for values in pool]
+    goal = scalarisation.goal
+    scores = [scalarisation.goal.score(values) for values in pool]
     stake = max(max(scores) - min(scores), 0.05 * goal.size(pool[int(np.argmin(scores))])) or 1.0
 
-    program, each = Program(), np.arange(len(used))
-    blend, reached = program.variables(len(pool)), program.variables(len(used), -np.inf)
+    program = Program()
+    each = np.arange(len(used))
+    blend = program.variables(len(pool))
+    reached = program.variables(len(used), -np.inf)
     wished = program.variables(len(used))  # going beyond the solutions at hand is dear, which limits the prices
     program.rows(1, [(0, blend, 1.0)], 1.0, 1.0)
     terms = [(each, reached, 1.0), (each, wished, 1.0), (each[None, :], blend[:, None], -points / scales)]

@@ -41,7 +41,8 @@ class PayoffTable:
     """
 
     def __init__(self, session: Session, leading: Sequence[Objective] = ()) -> None:
-        every, self._session = session.objectives, session
+        every = session.objectives
+        self._session = session
         self._orders = [[o] for o in leading] or [[o, *(other for other in every if other is not o)] for o in every]
         #: The objectives that have not had a solve of their own.
         self.skipped = [order[0].name for order in self._orders]
@@ -50,7 +51,8 @@ class PayoffTable:
 
     def solve(self, limits: Limits) -> None:
         """Prove the table if that is quick, and otherwise approximate it. The work depends on the instance alone."""
-        solver, limits = self._session.solver, limits.quiet()
+        solver = self._session.solver
+        limits = limits.quiet()
         if not solver.exact:
             self._by_tie_weights(limits)
         each = _ENTRY_WORK if solver.exact else solver.effort / 3
@@ -86,7 +88,8 @@ class PayoffTable:
 
     def _solve_entry(self, order: Order, limits: Limits, gap: float) -> bool:
         """Optimise the last objective, holding those before it. Returns whether the gap was closed."""
-        last, limits = order[-1], replace(limits, gap=order[-1].gap(gap))
+        last = order[-1]
+        limits = replace(limits, gap=order[-1].gap(gap))
         if len(order) == 1:
             self._lead(last, limits)
             result = self._session.require(last.alone(), limits)
@@ -100,7 +103,8 @@ class PayoffTable:
 
     def _by_tie_weights(self, limits: Limits) -> None:
         """A search breaks ties with weights too small to matter otherwise. Every row gets a glance before any more."""
-        session, waiting = self._session, list(self._orders)
+        session = self._session
+        waiting = list(self._orders)
         for work in (0.25 * session.solver.effort, session.solver.effort):
             for first, *rest in (order for order in self._orders if order in waiting):
                 part = replace(limits, gap=first.gap(limits.gap.target), prove=False)
@@ -131,7 +135,8 @@ class PayoffTable:
     def _row(self, order: Order) -> tuple[Candidate, Scalarisation]:
         """The known solution that is best in this order of objectives, and the ε-constraints that hold it there."""
         session = self._session
-        held, best = Scalarisation(Sum({}), session.epsilons), session.pool[0]
+        held = Scalarisation(Sum({}), session.epsilons)
+        best = session.pool[0]
         for objective in order:
             best = best_of(replace(held, goal=objective.alone()), session.pool) or best
             held = held.holding(objective.alone(), best.values)

@@ -26,8 +26,11 @@ class Program:
     """Variables, rows and named linear objectives, each added a block at a time."""
 
     def __init__(self) -> None:
-        self.lower, self.upper, self.integer = np.zeros(0), np.zeros(0), np.zeros(0, bool)
-        self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
+        self.lower = np.zeros(0)
+        self.upper = np.zeros(0)
+        self.integer = np.zeros(0, bool)
+        self.row_lower = np.zeros(0)
+        self.row_upper = np.zeros(0)
         self._entries: list[tuple[np.ndarray, ...]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
         self.lazy: list[LazyRows] = []
         self._objectives: dict[str, tuple[Ints, Floats, float]] = {}

@@ -49,8 +49,11 @@ def scale(
     No column is taken to be larger than `at_most`, whatever its bounds allow.
     """
     least, most = implied_bounds(form, cutoff)
-    lower, upper, matrix = form.lower, form.upper, form.matrix.copy()
-    row, column = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices
+    lower = form.lower
+    upper = form.upper
+    matrix = form.matrix.copy()
+    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    column = matrix.indices
     sizes = np.maximum(np.abs(least), np.abs(most))
     if tighten:
         # Twice as far as is implied, so that the new bound never binds and the duals stay those of the rows.
@@ -63,9 +66,11 @@ def scale(
     columns = np.where(form.integer | (sizes == 0), 1.0, _power(2, sizes / np.clip(sizes, 1.0, _LARGEST_VALUE)))
 
     terms = np.abs(matrix.data) * sizes[column]
-    top, shrunk = _largest(row, terms, matrix.shape[0]), upper < form.upper
+    top = _largest(row, terms, matrix.shape[0])
+    shrunk = upper < form.upper
     seen = terms > 3e-7 * top[row] * shrunk[column]  # terms on the edge of HiGHS's tolerances mislead its presolve
-    logs, count = np.bincount(row[seen], np.log(terms[seen]), len(top)), np.bincount(row[seen], minlength=len(top))
+    logs = np.bincount(row[seen], np.log(terms[seen]), len(top))
+    count = np.bincount(row[seen], minlength=len(top))
     typical = np.exp(logs / np.maximum(count, 1))
     top = np.where(count > 0, top, _sides(form))
     lift = 1 / np.minimum(np.where(count > 0, typical, np.where(top > 0, top, 1.0)), 1.0)
@@ -73,7 +78,8 @@ def scale(
     matrix.data = matrix.data * (rows[row] * columns[column] * seen)
     matrix.eliminate_zeros()
 
-    cost, stakes = form.cost * columns * (sizes > 0), np.abs(form.cost) * sizes
+    cost = form.cost * columns * (sizes > 0)
+    stakes = np.abs(form.cost) * sizes
     objective = _objective_factor(np.abs(cost[(cost != 0) & (upper > lower)]), float(stakes.max(initial=0.0)))
     scaled = MatrixForm(
         *(cost * objective, form.offset * objective, matrix, form.row_lower * rows, form.row_upper * rows),
@@ -86,7 +92,8 @@ def scale(
 
 def scale_rows(matrix: sparse.csr_array, scaled: Scaled) -> tuple[sparse.csr_array, Floats]:
     """More rows for a scaled form, in its units, and what each was multiplied by."""
-    row, column = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices
+    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    column = matrix.indices
     top = _largest(row, np.abs(matrix.data) * scaled.sizes[column], matrix.shape[0])
     by = _power(2, np.clip(top, 1.0, _LARGEST_TERM) / np.where(top > 0, top, 1.0))
     data = matrix.data * by[row] * scaled.columns[column]
@@ -104,7 +111,8 @@ def penalties(form: MatrixForm) -> tuple[Mask, float]:
 
 def sizes_to_mend(form: MatrixForm, x: Floats, broken: Mask) -> Floats:
     """Column sizes at which the rows that `x` breaks would be in plain sight."""
-    rows, sizes = form.matrix[np.flatnonzero(broken)].tocoo(), np.full(len(x), np.inf)
+    rows = form.matrix[np.flatnonzero(broken)].tocoo()
+    sizes = np.full(len(x), np.inf)
     real = np.maximum(abs(form.matrix) @ np.abs(x), _sides(form))[broken]
     np.minimum.at(sizes, rows.col, 16 * real[rows.row] / np.abs(rows.data))
     return np.where(form.integer, np.inf, np.maximum(sizes, np.abs(x)))
@@ -115,9 +123,14 @@ def implied_bounds(form: MatrixForm, cutoff: float = np.inf) -> tuple[Floats, Fl
     limit = np.concatenate([form.row_upper, -form.row_lower, [cutoff - form.offset]])
     limit[-1] += 1e-6 * abs(limit[-1]) + 1e-12 * abs(form.offset)
     stacked = sparse.vstack([form.matrix, -form.matrix, sparse.csr_array(form.cost[None, :])], format="csr")
-    entries, limit = stacked[np.flatnonzero(limit < np.inf)].tocoo(), limit[limit < np.inf]
-    row, column, by, rising = entries.row, entries.col, entries.data, entries.data > 0
-    lower, upper = form.lower.copy(), form.upper.copy()
+    entries = stacked[np.flatnonzero(limit < np.inf)].tocoo()
+    limit = limit[limit < np.inf]
+    row = entries.row
+    column = entries.col
+    by = entries.data
+    rising = entries.data > 0
+    lower = form.lower.copy()
+    upper = form.upper.copy()
     for _ in range(_PASSES):
         own = by * np.where(rising, lower[column], upper[column])
         endless = np.isinf(own)
@@ -125,7 +138,8 @@ def implied_bounds(form: MatrixForm, cutoff: float = np.inf) -> tuple[Floats, Fl
         spare = limit - np.bincount(row, own, len(limit))
         spare += 1e-12 * (np.abs(limit) + np.bincount(row, np.abs(own), len(limit)))
         known = np.bincount(row, endless, len(limit))[row] == endless
-        ends, before = (spare[row] + own) / by, upper - lower
+        ends = (spare[row] + own) / by
+        before = upper - lower
         np.minimum.at(upper, column[known & rising], ends[known & rising])
         np.maximum.at(lower, column[known & ~rising], ends[known & ~rising])
         if (lower > upper).any():  # there is no solution, which is for HiGHS to say
@@ -137,7 +151,8 @@ def implied_bounds(form: MatrixForm, cutoff: float = np.inf) -> tuple[Floats, Fl
 
 def _filled(sizes: Floats, form: MatrixForm, row: Ints) -> Floats:
     """A column with no bound is taken to be large enough to match the other terms of its rows."""
-    by, column = np.abs(form.matrix.data), form.matrix.indices
+    by = np.abs(form.matrix.data)
+    column = form.matrix.indices
     for _ in range(3):
         if not (unknown := np.isinf(sizes)).any():
             break

@@ -37,7 +37,8 @@ class Session:
     """Keeps every solution found, as warm starts for later solves. `epsilons` apply to all of them."""
 
     def __init__(self, solver: Solver, objectives: Sequence[Objective], known: Sequence[Candidate] = ()) -> None:
-        self.solver, self.objectives = solver, objectives
+        self.solver = solver
+        self.objectives = objectives
         self.pool = list(known)
         self.epsilons: tuple[tuple[Goal, float], ...] = ()
         #: The ideal point, as far as it is proved.
@@ -52,7 +53,9 @@ class Session:
         return best
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits) -> Result:
-        goal, alone, meter = scalarisation.goal, not scalarisation.epsilons, limits.meter
+        goal = scalarisation.goal
+        alone = not scalarisation.epsilons
+        meter = limits.meter
         scalarisation = Scalarisation(goal, (*self.epsilons, *scalarisation.epsilons))
         bound = goal.floor(self.ideal)
 

@@ -79,15 +79,18 @@ class _Spent(Exception):
 class MipSolver:
     """The whole Pyomo model, compiled once and solved by HiGHS from the best known solution. `options` go to HiGHS."""
 
-    exact, effort = True, LEAST_EFFORT
+    exact = True
+    effort = LEAST_EFFORT
 
     def __init__(self, formulation: Formulation, options: Mapping[str, Any] | None = None) -> None:
-        self._formulation, self._options = formulation, options
+        self._formulation = formulation
+        self._options = options
         self._compiled: dict[bool, Compiled] = {}
         self._vectors: dict[tuple[bool, Candidate], Floats] = {}
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
-        two_sided, best = not scalarisation.monotone, best_of(scalarisation, known)
+        two_sided = not scalarisation.monotone
+        best = best_of(scalarisation, known)
         if limits.spent:
             return Outcome()
         try:

@@ -23,7 +23,8 @@ INPUT_FOLDER = "input"
 #: A subfolder for a finished result that could not take the place of the earlier one.
 SPARE_FOLDER = "new-results"
 _WAIT_S = 600
-_NEW, _OLD = f"{ledger.WORK}/new", f"{ledger.WORK}/old"
+_NEW = f"{ledger.WORK}/new"
+_OLD = f"{ledger.WORK}/old"
 
 
 @contextmanager
@@ -72,7 +73,8 @@ def check_writable(
         probe = _draft_in(_nearest_folder(folder))  # where Windows denies access, tempfile keeps trying other names
         probe.touch(exist_ok=False)
         probe.unlink()
-        names, read = list(names), {_absolute(path) for path in inputs}
+        names = list(names)
+        read = {_absolute(path) for path in inputs}
         if not (folder / ledger.WORK).exists():  # else a run is under way or was killed, and `staged` will judge
             _refuse_clashes(folder, owner, names, read)
         try:

@@ -74,7 +74,8 @@ def _write(contents: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 
 def _located_layers(plan: PlanData, catchments: gpd.GeoDataFrame) -> dict[str, gpd.GeoDataFrame]:
-    colours, found = colours_by_site(catchments), layers(plan)
+    colours = colours_by_site(catchments)
+    found = layers(plan)
     found["sites"] = plan.sites.assign(colour=colours_of(plan.sites["layer"], plan.sites["id"], colours, ""))
     found["demand"] = plan.demand.assign(
         colour=colours_of(plan.demand["site_layer"], plan.demand["site"], colours, GREY)

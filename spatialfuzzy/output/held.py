@@ -52,7 +52,8 @@ def _reasons(folder: Path, names: list[str]) -> Iterator[str]:
 
 def _sqlite_log(database: Path) -> Path | None:
     """SQLite applies such a log to whatever file then has the database's name, even after the first was deleted."""
-    ahead, rollback = Path(f"{database}-wal"), Path(f"{database}-journal")
+    ahead = Path(f"{database}-wal")
+    rollback = Path(f"{database}-journal")
     if ahead.exists():
         return ahead
     return rollback if rollback.exists() and rollback.stat().st_size else None

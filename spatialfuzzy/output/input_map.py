@@ -97,7 +97,8 @@ def _bolder(roads: Layer) -> Layer:
 
 
 def _input_layer(position: int, name: str, frame: gpd.GeoDataFrame, centre: float) -> Layer:
-    shapes, colour = placed(frame, centre), _COLOURS[position % len(_COLOURS)]
+    shapes = placed(frame, centre)
+    colour = _COLOURS[position % len(_COLOURS)]
     if (shapely.get_dimensions(shapes) == 2).any():
         symbol = Symbol("area", fill=colour, stroke=palette.GREY, opacity=0.4, outline=0.7)
     else:

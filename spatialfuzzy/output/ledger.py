@@ -82,7 +82,8 @@ def move_all(folder: Path, moves: list[tuple[str, str]]) -> None:
 def undo_moves(folder: Path) -> None:
     """Take back the renames of an unfinished `move_all`. It is safe to interrupt this and to repeat it."""
     for source, target in reversed(_read(folder / _JOURNAL) or []):
-        was, now = folder / source, folder / target
+        was = folder / source
+        now = folder / target
         if _inside(folder, source) and _inside(folder, target) and now.is_file() and not os.path.lexists(was):
             rename(now, was)
     (folder / _JOURNAL).unlink(missing_ok=True)

@@ -35,8 +35,10 @@ def page_of(plan: PlanData, first: Scene, *, styles: Sequence[str] = ()) -> foli
     """The page of a plan whose `plan_scene` is at hand. A plan for several events gets a list of them."""
     if not plan.events:
         return map_page([first], styles=styles)
-    shown, chances = each_event(plan), {record.name: record.chance for record in plan.events}
-    scenes, unit = [first, *map(plan_scene, list(shown.values())[1:])], demand_unit(plan)
+    shown = each_event(plan)
+    chances = {record.name: record.chance for record in plan.events}
+    scenes = [first, *map(plan_scene, list(shown.values())[1:])]
+    unit = demand_unit(plan)
     rows = [
         {"name": name, "chance": percent(chances[name]), "short": number(rounded(shortfall(one.demand).sum(), unit))}
         for name, one in shown.items()

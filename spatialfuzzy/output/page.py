@@ -136,7 +136,8 @@ class _Verbatim(Element):
 class _Inline(MacroElement):
     def __init__(self, head: str, script: str) -> None:
         super().__init__()
-        self.head, self.script = head, script
+        self.head = head
+        self.script = script
 
     def render(self, **kwargs: Any) -> None:  # type: ignore[override]
         figure: Any = self.get_root()

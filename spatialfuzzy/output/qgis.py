@@ -54,11 +54,13 @@ def style(plan: PlanData, name: str, frame: gpd.GeoDataFrame) -> str:
 def style_by_event(plan: PlanData, name: str, frame: gpd.GeoDataFrame) -> str:
     """Like `style`, with the rules once for each event. Only those of the worst event are on."""
     root = fromstring(style(plan, name, frame))
-    listed, symbols = root.find("renderer-v2/rules"), root.find("renderer-v2/symbols")
+    listed = root.find("renderer-v2/rules")
+    symbols = root.find("renderer-v2/symbols")
     if "event" not in frame or listed is None or symbols is None:
         return tostring(root, encoding="unicode")
     originals = list(zip(listed, symbols, strict=True))
-    listed[:], symbols[:] = [], []
+    listed[:] = []
+    symbols[:] = []
     for e, record in enumerate(plan.events):
         about = {"key": f"event{e}", "label": record.name, "filter": f"\"event\" IN ('', {_literal(record.name)})"}
         group = SubElement(listed, "rule", about, checkstate=str(int(record.worst)))
@@ -73,7 +75,8 @@ def style_by_event(plan: PlanData, name: str, frame: gpd.GeoDataFrame) -> str:
 def shared_style(name: str, frame: gpd.GeoDataFrame) -> str:
     """The QML of the districts, the hazards or the roads, which need no plan."""
     if name == "districts":
-        mean, (_, symbols, width) = f'"mean_{band_unit(frame)}"', trip_classes(frame)
+        mean = f'"mean_{band_unit(frame)}"'
+        (_, symbols, width) = trip_classes(frame)
         tests = [f"max(ceil({mean} / {width!r}), 1) = {n}" for n in range(1, len(symbols))]
         tests = [f"{mean} IS NOT NULL AND {test}" for test in tests]
         return classed_style(zip([*tests, f"{mean} IS NULL"], symbols, strict=True), words='"district"')
@@ -116,7 +119,8 @@ def style_table(styles: Mapping[str, str]) -> pd.DataFrame:
 
 def _site_rules(plan: PlanData) -> Iterator[_Rule]:
     for kind, (shape, colour) in palette.site_looks(plan).items():
-        where, words = f'"layer" = {_literal(kind)}', layer_label(plan, kind).text
+        where = f'"layer" = {_literal(kind)}'
+        words = layer_label(plan, kind).text
         loads = plan.sites["load"][plan.sites["layer"] == kind]
         varying = {
             "fillColor": f"coalesce(nullif(\"colour\", ''), '{colour}')",
@@ -146,7 +150,8 @@ def _flow_rules(plan: PlanData, flows: gpd.GeoDataFrame, *, alternatives: bool) 
     if alternatives and plan.labels.alternatives:
         picker = plan.labels.alternatives[0]
         cases = [(f"{value}: ", f' AND "{picker}" = {_literal(value)}') for value in picker_values(plan, picker)[1:]]
-    colours, by_leg = palette.leg_colours(plan), legs(plan, flows)
+    colours = palette.leg_colours(plan)
+    by_leg = legs(plan, flows)
     for n, (prefix, condition) in enumerate(cases):
         for leg in reversed(by_leg):
             unit = leg_label(plan, leg).unit
@@ -178,7 +183,8 @@ def _document(rules: list[_Rule], *, words: str = "", on_areas: bool = False) ->
     """Rule-based symbols. Features are labelled with the expression `words`."""
     root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling", labelsEnabled=str(int(bool(words))))
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
-    listed, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
+    listed = SubElement(renderer, "rules", key="root")
+    symbols = SubElement(renderer, "symbols")
     for n, rule in enumerate(rules):
         about = {"key": f"rule{n}", "symbol": str(n), "label": rule.label, "filter": rule.where}
         SubElement(listed, "rule", about, checkstate=str(int(rule.on)))
@@ -202,19 +208,19 @@ def _symbol(name: str, rule: _Rule) -> Element:
     outline = {"outline_color": _rgba(symbol.stroke), "outline_width": _mm(symbol.outline)}
     if symbol.shape == "line":
         line = {"line_color": _rgba(symbol.stroke), "line_width": _mm(symbol.size), "capstyle": "round"}
-        kind, layers = "line", [("SimpleLine", line | {"line_style": "dash" if symbol.dashed else "solid"})]
+        kind = "line"
+        layers = [("SimpleLine", line | {"line_style": "dash" if symbol.dashed else "solid"})]
     elif symbol.shape == "area":
-        kind, layers = (
-            "fill",
-            [("SimpleFill", outline | {"color": _rgba(symbol.fill, symbol.opacity if symbol.hatched else 1)})],
-        )
+        kind = "fill"
+        layers = [("SimpleFill", outline | {"color": _rgba(symbol.fill, symbol.opacity if symbol.hatched else 1)})]
         if symbol.hatched:
             layers.append(
                 ("SimpleFill", {"color": _rgba(symbol.stroke, 0.5), "style": "b_diagonal", "outline_style": "no"})
             )
     else:
         marker = {"name": _MARKERS.get(symbol.shape, symbol.shape), "size": _mm(2 * symbol.size)}
-        kind, layers = "marker", [("SimpleMarker", outline | marker | {"color": _rgba(symbol.fill)})]
+        kind = "marker"
+        layers = [("SimpleMarker", outline | marker | {"color": _rgba(symbol.fill)})]
     opacity = 1 if kind == "marker" or symbol.hatched else symbol.opacity
     element = Element("symbol", name=name, type=kind, alpha=str(opacity))
     varying = {key: {"active": "true", "type": "3", "expression": text} for key, text in rule.varying.items()}

@@ -90,7 +90,8 @@ def with_names(plan: PlanData, frame: pd.DataFrame) -> pd.DataFrame:
 
 def empty_sites(plan: PlanData) -> Any:
     """A mask of the open sites that take no load and serve no demand, in layers where others do."""
-    sites, load = plan.sites, plan.sites["load"].fillna(0)
+    sites = plan.sites
+    load = plan.sites["load"].fillna(0)
     serving = set(zip(plan.demand["site_layer"], plan.demand["site"], strict=True))
     idle = [site not in serving for site in zip(sites["layer"], sites["id"], strict=True)]
     return is_true(sites["open"]) & is_true((load <= 0) & (load.groupby(sites["layer"]).transform("max") > 0)) & idle

@@ -189,7 +189,8 @@ def _stored_labels(stored: Mapping[str, Any]) -> Labels:
 
 def _inferred_labels(summary: Mapping[str, Any], sites: Any, demand: Any, flows: Any) -> Labels:
     """For a summary that has no labels, as the first release wrote it: what the tables show, and the models' units."""
-    model, points = summary["model"], set(demand["layer"])
+    model = summary["model"]
+    points = set(demand["layer"])
     unit = {"shelter": "people", "location": ""}.get(model, "units")
     units = {layer: "people" if layer == "clinics" else unit for layer in (*points, *sites["layer"].unique())}
     legs = list(dict.fromkeys(zip(flows["from_layer"], flows["to_layer"], strict=True)))

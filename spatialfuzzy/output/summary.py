@@ -35,7 +35,8 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "open": plan.open,
         "unreachable": plan.unreachable,
     }
-    review, labels = plan.review and asdict(plan.review), asdict(plan.labels)
+    review = plan.review and asdict(plan.review)
+    labels = asdict(plan.labels)
     events = [asdict(record) for record in plan.events]
     tail = {
         **({"events": events} if events else {}),

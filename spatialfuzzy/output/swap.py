@@ -24,7 +24,8 @@ _AT_FDCWD = -100
 @contextmanager
 def behind_a_twin(folder: Path) -> Iterator[Path]:
     """Yield the path under which to change `folder`: its own where no twin can stand in."""
-    aside, real = _aside(folder), folder.stat()
+    aside = _aside(folder)
+    real = folder.stat()
     try:
         with suppress(OSError):
             if _holds_only_result_folders(folder):
@@ -45,7 +46,8 @@ def remove_twin(folder: Path) -> None:
         if aside.is_symlink() or not aside.is_dir():
             return
         ledger.clear_work(aside)
-        ours, names = ledger.written(aside), ledger.files_in(aside)
+        ours = ledger.written(aside)
+        names = ledger.files_in(aside)
         for name in names:
             path = aside / name
             spare = path.lstat().st_nlink > 1 or name in (ledger.MANIFEST, ledger.LOCK)
@@ -69,7 +71,8 @@ def _holds_only_result_folders(folder: Path) -> bool:
 
 def _try_exchange(scratch: Path) -> None:
     """Fail before any link is made where a twin would be of no use: Windows could not even remove it."""
-    one, other = scratch / "one", scratch / "other"
+    one = scratch / "one"
+    other = scratch / "other"
     one.mkdir()
     other.mkdir()
     _exchange(one, other)
@@ -86,7 +89,9 @@ def _link_twin(folder: Path, twin: Path) -> None:
 def _exchange(one: Path, other: Path) -> None:
     if sys.platform == "win32":
         raise OSError("Windows cannot exchange folders")
-    system, first, second = ctypes.CDLL(None, use_errno=True), os.fsencode(one), os.fsencode(other)
+    system = ctypes.CDLL(None, use_errno=True)
+    first = os.fsencode(one)
+    second = os.fsencode(other)
     if hasattr(system, "renameat2"):
         failed = system.renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _EXCHANGE)
     elif hasattr(system, "renamex_np"):

@@ -200,7 +200,8 @@ def verdict(plan: PlanData) -> str:
 
 def _gap(plan: PlanData) -> str:
     """With what it is a share of, unless that is the value itself."""
-    method, search = plan.settings.get("objectives", {}).get("method"), plan.search
+    method = plan.settings.get("objectives", {}).get("method")
+    search = plan.search
     if method in ("weighted", "max_min", "aspiration"):
         unscaled = method == "aspiration" and plan.model == "production" and plan.settings["fuzzy"]["published"]
         return (
@@ -272,7 +273,8 @@ def trip_figures(plan: PlanData) -> list[tuple[str, float, str]]:
     review = plan.review
     if review is None or review.mean_trip is None or review.longest_trip is None:
         return []
-    leg, words = plan.labels.main_leg, (N_("Mean trip"), N_("Longest trip"))
+    leg = plan.labels.main_leg
+    words = (N_("Mean trip"), N_("Longest trip"))
     if leg and leg[0] != demand_layer(plan):
         words = (N_("Mean delivery trip"), N_("Longest delivery trip"))
     return [

@@ -52,12 +52,15 @@ def _lost(plan: PlanData) -> gpd.GeoDataFrame:
 
 def joined_plan(instance: AcrossEvents, remedies: Remedies, plans: Sequence[PlanData]) -> PlanData:
     """The worst event's plan, with the rows of every event. Its objectives, hazards and roads are still to be set."""
-    ranges, sign = [instance.ranges_in(e, remedies.decision.ranges) for e in range(len(plans))], remedies.method.sign
+    ranges = [instance.ranges_in(e, remedies.decision.ranges) for e in range(len(plans))]
+    sign = remedies.method.sign
     scores = [
         remedies.method.scalarisation(own).goal.score(one.objectives) for own, one in zip(ranges, plans, strict=True)
     ]
-    worst, chances = int(np.argmax(scores)), instance.blend.chances.tolist()
-    lead, sites = plans[worst], _sites(instance, plans)
+    worst = int(np.argmax(scores))
+    chances = instance.blend.chances.tolist()
+    lead = plans[worst]
+    sites = _sites(instance, plans)
     plan = replace(
         lead,
         unreachable=list(dict.fromkeys(point for one in plans for point in one.unreachable)),
@@ -108,12 +111,14 @@ def _sites(instance: AcrossEvents, plans: Sequence[PlanData]) -> gpd.GeoDataFram
     loads, lost = (
         np.array([own(one.sites) for one in plans]) for own in (lambda s: s["load"], lambda s: s["left_out"])
     )
-    inputs, first = instance.inputs, plans[0].sites
+    inputs = instance.inputs
+    first = plans[0].sites
     always = np.array(
         [inputs.left_out.get(layer, {}).get(i, "") for layer, i in first[["layer", "id"]].to_numpy()], object
     )
     lost = (lost != "") & (always == "")
-    busiest, events = np.where(lost, -1.0, loads).argmax(axis=0), np.array(instance.names, object)
+    busiest = np.where(lost, -1.0, loads).argmax(axis=0)
+    events = np.array(instance.names, object)
     every = pd.concat([one.sites for one in plans], ignore_index=True)
     sites = every.iloc[busiest * len(first) + np.arange(len(first))].reset_index(drop=True).assign(left_out=always)
     place = sites.columns.get_loc("left_out") + 1

@@ -33,7 +33,8 @@ class Bands:
 
     @property
     def words(self) -> list[str]:
-        ends, unit = [numerals(f"{limit:,.10g}") for limit in (0, *self.limits)], _SHORT[self.unit]
+        ends = [numerals(f"{limit:,.10g}") for limit in (0, *self.limits)]
+        unit = _SHORT[self.unit]
         closed = [_("{low}–{high} {unit}", low=low, high=high, unit=unit) for low, high in pairwise(ends)]
         return [*closed, _("over {low} {unit}", low=ends[-1], unit=unit)]
 

@@ -30,8 +30,10 @@ def with_own_columns(
     renamed: dict[str, str] = {}
     added: dict[str, np.ndarray] = {}
     for layer in dict.fromkeys(layers):
-        table, rows = tables[layer], np.flatnonzero(layers == layer)
-        places, own = pd.Index(table.ids).get_indexer(frame["id"].iloc[rows]), _other_columns(table)
+        table = tables[layer]
+        rows = np.flatnonzero(layers == layer)
+        places = pd.Index(table.ids).get_indexer(frame["id"].iloc[rows])
+        own = _other_columns(table)
         if len(own) > _MOST:
             findings.warn(f"{table.source} has {len(own):,} other columns. The results carry the first {_MOST}.")
         for column in own[:_MOST]:
@@ -51,7 +53,8 @@ def _other_columns(table: Table) -> list[str]:
     """All but the positions, and those that the results hold already: the id, the name and the fields."""
     fields = [name for name in table.fields if name != "district"]
     held = {*POSITION_COLUMNS, *fields, *(f"{name}_{end}" for name in fields for end in ENDS)}
-    plain, same = set(map(plain_name, held)), {"id": table.ids, "name": table.names, **table.fields}
+    plain = set(map(plain_name, held))
+    same = {"id": table.ids, "name": table.names, **table.fields}
     return [
         name
         for name, texts in table.columns.items()

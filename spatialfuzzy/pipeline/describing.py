@@ -29,7 +29,8 @@ def describe(study: Study, inputs: Inputs, plan: PlanData) -> None:
     """Add the tables `districts` and `needs` where they apply, and the other columns of the sites and the demand."""
     (layer,) = inputs.layers("demand")
     start, end = plan.labels.main_leg or ("", "")
-    flows, findings = plan.flows, Findings(warnings=plan.warnings)
+    flows = plan.flows
+    findings = Findings(warnings=plan.warnings)
     flows = flows[(flows["from_layer"] == start) & (flows["to_layer"] == end)]
     if "district" in inputs.read[layer]:
         _add_districts(study, inputs, plan, flows, findings)
@@ -50,7 +51,8 @@ def describe(study: Study, inputs: Inputs, plan: PlanData) -> None:
 
 def _add_districts(study: Study, inputs: Inputs, plan: PlanData, flows: pd.DataFrame, findings: Findings) -> None:
     (layer,) = inputs.layers("demand")
-    read, demand = inputs.read[layer], plan.demand
+    read = inputs.read[layer]
+    demand = plan.demand
     of_point = pd.Series(read.column("district"), index=pd.Index(read.ids, dtype=object), dtype=object)
     demand.insert(len(demand.columns) - 1, "district", of_point.loc[demand["id"]].to_numpy())
     points = demand.assign(unreachable=np.where(demand["state"] == "unreachable", demand["amount"], 0.0))

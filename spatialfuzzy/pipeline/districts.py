@@ -45,12 +45,14 @@ def placed_in_districts(
             f"{districts.source} should hold a polygon for each district. Give layers.districts such a file, or remove "
             "it and set the demand's field district to a column."
         )
-    shown, tables = _names(districts, findings), dict(inputs.tables)
+    shown = _names(districts, findings)
+    tables = dict(inputs.tables)
     for layer in inputs.layers("sites", "fixed"):
         if (table := tables[layer]).lonlat is not None:
             tables[layer] = _with_column(table, _holding(districts, shown, table))
     (layer,) = inputs.layers("demand")
-    table, source = tables[layer], sources[layer]
+    table = tables[layer]
+    source = sources[layer]
     if "district" in table and (table.lonlat is None or (isinstance(source, Layer) and "district" in source.fields)):
         by_id = dict(zip(districts.ids, shown, strict=True)) if districts.facts["ids"] != NUMBERED else {}
         found = np.array([by_id.get(text, text) for text in table.column("district")], object)
@@ -78,7 +80,8 @@ def placed_in_districts(
 
 def _names(districts: Table, findings: Findings) -> Texts:
     """Rows that have one name and no ids are the pieces of one district."""
-    shown, numbered = districts.names, districts.facts["ids"] == NUMBERED
+    shown = districts.names
+    numbered = districts.facts["ids"] == NUMBERED
     if (shown == districts.ids).all():
         if column := districts.records().find("district"):
             shown = np.where(districts.columns[column] == "", shown, districts.columns[column])
@@ -114,7 +117,8 @@ def district_table(points: pd.DataFrame, trips: pd.DataFrame, bands: Bands) -> p
     """
     table = points.groupby("district")[["amount", "served", "unreachable"]].sum()
     trips = trips[trips["quantity"] > 0].reset_index(drop=True)
-    quantity, district = trips["quantity"], trips["district"]
+    quantity = trips["quantity"]
+    district = trips["district"]
     for unit in UNITS:
         known = trips[unit].notna().groupby(district).all()
         mean = (trips[unit] * quantity).groupby(district).sum() / quantity.groupby(district).sum()

@@ -64,7 +64,8 @@ def parse_events(
         return ()
     if not model.takes_events:
         raise InputError(f"The {model.name} model takes no events: shelter, location and relief do. Remove them.")
-    findings, events = Findings(), dict[str, Event]()
+    findings = Findings()
+    events = dict[str, Event]()
     for name, source in sources.items():
         if name != "demand" and isinstance(source, Layer) and source.exposed_only:
             findings.error(f"layers.{name}.exposed_only cannot be used with events, which share their sites. Use keep.")
@@ -97,8 +98,11 @@ def _parsed(
 ) -> Event:
     if not isinstance(given, Mapping):
         raise InputError(f'{section} should be a table of keys, such as {{ name = "River" }}, not {given!r}.')
-    keys, findings = _Keys.parse(given, section), Findings()
-    hazards, layers, matrices = [], dict[str, Layer](), dict[Pair, Matrix]()
+    keys = _Keys.parse(given, section)
+    findings = Findings()
+    hazards = []
+    layers = dict[str, Layer]()
+    matrices = dict[Pair, Matrix]()
     for number, one in enumerate(keys.hazards):
         with findings.collecting():
             where = f"{section}.hazards.{number}"
@@ -152,7 +156,9 @@ def _layer_with(source: Any, name: str, steps: Sequence[str], value: Any) -> Lay
         changed = Layer(layer.source, **overridden({"layers": {name: own}}, {key: value})["layers"][name])
     except InputError as error:
         raise InputError(*(p if p.startswith("Cannot") else f"layers.{name}.{p}" for p in error.problems)) from None
-    layer.fields, layer.keep, layer.exposed_only = changed.fields, changed.keep, changed.exposed_only
+    layer.fields = changed.fields
+    layer.keep = changed.keep
+    layer.exposed_only = changed.exposed_only
     return layer
 
 

@@ -17,12 +17,16 @@ class Extended:
     """A `Formulation` with `is_open[layer, id]`, `position[layer][id]`, and whatever `extension` adds."""
 
     def __init__(self, instance: Instance, extension: Extension | None = None) -> None:
-        self._instance, self._extension = instance, extension
-        self.decode, self.encode, self.evaluate = instance.decode, instance.encode, instance.evaluate
+        self._instance = instance
+        self._extension = extension
+        self.decode = instance.decode
+        self.encode = instance.encode
+        self.evaluate = instance.evaluate
 
     def formulate(self, *, exact: bool) -> Any:
         # A user's constraint may push an objective either way, so its expression must be its true value.
-        model, inputs = self._instance.formulate(exact=exact or self._extension is not None), self._instance.inputs
+        model = self._instance.formulate(exact=exact or self._extension is not None)
+        inputs = self._instance.inputs
         model.position = {name: dict(table.position) for name, table in inputs.tables.items()}
         opening = {layer: self._instance.opening(model, layer) for layer in inputs.layers("sites")}
 

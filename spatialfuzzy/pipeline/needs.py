@@ -67,7 +67,8 @@ def parse_items(given: Mapping[str, Any] | None) -> dict[str, Item]:
     """The Sphere minimums, with the scenario's `[needs]` in their place or after them. `false` drops an item."""
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"needs must be a table of items, not {given!r}. Write each as [needs.NAME].")
-    items, findings = dict(SPHERE), Findings()
+    items = dict(SPHERE)
+    findings = Findings()
     for name, keys in (given or {}).items():
         with findings.collecting():
             if name == PEOPLE:
@@ -81,7 +82,8 @@ def parse_items(given: Mapping[str, Any] | None) -> dict[str, Item]:
 
 
 def _item(name: str, own: Item) -> Item:
-    usual, keys = SPHERE.get(name), own.model_dump(exclude_unset=True)
+    usual = SPHERE.get(name)
+    keys = own.model_dump(exclude_unset=True)
     rates = (own.per_person is not None) + (own.people_per is not None)
     if usual and not rates and "unit" not in keys:
         return usual.model_copy(update=keys)
@@ -113,7 +115,8 @@ def needs_table(sites: pd.DataFrame, site: np.ndarray, people: Triangular, items
 
 def most_of(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """From `needs_table`s of the same sites: the most that each needs in any of them, and the totals of that."""
-    most, cases = tables[0].copy(), list(CASES)
+    most = tables[0].copy()
+    cases = list(CASES)
     most[cases] = np.max([table[cases].to_numpy() for table in tables], axis=0)
     total = most["site"] == ""
     sums = most[~total].groupby("item")[cases].sum().reindex(most.loc[total, "item"], fill_value=0.0)

@@ -12,7 +12,8 @@ _NAMED = 4
 
 
 def unreachable(plan: PlanData, points: pd.DataFrame) -> Objection:
-    label, points = plan.labels.layers[points["layer"].iloc[0]], points.sort_values("amount", ascending=False)
+    label = plan.labels.layers[points["layer"].iloc[0]]
+    points = points.sort_values("amount", ascending=False)
     return Objection(
         "unreachable",
         _(

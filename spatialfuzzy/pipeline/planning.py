@@ -97,7 +97,9 @@ def restored(study: Study, task: Task, saved: PlanData) -> PlanData:
 
     Raises `PlanCheckError` if it does not hold there, or does not score as it did.
     """
-    instance, method, inputs = task.instance, task.method, task.instance.inputs
+    instance = task.instance
+    method = task.method
+    inputs = task.instance.inputs
     require(set(saved.objectives) == {objective.name for objective in instance.objectives}, "it has other objectives")
     require({objective.name for objective in method.unranged} <= set(saved.ranges), "it lacks a range")
     require(all(saved.ranges.get(name, span) == span for name, span in method.given_ranges.items()), "other ranges")
@@ -121,7 +123,9 @@ def restored(study: Study, task: Task, saved: PlanData) -> PlanData:
 
 
 def _tidied(task: Task, decision: Decision, limits: Limits) -> Decision:
-    instance, method, before = task.instance, task.method, decision.best.values
+    instance = task.instance
+    method = task.method
+    before = decision.best.values
     scalarisation = method.scalarisation(decision.ranges)
 
     def no_worse(solution: Any) -> bool:
@@ -139,7 +143,8 @@ def _tidied(task: Task, decision: Decision, limits: Limits) -> Decision:
     ):
         return decision
     best = Candidate(solution, instance.evaluate(solution))
-    score, sign = scalarisation.goal.score(best.values), method.sign
+    score = scalarisation.goal.score(best.values)
+    sign = method.sign
     return replace(decision, best=best, value=sign * score + 0.0, bound=sign * min(sign * decision.bound, score) + 0.0)
 
 
@@ -157,12 +162,16 @@ def _add_rules(instance: Instance, plan: PlanData) -> None:
 
 
 def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> PlanData:
-    instance, method, travel, inputs = task.instance, task.method, study.travel, task.instance.inputs
+    instance = task.instance
+    method = task.method
+    travel = study.travel
+    inputs = task.instance.inputs
     table = instance.objective_table
     objectives = {name: Label(spec.label, spec.unit.format(impedance=inputs.impedance)) for name, spec in table.items()}
     objectives |= report.labels.objectives
     flows = _flows(inputs, report.flows, travel)
-    sites, others = _sites(inputs, report), report.alternative_flows
+    sites = _sites(inputs, report)
+    others = report.alternative_flows
     demand = _demand(instance, report, flows)
     value = _VALUES.get(method.settings.method) or objectives[method.optimised.name]
     return PlanData(
@@ -239,7 +248,8 @@ def _about_limits(instance: Instance) -> list[str]:
 
 def _add_review(task: Task, decision: Decision, report: Report, plan: PlanData, limits: Limits) -> None:
     """Add each point's nearest open site and the review, and say after the headline how far people go."""
-    instance, inputs = task.instance, task.instance.inputs
+    instance = task.instance
+    inputs = task.instance.inputs
     plan.demand = _ordered(plan.demand.join(nearest_open(plan, inputs), on="id"), [])
     if pair := plan.labels.main_leg:
         layer = next(name for name in pair if inputs.specs[name].role != "demand")
@@ -248,7 +258,9 @@ def _add_review(task: Task, decision: Decision, report: Report, plan: PlanData, 
     shortest = instance.report(anchor.solution, limits).flows if anchor and instance.served else None
     plan.review = found = review(plan, Remedies(instance, task.method, decision), shortest, report.objections)
     if instance.travel_objective and found.mean_trip is not None and found.longest_trip is not None:
-        mean, longest, unit = trip(found.mean_trip), trip(found.longest_trip), found.trip_unit
+        mean = trip(found.mean_trip)
+        longest = trip(found.longest_trip)
+        unit = found.trip_unit
         plan.decision.insert(
             1,
             _(
@@ -274,7 +286,8 @@ def _verify(instance: Instance, method: Method, plan: PlanData) -> None:
 
 
 def hazard_layer(travel: Travel) -> gpd.GeoDataFrame | None:
-    names, areas = [hazard.name for hazard in travel.hazards], [hazard.area for hazard in travel.hazards]
+    names = [hazard.name for hazard in travel.hazards]
+    areas = [hazard.area for hazard in travel.hazards]
     return gpd.GeoDataFrame({"name": names}, geometry=areas, crs=WGS84) if names else None
 
 
@@ -310,7 +323,8 @@ def _ordered(frame: gpd.GeoDataFrame, first: list[str]) -> gpd.GeoDataFrame:
 def _sites(inputs: Inputs, report: Report) -> gpd.GeoDataFrame:
     frames = []
     for layer in inputs.layers("sites", "fixed"):
-        frame, table = _joined(inputs, layer, report.sites[layer]), inputs.read[layer]
+        frame = _joined(inputs, layer, report.sites[layer])
+        table = inputs.read[layer]
         frame["load"] = frame["load"].astype(float).fillna(0.0)
         frame["capacity"] = frame["capacity"].astype(float).replace(np.inf, np.nan)
         frame["status"] = table.column("status") if "status" in table else "fixed"
@@ -355,9 +369,12 @@ def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> gpd.GeoDataFr
     count = len(frame)
     measures = {name: np.array(frame.get(name, np.full(count, np.nan)), float) for name in ("km", "minutes")}
     straight = np.asarray(frame["route"] == "straight", bool) if "route" in frame else np.zeros(count, bool)
-    lines, routes = np.full(count, None, object), np.full(count, "straight", object)
+    lines = np.full(count, None, object)
+    routes = np.full(count, "straight", object)
     for (start, end), rows in frame.groupby(["from_layer", "to_layer"]).indices.items():
-        origins, destinations, leg = inputs[start], inputs[end], inputs.legs.get((start, end))
+        origins = inputs[start]
+        destinations = inputs[end]
+        leg = inputs.legs.get((start, end))
         i = np.array([origins.position[identifier] for identifier in frame["from"].iloc[rows]])
         j = np.array([destinations.position[identifier] for identifier in frame["to"].iloc[rows]])
         if origins.lonlat is not None and destinations.lonlat is not None:
@@ -365,7 +382,9 @@ def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> gpd.GeoDataFr
         if leg is None:
             continue
         follows = ~straight[rows] & leg.linked[i, j]
-        rows, i, j = rows[follows], i[follows], j[follows]
+        rows = rows[follows]
+        i = i[follows]
+        j = j[follows]
         for name, values in measures.items():
             values[rows] = np.where(np.isnan(values[rows]), getattr(leg, name)[i, j], values[rows])
         if len(rows) and not isinstance(leg, LazyLeg):  # so many routes would take hours, and no map could show them

@@ -35,7 +35,8 @@ NO_PATH = N_("no path")
 def read(study: Study, findings: Findings) -> Inputs:
     """Every layer and table, checked, with `exposed_only` applied."""
     if study.cache.read is None:
-        own, specs = Findings(warnings=list(study.provenance.warnings)).part(), study.model.specs
+        own = Findings(warnings=list(study.provenance.warnings)).part()
+        specs = study.model.specs
         sources = before_events(study.sources, study.events)
         tables = read_tables(with_districts(specs), sources, own)
         districts = tables.pop("districts", None)
@@ -76,7 +77,8 @@ def _prepare_one(study: Study, findings: Findings, stages: Stages) -> Inputs:
 
 def _prepare_events(study: Study, findings: Findings, stages: Stages) -> Inputs:
     """The inputs of every event. An error names its events, and so does a warning that does not hold for all."""
-    each, found = [], {event.name: Findings().part() for event in study.events}
+    each = []
+    found = {event.name: Findings().part() for event in study.events}
     for name, own in found.items():
         with own.collecting(), stages("distances"):
             each.append(prepare(study.in_event(name), own, Stages()))
@@ -149,20 +151,25 @@ def _scaled(inputs: Inputs, layer: str, share: Floats) -> dict[str, Table]:
 
 def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     """Work out every leg, and leave out whatever cannot take part."""
-    model, parameters, travel = study.model, study.settings.parameters, study.travel
+    model = study.model
+    parameters = study.settings.parameters
+    travel = study.travel
     pairs = model.legs(inputs, parameters)
     demand = inputs.layers("demand")
-    legs, inputs = dict[tuple[str, str], Any](), replace(inputs, rules=study.rules)
+    legs = dict[tuple[str, str], Any]()
+    inputs = replace(inputs, rules=study.rules)
     lazy = _lazy_pair(study, inputs, pairs)
     for pair in pairs:
         with findings.collecting():
-            ends, access = (inputs[pair[0]], inputs[pair[1]]), any(name in demand for name in pair)
+            ends = (inputs[pair[0]], inputs[pair[1]])
+            access = any(name in demand for name in pair)
             if pair == lazy:
                 legs[pair] = travel.lazy_leg(*ends, findings)
             else:
                 legs[pair] = travel.leg(*ends, access=access, findings=findings)
     findings.raise_errors()
-    inputs, later = replace(inputs, legs=legs), study.during[0].hazards if study.during else ()
+    inputs = replace(inputs, legs=legs)
+    later = study.during[0].hazards if study.during else ()
     if study.during:
         inputs = starting(inputs, study.during[0].name, read(study.during[1], Findings().part()))
     for name in demand:
@@ -190,7 +197,8 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
 
 def _lazy_pair(study: Study, inputs: Inputs, pairs: Sequence[tuple[str, str]]) -> tuple[str, str] | None:
     """The first leg, if only its near pairs are to be found. A leg with too many is refused before any is measured."""
-    settings, sizes = study.settings, {(a, b): len(inputs[a]) * len(inputs[b]) for a, b in pairs}
+    settings = study.settings
+    sizes = {(a, b): len(inputs[a]) * len(inputs[b]) for a, b in pairs}
     if max(sizes.values(), default=0) <= limits.LAZY_FROM:
         return None
     why = study.model.needs_every_pair(inputs, settings.parameters, settings.fuzzy, settings.objectives)
@@ -240,7 +248,8 @@ def _under_hazard(inputs: Inputs, layer: str, hazard: Hazard, findings: Findings
         return inputs
     # Where hazards overlap the worst applies, so each factor is taken on the survival as it was read.
     original = inputs.read[layer].fuzzy("survival")[[inputs.read[layer].position[i] for i in table.ids]]
-    now, hit = table.fuzzy("survival"), original * np.where(touched, float(hazard.sites), 1.0)
+    now = table.fuzzy("survival")
+    hit = original * np.where(touched, float(hazard.sites), 1.0)
     worst = Triangular(*(np.minimum(getattr(now, end), getattr(hit, end)) for end in ("low", "mode", "high")))
     return replace(inputs, tables={**inputs.tables, layer: table.with_fields(survival=worst)})
 
@@ -248,7 +257,8 @@ def _under_hazard(inputs: Inputs, layer: str, hazard: Hazard, findings: Findings
 def _leave_out(inputs: Inputs, layer: str, drop: Mask, reason: str, findings: Findings) -> Inputs:
     if not drop.any():
         return inputs
-    table, role = inputs[layer], inputs.specs[layer].role
+    table = inputs[layer]
+    role = inputs.specs[layer].role
     fix = {
         OFF_ROAD: "Check the positions, or raise network.max_snap_m",
         NO_PATH: "Check the roads or matrices, and what the hazards close",
@@ -266,7 +276,8 @@ def _leave_out(inputs: Inputs, layer: str, drop: Mask, reason: str, findings: Fi
             + "".join(f" {warning}" for warning in findings.warnings if "network.ferries" in warning)
         )
     what = "unreachable, and left out of the plan" if role == "demand" else "left out"
-    count, total = int(drop.sum()), len(inputs.read[layer])
+    count = int(drop.sum())
+    total = len(inputs.read[layer])
     verb = "is" if count == 1 else "are"
     findings.warn(f"{count:,} of the {total:,} rows of {layer} {verb} {what} ({reason}): {listed(table.names[drop])}.")
     return inputs.without(layer, drop, reason)

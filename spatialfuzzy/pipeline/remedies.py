@@ -61,7 +61,8 @@ class Remedies:
         """`detour` is in real km or minutes, as planned."""
         if self._lazy:
             return _too_many()
-        inputs, layer = self.instance.inputs, str(self.instance.served)
+        inputs = self.instance.inputs
+        layer = str(self.instance.served)
         rule = {"kind": "nearest", "detour": detour} | ({"unless_full": True} if unless_full else {})
         given = self._given("nearest", layer)
         enough = [r for r in given if isinstance(r, Nearest) and r.detour <= detour and r.unless_full <= unless_full]
@@ -89,12 +90,15 @@ class Remedies:
 
     def shorter(self, excess: float) -> str:
         """For trips that are this share longer than in the plan with the least travel."""
-        name, decision = self.instance.travel_objective, self.decision
+        name = self.instance.travel_objective
+        decision = self.decision
         if self.method.settings.method != "weighted" or name not in decision.ranges:
             settings = _setting("objectives", {"method": "single", "optimize": name})
         else:
             # With this much more weight, no plan that travels `allowed` further scores as well as the shortest does.
-            shortest, weights, (best, worst) = decision.anchors[name].values, self.method.weights, decision.ranges[name]
+            shortest = decision.anchors[name].values
+            weights = self.method.weights
+            (best, worst) = decision.ranges[name]
             allowed = _AIM * min(shortest[name], (decision.best.values[name] - shortest[name]) / excess)
             behind = self.method.scalarisation(decision.ranges).goal.score(shortest) - decision.bound
             more = behind * sum(weights.values()) * (worst - best) / allowed
@@ -107,13 +111,13 @@ class Remedies:
         assert isinstance(scope, TripScope)
         least: Floats | float
         if share and np.isfinite(scope.capacity).all():
-            key, limit, least = "share", share, share * scope.capacity
+            key = "share"
+            limit = share
+            least = share * scope.capacity
         else:
             sizes = sites["capacity"].fillna(sites["load"].sum() / max(len(sites) - 1, 1))
-            key, limit = (
-                "amount",
-                _up(share * sizes.max() if share else float(scope.load[scope.load > 0].min(initial=1))),
-            )
+            key = "amount"
+            limit = _up(share * sizes.max() if share else float(scope.load[scope.load > 0].min(initial=1)))
             least = limit
         allowed = np.isfinite(scope.reach)
         fillable = np.minimum(scope.load @ allowed, scope.capacity) >= least

@@ -49,7 +49,8 @@ class Trips:
         """None where the model has no such leg."""
         if pair is None or pair not in inputs.legs:
             return None
-        leg, rows = inputs.legs[pair], _on_leg(flows, pair)
+        leg = inputs.legs[pair]
+        rows = _on_leg(flows, pair)
         start, end = (
             pd.Index(inputs[layer].ids).get_indexer(rows[key]) for layer, key in zip(pair, ("from", "to"), strict=True)
         )
@@ -86,7 +87,8 @@ def nearest_open(plan: PlanData, inputs: Inputs) -> pd.DataFrame:
         return pd.DataFrame(columns=columns).astype(dict.fromkeys(columns[1:], float))
     if isinstance(leg := trips.leg, LazyLeg):  # under a hazard's factor, it is the cheapest
         found = leg.nearest(np.arange(len(leg.points)), 1, opened)[0]
-        point, site = found.point, found.site
+        point = found.point
+        site = found.site
     else:
         lengths = np.where(np.isfinite(leg.cost[:, opened]), getattr(leg, inputs.impedance)[:, opened], np.inf)
         point = np.flatnonzero(np.isfinite(lengths).any(axis=1))
@@ -109,8 +111,10 @@ def review(
     own
         The model's own objections.
     """
-    instance, inputs = remedies.instance, remedies.instance.inputs
-    pair, unit = plan.labels.main_leg, inputs.impedance
+    instance = remedies.instance
+    inputs = remedies.instance.inputs
+    pair = plan.labels.main_leg
+    unit = inputs.impedance
     lost = plan.demand[plan.demand["state"] == "unreachable"]
     found = [objections.unreachable(plan, lost)] if len(lost) else []
     empty, barely, idle_objections = idle_sites(plan, remedies)
@@ -178,7 +182,8 @@ def idle_sites(plan: PlanData, remedies: Remedies) -> tuple[list[str], list[str]
     for layer in inputs.layers("sites"):
         sites = _sites(plan, inputs, layer)
         sites = sites[sites["open"] & (sites["left_out"] == "")].assign(name=lambda rows: names(rows))
-        load, flows = sites["load"], plan.flows
+        load = sites["load"]
+        flows = plan.flows
         visited = sites["id"].isin(flows.loc[(flows["from_layer"] == demand) & (flows["to_layer"] == layer), "to"])
         unused = (load <= 0) & ~visited & (layer in serving or load.any())
         little = (load > 0) & (load < _BARELY / _ROUNDING * sites["capacity"].fillna(load.mean())) & (layer in serving)
@@ -220,12 +225,15 @@ def _longer(
     trips: Trips, sites: pd.DataFrame, remedies: Remedies, least: float | None, *, reached: bool
 ) -> Iterator[Objection]:
     """`least` is the mean trip of the plan with the least travel if one was `reached`, and else to the nearest site."""
-    instance, decision = remedies.instance, remedies.decision
-    unit, name = instance.inputs.impedance, instance.travel_objective
+    instance = remedies.instance
+    decision = remedies.decision
+    unit = instance.inputs.impedance
+    name = instance.travel_objective
     if not (least and (mean := trips.mean(trips.own(unit))) and mean > _LONGER * least):
         return
     if not reached:
-        now, room = trips.own(unit), sites["capacity"].to_numpy(float, na_value=np.inf)
+        now = trips.own(unit)
+        room = sites["capacity"].to_numpy(float, na_value=np.inf)
         room = room - np.bincount(trips.site, trips.quantity, len(room))
         move_nearer(trips.site.copy(), now, trips.options, trips.lengths(unit), trips.quantity, room)
         room_is_enough = (trips.mean(now) or 0.0) <= _LONGER * least

@@ -18,7 +18,8 @@ from spatialfuzzy.rules.base import Rule
 
 def add_rule_costs(task: Task, decision: Decision, plan: PlanData, stages: Stages) -> None:
     """Add the table `rule_costs`, from one more solve for each rule. Ctrl-C leaves out the rules not yet reached."""
-    rows, ending = [], decision.ended_by
+    rows = []
+    ending = decision.ended_by
     for rule in task.instance.inputs.rules:
         if ending == "interrupt":
             break
@@ -32,7 +33,8 @@ def add_rule_costs(task: Task, decision: Decision, plan: PlanData, stages: Stage
 
 def _without(task: Task, decision: Decision, rule: Rule) -> Decision:
     """The plan's ranges and its "fewest" counts are kept, so that the two values can be compared."""
-    instance, solution = task.instance, decision.best.solution
+    instance = task.instance
+    solution = decision.best.solution
     counts = {layer: {"at_most": max(instance.count_open(solution, layer), 1)} for layer in fewest.layers(instance)}
     others = tuple(other for other in instance.inputs.rules if other is not rule)
     freed = instance.changed(replace(instance.inputs, rules=others), **counts)
@@ -43,7 +45,9 @@ def _without(task: Task, decision: Decision, rule: Rule) -> Decision:
 
 
 def _compared(task: Task, decision: Decision, plan: PlanData, freed: Decision) -> dict[str, float]:
-    sign, values, first = task.method.sign, freed.best.values, task.instance.priority
+    sign = task.method.sign
+    values = freed.best.values
+    first = task.instance.priority
     row = {
         "loss": max(sign * (plan.value - freed.value), 0.0),
         "loss_at_most": max(sign * (plan.value - freed.bound), 0.0),

@@ -73,7 +73,8 @@ class Task:
             raise InfeasibleError(self.explanation(stages))
         try:
             settled = self.settled(limits, stages)
-            instance, known = settled.instance, [*settled.known, *(one for one in known if settled.admits(one))]
+            instance = settled.instance
+            known = [*settled.known, *(one for one in known if settled.admits(one))]
             solver = MipSolver(Extended(instance, self.extension)) if self.extension else instance.solver(self.settings)
             method = self.method.with_sunk(instance.sunk())
             yield Run(
@@ -105,7 +106,8 @@ class Task:
         self, *, known: Sequence[Candidate] = (), stages: Stages | None = None, interruptible: bool = False
     ) -> Decision:
         """If it is `interruptible`, Ctrl-C ends the search and keeps the incumbent."""
-        limits, work = self.limits(stages), self.settings.work
+        limits = self.limits(stages)
+        work = self.settings.work
         try:
             with (
                 stop_on_interrupt(limits.meter if interruptible else None),
@@ -137,7 +139,8 @@ def build_task(
 
     Every error and question about the study is raised here, at once. `findings` gets them too, with the notes.
     """
-    findings, settings = findings or Findings(), study.settings
+    findings = findings or Findings()
+    settings = study.settings
     with findings.gathering() as own:
         inputs = inputs or prepare(study, own, stages or Stages())
         own.add(Findings(warnings=list(inputs.warnings)))

@@ -57,7 +57,8 @@ class Checked:
 
     @classmethod
     def parse(cls, model: type[Instance], sections: Mapping[str, Mapping[str, Any]]) -> Checked:
-        findings, parsed = Findings(), dict[str, Any]()
+        findings = Findings()
+        parsed = dict[str, Any]()
         given = {**sections, "objectives": {**model.default_method, **sections["objectives"]}}
         kinds: tuple[type[Settings], ...] = (model.parameter_class, Fuzziness, ObjectiveSettings, SolverSettings)
         for name, kind in zip(SECTIONS, kinds, strict=True):
@@ -159,8 +160,10 @@ class Study:
         if name not in events:
             fix = suggest(name, events) if events else "The scenario has no [[events]]."
             raise InputError(f"There is no event '{name}'. {fix}")
-        event, cache = events[name], self.cache.events.setdefault(name, Cache())
-        sources, matrices = {**self.sources, **event.layers}, {**self.matrices, **event.matrices}
+        event = events[name]
+        cache = self.cache.events.setdefault(name, Cache())
+        sources = {**self.sources, **event.layers}
+        matrices = {**self.matrices, **event.matrices}
         return replace(self, sources=sources, matrices=matrices, events=(), during=(event, self), cache=cache)
 
     @property

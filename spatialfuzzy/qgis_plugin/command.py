@@ -67,15 +67,20 @@ def installation() -> dict[str, str]:
 
 def run(words: Sequence[str], folder: Path, heard: Callable[[Event], None], cancelled: Callable[[], bool]) -> Ending:
     """Run it in `folder`, and pass on each event but the errors."""
-    python, ending, stray = installation()["python"], Ending(), []
+    python = installation()["python"]
+    ending = Ending()
+    stray = []
     with tempfile.TemporaryDirectory() as scratch:
         stop = Path(scratch, "stop")
         process = _start([python, "-P", "-X", "utf8", "-m", "spatialfuzzy"], words, stop, folder)
-        started, keeps, stopped_at = False, False, 0.0
+        started = False
+        keeps = False
+        stopped_at = 0.0
         try:
             for line in _lines(process.stdout):
                 if event := _event(line):
-                    started, keeps = True, event.get("keeps", keeps)
+                    started = True
+                    keeps = event.get("keeps", keeps)
                     if event["event"] == "error":
                         ending.errors.append(event["text"])
                     else:

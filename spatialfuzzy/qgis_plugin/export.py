@@ -65,7 +65,8 @@ def write_layer(
     add_ids: bool = False,
 ) -> list[str]:
     """Write `only` these fields, or all, and give what to call each feature. `add_ids` fills a new `id_field`."""
-    name, own = source.sourceName(), list(source.fields())
+    name = source.sourceName()
+    own = list(source.fields())
     kept = [n for n, one in enumerate(own) if (only is None or one.name() in only) and one.type() != QVariant.ByteArray]
     fields = QgsFields()
     for n in kept:
@@ -76,13 +77,15 @@ def write_layer(
     if add_ids:
         fields.append(QgsField(id_field, QVariant.String))
     writer = _writer(source, fields, path, context, id_field)
-    called, label = [], field_like(source, "name")
+    called = []
+    label = field_like(source, "name")
     try:
         # QGIS gives selected features in a different order each time, which would settle ties differently.
         for feature in sorted(features(source), key=lambda one: (one.id() < 0, abs(one.id()))):
             if stopped():
                 break
-            values, row = feature.attributes(), QgsFeature(fields)
+            values = feature.attributes()
+            row = QgsFeature(fields)
             row.setAttributes([*(_storable(own[n], values[n]) for n in kept), *[str(feature.id())] * add_ids])
             if feature.hasGeometry():
                 row.setGeometry(_straightened(feature.geometry()))
@@ -96,11 +99,14 @@ def write_layer(
 
 
 def _writer(source: Any, fields: Any, path: Path, context: Any, id_field: str) -> Any:
-    shape, name = QgsWkbTypes.dropM(QgsWkbTypes.linearType(source.wkbType())), source.sourceName()
+    shape = QgsWkbTypes.dropM(QgsWkbTypes.linearType(source.wkbType()))
+    name = source.sourceName()
     if shape != QgsWkbTypes.Type.NoGeometry and not source.sourceCrs().isValid():
         raise Refusal(f"The layer “{name}” has no coordinate system. Right-click it, and choose one under Layer CRS.")
     options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.layerName, options.fileEncoding = "GPKG", "features", "UTF-8"
+    options.driverName = "GPKG"
+    options.layerName = "features"
+    options.fileEncoding = "UTF-8"
     options.datasourceOptions = ["VERSION=1.2"]
     # The file gets a key of its own, as a layer's "fid" may repeat or be unset. Named so, it stays out of the results.
     key, geometry = (unused(word, fields.names()) for word in (f"{id_field}_", "geom"))

@@ -10,7 +10,9 @@ from pathlib import Path
 
 from .command import Refusal
 
-COMMAND_FILE, SCENARIO_FILE, INPUT_FOLDER = "command.txt", "scenario.toml", "input"
+COMMAND_FILE = "command.txt"
+SCENARIO_FILE = "scenario.toml"
+INPUT_FOLDER = "input"
 
 
 def claim(asked: Path) -> Path:

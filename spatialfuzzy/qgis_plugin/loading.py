@@ -28,7 +28,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QLabel
 
-_RUN, _KIND, _ORDER = "spatialfuzzy/run", "spatialfuzzy/algorithm", "spatialfuzzy/order"
+_RUN = "spatialfuzzy/run"
+_KIND = "spatialfuzzy/algorithm"
+_ORDER = "spatialfuzzy/order"
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,10 @@ class Group:
     """It is made in the run's thread, and filled in the main one."""
 
     def __init__(self, result: Result, algorithm: str, folder: Path, project: Any) -> None:
-        self._result, self._algorithm, self._folder, self._project = result, algorithm, folder, project
+        self._result = result
+        self._algorithm = algorithm
+        self._folder = folder
+        self._project = project
         self._mark = uuid.uuid4().hex
 
     def load_on_completion(self, context: Any) -> None:
@@ -84,12 +89,14 @@ class Group:
                 self.place(layer, order)
 
     def place(self, layer: Any, order: int) -> None:
-        shown, root = self._result.layers[order], self._project.layerTreeRoot()
+        shown = self._result.layers[order]
+        root = self._project.layerTreeRoot()
         _style(layer, shown)
         layer.setName(shown.name)
         if self._result.page:
             _link(layer, self._result.page)
-        stray, group = root.findLayer(layer.id()), self._node(root)
+        stray = root.findLayer(layer.id())
+        group = self._node(root)
         node = group.insertLayer(sum(int(other.customProperty(_ORDER, 0)) < order for other in group.children()), layer)
         node.setCustomProperty(_ORDER, order)
         node.setItemVisibilityChecked(shown.visible)
@@ -120,7 +127,8 @@ class _Placing(QgsProcessingLayerPostProcessorInterface):
 
     def __init__(self, group: Group, order: int) -> None:
         super().__init__()
-        self._group, self._order = group, order
+        self._group = group
+        self._order = order
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         self._group.place(layer, self._order)

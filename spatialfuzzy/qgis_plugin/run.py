@@ -35,7 +35,10 @@ def tidy(number: float) -> float:
 
 class Run:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any, folder: Path) -> None:
-        self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
+        self.algorithm = algorithm
+        self.parameters = parameters
+        self.context = context
+        self.feedback = feedback
         self.folder = folder
         self.scenario: dict[str, Any] = {}
         #: Further keys as KEY=VALUE, and whether the scenario names files that are not yet in the folder.
@@ -99,7 +102,8 @@ class Run:
 
     def export(self, name: str, **options: Any) -> str:
         """Copy a parameter's layer into the folder, and give its path from there."""
-        source, inputs = self[name], self.folder / INPUT_FOLDER
+        source = self[name]
+        inputs = self.folder / INPUT_FOLDER
         inputs.mkdir(exist_ok=True)
         layer = source.sourceName()
         stem = export.unused(export.file_name(layer), [path.stem for path in inputs.iterdir()])
@@ -130,7 +134,8 @@ class Run:
             raise Refusal("\n".join(self.vocabulary.reworded(error.split("Error: ", 1)[-1]) for error in ending.errors))
 
     def _show(self, event: Event) -> None:
-        kind, feedback = event["event"], self.feedback
+        kind = event["event"]
+        feedback = self.feedback
         if kind == "progress":
             feedback.setProgress(event["percent"])
             if event["text"]:

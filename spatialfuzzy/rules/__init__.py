@@ -42,7 +42,8 @@ def parse_rules(
         raise InputError("rules should be a list. Write [[rules]], with double brackets, or rules=[{...}] in Python.")
     if given and not layers:
         raise InputError("This model opens no sites, so it takes no rules. Remove them.")
-    findings, rules = Findings(), []
+    findings = Findings()
+    rules = []
     for number, keys in enumerate(given or ()):
         with findings.collecting():
             rules.append(_parsed(keys, f"rules.{number}", layers, served))

@@ -38,14 +38,17 @@ class Apart(SiteRule):
         clash = (km < self.km * (1 - 1e-9)) & ~np.outer(scope.required, scope.required)
         np.fill_diagonal(clash, False)
         cliques = list(_cliques(clash & clash.T, km))
-        starts, sites = np.cumsum([0, *map(len, cliques)]), np.array(list(itertools.chain(*cliques)), int)
+        starts = np.cumsum([0, *map(len, cliques)])
+        sites = np.array(list(itertools.chain(*cliques)), int)
         return Rows.of(name, sparse.csr_array((np.ones(len(sites)), sites, starts), (len(cliques), len(km))), upper=1.0)
 
     def loosenings(self, scope: Scope) -> Mapping[str, Sequence[Any]]:
         return {"km": steps(self.km, 0.0)[:-1]}
 
     def faults(self, scope: Scope, plan: Stated) -> Iterator[str]:
-        earth, lonlat, names = Geod(ellps="WGS84"), self._lonlat(scope), scope.sites.names
+        earth = Geod(ellps="WGS84")
+        lonlat = self._lonlat(scope)
+        names = scope.sites.names
         for a, b in itertools.combinations(plan.opened, 2):
             km = earth.inv(*lonlat[a], *lonlat[b])[2] / 1000
             if km < self.km * (1 - SLACK) and not (scope.required[a] and scope.required[b]):
@@ -57,7 +60,8 @@ def _cliques(clash: Mask, km: Floats) -> Iterator[list[int]]:
     waiting = clash.copy()
     for first in range(len(clash)):
         while waiting[first].any():
-            clique, able = [first], np.flatnonzero(clash[first])
+            clique = [first]
+            able = np.flatnonzero(clash[first])
             able = able[np.lexsort((-km[first, able], ~waiting[first, able]))]
             while len(able):
                 clique.append(int(able[0]))

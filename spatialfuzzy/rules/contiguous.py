@@ -67,7 +67,8 @@ class _Graph:
         """Each lesser patch of a site, with the site's largest in the same group."""
         site_of = np.full(self.size, -1)
         site_of[point] = site
-        patch, group = self.components(site_of[self.pairs[:, 0]] == site_of[self.pairs[:, 1]]), self.components()
+        patch = self.components(site_of[self.pairs[:, 0]] == site_of[self.pairs[:, 1]])
+        group = self.components()
         _, first, sizes = np.unique(patch, return_index=True, return_counts=True)
         largest: dict[tuple[int, int], int] = {}
         for i in first[np.argsort(-sizes, kind="stable")].tolist():
@@ -88,8 +89,12 @@ class _Rows:
 
     def separate(self, x: Floats) -> sparse.csr_array:
         """A site that takes two points takes one of any set that parts them. That is true of every site."""
-        graph, sending, trips, count = self.graph, self.sending, self._trips(), len(self.sending.point)
-        sent, cuts = x[:count] > 0.5, [sparse.csr_array((0, len(x)))]
+        graph = self.graph
+        sending = self.sending
+        trips = self._trips()
+        count = len(self.sending.point)
+        sent = x[:count] > 0.5
+        cuts = [sparse.csr_array((0, len(x)))]
         for lesser, main in graph.torn(sending.point[sent], sending.site[sent]):
             for one, other in ((lesser, main), (main, lesser)):
                 wall = graph.border(one)
@@ -107,9 +112,13 @@ class _Rows:
 
     def spell_out(self, program: Program) -> None:
         """Each site has one root in each group. A unit flows from it to each of its points, through its own points."""
-        graph, sending, trips = self.graph, self.sending, self._trips()
-        group, each = graph.components(), np.arange(len(sending.point))
-        size, root = np.bincount(group)[group[sending.point]], program.variables(len(each), 0.0, 1.0, True)
+        graph = self.graph
+        sending = self.sending
+        trips = self._trips()
+        group = graph.components()
+        each = np.arange(len(sending.point))
+        size = np.bincount(group)[group[sending.point]]
+        root = program.variables(len(each), 0.0, 1.0, True)
         patches, patch = np.unique(group[sending.point] * len(sending.opens) + sending.site, return_inverse=True)
         program.rows(len(patches), [(patch, root, 1.0)], upper=1.0)
         ends = np.stack([trips[graph.pairs.ravel()], trips[graph.pairs[:, ::-1].ravel()]]).reshape(2, -1)

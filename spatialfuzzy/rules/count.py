@@ -71,7 +71,8 @@ class Count(SiteRule):
                     f"No row of {every.source} has {column} = '{asked}', which {self.title} counts. "
                     f"{suggest(asked, present.values())}"
                 )
-        counted, names = self._counted(every), [""]
+        counted = self._counted(every)
+        names = [""]
         group = np.where(counted, 0, -1)
         if self.per:
             group, written = grouped(np.where(counted, self.texts(every, self.per), ""))
@@ -104,7 +105,9 @@ class Count(SiteRule):
         return _("The {measure} is {limits}.", measure=self._measured, limits=limits)
 
     def obstacles(self, scope: Scope) -> Iterator[str]:
-        (names, matrix), (low, high), free = self._groups(scope), self._limits, ~scope.required
+        (names, matrix) = self._groups(scope)
+        (low, high) = self._limits
+        free = ~scope.required
         fixed = matrix @ scope.required
         for name, least, most in zip(
             names, fixed + matrix.minimum(0) @ free, fixed + matrix.maximum(0) @ free, strict=True
@@ -115,7 +118,8 @@ class Count(SiteRule):
                 yield f"{self._among}{name} must be at most {figure(high)}, but no plan has less than {figure(least)}"
 
     def loosenings(self, scope: Scope) -> Mapping[str, Sequence[Any]]:
-        matrix, found = self._groups(scope)[1], {}
+        matrix = self._groups(scope)[1]
+        found = {}
         ends = {
             "at_least": matrix.minimum(0).sum(axis=1).min(initial=0),
             "at_most": matrix.maximum(0).sum(axis=1).max(initial=0),
@@ -127,7 +131,9 @@ class Count(SiteRule):
         return found
 
     def faults(self, scope: Scope, plan: Stated) -> Iterator[str]:
-        every, counted, totals = scope.all_sites, self._counted(scope.all_sites), {} if self.per else {"": 0.0}
+        every = scope.all_sites
+        counted = self._counted(scope.all_sites)
+        totals = {} if self.per else {"": 0.0}
         values = self.texts(every, self.per) if self.per else [""] * len(every)
         totals |= {value.casefold(): 0.0 for value, counts in zip(values, counted, strict=True) if value and counts}
         rows = {site: every.position[scope.sites.ids[site]] for site in plan.opened}
@@ -135,7 +141,8 @@ class Count(SiteRule):
         amounts = self.amounts(scope, np.isin(np.arange(len(scope.sites)), adding))
         for site in adding:
             totals[values[rows[site]].casefold()] += amounts[site]
-        written, (low, high) = {value.casefold(): value for value in values}, self._limits
+        written = {value.casefold(): value for value in values}
+        (low, high) = self._limits
         for value, total in totals.items():
             slack = SLACK * 1e-3 * float(np.abs(amounts[adding]).sum())
             if not low - SLACK * abs(low) - slack <= total <= high + SLACK * abs(high) + slack:

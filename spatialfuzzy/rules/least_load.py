@@ -55,7 +55,8 @@ class LeastLoad(TripRule):
         sending.program.rows(len(sites), terms, lower=0.0)
 
     def obstacles(self, scope: TripScope) -> Iterator[str]:
-        least, most = self._least(scope), np.minimum(scope.load @ np.isfinite(scope.reach), scope.capacity)
+        least = self._least(scope)
+        most = np.minimum(scope.load @ np.isfinite(scope.reach), scope.capacity)
         for site in np.flatnonzero(scope.required & (most < least * (1 - SLACK))):
             yield f"'{scope.sites.names[site]}' is required, but can take only {most[site]:,.6g} of {least[site]:,.6g}"
 

@@ -23,7 +23,8 @@ class Match(PairRule):
 
     def permitted(self, points: Table, sites: Table) -> Mask:
         group = grouped(np.concatenate([self.texts(points, self.column), self.texts(sites, self.column)]))[0]
-        own, theirs = group[: len(points), None], group[len(points) :]
+        own = group[: len(points), None]
+        theirs = group[len(points) :]
         return (own == theirs) | (own < 0) | (theirs < 0)
 
     def obstacles(self, scope: TripScope) -> Iterator[str]:
@@ -32,7 +33,8 @@ class Match(PairRule):
             yield f"{some(scope.points.ids[alone])} have no usable site with their {self.column} ({some(values)})"
 
     def faults(self, scope: TripScope, plan: Stated) -> Iterator[str]:
-        own, theirs = self.texts(scope.points, self.column), self.texts(scope.sites, self.column)
+        own = self.texts(scope.points, self.column)
+        theirs = self.texts(scope.sites, self.column)
         for point, site, _share in plan.trips:
             if own[point] and theirs[site] and own[point].casefold() != theirs[site].casefold():
                 yield f"'{scope.points.names[point]}' of {own[point]} goes to a site of {theirs[site]}"

@@ -40,7 +40,8 @@ class Nearest(TripRule):
             terms.detour = min(terms.detour, self.detour)
 
     def holds(self, scope: TripScope, solution: Assignment) -> bool:
-        sites, own = np.flatnonzero(solution.opened), scope.reach[solution.point, solution.site]
+        sites = np.flatnonzero(solution.opened)
+        own = scope.reach[solution.point, solution.site]
         passed = own[:, None] > (scope.reach[np.ix_(solution.point, sites)] + self.detour) * BEYOND
         if self.unless_full:
             room = (scope.capacity * ROOM - solution.loads(scope.load))[sites]
@@ -49,12 +50,17 @@ class Nearest(TripRule):
 
     def add_to(self, scope: TripScope, sending: Sending) -> None:
         """Each point's trips are put in order of length. `onward[k]` is 1 if it takes trip k or a longer one."""
-        program, order = sending.program, np.lexsort((scope.reach[sending.point, sending.site], sending.point))
-        point, sends, each = sending.point[order], sending.sends[order], np.arange(len(order))
+        program = sending.program
+        order = np.lexsort((scope.reach[sending.point, sending.site], sending.point))
+        point = sending.point[order]
+        sends = sending.sends[order]
+        each = np.arange(len(order))
         more = np.flatnonzero(point[:-1] == point[1:])
         trip, site = self._passing(scope, sending, point, sending.site[order])
-        onward, rows = program.variables(len(each), 0.0, 1.0), np.arange(len(trip))
-        sent, in_parts = scope.load[point], self.unless_full and scope.split
+        onward = program.variables(len(each), 0.0, 1.0)
+        rows = np.arange(len(trip))
+        sent = scope.load[point]
+        in_parts = self.unless_full and scope.split
         if in_parts:
             used = program.variables(len(each), 0.0, 1.0, True)
             for low, high in ((sends, used), (used, onward), (onward[more + 1], onward[more])):
@@ -67,12 +73,14 @@ class Nearest(TripRule):
             program.rows(len(trip), [(rows, onward[trip], 1.0), (rows, sending.opens[site], 1.0)], upper=1.0)
             return
         # A site that is passed must be too full: load + part > capacity. Beyond all the load there is, none can be.
-        sites, capacity = np.arange(len(scope.sites)), np.minimum(scope.capacity, 2 * scope.load.sum() + 1) * ROOM**2
+        sites = np.arange(len(scope.sites))
+        capacity = np.minimum(scope.capacity, 2 * scope.load.sum() + 1) * ROOM**2
         load = program.variables(len(sites))
         program.rows(
             len(sites), [(sites, load, -1.0), (sending.site, sending.sends, scope.load[sending.point])], 0.0, 0.0
         )
-        needed, part = np.maximum(capacity[site] - sent[trip] * (not in_parts), 0.0), []
+        needed = np.maximum(capacity[site] - sent[trip] * (not in_parts), 0.0)
+        part = []
         if in_parts:
             least = program.variables(len(each), 0.0, 1.0)  # the smallest part on trip k or a longer one
             program.rows(len(each), [(each, least, 1.0), (each, sends, -1.0), (each, used, 1.0)], upper=1.0)
@@ -85,8 +93,10 @@ class Nearest(TripRule):
 
     def _passing(self, scope: TripScope, sending: Sending, point: Ints, to: Ints) -> tuple[Ints, Ints]:
         """For each point and each site that may open, the first of its ordered trips that goes beyond that site."""
-        sites, lengths = np.flatnonzero(sending.program.upper[sending.opens] > 0), scope.reach[point, to]
-        starts, found = np.searchsorted(point, np.arange(len(scope.load) + 1)), [np.zeros((2, 0), int)]
+        sites = np.flatnonzero(sending.program.upper[sending.opens] > 0)
+        lengths = scope.reach[point, to]
+        starts = np.searchsorted(point, np.arange(len(scope.load) + 1))
+        found = [np.zeros((2, 0), int)]
         limits = (scope.reach[:, sites] + self.detour) * BEYOND
         longest = np.append(lengths, -np.inf)[np.where(np.diff(starts) > 0, starts[1:] - 1, -1)]
         for i in np.flatnonzero(longest > limits.min(axis=1, initial=np.inf)):
@@ -113,6 +123,7 @@ class Nearest(TripRule):
                     not self.unless_full
                     or loads[other] + scope.load[point] * share <= scope.capacity[other] * (1 + 1e-9)
                 ):
-                    name, passed = scope.points.names[point], scope.sites.names[other]
+                    name = scope.points.names[point]
+                    passed = scope.sites.names[other]
                     yield f"'{name}' goes {own - length:.3g} {scope.unit} beyond '{passed}'"
                     break

@@ -62,6 +62,7 @@ class Stated:
 
 def grouped(texts: Texts) -> tuple[Ints, Texts]:
     """Each row's group, with -1 for a blank, and each group's value as it is first written. Letter case is ignored."""
-    folded, groups = np.array([text.casefold() for text in texts], object), np.full(len(texts), -1)
+    folded = np.array([text.casefold() for text in texts], object)
+    groups = np.full(len(texts), -1)
     _, first, groups[folded != ""] = np.unique(folded[folded != ""], return_index=True, return_inverse=True)
     return groups, texts[folded != ""][first]

@@ -42,9 +42,11 @@ class Together(TripRule):
 
     def add_to(self, scope: TripScope, sending: Sending) -> None:
         """One variable for each group and site. It is 0 where some point of the group cannot go there."""
-        leaders, m = self._leaders(scope), len(scope.sites)
+        leaders = self._leaders(scope)
+        m = len(scope.sites)
         size = np.bincount(leaders)[leaders[sending.point]]
-        tied, each = size > 1, np.arange(int((size > 1).sum()))
+        tied = size > 1
+        each = np.arange(int((size > 1).sum()))
         _, back, able = np.unique(
             (leaders[sending.point] * m + sending.site)[tied], return_inverse=True, return_counts=True
         )
@@ -54,20 +56,20 @@ class Together(TripRule):
         sending.program.rows(len(each), [(each, sending.sends[tied], 1.0), (each, goes[back], -1.0)], 0.0, 0.0)
 
     def obstacles(self, scope: TripScope) -> Iterator[str]:
-        leaders, values = self._leaders(scope), self.texts(scope.points, self.column)
+        leaders = self._leaders(scope)
+        values = self.texts(scope.points, self.column)
         for leader in np.flatnonzero(np.bincount(leaders) > 1) if scope.serve_all else ():
-            load, able = scope.load[leaders == leader].sum(), np.isfinite(scope.reach[leaders == leader]).all(axis=0)
+            load = scope.load[leaders == leader].sum()
+            able = np.isfinite(scope.reach[leaders == leader]).all(axis=0)
             if not able.any():
                 yield f"no one site may take every point of {self.column} '{values[leader]}'"
             elif load > (room := scope.capacity[able].max()) * (1 + SLACK):
                 yield f"{self.column} '{values[leader]}' has a load of {load:,.6g}, and room for only {room:,.6g}"
 
     def faults(self, scope: TripScope, plan: Stated) -> Iterator[str]:
-        values, sites, site_of = (
-            self.texts(scope.points, self.column),
-            defaultdict(set),
-            {point: site for point, site, _ in plan.trips},
-        )
+        values = self.texts(scope.points, self.column)
+        sites = defaultdict(set)
+        site_of = {point: site for point, site, _ in plan.trips}
         for point, value in enumerate(values):
             sites[value.casefold()].add(site_of.get(point))
         for key, value in {value.casefold(): value for value in values if value}.items():

@@ -24,10 +24,13 @@ class Total(Count):
 
     def amounts(self, scope: Scope, counted: Mask) -> Floats:
         """A field of the model, such as a fuzzy `open_cost`, counts at its expected value."""
-        sites, findings, amounts = scope.sites.take(counted), Findings(), np.zeros(len(counted))
+        sites = scope.sites.take(counted)
+        findings = Findings()
+        amounts = np.zeros(len(counted))
         records = sites.records()
         if isinstance(sites.fields.get(self.column), Triangular):
-            column, values = self.column, scope.fuzzy.expected(sites.fuzzy(self.column))
+            column = self.column
+            values = scope.fuzzy.expected(sites.fuzzy(self.column))
             missing = ~np.isfinite(values)
         else:
             (values,), (missing,) = records.numbers([column := records.require(self.column, self.title)], findings)

@@ -71,7 +71,8 @@ class Within(TripRule):
 
     def faults(self, scope: TripScope, plan: Stated) -> Iterator[str]:
         values = self.texts(scope.points, self.per) if self.per else ["all"] * len(scope.weight)
-        whole, near = defaultdict[str, float](float), defaultdict[str, float](float)
+        whole = defaultdict[str, float](float)
+        near = defaultdict[str, float](float)
         for value, weight in zip(values, scope.weight, strict=True):
             whole[value.casefold()] += weight
         for point, site, share in plan.trips:

@@ -17,7 +17,8 @@ from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.qgis_plugin.toml import toml_text
 from spatialfuzzy.scenario.document import read_document
 
-SCENARIO_FILE, INPUT_FOLDER = "scenario.toml", "input"
+SCENARIO_FILE = "scenario.toml"
+INPUT_FOLDER = "input"
 
 
 def copy_scenario(path: Path, folder: Path, changes: Mapping[str, Any], findings: Findings) -> Path:
@@ -27,7 +28,8 @@ def copy_scenario(path: Path, folder: Path, changes: Mapping[str, Any], findings
     """
     document = overridden(read_document(path, findings), changes)
     folder = Path(os.path.realpath(folder))
-    target, inputs = folder / SCENARIO_FILE, folder / INPUT_FOLDER
+    target = folder / SCENARIO_FILE
+    inputs = folder / INPUT_FOLDER
     if os.path.lexists(target):
         raise InputError(f"{target} already exists, and copy replaces nothing. Choose another folder.")
     named = [(keys, key, _located(path, keys[key])) for keys, key in _sources(document | {"needs": {}})]

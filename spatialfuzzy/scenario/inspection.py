@@ -40,7 +40,8 @@ class Inspection:
 
 def inspect(study: Study, *, draw: bool = False) -> Inspection:
     """Read everything, going on past faults wherever that is possible."""
-    seen, instance = Inspection(), None
+    seen = Inspection()
+    instance = None
     try:
         with seen.findings.collecting():
             task = build_task(study, findings=seen.findings)
@@ -70,7 +71,8 @@ def inspect(study: Study, *, draw: bool = False) -> Inspection:
             counts = {FAULTS[kind]: f"{len(places):,}" for kind, places in seen.road_faults.items()}
             seen.understood["network"] |= counts
         if seen.layers:
-            seen.roads, seen.hazards = roads_behind(travel, list(seen.layers.values())), hazard_layer(travel)
+            seen.roads = roads_behind(travel, list(seen.layers.values()))
+            seen.hazards = hazard_layer(travel)
     return seen
 
 
@@ -99,7 +101,8 @@ def _facts(spec: InputSpec, table: Table, travel: Travel, units: Units) -> dict[
             spread = likely if low == high else f"{likely} (from {low} to {high})"
             facts[f"total {wanted.name}"] = "unlimited" if np.isinf(total.low) else spread
     if travel.has_roads and table.lonlat is not None and len(table):
-        snaps, far = travel.snap_m(table), int(travel.off_road(table).sum())
+        snaps = travel.snap_m(table)
+        far = int(travel.off_road(table).sum())
         facts["distance to a road"] = f"median {np.median(snaps):,.0f} m, most {snaps.max():,.0f} m, {far} too far"
     return facts
 
@@ -113,7 +116,8 @@ def pair_table(study: Study, origin: str, destination: str, findings: Findings) 
             if name not in layers:
                 fix = suggest(name, layers)
                 raise InputError(f"{option} names '{name}', which is not a layer of this scenario. {fix}")
-        starts, ends = inputs[origin], inputs[destination]
+        starts = inputs[origin]
+        ends = inputs[destination]
         access = any(name in inputs.layers("demand") for name in (origin, destination))
         leg = study.travel.leg(starts, ends, access=access, findings=own)
     return pd.DataFrame(

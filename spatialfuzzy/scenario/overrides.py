@@ -37,7 +37,8 @@ def parse_variations(settings: Iterable[str]) -> dict[str, list[Any]]:
     variations: dict[str, list[Any]] = {}
     for setting in settings:
         key, _, text = (part.strip() for part in setting.partition("="))
-        parts, depth = [""], 0
+        parts = [""]
+        depth = 0
         for token in _TOKEN.findall(text):
             depth += (token in ("[", "{")) - (token in ("]", "}"))
             if token == "," and not depth:

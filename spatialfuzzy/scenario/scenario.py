@@ -163,7 +163,9 @@ class Scenario:
         Scenario
         """
         other = Scenario(self._base / self.path.name, overridden(self._given, changes), self._findings.warnings)
-        other.path, other._cache, other._only_event = self.path, self._cache, self._only_event
+        other.path = self.path
+        other._cache = self._cache
+        other._only_event = self._only_event
         return other
 
     def in_event(self, name: str) -> Scenario:
@@ -190,7 +192,9 @@ class Scenario:
         -------
         Problem
         """
-        findings, top, network = Findings(), self._document, self._network
+        findings = Findings()
+        top = self._document
+        network = self._network
         with findings.collecting():
             roads = network.model_dump(exclude={"impedance", "max_snap_m", "limits"})
             opened = self._cached(["roads", roads], lambda: network.open(self._base))
@@ -260,7 +264,8 @@ class Scenario:
                 self._findings.error(f"{self.path}: {problem}")
 
     def _parse_inputs(self) -> dict[str, Layer]:
-        layers, specs = {}, with_districts(self._class.specs)
+        layers = {}
+        specs = with_districts(self._class.specs)
         sections = {spec.section: spec.name for spec in specs}
         given = {
             f"{kind}.{name}": keys

@@ -31,7 +31,8 @@ class Annealer:
 
     def __init__(self, events: Sequence[FacilityLocation], ranked: Sequence[Ints], site_moves: int = 4) -> None:
         self._site_moves = site_moves
-        self._events, self._busy = events, [e for e, facility in enumerate(events) if len(facility.need)]
+        self._events = events
+        self._busy = [e for e, facility in enumerate(events) if len(facility.need)]
         fixed = sum((facility.fixed for facility in events), np.zeros(len(events[0].fixed)))
         self._arrays = [
             _Arrays(events[e] if len(events) == 1 else replace(events[e], fixed=fixed / len(self._busy)), ranked[e])
@@ -50,7 +51,8 @@ class Annealer:
 
         `start` is a solution, which may be infeasible, or just the open sites. `heat` is relative to a typical change.
         """
-        mean, together = np.mean([len(self._events[e].need) for e in self._busy]), len(self._busy) > 1
+        mean = np.mean([len(self._events[e].need) for e in self._busy])
+        together = len(self._busy) > 1
         chains = [
             arrays.chain(
                 start if isinstance(start, np.ndarray) else start[e],
@@ -60,13 +62,17 @@ class Annealer:
         ]
         limits.spend(sum(5e-4 + 1e-8 * chain.state.cost.size for chain in chains))
         for state in (chain.state for chain in chains):
-            state.dials["held"], state.dials["site_moves"] = together, self._site_moves
+            state.dials["held"] = together
+            state.dials["site_moves"] = self._site_moves
             opened = np.flatnonzero(state.sites["open"])
             if np.isinf(state.rate[state.sites["hub"][opened], opened]).any():
                 return None
-        every, ticks = listed(chains) if together else None, sum(chain.ticks for chain in chains)
+        every = listed(chains) if together else None
+        ticks = sum(chain.ticks for chain in chains)
         most = max(moves // _STAGES // ticks, TICK)
-        best, each, began = np.inf, most, limits.meter.now
+        best = np.inf
+        each = most
+        began = limits.meter.now
         for stage in range(_STAGES):
             for arrays, chain in zip(self._arrays, chains, strict=True):
                 arrays.set_stage(chain.state.dials[0], stage, each * chain.ticks, found=best < np.inf)
@@ -80,7 +86,8 @@ class Annealer:
             if limits.spent:
                 break
             affordable = limits.remaining / max(_STAGES - stage - 1, 1) / (limits.meter.now - began) * each
-            each, began = int(max(min(most, affordable), TICK)), limits.meter.now
+            each = int(max(min(most, affordable), TICK))
+            began = limits.meter.now
         if np.isinf(best):
             return None
         found = {
@@ -99,10 +106,14 @@ class _Arrays:
     """
 
     def __init__(self, facility: FacilityLocation, ranked: Ints) -> None:
-        self.facility, (n, m), hubs, openings = facility, facility.cost.shape, facility.hubs, facility.openings
+        self.facility = facility
+        (n, m) = facility.cost.shape
+        hubs = facility.hubs
+        openings = facility.openings
         stocks = hubs.capacity if hubs else np.full(1, np.inf)
         # The loop moves whole points, so a point that may be split is cut into pieces that pack easily.
-        pieces, rooms = np.ones(n, int), np.concatenate([facility.capacity, stocks])
+        pieces = np.ones(n, int)
+        rooms = np.concatenate([facility.capacity, stocks])
         if facility.split and len(rooms := rooms[np.isfinite(rooms) & (rooms > 0)]):
             piece = max(np.quantile(rooms, 0.25) / 12, facility.need.sum() / 4000)
             pieces = np.maximum(np.ceil(facility.need / piece), 1).astype(int)
@@ -117,24 +128,25 @@ class _Arrays:
         # Where points differ much in weight, the light ones still move when the heavy ones are frozen.
         self._cold = max(_COLD * min(np.quantile(spreads, 0.25) / (spreads.mean() or 1.0), 1.0), _COLD / 8)
         self._neighbours = np.ascontiguousarray(ranked[homes(ranked[:, :_NEIGHBOURS], m), :_NEIGHBOURS], np.int64)
-        need, load = facility.need[owner] * part, (hubs.load[owner] if hubs else 0.0) * part
+        need = facility.need[owner] * part
+        load = (hubs.load[owner] if hubs else 0.0) * part
         self._unit = float(need.mean()) or 1.0
 
         self._rate = rate = np.full((len(stocks) + 1, m + 1), np.inf)
-        rate[:-1, :-1], rate[-1, -1] = np.where(openings.usable, hubs.rate if hubs else 0.0, np.inf), 0.0
+        rate[:-1, :-1] = np.where(openings.usable, hubs.rate if hubs else 0.0, np.inf)
+        rate[-1, -1] = 0.0
         # Nobody fits in the "unserved" site unless that is allowed, so leaving a point out is priced like any excess.
         optional = np.isfinite(facility.skip[owner])
-        must_serve, dearest = (
-            not optional.all(),
-            tamed(np.where(np.isfinite(facility.cost), facility.cost, 0).max(axis=1)),
-        )
+        must_serve = not optional.all()
+        dearest = tamed(np.where(np.isfinite(facility.cost), facility.cost, 0).max(axis=1))
         forced = dearest[owner] + load / part * _largest(rate) + 10 * self.typical
         self._cost = np.ascontiguousarray(
             np.vstack([facility.by_site[:, owner], np.where(optional, facility.skip[owner], forced)]) * part
         )
         if hubs and hubs.optional:  # a site with no hub may open, but takes nobody
             cut_off = np.append(openings.usable, False) & np.isinf(rate).all(axis=0)
-            rate[0, cut_off], self._cost[cut_off] = 0.0, np.inf
+            rate[0, cut_off] = 0.0
+            self._cost[cut_off] = np.inf
         terms = facility.side.terms
         self._side = Side.of(terms, owner, part, need, self._unit) if terms else None
         if self._side:
@@ -142,14 +154,13 @@ class _Arrays:
             np.logical_or.at(barred.T, bundle := self._side.points["bundle"], np.isinf(self._cost).T)
             self._cost[barred[:, bundle]] = np.inf
         self._near = np.zeros((m + 1, len(owner) if facility.cover else 0), bool)
-        self._points, self._sites, self._hubs = (
-            np.zeros(len(owner), POINT),
-            np.zeros(m + 1, SITE),
-            np.zeros(len(rate), HUB),
-        )
+        self._points = np.zeros(len(owner), POINT)
+        self._sites = np.zeros(m + 1, SITE)
+        self._hubs = np.zeros(len(rate), HUB)
         if facility.cover:
             self._near[:m], self._points["reward"] = facility.cover.near[owner].T, facility.cover.reward[owner] * part
-        self._points["need"], self._points["load"] = np.maximum(need, 1e-6 * self._unit * must_serve), load
+        self._points["need"] = np.maximum(need, 1e-6 * self._unit * must_serve)
+        self._points["load"] = load
         # The allowance keeps rounding from overfilling a site that is exactly full.
         self._sites["capacity"] = np.append(facility.capacity, 0.0 if must_serve else np.inf) + 1e-9 * self._unit
         self._sites["fixed"], self._sites["required"] = (
@@ -177,16 +188,25 @@ class _Arrays:
         return float(typical or fallback) * self._part.mean()
 
     def chain(self, start: Assignment | Mask, seed: int, heat: float, ticks: int) -> Chain:
-        facility, state = self.facility, self._state(start)
-        dial, side = state.dials[0], self._side.fresh(state) if self._side else None
+        facility = self.facility
+        state = self._state(start)
+        dial = state.dials[0]
+        side = self._side.fresh(state) if self._side else None
         price = self.typical / self._unit
-        dial["heat"], dial["best"], dial["bits"], dial["spread"] = heat * self.typical, np.inf, seed, self._spread
-        dial["least_price"], dial["tolerance"], dial["depth"] = 0.05 * price, 1e-9 * self._unit, self._depth
+        dial["heat"] = heat * self.typical
+        dial["best"] = np.inf
+        dial["bits"] = seed
+        dial["spread"] = self._spread
+        dial["least_price"] = 0.05 * price
+        dial["tolerance"] = 1e-9 * self._unit
+        dial["depth"] = self._depth
         skipping = _largest(facility.skip / np.maximum(facility.need, self._unit))
         dial["most_price"] = dial["price"] = max(0.5 * price, 2 * skipping)
-        dial["least"], dial["most"] = facility.openings.least + 1, facility.openings.most + 1
+        dial["least"] = facility.openings.least + 1
+        dial["most"] = facility.openings.most + 1
         # Other events would trade away an unlikely event's room faster than its prices can object.
-        need, room = facility.due, np.minimum(facility.room, 2 * facility.due)
+        need = facility.due
+        room = np.minimum(facility.room, 2 * facility.due)
         total = float(room @ state.sites["open"][:-1])
         spare = max(total - 1.15 * need, 0.2 * (total - need), 0.0)
         return Chain(state, side, ticks, state.points.copy(), state.sites.copy(), np.append(room, spare))
@@ -197,7 +217,8 @@ class _Arrays:
         dial["relocations"] = (_RELOCATIONS if found else TICK // 4) * (dial["site_moves"] and not dial["held"])
         dial["cooling"] = (cold * self.typical / dial["heat"]) ** (TICK / (moves * (stages - stage)))
         # Half way through with nothing feasible, the moves go to the faults. Near the end, no price is too high.
-        mending, dial["steps"] = not found and stage >= _STAGES / 2, 0
+        mending = not found and stage >= _STAGES / 2
+        dial["steps"] = 0
         dial["focus"], growth, dial["decay"] = (48, 1.1, 0.9995) if mending else (8, 1.03, 0.998)
         dial["growth"] = max(growth, 1.5 ** (TICK / moves))
         if mending and stage >= 0.8 * _STAGES:
@@ -214,20 +235,28 @@ class _Arrays:
         )
 
     def _state(self, start: Assignment | Mask) -> State:
-        facility, n, m = self.facility, len(self._owner), len(self.facility.capacity)
+        facility = self.facility
+        n = len(self._owner)
+        m = len(self.facility.capacity)
         opened = np.append(start.opened if isinstance(start, Assignment) else start, True)
-        hub_of, site_of = self._rate.argmin(axis=0), np.flatnonzero(opened)[self._cost[opened].argmin(axis=0)]
+        hub_of = self._rate.argmin(axis=0)
+        site_of = np.flatnonzero(opened)[self._cost[opened].argmin(axis=0)]
         if isinstance(start, Assignment):
             if start.hub_of is not None:
                 hub_of[:m] = np.where(np.isfinite(self._rate[start.hub_of, np.arange(m)]), start.hub_of, hub_of[:m])
-            main, order = np.full(len(facility.need), m), np.argsort(start.share)
+            main = np.full(len(facility.need), m)
+            order = np.argsort(start.share)
             main[start.point[order]] = start.site[order]
             main = main[self._owner]
             site_of = np.where(np.isfinite(self._cost[main, np.arange(n)]), main, site_of)
         if self._side:
             site_of = site_of[self._side.points["bundle"]]
-        points, sites, rows = self._points.copy(), self._sites.copy(), np.zeros(len(facility.openings.upper), ROW)
-        points["site"], sites["open"], sites["hub"] = site_of, opened, hub_of
+        points = self._points.copy()
+        sites = self._sites.copy()
+        rows = np.zeros(len(facility.openings.upper), ROW)
+        points["site"] = site_of
+        sites["open"] = opened
+        sites["hub"] = hub_of
         rows["upper"], rows["weight"], dials = facility.openings.upper * self._row_unit, 1.0, np.zeros(1, DIALS)
         dials["excess"] = np.maximum(-rows["upper"], 0.0).sum()
         return State(

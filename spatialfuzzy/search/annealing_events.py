@@ -69,7 +69,8 @@ def _more_room(room: np.ndarray, closing: int, opening: int) -> float:
 @njit
 def anneal_events(chains: Any, turns: int, fresh: bool, sites_move: bool, best: float) -> float:
     """Take so many turns, and give the best total of a feasible solution so far."""
-    dice, before = chains[0].state.dials[0], np.empty((len(chains), 2))
+    dice = chains[0].state.dials[0]
+    before = np.empty((len(chains), 2))
     for turn in range(turns):
         total = heat = 0.0
         for chain in chains:

@@ -29,7 +29,8 @@ from spatialfuzzy.search.annealing_steps import accept, count_point, end_step, f
 
 @inner
 def _arrival(state: State, i: int, s: int) -> float:
-    point, site = state.points[i], state.sites[s]
+    point = state.points[i]
+    site = state.sites[s]
     excess = site_excess(site, point["need"])
     if state.sites[point["site"]]["hub"] != site["hub"]:
         excess += row_excess(state.hubs[site["hub"]], point["load"])
@@ -67,10 +68,15 @@ def _move_points(state: State, side: Side | None, i: int, limit: float) -> bool:
 
     Where a crowd fills all the sites near it, as beside a flood, its points must be able to go far.
     """
-    dial, first, unserved = state.dials[0], state.points[i]["site"], len(state.sites) - 1
+    dial = state.dials[0]
+    first = state.points[i]["site"]
+    unserved = len(state.sites) - 1
     for turn in range(3):
-        here, one, two = state.points[i]["site"], draw(dial, CHOICES), draw(dial, CHOICES)
-        to, dice = state.choices[i, one if one < two else two], draw(dial, 64)
+        here = state.points[i]["site"]
+        one = draw(dial, CHOICES)
+        two = draw(dial, CHOICES)
+        to = state.choices[i, one if one < two else two]
+        dice = draw(dial, 64)
         if dice < 2:
             to = unserved
         elif turn and dice < 32 and state.cost[first, i] < np.inf:
@@ -80,7 +86,8 @@ def _move_points(state: State, side: Side | None, i: int, limit: float) -> bool:
         if dice >= 64 - dial["far"] and _is_displaced(state, i):
             other = state.points[draw(dial, len(state.points))]["site"]
             to = other if dice % 2 and state.cost[other, i] < np.inf else _nearest_with_room(state, i)
-        site, point = state.sites[to], state.points[i]
+        site = state.sites[to]
+        point = state.points[i]
         change = state.cost[to, i] + point["load"] * state.rate[site["hub"], to]
         change -= state.cost[here, i] + point["load"] * state.rate[state.sites[here]["hub"], here]
         if to == here or (
@@ -101,10 +108,12 @@ def _move_points(state: State, side: Side | None, i: int, limit: float) -> bool:
 @inner
 def _move_hubs(state: State, s: int, limit: float) -> bool:
     """Tie a site to another hub, perhaps in exchange for one of that hub's sites."""
-    dial, unserved = state.dials[0], len(state.sites) - 1
+    dial = state.dials[0]
+    unserved = len(state.sites) - 1
     other = state.points[draw(dial, len(state.points))]["site"]
     exchange = draw(dial, 2) == 0 and other != unserved
-    old, new = state.sites[s]["hub"], state.sites[other]["hub"] if exchange else draw(dial, len(state.hubs) - 1)
+    old = state.sites[s]["hub"]
+    new = state.sites[other]["hub"] if exchange else draw(dial, len(state.hubs) - 1)
     if s == unserved or old == new or state.rate[new, s] == np.inf or (exchange and state.rate[old, other] == np.inf):
         return False
     for _ in range(2):  # the second turn takes it back
@@ -120,7 +129,8 @@ def _move_hubs(state: State, s: int, limit: float) -> bool:
 @inner
 def find_hub(state: State, closing: int, opening: int) -> bool:
     """Tie a closed site to its cheapest hub, or to that of the site that it replaces. Say whether it has one."""
-    sites, hub = state.sites, 0
+    sites = state.sites
+    hub = 0
     for j in range(len(state.hubs) - 1):
         if state.rate[j, opening] < state.rate[hub, opening]:
             hub = j
@@ -133,7 +143,9 @@ def find_hub(state: State, closing: int, opening: int) -> bool:
 @inner
 def pick_sites(state: State, i: int) -> tuple[int, int]:
     """A site to close and one to open, near this point or anywhere; -1 for none. The new site gets a hub."""
-    dial, sites, kind = state.dials[0], state.sites, draw(state.dials[0], 6)
+    dial = state.dials[0]
+    sites = state.sites
+    kind = draw(state.dials[0], 6)
     closing = state.points[i]["site"]
     opening = state.ranked[i if kind < 4 else draw(dial, len(state.points)), draw(dial, dial["spread"])]
     if kind == 5 or closing == len(sites) - 1:
@@ -147,7 +159,8 @@ def pick_sites(state: State, i: int) -> tuple[int, int]:
         opening = -1
     if dial["least"] < dial["most"]:
         kind = draw(dial, 4)
-        closing, opening = -1 if kind == 0 else closing, -1 if kind == 1 else opening
+        closing = -1 if kind == 0 else closing
+        opening = -1 if kind == 1 else opening
     count = dial["opened"] + (opening >= 0) - (closing >= 0)
     return (closing, opening) if dial["least"] <= count <= dial["most"] else (-1, -1)
 
@@ -155,7 +168,8 @@ def pick_sites(state: State, i: int) -> tuple[int, int]:
 @inner
 def move_sites(state: State, side: Side | None, closing: int, opening: int) -> None:
     """Move the closed site's points to their best places, and let the new site draw in others."""
-    dial, sites = state.dials[0], state.sites
+    dial = state.dials[0]
+    sites = state.sites
     dial["steps"] += 2 * len(state.points) + 3 * state.near.shape[1] + 60 * sites[closing]["size"]
     if opening >= 0 and closing >= 0:  # or a swap would shed the weights along with the site
         sites[opening]["weight"] = sites[closing]["weight"]
@@ -163,11 +177,14 @@ def move_sites(state: State, side: Side | None, closing: int, opening: int) -> N
     switch(state, side, closing, -1)
     handover = side is not None and opening >= 0 and draw(dial, 2) == 0  # which keeps a patch whole
     while closing >= 0 and sites[closing]["size"]:
-        i, to, least = state.members[closing, draw(dial, sites[closing]["size"])], -1, np.inf
+        i = state.members[closing, draw(dial, sites[closing]["size"])]
+        to = -1
+        least = np.inf
         for k in range(CHOICES + 2):
             s = state.choices[i, k] if k < CHOICES else opening if k == CHOICES else len(sites) - 1
             if s >= 0 and sites[s]["open"] and _arrival(state, i, s) < least:
-                to, least = s, _arrival(state, i, s)
+                to = s
+                least = _arrival(state, i, s)
         if dial["far"] > FAR and sites[to]["housed"] + state.points[i]["need"] > sites[to]["capacity"]:
             s = _nearest_with_room(state, i)
             to = s if s != closing and _arrival(state, i, s) < least else to
@@ -204,7 +221,8 @@ def _reweigh_rows(dial: np.void, rows: np.ndarray) -> None:
 def _reweigh(state: State, side: Side | None) -> None:
     """Change every weight, count the excess afresh, and list points that have a part in it."""
     dial = state.dials[0]
-    dial["excess"], dial["faulty"] = 0.0, 0
+    dial["excess"] = 0.0
+    dial["faulty"] = 0
     for s in range(len(state.sites)):
         site = state.sites[s]
         fault = site["housed"] - site["capacity"] + site["step"] if site["housed"] > site["capacity"] else 0.0
@@ -241,7 +259,9 @@ def pick_point(state: State) -> int:
 @njit(_nrt=False)
 def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> None:
     """Try `moves` changes, noting the best state that is feasible. `fresh` totals are worked out first."""
-    dial, points, sites = state.dials[0], state.points, state.sites
+    dial = state.dials[0]
+    points = state.points
+    sites = state.sites
     if fresh:
         for i in range(len(points)):
             count_point(state, side, i, 1)
@@ -271,9 +291,12 @@ def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> Non
                 _reweigh(state, side)
             if dial["relocated"] > len(points) // 16:
                 find_choices(state)
-        score, excess = dial["score"], dial["excess"]
+        score = dial["score"]
+        excess = dial["excess"]
         limit = score + dial["price"] * excess - dial["heat"] * np.log((draw(dial, 1 << 30) + 1) / (1 << 30))
-        kind, i, kept = draw(dial, TICK), pick_point(state), False
+        kind = draw(dial, TICK)
+        i = pick_point(state)
+        kept = False
         if kind < dial["site_moves"]:
             closing, opening = pick_sites(state, i)
             if (closing >= 0 or opening >= 0) and not dial["held"]:
@@ -289,4 +312,5 @@ def anneal_loop(state: State, side: Side | None, moves: int, fresh: bool) -> Non
         else:
             kept = _move_points(state, side, i, limit)
         if not kept:  # exactly as they were, so that rounding does not build up
-            dial["score"], dial["excess"] = score, excess
+            dial["score"] = score
+            dial["excess"] = excess

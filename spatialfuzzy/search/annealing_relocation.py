@@ -16,19 +16,24 @@ from spatialfuzzy.search.annealing_steps import accept, send, switch
 @inner
 def _price_places(state: State, s: int) -> None:
     """The site itself comes first, then the cheapest of its neighbours. A short list repeats the site."""
-    site, places = state.sites[s], state.places
+    site = state.sites[s]
+    places = state.places
     for k in range(-1, 0 if site["required"] else state.neighbours.shape[1]):
         t = s if k < 0 else state.neighbours[s, k]
         if k >= 0 and state.sites[t]["open"]:
             continue
-        cost, rate = state.sites[t]["fixed"], state.rate[site["hub"], t]
+        cost = state.sites[t]["fixed"]
+        rate = state.rate[site["hub"], t]
         for member in range(site["size"]):
             cost += state.cost[t, state.members[s, member]]
-        merit, at = cost + site["loaded"] * rate, PLACES
+        merit = cost + site["loaded"] * rate
+        at = PLACES
         if k < 0:
             for at in range(PLACES):
                 place = places[s, at]
-                place["site"], place["cost"], place["rate"] = s, cost, rate
+                place["site"] = s
+                place["cost"] = cost
+                place["rate"] = rate
                 place["capacity"] = site["capacity"]
         elif merit < np.inf and site["housed"] < 1.3 * state.sites[t]["capacity"]:
             while at > 1:
@@ -40,7 +45,9 @@ def _price_places(state: State, s: int) -> None:
                 at -= 1
             if at < PLACES:
                 place = places[s, at]
-                place["site"], place["cost"], place["rate"] = t, cost, rate
+                place["site"] = t
+                place["cost"] = cost
+                place["rate"] = rate
                 place["capacity"] = state.sites[t]["capacity"]
     state.dials[0]["steps"] += state.neighbours.shape[1] * (2 + site["size"] // 2)
 
@@ -48,22 +55,29 @@ def _price_places(state: State, s: int) -> None:
 @inner
 def _best_place(state: State, s: int, leaving: int, coming: int) -> tuple[float, int]:
     """The least change in a site's priced cost as one point leaves and one comes (-1 for none), and where that is."""
-    site, points = state.sites[s], state.points
+    site = state.sites[s]
+    points = state.points
     if site["priced"] != site["signature"] + site["hub"] + 1:
         site["priced"] = site["signature"] + site["hub"] + 1
         _price_places(state, s)
-    gone, come, price = 1.0 * (leaving >= 0), 1.0 * (coming >= 0), state.dials[0]["price"] * site["weight"]
+    gone = 1.0 * (leaving >= 0)
+    come = 1.0 * (coming >= 0)
+    price = state.dials[0]["price"] * site["weight"]
     housed = site["housed"] - gone * points[leaving]["need"] + come * points[coming]["need"]
     loaded = site["loaded"] - gone * points[leaving]["load"] + come * points[coming]["load"]
-    least, best = np.inf, s
+    least = np.inf
+    best = s
     for k in range(PLACES):
         place = state.places[s, k]
-        t, over = place["site"], housed - place["capacity"]
+        t = place["site"]
+        over = housed - place["capacity"]
         cost = place["cost"] + loaded * place["rate"] + (price * (over + site["step"]) if over > 0 else 0.0)
         cost += (state.cost[t, coming] if come else 0.0) - (state.cost[t, leaving] if gone else 0.0)
         if cost < least and (t == s or not state.sites[t]["open"]):
-            least, best = cost, t
-    own, over = state.places[s, 0], site["housed"] - site["capacity"]
+            least = cost
+            best = t
+    own = state.places[s, 0]
+    over = site["housed"] - site["capacity"]
     now = own["cost"] + site["loaded"] * own["rate"] + (price * (over + site["step"]) if over > 0 else 0.0)
     return least - now, best
 
@@ -103,11 +117,16 @@ def _choice(state: State, i: int, other_than: int) -> int:
 @inner
 def move_and_relocate(state: State, i: int, limit: float) -> bool:
     """A point goes from site a to b. One of b's points may go on to c, which may be a. Now and then only a moves."""
-    dial, a, dice = state.dials[0], state.points[i]["site"], draw(state.dials[0], 8)
-    b, ejected, c = _choice(state, i, a), -1, a
+    dial = state.dials[0]
+    a = state.points[i]["site"]
+    dice = draw(state.dials[0], 8)
+    b = _choice(state, i, a)
+    ejected = -1
+    c = a
     site = state.sites[b]
     if a == b or not draw(dial, 32):
-        i, b = -1, a
+        i = -1
+        b = a
     elif site["size"] and dice % 4 < (3 if site["housed"] + state.points[i]["need"] > site["capacity"] else 1):
         ejected = state.members[b, draw(dial, site["size"])]
         c = _choice(state, ejected, b) if dice < 4 else a

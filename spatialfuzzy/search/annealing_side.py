@@ -46,34 +46,39 @@ class Side(NamedTuple):
     @classmethod
     def of(cls, terms: Terms, owner: Ints, part: Floats, need: Floats, unit: float) -> Side:
         """The loop's points are pieces: each is that `part` of its `owner`. Tied or connected points are whole."""
-        n, m = len(owner), len(terms.least_load)
-        points, sites, dials = np.zeros(n, _POINT), np.zeros(m + 1, _SITE), np.zeros(1, _DIALS)
-        sites["least"][:m], points["weight"] = terms.least_load, 1.0
-        dials["detour"], dials["detour_unless_full"], dials["floor"] = terms.detour, terms.detour_unless_full, unit / 4
+        n = len(owner)
+        m = len(terms.least_load)
+        points = np.zeros(n, _POINT)
+        sites = np.zeros(m + 1, _SITE)
+        dials = np.zeros(1, _DIALS)
+        sites["least"][:m] = terms.least_load
+        points["weight"] = 1.0
+        dials["detour"] = terms.detour
+        dials["detour_unless_full"] = terms.detour_unless_full
+        dials["floor"] = unit / 4
         _, first, bundle = np.unique(_components(_graph(terms.ties, n)), return_index=True, return_inverse=True)
-        ring, points["bundle"] = np.argsort(bundle, kind="stable"), first[bundle]
+        ring = np.argsort(bundle, kind="stable")
+        points["bundle"] = first[bundle]
         after = np.roll(ring, -1)
         points["tied"][ring] = np.where(bundle[after] == bundle[ring], after, points["bundle"][ring])
         graph = _graph(terms.ties[:0] if terms.neighbours is None else terms.neighbours, n)
         points["first"], points["last"], points["group"] = graph.indptr[:-1], graph.indptr[1:], _components(graph)
-        quota_of, weights, least = (
-            np.zeros((n, len(terms.quotas)), np.int64),
-            np.zeros((n, len(terms.quotas))),
-            [np.zeros(0)],
-        )
+        quota_of = np.zeros((n, len(terms.quotas)), np.int64)
+        weights = np.zeros((n, len(terms.quotas)))
+        least = [np.zeros(0)]
         for k, quota in enumerate(terms.quotas):
             scale = (need.sum() or 1.0) / (quota.weight.sum() or 1.0)
             quota_of[:, k] = np.where(quota.group < 0, -1, quota.group + sum(map(len, least)))[owner]
             weights[:, k] = scale * quota.weight[owner] * part
             least.append(scale * quota.least)
         quotas = np.zeros(sum(map(len, least)), ROW)
-        quotas["upper"], quotas["weight"] = -np.concatenate(least), 1.0
-        reach, limited = (
-            np.ascontiguousarray(terms.reach[owner], float),
-            min(terms.detour, terms.detour_unless_full) < np.inf,
-        )
+        quotas["upper"] = -np.concatenate(least)
+        quotas["weight"] = 1.0
+        reach = np.ascontiguousarray(terms.reach[owner], float)
+        limited = min(terms.detour, terms.detour_unless_full) < np.inf
         order = np.ascontiguousarray(np.argsort(reach[:, : m * limited], axis=1, kind="stable"), np.int32)
-        envious, travel = np.empty((m + 1, n * limited), np.int32), np.array([q.travel for q in terms.quotas], float)
+        envious = np.empty((m + 1, n * limited), np.int32)
+        travel = np.array([q.travel for q in terms.quotas], float)
         adjacent = graph.indices.astype(np.int64)
         return cls(points, sites, quotas, dials, reach, order, envious, adjacent, quota_of, weights, travel)
 
@@ -93,7 +98,8 @@ def _components(graph: sparse.csr_array) -> Ints:
 
 @inner
 def _mark(side: Side, s: int, level: int) -> None:
-    site, dial = side.sites[s], side.dials[0]
+    site = side.sites[s]
+    dial = side.dials[0]
     if not site["marked"]:
         side.sites[dial["marked"]]["listed"] = s
         dial["marked"] += 1
@@ -123,7 +129,8 @@ def note_move(state: State, side: Side, i: int, sign: int) -> None:
         state.dials[0]["steps"] += 1
         if state.sites[s]["open"]:
             _mark(side, s, 1)
-            site, place = side.sites[s], 0
+            site = side.sites[s]
+            place = 0
             site["envied"] += sign
             if sign > 0:
                 side.envious[s, site["envied"] - 1] = i
@@ -136,7 +143,8 @@ def note_move(state: State, side: Side, i: int, sign: int) -> None:
 @inner
 def note_switch(state: State, side: Side, s: int) -> None:
     """A site has been opened or closed."""
-    unserved, site = len(state.sites) - 1, side.sites[s]
+    unserved = len(state.sites) - 1
+    site = side.sites[s]
     if s == unserved:
         return
     _mark(side, s, 2)
@@ -151,12 +159,14 @@ def note_switch(state: State, side: Side, s: int) -> None:
 
 @inner
 def _unfit(state: State, side: Side, s: int) -> float:
-    site, dial = state.sites[s], side.dials[0]
+    site = state.sites[s]
+    dial = side.dials[0]
     fault = site["weight"] * max(side.sites[s]["least"] - site["housed"], 0.0)
     room = site["capacity"] * ROOM**2 - site["housed"]
     for k in range(side.sites[s]["envied"]):
         i = side.envious[s, k]
-        need, point = state.points[i]["need"], side.points[i]
+        need = state.points[i]["need"]
+        point = side.points[i]
         strict = side.reach[i, state.points[i]["site"]] > (side.reach[i, s] + dial["detour"]) * BEYOND
         if strict or need <= room:  # the second is mended by moving the point, or by filling the site
             fault += point["weight"] * (dial["floor"] + (need if strict else min(need, room - need)))
@@ -168,7 +178,10 @@ def _unfit(state: State, side: Side, s: int) -> float:
 @inner
 def _torn(state: State, side: Side, s: int) -> float:
     """The size of the site's patches, but for the largest in each group."""
-    points, dial, size, fault = side.points, side.dials[0], state.sites[s]["size"], 0.0
+    points = side.points
+    dial = side.dials[0]
+    size = state.sites[s]["size"]
+    fault = 0.0
     dial["clock"] += 1
     for k in range(size):
         points[points[state.members[s, k]]["group"]]["largest"] = 0.0
@@ -176,7 +189,10 @@ def _torn(state: State, side: Side, s: int) -> float:
         start = state.members[s, k]
         if points[start]["seen"] == dial["clock"]:
             continue
-        points[start]["seen"], points[0]["queue"], waiting, patch = dial["clock"], start, 1, 0.0
+        points[start]["seen"] = dial["clock"]
+        points[0]["queue"] = start
+        waiting = 1
+        patch = 0.0
         while waiting:
             waiting -= 1
             i = points[waiting]["queue"]
@@ -185,12 +201,14 @@ def _torn(state: State, side: Side, s: int) -> float:
             for edge in range(points[i]["first"], points[i]["last"]):
                 j = side.adjacent[edge]
                 if state.points[j]["site"] == s and points[j]["seen"] != dial["clock"]:
-                    points[j]["seen"], points[waiting]["queue"] = dial["clock"], j
+                    points[j]["seen"] = dial["clock"]
+                    points[waiting]["queue"] = j
                     waiting += 1
         group = points[points[start]["group"]]
         fault += min(patch, group["largest"])
         if patch > group["largest"]:
-            group["largest"], group["main"] = patch, start
+            group["largest"] = patch
+            group["main"] = start
     state.dials[0]["steps"] += 10 * size
     return fault
 
@@ -198,7 +216,8 @@ def _torn(state: State, side: Side, s: int) -> float:
 @inner
 def assess(state: State, side: Side, limit: float) -> None:
     """Bring the excess up to date with the marked sites, or far enough to show that the step is above `limit`."""
-    dial, marked = state.dials[0], side.dials[0]["marked"]
+    dial = state.dials[0]
+    marked = side.dials[0]["marked"]
     for k in range(marked):
         s = side.sites[k]["listed"]
         site = side.sites[s]
@@ -231,7 +250,8 @@ def settle(side: Side, kept: bool) -> None:
 @inner
 def reweigh_points(state: State, side: Side) -> None:
     """Change the points' weights, list those at fault, and add the sites' faults to the excess."""
-    dial, points = state.dials[0], side.points
+    dial = state.dials[0]
+    points = side.points
     for i in range(len(points)):
         points[i]["faulty"] = 0
     for turn in range(2):  # first to find the points, then with their new weights
@@ -255,7 +275,8 @@ def reweigh_points(state: State, side: Side) -> None:
 @inner
 def point_to_fill(state: State, side: Side, s: int) -> int:
     """A point that is sent past this site and fits in it, or -1."""
-    site, count = state.sites[s], side.sites[s]["envied"]
+    site = state.sites[s]
+    count = side.sites[s]["envied"]
     start = draw(state.dials[0], count)
     for k in range(count):
         i = side.envious[s, (start + k) % count]
@@ -267,10 +288,12 @@ def point_to_fill(state: State, side: Side, s: int) -> int:
 @inner
 def neighbouring_site(state: State, side: Side, i: int, otherwise: int) -> int:
     """Where patches must be whole, the site of one of the point's neighbours."""
-    first, count = side.points[i]["first"], side.points[i]["last"] - side.points[i]["first"]
+    first = side.points[i]["first"]
+    count = side.points[i]["last"] - side.points[i]["first"]
     if not count:
         return otherwise
-    here, turn = state.points[i]["site"], draw(state.dials[0], count)
+    here = state.points[i]["site"]
+    turn = draw(state.dials[0], count)
     for k in range(count):
         s = state.points[side.adjacent[first + (turn + k) % count]]["site"]
         if s != here and state.cost[s, i] < np.inf:

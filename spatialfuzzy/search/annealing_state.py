@@ -82,7 +82,8 @@ def draw(dial: np.void, limit: int) -> int:
 @inner
 def over(level: float, amount: float, limit: float) -> float:
     """How much further over its limit a level goes when an amount is added."""
-    before, after = level - limit, level + amount - limit
+    before = level - limit
+    after = level + amount - limit
     return (after if after > 0 else 0.0) - (before if before > 0 else 0.0)
 
 
@@ -94,7 +95,8 @@ def row_excess(row: np.void, amount: float) -> float:
 
 @inner
 def site_excess(site: np.void, need: float) -> float:
-    before, after = site["housed"] > site["capacity"], site["housed"] + need > site["capacity"]
+    before = site["housed"] > site["capacity"]
+    after = site["housed"] + need > site["capacity"]
     return site["weight"] * (over(site["housed"], need, site["capacity"]) + site["step"] * (after - before))
 
 

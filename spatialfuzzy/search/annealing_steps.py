@@ -12,9 +12,12 @@ from spatialfuzzy.search.annealing_state import CHOICES, State, add_to_row, site
 @inner
 def count_point(state: State, side: Side | None, i: int, sign: int) -> None:
     """Add a point to its site's totals and members, or take it off."""
-    point, dial = state.points[i], state.dials[0]
+    point = state.points[i]
+    dial = state.dials[0]
     s = point["site"]
-    site, need, load = state.sites[s], sign * point["need"], sign * point["load"]
+    site = state.sites[s]
+    need = sign * point["need"]
+    load = sign * point["load"]
     dial["score"] += sign * state.cost[s, i] + load * state.rate[site["hub"], s]
     dial["excess"] += site_excess(site, need)
     site["housed"] += need
@@ -55,8 +58,11 @@ def _send_one(state: State, side: Side | None, i: int, s: int) -> None:
 
 @inner
 def tie(state: State, s: int, j: int) -> None:
-    site, dial = state.sites[s], state.dials[0]
-    old, new, load = state.hubs[site["hub"]], state.hubs[j], site["loaded"]
+    site = state.sites[s]
+    dial = state.dials[0]
+    old = state.hubs[site["hub"]]
+    new = state.hubs[j]
+    load = site["loaded"]
     dial["score"] += load * (state.rate[j, s] - state.rate[site["hub"], s])
     add_to_row(dial, old, -load)
     add_to_row(dial, new, load)

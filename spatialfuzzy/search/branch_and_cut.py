@@ -38,7 +38,9 @@ class BranchAndCut:
     """`found` is given the binaries of each node that may beat `cutoff()`. Where they are whole, it should lower it."""
 
     def __init__(self, problem: Separable, cutoff: Callable[[], float], found: Callable[[Floats], None]) -> None:
-        self._problem, self._found, self._columns = problem, found, problem.binaries
+        self._problem = problem
+        self._found = found
+        self._columns = problem.binaries
         self._relaxation, self._tree = WarmProgram(problem.program, "score"), BranchAndBound[Box](self._process, cutoff)
         self._tree.push(Box(problem.program.lower[self._columns], problem.program.upper[self._columns]))
         #: Down and up, by column: how far the bound rose for each unit of rounding. NaN until it has been tried.
@@ -82,7 +84,8 @@ class BranchAndCut:
         candidates = np.flatnonzero(parts * (box.lower < box.upper))
         if not len(candidates):
             return [box]
-        steps, probed = np.array([parts, 1 - parts]), {}
+        steps = np.array([parts, 1 - parts])
+        probed = {}
         for n in candidates[np.argsort(-self._merits(steps, candidates), kind="stable")[:_PROBES]]:
             if np.isnan(self._pseudo_costs[0, n]) and not limits.spent:
                 probed[n] = children = self._probe(box, n, steps[:, n], limits)
@@ -103,7 +106,8 @@ class BranchAndCut:
 
     def _merits(self, steps: Floats, candidates: Ints) -> Floats:
         """The product of the rises to be expected down and up. An untried column is taken to be an average one."""
-        costs, tried = self._pseudo_costs[:, candidates], ~np.isnan(self._pseudo_costs[0])
+        costs = self._pseudo_costs[:, candidates]
+        tried = ~np.isnan(self._pseudo_costs[0])
         average = self._pseudo_costs[:, tried].sum(axis=1, keepdims=True) / max(tried.sum(), 1)
         unit = float(average.max()) or 1.0
         rises = np.where(tried[candidates], costs, np.maximum(average, 1e-3 * unit)) * steps[:, candidates]

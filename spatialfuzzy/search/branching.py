@@ -30,7 +30,9 @@ class BranchAndBound(Generic[N]):
     def __init__(
         self, process: Callable[[N, Limits], Iterable[N]], cutoff: Callable[[], float], ceiling: float = math.inf
     ) -> None:
-        self._process, self.cutoff, self._ceiling = process, cutoff, ceiling
+        self._process = process
+        self.cutoff = cutoff
+        self._ceiling = ceiling
         self._open: list[tuple[float, int, N]] = []
         self._order = itertools.count()
         self._pruned = math.inf

@@ -55,7 +55,9 @@ class Translated:
     def __init__(
         self, inner: Minimiser, inward: Callable[[Candidate], Candidate], outward: Callable[[Candidate], Candidate]
     ) -> None:
-        self._inner, self._inward, self._outward = inner, inward, outward
+        self._inner = inner
+        self._inward = inward
+        self._outward = outward
         self._inside: dict[Candidate, Candidate] = {}
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:

@@ -110,7 +110,8 @@ class FacilityLocation:
         return np.where(np.isfinite(rate), cost + self.hubs.load[point] * np.nan_to_num(rate, posinf=0.0), np.inf)
 
     def score(self, solution: Assignment) -> float:
-        served, each = solution.served(len(self.need)), self.cost[solution.point, solution.site]
+        served = solution.served(len(self.need))
+        each = self.cost[solution.point, solution.site]
         if self.hubs and solution.hub_of is not None:
             each = each + self.hubs.load[solution.point] * self.hubs.rate[solution.hub_of[solution.site], solution.site]
         earned = self.cover.earned(solution.opened) if self.cover else 0.0
@@ -128,7 +129,8 @@ def with_room(
     The annealer changes one site at a time, and so is slow to mend a start that is far too small.
     """
     needs = np.array([own.due for own in events]) * (1 + spare)
-    rooms, lean = np.minimum([own.room for own in events], needs[:, None]), np.zeros(len(events))
+    rooms = np.minimum([own.room for own in events], needs[:, None])
+    lean = np.zeros(len(events))
     for _ in range(40):
         opened = choose(appeal + lean @ rooms)
         if not (short := rooms @ opened < needs * (1 - 1e-9)).any():

@@ -72,9 +72,11 @@ class Incumbent:
 
     def offer(self, candidate: Candidate) -> bool:
         """Keep a solution if it is the best so far, and say whether it was."""
-        view, score = self._view, self.goal.score(candidate.values)
+        view = self._view
+        score = self.goal.score(candidate.values)
         if better := score < view.score:
-            view.best, view.score = candidate, score
+            view.best = candidate
+            view.score = score
             self._report(view)
         return better
 
@@ -99,12 +101,16 @@ class Incumbent:
         def exchange(running: int) -> None:
             for view in views:
                 if view.score < shared.score:
-                    shared.best, shared.score = view.best, view.score
+                    shared.best = view.best
+                    shared.score = view.score
                 shared.bound = max(shared.bound, view.bound)
             views[0].hints.extend(views[1].hints)
             views[1].hints.clear()
             for view in views:
-                view.best, view.score, view.bound, view.alone = shared.best, shared.score, shared.bound, running < 2
+                view.best = shared.best
+                view.score = shared.score
+                view.bound = shared.bound
+                view.alone = running < 2
             self._report(shared)
 
         def with_view(view: _View, search: Callable[[], None]) -> None:

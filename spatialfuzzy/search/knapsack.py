@@ -14,7 +14,9 @@ _MOST_STEPS = 1500
 @njit
 def _pack(profit: Floats, weight: Floats, count: int, room: float, whole: bool, share: Floats, held: Ints) -> float:
     """An upper bound on the profit of items sorted by falling profit per weight. `share` gets a packing."""
-    left, relaxed, broken = room, 0.0, False
+    left = room
+    relaxed = 0.0
+    broken = False
     for k in range(count):
         share[k] = 1.0 if weight[k] <= left else left / weight[k]
         broken = broken or 0 < share[k] < 1
@@ -23,9 +25,17 @@ def _pack(profit: Floats, weight: Floats, count: int, room: float, whole: bool, 
     if not (whole and broken):
         return relaxed
     # Depth first. `held` stacks the items in hand, and keeps the best stack so far from place `count` on.
-    slack, best, best_depth, depth, k, gained, left = 2e-5 * relaxed, 0.0, 0, 0, 0, 0.0, room
+    slack = 2e-5 * relaxed
+    best = 0.0
+    best_depth = 0
+    depth = 0
+    k = 0
+    gained = 0.0
+    left = room
     for _ in range(_MOST_STEPS):
-        reach, spare, end = gained, left, k
+        reach = gained
+        spare = left
+        end = k
         while end < count and weight[end] <= spare:
             spare -= weight[end]
             reach += profit[end]
@@ -34,9 +44,12 @@ def _pack(profit: Floats, weight: Floats, count: int, room: float, whole: bool, 
             for item in range(k, end):
                 held[depth] = item
                 depth += 1
-            gained, left, k = reach, spare, end + 1
+            gained = reach
+            left = spare
+            k = end + 1
             if gained > best:
-                best, best_depth = gained, depth
+                best = gained
+                best_depth = depth
                 for place in range(depth):
                     held[count + place] = held[place]
             if k < count:
@@ -81,17 +94,29 @@ def fill_sites(
     `fee[s, j]` for that hub. Sets `gain[s]` (an upper bound; −inf with no hub), `hub_of[s]`, and the first `taken[s]`
     of `points[s]` and `shares[s]`. Returns about how many steps that took.
     """
-    n, hubs = points.shape[1], rate.shape[1]
-    near, item, held = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(2 * n, np.int64)
-    base, profit, weight, ratio, share = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    n = points.shape[1]
+    hubs = rate.shape[1]
+    near = np.empty(n, np.int64)
+    item = np.empty(n, np.int64)
+    held = np.empty(2 * n, np.int64)
+    base = np.empty(n)
+    profit = np.empty(n)
+    weight = np.empty(n)
+    ratio = np.empty(n)
+    share = np.empty(n)
     steps = 0
     for s in sites:
         first = 0
         for j in range(hubs):
             if rate[s, j] < rate[s, first]:
                 first = j
-        gain[s], hub_of[s], taken[s] = -np.inf, first, 0
-        cheapest, room, found, cut = rate[s, first], capacity[s] * (1 + 1e-9), 0, 0.0
+        gain[s] = -np.inf
+        hub_of[s] = first
+        taken[s] = 0
+        cheapest = rate[s, first]
+        room = capacity[s] * (1 + 1e-9)
+        found = 0
+        cut = 0.0
         own = cost[start[s] : start[s + 1]]
         steps += len(own) * (1 if listed is None else 3)
         for k in range(len(own)):
@@ -104,7 +129,9 @@ def fill_sites(
             if rate[s, j] == np.inf:
                 continue
             # Charging `cut` for each unit of room bounds this hub's knapsack, which mostly saves solving it.
-            count, total, most = 0, 0.0, cut * room if cut > 0 else 0.0
+            count = 0
+            total = 0.0
+            most = cut * room if cut > 0 else 0.0
             for k in range(found):
                 i = near[k]
                 earned = base[k] - load[i] * rate[s, j] - toll[j, i]
@@ -123,7 +150,8 @@ def fill_sites(
                 while stride > 1:  # Shell sort: it compiles in a fraction of the time that argsort takes
                     stride = 1 if stride < 8 else stride // 3
                     for k in range(stride, count):
-                        moved, at = (ratio[k], item[k], profit[k], weight[k]), k
+                        moved = (ratio[k], item[k], profit[k], weight[k])
+                        at = k
                         while at >= stride and ratio[at - stride] < moved[0]:
                             ratio[at], item[at] = ratio[at - stride], item[at - stride]
                             profit[at], weight[at] = profit[at - stride], weight[at - stride]
@@ -132,7 +160,11 @@ def fill_sites(
             steps += count * (400 if whole else 60 if total > room else 8)
             value = _pack(profit, weight, count, room, whole, share, held) - fee[s, j]
             if value > gain[s]:
-                gain[s], hub_of[s], taken[s], cut, total = value, j, 0, 0.0, 0.0
+                gain[s] = value
+                hub_of[s] = j
+                taken[s] = 0
+                cut = 0.0
+                total = 0.0
                 for k in range(count):
                     if total <= room < total + weight[k]:
                         cut = ratio[k]

@@ -36,12 +36,16 @@ class _Knapsacks:
     """Those of one event."""
 
     def __init__(self, facility: FacilityLocation) -> None:
-        self.facility, (n, m) = facility, facility.cost.shape
-        self.gain, self.hub_of, self._taken = np.zeros(m), np.zeros(m, np.int64), np.zeros(m, np.int64)
+        self.facility = facility
+        (n, m) = facility.cost.shape
+        self.gain = np.zeros(m)
+        self.hub_of = np.zeros(m, np.int64)
+        self._taken = np.zeros(m, np.int64)
         near = facility.near
         self._lists = near.by_site if near else (n * np.arange(m + 1), None, facility.by_site.reshape(-1))
         longest = int(np.diff(self._lists[0]).max(initial=0))
-        self._points, self._shares = np.empty((m, longest), np.int64), np.empty((m, longest))
+        self._points = np.empty((m, longest), np.int64)
+        self._shares = np.empty((m, longest))
         #: What a point pays with no listed site. Since that allows for the unlisted ones, the bound holds for all.
         self.skip = np.minimum(facility.skip, near.beyond) if near else facility.skip
         #: The sites whose fractional knapsack is exact.
@@ -50,10 +54,14 @@ class _Knapsacks:
             self.divisible |= facility.capacity >= ZONES_FROM * facility.need.mean()
 
     def price(self, price: Floats, rate: Floats | None, toll: Floats | None, fee: Floats | None) -> None:
-        facility, (n, m), hubs = self.facility, self.facility.cost.shape, self.facility.hubs
+        facility = self.facility
+        (n, m) = self.facility.cost.shape
+        hubs = self.facility.hubs
         rate = rate if rate is not None else hubs.rate if hubs else np.zeros((1, m))
         toll = np.zeros((len(rate), n)) if toll is None else np.ascontiguousarray(toll)
-        load, rates, self.gain[:] = hubs.load if hubs else facility.need, np.ascontiguousarray(rate.T, float), -np.inf
+        load = hubs.load if hubs else facility.need
+        rates = np.ascontiguousarray(rate.T, float)
+        self.gain[:] = -np.inf
         fees = np.zeros(rates.shape) if fee is None else np.ascontiguousarray(fee.T)
         self._inputs: Any = *self._lists, price, facility.need, facility.capacity, load, rates, toll, fees
 
@@ -63,7 +71,9 @@ class _Knapsacks:
         steps = fill_sites(sites, *arguments)
         if self.facility.hubs and self.facility.hubs.optional:
             untied = self.gain < 0
-            self.gain[untied], self._taken[untied], self.hub_of[untied] = 0.0, 0, -1
+            self.gain[untied] = 0.0
+            self._taken[untied] = 0
+            self.hub_of[untied] = -1
         return 2e-5 + (2e-9 if self.facility.near else 1e-9) * steps
 
     def pairs(self, sites: Ints, first: int) -> tuple[Ints, Ints, Floats, Ints]:
@@ -77,7 +87,8 @@ class _Knapsacks:
 def _spread(facility: FacilityLocation) -> float:
     """How much the cost of a unit of need differs from site to site, on a sample of the points."""
     step = len(facility.need) // 50 + 1
-    cost, need = tamed(facility.cost[::step]), np.maximum(facility.need[::step], 1e-300)
+    cost = tamed(facility.cost[::step])
+    need = np.maximum(facility.need[::step], 1e-300)
     spreads = [row[np.isfinite(row)].std() for row in cost if np.isfinite(row).any()]
     rate = facility.hubs.rate[np.isfinite(facility.hubs.rate)] if facility.hubs else np.zeros(0)
     reward = facility.cover.reward[::step].sum() if facility.cover else 0.0
@@ -92,16 +103,19 @@ class SiteRelaxation:
     """
 
     def __init__(self, events: Sequence[FacilityLocation]) -> None:
-        self._events, self._openings = [_Knapsacks(facility) for facility in events], events[0].openings
+        self._events = [_Knapsacks(facility) for facility in events]
+        self._openings = events[0].openings
         self._ends = np.cumsum([0, *(len(facility.need) for facility in events)])
-        covers, n = [facility.cover for facility in events if facility.cover], self._ends[-1]
+        covers = [facility.cover for facility in events if facility.cover]
+        n = self._ends[-1]
         self._reward = np.concatenate([np.zeros(0), *(cover.reward for cover in covers)])
         rows = [np.zeros((0, len(self._openings)), bool), *(cover.near for cover in covers)]
         self._near = sparse.vstack([sparse.csr_array(own) for own in rows], "csr", float)
         self._near_by_site = self._near.T.tocsr()
         self._skip = np.concatenate([own.skip for own in self._events])
         need = np.concatenate([own.need for own in events])
-        self._optional, size = np.isfinite(self._skip), np.maximum(need / (need.mean() or 1.0), 0.05)
+        self._optional = np.isfinite(self._skip)
+        size = np.maximum(need / (need.mean() or 1.0), 0.05)
         #: By event, what a unit of need costs there, as a share of the most. An unlikely event has small prices.
         self.stakes = np.ones(1)
         if len(events) > 1:
@@ -117,11 +131,13 @@ class SiteRelaxation:
 
     def first_multipliers(self) -> Floats:
         """Each point pays about what one of its nearer sites costs."""
-        prices, m = [], len(self._openings)
+        prices = []
+        m = len(self._openings)
         for event in self._events:
             facility = event.facility
             sites = facility.near.ranked if facility.near else np.broadcast_to(np.arange(m), facility.cost.shape)
-            cost, rank = facility.cheapest_trips(sites), min(m // max(2 * self._openings.most, 1), sites.shape[1] - 1)
+            cost = facility.cheapest_trips(sites)
+            rank = min(m // max(2 * self._openings.most, 1), sites.shape[1] - 1)
             price = np.partition(cost, rank, axis=1)[:, rank]
             prices.append(np.minimum(tamed(np.where(np.isfinite(price), price, cost.min(axis=1))), event.skip))
         return np.concatenate([np.nan_to_num(np.concatenate(prices), posinf=0.0), self._reward * 0.3])
@@ -138,9 +154,13 @@ class SiteRelaxation:
 
         `toll` (hubs by points) and `fees` (events by hubs by sites) are added, and neither is negative.
         """
-        events, ends, openings = self._events, self._ends, self._openings
-        price, cover_price = multipliers[: ends[-1]], multipliers[ends[-1] :]
-        extra, self.work = fixed - self._near_by_site @ cover_price, 9e-5 + 3e-5 * len(events)
+        events = self._events
+        ends = self._ends
+        openings = self._openings
+        price = multipliers[: ends[-1]]
+        cover_price = multipliers[ends[-1] :]
+        extra = fixed - self._near_by_site @ cover_price
+        self.work = 9e-5 + 3e-5 * len(events)
         for e, event in enumerate(events):
             own = slice(ends[e], ends[e + 1])
             rate, fee = (None if each is None else each[e] for each in (rates, fees))
@@ -157,7 +177,8 @@ class SiteRelaxation:
         point, site, share, hub = (np.concatenate(column) for column in zip(*pairs, strict=True))
         choice = Assignment(opened, point, site, share)
 
-        skipped, earned = self._optional & (self._skip < price), self._reward > cover_price
+        skipped = self._optional & (self._skip < price)
+        earned = self._reward > cover_price
         value = worth[sites].sum() + np.minimum(price, self._skip).sum() - (self._reward - cover_price)[earned].sum()
         unserved = 1.0 - skipped - choice.served(len(price))
         subgradient = np.concatenate([unserved, (earned - self._near @ opened) * (self._reward > 0)])

@@ -47,9 +47,15 @@ def large_neighbourhood_search(
     one's rewards are negative. `measure` gives all of a solution's objectives, or None to refuse it.
     `ranked` lists every site for each point of each event, from the nearest. `solution` may break ε-constraints.
     """
-    values, size, idle, goal, orders = measure(solution), 4.0, 0, scalarisation.goal, np.vstack(ranked)
+    values = measure(solution)
+    size = 4.0
+    idle = 0
+    goal = scalarisation.goal
+    orders = np.vstack(ranked)
     while values is not None and idle < patience and not limits.spent and not enough(values):
-        began, wanted, program = limits.meter.now, _reachable(scalarisation, values), Program()
+        began = limits.meter.now
+        wanted = _reachable(scalarisation, values)
+        program = Program()
         sites = _neighbourhood(solution[0], orders, int(size), random)
         opens = next(iter(events[0].values())).openings.add_to(program, sites, solution[0].opened)
         models = [
@@ -72,7 +78,8 @@ def large_neighbourhood_search(
             mended = scalarisation.violation(found) < scalarisation.violation(values)
             if mended or goal.score(values) - goal.score(found) > 1e-7 * goal.size(values):
                 idle = 0
-            solution, values = changed, found
+            solution = changed
+            values = found
         size = float(np.clip(size * (1.1 if limits.meter.now - began < 0.25 else 0.85), 2, 12))
     return solution
 
@@ -108,14 +115,18 @@ class _LocalModel:
         *,
         exact: bool,
     ) -> None:
-        base, self._open = next(iter(parts.values())), opens
-        self._solution, self._sites, self.program = solution, sites, program
+        base = next(iter(parts.values()))
+        self._open = opens
+        self._solution = solution
+        self._sites = sites
+        self.program = program
         self._inside = inside = np.isin(solution.site, sites)
         n = len(base.need)
         waiting = (solution.served(n) < 1 - 1e-9) & np.isin(ranked[:, :3], sites).any(axis=1)
         self._points = points = np.union1d(solution.point[inside], np.flatnonzero(waiting)[:200])
         self._at, self._to = at, to = np.nonzero(np.isfinite(base.cost[np.ix_(points, sites)]))
-        shares, each = np.zeros((n, len(sites))), np.arange(len(at))
+        shares = np.zeros((n, len(sites)))
+        each = np.arange(len(at))
         shares[solution.point[inside], np.searchsorted(sites, solution.site[inside])] = solution.share[inside]
         free = 1 - np.bincount(solution.point[~inside], solution.share[~inside], n)[points]
 
@@ -153,28 +164,33 @@ class _LocalModel:
 
     def _add_side(self, side: SideConstraints) -> None:
         """Side constraints see the whole solution, with the part that stands as fixed columns."""
-        solution, program, stays = self._solution, self.program, ~self._inside
+        solution = self._solution
+        program = self.program
+        stays = ~self._inside
         opens = program.variables(len(solution.opened), solution.opened, solution.opened)
         kept = program.variables(int(stays.sum()), solution.share[stays], solution.share[stays])
         self.starts += [(opens.copy(), solution.opened), (kept, solution.share[stays])]
         opens[self._sites] = self._open
-        point, site = (
-            np.append(self._points[self._at], solution.point[stays]),
-            np.append(self._sites[self._to], solution.site[stays]),
-        )
+        point = np.append(self._points[self._at], solution.point[stays])
+        site = np.append(self._sites[self._to], solution.site[stays])
         for constraint in side.each:
             constraint.add_to(Sending(program, point, site, np.append(self._sends, kept), opens))
 
     def _add_hubs(self, hubs: Hubs, shares: Floats, most: Floats) -> Ints:
         """Each site may take any hub that serves one of these sites now, or one picked in turn from the rest."""
-        solution, sites, program, hub_of = self._solution, self._sites, self.program, self._solution.hub_of
+        solution = self._solution
+        sites = self._sites
+        program = self.program
+        hub_of = self._solution.hub_of
         assert hub_of is not None
         offered = np.isin(
             np.arange(len(hubs.rate)), [*hub_of[sites[solution.opened[sites]]], sites.sum() % len(hubs.rate)]
         )
         self._hub, self._tied = hub, tied = np.nonzero(offered[:, None] & np.isfinite(hubs.rate[:, sites]))
-        self._ties, carried = program.variables(len(hub), 0.0, 1.0, True), program.variables(len(hub))
-        each, load = np.arange(len(hub)), hubs.load[self._points]
+        self._ties = program.variables(len(hub), 0.0, 1.0, True)
+        carried = program.variables(len(hub))
+        each = np.arange(len(hub))
+        load = hubs.load[self._points]
         needs_hub = np.isfinite(hubs.rate[:, sites]).any(axis=0) | (not hubs.optional)
         program.rows(len(sites), [(tied, self._ties, 1.0), (np.arange(len(sites)), self._open, -1.0 * needs_hub)], 0, 0)
         program.rows(len(sites), [(tied, carried, 1.0), (self._to, self._sends, -load[self._at])], 0.0, 0.0)
@@ -188,10 +204,13 @@ class _LocalModel:
 
     def _add_cover(self, cover: Cover, *, exact: bool) -> tuple[Ints, Floats]:
         """A variable for each point whose cover depends on these sites, and its cost."""
-        near, sites, elsewhere = cover.near, self._sites, self._solution.opened.copy()
+        near = cover.near
+        sites = self._sites
+        elsewhere = self._solution.opened.copy()
         elsewhere[sites] = False
         exposed = np.flatnonzero((cover.reward != 0) & near[:, sites].any(axis=1) & ~near[:, elsewhere].any(axis=1))
-        covered, (row, site) = self.program.variables(len(exposed), 0.0, 1.0), np.nonzero(near[np.ix_(exposed, sites)])
+        covered = self.program.variables(len(exposed), 0.0, 1.0)
+        (row, site) = np.nonzero(near[np.ix_(exposed, sites)])
         self.program.rows(
             len(exposed), [(np.arange(len(exposed)), covered, 1.0), (row, self._open[site], -1.0)], upper=0
         )
@@ -202,12 +221,16 @@ class _LocalModel:
         return covered, -cover.reward[exposed]
 
     def apply(self, x: Floats) -> Assignment:
-        solution, sites, stays = self._solution, self._sites, ~self._inside
-        opened, hub_of = solution.opened.copy(), solution.hub_of
+        solution = self._solution
+        sites = self._sites
+        stays = ~self._inside
+        opened = solution.opened.copy()
+        hub_of = solution.hub_of
         opened[sites] = x[self._open] > 0.5
         sent = (x[self._sends] > 1e-11) & opened[sites[self._to]]
         if hub_of is not None:
-            hub_of, tied = hub_of.copy(), x[self._ties] > 0.5
+            hub_of = hub_of.copy()
+            tied = x[self._ties] > 0.5
             hub_of[sites[self._tied[tied]]] = self._hub[tied]
         return Assignment(
             opened,

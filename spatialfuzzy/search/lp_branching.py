@@ -28,7 +28,8 @@ class Box:
 
     def split(self, n: int, value: float) -> list[Box]:
         """With one column rounded up from that value, and with it rounded down."""
-        raised, lowered = self.lower.copy(), self.upper.copy()
+        raised = self.lower.copy()
+        lowered = self.upper.copy()
         raised[n], lowered[n] = math.ceil(value), math.floor(value)
         return [replace(self, lower=raised), replace(self, upper=lowered)]
 
@@ -46,8 +47,12 @@ class LpBranching:
     def __init__(
         self, program: Program, relaxation: WarmProgram, columns: Ints, held: tuple[Ints, Floats, Floats] | None = None
     ) -> None:
-        self._program, self._relaxation, self._columns, self._held = program, relaxation, columns, held
-        self._root, self._root_bound = Box(program.lower[columns], program.upper[columns]), -math.inf
+        self._program = program
+        self._relaxation = relaxation
+        self._columns = columns
+        self._held = held
+        self._root = Box(program.lower[columns], program.upper[columns])
+        self._root_bound = -math.inf
         #: The best solution with whole `columns`, and its cost.
         self.best: Floats | None = None
         self.cost = math.inf
@@ -67,7 +72,9 @@ class LpBranching:
 
     def dive(self, limits: Limits, *, careful: bool) -> Floats | None:
         """Round one column after another, up unless `careful` finds down cheaper. Returns where it got to."""
-        box, answer, x = self._root, self._solve(self._root, limits), None
+        box = self._root
+        answer = self._solve(self._root, limits)
+        x = None
         self._root_bound = max(self._root_bound, answer.bound)
         while answer.x is not None and (parts := self._parts(x := answer.x)).any():
             tried = []
@@ -85,7 +92,8 @@ class LpBranching:
         answer = self._relaxation.solve(limits)
         whole = answer.x is not None and not self._parts(answer.x).any()
         if answer.x is not None and whole and (cost := self._program.values(answer.x)["cost"]) < self.cost:
-            self.best, self.cost = answer.x, cost
+            self.best = answer.x
+            self.cost = cost
         return answer
 
     def _process(self, box: Box, limits: Limits) -> list[Box]:

@@ -68,12 +68,17 @@ class Openings:
     def _normalised(self) -> tuple[sparse.csr_array, Floats]:
         matrix = sparse.vstack([sparse.csr_array((0, len(self))), *(b.matrix for b in self.blocks)], format="csr")
         matrix.eliminate_zeros()
-        upper, counts = np.concatenate([np.zeros(0), *(b.upper for b in self.blocks)]), np.diff(matrix.indptr)
+        upper = np.concatenate([np.zeros(0), *(b.upper for b in self.blocks)])
+        counts = np.diff(matrix.indptr)
         # A coefficient that breaks its row alone, or keeps it alone, does so at any size beyond that.
-        breaks, keeps = upper - matrix.minimum(0).sum(axis=1), matrix.maximum(0).sum(axis=1) - upper
-        least, most = np.where(keeps > 0, -keeps, -np.inf), np.where(breaks > 0, 2 * breaks, np.inf)
-        only_above, only_below = matrix.minimum(0).sum(axis=1) == 0, matrix.maximum(0).sum(axis=1) == 0
-        least, most = np.where(only_below, least, -np.inf), np.where(only_above, most, np.inf)
+        breaks = upper - matrix.minimum(0).sum(axis=1)
+        keeps = matrix.maximum(0).sum(axis=1) - upper
+        least = np.where(keeps > 0, -keeps, -np.inf)
+        most = np.where(breaks > 0, 2 * breaks, np.inf)
+        only_above = matrix.minimum(0).sum(axis=1) == 0
+        only_below = matrix.maximum(0).sum(axis=1) == 0
+        least = np.where(only_below, least, -np.inf)
+        most = np.where(only_above, most, np.inf)
         matrix.data = np.clip(matrix.data, least.repeat(counts), most.repeat(counts))
         unit = abs(matrix).sum(axis=1) / np.maximum(counts, 1) + (counts == 0) * (np.abs(upper) + (upper == 0))
         matrix.data /= unit.repeat(counts)
@@ -127,12 +132,11 @@ class Openings:
 
     def propagated(self) -> Openings | None:
         """With all that follows from the count and from each row alone; None if that leaves no choice."""
-        usable, required = self.usable.copy(), self.required.copy()
-        row, site, by = (
-            np.repeat(np.arange(len(self.upper)), np.diff(self.matrix.indptr)),
-            self.matrix.indices,
-            self.matrix.data,
-        )
+        usable = self.usable.copy()
+        required = self.required.copy()
+        row = np.repeat(np.arange(len(self.upper)), np.diff(self.matrix.indptr))
+        site = self.matrix.indices
+        by = self.matrix.data
         while True:
             if (required & ~usable).any() or required.sum() > self.most or usable.sum() < self.least:
                 return None
@@ -144,7 +148,8 @@ class Openings:
             decided = (np.abs(by) > spare[row]) & usable[site] & ~required[site]
             if (spare < 0).any() or not decided.any():
                 return None if (spare < 0).any() else self.narrowed(usable, required)
-            usable[site[decided & (by > 0)]], required[site[decided & (by < 0)]] = False, True
+            usable[site[decided & (by > 0)]] = False
+            required[site[decided & (by < 0)]] = True
 
     def cheapest(self, cost: Floats) -> Mask:
         """The sites of least total cost, minding the statuses and the count but not the rows."""
@@ -157,7 +162,8 @@ class Openings:
 
     def reduced_costs(self, cost: Floats, opened: Mask) -> Floats:
         """For each undecided site, the least that the total of `cheapest` rises if its choice there is reversed."""
-        free, count = self.usable & ~self.required, opened.sum()
+        free = self.usable & ~self.required
+        count = opened.sum()
         last_in = cost[free & opened].max(initial=0.0 if count < self.most else -np.inf)
         first_out = cost[free & ~opened].min(initial=0.0 if count > self.least else np.inf)
         rises = np.zeros(len(cost))
@@ -184,8 +190,10 @@ class Openings:
 
     def swap_violations(self, sites: Ints) -> Floats:
         """The `violation` after closing each of the open `sites` or none (rows), and opening each site or none."""
-        by_site, table = self.by_site, np.zeros((len(sites) + 1, len(self) + 1))
-        owner, row = np.repeat(np.arange(len(self)), np.diff(by_site.indptr)), by_site.indices
+        by_site = self.by_site
+        table = np.zeros((len(sites) + 1, len(self) + 1))
+        owner = np.repeat(np.arange(len(self)), np.diff(by_site.indptr))
+        row = by_site.indices
         level = by_site[sites].sum(axis=0) - self.upper
         for place, site in enumerate([*sites, None]):
             over = level.copy()
@@ -213,7 +221,8 @@ class Openings:
         if self.least > others.sum() or self.most < others.sum() + len(sites):
             program.rows(1, [(0, columns, 1.0)], self.least - others.sum(), self.most - others.sum())
         if self.blocks:
-            own, spare = self.by_site[sites].tocoo(), self.upper - self.matrix @ others
+            own = self.by_site[sites].tocoo()
+            spare = self.upper - self.matrix @ others
             rows, row = np.unique(own.col, return_inverse=True)
             program.rows(len(rows), [(row, columns[own.row], own.data)], upper=spare[rows])
         return columns
@@ -233,5 +242,6 @@ class Openings:
 def swapped(opened: Mask, sites: Ints, closing: int, opening: int) -> Mask:
     """After the move in that row and column of a table of swaps."""
     opened = opened.copy()
-    opened[sites[closing : closing + 1]], opened[opening : opening + 1] = False, True
+    opened[sites[closing : closing + 1]] = False
+    opened[opening : opening + 1] = True
     return opened

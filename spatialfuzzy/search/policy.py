@@ -53,7 +53,10 @@ class SolverChain:
     """The search, if it pays; then HiGHS from the search's incumbent, if that pays. `engine` is `solver.engine`."""
 
     def __init__(self, engine: str, profile: Profile, plain: Solver, search: Callable[[], Minimiser]) -> None:
-        self._profile, self._plain, self._make, self._searches = profile, plain, search, profile.searches(engine)
+        self._profile = profile
+        self._plain = plain
+        self._make = search
+        self._searches = profile.searches(engine)
         self._small = engine == "auto" and profile.variables <= profile.small
         self.exact = self._small or profile.exact or not self._searches
         self._search: tuple[int | None, Minimiser] | None = None
@@ -76,7 +79,8 @@ class SolverChain:
         return Outcome(first.found + second.found, bound)
 
     def _searched(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
-        profile, meter = self._profile, limits.meter
+        profile = self._profile
+        meter = limits.meter
         # A search that the meter stopped may have gone on a little, and by a different amount in each run.
         if self._search is None or self._search[0] != meter.resumed_from:
             self._search = meter.resumed_from, self._make()
@@ -86,7 +90,8 @@ class SolverChain:
             limits = replace(limits.share(0.2).within(1.0), prove=False)
         elif profile.variables <= MIDDLING and limits.prove and not scalarisation.linear:
             limits = limits.share(0.4)
-        found, report = bool(known), limits.report
+        found = bool(known)
+        report = limits.report
         patience = limits.within(max(4 * profile.effort, 2 * VARIABLE_WORK * profile.variables))
 
         def watch(score: float, bound: float) -> None:
@@ -98,7 +103,8 @@ class SolverChain:
         return self._search[1].minimise(scalarisation, limits, known)
 
     def _plain_pays(self, scalarisation: Scalarisation, limits: Limits, pool: Sequence[Candidate]) -> bool:
-        variables, meter = self._profile.variables, limits.meter
+        variables = self._profile.variables
+        meter = limits.meter
         building = VARIABLE_WORK * variables
         if not self._profile.plain:
             return False

@@ -24,7 +24,8 @@ def precompile(side: bool = False, events: bool = False, near: bool = False) -> 
 
     `near` adds the loops for a `NearMatrix`.
     """
-    ones, sites = np.ones(2), np.ones(2, bool)
+    ones = np.ones(2)
+    sites = np.ones(2, bool)
     terms = Terms(np.ones((2, 2)), ones) if side else None
     facility = FacilityLocation(
         np.ones((2, 2)), ones, ones, ones, Openings.of(sites), ones, split=False, side=SideConstraints((), terms)

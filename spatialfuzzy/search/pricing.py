@@ -28,14 +28,17 @@ def _place(
 
     Returns those sites, and the priced cost of each point's first and second choice.
     """
-    chosen, first, second = np.full(len(need), -1), skip.copy(), skip.copy()
+    chosen = np.full(len(need), -1)
+    first = skip.copy()
+    second = skip.copy()
     for i in order:
         for k in range(start[i], start[i + 1]):
             paid = cost[k] + need[i] * price[site[k]]
             if paid < second[i] and need[i] <= room[site[k]]:
                 second[i] = max(paid, first[i])
                 if paid < first[i]:
-                    chosen[i], first[i] = site[k], paid
+                    chosen[i] = site[k]
+                    first[i] = paid
         if chosen[i] >= 0:
             room[chosen[i]] -= need[i]
     return chosen, first, second
@@ -46,11 +49,13 @@ class _Transportation:
 
     def __init__(self, point: Ints, site: Ints, cost: Floats, need: Floats, skip: Floats, capacity: Floats) -> None:
         self._lists = np.searchsorted(point, np.arange(len(need) + 1)), np.ascontiguousarray(site), cost, need, skip
-        self._need, self._capacity = need, np.minimum(capacity, 2 * need.sum())
+        self._need = need
+        self._capacity = np.minimum(capacity, 2 * need.sum())
         # Prices aim a little below each capacity, so that whole points still fit.
         spare = (self._capacity.sum() - need.sum()) / max(np.count_nonzero(capacity), 1)
         self._aim = np.maximum(self._capacity - np.clip(0.5 * spare, 0.0, 0.5 * need.mean()), 0.0)
-        self.scale, self.signed = np.ones(len(capacity)), np.zeros(len(capacity), bool)
+        self.scale = np.ones(len(capacity))
+        self.signed = np.zeros(len(capacity), bool)
         self.work = 1e-4 + 3e-8 * len(need) + 4e-9 * len(site)
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
@@ -82,13 +87,17 @@ def precompile() -> None:
 
 def placed(facility: FacilityLocation, opened: Mask, limits: Limits, random: np.random.Generator) -> Assignment:
     """A solution from these sites, but for any points that even other sites nearby could not take in."""
-    near, need, due = facility.near, facility.need, np.isinf(facility.skip)
+    near = facility.near
+    need = facility.need
+    due = np.isinf(facility.skip)
     assert near is not None
     supply = np.nan_to_num(facility.hubs.rate, posinf=0.0).max() * facility.hubs.load if facility.hubs else 0.0
     dearest = near.dearest + supply
     never = 30 * (dearest + (dearest.sum() / need.sum() or 1.0) * np.maximum(need, need.mean()))
     lenient = replace(facility, skip=np.where(due, never, facility.skip))
-    found, before, limits = _by_prices(lenient, opened, limits.share(0.7)), np.inf, limits.within(10.0)
+    found = _by_prices(lenient, opened, limits.share(0.7))
+    before = np.inf
+    limits = limits.within(10.0)
     while (left := due & (found.served(len(due)) < 1 - 1e-9)).any() and not limits.spent:
         if before <= (before := need[left].sum()):
             break
@@ -99,10 +108,13 @@ def placed(facility: FacilityLocation, opened: Mask, limits: Limits, random: np.
 
 def _by_prices(facility: FacilityLocation, opened: Mask, limits: Limits) -> Assignment:
     """A solution on these sites. Every point must be free to stay unserved: a site that no hub can take stays empty."""
-    matrix, hubs = facility.near, facility.hubs
+    matrix = facility.near
+    hubs = facility.hubs
     assert matrix is not None
     listed = opened[matrix.site]
-    point, site, cost = matrix.point[listed], matrix.site[listed], matrix.value[listed]
+    point = matrix.point[listed]
+    site = matrix.site[listed]
+    cost = matrix.value[listed]
     limits.spend(1e-3 + 1e-8 * len(listed))
     capacity = np.where(opened, facility.capacity, 0.0)
     cost = facility.with_cheapest_hub(cost, point, site)
@@ -110,7 +122,8 @@ def _by_prices(facility: FacilityLocation, opened: Mask, limits: Limits) -> Assi
     solution = Assignment.whole(opened, np.flatnonzero(chosen >= 0), chosen[chosen >= 0])
     if hubs is None:
         return solution
-    sites, hub_of = np.flatnonzero(opened), hubs.rate.argmin(axis=0)
+    sites = np.flatnonzero(opened)
+    hub_of = hubs.rate.argmin(axis=0)
     at, hub = np.nonzero(np.isfinite(hubs.rate[:, sites].T))
     loads = solution.loads(hubs.load)[sites]
     cost = loads[at] * hubs.rate[hub, sites[at]]

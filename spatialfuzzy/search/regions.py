@@ -65,7 +65,8 @@ def anneal_regions(
                 other = int(ranked[0][random.choice(left), 0])
             sites = np.union1d(sites, _around(other, ranked, solution, random, 0.6 * size))
         regions = [_Region(*each, np.sort(sites)) for each in zip(events, ranked, solution, strict=True)]
-        parts, starts = [own.facility for own in regions], [own.start for own in regions]
+        parts = [own.facility for own in regions]
+        starts = [own.start for own in regions]
         count = sum(len(part.need) for part in parts)
         limits.spend(1.5e-3 * len(events) + 3e-8 * sum(len(own.point) for own in solution) + 6e-8 * count * len(sites))
         if not count:
@@ -94,10 +95,13 @@ def _annealed(
     gentle: bool = False,
 ) -> Solution | None:
     """Where some are unserved, it is often hot enough to put others out for them, however little travel counts."""
-    part, start, moves = parts[0], starts[0], moves * sum(len(own.need) for own in parts)
+    part = parts[0]
+    start = starts[0]
+    moves = moves * sum(len(own.need) for own in parts)
     recipes = _GENTLE if gentle and random.random() < _GENTLE_SHARE else _BOLD
     heat, site_moves = recipes[random.integers(len(recipes))]
-    annealer, skips = Annealer(parts, ranked, site_moves), part.skip[np.isfinite(part.skip)]
+    annealer = Annealer(parts, ranked, site_moves)
+    skips = part.skip[np.isfinite(part.skip)]
     if len(skips) and len(start.point) < len(part.need) and random.random() < 0.6:
         heat *= max(0.3 * float(skips.mean()) / annealer.typical, 1.0)
     return annealer.run(starts, limits, moves=moves, seed=int(random.integers(2**31)), heat=heat)
@@ -111,14 +115,16 @@ def _by_zones(region: _Region, limits: Limits, random: np.random.Generator) -> S
     ranked = np.argsort(zones.sums @ region.places, axis=1, kind="stable")
     if (found := _annealed([zones.facility], [ranked], [zones.start], _ZONE_MOVES, limits, random)) is None:
         return None
-    rough, moves = (zones.spread(found[0]),), _FINE_MOVES * len(part.need)
+    rough = (zones.spread(found[0]),)
+    moves = _FINE_MOVES * len(part.need)
     fine = Annealer([part], [region.ranked], 0).run(rough, limits, moves=moves, seed=seed, heat=0.02)
     return min(fine or rough, rough, key=lambda solution: part.score(solution[0]))
 
 
 def _around(seed: int, ranked: Sequence[Ints], solution: Solution, random: np.random.Generator, size: float) -> Ints:
     """The open sites nearest to one of the seed's points, from the nearest, and then the closed ones among them."""
-    opened, sizes = solution[0].opened, sum(np.bincount(own.site, minlength=len(own.opened)) for own in solution)
+    opened = solution[0].opened
+    sizes = sum(np.bincount(own.site, minlength=len(own.opened)) for own in solution)
     members = [(e, point) for e, own in enumerate(solution) for point in own.point[own.site == seed]]
     if not opened[seed]:
         members = [(e, point) for e, own in enumerate(ranked) for point in np.flatnonzero(own[:, 0] == seed)]
@@ -142,15 +148,20 @@ class _Region:
     """One event's points at some sites, and those unserved near them, as a problem of its own."""
 
     def __init__(self, whole: FacilityLocation, ranked: Ints, solution: Assignment, sites: Ints) -> None:
-        self._solution, self._sites = solution, sites
+        self._solution = solution
+        self._sites = sites
         self._inside = inside = np.isin(solution.site, sites)
         left = 1 - solution.served(len(whole.need))
         unserved = np.flatnonzero(left > 1e-9)
         unserved = unserved[np.isin(ranked[unserved, 0], sites)][: 2 * _POINTS]
         self._point = point = np.append(solution.point[inside], unserved)
         self._share = share = np.append(solution.share[inside], left[unserved])
-        cells, elsewhere, hubs, cover = np.ix_(point, sites), solution.opened.copy(), None, None
-        elsewhere[sites], hub_of = False, solution.hub_of
+        cells = np.ix_(point, sites)
+        elsewhere = solution.opened.copy()
+        hubs = None
+        cover = None
+        elsewhere[sites] = False
+        hub_of = solution.hub_of
         if whole.hubs and hub_of is not None:
             away = (whole.hubs.load[solution.point] * solution.share)[~inside]
             spare = whole.hubs.capacity - np.bincount(hub_of[solution.site[~inside]], away, len(whole.hubs.rate))
@@ -179,8 +190,12 @@ class _Region:
         )
 
     def applied(self, part: Assignment) -> Assignment:
-        solution, sites, stays, m = self._solution, self._sites, ~self._inside, len(self._solution.opened)
-        opened, hub_of = solution.opened.copy(), solution.hub_of
+        solution = self._solution
+        sites = self._sites
+        stays = ~self._inside
+        m = len(self._solution.opened)
+        opened = solution.opened.copy()
+        hub_of = solution.hub_of
         opened[sites] = part.opened
         if hub_of is not None and part.hub_of is not None:
             hub_of = hub_of.copy()

@@ -42,7 +42,10 @@ def run_in_rounds(
 
 class _Barrier:
     def __init__(self, meter: Meter, exchange: Callable[[int], None], threads: int) -> None:
-        self.meter, self.turn, self._exchange, self._began = meter, threading.Semaphore(threads), exchange, meter.used
+        self.meter = meter
+        self.turn = threading.Semaphore(threads)
+        self._exchange = exchange
+        self._began = meter.used
         self.lanes: list[_Lane] = []
         self.end = meter.used + ticks(_SHORTEST)
 
@@ -84,7 +87,8 @@ class _Lane:
                 self.barrier.arrive()
 
     def spend(self, amount: int) -> None:
-        barrier, meter = self.barrier, self.barrier.meter
+        barrier = self.barrier
+        meter = self.barrier.meter
         self.used += amount
         meter.watch_clock()
         if self.used < barrier.end or meter.stopped:

@@ -51,8 +51,12 @@ def ascend(
     `target` is a score above the bound, usually the incumbent's, and sets the length of a step with `pace`.
     """
     best, direction, average = relaxed(multipliers)
-    scale, overhead = relaxed.scale, 3e-5 + 1.5e-8 * len(multipliers)
-    floor, blend, failures, mark = np.where(relaxed.signed, -np.inf, 0.0), 0.1, 0, best
+    scale = relaxed.scale
+    overhead = 3e-5 + 1.5e-8 * len(multipliers)
+    floor = np.where(relaxed.signed, -np.inf, 0.0)
+    blend = 0.1
+    failures = 0
+    mark = best
     for step in range(1, steps):
         limits.spend(relaxed.work + overhead)
         if limits.spent or enough(best) or pace < 2e-4:
@@ -72,12 +76,16 @@ def ascend(
         direction += share * change
         average += share * (solution - average)
         if value > best:
-            best, multipliers, failures = value, trial, 0
+            best = value
+            multipliers = trial
+            failures = 0
             pace = min(pace * (1.5 if _dot(subgradient, move) >= 0 else 1.05), 2.0)
         elif (failures := failures + 1) >= 10:
-            pace, failures = pace * 0.66, 0
+            pace = pace * 0.66
+            failures = 0
         if not step % 80:
-            blend, mark = (max(blend / 2, 0.01) if best - mark < 0.1 * room else blend), best
+            blend = max(blend / 2, 0.01) if best - mark < 0.1 * room else blend
+            mark = best
     return Ascent(best, multipliers, average)
 
 

@@ -20,15 +20,18 @@ class Zones:
 
     def __init__(self, whole: FacilityLocation, ranked: Ints, start: Assignment) -> None:
         """`start` sends whole points."""
-        n, site = len(whole.need), np.full(len(whole.need), -1)
+        n = len(whole.need)
+        site = np.full(len(whole.need), -1)
         site[start.point] = start.site
         order = np.lexsort((*ranked[:, 2::-1].T, site))
         largest = 2 * whole.need.sum() / (ZONES * start.opened.sum() + 1) or 1.0
         keys = np.column_stack([site[order], ranked[order, 0], np.cumsum(whole.need[order]) // largest])
         new = np.diff(keys, axis=0, prepend=-2).any(axis=1)
-        zone, site = (np.cumsum(new) - 1)[np.argsort(order)], site[order[new]]
+        zone = (np.cumsum(new) - 1)[np.argsort(order)]
+        site = site[order[new]]
         self.sums = sums = sparse.csr_array((np.ones(n), (zone, np.arange(n))))
-        hubs, cover = whole.hubs, whole.cover
+        hubs = whole.hubs
+        cover = whole.cover
         self.facility = replace(
             whole,
             cost=sums @ whole.cost,

@@ -129,7 +129,9 @@ def _tiles(area: shapely.Geometry) -> Iterator[shapely.Geometry]:
 def _quarters(tile: shapely.Geometry) -> list[shapely.Geometry]:
     """They overlap, so that simplifying their outlines opens no gap between them."""
     west, south, east, north = tile.bounds
-    x, y, lap = (west + east) / 2, (south + north) / 2, MARGIN_DEGREES / 4
+    x = (west + east) / 2
+    y = (south + north) / 2
+    lap = MARGIN_DEGREES / 4
     boxes = [
         (left, bottom, right, top)
         for left, right in ((west - lap, x + lap), (x - lap, east + lap))

@@ -160,7 +160,8 @@ class _Highways:
         return np.abs(self.lonlat[self.vertex, 1]) <= 90
 
     def ways(self, keys: Sequence[str]) -> Ways:
-        owner, present = self.owner, self.present
+        owner = self.owner
+        present = self.present
         starts = np.flatnonzero((owner[:-1] == owner[1:]) & present[:-1] & present[1:])
         ends = np.column_stack([self.vertex[starts], self.vertex[starts + 1]])
         columns = {key: np.full(len(self.rows), "", dtype=object) for key in keys}
@@ -190,7 +191,9 @@ def _read(path: Path, keys: Sequence[str], wanted: Callable[[Any], bool]) -> _Hi
     rows: list[dict[str, str]] = []
     sizes: list[int] = []
     restrictions: list[Restriction] = []
-    numbers, side_roads, kept = array("q"), array("q"), frozenset(keys)
+    numbers = array("q")
+    side_roads = array("q")
+    kept = frozenset(keys)
     with opened(path) as file:
         locator, barriers = _read_nodes(file)
         for item in _roads_and_restrictions(file).with_filter(locator):
@@ -198,7 +201,8 @@ def _read(path: Path, keys: Sequence[str], wanted: Callable[[Any], bool]) -> _Hi
                 members = [(part.type, part.ref, part.role) for part in item.members]
                 restrictions.append(Restriction(item.id, dict(item.tags), members))
                 continue
-            tags, points = item.tags, item.nodes
+            tags = item.tags
+            points = item.nodes
             size = len(points)
             if size < 2 or not item.visible or not ("highway" in tags or tags["route"] == "ferry"):
                 continue

@@ -145,7 +145,8 @@ class Session:
         """See each response before OSMnx does: refuse a failure, and read the body no later than the deadline."""
         if response.status_code >= 400:
             response.close()
-            pause, asked = PAUSES_S.get(response.status_code), response.headers.get("Retry-After", "")
+            pause = PAUSES_S.get(response.status_code)
+            asked = response.headers.get("Retry-After", "")
             if pause is not None and asked.isdecimal():
                 pause = float(asked)
             raise _Failed(f"answered {response.status_code} {response.reason}", pause)
@@ -171,7 +172,8 @@ class Session:
                 "requests_timeout": max(self._left_s(), 0.01),
                 "requests_kwargs": {**settings.requests_kwargs, "hooks": {"response": self._vet}},
             }
-            before, resolver = {key: getattr(settings, key) for key in changes}, socket.getaddrinfo
+            before = {key: getattr(settings, key) for key in changes}
+            resolver = socket.getaddrinfo
             vars(settings).update(changes)
             try:
                 yield

@@ -35,15 +35,18 @@ def formulate(parts: Sequence[Instance], blend: Blend, *, exact: bool) -> Any:
         for cell in first
     ]
     model.decided_before = constraints(dict(enumerate(pairs)), exactly=True)
-    model.worst_case, values = pyo.Block(list(blend.means)), {}
+    model.worst_case = pyo.Block(list(blend.means))
+    values = {}
     spans = [_spans(block) for block in each] if exact and blend.caution else None
     for objective in blend.objectives:
-        name, own = objective.name, [block.objective_value[objective.name] for block in each]
+        name = objective.name
+        own = [block.objective_value[objective.name] for block in each]
         values[name] = mean = pyo.quicksum(float(p) * value for p, value in zip(blend.chances, own, strict=True))
         if blend.caution:
             reach = np.ptp([span[name] for span in spans]) if spans else None
             worst = _add_worst(model.worst_case[name], objective, own, reach)
-            values[name], values[blend.means[name]] = (1 - blend.caution) * mean + blend.caution * worst, mean
+            values[name] = (1 - blend.caution) * mean + blend.caution * worst
+            values[blend.means[name]] = mean
     model.objective_value = pyo.Expression(list(values), rule=lambda _, name: values[name])
     return model
 

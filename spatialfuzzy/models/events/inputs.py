@@ -33,7 +33,8 @@ def losing(inputs: Inputs, model: type[Instance], layer: str, lost: Mask, reason
     assert inputs.event is not None
     if not lost.any():
         return inputs
-    table, legs = inputs[layer], dict(inputs.legs)
+    table = inputs[layer]
+    legs = dict(inputs.legs)
     for pair, leg in inputs.legs.items():
         if layer in pair and pair not in model.legs_before:
             cut = lost[:, None] if pair[0] == layer else lost[None, :]

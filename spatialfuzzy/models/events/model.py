@@ -43,8 +43,10 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         first = parts[0]
         super().__init__(inputs, first.parameters, first.fuzzy, first.method)
         self.__dict__.update({trait: getattr(first, trait) for trait in _TRAITS})
-        self.data, events = tuple(parts), [part.inputs.event for part in parts if part.inputs.event]
-        self.names, chances = [event.name for event in events], np.array([event.chance for event in events])
+        self.data = tuple(parts)
+        events = [part.inputs.event for part in parts if part.inputs.event]
+        self.names = [event.name for event in events]
+        chances = np.array([event.chance for event in events])
         each = [[objective for objective in (*part.objectives, part.priority) if objective] for part in parts]
         self.blend = Blend(each[0], chances / chances.sum(), (first.method.caution or 0.0) * (len(parts) > 1))
         measured = self.blend.measured(each)
@@ -63,7 +65,8 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
     def of(
         cls, model: type[Instance], inputs: Inputs, parameters: Settings, fuzzy: Fuzziness, method: ObjectiveSettings
     ) -> Self:
-        parts, faults = [], dict[str, list[str]]()
+        parts = []
+        faults = dict[str, list[str]]()
         for own in inputs.events or [inputs]:
             try:
                 own = replace(own, rules=inputs.rules, waived=inputs.waived, units=inputs.units, warnings=())

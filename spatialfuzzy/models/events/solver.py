@@ -51,7 +51,8 @@ class _OneEvent(Translated):
         super().__init__(
             solver, lambda c: replace(c, solution=c.solution[0]), lambda c: replace(c, solution=(c.solution,))
         )
-        self._solver, self.exact = solver, solver.exact
+        self._solver = solver
+        self.exact = solver.exact
 
     @property
     def effort(self) -> float:
@@ -62,12 +63,14 @@ class _Blended:
     """A search that knows only each event's own objectives. For a goal that it cannot take, it gives a warm start."""
 
     def __init__(self, search: Minimiser, blend: Blend) -> None:
-        self._search, self._blend = search, blend
+        self._search = search
+        self._blend = blend
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         if restated := self._blend.restated(scalarisation):
             return self._search.minimise(restated, limits, known)
-        stakes, objectives = scalarisation.goal.stakes(), self._blend.objectives
+        stakes = scalarisation.goal.stakes()
+        objectives = self._blend.objectives
         near = sum((o.alone() * stakes.get(o.name, 0.0) for o in objectives), Sum({}))
         held = tuple(pair for pair in scalarisation.epsilons if isinstance(pair[0], Sum))
         start = replace(limits.quiet(Gap()).share(0.5), prove=False)

@@ -29,7 +29,8 @@ class Blend:
         found = {}
         for objective in self.objectives:
             own = [values[objective.name] for values in each]
-            mean, worst = float(self.chances @ own), (min if objective.maximise else max)(own)
+            mean = float(self.chances @ own)
+            worst = (min if objective.maximise else max)(own)
             found[objective.name] = mean = worst if min(own) == max(own) else mean
             if self.caution:
                 found[self.means[objective.name]] = mean
@@ -55,9 +56,11 @@ class Blend:
             return replace(goal, parts=tuple(map(self._restated, goal.parts)))
         if not isinstance(goal, Sum):
             raise NotImplementedError
-        mean, worst = Sum({}, goal.constant), []
+        mean = Sum({}, goal.constant)
+        worst = []
         for name in (objective.name for objective in self.objectives):
-            own, plain = goal.weights.get(name, 0.0), goal.weights.get(self.means.get(name, ""), 0.0)
+            own = goal.weights.get(name, 0.0)
+            plain = goal.weights.get(self.means.get(name, ""), 0.0)
             each = [in_event(name, event) for event in range(len(self.chances))]
             if by := own * (1 - self.caution) + plain:
                 mean += Sum(dict(zip(each, (by * self.chances).tolist(), strict=True)))

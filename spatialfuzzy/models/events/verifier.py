@@ -12,7 +12,8 @@ from spatialfuzzy.result import PlanData
 def verify(plan: PlanData, parts: Sequence[Instance], caution: float) -> dict[str, float]:
     events = [part.inputs.event for part in parts if part.inputs.event]
     require([event.name for event in events] == [record.name for record in plan.events], "it has other events")
-    each, earlier = [], []
+    each = []
+    earlier = []
     for part, event in zip(parts, events, strict=True):
         own = plan.in_event(event.name)
         each.append(values := part.verify(own))
@@ -25,7 +26,8 @@ def verify(plan: PlanData, parts: Sequence[Instance], caution: float) -> dict[st
             if (flow["from_layer"], flow["to_layer"]) not in part.legs_before:
                 used = [flow[end] for end in ("from", "to") if flow[end] in event.lost.get(flow[f"{end}_layer"], ())]
                 require(not used, f"it uses {used}, which the event '{event.name}' excludes")
-    blended, whole = {}, sum(event.chance for event in events)
+    blended = {}
+    whole = sum(event.chance for event in events)
     for name in plan.objectives:
         mean = sum(event.chance * values[name] for event, values in zip(events, each, strict=True)) / whole
         worst = (min if parts[0].objective_table[name].maximise else max)(values[name] for values in each)

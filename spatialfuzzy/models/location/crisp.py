@@ -164,7 +164,8 @@ class LocationData:
     def value(self, name: str, solution: Assignment) -> float:
         if not (OBJECTIVES[name].per_trip or OBJECTIVES[name].per_site):
             return float(_MEASURES[name](self, solution))
-        rates, costs = self.trip_rates.get(name), self.site_costs.get(name)
+        rates = self.trip_rates.get(name)
+        costs = self.site_costs.get(name)
         sent = (
             0.0
             if rates is None
@@ -228,14 +229,18 @@ def trip_scope(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness,
 
 
 def site_openings(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness) -> Openings:
-    cost, budget = fuzzy.expected(inputs["sites"].fuzzy("open_cost")), parameters.budget
+    cost = fuzzy.expected(inputs["sites"].fuzzy("open_cost"))
+    budget = parameters.budget
     rows = [] if budget is None else [Rows.of("within_budget", cost[None, :], upper=budget)]
     return ruling.openings(inputs, "sites", fuzzy, parameters.sites, rows)
 
 
 def crisp_data(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, names: Sequence[str]) -> LocationData:
-    demand, sites, leg = inputs["demand"], inputs["sites"], inputs.legs[LEG]
-    load, capacity = fuzzy.high(demand.fuzzy("load")), fuzzy.low(sites.fuzzy("capacity"))
+    demand = inputs["demand"]
+    sites = inputs["sites"]
+    leg = inputs.legs[LEG]
+    load = fuzzy.high(demand.fuzzy("load"))
+    capacity = fuzzy.low(sites.fuzzy("capacity"))
     used = {name: OBJECTIVES[name] for name in ("travel", *names)}
     serve_all, covers_all = (any(getattr(used[n], what) for n in names) for what in ("serves_all", "covers_all"))
     near = within(leg.reach, -1.0 if parameters.radius is None else parameters.radius)

@@ -15,9 +15,14 @@ def cover_curve(covering: sparse.csr_array, weight: Floats, opened: Mask, requir
     The required sites come first, then the plan's, then half as many others. Each adds the most that it can. No other
     sites add more than the sum of their gains at any one step, which gives the limit.
     """
-    by_site, left, count = covering.T.tocsr(), weight.astype(float), int(opened.sum())
-    gains, steps = by_site @ left, min(count + max(count // 2, 3), len(opened))
-    built, order, covered = np.zeros(len(opened), bool), list[int](), [0.0]
+    by_site = covering.T.tocsr()
+    left = weight.astype(float)
+    count = int(opened.sum())
+    gains = by_site @ left
+    steps = min(count + max(count // 2, 3), len(opened))
+    built = np.zeros(len(opened), bool)
+    order = list[int]()
+    covered = [0.0]
     most = np.full(steps, float(weight[np.diff(covering.indptr) > 0].sum()))
     while len(order) < steps:
         most = np.minimum(most, covered[-1] + np.cumsum(np.sort(gains.clip(0))[::-1][:steps]))
@@ -30,5 +35,6 @@ def cover_curve(covering: sparse.csr_array, weight: Floats, opened: Mask, requir
         gains = gains - covering[points].T @ left[points]
         covered.append(covered[-1] + left[points].sum())
         order.append(site)
-        built[site], left[points] = True, 0.0
+        built[site] = True
+        left[points] = 0.0
     return pd.DataFrame({"site": order, "covered": covered[1:], "at_most": np.maximum(most[: len(order)], covered[1:])})

@@ -21,8 +21,10 @@ from spatialfuzzy.optimize.limits import Limits
 
 
 def balance(instance: LocationInstance) -> list[str]:
-    data, unit = instance.data, instance.inputs.units.demand
-    most, need = most_capacity(data.openings, data.capacity), float(data.load.sum())
+    data = instance.data
+    unit = instance.inputs.units.demand
+    most = most_capacity(data.openings, data.capacity)
+    need = float(data.load.sum())
     if math.isinf(most):
         return []
     return [
@@ -39,7 +41,8 @@ def infeasibilities(instance: LocationInstance) -> list[str]:
 
 
 def explain(instance: LocationInstance, limits: Limits) -> str:
-    data, parameters = instance.data, instance.parameters
+    data = instance.data
+    parameters = instance.parameters
     keys = ["sites", "budget", *_travel_limits(instance), *(["reliability"] if data.cover_all else [])]
     values = {key: value for key in keys if (value := getattr(parameters, key)) is not None}
     given = [
@@ -55,8 +58,11 @@ def explain(instance: LocationInstance, limits: Limits) -> str:
 
 
 def levers(instance: LocationInstance) -> list[advice.Lever]:
-    data, parameters, reach = instance.data, instance.parameters, instance.inputs.legs[LEG].reach
-    found, limited = advice.counts(instance, "sites"), _travel_limits(instance)
+    data = instance.data
+    parameters = instance.parameters
+    reach = instance.inputs.legs[LEG].reach
+    found = advice.counts(instance, "sites")
+    limited = _travel_limits(instance)
     if limited:
         beyond = reach[np.isfinite(reach) & (reach > min(limited.values()))]
         found.insert(0, advice.parameter(list(limited), beyond, instance.inputs.reach_unit(LEG)))
@@ -80,15 +86,19 @@ def _open_cost(instance: LocationInstance) -> np.ndarray:
 
 def _travel_limits(instance: LocationInstance) -> dict[str, float]:
     """The parameters that limit how far a point that must be served may be sent."""
-    data, parameters = instance.data, instance.parameters
+    data = instance.data
+    parameters = instance.parameters
     radius = parameters.radius if any(OBJECTIVES[name].covers_all for name in data.names) else None
     given = {"radius": radius, "max_travel": parameters.max_travel if data.serve_all else None}
     return {key: limit for key, limit in given.items() if limit is not None}
 
 
 def _causes(instance: LocationInstance) -> Iterator[str]:
-    data, parameters = instance.data, instance.parameters
-    ids, unit, cost = instance.inputs["demand"].ids, instance.inputs.reach_unit(LEG), _open_cost(instance)
+    data = instance.data
+    parameters = instance.parameters
+    ids = instance.inputs["demand"].ids
+    unit = instance.inputs.reach_unit(LEG)
+    cost = _open_cost(instance)
     if (
         parameters.budget is not None
         and (outlay := cost[data.openings.cheapest(cost)].sum()) > parameters.budget * FITS
@@ -100,7 +110,8 @@ def _causes(instance: LocationInstance) -> Iterator[str]:
         yield f"parameters.budget is {budget}, but opening the {which} costs {enough(outlay)}."
     if not data.serve_all:
         return
-    travel, limited = instance.inputs.legs[LEG].reach, _travel_limits(instance)
+    travel = instance.inputs.legs[LEG].reach
+    limited = _travel_limits(instance)
     nearest = travel.min(axis=1)
     for key, limit in limited.items():
         if (far := ~within(nearest, limit)).any():

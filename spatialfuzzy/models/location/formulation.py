@@ -57,7 +57,8 @@ class Formulation:
         return model
 
     def _add_opening(self, model: Any) -> None:
-        data, openings = self.data, self.data.openings
+        data = self.data
+        openings = self.data.openings
         model.open_site = pyo.Var(
             range(len(openings)), within=pyo.Binary, bounds=lambda _, j: (0, int(openings.usable[j]))
         )
@@ -109,7 +110,8 @@ class Formulation:
                 "double_coverage": self._double_coverage,
             }
             return own[name](model, exact)
-        rates, costs = self.data.trip_rates.get(name), self.data.site_costs.get(name, np.zeros(0))
+        rates = self.data.trip_rates.get(name)
+        costs = self.data.site_costs.get(name, np.zeros(0))
         return weighted(costs, model.open_site) + (0 if rates is None else self._over_trips(model, rates))
 
     def _double_coverage(self, model: Any, exact: bool) -> Any:
@@ -117,7 +119,9 @@ class Formulation:
         return add_cover(model.twice, self.data.near / 2, self.data.weight, model.open_site, exact=exact)
 
     def _worst_travel(self, model: Any, exact: bool) -> Any:
-        data, travel, used = self.data, self.data.reach, model.sends
+        data = self.data
+        travel = self.data.reach
+        used = model.sends
         model.worst = pyo.Var(within=pyo.NonNegativeReals)
         model.none_further = pyo.Constraint(
             range(len(travel)),
@@ -143,7 +147,8 @@ class Formulation:
         return model.worst
 
     def _coverage(self, model: Any, exact: bool) -> Any:
-        data, inside = self.data, self.data.near & self.data.allowed
+        data = self.data
+        inside = self.data.near & self.data.allowed
         counts = inside.any(axis=1) & (data.weight > 0)
         if data.strengths is not None:
             counts &= covered(data.strengths, np.ones(len(data.openings), bool))
@@ -162,7 +167,8 @@ class Formulation:
         return pyo.quicksum(data.weight[i] * model.counted[i] for i in points)
 
     def decode(self, model: Any) -> Assignment:
-        data, opened = self.data, np.array([site.value for site in model.open_site.values()], float) > 0.5
+        data = self.data
+        opened = np.array([site.value for site in model.open_site.values()], float) > 0.5
         if model.by_nearest.value:
             return data.assigned(opened)
         point, site = np.nonzero(data.allowed)
@@ -174,7 +180,8 @@ class Formulation:
         return Assignment(opened, point, site, share / np.where(placed > 1 - 1e-6, placed, 1.0))
 
     def encode(self, model: Any, solution: Assignment) -> None:
-        data, shares = self.data, np.zeros(self.data.travel.shape)
+        data = self.data
+        shares = np.zeros(self.data.travel.shape)
         np.add.at(shares, (solution.point, solution.site), solution.share)
         starts = {"open_site": solution.opened, "sends": shares, "used": shares > 0}
         starts["twice.covered"] = data.covered_twice(solution.opened)

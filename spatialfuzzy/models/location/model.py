@@ -43,7 +43,8 @@ class LocationModel(LocationBase[LocationData]):
         self, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings
     ) -> None:
         super().__init__(inputs, parameters, fuzzy, method)
-        names, findings = in_use(method), Findings()
+        names = in_use(method)
+        findings = Findings()
         with findings.collecting():
             require_radius(names, parameters, inputs.impedance)
         if "cost" in names and parameters.cost_per_km and np.isnan(inputs.legs[LEG].km[inputs.legs[LEG].linked]).any():

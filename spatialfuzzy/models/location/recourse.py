@@ -21,10 +21,8 @@ class LocationRecourse(Recourse):
 
     def __init__(self, instance: Instance, inputs: Inputs, flows: pd.DataFrame | None) -> None:
         super().__init__(inputs, instance.fuzzy)
-        parameters, travel = (
-            instance.parameters,
-            np.where(permitted(inputs, "sites", None), inputs.legs[LEG].cost, np.inf),
-        )
+        parameters = instance.parameters
+        travel = np.where(permitted(inputs, "sites", None), inputs.legs[LEG].cost, np.inf)
         self.needs = {
             "load": Need(
                 ("demand", "load"), Label("Demand not served", inputs.units.demand), inputs.cost_unit(per="load")

@@ -23,8 +23,10 @@ LocationInstance = Instance[LocationParameters, Any, Assignment]
 
 
 def _labels(instance: LocationInstance, covers: tuple[str, ...]) -> Labels:
-    inputs, weight = instance.inputs, instance.data.weight.sum()
-    unit, currency = inputs.units.demand, inputs.units.currency
+    inputs = instance.inputs
+    weight = instance.data.weight.sum()
+    unit = inputs.units.demand
+    currency = inputs.units.currency
     units = {
         "travel": _("weight × {unit}", unit=translated(inputs.cost_unit(LEG))),
         "worst_travel": inputs.reach_unit(LEG),
@@ -55,7 +57,8 @@ def _labels(instance: LocationInstance, covers: tuple[str, ...]) -> Labels:
 
 
 def report(instance: LocationInstance, solution: Assignment) -> Report:
-    inputs, data = instance.inputs, instance.data
+    inputs = instance.inputs
+    data = instance.data
     sites = pd.DataFrame({"open": solution.opened, "load": solution.loads(data.load), "capacity": data.capacity})
     if (open_cost := _open_cost(instance)).any():
         sites["open_cost"] = open_cost
@@ -76,7 +79,8 @@ def report(instance: LocationInstance, solution: Assignment) -> Report:
     tables = {}
     if "coverage" in data.names and not inputs.event and (covering := data.covering()) is not None:
         curve = cover_curve(covering, data.weight, solution.opened, data.openings.required)
-        order, steps = curve.pop("site").to_numpy(int), np.arange(1, len(curve) + 1)
+        order = curve.pop("site").to_numpy(int)
+        steps = np.arange(1, len(curve) + 1)
         sites["build_order"] = pd.Series(steps, order).reindex(sites.index).where(solution.opened)
         named = {
             "id": inputs["sites"].ids[order],
@@ -105,9 +109,13 @@ def _open_cost(instance: LocationInstance) -> np.ndarray:
 
 
 def _headline(instance: LocationInstance, solution: Assignment) -> str:
-    inputs, load, unit = instance.inputs, instance.data.load, instance.inputs.units.demand
-    sites, served = counted(int(solution.opened.sum()), "sites"), float(load @ solution.served(len(load)))
-    points, reached = len(load) + len(inputs.unreachable), len(np.unique(solution.point))
+    inputs = instance.inputs
+    load = instance.data.load
+    unit = instance.inputs.units.demand
+    sites = counted(int(solution.opened.sum()), "sites")
+    served = float(load @ solution.served(len(load)))
+    points = len(load) + len(inputs.unreachable)
+    reached = len(np.unique(solution.point))
     if reached == points:
         return _(
             "Open {sites}, to serve {points}, with a demand of {amount}.",
@@ -133,12 +141,17 @@ def _headline(instance: LocationInstance, solution: Assignment) -> str:
 
 
 def _decision(instance: LocationInstance, solution: Assignment) -> Iterator[str]:
-    data, parameters, inputs = instance.data, instance.parameters, instance.inputs
-    total, moved, unit = data.weight.sum() or 1.0, data.load[solution.point] * solution.share, inputs.impedance
+    data = instance.data
+    parameters = instance.parameters
+    inputs = instance.inputs
+    total = data.weight.sum() or 1.0
+    moved = data.load[solution.point] * solution.share
+    unit = inputs.impedance
     yield _headline(instance, solution)
     if (radius := parameters.radius) is not None:
         near = moved[within(getattr(inputs.legs[LEG], unit)[solution.point, solution.site], radius)].sum()
-        sent, covers = share(near / (data.load.sum() or 1.0)), share(data.value("coverage", solution) / total)
+        sent = share(near / (data.load.sum() or 1.0))
+        covers = share(data.value("coverage", solution) / total)
         yield _(
             "{share} of the demand is sent to a site within {radius} {unit}.",
             share=sent,
@@ -183,7 +196,8 @@ def _decision(instance: LocationInstance, solution: Assignment) -> Iterator[str]
             )
         )
     if spent := _open_cost(instance)[solution.opened].sum():
-        cost, currency = in_unit(spent, inputs.units.currency), inputs.units.currency
+        cost = in_unit(spent, inputs.units.currency)
+        currency = inputs.units.currency
         if parameters.budget is None:
             yield _("Opening the sites costs {cost}.", cost=cost)
         else:
@@ -195,7 +209,8 @@ def _decision(instance: LocationInstance, solution: Assignment) -> Iterator[str]
 
 
 def _objections(instance: LocationInstance, solution: Assignment) -> Iterator[Objection]:
-    load, names = instance.data.load, instance.inputs["demand"].names
+    load = instance.data.load
+    names = instance.inputs["demand"].names
     if (short := solution.served(len(load)) < 1 - 1e-6).any():
         missed = in_unit(float(load @ (1 - solution.served(len(load)))), instance.inputs.units.demand)
         yield Objection(
@@ -210,7 +225,8 @@ def _objections(instance: LocationInstance, solution: Assignment) -> Iterator[Ob
 
 
 def _warnings(instance: LocationInstance, solution: Assignment) -> Iterator[str]:
-    parameters, names = instance.parameters, set(instance.data.names)
+    parameters = instance.parameters
+    names = set(instance.data.names)
     priced = _open_cost(instance).any()
     paid_for = priced and (parameters.budget is not None or "cost" in names)
     if not solution.opened.any():

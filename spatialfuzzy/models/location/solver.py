@@ -32,7 +32,8 @@ def _profile(events: Sequence[LocationData]) -> Profile:
     weak = any(
         own.compact or "worst_travel" in own.names or (own.data.capacitated and not own.data.split) for own in plain
     )
-    size, pairs = sum(own.size for own in plain), sum(data.pairs for data in events)
+    size = sum(own.size for own in plain)
+    pairs = sum(data.pairs for data in events)
     return Profile(size, _INSTANT if weak else _SMALL, _SMALL, pairs, proves_sums=len(events) == 1)
 
 
@@ -103,7 +104,8 @@ class LocationSolver:
 
     def _tidied(self, candidate: Candidate) -> Candidate:
         """Where no objective minds, nobody passes a nearer site that has room, and no site opens to serve nobody."""
-        data, solution = self._data, candidate.solution
+        data = self._data
+        solution = candidate.solution
 
         def choose(old: Candidate, new: Candidate) -> Candidate:
             worse = (o.sign * (new.values[o.name] - old.values[o.name]) for o in data.objectives)
@@ -124,7 +126,9 @@ class LocationSolver:
 
 def least_travel(data: LocationData, solution: Assignment, limits: Limits) -> Assignment:
     """The same sites, with the least travel found that makes no objective worse."""
-    opened, values, shortest = solution.opened, data.values(solution), Scalarisation(Sum({"travel": 1.0}))
+    opened = solution.opened
+    values = data.values(solution)
+    shortest = Scalarisation(Sum({"travel": 1.0}))
     kept = np.broadcast_to(opened, data.travel.shape)
     if "worst_travel" in values:
         kept = kept & (data.reach <= values["worst_travel"])
@@ -133,6 +137,7 @@ def least_travel(data: LocationData, solution: Assignment, limits: Limits) -> As
     held = replace(data.only(kept), names=(*names, "travel"), openings=data.openings.narrowed(opened, opened))
     for objective in held.objectives[:-1]:
         shortest = shortest.holding(objective.alone(), values)
-    engine, known = "mip" if data.split else "auto", [held.rated(solution)]
+    engine = "mip" if data.split else "auto"
+    known = [held.rated(solution)]
     outcome = LocationSolver(held, engine).minimise(shortest, limits.quiet(Gap(1e-4)), known)
     return (best_of(shortest, [*known, *outcome.found]) or known[0]).solution

@@ -27,7 +27,8 @@ class Stacked(LocationData):
         def stacked(field: str) -> np.ndarray:
             return np.concatenate([getattr(part, field) for part in parts])
 
-        first, travel = parts[0], stacked("travel")
+        first = parts[0]
+        travel = stacked("travel")
         return cls(
             names=first.names,
             weight=stacked("weight"),

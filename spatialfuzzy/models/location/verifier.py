@@ -15,9 +15,12 @@ from spatialfuzzy.result import PlanData
 def verify(
     plan: PlanData, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, names: Collection[str]
 ) -> dict[str, float]:
-    demand, sites, leg = inputs["demand"], inputs["sites"], inputs.legs["demand", "sites"]
+    demand = inputs["demand"]
+    sites = inputs["sites"]
+    leg = inputs.legs["demand", "sites"]
     opened = sorted(open_sites(plan, inputs, "sites", parameters.sites))
-    weight, load = fuzzy.expected(demand.fuzzy("weight")), fuzzy.high(demand.fuzzy("load"))
+    weight = fuzzy.expected(demand.fuzzy("weight"))
+    load = fuzzy.high(demand.fuzzy("load"))
     spent = float(fuzzy.expected(sites.fuzzy("open_cost"))[opened].sum())
     if parameters.budget is not None:
         at_most(spent, parameters.budget, "the cost of opening its sites")
@@ -25,9 +28,12 @@ def verify(
     reliable, twice = _covers(inputs, fuzzy, opened, radius, parameters.reliability or 0.0)
     values = {"travel": 0.0, "worst_travel": 0.0, "coverage": 0.0, "sites": float(len(opened)), "cost": spent}
     values["double_coverage"] = float(sum(weight[point] for point in twice))
-    placed, housed = [0.0] * len(demand), dict.fromkeys(opened, 0.0)
+    placed = [0.0] * len(demand)
+    housed = dict.fromkeys(opened, 0.0)
     for point, site, flow in flows_on(plan, inputs, "demand", "sites"):
-        trip, share, travel = f"the trip from '{flow['from']}' to '{flow['to']}'", flow["share"], leg.reach[point, site]
+        trip = f"the trip from '{flow['from']}' to '{flow['to']}'"
+        share = flow["share"]
+        travel = leg.reach[point, site]
         require(site in housed and math.isfinite(travel), f"{trip} has no path or no open site")
         require(share == 1 or (parameters.split and share > 0), f"{trip} takes only part of its point")
         equal(flow["quantity"], share * load[point], f"the quantity on {trip}")
@@ -56,7 +62,8 @@ def _covers(
 ) -> tuple[set[int], set[int]]:
     """The points that reach the reliability, and those with two open sites within the radius."""
     survival = fuzzy.expected(inputs["sites"].fuzzy("survival"))[opened]
-    reliable, twice = set(), set()
+    reliable = set()
+    twice = set()
     for point, travel in enumerate(inputs.legs["demand", "sites"].reach[:, opened]):
         chances = survival[travel <= radius].tolist()
         if 1 - math.prod(1 - chance for chance in chances) >= reliability - 1e-9:

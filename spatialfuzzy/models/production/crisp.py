@@ -51,11 +51,14 @@ ProductionInstance = Instance[ProductionParameters, ProductionData, Schedule]
 
 
 def crisp_data(inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzziness) -> ProductionData:
-    modes, lanes = inputs["modes"], crisp_lanes(inputs, parameters, fuzzy)
+    modes = inputs["modes"]
+    lanes = crisp_lanes(inputs, parameters, fuzzy)
     periods = int(inputs.read["orders"].column("period").max())
-    quantity, when = ordered(inputs, fuzzy), inputs["orders"].column("period")
+    quantity = ordered(inputs, fuzzy)
+    when = inputs["orders"].column("period")
     orders = np.zeros((len(inputs["products"]), periods, len(inputs["centres"])))
-    products, centres = inputs["products"].position, inputs["centres"].position
+    products = inputs["products"].position
+    centres = inputs["centres"].position
     for row, pair in enumerate(zip(inputs["orders"].column("product"), inputs["orders"].column("centre"), strict=True)):
         orders[products[pair[0]], int(when[row]) - 1, centres[pair[1]]] = quantity[row]
     makes = spread(inputs, "making", ("plant", "product"), 1.0) > 0
@@ -92,7 +95,8 @@ def _making(inputs: Inputs, fuzzy: Fuzziness, field: str) -> Floats:
 
 
 def _resource(inputs: Inputs, fuzzy: Fuzziness, field: str, periods: int) -> Floats:
-    table, grid = inputs["resources"], np.zeros((len(inputs["plants"]), periods))
+    table = inputs["resources"]
+    grid = np.zeros((len(inputs["plants"]), periods))
     plants = np.array([inputs["plants"].position[plant] for plant in table.column("plant")], int)
     grid[plants, table.column("period").astype(int) - 1] = fuzzy.low(table.fuzzy(field))
     return grid
@@ -107,7 +111,8 @@ def _prices(
     def on_lanes(values: Floats) -> Floats:
         return np.nan_to_num(values)[:, None, None]
 
-    modes, later = inputs["modes"], growth[:, None, None]
+    modes = inputs["modes"]
+    later = growth[:, None, None]
     fields = ("unit_cost", "contract_cost", "holding_cost", "backorder_cost")
     cost = {decision: at_plants(field) for decision, field in zip(AT_PLANTS, fields, strict=True)}
     prices = {"cost": cost | {"own": on_lanes(lanes.cost) * later, "hired": on_lanes(lanes.hired_cost) * later}}

@@ -29,7 +29,8 @@ def _money(instance: ProductionInstance, cost: float) -> str:
 
 
 def balance(instance: ProductionInstance) -> list[str]:
-    data, working = instance.data, instance.data.makes.any(axis=1)
+    data = instance.data
+    working = instance.data.makes.any(axis=1)
     total = {name: amount(available[working].sum()) for name, available in data.available.items()}
     return [
         f"{_goods(instance, data.orders.sum())} are ordered over {counted(data.orders.shape[1], 'periods')} at alpha "
@@ -41,7 +42,8 @@ def balance(instance: ProductionInstance) -> list[str]:
 
 def notes(instance: ProductionInstance) -> list[str]:
     """What the inputs leave out or override, which the analyst might not expect."""
-    inputs, found = instance.inputs, []
+    inputs = instance.inputs
+    found = []
     for name, lacking in (("delivery_time", "modes have no speed_kmh"), ("carbon_cost", "carbon has no price")):
         if name not in instance.data.prices:
             fix = " Set parameters.carbon_price_per_g to count it." if name == "carbon_cost" else ""
@@ -69,7 +71,8 @@ def infeasibilities(instance: ProductionInstance) -> list[str]:
 
 
 def _storage(instance: ProductionInstance) -> Iterator[str]:
-    space, storage = instance.data.space_needed, instance.data.storage
+    space = instance.data.space_needed
+    storage = instance.data.storage
     for centre in cells(space.max(axis=0) * (1 - 1e-9) > storage):
         period = int(space[:, centre].argmax())
         yield (
@@ -80,11 +83,13 @@ def _storage(instance: ProductionInstance) -> Iterator[str]:
 
 
 def _deliveries(instance: ProductionInstance) -> Iterator[str]:
-    data, centres = instance.data, instance.inputs["centres"].ids
+    data = instance.data
+    centres = instance.inputs["centres"].ids
     carried = (data.most["own"] + data.most["hired"]).sum(axis=(0, 4))
     short = np.where(data.orders > carried * (1 + 1e-9), data.orders - carried, 0.0)
     for n in cells(short.any(axis=(1, 2))):
-        product, makers = instance.inputs["products"].ids[n], data.makes[:, n]
+        product = instance.inputs["products"].ids[n]
+        makers = data.makes[:, n]
         stranded = short[n].any(axis=0) & ~data.lanes.usable[makers].any(axis=(0, 2))
         if not makers.any():
             yield (
@@ -102,7 +107,8 @@ def _deliveries(instance: ProductionInstance) -> Iterator[str]:
 
 
 def _fleet(instance: ProductionInstance, product: int, short: np.ndarray, carried: np.ndarray) -> str:
-    data, modes = instance.data, instance.inputs["modes"]
+    data = instance.data
+    modes = instance.inputs["modes"]
     period, centre = (int(n) for n in np.unravel_index(short.argmax(), short.shape))
     per_vehicle = data.lanes.usable[data.makes[:, product]].sum(axis=0) * modes.column("capacity")
     lacking = short.max(axis=0)[:, None]
@@ -122,7 +128,8 @@ def _fleet(instance: ProductionInstance, product: int, short: np.ndarray, carrie
 
 def explain(instance: ProductionInstance, limits: Limits) -> str:
     """Storage and fleets limit nothing else, so what the plants lack is told beside them."""
-    data, causes = instance.data, infeasibilities(instance)
+    data = instance.data
+    causes = infeasibilities(instance)
     most = data.most | {
         fleet: np.where(data.most[fleet] > 0, np.inf, 0.0) for fleet in SHIPPED if any(_deliveries(instance))
     }
@@ -165,13 +172,15 @@ def _more(instance: ProductionInstance, model: Any, names: list[str], limits: Li
         extra.setub(None if name in names else 0)
     if least(model, sum(model.extra.values()), limits.share(0.6)) is None:
         return []
-    steps, plants = [], instance.inputs["plants"].ids
+    steps = []
+    plants = instance.inputs["plants"].ids
     for (name, i, h), extra in model.extra.items():
         extra.setub(extra.value * (1 + 1e-9))
         if extra.value > 0:
             now = instance.data.available[name][i, h]
             steps.append(f"{name} of '{plants[i]}' in period {h + 1} from {amount(now)} to {enough(now + extra.value)}")
-    fix, limit = f"Raise {some(steps, 12)}", instance.data.budget
+    fix = f"Raise {some(steps, 12)}"
+    limit = instance.data.budget
     if limit is not None and (spending := least(model, model.spending, limits)) is not None and spending > limit:
         fix += f"; and parameters.budget from {amount(limit)} to {enough(spending * (1 + 1e-9))}"
     return [fix] if steps else []

@@ -41,7 +41,8 @@ def _add_stock(model: Any, data: ProductionData) -> None:
     def owed(*cell: int) -> Any:
         return model.backordered[cell] if cell in model.backordered else 0  # noqa: SIM401
 
-    balance, catching_up = {}, {}
+    balance = {}
+    catching_up = {}
     for i, n, h in model.made:
         before = model.stock[i, n, h - 1] - owed(i, n, h - 1) if h else data.initial_stock[i, n]
         output = model.made[i, n, h] + model.contracted[i, n, h]
@@ -57,7 +58,8 @@ def _add_resources(model: Any, data: ProductionData, elastic: bool) -> None:
     if elastic:
         model.extra = pyo.Var(list(data.usage), working, within=pyo.NonNegativeReals)
     for name, usage in data.usage.items():
-        output, rows = model.contracted if name == "contract" else model.made, {}
+        output = model.contracted if name == "contract" else model.made
+        rows = {}
         for i, h in working:
             used = sum(float(usage[i, n]) * output[i, n, h] for n in cells(usage[i]))
             rows[i, h] = used, data.available[name][i, h] + (model.extra[name, i, h] if elastic else 0)

@@ -56,7 +56,8 @@ def with_path(inputs: Inputs) -> Mask:
 
 
 def crisp_lanes(inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzziness) -> Lanes:
-    modes, usable = inputs["modes"], with_path(inputs) | stand_alone(inputs, parameters)
+    modes = inputs["modes"]
+    usable = with_path(inputs) | stand_alone(inputs, parameters)
 
     def given(field: str, implied: Floats) -> Floats:
         own = override(inputs, field)

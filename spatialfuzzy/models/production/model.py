@@ -60,7 +60,8 @@ class ProductionModel(Instance[ProductionParameters, ProductionData, Schedule]):
     @classmethod
     def cut_off(cls, inputs: Inputs, parameters: ProductionParameters) -> Mapping[str, Mask]:
         linked = (lanes.with_path(inputs) | lanes.stand_alone(inputs, parameters)).any(axis=2)
-        makes, orders = spread(inputs, "making", ("product", "plant"), 1.0) > 0, inputs["orders"]
+        makes = spread(inputs, "making", ("product", "plant"), 1.0) > 0
+        orders = inputs["orders"]
         positive = replace(inputs, tables={**inputs.tables, "orders": orders.take(orders.fuzzy("quantity").high > 0)})
         wanted = spread(positive, "orders", ("product", "centre"), 1.0) > 0
         offered = np.isin(inputs["products"].ids, inputs.read["making"].column("product"))

@@ -15,7 +15,8 @@ from spatialfuzzy.optimize.highs import WarmProgram
 from spatialfuzzy.optimize.program import Program
 from spatialfuzzy.result import Label
 
-_ORDERS, _STORAGE = ("orders", "quantity"), ("centres", "storage")
+_ORDERS = ("orders", "quantity")
+_STORAGE = ("centres", "storage")
 _RESOURCES = ("labour", "machine", "contract")
 
 
@@ -47,7 +48,8 @@ class ProductionRecourse(Recourse):
         most["backordered"][..., -1] = 0.0
         self._at = {decision: program.variables(limit.shape, upper=limit) for decision, limit in most.items()}
         # Fleets by plants by orders by modes.
-        modes, possible = inputs["modes"], data.makes[:, self._product, None] & data.lanes.usable[:, self._centre]
+        modes = inputs["modes"]
+        possible = data.makes[:, self._product, None] & data.lanes.usable[:, self._centre]
         fleets = np.array([possible * modes.column("capacity") * modes.column(f"{f}_vehicles") for f in SHIPPED])
         self._ship = program.variables(fleets.shape, upper=fleets)
         self._km = np.nan_to_num(data.lanes.km[:, self._centre])
@@ -62,7 +64,8 @@ class ProductionRecourse(Recourse):
 
     def _add_stock(self) -> None:
         made, contracted, stock, owed = (self._at[decision] for decision in AT_PLANTS)
-        cell, opening = np.arange(made.size).reshape(made.shape), np.zeros(made.shape)
+        cell = np.arange(made.size).reshape(made.shape)
+        opening = np.zeros(made.shape)
         opening[..., 0] = self._data.initial_stock
         output = [(cell, made, 1.0), (cell, contracted, 1.0), (cell[..., 1:], owed[..., :-1], -1.0)]
         kept = [(cell[..., 1:], stock[..., :-1], 1.0), (cell, stock, -1.0), (cell, owed, 1.0)]
@@ -71,9 +74,12 @@ class ProductionRecourse(Recourse):
         self._program.rows(made.size, output, lower=0.0)
 
     def _add_limits(self) -> dict[str, Ints]:
-        program, data, ship = self._program, self._data, self._ship
+        program = self._program
+        data = self._data
+        ship = self._ship
         plants, _, periods = self._at["made"].shape
-        centres, orders = len(data.storage), len(self._product)
+        centres = len(data.storage)
+        orders = len(self._product)
         space = self.inputs["products"].column("space")[self._product, None]
         stored = (self._period * centres + self._centre)[:, None]
         rows = {
@@ -99,7 +105,8 @@ class ProductionRecourse(Recourse):
         return rows
 
     def _limits(self, amounts: Amounts, down: Down) -> Floats:
-        upper, rows = self._program.row_upper.copy(), self._rows
+        upper = self._program.row_upper.copy()
+        rows = self._rows
         upper[rows["orders"]], upper[rows["storage"]] = amounts[_ORDERS], amounts[_STORAGE]
         upper[rows["plants"][down["plants"]]] = 0.0
         for name in _RESOURCES:
@@ -107,11 +114,13 @@ class ProductionRecourse(Recourse):
         return upper
 
     def shortfall(self, amounts: Amounts, down: Down) -> dict[str, Shortfall]:
-        x, total = _solved(self._most, self._limits(amounts, down)), float(amounts[_ORDERS].sum())
+        x = _solved(self._most, self._limits(amounts, down))
+        total = float(amounts[_ORDERS].sum())
         return {"orders": Shortfall.of(total, total if x is None else total - x[self._ship].sum())}
 
     def reroute(self, amounts: Amounts, down: Down) -> dict[str, Rerouting]:
-        upper, shipped = self._limits(amounts, down), np.zeros(self._ship.shape)
+        upper = self._limits(amounts, down)
+        shipped = np.zeros(self._ship.shape)
         if (x := _solved(self._most, upper)) is not None:
             upper[self._rows["total"]] = -x[self._ship].sum() * (1 - 1e-9)
             shortest = _solved(WarmProgram(self._program, "travel"), upper)

@@ -62,8 +62,10 @@ _COST_ITEMS = {
 
 
 def report(instance: ProductionInstance, schedule: Schedule) -> Report:
-    data, inputs = instance.data, instance.inputs
-    shipped, periods = schedule["own"] + schedule["hired"], np.arange(1, data.orders.shape[1] + 1)
+    data = instance.data
+    inputs = instance.inputs
+    shipped = schedule["own"] + schedule["hired"]
+    periods = np.arange(1, data.orders.shape[1] + 1)
     when = {"product": inputs["products"].ids, "period": periods}
     outputs = {decision: schedule[decision].sum(axis=(1, 2)) for decision in ("made", "contracted")}
     plants = pd.DataFrame({"open": True, "load": shipped.sum(axis=(1, 2, 3, 4)), "capacity": np.inf, **outputs})
@@ -97,7 +99,10 @@ def report(instance: ProductionInstance, schedule: Schedule) -> Report:
 
 
 def _flows(instance: ProductionInstance, schedule: Schedule, when: dict[str, np.ndarray]) -> pd.DataFrame:
-    inputs, lanes, own, hired = instance.inputs, instance.data.lanes, schedule["own"], schedule["hired"]
+    inputs = instance.inputs
+    lanes = instance.data.lanes
+    own = schedule["own"]
+    hired = schedule["hired"]
     modes = inputs["modes"]
     return rows_of(
         own + hired,
@@ -115,7 +120,8 @@ def _flows(instance: ProductionInstance, schedule: Schedule, when: dict[str, np.
 
 
 def _resources(instance: ProductionInstance, schedule: Schedule, periods: np.ndarray) -> pd.DataFrame:
-    data, columns = instance.data, {}
+    data = instance.data
+    columns = {}
     for name, usage in data.usage.items():
         columns[f"{name}_used"] = (usage[..., None] * schedule["contracted" if name == "contract" else "made"]).sum(1)
         columns[f"{name}_available"] = data.available[name]
@@ -138,8 +144,10 @@ def _oddities(schedule: Schedule, goods: str) -> list[str]:
 
 def _decision(instance: ProductionInstance, schedule: Schedule) -> list[str]:
     total = {decision: float(values.sum()) for decision, values in schedule.items()}
-    by_mode, modes = (schedule["own"] + schedule["hired"]).sum(axis=(0, 1, 2, 3)), instance.inputs["modes"].names
-    shipped, periods = float(by_mode.sum()), counted(instance.data.orders.shape[1], "periods")
+    by_mode = (schedule["own"] + schedule["hired"]).sum(axis=(0, 1, 2, 3))
+    modes = instance.inputs["modes"].names
+    shipped = float(by_mode.sum())
+    periods = counted(instance.data.orders.shape[1], "periods")
     goods = instance.inputs.units.goods
     sentences: list[str] = [
         _(

@@ -27,7 +27,9 @@ class Tidy:
     exact = True
 
     def __init__(self, data: ProductionData, plain: Solver) -> None:
-        self._data, self._plain, self.effort = data, plain, plain.effort
+        self._data = data
+        self._plain = plain
+        self.effort = plain.effort
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         outcome = self._plain.minimise(scalarisation, limits, known)

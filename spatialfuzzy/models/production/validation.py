@@ -21,8 +21,10 @@ def validate(inputs: Inputs, parameters: ProductionParameters) -> None:
 
 
 def _unknown_periods(inputs: Inputs) -> Iterator[str]:
-    orders, resources = inputs.read["orders"], inputs.read["resources"]
-    wanted, provided = orders.column("period"), resources.column("period")
+    orders = inputs.read["orders"]
+    resources = inputs.read["resources"]
+    wanted = orders.column("period")
+    provided = resources.column("period")
     for row in np.flatnonzero(~np.isin(wanted, provided)).tolist():
         yield (
             f"{orders.where(row)}: unknown period {wanted[row]:g}: {resources.source} has no row for it. "
@@ -36,7 +38,8 @@ def _unknown_periods(inputs: Inputs) -> Iterator[str]:
 
 
 def _missing_resources(inputs: Inputs) -> Iterator[str]:
-    resources, last = inputs.read["resources"], int(inputs.read["orders"].column("period").max())
+    resources = inputs.read["resources"]
+    last = int(inputs.read["orders"].column("period").max())
     given = set(zip(resources.column("plant"), resources.column("period").tolist(), strict=True))
     for plant in dict.fromkeys(inputs.read["making"].column("plant")):
         if missing := list(islice((h for h in range(1, last + 1) if (plant, h) not in given), _MOST_NAMED)):

@@ -28,8 +28,11 @@ def verify(plan: PlanData, inputs: Inputs, parameters: ProductionParameters, fuz
 
 class _Audit:
     def __init__(self, inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzziness) -> None:
-        self.inputs, self.parameters, self.fuzzy = inputs, parameters, fuzzy
-        self.making, self.products = crisp_rows(inputs, "making", fuzzy), crisp_rows(inputs, "products", fuzzy)
+        self.inputs = inputs
+        self.parameters = parameters
+        self.fuzzy = fuzzy
+        self.making = crisp_rows(inputs, "making", fuzzy)
+        self.products = crisp_rows(inputs, "products", fuzzy)
         self.last = int(max(inputs.read["orders"].column("period")))
         self.cost = self.hours = self.grams = 0.0
         self.sent: dict[Any, float] = defaultdict(float)
@@ -42,22 +45,27 @@ class _Audit:
         if route == "road":
             leg = self.inputs.legs.get(("plants", "centres"))
             return leg.km[plant, centre] if leg and math.isfinite(leg.cost[plant, centre]) else math.nan
-        starts, ends = self.inputs["plants"].lonlat, self.inputs["centres"].lonlat
+        starts = self.inputs["plants"].lonlat
+        ends = self.inputs["centres"].lonlat
         if starts is None or ends is None:
             return math.nan
         return Geod(ellps="WGS84").inv(*starts[plant].tolist(), *ends[centre].tolist())[2] / 1000
 
     def shipments(self, plan: PlanData) -> None:
-        modes, lanes = crisp_rows(self.inputs, "modes", self.fuzzy), crisp_rows(self.inputs, "lanes", self.fuzzy)
+        modes = crisp_rows(self.inputs, "modes", self.fuzzy)
+        lanes = crisp_rows(self.inputs, "lanes", self.fuzzy)
         seen = set()
         for plant, centre, flow in flows_on(plan, self.inputs, "plants", "centres"):
-            product, period, quantity = flow["product"], flow["period"], flow["quantity"]
+            product = flow["product"]
+            period = flow["period"]
+            quantity = flow["quantity"]
             trip = f"the shipment of '{product}' from '{flow['from']}' to '{flow['to']}' in period {period}"
             require((flow["from"], product) in self.making, f"{trip} is of a product that the plant does not make")
             require(flow["vehicle"] in modes, f"{trip} uses an unknown mode")
             require((key := (plant, centre, product, period, flow["vehicle"])) not in seen, f"{trip} is listed twice")
             seen.add(key)
-            mode, lane = modes[flow["vehicle"]], lanes.get((flow["from"], flow["to"], flow["vehicle"]), {})
+            mode = modes[flow["vehicle"]]
+            lane = lanes.get((flow["from"], flow["to"], flow["vehicle"]), {})
             km = lane["km"] if "km" in lane else self.length(plant, centre, mode["route"])
             equal(flow["own"] + flow["hired"], quantity, f"the own and hired load of {trip}")
             for fleet, price in (("own", "cost"), ("hired", "hired_cost")):
@@ -91,16 +99,20 @@ class _Audit:
         require(rows.keys() == expected and len(listed) == len(rows), "the production table has the wrong rows")
         used: dict[Any, float] = defaultdict(float)
         for (plant, product), given in self.making.items():
-            stock, owed = given["initial_stock"], 0.0
+            stock = given["initial_stock"]
+            owed = 0.0
             for period in range(1, self.last + 1):
-                row, place = rows[plant, product, period], f"'{product}' at '{plant}' in period {period}"
+                row = rows[plant, product, period]
+                place = f"'{product}' at '{plant}' in period {period}"
                 prices = {"made": "unit", "contracted": "contract", "stock": "holding", "backordered": "backorder"}
                 require(all(row[decision] >= 0 for decision in prices), f"an amount of {place} is negative")
-                output, shipped = row["made"] + row["contracted"], self.sent[plant, product, period]
+                output = row["made"] + row["contracted"]
+                shipped = self.sent[plant, product, period]
                 equal(row["shipped"], shipped, f"the shipped total of {place}")
                 equal(stock + output + row["backordered"], owed + shipped + row["stock"], f"the balance of {place}")
                 at_most(owed, output, f"what is owed from the period before of {place}")
-                stock, owed = row["stock"], row["backordered"]
+                stock = row["stock"]
+                owed = row["backordered"]
                 self.cost += self.growth(period) * sum(given[f"{kind}_cost"] * row[d] for d, kind in prices.items())
                 self.grams += self.growth(period) * given.get("co2_g", 0.0) * output
                 used[plant, period, "labour"] += given["labour_hours"] * row["made"]

@@ -13,7 +13,8 @@ from spatialfuzzy.models.recourse.chain import Chain
 #: Up to so many points and sites together, trying every assignment may succeed.
 _FEW = 30
 _UNLIMITED = np.full(1, np.inf)
-_STEPS_EACH, _MOST_STEPS = 500, 400_000
+_STEPS_EACH = 500
+_MOST_STEPS = 400_000
 
 
 def whole_points_rule(site: str, *, split: bool) -> str:
@@ -42,15 +43,18 @@ class Admission:
         self, travel: Floats, site_of: Ints, supply: Floats | None = None, store_of: Ints | None = None, *, split: bool
     ) -> None:
         if supply is None or store_of is None:  # the loops always have a store, which then has no limit
-            supply, store_of = np.zeros((travel.shape[1], 1)), np.zeros(travel.shape[1], int)
-        self.chain, self._split = Chain(travel, supply), split
+            supply = np.zeros((travel.shape[1], 1))
+            store_of = np.zeros(travel.shape[1], int)
+        self.chain = Chain(travel, supply)
+        self._split = split
         self._linked, self._fed = (np.ascontiguousarray(np.isfinite(cost)) for cost in (travel, supply))
         # Points with the same choices are one point to the bound.
         kinds, self._kind = np.unique(np.pad(self._linked, ((0, 0), (0, 1))), axis=0, return_inverse=True)
         self._bounding = Chain(np.where(kinds[:, :-1], 0.0, np.inf), supply)
         self._first = np.append(0, self._linked.sum(axis=1).cumsum())
         self._options = np.ascontiguousarray(self.chain.arcs[0][1])
-        self._site_of, self._store_of = _usable(site_of, travel), store_of
+        self._site_of = _usable(site_of, travel)
+        self._store_of = store_of
 
     def reroute(self, need: Floats, room: Floats, stock: Floats = _UNLIMITED) -> Rerouting:
         return self.chain.shortest(need, [room, stock])
@@ -61,7 +65,8 @@ class Admission:
         if (self._split and len(stock) == 1) or least >= total * (1 - NEGLIGIBLE):
             return Shortfall.of(total, least)
         fed = self._fed & (stock > 0)
-        room, target = np.where(fed.any(axis=1), room, 0.0), least + 0.5 * NEGLIGIBLE * total
+        room = np.where(fed.any(axis=1), room, 0.0)
+        target = least + 0.5 * NEGLIGIBLE * total
         store_of = np.maximum(_usable(self._store_of, np.where(fed, self.chain.costs[1], np.inf)), 0)
         if self._split:
             return self._with_splitting(need, room, stock, store_of, least)
@@ -70,12 +75,14 @@ class Admission:
             from spatialfuzzy.models.recourse.admission_loop import exhaust
 
             placed = np.flatnonzero(self._site_of >= 0)
-            order, lost = placed[np.argsort(-need[placed])], float(total - need[placed].sum())
+            order = placed[np.argsort(-need[placed])]
+            lost = float(total - need[placed].sum())
             fed[np.arange(len(room)), store_of] = True
             best, done = exhaust(
                 need[order], room, stock, self._linked[order], fed, found - lost, target - lost, _MOST_STEPS
             )
-            found, least = best + lost, best + lost if done else least
+            found = best + lost
+            least = best + lost if done else least
         return Shortfall.of(total, found, least)
 
     def _walk(self, need: Floats, room: Floats, stock: Floats, store_of: Ints, target: float) -> float:
@@ -87,7 +94,8 @@ class Admission:
 
     def _with_splitting(self, need: Floats, room: Floats, stock: Floats, store_of: Ints, least: float) -> Shortfall:
         """Points may split, but each site still has one store: those of the plan, or else those of a search."""
-        total, (site, store) = float(need.sum()), self._bounding.arcs[1]
+        total = float(need.sum())
+        (site, store) = self._bounding.arcs[1]
         grouped = np.bincount(self._kind.ravel(), need).astype(float)
 
         def short() -> float:

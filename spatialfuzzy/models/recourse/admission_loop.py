@@ -39,7 +39,10 @@ def walk(
 
     The sites open to point `i` are `options[first[i]:first[i + 1]]`.
     """
-    load, taken, short, state = np.zeros(len(room)), np.zeros(len(stock)), need.sum(), 1
+    load = np.zeros(len(room))
+    taken = np.zeros(len(stock))
+    short = need.sum()
+    state = 1
     for i in range(len(need)):
         if site_of[i] >= 0:
             short -= _add(need[i], site_of[i], store_of[site_of[i]], load, taken, room, stock)
@@ -48,10 +51,14 @@ def walk(
         if short <= target:
             break
         state = state * 6364136223846793005 + 1442695040888963407
-        a, b, kind = (state >> 40) & 0xFFFFFF, (state >> 16) & 0xFFFFFF, (state >> 12) & 15
+        a = (state >> 40) & 0xFFFFFF
+        b = (state >> 16) & 0xFFFFFF
+        kind = (state >> 12) & 15
         if kind < 3 and len(stock) > 1:
-            s, t = a % len(room), b % len(room)
-            old, new = store_of[s], store_of[t] if kind else b % len(stock)
+            s = a % len(room)
+            t = b % len(room)
+            old = store_of[s]
+            new = store_of[t] if kind else b % len(stock)
             if old == new or not fed[s, new] or (kind and not fed[t, old]):
                 continue
             moved = min(load[s], room[s]) - (min(load[t], room[t]) if kind else 0.0)
@@ -63,7 +70,9 @@ def walk(
                 if kind:
                     store_of[t] = old
             continue
-        i, j, swap = a % len(need), b % len(need), kind & 1
+        i = a % len(need)
+        j = b % len(need)
+        swap = kind & 1
         s = site_of[i]
         if s < 0:
             continue
@@ -92,13 +101,18 @@ def exhaust(
 
     Every point needs a link and every site a store. Returns the least short, and whether all was tried.
     """
-    sites, levels = len(room), len(room) + len(need)
-    load, taken = np.zeros(sites), np.zeros(len(stock))
-    choice, short, level = np.full(levels, -1), np.zeros(levels + 1), 0
+    sites = len(room)
+    levels = len(room) + len(need)
+    load = np.zeros(sites)
+    taken = np.zeros(len(stock))
+    choice = np.full(levels, -1)
+    short = np.zeros(levels + 1)
+    level = 0
     for _ in range(steps):
         if level < 0 or best <= target:
             return best, True
-        i, allowed = level - sites, fed[level] if level < sites else linked[level - sites]
+        i = level - sites
+        allowed = fed[level] if level < sites else linked[level - sites]
         if i >= 0 and choice[level] >= 0:
             _add(-need[i], choice[level], choice[choice[level]], load, taken, room, stock)
         pick = choice[level] + 1

@@ -76,7 +76,8 @@ class Recourse(ABC):
     rules: tuple[str, ...]
 
     def __init__(self, inputs: Inputs, fuzzy: Fuzziness) -> None:
-        self.inputs, self.fuzzy = inputs, fuzzy
+        self.inputs = inputs
+        self.fuzzy = fuzzy
 
     @property
     def fields(self) -> list[Field]:

@@ -39,17 +39,17 @@ class Chain:
         self.arcs = [np.nonzero(np.isfinite(cost)) for cost in costs]
         # Nodes: the source, a gate on the total, the sink, the points, and a way in and a way out for each site.
         before = 3 + np.arange(len(costs[0]))
-        tails, heads, self._size = (
-            [np.zeros(1, int), np.ones(len(before), int)],
-            [np.ones(1, int), before],
-            3 + len(before),
-        )
+        tails = [np.zeros(1, int), np.ones(len(before), int)]
+        heads = [np.ones(1, int), before]
+        self._size = 3 + len(before)
         for cost, (start, end) in zip(costs, self.arcs, strict=True):
             ways_in, ways_out = self._size + np.arange(2 * cost.shape[1]).reshape(2, -1)
             tails += [before[start], ways_in]
             heads += [ways_in[end], ways_out]
-            before, self._size = ways_out, self._size + 2 * cost.shape[1]
-        self._tails, self._heads = np.concatenate([*tails, before]), np.concatenate([*heads, np.full(len(before), 2)])
+            before = ways_out
+            self._size = self._size + 2 * cost.shape[1]
+        self._tails = np.concatenate([*tails, before])
+        self._heads = np.concatenate([*heads, np.full(len(before), 2)])
         self._cuts = np.cumsum([len(part) for part in tails])
         self._order = np.lexsort((self._heads, self._tails))
         starts = np.searchsorted(self._tails[self._order], np.arange(self._size + 1))
@@ -60,7 +60,8 @@ class Chain:
     ) -> Passage:
         """`total` limits all that passes, and `carry` each arc of each leg."""
         scale = 10.0 ** math.floor(math.log10(1e9 / (need.sum() or 1.0)))  # the search works in 32-bit integers
-        wanted, limits = np.floor(need * scale + 1e-6), []
+        wanted = np.floor(need * scale + 1e-6)
+        limits = []
         for leg, (arcs, room) in enumerate(zip(self.arcs, rooms, strict=True)):
             limits += [np.full(len(arcs[0]), np.inf) if carry is None else carry[leg], room]
         whole = np.ceil(np.concatenate([[total], *limits, np.full(len(rooms[-1]), np.inf)]) * scale - 1e-6)
@@ -82,11 +83,13 @@ class Chain:
         """Everything on its shortest path, if that fits."""
         if not all(map(len, rooms)):
             return [np.zeros(len(start)) for start, _ in self.arcs]
-        onward, choices = np.zeros(len(rooms[-1])), []
+        onward = np.zeros(len(rooms[-1]))
+        choices = []
         for cost in reversed(costs):
             choices.append((cost + onward).argmin(axis=1))
             onward = (cost + onward).min(axis=1)
-        load, flows = np.where(np.isfinite(onward), need, 0.0), []
+        load = np.where(np.isfinite(onward), need, 0.0)
+        flows = []
         for choice, room, (start, end) in zip(reversed(choices), rooms, self.arcs, strict=True):
             flows.append(load[start] * (choice[start] == end))
             load = np.bincount(choice, load, len(room)).astype(float)
@@ -96,8 +99,10 @@ class Chain:
 
     def _hindered(self, need: Floats, rooms: Sequence[Floats], total: float) -> list[Floats]:
         """By a linear program over each point's nearest sites, and over more of them while less passes than can."""
-        most, sites = min(need.sum() - self.most(need, rooms).short, total), self.costs[0].shape[1]
-        nearest, unit = max(_MOST_PAIRS // len(need), 4), 2.0 ** math.floor(math.log2(need.mean() / 16 or 1.0))
+        most = min(need.sum() - self.most(need, rooms).short, total)
+        sites = self.costs[0].shape[1]
+        nearest = max(_MOST_PAIRS // len(need), 4)
+        unit = 2.0 ** math.floor(math.log2(need.mean() / 16 or 1.0))
         while True:
             kept, sent, warm = self._program(min(nearest, sites))
             balances = (np.zeros(len(room)) for room in rooms[:-1])
@@ -117,7 +122,8 @@ class Chain:
         if nearest not in self._programs:
             kept = (self.costs[0] <= np.sort(self.costs[0])[:, [nearest - 1]])[self.arcs[0]]
             arcs = [(self.arcs[0][0][kept], self.arcs[0][1][kept]), *self.arcs[1:]]
-            program, sizes = Program(), [cost.shape[1] for cost in self.costs]
+            program = Program()
+            sizes = [cost.shape[1] for cost in self.costs]
             sent = [program.variables(len(start)) for start, _ in arcs]
             arriving = [(end, columns, 1.0) for (_, end), columns in zip(arcs, sent, strict=True)]
             program.rows(1, [(0, sent[0], 1.0)])

@@ -186,7 +186,8 @@ def planned(fuzzy: Fuzziness, inputs: Inputs, field: str, *, every_row: bool = F
 
 def _penalties(inputs: Inputs, fuzzy: Fuzziness, field: str, price: str) -> tuple[Floats, Floats, float]:
     """The planned amounts, the penalty on each unit missed, and the penalty that is left when none is."""
-    amounts, penalty = planned(fuzzy, inputs, field), fuzzy.expected(inputs["demand"].fuzzy(price))
+    amounts = planned(fuzzy, inputs, field)
+    penalty = fuzzy.expected(inputs["demand"].fuzzy(price))
     counted_from = fuzzy.expected(inputs["demand"].fuzzy(field)) if fuzzy.published else amounts
     return amounts, penalty, float(penalty @ (counted_from - amounts))
 
@@ -200,12 +201,15 @@ def _sites(inputs: Inputs, fuzzy: Fuzziness, layer: str) -> Sites:
 
 def crisp_goods(inputs: Inputs, fuzzy: Fuzziness) -> Goods:
     need, shortage_cost, least_cost = _penalties(inputs, fuzzy, "goods", "shortage_cost")
-    supply, depots = fuzzy.low(inputs["suppliers"].fuzzy("supply")), _sites(inputs, fuzzy, "depots")
+    supply = fuzzy.low(inputs["suppliers"].fuzzy("supply"))
+    depots = _sites(inputs, fuzzy, "depots")
     vehicles = inputs["vehicles"]
     whole = inputs.event.peaks["goods"] if inputs.event else need.sum()
-    payload, fleet = np.minimum(vehicles.column("capacity"), whole or np.inf), vehicles.column("count")
+    payload = np.minimum(vehicles.column("capacity"), whole or np.inf)
+    fleet = vehicles.column("count")
     fixed_cost, rate = (fuzzy.expected(vehicles.fuzzy(field)) for field in ("fixed_cost", "cost_per_unit_km"))
-    room, hauls = np.minimum(depots.capacity, whole), []
+    room = np.minimum(depots.capacity, whole)
+    hauls = []
     for pair, start, end in ((INBOUND, supply, room), (OUTBOUND, room, need)):
         most = np.where(inputs.legs[pair].linked, np.minimum.outer(start, end), 0.0)
         hauls.append(Haul(np.minimum(most[..., None], payload * fleet), priced_km(inputs, *pair)[..., None] * rate))

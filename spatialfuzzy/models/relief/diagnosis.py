@@ -40,7 +40,9 @@ def balance(instance: ReliefInstance) -> list[str]:
 def half_reached(instance: ReliefInstance) -> list[str]:
     """The points that are in the plan although one of their two needs cannot be met at all."""
     _, for_goods, for_care = reach(instance.inputs)
-    names, goods, notes = instance.inputs["demand"].names, instance.inputs.units.goods, []
+    names = instance.inputs["demand"].names
+    goods = instance.inputs.units.goods
+    notes = []
     if (cut := ~for_goods & (instance.data.goods.need > 0)).any():
         notes.append(
             f"No path brings goods to these points, so the {amount(instance.data.goods.need[cut].sum())} {goods} that "
@@ -58,7 +60,8 @@ def half_reached(instance: ReliefInstance) -> list[str]:
 
 def injured_out_of_reach(instance: ReliefInstance) -> float:
     inputs = instance.inputs
-    hurt, position = planned(instance.fuzzy, inputs, "injured", every_row=True), inputs.read["demand"].position
+    hurt = planned(instance.fuzzy, inputs, "injured", every_row=True)
+    position = inputs.read["demand"].position
     return float(sum(hurt[position[identifier]] for identifier in inputs.unreachable))
 
 

@@ -20,7 +20,8 @@ def formulate(goods: Goods, care: Care, *, exact: bool) -> Any:
 
 
 def _opening(sites: Sites) -> Any:
-    least, most = sites.openings.required, sites.openings.usable
+    least = sites.openings.required
+    most = sites.openings.usable
     return pyo.Var(range(len(sites)), within=pyo.Binary, bounds=lambda _, n: (int(least[n]), int(most[n])))
 
 
@@ -38,14 +39,17 @@ def _add_goods(model: Any, goods: Goods) -> Any:
     model.open_depot = _opening(goods.depots)
     add_rows(model, goods.depots.openings, model.open_depot)
     model.shortage = amounts(goods.need)
-    model.inbound, model.outbound = pyo.Block(), pyo.Block()
+    model.inbound = pyo.Block()
+    model.outbound = pyo.Block()
     blocks = zip((model.inbound, model.outbound), goods.hauls, strict=True)
     carrying = sum(_add_haul(block, goods, haul, model.exact) for block, haul in blocks)
     for variable, given in zip((model.inbound.goods, model.inbound.vehicles), goods.brought or (), strict=False):
         write(variable, given)
         variable.fix()
-    taken_in, sent_on = totals(model.inbound.goods, 1), totals(model.outbound.goods, 0)
-    received, room = totals(model.outbound.goods, 1), np.minimum(goods.depots.capacity, goods.need.sum())
+    taken_in = totals(model.inbound.goods, 1)
+    sent_on = totals(model.outbound.goods, 0)
+    received = totals(model.outbound.goods, 1)
+    room = np.minimum(goods.depots.capacity, goods.need.sum())
     model.supply_limit = constraints({i: (sent, goods.supply[i]) for i, sent in totals(model.inbound.goods, 0).items()})
     if (stock := goods.most_stock) is None:
         model.depot_balance = constraints({j: (taken_in[j], sent_on[j]) for j in model.open_depot}, exactly=True)
@@ -57,7 +61,8 @@ def _add_goods(model: Any, goods: Goods) -> Any:
         {k: (received[k] + short, goods.need[k]) for k, short in model.shortage.items()}, exactly=True
     )
     if model.exact:
-        visits, trips = totals(model.inbound.vehicles, 1), totals(model.outbound.vehicles, 0)
+        visits = totals(model.inbound.vehicles, 1)
+        trips = totals(model.outbound.vehicles, 0)
         most = 2 * goods.fleet.sum()
         model.only_if_open = constraints(
             {j: (visits[j] + trips[j], most * model.open_depot[j]) for j in model.open_depot}
@@ -73,7 +78,8 @@ def _add_goods(model: Any, goods: Goods) -> Any:
 def _add_care(model: Any, care: Care) -> Any:
     model.open_clinic = _opening(care.clinics)
     add_rows(model, care.clinics.openings, model.open_clinic)
-    model.moved, model.untreated = amounts(care.most, whole=True), amounts(care.hurt)
+    model.moved = amounts(care.most, whole=True)
+    model.untreated = amounts(care.hurt)
     room = np.minimum(care.clinics.capacity, care.most.sum(axis=0))
     moved = totals(model.moved, 0)
     model.injured_limit = constraints(
@@ -87,7 +93,8 @@ def _add_care(model: Any, care: Care) -> Any:
 
 
 def _add_share(model: Any, care: Care) -> Any:
-    points, moved = cells(care.hurt), totals(model.moved, 0)
+    points = cells(care.hurt)
+    moved = totals(model.moved, 0)
     model.least_share = pyo.Var(bounds=(0 if points else 1, 1))
     model.share_reached = constraints({k: (care.hurt[k] * model.least_share, moved[k]) for k in points})
     model.is_worst = pyo.Var(points if model.exact else [], within=pyo.Binary)
@@ -104,7 +111,8 @@ def decode(goods: Goods, care: Care, model: Any) -> Response:
     vehicles = tuple(read(block.vehicles, haul.most.shape) for block, haul in blocks)
     loads = tuple(read(block.goods, sent.shape) * (sent > 0) for (block, _), sent in zip(blocks, vehicles, strict=True))
     dispatch = Dispatch(read(model.open_depot, (len(goods.depots),)) > 0, loads, vehicles)
-    opened, moved = read(model.open_clinic, (len(care.clinics),)) > 0, read(model.moved, care.most.shape)
+    opened = read(model.open_clinic, (len(care.clinics),)) > 0
+    moved = read(model.moved, care.most.shape)
     if model.exact:
         return Response(dispatch, Evacuation(opened, moved))
     in_event = goods.most_stock is not None
@@ -112,7 +120,8 @@ def decode(goods: Goods, care: Care, model: Any) -> Response:
 
 
 def encode(goods: Goods, care: Care, model: Any, response: Response) -> None:
-    dispatch, evacuation = response.dispatch, response.evacuation
+    dispatch = response.dispatch
+    evacuation = response.evacuation
     write(model.open_depot, dispatch.opened)
     for leg, block in enumerate((model.inbound, model.outbound)):
         write(block.goods, dispatch.loads[leg])

@@ -111,18 +111,22 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
         return (solution.dispatch if layer == "depots" else solution.evacuation).opened
 
     def closed(self, solution: Response, layer: str, site: int) -> Response | None:
-        dispatch, evacuation = solution.dispatch, solution.evacuation
+        dispatch = solution.dispatch
+        evacuation = solution.evacuation
         opened = self.opened(solution, layer) & (np.arange(len(self.inputs[layer])) != site)
         if layer == "depots":
             idle = not dispatch.vehicles[0][:, site].any() and not dispatch.vehicles[1][site].any()
-            sites, other = self.data.goods.depots, Response(replace(dispatch, opened=opened), evacuation)
+            sites = self.data.goods.depots
+            other = Response(replace(dispatch, opened=opened), evacuation)
         else:
             idle = not evacuation.moved[:, site].any()
-            sites, other = self.data.care.clinics, Response(dispatch, replace(evacuation, opened=opened))
+            sites = self.data.care.clinics
+            other = Response(dispatch, replace(evacuation, opened=opened))
         return other if idle and sites.openings.holds(opened) else None
 
     def on_sites_of(self, solution: Response) -> Self:
-        goods, care = self.data.goods, self.data.care
+        goods = self.data.goods
+        care = self.data.care
         depots = replace(goods.depots, openings=goods.depots.openings.exactly(solution.dispatch.opened))
         clinics = replace(care.clinics, openings=care.clinics.openings.exactly(solution.evacuation.opened))
         goods = replace(goods, depots=depots, brought=(solution.dispatch.loads[0], solution.dispatch.vehicles[0]))

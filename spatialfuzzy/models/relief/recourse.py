@@ -33,7 +33,9 @@ class ReliefRecourse(Recourse):
 
     def __init__(self, inputs: Inputs, fuzzy: Fuzziness, flows: pd.DataFrame | None) -> None:
         super().__init__(inputs, fuzzy)
-        goods, legs, vehicles = inputs.units.goods, inputs.legs, inputs["vehicles"]
+        goods = inputs.units.goods
+        legs = inputs.legs
+        vehicles = inputs["vehicles"]
         self.needs = {
             "goods": Need(
                 ("demand", "goods"),
@@ -46,9 +48,11 @@ class ReliefRecourse(Recourse):
                 inputs.cost_unit(TRANSFER, per="person"),
             ),
         }
-        self._goods, self._care = Chain(legs[OUTBOUND].cost.T, legs[INBOUND].cost.T), Chain(legs[TRANSFER].cost)
+        self._goods = Chain(legs[OUTBOUND].cost.T, legs[INBOUND].cost.T)
+        self._care = Chain(legs[TRANSFER].cost)
         order = np.argsort(-vehicles.column("capacity"), kind="stable")
-        self._payload, self._fleet = vehicles.column("capacity")[order], vehicles.column("count")[order]
+        self._payload = vehicles.column("capacity")[order]
+        self._fleet = vehicles.column("count")[order]
         pairs = zip((OUTBOUND, INBOUND), self._goods.arcs, strict=True)
         self._stock = np.full(len(inputs["depots"]), np.inf)
         if inputs.event and flows is not None:
@@ -77,7 +81,8 @@ class ReliefRecourse(Recourse):
     def _room_in(self, flows: pd.DataFrame, leg: tuple[str, str], arcs: tuple[Ints, ...]) -> Floats:
         """What the plan's own vehicles hold on each arc. The chain runs against the goods."""
         starts, ends, vehicles = (self.inputs[name] for name in (*leg, "vehicles"))
-        room, own = np.zeros((len(ends), len(starts))), flows[flows["to_layer"] == leg[1]]
+        room = np.zeros((len(ends), len(starts)))
+        own = flows[flows["to_layer"] == leg[1]]
         for start, end, kind, sent in zip(own["from"], own["to"], own["vehicle"], own["vehicles"], strict=True):
             room[ends.position[end], starts.position[start]] += (
                 sent * vehicles.column("capacity")[vehicles.position[kind]]
@@ -87,7 +92,8 @@ class ReliefRecourse(Recourse):
     def _undelivered(self, need: Floats, rooms: list[Floats]) -> Shortfall:
         total = float(need.sum())
         passage = self._goods.most(need, rooms, total=most_carried(need, self._payload, self._fleet))
-        least, found = passage.short, total
+        least = passage.short
+        found = total
         for carry in self._packings(need, rooms, passage.flows):
             found = min(found, self._goods.most(need, rooms, carry=carry).short)
             if (short := Shortfall.of(total, found, least)).proved:
@@ -104,10 +110,13 @@ class ReliefRecourse(Recourse):
         yield from self._as_planned
 
     def _settled(self, need: Floats, rooms: list[Floats], found: float, least: float) -> tuple[float, float]:
-        program, (outbound, inbound), types = Program(), self._goods.arcs, np.arange(len(self._fleet))
+        program = Program()
+        (outbound, inbound) = self._goods.arcs
+        types = np.arange(len(self._fleet))
         sent = [program.variables(len(start)) for start, _ in self._goods.arcs]
         for loads in sent:
-            vehicles, each = program.variables((len(loads), len(types)), integer=True), np.arange(len(loads))
+            vehicles = program.variables((len(loads), len(types)), integer=True)
+            each = np.arange(len(loads))
             program.rows(len(loads), [(each, loads, 1.0), (each[:, None], vehicles, -self._payload)], upper=0.0)
             program.rows(len(types), [(types, vehicles, 1.0)], upper=self._fleet)
         program.rows(len(need), [(outbound[0], sent[0], 1.0)], upper=need)
@@ -126,7 +135,8 @@ def most_carried(need: Floats, payloads: Floats, counts: Floats) -> float:
 
     Let each vehicle of the first types serve any one point in full, and all the others be of the next type.
     """
-    falling, limits = np.sort(need)[::-1], [payloads @ counts]
+    falling = np.sort(need)[::-1]
+    limits = [payloads @ counts]
     for n in range(len(payloads)):
         whole, rest = np.split(falling, [int(counts[:n].sum())])
         room = _packed(rest, payloads[n : n + 1], counts[n:].sum(keepdims=True))

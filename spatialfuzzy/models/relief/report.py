@@ -53,7 +53,10 @@ def _labels(units: Units) -> Labels:
 
 
 def report(instance: ReliefInstance, response: Response) -> Report:
-    goods, care, dispatch, evacuation = instance.data.goods, instance.data.care, response.dispatch, response.evacuation
+    goods = instance.data.goods
+    care = instance.data.care
+    dispatch = response.dispatch
+    evacuation = response.evacuation
     sites = {"suppliers": pd.DataFrame({"open": True, "load": dispatch.loads[0].sum((1, 2)), "capacity": goods.supply})}
     for layer, own, opened, load in (
         ("depots", goods.depots, dispatch.opened, dispatch.loads[1].sum(axis=(1, 2))),
@@ -65,7 +68,8 @@ def report(instance: ReliefInstance, response: Response) -> Report:
     if instance.inputs.event:
         sites["depots"]["stock"] = dispatch.loads[0].sum(axis=(0, 2))
     demand = _demand(instance, response)
-    short, untreated = float(demand["shortage"].sum()), float(demand["untreated"].sum())
+    short = float(demand["shortage"].sum())
+    untreated = float(demand["untreated"].sum())
     warnings = [*diagnosis.half_reached(instance), *diagnosis.unreachable_injured(instance)]
     objections = []
     if short:
@@ -108,8 +112,10 @@ def _needed(instance: ReliefInstance, dispatch: Dispatch) -> float:
 
 
 def _demand(instance: ReliefInstance, response: Response) -> pd.DataFrame:
-    need, hurt = instance.data.goods.need, instance.data.care.hurt
-    received, moved = need - instance.data.goods.shortage(response.dispatch), response.evacuation.moved.sum(axis=1)
+    need = instance.data.goods.need
+    hurt = instance.data.care.hurt
+    received = need - instance.data.goods.shortage(response.dispatch)
+    moved = response.evacuation.moved.sum(axis=1)
     return pd.DataFrame(
         {
             "amount": need,
@@ -125,11 +131,14 @@ def _demand(instance: ReliefInstance, response: Response) -> pd.DataFrame:
 
 
 def _flows(instance: ReliefInstance, response: Response) -> pd.DataFrame:
-    inputs, dispatch, frames = instance.inputs, response.dispatch, []
+    inputs = instance.inputs
+    dispatch = response.dispatch
+    frames = []
     for (start, end), loads, sent in zip((INBOUND, OUTBOUND), dispatch.loads, dispatch.vehicles, strict=True):
         axes = {"from": inputs[start].ids, "to": inputs[end].ids, "vehicle": inputs["vehicles"].ids}
         frames.append(rows_of(sent, axes, from_layer=start, to_layer=end, quantity=loads, vehicles=sent))
-    moved, axes = response.evacuation.moved, {"from": inputs["demand"].ids, "to": inputs["clinics"].ids}
+    moved = response.evacuation.moved
+    axes = {"from": inputs["demand"].ids, "to": inputs["clinics"].ids}
     frames.append(rows_of(moved, axes, from_layer="demand", to_layer="clinics", quantity=moved))
     columns = ["from_layer", "from", "to_layer", "to", "quantity", "vehicle", "vehicles"]
     flows = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
@@ -156,7 +165,10 @@ def _shortages(instance: ReliefInstance, demand: pd.DataFrame) -> pd.DataFrame:
 
 
 def _costs(instance: ReliefInstance, response: Response) -> pd.DataFrame:
-    goods, care, dispatch, moved = instance.data.goods, instance.data.care, response.dispatch, response.evacuation.moved
+    goods = instance.data.goods
+    care = instance.data.care
+    dispatch = response.dispatch
+    moved = response.evacuation.moved
     parts = {
         N_("opening depots"): goods.depots.open_cost @ dispatch.opened,
         N_("opening clinics"): care.clinics.open_cost @ response.evacuation.opened,
@@ -170,15 +182,19 @@ def _costs(instance: ReliefInstance, response: Response) -> pd.DataFrame:
 
 
 def _decision(instance: ReliefInstance, response: Response, demand: pd.DataFrame) -> list[str]:
-    dispatch, evacuation, total = response.dispatch, response.evacuation, demand.sum()
-    depots, clinics = int(dispatch.opened.sum()), int(evacuation.opened.sum())
+    dispatch = response.dispatch
+    evacuation = response.evacuation
+    total = demand.sum()
+    depots = int(dispatch.opened.sum())
+    clinics = int(evacuation.opened.sum())
     sentences: list[str]
-    sentences, goods = (
-        [_("Open {depots} and {clinics}.", depots=counted(depots, "depots"), clinics=counted(clinics, "clinics"))],
-        instance.inputs.units.goods,
-    )
+    sentences = [
+        _("Open {depots} and {clinics}.", depots=counted(depots, "depots"), clinics=counted(clinics, "clinics"))
+    ]
+    goods = instance.inputs.units.goods
     if instance.inputs.unreachable:
-        injured, need = in_unit(diagnosis.injured_out_of_reach(instance), PEOPLE), instance.unreachable_need()
+        injured = in_unit(diagnosis.injured_out_of_reach(instance), PEOPLE)
+        need = instance.unreachable_need()
         sentences[0] = joined(
             [
                 sentences[0],

@@ -36,7 +36,9 @@ SPECS = (
     ),
 )
 
-INBOUND, OUTBOUND, TRANSFER = ("suppliers", "depots"), ("depots", "demand"), ("demand", "clinics")
+INBOUND = ("suppliers", "depots")
+OUTBOUND = ("depots", "demand")
+TRANSFER = ("demand", "clinics")
 
 
 class ReliefParameters(Settings):

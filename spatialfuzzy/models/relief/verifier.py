@@ -25,14 +25,19 @@ def verify(plan: PlanData, inputs: Inputs, parameters: ReliefParameters, fuzzy: 
     for depot, name in enumerate(inputs["depots"].ids):
         (at_most if inputs.event else equal)(sent_on[depot], taken_in[depot], f"what depot '{name}' sends on")
 
-    demand, shares = inputs["demand"], []
+    demand = inputs["demand"]
+    shares = []
     shown = plan.demand.set_index("id")
     for field, price, column, met in (
         ("goods", "shortage_cost", "served", received),
         ("injured", "untreated_cost", "evacuated", moved),
     ):
-        given, penalty, stated = demand.fuzzy(field), fuzzy.expected(demand.fuzzy(price)), shown[column].to_dict()
-        low, expected, high = fuzzy.low(given), fuzzy.expected(given), fuzzy.high(given)
+        given = demand.fuzzy(field)
+        penalty = fuzzy.expected(demand.fuzzy(price))
+        stated = shown[column].to_dict()
+        low = fuzzy.low(given)
+        expected = fuzzy.expected(given)
+        high = fuzzy.high(given)
         for point, name in enumerate(demand.ids):
             cautious = math.ceil(round(high[point], 8)) if field == "injured" else high[point]
             wanted, base = (low[point], expected[point]) if fuzzy.published else (cautious, cautious)
@@ -47,12 +52,16 @@ def verify(plan: PlanData, inputs: Inputs, parameters: ReliefParameters, fuzzy: 
 
 def _goods_leg(plan: PlanData, inputs: Inputs, fuzzy: Fuzziness, start: str, end: str) -> tuple[float, Sums, Sums]:
     """The leg's cost, and what leaves each origin and reaches each destination."""
-    vehicles, leg, cost = inputs["vehicles"], inputs.legs[start, end], 0.0
+    vehicles = inputs["vehicles"]
+    leg = inputs.legs[start, end]
+    cost = 0.0
     fixed, rate = (fuzzy.expected(vehicles.fuzzy(field)) for field in ("fixed_cost", "cost_per_unit_km"))
     left: Sums = defaultdict(float)
-    arrived, used = left.copy(), left.copy()
+    arrived = left.copy()
+    used = left.copy()
     for origin, destination, flow in flows_on(plan, inputs, start, end):
-        trip, sent = f"the trip from '{flow['from']}' to '{flow['to']}'", flow["vehicles"]
+        trip = f"the trip from '{flow['from']}' to '{flow['to']}'"
+        sent = flow["vehicles"]
         require(math.isfinite(leg.cost[origin, destination]), f"{trip} has no path")
         require(flow["vehicle"] in vehicles.position, f"{trip} uses an unknown vehicle")
         require(sent == round(sent) and sent >= 0, f"{trip} does not use whole vehicles")
@@ -68,11 +77,13 @@ def _goods_leg(plan: PlanData, inputs: Inputs, fuzzy: Fuzziness, start: str, end
 
 
 def _transfers(plan: PlanData, inputs: Inputs) -> tuple[float, Sums, Sums]:
-    leg, person_km = inputs.legs["demand", "clinics"], 0.0
+    leg = inputs.legs["demand", "clinics"]
+    person_km = 0.0
     moved: Sums = defaultdict(float)
     admitted = moved.copy()
     for point, clinic, flow in flows_on(plan, inputs, "demand", "clinics"):
-        trip, people = f"the transfer from '{flow['from']}' to '{flow['to']}'", flow["quantity"]
+        trip = f"the transfer from '{flow['from']}' to '{flow['to']}'"
+        people = flow["quantity"]
         require(math.isfinite(leg.cost[point, clinic]), f"{trip} has no path")
         require(people == round(people), f"{trip} is not of whole people")
         person_km += people * leg.km[point, clinic]
@@ -83,8 +94,10 @@ def _transfers(plan: PlanData, inputs: Inputs) -> tuple[float, Sums, Sums]:
 
 def _opening(plan: PlanData, inputs: Inputs, fuzzy: Fuzziness, layer: str, loads: Sums) -> float:
     """The cost of the open sites, each of which must hold its load."""
-    table, opened = inputs[layer], open_sites(plan, inputs, layer)
-    capacity, price = fuzzy.low(table.fuzzy("capacity")), fuzzy.expected(table.fuzzy("open_cost"))
+    table = inputs[layer]
+    opened = open_sites(plan, inputs, layer)
+    capacity = fuzzy.low(table.fuzzy("capacity"))
+    price = fuzzy.expected(table.fuzzy("open_cost"))
     for site, load in loads.items():
         at_most(load, capacity[site] if site in opened else 0.0, f"the load on '{table.ids[site]}' in {layer}")
     return sum(price[site] for site in opened)

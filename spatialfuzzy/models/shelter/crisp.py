@@ -116,7 +116,8 @@ class ShelterData:
     def on_near_pairs(self) -> ShelterData:
         if self.near:
             return self
-        opening, limit = self.tiers["shelters"].openings.most, np.full(len(self.need), np.inf)
+        opening = self.tiers["shelters"].openings.most
+        limit = np.full(len(self.need), np.inf)
         return replace(self, near=NearTrips.first(LazyLeg.over(self.travel), limit, opening, _OPEN_SHELTERS))
 
     @cached_property
@@ -154,7 +155,8 @@ class ShelterData:
 
     def values(self, solution: ShelterSolution) -> dict[str, float]:
         shelters = np.flatnonzero(self.supplied(solution))
-        load, hubs = solution.evacuation.loads(self.load)[shelters], solution.hub_of[shelters]
+        load = solution.evacuation.loads(self.load)[shelters]
+        hubs = solution.hub_of[shelters]
         served = solution.evacuation.served(len(self.need))
         values: dict[str, float | Floats] = {
             "supply": (load * self.survival[hubs]) @ self.supply[hubs, shelters],
@@ -172,8 +174,10 @@ class ShelterData:
 
     def holds(self, solution: ShelterSolution) -> bool:
         """Whether a solution is feasible."""
-        opened, shelters = solution.opened, np.flatnonzero(self.supplied(solution))
-        hubs, backups = solution.hub_of[shelters], solution.backup_of[shelters]
+        opened = solution.opened
+        shelters = np.flatnonzero(self.supplied(solution))
+        hubs = solution.hub_of[shelters]
+        backups = solution.backup_of[shelters]
         served = solution.evacuation.served(len(self.need))
         supplied = np.bincount(hubs, solution.evacuation.loads(self.load)[shelters], len(self.survival))
         return bool(
@@ -200,7 +204,8 @@ class _LazyRates:
     objective: str
 
     def __getitem__(self, cells: tuple[Ints, Ints]) -> Floats:
-        (cost, km, minutes), per_trip = self.leg.at(*cells), OBJECTIVES[self.objective].per_trip
+        (cost, km, minutes) = self.leg.at(*cells)
+        per_trip = OBJECTIVES[self.objective].per_trip
         assert per_trip is not None
         return per_trip(Leg(cost, km, minutes, self.leg.kind, self.leg.limited))
 
@@ -232,15 +237,20 @@ def crisp_data(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) 
         inputs.legs[layer, "shelters"].cost if layer in inputs else np.zeros((1, len(inputs["shelters"])))
         for layer in ("hubs", "backups")
     )
-    leg, used = inputs.legs["demand", "shelters"], {name: OBJECTIVES[name] for name in in_use(inputs, parameters)}
+    leg = inputs.legs["demand", "shelters"]
+    used = {name: OBJECTIVES[name] for name in in_use(inputs, parameters)}
     rates: dict[str, Any] = {name: spec.per_trip for name, spec in used.items() if spec.per_trip}
     if isinstance(leg, LazyLeg):
         limit = travel_limits(inputs["demand"], parameters.max_travel)
         near = NearTrips.first(leg, limit, tiers["shelters"].openings.most, _OPEN_SHELTERS)
-        travel, side, rates = leg.cost, SideConstraints(), {name: _LazyRates(leg, name) for name in rates}
+        travel = leg.cost
+        side = SideConstraints()
+        rates = {name: _LazyRates(leg, name) for name in rates}
     else:
-        near, scope = None, trip_scope(inputs, parameters, fuzzy)
-        travel, side = np.where(np.isfinite(scope.reach), leg.cost, np.inf), ruling.side_constraints(inputs, scope)
+        near = None
+        scope = trip_scope(inputs, parameters, fuzzy)
+        travel = np.where(np.isfinite(scope.reach), leg.cost, np.inf)
+        side = ruling.side_constraints(inputs, scope)
         rates = {name: per_trip(leg) for name, per_trip in rates.items()}
     return ShelterData(
         people=fuzzy.expected(people),
@@ -263,7 +273,8 @@ def crisp_data(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) 
 
 
 def _covers(inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness, survival: Floats) -> dict[str, Cover]:
-    demand, covers = inputs["demand"], {}
+    demand = inputs["demand"]
+    covers = {}
     people, goods, telecom = (fuzzy.expected(demand.fuzzy(field)) for field in ("people", "goods", "telecom"))
     if "hubs" in inputs and parameters.goods_radius is not None:
         chance = survival * within(inputs.legs["hubs", "demand"].reach.T, parameters.goods_radius)

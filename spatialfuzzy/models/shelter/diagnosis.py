@@ -42,7 +42,8 @@ def balance(instance: ShelterInstance) -> list[str]:
 
 
 def infeasibilities(instance: ShelterInstance) -> list[str]:
-    inputs, tiers = instance.inputs, instance.data.tiers
+    inputs = instance.inputs
+    tiers = instance.data.tiers
     counts = [cause for layer in inputs.layers("sites") for cause in wrong_count(inputs, layer, tiers[layer].openings)]
     if counts or instance.parameters.allow_unserved:
         return counts
@@ -70,7 +71,9 @@ def explain(instance: ShelterInstance, limits: Limits) -> str:
 
 
 def levers(instance: ShelterInstance) -> list[advice.Lever]:
-    data, inputs, parameters = instance.data, instance.inputs, instance.parameters
+    data = instance.data
+    inputs = instance.inputs
+    parameters = instance.parameters
     found = [lever for layer in inputs.layers("sites") for lever in advice.counts(instance, layer)]
     if data.near:
         return found
@@ -87,10 +90,12 @@ def levers(instance: ShelterInstance) -> list[advice.Lever]:
 
 
 def _too_far(instance: ShelterInstance) -> Iterator[str]:
-    inputs, limit = instance.inputs, instance.parameters.max_travel
+    inputs = instance.inputs
+    limit = instance.parameters.max_travel
     nearest = inputs.legs["demand", "shelters"].reach.min(axis=1)
     if limit is not None and (stranded := ~within(nearest, limit)).any():
-        unit, ids = inputs.reach_unit(("demand", "shelters")), inputs["demand"].ids
+        unit = inputs.reach_unit(("demand", "shelters"))
+        ids = inputs["demand"].ids
         yield (
             f"No candidate shelter lies within parameters.max_travel ({instance.parameters.max_travel:g} {unit}) of "
             f"{some(ids[stranded])}. '{ids[nearest.argmax()]}' is {enough(nearest.max())} {unit} from its nearest."
@@ -98,7 +103,8 @@ def _too_far(instance: ShelterInstance) -> Iterator[str]:
 
 
 def _too_large(instance: ShelterInstance) -> Iterator[str]:
-    data, ids = instance.data, instance.inputs["demand"].ids
+    data = instance.data
+    ids = instance.inputs["demand"].ids
     allowed = np.ones((len(ids), 1), bool) if data.near else np.isfinite(data.travel)
     if data.split or not allowed.any(axis=1).all():
         return
@@ -124,7 +130,8 @@ def _groups(linked: Mask) -> np.ndarray:
 
 
 def _separate_areas(instance: ShelterInstance) -> Iterator[str]:
-    data, ids = instance.data, instance.inputs["demand"].ids
+    data = instance.data
+    ids = instance.inputs["demand"].ids
     limit = "the roads" + (" and parameters.max_travel" if instance.parameters.max_travel is not None else "")
     limit += " and the rules" * any(isinstance(rule, PairRule) for rule in instance.inputs.rules)
     limit += " and the points' own max_travel" * ("max_travel" in instance.inputs["demand"])
@@ -133,7 +140,9 @@ def _separate_areas(instance: ShelterInstance) -> Iterator[str]:
         return
     for layer in instance.inputs.layers("sites"):
         linked = data.reach[layer]
-        tier, groups, fewest = data.tiers[layer], _groups(linked), 0
+        tier = data.tiers[layer]
+        groups = _groups(linked)
+        fewest = 0
         for group in np.unique(groups):
             inside = groups == group
             need = (data.need if layer == "shelters" else data.load)[inside].sum()

@@ -33,7 +33,8 @@ def _opening(model: Any) -> dict[str, Any]:
 
 
 def formulate(data: ShelterData, names: Sequence[str], *, exact: bool = False) -> Any:
-    model, tiers = pyo.ConcreteModel(name="shelter"), data.tiers
+    model = pyo.ConcreteModel(name="shelter")
+    tiers = data.tiers
     model.open_shelter = pyo.Var(range(len(tiers["shelters"])), within=pyo.Binary)
     model.open_hub = pyo.Var(range(len(tiers["hubs"])), within=pyo.Binary)
     model.open_backup = pyo.Var(range(len(tiers["backups"])), within=pyo.Binary)
@@ -117,7 +118,8 @@ def _add_backup(model: Any, data: ShelterData, most: Floats, exact: bool) -> Any
     risk = float(1 - data.survival.min())
     model.backs = pyo.Var(pairs, within=pyo.Binary if exact else pyo.UnitInterval)
     model.backed = pyo.Var(pairs, within=pyo.NonNegativeReals)
-    backups, wanted = totals(model.backs, 1), model.open_shelter if data.supplies_empty else totals(model.supplies, 1)
+    backups = totals(model.backs, 1)
+    wanted = model.open_shelter if data.supplies_empty else totals(model.supplies, 1)
     model.one_backup = constraints({s: (backups[s], wanted[s]) for s in shelters}, exactly=True)
     model.backup_is_open = pyo.Constraint(pairs, rule=lambda m, b, s: m.backs[b, s] <= m.open_backup[b])
     model.risk_backed = pyo.Constraint(

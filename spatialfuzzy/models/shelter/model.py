@@ -77,7 +77,8 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
 
     @classmethod
     def legs(cls, inputs: Inputs, parameters: ShelterParameters) -> list[tuple[str, str]]:
-        findings, legs = Findings(), [("demand", "shelters")]
+        findings = Findings()
+        legs = [("demand", "shelters")]
         for layer in ("hubs", "backups"):
             if layer in inputs:
                 legs.append((layer, "shelters"))
@@ -192,7 +193,9 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
     def closed(self, solution: ShelterSolution, layer: str, site: int) -> ShelterSolution | None:
         if site in {"shelters": solution.shelter, "hubs": solution.hub_of[solution.shelter]}.get(layer, ()):
             return None
-        data, backup_of, hub_of = self.data, solution.backup_of, solution.hub_of
+        data = self.data
+        backup_of = solution.backup_of
+        hub_of = solution.hub_of
         opened = {**solution.opened, layer: solution.opened[layer] & (np.arange(len(data.tiers[layer])) != site)}
         backup_of = np.where(opened["backups"][backup_of], backup_of, data.nearest_backups(opened["backups"]))
         hub_of = np.where(opened["hubs"][hub_of], hub_of, data.nearest_hubs(opened["hubs"]))

@@ -19,7 +19,8 @@ class ShelterRecourse(Recourse):
 
     def __init__(self, instance: ShelterInstance, inputs: Inputs, flows: pd.DataFrame | None) -> None:
         super().__init__(inputs, instance.fuzzy)
-        parameters, shelters = instance.parameters, len(inputs["shelters"])
+        parameters = instance.parameters
+        shelters = len(inputs["shelters"])
         label = Label("People without a supplied place" if "hubs" in inputs else "People without a place", "people")
         self.needs = {"people": Need(("demand", "people"), label, inputs.cost_unit(per="person"))}
         self.resources = tuple((layer, "capacity") for layer in ("shelters", "hubs") if layer in inputs)
@@ -36,7 +37,8 @@ class ShelterRecourse(Recourse):
             backing = inputs.legs["backups", "shelters"].cost.T
             supply += [np.where((lost == hub)[:, None], backing, np.inf) for hub in np.unique(lost)]
             backups = np.arange(backing.shape[1])
-            self._hub, self._backup = np.unique(lost).repeat(len(backups)), np.tile(backups, len(supply) - 1)
+            self._hub = np.unique(lost).repeat(len(backups))
+            self._backup = np.tile(backups, len(supply) - 1)
         start = partners(inputs, flows, "demand", "shelters")
         self._admission = Admission(travel, start, np.hstack(supply), own, split=parameters.split)
 

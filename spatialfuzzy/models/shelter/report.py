@@ -15,12 +15,14 @@ from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.models.wording import amount, counted, in_unit, listed, share
 from spatialfuzzy.result import PEOPLE, Label, Labels, Objection
 
-_EVACUATION, _GOODS = ("demand", "shelters"), ("hubs", "demand")
+_EVACUATION = ("demand", "shelters")
+_GOODS = ("hubs", "demand")
 _TRAVEL = {"evacuation": _EVACUATION, "supply": ("hubs", "shelters"), "backup": ("backups", "shelters")}
 
 
 def _labels(instance: ShelterInstance, covers: tuple[str, ...]) -> Labels:
-    inputs, data = instance.inputs, instance.data
+    inputs = instance.inputs
+    data = instance.data
     units = {name: inputs.cost_unit(pair, per="person") for name, pair in _TRAVEL.items()}
     wholes = {name: cover.worth.sum() for name, cover in data.covers.items()}
     if "goods_coverage" in wholes and not np.array_equal(data.covers["goods_coverage"].worth, data.people):
@@ -64,7 +66,8 @@ def _labels(instance: ShelterInstance, covers: tuple[str, ...]) -> Labels:
 
 
 def report(instance: ShelterInstance, solution: ShelterSolution) -> Report:
-    inputs, data = instance.inputs, instance.data
+    inputs = instance.inputs
+    data = instance.data
     shelters = np.flatnonzero(supplied := data.supplied(solution))
     load = solution.evacuation.loads(data.load)[shelters]
     columns: dict[str, dict[str, np.ndarray]] = {"shelters": {"load": solution.evacuation.loads(data.need)}}
@@ -88,7 +91,8 @@ def report(instance: ShelterInstance, solution: ShelterSolution) -> Report:
     }
     demand = pd.DataFrame({"amount": data.need, "served": np.bincount(solution.point, moved, len(data.need)), **covers})
     short = (demand["served"] < demand["amount"] * (1 - 1e-6)).to_numpy()
-    left, missing = list(inputs["demand"].ids[short]), float((demand["amount"] - demand["served"])[short].sum())
+    left = list(inputs["demand"].ids[short])
+    missing = float((demand["amount"] - demand["served"])[short].sum())
     where = listed(inputs["demand"].names[short])
     unserved = Objection(
         "unserved",
@@ -147,8 +151,11 @@ def _headline(instance: ShelterInstance, solution: ShelterSolution, sheltered: f
 
 
 def _details(instance: ShelterInstance, solution: ShelterSolution, moved: np.ndarray) -> Iterator[str]:
-    inputs, data, parameters = instance.inputs, instance.data, instance.parameters
-    values, unit = data.values(solution), inputs.impedance
+    inputs = instance.inputs
+    data = instance.data
+    parameters = instance.parameters
+    values = data.values(solution)
+    unit = inputs.impedance
     shares = {name: share(values[name] / cover.worth.sum()) for name, cover in data.covers.items() if cover.worth.any()}
     if (radius := parameters.shelter_radius) is not None and moved.any():
         near = moved[within(getattr(inputs.legs[_EVACUATION], unit)[solution.point, solution.shelter], radius)].sum()

@@ -25,7 +25,8 @@ def verify(plan: PlanData, inputs: Inputs, parameters: ShelterParameters, fuzzy:
     at_risk = dict.fromkeys(loads, 0.0)
     if "hubs" in inputs:
         hubs = inputs["hubs"]
-        survival, capacity = fuzzy.expected(hubs.fuzzy("survival")), fuzzy.low(hubs.fuzzy("capacity"))
+        survival = fuzzy.expected(hubs.fuzzy("survival"))
+        capacity = fuzzy.low(hubs.fuzzy("capacity"))
         supplied: dict[int, float] = defaultdict(float)
         for shelter, (hub, cost) in _sources(plan, inputs, "hubs", opened["hubs"], loads).items():
             supplied[hub] += loads[shelter]
@@ -42,16 +43,22 @@ def verify(plan: PlanData, inputs: Inputs, parameters: ShelterParameters, fuzzy:
 def _evacuation(
     plan: PlanData, inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness, opened: set[int]
 ) -> tuple[float, dict[int, float]]:
-    demand, shelters, leg = inputs["demand"], inputs["shelters"], inputs.legs["demand", "shelters"]
+    demand = inputs["demand"]
+    shelters = inputs["shelters"]
+    leg = inputs.legs["demand", "shelters"]
     flows = list(flows_on(plan, inputs, "demand", "shelters"))
     cells = np.array([flow[0] for flow in flows], int), np.array([flow[1] for flow in flows], int)
     people = demand.fuzzy("people")
-    expected, high = fuzzy.expected(people), fuzzy.high(people)
+    expected = fuzzy.expected(people)
+    high = fuzzy.high(people)
     planned = fuzzy.band(people) if fuzzy.published else high
-    evacuation, placed = 0.0, [0.0] * len(demand)
-    housed, loads = dict.fromkeys(opened, 0.0), dict.fromkeys(opened, 0.0)
+    evacuation = 0.0
+    placed = [0.0] * len(demand)
+    housed = dict.fromkeys(opened, 0.0)
+    loads = dict.fromkeys(opened, 0.0)
     for (point, shelter, flow), cost, reach in zip(flows, leg.cost[cells], leg.reach[cells], strict=True):
-        trip, share = f"the trip from '{flow['from']}' to '{flow['to']}'", flow["share"]
+        trip = f"the trip from '{flow['from']}' to '{flow['to']}'"
+        share = flow["share"]
         require(shelter in opened and math.isfinite(cost), f"{trip} has no path or no open shelter")
         require(share == 1 or (parameters.split and share > 0), f"{trip} takes only part of the point's people")
         equal(flow["quantity"], share * high[point], f"the quantity on {trip}")
@@ -72,7 +79,8 @@ def _sources(
     plan: PlanData, inputs: Inputs, layer: str, opened: set[int], quantities: dict[int, float]
 ) -> dict[int, tuple[int, float]]:
     """Each open shelter's one hub or backup, with the cost of its path."""
-    cost, sources = inputs.legs[layer, "shelters"].cost, {}
+    cost = inputs.legs[layer, "shelters"].cost
+    sources = {}
     for site, shelter, flow in flows_on(plan, inputs, layer, "shelters"):
         trip = f"the trip from '{flow['from']}' to '{flow['to']}'"
         require(site in opened and shelter in quantities, f"{trip} has a closed end")
@@ -91,11 +99,13 @@ def _reaches(chances: Iterable[float], reliability: float) -> bool:
 def _coverage(
     inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness, opened: dict[str, set[int]]
 ) -> dict[str, float]:
-    demand, values = inputs["demand"], dict[str, float]()
+    demand = inputs["demand"]
+    values = dict[str, float]()
     points = range(len(demand))
     people, goods, telecom = (fuzzy.expected(demand.fuzzy(field)) for field in ("people", "goods", "telecom"))
     if parameters.shelter_radius is not None:
-        leg, among = inputs.legs["demand", "shelters"], np.isin(range(len(inputs["shelters"])), [*opened["shelters"]])
+        leg = inputs.legs["demand", "shelters"]
+        among = np.isin(range(len(inputs["shelters"])), [*opened["shelters"]])
         values["shelter_coverage"] = sum(people[leg.reached(among, parameters.shelter_radius)])
     if "hubs" not in inputs:
         return values
@@ -109,7 +119,10 @@ def _coverage(
             if _reaches((survival[j] for j in opened["hubs"] if near[j, i]), parameters.goods_reliability)
         )
     if parameters.signal_decay_per_km is not None and demand.lonlat is not None and hubs.lonlat is not None:
-        earth, decay, here, there = Geod(ellps="WGS84"), parameters.signal_decay_per_km, demand.lonlat, hubs.lonlat
+        earth = Geod(ellps="WGS84")
+        decay = parameters.signal_decay_per_km
+        here = demand.lonlat
+        there = hubs.lonlat
         values["signal_coverage"] = sum(
             telecom[i]
             for i in points

@@ -82,7 +82,8 @@ def crisp_data(inputs: Inputs, parameters: SupplyParameters, fuzzy: Fuzziness) -
     up, down = (rounded_up, rounded_down) if parameters.whole_units else (np.asarray, np.asarray)
     rate, handling = (by_site(inputs, t, fuzzy.low(inputs[t].fuzzy("capacity"))) for t in ("making", "handling"))
     makes, handles = (by_site(inputs, table, 1.0) > 0 for table in ("making", "handling"))
-    orders, forecast = by_site(inputs, "orders", ordered(inputs, fuzzy)), None
+    orders = by_site(inputs, "orders", ordered(inputs, fuzzy))
+    forecast = None
     if "forecast" in inputs:
         forecast = up(orders * by_site(inputs, "forecast", fuzzy.expected(inputs["forecast"].fuzzy("factor")), 1.0))
     per_km = price("products", "cost_per_unit_km")[:, None, None]

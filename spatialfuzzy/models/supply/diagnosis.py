@@ -19,7 +19,8 @@ from spatialfuzzy.optimize.program import Program
 
 
 def balance(instance: SupplyInstance) -> list[str]:
-    data, goods = instance.data, instance.inputs.units.goods
+    data = instance.data
+    goods = instance.inputs.units.goods
     return [
         f"{in_unit(data.orders[g].sum(), goods)} of '{product}' are ordered at alpha {instance.fuzzy.alpha:g}. The "
         f"plants can make {amount(data.plant_capacity[g].sum())}, and the distributors can handle "
@@ -31,7 +32,8 @@ def balance(instance: SupplyInstance) -> list[str]:
 
 def notes(instance: SupplyInstance) -> list[str]:
     """Inputs that may not do what the analyst expects."""
-    inputs, found = instance.inputs, []
+    inputs = instance.inputs
+    found = []
     if shared := [period for period, n in Counter(stop.period for stop in disruptions(inputs)).items() if n > 1]:
         found.append(
             f"Several disruptions fall in period {some(shared)}. They are taken one by one, and each counts on the "
@@ -59,10 +61,12 @@ def explain(instance: SupplyInstance, limits: Limits) -> str:
 
 
 def _no_paths(instance: SupplyInstance) -> Iterator[str]:
-    inputs, orders = instance.inputs, instance.data.orders
+    inputs = instance.inputs
+    orders = instance.data.orders
     stranded = (orders > 0) & ~reached(inputs)
     for g in cells(stranded.any(axis=1)):
-        product, lacking = inputs["products"].ids[g], in_unit(orders[g, stranded[g]].sum(), inputs.units.goods)
+        product = inputs["products"].ids[g]
+        lacking = in_unit(orders[g, stranded[g]].sum(), inputs.units.goods)
         absent = [table for table in ("making", "handling") if product not in inputs[table].column("product")]
         if absent:
             yield (
@@ -78,7 +82,9 @@ def _no_paths(instance: SupplyInstance) -> Iterator[str]:
 
 
 def _totals(instance: SupplyInstance) -> Iterator[str]:
-    inputs, data, need = instance.inputs, instance.data, instance.data.orders.sum(axis=1)
+    inputs = instance.inputs
+    data = instance.data
+    need = instance.data.orders.sum(axis=1)
     for sites, table, capacity in (
         ("plants can make", "making", data.plant_capacity.sum(axis=1)),
         ("distributors can handle", "handling", data.handling_capacity.sum(axis=1)),
@@ -92,7 +98,9 @@ def _totals(instance: SupplyInstance) -> Iterator[str]:
 
 def more_capacity(instance: SupplyInstance, orders: Floats, limits: Limits) -> str:
     """The least added capacity that would meet these orders, as a sentence."""
-    data, program, products = instance.data, Program(), instance.inputs["products"].ids
+    data = instance.data
+    program = Program()
+    products = instance.inputs["products"].ids
     period = add_period(program, data, orders)
     program.upper[period.more_making] = program.upper[period.more_handling] = np.inf
     program.objective("added", [(period.more_making, 1.0), (period.more_handling, 1.0)])

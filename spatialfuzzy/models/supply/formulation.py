@@ -15,8 +15,10 @@ def formulate(data: SupplyData) -> Any:
     model = pyo.ConcreteModel(name="supply")
     model.inbound = amounts(np.where(data.can_bring, np.inf, 0.0), whole=data.whole_units)
     model.outbound = amounts(np.where(data.can_deliver, np.inf, 0.0), whole=data.whole_units)
-    made, taken_in = totals(model.inbound, 0, 1), totals(model.inbound, 0, 2)
-    sent_on, received = totals(model.outbound, 0, 1), totals(model.outbound, 0, 2)
+    made = totals(model.inbound, 0, 1)
+    taken_in = totals(model.inbound, 0, 2)
+    sent_on = totals(model.outbound, 0, 1)
+    received = totals(model.outbound, 0, 2)
     model.plant_capacity = constraints({c: (total, data.plant_capacity[c]) for c, total in made.items()})
     model.distributor_capacity = constraints({c: (total, data.handling_capacity[c]) for c, total in taken_in.items()})
     model.distributor_balance = constraints(

@@ -39,7 +39,8 @@ class Period:
         ]
 
     def shipments(self, x: Floats) -> Shipments:
-        inbound, outbound = np.zeros(self.data.can_bring.shape), np.zeros(self.data.can_deliver.shape)
+        inbound = np.zeros(self.data.can_bring.shape)
+        outbound = np.zeros(self.data.can_deliver.shape)
         inbound[self.data.can_bring] = amounts_in(self.data, x, self.inbound)
         outbound[self.data.can_deliver] = amounts_in(self.data, x, self.outbound)
         return Shipments(inbound, outbound)
@@ -50,8 +51,10 @@ def amounts_in(data: SupplyData, x: Floats, columns: Ints) -> Floats:
 
 
 def add_period(program: Program, data: SupplyData, orders: Floats) -> Period:
-    (g, plant, to), (h, via, retailer) = np.nonzero(data.can_bring), np.nonzero(data.can_deliver)
-    inbound, outbound = program.variables(len(g)), program.variables(len(h))
+    (g, plant, to) = np.nonzero(data.can_bring)
+    (h, via, retailer) = np.nonzero(data.can_deliver)
+    inbound = program.variables(len(g))
+    outbound = program.variables(len(h))
 
     def rows(limit: Floats, product: Ints, site: Ints, columns: Ints, *, exactly: bool = False) -> Ints:
         each, slack = np.arange(limit.size).reshape(limit.shape), program.variables(limit.shape, upper=0.0)
@@ -71,7 +74,8 @@ def add_period(program: Program, data: SupplyData, orders: Floats) -> Period:
 
 def in_turn(program: Program, names: Sequence[str], limits: Limits) -> Floats | None:
     """Minimise each named objective, holding those before it. None if there is no solution, or no time to prove one."""
-    scalarisation, x = Scalarisation(Sum({})), None
+    scalarisation = Scalarisation(Sum({}))
+    x = None
     for name in names:
         scalarisation = replace(scalarisation, goal=Sum({name: 1.0}))
         answer = solve_program(program, scalarisation, limits.quiet())

@@ -43,7 +43,9 @@ class SupplyRecourse(Recourse):
         """Products share no capacity, so each is a chain of its own."""
         orders, handling, making = (np.append(amounts[field], 0.0)[self._rows[field[0]]] for field in self.fields)
         if self._whole:
-            orders, handling, making = rounded_up(orders), rounded_down(handling), rounded_down(making)
+            orders = rounded_up(orders)
+            handling = rounded_down(handling)
+            making = rounded_down(making)
         for need, handles, makes in zip(orders, handling, making, strict=True):
             yield need, [np.where(down["distributors"], 0.0, handles), np.where(down["plants"], 0.0, makes)]
 
@@ -52,7 +54,8 @@ class SupplyRecourse(Recourse):
         return {"orders": Shortfall.of(float(amounts[_ORDERS].sum()), short)}
 
     def reroute(self, amounts: Amounts, down: Down) -> dict[str, Rerouting]:
-        travel, totals = 0.0, np.zeros((3, len(self.inputs["retailers"])))
+        travel = 0.0
+        totals = np.zeros((3, len(self.inputs["retailers"])))
         for need, rooms in self._products(amounts, down):
             part = self._chain.shortest(need, rooms)
             travel += part.travel

@@ -77,7 +77,8 @@ def disruptions(inputs: Inputs) -> list[Disruption]:
 def validate(inputs: Inputs, parameters: SupplyParameters) -> None:
     if "disruptions" not in inputs or not len(table := inputs.read["disruptions"]):
         return
-    start, duration = table.column("start"), table.column("duration")
+    start = table.column("start")
+    duration = table.column("duration")
     faults = [
         f"{table.where(row)}: start {start[row]:g} and duration {duration[row]:g} pass the end of the period. Both "
         "are fractions of it, and add up to at most 1: put the rest of the stop in a row for the next period."
@@ -126,11 +127,14 @@ def recoveries(
 
 def _lost_output(data: SupplyData, made: Floats, stop: Disruption, published: bool) -> tuple[Floats, Floats]:
     """By product, what the stop loses, and how much of that the rest of its period makes up."""
-    rate, end, loss = data.rate, min(stop.start + stop.duration, 1.0), np.zeros(len(made))
+    rate = data.rate
+    end = min(stop.start + stop.duration, 1.0)
+    loss = np.zeros(len(made))
     if stop.place is not None:
         own = rate[:, stop.place]
         loss = np.maximum(np.minimum(own * end, made[:, stop.place]) - own * stop.start, 0.0)
-    spare, in_time = np.maximum(rate - made, 0.0), rate * (1 - end)
+    spare = np.maximum(rate - made, 0.0)
+    in_time = rate * (1 - end)
     possible = np.minimum(spare.sum(1), in_time.sum(1)) if published else np.minimum(spare, in_time).sum(1)
     return loss, np.minimum(loss, possible)
 
@@ -155,7 +159,8 @@ def _clear(data: SupplyData, backlog: Floats, count: int, limits: Limits) -> tup
     program.upper[late] = backlog
     given_up, each = program.variables(backlog.shape), np.arange(backlog.size).reshape(backlog.shape)
     program.rows(backlog.size, [(each, late, 1.0), (each, given_up, 1.0)], backlog.ravel(), backlog.ravel())
-    wait, price = np.arange(1, count + 1)[:, None, None], np.minimum(data.outsource_cost, data.lost_sale_cost)
+    wait = np.arange(1, count + 1)[:, None, None]
+    price = np.minimum(data.outsource_cost, data.lost_sale_cost)
     # Where waiting is free, a token price still has the goods arrive as early as they can.
     waiting = (
         np.where(data.backorder_cost > 0, data.backorder_cost, 1e-6 * (np.median(data.unit_cost.inbound) or 1.0))[

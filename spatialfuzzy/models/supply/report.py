@@ -61,7 +61,8 @@ def _labels(units: Units) -> Labels:
 
 
 def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report:
-    data, sheet = instance.data, _Sheet(instance)
+    data = instance.data
+    sheet = _Sheet(instance)
     flows = sheet.flows(ideal, IDEAL, 1)
     sheet.deliver(IDEAL, data.orders, ideal.received)
     sheet.decision.append(
@@ -113,14 +114,17 @@ class _Sheet:
     """Gathers the rows and sentences of each plan in turn."""
 
     def __init__(self, instance: SupplyInstance) -> None:
-        self.instance, self.data, self.inputs = instance, instance.data, instance.inputs
+        self.instance = instance
+        self.data = instance.data
+        self.inputs = instance.inputs
         self.stops = disruptions(instance.inputs)
         self.others: list[pd.DataFrame] = []
         self.deliveries: list[pd.DataFrame] = []
         self.backorders: list[pd.DataFrame] = []
         self.extras: dict[str, Any] = {"recoveries": []}
         self.decision: list[str] = []
-        self.warnings, self.proved = diagnosis.notes(instance), True
+        self.warnings = diagnosis.notes(instance)
+        self.proved = True
 
     def goods(self, quantity: float) -> str:
         return in_unit(quantity, self.inputs.units.goods)
@@ -133,7 +137,8 @@ class _Sheet:
         return plants.names[plants.position[identifier]]
 
     def flows(self, shipments: Shipments, name: str, period: int) -> pd.DataFrame:
-        inputs, frames = self.inputs, []
+        inputs = self.inputs
+        frames = []
         for (start, end), loads in ((INBOUND, shipments.inbound), (OUTBOUND, shipments.outbound)):
             axes = {"product": inputs["products"].ids, "from": inputs[start].ids, "to": inputs[end].ids}
             frames.append(rows_of(loads, axes, from_layer=start, to_layer=end, quantity=loads))
@@ -159,7 +164,8 @@ class _Sheet:
             return
         self.others.append(self.flows(plan, FORECAST, 1))
         self.deliver(FORECAST, orders, plan.received)
-        short, total = float((orders - plan.received).sum()), self.goods(orders.sum())
+        short = float((orders - plan.received).sum())
+        total = self.goods(orders.sum())
         if short <= 1e-7 * orders.sum():
             self.extras["forecast_cost"] = cost = self.data.cost(plan)
             self.decision.append(
@@ -180,11 +186,14 @@ class _Sheet:
         )
 
     def recover(self, ideal: Shipments, limits: Limits) -> None:
-        periods, published = self.instance.parameters.recovery_periods or 0, self.instance.fuzzy.published
+        periods = self.instance.parameters.recovery_periods or 0
+        published = self.instance.fuzzy.published
         axes = {"period": np.arange(1, periods + 1), "product": self.inputs["products"].ids}
         axes["retailer"] = self.inputs["retailers"].ids
         for recovery in recoveries(self.data, ideal, self.stops, periods, limits, published=published):
-            name, clearing, backlog = recovery.name, recovery.clearing, recovery.backlog
+            name = recovery.name
+            clearing = recovery.clearing
+            backlog = recovery.backlog
             self.others += [self.flows(shipments, name, m) for m, shipments in enumerate(clearing.periods, 1)]
             self.backorders.append(rows_of(clearing.backordered, axes, recovery=name, backordered=clearing.backordered))
             wanted = periods * self.data.orders + backlog
@@ -200,7 +209,8 @@ class _Sheet:
                 self.unproved(f"the cheapest plan for '{name}' and its baseline were proved")
 
     def _summary(self, recovery: Recovery) -> dict[str, Any]:
-        stop, clearing = recovery.disruption, recovery.clearing
+        stop = recovery.disruption
+        clearing = recovery.clearing
         return {
             "recovery": recovery.name,
             **{key: getattr(stop, key) for key in ("plant", "period", "start", "duration")},
@@ -229,11 +239,9 @@ class _Sheet:
             )
 
     def _sentence(self, recovery: dict[str, Any]) -> str:
-        plant, length, period = (
-            self.plant(recovery["plant"]),
-            numerals(f"{recovery['duration']:.0%}"),
-            recovery["period"],
-        )
+        plant = self.plant(recovery["plant"])
+        length = numerals(f"{recovery['duration']:.0%}")
+        period = recovery["period"]
         if not recovery["backlog"]:
             return _(
                 "When {plant} stops for {share} of period {period}, nothing falls behind.",

@@ -11,7 +11,9 @@ from spatialfuzzy.settings import Settings
 _PRODUCT = FieldSpec("product", "text", refers_to="products")
 _PLANT = FieldSpec("plant", "text", refers_to="plants")
 _RETAILER = FieldSpec("retailer", "text", refers_to="retailers")
-_CAPACITY, _UNIT_COST, _HOLDING_COST = FieldSpec("capacity"), FieldSpec("unit_cost"), FieldSpec("holding_cost")
+_CAPACITY = FieldSpec("capacity")
+_UNIT_COST = FieldSpec("unit_cost")
+_HOLDING_COST = FieldSpec("holding_cost")
 
 SPECS = (
     InputSpec("plants", "fixed"),
@@ -50,7 +52,8 @@ SPECS = (
     InputSpec("forecast", "table", (_PRODUCT, _RETAILER, FieldSpec("factor")), True, key=("product", "retailer")),
 )
 
-INBOUND, OUTBOUND = ("plants", "distributors"), ("distributors", "retailers")
+INBOUND = ("plants", "distributors")
+OUTBOUND = ("distributors", "retailers")
 #: Values of the `recovery` column, beside the recoveries' own names.
 IDEAL, FORECAST = N_("ideal plan"), N_("forecast")
 

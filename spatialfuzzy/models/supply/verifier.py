@@ -36,7 +36,10 @@ def _grouped(frame: Any, *keys: str) -> dict[Any, list[dict[str, Any]]]:
 
 class _Audit:
     def __init__(self, plan: PlanData, inputs: Inputs, parameters: SupplyParameters, fuzzy: Fuzziness) -> None:
-        self.plan, self.inputs, self.parameters, self.fuzzy = plan, inputs, parameters, fuzzy
+        self.plan = plan
+        self.inputs = inputs
+        self.parameters = parameters
+        self.fuzzy = fuzzy
         self.products = crisp_rows(inputs, "products", fuzzy)
         self.making, self.handling = (crisp_rows(inputs, t, fuzzy, capacity="low") for t in ("making", "handling"))
         self.orders = crisp_rows(inputs, "orders", fuzzy, quantity="band" if fuzzy.published else "high")
@@ -49,16 +52,20 @@ class _Audit:
 
     def period(self, flows: Iterable[Mapping[str, Any]], wanted: Amounts, name: str) -> tuple[float, Amounts]:
         """One period's cost and what each plant makes, given that each retailer must receive `wanted`."""
-        inputs, cost = (
-            self.inputs,
-            float(sum(self.fuzzy.expected(self.inputs.read["distributors"].fuzzy("operating_cost")))),
-        )
+        inputs = self.inputs
+        cost = float(sum(self.fuzzy.expected(self.inputs.read["distributors"].fuzzy("operating_cost"))))
         made: Amounts = defaultdict(float)
-        taken_in, sent_on, received = made.copy(), made.copy(), made.copy()
+        taken_in = made.copy()
+        sent_on = made.copy()
+        received = made.copy()
         for flow in flows:
-            product, quantity, pair = flow["product"], flow["quantity"], (flow["from_layer"], flow["to_layer"])
+            product = flow["product"]
+            quantity = flow["quantity"]
+            pair = (flow["from_layer"], flow["to_layer"])
             trip = f"the flow of '{product}' from '{flow['from']}' to '{flow['to']}' in the {name}"
-            start, end, inbound = (product, flow["from"]), (product, flow["to"]), pair[0] == "plants"
+            start = (product, flow["from"])
+            end = (product, flow["to"])
+            inbound = pair[0] == "plants"
             sources, sinks = (self.making, self.handling) if inbound else (self.handling, self.orders)
             require(pair in inputs.legs and start in sources and end in sinks, f"{trip} has an end with no row for it")
             cell = inputs[pair[0]].position[flow["from"]], inputs[pair[1]].position[flow["to"]]
@@ -85,7 +92,8 @@ class _Audit:
         return defaultdict(float, rows)
 
     def forecast(self) -> None:
-        factors, extras = crisp_rows(self.inputs, "forecast", self.fuzzy), self.plan.extras
+        factors = crisp_rows(self.inputs, "forecast", self.fuzzy)
+        extras = self.plan.extras
         wanted = {
             k: self.units(o["quantity"] * factors.get(k, {"factor": 1})["factor"]) for k, o in self.orders.items()
         }
@@ -113,7 +121,8 @@ class _Audit:
                 apart = period - earlier_period
                 if row["period"] > apart or (row["period"] == apart and not self.fuzzy.published):
                     totals[row["product"]] += row["backordered"]
-            earlier, earlier_period = backorders[summary["recovery"],], period
+            earlier = backorders[summary["recovery"],]
+            earlier_period = period
             backlog = self.backlog(summary["recovery"], totals)
             self.clearing(summary, backlog, earlier)
             losing = sum(self.products[product]["lost_sale_cost"] * units for (product, _), units in backlog.items())
@@ -130,7 +139,8 @@ class _Audit:
         if not (rate := rates.get((product, plant))):
             return 0.0
         loss = rate * max(0.0, min(end, made[product, plant] / rate) - start)
-        spare, in_time = [rates[key] - made[key] for key in rates], [rates[key] * (1 - end) for key in rates]
+        spare = [rates[key] - made[key] for key in rates]
+        in_time = [rates[key] * (1 - end) for key in rates]
         catch_up = min(sum(spare), sum(in_time)) if self.fuzzy.published else sum(map(min, spare, in_time))
         return max(0.0, loss - catch_up)
 
@@ -150,7 +160,8 @@ class _Audit:
         return stated
 
     def clearing(self, summary: Mapping[str, Any], backlog: Amounts, backorders: list[dict[str, Any]]) -> None:
-        name, cost = summary["recovery"], 0.0
+        name = summary["recovery"]
+        cost = 0.0
         late: Amounts = defaultdict(float)
         for period in range(1, (self.parameters.recovery_periods or 0) + 1):
             wanted = dict(self.demand)
@@ -160,7 +171,8 @@ class _Audit:
                 late[row["product"], row["retailer"]] += row["backordered"]
                 cost += self.products[row["product"]]["backorder_cost"] * period * row["backordered"]
             cost += self.period(self.flows[name, period], wanted, f"{name} (its period {period})")[0]
-        bought, lost = self.stated(name, "outsourced"), self.stated(name, "lost")
+        bought = self.stated(name, "outsourced")
+        lost = self.stated(name, "lost")
         for key in self.orders:
             equal(late[key] + bought[key] + lost[key], backlog[key], f"what '{key[1]}' has cleared in the {name}")
             cost += self.products[key[0]]["outsource_cost"] * bought[key]

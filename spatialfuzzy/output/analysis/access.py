@@ -23,13 +23,15 @@ from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.plan import ASSUMED
 from spatialfuzzy.result import NO_DISTRICT, names
 
-_LISTED, _MOST_DISTRICTS = 10, 40
+_LISTED = 10
+_MOST_DISTRICTS = 40
 
 
 def contents(access: AccessData) -> Contents:
     hazards = [] if access.hazards is None else access.hazards["name"]
     reasons = [_("inside the hazard '{name}'", name=name) for name in hazards]
-    language, sentences = access.settings["language"], recipes([*access.scale.words, *reasons])
+    language = access.settings["language"]
+    sentences = recipes([*access.scale.words, *reasons])
     with speaking(language, sentences):
         return replace(_contents(access), language=language, sentences=sentences)
 
@@ -104,7 +106,8 @@ def _whole(access: AccessData, amount: float) -> str:
 
 
 def _bands(access: AccessData) -> Section:
-    total, ends = access.bands["amount"].sum(), ["amount", *(["amount_before"] if access.hazards is not None else [])]
+    total = access.bands["amount"].sum()
+    ends = ["amount", *(["amount_before"] if access.hazards is not None else [])]
     rows = [
         Row(
             [
@@ -121,7 +124,8 @@ def _bands(access: AccessData) -> Section:
 def _districts(access: AccessData) -> list[Section]:
     if access.districts is None:
         return []
-    unit, table = access.scale.unit, access.districts
+    unit = access.scale.unit
+    table = access.districts
     rows = [
         Row(
             [
@@ -138,7 +142,8 @@ def _districts(access: AccessData) -> list[Section]:
 
 
 def _losses(access: AccessData) -> list[Section]:
-    unit, points = access.scale.unit, access.table
+    unit = access.scale.unit
+    points = access.table
     lost = points[points["outcome"].isin(["cut off", "out of reach"]) & (points["amount"] > 0)]
     top = lost.sort_values(["outcome", "amount"], ascending=[True, False], kind="stable").head(_LISTED)
     rows = [

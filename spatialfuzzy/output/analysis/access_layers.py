@@ -71,12 +71,14 @@ class AccessLayers:
     """Builds the layers, of which those of the points share their geometry and popups."""
 
     def __init__(self, access: AccessData) -> None:
-        self.access, self.centre = access, central_longitude(access.table, access.sites)
+        self.access = access
+        self.centre = central_longitude(access.table, access.sites)
         self.behind = backdrop(hazards=access.hazards, roads=access.roads, centre=self.centre).layers
         every = access.table[access.table["amount"] > 0]
         harm = pd.Index(list(_OUTCOMES)).get_indexer(every["outcome"])
         order = np.lexsort((np.random.default_rng(0).random(len(every)), np.where(harm > 1, harm, 0)))[-_MOST_POINTS:]
-        self.points, self.harm = every.iloc[order], harm[order]
+        self.points = every.iloc[order]
+        self.harm = harm[order]
         self.note = (
             _("{shown} of {total} points are drawn.", shown=len(order), total=len(every))
             if len(order) < len(every)
@@ -95,7 +97,8 @@ class AccessLayers:
 
     def views(self, districts: gpd.GeoDataFrame | None) -> dict[str, list[Layer]]:
         """The layers of each view, by its name."""
-        sites, hazards = self._sites(before=False), self.access.hazards is not None
+        sites = self._sites(before=False)
+        hazards = self.access.hazards is not None
         views = {_("Access now"): [*self._bands("now", self.behind), *self._lost(""), sites]}
         if hazards:
             dry = [self._as_open(layer) for layer in self.behind if layer.key != "hazards"]
@@ -122,7 +125,8 @@ class AccessLayers:
         return views
 
     def _district_label(self, column: str) -> Label:
-        scale, key = self.access.scale, column.removesuffix("_before")
+        scale = self.access.scale
+        key = column.removesuffix("_before")
         measure, _bar, unit = key.partition("_")
         if measure in ("mean", "worst"):
             return Label(_dated(_("Mean trip") if measure == "mean" else _("Longest trip"), column[len(key) :]), unit)
@@ -139,14 +143,16 @@ class AccessLayers:
 
     def _bands(self, when: str, behind: Sequence[Layer]) -> list[Layer]:
         """The bands along the roads, with the points hidden at first; or, with no roads, the points in their bands."""
-        access, suffix = self.access, "_before" * (when == "before")
+        access = self.access
+        suffix = "_before" * (when == "before")
         band = access.scale.of(self.points[access.scale.unit + suffix].to_numpy()) % len(access.bands)
         points = self._points(
             "points", _("Demand, by trip to the nearest site"), band_symbols(access, self.shape), band
         )
         if access.isochrones is None or access.isochrones.empty:
             return self._over(points, behind)
-        areas, symbols = access.isochrones[access.isochrones["when"] == when], band_symbols(access, "area")
+        areas = access.isochrones[access.isochrones["when"] == when]
+        symbols = band_symbols(access, "area")
         classes = pd.Index(access.bands["band"]).get_indexer(areas["band"])
         keys = [symbols[n] for n in classes]
         along = Layer("bands", _("Trip to the nearest site"), placed(areas, self.centre), symbols, classes, keys=keys)
@@ -172,7 +178,8 @@ class AccessLayers:
         )
 
     def _fields(self) -> list[tuple[Label, Any]]:
-        points, sites = self.points, self.access.sites
+        points = self.points
+        sites = self.access.sites
         shown = pd.Series(names(sites[["id", "name"]]).to_numpy(), index=sites["id"].to_numpy())
         fields = [
             (Label(_("Need"), self.access.label.unit), points["amount"]),
@@ -191,9 +198,12 @@ class AccessLayers:
         return [*fields, (Label(_("Outcome")), points["outcome"].map(translated))]
 
     def _sites(self, *, before: bool) -> Layer:
-        sites, unit, suffix = self.access.sites, self.access.label.unit, "_before" * before
+        sites = self.access.sites
+        unit = self.access.label.unit
+        suffix = "_before" * before
         left_out = sites["left_out"].mask(sites["left_out"].str.startswith("inside") & before, "")
-        classes, symbols = (left_out != "").to_numpy(np.intp), site_symbols(5.5 if len(sites) < 100 else 3.0)
+        classes = (left_out != "").to_numpy(np.intp)
+        symbols = site_symbols(5.5 if len(sites) < 100 else 3.0)
         fields = [
             (Label(_("Id")), sites["id"]),
             (Label(_("Capacity"), unit), sites["capacity"]),

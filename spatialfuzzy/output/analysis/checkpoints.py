@@ -18,7 +18,8 @@ class Checkpoints:
 
     def __init__(self, folder: Path) -> None:
         check_writable(folder)
-        self._folder, self._used = folder.expanduser() / FOLDER, set[str]()
+        self._folder = folder.expanduser() / FOLDER
+        self._used = set[str]()
 
     def get(self, key: str) -> Any:
         self._used.add(key)

@@ -38,7 +38,8 @@ _LISTED = 10
 
 
 def contents(comparison: ComparisonData) -> Contents:
-    optimum, scenes = comparison.optimum, Scenes()
+    optimum = comparison.optimum
+    scenes = Scenes()
     short = short_tables(comparison.short, comparison.standing)
     mapped = short_scenes(
         comparison, comparison.short, comparison.standing, scenes.behind(optimum) if optimum else None
@@ -93,7 +94,8 @@ def contents(comparison: ComparisonData) -> Contents:
 
 
 def _most_changed(comparison: ComparisonData) -> list[Section]:
-    demand, sections = comparison.demand, []
+    demand = comparison.demand
+    sections = []
     unit = demand["trip_unit"].iloc[0]
     demand = demand.assign(
         served=((demand["served_optimum"] - demand["served_today"]) * demand["amount"]).abs(),
@@ -144,8 +146,10 @@ def _mapped(comparison: ComparisonData, plan: PlanData, scene: Scene, like: Scen
 
 
 def _outcomes(comparison: ComparisonData, plan: PlanData, centre: float) -> Layer:
-    demand, label = comparison.demand, wording.layer_label(plan, demand_layer(plan))
-    shapes, unit = placed(demand, centre), demand["trip_unit"].iloc[0]
+    demand = comparison.demand
+    label = wording.layer_label(plan, demand_layer(plan))
+    shapes = placed(demand, centre)
+    unit = demand["trip_unit"].iloc[0]
     shape: Shape = "area" if (shapely.get_dimensions(shapes) == 2).any() else "circle"
     symbols = [
         Symbol(shape, words, fill, palette.WHITE, outline=0.7, opacity=0.55) for words, fill in _OUTCOMES.items()

@@ -146,7 +146,8 @@ class Scenes:
 def overview(result: Result, plan: PlanData | None, title: str) -> Scene:
     """A scene with the result's notes and the plan's credits, and no layers yet."""
     notes: dict[str, Sequence[str]] = {ASSUMED: plan.assumptions if plan else [], "Warnings": result.warnings}
-    credits, tiles = wording.credits(plan.credits if plan else []), plan.settings.get("map") if plan else None
+    credits = wording.credits(plan.credits if plan else [])
+    tiles = plan.settings.get("map") if plan else None
     return Scene(f"{result.title}: {title}", [], extent(), notes=notes, credits=credits, tiles=tiles)
 
 

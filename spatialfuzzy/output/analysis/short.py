@@ -53,18 +53,22 @@ def short_scenes(
     """One scene; or none, where the sites have no positions, or nobody is short and no site is lost."""
     if short is None or standing is None or standing.sites.geometry.isna().all():
         return []
-    sites, saved, usable = standing.sites, standing.saved, (standing.sites["left_out"] == "").to_numpy()
+    sites = standing.sites
+    saved = standing.saved
+    usable = (standing.sites["left_out"] == "").to_numpy()
     if short.empty and usable.all():
         return []
     behind = behind or todays_backdrop(standing)
     short = short[short.geometry.notna()]
-    points, label = anchors(placed(short, behind.centre)), wording.layer_label(saved, saved.demand["layer"].iloc[0])
+    points = anchors(placed(short, behind.centre))
+    label = wording.layer_label(saved, saved.demand["layer"].iloc[0])
     layers = list(behind.layers)
     if len(short):
         reasons = (short["reason"] == NO_PATH).to_numpy(np.intp)
         fields = [(Label(key.capitalize(), label.unit), short[key]) for key in ("amount", "served", "short")]
         size = Scale(float(short["short"].max()), *((3.5, 9.0) if len(short) < 400 else (1.5, 4.5)))(short["short"])
-        keys, popups = [_REASONS[n] for n in np.unique(reasons)], Popups(names(short).tolist(), fields)
+        keys = [_REASONS[n] for n in np.unique(reasons)]
+        popups = Popups(names(short).tolist(), fields)
         layers.append(Layer("short", "Short", points, _REASONS, reasons, size=size, keys=keys, popups=popups))
     why = [(Label("Left out"), sites["left_out"])]
     layers += site_layers(

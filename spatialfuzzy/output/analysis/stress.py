@@ -48,7 +48,8 @@ def contents(test: StressTestData) -> Contents:
     called = "The plan as it was saved" if test.outdated else "The plan"
     plan = scenes.of(test.plan, f"{test.title}: {called.lower()}")
     behind = todays_backdrop(test.standing) if test.standing and test.outdated else scenes.behind(test.plan)
-    views, sections = [], []
+    views = []
+    sections = []
     for n, (name, need) in enumerate(test.needs.items()):
         about = f", for {name}" if len(test.needs) > 1 else ""
         scene = overview(test, test.plan, f"critical sites and roads{about}")
@@ -132,7 +133,8 @@ def _ranking(heading: str, noun: str, lost: gpd.GeoDataFrame, need: Need, scene:
 
 
 def _alphas(test: StressTestData, name: str, need: Need, about: str) -> list[Section]:
-    table, value = test.alphas[test.alphas["need"] == name], test.plan.labels.value
+    table = test.alphas[test.alphas["need"] == name]
+    value = test.plan.labels.value
     if len(table) < 2:
         return []
     solved = table[table["value"].notna()].to_dict("records")
@@ -236,12 +238,14 @@ def _mapped(
     like: Scene,
     behind: Backdrop,
 ) -> Scene:
-    worst, centre = max([0.0, *sites["extra_shortfall"], *roads["extra_shortfall"]]), behind.centre
+    worst = max([0.0, *sites["extra_shortfall"], *roads["extra_shortfall"]])
+    centre = behind.centre
     marks = site_layers(
         test.plan, sites, centre, key="harm", looks=_HARM, classes=_harm(sites, worst), fields=_fields(sites, need)
     )
     if len(roads):
-        classes, lines = _harm(roads, worst), placed(roads, centre)
+        classes = _harm(roads, worst)
+        lines = placed(roads, centre)
         popups = Popups(names(roads).tolist(), _fields(roads, need))
         strokes = [
             Symbol("line", stroke=palette.INK if fill == palette.WHITE else fill, size=5) for _, fill, _ in _HARM

@@ -26,7 +26,8 @@ _OFTEN = (
 
 
 def contents(sweep: SweepData) -> Contents:
-    rows, scenes = sweep.table.to_dict("records"), Scenes()
+    rows = sweep.table.to_dict("records")
+    scenes = Scenes()
     solved = {n: plan for n, plan in enumerate(sweep.plans) if plan}
     first = next(iter(solved.values()), None)
     scene_of = {n: place + 1 for place, n in enumerate(list(solved)[:_MOST_MAPS])}
@@ -76,8 +77,10 @@ def _settings(row: Mapping[Any, Any], keys: list[str]) -> str:
 def _plots(sweep: SweepData, solved: Mapping[int, PlanData], scene_of: Mapping[int, int]) -> list[Plot]:
     """Against the key with the most values. Each combination of the other keys is a line."""
     key = max(sweep.keys, key=lambda key: sweep.table[key].nunique())
-    rows, others = sweep.table.to_dict("records"), [other for other in sweep.keys if other != key]
-    across, categories = sweep.table[key].to_numpy(), []
+    rows = sweep.table.to_dict("records")
+    others = [other for other in sweep.keys if other != key]
+    across = sweep.table[key].to_numpy()
+    categories = []
     if not pd.api.types.is_numeric_dtype(sweep.table[key]):
         across, found = pd.factorize(sweep.table[key].map(_shown))
         categories = list(found)
@@ -123,7 +126,8 @@ def _sites(sweep: SweepData, plan: PlanData, plans: int) -> Section:
 
 
 def _mapped(sweep: SweepData, plan: PlanData, scene: Scene, like: Scene, scenes: Scenes) -> Scene:
-    behind, share = scenes.behind(plan), sweep.sites["share"].to_numpy()
+    behind = scenes.behind(plan)
+    share = sweep.sites["share"].to_numpy()
     classes = (share > 0).astype(np.intp) + (share >= 0.5) + (share >= 1)
     fields = [
         (Label("Chosen in", "plans"), sweep.sites["chosen"]),

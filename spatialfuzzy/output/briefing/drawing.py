@@ -35,7 +35,8 @@ _LINES_IN_A_PATH = 2_000  # Agg refuses a path of very many more
 
 def draw_layer(axes: Axes, layer: Layer) -> None:
     """Draw the layer's features over whatever is on the axes."""
-    shown, dimensions = layer.shown(), shapely.get_dimensions(layer.geometry)
+    shown = layer.shown()
+    dimensions = shapely.get_dimensions(layer.geometry)
     for index in dict.fromkeys(shown[shown >= 0].tolist()):
         for dimension in np.unique(dimensions[shown == index])[::-1]:
             chosen = (shown == index) & (dimensions == dimension)
@@ -67,7 +68,8 @@ def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
     sizes = POINTS * (np.full(len(shapes), symbol.size) if sizes is None else sizes)
     codes = np.full(len(xy), Path.LINETO)
     codes[starts] = Path.MOVETO
-    dimension, stroke = shapely.get_dimensions(shapes[0]), symbol.stroke or "none"
+    dimension = shapely.get_dimensions(shapes[0])
+    stroke = symbol.stroke or "none"
     if dimension == 0:
         name, width = _MARKERS.get(symbol.shape, ("o", 2.0))
         paint: dict[str, Any] = {
@@ -93,7 +95,8 @@ def draw(axes: Axes, shapes: Shapes, symbol: Symbol, sizes: Any = None) -> None:
         )
         axes.add_collection(lines, autolim=False)
     else:
-        area, fill = Path(xy, codes), to_rgba(symbol.fill or "none", symbol.opacity)
+        area = Path(xy, codes)
+        fill = to_rgba(symbol.fill or "none", symbol.opacity)
         axes.add_artist(PathPatch(area, fc=fill, ec=stroke, lw=POINTS * symbol.outline, joinstyle="round"))
         if symbol.hatched:
             tint = 0.6 + 0.4 * np.array(to_rgba(stroke))  # opaque, since a PDF drops the alpha of a hatch

@@ -17,7 +17,8 @@ from spatialfuzzy.result import HINDSIGHT, Label, PlanData
 def event_columns(plan: PlanData) -> list[list[tuple[Label, Any]]]:
     """Two tables with a row for each event, the worst first: who is served, and the objectives."""
     table = plan.tables["events"].sort_values("worst", ascending=False, kind="stable")
-    unit, names = wording.demand_unit(plan), table["event"].tolist()
+    unit = wording.demand_unit(plan)
+    names = table["event"].tolist()
     who = [
         (Label("Event"), names),
         (Label("Chance", "%"), 100 * table["chance"]),
@@ -45,7 +46,8 @@ def _hindsight(plan: PlanData) -> list[pd.DataFrame]:
 
 
 def hindsight_columns(plan: PlanData) -> list[tuple[Label, Any]]:
-    table, likeliest = plan.tables["hindsight"], max(plan.events, key=lambda record: record.chance).name
+    table = plan.tables["hindsight"]
+    likeliest = max(plan.events, key=lambda record: record.chance).name
     words = _("All events (this plan)"), _("This event alone"), _("'{name}' alone", name=likeliest)
     table = table[(table["plan"] != HINDSIGHT[2]) | (table["event"] != likeliest)]
     scores = [(wording.objective_label(plan, name), table[name]) for name in plan.objectives]
@@ -62,7 +64,8 @@ def hindsight_columns(plan: PlanData) -> list[tuple[Label, Any]]:
 def hindsight_in_words(plan: PlanData) -> Iterator[str]:
     ours, alone, other = _hindsight(plan)
     chances, unit = pd.Series({record.name: record.chance for record in plan.events}), wording.demand_unit(plan)
-    name, measure = str(chances.idxmax()), wording.heading(plan.labels.value)
+    name = str(chances.idxmax())
+    measure = wording.heading(plan.labels.value)
 
     def mean(rows: pd.DataFrame) -> str:
         return wording.number(float(chances @ rows["value"]))

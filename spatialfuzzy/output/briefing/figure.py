@@ -28,7 +28,9 @@ _WIDTH, _MARGIN, _LEGEND = 10.0, 0.25, 2.15
 _MAP_WIDTH = _WIDTH - 2 * _MARGIN - _LEGEND
 _MAP_HEIGHTS = (5.2, 8.4)
 _DPI = 190
-_TITLE, _TEXT, _SMALL = 15, 8.5, 7
+_TITLE = 15
+_TEXT = 8.5
+_SMALL = 7
 _KEY_COLUMNS = 3
 _LEADING = 1.38 / 72
 
@@ -45,7 +47,9 @@ class PrintMap:
 def print_map(scene: Scene) -> PrintMap:
     """Draw the layers that the scene shows at first."""
     layers = [layer for layer in scene.layers if layer.visible and (layer.shown() >= 0).any()]
-    legend, header, footer = _legend_rows(layers), _header(scene), _footer(scene)
+    legend = _legend_rows(layers)
+    header = _header(scene)
+    footer = _footer(scene)
     top, bottom = (_MARGIN + sum(size * _LEADING for _, size in lines) + 0.08 for lines in (header, footer))
     height = max(_map_height(scene), sum(row.height for row in legend))
     names = choose_names(layers)
@@ -73,7 +77,8 @@ def print_map(scene: Scene) -> PrintMap:
         _draw_legend(sheet, legend, top)
         _draw_scale_bar(sheet, km_per_inch, top + height)
         if _cropped(axes, layers):
-            corner, backing = (_MARGIN + _MAP_WIDTH - 0.08, top + height - 0.09), {"fc": WHITE, "ec": "none", "pad": 2}
+            corner = (_MARGIN + _MAP_WIDTH - 0.08, top + height - 0.09)
+            backing = {"fc": WHITE, "ec": "none", "pad": 2}
             write(
                 sheet,
                 *corner,
@@ -119,7 +124,8 @@ def _write_lines(sheet: Axes, lines: list[tuple[str, float]], y: float) -> None:
 
 def _key_columns(names: list[Name]) -> list[list[tuple[Name | None, str]]]:
     """The lines of the key to the map's marks, in columns. A name's first line has its mark and symbol."""
-    inches, each = (_WIDTH - 2 * _MARGIN) / _KEY_COLUMNS - 0.6, max(math.ceil(len(names) / _KEY_COLUMNS), 1)
+    inches = (_WIDTH - 2 * _MARGIN) / _KEY_COLUMNS - 0.6
+    each = max(math.ceil(len(names) / _KEY_COLUMNS), 1)
     return [
         [
             (None if n else name, line)
@@ -157,8 +163,10 @@ def _frame(axes: Axes, scene: Scene, height: float) -> float:
     """Fit the scene on the axes, undistorted in its middle, and give the kilometres in an inch."""
     west, south, east, north = scene.bounds
     degrees_per_inch = max((east - west) * _squeeze(scene) / (_MAP_WIDTH - 0.8), (north - south) / (height - 0.8))
-    x, across = (west + east) / 2, degrees_per_inch * _MAP_WIDTH / _squeeze(scene) / 2
-    y, up = (south + north) / 2, degrees_per_inch * height / 2
+    x = (west + east) / 2
+    across = degrees_per_inch * _MAP_WIDTH / _squeeze(scene) / 2
+    y = (south + north) / 2
+    up = degrees_per_inch * height / 2
     axes.set(xlim=(x - across, x + across), ylim=(y - up, y + up), xticks=[], yticks=[], facecolor=PAPER)
     axes.spines[:].set(color="#b9bfc6", linewidth=0.6)
     return degrees_per_inch * KM_PER_DEGREE
@@ -172,7 +180,9 @@ def _cropped(axes: Axes, layers: list[Layer]) -> bool:
 
 def _draw_scale_bar(sheet: Axes, km_per_inch: float, bottom: float) -> None:
     km, words = scale_bar(1.6 * km_per_inch)
-    x, y, length = _MARGIN + 0.14, bottom - 0.16, km / km_per_inch
+    x = _MARGIN + 0.14
+    y = bottom - 0.16
+    length = km / km_per_inch
     sheet.add_artist(Rectangle((x - 0.08, y - 0.19), length + 0.6, 0.29, fc=WHITE, ec="none", alpha=0.85))
     for half, fill in enumerate((INK, WHITE)):
         sheet.add_artist(Rectangle((x + half * length / 2, y), length / 2, 0.045, fc=fill, ec=INK, lw=0.6))

@@ -20,7 +20,10 @@ from spatialfuzzy.output.wording import DOT
 
 #: In points. A sheet shrunk to the width of an A4 page still has letters of over six.
 NAME_SIZE = 9.0
-_MOST_POINTS, _MOST_NAMES, _MOST_SPELLED, _SHORT_NAME = 250, 60, 10, 6
+_MOST_POINTS = 250
+_MOST_NAMES = 60
+_MOST_SPELLED = 10
+_SHORT_NAME = 6
 #: The sides of its marker on which a name may stand, and how many points further out, on a leader line.
 _SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 _LEADS = (0, 9, 20, 34)
@@ -64,7 +67,8 @@ def choose_names(layers: Sequence[Layer]) -> list[Name]:
 
 def write_names(axes: Axes, layers: Sequence[Layer], names: Sequence[Name]) -> None:
     """Write each name or its mark where it hides no marker and no other, if there is such a place."""
-    per_point, taken = axes.figure.dpi / 72, []
+    per_point = axes.figure.dpi / 72
+    taken = []
     places: dict[tuple[Layer, int], tuple[float, ...]] = {}
     reaches: dict[tuple[float, ...], float] = {}
     for layer in layers:
@@ -72,7 +76,8 @@ def write_names(axes: Axes, layers: Sequence[Layer], names: Sequence[Name]) -> N
         if layer.named or (layer.uncovered and len(points) <= _MOST_POINTS):
             for n, at in zip(points, shapely.bounds(shifted(axes, layer, points))[:, :2].tolist(), strict=True):
                 size = layer.symbols[layer.shown()[n]].size if layer.size is None else layer.size[n]
-                reach, spot = POINTS * size + 1.5, axes.transData.transform(at)
+                reach = POINTS * size + 1.5
+                spot = axes.transData.transform(at)
                 places[layer, n], reaches[tuple(at)] = tuple(at), max(reach, reaches.get(tuple(at), 0))
                 taken.append(Bbox([spot - per_point * reach, spot + per_point * reach]))
     for name in names:
@@ -89,12 +94,14 @@ def _points(layer: Layer) -> list[int]:
 
 def _place(axes: Axes, name: Name, words: str, at: tuple[float, ...], reach: float, taken: list[Bbox]) -> None:
     figure: Any = axes.figure
-    minor, per_point = bool(name.layer.group), figure.dpi / 72
+    minor = bool(name.layer.group)
+    per_point = figure.dpi / 72
     style: dict[str, Any] = {"size": NAME_SIZE - minor, "weight": "bold" if name.mark else "normal", "zorder": 3}
     backing = {"boxstyle": "round,pad=0.12", "fc": WHITE, "ec": "none", "alpha": 0.88}
     text = write(axes, at[0], at[1], words, color=SOFT if minor else INK, ha="center", va="center", **style)
     box = text.get_window_extent(figure.canvas.get_renderer()).padded(1.2 * per_point)
-    half, obstacles = box.size / per_point / 2, np.array([other.extents for other in taken])
+    half = box.size / per_point / 2
+    obstacles = np.array([other.extents for other in taken])
     for lead in _LEADS[:1] if minor else _LEADS:
         for side in np.array(_SIDES):
             near = side * (reach + lead / np.hypot(*side))

@@ -148,10 +148,12 @@ def lines_of(words: str, width: float, size: float, *, bold: bool = False, most:
         return width_of(_directed(line, way), size, bold=bold)
 
     while words:
-        end, last = len(words), len(lines) + 1 == most
+        end = len(words)
+        last = len(lines) + 1 == most
         end, tail = int(min(end, max(6 * width / size, 1))), ""  # more could never fit, and is slow to measure
         while end > 1 and (wide := measured(words[:end] + tail)) > width:
-            end, tail = max(min(int(end * width / wide), end - 1), 1), _ELLIPSIS * last
+            end = max(min(int(end * width / wide), end - 1), 1)
+            tail = _ELLIPSIS * last
         if end < len(words) and not last and (space := words.rfind(" ", 0, end + 1)) > 0:
             end = space
         lines.append(_directed(words[:end] + tail, way))
@@ -176,10 +178,8 @@ def wrapped(words: str, *, inches: float, size: float, most: int) -> list[str]:
     """At most `most` lines that fit the width."""
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in words) / max(len(words), 1)
     letters = int(inches * 72 / (0.55 * size * (1 + wide)))
-    way, lines = (
-        _direction_of(retold(words)),
-        textwrap.wrap(retold(words), letters, max_lines=most, placeholder=_ELLIPSIS),
-    )
+    way = _direction_of(retold(words))
+    lines = textwrap.wrap(retold(words), letters, max_lines=most, placeholder=_ELLIPSIS)
     return lines if way == direction() == "ltr" else [_MARKS[way] + line for line in lines]
 
 

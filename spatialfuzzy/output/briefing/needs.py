@@ -49,7 +49,8 @@ def _spread(row: pd.Series) -> str:
 def _rate(row: pd.Series) -> str:
     if pd.notna(row["people_per"]):
         return _("One for every {count} people", count=numerals(number(row["people_per"])))
-    amount, unit = numerals(number(row["per_person"])), item_label(row).unit
+    amount = numerals(number(row["per_person"]))
+    unit = item_label(row).unit
     if unit:
         return _("For each person, in {unit}: {amount}", amount=amount, unit=unit)
     return _("For each person: {amount}", amount=amount)

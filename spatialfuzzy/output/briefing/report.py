@@ -28,7 +28,9 @@ from spatialfuzzy.result import PEOPLE, Label, PlanData, names
 if TYPE_CHECKING:
     from spatialfuzzy.output.briefing.figure import PrintMap
 
-_MOST_SITES, _MOST_ROWS, _SAMPLE_ROWS = 200, 25, 10
+_MOST_SITES = 200
+_MOST_ROWS = 25
+_SAMPLE_ROWS = 10
 #: More columns than this are cramped on a printed page.
 _WIDE = 10
 #: The tables that have a part of the briefing to themselves.
@@ -49,7 +51,8 @@ class Table:
 
 def report_html(plan: PlanData, picture: PrintMap | None) -> str:
     """The decision, the map, the sites, the distances, who is left out, the assumptions and the gap."""
-    whole, plan = plan, leading(plan)
+    whole = plan
+    plan = leading(plan)
     return render(
         "report.html",
         plan=plan,
@@ -132,7 +135,8 @@ def _sites(plan: PlanData, kind: str, sites: pd.DataFrame) -> Table:
 
 
 def _travel(plan: PlanData) -> dict[str, Any] | None:
-    by_leg, rows = legs(plan, plan.flows), list[tuple[str, ...]]()
+    by_leg = legs(plan, plan.flows)
+    rows = list[tuple[str, ...]]()
     planned = plan.settings.get("network", {}).get("impedance", "km")
     for leg, flows in by_leg.items():
         label = wording.leg_label(plan, leg)
@@ -154,9 +158,11 @@ def _travel(plan: PlanData) -> dict[str, Any] | None:
         Label("90th percentile"),
         Label("Longest"),
     ]
-    charted, label = planned if spread(flows, planned) else "km", wording.leg_label(plan, main)
+    charted = planned if spread(flows, planned) else "km"
+    label = wording.leg_label(plan, main)
     amounts = bands(flows, charted)
-    largest, total = max((amount for _, amount in amounts), default=0), flows["quantity"].sum()
+    largest = max((amount for _, amount in amounts), default=0)
+    total = flows["quantity"].sum()
     return {
         "table": Table("", headings, [False, *[True] * 5], rows),
         "title": _("{leg} by distance", leg=translated(label.text))
@@ -171,7 +177,8 @@ def _travel(plan: PlanData) -> dict[str, Any] | None:
 
 
 def _left_out(plan: PlanData) -> dict[str, Any]:
-    demand, label = plan.demand, wording.layer_label(plan, demand_layer(plan))
+    demand = plan.demand
+    label = wording.layer_label(plan, demand_layer(plan))
     demand = demand.assign(short=shortfall(demand)).sort_values("short", ascending=False, kind="stable")
     cut_off = is_true(demand["state"] == "unreachable")
     groups = {
@@ -183,7 +190,9 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
             ~cut_off & (demand["short"] > 0)
         ],
     }
-    total, sentences, lists = demand["amount"].sum(), list[str](), []
+    total = demand["amount"].sum()
+    sentences = list[str]()
+    lists = []
     for words, points in groups.items():
         if len(points):
             missed = points["short"].sum()
@@ -245,7 +254,8 @@ def _curve(plan: PlanData) -> list[tuple[str, float, str, str]]:
     """Bars for about a dozen numbers of sites, among them the plan's own."""
     if (curve := plan.tables.get("cover_curve")) is None or curve.empty:
         return []
-    own, step = int(is_true(curve["in_plan"]).sum()), len(curve) // 12 + 1
+    own = int(is_true(curve["in_plan"]).sum())
+    step = len(curve) // 12 + 1
     rows = curve[(curve["sites"] % step == 0) | (curve["sites"] == own)]
     return [
         (number(count), 100 * share, percent(share), _("this plan") if count == own else "")

@@ -40,7 +40,8 @@ def bands(flows: pd.DataFrame, column: str = "km") -> list[tuple[str, float]]:
     if len(trips) < 2 or not np.isfinite(trips).all() or trips.max() <= 0:
         return []
     most = float(np.quantile(trips, 0.98, weights=weights, method="inverted_cdf")) or trips.max()
-    power, unit = 10.0 ** math.floor(math.log10(most / _BANDS)), translated(UNITS[column])
+    power = 10.0 ** math.floor(math.log10(most / _BANDS))
+    unit = translated(UNITS[column])
     width = next(step * power for step in (1, 2, 5, 10, 20) if step * power * _BANDS >= most)
     band = np.ceil(trips / width - 1e-9).clip(1, _BANDS + 1).astype(int) - 1
     ends = [number(n * width) for n in range(_BANDS + 1)]

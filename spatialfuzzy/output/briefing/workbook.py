@@ -118,7 +118,8 @@ def _summary_rows(plan: PlanData, every: dict[str, pd.DataFrame]) -> Iterator[tu
 def _add_table(sheet: Any, table: pd.DataFrame, headings: list[str]) -> None:
     """The `headings`, if any, stand in a row above the columns' names."""
     head = 1 + bool(headings)
-    sheet.freeze_panes, sheet.sheet_view.rightToLeft = f"A{head + 1}", direction() == "rtl"
+    sheet.freeze_panes = f"A{head + 1}"
+    sheet.sheet_view.rightToLeft = direction() == "rtl"
     for position, (name, column) in enumerate(table.items(), 1):
         longest = max((len(text) for text in column.head(200) if isinstance(text, str)), default=8)
         sheet.column_dimensions[get_column_letter(position)].width = min(max(longest + 2, len(str(name)) + 4), 50)

@@ -22,7 +22,8 @@ _BADGES = {True: Style(8.5, True, "#0b5345"), False: Style(8.5, True, "#8a5200")
 
 def briefing_pdf(html: str, title: str, picture: PrintMap | None) -> bytes:
     """The pages of a briefing, in the language in force."""
-    parser, content = _Parser(), io.BytesIO()
+    parser = _Parser()
+    content = io.BytesIO()
     parser.feed(html)
     with sheet.document(content, title) as paper:
         _set(paper, next(parser.open[0].find("main")), picture)
@@ -118,7 +119,8 @@ def _set_picture(paper: Paper, picture: PrintMap) -> None:
     """As wide as the page, or a little smaller where that keeps it on this one."""
     image = Image.open(io.BytesIO(picture.png))
     top, bottom = (round(image.width * y) for y in (picture.top, picture.top + picture.height))
-    height, left = WIDTH * picture.height, sheet.BOTTOM - paper.y - 30
+    height = WIDTH * picture.height
+    left = sheet.BOTTOM - paper.y - 30
     axes = paper.axes(min(height, left if left > 0.7 * height else sheet.BOTTOM - sheet.MARGIN))
     axes.imshow(np.asarray(image)[top:bottom], interpolation="none")
 

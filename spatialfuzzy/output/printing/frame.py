@@ -21,7 +21,8 @@ _PADDING = 22.0
 _BACKING = (1.0, 1.0, 1.0, 0.8)
 _SIDES = np.array([(0, 0), (1, 0), (-1, 0), (0, -1), (0, 1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _LEGEND, _STREET = Style(7.5), Style(5.8, colour="#39434e")
-_MOST_STREETS, _MOST_TRIES = 45, 400
+_MOST_STREETS = 45
+_MOST_TRIES = 400
 
 
 class Frame:
@@ -29,7 +30,8 @@ class Frame:
 
     def __init__(self, paper: Paper, bounds: Sequence[float], height: float) -> None:
         west, south, east, north = bounds
-        self.paper, self.axes = paper, paper.axes(height)
+        self.paper = paper
+        self.axes = paper.axes(height)
         self._page = shapely.box(MARGIN, paper.y - height, MARGIN + WIDTH, paper.y)
         across = squeeze((south + north) / 2)
         per_point = max((east - west) * across / (WIDTH - 2 * _PADDING), (north - south) / (height - 2 * _PADDING))
@@ -65,10 +67,8 @@ class Frame:
 
     def name(self, point: shapely.Geometry, words: str, style: Style, reach: float = 0, *, must: bool = False) -> None:
         """Write words at a point, or `reach` beside it, if there is room. What `must` be written may get a leader."""
-        (at,), lines = (
-            self.on_page(shapely.get_coordinates(point)),
-            lines_of(words, 150, style.size, bold=style.bold, most=1),
-        )
+        (at,) = self.on_page(shapely.get_coordinates(point))
+        lines = lines_of(words, 150, style.size, bold=style.bold, most=1)
         if not lines:
             return
         half = np.array([width_of(lines[0], style.size, bold=style.bold) + 3, 1.2 * style.size]) / 2
@@ -97,11 +97,13 @@ class Frame:
             name = names[owner[part[n]]]
             if name in written or not (words := lines_of(name, 130, _STREET.size, most=1)):
                 continue
-            width, middle = width_of(words[0], _STREET.size), xy[n] + steps[n] / 2
+            width = width_of(words[0], _STREET.size)
+            middle = xy[n] + steps[n] / 2
             along = steps[n] / lengths[n] * (1 if steps[n][0] >= 0 else -1)
             ends = middle + np.outer([-0.5, 0.5], along * width)
             if width < 1.7 * lengths[n] and self._claim(shapely.buffer(shapely.linestrings(ends), 3.6, quad_segs=1)):
-                angle, start = -np.degrees(np.arctan2(along[1], along[0])), ends[0] + 2 * along[::-1] * (-1, 1)
+                angle = -np.degrees(np.arctan2(along[1], along[0]))
+                start = ends[0] + 2 * along[::-1] * (-1, 1)
                 self.paper.ink.band(ends[0, 0], ends[0, 1], width, _STREET.size, angle, _BACKING)
                 self.paper.ink.text(start[0], start[1], words[0], _STREET, angle)
                 written.add(name)
@@ -110,13 +112,17 @@ class Frame:
 
     def write_legend(self) -> None:
         """Explain every labelled symbol that was drawn, below the map."""
-        paper, start, sheet = self.paper, 0.0, self.paper.overlay()
+        paper = self.paper
+        start = 0.0
+        sheet = self.paper.overlay()
         paper.y += 5
         for words, symbol in reversed(self._keys.items()):
             width = min(paper.width_of(words, _LEGEND) + 3, 200)
             if start + 20 + width > WIDTH:
-                start, paper.y = 0, paper.y + 12
-            x, y = paper.left(start, 16), paper.y + 5
+                start = 0
+                paper.y = paper.y + 12
+            x = paper.left(start, 16)
+            y = paper.y + 5
             swatches = {"area": shapely.box(x, y - 4, x + 16, y + 4), "line": shapely.LineString([(x, y), (x + 16, y)])}
             swatch = swatches.get(symbol.shape, shapely.Point(x + 8, y))
             draw(sheet, np.array([swatch]), replace(symbol, size=min(symbol.size, 5.5)))
@@ -132,7 +138,11 @@ class Frame:
 
     def _draw_scale_bar(self, km_per_point: float) -> None:
         km, words = scale_bar(100 * km_per_point)
-        ink, length, x, y, style = self.paper.ink, km / km_per_point, MARGIN + 8, self.paper.y - 9, Style(6.5)
+        ink = self.paper.ink
+        length = km / km_per_point
+        x = MARGIN + 8
+        y = self.paper.y - 9
+        style = Style(6.5)
         self._taken.append(shapely.box(x - 4, y - 12, x + length + 40, y + 6))
         ink.box(x - 4, y - 12, length + 44, 18, _BACKING)
         ink.box(x, y, length, 3, INK)

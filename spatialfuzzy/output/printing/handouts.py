@@ -24,7 +24,8 @@ from spatialfuzzy.output.wording import column_label, layer_label, quantity, rou
 from spatialfuzzy.result import PlanData
 
 _MAP_HEIGHTS = (330.0, 560.0)
-_LIST, _LIST_TITLE = Style(7.5), Style(8.5, True)
+_LIST = Style(7.5)
+_LIST_TITLE = Style(8.5, True)
 #: A list of more entries than this has three narrow columns, and not two.
 _LONG_LIST = 24
 _WARNING, _EVENT = Style(8.5, True, "#8a5200"), Style(11, True, "#8a5200")
@@ -53,7 +54,8 @@ def _handouts_pdf(plan: PlanData) -> bytes:
 
 
 def _pages(paper: Paper, plan: PlanData) -> None:
-    sites, atlas = numbered_sites(plan), Atlas(plan) if has_positions(plan) else None
+    sites = numbered_sites(plan)
+    atlas = Atlas(plan) if has_positions(plan) else None
     flows = plan.flows.assign(**{f"{end}_name": _named(plan, sites, end) for end in ("from", "to")})
     _overview(paper, plan, atlas, sites)
     for row, site in sites.iterrows():
@@ -64,7 +66,8 @@ def _pages(paper: Paper, plan: PlanData) -> None:
 
 def _named(plan: PlanData, sites: pd.DataFrame, end: str) -> list[str]:
     """The place at one end of each flow. An open site has its number too, which is all that a map calls it."""
-    layers, ids = plan.flows[f"{end}_layer"], plan.flows[end]
+    layers = plan.flows[f"{end}_layer"]
+    ids = plan.flows[end]
     numbers = sites.set_index(["layer", "id"])["number"].to_dict()
     return [
         str(joined([numbers[place], name], wording.DOT) if place in numbers else name)
@@ -80,7 +83,8 @@ def _overview(paper: Paper, plan: PlanData, atlas: Atlas | None, sites: pd.DataF
     paper.paragraph(_caution(plan), _WARNING)
     lists = {}
     for kind, own in sites.groupby("layer", sort=False):
-        label, rows = layer_label(plan, str(kind)), own[["number", "name", "load"]].itertuples(index=False)
+        label = layer_label(plan, str(kind))
+        rows = own[["number", "name", "load"]].itertuples(index=False)
         entries = [(joined([n, name], wording.DOT), wording.cell(rounded(load, label.unit))) for n, name, load in rows]
         lists[wording.heading(label)] = entries
     notes = [*plan.assumptions, joined(wording.credits(plan.credits), wording.DOT)]
@@ -109,9 +113,11 @@ def _caution(plan: PlanData) -> str:
 
 
 def _site_page(paper: Paper, plan: PlanData, atlas: Atlas | None, row: Any, site: pd.Series, flows: Any) -> None:
-    label, top = layer_label(plan, site["layer"]), paper.y
+    label = layer_label(plan, site["layer"])
+    top = paper.y
     paper.box(0, top, 52, 38, sheet.ACCENT)
-    number, style = numerals(str(site["number"])), Style(20 if site["number"] < 1000 else 14, True, "white")
+    number = numerals(str(site["number"]))
+    style = Style(20 if site["number"] < 1000 else 14, True, "white")
     paper.write(number, (52 - paper.width_of(number, style)) / 2, top + 6, 52, style)
     height = paper.write(site["name"], 60, top - 2, WIDTH - 60, Style(14, True), most=2)
     about = joined([translated(label.text), _("id {id}", id=site["id"]), _position(site.geometry)], wording.DOT)
@@ -120,7 +126,8 @@ def _site_page(paper: Paper, plan: PlanData, atlas: Atlas | None, row: Any, site
         lost = _("Do not use this site in this event.") if site["left_out"] else ""
         paper.paragraph(joined([_("This is the event '{name}'.", name=event), lost]), _EVENT)
     paper.figures(_figures(plan, site, flows), across=4)
-    foot, needs = BOTTOM - 2 * SMALL.leading - 12, _needs(plan, site)
+    foot = BOTTOM - 2 * SMALL.leading - 12
+    needs = _needs(plan, site)
     partners = sorted((_partners(plan, site, *leg) for leg in legs(plan, flows).items()), key=lambda own: len(own[1]))
     if atlas:
         below = 75 + 14 * (len(needs) + 1) + sum(_list_height(entries) + 18 for _title, entries in partners)
@@ -164,7 +171,8 @@ def _measure(plan: PlanData) -> str:
 
 
 def _shortage(plan: PlanData, site: pd.Series) -> str:
-    demand, unit = plan.demand, layer_label(plan, demand_layer(plan)).unit
+    demand = plan.demand
+    unit = layer_label(plan, demand_layer(plan)).unit
     short = shortfall(demand[(demand["site_layer"] == site["layer"]) & (demand["site"] == site["id"])]).sum()
     amount = quantity(rounded(short, unit), unit)
     return _("Not served in this catchment: {amount}.", amount=amount) if rounded(short, unit) else ""
@@ -184,7 +192,8 @@ def _needs(plan: PlanData, site: pd.Series) -> list[list[str]]:
 
 def _partners(plan: PlanData, site: pd.Series, leg: tuple[str, str], flows: Any) -> tuple[str, list[tuple[str, str]]]:
     """A heading, and each place at the other end of the leg with its amount and trip, the largest first."""
-    label, measure = wording.leg_label(plan, leg), _measure(plan)
+    label = wording.leg_label(plan, leg)
+    measure = _measure(plan)
     end = "to" if leg[0] == site["layer"] else "from"
     places = flows.groupby(end).agg(name=(f"{end}_name", "first"), amount=("quantity", "sum"), trip=(measure, "max"))
     entries = [
@@ -227,7 +236,8 @@ def _list(paper: Paper, entries: Sequence[tuple[str, str]], bottom: float) -> li
     rows = min(max(int((bottom - paper.y) / _LIST.leading), 1), -(-len(entries) // columns))
     width = (WIDTH + 14) / columns
     for n, (name, figures) in enumerate(entries[: rows * columns]):
-        start, top = n // rows * width, paper.y + n % rows * _LIST.leading
+        start = n // rows * width
+        top = paper.y + n % rows * _LIST.leading
         taken = paper.width_of(figures, _LIST)
         paper.write(figures, start, top, width - 14, _LIST, at_end=True, most=1)
         paper.write(name, start, top, width - 19 - taken, _LIST, most=1)

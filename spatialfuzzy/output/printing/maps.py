@@ -32,8 +32,10 @@ class Atlas:
     """A plan's layers, placed once for all of its pages."""
 
     def __init__(self, plan: PlanData) -> None:
-        self.plan, self._centre = plan, central_longitude(plan.sites, plan.demand)
-        self._areas, self._looks = self._placed(catchments(plan)), palette.site_looks(plan)
+        self.plan = plan
+        self._centre = central_longitude(plan.sites, plan.demand)
+        self._areas = self._placed(catchments(plan))
+        self._looks = palette.site_looks(plan)
         self._colours = colours_by_site(self._areas)
         self._sites, self._demand = self._placed(numbered_sites(plan)), self._placed(plan.demand)
         whole = names(plan.demand)
@@ -62,7 +64,8 @@ class Atlas:
 
     def site(self, paper: Paper, row: int, flows: gpd.GeoDataFrame, height: float) -> None:
         """The site in that row of the plan's sites, with its flows. Nothing is drawn if none has a position."""
-        site, plan = self._sites.loc[row], self.plan
+        site = self._sites.loc[row]
+        plan = self.plan
         by_leg = {leg: rows.drop_duplicates(["from", "to"]) for leg, rows in legs(plan, flows).items()}
         routes = {leg: placed(rows, self._centre) for leg, rows in by_leg.items()}
         served = pd.concat(flows.loc[flows[f"{end}_layer"] == demand_layer(plan), end] for end in ("from", "to"))
@@ -109,7 +112,8 @@ class Atlas:
         return roads
 
     def _draw_routes(self, frame: Frame, leg: tuple[str, str], lines: np.ndarray, on_roads: np.ndarray) -> None:
-        words, colour = leg_label(self.plan, leg).text, palette.leg_colours(self.plan)[leg]
+        words = leg_label(self.plan, leg).text
+        colour = palette.leg_colours(self.plan)[leg]
         symbol = Symbol("line", words, stroke=colour, size=2.0 if len(lines) < 60 else 1.2)
         frame.draw(lines[on_roads], symbol)
         straight = _("{leg}: drawn straight, not along roads", leg=translated(words))
@@ -126,7 +130,8 @@ class Atlas:
 
     def _draw_sites(self, frame: Frame, sites: pd.DataFrame, starred: int | None = None) -> None:
         sites = sites[shapely.intersects(sites["point"].to_numpy(), shapely.box(*frame.bounds))]
-        star, others = sites[sites.index == starred], sites[sites.index != starred]
+        star = sites[sites.index == starred]
+        others = sites[sites.index != starred]
         for kind, own in reversed(list(others.groupby("layer", sort=False))):
             shape, plain = self._looks[str(kind)]
             fills = np.array(palette.colours_of(own["layer"], own["id"], self._colours, plain))

@@ -23,9 +23,12 @@ from spatialfuzzy.output.scene.palette import INK, SOFT
 
 # Lengths are in points, from the top and from the side on which a line starts.
 PAGE_WIDTH, PAGE_HEIGHT, MARGIN = 595.28, 841.89, 38.0
-WIDTH, BOTTOM = PAGE_WIDTH - 2 * MARGIN, PAGE_HEIGHT - 46.0
+WIDTH = PAGE_WIDTH - 2 * MARGIN
+BOTTOM = PAGE_HEIGHT - 46.0
 ACCENT, RULE = "#0b5c8a", "#d9dde2"
-_LEADING, _GUTTER, _MOST_LINES = 1.36, 8.0, 12
+_LEADING = 1.36
+_GUTTER = 8.0
+_MOST_LINES = 12
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,12 @@ class Style:
         return _LEADING * self.size
 
 
-BODY, ASIDE, SMALL = Style(), Style(8.0, colour=SOFT), Style(6.5, colour=SOFT)
-TITLE, HEADING, SUBHEADING = Style(15, True), Style(11.5, True, ACCENT), Style(9.5, True)
+BODY = Style()
+ASIDE = Style(8.0, colour=SOFT)
+SMALL = Style(6.5, colour=SOFT)
+TITLE = Style(15, True)
+HEADING = Style(11.5, True, ACCENT)
+SUBHEADING = Style(9.5, True)
 
 
 class Ink(Artist):
@@ -63,7 +70,8 @@ class Ink(Artist):
     def text(self, left: float, baseline: float, line: str, style: Style, angle: float = 0) -> None:
         """One of the `lines_of` some words."""
         font = font_for(line, style.size, bold=style.bold)
-        across, up = style.size * np.cos(np.radians(angle)), style.size * np.sin(np.radians(angle))
+        across = style.size * np.cos(np.radians(angle))
+        up = style.size * np.sin(np.radians(angle))
         for at, piece in pieces_of(line, bold=style.bold):
             self._marks.append((style.colour, left + at * across, PAGE_HEIGHT - baseline + at * up, piece, font, angle))
 
@@ -94,11 +102,15 @@ class Paper:
     """Each block goes at `y`, and moves it down. What does not fit goes on a new page."""
 
     def __init__(self, pages: PdfPages, footer: str) -> None:
-        self._pages, self._footer, self.mirrored = pages, footer, direction() == "rtl"
+        self._pages = pages
+        self._footer = footer
+        self.mirrored = direction() == "rtl"
         self._start_page()
 
     def _start_page(self) -> None:
-        self._figure, self.ink, self.y = Figure(figsize=(PAGE_WIDTH / 72, PAGE_HEIGHT / 72), dpi=72), Ink(), MARGIN
+        self._figure = Figure(figsize=(PAGE_WIDTH / 72, PAGE_HEIGHT / 72), dpi=72)
+        self.ink = Ink()
+        self.y = MARGIN
         self._figure.add_artist(self.ink)
 
     def finish_page(self) -> None:

@@ -42,7 +42,8 @@ def backdrop(*, hazards: gpd.GeoDataFrame | None, roads: gpd.GeoDataFrame | None
 
 
 def _road_layers(roads: gpd.GeoDataFrame, centre: float) -> list[Layer]:
-    lines, closed = placed(roads, centre), is_true(roads["closed"])
+    lines = placed(roads, centre)
+    closed = is_true(roads["closed"])
     rank = roads["rank"].to_numpy().clip(0, len(ROAD_SYMBOLS) - 1)
     merged = [_merged(lines[(rank == n) & ~closed]) for n in range(len(ROAD_SYMBOLS))]
     surplus = int(shapely.get_num_geometries(merged).sum()) - _MOST_ROADS

@@ -31,9 +31,11 @@ def catchments(plan: PlanData) -> gpd.GeoDataFrame:
     The area is None where the site's demand has no position.
     """
     plan = gathered(plan)
-    sites, members = numbered_sites(plan), _members(plan)
+    sites = numbered_sites(plan)
+    members = _members(plan)
     keys = list(zip(sites["layer"], sites["id"], strict=True))
-    sites, groups = sites.loc[[key in members for key in keys]], [members[key] for key in keys if key in members]
+    sites = sites.loc[[key in members for key in keys]]
+    groups = [members[key] for key in keys if key in members]
     shapes = placed(plan.demand, central_longitude(plan.demand))
     areas = group_areas(shapes, plan.demand["amount"].fillna(0).to_numpy(dtype=float), groups)
     frame = pd.DataFrame(sites[["number", "layer", "id", "name", "load", "capacity"]])
@@ -62,7 +64,8 @@ def _members(plan: PlanData) -> dict[Site, Ints]:
     """The rows of demand that each site serves most of; or, for a site that has none, those that it serves in part."""
     groups = plan.demand.groupby(["site_layer", "site"], sort=False).indices.items()
     members = {site: rows for site, rows in groups if isinstance(site[1], str) and site[1]}
-    leg, flows = plan.labels.main_leg, plan.flows[plan.flows["quantity"] > 0]
+    leg = plan.labels.main_leg
+    flows = plan.flows[plan.flows["quantity"] > 0]
     if leg and leg in (by_leg := legs(plan, flows)):
         point, site, layer = ("from", "to", leg[1]) if leg[0] == demand_layer(plan) else ("to", "from", leg[0])
         places = pd.Index(plan.demand["id"]).get_indexer(by_leg[leg][point])
@@ -75,7 +78,8 @@ def group_areas(shapes: Shapes, amounts: np.ndarray, groups: list[Ints]) -> Shap
     """Each group's zones and the cells of its points, as one. A point with no need has no cell."""
     zones = shapely.get_dimensions(shapes) == 2
     dots = ~zones & ~pd.isna(shapes) & (amounts > 0)
-    own, near = np.full(len(shapes), None, dtype=object), None
+    own = np.full(len(shapes), None, dtype=object)
+    near = None
     if dots.any() and groups:
         own[dots], near = cells(shapely.get_coordinates(anchors(shapes[dots])))
         near = shapely.difference(near, shapely.union_all(shapely.make_valid(shapes[zones])))
@@ -101,7 +105,8 @@ def _colours(areas: Shapes, points: Shapes, groups: list[Ints]) -> list[str]:
     """Of the colours that no neighbour has, each takes that whose nearest use is farthest away."""
     if not groups:
         return []
-    where, each = np.nan_to_num(shapely.get_x(points) + 1j * shapely.get_y(points)), _SAMPLED_POINTS // len(groups)
+    where = np.nan_to_num(shapely.get_x(points) + 1j * shapely.get_y(points))
+    each = _SAMPLED_POINTS // len(groups)
     samples = [where[rows[:: -(-len(rows) // max(each, 1))]] for rows in groups]
     graph = nx.empty_graph(len(groups))
     graph.add_edges_from((a, b) for a, b in shapely.STRtree(areas).query(areas, "dwithin", _TOUCHING).T if a < b)
@@ -112,5 +117,6 @@ def _colours(areas: Shapes, points: Shapes, groups: list[Ints]) -> list[str]:
         free = [n for n in range(len(every)) if n not in {chosen.get(other) for other in graph[site]}]
         options = [n for n in free if n < len(CATCHMENTS)] or free[:1] or range(len(every))
         colour = max(options, key=lambda n: np.abs(samples[site][:, None] - painted[n]).min(initial=np.inf))
-        painted[colour], chosen[site] = np.concatenate([painted[colour], samples[site]]), colour
+        painted[colour] = np.concatenate([painted[colour], samples[site]])
+        chosen[site] = colour
     return [every[chosen[site]] for site in range(len(groups))]

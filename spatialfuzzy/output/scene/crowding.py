@@ -27,7 +27,8 @@ def set_side_by_side(families: Sequence[Sequence[Layer]], hazards: Sequence[shap
     """
     taken: defaultdict[tuple[float, ...], dict[int, float]] = defaultdict(dict)
     for family in filter(None, families):
-        first, shift = family[0], np.zeros(len(family[0].geometry), dtype=np.intp)
+        first = family[0]
+        shift = np.zeros(len(family[0].geometry), dtype=np.intp)
         points = np.flatnonzero(shapely.get_dimensions(first.geometry) == 0)
         places = shapely.bounds(first.geometry[points])[:, :2]
         for point, place, spot in zip(points, places, places.round(_SAME_SPOT_DECIMALS).tolist(), strict=True):

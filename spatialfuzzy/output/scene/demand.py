@@ -26,7 +26,8 @@ class DemandLayers:
     """Builds the layers, which share their geometry and popups."""
 
     def __init__(self, plan: PlanData, centre: float) -> None:
-        self.plan, demand = plan, plan.demand
+        self.plan = plan
+        demand = plan.demand
         self.label = layer_label(plan, demand_layer(plan))
         self.shapes = placed(demand, centre)
         self.areas = bool((shapely.get_dimensions(self.shapes) == 2).any())
@@ -70,7 +71,8 @@ class DemandLayers:
         layers = self._shortage()
         if self.unreachable.any():
             cross = Symbol("cross", fill=palette.ALARM, stroke=palette.WHITE, size=max(self.radii[1] - 1, 4.5))
-            marked, count = np.where(self.unreachable, 0, -1), int(self.unreachable.sum())
+            marked = np.where(self.unreachable, 0, -1)
+            count = int(self.unreachable.sum())
             layers.append(
                 Layer("unreachable", _("Unreachable"), self.points, [cross], marked, count=count, popups=self.popups)
             )
@@ -112,11 +114,14 @@ class DemandLayers:
 
     def _deliveries(self) -> tuple[pd.DataFrame, bool]:
         """What each reachable point needs and lacks, and whether that comes in several rows of detail."""
-        demand, detail = self.plan.demand, self.plan.tables.get("deliveries")
+        demand = self.plan.demand
+        detail = self.plan.tables.get("deliveries")
         if detail is not None and {"demand", "amount", "served"} <= set(detail):
-            rows, detailed = detail.assign(feature=pd.Index(demand["id"]).get_indexer(detail["demand"])), True
+            rows = detail.assign(feature=pd.Index(demand["id"]).get_indexer(detail["demand"]))
+            detailed = True
         else:
-            rows, detailed = demand[["amount", "served"]].assign(feature=np.arange(len(demand))), False
+            rows = demand[["amount", "served"]].assign(feature=np.arange(len(demand)))
+            detailed = False
         rows = rows[rows["feature"].isin(np.flatnonzero(~self.unreachable))]
         return rows.assign(short=shortfall(rows)), detailed
 

@@ -24,7 +24,8 @@ _MOST_CARRIED = 6
 def fields(plan: PlanData, frame: pd.DataFrame, unit: str, *, without: Iterable[str]) -> list[tuple[Label, Any]]:
     """Every column that has a value, with its label, but for those in `without`. Those of pickers come first."""
     carried = [name for name in frame if name in plan.labels.carried and frame[name].notna().any()]
-    skipped, as_written = {*without, "geometry", *carried[_MOST_CARRIED:]}, {*plan.labels.pickers, *carried}
+    skipped = {*without, "geometry", *carried[_MOST_CARRIED:]}
+    as_written = {*plan.labels.pickers, *carried}
     frame = frame.assign(
         **{name: worded(name, frame[name]) for name in frame if name in WORDED and name not in carried}
     )
@@ -61,7 +62,8 @@ def picks(plan: PlanData, frame: pd.DataFrame) -> dict[str, NDArray[np.intp]]:
 def totals(plan: PlanData, frame: pd.DataFrame, column: str, count: int = 0) -> tuple[NDArray[np.float64], float]:
     """The sums of `column` by `feature` in the plan itself, and the largest such sum in any alternative."""
     options = [option for key, option in picks(plan, frame).items() if key in plan.labels.alternatives]
-    feature, values = frame["feature"].to_numpy(), frame[column].to_numpy(dtype=float, na_value=0.0)
+    feature = frame["feature"].to_numpy()
+    values = frame[column].to_numpy(dtype=float, na_value=0.0)
     own = np.all([np.ones(len(frame), dtype=bool), *(option <= 0 for option in options)], axis=0)
     sums = np.bincount(feature[own], values[own], minlength=max(count, feature.max(initial=-1) + 1)).astype(float)
     largest = pd.Series(values).groupby([feature, *options]).sum().max() if len(frame) else 0.0

@@ -24,7 +24,8 @@ from spatialfuzzy.result import Label, PlanData
 
 def district_columns(plan: PlanData, table: pd.DataFrame, *, brief: bool = False) -> list[tuple[Label, Any]]:
     """The table's columns with their labels. When `brief`, trips are only in the unit of the bands."""
-    unit, other = demand_unit(plan), "minutes" if band_unit(table) == "km" else "km"
+    unit = demand_unit(plan)
+    other = "minutes" if band_unit(table) == "km" else "km"
     skipped = {"geometry", *((f"mean_{other}", f"worst_{other}") if brief else ())}
     own = {"district": Label(N_("District")), "amount": Label(N_("Need"), unit)}
     return [
@@ -42,8 +43,10 @@ def with_areas(table: pd.DataFrame, demand: gpd.GeoDataFrame) -> gpd.GeoDataFram
     """The districts with their own polygons; or, where they came from a column, with the ground of their demand."""
     if isinstance(table, gpd.GeoDataFrame):
         return table
-    rows, none = demand.groupby("district").indices, np.empty(0, dtype=np.int64)
-    shapes, amounts = placed(demand, central_longitude(demand)), demand["amount"].fillna(0).to_numpy(float)
+    rows = demand.groupby("district").indices
+    none = np.empty(0, dtype=np.int64)
+    shapes = placed(demand, central_longitude(demand))
+    amounts = demand["amount"].fillna(0).to_numpy(float)
     areas = group_areas(shapes, amounts, [rows.get(name, none) for name in table["district"]])
     return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(areas, index=table.index), crs=4326)
 
@@ -55,7 +58,8 @@ def trip_classes(table: pd.DataFrame) -> tuple[Ints, list[Symbol], float]:
     least = (np.nanmax(means, initial=0.0) or 1.0) / len(TRIPS)
     power = 10.0 ** math.floor(math.log10(least))
     width = next(step * power for step in (1, 2, 2.5, 5, 10) if step * power >= least)
-    ends, short = [numerals(number(n * width)) for n in range(len(TRIPS) + 1)], N_("km") if unit == "km" else N_("min")
+    ends = [numerals(number(n * width)) for n in range(len(TRIPS) + 1)]
+    short = N_("km") if unit == "km" else N_("min")
     words = [_("{low}–{high} {unit}", low=ends[n], high=ends[n + 1], unit=short) for n in range(len(TRIPS))]
     looks = zip([*words, N_("no trips")], [*TRIPS, GREY], strict=True)
     classes = np.where(np.isnan(means), len(TRIPS), (np.ceil(means / width) - 1).clip(0, len(TRIPS) - 1))

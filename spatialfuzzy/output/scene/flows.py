@@ -41,7 +41,8 @@ def flow_layers(plan: PlanData, centre: float) -> list[Layer]:
 
 def _widths(sums: list[tuple[np.ndarray, float]]) -> Scale:
     """A scale for legs, given what each line carries and the most that one can. More lines get thinner ones."""
-    carried, top = np.concatenate([each for each, _ in sums]), max(top for _, top in sums)
+    carried = np.concatenate([each for each, _ in sums])
+    top = max(top for _, top in sums)
     usual = next(width for most, width in _USUAL_WIDTHS if len(carried) <= most)
     return Scale(top, 0.5, float(np.clip(usual / max(Scale(top, 0, 1)(carried).mean(), 0.01), 1.2, 6.0)))
 
@@ -61,7 +62,8 @@ def _leg_layer(
         (Label("From"), place_names(plan, lines["from_layer"], lines["from"])),
         (Label("To"), place_names(plan, lines["to_layer"], lines["to"])),
     ]
-    breakdown, options = None, picks(plan, flows)
+    breakdown = None
+    options = picks(plan, flows)
     if options or len(lines) < len(flows):
         same = [name for name in ("km", "minutes") if flows.groupby("feature")[name].nunique(dropna=False).max() == 1]
         about += fields(plan, lines[same], label.unit, without=())

@@ -35,7 +35,8 @@ def gathered(plan: PlanData) -> PlanData:
         square, distinct = pd.factorize(corner[:, 0] + 1j * corner[:, 1])
         if len(distinct) <= _MOST_SQUARES:
             break
-    amount, layer = demand["amount"].fillna(0.0).to_numpy(float), demand_layer(plan)
+    amount = demand["amount"].fillna(0.0).to_numpy(float)
+    layer = demand_layer(plan)
 
     def total(values: object) -> np.ndarray:
         return np.bincount(square, np.asarray(values, float), len(distinct))
@@ -43,7 +44,8 @@ def gathered(plan: PlanData) -> PlanData:
     sent = pd.DataFrame(demand[["site_layer", "site"]]).assign(square=square, amount=amount)
     main = sent.groupby(["square", "site_layer", "site"], dropna=False, as_index=False)["amount"].sum()
     main = main.sort_values("amount", kind="stable").drop_duplicates("square", keep="last").sort_values("square")
-    need, served = total(amount), total(demand["served"].fillna(0.0))
+    need = total(amount)
+    served = total(demand["served"].fillna(0.0))
     states = {"unreachable": total(demand["state"] != "unreachable") == 0, "served": served >= need * (1 - 1e-6)}
     low = np.column_stack([distinct.real, distinct.imag]) * km * per_km
     columns = {

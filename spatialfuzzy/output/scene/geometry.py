@@ -49,7 +49,8 @@ def extent(*groups: Shapes) -> tuple[float, float, float, float]:
     bounds = bounds[np.isfinite(bounds).all(axis=1)]
     if not len(bounds):
         return (-180.0, -60.0, 180.0, 75.0)
-    low, high = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
+    low = bounds[:, :2].min(axis=0)
+    high = bounds[:, 2:].max(axis=0)
     margin = np.maximum(_LEAST_SPAN_DEGREES - (high - low), 0) / 2
     west, south, east, north = np.concatenate([low - margin, high + margin]).tolist()
     return west, south, east, north
@@ -82,10 +83,12 @@ def paths(shapes: Shapes) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArra
     parts, within = shapely.get_parts(parts, return_index=True)  # a collection may hold multi-part shapes
     owner = owner[within]
     keep = (shapely.get_dimensions(parts) == shapely.get_dimensions(shapes)[owner]) & ~shapely.is_empty(parts)
-    parts, owner = parts[keep], owner[keep]
+    parts = parts[keep]
+    owner = owner[keep]
     areas = shapely.get_dimensions(parts) == 2
     rings, within = shapely.get_rings(shapely.orient_polygons(parts[areas]), return_index=True)
-    parts, owner = np.concatenate([parts[~areas], rings]), np.concatenate([owner[~areas], owner[areas][within]])
+    parts = np.concatenate([parts[~areas], rings])
+    owner = np.concatenate([owner[~areas], owner[areas][within]])
     order = np.argsort(owner, kind="stable")
     return shapely.get_coordinates(parts[order]), shapely.get_num_coordinates(parts[order]), owner[order]
 

@@ -69,13 +69,16 @@ def _layer(layer: Layer, store: _Store) -> dict[str, Any]:
 
 def _shapes(shapes: Shapes) -> dict[str, Any]:
     """Whole-number steps from vertex to vertex, simplified no more than the page's size demands."""
-    tolerance, lines = 1 / _STEPS_PER_DEGREE, shapely.get_dimensions(shapes) == 1
-    simple, count = shapes.copy(), np.inf
+    tolerance = 1 / _STEPS_PER_DEGREE
+    lines = shapely.get_dimensions(shapes) == 1
+    simple = shapes.copy()
+    count = np.inf
     while True:
         simple[lines] = shapely.simplify(simple[lines], tolerance, preserve_topology=False)
         coarse = shapely.simplify(simple[~lines], tolerance, preserve_topology=False)
         simple[~lines] = np.where(shapely.is_empty(coarse), simple[~lines], coarse)
-        before, count = count, shapely.get_num_coordinates(simple).sum()
+        before = count
+        count = shapely.get_num_coordinates(simple).sum()
         if count <= _MOST_VERTICES or (count > 0.9 * before and tolerance > 2e-4):
             break
         tolerance *= 3

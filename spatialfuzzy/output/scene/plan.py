@@ -48,11 +48,13 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
     plan = gathered(whole)
     behind = behind or plan_backdrop(plan)
     areas = catchments(plan) if areas is None else areas
-    centre, colours = behind.centre, colours_by_site(areas)
+    centre = behind.centre
+    colours = colours_by_site(areas)
     demand = DemandLayers(plan, centre)
     located = plan.demand.geometry.notna().any()
     served = [demand.by_site(colours), *demand.covers()] if located else []
-    flows, chosen = flow_layers(plan, centre), open_site_layers(plan, centre, colours)
+    flows = flow_layers(plan, centre)
+    chosen = open_site_layers(plan, centre, colours)
     unused = unused_site_layers(plan, centre)
     outlines = catchment_layers(plan, areas, centre, filled=not demand.areas) + district_layers(plan, centre)
     ground = [*behind.layers, *unused, *flows]

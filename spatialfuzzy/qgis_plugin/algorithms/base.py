@@ -133,7 +133,9 @@ class Algorithm(QgsProcessingAlgorithm):
         (run.folder / COMMAND_FILE).write_text(f"{line}\n", encoding="utf-8")
 
     def _hand_over(self, run: Run, asked: Path) -> dict[str, Any]:
-        result, feedback, project = self.result(run), run.feedback, run.context.project()
+        result = self.result(run)
+        feedback = run.feedback
+        project = run.context.project()
         if run.folder != asked.resolve():
             feedback.pushWarning(f"{asked} was not empty, so this run is in its folder {run.folder.name}.")
         feedback.pushInfo(f"The results are in {run.folder}. To repeat the run from there, see {COMMAND_FILE}.")

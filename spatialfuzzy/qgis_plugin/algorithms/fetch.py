@@ -75,7 +75,9 @@ class Fetch(Algorithm):
         ]
 
     def command(self, run: Run) -> list[str]:
-        extract, place, bounded = run.path("EXTRACT"), run["PLACE"], run["BOUNDARY"] is not None
+        extract = run.path("EXTRACT")
+        place = run["PLACE"]
+        bounded = run["BOUNDARY"] is not None
         if bool(place) == bool(extract or bounded):
             raise Refusal("Give an extract, a boundary or both; or else only a place.")
         if extract and not extract.is_file():

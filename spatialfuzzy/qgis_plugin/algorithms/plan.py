@@ -44,7 +44,8 @@ class Solving(Algorithm):
         return ["--set", f"solver.work={max(summary['work'], 1)}"] * cut_short
 
     def result(self, run: Run) -> Result:
-        summary, package = read_summary(run.folder / "summary.json"), run.folder / "plan.gpkg"
+        summary = read_summary(run.folder / "summary.json")
+        package = run.folder / "plan.gpkg"
         outputs = {key.upper(): summary[key] for key in ("status", "value", "gap")}
         outputs.update(layer_sources(package, {name: label.lower() for name, label in self.layer_outputs.items()}))
         layers = stacked(package, _LAYERS, hidden="alternative_flows districts")

@@ -26,7 +26,8 @@ _LAYERS = {
 
 
 class Access(Algorithm):
-    label, model = "Who can reach a site", "location"
+    label = "Who can reach a site"
+    model = "location"
     about = (
         "Finds each place's nearest site by road, with the hazard and without it. It shows who is cut off, who has a "
         "longer trip, and how many places there are for each person. Nothing is optimised."
@@ -60,14 +61,16 @@ class Access(Algorithm):
         return ["access", SCENARIO_FILE, *options]
 
     def result(self, run: Run) -> Result:
-        package, title = run.folder / "access.gpkg", read_summary(run.folder / "access.json")["title"]
+        package = run.folder / "access.gpkg"
+        title = read_summary(run.folder / "access.json")["title"]
         outputs = layer_sources(package, dict(zip(self.layer_outputs, ("access", "sites", "isochrones"))))
         layers = stacked(package, _LAYERS, hidden="isochrones_before districts")
         return Result(f"{title}: access", layers, run.folder / "access.html", outputs)
 
 
 class Matrix(Algorithm):
-    label, model = "Distance matrix", "location"
+    label = "Distance matrix"
+    model = "location"
     about = (
         "Gives the km and minutes by road from each feature of one layer to each of another. The result is a table "
         "with a row for each pair, whose km and minutes are empty where there is no path."

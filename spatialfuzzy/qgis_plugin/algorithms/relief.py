@@ -83,7 +83,8 @@ def _sites(noun: str, holds: str) -> Question:
 
 
 class Relief(Solving):
-    label, model = "Plan relief", "relief"
+    label = "Plan relief"
+    model = "relief"
     about = (
         "Opens depots and clinics after a disaster. Goods go from suppliers through depots to people, on whole "
         "vehicles, and the injured go to clinics. It finds the cheapest plan that is still fair to the worst-served "

@@ -105,7 +105,8 @@ class Stress(Algorithm):
         return ["stress", SCENARIO_FILE, "--plan", f"{INPUT_FOLDER}/plan", *given]
 
     def result(self, run: Run) -> Result:
-        package, plan = run.folder / "stress.gpkg", run.folder / "stress_plan" / "plan.gpkg"
+        package = run.folder / "stress.gpkg"
+        plan = run.folder / "stress_plan" / "plan.gpkg"
         behind = stacked(plan, {"flows": "Flows", "demand": "Demand"}, hidden="flows demand", others=False)
         return Result(
             f"{read_summary(run.folder / 'stress.json')['title']}: stress test",

@@ -37,7 +37,8 @@ def _survival(name: str, label: str) -> Rough:
 
 
 class Shelters(Solving):
-    label, model = "Plan shelters", "shelter"
+    label = "Plan shelters"
+    model = "shelter"
     about = (
         "Chooses which shelters to open, and who goes to each by road. It keeps to their capacities, avoids the "
         "hazard, and allows for rough numbers. Under Advanced, it can also choose the hubs that supply the shelters, "
@@ -100,7 +101,8 @@ class Shelters(Solving):
 
 
 class Location(Solving):
-    label, model = "Choose sites (location-allocation)", "location"
+    label = "Choose sites (location-allocation)"
+    model = "location"
     about = (
         "Opens some of the possible sites, and sends each feature of the demand to one by road. It can aim for the "
         "least travel, the shortest longest trip, the most cover within a radius, the fewest sites or the least cost."

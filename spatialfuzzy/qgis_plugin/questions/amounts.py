@@ -31,7 +31,8 @@ class Rough:
         return f"{self.name}_{'TIMES' if self.times else 'VALUE'}"
 
     def parameters(self, parent: str) -> list[Any]:
-        name, label = self.name, self.label
+        name = self.name
+        label = self.label
         last = "" if self.otherwise is None else f", or else {self._otherwise}"
         about = f"{self.help} Left empty, a field named {self.key} is used if there is one{last}."
         if self.times:
@@ -57,7 +58,9 @@ class Rough:
     def recipe(self, run: Run, source: Any) -> Any:
         """The value of the scenario's key, or None to leave it out."""
         low, column, high = (run[self.name + end] for end in ("_LOW", "", "_HIGH"))
-        spread, amount, layer = run[f"{self.name}_SPREAD"], run[self._number], source.sourceName()
+        spread = run[f"{self.name}_SPREAD"]
+        amount = run[self._number]
+        layer = source.sourceName()
         value, times = (None, amount) if self.times else (amount, 1)
         if (low or high) and (spread or not (low and column and high)):
             raise Refusal(f"“{self.label}” takes one field with a spread, or all three fields with no spread.")

@@ -19,8 +19,10 @@ from qgis.core import (
 
 from ..run import Run
 
-POINTS, LINES = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorLine
-POLYGONS, TABLES = QgsProcessing.SourceType.TypeVectorPolygon, QgsProcessing.SourceType.TypeVector
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+LINES = QgsProcessing.SourceType.TypeVectorLine
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+TABLES = QgsProcessing.SourceType.TypeVector
 
 
 class Question:
@@ -38,7 +40,8 @@ class Key(Question):
 
     def __init__(self, key: str, parameter: Any) -> None:
         super().__init__(parameter)
-        self._key, self._name = key, parameter.name()
+        self._key = key
+        self._name = parameter.name()
 
     def answer(self, run: Run) -> None:
         run.set(self._key, run[self._name], self._name)

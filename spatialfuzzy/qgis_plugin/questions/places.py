@@ -18,9 +18,13 @@ class Places(Question):
     def __init__(
         self, section: str, source: Any, *amounts: Rough, chosen: bool = False, bare: bool = False, noun: str = ""
     ) -> None:
-        name, noun = source.name(), noun or section.capitalize()
-        self._name, self._section, self._amounts = name, f"layers.{section}", amounts
-        self._chosen, self._bare = chosen, bare
+        name = source.name()
+        noun = noun or section.capitalize()
+        self._name = name
+        self._section = f"layers.{section}"
+        self._amounts = amounts
+        self._chosen = chosen
+        self._bare = bare
         ids = "Its own for each feature. Left empty, it is a field named id if that will do, or else the feature's $id."
         names = "What the map and the briefing call each feature. Left empty, it is a field named name, or else the id."
         status = "A field that says required, forbidden or candidate. Left empty, it is a field named status that does."
@@ -33,7 +37,8 @@ class Places(Question):
         )
 
     def answer(self, run: Run) -> None:
-        name, section = self._name, self._section
+        name = self._name
+        section = self._section
         if (source := run[name]) is None:
             return
         ids, add_ids = self._ids(run, source)
@@ -61,7 +66,8 @@ class Places(Question):
             run.feedback.pushWarning(
                 f"Layer “{source.sourceName()}”: the field {own} has blanks or repeats, so each feature's $id is used."
             )
-        taken, added = set(map(plain, source.fields().names())), "id"
+        taken = set(map(plain, source.fields().names()))
+        added = "id"
         while plain(added) in taken:
             added = f"feature_{added}"
         return added, True

@@ -13,7 +13,8 @@ class Count(Question):
     """The number of sites of a layer. It is `needed` unless the model can do without."""
 
     def __init__(self, section: str, first: str, *, needed: bool) -> None:
-        self._key, self._needed = f"parameters.{section}", needed
+        self._key = f"parameters.{section}"
+        self._needed = needed
         rule = "With “at most”, a site that nothing uses stays closed. “As few as will do” needs no number."
         super().__init__(
             whole("COUNT", f"How many {section} to open", "Those that must open count towards it."),
@@ -21,7 +22,8 @@ class Count(Question):
         )
 
     def answer(self, run: Run) -> None:
-        count, rule = run["COUNT"], run["COUNT_RULE"]
+        count = run["COUNT"]
+        rule = run["COUNT_RULE"]
         if rule == "fewest":
             if count:
                 run.feedback.pushWarning(f"“{run.label('COUNT')}” is not used with “{_COUNTS[rule]}”.")

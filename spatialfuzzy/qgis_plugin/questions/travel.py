@@ -137,7 +137,8 @@ def hazards(run: Run) -> list[dict[str, Any]]:
     if (depths := run["HAZARD_RASTER"]) is not None:
         if run["HAZARD_DEPTH"] is None:
             raise Refusal(f"The raster “{depths.name()}” needs “{run.label('HAZARD_DEPTH')}”, such as 0.3.")
-        path, run.borrows = raster_file(run, "HAZARD_RASTER"), True
+        path = raster_file(run, "HAZARD_RASTER")
+        run.borrows = True
         found.append({"source": str(path), "name": depths.name(), "threshold": run["HAZARD_DEPTH"]})
         if crs := depths.crs().authid():
             found[-1]["crs"] = crs if crs.startswith(("EPSG:", "ESRI:")) else depths.crs().toWkt()

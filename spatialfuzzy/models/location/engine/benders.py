@@ -28,18 +28,23 @@ class Master:
     def __init__(self, problem: Listed, prices: Floats, gap: float) -> None:
         problem = problem.capped(prices + 10 * gap + float(np.median(np.abs(prices))))
         self._problem, self.program = (problem := problem.narrowed(problem.openings)), (program := Program())
-        lists, every = problem.lists, np.arange(len(prices))
-        self.binaries, self._least = problem.openings.add_to(program), lists.value_at(0 * every, problem.skip)
+        lists = problem.lists
+        every = np.arange(len(prices))
+        self.binaries = problem.openings.add_to(program)
+        self._least = lists.value_at(0 * every, problem.skip)
         self._paid = program.variables(len(prices), self._least, problem.skip)
         program.objective("score", [(self._paid, 1.0), (self.binaries, problem.fixed)], problem.constant)
-        self._made, length = set[tuple[int, float]](), lists.below(prices)
+        self._made = set[tuple[int, float]]()
+        length = lists.below(prices)
         self.affordable = bool(2 * length.sum() <= min(_MOST_TERMS, 2 * _LONGEST_CUT * len(prices)))
         for place in (length, np.maximum(length - 1, 0)) if self.affordable else ():
             self._cut(every, lists.value_at(place, problem.skip))
 
     def separate(self, x: Floats, limits: Limits) -> bool:
         """Cut off each point's cost where `x`, which may be fractional, understates it."""
-        lists, level, cost = self._problem.lists, self._problem.skip.copy(), np.zeros(len(self._paid))
+        lists = self._problem.lists
+        level = self._problem.skip.copy()
+        cost = np.zeros(len(self._paid))
         steps = fill_shares(lists.start, lists.site, lists.value, x[self.binaries], level, cost)
         limits.spend(3e-4 + 2e-9 * steps)
         return self._cut(np.flatnonzero(x[self._paid] < cost - 1e-10 * np.abs(cost)), level)

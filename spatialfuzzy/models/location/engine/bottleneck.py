@@ -42,7 +42,8 @@ class BottleneckApproximation(OuterApproximation):
 
     def _weakest(self, scalarisation: Scalarisation) -> tuple[float, float, Scalarisation]:
         """Of the span with the least bound: that bound, its top, and the scalarisation held within it."""
-        spans, held = [], scalarisation
+        spans = []
+        held = scalarisation
         for top in sorted({math.inf, *(trial.ceiling for trial, _ in self._cuts)}):
             within = held.constrained(_LONGEST, top) if top < math.inf else held
             spans.append((self._least(within, top), top, within))
@@ -52,10 +53,12 @@ class BottleneckApproximation(OuterApproximation):
         return min(spans, key=lambda span: span[0])
 
     def _trial(self, scalarisation: Scalarisation, pool: Sequence[Candidate], least: float, gap: Gap) -> Trial:
-        plain, data = super()._trial(scalarisation, pool, least, gap), self._data
+        plain = super()._trial(scalarisation, pool, least, gap)
+        data = self._data
         if not (scalarisation.names > {NAME} and scalarisation.monotone and len(data.events) == 1):
             return plain
-        (bound, top, span), score = self._weakest(scalarisation), best_score(scalarisation, pool)
+        (bound, top, span) = self._weakest(scalarisation)
+        score = best_score(scalarisation, pool)
 
         def furthest(sign: float, within: Scalarisation, ceiling: float) -> float:
             """The least or the most that the longest trip of a better solution could be."""

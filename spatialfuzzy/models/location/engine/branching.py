@@ -23,7 +23,8 @@ from spatialfuzzy.search.lp_branching import fractional_parts
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.subgradient import ascend
 
-_ROOT_STEPS, _NODE_STEPS = 150, 60
+_ROOT_STEPS = 150
+_NODE_STEPS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,10 @@ class SiteBranching:
     """`suggest` is given each node's estimate of how often each site is open, for the heuristics to try."""
 
     def __init__(self, costs: Costs, incumbent: Incumbent, suggest: Callable[[Floats], None]) -> None:
-        self._costs, self._data, self._incumbent, self._suggest = costs, costs.data, incumbent, suggest
+        self._costs = costs
+        self._data = costs.data
+        self._incumbent = incumbent
+        self._suggest = suggest
         self._rows, self._tree = SideRows(costs), BranchAndBound[Node](self._process, self._cutoff, costs.ceiling)
         self._lists: Lists | None = None
         self._root: tuple[float, Floats, Floats] | None = None
@@ -52,7 +56,8 @@ class SiteBranching:
         self._incumbent.prove(bound)
 
     def _cutoff(self) -> float:
-        cutoff, step = self._incumbent.cutoff(self._costs.ceiling), self._costs.step
+        cutoff = self._incumbent.cutoff(self._costs.ceiling)
+        step = self._costs.step
         if not (step and self._incumbent.best and math.isfinite(cutoff)):
             return cutoff
         whole = math.ceil((cutoff - self._costs.constant) / step)
@@ -60,7 +65,8 @@ class SiteBranching:
 
     def _first_multipliers(self) -> Floats:
         """Each point pays about what it costs in the incumbent, or at its nearest site."""
-        trip, best = self._costs.trip, self._incumbent.best
+        trip = self._costs.trip
+        best = self._incumbent.best
         price = trip.min(axis=1) if best is None else trip[:, best.solution.opened].min(axis=1, initial=np.inf)
         price = np.nan_to_num(np.minimum(tamed(price), self._costs.skip), posinf=0.0)
         return np.concatenate([price, np.nan_to_num(self._rows.stake, posinf=0.0) * 0.3])
@@ -88,9 +94,12 @@ class SiteBranching:
         """The instance without what the root's reduced costs rule out, and a bound on what that leaves out."""
         assert self._root is not None
         value, multipliers, opening = self._root
-        data, cutoff, best = self._data, self._cutoff(), self._incumbent.best
+        data = self._data
+        cutoff = self._cutoff()
+        best = self._incumbent.best
         bounds = value + opening + np.maximum(self._costs.trip - multipliers[: len(data.load), None], 0.0)
-        pairs, usable = bounds < cutoff, (value + opening < cutoff) & data.openings.usable
+        pairs = bounds < cutoff
+        usable = (value + opening < cutoff) & data.openings.usable
         if best:
             pairs[best.solution.point, best.solution.site] = usable[best.solution.opened] = True
         rest = min(bounds[~pairs].min(initial=np.inf), (value + opening)[~usable].min(initial=np.inf))
@@ -99,12 +108,16 @@ class SiteBranching:
 
     def cut(self, limits: Limits, offer: Callable[[Mask], None]) -> None:
         """Branch and cut on what the root's reduced costs leave in play, if that is small enough."""
-        costs, incumbent, openings = self._costs, self._incumbent, self._data.openings
+        costs = self._costs
+        incumbent = self._incumbent
+        openings = self._data.openings
         if self._root is None or incumbent.best is None or limits.spent:
             return
-        (value, multipliers, opening), cutoff = self._root, self._cutoff()
+        (value, multipliers, opening) = self._root
+        cutoff = self._cutoff()
         usable = ((value + opening < cutoff) & openings.usable) | incumbent.best.solution.opened
-        prices, rest = multipliers[: len(self._data.load)], (value + opening)[~usable].min(initial=np.inf)
+        prices = multipliers[: len(self._data.load)]
+        rest = (value + opening)[~usable].min(initial=np.inf)
         left = replace(costs.listed, openings=openings.narrowed(usable, openings.required))
         master = Master(left, prices, max(cutoff - value, 0.0))
         limits.spend(1e-3 + 1e-5 * len(prices))
@@ -126,11 +139,13 @@ class SiteBranching:
         return [] if openings is None else [replace(node, openings=openings)]
 
     def _process(self, node: Node, limits: Limits) -> list[Node]:
-        usable, required = node.openings.usable, node.openings.required
+        usable = node.openings.usable
+        required = node.openings.required
         if not (usable & ~required).any():
             self._settle(node, limits)
             return []
-        start, alone = node.bound, not len(self._tree)
+        start = node.bound
+        alone = not len(self._tree)
         node, relaxation, average = self._raise(node, _NODE_STEPS, limits)
         if node.bound >= self._cutoff():
             self._tree.prune(node.bound)
@@ -139,7 +154,8 @@ class SiteBranching:
         bounds = relaxation(node.multipliers)[0] + relaxation.reduced_costs()
         decided = (bounds >= self._cutoff()) & usable & ~required
         self._tree.prune(bounds[decided].min(initial=math.inf))
-        usable, required = usable & (relaxation.opened | ~decided), required | (relaxation.opened & decided)
+        usable = usable & (relaxation.opened | ~decided)
+        required = required | (relaxation.opened & decided)
         if alone and self._lists is not None and decided.any():
             self._lists = self._lists.narrowed(usable, required)
         if not (free := usable & ~required).any() or node.bound - start > 0.3 * (self._cutoff() - node.bound):
@@ -149,7 +165,8 @@ class SiteBranching:
 
     def _settle(self, node: Node, limits: Limits) -> None:
         """With every site decided, only capacities can leave anything in doubt."""
-        data, opened = self._data, node.openings.required
+        data = self._data
+        opened = node.openings.required
         limits.spend(3e-4 + 1e-8 * len(data.load) * opened.sum())
         if not data.may_open(opened):
             return

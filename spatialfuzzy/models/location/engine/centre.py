@@ -37,10 +37,12 @@ class Centre:
     """Its solutions are just the open sites."""
 
     def __init__(self, data: LocationData, limits: Limits) -> None:
-        self._data, self._incumbent = data, Incumbent(Sum({NAME: 1.0}), limits)
+        self._data = data
+        self._incumbent = Incumbent(Sum({NAME: 1.0}), limits)
 
     def solve(self, known: Sequence[Mask]) -> Outcome:
-        incumbent, limits = self._incumbent, self._incumbent.limits
+        incumbent = self._incumbent
+        limits = self._incumbent.limits
         incumbent.prove(float(self._data.reach.min(axis=1).max()))
         for opened in (*known, self._start):
             self._offer(opened)
@@ -54,7 +56,8 @@ class Centre:
     @cached_property
     def _start(self) -> Mask:
         """As many sites as may open, each near the point that is then the farthest."""
-        data, openings = self._data, self._data.openings
+        data = self._data
+        openings = self._data.openings
         opened = openings.required.copy() if openings.most < len(openings) else openings.usable
         nearest = data.reach[:, opened].min(axis=1, initial=np.inf)
         for _ in range(openings.most - int(opened.sum())):
@@ -77,14 +80,16 @@ class Centre:
         return max(up_to(self._data, np.nextafter(self._incumbent.cutoff(), 0)), self._incumbent.bound)
 
     def _try(self, radius: float, steps: int, limits: Limits, random: np.random.Generator) -> bool:
-        search, incumbent = CoverSearch(self._data, self._data.reach <= radius, random), self._incumbent
+        search = CoverSearch(self._data, self._data.reach <= radius, random)
+        incumbent = self._incumbent
         limits.spend(2e-4 + 1e-8 * self._data.reach.size)
         opened, found = search.run(self._from(), steps, limits.until(lambda: incumbent.score <= radius))
         return (found and self._offer(opened)) or incumbent.score <= radius
 
     def _narrow(self, steps: int, limits: Limits) -> None:
         """Bisect with the search alone."""
-        incumbent, random = self._incumbent, np.random.default_rng([limits.seed, steps])
+        incumbent = self._incumbent
+        random = np.random.default_rng([limits.seed, steps])
         low = incumbent.bound
         while not limits.spent and low <= (high := self._next()):
             radius = up_to(self._data, (low + high) / 2) if incumbent.best else high
@@ -93,7 +98,8 @@ class Centre:
 
     def _persist(self) -> None:
         limits = self._incumbent.limits
-        random, steps = np.random.default_rng(limits.seed + 1), 1000
+        random = np.random.default_rng(limits.seed + 1)
+        steps = 1000
         while not limits.spent:
             if not self._try(self._next(), steps, limits, random):
                 steps = min(2 * steps, 2_000_000)
@@ -115,7 +121,8 @@ class Centre:
 
     def _raise(self, rules_out: Callable[[float, Limits], bool], limits: Limits) -> None:
         """Bisect between the bound and the least radius that was not ruled out."""
-        incumbent, hard = self._incumbent, math.inf
+        incumbent = self._incumbent
+        hard = math.inf
         while not limits.spent and (high := min(hard, self._next())) > (1 + _FINEST) * incumbent.bound:
             radius = up_to(self._data, (incumbent.bound + high) / 2)
             if not rules_out(radius, limits):

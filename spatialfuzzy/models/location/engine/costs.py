@@ -33,8 +33,12 @@ class Costs:
     """They never overstate a solution's score. `ranked` lists every site for each point, from the nearest."""
 
     def __init__(self, data: LocationData, goal: Sum, ranked: Ints) -> None:
-        self.data, self.goal, self.ranked, self.constant = data, goal, ranked, goal.constant
-        self.names, goals = frozenset(map(plain, goal.names)), by_event(goal, len(data.events))
+        self.data = data
+        self.goal = goal
+        self.ranked = ranked
+        self.constant = goal.constant
+        self.names = frozenset(map(plain, goal.names))
+        goals = by_event(goal, len(data.events))
         weights = {name: np.array([own.weights.get(name, 0.0) for own in goals]) for name in OBJECTIVES}
         #: By objective, what a point's whole weight counts for.
         self._by = by = {
@@ -55,7 +59,8 @@ class Costs:
     @cached_property
     def trip(self) -> Floats:
         """Points by sites: the cost of sending the whole point; infinite where that is not allowed."""
-        data, by = self.data, self._by
+        data = self.data
+        by = self._by
         trip = np.where(data.allowed, 0.0, np.inf)
         for name, rates in data.trip_rates.items():
             if name in self.names:
@@ -104,7 +109,8 @@ class Costs:
 
         It is 0 where there is none. Costs in hundredths or in eighths have one.
         """
-        data, values = self.data, self.lists.value
+        data = self.data
+        values = self.lists.value
         if data.capacitated and (data.split or (self._by_trip and data.strengths is not None)):
             return 0.0
         sample = np.concatenate([values[:: len(values) // 2000 + 1], self.fixed, *(c.worth for c in self.covers)])
@@ -128,7 +134,8 @@ class Costs:
     @cached_property
     def facilities(self) -> list[FacilityLocation]:
         """One for each event, for the searches that know capacities, but not `covers`."""
-        data, fixed = self.data, self.fixed / len(self.data.events)
+        data = self.data
+        fixed = self.fixed / len(self.data.events)
         return [
             FacilityLocation(
                 *(trip, own.load, np.where(own.crowded, own.capacity, np.inf), fixed, data.openings),

@@ -21,31 +21,40 @@ from spatialfuzzy.search.subgradient import ascend
 
 #: The search runs in spells of steps, which double up to that much work.
 _FIRST_SPELL, _SPELL_WORK = 100, 0.01
-_MOST_ROWS, _ASCENT_STEPS = 32, 1500
+_MOST_ROWS = 32
+_ASCENT_STEPS = 1500
 
 
 class CoverSearch:
     """`reach` is points by sites. It minds the statuses and the rows on openings, and keeps the number of sites."""
 
     def __init__(self, data: LocationData, reach: Mask, random: np.random.Generator) -> None:
-        self._data, self._random = data, random
-        self._by_point, self._by_site = Lists.of(reach), Lists.of(reach.T)
+        self._data = data
+        self._random = random
+        self._by_point = Lists.of(reach)
+        self._by_site = Lists.of(reach.T)
 
     def run(self, opened: Mask, steps: int, limits: Limits) -> tuple[Mask, bool]:
         """The sites where the search ended, and whether they reach every point."""
-        openings, chosen, found = self._data.openings, np.flatnonzero(opened), False
+        openings = self._data.openings
+        chosen = np.flatnonzero(opened)
+        found = False
         by_point = np.ones((5, len(self._by_point.start) - 1), np.int64)
         lists = (self._by_point.start, self._by_point.site, self._by_site.start, self._by_site.site)
         # Many rows would slow every swap, so those are left to whoever checks the result.
         rows = slice(None if len(openings.upper) <= _MOST_ROWS else 0)
-        takes, pairs = np.ascontiguousarray(openings.matrix[rows].toarray().T), len(self._by_point.site)
-        tried, each_of = min(pairs / max(by_point.shape[1], 1), 48), pairs / len(opened)
+        takes = np.ascontiguousarray(openings.matrix[rows].toarray().T)
+        pairs = len(self._by_point.site)
+        tried = min(pairs / max(by_point.shape[1], 1), 48)
+        each_of = pairs / len(opened)
         each = 2e-9 * (1 + len(chosen) + tried * (10 + each_of + 2 * len(chosen) * bool(takes.size)))
         done = 0
         while done < steps:
             spell = min(max(done, _FIRST_SPELL), max(int(_SPELL_WORK / each), _FIRST_SPELL))
-            spare, done = openings.upper[rows] - takes[chosen].sum(axis=0), done + spell
-            dice, by_site = self._random.integers(2**40, size=spell), np.zeros((5, len(opened)), np.int64)
+            spare = openings.upper[rows] - takes[chosen].sum(axis=0)
+            done = done + spell
+            dice = self._random.integers(2**40, size=spell)
+            by_site = np.zeros((5, len(opened)), np.int64)
             found = seek_cover(
                 *lists, chosen, openings.required, openings.usable, takes, spare, dice, by_point, by_site
             )
@@ -59,9 +68,11 @@ class CoverBound:
     """The Lagrangian relaxation of "every point is reached", which bounds how many sites a cover takes."""
 
     def __init__(self, openings: Openings, reach: Mask) -> None:
-        self._openings, self._reach = openings, sparse.csr_array(reach & openings.usable, dtype=float)
+        self._openings = openings
+        self._reach = sparse.csr_array(reach & openings.usable, dtype=float)
         self._by_site = self._reach.T.tocsr()
-        self.scale, self.signed = np.ones(len(reach)), np.zeros(len(reach), bool)
+        self.scale = np.ones(len(reach))
+        self.signed = np.zeros(len(reach), bool)
         self.work = 3e-5 + 1e-9 * self._reach.nnz
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
@@ -84,13 +95,15 @@ class CoverProof:
     """Settles whether a cover exists on as few points as it takes, adding those that each trial cover misses."""
 
     def __init__(self, data: LocationData, random: np.random.Generator) -> None:
-        self._data, self._random = data, random
+        self._data = data
+        self._random = random
         self._points = np.zeros(len(data.load), bool)
         self._plain = not data.openings.blocks and not data.cover_all
 
     def settle(self, radius: float, opened: Mask, limits: Limits) -> Mask | bool:
         """Sites that reach every point within `radius`; or True if there are none, and False if time ran out."""
-        data, reach = self._data, self._data.reach <= radius
+        data = self._data
+        reach = self._data.reach <= radius
         if not reach.any(axis=1).all():
             return True
         while not limits.spent:
@@ -119,7 +132,8 @@ class CoverProof:
                 taken |= reach[point]
 
     def _solve(self, reach: Mask, limits: Limits) -> Mask | bool:
-        data, program = self._data, Program()
+        data = self._data
+        program = Program()
         openings = data.openings
         useful = openings.required | _undominated(reach) if self._plain else openings.usable
         opened = (replace(openings, usable=useful, least=0) if self._plain else openings).add_to(program)

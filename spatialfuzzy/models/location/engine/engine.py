@@ -47,17 +47,16 @@ class LocationEngine:
 
     def minimise_within(self, radius: float, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         """A sum that leaves out the longest trip, over the solutions that have none longer than `radius`."""
-        data, near = (
-            self._data.only(self._data.reach <= radius),
-            sorted(known, key=lambda c: abs(c.values[NAME] - radius)),
-        )
+        data = self._data.only(self._data.reach <= radius)
+        near = sorted(known, key=lambda c: abs(c.values[NAME] - radius))
         hints = [candidate.solution.opened for candidate in near[:1]]
         known = [candidate for candidate in known if candidate.values[NAME] <= radius]
         return SumSolve(Costs(data, goal, self._ranked), limits, known, hints).run()
 
     def _with_longest_trips(self, goal: Sum, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         """Each event has a longest trip of its own. They are searched for as one, and bounded one by one."""
-        data, prices = self._data, [own.weights.get(NAME, 0.0) for own in by_event(goal, len(self._data.events))]
+        data = self._data
+        prices = [own.weights.get(NAME, 0.0) for own in by_event(goal, len(self._data.events))]
         rest = Sum({name: by for name, by in goal.weights.items() if plain(name) != NAME}, goal.constant)
         first = self.minimise_sum(rest + Sum({NAME: sum(prices)}), limits.share(0.4).quiet(), known)
         if not first.found:
@@ -77,7 +76,8 @@ class LocationEngine:
     def improve(
         self, scalarisation: Scalarisation, limits: Limits, start: Candidate, enough: Callable[[Values], bool]
     ) -> Candidate:
-        data, best = self._data, start
+        data = self._data
+        best = start
         reassigns = not (data.nearest_is_best and scalarisation.monotone)
         if not data.capacitated:
             best = self._by_swaps(scalarisation, limits.share(0.6 if reassigns else 1.0), best, enough)
@@ -87,7 +87,8 @@ class LocationEngine:
 
     def _table(self, name: str) -> Table:
         if name not in self._tables:
-            data, costs = self._data, Costs(self._data, Sum({name: 1.0}), self._ranked)
+            data = self._data
+            costs = Costs(self._data, Sum({name: 1.0}), self._ranked)
             self._tables[name] = (
                 longest_trip_table(next(own for e, own in enumerate(data.events) if of_event([name], e)))
                 if plain(name) == NAME
@@ -98,7 +99,10 @@ class LocationEngine:
     def _by_swaps(
         self, scalarisation: Scalarisation, limits: Limits, best: Candidate, enough: Callable[[Values], bool]
     ) -> Candidate:
-        data, random, opened, idle = self._data, np.random.default_rng(limits.seed), best.solution.opened, 0
+        data = self._data
+        random = np.random.default_rng(limits.seed)
+        opened = best.solution.opened
+        idle = 0
         swaps = Swaps(
             data,
             scalarisation,
@@ -111,7 +115,8 @@ class LocationEngine:
             if data.holds(solution) and (rank := scalarisation.rank(data.values(solution))) <= scalarisation.rank(
                 best.values
             ):
-                idle, best = idle * (rank == scalarisation.rank(best.values)), data.rated(solution)
+                idle = idle * (rank == scalarisation.rank(best.values))
+                best = data.rated(solution)
             opened = perturbed(data, best.solution.opened, self._ranked, random)
         return best
 

@@ -37,8 +37,11 @@ class SwapSearch:
     """Iterated local search. Each round descends from a new hint, or else from a perturbation of the incumbent."""
 
     def __init__(self, costs: Costs, incumbent: Incumbent, seed: int) -> None:
-        self.costs, self.data, self.incumbent = costs, costs.data, incumbent
-        self.random, self._tried = np.random.default_rng(seed), set[bytes]()
+        self.costs = costs
+        self.data = costs.data
+        self.incumbent = incumbent
+        self.random = np.random.default_rng(seed)
+        self._tried = set[bytes]()
         self._guide = guide = costs.without_capacities()
         self._swaps = Swaps(self.data, _SCORE, {"score": cost_table(guide, guide.lists)}, costs.lists)
         self._current: tuple[Mask, float] | None = None
@@ -64,7 +67,8 @@ class SwapSearch:
     @cached_property
     def _swaps_are_slow(self) -> bool:
         """Whether a table of all swaps is too large to work out often, and lists can do without one."""
-        data, openings = self.data, self.data.openings
+        data = self.data
+        openings = self.data.openings
         simple = not (data.capacitated or data.cover_all or self.costs.covers)
         return simple and openings.least >= _MANY_SITES and openings.least * len(openings) >= LARGE_TABLE
 
@@ -89,7 +93,8 @@ class SwapSearch:
             self.follow(opened, limits)
 
     def follow(self, opened: Mask | None, limits: Limits) -> None:
-        best, least = self.incumbent.best, self.incumbent.score
+        best = self.incumbent.best
+        least = self.incumbent.score
         if self._swaps_are_slow and best is None and self.data.openings.holds(start := self._fresh()):
             self._by_interchange(start, limits, 60)
             if self.incumbent.best:
@@ -123,7 +128,8 @@ class SwapSearch:
 
     def _hinted(self) -> Mask | None:
         """A hint says how often each site is open, by some estimate."""
-        hints, openings = self.incumbent.hints, self.data.openings
+        hints = self.incumbent.hints
+        openings = self.data.openings
         while hints:
             hint = hints.pop()
             opened = openings.rounded(
@@ -138,7 +144,9 @@ class SwapSearch:
 
     def _fresh(self) -> Mask:
         """Sites near random points; or, with no count, all of them where they are free, and few where they are not."""
-        data, openings, m = self.data, self.data.openings, len(self.costs.fixed)
+        data = self.data
+        openings = self.data.openings
+        m = len(self.costs.fixed)
         if openings.most == m:
             return openings.rounded(self.random.random(m) * 0.51 + (not self.costs.fixed.any() and not openings.blocks))
         drawn = np.bincount(self.costs.ranked[:, 0], data.weight / (data.weight.mean() or 1.0) + 1e-9, m) + 1e-12
@@ -150,7 +158,8 @@ class SwapSearch:
 
     def _reaching(self, opened: Mask, limits: Limits) -> Mask:
         """With sites swapped so that every point has one, where that is quickly done."""
-        data, limited = self.data, self.data.openings.most < len(opened)
+        data = self.data
+        limited = self.data.openings.most < len(opened)
         limits.spend(1e-4 + 2e-9 * len(data.load) * opened.sum())
         if not data.serve_all or data.allowed[:, opened].any(axis=1).all() or not opened.any():
             return opened
@@ -198,7 +207,9 @@ class AnnealSearch(SwapSearch):
 
     def _by_regions(self, limits: Limits) -> None:
         """The bound's hints soon beat a first guess, but not a solution that has had many passes."""
-        data, incumbent, start = self.data, self.incumbent, None
+        data = self.data
+        incumbent = self.incumbent
+        start = None
         if self._rounds <= 6 and (opened := self._hinted()) is not None:
             start = self._assigned(
                 self._swaps.descend(opened, limits, mend_only=True)[0], limits, 300 * len(data.load), 0
@@ -223,13 +234,17 @@ class AnnealSearch(SwapSearch):
         as_given = opened is not None and self.random.random() < (1.0 if self._sees_all else 0.5)
         start = self._swaps.descend(start, limits, mend_only=as_given or self._divides(start))[0]
         if self.incumbent.best is None and self._rounds > 1:
-            appeal, spare = 0.6 * start + 0.3 * self.random.random(len(start)), 0.02 * 1.6 ** min(self._rounds, 9)
+            appeal = 0.6 * start + 0.3 * self.random.random(len(start))
+            spare = 0.02 * 1.6 ** min(self._rounds, 9)
             start = with_room(self.costs.facilities, appeal, self.data.openings.rounded, spare)
         self._anneal(start, moves * (1 if self.incumbent.best else min(self._rounds, 10) or 1), limits)
 
     def _anneal(self, start: Assignment | Mask, moves: int, limits: Limits) -> None:
-        data, incumbent, heat = self.data, self.incumbent, float(self.random.choice([0.03, 0.06, 0.12, 0.25]))
-        moves, seed = moves * max(len(data.load), 20), int(self.random.integers(2**31))
+        data = self.data
+        incumbent = self.incumbent
+        heat = float(self.random.choice([0.03, 0.06, 0.12, 0.25]))
+        moves = moves * max(len(data.load), 20)
+        seed = int(self.random.integers(2**31))
         if len(data.load) <= _MOST_POINTS * len(data.events) and (self._sees_all or self.random.random() < 0.15):
             first = data.by_event(start) if isinstance(start, Assignment) else start
             found = self._annealer.run(first, limits.share(0.5), moves=moves, seed=seed, heat=heat)
@@ -254,8 +269,10 @@ class AnnealSearch(SwapSearch):
         opened = start.opened if isinstance(start, Assignment) else start
         if not (opened.any() and self.data.may_open(opened)):
             return None
-        data, sites = self.data, np.flatnonzero(opened)
-        costs, every = data.rows(self.costs.trip_given(opened)[:, sites]), np.ones(len(sites), bool)
+        data = self.data
+        sites = np.flatnonzero(opened)
+        costs = data.rows(self.costs.trip_given(opened)[:, sites])
+        every = np.ones(len(sites), bool)
         held = [
             replace(
                 whole,
@@ -279,20 +296,21 @@ class AnnealSearch(SwapSearch):
 
     def _relocated(self, solution: Assignment) -> Assignment | None:
         """With each site's points moved together to a closed site that holds them for less, if there are any such."""
-        data, (n, m), openings = self.data, self.costs.trip.shape, self.data.openings
-        sites, loads, opened, to = (
-            np.flatnonzero(solution.opened),
-            np.array([own.loads(e.load) for e, own in zip(data.events, data.by_event(solution), strict=True)]),
-            solution.opened,
-            np.arange(m),
-        )
+        data = self.data
+        (n, m) = self.costs.trip.shape
+        openings = self.data.openings
+        sites = np.flatnonzero(solution.opened)
+        loads = np.array([own.loads(e.load) for e, own in zip(data.events, data.by_event(solution), strict=True)])
+        opened = solution.opened
+        to = np.arange(m)
         totals = sparse.csr_array((solution.share, (solution.site, solution.point)), (m, n))[sites] @ self.costs.trip
         capacity = np.array([event.capacity for event in data.events])
         for site, total in zip(sites, totals + self.costs.fixed, strict=True):
             offers = np.where(~opened & (capacity >= loads[:, [site]]).all(axis=0), total, np.inf)
             moved = opened ^ np.isin(np.arange(m), [site, offers.argmin()])
             if offers.min() < total[site] and openings.holds(moved):
-                to[site], opened = offers.argmin(), moved
+                to[site] = offers.argmin()
+                opened = moved
         return None if (to == np.arange(m)).all() else replace(solution, opened=opened, site=to[solution.site])
 
     def _polish(self, solution: Assignment, limits: Limits) -> None:

@@ -78,27 +78,43 @@ def _anneal(
     allowed: Floats,
 ) -> int:
     """Try to open each site of `tried` in place of the best one to close, or to close it. Returns the steps taken."""
-    (start, point, value), n, m, steps = by_site, len(skip), len(fixed), 0
-    two, costs, loss, regained = np.full((n, 2), -1), np.zeros((n, 2)), np.zeros(m), np.zeros(m)
+    (start, point, value) = by_site
+    n = len(skip)
+    m = len(fixed)
+    steps = 0
+    two = np.full((n, 2), -1)
+    costs = np.zeros((n, 2))
+    loss = np.zeros(m)
+    regained = np.zeros(m)
     for i in range(n):
         _rescan(i, lists, skip, opened, two, costs, loss)
-    count, idlest, touched = opened.sum(), -1, np.empty(m + 1, np.int64)
+    count = opened.sum()
+    idlest = -1
+    touched = np.empty(m + 1, np.int64)
     for move, j in enumerate(tried):
-        closing, opening, change, found = -1, j, np.inf, 0
+        closing = -1
+        opening = j
+        change = np.inf
+        found = 0
         if opened[j]:
             if required[j]:
                 continue
             if idlest < 0 or not opened[idlest] or loss[j] - fixed[j] < loss[idlest] - fixed[idlest]:
                 idlest = j
             if count > counts[0] and _keeps_rows(rows, spare, j, -1, False):
-                closing, opening, change = j, -1, loss[j] - fixed[j]
+                closing = j
+                opening = -1
+                change = loss[j] - fixed[j]
         else:
-            gain, steps = -fixed[j], steps + 10 + start[j + 1] - start[j]
+            gain = -fixed[j]
+            steps = steps + 10 + start[j + 1] - start[j]
             for k in range(start[j], start[j + 1]):
-                i, cost = point[k], value[k]
+                i = point[k]
+                cost = value[k]
                 if cost < costs[i, 1]:
                     gain += max(costs[i, 0] - cost, 0.0)
-                    r, back = two[i, 0], costs[i, 1] - max(cost, costs[i, 0])
+                    r = two[i, 0]
+                    back = costs[i, 1] - max(cost, costs[i, 0])
                     if r >= 0 and back > 0:
                         touched[found] = r
                         found += regained[r] == 0
@@ -109,7 +125,8 @@ def _anneal(
             for r in touched[: found + (idlest >= 0)]:
                 own = loss[r] - fixed[r] - regained[r] - gain
                 if own < change and opened[r] and not required[r] and _keeps_rows(rows, spare, r, j, False):
-                    closing, change = r, own
+                    closing = r
+                    change = own
             for r in touched[:found]:
                 regained[r] = 0.0
         if change < allowed[move] and _keeps_rows(rows, spare, closing, opening, True):
@@ -137,11 +154,14 @@ class Interchange:
     def __init__(self, problem: Listed, random: np.random.Generator) -> None:
         dearest = 100 * float(np.abs(problem.lists.value).max(initial=0.0) + problem.fixed.max(initial=0.0)) or 1.0
         self.problem = replace(problem, skip=np.where(np.isinf(problem.skip), dearest, problem.skip))
-        self._random, self._favoured = random, np.zeros(len(problem.fixed), bool)
+        self._random = random
+        self._favoured = np.zeros(len(problem.fixed), bool)
 
     def improved(self, best: Mask | None, hint: Floats | None, limits: Limits, sweeps: int) -> Mask:
         """One round: anneal from a hint of how often each site is open, or else from `best`, and cross the two."""
-        problem, random, start = self.problem, self._random, best
+        problem = self.problem
+        random = self._random
+        start = best
         if hint is not None:
             self._favoured |= hint > 0.02
             start = problem.openings.rounded(evenly(hint, problem.near))
@@ -155,14 +175,17 @@ class Interchange:
 
     def _annealed(self, opened: Mask, sites: Ints, heat: float, sweeps: int, limits: Limits) -> Mask:
         """`heat` is a share of what one site saves."""
-        problem, openings, opened = self.problem, self.problem.openings, opened.copy()
+        problem = self.problem
+        openings = self.problem.openings
+        opened = opened.copy()
         lists, by_site = ((own.start, own.site, own.value) for own in (problem.lists, problem.by_site))
         rows = (
             openings.by_site.indptr.astype(np.int64),
             openings.by_site.indices.astype(np.int64),
             openings.by_site.data,
         )
-        paid, least = problem.paid(opened), problem.lists.value_at(np.zeros(len(problem.skip), np.int64), problem.skip)
+        paid = problem.paid(opened)
+        least = problem.lists.value_at(np.zeros(len(problem.skip), np.int64), problem.skip)
         saved = float(np.minimum(paid - least, np.abs(paid)).clip(0).sum() or np.abs(paid).sum()) / max(opened.sum(), 1)
         for share in (*np.geomspace(1.0, 0.03, _STAGES), 0.0):
             tried = self._random.choice(sites, max(sweeps // _STAGES, 3) * len(sites))
@@ -178,9 +201,13 @@ class Interchange:
 
     def _crossed(self, one: Mask, other: Mask, limits: Limits) -> Mask:
         """An area is a set of differing sites between which points move. Those that `other` does better are taken."""
-        problem, differs, m = self.problem, np.append(one != other, False), len(one)
-        lists, program = problem.lists, Program()
-        sites, places = np.append(lists.site, m), [lists.first_open(own) for own in (one, other)]
+        problem = self.problem
+        differs = np.append(one != other, False)
+        m = len(one)
+        lists = problem.lists
+        program = Program()
+        sites = np.append(lists.site, m)
+        places = [lists.first_open(own) for own in (one, other)]
         old, new = (np.where(own < lists.lengths, sites[lists.start[:-1] + own], m) for own in places)
         both = differs[old] & differs[new]
         area = connected_components(sparse.coo_array((np.ones(both.sum()), (old[both], new[both])), (m + 1, m + 1)))[1]
@@ -188,12 +215,15 @@ class Interchange:
         limits.spend(1e-3 + 2e-7 * len(old))
         if len(areas) < 3:
             return min(other, one, key=problem.score)
-        more, paid = other.astype(float) - one, problem.paid(other) - problem.paid(one)
-        taken, matrix = program.variables(len(areas), 0.0, areas >= 0, True), problem.openings.matrix.tocoo()
+        more = other.astype(float) - one
+        paid = problem.paid(other) - problem.paid(one)
+        taken = program.variables(len(areas), 0.0, areas >= 0, True)
+        matrix = problem.openings.matrix.tocoo()
         program.objective(
             "change", [(taken[area[np.where(differs[old], old, new)]], paid), (taken[area[:m]], more * problem.fixed)]
         )
-        openings, count = problem.openings, int(one.sum())
+        openings = problem.openings
+        count = int(one.sum())
         program.rows(1, [(0, taken[area[:m]], more)], openings.least - count, openings.most - count)
         terms = (matrix.row, taken[area[matrix.col]], matrix.data * more[matrix.col])
         program.rows(len(openings.upper), [terms], upper=openings.upper - openings.matrix @ one)

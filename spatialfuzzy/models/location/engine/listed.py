@@ -38,7 +38,9 @@ class Lists:
 
     def narrowed(self, allowed: Mask, forced: Mask) -> Lists:
         """Without the sites that are not allowed, or that come after a forced one."""
-        start, site, value = np.zeros_like(self.start), np.empty_like(self.site), np.empty_like(self.value)
+        start = np.zeros_like(self.start)
+        site = np.empty_like(self.site)
+        value = np.empty_like(self.value)
         narrow(self.start, self.site, self.value, allowed, forced, start, site, value)
         return Lists(start, site[: start[-1]], value[: start[-1]])
 
@@ -58,13 +60,15 @@ class Lists:
 
     def value_at(self, place: Ints, otherwise: Floats) -> Floats:
         """The value at a place in each list, where the list is that long."""
-        values, listed = np.array(otherwise, float), place < self.lengths
+        values = np.array(otherwise, float)
+        listed = place < self.lengths
         values[listed] = self.value[(self.start[:-1] + place)[listed]]
         return values
 
     def below(self, level: Floats) -> Ints:
         """How many values of each list are below its `level`, where lists rise."""
-        low, high = np.zeros(len(level), np.int64), self.lengths
+        low = np.zeros(len(level), np.int64)
+        high = self.lengths
         while len(going := np.flatnonzero(low < high)):
             middle = (low[going] + high[going]) // 2
             under = self.value[self.start[going] + middle] < level[going]
@@ -98,7 +102,8 @@ class Listed:
 
     def shortened(self, most: int) -> Listed:
         """With no list longer than this. Scores can only fall."""
-        lists, every = self.lists, np.arange(len(self.skip))
+        lists = self.lists
+        every = np.arange(len(self.skip))
         skip = lists.value_at(np.full(len(every), most), self.skip)
         return replace(self, lists=lists.cut(every, np.minimum(lists.lengths, most)), skip=skip)
 
@@ -114,7 +119,8 @@ class Listed:
         """
         lists = self.lists
         subtract_gains(lists.start, lists.site, lists.value, price, worth)
-        opened, subgradient = self.openings.cheapest(worth), (price <= self.skip).astype(float)
+        opened = self.openings.cheapest(worth)
+        subgradient = (price <= self.skip).astype(float)
         subtract_takers(lists.start, lists.site, lists.value, price, opened, subgradient)
         return (
             float(worth[opened].sum() + np.minimum(price, self.skip).sum()) - rounding_error(price),

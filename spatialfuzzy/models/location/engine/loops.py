@@ -36,7 +36,8 @@ def subtract_gains(start: Ints, site: Ints, cost: Floats, price: Floats, worth: 
 def subtract_takers(start: Ints, site: Ints, cost: Floats, price: Floats, opened: Mask, subgradient: Floats) -> None:
     """Take off each point's `subgradient` the number of open sites that earn from it."""
     for i in range(len(price)):
-        offered, takers = price[i], 0
+        offered = price[i]
+        takers = 0
         for k in range(np.uint64(start[i]), np.uint64(start[i + 1])):
             if cost[k] >= offered:
                 break
@@ -100,7 +101,8 @@ def price_swaps(
     """
     total = 0.0
     for i in range(len(start) - 1):
-        first, end = start[i], start[i + 1]
+        first = start[i]
+        end = start[i + 1]
         while first < end and row[site[first]] < 0:
             first += 1
         now = cost[first] if first < end else skip
@@ -109,7 +111,8 @@ def price_swaps(
             opening[site[k]] += cost[k] - now
         if first == end:
             continue
-        second, r = first + 1, row[site[first]]
+        second = first + 1
+        r = row[site[first]]
         while second < end and row[site[second]] < 0:
             second += 1
         later = cost[second] if second < end else skip
@@ -144,7 +147,9 @@ def price_covers(
         now = 1.0 if level >= full else level * partly
         total += worth[i] * now
         for k in range(start[i], start[i + 1]):
-            r, rest, more = row[site[k]], level - strength[k], level + strength[k]
+            r = row[site[k]]
+            rest = level - strength[k]
+            more = level + strength[k]
             if r < 0:
                 opening[site[k]] += worth[i] * ((1.0 if more >= full else more * partly) - now)
             elif rest < full:
@@ -171,12 +176,14 @@ def raise_longest(travel: Floats, order: Ints, owner: Ints, paid: Floats, longes
             count = len(live)
             for j in range(count):
                 live[j] = j
-        own, kept = longest[owner[i]], 0
+        own = longest[owner[i]]
+        kept = 0
         for k in range(count):
             j = live[k]
             if own[j] < paid[i]:
                 own[j] = max(own[j], min(travel[i, j], paid[i]))
-                live[kept], kept = j, kept + 1
+                live[kept] = j
+                kept = kept + 1
         count = kept
 
 
@@ -202,8 +209,14 @@ def seek_cover(
     holds the penalties, and `by_site` has five rows of zeros.
     """
     penalty, covers, owner = by_point[0], by_point[1], by_point[2]  # `owner` adds up the open sites on a list
-    uncovered, position, left = by_point[3], by_point[4], 0
-    loss, regained, resting, rivals, slot = by_site[0], by_site[1], by_site[2], by_site[3], by_site[4]
+    uncovered = by_point[3]
+    position = by_point[4]
+    left = 0
+    loss = by_site[0]
+    regained = by_site[1]
+    resting = by_site[2]
+    rivals = by_site[3]
+    slot = by_site[4]
     for i in range(len(penalty)):
         covers[i] = owner[i] = 0
     for place in range(len(chosen)):
@@ -216,13 +229,16 @@ def seek_cover(
         if covers[i] == 1:
             loss[owner[i]] += penalty[i]
         elif covers[i] == 0:
-            uncovered[left], position[i], left = i, left, left + 1
+            uncovered[left] = i
+            position[i] = left
+            left = left + 1
     for step in range(len(dice)):
         if left == 0:
             break
         for k in range(left):
             penalty[uncovered[k]] += 1
-        target, cheapest = uncovered[dice[step] // 64 % left], -1
+        target = uncovered[dice[step] // 64 % left]
+        cheapest = -1
         for r in chosen:
             if not (required[r] or resting[r] > step) and (
                 cheapest < 0
@@ -232,9 +248,13 @@ def seek_cover(
                 cheapest = r
         if cheapest < 0:
             continue
-        best, entering, leaving, options = -(1 << 62), -1, -1, start[target + 1] - start[target]
+        best = -(1 << 62)
+        entering = -1
+        leaving = -1
+        options = start[target + 1] - start[target]
         for turn in range(options if options < 48 else 48):
-            j, gain = site[start[target] + (turn if options <= 48 else (dice[step] + turn * 7919) % options)], 0
+            j = site[start[target] + (turn if options <= 48 else (dice[step] + turn * 7919) % options)]
+            gain = 0
             if (resting[j] > step and options > 1) or not usable[j]:
                 continue
             count = 0  # with no rows, the site to close is the cheapest, or one that shares points with j
@@ -244,18 +264,22 @@ def seek_cover(
                     gain += penalty[i]
                 elif covers[i] == 1:
                     if regained[owner[i]] == 0:
-                        rivals[count], count = owner[i], count + 1
+                        rivals[count] = owner[i]
+                        count = count + 1
                     regained[owner[i]] += penalty[i]
             for place in range(len(chosen) if len(spare) else count + 1):
                 r = chosen[place] if len(spare) else rivals[place] if place < count else cheapest
-                merit, barred = gain + regained[r] - loss[r], required[r] or resting[r] > step
+                merit = gain + regained[r] - loss[r]
+                barred = required[r] or resting[r] > step
                 regained[r] = 0
                 for row in range(len(spare)):
                     barred = barred or takes[j, row] - takes[r, row] > max(spare[row], 0.0)
                 if not barred and (
                     merit > best or (merit == best and resting[j] + resting[r] < resting[entering] + resting[leaving])
                 ):
-                    best, entering, leaving = merit, j, r
+                    best = merit
+                    entering = j
+                    leaving = r
         if entering < 0:
             continue
         for sign in range(1, -2, -2):
@@ -272,7 +296,9 @@ def seek_cover(
                 if covers[i] == 1:
                     loss[owner[i]] += penalty[i]
                 elif covers[i] == 0:
-                    uncovered[left], position[i], left = i, left, left + 1
+                    uncovered[left] = i
+                    position[i] = left
+                    left = left + 1
             for row in range(len(spare)):
                 spare[row] -= sign * takes[j, row]
             resting[j] = step + 2 + dice[step] % 2

@@ -12,9 +12,15 @@ from spatialfuzzy.search.precompile import precompile as precompile_capacities
 
 
 def precompile(events: Sequence[LocationData]) -> None:
-    data, capacitated = events[0], any(own.capacitated for own in events)
-    start, whole, real, flags = np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool)
-    lists, grid, rows = (start, whole, real), np.zeros((0, 0)), np.zeros((5, 0), np.int64)
+    data = events[0]
+    capacitated = any(own.capacitated for own in events)
+    start = np.zeros(1, np.int64)
+    whole = np.zeros(0, np.int64)
+    real = np.zeros(0)
+    flags = np.zeros(0, bool)
+    lists = (start, whole, real)
+    grid = np.zeros((0, 0))
+    rows = np.zeros((5, 0), np.int64)
     if "worst_travel" in data.names or data.serve_all:
         loops.seek_cover(start, whole, start, whole, whole, flags, flags, grid, real, whole, rows, rows)
     if data.names == ("worst_travel",) and not capacitated and len(events) == 1:

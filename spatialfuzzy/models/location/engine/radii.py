@@ -40,12 +40,10 @@ class RadiusSolve:
     def __init__(
         self, data: LocationData, goal: Sum, ranked: Callable[[], Ints], limits: Limits, known: Sequence[Candidate]
     ) -> None:
-        self._data, self._ranked, self._incumbent, self._price = (
-            data,
-            ranked,
-            Incumbent(goal, limits),
-            goal.weights[NAME],
-        )
+        self._data = data
+        self._ranked = ranked
+        self._incumbent = Incumbent(goal, limits)
+        self._price = goal.weights[NAME]
         self._rest = Sum({name: by for name, by in goal.weights.items() if name != NAME}, goal.constant)
         self._pool = [candidate for candidate in known if data.holds(candidate.solution)]
         self._hints: list[Mask] = []
@@ -53,7 +51,9 @@ class RadiusSolve:
             self._incumbent.offer(candidate)
 
     def run(self) -> Outcome:
-        data, incumbent, limits = self._data, self._incumbent, self._incumbent.limits
+        data = self._data
+        incumbent = self._incumbent
+        limits = self._incumbent.limits
         floor = self._rest.floor(data.ideal)
         alone = not self._rest.names and not data.capacitated
         low = self._centre(limits if alone else limits.share(0.25).to_gap(max(limits.gap.target, 0.002)), floor, alone)
@@ -122,19 +122,19 @@ class RadiusSolve:
 
     def _within(self, span: _Span, radius: float, limits: Limits) -> Outcome:
         """The rest of the sum, with no longer trip. Where there is no rest, any solution will do."""
-        data, shift = self._data.only(self._data.reach <= radius), self._price * radius
+        data = self._data.only(self._data.reach <= radius)
+        shift = self._price * radius
         proved = [-math.inf]
 
         def pointless() -> bool:
             return self._incumbent.limits.closed(self._incumbent.score, proved[-1] - shift + self._price * span.low)
 
-        goal, limits = (
-            self._rest + shift,
-            replace(limits.until(pointless), report=lambda _, bound: proved.append(bound)),
-        )
+        goal = self._rest + shift
+        limits = replace(limits.until(pointless), report=lambda _, bound: proved.append(bound))
         if not self._rest.names:
             data = replace(data, names=tuple(dict.fromkeys([*data.names, "travel"])))
-            goal, limits = Sum({"travel": 1.0}), limits.quiet(FEASIBILITY)
+            goal = Sum({"travel": 1.0})
+            limits = limits.quiet(FEASIBILITY)
         hints = [*self._hints, *([self._incumbent.best.solution.opened] if self._incumbent.best else [])]
         outcome = SumSolve(Costs(data, goal, self._ranked()), limits, self._pool, hints).run()
         found = tuple(self._data.rated(candidate.solution) for candidate in outcome.found)
@@ -144,7 +144,9 @@ class RadiusSolve:
 
     def _divided(self, spans: list[_Span], span: _Span, radius: float, outcome: Outcome) -> list[_Span]:
         """The spans, cut at the radius just tried and at the longest trip of its solution, with what it proved."""
-        data, cuts, likely = self._data, [radius], math.inf
+        data = self._data
+        cuts = [radius]
+        likely = math.inf
         for candidate in outcome.found:
             cuts.insert(0, up_to(data, np.nextafter(candidate.values[NAME], -1)))
             likely = self._rest.score(candidate.values)

@@ -24,7 +24,9 @@ class SideRows:
     """Rows `matrix @ opened ≥ level`. Missing one forfeits its `stake`, which is infinite for a constraint."""
 
     def __init__(self, costs: Costs) -> None:
-        data, (n, m), openings = costs.data, costs.data.travel.shape, costs.data.openings
+        data = costs.data
+        (n, m) = costs.data.travel.shape
+        openings = costs.data.openings
         covers = [(cover.strengths, -cover.worth) for cover in costs.covers]
         if data.cover_all:
             covers.append((reliability_lists(data), np.full(n, np.inf)))
@@ -44,9 +46,13 @@ class Relaxation:
 
     def __init__(self, costs: Costs, rows: SideRows, lists: Lists | None, openings: Openings) -> None:
         """`lists` is None where capacities count."""
-        self._costs, self._rows, self._openings, self._n = costs, rows, openings, len(costs.data.load)
+        self._costs = costs
+        self._rows = rows
+        self._openings = openings
+        self._n = len(costs.data.load)
         self.scale = np.concatenate([rows.point_scale, rows.scale])
-        self.signed, self.work = np.arange(len(self.scale)) < self._n, 0.0
+        self.signed = np.arange(len(self.scale)) < self._n
+        self.work = 0.0
         self._listed: Listed | None = None
         if lists is None:
             self._knapsacks = SiteRelaxation([own.changed(openings=openings) for own in costs.facilities])
@@ -56,7 +62,9 @@ class Relaxation:
             self._listed = replace(costs.listed, lists=lists).narrowed(openings)
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
-        rows, price, side = self._rows, multipliers[: self._n], multipliers[self._n :]
+        rows = self._rows
+        price = multipliers[: self._n]
+        side = multipliers[self._n :]
         fixed = self._costs.fixed - rows.by_site @ side if len(side) else self._costs.fixed.copy()
         value, subgradient = (
             self._packed(price, fixed) if self._listed is None else self._unlimited(self._listed, price, fixed)
@@ -69,7 +77,8 @@ class Relaxation:
         return self._costs.constant + value, subgradient, self.opened.astype(float)
 
     def _unlimited(self, listed: Listed, price: Floats, worth: Floats) -> tuple[float, Floats]:
-        self.worth, (value, subgradient, self.opened) = worth, listed.relaxed(price, worth)
+        self.worth = worth
+        (value, subgradient, self.opened) = listed.relaxed(price, worth)
         shorter = (np.count_nonzero(self.opened) + 1) ** bool(self._costs.skip)
         self.work = 4e-5 + 2e-8 * self._n + 2.5e-9 * len(listed.lists.site) / shorter
         return value, subgradient

@@ -25,8 +25,11 @@ _MANY_SITES, _POINTS_PER_SITE = 20, 150
 
 class SumSolve:
     def __init__(self, costs: Costs, limits: Limits, known: Sequence[Candidate], hints: Sequence[Mask] = ()) -> None:
-        self._costs, self._data, self._incumbent = costs, costs.data, Incumbent(costs.goal, limits)
-        incumbent, data = self._incumbent, costs.data
+        self._costs = costs
+        self._data = costs.data
+        self._incumbent = Incumbent(costs.goal, limits)
+        incumbent = self._incumbent
+        data = costs.data
         incumbent.prove(costs.goal.floor(data.ideal))
         self._search = (AnnealSearch if data.capacitated else SwapSearch)(costs, incumbent, limits.seed)
         limits.spend(1e-3 + 2e-8 * data.travel.size + 3e-4 * len(known))
@@ -34,16 +37,20 @@ class SumSolve:
             self._search.offer(candidate.solution)
         starts = [*hints, *([incumbent.best.solution.opened] if incumbent.best else [])]
         incumbent.hints.extend(opened.astype(float) for opened in starts)
-        self._suggested, self._light = 0, not data.capacitated and data.pairs <= _ONE_THREAD_PAIRS
+        self._suggested = 0
+        self._light = not data.capacitated and data.pairs <= _ONE_THREAD_PAIRS
         #: Whether the heuristics have a thread of their own.
         self._beside = False
 
     def run(self) -> Outcome:
-        incumbent, search, limits = self._incumbent, self._search, self._incumbent.limits
+        incumbent = self._incumbent
+        search = self._search
+        limits = self._incumbent.limits
         if self._data.hopeless:
             return Outcome(bound=math.inf)
         # The first descent gains more than anything after it, so only one that leaves no work for a bound is cut short.
-        opening, first = limits.share(0.4), limits.share(0.7) if limits.prove else limits
+        opening = limits.share(0.4)
+        first = limits.share(0.7) if limits.prove else limits
         search.round(limits.until(lambda: incumbent.best is not None and first.spent))
         if incumbent.best is None and not limits.spent:
             search.find_openings(limits.share(0.5))
@@ -67,7 +74,8 @@ class SumSolve:
     @property
     def _branches_well(self) -> bool:
         """Whether branching on sites is likely to prove more than HiGHS does, with its cuts."""
-        data, names = self._data, self._costs.names
+        data = self._data
+        names = self._costs.names
         if len(data.events) > 1:  # the plain model is that of one event
             return True
         if data.capacitated:  # knapsacks of whole points give a stronger bound than the plain model has
@@ -77,7 +85,8 @@ class SumSolve:
     @property
     def _takes_cuts(self) -> bool:
         """Whether the open sites alone decide each point's cost, and few sites compete for a point."""
-        data, best = self._data, self._incumbent.best
+        data = self._data
+        best = self._incumbent.best
         simple = not (data.capacitated or data.cover_all or self._costs.covers)
         count = best.solution.opened.sum() if best else 0
         return simple and self._branches_well and count >= max(_MANY_SITES, len(data.load) / _POINTS_PER_SITE)
@@ -102,7 +111,8 @@ class SumSolve:
         self._search.offer(self._data.assigned(opened, self._costs.trip))
 
     def _primal(self, tree: SiteBranching) -> None:
-        search, incumbent = self._search, self._incumbent
+        search = self._search
+        incumbent = self._incumbent
         limits = incumbent.limits.until(lambda: incumbent.alone)
         search.run(limits, search.patience * (8 if self._data.capacitated else 1))
         if self._branches_well and not self._takes_cuts:
@@ -119,7 +129,8 @@ class SumSolve:
         if limits.spent or len(self._data.events) > 1:
             return False
         limits.spend(3e-8 * self._data.travel.size)
-        (data, rest), best = tree.remaining(), self._incumbent.best
+        (data, rest) = tree.remaining()
+        best = self._incumbent.best
         if data.hopeless:
             tree.prove(rest)
             return True

@@ -73,7 +73,8 @@ def longest_trip_table(data: LocationData) -> Table:
 
 def _faults(data: LocationData, lists: Lists) -> list[Table]:
     """How far a choice of sites is from keeping each constraint that it alone can break."""
-    faults, (n, m) = [], data.travel.shape
+    faults = []
+    (n, m) = data.travel.shape
     if data.serve_all and (data.pairs < n * m or data.openings.count is None):
         lists = Lists.of(data.allowed[:1]) if data.pairs == n * m else lists  # then one point stands for all
         faults.append(_table(price_swaps, replace(lists, value=np.zeros(len(lists.site))), (1.0,), np.zeros(m)))
@@ -104,11 +105,15 @@ class Swaps:
     def __init__(
         self, data: LocationData, scalarisation: Scalarisation, tables: Mapping[str, Table], lists: Lists
     ) -> None:
-        self._data, self._scalarisation, self._tables, self._faults = data, scalarisation, tables, _faults(data, lists)
+        self._data = data
+        self._scalarisation = scalarisation
+        self._tables = tables
+        self._faults = _faults(data, lists)
 
     def descend(self, opened: Mask, limits: Limits, *, mend_only: bool = False) -> tuple[Mask, float]:
         """The sites at which no move helps, or at which no constraint is broken, and their score."""
-        opened, score = opened.copy(), np.inf
+        opened = opened.copy()
+        score = np.inf
         for _ in range(4 * len(opened) + 8):
             sites = np.flatnonzero(opened)
             *faults, scores = self._keys(sites)
@@ -127,7 +132,8 @@ class Swaps:
         return opened, score
 
     def _work(self, count: int) -> float:
-        (n, m), tables = self._data.travel.shape, len(self._tables) + len(self._faults)
+        (n, m) = self._data.travel.shape
+        tables = len(self._tables) + len(self._faults)
         longest = 1e-8 * n * m + 3e-5 * count if "worst_travel" in map(plain, self._tables) else 0.0
         rows = count * (2e-5 + 2e-8 * self._data.openings.matrix.nnz) * bool(self._faults)
         return (
@@ -139,7 +145,8 @@ class Swaps:
 
     def _keys(self, sites: Ints) -> list[Floats]:
         """Tables to compare in order: the broken constraints, the broken ε-constraints, and the score."""
-        scalarisation, values = self._scalarisation, {name: table(sites) for name, table in self._tables.items()}
+        scalarisation = self._scalarisation
+        values = {name: table(sites) for name, table in self._tables.items()}
         keys = [_added(self._faults)(sites)] if self._faults else []
         if scalarisation.epsilons:
             now = {name: float(table[-1, -1]) for name, table in values.items()}
@@ -153,14 +160,17 @@ class Swaps:
 
 def perturbed(data: LocationData, opened: Mask, ranked: Ints, random: np.random.Generator) -> Mask:
     """With a few sites changed around one point, and now and then one moved far away."""
-    order, size = ranked[random.integers(len(ranked))], int(random.integers(1, 5))
+    order = ranked[random.integers(len(ranked))]
+    size = int(random.integers(1, 5))
     closing = order[(opened & ~data.openings.required)[order]][:size]
     closed = order[~opened[order]]
     depth = len(closed) if random.random() < 0.3 else 2 * size * (len(opened) // max(opened.sum(), 1) + 1)
-    kept, openings = opened.sum() - len(closing), data.openings
+    kept = opened.sum() - len(closing)
+    openings = data.openings
     wanted = len(closing) + (random.integers(-1, 2) if openings.count is None else 0)
     opening = random.permutation(closed[:depth])[: np.clip(wanted, max(openings.least - kept, 0), openings.most - kept)]
     closing = closing[: opened.sum() + len(opening) - openings.least]
     opened = opened.copy()
-    opened[closing], opened[opening] = False, True
+    opened[closing] = False
+    opened[opening] = True
     return opened

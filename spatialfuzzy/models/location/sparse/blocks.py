@@ -29,21 +29,32 @@ def _choose(first: Ints, start: Ints, pattern: Ints, bits: Ints, price: Floats, 
     Block b has the sites from `first[b]`, and site j covers `pattern[start[j]:start[j + 1]]`. A pattern is the points
     that the same `bits` of a block cover. A site's `gain` only falls as others open.
     """
-    total, steps, gains, earned, held = 0.0, 0, np.empty((64, 64)), np.zeros(64), np.zeros(64, np.int64)
+    total = 0.0
+    steps = 0
+    gains = np.empty((64, 64))
+    earned = np.zeros(64)
+    held = np.zeros(64, np.int64)
     for b in range(len(chosen)):
-        size, depth, best, end = first[b + 1] - first[b], 0, 0.0, steps + _MOST_STEPS
+        size = first[b + 1] - first[b]
+        depth = 0
+        best = 0.0
+        end = steps + _MOST_STEPS
         for j in range(size):
             gains[0, j] = gain[first[b] + j]
         most = 0.0
         while depth >= 0:
-            top, reach, live = 0, earned[depth], 0
+            top = 0
+            reach = earned[depth]
+            live = 0
             for j in range(size):
                 if gains[depth, j] > 0:
-                    reach, live = reach + gains[depth, j], live | 1 << j
+                    reach = reach + gains[depth, j]
+                    live = live | 1 << j
                     top = j if gains[depth, j] > gains[depth, top] else top
             steps += size
             if reach <= best or steps > end:
-                most, depth = max(most, reach), depth - 1
+                most = max(most, reach)
+                depth = depth - 1
                 continue
             earned[depth + 1], held[depth + 1] = earned[depth] + gains[depth, top], held[depth] | 1 << top
             gains[depth, top] = 0.0
@@ -54,10 +65,12 @@ def _choose(first: Ints, start: Ints, pattern: Ints, bits: Ints, price: Floats, 
                 steps += 1
                 while others:
                     gains[depth + 1, trailing_zeros(others)] -= price[pattern[k]]  # type: ignore[index, call-arg]
-                    others, steps = others & (others - 1), steps + 1
+                    others = others & (others - 1)
+                    steps = steps + 1
             depth += 1
             if earned[depth] > best:
-                best, chosen[b] = earned[depth], held[depth]
+                best = earned[depth]
+                chosen[b] = held[depth]
         total += max(best, most)
     return np.array([total, steps])
 
@@ -69,21 +82,29 @@ def precompile() -> None:
 
 def _blocks(covers: sparse.csr_array, price: Floats, often: Floats, size: int) -> Ints:
     """Each site's block. Those are merged first whose open sites overlap the most."""
-    m, often = covers.shape[1], often + 0.03
+    m = covers.shape[1]
+    often = often + 0.03
     overlap = sparse.triu(covers.T @ (covers * price[:, None]), 1, format="coo")
-    shared, block = overlap.data * often[overlap.row] * often[overlap.col], np.arange(m)
+    shared = overlap.data * often[overlap.row] * often[overlap.col]
+    block = np.arange(m)
     while True:
         ends = np.sort([block[overlap.row], block[overlap.col]], axis=0)
-        links, sizes = sparse.coo_array((shared, tuple(ends)), (m, m)).tocsr().tocoo(), np.bincount(block, minlength=m)
+        links = sparse.coo_array((shared, tuple(ends)), (m, m)).tocsr().tocoo()
+        sizes = np.bincount(block, minlength=m)
         fit = (links.row != links.col) & (sizes[links.row] + sizes[links.col] <= size)
         if not fit.any():
             return np.unique(block, return_inverse=True)[1]
-        one, other, mass = links.row[fit], links.col[fit], np.bincount(block, often, m)
+        one = links.row[fit]
+        other = links.col[fit]
+        mass = np.bincount(block, often, m)
         order = np.argsort(-links.data[fit] / np.sqrt(mass[one] * mass[other]), kind="stable")[: len(one) // 12 + 5]
-        merged, into = np.zeros(m, bool), np.arange(m)
+        merged = np.zeros(m, bool)
+        into = np.arange(m)
         for a, b in zip(one[order].tolist(), other[order].tolist(), strict=True):
             if not (merged[a] or merged[b]):
-                merged[a], merged[b], into[b] = True, True, a
+                merged[a] = True
+                merged[b] = True
+                into[b] = a
         block = into[block]
 
 
@@ -95,8 +116,11 @@ class BlockRelaxation:
     """
 
     def __init__(self, problem: Listed, price: Floats, often: Floats, size: int, scale: Floats) -> None:
-        lists, n, m = problem.lists, len(problem.skip), len(problem.fixed)
-        self._problem, self._worth = problem, -lists.value_at(np.zeros(n, np.int64), problem.skip)
+        lists = problem.lists
+        n = len(problem.skip)
+        m = len(problem.fixed)
+        self._problem = problem
+        self._worth = -lists.value_at(np.zeros(n, np.int64), problem.skip)
         self._covers = sparse.csr_array((np.ones(len(lists.site)), lists.site, lists.start), (n, m))
         self._block = block = _blocks(self._covers, price, often, size)
         self._order = np.argsort(block, kind="stable")
@@ -113,7 +137,8 @@ class BlockRelaxation:
         self._by_site = sparse.csr_array((np.ones(len(bit)), cells), (m, len(bits)))
         self._lists = self._by_site.indptr.astype(np.int64), self._by_site.indices.astype(np.int64)
         self.scale = np.append(scale, 0.1 * n / max(problem.openings.most, 1))
-        self.signed, self.work = np.zeros(len(self.scale), bool), 0.0
+        self.signed = np.zeros(len(self.scale), bool)
+        self.work = 0.0
 
     def first_multipliers(self, price: Floats, rows: Floats) -> Floats:
         """A site costs what the last one that may open earns."""
@@ -123,12 +148,17 @@ class BlockRelaxation:
         return np.concatenate([price, rows, [max(last.min(), 0.0) if len(last) else 0.0]])
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
-        problem, openings, n = self._problem, self._problem.openings, len(self._worth)
-        price, rows, each = multipliers[:n], multipliers[n:-1], multipliers[-1]
+        problem = self._problem
+        openings = self._problem.openings
+        n = len(self._worth)
+        price = multipliers[:n]
+        rows = multipliers[n:-1]
+        each = multipliers[-1]
         cost = problem.fixed + openings.by_site @ rows + each
         paid = float(cost[openings.required].sum())
         cost = np.where(openings.required, 0.0, np.where(openings.usable, cost, np.inf))
-        offered, chosen = self._points @ price, np.zeros(len(self._first) - 1, np.int64)
+        offered = self._points @ price
+        chosen = np.zeros(len(self._first) - 1, np.int64)
         gain = self._by_site @ offered - cost[self._order]
         earned, steps = _choose(self._first, *self._lists, self._bits, offered, gain, chosen)
         opened = (chosen[self._block] >> self._bit & 1 > 0) | openings.required

@@ -32,7 +32,8 @@ from spatialfuzzy.search.assignment import Assignment
 
 def obstacle(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings) -> str:
     """What keeps a problem from being solved on near pairs alone, if anything."""
-    capacity, load = fuzzy.low(inputs["sites"].fuzzy("capacity")), fuzzy.high(inputs["demand"].fuzzy("load"))
+    capacity = fuzzy.low(inputs["sites"].fuzzy("capacity"))
+    load = fuzzy.high(inputs["demand"].fuzzy("load"))
     found = {
         "its objective is not just coverage or just travel": method.method != "single"
         or in_use(method) not in (("coverage",), ("travel",)),
@@ -49,7 +50,9 @@ class SparseLocationModel(LocationBase[SparseData]):
         self, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings
     ) -> None:
         super().__init__(inputs, parameters, fuzzy, method)
-        demand, leg, names = inputs["demand"], inputs.legs[LEG], in_use(method)
+        demand = inputs["demand"]
+        leg = inputs.legs[LEG]
+        names = in_use(method)
         assert isinstance(leg, LazyLeg)
         require_radius(names, parameters, inputs.impedance)
         self.data = SparseData(

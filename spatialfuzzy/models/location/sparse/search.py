@@ -33,7 +33,10 @@ def precompile(data: SparseData) -> None:
 
 
 def _listed(data: SparseData, goal: Sum) -> Listed:
-    pairs, n, by, none = data.pairs, len(data.load), goal.weights.get(data.names[0], 0.0), np.zeros(len(data.openings))
+    pairs = data.pairs
+    n = len(data.load)
+    by = goal.weights.get(data.names[0], 0.0)
+    none = np.zeros(len(data.openings))
     start = np.searchsorted(pairs.point, np.arange(n + 1))
     if data.serve_all:
         lists = Lists(start, pairs.site, by * data.weight[pairs.point] * pairs.trips[0])
@@ -60,7 +63,9 @@ class _Relaxation:
     """For `ascend`: a price for each point, and then one for each row on openings."""
 
     def __init__(self, problem: Listed) -> None:
-        self._problem, self._n, lists = problem, len(problem.skip), problem.lists
+        self._problem = problem
+        self._n = len(problem.skip)
+        lists = problem.lists
         self.least = lists.value_at(np.zeros(self._n, np.int64), np.nan_to_num(problem.skip, posinf=0.0))
         self._usual = lists.value_at(
             np.minimum(len(problem.fixed) // max(problem.openings.most, 1), lists.lengths - 1), self.least
@@ -75,7 +80,9 @@ class _Relaxation:
         return np.append(prices, np.zeros(len(self.scale) - self._n))
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
-        problem, openings, (price, rows) = self._problem, self._problem.openings, np.split(multipliers, [self._n])
+        problem = self._problem
+        openings = self._problem.openings
+        (price, rows) = np.split(multipliers, [self._n])
         value, subgradient, opened = problem.relaxed(price, problem.fixed + openings.by_site @ rows)
         value += problem.constant - float((rows * openings.upper).sum()) - rounding_error(rows)
         return value, np.append(subgradient, openings.matrix @ opened - openings.upper), opened.astype(float)
@@ -84,17 +91,22 @@ class _Relaxation:
 class SparseSolver:
     """Its incumbent is scored on the lists. That is a true score unless some point has run off the end of its list."""
 
-    exact, effort = False, 10.0
+    exact = False
+    effort = 10.0
 
     def __init__(self, data: SparseData, *, hopeless: bool) -> None:
-        self._data, self._hopeless = data, hopeless
+        self._data = data
+        self._hopeless = hopeless
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         goal = scalarisation.goal
         assert isinstance(goal, Sum) and scalarisation.linear
         if self._hopeless:
             return Outcome(bound=math.inf)
-        data, bound, prices, found = self._data, -math.inf, None, list(known)
+        data = self._data
+        bound = -math.inf
+        prices = None
+        found = list(known)
         opened = min(known, key=lambda one: goal.score(one.values)).solution.opened if known else None
         for turn in range(WIDENINGS + 1):
             problem = _listed(data, goal)
@@ -104,7 +116,9 @@ class SparseSolver:
             asking = search.asking() if data.serve_all and turn < WIDENINGS else np.zeros(0, bool)
             if not (widened := not limits.spent and data.near.widen(np.flatnonzero(asking))):
                 search.finish(covering=not data.serve_all)
-            opened, prices, bound = search.opened, search.prices, search.incumbent.bound
+            opened = search.opened
+            prices = search.prices
+            bound = search.incumbent.bound
             if opened is not None and (not widened or limits.spent or not found):
                 solution = data.assigned(opened)
                 found += [Candidate(solution, {name: data.value(name, solution) for name in data.names})] * data.holds(
@@ -119,7 +133,9 @@ class _Search:
     def __init__(
         self, problem: Listed, limits: Limits, opened: Mask | None, prices: Floats | None, bound: float
     ) -> None:
-        self._problem, self.incumbent, self._relaxation = problem, Incumbent(_SCORE, limits), _Relaxation(problem)
+        self._problem = problem
+        self.incumbent = Incumbent(_SCORE, limits)
+        self._relaxation = _Relaxation(problem)
         self._swaps = Interchange(problem, np.random.default_rng(limits.seed))
         self.prices = self._relaxation.first_multipliers() if prices is None else prices
         self.incumbent.prove(max(bound, problem.constant + float(self._relaxation.least.sum())))
@@ -136,7 +152,8 @@ class _Search:
 
     def begin(self) -> None:
         """A first solution and a first bound, which show whose lists are too short."""
-        problem, limits = self._problem, self.incumbent.limits
+        problem = self._problem
+        limits = self.incumbent.limits
         if self.opened is None:
             worth = problem.fixed.copy()
             problem.relaxed(self.prices[: len(problem.skip)], worth)
@@ -150,7 +167,8 @@ class _Search:
 
     def asking(self) -> Mask:
         """The points whose price, or whose trip, has reached the end of their list."""
-        problem, n = self._problem, len(self._problem.skip)
+        problem = self._problem
+        n = len(self._problem.skip)
         paid = self.prices[:n] if self.opened is None else np.maximum(self.prices[:n], problem.paid(self.opened))
         return (paid >= 0.95 * problem.skip) & (problem.skip > 0)
 
@@ -178,17 +196,23 @@ class _Search:
         return ascent.average
 
     def _raise_fully(self, relaxation: Relaxation, prices: Floats, patience: int) -> Ascent:
-        incumbent, ascent, idle = self.incumbent, self._raise(relaxation, prices, self.incumbent.limits), 0
+        incumbent = self.incumbent
+        ascent = self._raise(relaxation, prices, self.incumbent.limits)
+        idle = 0
         while idle < patience and not incumbent.limits.spent:
             incumbent.hints.append(ascent.average)
-            before, ascent = ascent.bound, self._raise(relaxation, ascent.multipliers, incumbent.limits, 2 * _STEPS)
+            before = ascent.bound
+            ascent = self._raise(relaxation, ascent.multipliers, incumbent.limits, 2 * _STEPS)
             idle = idle + 1 if ascent.bound - before < 0.005 * (incumbent.score - before) else 0
         return ascent
 
     def _dual(self, covering: bool) -> None:
-        problem, limits, n = self._problem, self.incumbent.limits, len(self._problem.skip)
+        problem = self._problem
+        limits = self.incumbent.limits
+        n = len(self._problem.skip)
         ascent = self._raise_fully(self._relaxation, self.prices, 1 if covering else _DUAL_PATIENCE)
-        self.prices, prices = ascent.multipliers, None
+        self.prices = ascent.multipliers
+        prices = None
         offers = np.maximum(self.prices[:n] - self._relaxation.least, 0.0)
         for size in blocks.SIZES if covering else ():
             if not limits.spent:
@@ -200,11 +224,16 @@ class _Search:
         self._primal(Interchange(problem, np.random.default_rng(limits.seed + 1)))
 
     def _primal(self, swaps: Interchange | None = None) -> None:
-        incumbent, swaps, idle, rounds = self.incumbent, swaps or self._swaps, 0, 0
+        incumbent = self.incumbent
+        swaps = swaps or self._swaps
+        idle = 0
+        rounds = 0
         while idle < _PRIMAL_PATIENCE and not incumbent.limits.spent:
-            before, hint = incumbent.score, incumbent.hints.pop() if incumbent.hints else None
+            before = incumbent.score
+            hint = incumbent.hints.pop() if incumbent.hints else None
             if hint is None and self.opened is None:
                 incumbent.limits.spend(0.1)
             else:
                 self._offer(swaps.improved(self.opened, hint, incumbent.limits, min(100 + 40 * rounds, 600)))
-            idle, rounds = 0 if incumbent.score < before - 1e-9 * abs(before) else idle + 1, rounds + 1
+            idle = 0 if incumbent.score < before - 1e-9 * abs(before) else idle + 1
+            rounds = rounds + 1

@@ -15,7 +15,10 @@ from spatialfuzzy.result import PlanData
 def verify(
     plan: PlanData, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, *, serve_all: bool
 ) -> dict[str, float]:
-    demand, sites, leg, flows = inputs["demand"], inputs["sites"], inputs.legs[LEG], plan.flows
+    demand = inputs["demand"]
+    sites = inputs["sites"]
+    leg = inputs.legs[LEG]
+    flows = plan.flows
     opened = sorted(open_sites(plan, inputs, "sites", parameters.sites))
     if parameters.budget is not None:
         at_most(fuzzy.expected(sites.fuzzy("open_cost"))[opened].sum(), parameters.budget, "the cost of opening")
@@ -25,7 +28,8 @@ def verify(
         len(set(point)) == len(point) and (flows["share"] == 1).all(), "a point is not sent whole, or is sent twice"
     )
     require(len(point) == len(demand) or not serve_all, "a point is not served")
-    load, weight = fuzzy.high(demand.fuzzy("load"))[point], fuzzy.expected(demand.fuzzy("weight"))[point]
+    load = fuzzy.high(demand.fuzzy("load"))[point]
+    weight = fuzzy.expected(demand.fuzzy("weight"))[point]
     require(np.allclose(flows["quantity"], load, TOLERANCE, 0), "a trip's quantity is not its point's load")
     reach = leg.reach[point, site]
     require(np.isfinite(reach).all(), "a trip has no path")

@@ -33,7 +33,8 @@ class CareSearch:
     """Keeps its Pareto set and its bounds from one scalarisation to the next."""
 
     def __init__(self, care: Care, least_penalty: float) -> None:
-        self.care, self._hurt = care, care.hurt[care.hurt > 0]
+        self.care = care
+        self._hurt = care.hurt[care.hurt > 0]
         self._cells = np.nonzero(care.most)
         self._formulate()
         self.best_share = self._highest_share()
@@ -45,8 +46,11 @@ class CareSearch:
         self._least = {self._floors[0]: least_penalty}
 
     def _formulate(self) -> None:
-        care, program, (point, clinic) = self.care, Program(), self._cells
-        points, clinics = np.arange(len(care.hurt)), np.arange(len(care.clinics))
+        care = self.care
+        program = Program()
+        (point, clinic) = self._cells
+        points = np.arange(len(care.hurt))
+        clinics = np.arange(len(care.clinics))
         self._opened = opened = care.clinics.openings.add_to(program)
         self._moved = program.variables(len(point), 0.0, care.most[self._cells])
         self._fewest_left = np.maximum(care.hurt - rounded_down(care.hurt), 0.0)
@@ -55,11 +59,13 @@ class CareSearch:
         program.rows(len(points), [(point, self._moved, 1.0), (points, self._left, 1.0)], care.hurt, care.hurt)
         program.rows(len(clinics), [(clinic, self._moved, 1.0), (clinics, opened, -room)], upper=0.0)
         tied = nearest(care.unit_cost.T, care.most.T > 0, _TIED_CLINICS)[clinic, point]
-        each, most = np.arange(tied.sum()), care.most[self._cells][tied]
+        each = np.arange(tied.sum())
+        most = care.most[self._cells][tied]
         program.rows(len(each), [(each, self._moved[tied], 1.0), (each, opened[clinic[tied]], -most)], upper=0.0)
         costs = [(self._moved, care.unit_cost[self._cells]), (self._left, care.untreated_cost)]
         program.objective("cost", [(opened, care.clinics.open_cost), *costs], care.least_cost)
-        self._program, self._relaxation = program, WarmProgram(program, "cost")
+        self._program = program
+        self._relaxation = WarmProgram(program, "cost")
 
     def _level(self, share: float) -> float:
         """The least share that some point can have, from this one up."""
@@ -71,8 +77,10 @@ class CareSearch:
 
     def _placeable(self, people: Floats) -> bool:
         """Whether each point can move that many, with every clinic open."""
-        (point, clinic), (points, clinics) = self._cells, self.care.most.shape
-        source, sink = points + clinics, points + clinics + 1
+        (point, clinic) = self._cells
+        (points, clinics) = self.care.most.shape
+        source = points + clinics
+        sink = points + clinics + 1
         tails = np.concatenate([np.full(points, source), point, points + np.arange(clinics)])
         heads = np.concatenate([np.arange(points), points + clinic, np.full(clinics, sink)])
         room = np.concatenate([people, self.care.most[self._cells], self.care.clinics.capacity]).clip(max=2**31 - 1)
@@ -89,14 +97,16 @@ class CareSearch:
         """The greatest share up to `top` for which something holds that holds for all lower ones; else 0."""
         if holds(top):
             return top
-        low, high = 0.0, self._below(top)
+        low = 0.0
+        high = self._below(top)
         while high > low + 1e-9:
             middle = self._level((low + high) / 2 + 1e-10)
             low, high = (middle, high) if holds(middle) else (low, self._below(middle))
         return low
 
     def offer(self, evacuation: Evacuation) -> None:
-        cost, share = self.care.cost(evacuation), self.care.share(evacuation)
+        cost = self.care.cost(evacuation)
+        share = self.care.share(evacuation)
         if self.care.clinics.openings.holds(evacuation.opened) and not any(
             other <= cost and reached >= share for other, reached, _ in self.pareto
         ):
@@ -132,7 +142,8 @@ class CareSearch:
             self._add_floor(min(self._level(too_low + 2e-8), self.best_share))
         if score(cheapest, self.best_share) < score(cheapest, self._below(self.best_share)):
             self._add_floor(self.best_share)
-        queue, best = sorted((self._hope(score, floor), floor) for floor in self._floors), self.best(score)
+        queue = sorted((self._hope(score, floor), floor) for floor in self._floors)
+        best = self.best(score)
         while math.isfinite(queue[0][0]) and not near(best, queue[0][0]):
             hope, floor = heapq.heappop(queue)
             if self._hope(score, floor) > hope:
@@ -147,7 +158,9 @@ class CareSearch:
 
     def _advance(self, score: Score, floor: float, limits: Limits) -> list[float]:
         """Branch at this floor or add one above it, whichever promises more. Returns the floors that changed."""
-        least, top, tree = self._least[floor], self._top(floor), self._trees.get(floor)
+        least = self._least[floor]
+        top = self._top(floor)
+        tree = self._trees.get(floor)
         limits.spend(3e-4 + 1e-5 * len(self.pareto))
         if limits.spent:
             return []

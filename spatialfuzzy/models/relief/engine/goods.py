@@ -29,12 +29,16 @@ class GoodsSearch:
     """Keeps its incumbent from one call to the next. `prove` and `improve` may run side by side."""
 
     def __init__(self, goods: Goods, least_penalty: float, seed: int) -> None:
-        self.goods, self._sunk, self._random = goods, max(least_penalty, 0.0), np.random.default_rng(seed)
+        self.goods = goods
+        self._sunk = max(least_penalty, 0.0)
+        self._random = np.random.default_rng(seed)
         self.incumbent = Incumbent(_COST.goal, Limits())
         self._trial = self.offer(goods.nothing())
         self.incumbent.prove(least_penalty)
         self._relaxed: tuple[Hauling, LpBranching] | None = None
-        self._dived, self._turns_left, self._points = False, 0, 30.0
+        self._dived = False
+        self._turns_left = 0
+        self._points = 30.0
 
     def attach(self, limits: Limits) -> None:
         """Go on under these limits."""
@@ -80,7 +84,8 @@ class GoodsSearch:
             self._dive(*self._relaxed, limits, careful=False)
 
     def _dive(self, pooled: Hauling, tree: LpBranching, limits: Limits, *, careful: bool) -> None:
-        before, x = tree.cost, tree.dive(limits, careful=careful)
+        before = tree.cost
+        x = tree.dive(limits, careful=careful)
         self._raise_bound(tree.bound)
         if tree.cost < before or (tree.best is None and x is not None):
             self._round(pooled, x if tree.best is None else tree.best)
@@ -117,7 +122,8 @@ class GoodsSearch:
     def improve(self, limits: Limits) -> None:
         """Decide one neighbourhood afresh. A newly rounded solution gets some turns to overtake the best one."""
         if hints := self.incumbent.hints:
-            self._trial, self._turns_left = hints.pop(), _TRIAL_TURNS
+            self._trial = hints.pop()
+            self._turns_left = _TRIAL_TURNS
             hints.clear()
         self._turns_left -= 1
         dispatch = self._trial if self._turns_left >= 0 else self.dispatch
@@ -131,8 +137,10 @@ class GoodsSearch:
 
     def _neighbourhood(self, dispatch: Dispatch) -> list[Mask]:
         """The trips to one district and to some badly served points, and those that supply their depots."""
-        (inbound, outbound), random = self.goods.hauls, self._random
-        linked, cost = np.any(outbound.most, axis=2), outbound.unit_cost.sum(axis=2)
+        (inbound, outbound) = self.goods.hauls
+        random = self._random
+        linked = np.any(outbound.most, axis=2)
+        cost = outbound.unit_cost.sum(axis=2)
         # Points are near each other when they are about as far from every depot.
         profile = np.where(linked, cost, 2 * cost.max())
         apart = np.abs(profile - profile[:, [random.integers(len(profile.T))]]).mean(axis=0)

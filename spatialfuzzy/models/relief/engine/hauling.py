@@ -29,7 +29,8 @@ class Hauling:
     def __init__(
         self, goods: Goods, free: Sequence[Mask] | None = None, fixed: Dispatch | None = None, *, pooled: bool = False
     ) -> None:
-        self.goods, self.program = goods, Program()
+        self.goods = goods
+        self.program = Program()
         free = [(haul.most > 0) & (True if free is None else free[leg]) for leg, haul in enumerate(goods.hauls)]
         fixed = fixed or goods.nothing()
         loads, vehicles = (tuple(np.where(f, 0.0, x) for f, x in zip(free, legs, strict=True)) for legs in fixed.legs)
@@ -48,7 +49,8 @@ class Hauling:
         for leg, ends in enumerate(((goods.supply, room), (room, goods.need))):
             self._add_leg(leg, ends, pooled)
         self._tie_points()
-        wanted, points = goods.shortage(kept), np.arange(len(goods.need))
+        wanted = goods.shortage(kept)
+        points = np.arange(len(goods.need))
         short = self.program.variables(len(points), 0.0, wanted)
         self.program.rows(len(points), [(self._cells[1][1], self.loads[1], 1.0), (points, short, 1.0)], wanted, wanted)
         self.program.objective("penalty", [(short, goods.shortage_cost)])
@@ -64,8 +66,13 @@ class Hauling:
         self.program.rows(len(owed), terms, owed, owed)
 
     def _add_leg(self, leg: int, ends: tuple[Floats, Floats], pooled: bool) -> None:
-        goods, program, at, loads = self.goods, self.program, self._cells[leg], self.loads[leg]
-        haul, kinds, each = goods.hauls[leg], np.arange(len(goods.fleet)), np.arange(len(loads))
+        goods = self.goods
+        program = self.program
+        at = self._cells[leg]
+        loads = self.loads[leg]
+        haul = goods.hauls[leg]
+        kinds = np.arange(len(goods.fleet))
+        each = np.arange(len(loads))
         left = goods.fleet - self._kept.vehicles[leg].sum(axis=(0, 1))
         sent = program.variables(len(kinds), 0.0, left, True)
         self._costs += [(loads, haul.unit_cost[at]), (sent, goods.fixed_cost)]
@@ -88,12 +95,18 @@ class Hauling:
 
     def _add_limits(self, leg: int, end: int, limit: Floats, counts: Ints) -> None:
         """No place passes its limit, and its last, part-filled vehicle is paid for in full (mixed-integer rounding)."""
-        place, kind, loads = self._cells[leg][end], self._cells[leg][2], self.loads[leg]
-        payload, places = self.goods.payload, np.unique(place)
+        place = self._cells[leg][end]
+        kind = self._cells[leg][2]
+        loads = self.loads[leg]
+        payload = self.goods.payload
+        places = np.unique(place)
         if leg == end == 1:
             places = places[~self._add_convoys(places, limit, counts)]
         each, inside, row = np.arange(len(places)), np.isin(place, places), np.searchsorted(places, place)
-        place, kind, loads, limit = row[inside], kind[inside], loads[inside], limit[places]
+        place = row[inside]
+        kind = kind[inside]
+        loads = loads[inside]
+        limit = limit[places]
 
         def add(terms: list[Any], most: Floats) -> None:
             if leg != end:  # at a depot
@@ -118,17 +131,21 @@ class Hauling:
 
         Returns which of the points did.
         """
-        program, payload = self.program, self.goods.payload
+        program = self.program
+        payload = self.goods.payload
         boxes = np.minimum(self.goods.vehicles_for(need[points, None]), self.goods.fleet) + 1
         listed = boxes.prod(axis=1) <= _MOST_CONVOYS
-        points, kinds = points[listed], len(payload)
+        points = points[listed]
+        kinds = len(payload)
         if not len(points):
             return listed
         mixes = [np.indices(box).reshape(kinds, -1).T for box in boxes[listed].astype(int)]
-        convoy, owner = np.concatenate(mixes), np.repeat(np.arange(len(points)), [len(mix) for mix in mixes])
+        convoy = np.concatenate(mixes)
+        owner = np.repeat(np.arange(len(points)), [len(mix) for mix in mixes])
         blend = program.variables(len(convoy))
         program.rows(len(points), [(owner, blend, 1.0)], upper=1.0)
-        (_, point, kind), each = self._cells[1], np.arange(len(points))
+        (_, point, kind) = self._cells[1]
+        each = np.arange(len(points))
         for r in range(kinds):
             program.rows(len(points), [(owner, blend, convoy[:, r]), (each, counts[points, r], -1.0)], upper=0.0)
         # Given a convoy, the loads fit exactly when they do for each set of vehicle types.
@@ -141,7 +158,8 @@ class Hauling:
         return listed
 
     def _tie_points(self) -> None:
-        haul, (depot, point, _) = self.goods.hauls[1], self._cells[1]
+        haul = self.goods.hauls[1]
+        (depot, point, _) = self._cells[1]
         near = nearest(haul.unit_cost.sum(axis=2), np.any(haul.most, axis=2), _TIED_DEPOTS)[depot, point]
         pairs, row = np.unique(np.stack([depot[near], point[near]]), axis=1, return_inverse=True)
         terms = [(row.ravel(), self.loads[1][near], 1.0)]

@@ -16,7 +16,8 @@ from spatialfuzzy.optimize.program import Program
 
 def least_penalties(data: ReliefData) -> tuple[float, float]:
     """Proven bounds on the penalty for shortage, and on that for the untreated."""
-    goods, care = data.goods, data.care
+    goods = data.goods
+    care = data.care
     programs = [_flow_of_goods(goods)]
     if sum(np.count_nonzero(haul.most) for haul in goods.hauls) <= SMALL:
         programs.append(Hauling(goods).program)
@@ -30,7 +31,9 @@ def _least(program: Program) -> float:
 
 def _flow_of_goods(goods: Goods) -> Program:
     """With every depot open, and the fleet as one limit on the total."""
-    program, depots, points = Program(), np.arange(len(goods.depots)), np.arange(len(goods.need))
+    program = Program()
+    depots = np.arange(len(goods.depots))
+    points = np.arange(len(goods.need))
     (supplier, to), (via, point) = (np.nonzero(haul.most.any(axis=2)) for haul in goods.hauls)
     inbound, outbound, short = (program.variables(len(ends)) for ends in (supplier, via, points))
     order = np.argsort(-goods.payload, kind="stable")
@@ -44,11 +47,11 @@ def _flow_of_goods(goods: Goods) -> Program:
 
 
 def _flow_of_injured(care: Care) -> Program:
-    program, (point, clinic), points = Program(), np.nonzero(care.most), np.arange(len(care.hurt))
-    moved, left = (
-        program.variables(len(point)),
-        program.variables(len(points), np.maximum(care.hurt - rounded_down(care.hurt), 0)),
-    )
+    program = Program()
+    (point, clinic) = np.nonzero(care.most)
+    points = np.arange(len(care.hurt))
+    moved = program.variables(len(point))
+    left = program.variables(len(points), np.maximum(care.hurt - rounded_down(care.hurt), 0))
     program.rows(len(points), [(point, moved, 1.0), (points, left, 1.0)], care.hurt, care.hurt)
     program.rows(len(care.clinics), [(clinic, moved, 1.0)], upper=care.clinics.capacity)
     program.objective("penalty", [(left, care.untreated_cost)])

@@ -11,8 +11,11 @@ from spatialfuzzy.models.relief.crisp import Dispatch, Goods
 def greedy(goods: Goods) -> Dispatch:
     """The points with the dearest shortage first, each along the cheapest chain that still has room."""
     loads = tuple(np.zeros(haul.most.shape) for haul in goods.hauls)
-    supply, room, fleet = goods.supply.copy(), goods.depots.capacity.copy(), goods.fleet.copy()
-    space, dust = goods.fleet * goods.payload, 1e-12 * goods.need.max()
+    supply = goods.supply.copy()
+    room = goods.depots.capacity.copy()
+    fleet = goods.fleet.copy()
+    space = goods.fleet * goods.payload
+    dust = 1e-12 * goods.need.max()
     opening = goods.depots.open_cost / np.clip(room, dust or 1.0, goods.need.sum() or 1.0)
     inbound, outbound = (np.where(haul.most > 0, haul.unit_cost, np.inf) for haul in goods.hauls)
     inbound += goods.fixed_cost / goods.payload
@@ -33,7 +36,9 @@ def greedy(goods: Goods) -> Dispatch:
             before = goods.vehicles_for(loads[1][depot, point])
             loads[1][depot, point, kind] += load
             fleet -= goods.vehicles_for(loads[1][depot, point]) - before
-            left, room[depot], opening[depot] = left - load, room[depot] - load, 0.0
+            left = left - load
+            room[depot] = room[depot] - load
+            opening[depot] = 0.0
             supply[supplier] -= load
             space[first] -= load
     return whole_loads(goods, loads)
@@ -49,7 +54,8 @@ def whole_loads(goods: Goods, loads: tuple[Floats, ...]) -> Dispatch:
             emptiest = np.argsort(last[..., kind], axis=None)[: max(int(over), 0)]
             sent[..., kind][np.unravel_index(emptiest, sent.shape[:2])] -= 1
         kept.append(np.minimum(wanted, sent * goods.payload))
-    taken_in, sent_on = kept[0].sum(axis=(0, 2)), kept[1].sum(axis=(1, 2))
+    taken_in = kept[0].sum(axis=(0, 2))
+    sent_on = kept[1].sum(axis=(1, 2))
     through = np.minimum(taken_in, sent_on)
     inbound = kept[0] * (through / np.maximum(taken_in, 1e-300))[:, None]
     outbound = kept[1] * (through / np.maximum(sent_on, 1e-300))[:, None, None]

@@ -26,7 +26,8 @@ class ReliefSearch:
     """`penalties` are the least for goods and for care. With `large`, goods are never left to HiGHS alone."""
 
     def __init__(self, data: ReliefData, penalties: tuple[float, float], *, seed: int, large: bool) -> None:
-        self._goods, self._care = GoodsSearch(data.goods, penalties[0], seed), CareSearch(data.care, penalties[1])
+        self._goods = GoodsSearch(data.goods, penalties[0], seed)
+        self._care = CareSearch(data.care, penalties[1])
         self._large = large or sum(np.count_nonzero(haul.most) for haul in data.goods.hauls) > SMALL
         self._sunk = penalties
 
@@ -75,7 +76,8 @@ class ReliefSearch:
 
     def _refine_care(self, scalarisation: Scalarisation, limits: Limits, goods_cost: float) -> bool:
         """Care is solved to a gap on its own cost, however large that of the goods: the share's range hangs on it."""
-        part, goods_cost = 1.0, goods_cost if goods_cost < math.inf else self._goods.incumbent.bound
+        part = 1.0
+        goods_cost = goods_cost if goods_cost < math.inf else self._goods.incumbent.bound
         if "cost" in scalarisation.goal.names and limits.gap.relative and self._care.pareto:
             own = abs(min(cost for cost, _, _ in self._care.pareto) - self._sunk[1])
             part = max(own / (own + abs(goods_cost - self._sunk[0]) or 1.0), 1e-3)
@@ -83,7 +85,9 @@ class ReliefSearch:
         return self._care.refine(self._scoring(scalarisation, goods_cost), near, limits)
 
     def _both(self, scalarisation: Scalarisation, limits: Limits) -> None:
-        goods, care, work = self._goods, self._care, _CARE_FIRST
+        goods = self._goods
+        care = self._care
+        work = _CARE_FIRST
 
         @cache
         def state(cost: float, bound: float) -> tuple[float, float]:
@@ -97,7 +101,8 @@ class ReliefSearch:
         goods.open(limits)
         while not limits.spent:
             # Care for the solution, and then for the bound: under a limit on cost, cheaper goods allow other shares.
-            first, before = limits.share(0.4).within(work), (goods.incumbent.score, goods.incumbent.bound)
+            first = limits.share(0.4).within(work)
+            before = (goods.incumbent.score, goods.incumbent.bound)
             settled = all(self._refine_care(scalarisation, first, cost) for cost in before)
             state.cache_clear()
             limits.report(*state(*before))
@@ -120,7 +125,8 @@ class ReliefSearch:
             self._goods.improve(limits)
 
     def _prove(self, limits: Limits) -> None:
-        goods, gap = self._goods, min(limits.gap.target, 0.5)
+        goods = self._goods
+        gap = min(limits.gap.target, 0.5)
         while not limits.spent:
             if self._large:
                 goods.branch(limits.quiet(goods.gap(0.2 * gap)))
@@ -132,7 +138,8 @@ class ReliefSearch:
 
     def _news(self, known: Sequence[Candidate]) -> tuple[Candidate, ...]:
         """Every care solution with the best goods, so that no two candidates differ by the age of their goods."""
-        seen, best = {(c.values["cost"], c.values["evacuated_share"]) for c in known}, self._goods.incumbent.best
+        seen = {(c.values["cost"], c.values["evacuated_share"]) for c in known}
+        best = self._goods.incumbent.best
         if best is None:
             return ()
         return tuple(

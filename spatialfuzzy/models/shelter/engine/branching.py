@@ -33,12 +33,10 @@ class TierBranching:
     """The sites that its best nodes favour become the incumbent's hints."""
 
     def __init__(self, weighting: Weighting, incumbent: Incumbent, listing: Listing) -> None:
-        self._weighting, self._incumbent, self._listing, self._ceiling = (
-            weighting,
-            incumbent,
-            listing,
-            weighting.ceiling(),
-        )
+        self._weighting = weighting
+        self._incumbent = incumbent
+        self._listing = listing
+        self._ceiling = weighting.ceiling()
         self._tree = BranchAndBound[Node](self._process, self._cutoff, self._ceiling)
         self._latest: Prices | None = None
         self._root_hubs = np.zeros(len(weighting.openings["hubs"]), bool)
@@ -68,7 +66,8 @@ class TierBranching:
         return self._listing.weighed(self._weighting.hub_covers, self._floors)
 
     def _few_backups(self, node: Node) -> bool:
-        backups, free = node.openings["backups"], int(node.undecided("backups").sum())
+        backups = node.openings["backups"]
+        free = int(node.undecided("backups").sum())
         choices = math.comb(free, max(backups.most - int(backups.required.sum()), 0))
         return self._weighting.backups_count and 1 < choices <= _FEW_CHOICES
 
@@ -92,7 +91,8 @@ class TierBranching:
         if node.sets is not None and len(node.sets) > _WORKING_SETS:
             return self._divided(node, limits)
         glance = self._wants_list(node) and (node.undecided("hubs") == self._root_hubs).all() and not node.raised
-        start, (node, average) = node.bound, self._raise(node, _STEPS // (1 + glance), limits)
+        start = node.bound
+        (node, average) = self._raise(node, _STEPS // (1 + glance), limits)
         if node.bound < self._cutoff():
             self._incumbent.hints.append(average)
             rise = node.bound - start
@@ -109,7 +109,8 @@ class TierBranching:
         return []
 
     def _raise(self, node: Node, steps: int, limits: Limits) -> tuple[Node, dict[str, Floats]]:
-        relaxation, incumbent = NodeRelaxation(self._weighting, node), self._incumbent
+        relaxation = NodeRelaxation(self._weighting, node)
+        incumbent = self._incumbent
         limits.spend(1e-3 + 1e-8 * self._weighting.pairs)
 
         def enough(bound: float) -> bool:
@@ -130,7 +131,8 @@ class TierBranching:
 
     def _start(self, relaxation: NodeRelaxation, limits: Limits) -> tuple[Floats, dict[str, Floats] | None]:
         """The node's own multipliers; or while they keep doing better, pooled ones, with the sites that they favour."""
-        own, self._pooling = relaxation.pack(relaxation.node.prices), self._pooling - 1
+        own = relaxation.pack(relaxation.node.prices)
+        self._pooling = self._pooling - 1
         if self._pooling >= 0 and (pooled := solve_pooled(relaxation, limits)):
             start = relaxation.pack(pooled.prices)
             gain = (value := relaxation(start)[0]) - relaxation(own)[0]
@@ -176,13 +178,15 @@ class TierBranching:
             if node.sets is not None:
                 uses = node.sets.uses()
                 node = node.narrowed("hubs", uses > 0, uses == len(node.sets))
-            before, openings = node.undecided("hubs"), {k: own.propagated() for k, own in node.openings.items()}
+            before = node.undecided("hubs")
+            openings = {k: own.propagated() for k, own in node.openings.items()}
             if None in openings.values():
                 break
             node = replace(node, openings={layer: own for layer, own in openings.items() if own is not None})
             if node.sets is None or not (decided := np.flatnonzero(before & ~node.undecided("hubs"))).size:
                 return [node]
-            sets, required = node.sets, node.openings["hubs"].required
+            sets = node.sets
+            required = node.openings["hubs"].required
             agree = [(sets.sets == hub).any(axis=1) == required[hub] for hub in decided]
             node = replace(node, sets=sets.take(np.all(agree, axis=0)))
         return []
@@ -191,7 +195,9 @@ class TierBranching:
         # A backup is never priced, so the busiest goes first. Otherwise it is the site most in doubt.
         appeal = average if layer == "backups" else -np.abs(average - 0.5)
         site: Mask = np.arange(len(appeal)) == np.where(node.undecided(layer), appeal, -np.inf).argmax()
-        usable, required, children = node.openings[layer].usable, node.openings[layer].required, []
+        usable = node.openings[layer].usable
+        required = node.openings[layer].required
+        children = []
         for opens in (True, False):
             child = (
                 node.narrowed(layer, usable, required | site)

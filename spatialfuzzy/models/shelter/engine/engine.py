@@ -38,15 +38,18 @@ def precompile(events: Events, near: bool) -> None:
 
 class ShelterEngine:
     def __init__(self, events: Events, evaluate: Callable[[Solution], dict[str, float]]) -> None:
-        self._events, self._evaluate = events, evaluate
+        self._events = events
+        self._evaluate = evaluate
         self._ranked = [d.near.ranked if d.near else np.argsort(d.travel, axis=1, kind="stable") for d in events]
-        self._near, self._widenings = events[0].near, WIDENINGS
+        self._near = events[0].near
+        self._widenings = WIDENINGS
         self._search = NearSearch if self._near else PrimalSearch
         self._listing = Listing(events, events[0].tiers["hubs"].openings)
 
     def with_floors(self, floors: Mapping[str, float]) -> ShelterEngine:
         """For one event, with the least of some covers that hubs give."""
-        (data,), other = self._events, copy(self)
+        (data,) = self._events
+        other = copy(self)
         covers = {name: replace(cover, least=floors.get(name, 0.0)) for name, cover in data.covers.items()}
         other._events = [replace(data, covers=covers)]
         return other
@@ -62,7 +65,8 @@ class ShelterEngine:
         prices = None
         while self._near and not limits.spent:
             first = NearSearch(weighting, incumbent, self._ranked, self._rate, limits.seed)
-            listed, (asking, prices) = self._near.matrix, (first.look(limits), first.prices)
+            listed = self._near.matrix
+            (asking, prices) = (first.look(limits), first.prices)
             wider = self._widenings > 0 and not limits.spent and self._near.widen(np.flatnonzero(asking))
             if self._near.matrix is not listed:
                 weighting = Weighting(self._events, goal)
@@ -99,7 +103,8 @@ class ShelterEngine:
             return scalarisation.rank(candidate.values)
 
         # Neighbourhoods are small and keep the hubs, so first try changing all the stores, or all the rest, at once.
-        events, stakes = self._events, scalarisation.goal.stakes()
+        events = self._events
+        stakes = scalarisation.goal.stakes()
         goal = Sum({name: -stake if plain(name) in events[0].covers else stake for name, stake in stakes.items()})
         # On near pairs there are no neighbourhoods, so the regions themselves must keep everyone who has a place.
         if self._near and events[0].allow_unserved:

@@ -52,7 +52,8 @@ def polish(
     patience: int,
 ) -> Solution:
     """Large-neighbourhood search that keeps the hubs and backups. `parts` defines each name of the scalarisation."""
-    hubs, backups = solution[0].opened["hubs"], solution[0].opened["backups"]
+    hubs = solution[0].opened["hubs"]
+    backups = solution[0].opened["backups"]
 
     def checked(assignments: Sequence[Assignment]) -> Values | None:
         changed = to_solution(events, hubs, backups, assignments)
@@ -76,7 +77,8 @@ def polish(
 
 class PrimalSearch:
     #: For the first ascent, and for any whose only target is the ceiling.
-    _first_steps, _first_pace = 250, 0.1
+    _first_steps = 250
+    _first_pace = 0.1
 
     def __init__(
         self,
@@ -86,16 +88,24 @@ class PrimalSearch:
         rate: Callable[[Solution], Candidate],
         seed: int,
     ) -> None:
-        self._weighting, self._incumbent, self._events = weighting, incumbent, weighting.events
-        self._ranked, self._rate, self._random = ranked, rate, np.random.default_rng(seed)
+        self._weighting = weighting
+        self._incumbent = incumbent
+        self._events = weighting.events
+        self._ranked = ranked
+        self._rate = rate
+        self._random = np.random.default_rng(seed)
         self.prices: Prices | None = None
         #: By choice of hubs and backups: how often it was tried, and the bound on its solutions.
         self._tried: dict[bytes, tuple[int, float]] = {}
-        self._ceiling, self._failures = weighting.ceiling(), 0
+        self._ceiling = weighting.ceiling()
+        self._failures = 0
 
     def run(self, limits: Limits, patience: float) -> None:
         """Search until `patience` rounds in a row bring nothing."""
-        incumbent, idle, rounds, polished = self._incumbent, 0, 0, limits.meter.now
+        incumbent = self._incumbent
+        idle = 0
+        rounds = 0
+        polished = limits.meter.now
         if self._weighting.stores_dominate and not self._tried:
             # Swaps take the shelters as given, but here the hubs and the shelters must move together.
             pooled = solve_pooled(NodeRelaxation(self._weighting, Node.fixing(self._weighting)), limits)
@@ -113,7 +123,8 @@ class PrimalSearch:
                     self._polish(limits.within(max(0.6 * (limits.meter.now - polished), 1.0)))
                     polished = limits.meter.now
             gained = incumbent.score < before and not limits.closed(before, incumbent.score)
-            idle, rounds = 0 if gained else idle + 1, rounds + 1
+            idle = 0 if gained else idle + 1
+            rounds = rounds + 1
 
     def refine(self, limits: Limits, heat: float, effort: int = 1) -> None:
         """Anneal the incumbent again, with its own hubs and backups."""
@@ -136,7 +147,8 @@ class PrimalSearch:
 
     def _by_swaps(self, limits: Limits) -> tuple[Mask, Mask]:
         """The most promising hubs and backups not yet tried, from the incumbent's and from random ones."""
-        best, openings = self._incumbent.best, self._weighting.openings
+        best = self._incumbent.best
+        openings = self._weighting.openings
         starts = [self._stores(lambda layer: self._random.random(len(openings[layer]))) for _ in range(4)]
         if best:
             loads = loads_of(self._weighting, best.solution)
@@ -147,7 +159,8 @@ class PrimalSearch:
                 np.bincount(ranked[:, 0], data.load + 1e-9 * data.load.max(initial=0.0), count).astype(float)
                 for data, ranked in zip(self._events, self._ranked, strict=True)
             ]
-        search, limits = StoreSearch(self._weighting, loads), limits.share(0.1)
+        search = StoreSearch(self._weighting, loads)
+        limits = limits.share(0.1)
         found = sorted((search.descend(*start, limits) for start in starts), key=lambda choice: choice[0])
         for _, hubs, backups in found:
             if self._key(hubs, backups) not in self._tried:
@@ -157,7 +170,8 @@ class PrimalSearch:
         return self._stores(lambda layer: first[layer] + self._random.normal(0, 0.4, len(first[layer])))
 
     def _hinted(self) -> list[tuple[Mask, Mask]]:
-        hints, choices = self._incumbent.hints, dict[bytes, tuple[Mask, Mask]]()
+        hints = self._incumbent.hints
+        choices = dict[bytes, tuple[Mask, Mask]]()
         while hints and len(choices) < 3:
             choice = self._stores(hints.pop().__getitem__)
             choices[self._key(*choice)] = choice
@@ -229,9 +243,12 @@ class PrimalSearch:
         It looks only at the event with the most people.
         """
         facility, ranked = max(zip(facilities, self._ranked, strict=True), key=lambda pair: pair[0].need.sum())
-        openings, waiting = facility.openings, facility.need + 1e-9 * facility.need.mean()
-        opened, depth = np.zeros(len(openings), bool), min(max(2 * len(openings) // openings.most, 4), len(openings))
-        near, closed = ranked[:, :depth], ~self._supplied(facility)
+        openings = facility.openings
+        waiting = facility.need + 1e-9 * facility.need.mean()
+        opened = np.zeros(len(openings), bool)
+        depth = min(max(2 * len(openings) // openings.most, 4), len(openings))
+        near = ranked[:, :depth]
+        closed = ~self._supplied(facility)
         pull = np.isfinite(np.take_along_axis(facility.cost, near, 1)) / np.arange(1, depth + 1) ** 0.5
         for _ in range(openings.most):
             drawn = np.bincount(near.ravel(), (pull * waiting[:, None]).ravel(), len(opened))

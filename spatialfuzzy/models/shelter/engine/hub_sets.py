@@ -29,14 +29,18 @@ def _list(
     `strengths` is hubs by covers by points, and `sums[k]` is the strength of the first k hubs of a combination.
     """
     hubs, covers, n = strengths.shape
-    size, changed = len(at), 0
+    size = len(at)
+    changed = 0
     for row in range(len(sets)):
         for k in range(changed, size - 1):
             for c in range(covers):
                 for i in range(n):
                     sums[k + 1, c, i] = sums[k, c, i] + strengths[at[k], c, i]
         for c in range(covers):
-            before, last, gains, total = sums[size - 1, c], strengths[at[size - 1], c], worth[c], np.int32(0)
+            before = sums[size - 1, c]
+            last = strengths[at[size - 1], c]
+            gains = worth[c]
+            total = np.int32(0)
             for i in range(n):
                 total = np.int32(total + gains[i] * np.int32(before[i] + last[i] >= np.float32(0.99999)))
             cover[row, c] = total
@@ -98,11 +102,13 @@ class Listing:
         self._points = max(len(data.need) for data in events)
         # Listing is quick in 32 bits. Worth is rounded up to these units, and cover given the benefit of the doubt.
         self._units = {name: (cover.worth.sum() or 1.0) / 2**30 for name, cover in self._covers.items()}
-        self._free, self._forced = np.flatnonzero(openings.usable & ~openings.required), openings.required
+        self._free = np.flatnonzero(openings.usable & ~openings.required)
+        self._forced = openings.required
         self._size = max((openings.count or 0) - int(openings.required.sum()), 0)
         self._count = math.comb(len(self._free), self._size)
         self._each = self._points * len(self._covers) + 20
-        self._at, self._done = np.arange(self._size), 0
+        self._at = np.arange(self._size)
+        self._done = 0
         self._chunks: list[tuple[np.ndarray, np.ndarray]] = []
 
     @property
@@ -125,7 +131,8 @@ class Listing:
         strengths = np.ascontiguousarray(strengths[self._free])
         while self._done < self._count and not limits.spent:
             rows = min(self._count - self._done, int(_CHUNK / self._each) + 1)
-            sets, cover = np.empty((rows, self._size), np.uint16), np.empty((rows, len(worth)), np.int32)
+            sets = np.empty((rows, self._size), np.uint16)
+            cover = np.empty((rows, len(worth)), np.int32)
             _list(strengths, worth, sums, self._at, sets, cover)
             self._chunks.append((self._free.astype(np.uint16)[sets], cover))
             self._done += rows
@@ -139,7 +146,8 @@ class Listing:
         ((sets, cover),) = self._chunks
         for name, floor in (floors or {}).items():
             kept = cover[:, list(self._units).index((0, name))] * self._units[0, name] >= floor.least * (1 - 1e-9)
-            sets, cover = sets[kept], cover[kept]
+            sets = sets[kept]
+            cover = cover[kept]
         costs = sum(
             cover[:, n] * (-weights.get(name, 0.0) * unit) for n, (name, unit) in enumerate(self._units.items())
         )

@@ -29,7 +29,8 @@ _MOST_ASKING = 1_000_000
 
 
 class NearSearch(PrimalSearch):
-    _first_steps, _first_pace = 350, 0.01
+    _first_steps = 350
+    _first_pace = 0.01
 
     def __init__(
         self,
@@ -40,7 +41,9 @@ class NearSearch(PrimalSearch):
         seed: int,
     ) -> None:
         """With no weight on travel it follows a goal of its own, or else nothing would keep trips short."""
-        goal, (data,), outer = incumbent.goal, weighting.events, incumbent
+        goal = incumbent.goal
+        (data,) = weighting.events
+        outer = incumbent
         assert isinstance(goal, Sum) and data.near
         if not goal.weights.get("evacuation"):
             stake = weighting.ceiling() - goal.constant
@@ -62,9 +65,11 @@ class NearSearch(PrimalSearch):
         """Make a first solution. Returns the points whose lists were too short for it, or for a wanted bound."""
         self._restock(limits)
         self._try(*(stores := self._by_swaps(limits)), limits)
-        (facility,), (data,) = self._weighting.facilities(*stores), self._events
+        (facility,) = self._weighting.facilities(*stores)
+        (data,) = self._events
         assert facility.near is not None
-        asking, beyond = np.zeros(len(facility.need), bool), facility.near.beyond
+        asking = np.zeros(len(facility.need), bool)
+        beyond = facility.near.beyond
         if self.prices is not None and limits.prove:
             asking = (self.prices.points[: len(beyond)] >= 0.95 * beyond) & (beyond > 0) & (beyond < facility.skip)
             asking &= asking.sum() * facility.near.ranked.shape[1] <= _MOST_ASKING
@@ -78,7 +83,8 @@ class NearSearch(PrimalSearch):
 
     def run(self, limits: Limits, patience: float) -> None:
         """A round counts as bringing something if it closes a hundredth of the gap."""
-        incumbent, self._idle = self._incumbent, 0
+        incumbent = self._incumbent
+        self._idle = 0
         while self._idle < patience and not limits.spent:
             before = incumbent.score
             limits.spend(1e-3)
@@ -96,12 +102,14 @@ class NearSearch(PrimalSearch):
         for _ in range(4 * effort):
             if incumbent.best and not limits.spent:
                 best = incumbent.best.solution
-                stores, part = (best[0].opened["hubs"], best[0].opened["backups"]), limits.within(1.5)
+                stores = (best[0].opened["hubs"], best[0].opened["backups"])
+                part = limits.within(1.5)
                 facilities = self._weighting.facilities(*stores)
                 self._offer(stores, anneal_regions(facilities, self._ranked, to_assignments(best), part, self._random))
 
     def _restock(self, limits: Limits) -> None:
-        best, openings = self._incumbent.best, self._weighting.openings
+        best = self._incumbent.best
+        openings = self._weighting.openings
         if best and not limits.spent and len(openings["hubs"]) * len(openings["backups"]) > 1:
             for other in restocked(self._weighting, best.solution, limits.share(0.3).within(3.0)):
                 if holds(self._events, other):

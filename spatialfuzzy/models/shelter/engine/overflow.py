@@ -16,7 +16,9 @@ _PAIRS = 1_000_000
 
 def with_overflow(data: ShelterData, solution: ShelterSolution, waiting: Mask, limits: Limits) -> ShelterSolution:
     """The shortest trips are filled first. Those that are used join the near pairs."""
-    near, evacuation, hub_of = data.near, solution.evacuation, solution.hub_of
+    near = data.near
+    evacuation = solution.evacuation
+    hub_of = solution.hub_of
     assert near is not None
     share = np.where(waiting, 1 - evacuation.served(len(waiting)), 0.0)
     room = np.where(solution.opened["shelters"], data.tiers["shelters"].capacity - evacuation.loads(data.need), -1.0)
@@ -26,7 +28,8 @@ def with_overflow(data: ShelterData, solution: ShelterSolution, waiting: Mask, l
         among = (room >= least) & (stock[hub_of] > 0)
         pairs = near.permitted(near.leg.nearest(points, max(_PAIRS // len(points), 1), among)[0])
         limits.spend(2.5e-6 * len(pairs.point))
-        used, parts = [], []
+        used = []
+        parts = []
         order = np.argsort(pairs.trips[0], kind="stable")
         for k, i, j in zip(order.tolist(), pairs.point[order].tolist(), pairs.site[order].tolist(), strict=True):
             if share[i] > 1e-9 and room[j] >= least:

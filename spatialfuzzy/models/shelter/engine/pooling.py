@@ -33,29 +33,40 @@ class Pooled:
 
 def _zones(facility: FacilityLocation, travel: Floats) -> tuple[Floats, Floats]:
     """Each zone's share of the need; and zones by shelters, what the trips of the whole need would cost at its rate."""
-    share, nearest, count = facility.need / facility.need.sum(), travel.min(axis=1), len(travel)
-    far, zone, linked = np.full(count, 1e300), np.zeros(count, int), np.isfinite(facility.cost)
+    share = facility.need / facility.need.sum()
+    nearest = travel.min(axis=1)
+    count = len(travel)
+    far = np.full(count, 1e300)
+    zone = np.zeros(count, int)
+    linked = np.isfinite(facility.cost)
     # Each zone forms around the shelter of the point that would gain most from one. Where trips are free, one will do.
     for n in range(_ZONES if facility.cost[linked].any() else 0):
         own = travel[:, travel[(np.maximum(far - nearest, 0.0) * share).argmax()].argmin()]
         zone[own < far], far = n, np.minimum(far, own)
     sums = sparse.csr_array((np.ones(count), (zone, np.arange(count))))
-    reaching, cost = sums @ (linked * share[:, None]), sums @ np.where(linked, facility.cost, 0.0)
+    reaching = sums @ (linked * share[:, None])
+    cost = sums @ np.where(linked, facility.cost, 0.0)
     return sums @ share, np.divide(cost, reaching, out=np.full(cost.shape, np.inf), where=reaching > 0)
 
 
 def solve_pooled(relaxation: NodeRelaxation, limits: Limits) -> Pooled | None:
     """For a single event. None with very many sites, or where the need does not fit."""
-    (facility,), openings = relaxation.facilities, relaxation.node.openings
-    hubs, shelters, need = facility.hubs, openings["shelters"], facility.need.sum()
+    (facility,) = relaxation.facilities
+    openings = relaxation.node.openings
+    hubs = facility.hubs
+    shelters = openings["shelters"]
+    need = facility.need.sum()
     assert hubs is not None
     if hubs.rate.size > _MOST_TIES or not (need and (load := hubs.load.sum())):
         return None
     limits.spend(1e-3 + 1.5e-8 * facility.cost.size)
     usable = shelters.usable & (facility.capacity > 0) & np.isfinite(hubs.rate).any(axis=0)
     hub, shelter = np.nonzero(np.isfinite(hubs.rate) & usable)
-    program, each, full = Program(), np.arange(len(hub)), np.minimum(facility.capacity / need, 1.0)[shelter]
-    every, ties = openings["hubs"].add_to(program), program.variables(len(hub))
+    program = Program()
+    each = np.arange(len(hub))
+    full = np.minimum(facility.capacity / need, 1.0)[shelter]
+    every = openings["hubs"].add_to(program)
+    ties = program.variables(len(hub))
     opens = every[relaxation.hubs]
     program.rows(len(shelters), [(shelter, ties, 1.0)], upper=1.0)
     program.rows(1, [(0, ties, 1.0)], upper=shelters.most)
@@ -73,7 +84,8 @@ def solve_pooled(relaxation: NodeRelaxation, limits: Limits) -> Pooled | None:
     if (duals := answer.duals) is None or (x := answer.x) is None:
         return None
     # A shelter charges as much for its room as it can before any of its ties would pay.
-    reduced, rent = supplies - (duals @ program.matrix())[ties], np.full(len(shelters), np.inf)
+    reduced = supplies - (duals @ program.matrix())[ties]
+    rent = np.full(len(shelters), np.inf)
     np.minimum.at(rent, shelter, np.maximum(reduced, 0.0) / full - duals[held][shelter])
     prices = relaxation.unpack(np.zeros(len(relaxation.scale)))
     paid = (facility.cost[:, usable] + np.outer(hubs.load / load, rent[usable])).min(axis=1)

@@ -65,9 +65,14 @@ class NodeRelaxation:
     """For `ascend`. It averages which shelters are open, which hubs are, and each backup's share of the load."""
 
     def __init__(self, weighting: Weighting, node: Node) -> None:
-        self.weighting, self.node, self.sets, self.work = weighting, node, node.sets, 0.0
-        events, (shelters, hubs, backups) = weighting.events, node.openings.values()
-        self.hubs, self.facilities = np.flatnonzero(hubs.usable), weighting.facilities(hubs.usable, backups.usable)
+        self.weighting = weighting
+        self.node = node
+        self.sets = node.sets
+        self.work = 0.0
+        events = weighting.events
+        (shelters, hubs, backups) = node.openings.values()
+        self.hubs = np.flatnonzero(hubs.usable)
+        self.facilities = weighting.facilities(hubs.usable, backups.usable)
         self.sites = SiteRelaxation([facility.changed(openings=shelters) for facility in self.facilities])
         need, self._load = (np.concatenate([getattr(data, field) for data in events]) for field in ("need", "load"))
         self._event = np.repeat(np.arange(len(events)), [len(data.need) for data in events])
@@ -76,7 +81,9 @@ class NodeRelaxation:
             [f.hubs.rate for f in self.facilities if f.hubs],
         )
         capacity = np.array([data.tiers["hubs"].capacity[self.hubs] for data in events])
-        n, self._forced, loads = len(need), hubs.required[self.hubs], np.array([[data.load.sum()] for data in events])
+        n = len(need)
+        self._forced = hubs.required[self.hubs]
+        loads = np.array([[data.load.sum()] for data in events])
         self._room = np.minimum(capacity, loads)
         self._backup_of = np.array([data.nearest_backups(backups.usable) for data in events])
         self._tolled = np.flatnonzero(~self._forced)
@@ -87,7 +94,8 @@ class NodeRelaxation:
         coverable = best_case.sum(axis=1) - 2 * self._forced.sum() >= 1 - 1e-12
         self._worth = weighting.worth[: len(self._strengths)] * coverable
 
-        size, unit = self.sites.scale[:n], need.mean() or 1.0
+        size = self.sites.scale[:n]
+        unit = need.mean() or 1.0
         by_cover = (size[self._event == e] for e, _ in weighting.hub_covers)
         held = [np.minimum(f.capacity, 2 * f.need.sum() / max(shelters.most, 1)) / unit for f in self.facilities]
         parts = [
@@ -104,34 +112,40 @@ class NodeRelaxation:
 
     def pack(self, prices: Prices | None) -> Floats:
         prices = prices or self._blank(self.sites.first_multipliers())
-        tolls, cover = prices.toll[self.hubs[self._tolled]].ravel(), prices.cover[: len(self._worth)]
-        capacity, fees = prices.capacity[:, self.hubs].ravel(), prices.fees[:, self.hubs[self._tolled]].ravel()
+        tolls = prices.toll[self.hubs[self._tolled]].ravel()
+        cover = prices.cover[: len(self._worth)]
+        capacity = prices.capacity[:, self.hubs].ravel()
+        fees = prices.fees[:, self.hubs[self._tolled]].ravel()
         return np.concatenate([prices.points, capacity, tolls, fees, cover, prices.rows])
 
     def unpack(self, multipliers: Floats) -> Prices:
         points, capacity, tolls, fees, cover, rows = np.split(multipliers, self._cuts)
         prices = self._blank(points.copy())
         prices.capacity[:, self.hubs] = capacity.reshape(self._room.shape)
-        prices.cover[: len(cover)], prices.rows[:] = cover, rows
+        prices.cover[: len(cover)] = cover
+        prices.rows[:] = rows
         prices.toll[self.hubs[self._tolled]] = tolls.reshape(len(self._tolled), len(self._load))
         prices.fees[:, self.hubs[self._tolled]] = fees.reshape(len(self._room), len(self._tolled), prices.fees.shape[2])
         return prices
 
     def _blank(self, points: Floats) -> Prices:
-        hubs, n, rows = len(self.node.openings["hubs"]), len(self._load), len(self.scale) - self._cuts[-1]
-        events, m = len(self._room), len(self.node.openings["shelters"])
+        hubs = len(self.node.openings["hubs"])
+        n = len(self._load)
+        rows = len(self.scale) - self._cuts[-1]
+        events = len(self._room)
+        m = len(self.node.openings["shelters"])
         shapes: tuple[Any, ...] = (events, hubs), (hubs, n), (events, hubs, m), len(self.weighting.worth), rows
         return Prices(points, *(np.zeros(shape) for shape in shapes))
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
         points, capacity, tolls, fees, cover, rows = np.split(multipliers, self._cuts)
-        (shelters, hubs, backups), count, capacity = (
-            self.node.openings.values(),
-            len(self.hubs),
-            capacity.reshape(self._room.shape),
-        )
-        n, (on_shelters, on_hubs) = len(self._load), np.split(rows, [len(shelters.upper)])
-        toll, fee = np.zeros((count, n)), np.zeros((len(capacity), count, len(shelters)))
+        (shelters, hubs, backups) = self.node.openings.values()
+        count = len(self.hubs)
+        capacity = capacity.reshape(self._room.shape)
+        n = len(self._load)
+        (on_shelters, on_hubs) = np.split(rows, [len(shelters.upper)])
+        toll = np.zeros((count, n))
+        fee = np.zeros((len(capacity), count, len(shelters)))
         toll[self._tolled] = tolls.reshape(len(self._tolled), n)
         fee[:, self._tolled] = fees.reshape(len(fee), len(self._tolled), len(shelters))
         rates = [rate + own[:, None] for rate, own in zip(self._rates, capacity, strict=True)]
@@ -143,8 +157,11 @@ class NodeRelaxation:
         self.rest -= rounding_error(self.credit) + rounding_error(rows)
         value, opened, uncovered = self._choose_hubs(cover)
 
-        choice, everyone = relaxed.choice, np.zeros(len(hubs))
-        hub, event, carried = relaxed.hub, self._event[choice.point], self._load[choice.point] * choice.share
+        choice = relaxed.choice
+        everyone = np.zeros(len(hubs))
+        hub = relaxed.hub
+        event = self._event[choice.point]
+        carried = self._load[choice.point] * choice.share
         through = np.bincount(hub * n + choice.point, choice.share, count * n).reshape(count, n)
         everyone[self.hubs], tied = opened, np.zeros(fee.shape)
         tied[:, :, choice.opened] = relaxed.ties[:, None] == np.arange(count)[:, None]
@@ -178,6 +195,7 @@ class NodeRelaxation:
             return float(values[best]), self.sets.mask(best)[self.hubs], price
         credit = self.credit.copy()
         credit[self.hubs] += np.einsum("i,ij", price, self._strengths)
-        opened, earned = self.node.openings["hubs"].cheapest(-credit), self._worth > price
+        opened = self.node.openings["hubs"].cheapest(-credit)
+        earned = self._worth > price
         value = -credit[opened].sum() - (self._worth - price)[earned].sum()
         return float(value), opened[self.hubs], earned - self._strengths[:, opened[self.hubs]].sum(axis=1)

@@ -21,7 +21,8 @@ def _serving_all(events: Events) -> Events:
     """With nobody left unserved, a site that is some point's only one must open."""
     narrowed = {}
     for layer, tier in events[0].tiers.items():
-        reach, openings = np.vstack([data.reach[layer][: 0 if data.near else None] for data in events]), tier.openings
+        reach = np.vstack([data.reach[layer][: 0 if data.near else None] for data in events])
+        openings = tier.openings
         required = openings.required | reach[reach.sum(axis=1) == 1].any(axis=0)
         narrowed[layer] = openings.narrowed(openings.usable, required) if required.sum() <= openings.most else openings
     return [
@@ -34,12 +35,14 @@ class _HubFloors:
     """A floor under a cover that hubs give just rules out some sets of hubs. That bounds far better than a price."""
 
     def __init__(self, engine: ShelterEngine, events: Events, objectives: Sequence[Objective], effort: float) -> None:
-        self._engine, self._make = engine, lambda own: OuterApproximation(own, objectives, effort)
+        self._engine = engine
+        self._make = lambda own: OuterApproximation(own, objectives, effort)
         self._names = {name for name, cover in events[0].covers.items() if cover.layer == "hubs" and len(events) == 1}
         self._all, self._narrowed = self._make(engine), (dict[str, float](), self._make(engine))
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
-        floors, rest = dict[str, float](), []
+        floors = dict[str, float]()
+        rest = []
         for goal, most in scalarisation.epsilons:
             name = min(goal.names, default="")
             if isinstance(goal, Sum) and goal.names == {name} <= self._names and goal.weights[name] < 0:

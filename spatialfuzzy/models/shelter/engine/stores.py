@@ -31,7 +31,8 @@ def favourites(openings: Openings, appeal: Floats, linked: Mask, count: int | No
 
     if linked[:, (chosen := filled(openings.required))].any(axis=1).all():
         return chosen
-    chosen, order = openings.required.copy(), np.argsort(-appeal, kind="stable")
+    chosen = openings.required.copy()
+    order = np.argsort(-appeal, kind="stable")
     waiting = ~linked[:, chosen].any(axis=1)
     reaches = linked[waiting].sum(axis=0)
     while chosen.sum() < openings.most and reaches.any():
@@ -52,7 +53,8 @@ class _Estimate:
     """One event's cost, good for ranking: passing a hub's capacity is charged, not forbidden."""
 
     def __init__(self, weighting: EventWeighting, loads: Floats) -> None:
-        self._weighting, self._used = weighting, loads > 0
+        self._weighting = weighting
+        self._used = loads > 0
         self._loads = loads[self._used]
         self.work = 1.5e-4 + 1e-9 * (weighting.strengths.size + 10 * len(self._loads) * len(weighting.data.survival))
         self.work += 1e-9 * sum(floor.strengths.size for floor in weighting.data.floors.values())
@@ -68,13 +70,16 @@ class _Estimate:
 
     def costs(self, kept: Mask, rate: Floats) -> Floats:
         """For each hub, the estimated cost of opening it beside those kept."""
-        weighting, loads, capacity = self._weighting, self._loads, self._weighting.data.tiers["hubs"].capacity
+        weighting = self._weighting
+        loads = self._loads
+        capacity = self._weighting.data.tiers["hubs"].capacity
         cover = _cover_with_each(weighting.strengths, weighting.worth, kept)
         for floor in weighting.data.floors.values():
             short = 1 - _cover_with_each(floor.strengths, floor.worth, kept) / floor.least
             cover = cover - self._forbidding * loads.sum() * (short + 0.01) * (short > 0)
         own = np.where(kept[:, None], rate, 2 * self._forbidding)
-        best, wins = own.min(axis=0), rate < own.min(axis=0)
+        best = own.min(axis=0)
+        wins = rate < own.min(axis=0)
         nearest = own.argmin(axis=0)[:, None] == np.flatnonzero(kept)
         excess = np.maximum(wins @ loads - capacity, 0) + np.maximum((~wins * loads) @ nearest - capacity[kept], 0).sum(
             1
@@ -107,10 +112,13 @@ class StoreSearch:
         self, hubs: Mask, backups: Mask, limits: Limits, *, keep_hubs: bool = False
     ) -> tuple[float, Mask, Mask]:
         """Swap one hub or one backup at a time, while that helps."""
-        hubs, backups, improved = hubs.copy(), backups.copy(), True
+        hubs = hubs.copy()
+        backups = backups.copy()
+        improved = True
         cost = self._cost(hubs, backups)
         while improved and not limits.spent:
-            improved, rate = False, self._rate(backups)
+            improved = False
+            rate = self._rate(backups)
             for out in np.flatnonzero(hubs & ~self._openings["hubs"].required):
                 if limits.spent or keep_hubs:
                     break
@@ -127,7 +135,9 @@ class StoreSearch:
                 trial = self._best_backup_for(int(out), backups)
                 limits.spend(self._work)
                 if (found := self._cost(hubs, trial)) < cost - 1e-9 * abs(cost):
-                    backups, cost, improved = trial, found, True
+                    backups = trial
+                    cost = found
+                    improved = True
         return cost, hubs, backups
 
     def _best_backup_for(self, out: int, backups: Mask) -> Mask:
@@ -154,7 +164,8 @@ def loads_of(weighting: Weighting, solution: Solution) -> list[Floats]:
 
 def restocked(weighting: Weighting, solution: Solution, limits: Limits) -> Iterator[Solution]:
     """The same shelters and evacuation: with new backups, which changes nothing else; then with new hubs too."""
-    search, opened = StoreSearch(weighting, loads_of(weighting, solution)), solution[0].opened
+    search = StoreSearch(weighting, loads_of(weighting, solution))
+    opened = solution[0].opened
     backups = search.descend(opened["hubs"], opened["backups"], limits.share(0.2), keep_hubs=True)[2]
     yield tuple(
         replace(own, opened={**opened, "backups": backups}, backup_of=data.nearest_backups(backups))
@@ -169,11 +180,13 @@ def restocked(weighting: Weighting, solution: Solution, limits: Limits) -> Itera
 def _tied(
     weighting: EventWeighting, solution: ShelterSolution, hubs: Mask, backups: Mask, limits: Limits
 ) -> ShelterSolution | None:
-    data, shelters = weighting.data, np.flatnonzero(weighting.data.supplied(solution))
+    data = weighting.data
+    shelters = np.flatnonzero(weighting.data.supplied(solution))
     loads = solution.evacuation.loads(data.load)
     rate = weighting.rate(backups)
     hub, at = np.nonzero(hubs[:, None] & np.isfinite(rate[:, shelters]))
-    program, load = Program(), loads[shelters[at]]
+    program = Program()
+    load = loads[shelters[at]]
     ties = program.variables(len(hub), 0.0, 1.0, True)
     program.rows(len(shelters), [(at, ties, 1.0)], 1.0, 1.0)
     program.rows(len(hubs), [(hub, ties, load)], upper=data.tiers["hubs"].capacity)

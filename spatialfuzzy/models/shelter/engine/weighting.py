@@ -33,7 +33,8 @@ class Weighting:
     """The score is `constant`, plus `hub_cover` of the open hubs, plus the scores of their `facilities`."""
 
     def __init__(self, events: Events, goal: Sum) -> None:
-        self.events, self.constant = events, goal.constant
+        self.events = events
+        self.constant = goal.constant
         self.each = [EventWeighting(*pair) for pair in zip(events, by_event(goal, len(events)), strict=True)]
         self.openings = {layer: tier.openings for layer, tier in events[0].tiers.items()}
         #: The covers that hubs give and that count here, by event and name, with their weights.
@@ -77,7 +78,9 @@ class EventWeighting:
     def __init__(self, data: ShelterData, goal: Sum) -> None:
         self.data = data
         self._weights = weights = {name: goal.weights.get(name, 0.0) for name in (*OBJECTIVES, "unserved")}
-        (n, m), shelters, cover = data.travel.shape, data.tiers["shelters"], data.covers.get("shelter_coverage")
+        (n, m) = data.travel.shape
+        shelters = data.tiers["shelters"]
+        cover = data.covers.get("shelter_coverage")
         self._supply = _weighed(weights["supply"] * data.survival[:, None], data.supply)
         self.weighs_backups = bool(weights["backup"])
         self._base = FacilityLocation(
@@ -103,7 +106,9 @@ class EventWeighting:
 
     def _trips(self) -> Any:
         """Points by shelters: the cost of sending a whole point."""
-        data, weights, near = self.data, self._weights, self.data.near and self.data.near.matrix
+        data = self.data
+        weights = self._weights
+        near = self.data.near and self.data.near.matrix
         point, shelter = (near.point, near.site) if near else np.ogrid[: len(data.need), : data.travel.shape[1]]
         cost = np.where(np.isfinite(near.value if near else data.travel), 0.0, np.inf)
         for name, rates in data.trip_rates.items():
@@ -119,7 +124,8 @@ class EventWeighting:
 
     def facility(self, hubs: Mask, backups: Mask) -> FacilityLocation:
         """What is left to decide when just these are open. Its hubs are numbered among themselves."""
-        data, rate = self.data, self.rate(backups)[hubs]
+        data = self.data
+        rate = self.rate(backups)[hubs]
         return self._base.changed(
             hubs=Hubs(data.load, rate, data.tiers["hubs"].capacity[hubs], not data.supplies_empty)
         )
@@ -133,7 +139,8 @@ class EventWeighting:
         rate = dearest(self._supply) + self._weights["backup"] * dearest(self.data.backup)
         trips = base.near.dearest if base.near else dearest(base.cost, 1)
         total = np.maximum(trips + self.data.load * rate, np.nan_to_num(base.skip, posinf=0.0)).sum()
-        total, gains = total + base.fixed.sum(), self.worth.sum() + (base.cover.reward.sum() if base.cover else 0.0)
+        total = total + base.fixed.sum()
+        gains = self.worth.sum() + (base.cover.reward.sum() if base.cover else 0.0)
         return float(total + (0.01 * (total + gains) or 1.0))
 
 
