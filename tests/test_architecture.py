@@ -11,10 +11,17 @@ import spatialfuzzy
 
 ROOT = Path(spatialfuzzy.__file__).parent
 #: The modules at the top of the package come before all of these.
-ORDER = ["fuzzy", "data", "network", "optimize", "search", "rules", "models", "pipeline"]
+ORDER = ["fuzzy", "data", "network", "optimize", "search", "facility", "rules", "models", "pipeline"]
 ORDER += ["analysis", "output", "api", "fetch", "scenario", "cli"]
 GIS = {"data", "network", "geopandas", "shapely", "pyproj"}
-BARRED = {"optimize": GIS, "search": GIS, "output": {"pyomo"}, "models": {"folium"}, "pipeline": {"folium"}}
+BARRED = {
+    "optimize": GIS,
+    "search": GIS,
+    "facility": GIS,
+    "output": {"pyomo"},
+    "models": {"folium"},
+    "pipeline": {"folium"},
+}
 
 
 def module_name(path):

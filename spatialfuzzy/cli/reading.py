@@ -49,12 +49,7 @@ def check(
             hazards=seen.hazards,
             roads=seen.roads,
             road_faults=seen.road_faults,
-            problems=[
-                *seen.findings.errors,
-                *map(str, seen.findings.questions),
-                *seen.obstacles,
-                *seen.findings.warnings,
-            ],
+            problems=[*stopping, *seen.findings.warnings],
             assumptions=study.noted("assumptions"),
             credits=study.noted("credits"),
             tiles=study.provenance.settings.get("map", {}),

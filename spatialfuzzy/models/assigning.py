@@ -10,11 +10,11 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.errors import some
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.near import NearMatrix
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.wording import counted, enough
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.near import NearMatrix
 from spatialfuzzy.search.openings import Openings
 
 S = TypeVar("S")

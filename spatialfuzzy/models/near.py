@@ -9,8 +9,8 @@ import numpy as np
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.facility.near import NearMatrix
 from spatialfuzzy.network.lazy import LazyLeg, Pairs
-from spatialfuzzy.search.near import NearMatrix
 
 #: A first list has at least so many sites, and one widening adds at most so many pairs.
 _SHORTEST, _MOST_PAIRS = 16, 25_000_000

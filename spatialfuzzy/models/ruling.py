@@ -12,6 +12,8 @@ from pyomo.core.expr import LinearExpression
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.side import Sending, SideConstraints, Terms
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.counts import Count, count_range
 from spatialfuzzy.models.cover import within
@@ -19,9 +21,7 @@ from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.optimize.program import Program
 from spatialfuzzy.rules.base import PairRule, Rule, SiteRule, TripRule
 from spatialfuzzy.rules.scope import Scope, TripScope
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Openings, Rows
-from spatialfuzzy.search.side import Sending, SideConstraints, Terms
 
 #: For a model that sends points to sites: a point's own limit, and the table that says which points adjoin.
 OWN_MAX_TRAVEL = FieldSpec("max_travel", "number", optional=True, blank=True)

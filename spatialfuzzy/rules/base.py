@@ -11,11 +11,11 @@ from pydantic import ConfigDict
 
 from spatialfuzzy.arrays import Mask, Texts
 from spatialfuzzy.data.table import Table
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.side import Sending, Terms
 from spatialfuzzy.language import N_, numerals, translated
 from spatialfuzzy.rules.scope import Scope, Stated, TripScope
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Rows
-from spatialfuzzy.search.side import Sending, Terms
 from spatialfuzzy.settings import Settings
 
 #: The verifiers' allowance for rounding, as a share of the limit.

@@ -13,12 +13,12 @@ from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.side import Sending, Terms
 from spatialfuzzy.language import _
 from spatialfuzzy.optimize.program import LazyRows, Program
 from spatialfuzzy.rules.base import TripRule
 from spatialfuzzy.rules.scope import Stated, TripScope
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.side import Sending, Terms
 
 
 class Contiguous(TripRule):

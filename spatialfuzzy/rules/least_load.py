@@ -10,11 +10,11 @@ from pydantic import Field, model_validator
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import InputError, some
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.side import Sending, Terms
 from spatialfuzzy.language import _
 from spatialfuzzy.rules.base import SLACK, TripRule, figure, steps
 from spatialfuzzy.rules.scope import Stated, TripScope
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.side import Sending, Terms
 
 
 class LeastLoad(TripRule):

@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import Field
 
 from spatialfuzzy.arrays import Ints
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.side import BEYOND, ROOM, Sending, Terms
 from spatialfuzzy.language import _, joined, translated
 from spatialfuzzy.rules.base import SLACK, TripRule, figure, steps
 from spatialfuzzy.rules.scope import Stated, TripScope
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.side import BEYOND, ROOM, Sending, Terms
 
 
 class Nearest(TripRule):

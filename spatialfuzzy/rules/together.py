@@ -10,11 +10,11 @@ from pydantic import Field
 
 from spatialfuzzy.arrays import Ints
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.side import Sending, Terms
 from spatialfuzzy.language import _
 from spatialfuzzy.rules.base import SLACK, TripRule
 from spatialfuzzy.rules.scope import Stated, TripScope, grouped
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.side import Sending, Terms
 
 
 class Together(TripRule):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.operators.regions import anneal_regions, has_regions
+from spatialfuzzy.facility.problem import FacilityLocation
+from spatialfuzzy.facility.zones import Zones
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import FacilityLocation
 from spatialfuzzy.search.openings import Openings
-from spatialfuzzy.search.regions import anneal_regions, has_regions
-from spatialfuzzy.search.zones import Zones
 
 
 def test_regions_keep_the_capacities_and_move_each_site_to_its_village_centre():

@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.bound import SiteRelaxation
+from spatialfuzzy.facility.operators.anneal.annealer import Annealer
+from spatialfuzzy.facility.operators.lns import large_neighbourhood_search
+from spatialfuzzy.facility.problem import Cover, FacilityLocation, Hubs
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search.annealing import Annealer
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
-from spatialfuzzy.search.lagrangian import SiteRelaxation
-from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.openings import Openings
 
 

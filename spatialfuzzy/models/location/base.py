@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, Provision, Report
 from spatialfuzzy.models.location import report
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search.assignment import Assignment
 
 Data = TypeVar("Data")
 

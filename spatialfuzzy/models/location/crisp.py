@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.side import SideConstraints
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models import ruling
 from spatialfuzzy.models.assigning import FITS, most_capacity, settled
@@ -22,10 +24,8 @@ from spatialfuzzy.models.location.spec import LEG, LocationParameters
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.rules.scope import TripScope
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import pooled
 from spatialfuzzy.search.openings import Openings, Rows
-from spatialfuzzy.search.side import SideConstraints
 
 A = TypeVar("A", bound=np.ndarray)
 

@@ -9,12 +9,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.models.algebra import add_rows, count_limits, weighted
 from spatialfuzzy.models.cover import FULL, add_cover, covered
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.ruling import add_side_constraints
-from spatialfuzzy.search.assignment import Assignment
 
 #: In an exact model, a split trip counts as the longest only if it carries this share of its point.
 _LEAST_SHARE = 1e-4

@@ -11,6 +11,7 @@ import pandas as pd
 
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.errors import Findings
+from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.assigning import closing_idle
 from spatialfuzzy.models.inputs import Inputs
@@ -31,7 +32,6 @@ from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Solver
 from spatialfuzzy.result import PlanData
 from spatialfuzzy.rules.scope import TripScope
-from spatialfuzzy.search.assignment import Assignment
 
 
 class LocationModel(LocationBase[LocationData]):

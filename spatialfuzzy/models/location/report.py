@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.language import _, joined, numerals, translated
 from spatialfuzzy.models.cover import within
 from spatialfuzzy.models.instance import Instance, Report
@@ -16,7 +17,6 @@ from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG, LocationParameters
 from spatialfuzzy.models.wording import counted, in_unit, listed, share
 from spatialfuzzy.result import Label, Labels, Objection
-from spatialfuzzy.search.assignment import Assignment
 
 #: With either kind of crisp data.
 LocationInstance = Instance[LocationParameters, Any, Assignment]

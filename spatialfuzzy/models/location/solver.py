@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.models.assigning import settled
 from spatialfuzzy.models.instance import Search
 from spatialfuzzy.models.location.crisp import LocationData
@@ -16,7 +17,6 @@ from spatialfuzzy.models.location.stacked import Stacked
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.solver import Candidate, Minimiser, MipSolver, Outcome, best_of
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import Translated
 from spatialfuzzy.search.policy import Profile, SolverChain
 

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.side import SideConstraints
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.optimize.goals import Objective
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import objectives_of, pooled
-from spatialfuzzy.search.side import SideConstraints
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.side import SideConstraints
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models import ruling
 from spatialfuzzy.models.assigning import FITS
@@ -23,9 +25,7 @@ from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.straight import geodesic_km
 from spatialfuzzy.rules.scope import TripScope
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Openings
-from spatialfuzzy.search.side import SideConstraints
 
 #: On near pairs, a point's first list has about so many open shelters.
 _OPEN_SHELTERS = 8

@@ -8,6 +8,7 @@ import pytest
 
 import spatialfuzzy as sf
 from spatialfuzzy.errors import PlanCheckError
+from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.models.location.formulation import Formulation
 from spatialfuzzy.optimize.compiled import Compiled
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
@@ -15,7 +16,6 @@ from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.scenario.examples import starter_files
-from spatialfuzzy.search.assignment import Assignment
 from tests.models.location.towns import SENSES, town
 
 #: Each place's kilometre along the street.

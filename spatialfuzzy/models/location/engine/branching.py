@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.facility.problem import tamed
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.benders import Master
 from spatialfuzzy.models.location.engine.costs import Costs
@@ -17,7 +18,6 @@ from spatialfuzzy.models.location.engine.relaxation import Relaxation, SideRows
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.branch_and_cut import BranchAndCut
 from spatialfuzzy.search.branching import BranchAndBound
-from spatialfuzzy.search.facility import tamed
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.lp_branching import fractional_parts
 from spatialfuzzy.search.openings import Openings

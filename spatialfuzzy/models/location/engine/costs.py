@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.facility.problem import FacilityLocation
 from spatialfuzzy.models.cover import covered
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.listed import Listed, Lists
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
 from spatialfuzzy.search.events import by_event, plain
-from spatialfuzzy.search.facility import FacilityLocation
 
 #: The finest step of costs that is looked for is one over this.
 _GRID = 2**9 * 5**3

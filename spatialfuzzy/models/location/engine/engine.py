@@ -10,6 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from spatialfuzzy.arrays import Ints
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.operators.lns import large_neighbourhood_search
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine.centre import NAME, Centre
 from spatialfuzzy.models.location.engine.costs import Costs
@@ -20,9 +22,7 @@ from spatialfuzzy.models.location.engine.swaps import Swaps, Table, cost_table, 
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.solver import Candidate, Outcome
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import by_event, in_event, of_event, plain
-from spatialfuzzy.search.lns import large_neighbourhood_search
 
 
 class LocationEngine:

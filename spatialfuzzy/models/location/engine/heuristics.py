@@ -10,19 +10,19 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.operators.anneal.annealer import Annealer
+from spatialfuzzy.facility.operators.lns import large_neighbourhood_search
+from spatialfuzzy.facility.operators.regions import anneal_regions, has_regions
+from spatialfuzzy.facility.problem import evenly, sites_near, with_room
 from spatialfuzzy.models.location.engine.costs import Costs
 from spatialfuzzy.models.location.engine.covering import CoverProof, CoverSearch
 from spatialfuzzy.models.location.engine.interchange import LARGE_TABLE, Interchange
 from spatialfuzzy.models.location.engine.swaps import Swaps, cost_table, perturbed
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search.annealing import Annealer
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import evenly, sites_near, with_room
 from spatialfuzzy.search.incumbent import Incumbent
-from spatialfuzzy.search.lns import large_neighbourhood_search
 from spatialfuzzy.search.openings import Openings
-from spatialfuzzy.search.regions import anneal_regions, has_regions
 
 _SCORE = Scalarisation(Sum({"score": 1.0}))
 #: Annealing moves per point: for a first look at some sites, and for refining the incumbent.

@@ -12,13 +12,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.facility.problem import evenly
 from spatialfuzzy.jit import inner, njit
 from spatialfuzzy.models.location.engine.listed import Listed, Lists
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.search.facility import evenly
 from spatialfuzzy.search.openings import Openings
 
 #: From so many open sites times candidates, this is quicker than a table of all swaps.

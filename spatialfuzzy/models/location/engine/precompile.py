@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spatialfuzzy.facility.precompile import precompile as precompile_capacities
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.engine import engine, interchange, loops  # noqa: F401  (importing the engine is set-up too)
-from spatialfuzzy.search.precompile import precompile as precompile_capacities
 
 
 def precompile(events: Sequence[LocationData]) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats
+from spatialfuzzy.facility.bound import SiteRelaxation
 from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.location.engine.costs import Costs, reliability_lists
 from spatialfuzzy.models.location.engine.listed import Listed, Lists
-from spatialfuzzy.search.lagrangian import SiteRelaxation
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.subgradient import rounding_error
 

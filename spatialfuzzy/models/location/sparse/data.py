@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.models.near import SLACK, NearTrips
 from spatialfuzzy.network.lazy import LazyLeg, Pairs
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.openings import Openings
 
 #: A first list has about so many open sites.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.assigning import wrong_count
 from spatialfuzzy.models.inputs import Inputs
@@ -27,7 +28,6 @@ from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import Solver
 from spatialfuzzy.result import PlanData
 from spatialfuzzy.rules.base import SiteRule
-from spatialfuzzy.search.assignment import Assignment
 
 
 def obstacle(inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, method: ObjectiveSettings) -> str:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spatialfuzzy.facility.precompile import precompile as precompile_shared
 from spatialfuzzy.models.near import WIDENINGS
 from spatialfuzzy.models.shelter.engine.branching import TierBranching
 from spatialfuzzy.models.shelter.engine.heuristics import PrimalSearch, polish
@@ -22,7 +23,6 @@ from spatialfuzzy.optimize.solver import Candidate, Outcome
 from spatialfuzzy.search.events import plain
 from spatialfuzzy.search.incumbent import Incumbent
 from spatialfuzzy.search.openings import Openings
-from spatialfuzzy.search.precompile import precompile as precompile_shared
 
 
 def precompile(events: Events, near: bool) -> None:

@@ -8,6 +8,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.operators.anneal.annealer import Annealer
+from spatialfuzzy.facility.operators.lns import large_neighbourhood_search
+from spatialfuzzy.facility.operators.regions import anneal_regions, has_regions
+from spatialfuzzy.facility.problem import FacilityLocation, evenly, sites_near, with_room
 from spatialfuzzy.models.shelter.engine.pooling import solve_pooled
 from spatialfuzzy.models.shelter.engine.relaxation import Node, NodeRelaxation, Prices
 from spatialfuzzy.models.shelter.engine.stores import StoreSearch, favourites, loads_of
@@ -23,13 +28,8 @@ from spatialfuzzy.models.shelter.engine.weighting import (
 from spatialfuzzy.optimize.goals import Scalarisation, Sum, Values
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.solver import Candidate
-from spatialfuzzy.search.annealing import Annealer
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import by_event
-from spatialfuzzy.search.facility import FacilityLocation, evenly, sites_near, with_room
 from spatialfuzzy.search.incumbent import Incumbent
-from spatialfuzzy.search.lns import large_neighbourhood_search
-from spatialfuzzy.search.regions import anneal_regions, has_regions
 from spatialfuzzy.search.subgradient import ascend
 
 #: Annealing moves per point: for a first look at some hubs and backups, and for refining the incumbent.

@@ -9,6 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.operators.regions import anneal_regions
+from spatialfuzzy.facility.pricing import placed
+from spatialfuzzy.facility.problem import FacilityLocation
 from spatialfuzzy.models.shelter.engine.heuristics import PrimalSearch
 from spatialfuzzy.models.shelter.engine.overflow import with_overflow
 from spatialfuzzy.models.shelter.engine.stores import restocked
@@ -16,11 +20,7 @@ from spatialfuzzy.models.shelter.engine.weighting import Solution, Weighting, ho
 from spatialfuzzy.optimize.goals import Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.solver import Candidate
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import FacilityLocation
 from spatialfuzzy.search.incumbent import Incumbent
-from spatialfuzzy.search.pricing import placed
-from spatialfuzzy.search.regions import anneal_regions
 
 #: Where travel does not count, the longest listed trips together weigh this share of all that does.
 _TRAVEL_TIE = 0.02

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats
+from spatialfuzzy.facility.problem import FacilityLocation
 from spatialfuzzy.models.shelter.engine.relaxation import NodeRelaxation, Prices
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.search.facility import FacilityLocation
 
 #: The most pairs of a hub and a shelter.
 _MOST_TIES = 40_000

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.facility.bound import SiteRelaxation
 from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.shelter.engine.hub_sets import HubSets
 from spatialfuzzy.models.shelter.engine.weighting import Weighting
-from spatialfuzzy.search.lagrangian import SiteRelaxation
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.subgradient import rounding_error
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.problem import Cover, FacilityLocation, Hubs
 from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.optimize.goals import Sum
-from spatialfuzzy.search.assignment import Assignment
 from spatialfuzzy.search.events import by_event
-from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
 
 #: The data and the solution of each event. With no events, there is just one.
 Events = Sequence[ShelterData]

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.near import NearMatrix
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.near import NearMatrix
+from spatialfuzzy.facility.side import SideConstraints
 from spatialfuzzy.search.openings import Openings
-from spatialfuzzy.search.side import SideConstraints
 
 
 @dataclass(frozen=True, eq=False)

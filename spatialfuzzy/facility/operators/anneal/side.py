@@ -12,9 +12,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.facility.operators.anneal.state import ROW, State, add_to_row, draw, note_faulty, record, reweigh
+from spatialfuzzy.facility.side import BEYOND, ROOM, Terms
 from spatialfuzzy.jit import inner
-from spatialfuzzy.search.annealing_state import ROW, State, add_to_row, draw, note_faulty, record, reweigh
-from spatialfuzzy.search.side import BEYOND, ROOM, Terms
 
 #: `tied` is the next point of a ring that moves together, and `bundle` the ring's first. A point's neighbours are
 #: `adjacent[first:last]`, and `group` is its component among them. `weight` multiplies its part in a fault.

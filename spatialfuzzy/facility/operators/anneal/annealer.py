@@ -9,13 +9,24 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.operators.anneal.events import Chain, anneal_events, listed
+from spatialfuzzy.facility.operators.anneal.loop import anneal_loop
+from spatialfuzzy.facility.operators.anneal.side import Side
+from spatialfuzzy.facility.operators.anneal.state import (
+    CHOICES,
+    DIALS,
+    HUB,
+    PLACE,
+    PLACES,
+    POINT,
+    ROW,
+    SITE,
+    TICK,
+    State,
+)
+from spatialfuzzy.facility.problem import FacilityLocation, homes, tamed
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search.annealing_events import Chain, anneal_events, listed
-from spatialfuzzy.search.annealing_loop import anneal_loop
-from spatialfuzzy.search.annealing_side import Side
-from spatialfuzzy.search.annealing_state import CHOICES, DIALS, HUB, PLACE, PLACES, POINT, ROW, SITE, TICK, State
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import FacilityLocation, homes, tamed
 
 #: The slow stages cool to about `_COLD` times a typical change. The last few freeze what is left.
 _STAGES, _SLOW_STAGES, _COLD, _FROZEN = 40, 36, 0.016, 1e-5

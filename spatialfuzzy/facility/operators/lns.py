@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.problem import Cover, FacilityLocation, Hubs
+from spatialfuzzy.facility.side import Sending, SideConstraints
 from spatialfuzzy.optimize.goals import Largest, Scalarisation, Sum, Total, Values
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
-from spatialfuzzy.search.side import Sending, SideConstraints
 
 #: HiGHS's own neighbourhood searches and restarts cost more than they give on models this small.
 _LIGHT = {

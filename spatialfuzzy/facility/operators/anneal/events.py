@@ -8,10 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.typed import List
 
+from spatialfuzzy.facility.operators.anneal.loop import (
+    anneal_loop,
+    end_site_move,
+    find_hub,
+    move_sites,
+    pick_point,
+    pick_sites,
+)
+from spatialfuzzy.facility.operators.anneal.side import Side, assess
+from spatialfuzzy.facility.operators.anneal.state import TICK, State, draw
 from spatialfuzzy.jit import inner, njit
-from spatialfuzzy.search.annealing_loop import anneal_loop, end_site_move, find_hub, move_sites, pick_point, pick_sites
-from spatialfuzzy.search.annealing_side import Side, assess
-from spatialfuzzy.search.annealing_state import TICK, State, draw
 
 
 class Chain(NamedTuple):

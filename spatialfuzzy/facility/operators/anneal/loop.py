@@ -10,10 +10,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from spatialfuzzy.jit import inner, njit
-from spatialfuzzy.search.annealing_relocation import move_and_relocate
-from spatialfuzzy.search.annealing_side import Side, assess, neighbouring_site, point_to_fill, reweigh_points
-from spatialfuzzy.search.annealing_state import (
+from spatialfuzzy.facility.operators.anneal.relocation import move_and_relocate
+from spatialfuzzy.facility.operators.anneal.side import Side, assess, neighbouring_site, point_to_fill, reweigh_points
+from spatialfuzzy.facility.operators.anneal.state import (
     CHOICES,
     FAR,
     TICK,
@@ -24,7 +23,8 @@ from spatialfuzzy.search.annealing_state import (
     row_excess,
     site_excess,
 )
-from spatialfuzzy.search.annealing_steps import accept, count_point, end_step, find_choices, send, switch, tie
+from spatialfuzzy.facility.operators.anneal.steps import accept, count_point, end_step, find_choices, send, switch, tie
+from spatialfuzzy.jit import inner, njit
 
 
 @inner

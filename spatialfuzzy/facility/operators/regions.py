@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from spatialfuzzy.arrays import Ints, Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.operators.anneal.annealer import Annealer
+from spatialfuzzy.facility.problem import Cover, FacilityLocation, Hubs
+from spatialfuzzy.facility.zones import ZONES, ZONES_FROM, Zones
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search.annealing import Annealer
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import Cover, FacilityLocation, Hubs
-from spatialfuzzy.search.zones import ZONES, ZONES_FROM, Zones
 
 Solution = tuple[Assignment, ...]
 

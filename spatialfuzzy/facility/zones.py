@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Ints
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import Cover, FacilityLocation
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.problem import Cover, FacilityLocation
 
 #: About so many zones to an open site, and from so many points to one.
 ZONES, ZONES_FROM = 10, 40

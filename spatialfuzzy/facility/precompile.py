@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from spatialfuzzy.facility import pricing
+from spatialfuzzy.facility.bound import SiteRelaxation
+from spatialfuzzy.facility.near import NearMatrix
+from spatialfuzzy.facility.operators.anneal.annealer import Annealer
+from spatialfuzzy.facility.problem import FacilityLocation
+from spatialfuzzy.facility.side import SideConstraints, Terms
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search import pricing
-from spatialfuzzy.search.annealing import Annealer
-from spatialfuzzy.search.facility import FacilityLocation
-from spatialfuzzy.search.lagrangian import SiteRelaxation
-from spatialfuzzy.search.near import NearMatrix
 from spatialfuzzy.search.openings import Openings
-from spatialfuzzy.search.side import SideConstraints, Terms
 
 
 @cache

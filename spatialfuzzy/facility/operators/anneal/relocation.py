@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from spatialfuzzy.facility.operators.anneal.state import CHOICES, PLACES, State, draw
+from spatialfuzzy.facility.operators.anneal.steps import accept, send, switch
 from spatialfuzzy.jit import inner
-from spatialfuzzy.search.annealing_state import CHOICES, PLACES, State, draw
-from spatialfuzzy.search.annealing_steps import accept, send, switch
 
 
 @inner

@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.search.assignment import Assignment
 
 #: One length is beyond another only by more than this factor.
 BEYOND = 1 + 1e-9

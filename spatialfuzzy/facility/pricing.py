@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.operators.regions import anneal_regions
+from spatialfuzzy.facility.problem import FacilityLocation
 from spatialfuzzy.jit import njit
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import FacilityLocation
-from spatialfuzzy.search.regions import anneal_regions
 from spatialfuzzy.search.subgradient import ascend
 
 _STEPS = 300

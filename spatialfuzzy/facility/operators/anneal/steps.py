@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from spatialfuzzy.facility.operators.anneal.side import Side, assess, note_move, note_switch, settle
+from spatialfuzzy.facility.operators.anneal.state import CHOICES, State, add_to_row, site_excess
 from spatialfuzzy.jit import inner
-from spatialfuzzy.search.annealing_side import Side, assess, note_move, note_switch, settle
-from spatialfuzzy.search.annealing_state import CHOICES, State, add_to_row, site_excess
 
 
 @inner

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.search.assignment import Assignment
-from spatialfuzzy.search.facility import FacilityLocation, tamed
-from spatialfuzzy.search.knapsack import fill_sites
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.knapsack import fill_sites
+from spatialfuzzy.facility.problem import FacilityLocation, tamed
+from spatialfuzzy.facility.zones import ZONES_FROM
 from spatialfuzzy.search.subgradient import rounding_error
-from spatialfuzzy.search.zones import ZONES_FROM
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The facility location problem, and its search. It knows no model."""

@@ -1,0 +1,1 @@
+"""Ways to improve a solution of a facility location problem."""
