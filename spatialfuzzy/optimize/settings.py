@@ -45,7 +45,8 @@ class SolverSettings(Settings):
 
     time_limit_s: float = Field(default=60.0, gt=0)
     gap: float = Field(default=0.001, ge=0, lt=1)
-    engine: Literal["auto", "mip", "search"] = "auto"
+    #: "search_only" never hands the whole model to HiGHS, so that a search can be tested and measured alone.
+    engine: Literal["auto", "mip", "search", "search_only"] = "auto"
     seed: int = Field(default=0, ge=0, lt=2**31)
     threads: int = Field(default=2, ge=1)
     #: Rounds of work after which to stop, in place of `time_limit_s`.

@@ -46,14 +46,14 @@ class Profile:
         return max(LEAST_EFFORT, 1e-6 * self.pairs)
 
     def searches(self, engine: str) -> bool:
-        return engine == "search" or (engine == "auto" and self.variables > self.instant)
+        return engine in ("search", "search_only") or (engine == "auto" and self.variables > self.instant)
 
 
 class SolverChain:
     """The search, if it pays; then HiGHS from the search's incumbent, if that pays. `engine` is `solver.engine`."""
 
     def __init__(self, engine: str, profile: Profile, plain: Solver, search: Callable[[], Minimiser]) -> None:
-        self._profile = profile
+        self._profile = replace(profile, plain=False) if engine == "search_only" else profile
         self._plain = plain
         self._make = search
         self._searches = profile.searches(engine)
