@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatialfuzzy.data.files import files_of
 from spatialfuzzy.data.geometry import crs_problems
-from spatialfuzzy.data.options import Reading, as_keep, as_source, from_section, not_text
+from spatialfuzzy.data.options import Reading, as_columns, as_keep, as_source, from_section, not_text
 from spatialfuzzy.data.sources import describe
 from spatialfuzzy.errors import InputError
 
@@ -39,6 +39,9 @@ class Layer:
         The row of column names and the first row of data, numbered as a spreadsheet shows them.
     keep : mapping, optional
         Read only rows with these values, such as ``{"kind": ["school", "gym"]}``.
+    carry : sequence of str, optional
+        Other columns to copy into the results, such as ``["address", "phone"]``. By default the results hold only the
+        columns that the plan uses.
     exposed_only : bool, default False
         Use only what a hazard touches. A polygon's amounts scale by its exposed share.
     **fields
@@ -75,6 +78,7 @@ class Layer:
         header_row: int | None = None,
         data_row: int | None = None,
         keep: Mapping[str, Any] | None = None,
+        carry: Sequence[str] | None = None,
         exposed_only: bool = False,
         **fields: Any,
     ) -> None:
@@ -86,6 +90,7 @@ class Layer:
             problems.append(f"exposed_only should be true or false, not {exposed_only!r}.")
         self.source: Path | pd.DataFrame = as_source(source, (pd.DataFrame,), problems)
         self.keep = as_keep(keep, problems)
+        self.carry = as_columns(carry, "carry", problems)
         if problems:
             raise InputError(*problems)
         self.id = id

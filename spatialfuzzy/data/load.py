@@ -49,14 +49,41 @@ def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findin
             geometry = _geometry(layer, records, own)
     if geometry is None or geometry[-1] is None or _sums_positions(geometry):
         _check_no_totals(records, own)
-    fields = _fields(spec, recipes, records, own)
+    fields, field_columns = _fields(spec, recipes, records, own)
+    carry = _carried(spec, layer, records, own)
     if spec.key not in ((), ("id",)) and all(name in fields for name in spec.key):
         _check_unique(records, {name: fields[name] for name in spec.key}, own)
     own.raise_errors()
     lonlat = None if geometry is None else standing_points(geometry)
     single = [name for name in records.names if name and records.names.count(name) == 1 and spec.role != "table"]
     columns = {name: records.texts(name) for name in single}
-    return Table(spec.name, records.source, ids, names, records.rows, fields, geometry, lonlat, records.facts, columns)
+    return Table(
+        name=spec.name,
+        source=records.source,
+        ids=ids,
+        names=names,
+        rows=records.rows,
+        fields=fields,
+        geometry=geometry,
+        lonlat=lonlat,
+        facts=records.facts,
+        columns=columns,
+        carry=carry,
+        field_columns=field_columns,
+    )
+
+
+def _carried(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> tuple[str, ...]:
+    """The columns that `carry` names, as the file spells them."""
+    key = f"{spec.section}.carry"
+    if layer.carry and spec.role == "table":
+        findings.error(f"{key} has no use: the results carry columns of layers only. Remove it.")
+        return ()
+    found = []
+    for name in layer.carry:
+        with findings.collecting():
+            found.append(records.require(name, key))
+    return tuple(dict.fromkeys(found))
 
 
 def _recipes(spec: InputSpec, layer: Layer, findings: Findings) -> dict[str, Recipe]:
@@ -168,7 +195,10 @@ def _geometry(layer: Layer, records: Records, findings: Findings) -> np.ndarray 
     return shapes
 
 
-def _fields(spec: InputSpec, recipes: Mapping[str, Recipe], records: Records, findings: Findings) -> dict[str, Any]:
+def _fields(
+    spec: InputSpec, recipes: Mapping[str, Recipe], records: Records, findings: Findings
+) -> tuple[dict[str, Any], dict[str, tuple[str, ...]]]:
+    """The values of each field, and the columns that gave them."""
     fields: dict[str, Any] = {}
     located: dict[str, Recipe | None] = {}
     for field in spec.fields:
@@ -193,7 +223,8 @@ def _fields(spec: InputSpec, recipes: Mapping[str, Recipe], records: Records, fi
                 near_misses(field, unused, records.hashtags),
                 findings,
             )
-    return fields
+    read_from = {name: [c for c in recipe.columns if c in records.names] for name, recipe in located.items() if recipe}
+    return fields, {name: tuple(columns) for name, columns in read_from.items() if columns}
 
 
 def _fall_back(

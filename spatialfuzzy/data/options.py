@@ -96,6 +96,17 @@ def as_keep(keep: Any, problems: list[str]) -> dict[str, list[Any]]:
     return {}
 
 
+def as_columns(given: Any, key: str, problems: list[str]) -> tuple[str, ...]:
+    """A key that names any number of columns."""
+    if given is None:
+        return ()
+    names = [given] if isinstance(given, str) else given
+    if isinstance(names, Collection) and not isinstance(names, Mapping) and all(isinstance(n, str) for n in names):
+        return tuple(names)
+    problems.append(f'{key} should be a list of columns, like ["address", "phone"], not {given!r}.')
+    return ()
+
+
 def option_names(kind: Callable[..., Any]) -> list[str]:
     return [name for name, option in inspect.signature(kind).parameters.items() if option.kind != option.VAR_KEYWORD]
 

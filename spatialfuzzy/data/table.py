@@ -36,6 +36,10 @@ class Table:
     facts: Mapping[str, str] = field(default_factory=dict)
     #: A layer's own columns as text, under the names that its file gives them. Rules and groups read these.
     columns: Mapping[str, Texts] = field(default_factory=dict)
+    #: Those of `columns` that the user asked to have copied into the results.
+    carry: tuple[str, ...] = ()
+    #: For each field that was read from the file, the columns that gave it, as the file spells them.
+    field_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -213,3 +213,12 @@ def test_a_wrong_option_in_a_scenario_names_its_key(wrong):
 def test_paths_are_relative_to_the_scenario_with_either_slash(tmp_path):
     layer = Layer.from_mapping({"source": "data\\a.csv", "people": 3}, base=tmp_path, section="layers.demand")
     assert (layer.source, layer.fields) == (tmp_path / "data" / "a.csv", {"people": 3})
+
+
+def test_a_table_knows_the_columns_to_carry_and_those_that_gave_its_fields():
+    frame = BEDS.assign(Phone="555", door_code="1234")
+    table, _ = read(frame, capacity=["least", "beds", "most"], status="candidate", carry=["phone"])
+    assert table.carry == ("Phone",)
+    assert table.field_columns == {"capacity": ("least", "beds", "most")}
+    assert "no column 'fone', which layers.shelters.carry names" in refusal(frame, capacity="beds", carry=["fone"])
+    assert "carry should be a list of columns" in refusal(frame, carry=True)
