@@ -170,9 +170,12 @@ def evenly(often: Floats, near: Callable[[int], Ints]) -> Floats:
     return often
 
 
-def tamed(costs: Floats) -> Floats:
+def clipped(costs: Floats) -> Floats:
     """With the finite costs that stand for "never" brought down, so that they set no temperature or step."""
     sizes = np.abs(costs[np.isfinite(costs) & (costs != 0)])
     return (
         np.where(np.isfinite(costs), np.minimum(costs, 1e4 * np.quantile(sizes, 0.1)), costs) if len(sizes) else costs
     )
+
+
+tamed = clipped
