@@ -59,6 +59,11 @@ class Document(Settings):
             raise ValueError(f"this version of spatialfuzzy reads format {FORMAT}. Upgrade it, or correct the number")
         return given
 
+    @field_validator("model")
+    @classmethod
+    def _in_any_case(cls, given: str) -> str:
+        return given.strip().lower()
+
     @field_validator("hazards", "rules", "events", mode="before")
     @classmethod
     def _listed(cls, given: Any, info: ValidationInfo) -> Any:
