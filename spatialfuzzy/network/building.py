@@ -12,7 +12,7 @@ from spatialfuzzy.data.osm.extract import Ways
 from spatialfuzzy.errors import Findings, InputError, some
 from spatialfuzzy.network.controls import cut_at_barriers, find_turns
 from spatialfuzzy.network.ferries import crossings, landings, with_landings
-from spatialfuzzy.network.graph import LEAST_PIECE_KM, RoadGraph
+from spatialfuzzy.network.graph import LEAST_PIECE_KM, RoadGraph, Use
 from spatialfuzzy.network.rules import RoadRules, ferries
 
 SourceKind = Literal["extract", "graph", "lines"]
@@ -55,14 +55,14 @@ def build_graph(ways: Ways, rules: RoadRules, source: str, kind: SourceKind, fin
         passed_over = f"; {unfit:,} more concern no turn that could be driven, or are unclear" if unfit else ""
         known = f"{len(turns):,} in force{passed_over}" if rules.turns else "ignored"
         facts["turn restrictions"] = known if kind == "extract" else "unknown; only an OpenStreetMap extract holds them"
-    graph = RoadGraph.build(ways, used, rules, turns)
+    graph = RoadGraph.build(ways, np.where(used, Use.ROAD, Use.NONE), rules, turns)
     if sailed.any():
         links = landings(ways, sailed, graph)
         routes = len(np.unique(ways.way[sailed]))
         facts["ferries"] = f"{routes:,}, " + ("in use" if rules.ferries else "not used; see network.ferries")
         if rules.ferries:
             used = np.append(used | sailed, np.ones(len(links), dtype=bool))
-            graph = RoadGraph.build(with_landings(ways, links), used, rules, turns)
+            graph = RoadGraph.build(with_landings(ways, links), np.where(used, Use.ROAD, Use.NONE), rules, turns)
         else:
             unused_ferries = crossings(ways, np.vstack([ways.ends[sailed], links]), graph)
     _check_pieces(graph, source, findings, lines=kind == "lines")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -22,6 +23,16 @@ from spatialfuzzy.network.turns import Manoeuvre, TurnGraph
 
 #: Points snap only to pieces with this much road, so that fragments are passed over.
 LEAST_PIECE_KM = 1.0
+
+
+class Use(IntEnum):
+    """How a mode of travel uses a stretch."""
+
+    NONE = 0
+    ROAD = 1
+    #: A minor road that is the only way between two parts of the network.
+    LINK = 2
+    NO_THROUGH = 3
 
 
 def components(count: int, links: Ints, connection: str) -> Ints:
@@ -59,11 +70,17 @@ class RoadGraph:
     level: Floats
     rank: Ints
     name: Texts
+    #: Service roads and tracks, and the streets that only they lead to. Points snap to them as a last resort.
+    minor: Mask
+    #: The minor roads on which a trip may begin or end, but which it may not cut through.
+    no_through: Mask
     forbidden: tuple[Manoeuvre, ...] = ()
 
     @classmethod
-    def build(cls, ways: Ways, allowed: Mask, rules: RoadRules, turns: Sequence[Turn] = ()) -> RoadGraph:
-        """The graph of the `allowed` stretches, of which there is at least one."""
+    def build(cls, ways: Ways, use: Ints, rules: RoadRules, turns: Sequence[Turn] = ()) -> RoadGraph:
+        """The graph of the stretches that have a `Use`, of which there is at least one."""
+        allowed = use != Use.NONE
+        use = use[allowed]
         way = ways.way[allowed]
         vertices, ends = np.unique(ways.ends[allowed], return_inverse=True)
         lonlat = wrap(ways.lonlat[vertices])
@@ -79,9 +96,11 @@ class RoadGraph:
         bridge, merged_bridge = bridges(ways.tags)
         level = layers(ways.tags)[way] + (0 if ways.level is None else ways.level[allowed])
 
-        kept, ends, kmh = _merge_twins(ends, km, kmh, bridge[way])
+        kept, ends, kmh = _merge_twins(ends, km, kmh, 2 * use + bridge[way])
         turns = _binding(turns, vertices, ends)
         stops = [turn.vertices[place] for turn in turns for place in (1, -2)]
+        is_through = use[kept] != Use.NO_THROUGH
+        stops += np.intersect1d(ends[is_through], ends[~is_through]).tolist()
         order, flipped, section = _string_together(ends, len(lonlat), stops)
         kept = kept[order]
         way = way[kept]
@@ -100,6 +119,8 @@ class RoadGraph:
             level[kept],
             ranks(ways.tags)[way],
             ways.tags["name"].to_numpy(dtype=object)[way],
+            use[kept] != Use.ROAD,
+            use[kept] == Use.NO_THROUGH,
         )
         return replace(graph, forbidden=_manoeuvres(graph, turns)) if turns else graph
 
@@ -122,10 +143,20 @@ class RoadGraph:
     def piece(self) -> Ints:
         """Each stretch's strongly connected piece, 0 being the longest; -1 where points may not snap to it."""
         part = self.strong_parts(np.ones(len(self.km), dtype=bool))
-        part[self.ferry | self._is_trapped()] = -1
+        part[self.ferry | self.minor | self._is_trapped()] = -1
         km = np.bincount(part + 1, self.km * (part >= 0))
         place = np.argsort(np.argsort(-km, kind="stable"))
         return np.where(km[part + 1] >= LEAST_PIECE_KM, place[part + 1], -1)
+
+    @cached_property
+    def last_resort(self) -> Mask:
+        """The minor stretches that lead to a piece and back. A point with no other road in reach snaps to them."""
+        part = self._strong_parts(np.ones(len(self.km), dtype=bool))
+        return self.minor & np.isin(part, part[self.piece >= 0])
+
+    @cached_property
+    def no_through_sections(self) -> Mask:
+        return self.no_through[self.limits[:-1]]
 
     def _is_trapped(self) -> Mask:
         """The stretches that forbidden turns leave with no way in, or no way out."""
@@ -135,7 +166,7 @@ class RoadGraph:
         km = np.bincount(self.section, self.km)
         is_usable = []
         for forbidden in ((), self.forbidden):
-            graph = TurnGraph.build(self.junctions[1], forbidden)
+            graph = TurnGraph.build(self.junctions[1], forbidden, self.no_through_sections)
             edges = np.column_stack([graph.tail, graph.head, graph.run // 2])[(graph.run >= 0) & is_open[graph.run]]
             first, second = components(graph.nodes, edges[:, :2], "strong")[edges[:, :2]].T
             part, section = np.divmod(np.unique((first * len(km) + edges[:, 2])[first == second]), len(km))
@@ -146,7 +177,10 @@ class RoadGraph:
         return is_usable[0] & ~is_usable[1] & ~is_spur
 
     def strong_parts(self, is_open: Mask) -> Ints:
-        """A label shared by open stretches that can all be reached from each other; -1 for any other stretch."""
+        """A label shared by open through roads that can all be reached from each other; -1 for any other stretch."""
+        return self._strong_parts(is_open & ~self.no_through)
+
+    def _strong_parts(self, is_open: Mask) -> Ints:
         ahead, back = (is_open[:, None] & (self.kmh > 0)).T
         links = np.vstack([self.ends[ahead], self.ends[back, ::-1]])
         first, second = components(len(self.lonlat), links, "strong")[self.ends].T
@@ -167,12 +201,12 @@ def _turned(pairs: np.ndarray, flipped: Mask) -> np.ndarray:
     return np.where(flipped[:, None], pairs[:, ::-1], pairs)
 
 
-def _merge_twins(ends: Ints, km: Floats, kmh: Floats, bridge: Mask) -> tuple[Ints, Ints, Floats]:
-    """Make one stretch of those that lie on each other, such as the two directions of a street in a directed graph."""
+def _merge_twins(ends: Ints, km: Floats, kmh: Floats, kind: Ints) -> tuple[Ints, Ints, Floats]:
+    """Make one stretch of those of one `kind` that lie on each other, such as a street's two edges in a graph."""
     flipped = ends[:, 0] > ends[:, 1]
     ends = _turned(ends, flipped)
     kmh = _turned(kmh, flipped)
-    key = (ends[:, 0] * (ends.max() + 1) + ends[:, 1]) * 2 + bridge
+    key = (ends[:, 0] * (ends.max() + 1) + ends[:, 1]) * (kind.max() + 1) + kind
     order = np.lexsort((km, key))
     starts = np.flatnonzero((np.diff(key[order], prepend=-1) != 0) | (np.diff(km[order], prepend=0) > 1e-6))
     return order[starts], ends[order[starts]], np.maximum.reduceat(kmh[order], starts)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialfuzzy.arrays import Ints
+from spatialfuzzy.arrays import Ints, Mask
 
 Manoeuvre = tuple[int, ...]
 
@@ -35,8 +35,8 @@ class TurnGraph:
     arrived: Ints
 
     @classmethod
-    def build(cls, ends: Ints, forbidden: Collection[Manoeuvre]) -> TurnGraph:
-        """`ends` is (sections, 2): the junctions that each section runs between."""
+    def build(cls, ends: Ints, forbidden: Collection[Manoeuvre], no_through: Mask | None = None) -> TurnGraph:
+        """`ends` is (sections, 2): the junctions that each section runs between. `no_through` marks sections."""
         tail = ends.ravel()
         head = ends[:, ::-1].ravel()
         count = int(ends.max()) + 1
@@ -74,7 +74,34 @@ class TurnGraph:
             before[run] = gather(junction, *allowed)
         plain = np.stack([tail, after, np.arange(len(tail))])
         tails, heads, travelled = np.hstack([plain, np.array(added, dtype=np.int64).reshape(-1, 3).T])
-        return cls(count + len(node) + len(gathering), tails, heads, travelled, after, before, arrived)
+        graph = cls(count + len(node) + len(gathering), tails, heads, travelled, after, before, arrived)
+        return graph if no_through is None else graph._without_through_trips(ends, no_through)
+
+    def _without_through_trips(self, ends: Ints, no_through: Mask) -> TurnGraph:
+        """The graph in which a trip that turns off the through roads cannot come back to them.
+
+        Each junction that lies off the through roads gets a copy. Trips start among the originals, which lead out to
+        the through roads. Turning off a through road leads to the copies, which lead only to each other.
+        """
+        inner = np.setdiff1d(ends[no_through], ends[~no_through])
+        copy = np.full(len(self.arrived), -1)
+        copy[inner] = self.nodes + np.arange(len(inner))
+        tail_copy = copy[ends.ravel()]
+        head_copy = copy[ends[:, ::-1].ravel()]
+
+        is_minor = (self.run >= 0) & no_through[self.run // 2]
+        turns_off = is_minor & (tail_copy[self.run] < 0)
+        inward = is_minor & (head_copy[self.run] >= 0)
+        inward_tail = np.where(turns_off, self.tail, tail_copy[self.run])[inward]
+        return TurnGraph(
+            nodes=self.nodes + len(inner),
+            tail=np.concatenate([self.tail[~turns_off], inward_tail, inner]),
+            head=np.concatenate([self.head[~turns_off], head_copy[self.run[inward]], copy[inner]]),
+            run=np.concatenate([self.run[~turns_off], self.run[inward], np.full(len(inner), -1)]),
+            after=self.after,
+            before=np.where(tail_copy >= 0, tail_copy, self.before),
+            arrived=np.where(copy >= 0, copy, self.arrived),
+        )
 
 
 def backwards(forbidden: Collection[Manoeuvre]) -> list[Manoeuvre]:
