@@ -12,6 +12,7 @@ MOST_CELLS = 200_000_000
 #: Pairs of places: from which only the near ones are found, where a model can do with those; the most that are all
 #: listed; and the most near ones.
 LAZY_FROM, MOST_PAIRS, MOST_NEAR_PAIRS = 50_000_000, 100_000_000, 60_000_000
+MOST_NEIGHBOURS = 20_000_000
 MOST_PIXELS = 1_000_000_000
 MOST_KM2 = 25_000
 MOST_BYTES = 4_000_000_000
@@ -46,6 +47,14 @@ def check_near_pairs(n: int) -> None:
         raise InputError(
             f"At least {n:,} pairs of a point and a site are near each other, and the limit is {MOST_NEAR_PAIRS:,}. "
             "Lower the radius, merge demand into larger zones, or offer fewer sites."
+        )
+
+
+def check_neighbours(n: int) -> None:
+    if n > MOST_NEIGHBOURS:
+        raise InputError(
+            f"The demand has {n:,} pairs of neighbours, and the limit is {MOST_NEIGHBOURS:,}. Points on one spot all "
+            "adjoin each other: merge those into one row."
         )
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.data.spec import InputSpec
-from spatialfuzzy.errors import InputError
+from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.recourse.base import Recourse
@@ -99,6 +99,12 @@ class Report:
     phrases: Sequence[str] = ()
     #: False when a further solve that the report needed was not proved, so that the plan is not called optimal.
     proved: bool = True
+    #: In place of `warnings`, where those explain the plan in a way that is true only of an optimal one.
+    warnings_if_cut_short: Sequence[str] | None = None
+
+    def notes(self, optimal: bool) -> Sequence[str]:
+        """The warnings that are true of the plan."""
+        return self.warnings if optimal or self.warnings_if_cut_short is None else self.warnings_if_cut_short
 
 
 @dataclass(frozen=True)
@@ -131,6 +137,8 @@ class Instance(ABC, Generic[P, D, S]):
     lenient: ClassVar[Mapping[str, Any]] = {}
     #: The optional layer, if any, whose sites only stand in for others. A saved plan can go on without them.
     standby: ClassVar[str | None] = None
+    #: The layers whose places are given, not chosen. One that cannot be used is left out, even if it is required.
+    given_layers: ClassVar[tuple[str, ...]] = ()
 
     #: The objective, if any, that adds up the trips of people to sites.
     travel_objective: ClassVar[str] = ""
@@ -156,6 +164,9 @@ class Instance(ABC, Generic[P, D, S]):
         self.parameters = parameters
         self.fuzzy = fuzzy
         self.method = method
+
+    def examine(self, findings: Findings) -> None:
+        """Add the model's own questions and notes about its inputs. Keys in answers are whole, as for `--set`."""
 
     def objective(self, name: str, best_possible: float = 0.0) -> Objective:
         return Objective(name, self.objective_table[name].maximise, best_possible)

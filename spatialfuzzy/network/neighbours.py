@@ -9,33 +9,58 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
 from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.data.limits import check_neighbours
 from spatialfuzzy.network.earth import metres_per_degree, step
 
 #: A gap narrower than this share of the smaller polygon's width is a sliver, up to so many metres.
-_SLIVER, _WIDEST_SLIVER_M = 0.01, 5.0
-#: A third point this near to the circle, as a share of its radius, is on it.
+_SLIVER = 0.01
+_WIDEST_SLIVER_M = 5.0
+#: Points this near to each other are on one spot. No address is placed more finely.
+_SAME_SPOT_M = 0.5
+#: A third point is on an edge's circle if it sees the ends at a right angle, to within this many radians.
 _ON_CIRCLE = 1e-3
+#: Fewer spots cannot be triangulated.
+_LEAST_TRIANGULATED = 5
 
 
-def neighbour_pairs(geometry: np.ndarray, lonlat: Floats) -> Ints:
-    """(pairs, 2) places of neighbours, the lower first.
+def neighbouring_spots(geometry: np.ndarray, lonlat: Floats) -> tuple[Ints, Ints]:
+    """Each place's spot, and the (pairs, 2) spots that are neighbours.
 
-    Polygons are neighbours when they share a stretch of boundary. Anything else is joined by the Gabriel graph.
+    Each polygon is a spot, and adjoins those with which it shares a stretch of boundary. Points on one position are
+    one spot, and those spots are joined by the Gabriel graph.
     """
+    if not len(lonlat):
+        return np.zeros(0, np.int64), np.zeros((0, 2), np.int64)
     scale = metres_per_degree(np.array([lonlat[:, 1].mean()]))
 
     def metres(points: Floats) -> Floats:
         return step(lonlat[0], points) * scale
 
-    areas = (shapely.get_dimensions(geometry) == 2).all()
-    pairs = _bordering(shapely.transform(geometry, metres)) if areas else _gabriel(metres(lonlat))
-    return np.unique(np.sort(pairs, axis=1), axis=0).astype(np.int64)
+    if (shapely.get_dimensions(geometry) == 2).all():
+        return np.arange(len(lonlat)), _bordering(shapely.transform(geometry, metres))
+    positions, spot = _spots(metres(lonlat))
+    return spot, _gabriel(positions)
+
+
+def neighbour_pairs(geometry: np.ndarray, lonlat: Floats) -> Ints:
+    """(pairs, 2) places of neighbours, the lower first. Points on one spot adjoin, and share its neighbours."""
+    spot, edges = neighbouring_spots(geometry, lonlat)
+    crowd = np.bincount(spot)
+    check_neighbours(int(crowd[edges].prod(axis=1).sum() + (crowd * (crowd - 1) // 2).sum()))
+    adjoin = _graph(edges, len(crowd))
+    on_spot = sparse.csr_array((np.ones(len(spot)), (np.arange(len(spot)), spot)), shape=(len(spot), len(crowd)))
+    near = on_spot @ (adjoin + adjoin.T + sparse.identity(len(crowd))) @ on_spot.T
+    return np.unique(np.column_stack(sparse.triu(near, 1).nonzero()), axis=0).astype(np.int64)
+
+
+def _graph(pairs: Ints, size: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(size, size))
 
 
 def in_pieces(pairs: Ints, point: Ints, site: Ints) -> Ints:
     """The sites whose points form several patches within one group of neighbours. `point[k]` goes to `site[k]`."""
     count = int(max(pairs.max(initial=0), point.max(initial=0))) + 1
-    graph = sparse.csr_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+    graph = _graph(pairs, count)
     group = connected_components(graph, directed=False)[1]
     found = []
     for one in np.unique(site):
@@ -59,15 +84,30 @@ def _bordering(polygons: np.ndarray) -> Ints:
     return np.column_stack([first, second])[joined]
 
 
-def _gabriel(xy: Floats) -> Ints:
-    spots, first, spot_of = np.unique(xy, axis=0, return_index=True, return_inverse=True)
-    if len(spots) < 5:
+def _spots(xy: Floats) -> tuple[Floats, Ints]:
+    """The position of each spot, and the spot of each point."""
+    distinct, place = np.unique(xy, axis=0, return_inverse=True)
+    close = KDTree(distinct).query_pairs(_SAME_SPOT_M, output_type="ndarray")
+    spot = connected_components(_graph(close, len(distinct)), directed=False)[1]
+    first = np.unique(spot, return_index=True)[1]
+    return distinct[first], spot[place.ravel()]
+
+
+def _gabriel(spots: Floats) -> Ints:
+    """The Delaunay edges with no third spot in or on the circle of which they are the diameter."""
+    if len(spots) < _LEAST_TRIANGULATED:
         edges = np.column_stack(np.triu_indices(len(spots), 1))
     else:  # joggled, so that points in a line or on a grid can be triangulated
-        edges = Delaunay(spots, qhull_options="QJ").simplices[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)
-    starts = spots[edges[:, 0]]
-    ends = spots[edges[:, 1]]
-    radius = np.hypot(*(ends - starts).T) / 2
-    inside = KDTree(spots).query_ball_point((starts + ends) / 2, radius * (1 + _ON_CIRCLE), return_length=True)
-    twins = np.column_stack([first[spot_of.ravel()], np.arange(len(xy))])
-    return np.vstack([first[edges[inside <= 2]], twins[twins[:, 0] != twins[:, 1]]])
+        triangles = Delaunay(spots, qhull_options="QJ").simplices
+        edges = np.unique(np.sort(triangles[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2), axis=1), axis=0)
+    if len(spots) < 3:
+        return edges
+    starts = spots[edges[:, :1]]
+    ends = spots[edges[:, 1:]]
+    # If any third spot is in the circle, one is among the three nearest to its centre. An end itself sees no angle.
+    nearest = spots[KDTree(spots).query((starts + ends)[:, 0] / 2, 3)[1]]
+    to_start = starts - nearest
+    to_end = ends - nearest
+    lengths = np.linalg.norm(to_start, axis=2) * np.linalg.norm(to_end, axis=2)
+    blocks = (to_start * to_end).sum(axis=2) < _ON_CIRCLE * lengths
+    return edges[~blocks.any(axis=1)]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from spatialfuzzy.rules.base import Rule
 from spatialfuzzy.rules.least_load import LeastLoad
 from spatialfuzzy.rules.nearest import Nearest
 from spatialfuzzy.rules.scope import TripScope
+from spatialfuzzy.toml_text import inline_value
 
 #: The remedy for long trips aims at this share above the least travel. It leaves room for the solver's gap.
 _AIM = 0.03
@@ -54,7 +54,7 @@ class Remedies:
             )
         return _(
             "Let fewer open with the rule {rule}. It may cost more, or leave some need unmet.",
-            rule=_toml({"kind": "count", "layer": layer, "at_most": count}),
+            rule=_pasteable({"kind": "count", "layer": layer, "at_most": count}),
         )
 
     def nearest(self, detour: float, *, unless_full: bool) -> str:
@@ -149,10 +149,10 @@ class Remedies:
 
     def _rule(self, rule: Mapping[str, Any], looser: Rule | None) -> str:
         if looser is None:
-            return _("Prevent it with the rule {rule}.", rule=_toml(rule))
+            return _("Prevent it with the rule {rule}.", rule=_pasteable(rule))
         if looser in self.instance.inputs.waived:
             return _("The rule '{name}' does not bind here, because the sites are given.", name=looser.name)
-        return _("The rule '{name}' allows this. Replace it with {rule}.", name=looser.name, rule=_toml(rule))
+        return _("The rule '{name}' allows this. Replace it with {rule}.", name=looser.name, rule=_pasteable(rule))
 
 
 def _too_large() -> str:
@@ -168,13 +168,20 @@ def _also(key: str, value: Any) -> str:
 
 
 def _setting(key: str, value: Any) -> str:
-    return f"{key} = {_toml(value)}"
+    return f"{key} = {_pasteable(value)}"
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(_setting(*pair) for pair in value.items())} }}"
-    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value)
+def _pasteable(value: Any) -> str:
+    """As TOML, with no rounding error in its numbers."""
+
+    def rounded(one: Any) -> Any:
+        if isinstance(one, Mapping):
+            return {key: rounded(inner) for key, inner in one.items()}
+        if isinstance(one, float):
+            return int(one) if one.is_integer() else float(f"{one:.10g}")
+        return one
+
+    return inline_value(rounded(value))
 
 
 def _up(value: float) -> float:

@@ -13,7 +13,7 @@ from spatialfuzzy.models.assigning import FITS, move_nearer
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.network.leg import Leg
-from spatialfuzzy.network.neighbours import in_pieces, neighbour_pairs
+from spatialfuzzy.network.neighbours import in_pieces, neighbouring_spots
 from spatialfuzzy.pipeline import objections
 from spatialfuzzy.pipeline.remedies import Remedies
 from spatialfuzzy.result import Objection, PlanData, Review, names
@@ -246,6 +246,9 @@ def _longer(
 def _scattered(trips: Trips, inputs: Inputs, sites: pd.DataFrame) -> pd.DataFrame:
     """The rows of the sites whose catchments are in pieces. None can be told where the demand has no positions."""
     demand = inputs[trips.demand]
-    if (pairs := inputs.listed_neighbours()) is None and demand.geometry is not None and demand.lonlat is not None:
-        pairs = neighbour_pairs(demand.geometry, demand.lonlat)
-    return sites.iloc[:0] if pairs is None else sites.iloc[in_pieces(pairs, trips.point, trips.site)]
+    if (pairs := inputs.listed_neighbours()) is not None:
+        return sites.iloc[in_pieces(pairs, trips.point, trips.site)]
+    if demand.geometry is None or demand.lonlat is None:
+        return sites.iloc[:0]
+    spot, pairs = neighbouring_spots(demand.geometry, demand.lonlat)
+    return sites.iloc[in_pieces(pairs, spot[trips.point], trips.site)]

@@ -13,7 +13,7 @@ import pandas as pd
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
-from spatialfuzzy.errors import Findings, InputError, suggest
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, suggest
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.language import ENGLISH, checked_language
 from spatialfuzzy.models import MODELS, check_model
@@ -34,6 +34,8 @@ from spatialfuzzy.settings import Settings
 #: A layer or table: a frame, a file, or a `Layer` that says how to read either.
 Source: TypeAlias = Layer | pd.DataFrame | str | Path
 SECTIONS = ("parameters", "fuzzy", "objectives", "solver")
+#: The methods that the keys of `[objectives]` can imply, the simplest first.
+_IMPLIED_METHODS = ("single", "weighted", "epsilon", "multi_choice")
 
 
 def model_class(name: str) -> type[Instance]:
@@ -54,6 +56,8 @@ class Checked:
     fuzzy: Fuzziness
     objectives: ObjectiveSettings
     solver: SolverSettings
+    #: What the settings leave in doubt. They hold the likeliest answer.
+    questions: tuple[Question, ...] = ()
 
     @classmethod
     def parse(cls, model: type[Instance], sections: Mapping[str, Mapping[str, Any]]) -> Checked:
@@ -65,7 +69,39 @@ class Checked:
             with findings.collecting():
                 parsed[name] = kind.parse(given[name], name)
         findings.raise_errors()
-        return cls(**parsed)
+        checked = cls(**parsed)
+        return checked if "method" in sections["objectives"] else checked._with_method_for(sections["objectives"])
+
+    def _with_method_for(self, given: Mapping[str, Any]) -> Checked:
+        """With the first method that uses every key given, the model's default before all others."""
+        keys = [key for key, value in given.items() if value and key != "caution"]
+        methods = dict.fromkeys([self.objectives.method, *_IMPLIED_METHODS])
+        options = [self.objectives.model_copy(update={"method": method}) for method in methods]
+        for option in options:
+            if not _ignored(option, keys):
+                return replace(self, objectives=option)
+        answers = [
+            Answer(
+                f"{option.method}, which ignores {' and '.join(_ignored(option, keys))}.",
+                {"objectives.method": option.method},
+            )
+            for option in options
+            if _ignored(option, keys) != keys
+        ]
+        question = Question(
+            "Which objective method is meant?",
+            f"[objectives] names none, and no method uses all of its keys: {', '.join(keys)}.",
+            answers,
+        )
+        return replace(self, questions=(question,))
+
+
+def _ignored(objectives: ObjectiveSettings, keys: Sequence[str]) -> list[str]:
+    """Those of the keys that the method does not use."""
+    used = set(objectives.named())
+    if objectives.method == "multi_choice":
+        used |= {"encoding", "penalise"}
+    return [key for key in keys if key not in used]
 
 
 @dataclass(frozen=True)
@@ -75,6 +111,10 @@ class Provenance:
     checksums: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    #: What results call each input file, by each way in which a note may spell its path.
+    file_names: Mapping[str, str] = field(default_factory=dict)
+    #: The `[map]` section, where it names tiles. It is apart from `settings`, since an address may hold a key.
+    tiles: dict[str, Any] | None = None
 
 
 @dataclass
@@ -100,7 +140,7 @@ class Study:
     matrices: Mapping[tuple[str, str], Matrix | pd.DataFrame | str | Path] = field(default_factory=dict)
     hazards: Sequence[Hazard] = ()
     impedance: Literal["km", "minutes"] = "km"
-    limits: Literal["weighted", "actual"] = "weighted"
+    limits: Literal["weighted", "actual"] = "actual"
     max_snap_m: float = 500.0
     language: str = ENGLISH
     title: str = ""

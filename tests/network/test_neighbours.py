@@ -43,3 +43,17 @@ def test_a_site_may_have_one_patch_on_each_island():
     pairs = np.array([[0, 1], [1, 2], [3, 4]])
     assert in_pieces(pairs, np.arange(5), np.array([7, 7, 8, 7, 8])).tolist() == []
     assert in_pieces(pairs, np.arange(5), np.array([7, 8, 7, 8, 8])).tolist() == [7]
+
+
+@pytest.mark.parametrize("apart", [0, 1e-9, 1e-6])
+def test_points_on_one_spot_adjoin_and_share_its_neighbours(apart):
+    lonlat = [[0, 0], [0.01, 0], [0.01, apart], [0.01 + apart, 0], [0.02, 0]]
+    assert of_points(lonlat) == [[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [1, 4], [2, 3], [2, 4], [3, 4]]
+
+
+def test_two_points_a_few_metres_apart_do_not_cut_each_other_off_from_a_far_one():
+    assert of_points([[0, 0], [0.00002, 0], [0.2, 0]]) == [[0, 1], [1, 2]]
+
+
+def test_no_points_have_no_neighbours():
+    assert of_points(np.zeros((0, 2))) == []

@@ -77,6 +77,10 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         Findings([f"{in_events(names)}: {problem}" for problem, names in faults.items()]).raise_errors()
         return cls(inputs, parts)
 
+    def examine(self, findings: Findings) -> None:
+        for part in self.data:
+            part.examine(findings)
+
     def with_parts(self, parts: Sequence[Instance]) -> Self:
         events = tuple(part.inputs for part in parts) if self.inputs.events else ()
         return type(self)(replace(parts[0].inputs, events=events, warnings=self.inputs.warnings), parts)

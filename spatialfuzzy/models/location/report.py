@@ -20,6 +20,7 @@ from spatialfuzzy.result import Label, Labels, Objection
 
 #: With either kind of crisp data.
 LocationInstance = Instance[LocationParameters, Any, Assignment]
+_NONE_OPEN = "No site is opened: none that parameters.budget affords adds any cover within parameters.radius."
 
 
 def _labels(instance: LocationInstance, covers: tuple[str, ...]) -> Labels:
@@ -62,7 +63,8 @@ def report(instance: LocationInstance, solution: Assignment) -> Report:
     sites = pd.DataFrame({"open": solution.opened, "load": solution.loads(data.load), "capacity": data.capacity})
     if (open_cost := _open_cost(instance)).any():
         sites["open_cost"] = open_cost
-    if (survival := instance.fuzzy.expected(inputs["sites"].fuzzy("survival"))).min(initial=1.0) < 1:
+    survival = instance.fuzzy.expected(inputs["sites"].fuzzy("survival"))
+    if inputs.event or (survival < 1).any():  # every event has the same columns
         sites["survival"] = survival
     covers = {} if instance.parameters.radius is None else {"cover": data.cover(solution) > 1 - 1e-6}
     if "double_coverage" in data.names:
@@ -100,7 +102,7 @@ def report(instance: LocationInstance, solution: Assignment) -> Report:
         if data.serve_all
         else {"unserved": list(inputs["demand"].ids[solution.served(len(data.load)) < 1 - 1e-6])},
         objections=list(_objections(instance, solution)),
-        warnings=list(_warnings(instance, solution)),
+        warnings=[] if solution.opened.any() else [_NONE_OPEN],
     )
 
 
@@ -222,20 +224,3 @@ def _objections(instance: LocationInstance, solution: Assignment) -> Iterator[Ob
             ),
             _("Cover alone leaves out what is too far or does not fit. Add the objective travel, which serves all."),
         )
-
-
-def _warnings(instance: LocationInstance, solution: Assignment) -> Iterator[str]:
-    parameters = instance.parameters
-    names = set(instance.data.names)
-    priced = _open_cost(instance).any()
-    paid_for = priced and (parameters.budget is not None or "cost" in names)
-    if not solution.opened.any():
-        yield "No site is opened: none that parameters.budget affords adds any cover within parameters.radius."
-    elif parameters.sites is None and "sites" not in names and not paid_for and not instance.inputs.rules:
-        yield "Nothing limits how many sites open. Set parameters.sites, or give open_cost and a budget."
-    if parameters.budget is not None and not priced:
-        yield "parameters.budget has no effect, because every site's open_cost is 0."
-    if "cost" in names and parameters.cost_per_km is None:
-        yield "parameters.cost_per_km is not set, so cost counts only the opening of sites."
-    if parameters.reliability and names.isdisjoint(("coverage", "sites")):
-        yield "parameters.reliability does not shape this plan: only the objectives coverage and sites use it."

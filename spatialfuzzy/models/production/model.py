@@ -36,6 +36,7 @@ class ProductionModel(Instance[ProductionParameters, ProductionData, Schedule]):
     name = "production"
     specs = SPECS
     provisions: ClassVar[Mapping[str, Provision]] = {"plants": Provision("quantity", "goods", "orders", delivered=True)}
+    given_layers = ("plants",)
     parameter_class = ProductionParameters
     objective_table = OBJECTIVES
     default_method: ClassVar[Mapping[str, Any]] = {"method": "aspiration"}

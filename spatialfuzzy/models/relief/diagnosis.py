@@ -8,6 +8,7 @@ from spatialfuzzy.arrays import Mask
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.relief.crisp import ReliefInstance, planned
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
+from spatialfuzzy.models.verifying import TOLERANCE
 from spatialfuzzy.models.wording import amount, in_unit, listed
 
 
@@ -72,23 +73,31 @@ def unreachable_injured(instance: ReliefInstance) -> list[str]:
     return [note] if total else []
 
 
-def why_short(instance: ReliefInstance, short: float) -> str:
+def why_short(instance: ReliefInstance, short: float, *, optimal: bool) -> str:
     name, limit = min(_goods_limits(instance).items(), key=lambda item: item[1])
-    return _why(
-        short, float(instance.data.goods.need.sum()) - limit, f"{name} is only {amount(limit)}", "shortage_cost"
-    )
+    unavoidable = float(instance.data.goods.need.sum()) - limit
+    why = _why(short, unavoidable, f"{name} is only {amount(limit)}", "shortage_cost", optimal=optimal)
+    return f"{in_unit(short, instance.inputs.units.goods)} of goods are not delivered. {why}"
 
 
-def why_untreated(instance: ReliefInstance, untreated: float) -> str:
+def why_untreated(instance: ReliefInstance, untreated: float, *, optimal: bool) -> str:
     room = float(instance.data.care.clinics.capacity.sum())
+    unavoidable = float(instance.data.care.hurt.sum()) - room
     limit = f"the clinics' capacity is only {amount(room)}"
-    return _why(untreated, float(instance.data.care.hurt.sum()) - room, limit, "untreated_cost")
+    why = _why(untreated, unavoidable, limit, "untreated_cost", optimal=optimal)
+    return f"{amount(untreated)} injured are not evacuated. {why}"
 
 
-def _why(missed: float, unavoidable: float, limit: str, penalty: str) -> str:
-    choice = f"within the plan's gap, serving more would cost above the {penalty} it saves, or finds no path or room"
-    if unavoidable <= 0:
-        return f"There is enough capacity in all: {choice}. A higher {penalty} serves more."
-    if missed <= unavoidable * (1 + 1e-6):
+def _why(missed: float, unavoidable: float, limit: str, penalty: str, *, optimal: bool) -> str:
+    """Only of an optimal plan is it known that serving more would not pay."""
+    if missed <= unavoidable * (1 + TOLERANCE):
         return f"No plan can do better: {limit}."
-    return f"{amount(unavoidable)} of that is unavoidable: {limit}. For the rest, {choice}."
+    if optimal:
+        cause = f"within the plan's gap, serving more would cost above the {penalty} it saves, or finds no path or room"
+        remedy = f"A higher {penalty} serves more."
+    else:
+        cause = "the search ended before this plan was proved best, so a better one may serve more"
+        remedy = "Raise solver.time_limit_s."
+    if unavoidable <= 0:
+        return f"There is enough capacity in all: {cause}. {remedy}"
+    return f"{amount(unavoidable)} of that is unavoidable: {limit}. For the rest, {cause}."

@@ -70,22 +70,25 @@ def report(instance: ReliefInstance, response: Response) -> Report:
     demand = _demand(instance, response)
     short = float(demand["shortage"].sum())
     untreated = float(demand["untreated"].sum())
-    warnings = [*diagnosis.half_reached(instance), *diagnosis.unreachable_injured(instance)]
     objections = []
+    remedy = _("The warnings say what would prevent it.")
     if short:
-        lacking = in_unit(short, instance.inputs.units.goods)
-        objections.append(
-            Objection("unserved", _("Goods not delivered: {amount}.", amount=lacking), _remedy("shortage_cost"))
-        )
-        warnings.append(f"{lacking} of goods are not delivered. {diagnosis.why_short(instance, short)}")
+        text = _("Goods not delivered: {amount}.", amount=in_unit(short, instance.inputs.units.goods))
+        objections.append(Objection("unserved", text, remedy))
     if untreated:
         text = _("Injured and not evacuated: {people}.", people=in_unit(untreated, PEOPLE))
-        objections.append(Objection("unserved", text, _remedy("untreated_cost")))
-        warnings.append(
-            f"{amount(untreated)} injured are not evacuated. {diagnosis.why_untreated(instance, untreated)}"
-        )
-    if idle := round(np.sum([sent.sum() for sent in dispatch.vehicles]) - _needed(instance, dispatch)):
-        warnings.append(f"The plan sends {counted(idle, 'vehicles')} more than its loads need. {AIMS_AT_LEVEL}")
+        objections.append(Objection("unserved", text, remedy))
+
+    def warnings(*, optimal: bool) -> list[str]:
+        found = [*diagnosis.half_reached(instance), *diagnosis.unreachable_injured(instance)]
+        if short:
+            found.append(diagnosis.why_short(instance, short, optimal=optimal))
+        if untreated:
+            found.append(diagnosis.why_untreated(instance, untreated, optimal=optimal))
+        if idle := round(np.sum([sent.sum() for sent in dispatch.vehicles]) - _needed(instance, dispatch)):
+            found.append(f"The plan sends {counted(idle, 'vehicles')} more than its loads need. {AIMS_AT_LEVEL}")
+        return found
+
     return Report(
         sites=sites,
         demand=demand,
@@ -99,12 +102,9 @@ def report(instance: ReliefInstance, response: Response) -> Report:
         },
         extras={"shortage": short, "untreated": untreated},
         objections=objections,
-        warnings=warnings,
+        warnings=warnings(optimal=True),
+        warnings_if_cut_short=warnings(optimal=False),
     )
-
-
-def _remedy(penalty: str) -> str:
-    return _("The warnings say whether a higher {penalty} or more capacity would prevent it.", penalty=penalty)
 
 
 def _needed(instance: ReliefInstance, dispatch: Dispatch) -> float:

@@ -33,6 +33,7 @@ class SupplyModel(Instance[SupplyParameters, SupplyData, Shipments]):
     provisions: ClassVar[Mapping[str, Provision]] = {
         "distributors": Provision("quantity", "goods", "orders", delivered=True)
     }
+    given_layers = ("plants", "distributors")
     parameter_class = SupplyParameters
     objective_table = OBJECTIVES
 
