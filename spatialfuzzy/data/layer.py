@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -28,7 +28,7 @@ class Layer:
     sheet : str or int, optional
         Which sheet of a workbook to read: its name, or its number from 1.
     id, name : str, optional
-        The columns with each row's unique id and its name. By default, those called so.
+        The columns with each row's unique id and its name. By default, those called so. ``id=False`` numbers the rows.
     crs : str, int or pyproj.CRS, optional
         The coordinate system, where the source states none or a wrong one.
     x, y : str, optional
@@ -44,6 +44,8 @@ class Layer:
         columns that the plan uses.
     exposed_only : bool, default False
         Use only what a hazard touches. A polygon's amounts scale by its exposed share.
+    check_positions : bool, default True
+        False says that the positions are right, even where rows lie far from the rest or from the roads.
     **fields
         The model's fields. Each is a number, three numbers, "unlimited", a column, three columns, or
         ``{"column": ..., "times": ..., "blank": ...}``, where `blank` is the value of a blank cell.
@@ -67,7 +69,7 @@ class Layer:
         *,
         layer: str | None = None,
         sheet: str | int | None = None,
-        id: str | None = None,
+        id: str | Literal[False] | None = None,
         name: str | None = None,
         crs: Any = None,
         x: str | None = None,
@@ -80,14 +82,18 @@ class Layer:
         keep: Mapping[str, Any] | None = None,
         carry: Sequence[str] | None = None,
         exposed_only: bool = False,
+        check_positions: bool = True,
         **fields: Any,
     ) -> None:
         self.reading = Reading(layer, sheet, encoding, delimiter, decimal, header_row, data_row)
-        problems = self.reading.problems() + not_text(id=id, name=name, x=x, y=y) + crs_problems(crs)
+        problems = self.reading.problems() + not_text(name=name, x=x, y=y) + crs_problems(crs)
+        if id is not False:
+            problems += not_text(id=id)
         if (x is None) != (y is None):
             problems.append(f"{'x' if x is None else 'y'} is missing. Give both x and y, or neither.")
-        if not isinstance(exposed_only, bool):
-            problems.append(f"exposed_only should be true or false, not {exposed_only!r}.")
+        for key, flag in {"exposed_only": exposed_only, "check_positions": check_positions}.items():
+            if not isinstance(flag, bool):
+                problems.append(f"{key} should be true or false, not {flag!r}.")
         self.source: Path | pd.DataFrame = as_source(source, (pd.DataFrame,), problems)
         self.keep = as_keep(keep, problems)
         self.carry = as_columns(carry, "carry", problems)
@@ -99,6 +105,7 @@ class Layer:
         self.x = x
         self.y = y
         self.exposed_only = exposed_only
+        self.check_positions = check_positions
         self.fields = fields
 
     @classmethod

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from spatialfuzzy.errors import Findings, InputError, some, suggest
 from spatialfuzzy.fuzzy import Triangular
 
 NUMBERED = "row numbers from 1, as there is no id column"
+_NUMBERED_AS_ASKED = "row numbers from 1, as id = false asks"
 _TOTALS = ("total", "totals", "grand total", "sum", "subtotal", "جمع", "جمع کل", "مجموع", "المجموع")
 
 
@@ -35,7 +37,9 @@ def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findin
     recipes = _recipes(spec, layer, own)
     records = None
     with own.collecting():
-        records = _read(spec, layer, recipes, own)
+        whole = _read(spec, layer, recipes, own)
+        records = whole.keep(layer.keep, spec.section, own) if layer.keep and len(whole) else whole
+        warn_of_rejected(records, own)
     if records is None:
         raise InputError(*own.errors)
     ids = names = np.array([str(row) for row in records.rows], object)
@@ -70,7 +74,24 @@ def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findin
         columns=columns,
         carry=carry,
         field_columns=field_columns,
+        factors=_factors(spec, recipes, records),
+        source_ids=_source_ids(spec, layer, whole, ids),
     )
+
+
+def _factors(spec: InputSpec, recipes: Mapping[str, Recipe], records: Records) -> dict[str, Any]:
+    factors = {name: recipe.times for name, recipe in recipes.items() if len(recipe.times) == 3}
+    for field in spec.fields:
+        if field.same_as in factors and records.facts[field.name].endswith("(default)"):
+            factors[field.name] = factors[field.same_as]
+    return factors
+
+
+def _source_ids(spec: InputSpec, layer: Layer, whole: Records, ids: Texts) -> frozenset[str]:
+    if spec.key != ("id",) or len(ids) == len(whole):
+        return frozenset(ids)
+    # Faults in the ids of rows that were left out do not matter.
+    return frozenset([*ids, *_ids(spec, layer, replace(whole, facts=dict(whole.facts)), Findings())])
 
 
 def _carried(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> tuple[str, ...]:
@@ -107,9 +128,6 @@ def _read(spec: InputSpec, layer: Layer, recipes: Mapping[str, Recipe], findings
         raise InputError(f"{records.source} has no rows. Add some, or point {spec.section}.source at another file.")
     if not _has_own_index(records):
         records.frame.index = pd.RangeIndex(1, len(records) + 1)
-    if layer.keep and len(records):
-        records = records.keep(layer.keep, spec.section, findings)
-    warn_of_rejected(records, findings)
     return records
 
 
@@ -119,6 +137,9 @@ def _has_own_index(records: Records) -> bool:
 
 def _ids(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> Texts:
     index = records.frame.index
+    if layer.id is False:
+        records.facts["ids"] = _NUMBERED_AS_ASKED
+        return np.array([str(row) for row in (records.rows if _has_own_index(records) else index)], object)
     if layer.id and layer.id in index.names and not records.find(layer.id):
         index = index.get_level_values(layer.id)
         column = None
@@ -160,7 +181,11 @@ def _check_unique(records: Records, key: Mapping[str, Any], findings: Findings, 
 
     def fault(row: int) -> str:
         values = ", ".join(f"{name} '{as_text(values[row])}'" for name, values in key.items())
-        fix = "Give each row its own id, or set `id` to another column." if "id" in key else "Keep one of the two."
+        fix = (
+            "Give each row its own id, name a column of ids in `id`, or set id = false to number the rows."
+            if "id" in key
+            else "Keep one of the two."
+        )
         return f"duplicate {values}, also in row {records.rows[first[row]]}. {fix}"
 
     records.report(findings, first != np.arange(len(records)), column, fault)

@@ -53,6 +53,8 @@ class InputSpec:
     fields: tuple[FieldSpec, ...] = ()
     optional: bool = False
     key: tuple[str, ...] = ("id",)
+    #: Columns that rules or events name. They are in use, though no field reads them.
+    named_elsewhere: frozenset[str] = frozenset()
 
     @property
     def section(self) -> str:

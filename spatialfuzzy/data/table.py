@@ -40,6 +40,10 @@ class Table:
     carry: tuple[str, ...] = ()
     #: For each field that was read from the file, the columns that gave it, as the file spells them.
     field_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: For each field that is a column times three factors, those factors.
+    factors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    #: The ids of all rows of the file, including those that `keep` or the reader left out.
+    source_ids: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -222,3 +222,17 @@ def test_a_table_knows_the_columns_to_carry_and_those_that_gave_its_fields():
     assert table.field_columns == {"capacity": ("least", "beds", "most")}
     assert "no column 'fone', which layers.shelters.carry names" in refusal(frame, capacity="beds", carry=["fone"])
     assert "carry should be a list of columns" in refusal(frame, carry=True)
+
+
+def test_id_false_numbers_the_rows_and_the_error_offers_it(tmp_path):
+    path = write(tmp_path, "id,kind\n5,node\n5,way\n6,node\n")
+    assert "id = false" in refusal(path)
+    table, _ = read(path, id=False, keep={"kind": "node"})
+    assert list(table.ids) == ["1", "3"]
+    assert table.source_ids == {"1", "2", "3"}
+
+
+def test_three_factors_are_kept_with_the_fields_that_copy_them():
+    spec = InputSpec("demand", "demand", (FieldSpec("people"), FieldSpec("goods", same_as="people")))
+    table, _ = read(BEDS, spec, people={"column": "beds", "times": [1, 2, 3]})
+    assert table.factors == {"people": (1, 2, 3), "goods": (1, 2, 3)}

@@ -1,0 +1,33 @@
+"""The columns that a study reads through its rules and events, which are therefore not left unread."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from spatialfuzzy.data.spec import InputSpec
+from spatialfuzzy.pipeline.study import Study
+
+
+def with_named_columns(specs: Sequence[InputSpec], study: Study) -> list[InputSpec]:
+    """The specs, each with the columns that the rules name, and those that any event names for its layer."""
+    events = study.during[1].events if study.during else study.events
+    by_rules = [word for rule in study.rules for word in _words(rule.model_dump(exclude={"kind", "name", "layer"}))]
+    named = []
+    for spec in specs:
+        layers = [event.layers[spec.name] for event in events if spec.name in event.layers]
+        by_events = [word for layer in layers for word in _words([*layer.fields.values(), *layer.keep])]
+        named.append(replace(spec, named_elsewhere=frozenset([*by_rules, *by_events])))
+    return named
+
+
+def _words(given: Any) -> Iterator[str]:
+    """Every text within nested keys and values. Any of them may be a column's name."""
+    if isinstance(given, str):
+        yield given
+    elif isinstance(given, Mapping):
+        yield from _words([*given, *given.values()])
+    elif isinstance(given, list | tuple):
+        for part in given:
+            yield from _words(part)
