@@ -1,1 +1,1 @@
-"""Heuristics and bounds that know no model: branch-and-bound, subgradient ascent, annealing and local search."""
+"""Parts of a search that know no model: trees, subgradient ascent, the incumbent, and the counting of work."""

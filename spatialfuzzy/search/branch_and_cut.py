@@ -1,114 +1,237 @@
-"""Branch-and-cut on the binary columns of a linear program, whose rows are added as they are found to be broken.
+"""Branch-and-cut on the binary columns of a linear program that stays warm between solves.
 
-Where the relaxation is within a hair of the optimum, its few fractional columns lie in separate patches, and the choice
-of the column to branch on decides the size of the tree. So a column is tried both ways before its pseudo-costs are
-trusted (Achterberg, Koch and Martin, 2005).
+HiGHS's own search spends minutes on cuts and heuristics at the root of some programs, and starts afresh each time it is
+called. Where only a few columns matter to the bound, this search over them is quicker, and can be stopped and resumed.
+
+It branches by reliability (Achterberg, Koch and Martin, 2005): a column is tried both ways before its pseudo-costs are
+trusted. With no such trials, it takes the most fractional column.
+
+The bound is true because each node's comes from the duals of a relaxation of that node, and whatever leaves the tree,
+by pruning or by reduced-cost fixing, leaves its bound behind.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Protocol
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.optimize.highs import Answer, WarmProgram
-from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.limits import ROUNDING, Limits
 from spatialfuzzy.optimize.program import Program
 from spatialfuzzy.search.branching import BranchAndBound
-from spatialfuzzy.search.lp_branching import Box, fractional_parts
 
-#: Of a node's columns, so many of the most promising are tried both ways, unless they have been before.
-_PROBES = 12
+#: A value this near to a whole number is whole. It is HiGHS's own tolerance on a bound.
+_WHOLE = 1e-7
 
 
-class Separable(Protocol):
-    #: It minimises "score".
-    program: Program
-    binaries: Ints
+@dataclass(frozen=True)
+class BranchingParameters:
+    #: Of a node's columns, so many of the most promising are tried both ways, unless they have been before. That pays
+    #: where the relaxation is within a hair of the optimum, since the choice of column then decides the tree's size.
+    trials: int = 12
+    #: An untried column is expected to raise the bound, each way, by at least this share of the average rise.
+    least_expected_rise: float = 1e-3
+    #: A rise counts as at least this share of the average, so that a product with one rise of 0 still ranks the other.
+    least_rise: float = 1e-4
+    #: In a careful dive, rounding up stands unchallenged if it raises the bound by no more than this share.
+    harmless_rise: float = 1e-6
 
-    def separate(self, x: Floats, limits: Limits) -> bool:
-        """Add rows that `x` breaks to `program`, and say whether there were any."""
+
+@dataclass(frozen=True, eq=False)
+class _Node:
+    """Limits on the binary columns, and a bound on every solution within them."""
+
+    lower: Floats
+    upper: Floats
+    bound: float = -math.inf
+
+    def children(self, column: int) -> list[_Node]:
+        """With that column at 0, and at 1."""
+        lowered = self.upper.copy()
+        lowered[column] = 0.0
+        raised = self.lower.copy()
+        raised[column] = 1.0
+        return [replace(self, upper=lowered), replace(self, lower=raised)]
+
+
+def fractional_parts(values: Floats) -> Floats:
+    """What each value has above a whole number; 0 where it is whole but for rounding."""
+    return np.where(np.abs(values - np.round(values)) > _WHOLE, values - np.floor(values), 0.0)
 
 
 class BranchAndCut:
-    """`found` is given the binaries of each node that may beat `cutoff()`. Where they are whole, it should lower it."""
+    """Minimises one `objective` of a program, with only its `binaries` whole.
 
-    def __init__(self, problem: Separable, cutoff: Callable[[], float], found: Callable[[Floats], None]) -> None:
-        self._problem = problem
+    Parameters
+    ----------
+    separate
+        Adds rows that a solution breaks to the program, and says whether there were any.
+    cutoff
+        The score at which a node is pruned. By default it is that of `best`.
+    found
+        Is given the binaries of each node that may beat the cutoff. Where they are whole, it should lower `cutoff`.
+    relaxation, held
+        Searches in one thread may share a relaxation, each with its own lower and upper limits on some other columns.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        objective: str,
+        binaries: Ints,
+        *,
+        separate: Callable[[Floats, Limits], bool] | None = None,
+        cutoff: Callable[[], float] | None = None,
+        found: Callable[[Floats], None] = lambda binaries: None,
+        relaxation: WarmProgram | None = None,
+        held: tuple[Ints, Floats, Floats] | None = None,
+        parameters: BranchingParameters | None = None,
+    ) -> None:
+        self._program = program
+        self._objective = objective
+        self._binaries = binaries
+        self._separate = separate
         self._found = found
-        self._columns = problem.binaries
-        self._relaxation, self._tree = WarmProgram(problem.program, "score"), BranchAndBound[Box](self._process, cutoff)
-        self._tree.push(Box(problem.program.lower[self._columns], problem.program.upper[self._columns]))
+        self._relaxation = relaxation or WarmProgram(program, objective)
+        self._held = held
+        self._parameters = parameters or BranchingParameters()
+        self._root = _Node(program.lower[binaries], program.upper[binaries])
+        self._root_bound = -math.inf
+        self._tree = BranchAndBound[_Node](self._process, cutoff or self._own_cutoff)
+        self._tree.push(self._root)
         #: Down and up, by column: how far the bound rose for each unit of rounding. NaN until it has been tried.
-        self._pseudo_costs = np.full((2, len(self._columns)), np.nan)
+        self._pseudo_costs = np.full((2, len(binaries)), np.nan)
+        #: The best solution with whole binaries, and its cost. They are kept only where no rows are left to separate.
+        self.best: Floats | None = None
+        self.cost = math.inf
+
+    @property
+    def finished(self) -> bool:
+        return not len(self._tree)
+
+    @property
+    def bound(self) -> float:
+        """No solution with whole binaries scores less."""
+        return min(max(self._tree.bound, self._root_bound), self.cost)
 
     def run(self, limits: Limits, prove: Callable[[float], None]) -> None:
+        """Search a large program from the start, and tell `prove` each bound."""
         self._relaxation.start_inside(limits)
         self._tree.run(limits, prove)
 
-    def _solve(self, box: Box, limits: Limits) -> Answer:
-        self._relaxation.set_columns(self._columns, box.lower, box.upper)
-        return self._relaxation.solve(limits)
+    def branch(self, limits: Limits, nodes: int) -> None:
+        """Go on for so many nodes."""
+        self._tree.run(limits, nodes=nodes)
 
-    def _process(self, box: Box, limits: Limits) -> list[Box]:
+    def dive(self, limits: Limits, *, careful: bool) -> Floats | None:
+        """Fix one column after another, the largest first, and return the last relaxed solution on the way.
+
+        A column goes to 1, unless that has no solution or a `careful` dive finds 0 cheaper. The tree is left as it is.
+        """
+        node = self._root
+        answer = self._solve(node, limits)
+        self._root_bound = max(self._root_bound, answer.bound)
+        x = None
+        while answer.x is not None:
+            x = answer.x
+            parts = fractional_parts(x[self._binaries])
+            if not parts.any():
+                break
+            harmless = answer.bound + self._parameters.harmless_rise * abs(answer.bound) if careful else math.inf
+            down, node = node.children(int(parts.argmax()))
+            answer = self._solve(node, limits)
+            if answer.x is None or answer.bound > harmless:
+                other = self._solve(down, limits)
+                if other.x is not None and (answer.x is None or other.bound < answer.bound):
+                    node = down
+                    answer = other
+        return x
+
+    def _own_cutoff(self) -> float:
+        return self.cost * (1 - math.copysign(ROUNDING, self.cost))
+
+    def _solve(self, node: _Node, limits: Limits) -> Answer:
+        """The node's relaxation, with the rows so far. A whole solution is kept if it is the best."""
+        self._relaxation.set_columns(self._binaries, node.lower, node.upper)
+        if self._held:
+            self._relaxation.set_columns(*self._held)
+        answer = self._relaxation.solve(limits)
+        if answer.x is not None and not self._separate and not fractional_parts(answer.x[self._binaries]).any():
+            cost = self._program.values(answer.x)[self._objective]
+            if cost < self.cost:
+                self.best = answer.x
+                self.cost = cost
+        return answer
+
+    def _process(self, node: _Node, limits: Limits) -> list[_Node]:
+        """Solve and cut until no row is broken. Then prune the node, or give its children."""
         while True:
-            answer = self._solve(box, limits)
-            box = replace(box, bound=max(box.bound, answer.bound))
-            if answer.x is None or box.bound >= self._tree.cutoff() or not self._problem.separate(answer.x, limits):
+            answer = self._solve(node, limits)
+            node = replace(node, bound=max(node.bound, answer.bound))
+            promising = node.bound < self._tree.cutoff()
+            if answer.x is None or not promising or not (self._separate and self._separate(answer.x, limits)):
                 break
             self._relaxation.add_new_rows()
-        if answer.x is None and limits.spent:
-            return [box]
-        if answer.x is not None and box.bound < self._tree.cutoff():
-            self._found(values := answer.x[self._columns])
-            if (parts := fractional_parts(values)).any():
-                return self._children(self._fixed(box, answer), parts, limits)
-        self._tree.prune(box.bound)
+        if answer.x is None and promising and limits.spent:
+            return [node]
+        if answer.x is not None and promising:
+            values = answer.x[self._binaries]
+            self._found(values)
+            parts = fractional_parts(values)
+            if parts.any():
+                return self._branched(self._fixed(node, answer), parts, limits)
+        self._tree.prune(node.bound)
         return []
 
-    def _fixed(self, box: Box, answer: Answer) -> Box:
-        """With the columns held whose reduced costs rule out their other value."""
+    def _fixed(self, node: _Node, answer: Answer) -> _Node:
+        """Reduced-cost fixing: a column is held where its other value would raise the bound to the cutoff."""
         assert answer.reduced is not None
-        reduced = answer.reduced[self._columns]
+        reduced = answer.reduced[self._binaries]
         bounds = answer.bound + np.abs(reduced)
-        decided = (bounds >= self._tree.cutoff()) & (box.lower < box.upper) & (reduced != 0)
+        decided = (bounds >= self._tree.cutoff()) & (node.lower < node.upper) & (reduced != 0)
         self._tree.prune(bounds[decided].min(initial=math.inf))
-        held = reduced < 0
-        return Box(np.where(decided, held, box.lower), np.where(decided, held, box.upper), box.bound)
+        value = reduced < 0
+        return _Node(np.where(decided, value, node.lower), np.where(decided, value, node.upper), node.bound)
 
-    def _children(self, box: Box, parts: Floats, limits: Limits) -> list[Box]:
-        candidates = np.flatnonzero(parts * (box.lower < box.upper))
+    def _branched(self, node: _Node, parts: Floats, limits: Limits) -> list[_Node]:
+        """The children on the column that promises most. `parts` are the fractional parts of the node's solution."""
+        candidates = np.flatnonzero((parts > 0) & (node.lower < node.upper))
         if not len(candidates):
-            return [box]
+            return [node]
         steps = np.array([parts, 1 - parts])
-        probed = {}
-        for n in candidates[np.argsort(-self._merits(steps, candidates), kind="stable")[:_PROBES]]:
-            if np.isnan(self._pseudo_costs[0, n]) and not limits.spent:
-                probed[n] = children = self._probe(box, n, steps[:, n], limits)
+        if not self._parameters.trials:
+            most_fractional = candidates[steps.min(axis=0)[candidates].argmax()]
+            return node.children(most_fractional)[::-1]  # as in a dive, 1 comes first
+        ranked = candidates[np.argsort(-self._merits(steps, candidates), kind="stable")]
+        trials = {}
+        for column in ranked[: self._parameters.trials]:
+            if np.isnan(self._pseudo_costs[0, column]) and not limits.spent:
+                trials[column] = children = self._tried(node, column, steps[:, column], limits)
                 if max(child.bound for child in children) >= self._tree.cutoff():
                     return children
-        merits = self._merits(steps, candidates) * (1e-9 + ~np.isnan(self._pseudo_costs[0, candidates]))
-        n = candidates[merits.argmax()]
-        return probed.get(n) or self._probe(box, n, steps[:, n], limits)
+        known = candidates[~np.isnan(self._pseudo_costs[0, candidates])]
+        column = known[self._merits(steps, known).argmax()] if len(known) else ranked[0]
+        return trials.get(column) or self._tried(node, column, steps[:, column], limits)
 
-    def _probe(self, box: Box, n: int, steps: Floats, limits: Limits) -> list[Box]:
-        """The box with one column at 0 and at 1, each with the bound that the rows so far give it."""
+    def _tried(self, node: _Node, column: int, steps: Floats, limits: Limits) -> list[_Node]:
+        """Strong branching: the children, each with its own bound. The column's pseudo-costs learn from them."""
         children = [
-            replace(child, bound=max(box.bound, self._solve(child, limits).bound)) for child in box.split(n, 0.5)[::-1]
+            replace(child, bound=max(node.bound, self._solve(child, limits).bound)) for child in node.children(column)
         ]
-        rises = np.minimum([child.bound for child in children], self._tree.cutoff()) - box.bound
-        self._pseudo_costs[:, n] = np.nanmean([self._pseudo_costs[:, n], rises / steps], axis=0)
+        rises = np.minimum([child.bound for child in children], self._tree.cutoff()) - node.bound
+        self._pseudo_costs[:, column] = np.nanmean([self._pseudo_costs[:, column], rises / steps], axis=0)
         return children
 
     def _merits(self, steps: Floats, candidates: Ints) -> Floats:
         """The product of the rises to be expected down and up. An untried column is taken to be an average one."""
-        costs = self._pseudo_costs[:, candidates]
+        parameters = self._parameters
         tried = ~np.isnan(self._pseudo_costs[0])
         average = self._pseudo_costs[:, tried].sum(axis=1, keepdims=True) / max(tried.sum(), 1)
         unit = float(average.max()) or 1.0
-        rises = np.where(tried[candidates], costs, np.maximum(average, 1e-3 * unit)) * steps[:, candidates]
-        return np.maximum(rises / unit, 1e-4).prod(axis=0)
+        expected = np.maximum(average, parameters.least_expected_rise * unit)
+        rises = np.where(tried[candidates], self._pseudo_costs[:, candidates], expected) * steps[:, candidates]
+        return np.maximum(rises / unit, parameters.least_rise).prod(axis=0)

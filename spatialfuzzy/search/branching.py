@@ -24,7 +24,8 @@ class BranchAndBound(Generic[N]):
     """A node is pruned once its bound reaches `cutoff()`. No solution at all scores as much as `ceiling`.
 
     `process` raises a node's bound, and returns the nodes that replace it: itself, or its children. Whatever it leaves
-    out that may hold a solution, it gives to `prune`.
+    out that may hold a solution, it gives to `prune`. So every solution lies in an open node or in a pruned part, and
+    the least of their bounds is true.
     """
 
     def __init__(
@@ -46,15 +47,18 @@ class BranchAndBound(Generic[N]):
         return min(self._pruned, self._open[0][0] if self._open else math.inf)
 
     def push(self, node: N) -> None:
+        """Add an open node. Of equal bounds, the earlier is taken first."""
         heapq.heappush(self._open, (node.bound, next(self._order), node))
 
     def prune(self, bound: float) -> None:
+        """Record the bound of a part that is searched no further. At the ceiling, that part holds no solution."""
         if bound < self._ceiling:
             self._pruned = min(self._pruned, bound)
 
     def run(self, limits: Limits, prove: Callable[[float], None] = lambda bound: None, nodes: float = math.inf) -> None:
         """Process nodes until there are none, or so many are done, or the limits are spent. It can be run again."""
-        while self._open and not limits.spent and (nodes := nodes - 1) >= 0:
+        while self._open and not limits.spent and nodes >= 1:
+            nodes -= 1
             node = heapq.heappop(self._open)[2]
             if node.bound >= self.cutoff():
                 self.prune(node.bound)

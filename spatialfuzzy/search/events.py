@@ -14,6 +14,7 @@ from spatialfuzzy.optimize.solver import Candidate, Minimiser, Outcome
 
 
 def in_event(name: str, event: int) -> str:
+    """The name of an objective in one event."""
     return f"{name}@{event}"
 
 
@@ -44,6 +45,7 @@ def pooled(each: Sequence[Values]) -> dict[str, float]:
 
 
 def objectives_of(each: Sequence[Sequence[Objective]]) -> tuple[Objective, ...]:
+    """Every event's objectives, under their names in that event."""
     if len(each) == 1:
         return tuple(each[0])
     return tuple(replace(o, name=in_event(o.name, event)) for event, own in enumerate(each) for o in own)
@@ -61,6 +63,7 @@ class Translated:
         self._inside: dict[Candidate, Candidate] = {}
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        """A known solution is translated only once, and comes back as the same object."""
         self._inside = {one: self._inside.get(one) or self._inward(one) for one in known}
         outside = {inside: one for one, inside in self._inside.items()}
         outcome = self._inner.minimise(scalarisation, limits, list(outside))

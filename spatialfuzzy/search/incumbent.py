@@ -14,7 +14,10 @@ from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.solver import Candidate, Outcome
 from spatialfuzzy.search.rounds import run_in_rounds
 
+#: Only so many of the newest hints are kept, since older ones come from weaker bounds.
 _HINTS = 16
+#: Pruning uses this share of the gap that is allowed, so that rounding cannot leave a finished tree's gap open.
+_PRUNED_SHARE = 0.999
 
 
 @dataclass
@@ -33,16 +36,16 @@ class Incumbent:
     """Its `limits` are spent as soon as the gap is closed, or it is proved that there is no solution."""
 
     def __init__(self, goal: Goal, limits: Limits, known: Iterable[Candidate] = ()) -> None:
-        self.goal, self.limits = (
-            goal,
-            limits.until(lambda: self.bound == math.inf or limits.closed(self.score, self.bound)),
-        )
-        self._shared, self._local = _View(), threading.local()
+        self.goal = goal
+        self.limits = limits.until(lambda: self.bound == math.inf or limits.closed(self.score, self.bound))
+        self._shared = _View()
+        self._local = threading.local()
         for candidate in known:
             self.offer(candidate)
 
     @property
     def _view(self) -> _View:
+        """That of the calling thread's search, or outside `side_by_side`, the shared one."""
         return getattr(self._local, "view", self._shared)
 
     @property
@@ -64,11 +67,12 @@ class Incumbent:
 
     @property
     def alone(self) -> bool:
+        """Whether every other search has ended."""
         return self._view.alone
 
     def cutoff(self, ceiling: float = math.inf) -> float:
         """Solutions at or above this need no closer look. With no incumbent, it is `ceiling`."""
-        return self.score - 0.999 * self.limits.gap.tolerance(self.score) if self.best else ceiling
+        return self.score - _PRUNED_SHARE * self.limits.gap.tolerance(self.score) if self.best else ceiling
 
     def offer(self, candidate: Candidate) -> bool:
         """Keep a solution if it is the best so far, and say whether it was."""
@@ -99,6 +103,7 @@ class Incumbent:
         views = [replace(shared, alone=False), replace(shared, alone=False, hints=deque(maxlen=_HINTS))]
 
         def exchange(running: int) -> None:
+            """Give both searches the best of what either has found, and the primal one the dual one's hints."""
             for view in views:
                 if view.score < shared.score:
                     shared.best = view.best
@@ -125,4 +130,5 @@ class Incumbent:
         return self.outcome()
 
     def outcome(self) -> Outcome:
+        """The best solution, if any, and the bound."""
         return Outcome((self.best,), min(self.bound, self.score)) if self.best else Outcome((), self.bound)

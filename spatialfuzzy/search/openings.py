@@ -19,6 +19,21 @@ from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.program import Program
 
+#: A binary column, or a site's appeal, counts as open above this.
+HALF = 0.5
+#: A row may be broken by this share of its limit, for rounding. A limit counts as at least `_SMALL_LIMIT` sites.
+_ALLOWANCE = 1e-9
+_SMALL_LIMIT = 1e-3
+#: In sites: a violation up to the first is rounding, and a swap must mend more than the second.
+_NO_VIOLATION = 1e-13
+_LEAST_MENDED = 1e-12
+#: Among the swaps that mend at least this share of what the best one does, appeal decides.
+_GOOD_SWAP = 0.5
+#: A row on few of many sites counts as having this share of them more, so that its multiplier still moves.
+_LEAST_DENSITY = 1e-3
+#: Sites that keep the rows are wanted as a start, so their cost need not be the least.
+_START_GAP = Gap(0.01)
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -34,7 +49,7 @@ class Rows:
         given = sparse.csr_array(matrix, dtype=float)
         both = sparse.vstack([given, -given], format="csr")
         sides = np.concatenate(
-            [np.broadcast_to(side, given.shape[0]) * by for side, by in ((upper, 1.0), (lower, -1.0))]
+            [np.broadcast_to(upper, given.shape[0]), np.negative(np.broadcast_to(lower, given.shape[0]))], dtype=float
         )
         binding = np.flatnonzero(both.maximum(0).sum(axis=1) > sides)
         return cls(name, both[binding], sides[binding])
@@ -66,23 +81,23 @@ class Openings:
 
     @cached_property
     def _normalised(self) -> tuple[sparse.csr_array, Floats]:
+        """All blocks as one matrix and its limits, with coefficients tightened and each row scaled to a mean of 1."""
         matrix = sparse.vstack([sparse.csr_array((0, len(self))), *(b.matrix for b in self.blocks)], format="csr")
         matrix.eliminate_zeros()
         upper = np.concatenate([np.zeros(0), *(b.upper for b in self.blocks)])
         counts = np.diff(matrix.indptr)
-        # A coefficient that breaks its row alone, or keeps it alone, does so at any size beyond that.
-        breaks = upper - matrix.minimum(0).sum(axis=1)
-        keeps = matrix.maximum(0).sum(axis=1) - upper
-        least = np.where(keeps > 0, -keeps, -np.inf)
-        most = np.where(breaks > 0, 2 * breaks, np.inf)
-        only_above = matrix.minimum(0).sum(axis=1) == 0
-        only_below = matrix.maximum(0).sum(axis=1) == 0
-        least = np.where(only_below, least, -np.inf)
-        most = np.where(only_above, most, np.inf)
+
+        # In a row of one sign, a coefficient that breaks it alone, or keeps it alone, does so at any size beyond that.
+        only_positive = matrix.minimum(0).sum(axis=1) == 0
+        only_negative = matrix.maximum(0).sum(axis=1) == 0
+        least = np.where(only_negative & (upper < 0), upper, -np.inf)
+        most = np.where(only_positive & (upper > 0), 2 * upper, np.inf)
         matrix.data = np.clip(matrix.data, least.repeat(counts), most.repeat(counts))
-        unit = abs(matrix).sum(axis=1) / np.maximum(counts, 1) + (counts == 0) * (np.abs(upper) + (upper == 0))
+
+        unit_if_empty = np.where(upper == 0, 1.0, np.abs(upper))
+        unit = np.where(counts > 0, abs(matrix).sum(axis=1) / np.maximum(counts, 1), unit_if_empty)
         matrix.data /= unit.repeat(counts)
-        return matrix, upper / unit + 1e-9 * (np.abs(upper) / unit + 1e-3)
+        return matrix, upper / unit + _ALLOWANCE * (np.abs(upper) / unit + _SMALL_LIMIT)
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -96,13 +111,14 @@ class Openings:
 
     @cached_property
     def by_site(self) -> sparse.csr_array:
+        """`matrix`, as sites by rows."""
         return self.matrix.T.tocsr()
 
     @cached_property
     def price_scale(self) -> Floats:
         """For subgradient steps: how fast each row's multiplier should move, relative to all points' together."""
         return (
-            np.minimum(np.diff(self.matrix.indptr) / max(len(self), 1) + 1e-3, 1.0)
+            np.minimum(np.diff(self.matrix.indptr) / max(len(self), 1) + _LEAST_DENSITY, 1.0)
             / np.maximum(np.abs(self.upper), 1.0) ** 2
         )
 
@@ -111,10 +127,12 @@ class Openings:
         return float(np.maximum(self.matrix @ opened - self.upper, 0.0).sum()) if self.blocks else 0.0
 
     def holds(self, opened: Mask) -> bool:
+        """Whether these sites keep the statuses, the count and the rows."""
         statuses = opened[self.required].all() and self.usable[opened].all()
         return bool(self.least <= opened.sum() <= self.most and statuses and not self.violation(opened))
 
     def narrowed(self, usable: Mask, required: Mask) -> Openings:
+        """With other statuses. It shares the scaled rows, since a tree makes one of these for every node."""
         other = replace(self, usable=usable, required=required)
         other.__dict__.update({name: getattr(self, name) for name in ("_normalised", "by_site", "price_scale")})
         return other
@@ -127,11 +145,15 @@ class Openings:
         """What is left to choose among some sites, when those open `elsewhere` stay so."""
         others = int(elsewhere.sum())
         blocks = [Rows.of(b.name, b.matrix[:, sites], upper=b.upper - b.matrix @ elsewhere) for b in self.blocks]
-        counts = max(self.least - others, 0), min(self.most - others, len(sites))
+        counts = (max(self.least - others, 0), min(self.most - others, len(sites)))
         return replace(Openings.of(self.required[sites], counts, blocks), usable=self.usable[sites])
 
     def propagated(self) -> Openings | None:
-        """With all that follows from the count and from each row alone; None if that leaves no choice."""
+        """With all that follows from the count and from each row alone; None if that leaves no choice.
+
+        This is bound propagation: a site is decided when its other choice would use more than a row has to spare, even
+        with every other site at its most helpful. So no choice that keeps the rows is lost.
+        """
         usable = self.usable.copy()
         required = self.required.copy()
         row = np.repeat(np.arange(len(self.upper)), np.diff(self.matrix.indptr))
@@ -140,21 +162,25 @@ class Openings:
         while True:
             if (required & ~usable).any() or required.sum() > self.most or usable.sum() < self.least:
                 return None
-            if required.sum() == self.most or usable.sum() == self.least:
-                usable = required = required if required.sum() == self.most else usable
+            if required.sum() == self.most:
+                usable = required
+            elif usable.sum() == self.least:
+                required = usable
             if not self.blocks:
                 return self.narrowed(usable, required)
             spare = self.upper - np.bincount(row, by * np.where(by > 0, required[site], usable[site]), len(self.upper))
             decided = (np.abs(by) > spare[row]) & usable[site] & ~required[site]
-            if (spare < 0).any() or not decided.any():
-                return None if (spare < 0).any() else self.narrowed(usable, required)
+            if (spare < 0).any():
+                return None
+            if not decided.any():
+                return self.narrowed(usable, required)
             usable[site[decided & (by > 0)]] = False
             required[site[decided & (by < 0)]] = True
 
     def cheapest(self, cost: Floats) -> Mask:
         """The sites of least total cost, minding the statuses and the count but not the rows."""
         key = np.where(self.required, -np.inf, np.where(self.usable, cost, np.inf))
-        count = self.most if self.least == self.most else min(max(int((key < 0).sum()), self.least), self.most)
+        count = self.count or min(max(int((key < 0).sum()), self.least), self.most)
         opened = np.zeros(len(key), bool)
         if count:
             opened[key.argpartition(count - 1)[:count]] = True
@@ -164,6 +190,7 @@ class Openings:
         """For each undecided site, the least that the total of `cheapest` rises if its choice there is reversed."""
         free = self.usable & ~self.required
         count = opened.sum()
+        # A reversed site trades places with the nearest on the other side, or with none where the count allows.
         last_in = cost[free & opened].max(initial=0.0 if count < self.most else -np.inf)
         first_out = cost[free & ~opened].min(initial=0.0 if count > self.least else np.inf)
         rises = np.zeros(len(cost))
@@ -172,19 +199,21 @@ class Openings:
 
     def rounded(self, appeal: Floats) -> Mask:
         """The most appealing sites, and where the count is free, those above a half. The rows are mended by swaps."""
-        opened = self.cheapest(np.nan_to_num(0.5 - appeal))
+        opened = self.cheapest(np.nan_to_num(HALF - appeal))
         if not self.violation(opened):
             return opened
-        rank = np.append(np.argsort(np.argsort(appeal, kind="stable")) / len(appeal), 0.5)
+        # From 0 to 1 by appeal. The last stands for no site, and is middling.
+        rank = np.append(np.argsort(np.argsort(appeal, kind="stable")) / len(appeal), HALF)
         for _ in range(2 * len(opened)):
             sites = np.flatnonzero(opened)
             table = self.swap_violations(sites)
             now = table[-1, -1]
             self.bar_swaps(table, sites)
             mended = np.minimum(now - table, 1.0)
-            if mended.max() <= 1e-12:
+            if mended.max() <= _LEAST_MENDED:
                 break
-            merit = np.where(mended >= 0.5 * mended.max(), rank - rank[np.append(sites, -1), None] + mended, -np.inf)
+            gain = rank - rank[np.append(sites, -1), None]
+            merit = np.where(mended >= _GOOD_SWAP * mended.max(), gain + mended, -np.inf)
             opened = swapped(opened, sites, *divmod(int(merit.argmax()), merit.shape[1]))
         return opened
 
@@ -202,11 +231,13 @@ class Openings:
                 over[row[own]] -= by_site.data[own]
             change = np.maximum(over[row] + by_site.data, 0.0) - np.maximum(over[row], 0.0)
             table[place] = np.maximum(over, 0.0).sum() + np.bincount(owner, change, len(self) + 1)
-        return np.where(table > 1e-13, table, 0.0)
+        return np.where(table > _NO_VIOLATION, table, 0.0)
 
     def bar_swaps(self, table: Floats, sites: Ints) -> None:
         """In a table like that of `swap_violations`, make the moves infinite that a status or the count forbids."""
-        table[:, sites] = table[:, np.flatnonzero(~self.usable)] = table[np.flatnonzero(self.required[sites])] = np.inf
+        table[:, sites] = np.inf
+        table[:, np.flatnonzero(~self.usable)] = np.inf
+        table[np.flatnonzero(self.required[sites])] = np.inf
         if len(sites) >= self.most:
             table[-1, :-1] = np.inf
         if len(sites) <= self.least:
@@ -235,8 +266,8 @@ class Openings:
             return opened
         program = Program()
         program.objective("cost", [(self.add_to(program), cost)])
-        answer = solve_program(program, Scalarisation(Sum({"cost": 1.0})), limits.quiet(Gap(0.01)))
-        return answer.infeasible if answer.x is None else answer.x > 0.5
+        answer = solve_program(program, Scalarisation(Sum({"cost": 1.0})), limits.quiet(_START_GAP))
+        return answer.infeasible if answer.x is None else answer.x > HALF
 
 
 def swapped(opened: Mask, sites: Ints, closing: int, opening: int) -> Mask:

@@ -13,8 +13,13 @@ from dataclasses import dataclass
 
 from spatialfuzzy.optimize.meter import ROUND, Meter, ticks
 
-#: Exchanges grow rarer as a search goes on, since long spells leave less time waiting. In nominal seconds.
-_SHORTEST, _LONGEST, _GROWTH = 2 * ROUND, 0.75, 0.15
+#: Exchanges grow rarer as a search goes on, since long spells leave less time waiting. A spell is this share of the
+#: work so far, between the shortest and the longest, which are in nominal seconds.
+_GROWTH = 0.15
+_SHORTEST = 2 * ROUND
+_LONGEST = 0.75
+#: A waiting thread looks up after so many seconds, to notice the time limit or Ctrl-C.
+_WAKE = 0.1
 
 
 def run_in_rounds(
@@ -32,7 +37,7 @@ def run_in_rounds(
         try:
             barrier.lanes[0].run(searches[0])
             for other in others:
-                while wait([other], 0.1).not_done:  # on Windows, an endless wait would not notice Ctrl-C
+                while wait([other], _WAKE).not_done:  # on Windows, an endless wait would not notice Ctrl-C
                     pass
                 other.result()
         except BaseException:
@@ -41,6 +46,8 @@ def run_in_rounds(
 
 
 class _Barrier:
+    """Where the threads meet. No lane works past the `end` of a spell until all have reached it or ended."""
+
     def __init__(self, meter: Meter, exchange: Callable[[int], None], threads: int) -> None:
         self.meter = meter
         self.turn = threading.Semaphore(threads)
@@ -66,12 +73,15 @@ class _Barrier:
 
 @dataclass
 class _Lane:
+    """One thread's own count of its work."""
+
     barrier: _Barrier
     used: int
     waiting: bool = False
     ended: bool = False
 
     def run(self, search: Callable[[], None]) -> None:
+        """Run a search in this thread. If it fails, the others are stopped."""
         meter = self.barrier.meter
         meter.local.lane = self
         try:
@@ -87,6 +97,7 @@ class _Lane:
                 self.barrier.arrive()
 
     def spend(self, amount: int) -> None:
+        """Count work, and at the end of a spell, let another thread have the core until the exchange is over."""
         barrier = self.barrier
         meter = self.barrier.meter
         self.used += amount
@@ -99,7 +110,7 @@ class _Lane:
                 self.waiting = True
                 barrier.arrive()
                 while self.waiting and not meter.stopped:
-                    meter.lock.wait(0.1)
+                    meter.lock.wait(_WAKE)
                     meter.watch_clock()
         finally:
             barrier.turn.acquire()

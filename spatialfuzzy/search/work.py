@@ -44,7 +44,8 @@ POOLED_PROGRAM = Price(columns=1e-5)
 
 # Covering, for the p-centre.
 COVER_LISTS = Price(2e-4, pairs=1e-8)
-COVER_SPELL = Price(1e-4, steps=2e-9)
+COVER_SPELL = Price(1e-4)
+COVER_SWAP = Price(steps=2e-9)
 COVER_RELAXATION = Price(1e-3, pairs=1e-8)
 COVER_BOUND = Price(3e-5, pairs=1e-9)
 COVER_PROOF = Price(1e-3)

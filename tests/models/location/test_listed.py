@@ -43,7 +43,15 @@ def branched(problem, score, prices, gap, limits):
         if np.allclose(often, often.round()):
             scores.append(score(often > 0.5))
 
-    BranchAndCut(Master(problem, prices, gap), lambda: min(scores) * (1 - 1e-9), found).run(limits, bounds.append)
+    master = Master(problem, prices, gap)
+    BranchAndCut(
+        master.program,
+        "score",
+        master.binaries,
+        separate=master.separate,
+        cutoff=lambda: min(scores) * (1 - 1e-9),
+        found=found,
+    ).run(limits, bounds.append)
     return min(scores), bounds
 
 

@@ -16,10 +16,9 @@ from spatialfuzzy.models.location.engine.costs import Costs
 from spatialfuzzy.models.location.engine.listed import Lists
 from spatialfuzzy.models.location.engine.relaxation import Relaxation, SideRows
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.search.branch_and_cut import BranchAndCut
+from spatialfuzzy.search.branch_and_cut import BranchAndCut, fractional_parts
 from spatialfuzzy.search.branching import BranchAndBound
 from spatialfuzzy.search.incumbent import Incumbent
-from spatialfuzzy.search.lp_branching import fractional_parts
 from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.subgradient import ascend
 
@@ -128,7 +127,10 @@ class SiteBranching:
                 offer(often > 0.5)
 
         if master.affordable:
-            BranchAndCut(master, self._cutoff, found).run(limits, lambda bound: self.prove(min(bound, rest)))
+            tree = BranchAndCut(
+                master.program, "score", master.binaries, separate=master.separate, cutoff=self._cutoff, found=found
+            )
+            tree.run(limits, lambda bound: self.prove(min(bound, rest)))
 
     def branch(self, limits: Limits) -> None:
         self._tree.run(limits, self.prove)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -16,17 +16,46 @@ from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.search.openings import Openings
+from spatialfuzzy.search import work
+from spatialfuzzy.search.openings import HALF, Openings
 from spatialfuzzy.search.subgradient import ascend
 
-#: The search runs in spells of steps, which double up to that much work.
-_FIRST_SPELL, _SPELL_WORK = 100, 0.01
-_MOST_ROWS = 32
-_ASCENT_STEPS = 1500
+#: The Lagrangian bound is lowered by this share of its multipliers, so that rounding cannot rule out a cover.
+_ROUNDING = 1e-9
+#: `seek_cover` keeps so many numbers for each point and each site, and takes random numbers below that limit.
+_COUNTERS = 5
+_DICE = 2**40
+#: For pricing its steps: how many sites it tries in each at most, and the steps that a try takes besides its points.
+_MOST_TRIED = 48
+_STEPS_OF_A_TRY = 10
+
+
+@dataclass(frozen=True)
+class CoverParameters:
+    #: The search runs in spells, between which it looks at the limits. Their steps double up to that much work.
+    first_spell: int = 100
+    spell_work: float = 0.01
+    #: More rows on openings would slow every swap, so they are then left to whoever checks the result.
+    most_rows: int = 32
+    #: The ascent aims a little above the number of sites that may open, since it must pass that number.
+    ascent_steps: int = 1500
+    target_factor: float = 1.05
+    target_margin: float = 0.5
+    #: Before a proof calls HiGHS, the search gets so many steps for each point. HiGHS takes steeply longer above
+    #: `easy_points`, so the steps then grow with the square of the points, up to `most_effort` times.
+    steps_per_point: int = 20
+    easy_points: int = 50
+    most_effort: int = 15
+
+
+_PARAMETERS = CoverParameters()
 
 
 class CoverSearch:
-    """`reach` is points by sites. It minds the statuses and the rows on openings, and keeps the number of sites."""
+    """Local search that swaps sites, with a weight on each point that grows while it is left out.
+
+    `reach` is points by sites. It minds the statuses and the rows on openings, and keeps the number of sites.
+    """
 
     def __init__(self, data: LocationData, reach: Mask, random: np.random.Generator) -> None:
         self._data = data
@@ -39,33 +68,37 @@ class CoverSearch:
         openings = self._data.openings
         chosen = np.flatnonzero(opened)
         found = False
-        by_point = np.ones((5, len(self._by_point.start) - 1), np.int64)
+        by_point = np.ones((_COUNTERS, len(self._by_point.start) - 1), np.int64)
         lists = (self._by_point.start, self._by_point.site, self._by_site.start, self._by_site.site)
-        # Many rows would slow every swap, so those are left to whoever checks the result.
-        rows = slice(None if len(openings.upper) <= _MOST_ROWS else 0)
+        rows = slice(None if len(openings.upper) <= _PARAMETERS.most_rows else 0)
         takes = np.ascontiguousarray(openings.matrix[rows].toarray().T)
         pairs = len(self._by_point.site)
-        tried = min(pairs / max(by_point.shape[1], 1), 48)
-        each_of = pairs / len(opened)
-        each = 2e-9 * (1 + len(chosen) + tried * (10 + each_of + 2 * len(chosen) * bool(takes.size)))
+        tried = min(pairs / max(by_point.shape[1], 1), _MOST_TRIED)
+        each_try = _STEPS_OF_A_TRY + pairs / len(opened) + (2 * len(chosen) if takes.size else 0)
+        each_swap = work.COVER_SWAP(steps=1 + len(chosen) + tried * each_try)
+        longest_spell = int(_PARAMETERS.spell_work / each_swap)
         done = 0
         while done < steps:
-            spell = min(max(done, _FIRST_SPELL), max(int(_SPELL_WORK / each), _FIRST_SPELL))
+            spell = max(min(done, longest_spell), _PARAMETERS.first_spell)
             spare = openings.upper[rows] - takes[chosen].sum(axis=0)
-            done = done + spell
-            dice = self._random.integers(2**40, size=spell)
-            by_site = np.zeros((5, len(opened)), np.int64)
+            done += spell
+            dice = self._random.integers(_DICE, size=spell)
+            by_site = np.zeros((_COUNTERS, len(opened)), np.int64)
             found = seek_cover(
                 *lists, chosen, openings.required, openings.usable, takes, spare, dice, by_point, by_site
             )
-            limits.spend(1e-4 + spell * each)
+            limits.spend(work.COVER_SPELL() + spell * each_swap)
             if found or limits.spent:
                 break
         return np.isin(np.arange(len(opened)), chosen), found
 
 
 class CoverBound:
-    """The Lagrangian relaxation of "every point is reached", which bounds how many sites a cover takes."""
+    """The Lagrangian relaxation of "every point is reached", which bounds how many sites a cover takes.
+
+    Each point pays its multiplier to every open site that reaches it, and a site opens if it earns more than 1. A cover
+    collects each multiplier at least once, so it has no fewer sites than this value (Beasley, 1990).
+    """
 
     def __init__(self, openings: Openings, reach: Mask) -> None:
         self._openings = openings
@@ -73,31 +106,37 @@ class CoverBound:
         self._by_site = self._reach.T.tocsr()
         self.scale = np.ones(len(reach))
         self.signed = np.zeros(len(reach), bool)
-        self.work = 3e-5 + 1e-9 * self._reach.nnz
+        self.work = work.COVER_BOUND(pairs=self._reach.nnz)
 
     def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
         cost = 1 - self._by_site @ multipliers
         opened = (cost < 0) | self._openings.required
-        value = multipliers.sum() + cost[opened].sum() - 1e-9 * (1 + multipliers.sum())
+        value = multipliers.sum() + cost[opened].sum() - _ROUNDING * (1 + multipliers.sum())
         return float(value), 1 - self._by_site[opened].sum(axis=0), np.zeros(0)
 
     def rules_out(self, limits: Limits) -> bool:
         """Whether it proves that a cover takes more sites than may open."""
-        most, sizes = self._openings.most, self._by_site.sum(axis=1)
+        most = self._openings.most
+        sizes = self._by_site.sum(axis=1)
+        target = _PARAMETERS.target_factor * most + _PARAMETERS.target_margin
         start = self._reach.sum(axis=1) / np.maximum(self._reach @ sizes, 1.0)
         ascent = ascend(
-            self, start, limits, target=lambda: 1.05 * most + 0.5, enough=lambda own: own > most, steps=_ASCENT_STEPS
+            self, start, limits, target=lambda: target, enough=lambda own: own > most, steps=_PARAMETERS.ascent_steps
         )
         return ascent.bound > most
 
 
 class CoverProof:
-    """Settles whether a cover exists on as few points as it takes, adding those that each trial cover misses."""
+    """Settles whether a cover exists on as few points as it takes, adding those that each trial cover misses.
+
+    This is row generation (Chen and Chen, 2009). If some of the points have no cover, then all of them have none.
+    """
 
     def __init__(self, data: LocationData, random: np.random.Generator) -> None:
         self._data = data
         self._random = random
         self._points = np.zeros(len(data.load), bool)
+        #: Whether only the count and the statuses limit the sites, so that one may stand in for another.
         self._plain = not data.openings.blocks and not data.cover_all
 
     def settle(self, radius: float, opened: Mask, limits: Limits) -> Mask | bool:
@@ -107,14 +146,14 @@ class CoverProof:
         if not reach.any(axis=1).all():
             return True
         while not limits.spent:
-            limits.spend(3e-4 + 2e-9 * reach.size)
+            limits.spend(work.COVER_PROOF_ROUND(pairs=reach.size))
             missed = np.flatnonzero(~reach[:, opened].any(axis=1))
             if not len(missed) and data.may_open(opened):
                 return opened
             self._add(missed[~self._points[missed]], reach)
             rows = reach[self._points]
-            # HiGHS takes steeply longer with more points, so the search must then try harder to spare it.
-            steps = _FIRST_SPELL + int(20 * len(rows) * min(max(len(rows) / 50, 1.0) ** 2, 15))
+            effort = min(max(len(rows) / _PARAMETERS.easy_points, 1.0) ** 2, _PARAMETERS.most_effort)
+            steps = _PARAMETERS.first_spell + int(_PARAMETERS.steps_per_point * len(rows) * effort)
             opened, found = CoverSearch(data, rows, self._random).run(opened, steps, limits)
             if not found or not (self._plain or data.may_open(opened, serving=False)):
                 answer = self._solve(rows, limits)
@@ -124,7 +163,7 @@ class CoverProof:
         return False
 
     def _add(self, missed: Ints, reach: Mask) -> None:
-        """The hardest to reach, such that no site reaches two of them."""
+        """Take in the missed points that are hardest to reach, such that no site reaches two of them."""
         taken = np.zeros(reach.shape[1], bool)
         for point in missed[np.argsort(reach[missed].sum(axis=1), kind="stable")]:
             if not (taken & reach[point]).any():
@@ -132,6 +171,7 @@ class CoverProof:
                 taken |= reach[point]
 
     def _solve(self, reach: Mask, limits: Limits) -> Mask | bool:
+        """As `settle`, for just these points, by HiGHS."""
         data = self._data
         program = Program()
         openings = data.openings
@@ -144,7 +184,7 @@ class CoverProof:
             program.rows(len(data.load), [(point, opened[site], data.strengths[point, site])], lower=FULL)
         program.objective("sites", [(opened, 1.0)])
         answer = solve_program(program, Scalarisation(Sum({"sites": 1.0})), limits.quiet(FEASIBILITY))
-        return answer.infeasible if answer.x is None else openings.cheapest(0.5 - answer.x)
+        return answer.infeasible if answer.x is None else openings.cheapest(HALF - answer.x)
 
 
 def _undominated(reach: Mask) -> Mask:

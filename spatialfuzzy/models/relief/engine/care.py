@@ -22,7 +22,7 @@ from spatialfuzzy.models.relief.engine.hauling import nearest
 from spatialfuzzy.optimize.highs import WarmProgram
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.program import Program
-from spatialfuzzy.search.lp_branching import LpBranching
+from spatialfuzzy.search.branch_and_cut import BranchAndCut, BranchingParameters
 
 #: A scalarisation's score for a cost of care and a share; infinite where its ε-constraints are broken.
 Score = Callable[[float, float], float]
@@ -42,7 +42,7 @@ class CareSearch:
         self.pareto: list[tuple[float, float, Evacuation]] = []
         self.offer(care.trimmed(np.zeros(care.most.shape), care.clinics.openings.required))
         self._floors = [0.0 if len(self._hurt) else 1.0]
-        self._trees: dict[float, LpBranching] = {}
+        self._trees: dict[float, BranchAndCut] = {}
         self._least = {self._floors[0]: least_penalty}
 
     def _formulate(self) -> None:
@@ -167,7 +167,14 @@ class CareSearch:
         if tree is None:
             people = rounded_up(floor * self.care.hurt)
             held = self._left, self._fewest_left, np.maximum(self.care.hurt - people, self._fewest_left)
-            tree = self._trees[floor] = LpBranching(self._program, self._relaxation, self._opened, held)
+            tree = self._trees[floor] = BranchAndCut(
+                self._program,
+                "cost",
+                self._opened,
+                relaxation=self._relaxation,
+                held=held,
+                parameters=BranchingParameters(trials=0),
+            )
             tree.dive(limits, careful=False)
         elif top > floor + 1e-9 and (tree.finished or score(least, floor) >= score(tree.cost, top)):
             self._add_floor(middle := min(self._level((floor + top) / 2 + 1e-10), top))

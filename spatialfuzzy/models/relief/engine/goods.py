@@ -13,11 +13,11 @@ from spatialfuzzy.models.relief.crisp import Dispatch, Goods
 from spatialfuzzy.models.relief.engine.hauling import Hauling, nearest
 from spatialfuzzy.models.relief.engine.rough import greedy, whole_loads
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
-from spatialfuzzy.optimize.highs import WarmProgram, solve_program
+from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.search.branch_and_cut import BranchAndCut, BranchingParameters
 from spatialfuzzy.search.incumbent import Incumbent
-from spatialfuzzy.search.lp_branching import LpBranching
 
 _TRIAL_TURNS = 10
 _COST = Scalarisation(Sum({"cost": 1.0}))
@@ -35,7 +35,7 @@ class GoodsSearch:
         self.incumbent = Incumbent(_COST.goal, Limits())
         self._trial = self.offer(goods.nothing())
         self.incumbent.prove(least_penalty)
-        self._relaxed: tuple[Hauling, LpBranching] | None = None
+        self._relaxed: tuple[Hauling, BranchAndCut] | None = None
         self._dived = False
         self._turns_left = 0
         self._points = 30.0
@@ -78,12 +78,15 @@ class GoodsSearch:
             if all(haul.most.any() for haul in self.goods.hauls):
                 self.offer(greedy(self.goods))
             pooled = Hauling(self.goods, pooled=True)
-            self._relaxed = pooled, LpBranching(pooled.program, WarmProgram(pooled.program, "cost"), pooled.opened)
+            self._relaxed = (
+                pooled,
+                BranchAndCut(pooled.program, "cost", pooled.opened, parameters=BranchingParameters(trials=0)),
+            )
             limits.spend(1e-5 * pooled.program.width)
         if self._relaxed and self._relaxed[1].best is None:
             self._dive(*self._relaxed, limits, careful=False)
 
-    def _dive(self, pooled: Hauling, tree: LpBranching, limits: Limits, *, careful: bool) -> None:
+    def _dive(self, pooled: Hauling, tree: BranchAndCut, limits: Limits, *, careful: bool) -> None:
         before = tree.cost
         x = tree.dive(limits, careful=careful)
         self._raise_bound(tree.bound)
