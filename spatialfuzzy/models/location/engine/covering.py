@@ -10,8 +10,7 @@ from scipy import sparse
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.models.cover import FULL
 from spatialfuzzy.models.location.crisp import LocationData
-from spatialfuzzy.models.location.engine.listed import Lists
-from spatialfuzzy.models.location.engine.loops import seek_cover
+from spatialfuzzy.models.location.engine.cover_swaps import MOST_TRIED, Choice, Reach, Tally, seek_cover
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
@@ -22,11 +21,9 @@ from spatialfuzzy.search.subgradient import ascend
 
 #: The Lagrangian bound is lowered by this share of its multipliers, so that rounding cannot rule out a cover.
 _ROUNDING = 1e-9
-#: `seek_cover` keeps so many numbers for each point and each site, and takes random numbers below that limit.
-_COUNTERS = 5
+#: `seek_cover` takes random numbers below this limit.
 _DICE = 2**40
-#: For pricing its steps: how many sites it tries in each at most, and the steps that a try takes besides its points.
-_MOST_TRIED = 48
+#: For pricing its swaps: the steps that trying a site takes, besides one for each of its points.
 _STEPS_OF_A_TRY = 10
 
 
@@ -51,6 +48,21 @@ class CoverParameters:
 _PARAMETERS = CoverParameters()
 
 
+def precompile() -> None:
+    """Compile the search for a cover, or load it from numba's cache."""
+    none = np.zeros(0, np.int64)
+    flags = np.zeros(0, bool)
+    choice = Choice(none, flags, flags, np.zeros((0, 0)), np.zeros(0))
+    seek_cover(Reach(none, none, none, none), choice, Tally.of(none, 0), none)
+
+
+def _compressed(matrix: Mask) -> tuple[Ints, Ints]:
+    """Where each row starts among the true cells, and their columns."""
+    rows, columns = matrix.shape
+    cells = np.flatnonzero(matrix)
+    return np.searchsorted(cells, np.arange(rows + 1) * columns), cells % columns
+
+
 class CoverSearch:
     """Local search that swaps sites, with a weight on each point that grows while it is left out.
 
@@ -60,20 +72,18 @@ class CoverSearch:
     def __init__(self, data: LocationData, reach: Mask, random: np.random.Generator) -> None:
         self._data = data
         self._random = random
-        self._by_point = Lists.of(reach)
-        self._by_site = Lists.of(reach.T)
+        self._reach = Reach(*_compressed(reach), *_compressed(reach.T))
 
     def run(self, opened: Mask, steps: int, limits: Limits) -> tuple[Mask, bool]:
         """The sites where the search ended, and whether they reach every point."""
         openings = self._data.openings
         chosen = np.flatnonzero(opened)
         found = False
-        by_point = np.ones((_COUNTERS, len(self._by_point.start) - 1), np.int64)
-        lists = (self._by_point.start, self._by_point.site, self._by_site.start, self._by_site.site)
+        weight = np.ones(len(self._reach.point_start) - 1, np.int64)
         rows = slice(None if len(openings.upper) <= _PARAMETERS.most_rows else 0)
         takes = np.ascontiguousarray(openings.matrix[rows].toarray().T)
-        pairs = len(self._by_point.site)
-        tried = min(pairs / max(by_point.shape[1], 1), _MOST_TRIED)
+        pairs = len(self._reach.site)
+        tried = min(pairs / max(len(weight), 1), MOST_TRIED)
         each_try = _STEPS_OF_A_TRY + pairs / len(opened) + (2 * len(chosen) if takes.size else 0)
         each_swap = work.COVER_SWAP(steps=1 + len(chosen) + tried * each_try)
         longest_spell = int(_PARAMETERS.spell_work / each_swap)
@@ -83,10 +93,8 @@ class CoverSearch:
             spare = openings.upper[rows] - takes[chosen].sum(axis=0)
             done += spell
             dice = self._random.integers(_DICE, size=spell)
-            by_site = np.zeros((_COUNTERS, len(opened)), np.int64)
-            found = seek_cover(
-                *lists, chosen, openings.required, openings.usable, takes, spare, dice, by_point, by_site
-            )
+            choice = Choice(chosen, openings.required, openings.usable, takes, spare)
+            found = seek_cover(self._reach, choice, Tally.of(weight, len(opened)), dice)
             limits.spend(work.COVER_SPELL() + spell * each_swap)
             if found or limits.spent:
                 break

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatialfuzzy.facility.precompile import precompile as precompile_capacities
 from spatialfuzzy.models.location.crisp import LocationData
-from spatialfuzzy.models.location.engine import engine, interchange, loops  # noqa: F401  (importing the engine is set-up too)
+from spatialfuzzy.models.location.engine import covering, engine, interchange, loops  # noqa: F401  (importing the engine is set-up too)
 
 
 def precompile(events: Sequence[LocationData]) -> None:
@@ -22,7 +22,7 @@ def precompile(events: Sequence[LocationData]) -> None:
     grid = np.zeros((0, 0))
     rows = np.zeros((5, 0), np.int64)
     if "worst_travel" in data.names or data.serve_all:
-        loops.seek_cover(start, whole, start, whole, whole, flags, flags, grid, real, whole, rows, rows)
+        covering.precompile()
     if data.names == ("worst_travel",) and not capacitated and len(events) == 1:
         return
     loops.price_swaps(*lists, 0.0, whole, real, real, grid)
