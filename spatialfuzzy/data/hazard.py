@@ -14,15 +14,16 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.data.depth import read_depth
+from spatialfuzzy.data.depth import DepthKeys, read_depth
 from spatialfuzzy.data.files import files_of
 from spatialfuzzy.data.geometry import WGS84, crs_problems, polygons_in, split_at_antimeridian
+from spatialfuzzy.data.hazard_features import areas_of, deep_enough, not_dry
 from spatialfuzzy.data.options import Reading, as_keep, as_source, from_section, is_number, not_among, not_text
-from spatialfuzzy.data.rasters import is_raster, tiles_of
+from spatialfuzzy.data.rasters import is_raster, raster_files
 from spatialfuzzy.data.sources import describe
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.data.vector import read_features
-from spatialfuzzy.errors import Findings, InputError, some
+from spatialfuzzy.errors import Answer, Findings, InputError, Question
 
 
 class Hazard:
@@ -35,13 +36,26 @@ class Hazard:
     roads : "closed" or float, default "closed"
         Closed, or a factor of at least 1 on the cost of each stretch of road that the area touches.
     access : "closed" or float, optional
-        The same for legs that start or end at demand. By default as `roads`.
+        The same for legs that start or end at demand. By default as `roads`, but it must be given where
+        closed roads would strand people inside the area.
     bridges : {"closed", "open"}, default "closed"
         Whether bridges stay usable.
     sites : "excluded", "allowed" or float, default "excluded"
-        What becomes of the sites that it touches. A number from 0 to 1 is a factor on their survival.
+        What becomes of the sites that it touches. A number from 0 to 1 is a factor on their survival. Sites
+        that have none in their model are then excluded.
     threshold : float, optional
-        Needed for a raster: the least value, in the raster's own unit, that counts as hazard.
+        The least depth that counts as hazard, in the source's own unit. A raster needs it.
+    unit : str, optional
+        The unit of both the depths and `threshold`, such as "cm". It converts nothing, and confirms that they agree.
+    column : str, optional
+        For polygons: the column of depths or, with no `threshold`, the one in which 0 or "no" marks dry ground.
+        By default it is recognised. With "", every polygon counts.
+    no_data : list of float, optional
+        The depths that stand for no data. By default, markers such as 9999 that are far beyond the rest.
+    buffer_m : float, optional
+        How far the hazard reaches around the source's lines and points. With 0 they are left out.
+    may_touch_nothing : bool, default False
+        Whether it is right that the area is empty, or far from every other input.
     band : int, optional
         For a raster with several bands: which one, from 1.
     name : str, optional
@@ -71,6 +85,11 @@ class Hazard:
         bridges: str = "closed",
         sites: str | float = "excluded",
         threshold: float | None = None,
+        unit: str | None = None,
+        column: str | None = None,
+        no_data: Sequence[float] | None = None,
+        buffer_m: float | None = None,
+        may_touch_nothing: bool = False,
         band: int | None = None,
         name: str | None = None,
         layer: str | None = None,
@@ -78,25 +97,40 @@ class Hazard:
         encoding: str | None = None,
         keep: Mapping[str, Any] | None = None,
     ) -> None:
-        problems = Reading(layer=layer, encoding=encoding).problems() + crs_problems(crs) + not_text(name=name)
+        problems = Reading(layer=layer, encoding=encoding).problems() + crs_problems(crs)
+        problems += not_text(name=name, unit=unit, column=column)
         problems += not_among(("closed", "open"), bridges=bridges)
         self.source = as_source(source, (gpd.GeoDataFrame, pd.DataFrame, gpd.GeoSeries, shapely.Geometry), problems)
         self.keep = as_keep(keep, problems)
         self.roads = roads
         self.access = roads if access is None else access
+        self.access_stated = access is not None
         self.bridges = bridges
         self.sites = float(sites) if is_number(sites) else sites
         self.threshold = threshold
+        self.unit = unit
+        self.column = column
+        self.no_data = no_data
+        self.buffer_m = buffer_m
+        self.may_touch_nothing = may_touch_nothing
         self.band = band
         self.layer = layer
         self.crs = crs
         self.encoding = encoding
+        #: Where its keys stand in a scenario, such as "events.0.hazards.1". Empty if it was made in Python.
+        self.section = ""
         for key, cost in ({"roads": roads} | ({} if access is None else {"access": access})).items():
             if cost != "closed" and not (is_number(cost) and float(cost) >= 1):
                 problems.append(f'{key} should be "closed" or a factor of at least 1 (1 is no effect), not {cost!r}.')
         if sites not in ("excluded", "allowed") and not (is_number(sites) and 0 <= float(sites) <= 1):
             problems.append(f'sites should be "excluded", "allowed" or a factor from 0 to 1, not {sites!r}.')
-        if problems := problems + self._raster_problems():
+        if no_data is not None and not (isinstance(no_data, list | tuple) and all(map(is_number, no_data))):
+            problems.append(f"no_data should list numbers, such as [9999], or be [] for none, not {no_data!r}.")
+        if buffer_m is not None and not (is_number(buffer_m) and 0 <= buffer_m < math.inf):
+            problems.append(f"buffer_m should be a distance in metres, not {buffer_m!r}.")
+        if not isinstance(may_touch_nothing, bool):
+            problems.append(f"may_touch_nothing should be true or false, not {may_touch_nothing!r}.")
+        if problems := problems + self._depth_problems():
             raise InputError(*problems)
         self.name: str = name or (self.source.stem if isinstance(self.source, Path) else "Hazard")
 
@@ -104,16 +138,16 @@ class Hazard:
     def _is_raster(self) -> bool:
         return isinstance(self.source, Path) and is_raster(self.source)
 
-    def _raster_problems(self) -> list[str]:
-        if not self._is_raster:
-            given = [key for key in ("threshold", "band") if getattr(self, key) is not None]
-            return [
-                f"{key} applies only to a raster, and this source is not one. Remove it, or give a GeoTIFF."
-                for key in given
-            ]
-        problems = ["keep applies only to polygons. Remove it."] if self.keep else []
-        if not is_number(self.threshold):
-            problems.append("threshold should be the least depth that counts, in the raster's unit, such as 0.3.")
+    def _depth_problems(self) -> list[str]:
+        is_raster = self._is_raster
+        foreign = ("keep", "column", "buffer_m") if is_raster else ("band",)
+        problems = [
+            f"{key} applies only to {'a layer of features' if is_raster else 'a raster'}. Remove it."
+            for key in foreign
+            if getattr(self, key) not in (None, {})
+        ]
+        if (is_raster or self.threshold is not None) and not is_number(self.threshold):
+            problems.append("threshold should be the least depth that counts, in the source's unit, such as 0.3.")
         if self.band is not None and (type(self.band) is not int or self.band < 1):
             problems.append(f"band should be a whole number from 1, not {self.band!r}.")
         return problems
@@ -135,7 +169,9 @@ class Hazard:
         -------
         Hazard
         """
-        return from_section(cls, mapping, base, section)
+        hazard = from_section(cls, mapping, base, section)
+        hazard.section = section
+        return hazard
 
     def files(self) -> list[Path]:
         """The files that are read.
@@ -143,9 +179,9 @@ class Hazard:
         Returns
         -------
         list of Path
-            With all parts of a Shapefile or virtual raster. Empty for a frame or a geometry.
+            With all parts of a Shapefile, and a raster's side files and tiles. Empty for a frame or a geometry.
         """
-        return files_of(self.source) + (tiles_of(self.source) if self.threshold is not None else [])
+        return raster_files(self.source) if self._is_raster else files_of(self.source)
 
     def factor(self, access: bool) -> float:
         """The factor on the cost of a road that the area touches.
@@ -163,9 +199,25 @@ class Hazard:
         cost = self.access if access else self.roads
         return math.inf if cost == "closed" else float(cost)
 
+    def excludes(self, sites: Table) -> bool:
+        """Whether it rules out those of these sites that it touches.
+
+        Parameters
+        ----------
+        sites : Table
+            A layer of sites. If it has no survival for a factor in `sites` to lower, they are ruled out.
+
+        Returns
+        -------
+        bool
+        """
+        if isinstance(self.sites, str):
+            return self.sites == "excluded"
+        return self.sites < 1 and "survival" not in sites
+
     @property
     def area(self) -> shapely.Geometry:
-        """The valid WGS 84 multipolygon; empty when no pixel of a raster reaches the threshold."""
+        """The valid WGS 84 multipolygon; empty when nothing in the source counts as hazard."""
         return self._read[0]
 
     @property
@@ -175,30 +227,50 @@ class Hazard:
 
     @property
     def warnings(self) -> list[str]:
-        """What was doubtful in the source."""
+        """The notes on the source."""
+        return self.findings.warnings
+
+    @property
+    def findings(self) -> Findings:
+        """The notes and the questions on the source. While a question is open, `area` is only its likeliest reading."""
         return self._read[2]
 
     @cached_property
-    def _read(self) -> tuple[shapely.Geometry, dict[str, str], list[str]]:
+    def _read(self) -> tuple[shapely.Geometry, dict[str, str], Findings]:
         findings = Findings()
-        source = self.source
-        label = describe(self.source, "hazard")
+        own = findings.part()
+        depth = None
         if self.threshold is not None:
-            polygons, facts = read_depth(source, label, self.threshold, self.band, self.crs, self.layer, findings)
-            return _union(polygons), facts, findings.warnings
+            depth = DepthKeys(self.threshold, self.unit, self.no_data, self.may_touch_nothing)
+        if depth and self._is_raster:
+            label = describe(self.source, "hazard")
+            polygons, facts = read_depth(self.source, label, depth, self.band, self.crs, self.layer, own)
+        else:
+            polygons, facts = self._read_features(depth, own)
+        own.raise_errors()
+        return _union(polygons), facts, findings
+
+    def _read_features(self, depth: DepthKeys | None, findings: Findings) -> tuple[np.ndarray, dict[str, str]]:
+        source = self.source
         if isinstance(source, shapely.Geometry):
             source = gpd.GeoSeries([source], crs=self.crs or WGS84)
         features = read_features(
             source, layer=self.layer, crs=self.crs, encoding=self.encoding, keep=self.keep, what="hazard",
             findings=findings,
         )  # fmt: skip
-        shapes = features.geometry.to_numpy()
-        flat = shapely.get_dimensions(shapes) < 2
-        if flat.all():
-            raise InputError(f"{label} has no polygons, and a hazard is an area. Buffer its lines or points first.")
-        if flat.any():
-            findings.warn(f"{label}, row {some(features.index[flat])}: not a polygon, so not part of the hazard.")
-        return _union(shapes), features.attrs["facts"], findings.warnings
+        if depth:
+            wet = deep_enough(features, self.column, depth, findings)
+        else:
+            wet = not_dry(features, self.column, bool(self.keep), findings)
+        polygons = areas_of(features.loc[wet], self.buffer_m, findings)
+        if not (len(polygons) or findings.questions or self.may_touch_nothing):
+            answers = [
+                Answer("Its `column` or `buffer_m`, or the file, is wrong. Correct it."),
+                Answer("It is right.", {"may_touch_nothing": True}),
+            ]
+            cause = f"{features.attrs['source']}: is this hazard meant to touch nothing?"
+            findings.ask(Question(cause, "Each of its rows is dry, or is no polygon.", answers))
+        return polygons, features.attrs["facts"]
 
     def touches(self, geometries: np.ndarray) -> Mask:
         """Which geometries meet the area, if only at its edge.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,22 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.arrays import Floats, Ints, Texts
+from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.data.files import files_of
 from spatialfuzzy.data.limits import check_cells
-from spatialfuzzy.data.load import NUMBERED
+from spatialfuzzy.data.matrix_checks import Trips, check_trips
+from spatialfuzzy.data.matrix_ids import cells_of
 from spatialfuzzy.data.matrix_layout import (
     DISTANCE,
     KNOWN_COLUMNS,
     TIME,
     Asked,
     Pairs,
-    Side,
     lacks_header,
     read_headless,
     read_pairs,
 )
-from spatialfuzzy.data.matrix_values import check_against_map
 from spatialfuzzy.data.options import Reading, as_source, from_section, is_number, not_among, not_text
 from spatialfuzzy.data.sources import describe, read_records
 from spatialfuzzy.data.table import Table
@@ -46,15 +43,19 @@ class Matrix:
         The columns of a long table, where their names are not recognised.
     distance_unit : {"km", "m", "miles", "feet"}, optional
         The unit of distances, where the column's name does not say.
-    time_unit : {"minutes", "seconds", "hours"}, optional
+    time_unit : {"minutes", "seconds", "hours", "days"}, optional
         The unit of times. A wide table with a `time_unit` holds times.
     layer, sheet, encoding, delimiter, decimal, header_row, data_row : optional
         As for a `Layer`.
     no_path : float or list of float, optional
         Numbers that stand for no path, as the source writes them. Those that routers use, such as 65535, are
-        recognised anyway, with a warning, unless this is an empty list.
+        recognised anyway, with a note, unless this is an empty list.
     check_positions : bool, default True
         Whether to set the trips against the straight lines between the layers' points.
+    extra_ids : bool, default False
+        Whether it is right that the source has ids which the layers lack, while it lacks some of theirs.
+    with_hazards : bool, default False
+        Whether the trips already allow for the hazards, which cannot change a ready matrix.
 
     Raises
     ------
@@ -86,6 +87,8 @@ class Matrix:
         data_row: int | None = None,
         no_path: float | Sequence[float] | None = None,
         check_positions: bool = True,
+        extra_ids: bool = False,
+        with_hazards: bool = False,
     ) -> None:
         columns = {"origin": origin, "destination": destination, "km": km, "minutes": minutes}
         self.reading = Reading(layer, sheet, encoding, delimiter, decimal, header_row, data_row)
@@ -96,10 +99,14 @@ class Matrix:
         numbers: list[Any] = list(no_path) if isinstance(no_path, list | tuple) else [no_path]
         if no_path is not None and not all(map(is_number, numbers)):
             problems.append(f"no_path should list numbers, such as [65535], or be [] for none, not {no_path!r}.")
-        if not isinstance(check_positions, bool):
-            problems.append(f"check_positions should be true or false, not {check_positions!r}.")
+        switches = {"check_positions": check_positions, "extra_ids": extra_ids, "with_hazards": with_hazards}
+        for key, value in switches.items():
+            if not isinstance(value, bool):
+                problems.append(f"{key} should be true or false, not {value!r}.")
         self.no_path = None if no_path is None else numbers
         self.check_positions = check_positions
+        self.extra_ids = extra_ids
+        self.with_hazards = with_hazards
         if problems:
             raise InputError(*problems)
 
@@ -132,7 +139,9 @@ class Matrix:
         """
         return files_of(self.source)
 
-    def align(self, origins: Table, destinations: Table, findings: Findings) -> tuple[Floats, Floats]:
+    def align(
+        self, origins: Table, destinations: Table, findings: Findings, *, impedance: str = "km"
+    ) -> tuple[Floats, Floats]:
         """Read the matrix, and join it to two layers by id.
 
         Parameters
@@ -140,7 +149,9 @@ class Matrix:
         origins, destinations : Table
             The layers at the two ends of the trips.
         findings : Findings
-            Takes the warnings.
+            Takes the notes and questions.
+        impedance : {"km", "minutes"}
+            The measure that is needed.
 
         Returns
         -------
@@ -154,18 +165,21 @@ class Matrix:
         """
         leg = f"{origins.name} to {destinations.name}"
         check_cells(len(origins) * len(destinations), f"The matrix from {leg}")
-        own = findings.part()
-        pairs, source = self._read(leg, Asked(self.options, {*origins.ids}, {*destinations.ids}, self.no_path), own)
-        own.raise_errors()
-        cells = _cells(pairs, origins, destinations, source, own)
-        own.raise_errors()
         shape = (len(origins), len(destinations))
+        if 0 in shape:
+            return np.empty(shape), np.empty(shape)
+        own = findings.part()
+        ids = [{*table.ids, *table.source_ids} for table in (origins, destinations)]
+        pairs = None
+        with own.collecting():  # so that a question which ends the reading also gets this matrix's keys
+            pairs, source = self._read(leg, Asked(self.options, ids[0], ids[1], self.no_path, impedance), own)
+        if pairs is None:
+            raise InputError(*own.errors, *own.questions)
+        own.raise_errors()
+        cells = cells_of(pairs, origins, destinations, source, self.extra_ids, own)
+        own.raise_errors()
         km, minutes = (_fill(pairs, key, cells, shape, source, own) for key in ("km", "minutes"))
-        _check_plausible(km, minutes, source, own)
-        if self.check_positions:
-            check_against_map(
-                km, minutes, origins, destinations, unit_assumed=pairs.assumed, source=source, findings=own
-            )
+        check_trips(Trips(km, minutes, origins, destinations, source), pairs, self.check_positions, own)
         own.raise_errors()
         return km, minutes
 
@@ -184,72 +198,6 @@ class Matrix:
         return f"Matrix({describe(self.source, 'given')!r})"
 
 
-def _places(side: Side, table: Table) -> Ints:
-    """Where each of a side's ids is in the table, or -1. An apostrophe may guard an id from a spreadsheet."""
-    known = table.position
-    return np.array([known.get(text, known.get(text.removeprefix("'"), -1)) for text in side.ids], np.int64)
-
-
-def _cells(pairs: Pairs, origins: Table, destinations: Table, source: str, findings: Findings) -> Ints:
-    """Each pair's place in the flattened matrix, or -1."""
-    sides = (pairs.origins, pairs.destinations)
-
-    def joined(*tables: Table) -> tuple[Ints, Ints, int]:
-        rows, columns = (_places(side, table)[side.codes] for side, table in zip(sides, tables, strict=True))
-        return rows, columns, int(((rows >= 0) & (columns >= 0)).sum())
-
-    rows, columns, matched = joined(origins, destinations)
-    if matched < np.broadcast(rows, columns).size and joined(destinations, origins)[2] > matched:
-        raise InputError(
-            f"{source} looks transposed: its origins are ids of {destinations.name} and its destinations are ids of "
-            f"{origins.name}. If travel is the same both ways, exchange its `origin` and `destination` columns; "
-            f"otherwise export it from {origins.name} to {destinations.name}."
-        )
-    for word, side, table in zip(("origin", "destination"), sides, (origins, destinations), strict=True):
-        _report_ids(word, side, table, source, findings)
-    if not matched and not findings.errors:
-        raise InputError(f"{source} has no pair from {origins.name} to {destinations.name}. Check `from` and `to`.")
-    return np.where((rows >= 0) & (columns >= 0), rows * len(destinations) + columns, -1)
-
-
-def _report_ids(word: str, side: Side, table: Table, source: str, findings: Findings) -> None:
-    places = _places(side, table)
-    unknown = side.ids[places < 0]
-    absent = np.delete(table.ids, places[places >= 0])
-    if len(unknown) == len(side.ids):
-        findings.error(
-            f"{source}: no {word} ({some(unknown, 3)}) is an id of {table.name} ({some(table.ids, 3)}). "
-            f"Set the layer's `id` to the column that the matrix uses, or the matrix's `{word}` to the right column."
-        )
-        return
-    if respelled := _respelled(unknown, absent):
-        findings.error(
-            f"{source}: some {word} ids are written differently in {table.source}: {some(respelled)}. "
-            "Ids are exact text, and spreadsheets drop their zeros. Write them alike in both."
-        )
-        return
-    if len(unknown):
-        findings.warn(f"{source}: these {word}s match no id of {table.name}, and were ignored: {some(unknown)}.")
-    if len(absent):
-        findings.warn(f"{source} lacks these ids of {table.name} as {word}s, so they have no path: {some(absent)}.")
-    if table.facts.get("ids") == NUMBERED:
-        findings.warn(
-            f"{table.source} has no id column, so {source} was joined to it by row order, from 1. Set `id` to be sure."
-        )
-
-
-def _respelled(unknown: Texts, absent: Texts) -> list[str]:
-    """Ids that differ only in letter case, spacing, accents' encoding, script of digits, or outer zeros."""
-
-    def loose(text: str) -> str:
-        text = "".join(str(unicodedata.digit(sign, sign)) for sign in unicodedata.normalize("NFKC", text).casefold())
-        text = "".join(text.split()).replace("ي", "ی").replace("ك", "ک")
-        return repr(float(text.replace(",", "."))) if re.fullmatch(r"\d{1,15}([.,]\d+)?", text) else text
-
-    theirs = {loose(text): text for text in absent} if len(unknown) else {}
-    return [f"'{text}' for '{theirs[loose(text)]}'" for text in unknown if theirs and loose(text) in theirs]
-
-
 def _fill(pairs: Pairs, key: str, cells: Ints, shape: tuple[int, int], source: str, findings: Findings) -> Floats:
     if key not in pairs.values:
         return np.full(shape, np.nan)
@@ -266,13 +214,3 @@ def _fill(pairs: Pairs, key: str, cells: Ints, shape: tuple[int, int], source: s
                 f"'{pairs.destinations.ids[destinations[same][0]]}' is repeated with different {key}. Keep one."
             )
     return filled[:-1].reshape(shape)
-
-
-def _check_plausible(km: Floats, minutes: Floats, source: str, findings: Findings) -> None:
-    if uneven := int((np.isinf(km) & np.isfinite(minutes)).sum() + (np.isfinite(km) & np.isinf(minutes)).sum()):
-        findings.warn(f"{source}: {uneven:,} pairs have only one of km and minutes, and no path by the other.")
-    if (longest := np.max(km, where=np.isfinite(km), initial=0)) > 2 * DISTANCE.largest:
-        findings.warn(
-            f'{source} holds distances up to {longest:,.0f} km. If they are metres, set distance_unit = "m"; '
-            "if such a number stands for no path, list it under no_path."
-        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -13,7 +14,8 @@ from spatialfuzzy.arrays import Floats, Ints, Mask, Texts
 from spatialfuzzy.data import arcgis, numerals
 from spatialfuzzy.data.matrix_values import no_path_cells
 from spatialfuzzy.data.records import Records, as_text, coded_texts, plain_name
-from spatialfuzzy.errors import Findings, InputError, some
+from spatialfuzzy.data.words import words_of
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, some
 
 _SECTION = "network.matrices"
 ORIGINS = ("origin", "OriginName", "origin_id", "from", "from_id", "OriginOID", "InputID", "source", "source_id")
@@ -37,6 +39,18 @@ class Measure:
     unstated: dict[str, str | None]
     #: The most that one trip can sensibly take, in km or minutes.
     largest: float
+    #: The words for each unit, and for the measure itself, as patterns. They are sought in any other column's name.
+    unit_words: dict[str, str]
+    words: str
+
+    def unit_in(self, name: str) -> str | None:
+        """The last unit that a name holds. A single letter counts only at its end, and a speed has none."""
+        words = words_of(name)
+        if {"per", "speed"} & set(words) or re.search(r"(?i)/\s*[hs]|km_?h", name):
+            return None
+        words = [word for word in words[:-1] if len(word) > 1] + words[-1:]
+        found = (unit for word in words[::-1] for unit, known in self.unit_words.items() if re.fullmatch(known, word))
+        return next(found, None)
 
 
 def _spellings(stems: tuple[str, ...], units: dict[str, tuple[str, ...]]) -> dict[str, str]:
@@ -58,11 +72,13 @@ DISTANCE = Measure(
     ),
     {"total_cost": "m", **dict.fromkeys(("distance", "dist", "length", "Total_Length", "Total_Distance"))},
     20_000,
+    {"km": r"kms?|kilomet\w+|км", "m": r"m|met(er|re|ro)s?|м", "miles": r"mi|miles?|millas", "feet": r"ft|feet"},
+    r"dist|len|long|road|route|travel|driv|walk|network|total|strecke|entfern",
 )
 TIME = Measure(
     "minutes",
     "time_unit",
-    {"minutes": 1.0, "seconds": 1 / 60, "hours": 60.0},
+    {"minutes": 1.0, "seconds": 1 / 60, "hours": 60.0, "days": 1440.0},
     _spellings(
         ("", "Total_", "time_", "duration_", "travel_time_"),
         {"minutes": ("minutes", "min", "mins"), "seconds": ("seconds", "sec", "s"), "hours": ("hours", "h")},
@@ -73,7 +89,16 @@ TIME = Measure(
         **dict.fromkeys(("time", "duration", "Total_Time")),
     },
     20_000,
+    {
+        "minutes": r"mins?|minut\w*|мин",
+        "seconds": r"s|secs?|second\w*|seg(undos)?|sek(unden)?",
+        "hours": r"h|hrs?|hours?|horas?|heures?|stunden|std",
+        "days": r"days?|dias?|jours?|tage",
+    },
+    r"time|dur|travel|driv|walk|total|tiempo|temp|zeit|dauer",
 )
+#: Columns that hold some other length or time than the trip's own.
+_NO_TRIP = r"straight|euclid|crow|air|geodes|haversine|hazard|flood|entry|exit|snap|wait"
 MEASURES = (DISTANCE, TIME)
 KNOWN_COLUMNS = (*ORIGINS, *DESTINATIONS, *(name for m in MEASURES for name in (*m.columns, *m.unstated) if name[1:]))
 
@@ -87,6 +112,18 @@ class Side:
 
 
 @dataclass(frozen=True)
+class Assumed:
+    """Values that were read in a unit which neither a key nor their name states."""
+
+    measure: Measure
+    unit: str
+    #: Whether they may as well be of the other measure.
+    either: bool
+    #: Whether that unit is what their router writes by default.
+    by_router: bool = False
+
+
+@dataclass(frozen=True)
 class Pairs:
     """Every cell of a matrix. The sides and `rows` broadcast to the shape of the values."""
 
@@ -95,8 +132,10 @@ class Pairs:
     rows: Ints
     #: By "km" and "minutes", for those given. Infinite where there is no path.
     values: dict[str, Floats]
-    #: The column whose distance unit was assumed.
-    assumed: str | None = None
+    #: The values whose unit nothing states.
+    assumed: Assumed | None = None
+    #: Whether the ids are ArcGIS's count of the points, which need not be the layers' own.
+    counted: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,6 +148,12 @@ class Asked:
     destinations: set[str]
     #: The numbers that stand for no path. Empty if none does, whatever the values suggest.
     no_path: Sequence[float] | None = None
+    #: The measure that the plan needs: "km" or "minutes".
+    impedance: str = "km"
+
+    @property
+    def needed(self) -> Measure:
+        return DISTANCE if self.impedance == "km" else TIME
 
     @property
     def ids(self) -> set[str]:
@@ -143,14 +188,12 @@ def read_headless(records: Records, asked: Asked, findings: Findings) -> Pairs:
                 f"{records.source} has no header, so its columns of numbers cannot be told apart. Add a row of names, "
                 'such as origin,destination,km,minutes, or set km = "column 3" and minutes = "column 4".'
             )
-        options["minutes" if options["time_unit"] else "km"] = "column 3"
-        assumed = None if options["time_unit"] or options["distance_unit"] else "the table"
-        findings.warn(
-            f"{records.source} has no header, and was read as origin, destination and "
-            f"{options['time_unit'] or options['distance_unit'] or 'km'}."
-            + ' Set distance_unit = "km" to confirm, or another distance_unit, or time_unit = "minutes".'
-            * bool(assumed)
-        )
+        measure = TIME if options["time_unit"] else DISTANCE if options["distance_unit"] else asked.needed
+        options[measure.key] = "column 3"
+        if not options[measure.unit_key]:
+            assumed = Assumed(measure, measure.key, either=True)
+        unit = options[measure.unit_key] or measure.key
+        findings.warn(f"{records.source} has no header, and was read as origin, destination and {unit}.")
     return replace(read_pairs(records, replace(asked, options=options), findings), assumed=assumed)
 
 
@@ -167,13 +210,11 @@ def read_pairs(records: Records, asked: Asked, findings: Findings) -> Pairs:
     if not keyed and (ends := arcgis.named_ends(records, asked.origins, asked.destinations)):
         return _long(records, [Side(*coded_texts(end)) for end in ends], asked, findings)
     if origin and destination:
-        if plain_name(origin) == "originoid" or (plain_name(origin) == "originid" and records.find("DestinationRank")):
-            findings.warn(
-                f"{records.source}: ArcGIS numbers {origin} and {destination} in the order in which it loaded the "
-                "points. Check that they are the layers' own ids."
-            )
+        counted = plain_name(origin) == "originoid" or (
+            plain_name(origin) == "originid" and bool(records.find("DestinationRank"))
+        )
         sides = [_side(records, column, findings) for column in (origin, destination)]
-        return _long(records, sides, asked, findings)
+        return replace(_long(records, sides, asked, findings), counted=counted)
     if destination or options["km"] or options["minutes"] or records.find("km", "minutes") in records.names[1:]:
         raise InputError(
             f"{records.source}: its columns of ids were not recognised among {some(records.names, 12)}. "
@@ -193,7 +234,6 @@ def _long(records: Records, sides: list[Side], asked: Asked, findings: Findings)
     cut_off = np.zeros(len(records), bool)
     values: dict[str, Floats] = {}
     assumed = None
-    unclear = []
     timed = options["time_unit"] and not options["distance_unit"] and not records.find(*TIME.columns, *TIME.unstated)
     if timed and not options["minutes"]:  # QNEAT3 has one column for either measure
         options = {**options, "minutes": records.find("total_cost")}
@@ -202,21 +242,22 @@ def _long(records: Records, sides: list[Side], asked: Asked, findings: Findings)
         given = options[measure.key]
         unit = options[measure.unit_key]
         column = records.require(given, f"{_SECTION}.{measure.key}") if given else None
-        column = column or records.find(*measure.columns, *measure.unstated)
+        column = column or _column_of(measure, records, measure is asked.needed, findings)
         if not column or (not given and column in taken):
             continue
-        unit = unit or _look_up(measure.columns, column, records)
+        unit = unit or _look_up(measure.columns, column, records) or measure.unit_in(column)
         if not unit and (unit := _look_up(measure.unstated, column, records)):
-            other = ', or time_unit = "seconds" if it holds times' if measure is DISTANCE else ""
-            findings.warn(
-                f"{records.source}: '{column}' does not state its unit, and was read in {unit}, as its router writes "
-                f'by default. Set {measure.unit_key} = "{unit}" to confirm{other}.'
-            )
-            assumed = column if measure is DISTANCE else assumed
-        if not (unit := unit or (measure.key if given else None)):
-            choices = " or ".join(f'"{choice}"' for choice in measure.units)
-            unclear.append(f"{records.source}: '{column}' does not state its unit. Set {measure.unit_key} = {choices}.")
-            continue
+            findings.warn(f"{records.source}: '{column}' was read in {unit}, as its router writes by default.")
+            if measure is DISTANCE:
+                assumed = Assumed(measure, unit, either=True, by_router=True)
+        if not unit and not given:
+            if measure is not asked.needed:
+                findings.warn(
+                    f"{records.source}: '{column}' is not used, since it has no unit. Set {measure.unit_key}."
+                )
+                continue
+            assumed = Assumed(measure, measure.key, either=False)
+        unit = unit or measure.key
         read, marked = _values(records, [column], measure, unit, asked, findings)
         if not np.isinf(read).all() or not values:
             values[measure.key] = read[0]
@@ -226,11 +267,29 @@ def _long(records: Records, sides: list[Side], asked: Asked, findings: Findings)
     if len(values) == 2 and np.isinf(values["km"]).all():
         del values["km"]
     if not values:
-        lacking = f"{records.source} has no column km or minutes among {some(records.names, 12)}. "
-        raise InputError(*unclear or [f"{lacking}Name one with {_SECTION}.km or {_SECTION}.minutes."])
-    for problem in unclear:
-        findings.warn(f"{problem} Until then it is not used.")
+        raise InputError(
+            f"{records.source} has no column km or minutes among {some(records.names, 12)}. "
+            f"Name one with {_SECTION}.km or {_SECTION}.minutes."
+        )
     return Pairs(sides[0], sides[1], records.rows, values, assumed)
+
+
+def _column_of(measure: Measure, records: Records, is_needed: bool, findings: Findings) -> str | None:
+    """A column of a known name, or else one whose name speaks of the measure and of a unit of it."""
+    if known := records.find(*measure.columns):
+        return known
+    named = [
+        name
+        for name in records.names
+        if measure.unit_in(name) and re.search(measure.words, plain_name(name))
+        if not any(re.match(_NO_TRIP, word) for word in words_of(name))
+    ]
+    if len(named) > 1 and is_needed:
+        answers = [Answer(f"It is '{name}'.", {measure.key: name}) for name in named]
+        findings.ask(Question(f"{records.source}: which column holds the trips?", f"It has {some(named)}.", answers))
+    if len(named) == 1 or (named and is_needed):
+        return named[0]
+    return records.find(*measure.unstated)
 
 
 def _look_up(units: dict[str, str] | dict[str, str | None], column: str, records: Records) -> str | None:
@@ -267,23 +326,20 @@ def _wide(records: Records, origin: str | None, asked: Asked, findings: Findings
     if options["distance_unit"] and options["time_unit"]:
         raise InputError(f"{records.source} is a wide table of one measure. Keep distance_unit or time_unit, not both.")
     stated = [(measure, unit) for measure in MEASURES if (unit := options[measure.unit_key])] or [
-        (measure, unit)
-        for measure in MEASURES
-        for name, unit in measure.columns.items()
-        if plain_name(name) == plain_name(corner)
+        (measure, unit) for measure in MEASURES if (unit := _unit_of_corner(measure, corner))
     ]
-    if not stated:
-        findings.warn(
-            f"{records.source} is a wide table that states no unit, and was read in km. "
-            'Set distance_unit = "km" to confirm, or another distance_unit, or time_unit = "minutes".'
-        )
-    measure, unit = stated[0] if stated else (DISTANCE, "km")
+    measure, unit = stated[0] if stated else (asked.needed, asked.needed.key)
     destinations = Side(np.arange(len(names))[None], np.array(names, object))
     used = [name.removeprefix("'") in ids or name in ids for name in names]  # other columns may hold notes
     values = {measure.key: np.full((len(records), len(names)), np.inf)}
     values[measure.key][:, used] = _values(records, list(compress(names, used)), measure, unit, asked, findings)[0].T
-    assumed = None if stated else "the table"
+    assumed = None if stated else Assumed(measure, unit, either=True)
     return Pairs(replace(origins, codes=origins.codes[:, None]), destinations, records.rows[:, None], values, assumed)
+
+
+def _unit_of_corner(measure: Measure, corner: str) -> str | None:
+    known = (unit for name, unit in measure.columns.items() if plain_name(name) == plain_name(corner))
+    return next(known, None) or measure.unit_in(corner)
 
 
 def _values(

@@ -67,7 +67,19 @@ def _driver(path: Path) -> str | None:
     return _signed(head) or _HEADERLESS.get(path.suffix.lower())
 
 
-def tiles_of(path: Path, depth: int = 0) -> list[Path]:
+def raster_files(path: Path) -> list[Path]:
+    """Every file that a raster is read from: itself, its tiles, and the masks, world files and notes beside them."""
+    found = []
+    for part in [path, *_tiles_of(path)]:
+        found.append(part)
+        if _driver(part):  # an archive holds its own side files
+            # What cannot be opened is reported when it is read.
+            with suppress(InputError), open_raster(part, str(part), placed=False) as raster:
+                found += map(Path, raster.files)
+    return list(dict.fromkeys(found))
+
+
+def _tiles_of(path: Path, depth: int = 0) -> list[Path]:
     """The files that a virtual raster is made of, all of which must be rasters on this computer; none for another."""
     if _driver(path) != "VRT":
         return []
@@ -89,13 +101,13 @@ def tiles_of(path: Path, depth: int = 0) -> list[Path]:
             tile = path.parent / text if keys.get("relativetovrt") == "1" else Path(text)
             if _driver(tile) is None:
                 raise InputError(f"{path} is made of {tile}, which is missing or no raster. Put that file back.")
-            tiles += [tile, *tiles_of(tile, depth + 1)]
+            tiles += [tile, *_tiles_of(tile, depth + 1)]
     return tiles
 
 
 @contextmanager
-def open_raster(path: Path, source: str, layer: str | None = None) -> Iterator[Any]:
-    """A rasterio dataset. A failure to read it, within the block too, is an InputError."""
+def open_raster(path: Path, source: str, layer: str | None = None, *, placed: bool = True) -> Iterator[Any]:
+    """A rasterio dataset, which says where it lies if `placed`. A failure, within the block too, is an InputError."""
     files.require(path)
     try:
         import rasterio
@@ -105,14 +117,14 @@ def open_raster(path: Path, source: str, layer: str | None = None) -> Iterator[A
     with files.unpacked(path, layer, lambda member: _driver(member) is not None and member.suffix != ".ovr") as found:
         if (driver := _driver(found[0])) is None:
             raise unreadable
-        tiles_of(found[0])
+        _tiles_of(found[0])
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # a missing position is refused below
                 with rasterio.open(found[0], driver=driver) as raster:
                     if not raster.count:
                         raise InputError(f"{source} holds several grids. Export the one that you need as a GeoTIFF.")
-                    if raster.transform.is_identity:
+                    if placed and raster.transform.is_identity:
                         raise InputError(f"{source} does not say where it lies. Export it as a GeoTIFF with its CRS.")
                     yield raster
         except rasterio.errors.RasterioError as error:

@@ -96,11 +96,12 @@ class ByRoad(Approach):
         self._reach_m = reach_m
         self._search = router.search(factors, impedance, backward=not delivered)
         self._weighted = bool(((factors != 1) & np.isfinite(factors)).any())
-        snapped = router.snap(sites)
+        snapped = router.snap(sites, reach_m)
         usable = usable[snapped.metres[usable] <= reach_m]
         # Sites that are near each other share a batch, which then reaches few of the points.
         self.usable = usable[KDTree(sites[usable]).indices] if len(usable) else usable
-        self._points, self._sites = router.snap(points), snapped.take(self.usable)
+        self._points = router.snap(points, reach_m)
+        self._sites = snapped.take(self.usable)
 
     def nearest(self, points: Snaps | None = None) -> Nearest:
         """Of the approach's own points, or of others, in one search from all the sites at once."""

@@ -44,7 +44,7 @@ class RoadMarks:
         central_first = np.argsort(((exact - np.round(exact)) ** 2).sum(axis=1), kind="stable")
         self._cells, first = np.unique((row * self._shape[1] + column)[central_first], return_index=True)
         kept = inside[central_first[first]]
-        self.snaps = Snaps(lonlat[kept], stretch[kept], share[kept], np.zeros(len(kept)))
+        self.snaps = Snaps(lonlat[kept], stretch[kept], share[kept], np.zeros(len(kept)), np.zeros(len(kept), bool))
 
     def areas(self, classes: Ints) -> dict[int, shapely.MultiPolygon]:
         """By class, the ground whose nearest mark has that class and is within the width. They do not overlap."""

@@ -59,4 +59,7 @@ class Leg:
 
     def take(self, origins: Ints | Mask, destinations: Ints | Mask) -> Leg:
         cells: Any = np.ix_(origins, destinations)
-        return replace(self, cost=self.cost[cells], km=self.km[cells], minutes=self.minutes[cells])
+        cost = self.cost[cells]
+        # The cost is mostly one of the two measures, and a second copy of it would be a third of the memory.
+        km, minutes = (cost if values is self.cost else values[cells] for values in (self.km, self.minutes))
+        return replace(self, cost=cost, km=km, minutes=minutes)

@@ -48,7 +48,7 @@ class Search:
         self._before = np.roll(running, 1, axis=0)
         self._before[graph.limits[:-1]] = 0
         self._ends = graph.junctions[1]
-        self._turns = turns = TurnGraph.build(self._ends, forbidden)
+        self._turns = turns = TurnGraph.build(self._ends, forbidden, graph.no_through_sections)
 
         # Run 2c goes along section c, and 2c + 1 against it.
         runs = _settled(self._whole.reshape(-1, 4))[:, :BARRED].T
@@ -122,7 +122,7 @@ class Search:
         whole = replace(self._edges, values=self._edges.values[wanted])
         # No part of a trip costs more than this for its measure, so the search need go no further.
         parts = np.vstack([self._measures.reshape(-1, 4)[:, :BARRED], starts])
-        parts = parts[parts[:, measure] > 0]
+        parts = parts[(parts[:, measure] > 0) & np.isfinite(parts[:, measure])]
         dearest = (parts[:, COST] / parts[:, measure]).max(initial=1.0) * limits.max(initial=0.0) * (1 + 1e-9)
         for first in range(0, len(sources), _SOURCES_AT_ONCE):
             group = slice(first, first + _SOURCES_AT_ONCE)

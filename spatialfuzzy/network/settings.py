@@ -29,7 +29,7 @@ class NetworkSettings(RoadRules, LineOptions, Servers):
     impedance: Literal["km", "minutes"] = "km"
     max_snap_m: float = Field(MAX_SNAP_M, ge=0)
     #: Whether radii and travel limits include the hazards' factors, or are real km or minutes.
-    limits: Limits = "weighted"
+    limits: Limits = "actual"
 
     layer: str | None = None
     crs: str | int | None = None

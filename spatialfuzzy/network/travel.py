@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -17,7 +17,7 @@ from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.limits import check_pairs
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.data.table import Table
-from spatialfuzzy.errors import Findings, InputError, some
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, some
 from spatialfuzzy.language import _, numerals
 from spatialfuzzy.network.approach import Approach, ByLegs, ByRoad
 from spatialfuzzy.network.drawing import background_frame, line_through, route_line, section_frame
@@ -27,9 +27,10 @@ from spatialfuzzy.network.ferries import would_join
 from spatialfuzzy.network.lazy import ByMatrix, ByRoads, ByStraightLine, LazyLeg, Source
 from spatialfuzzy.network.leg import Leg, Limits
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
-from spatialfuzzy.network.router import Impedance
+from spatialfuzzy.network.router import Impedance, Router
 from spatialfuzzy.network.search import Path
 from spatialfuzzy.network.straight import StraightLine, geodesic_km
+from spatialfuzzy.network.zones import on_roads
 
 
 class Travel:
@@ -46,7 +47,7 @@ class Travel:
         hazards: Sequence[Hazard] = (),
         impedance: Impedance = "km",
         max_snap_m: float = MAX_SNAP_M,
-        limits: Limits = "weighted",
+        limits: Limits = "actual",
     ) -> None:
         if not isinstance(network, RoadNetwork | StraightLine | None):
             raise InputError(
@@ -69,8 +70,8 @@ class Travel:
         self._removed = np.empty(0, dtype=np.int64)
         #: By pair of layers, the travel of a leg that was made before some of the hazards came.
         self._earlier: dict[tuple[str, str], Travel] = {}
-        #: The matrices that were made for these very hazards.
-        self._own_matrices: Collection[tuple[str, str]] = ()
+        #: By pair of layers, the hazards of the event that set its matrix, which so allows for them.
+        self._allowed_for: Mapping[tuple[str, str], Sequence[Hazard]] = {}
         if isinstance(network, RoadNetwork):
             for hazard in hazards:
                 if all(hazard is not known for known in network.hazards):
@@ -134,6 +135,17 @@ class Travel:
             facts["slowed"] = f"{graph.km[np.isfinite(factors) & (factors > 1)].sum():,.1f} km"
         return facts
 
+    def section_of(self, hazard: Hazard) -> str:
+        """Where one of the hazards has its keys."""
+        return hazard.section or f"hazards.{self.hazards.index(hazard)}"
+
+    def matrix_section(self, pair: tuple[str, str]) -> str:
+        return f"network.matrices.{list(self.matrices).index(pair)}"
+
+    def placed(self, table: Table) -> Table:
+        """The table with each zone whose middle is too far from a road standing by one, where it can."""
+        return on_roads(table, self._network.router, self.max_snap_m) if self._network else table
+
     def uses_roads(self, origin_name: str, destination_name: str) -> bool:
         return self.has_roads and (origin_name, destination_name) not in self.matrices
 
@@ -141,7 +153,7 @@ class Travel:
         """How far each point is from a usable road; zeros where there are no roads or no positions."""
         if not self._network or table.lonlat is None:
             return np.zeros(len(table))
-        return self._network.router.snap(table.lonlat).metres.copy()
+        return self._network.router.snap(table.lonlat, self.max_snap_m).metres.copy()
 
     def off_road(self, table: Table) -> Mask:
         return self.snap_m(table) > self.max_snap_m
@@ -173,8 +185,8 @@ class Travel:
                 factors = self._factors(access=True)
                 source = ByRoads(block, partial(self._by_road, points, sites), straight)
                 weighted = bool(((factors != 1) & np.isfinite(factors)).any())
-        elif any(hazard.factor(True) != 1 for hazard in self.hazards):
-            findings.warn(_unchanged(f"The ready matrix from {name} is"))
+        else:
+            self._ask_about_hazards(pair, True, findings)
         limited: Literal["cost", "km", "minutes"] = self.impedance if self.limits == "actual" else "cost"
         return LazyLeg(source, np.arange(len(points)), np.arange(len(sites)), kind, weighted, limited)
 
@@ -187,7 +199,7 @@ class Travel:
 
     def _road_approach(self, points: Floats, sites: Floats, usable: Ints, *, delivered: bool) -> ByRoad:
         return ByRoad(
-            *(self._roads.router, points, sites),
+            *(self._router(access=True), points, sites),
             usable=usable,
             factors=self._factors(access=True),
             impedance=self.impedance,
@@ -203,7 +215,7 @@ class Travel:
         if self.uses_roads(origins.name, destinations.name):
             starts = _positions(origins, name)
             stops = _positions(destinations, name)
-            leg = self._roads.router.leg(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
+            leg = self._router(access).leg(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
             self._warn_of_ferries(leg, origins, destinations, access, findings)
             return leg
         if (origins.name, destinations.name) in self.matrices:
@@ -216,11 +228,36 @@ class Travel:
                 f"There are no distances from {name}{' (the matrix given runs the other way)' * turned}. Set "
                 f'network.source, or add [[network.matrices]] with from = "{origins.name}", to = "{destinations.name}".'
             )
-        allowed_for = (origins.name, destinations.name) in self._own_matrices
-        if not allowed_for and any(hazard.factor(access) != 1 for hazard in self.hazards):
-            how = f"The ready matrix from {name} is" if leg.kind == "matrix" else "Straight lines are"
-            findings.warn(_unchanged(how))
+        if leg.cost.size:
+            self._ask_about_hazards((origins.name, destinations.name), access, findings)
         return leg
+
+    def _ask_about_hazards(self, pair: tuple[str, str], access: bool, findings: Findings) -> None:
+        """Ask about the hazards that act on roads, which a ready matrix or a straight line knows nothing of."""
+        matrix = self.matrices.get(pair)
+        unseen = [h for h in self.hazards if h.factor(access) != 1 and h not in self._allowed_for.get(pair, ())]
+        if not unseen or (matrix and matrix.with_hazards):
+            return
+        harmless = {f"{self.section_of(hazard)}.roads": 1 for hazard in unseen}
+        harmless |= {f"{self.section_of(hazard)}.access": 1 for hazard in unseen if hazard.access_stated}
+        names = some(f"'{hazard.name}'" for hazard in unseen)
+        answers = [
+            Answer("It leaves all travel alone, and only marks the people and sites inside it.", harmless),
+            Answer("It does hinder these trips. Measure them on roads, from network.source."),
+        ]
+        if matrix:
+            known = {f"{self.matrix_section(pair)}.with_hazards": True}
+            answers.insert(0, Answer("The matrix already allows for it.", known))
+        how = (
+            f"the trips from {pair[0]} to {pair[1]} come from a ready matrix" if matrix else "trips are straight lines"
+        )
+        findings.ask(
+            Question(
+                f"Does the hazard {names} hinder travel?",
+                f"It is set to close or slow roads, but {how}, which no hazard can change.",
+                answers,
+            )
+        )
 
     def approach(self, points: Table, sites: Table, usable: Ints, *, delivered: bool, findings: Findings) -> Approach:
         """How demand points reach the `usable` sites, or are reached from them when goods are `delivered`."""
@@ -288,18 +325,25 @@ class Travel:
     def during(
         self, hazards: Sequence[Hazard], matrices: Mapping[tuple[str, str], Matrix], earlier: Sequence[tuple[str, str]]
     ) -> Travel:
-        """A copy with more hazards and other matrices, which leave the `earlier` legs alone. Points snap as before."""
+        """A copy with more hazards and other matrices, which leave the `earlier` legs alone."""
         changed = copy.copy(self)
         for hazard in hazards:
             changed._network = changed._network and changed._network.close(hazard)
         changed.hazards = (*self.hazards, *hazards)
         changed.matrices = {**self.matrices, **matrices}
         changed._earlier = dict.fromkeys(earlier, self)
-        changed._own_matrices = tuple(matrices)
+        changed._allowed_for = dict.fromkeys(matrices, hazards)
+        return changed
+
+    def measured_in(self, impedance: Impedance) -> Travel:
+        """A copy whose paths are the least in that measure."""
+        changed = copy.copy(self)
+        changed.impedance = impedance
+        changed._earlier = {pair: earlier.measured_in(impedance) for pair, earlier in self._earlier.items()}
         return changed
 
     def without_hazards(self) -> Travel:
-        """A copy on the roads as they were before any hazard. Points snap where they did."""
+        """A copy on the roads as they were before any hazard."""
         changed = copy.copy(self)
         changed.hazards = ()
         changed._network = self._network and replace(self._network, hazards=(), _touched=())
@@ -310,6 +354,10 @@ class Travel:
         if not self._network:
             raise InputError("This needs a road network. Set network.source.")
         return self._network
+
+    def _router(self, access: bool) -> Router:
+        closing = [hazard for hazard in self.hazards if np.isinf(hazard.factor(access))]
+        return self._roads.router.avoiding(closing, self._roads.factors(access))
 
     def _warn_of_ferries(self, leg: Leg, origins: Table, destinations: Table, access: bool, findings: Findings) -> None:
         roads = self._roads
@@ -343,13 +391,15 @@ class Travel:
         by_road = self.uses_roads(origins.name, destinations.name)
         if not by_road or origins.lonlat is None or destinations.lonlat is None or not len(i):
             return [None] * len(i)
-        router = self._roads.router
-        starts = router.snap(origins.lonlat).take(_ints(i))
-        stops = router.snap(destinations.lonlat).take(_ints(j))
+        router = self._router(access)
+        starts = router.snap(origins.lonlat, self.max_snap_m).take(_ints(i))
+        stops = router.snap(destinations.lonlat, self.max_snap_m).take(_ints(j))
         return router.paths(starts, stops, self._factors(access), self.impedance, self.max_snap_m)
 
     def _ready_leg(self, origins: Table, destinations: Table, findings: Findings, name: str) -> Leg:
-        km, minutes = self.matrices[origins.name, destinations.name].align(origins, destinations, findings)
+        pair = (origins.name, destinations.name)
+        own = findings.part(self.matrix_section(pair))
+        km, minutes = self.matrices[pair].align(origins, destinations, own, impedance=self.impedance)
         cost = km if self.impedance == "km" else minutes
         if cost.size and np.isnan(cost).all():
             other = "minutes" if self.impedance == "km" else "km"
@@ -372,10 +422,6 @@ class Travel:
         km = straight.factor * geodesic_km(starts, stops)
         minutes = 60 * km / (straight.kmh or np.nan)
         return Leg(km if self.impedance == "km" else minutes, km, minutes, "straight")
-
-
-def _unchanged(subject: str) -> str:
-    return f"{subject} not changed by the hazards: only a road network can be closed or slowed."
 
 
 def _part_of(leg: Leg, origins: Ints, destinations: Ints) -> Leg:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.dotted import overridden, steps_of
-from spatialfuzzy.errors import Findings, InputError, suggest
+from spatialfuzzy.errors import Findings, InputError, Question, suggest
 from spatialfuzzy.models.events.inputs import in_events
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.pipeline.districts import with_districts
@@ -106,7 +106,9 @@ def _parsed(
     for number, one in enumerate(keys.hazards):
         with findings.collecting():
             where = f"{section}.hazards.{number}"
-            hazards.append(one if isinstance(one, Hazard) else Hazard.from_mapping(one, base=base, section=where))
+            hazard = copy.copy(one) if isinstance(one, Hazard) else Hazard.from_mapping(one, base=base, section=where)
+            hazard.section = where
+            hazards.append(hazard)
     for steps, value in _settings(keys.set, findings):
         with findings.collecting():
             match steps:
@@ -194,11 +196,19 @@ def before_events(sources: Mapping[str, Any], events: Sequence[Event]) -> Mappin
 
 
 def gather(by_event: Mapping[str, Findings], findings: Findings) -> None:
-    """Add what was found in each event. Everything names its events, but for a warning that holds in them all."""
+    """Add what was found in each event. Everything names its events, but for a doubt that holds in them all."""
     for kind, add in (("errors", findings.error), ("warnings", findings.warn)):
         for message in dict.fromkeys(message for own in by_event.values() for message in getattr(own, kind)):
             names = [name for name, own in by_event.items() if message in getattr(own, kind)]
             general = kind == "warnings" and len(names) == len(by_event)
             add(message if general else f"{in_events(names)}: {message}")
-    for own in by_event.values():
-        findings.add(Findings(questions=own.questions))
+    # One answer settles a question in every event, so it is put once, with the evidence of the first.
+    asked = dict[str, dict[str, Question]]()
+    for name, own in by_event.items():
+        for question in own.questions:
+            asked.setdefault(str(replace(question, evidence="")), {}).setdefault(name, question)
+    for by_name in asked.values():
+        name, first = next(iter(by_name.items()))
+        if len(by_name) < len(by_event) or any(other != first for other in by_name.values()):
+            first = replace(first, evidence=f"{in_events([name])}: {first.evidence}")
+        findings.ask(first)

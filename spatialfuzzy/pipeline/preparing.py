@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from spatialfuzzy.data.load import check_references, load_table
 from spatialfuzzy.data.placement import check_hazards, check_placement
 from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.table import Table
-from spatialfuzzy.errors import Findings, InfeasibleError, InputError, some
+from spatialfuzzy.errors import Answer, Findings, InfeasibleError, InputError, Question, some
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.language import N_, _
 from spatialfuzzy.models.events.inputs import in_events, joined_inputs, losing, starting
@@ -25,6 +26,13 @@ from spatialfuzzy.models.wording import listed
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.pipeline.districts import placed_in_districts, with_districts
 from spatialfuzzy.pipeline.events import before_events, gather
+from spatialfuzzy.pipeline.named import with_named_columns
+from spatialfuzzy.pipeline.stranded import (
+    ask_about_broken_roads,
+    ask_about_far_demand,
+    ask_about_people_inside,
+    needs_of,
+)
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
 
@@ -38,14 +46,16 @@ def read(study: Study, findings: Findings) -> Inputs:
         own = Findings(warnings=list(study.provenance.warnings)).part()
         specs = study.model.specs
         sources = before_events(study.sources, study.events)
-        tables = read_tables(with_districts(specs), sources, own)
+        tables = read_tables(with_named_columns(with_districts(specs), study), sources, own)
         districts = tables.pop("districts", None)
         inputs = Inputs({spec.name: spec for spec in specs}, tables, tables)
         with own.collecting():
             travel = study.travel
             own.part("network").add(travel.findings)
-            check_places(list(tables.values()), travel, own)
+            check_places(inputs, travel, _trusted(sources), own)
             own.raise_errors()
+            tables = {name: travel.placed(table) for name, table in tables.items()}
+            inputs = replace(inputs, read=tables, tables=tables)
             inputs = keep_exposed(inputs, sources, travel.hazards, own, may_be_empty=bool(study.during))
             inputs = replace(inputs, impedance=travel.impedance)
             if districts:
@@ -68,27 +78,43 @@ def _prepare_one(study: Study, findings: Findings, stages: Stages) -> Inputs:
     with stages("read"):
         inputs = read(study, findings)
     with stages("distances"):
-        inputs = connect(study, inputs, findings)
-    for origin, destination in (pair for pair in study.matrices if pair not in inputs.legs):
-        used = ", ".join(f"{a} to {b}" for a, b in inputs.legs)
-        findings.warn(f"The matrix from {origin} to {destination} is not used. This plan's legs are: {used}.")
-    return inputs
+        return connect(study, inputs, findings)
 
 
 def _prepare_events(study: Study, findings: Findings, stages: Stages) -> Inputs:
-    """The inputs of every event. An error names its events, and so does a warning that does not hold for all."""
+    """The inputs of every event. An error names its events, and so does a doubt that does not hold for all."""
     each = []
     found = {event.name: Findings().part() for event in study.events}
-    for name, own in found.items():
-        with own.collecting(), stages("distances"):
-            each.append(prepare(study.in_event(name), own, Stages()))
-    gather(found, findings)
+    try:
+        with stages("read"):
+            _read_events(study, found, stages)
+        with stages("distances"):
+            for number, (name, own) in enumerate(found.items(), 1):
+                stages.announce(f"distances, event {number:,} of {len(found):,}")
+                with own.collecting():
+                    each.append(prepare(study.in_event(name), own, Stages()))
+    finally:
+        gather(found, findings)
     findings.raise_errors()
     if not any(len(inputs["demand"]) for inputs in each):
         if any(inputs.unreachable for inputs in each):
             raise InfeasibleError(f"{in_events(found)}, no point can be reached. {' '.join(findings.warnings)}")
         raise InputError(f"{in_events(found)}, there is no demand, so there is nothing to plan. Check what they set.")
     return joined_inputs(each, [event.weight for event in study.events])
+
+
+def _read_events(study: Study, found: Mapping[str, Findings], stages: Stages) -> None:
+    """Read every event, and refuse too many pairs before any is measured: each event keeps its own legs."""
+    sizes = Counter[tuple[str, str]]()
+    for number, (name, own) in enumerate(found.items(), 1):
+        stages.announce(f"read, event {number:,} of {len(found):,}")
+        with own.collecting():
+            inputs = read(study.in_event(name), own)
+            for start, end in study.model.legs(inputs, study.settings.parameters):
+                sizes[start, end] += len(inputs[start]) * len(inputs[end])
+    for (start, end), size in sizes.items():
+        what = f"The leg from {start} to {end}, over {len(found):,} events,"
+        limits.check_pairs(size, what, "it has events, each of which needs every pair")
 
 
 def read_tables(specs: Sequence[InputSpec], given: Mapping[str, Any], findings: Findings) -> dict[str, Table]:
@@ -104,11 +130,20 @@ def read_tables(specs: Sequence[InputSpec], given: Mapping[str, Any], findings: 
     return tables
 
 
-def check_places(tables: Sequence[Table], travel: Travel, findings: Findings) -> None:
-    """Refuse layers and hazards that are evidently misplaced. A layer with a ready matrix may lie beyond the roads."""
-    by_matrix = {name for pair in travel.matrices for name in pair} if travel.has_roads else set()
-    check_placement([table for table in tables if table.name not in by_matrix], travel.bounds, findings)
-    check_hazards(travel.hazards, tables, travel.bounds, findings)
+def _trusted(sources: Mapping[str, Any]) -> list[str]:
+    """The layers whose positions the scenario says are right."""
+    return [name for name, source in sources.items() if isinstance(source, Layer) and not source.check_positions]
+
+
+def check_places(inputs: Inputs, travel: Travel, trusted: Collection[str], findings: Findings) -> None:
+    """Doubt the layers, rows and hazards that look misplaced. A layer with a ready matrix may lie beyond the roads."""
+    tables = list(inputs.tables.values())
+    by_matrix = {name for pair in travel.matrices for name in pair}
+    # A stray site is dropped if it is far from the roads. Along straight lines it is only a far site.
+    compact = set(inputs.layers("demand", "sites") if travel.has_roads else inputs.layers("demand")) - by_matrix
+    checked = [table for table in tables if not (travel.has_roads and table.name in by_matrix)]
+    check_placement(checked, travel.bounds, findings, trusted=trusted, compact=compact)
+    check_hazards({travel.section_of(hazard): hazard for hazard in travel.hazards}, tables, travel.bounds, findings)
 
 
 def keep_exposed(
@@ -158,6 +193,7 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     demand = inputs.layers("demand")
     legs = dict[tuple[str, str], Any]()
     inputs = replace(inputs, rules=study.rules)
+    _check_matrices_used(travel, pairs, findings)
     lazy = _lazy_pair(study, inputs, pairs)
     for pair in pairs:
         with findings.collecting():
@@ -178,20 +214,69 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
             raise InputError(
                 f"{inputs[name].source}: every amount is 0, so there is nothing to plan. Check its fields."
             )
-    for name in inputs.layers("sites"):
-        inputs = inputs.without(name, inputs[name].column("status") == "forbidden", "forbidden")
-        for hazard in travel.hazards:
-            if hazard.sites == "excluded" and hazard in later:
-                reason = _("inside the hazard '{name}'", name=hazard.name)
-                inputs = losing(inputs, model, name, touched_by(hazard, inputs[name]), reason)
+    inputs = _usable_sites(study, inputs, later, findings)
+    inputs = _within_reach(study, inputs, findings)
+    findings.raise_errors()
+    return inputs
+
+
+def _check_matrices_used(travel: Travel, pairs: Sequence[tuple[str, str]], findings: Findings) -> None:
+    """A matrix that no leg uses may have been meant for a leg that is measured some other way."""
+    legs = ", ".join(f"{start} to {end}" for start, end in pairs)
+    without = [pair for pair in pairs if pair not in travel.matrices]
+    for pair in (pair for pair in travel.matrices if pair not in pairs):
+        unused = f"The matrix from {pair[0]} to {pair[1]} is not used."
+        if not without:
+            findings.warn(f"{unused} This plan's legs are: {legs}.")
+            continue
+        answers = [Answer(f"It holds the trips from {a} to {b}.", {"from": a, "to": b}) for a, b in without]
+        answers.append(Answer("This plan does not need it. Remove it."))
+        question = Question(f"{unused} Which leg is it for?", f"This plan's legs are: {legs}.", answers)
+        findings.part(travel.matrix_section(pair)).ask(question)
+
+
+def _usable_sites(study: Study, inputs: Inputs, later: Collection[Hazard], findings: Findings) -> Inputs:
+    """Without the sites that are forbidden or that a hazard rules out. Those of a `later` hazard can still open."""
+    for name in dict.fromkeys([*inputs.layers("sites"), *study.model.given_layers]):
+        if "status" in inputs[name]:
+            inputs = inputs.without(name, inputs[name].column("status") == "forbidden", "forbidden")
+        for hazard in study.travel.hazards:
+            reason = _("inside the hazard '{name}'", name=hazard.name)
+            if not hazard.excludes(inputs[name]):
+                inputs = _less_survival(inputs, name, hazard)
+            elif hazard in later:
+                inputs = losing(inputs, study.model, name, touched_by(hazard, inputs[name]), reason)
             else:
-                inputs = _under_hazard(inputs, name, hazard, findings)
-    for name in inputs.layers("demand", "sites", "fixed"):
-        own = [pair for pair in pairs if name in pair]
-        if own and all(travel.uses_roads(*pair) for pair in own) and model.needs_roads(inputs, parameters, name):
-            inputs = _leave_out(inputs, name, travel.off_road(inputs[name]), OFF_ROAD, findings)
+                inputs = _leave_out(study, inputs, name, touched_by(hazard, inputs[name]), reason, findings)
+    return inputs
+
+
+def _within_reach(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
+    """Without what is too far from a road or has no path. Demand is asked about first, if its loss is in doubt."""
+    model = study.model
+    parameters = study.settings.parameters
+    travel = study.travel
+    whole = inputs
+    trusted = _trusted(study.sources)
+    by_road = [
+        name
+        for name in inputs.layers("demand", "sites", "fixed")
+        if (own := [pair for pair in inputs.legs if name in pair]) and all(travel.uses_roads(*pair) for pair in own)
+    ]
+    for name in by_road:
+        if model.needs_roads(inputs, parameters, name):
+            far = travel.off_road(inputs[name])
+            if name in inputs.layers("demand") and name not in trusted:
+                ask_about_far_demand(whole, name, far, travel, findings)
+            inputs = _leave_out(study, inputs, name, far, OFF_ROAD, findings)
     for name, cut in model.cut_off(inputs, parameters).items():
-        inputs = _leave_out(inputs, name, cut, NO_PATH, findings)
+        if name in inputs.layers("demand") and cut.any():
+            stranded = np.isin(whole[name].ids, inputs[name].ids[cut])
+            if any(name in pair and travel.uses_roads(*pair) for pair in inputs.legs):
+                ask_about_people_inside(whole, name, stranded, travel, findings)
+            if name in by_road and name not in trusted:
+                ask_about_broken_roads(whole, name, stranded, travel, findings)
+        inputs = _leave_out(study, inputs, name, cut, NO_PATH, findings)
     return inputs
 
 
@@ -202,7 +287,8 @@ def _lazy_pair(study: Study, inputs: Inputs, pairs: Sequence[tuple[str, str]]) -
     if max(sizes.values(), default=0) <= limits.LAZY_FROM:
         return None
     why = study.model.needs_every_pair(inputs, settings.parameters, settings.fuzzy, settings.objectives)
-    why = why or "it has events" * bool(study.during)
+    if study.during and not why:
+        why = "it has events"
     lazy = None if why or sizes[pairs[0]] <= limits.LAZY_FROM else pairs[0]
     for (start, end), size in sizes.items():
         if (start, end) != lazy:
@@ -211,16 +297,8 @@ def _lazy_pair(study: Study, inputs: Inputs, pairs: Sequence[tuple[str, str]]) -
 
 
 def _nothing_needed(inputs: Inputs, layer: str) -> Mask:
-    table = inputs[layer]
-    amounts: list[np.ndarray] = [
-        table.fuzzy(spec.name).high for spec in inputs.specs[layer].fields if spec.amount and spec.name in table
-    ]
-    for name, other in inputs.tables.items():
-        fields = [spec for spec in inputs.specs[name].fields if spec.name in other]
-        for link in (spec.name for spec in fields if spec.refers_to == layer):
-            places = np.array([table.position[identifier] for identifier in other.column(link)], int)
-            amounts += [np.bincount(places, other.fuzzy(s.name).high, len(table)) for s in fields if s.amount]
-    return ~np.any(amounts, axis=0) if amounts else np.zeros(len(table), bool)
+    amounts = [amount.high for amount in needs_of(inputs, layer).values()]
+    return ~np.any(amounts, axis=0) if amounts else np.zeros(len(inputs[layer]), bool)
 
 
 def touched_by(hazard: Hazard, table: Table) -> Mask:
@@ -232,20 +310,12 @@ def touched_by(hazard: Hazard, table: Table) -> Mask:
     return hazard.touches(table.geometry)
 
 
-def _under_hazard(inputs: Inputs, layer: str, hazard: Hazard, findings: Findings) -> Inputs:
+def _less_survival(inputs: Inputs, layer: str, hazard: Hazard) -> Inputs:
+    """With a hazard's factor, if it has one, on the survival of the sites that it touches."""
     table = inputs[layer]
-    if hazard.sites == "allowed":
+    if hazard.sites == "allowed" or "survival" not in table:
         return inputs
     touched = touched_by(hazard, table)
-    if hazard.sites == "excluded":
-        return _leave_out(inputs, layer, touched, _("inside the hazard '{name}'", name=hazard.name), findings)
-    if "survival" not in table:
-        if touched.any():
-            findings.warn(
-                f"{layer} have no survival in this model, so those inside the hazard '{hazard.name}' stay as usable "
-                f"as any other: {listed(table.names[touched])}. Set their status to forbidden if they are not."
-            )
-        return inputs
     # Where hazards overlap the worst applies, so each factor is taken on the survival as it was read.
     original = inputs.read[layer].fuzzy("survival")[[inputs.read[layer].position[i] for i in table.ids]]
     now = table.fuzzy("survival")
@@ -254,7 +324,7 @@ def _under_hazard(inputs: Inputs, layer: str, hazard: Hazard, findings: Findings
     return replace(inputs, tables={**inputs.tables, layer: table.with_fields(survival=worst)})
 
 
-def _leave_out(inputs: Inputs, layer: str, drop: Mask, reason: str, findings: Findings) -> Inputs:
+def _leave_out(study: Study, inputs: Inputs, layer: str, drop: Mask, reason: str, findings: Findings) -> Inputs:
     if not drop.any():
         return inputs
     table = inputs[layer]
@@ -263,7 +333,8 @@ def _leave_out(inputs: Inputs, layer: str, drop: Mask, reason: str, findings: Fi
         OFF_ROAD: "Check the positions, or raise network.max_snap_m",
         NO_PATH: "Check the roads or matrices, and what the hazards close",
     }.get(reason, 'Check the hazard, or set its sites = "allowed"')
-    if role == "sites" and (needed := drop & inputs.required(layer)).any():
+    is_chosen = role == "sites" and layer not in study.model.given_layers
+    if is_chosen and (needed := drop & inputs.required(layer)).any():
         raise InfeasibleError(
             f"These {layer} have status required, but cannot be used ({reason}): {some(table.ids[needed])}. "
             f"{fix}, or change their status to candidate."
