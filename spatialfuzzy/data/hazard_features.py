@@ -76,7 +76,7 @@ def _records(features: gpd.GeoDataFrame) -> Records:
 
 def _numbers(texts: Texts) -> Floats:
     """NaN for a text that is no plain number."""
-    return pd.to_numeric(pd.Series(texts, dtype=str).str.replace(",", "."), errors="coerce").to_numpy(float)
+    return pd.to_numeric(pd.Series(texts, dtype=str).str.replace(",", "."), errors="coerce").to_numpy(float, copy=True)
 
 
 def deep_enough(features: gpd.GeoDataFrame, column: str | None, keys: DepthKeys, findings: Findings) -> Mask:
