@@ -169,6 +169,8 @@ def check_depths(
     for unit in [likely] if named else dict.fromkeys([likely, *_UNITS]):
         words, per_metre = _UNITS[unit]
         changes = {"unit": unit, "threshold": round(keys.threshold * per_metre, 3)}
+        if keys.threshold * per_metre > depths.max():
+            changes["may_touch_nothing"] = True
         answers.append(Answer(f"The depths are {words}, and the threshold was meant as metres.", changes))
     answers.append(Answer(f"The depths and the threshold are both {_UNITS[likely][0]}.", {"unit": likely}))
     answers.append(Answer("Both are metres, or both are in some other unit, which you may name.", {"unit": "m"}))

@@ -242,11 +242,14 @@ class Hazard:
         depth = None
         if self.threshold is not None:
             depth = DepthKeys(self.threshold, self.unit, self.no_data, self.may_touch_nothing)
-        if depth and self._is_raster:
-            label = describe(self.source, "hazard")
-            polygons, facts = read_depth(self.source, label, depth, self.band, self.crs, self.layer, own)
-        else:
-            polygons, facts = self._read_features(depth, own)
+        polygons = np.empty(0, object)
+        facts = dict[str, str]()
+        with own.collecting():  # a question that ends the reading leaves the area empty
+            if depth and self._is_raster:
+                label = describe(self.source, "hazard")
+                polygons, facts = read_depth(self.source, label, depth, self.band, self.crs, self.layer, own)
+            else:
+                polygons, facts = self._read_features(depth, own)
         own.raise_errors()
         return _union(polygons), facts, findings
 

@@ -77,6 +77,7 @@ def _check_rows(table: Table, everything: Floats, is_compact: bool, findings: Fi
     for slip, moved in _degree_slips(table.lonlat[strays]).items():
         if (fits := (great_circle_km(moved, middle) < near) & (np.abs(moved[:, 1]) <= 90)).any():
             doubtful[slip] = strays[fits]
+            near[fits] = 0  # one explanation for each row
     if not doubtful and is_compact and len(strays) <= max(1, _MOST_STRAYS * len(table)):
         doubtful["A digit may be wrong."] = strays
     for slip, rows in doubtful.items():

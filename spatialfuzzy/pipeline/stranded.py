@@ -14,8 +14,10 @@ from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.wording import amount
 from spatialfuzzy.network.travel import Travel
 
-#: A few homes lie beyond the roads of any map. Above this share of the demand, the map is the likelier cause.
-_MOST_LEFT_OUT = 1 / 3
+#: A few homes lie beyond the roads of any map, and whole districts may lie on islands. Above these shares of the
+#: demand, a fault in the map is the likelier cause.
+_MOST_OFF_ROAD = 1 / 3
+_MOST_CUT_OFF = 1 / 2
 #: A factor to start from: a trip through the hazard is taken only where the way round is three times as long.
 _SUGGESTED_ACCESS = 3
 
@@ -41,9 +43,10 @@ def _weights(inputs: Inputs, layer: str) -> tuple[str, Floats]:
     return next(iter(needs.items()), ("rows", np.ones(len(inputs[layer]))))
 
 
-def _is_much(inputs: Inputs, layer: str, lost: Mask) -> bool:
+def _is_much(inputs: Inputs, layer: str, lost: Mask, share: float) -> bool:
+    """Whether more than this share is lost, and the plan would go ahead. With all of it lost there is no plan."""
     weights = _weights(inputs, layer)[1]
-    return bool(weights[lost].sum() > _MOST_LEFT_OUT * weights.sum())
+    return bool(weights[lost].sum() > share * weights.sum()) and (inputs.event is not None or not lost.all())
 
 
 def _at_stake(inputs: Inputs, layer: str, lost: Mask) -> str:
@@ -78,7 +81,7 @@ def ask_about_far_demand(inputs: Inputs, layer: str, far: Mask, travel: Travel, 
     """Ask about the rows that are too `far` from a road, if they are much of the demand or very far."""
     table = inputs[layer]
     metres = travel.snap_m(table)
-    if not _is_much(inputs, layer, far):
+    if not _is_much(inputs, layer, far, _MOST_OFF_ROAD):
         far = far & (metres > 1000 * NEAR_KM)
     trusted = {f"layers.{layer}.check_positions": False}
     is_asked = any(answer.changes == trusted for question in findings.questions for answer in question.answers)
@@ -103,7 +106,8 @@ def ask_about_far_demand(inputs: Inputs, layer: str, far: Mask, travel: Travel, 
 
 def ask_about_broken_roads(inputs: Inputs, layer: str, stranded: Mask, travel: Travel, findings: Findings) -> None:
     """Ask about the `stranded` rows if they are much of the demand, and no hazard is there to cut them off."""
-    if travel.hazards or not _is_much(inputs, layer, stranded):
+    closes = any(math.isinf(hazard.factor(access)) for hazard in travel.hazards for access in (True, False))
+    if closes or not _is_much(inputs, layer, stranded, _MOST_CUT_OFF):
         return
     answers = [
         Answer("The roads have gaps, which `check --map` shows, or sites are missing. Correct that."),

@@ -28,8 +28,8 @@ def align(source, *, placed=False, **options):
     origins, destinations = pd.DataFrame({"id": ["007", "NA"]}), pd.DataFrame({"id": ["s1", "s2"]})
     if placed:
         origins, destinations = origins.assign(lon=[51, 50.99], lat=35), destinations.assign(lon=[51.01, 51.02], lat=35)
-    findings = Findings()
-    km, minutes = Matrix(source, **options).align(read(origins)[0], read(destinations)[0], findings)
+    with Findings().gathering() as findings:
+        km, minutes = Matrix(source, **options).align(read(origins)[0], read(destinations)[0], findings)
     return km, minutes, "\n".join(findings.warnings)
 
 
@@ -73,13 +73,13 @@ def test_frames_long_wide_and_indexed():
     wide = long.pivot(index="origin", columns="destination", values="km")
     resorted = wide.rename_axis("zone").reset_index().iloc[::-1]
     for frame in (long, long.set_index(["origin", "destination"]), wide, wide.rename_axis(None), resorted):
-        np.testing.assert_array_equal(align(frame)[0], KM)
+        np.testing.assert_array_equal(align(frame, distance_unit="km")[0], KM)
 
 
 @given(st.permutations(range(4)), st.lists(st.none() | st.floats(0, 500), min_size=4, max_size=4).filter(any))
 def test_pairs_join_by_id_in_any_order(order, values):
     rows = [(("007", "NA")[cell // 2], ("s1", "s2")[cell % 2], values[cell]) for cell in order]
-    km, *_ = align(pd.DataFrame(rows, columns=["origin", "destination", "km"]))
+    km, *_ = align(pd.DataFrame(rows, columns=["origin", "destination", "km"]), no_path=[])
     assert list(km.ravel()) == [np.inf if value is None else value for value in values]
 
 
@@ -87,10 +87,36 @@ def test_an_unstated_unit_is_named_and_tried_against_the_map(tmp_path):
     km, _, warnings = align(write(tmp_path, QNEAT.format(1500, 2250, 3000)), placed=True)
     np.testing.assert_allclose(km, KM)
     assert "was read in m" in warnings
-    assert "was read in km" in align(write(tmp_path, ",s1,s2\n007,1,2\nNA,3,4\n"))[2]
-    for text in (QNEAT.format(360, 540, 720), ",s1,s2\n007,1500,2250\nNA,3000,\n"):
-        with pytest.raises(InputError, match="unit looks wrong"):
-            align(write(tmp_path, text), placed=True)
+    np.testing.assert_allclose(align(write(tmp_path, ",s1,s2\n007,1.5,2.25\nNA,3,\n"), placed=True)[0], KM)
+    for text, placed in (
+        (QNEAT.format(360, 540, 720), True),
+        (",s1,s2\n007,1500,2250\nNA,3000,\n", True),
+        (",s1,s2\n007,6,9\nNA,12,\n", True),
+        (",s1,s2\n007,1.5,2.25\nNA,3,\n", False),
+        ("007,s1,1.5\n007,s2,2.25\nNA,s1,3\n", False),
+    ):
+        with pytest.raises(InputError, match="what is the unit"):
+            align(write(tmp_path, text), placed=placed)
+    with pytest.raises(InputError, match="unit of its distances"):
+        align(write(tmp_path, "km,s1,s2\n007,1500,2250\nNA,3000,\n"), placed=True)
+
+
+@pytest.mark.parametrize(
+    ("column", "key", "factor"),
+    [
+        ("drivingTime_hrs", "minutes", 60),
+        ("Travel time [s]", "minutes", 1 / 60),
+        ("Tiempo (minutos)", "minutes", 1),
+        ("Road Distance (miles)", "km", 1.609344),
+        ("min_dist_m", "km", 0.001),
+        ("Distância KM", "km", 1),
+    ],
+)
+def test_a_unit_in_a_columns_name(column, key, factor):
+    pairs = {"origin": ["007", "NA"], "destination": ["s1", "s2"], "straight_km": 1, "speed (km/h)": 30}
+    for options in ({}, {key: column}):
+        km, minutes, _ = align(pd.DataFrame(pairs | {column: [2, 3]}), **options)
+        assert np.diag(km if key == "km" else minutes) == pytest.approx([2 * factor, 3 * factor])
 
 
 def test_notes_beside_a_wide_table_are_named_and_passed_over(tmp_path):
@@ -116,7 +142,7 @@ def test_unknown_and_absent_ids_are_named(tmp_path):
         (LONG + "NA,s2,-1\n", "row 5, column 'km': the value is negative"),
         (LONG + "NA,s2,far\n", "row 5, column 'km': 'far' is not a number"),
         (LONG + ",s2,1\n", "row 5, column 'origin': the id is blank"),
-        (LONG.replace("km", "distance"), "Set distance_unit"),
+        (LONG.replace("km", "distance"), 'distance_unit = "m"'),
         (LONG.replace("km", "cost"), "no column km or minutes"),
         (LONG.replace("origin,destination", "a,b"), "network.matrices.origin"),
         ("007,s1,1.5,6\n007,s2,2.25,9\n", "has no header"),
@@ -137,7 +163,7 @@ def test_a_join_by_row_order_is_warned_of(tmp_path):
 
 def test_unknown_keys_and_units_are_refused():
     with pytest.raises(InputError, match=r"(?s)od.orign is an unknown key. Did you mean 'origin'.*od.time_unit should"):
-        Matrix.from_mapping({"source": "a.csv", "orign": "a", "time_unit": "days"}, base=Path(), section="od")
+        Matrix.from_mapping({"source": "a.csv", "orign": "a", "time_unit": "weeks"}, base=Path(), section="od")
 
 
 @pytest.mark.parametrize("number", [4294967.295, 65535, 1e9, 2147483647, 99999, 999999.99, 1.7976931348623157e308])
@@ -157,7 +183,7 @@ def test_numbers_for_no_path_that_are_mixed_converted_or_added_to(tmp_path, numb
     assert km.tolist() == [[1.5, np.inf], [3, np.inf]]
 
 
-@given(st.lists(st.integers(0, 9000), min_size=4, max_size=4))
+@given(st.lists(st.integers(1000, 9000), min_size=4, max_size=4, unique=True))
 def test_an_ordinary_long_trip_is_kept(values):
     km, *_ = align(pd.DataFrame({"km": ["007", "NA"], "s1": values[::2], "s2": values[1::2]}))
     assert km.ravel().tolist() == values
@@ -169,7 +195,10 @@ def test_a_key_names_the_numbers_for_no_path(tmp_path):
     assert align(write(tmp_path, LONG + "NA,s2,1e9\n"), no_path=-1)[0][1, 1] == np.inf
     assert align(write(tmp_path, LONG + "NA,s2,9999\n"), no_path=[])[0][1, 1] == 9999
     assert align(write(tmp_path, "m,s1,s2\n007,65535,60000\nNA,1,2\n"))[0][0, 0] == 65.535
-    assert "set no_path = [999]" in align(write(tmp_path, "km,s1,s2\n007,999,999\nNA,1,2\n"))[2]
+    for row in ("999,999", "999,3", "500,500"):
+        with pytest.raises(InputError, match=rf"no_path = \[{row[:3]}\]"):
+            align(write(tmp_path, f"km,s1,s2\n007,{row}\nNA,1,2\n"))
+    assert align(write(tmp_path, "km,s1,s2\n007,0.1,5\nNA,5,0.1\n"))[0].max() == 5
     with pytest.raises(InputError, match="no_path should list numbers"):
         Matrix("od.csv", no_path="big")
 
@@ -177,8 +206,8 @@ def test_a_key_names_the_numbers_for_no_path(tmp_path):
 @pytest.mark.parametrize(
     ("text", "options", "km", "minutes"),
     [
-        ("007,s1,1.5\n007,s2,2.25\nNA,s1,3\n", {}, KM, UNKNOWN),
-        ("Distances\n\n007,s1,1.5\n007,s2,2.25\nNA,s1,3\n", {}, KM, UNKNOWN),
+        ("007,s1,1.5\n007,s2,2.25\nNA,s1,3\n", {"placed": True}, KM, UNKNOWN),
+        ("Distances\n\n007,s1,1.5\n007,s2,2.25\nNA,s1,3\n", {"placed": True}, KM, UNKNOWN),
         ("NA,s2,\n007,s1,360\n007,s2,540\nNA,s1,720\n", {"time_unit": "seconds"}, UNKNOWN, MINUTES),
         ("old\ts1\t7\n007\ts1\t1500\n007\ts2\t2250\nNA\ts1\t3000\n", {"distance_unit": "m"}, KM, UNKNOWN),
         ("007,s1,6,1.5\n007,s2,9,2.25\nNA,s1,12,3\n", {"km": "column 4", "minutes": "column 3"}, KM, MINUTES),
@@ -189,15 +218,16 @@ def test_a_long_table_with_no_header(tmp_path, text, options, km, minutes):
 
 
 def between(origins, destinations, source, **options):
-    findings = Findings()
     tables = (read(pd.DataFrame(columns))[0] for columns in (origins, destinations))
-    return Matrix(source, **options).align(*tables, findings)[0].tolist(), "\n".join(findings.warnings)
+    with Findings().gathering() as findings:
+        km = Matrix(source, **options).align(*tables, findings)[0]
+    return km.tolist(), "\n".join(findings.warnings)
 
 
 def test_numbered_points_do_not_confuse_the_layouts(tmp_path):
     ids = {"id": [1, 2]}
     for text in ("1,1,2\n1,2,1\n2,1,1\n2,2,2\n", ",1,2\n1,2,1\n2,1,2\n", "0,1,2\n1,2,1\n2,1,2\n"):
-        assert between(ids, ids, write(tmp_path, text))[0] == [[2, 1], [1, 2]]
+        assert between(ids, ids, write(tmp_path, text), distance_unit="km")[0] == [[2, 1], [1, 2]]
     partial = write(tmp_path, "km,1,2\n1,2,1\n2,1,2\n")
     assert between(ids, {"id": [1, 2, 3]}, partial)[0] == [[2, 1, np.inf], [1, 2, np.inf]]
 
@@ -247,7 +277,7 @@ def test_a_routers_own_numbers_are_not_taken_for_the_layers_ids(column, per_km):
     assert not between(shuffled, loaded, lines, check_positions=False)[1]
 
 
-def test_one_short_trip_is_only_warned_of(tmp_path):
+def test_one_short_trip_is_asked_about(tmp_path):
     points = {"id": [1, 2], "lon": [20, 20.1], "lat": 0}
-    _, warnings = between(points, points, write(tmp_path, "km,1,2\n1,0,2.4\n2,14,0\n"))
-    assert "it gives 2.4 km, but they are 11.1 km apart" in warnings
+    with pytest.raises(InputError, match=r"it gives 2\.4 km, but they are 11\.1 km apart"):
+        between(points, points, write(tmp_path, "km,1,2\n1,0,2.4\n2,14,0\n"))

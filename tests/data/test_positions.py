@@ -29,7 +29,7 @@ def shaped(*shapes, crs=4326):
 def misplaced(tables, bounds):
     findings = Findings()
     check_placement(tables, bounds, findings)
-    return "\n".join(findings.errors)
+    return "\n".join(map(str, [*findings.errors, *findings.questions]))
 
 
 def test_projected_columns_need_a_crs():
@@ -139,14 +139,14 @@ def test_far_layers_are_refused_only_beside_roads():
     assert not misplaced([at([[59.6, 36.3], [51.4, 35.75]])], TEHRAN)
 
 
-def test_one_swapped_row_among_others_is_refused():
+def test_one_swapped_row_among_others_is_asked_about():
     assert "row 4" in misplaced([at([*LONLAT, [35.76, 51.41]])], None)
 
 
 def test_a_misplaced_hazard_is_not_silent():
     findings = Findings()
     hazards = [Hazard(shapely.box(*box)) for box in (TEHRAN, (35.7, 51.3, 35.8, 51.5), (10, 10, 11, 11))]
-    check_hazards(hazards, [at(LONLAT)], TEHRAN, findings)
-    (error,), (warning,) = findings.errors, findings.warnings
-    assert "swapped" in error
-    assert "touches none" in warning
+    check_hazards({f"hazards.{n}": hazard for n, hazard in enumerate(hazards)}, [at(LONLAT)], TEHRAN, findings)
+    swapped, far = findings.questions
+    assert "swapped" in str(swapped)
+    assert far.answers[-1].changes == {"hazards.2.may_touch_nothing": True}

@@ -28,24 +28,24 @@ def problem(*hazards, status="candidate", exposed_only=False):
 
 
 def test_flooded_sites_are_excluded_and_the_results_say_why():
-    plan = problem(sf.Hazard(FLOOD, name="river")).solve()
+    plan = problem(sf.Hazard(FLOOD, roads=1, name="river")).solve()
     assert plan.open == {"shelters": ["far"], "hubs": ["far"]}
     assert list(plan.sites["left_out"]) == ["inside the hazard 'river'", ""] * 2
 
 
 def test_a_required_site_in_the_flood_is_not_dropped_in_silence():
     with pytest.raises(sf.InfeasibleError, match=r"status required.*wet"):
-        problem(sf.Hazard(FLOOD), status="required").solve()
+        problem(sf.Hazard(FLOOD, roads=1), status="required").solve()
 
 
 def test_the_worst_of_overlapping_factors_applies_to_survival():
-    plan = problem(sf.Hazard(FLOOD, sites=0.5), sf.Hazard(FLOOD, sites=0.75)).solve()
-    assert plan.open["shelters"] == ["wet"]
+    plan = problem(sf.Hazard(FLOOD, roads=1, sites=0.5), sf.Hazard(FLOOD, roads=1, sites=0.75)).solve()
+    assert plan.open["shelters"] == ["far"]  # a shelter has no survival to lower, so the wet one is left out
     assert list(plan.sites["survival"].dropna()) == pytest.approx([0.4, 0.9])
 
 
 def test_exposed_only_keeps_the_touched_share():
-    plan = problem(sf.Hazard(FLOOD), exposed_only=True).solve()
+    plan = problem(sf.Hazard(FLOOD, roads=1), exposed_only=True).solve()
     assert list(plan.demand["id"]) == ["half"]
     assert plan.demand["amount"].sum() == pytest.approx(50, rel=1e-3)
 

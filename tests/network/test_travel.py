@@ -130,7 +130,7 @@ def test_background_drops_minor_roads_first(town):
 def test_legs_are_reused_and_travel_survives_pickling(town):
     closed = town.close(FLOOD)
     first = towns.leg(Travel(closed), [(0, 0)], [(3, 0)])
-    assert towns.leg(Travel(closed), [(0, 0)], [(3, 0)]) is first
+    assert towns.leg(Travel(closed), [(0, 0)], [(3, 0)]).cost is first.cost
     same(towns.leg(pickle.loads(pickle.dumps(Travel(closed))), [(0, 0)], [(3, 0)]).km, 5)
 
 
@@ -152,7 +152,7 @@ def test_straight_lines_say_what_they_are():
     leg = travel.leg(towns.table([(0, 0)]), towns.table([(3, 4)], "sites"), access=True, findings=findings)
     same([leg.cost, leg.minutes], [[[6.5]], [[np.nan]]])
     assert "times 1.3" in travel.assumptions[0]
-    assert "not changed by the hazards" in findings.warnings[0]
+    assert findings.questions[0].answers[0].changes == {"hazards.0.roads": 1}
     same(towns.leg(Travel(StraightLine(kmh=30), impedance="minutes"), [(0, 0)], [(3, 4)]).cost, 10)
     with pytest.raises(InputError, match="straight_line_kmh"):
         towns.leg(Travel(StraightLine(), impedance="minutes"), [(0, 0)], [(3, 4)])
