@@ -155,6 +155,14 @@ class ServiceError(SpatialFuzzyError):
     exit_code = 5
 
 
+class SolverError(SpatialFuzzyError):
+    """HiGHS failed to run. This is a fault of spatialfuzzy or its installation, not of the input."""
+
+
+class Cancelled(SpatialFuzzyError):
+    """Whoever started the work no longer wants it."""
+
+
 class PlanCheckError(SpatialFuzzyError):
     """A plan failed its independent check, so it is withheld. This is a fault of spatialfuzzy, not of the input."""
 

@@ -50,6 +50,8 @@ _STAGES = {
     "estimate demand": "Estimating where the people are",
     "choose sites": "Choosing candidate sites",
 }
+#: Under the 5 s that are promised, since a library may hold up the watching thread.
+_LONGEST_SILENCE_S = 4.0
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 _as_json = threading.Event()
@@ -81,11 +83,18 @@ def report_progress(text: str | None = None, value: float | None = None, gap: fl
         _emit("progress", stage=COURSE.stage, text=text, value=value, gap=gap, **course)
 
 
+def break_silence() -> None:
+    """Say that the command is still at work, if a stage has printed nothing for a while."""
+    if COURSE.stage and time.monotonic() - COURSE.printed_at >= _LONGEST_SILENCE_S:
+        say(f"[{COURSE.seconds:5.1f} s] Still at work", error=True)
+
+
 def say(text: str, *, error: bool = False) -> None:
     """Print users' text as text: no control codes, and no failure where the terminal lacks a letter."""
     if _as_json.is_set():
         _emit("error" if error else "result", text=text)
         return
+    COURSE.printed_at = time.monotonic()
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
     print(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
@@ -130,7 +139,7 @@ class ProgressLines:
 
     def __init__(self, *, interruptible: bool = False) -> None:
         COURSE.interruptible = interruptible
-        self._start = self._shown_at = time.monotonic()
+        self._shown_at = time.monotonic()
         self._stage = self._shown = ""
         self._lock = threading.Lock()
 
@@ -155,4 +164,4 @@ class ProgressLines:
             if _as_json.is_set():
                 report_progress(line, value, gap)
             else:
-                say(f"[{now - self._start:5.1f} s] {line}", error=True)
+                say(f"[{COURSE.seconds:5.1f} s] {line}", error=True)

@@ -32,7 +32,7 @@ class Course:
     def restart(self) -> None:
         self.stage = ""
         self.interruptible = False
-        self._started = self._entered = time.monotonic()
+        self._started = self._entered = self.printed_at = time.monotonic()
         self._from = 0.0
 
     def enter(self, stage: str) -> None:

@@ -1,4 +1,4 @@
-"""For a program that runs the command: a report every second, and a way to stop it that needs no console."""
+"""Watching a command as it runs: signs of life, and for a program a way to stop it that needs no console."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from spatialfuzzy.cli.console import report_progress
+from spatialfuzzy.cli.console import break_silence, report_progress
 from spatialfuzzy.cli.course import COURSE
 from spatialfuzzy.errors import InputError
 
@@ -23,9 +23,6 @@ def watched(*, reporting: bool, stop_file: Path | None) -> Iterator[None]:
     It is a file because Windows cannot send Ctrl-C to a process with no console, and because a thread that waits on
     standard input there can block the loading of libraries.
     """
-    if not (reporting or stop_file):
-        yield
-        return
     if stop_file and os.path.lexists(stop_file):
         raise InputError(f"{stop_file} already exists, so --stop-file would stop the run at once. Remove it.")
     ended = threading.Event()
@@ -36,7 +33,9 @@ def watched(*, reporting: bool, stop_file: Path | None) -> Iterator[None]:
             if awaited and os.path.lexists(awaited):
                 awaited = None
                 _thread.interrupt_main()
-            if reporting and time.monotonic() - reported >= 1:
+            if not reporting:
+                break_silence()
+            elif time.monotonic() - reported >= 1:
                 reported = time.monotonic()
                 report_progress()
 

@@ -55,7 +55,7 @@ def assemble(program: Program, scalarisation: Scalarisation) -> MatrixForm:
     constants = np.array([constant for _, constant in stated])
     own = _over_objectives(scalarisation, names)
     n = len(names)
-    (cost, offset) = own.coefficients("score")
+    cost, offset = own.coefficients("score")
     rows = own.matrix()
     matrix = program.matrix()
     shift = rows[:, :n] @ constants

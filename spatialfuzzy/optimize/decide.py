@@ -15,18 +15,13 @@ from spatialfuzzy.errors import InfeasibleError
 from spatialfuzzy.optimize.goals import Largest, Objective, Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.methods import Method
+from spatialfuzzy.optimize.parameters import RUN, TOLERANCE
 from spatialfuzzy.optimize.payoff import PayoffTable, Range, regret
 from spatialfuzzy.optimize.session import NoSolution, Result, Session
-from spatialfuzzy.optimize.solver import Candidate, Solver
+from spatialfuzzy.optimize.solver import PROOF_EFFORT, Candidate, Solver
 from spatialfuzzy.progress import Stages
 
 Ending = Literal["gap", "time_limit", "work", "interrupt", "exhausted"]
-
-#: The second step gets as much work as the first took, but never less than this, in nominal seconds.
-#: It gets three times that where it can end in a proof.
-_LEAST_SECOND_STEP = 4.0
-#: The share of the time that is kept for finishing: before the method's own solve, and during it.
-_EARLY_RESERVE, _LATE_RESERVE = 0.4, 0.1
 
 
 @dataclass(frozen=True)
@@ -86,12 +81,14 @@ class Run:
                 self._hold(self._means[priority.name])
 
     def _hold(self, priority: Objective) -> None:
+        """Optimise an objective before all others, and keep it there in every later solve."""
         session = self.session
         limits = replace(self.limits, gap=priority.gap(0.0))
         session.ideal[priority.name] = priority.best_possible
-        limits.meter.reserve = _EARLY_RESERVE
+        limits.meter.reserve = RUN.early_reserve
         with self.stages(priority.name):
-            result = session.require(priority.alone(), limits.within(6 * session.solver.effort))
+            work = RUN.priority_efforts * max(session.solver.effort, PROOF_EFFORT)
+            result = session.require(priority.alone(), limits.within(work))
         limits.meter.reserve = 0.0
         session.epsilons += (
             Scalarisation(Sum({})).holding(priority.alone(), session.best(priority.alone()).values).epsilons
@@ -121,17 +118,19 @@ class Run:
         return (table.aspiration_ranges() if aspiring else table.ranges()) | given
 
     def decide(self) -> Decision:
+        """Find the ranges, minimise the method's score, and then improve what that score leaves free."""
         method = self.method
         meter = self.limits.meter
-        meter.reserve = _EARLY_RESERVE
+        meter.reserve = RUN.early_reserve
         ranges = self.ranges()
         scalarisation = method.scalarisation(ranges)
-        limits = self._finishing(self.limits, _EARLY_RESERVE)
+        limits = self._finishing(self.limits, RUN.early_reserve)
         goes_on = method.may_be_dominated or bool(self._means)
-        reserve = _LATE_RESERVE * goes_on
-        meter.reserve, started = 0.0 if meter.cut_short else reserve, meter.now
+        reserve = RUN.late_reserve if goes_on else 0.0
+        meter.reserve = 0.0 if meter.cut_short else reserve
+        started = meter.now
         with self.stages("solve"):
-            first = limits.share(0.85) if meter.cut_short and goes_on else limits
+            first = limits.share(RUN.first_share) if meter.cut_short and goes_on else limits
             result = self._minimise(scalarisation, first)
             limits = self._finishing(limits, reserve)
             if result.best is None and not result.infeasible and meter.cut_short:
@@ -140,10 +139,11 @@ class Run:
             raise self._why_none(result, ranges)
         meter.reserve = 0.0
         held = scalarisation
-        work = max(meter.now - started, _LEAST_SECOND_STEP * (3 if self.session.solver.exact else 1))
+        least_work = RUN.least_exact_second_step if self.session.solver.exact else RUN.least_second_step
+        work = max(meter.now - started, least_work)
         if self._means:
             with self.stages("milder events"):
-                part = limits.share(0.6) if method.may_be_dominated and limits.end < math.inf else limits
+                part = limits.share(RUN.milder_share) if method.may_be_dominated and limits.end < math.inf else limits
                 best, held = self._best_mean(scalarisation, best, result.bound, part.within(work))
         if method.may_be_dominated:
             with self.stages("second step"):
@@ -153,7 +153,9 @@ class Run:
         sign = method.sign
         ending = self.ending(closed)
         return Decision(
-            *(best, sign * score + 0.0, sign * min(result.bound, score) + 0.0),
+            best=best,
+            value=sign * score + 0.0,  # adding 0 turns −0 into 0
+            bound=sign * min(result.bound, score) + 0.0,
             optimal=closed and self._sure and ending != "interrupt",
             ranges=ranges,
             gap=self.limits.gap,
@@ -193,7 +195,7 @@ class Run:
         if not meter.stopped or meter.interrupted or meter.resumed_from or not reserve:
             return limits
         meter.resume()
-        return limits.within(0.9 * reserve / (1 - reserve) * (meter.now - self.session.first_found))
+        return limits.within(RUN.finishing_margin * reserve / (1 - reserve) * (meter.now - self.session.first_found))
 
     def _minimise(self, scalarisation: Scalarisation, limits: Limits) -> Result:
         def report(score: float, bound: float) -> None:
@@ -235,7 +237,7 @@ class Run:
         for objective in self.method.objectives:
             ends = ranges.get(objective.name, (objective.sunk, best.values[objective.name]))
             size = max(objective.alone().size(candidate.values) for candidate in self.session.pool)
-            width = max(abs(ends[1] - ends[0]), 1e-11 * abs(ends[1])) or size or 1.0
+            width = max(abs(ends[1] - ends[0]), RUN.least_width * abs(ends[1])) or size or 1.0
             total += objective.alone() * (1 / width)
             if mean := self._means.get(objective.name):
                 total += mean.alone() * (1 / width)
@@ -249,17 +251,22 @@ class Run:
         return self._unspoilt(scalarisation, best, result, bound)
 
     def _why_none(self, result: Result, ranges: Mapping[str, Range]) -> Exception:
+        """Where the floors are at fault, the error offers the nearest ones that a plan reaches."""
         floors = self.method.floors
         if not (floors and result.infeasible):
             return NoSolution(result.infeasible)
         regrets = {o.name: regret(o, ranges[o.name]) for o in self.method.objectives if o.name in floors}
         misses = Largest(tuple(regrets[name] + (floor - 1) for name, floor in floors.items()))
-        self.session.require(misses, self.limits.quiet(Gap.absolute(self.limits.gap.target)).share(0.5))
+        self.session.require(misses, self.limits.quiet(Gap.absolute(self.limits.gap.target)).share(RUN.floors_share))
         values = self.session.best(misses).values
         reached = {name: min(floor, 1 - regrets[name].score(values)) for name, floor in floors.items()}
         asked = ", ".join(f"{name} = {floor:g}" for name, floor in floors.items())
-        works = ", ".join(f"{name} = {math.floor(share * 1e4 + 1e-6) / 1e4:g}" for name, share in reached.items())
+        works = ", ".join(f"{name} = {_rounded_down(share):g}" for name, share in reached.items())
         return InfeasibleError(
             f"No plan reaches objectives.floors ({asked}). A floor is a share of the objective's range, from 0 at "
             f"its worst end to 1 at its best. Lower the floors to {works}, which a plan does reach."
         )
+
+
+def _rounded_down(share: float, digits: int = 4) -> float:
+    return math.floor(share * 10**digits + TOLERANCE.loose) / 10**digits

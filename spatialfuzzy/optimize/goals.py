@@ -13,6 +13,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from spatialfuzzy.optimize.limits import Gap
+from spatialfuzzy.optimize.parameters import TOLERANCE
 
 Values = Mapping[str, float]
 
@@ -38,7 +39,7 @@ class Objective:
         return Sum({self.name: self.sign}, sunk={self.name: self.sunk} if self.sunk else {})
 
     def gap(self, target: float) -> Gap:
-        return Gap(target, unit=1e-9 * abs(self.best_possible), sunk=self.sunk)
+        return Gap(target, unit=TOLERANCE.tight * abs(self.best_possible), sunk=self.sunk)
 
 
 class Goal(ABC):
@@ -97,7 +98,9 @@ class Sum(Goal):
 
     def size(self, values: Values) -> float:
         kept = {
-            name: values[name] - (1 - 1e-6) * self.sunk.get(name, 0.0) for name in self.weights if self.weights[name]
+            name: values[name] - (1 - TOLERANCE.loose) * self.sunk.get(name, 0.0)
+            for name in self.weights
+            if self.weights[name]
         }
         return sum(abs(self.weights[name] * value) for name, value in kept.items())
 
@@ -193,7 +196,7 @@ class Scalarisation:
 
     def holding(self, goal: Goal, values: Values) -> Scalarisation:
         """Also keep `goal` no worse than it is at `values`."""
-        return self.constrained(goal, goal.score(values) + 1e-10 * goal.size(values))
+        return self.constrained(goal, goal.score(values) + TOLERANCE.holding * goal.size(values))
 
     def violation(self, values: Values) -> float:
         """By how much the ε-constraints are broken, each relative to its size; 0 when all are kept."""

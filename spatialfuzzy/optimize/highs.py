@@ -15,16 +15,23 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints
+from spatialfuzzy.errors import SolverError
 from spatialfuzzy.optimize.assembly import MatrixForm, assemble
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import FEASIBILITY, Gap, Limits
 from spatialfuzzy.optimize.meter import ROUND, Meter
+from spatialfuzzy.optimize.parameters import HIGHS, HIGHS_WORK, TOLERANCE
 from spatialfuzzy.optimize.program import Program
 from spatialfuzzy.optimize.scaling import Scaled, implied_bounds, penalties, scale, scale_rows, sizes_to_mend
 
 _Status = highspy.HighsModelStatus
 _THREAD = "spatialfuzzy-highs"
-_STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+_STRICT = {"mip_feasibility_tolerance": TOLERANCE.tight, "primal_feasibility_tolerance": TOLERANCE.tight}
+#: After one of these, HiGHS may still succeed by another route. Any other failure is a fault.
+_NUMERICAL_TROUBLE = (_Status.kUnboundedOrInfeasible, _Status.kSolveError, _Status.kUnknown)
+_NEVER_RAN = (_Status.kLoadError, _Status.kModelError)
+#: The value of HiGHS's `simplex_dual_edge_weight_strategy` that needs no costly start from a given basis.
+_DEVEX = 1
 
 
 @dataclass(frozen=True)
@@ -61,8 +68,10 @@ def solve_program(
     if relax or not program.lazy:
         return _as_listed(program, scalarisation, limits, start, relax, options)
     # HiGHS takes no lazy rows, so it solves again with each batch. Until the last, only its bounds are true.
-    bound, unsure = -math.inf, replace(limits, report=lambda _, bound: limits.report(math.inf, bound))
-    unsure = replace(unsure, gap=Gap(0.02)) if limits.gap == FEASIBILITY else unsure
+    bound = -math.inf
+    unsure = replace(limits, report=lambda _, bound: limits.report(math.inf, bound))
+    if limits.gap == FEASIBILITY:
+        unsure = replace(unsure, gap=Gap(HIGHS.lazy_gap))
     while True:
         answer = _as_listed(program, scalarisation, unsure, start, relax, options)
         bound = max(bound, answer.bound)
@@ -78,6 +87,7 @@ def _as_listed(
     relax: bool,
     options: Mapping[str, Any] | None,
 ) -> Answer:
+    """Solve the program with the rows that it has so far."""
     if limits.spent:
         return Answer()
     form = assemble(program, scalarisation)
@@ -113,7 +123,7 @@ def _in_tiers(form: MatrixForm, limits: Limits, known: Answer, options: Mapping[
     dear, fraction = penalties(form)
     if dear.any():
         alone = replace(form, cost=form.cost * dear, offset=0.0)
-        least = _solve(alone, limits.share(0.2).quiet(Gap(0.0)), known.x, options).bound
+        least = _solve(alone, limits.share(HIGHS.least_penalty_share).quiet(Gap(0.0)), known.x, options).bound
         while math.isfinite(least) and fraction < 1 and not _closed(form, known, limits):
             softer = replace(
                 form, cost=np.where(dear, fraction, 1.0) * form.cost, offset=form.offset + (1 - fraction) * least
@@ -121,7 +131,7 @@ def _in_tiers(form: MatrixForm, limits: Limits, known: Answer, options: Mapping[
             answer = _in_tiers(softer, limits.quiet(), Answer(known.x), options)
             x = min((x for x in (known.x, answer.x) if x is not None), key=form.score, default=None)
             known = Answer(x, max(known.bound, answer.bound), finished=answer.finished)
-            fraction = fraction * 1e2
+            fraction *= HIGHS.penalty_growth
             if not answer.finished:
                 return known
     if known.finished or known.infeasible:
@@ -135,7 +145,7 @@ def _solve(form: MatrixForm, limits: Limits, x: Floats | None, options: Mapping[
     scaled = scale(form, math.inf if x is None else form.score(x))
     bound = -math.inf
     sizes = np.full(len(form.cost), np.inf)
-    for _ in range(6):
+    for _ in range(HIGHS.most_rescalings):
         answer = _Run(scaled, limits, x, options).finish()
         if _refuted(form, answer, x) or (answer.infeasible and scaled.wide):  # presolve can lose solutions
             answer = _Run(scaled, limits, x, {**options, "presolve": "off"}).finish()
@@ -144,9 +154,9 @@ def _solve(form: MatrixForm, limits: Limits, x: Floats | None, options: Mapping[
         if answer.x is None:
             return answer if x is None else Answer(x, bound)
         found = _tidied(form, scaled, answer.x)
-        if found is not None and scaled.wide and (broken := form.broken(found, 1e-6)).any():
+        if found is not None and scaled.wide and (broken := form.broken(found, TOLERANCE.loose)).any():
             sizes = np.minimum(sizes, sizes_to_mend(form, found, broken))
-            if (sizes < 1e-2 * scaled.sizes).any():
+            if (sizes < HIGHS.worthwhile_shrinking * scaled.sizes).any():
                 scaled = scale(form, math.inf if x is None else form.score(x), at_most=sizes)
                 continue
         if found is not None and (x is None or form.score(found) <= form.score(x)):
@@ -168,7 +178,10 @@ def _solve(form: MatrixForm, limits: Limits, x: Floats | None, options: Mapping[
 
 def _refuted(form: MatrixForm, answer: Answer, x: Floats | None) -> bool:
     """Whether a known solution lies below the answer's bound."""
-    return x is not None and answer.bound > form.score(x) + 1e-6 * float(np.abs(form.cost * x).sum() + abs(form.offset))
+    if x is None:
+        return False
+    size = float(np.abs(form.cost * x).sum() + abs(form.offset))
+    return answer.bound > form.score(x) + TOLERANCE.loose * size
 
 
 def _completed(form: MatrixForm, start: Floats, limits: Limits) -> Floats | None:
@@ -177,11 +190,11 @@ def _completed(form: MatrixForm, start: Floats, limits: Limits) -> Floats | None
     HiGHS can do this itself, but then reports the bounds of that smaller search as if they were the problem's.
     """
     x = np.concatenate([start, np.full(len(form.cost) - len(start), np.nan)])
-    if ((x < form.lower - 1e-6) | (x > form.upper + 1e-6))[form.integer].any():
+    if ((x < form.lower - TOLERANCE.loose) | (x > form.upper + TOLERANCE.loose))[form.integer].any():
         return None
-    if not np.isnan(x).any() and not form.broken(x, 1e-9).any():
+    if not np.isnan(x).any() and not form.broken(x, TOLERANCE.tight).any():
         return x
-    return _solve(form.fixing(form.integer & ~np.isnan(x), x), limits.share(0.3).quiet(), None, {}).x
+    return _solve(form.fixing(form.integer & ~np.isnan(x), x), limits.share(HIGHS.completion_share).quiet(), None, {}).x
 
 
 def _tidied(form: MatrixForm, scaled: Scaled, x: Floats) -> Floats | None:
@@ -189,17 +202,18 @@ def _tidied(form: MatrixForm, scaled: Scaled, x: Floats) -> Floats | None:
     own = scaled.form
     x = x / scaled.columns
     x = np.clip(np.where(form.integer, np.round(x), x), own.lower, own.upper)
-    x = np.where(x - own.lower < 1e-9, own.lower, x)
+    x = np.where(x - own.lower < TOLERANCE.tight, own.lower, x)
     activity = own.matrix @ x
     x = x * scaled.columns
     violation = np.maximum(own.row_lower - activity, activity - own.row_upper).max(initial=0.0)
-    if form.integer.any() and not form.integer.all() and (violation > 1e-7 or scaled.wide):
-        rest = _solve(form.fixing(form.integer, x), Limits(Meter(30.0), FEASIBILITY), None, {})
-        return rest.x if rest.x is not None or violation > 1e-5 else x
+    if form.integer.any() and not form.integer.all() and (violation > TOLERANCE.feasibility or scaled.wide):
+        rest = _solve(form.fixing(form.integer, x), Limits(Meter(HIGHS.tidying_s), FEASIBILITY), None, {})
+        return rest.x if rest.x is not None or violation > TOLERANCE.unusable else x
     return x
 
 
 def _loaded(form: MatrixForm, options: Mapping[str, Any]) -> highspy.Highs:
+    """A HiGHS instance that holds the program. An option that this release of HiGHS lacks is passed over."""
     highs = highspy.Highs()
     matrix = form.matrix
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
@@ -207,7 +221,7 @@ def _loaded(form: MatrixForm, options: Mapping[str, Any]) -> highspy.Highs:
     layout = (int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize))
     sides = (form.lower, form.upper, form.row_lower, form.row_upper)
     entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
-    highs.passModel(  # type: ignore[call-overload]
+    status = highs.passModel(  # type: ignore[call-overload]
         *matrix.shape[::-1],
         matrix.nnz,
         *layout,
@@ -217,16 +231,26 @@ def _loaded(form: MatrixForm, options: Mapping[str, Any]) -> highspy.Highs:
         *entries,
         form.integer.astype(np.int32),
     )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused a model. Please report it, with --debug.")
     return highs
 
 
-def _iteration_work(form: MatrixForm) -> float:
-    return 1e-5 + 1.5e-9 * form.matrix.nnz
+def _run(highs: highspy.Highs) -> highspy.HighsModelStatus:
+    """Run HiGHS, and raise if it could not.
 
-
-def _poll_work(terms: int, at_root: bool) -> float:
-    size = terms * max(terms / 8000, 1.0) ** 0.7
-    return 2e-3 + 1.5e-6 * size if at_root else 1e-3 + 8e-7 * size
+    HiGHS keeps one scheduler for each calling thread, and refuses to run with another number of threads than it was
+    made with. The user's own program may call HiGHS too, so none is kept from before, and none is left behind.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        outcome = highs.run()
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+    status = highs.getModelStatus()
+    if status in _NEVER_RAN or (outcome == highspy.HighsStatus.kError and status == _Status.kNotset):
+        raise SolverError(f"HiGHS could not run: {highs.modelStatusToString(status)}. Please report it, with --debug.")
+    return status
 
 
 class _Run:
@@ -244,24 +268,26 @@ class _Run:
         self._latest = Answer(start)
         self._unpaid = 0.0
         self._wanted = True
+        self._failure: Exception | None = None
         self._sunk = limits.gap.sunk if limits.gap.relative else 0.0
         self._form = replace(scaled.form, offset=scaled.form.offset - self._sunk * scaled.objective)
 
     def finish(self) -> Answer:
+        """Wait until HiGHS ends or the limits are spent. However this is left, HiGHS is told to stop."""
         form = self._form
         limits = self._limits
         answer = self._latest
         if not len(form.cost):
-            holds = (form.row_lower <= 1e-9).all() and (form.row_upper >= -1e-9).all()
+            holds = (form.row_lower <= TOLERANCE.tight).all() and (form.row_upper >= -TOLERANCE.tight).all()
             return Answer(np.zeros(0), self._score(form.offset)) if holds else Answer(bound=math.inf)
-        limits.spend(ROUND + 3e-6 * form.matrix.nnz)
+        limits.spend(ROUND + HIGHS_WORK.loading * form.matrix.nnz)
         if limits.spent:
             return answer
         threading.Thread(target=self._work, name=_THREAD).start()
         try:
             while not limits.spent:
                 try:
-                    work, answer, last = self._states.get(timeout=0.05)
+                    work, answer, last = self._states.get(timeout=HIGHS.poll_s)
                 except queue.Empty:
                     limits.meter.watch_clock()
                     continue
@@ -272,6 +298,8 @@ class _Run:
                     limits.report(math.inf if answer.x is None else self._score_of(answer.x), answer.bound)
         finally:
             self._wanted = False
+        if self._failure:
+            raise self._failure
         return answer
 
     def _score(self, scaled: float) -> float:
@@ -281,15 +309,17 @@ class _Run:
         return self._score(self._form.score(x / self._scaled.columns))
 
     def _work(self) -> None:
+        """The thread's job. Whatever happens, it sends a last state."""
         scaled = self._scaled
         gap = self._limits.gap
         last = self._latest
+        absolute_gap = max(gap.target, HIGHS.least_gap) * gap.unit * scaled.objective
         try:
             chosen = {
                 "random_seed": self._limits.seed,
-                "mip_rel_gap": min(gap.target, 1e6) if gap.relative else 0.0,
-                "mip_abs_gap": min(max(gap.target, 1e-10) * gap.unit * scaled.objective, 1e30),
-                "time_limit": max(self._limits.meter.seconds_left, 0.0) + 10.0,  # only to end a run that was left
+                "mip_rel_gap": min(gap.target, HIGHS.largest_option) if gap.relative else 0.0,
+                "mip_abs_gap": min(absolute_gap, HIGHS.largest_absolute_gap),
+                "time_limit": max(self._limits.meter.seconds_left, 0.0) + HIGHS.grace_s,
             }
             highs = _loaded(self._form, {**chosen, **self._options})
             if self._start is not None and self._form.integer.any():
@@ -298,15 +328,22 @@ class _Run:
                 )
             highs.cbMipImprovingSolution.subscribe(self._improved)
             highs.cbMipInterrupt.subscribe(self._poll)
-            highs.run()
-            if highs.getModelStatus() in (_Status.kUnboundedOrInfeasible, _Status.kSolveError, _Status.kUnknown):
+            if not self._form.integer.any() and self._form.matrix.nnz >= HIGHS.long_lp_terms:
+                highs.cbSimplexInterrupt.subscribe(self._stop_if_unwanted)
+                highs.cbIpmInterrupt.subscribe(self._stop_if_unwanted)
+            if _run(highs) in _NUMERICAL_TROUBLE:
                 highs.clearSolver()
                 highs.setOptionValue("presolve", "off")
-                highs.run()
+                _run(highs)
             highs.clearCallbacks()  # they refer back to this run, which would keep the whole model in memory
             last = self._answer(highs)
+        except Exception as failure:
+            self._failure = failure
         finally:
             self._send(last, last=True)
+
+    def _stop_if_unwanted(self, event: Any) -> None:
+        event.interrupt(not self._wanted)
 
     def _improved(self, event: Any) -> None:
         x = np.array(event.data_out.mip_solution) * self._scaled.columns
@@ -316,7 +353,8 @@ class _Run:
             self._send(self._latest)
 
     def _poll(self, event: Any) -> None:
-        self._unpaid += _poll_work(self._form.matrix.nnz, at_root=event.data_out.mip_node_count < 1)
+        """Called by HiGHS between the steps of a mixed-integer search."""
+        self._unpaid += HIGHS_WORK.poll(self._form.matrix.nnz, at_root=event.data_out.mip_node_count < 1)
         if not self._wanted:
             event.interrupt()
         elif self._unpaid >= 2 * ROUND:
@@ -329,7 +367,7 @@ class _Run:
     def _send(self, state: Answer, *, last: bool = False) -> None:
         while self._wanted:
             with suppress(queue.Full):
-                self._states.put((self._unpaid, state, last), timeout=0.05)
+                self._states.put((self._unpaid, state, last), timeout=HIGHS.poll_s)
                 break
         self._unpaid = 0.0
 
@@ -340,7 +378,8 @@ class _Run:
         scaled = self._scaled
         solved = status == _Status.kOptimal
         mixed = self._form.integer.any()
-        self._unpaid += 0.0 if mixed else _iteration_work(self._form) * max(info.simplex_iteration_count, 0)
+        if not mixed:
+            self._unpaid += HIGHS_WORK.iteration(self._form.matrix.nnz) * max(info.simplex_iteration_count, 0)
         if status == _Status.kInfeasible:
             return Answer(bound=math.inf)
         if not (solved or (mixed and status == _Status.kSolutionLimit)):
@@ -359,7 +398,7 @@ class WarmProgram:
         self._given = program, objective
         self._form = form = assemble(program, Scalarisation(Sum({objective: 1.0}))).relaxed()
         self._scaled = scale(form, tighten=False)
-        self._highs = _loaded(self._scaled.form, {"presolve": "off", "dual_feasibility_tolerance": 1e-8})
+        self._highs = _loaded(self._scaled.form, {"presolve": "off", "dual_feasibility_tolerance": TOLERANCE.dual})
         self._implied = implied_bounds(form)
 
     def __reduce__(self) -> tuple[type, tuple[Program, str]]:
@@ -367,7 +406,9 @@ class WarmProgram:
 
     def set_columns(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """The new bounds must lie within the program's own."""
-        self._form.lower[columns], self._form.upper[columns], by = lower, upper, self._scaled.columns[columns]
+        self._form.lower[columns] = lower
+        self._form.upper[columns] = upper
+        by = self._scaled.columns[columns]
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower / by, upper / by)
 
     def set_row_limits(self, upper: Floats) -> None:
@@ -375,7 +416,8 @@ class WarmProgram:
         by = self._scaled.rows
         for row in np.flatnonzero(upper != form.row_upper).tolist():
             self._highs.changeRowBounds(row, form.row_lower[row] * by[row], upper[row] * by[row])
-        form.row_upper[:], self._implied = upper, (form.lower, form.upper)
+        form.row_upper[:] = upper
+        self._implied = (form.lower, form.upper)  # what the old limits implied need not hold now
 
     def add_new_rows(self) -> None:
         """Take in the rows that the program has gained."""
@@ -399,7 +441,7 @@ class WarmProgram:
 
     def start_inside(self, limits: Limits) -> None:
         """Find the first basis by an interior-point method. On a large, degenerate program that is far quicker."""
-        limits.spend(ROUND + 5e-6 * self._form.matrix.nnz)
+        limits.spend(ROUND + HIGHS_WORK.interior_point * self._form.matrix.nnz)
         if limits.spent:
             return
         seconds = self._highs.getRunTime() + max(limits.meter.seconds_left, 0.0)
@@ -407,23 +449,24 @@ class WarmProgram:
         for name, value in (("solver", "ipm"), ("solver", "ipx"), ("time_limit", seconds)):
             self._highs.setOptionValue(name, value)
         self._highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(limits.meter.interrupted))
-        self._highs.run()
+        status = _run(self._highs)
         self._highs.clearCallbacks()
-        for name, value in (("solver", "simplex"), ("time_limit", math.inf), ("simplex_dual_edge_weight_strategy", 1)):
+        afterwards = {"solver": "simplex", "time_limit": math.inf, "simplex_dual_edge_weight_strategy": _DEVEX}
+        for name, value in afterwards.items():
             self._highs.setOptionValue(name, value)
-        limits.meter.watch_clock(math.inf if self._highs.getModelStatus() == _Status.kTimeLimit else 0.0)
+        limits.meter.watch_clock(math.inf if status == _Status.kTimeLimit else 0.0)
 
     def solve(self, limits: Limits | None = None) -> Answer:
         """With no solution, unless it was solved to the end."""
         highs = self._highs
         limits = limits or Limits()
-        each = _iteration_work(self._form)
-        highs.setOptionValue("simplex_iteration_limit", max(int(1.0 / each), 100))  # in spells, to watch the limits
+        each = HIGHS_WORK.iteration(self._form.matrix.nnz)
+        spell = max(int(HIGHS.spell_work / each), HIGHS.least_spell)
+        highs.setOptionValue("simplex_iteration_limit", spell)
         cold = False
         while not limits.spent:
-            highs.run()
-            limits.spend(each * (30 + max(highs.getInfo().simplex_iteration_count, 0)))
-            status = highs.getModelStatus()
+            status = _run(highs)
+            limits.spend(each * (HIGHS_WORK.restart_iterations + max(highs.getInfo().simplex_iteration_count, 0)))
             if status == _Status.kOptimal:
                 return self._answer()
             if status == _Status.kInfeasible and (cold or not self._scaled.wide):
@@ -436,13 +479,17 @@ class WarmProgram:
         return Answer()
 
     def _answer(self) -> Answer:
-        """The bound is worked out from the duals, so it holds whatever HiGHS's tolerances let pass."""
+        """The bound is worked out from the duals, so it holds whatever HiGHS's tolerances let pass.
+
+        It is the Lagrangian dual function: for any duals, each row counts at the side that its sign picks, and each
+        column at its cheaper end. By weak duality, no solution scores less.
+        """
         form = self._form
         scaled = self._scaled
         solution = self._highs.getSolution()
         x = np.array(solution.col_value)
         duals = np.array(solution.row_dual) * scaled.rows / scaled.objective
-        x = np.clip(np.where(np.abs(x) < 1e-9, 0.0, x) * scaled.columns, form.lower, form.upper)
+        x = np.clip(np.where(np.abs(x) < TOLERANCE.tight, 0.0, x) * scaled.columns, form.lower, form.upper)
         sides = np.where(duals > 0, form.row_lower, form.row_upper)
         duals[np.isinf(sides)] = sides[np.isinf(sides)] = 0.0
         reduced = form.cost - duals @ form.matrix
@@ -450,4 +497,6 @@ class WarmProgram:
         upper = np.minimum(form.upper, self._implied[1])
         ends = np.where(reduced > 0, lower, upper)
         terms = np.concatenate([duals * sides, reduced * np.where(np.isinf(ends), x, ends)])
-        return Answer(x, form.offset + float(terms.sum() - 2e-16 * np.abs(terms).sum()), duals, True, reduced)
+        return Answer(
+            x, form.offset + float(terms.sum() - TOLERANCE.rounding * np.abs(terms).sum()), duals, True, reduced
+        )

@@ -15,6 +15,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
+from spatialfuzzy.optimize.parameters import RUN
+
 #: One round of `solver.work`, in nominal seconds.
 ROUND = 0.01
 #: Work is added up in whole microseconds, which have no rounding.
@@ -34,9 +36,15 @@ class Lane(Protocol):
 
 
 class Meter:
-    """It stops after `seconds` on the clock, after `rounds`, or when it is `interrupted`."""
+    """It stops after `seconds` on the clock, after `rounds`, or when it is `interrupted`.
 
-    def __init__(self, seconds: float = math.inf, rounds: float = math.inf) -> None:
+    Another thread interrupts it by setting `cancel`.
+    """
+
+    def __init__(
+        self, seconds: float = math.inf, rounds: float = math.inf, cancel: threading.Event | None = None
+    ) -> None:
+        self._cancel = cancel
         self.seconds = seconds
         self._started = time.monotonic()
         self.most_rounds = rounds
@@ -98,6 +106,8 @@ class Meter:
 
     def watch_clock(self, needed: float = 0.0) -> None:
         """Stop unless `needed` seconds are left. Nothing may have been decided since the last round was completed."""
+        if self._cancel and self._cancel.is_set():
+            self.interrupted = True
         if self.interrupted or self.seconds_left <= needed:
             with self.lock:
                 self.stopped = True
@@ -108,7 +118,7 @@ class Meter:
         self.resumed_from = self.rounds
         self.stopped = False
         self.most_rounds = math.inf
-        self.seconds = 1.2 * self.seconds + 1.0
+        self.seconds = RUN.overrun * self.seconds + RUN.overrun_s
         self.reserve = 0.0
 
 

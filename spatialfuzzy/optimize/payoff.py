@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from spatialfuzzy.optimize.goals import Objective, Scalarisation, Sum
-from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
+from spatialfuzzy.optimize.parameters import PAYOFF, TOLERANCE
 from spatialfuzzy.optimize.session import Session
 from spatialfuzzy.optimize.solver import Candidate, best_of
 
 Range = tuple[float, float]
 Order = Sequence[Objective]
 
-#: The gap at which an entry of the table counts as proved.
-_PROVED = 1e-7
-#: In nominal seconds: the most for proving one entry, and for proving them all.
-_ENTRY_WORK, _PROOF_WORK = 3.0, 20.0
-#: A search that needs more effort than this hardly ever proves a whole table, so it does not try.
-_MOST_EFFORT = 5.0
-
 
 def widened(objective: Objective, best: float, worst: float) -> Range:
     """The range; or where it has no width beyond rounding, one as wide as |best|, or as 1 if that is 0."""
-    if abs(worst - best) > 1e-6 * objective.alone().size({objective.name: best}):
+    if abs(worst - best) > TOLERANCE.loose * objective.alone().size({objective.name: best}):
         return best, worst
     return best, best + objective.sign * (abs(best) or 1.0)
 
@@ -51,22 +46,34 @@ class PayoffTable:
 
     def solve(self, limits: Limits) -> None:
         """Prove the table if that is quick, and otherwise approximate it. The work depends on the instance alone."""
+        if self._session.solver.exact:
+            self._solve_exactly(limits.quiet())
+        else:
+            self._solve_by_search(limits.quiet())
+
+    def _solve_exactly(self, limits: Limits) -> None:
+        """Where that takes too long, each entry is solved only to the scenario's gap."""
         solver = self._session.solver
-        limits = limits.quiet()
-        if not solver.exact:
-            self._by_tie_weights(limits)
-        each = _ENTRY_WORK if solver.exact else solver.effort / 3
-        within_reach = solver.exact or solver.effort <= _MOST_EFFORT
-        found = len(self._session.pool)
-        self.proved = within_reach and self._prove(limits.within(_PROOF_WORK), each)
-        if not (solver.exact or self.proved):
-            self._break_ties(self._session.pool[found:], replace(limits, prove=False), each)
-        if solver.exact and not self.proved:
-            for first in self._orders:
-                self._solve_entry(first[:1], limits.within(2 * solver.effort), limits.gap.target)
-            breaking = limits.within(solver.effort * len(self._orders))
-            for order in self._entries(1):
-                self._solve_entry(order, breaking.share(1 / len(self._orders)), limits.gap.target)
+        self.proved = self._prove(limits.within(PAYOFF.proof_work), PAYOFF.entry_work)
+        if self.proved:
+            return
+        for order in self._orders:
+            self._solve_entry(order[:1], limits.within(2 * solver.effort), limits.gap.target)
+        breaking = limits.within(solver.effort * len(self._orders))
+        for entry in self._entries(1):
+            self._solve_entry(entry, breaking.share(1 / len(self._orders)), limits.gap.target)
+
+    def _solve_by_search(self, limits: Limits) -> None:
+        session = self._session
+        self._by_tie_weights(limits)
+        least, most = PAYOFF.provable_effort
+        if not least <= session.solver.effort <= most:
+            return
+        each = PAYOFF.proof_share * session.solver.effort
+        found = len(session.pool)
+        self.proved = self._prove(limits.within(PAYOFF.proof_work), each)
+        if not self.proved:
+            self._break_ties(session.pool[found:], replace(limits, prove=False), each)
 
     def ranges(self) -> dict[str, Range]:
         """The best and the worst of each objective in the table."""
@@ -77,14 +84,18 @@ class PayoffTable:
     def aspiration_ranges(self) -> dict[str, Range]:
         """From each objective's own optimum to 20% worse."""
         ideals = {o: self._session.best(o.alone()).values[o.name] for o, *_ in self._orders}
-        return {o.name: widened(o, ideal, ideal + o.sign * 0.2 * abs(ideal)) for o, ideal in ideals.items()}
+        return {
+            o.name: widened(o, ideal, ideal + o.sign * PAYOFF.acceptable_loss * abs(ideal))
+            for o, ideal in ideals.items()
+        }
 
     def _entries(self, first: int) -> Iterator[Order]:
+        """The starts of every row, shortest first: each optimises its last objective, and holds those before."""
         for depth in range(first, len(self._orders[0])):
             yield from (order[: depth + 1] for order in self._orders)
 
     def _prove(self, limits: Limits, each: float) -> bool:
-        return all(self._solve_entry(order, limits.within(each), _PROVED) for order in self._entries(0))
+        return all(self._solve_entry(order, limits.within(each), PAYOFF.proved_gap) for order in self._entries(0))
 
     def _solve_entry(self, order: Order, limits: Limits, gap: float) -> bool:
         """Optimise the last objective, holding those before it. Returns whether the gap was closed."""
@@ -98,27 +109,57 @@ class PayoffTable:
         return limits.closed(result.score, result.bound)
 
     def _lead(self, objective: Objective, limits: Limits) -> None:
+        """Record that an objective is getting a solve of its own."""
         if not limits.spent and objective.name in self.skipped:
             self.skipped.remove(objective.name)
 
     def _by_tie_weights(self, limits: Limits) -> None:
-        """A search breaks ties with weights too small to matter otherwise. Every row gets a glance before any more."""
+        """Every row gets a glance before any gets more, and a row that has converged gets no more.
+
+        The effort is only an estimate, so a row that is then plainly far from its optimum gets one longer solve.
+        """
+        effort = self._session.solver.effort
+        glance = max(PAYOFF.glance_share * effort, PAYOFF.least_glance)
+        unsettled = {tuple(order): math.nan for order in self._orders}
+        for work in (glance, effort) if glance < effort else (effort,):
+            for order in list(unsettled):
+                unsettled[order], converged = self._search_row(order, limits, work)
+                if converged:
+                    del unsettled[order]
+        for order, gain in unsettled.items():
+            if effort < PAYOFF.retry_work and self._is_far_off(order, gain):
+                self._search_row(order, limits, PAYOFF.retry_work)
+
+    def _search_row(self, order: Order, limits: Limits, work: float) -> tuple[float, bool]:
+        """Break ties with weights too small to matter otherwise.
+
+        Returns the most that the row's objective is proved able to gain, or NaN if the search proved nothing; and
+        whether the search converged.
+        """
         session = self._session
-        waiting = list(self._orders)
-        for work in (0.25 * session.solver.effort, session.solver.effort):
-            for first, *rest in (order for order in self._orders if order in waiting):
-                part = replace(limits, gap=first.gap(limits.gap.target), prove=False)
-                if not session.pool:
-                    session.require(first.alone(), part.within(work))
-                ties = self._ties(first, rest)
-                self._lead(first, part := part.within(work))
-                session.minimise(Scalarisation(sum(ties, first.alone())), part)
-                if part.remaining > 0.5 * work:
-                    waiting.remove([first, *rest])
+        first, *rest = order
+        limits = replace(limits, gap=first.gap(limits.gap.target), prove=False)
+        if not session.pool:  # the tie weights need the objectives' sizes, which any solution shows
+            session.require(first.alone(), replace(limits, gap=FEASIBILITY).within(work))
+        goal = sum(self._ties(first, rest), first.alone())
+        limits = limits.within(work)
+        self._lead(first, limits)
+        result = session.minimise(Scalarisation(goal), limits)
+        gain = result.score - result.bound if result.bound > goal.floor(session.ideal) else math.nan
+        return gain, limits.remaining > PAYOFF.converged_share * work
+
+    def _is_far_off(self, order: Order, gain: float) -> bool:
+        """Whether a row may still gain much of its range. With no bound: whether it beat no other row."""
+        first = order[0]
+        scores = [first.alone().score(self._row(other)[0].values) for other in self._orders]
+        width = max(scores) - min(scores)
+        return not width if math.isnan(gain) else gain > PAYOFF.far_off_share * width
 
     def _ties(self, first: Objective, rest: Order) -> list[Sum]:
+        """The other objectives, each weighted to matter less than the one before."""
         sizes = {o: max(o.alone().size(c.values) for c in self._session.pool) or 1.0 for o in (first, *rest)}
-        return [o.alone() * (2e-3 * 0.3**n * sizes[first] / sizes[o]) for n, o in enumerate(rest)]
+        weights = (PAYOFF.tie_weight * PAYOFF.tie_decay**place * sizes[first] for place in range(len(rest)))
+        return [other.alone() * (weight / sizes[other]) for other, weight in zip(rest, weights, strict=True)]
 
     def _break_ties(self, careless: Sequence[Candidate], limits: Limits, each: float) -> None:
         """A proof minds one objective alone. Where it found a row's solution, the others would set arbitrary ranges."""

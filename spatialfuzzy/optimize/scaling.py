@@ -14,12 +14,7 @@ from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.optimize.assembly import MatrixForm
-
-_PASSES = 6
-#: After scaling, the most that a continuous column may reach, a term of a row, and a cost.
-_LARGEST_VALUE, _LARGEST_TERM, _LARGEST_COST = 1e5, 1e6, 1e8
-#: HiGHS may not see a scaled cost below this.
-_VISIBLE = 1e-6
+from spatialfuzzy.optimize.parameters import SCALING, TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +32,9 @@ class Scaled:
     wide: bool
 
     def much_finer_than(self, other: Scaled) -> bool:
-        shrunk = (self.sizes < 1e-4 * other.sizes) & ~self.form.integer & (other.sizes > 1.0)
-        return bool(shrunk.any() or self.objective > 1e2 * other.objective or (self.rows > 1e2 * other.rows).any())
+        shrunk = (self.sizes < SCALING.finer_column * other.sizes) & ~self.form.integer & (other.sizes > 1.0)
+        lifted_rows = self.rows > SCALING.finer_factor * other.rows
+        return bool(shrunk.any() or lifted_rows.any() or self.objective > SCALING.finer_factor * other.objective)
 
 
 def scale(
@@ -60,34 +56,41 @@ def scale(
         with np.errstate(invalid="ignore"):
             room = 2 * (most - lower)
             reach = lower + np.where(form.integer, np.floor(room), room)
-            upper = np.where(room < 1e-3 * (upper - lower), reach, upper)
+            upper = np.where(room < SCALING.worthwhile_tightening * (upper - lower), reach, upper)
         sizes = np.where(upper == lower, np.abs(lower), sizes)
     sizes = np.minimum(_filled(np.where((sizes > 0) | tighten, sizes, np.inf), form, row), at_most)
-    columns = np.where(form.integer | (sizes == 0), 1.0, _power(2, sizes / np.clip(sizes, 1.0, _LARGEST_VALUE)))
+    columns = np.where(form.integer | (sizes == 0), 1.0, _power(2, sizes / np.clip(sizes, 1.0, SCALING.largest_value)))
 
     terms = np.abs(matrix.data) * sizes[column]
     top = _largest(row, terms, matrix.shape[0])
     shrunk = upper < form.upper
-    seen = terms > 3e-7 * top[row] * shrunk[column]  # terms on the edge of HiGHS's tolerances mislead its presolve
+    seen = terms > np.where(shrunk[column], SCALING.visible_term * top[row], 0.0)
     logs = np.bincount(row[seen], np.log(terms[seen]), len(top))
     count = np.bincount(row[seen], minlength=len(top))
     typical = np.exp(logs / np.maximum(count, 1))
     top = np.where(count > 0, top, _sides(form))
     lift = 1 / np.minimum(np.where(count > 0, typical, np.where(top > 0, top, 1.0)), 1.0)
-    rows = _power(2, np.minimum(lift, _LARGEST_TERM / np.where(top > 0, top, 1.0)))
-    matrix.data = matrix.data * (rows[row] * columns[column] * seen)
+    rows = _power(2, np.minimum(lift, SCALING.largest_term / np.where(top > 0, top, 1.0)))
+    matrix.data = np.where(seen, matrix.data * (rows[row] * columns[column]), 0.0)
     matrix.eliminate_zeros()
 
-    cost = form.cost * columns * (sizes > 0)
+    cost = np.where(sizes > 0, form.cost * columns, 0.0)
     stakes = np.abs(form.cost) * sizes
     objective = _objective_factor(np.abs(cost[(cost != 0) & (upper > lower)]), float(stakes.max(initial=0.0)))
     scaled = MatrixForm(
-        *(cost * objective, form.offset * objective, matrix, form.row_lower * rows, form.row_upper * rows),
-        *(lower / columns, upper / columns, form.integer),
+        cost=cost * objective,
+        offset=form.offset * objective,
+        matrix=matrix,
+        row_lower=form.row_lower * rows,
+        row_upper=form.row_upper * rows,
+        lower=lower / columns,
+        upper=upper / columns,
+        integer=form.integer,
     )
-    unseen = float(stakes[(np.abs(scaled.cost) < _VISIBLE) & (upper > lower)].sum())
-    wide = (terms * 1e6 < top[row])[terms > 0].any() or (stakes[stakes > 0] * 1e6 < stakes.max(initial=0.0)).any()
-    return Scaled(scaled, columns, rows, objective, sizes, unseen, bool(wide))
+    unseen = float(stakes[(np.abs(scaled.cost) < SCALING.visible_cost) & (upper > lower)].sum())
+    wide_rows = (terms * SCALING.wide < top[row])[terms > 0].any()
+    wide_costs = (stakes[stakes > 0] * SCALING.wide < stakes.max(initial=0.0)).any()
+    return Scaled(scaled, columns, rows, objective, sizes, unseen, bool(wide_rows or wide_costs))
 
 
 def scale_rows(matrix: sparse.csr_array, scaled: Scaled) -> tuple[sparse.csr_array, Floats]:
@@ -95,7 +98,7 @@ def scale_rows(matrix: sparse.csr_array, scaled: Scaled) -> tuple[sparse.csr_arr
     row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     column = matrix.indices
     top = _largest(row, np.abs(matrix.data) * scaled.sizes[column], matrix.shape[0])
-    by = _power(2, np.clip(top, 1.0, _LARGEST_TERM) / np.where(top > 0, top, 1.0))
+    by = _power(2, np.clip(top, 1.0, SCALING.largest_term) / np.where(top > 0, top, 1.0))
     data = matrix.data * by[row] * scaled.columns[column]
     return sparse.csr_array((data, column, matrix.indptr), matrix.shape), by
 
@@ -104,9 +107,9 @@ def penalties(form: MatrixForm) -> tuple[Mask, float]:
     """The columns whose costs dwarf all others, if any, and a fraction of them that would still outweigh those."""
     stakes = form.cost * scale(form).sizes
     sizes = np.sort(np.abs(stakes[stakes != 0]))
-    if not len(steps := np.flatnonzero(sizes[1:] > 1e4 * sizes[:-1])):
+    if not len(steps := np.flatnonzero(sizes[1:] > SCALING.penalty_step * sizes[:-1])):
         return np.zeros(len(stakes), bool), 1.0
-    return stakes > sizes[steps[-1]], float(1e2 * sizes[steps[-1]] / sizes[steps[-1] + 1])
+    return stakes > sizes[steps[-1]], float(SCALING.outweighing * sizes[steps[-1]] / sizes[steps[-1] + 1])
 
 
 def sizes_to_mend(form: MatrixForm, x: Floats, broken: Mask) -> Floats:
@@ -114,14 +117,14 @@ def sizes_to_mend(form: MatrixForm, x: Floats, broken: Mask) -> Floats:
     rows = form.matrix[np.flatnonzero(broken)].tocoo()
     sizes = np.full(len(x), np.inf)
     real = np.maximum(abs(form.matrix) @ np.abs(x), _sides(form))[broken]
-    np.minimum.at(sizes, rows.col, 16 * real[rows.row] / np.abs(rows.data))
+    np.minimum.at(sizes, rows.col, SCALING.mending_room * real[rows.row] / np.abs(rows.data))
     return np.where(form.integer, np.inf, np.maximum(sizes, np.abs(x)))
 
 
 def implied_bounds(form: MatrixForm, cutoff: float = np.inf) -> tuple[Floats, Floats]:
     """Each column's bounds, as narrowed by the least activity of each row. They are never narrowed by rounding."""
     limit = np.concatenate([form.row_upper, -form.row_lower, [cutoff - form.offset]])
-    limit[-1] += 1e-6 * abs(limit[-1]) + 1e-12 * abs(form.offset)
+    limit[-1] += TOLERANCE.loose * abs(limit[-1]) + TOLERANCE.summing * abs(form.offset)
     stacked = sparse.vstack([form.matrix, -form.matrix, sparse.csr_array(form.cost[None, :])], format="csr")
     entries = stacked[np.flatnonzero(limit < np.inf)].tocoo()
     limit = limit[limit < np.inf]
@@ -131,12 +134,12 @@ def implied_bounds(form: MatrixForm, cutoff: float = np.inf) -> tuple[Floats, Fl
     rising = entries.data > 0
     lower = form.lower.copy()
     upper = form.upper.copy()
-    for _ in range(_PASSES):
+    for _ in range(SCALING.passes):
         own = by * np.where(rising, lower[column], upper[column])
         endless = np.isinf(own)
         own[endless] = 0.0
         spare = limit - np.bincount(row, own, len(limit))
-        spare += 1e-12 * (np.abs(limit) + np.bincount(row, np.abs(own), len(limit)))
+        spare += TOLERANCE.summing * (np.abs(limit) + np.bincount(row, np.abs(own), len(limit)))
         known = np.bincount(row, endless, len(limit))[row] == endless
         ends = (spare[row] + own) / by
         before = upper - lower
@@ -144,7 +147,7 @@ def implied_bounds(form: MatrixForm, cutoff: float = np.inf) -> tuple[Floats, Fl
         np.maximum.at(lower, column[known & ~rising], ends[known & ~rising])
         if (lower > upper).any():  # there is no solution, which is for HiGHS to say
             return form.lower, form.upper
-        if not (upper - lower < 0.5 * before).any():
+        if not (upper - lower < SCALING.progress * before).any():
             break
     return lower, upper
 
@@ -163,6 +166,7 @@ def _filled(sizes: Floats, form: MatrixForm, row: Ints) -> Floats:
 
 
 def _sides(form: MatrixForm) -> Floats:
+    """The size of each row's larger finite limit."""
     return np.nan_to_num(np.abs([form.row_lower, form.row_upper]), posinf=0.0).max(axis=0)
 
 
@@ -182,5 +186,6 @@ def _objective_factor(costs: Floats, stake: float) -> float:
     if not len(costs):
         return 1.0
     typical = float(np.median(costs))
-    lift = max(np.clip(typical, 10.0, 1e4) / typical, 1e4 / stake)
-    return float(_power(10, np.array(min(lift, _LARGEST_COST / costs.max()))))
+    least, most = SCALING.typical_cost
+    lift = max(np.clip(typical, least, most) / typical, most / stake)
+    return float(_power(10, np.array(min(lift, SCALING.largest_cost / costs.max()))))

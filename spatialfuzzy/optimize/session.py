@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from spatialfuzzy.errors import PlanCheckError
 from spatialfuzzy.optimize.goals import Goal, Objective, Scalarisation, Sum
 from spatialfuzzy.optimize.limits import FEASIBILITY, Limits
+from spatialfuzzy.optimize.parameters import TOLERANCE
 from spatialfuzzy.optimize.solver import Candidate, Solver, best_of, best_score
 
 
@@ -53,6 +54,7 @@ class Session:
         return best
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits) -> Result:
+        """Solve from the pool's best, unless the ideal point already proves that one good enough."""
         goal = scalarisation.goal
         alone = not scalarisation.epsilons
         meter = limits.meter
@@ -61,7 +63,8 @@ class Session:
 
         def report(score: float, proved: float) -> None:
             if score < math.inf and not meter.has_solution:
-                meter.has_solution, self.first_found = True, meter.now
+                meter.has_solution = True
+                self.first_found = meter.now
             limits.report(score, max(proved, bound))
 
         if not limits.spent and not limits.closed(best_score(scalarisation, self.pool), bound):
@@ -72,7 +75,7 @@ class Session:
         if (best := best_of(scalarisation, self.pool)) is None:
             return Result(None, math.inf, bound)
         score, size = goal.score(best.values), goal.size(best.values)
-        if alone and size and bound > score + 1e-4 * size:
+        if alone and size and bound > score + TOLERANCE.false_bound * size:
             raise PlanCheckError(f"A plan scores {score:.9g}, below its supposed bound of {bound:.9g}.")
         report(score, bound := min(bound, score))
         if alone and isinstance(goal, Sum) and len(goal.names) == 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -56,7 +57,7 @@ class SolverSettings(Settings):
     #: With events: whether `solve` also solves each alone, to say what planning for all of them is worth.
     hindsight: bool = True
 
-    def limits(self, gap: Gap | None = None) -> Limits:
+    def limits(self, gap: Gap | None = None, *, cancel: threading.Event | None = None) -> Limits:
         """The limits of a whole run, whose clock starts now."""
-        meter = Meter(self.time_limit_s) if self.work is None else Meter(rounds=self.work)
+        meter = Meter(self.time_limit_s, cancel=cancel) if self.work is None else Meter(rounds=self.work, cancel=cancel)
         return Limits(meter, gap or Gap(self.gap), self.seed, self.threads)

@@ -15,8 +15,14 @@ from spatialfuzzy.optimize.goals import Scalarisation
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Limits
 
-#: In nominal seconds: the least `effort` of any solver, and the work of each variable of a Pyomo model.
-LEAST_EFFORT, VARIABLE_WORK = 2.5, 8e-5
+#: In nominal seconds: the least that is worth spending on a proof, however small the instance.
+PROOF_EFFORT = 2.5
+#: The work of building one variable of a Pyomo model; and the shares of that for compiling a term and loading a start.
+VARIABLE_WORK = 8e-5
+_COMPILING_SHARE = 0.15
+_START_SHARE = 0.1
+#: HiGHS finds a good solution in about this many times the work of building the model.
+_EFFORT_TO_BUILDING = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +86,7 @@ class MipSolver:
     """The whole Pyomo model, compiled once and solved by HiGHS from the best known solution. `options` go to HiGHS."""
 
     exact = True
-    effort = LEAST_EFFORT
+    effort = PROOF_EFFORT
 
     def __init__(self, formulation: Formulation, options: Mapping[str, Any] | None = None) -> None:
         self._formulation = formulation
@@ -97,7 +103,7 @@ class MipSolver:
             compiled = self._compile(two_sided, limits)
         except _Spent:
             return Outcome()
-        limits.spend(0.1 * VARIABLE_WORK * compiled.program.width)
+        limits.spend(_START_SHARE * VARIABLE_WORK * compiled.program.width)
         start = self._start(two_sided, best) if best else None
         answer = solve_program(compiled.program, scalarisation, limits, start=start, options=self._options)
         if answer.x is None:
@@ -112,17 +118,19 @@ class MipSolver:
         """Once begun it is finished, unless the whole run is over, since a later solve would only begin again."""
 
         def pulse(terms: int) -> None:
-            limits.spend(0.15 * VARIABLE_WORK * terms)
+            limits.spend(_COMPILING_SHARE * VARIABLE_WORK * terms)
             if limits.meter.stopped:
                 raise _Spent
 
         if exact not in self._compiled:
             model = self._formulation.formulate(exact=exact)
             self._compiled[exact] = Compiled(model, dict(model.objective_value.items()), pulse=pulse)
-            self.effort = max(LEAST_EFFORT, 5 * VARIABLE_WORK * self._compiled[exact].program.width)
+            width = self._compiled[exact].program.width
+            self.effort = max(PROOF_EFFORT, _EFFORT_TO_BUILDING * VARIABLE_WORK * width)
         return self._compiled[exact]
 
     def _start(self, exact: bool, candidate: Candidate) -> Floats | None:
+        """The candidate as values of the columns, with NaN where it settles none."""
         compiled = self._compiled[exact]
         compiled.load(self._vectors.get((exact, candidate), np.full(compiled.program.width, np.nan)))
         self._formulation.encode(compiled.model, candidate.solution)

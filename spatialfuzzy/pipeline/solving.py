@@ -26,7 +26,11 @@ from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
 
 #: In nominal seconds: the most work for explaining why there is no plan, and for a first plan under `solver.work`.
-_EXPLAINING, _FIRST_PLAN = 20.0, 60.0
+_EXPLAINING = 20.0
+_FIRST_PLAN = 60.0
+#: Explaining also stops after this long on the clock. A share of its work goes to finding the events at fault.
+_EXPLAINING_S = 30.0
+_CULPRITS_SHARE = 0.4
 
 
 @dataclass(frozen=True)
@@ -43,16 +47,20 @@ class Task:
 
     def limits(self, stages: Stages | None = None) -> Limits:
         """Those of a whole run. The clock starts when the solver is ready."""
-        with (stages or Stages())("set-up"):
+        stages = stages or Stages()
+        with stages("set-up"):
             self.instance.precompile(self.settings)
-        return self.settings.limits()
+        return self.settings.limits(cancel=stages.cancel)
 
     def explanation(self, stages: Stages | None = None) -> str:
         """Why the instance has no solution, with changes that would give it one."""
-        with (stages or Stages())("explanation"):
+        stages = stages or Stages()
+        with stages("explanation"):
             self.instance.precompile(SolverSettings())
-            limits = Limits(Meter(1.5 * _EXPLAINING), end=_EXPLAINING)
-            return "\n".join([*self.instance.culprits(limits.share(0.4)), conflicts.explain(self.instance, limits)])
+            limits = Limits(Meter(_EXPLAINING_S, cancel=stages.cancel), end=_EXPLAINING)
+            return "\n".join(
+                [*self.instance.culprits(limits.share(_CULPRITS_SHARE)), conflicts.explain(self.instance, limits)]
+            )
 
     def settled(self, limits: Limits, stages: Stages | None = None) -> fewest.Settled:
         """The instance with each count that is "fewest" settled, once for all of this task's runs."""
@@ -78,7 +86,9 @@ class Task:
             solver = MipSolver(Extended(instance, self.extension)) if self.extension else instance.solver(self.settings)
             method = self.method.with_sunk(instance.sunk())
             yield Run(
-                *(solver, method, limits),
+                solver,
+                method,
+                limits,
                 priority=instance.priority,
                 known=known,
                 stages=stages,
@@ -86,6 +96,8 @@ class Task:
                 means=instance.means,
             )
         except NoSolution as missing:
+            if stages:
+                stages.raise_if_cancelled()
             if missing.proved and self.extension:
                 raise InfeasibleError(
                     "No plan keeps both the model's constraints and the added ones. Loosen the added ones, or solve "
@@ -105,7 +117,7 @@ class Task:
     def decide(
         self, *, known: Sequence[Candidate] = (), stages: Stages | None = None, interruptible: bool = False
     ) -> Decision:
-        """If it is `interruptible`, Ctrl-C ends the search and keeps the incumbent."""
+        """Solve, from any `known` solutions as warm starts. If `interruptible`, Ctrl-C keeps the incumbent."""
         limits = self.limits(stages)
         work = self.settings.work
         try:

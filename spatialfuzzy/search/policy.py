@@ -9,19 +9,34 @@ from dataclasses import dataclass, replace
 from spatialfuzzy.optimize.goals import Scalarisation
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.meter import ROUND
-from spatialfuzzy.optimize.solver import (
-    LEAST_EFFORT,
-    VARIABLE_WORK,
-    Candidate,
-    Minimiser,
-    Outcome,
-    Solver,
-    best_score,
-)
+from spatialfuzzy.optimize.solver import PROOF_EFFORT, VARIABLE_WORK, Candidate, Minimiser, Outcome, Solver, best_score
 
 #: In variables of the plain model. Up to the first size it may close a gap that weighted sums cannot. Above the
 #: second it does not improve on a search, and is tried only when the search found no solution.
-MIDDLING, HOPELESS = 15_000, 30_000
+MIDDLING = 15_000
+HOPELESS = 30_000
+
+
+@dataclass(frozen=True)
+class PolicyParameters:
+    """Work is in nominal seconds."""
+
+    #: A search's effort grows with its pairs: by the first rate up to `PROOF_EFFORT`, and at least by the second.
+    town_effort_per_pair: float = 8e-6
+    city_effort_per_pair: float = 1e-6
+    #: Less than this does not let the annealing cool once.
+    least_effort: float = 0.3
+    #: Where HiGHS will prove the optimum, the search only gives a warm start: this share of the work, up to a cap.
+    warm_start_share: float = 0.2
+    warm_start_work: float = 1.0
+    #: Where HiGHS may close a gap that weighted sums cannot, the search gets this share.
+    middling_share: float = 0.4
+    #: A search that has no solution hands over to HiGHS after so many efforts, or so many times the model's building.
+    patience_efforts: float = 4.0
+    patience_buildings: float = 2.0
+
+
+POLICY = PolicyParameters()
 
 
 @dataclass(frozen=True)
@@ -43,7 +58,13 @@ class Profile:
 
     @property
     def effort(self) -> float:
-        return max(LEAST_EFFORT, 1e-6 * self.pairs)
+        """About the work of a solve that also bounds its solution."""
+        return max(PROOF_EFFORT, POLICY.city_effort_per_pair * self.pairs)
+
+    @property
+    def heuristic_effort(self) -> float:
+        """About the work of a good solution alone. In a small town that is far less."""
+        return min(max(POLICY.least_effort, POLICY.town_effort_per_pair * self.pairs), self.effort)
 
     def searches(self, engine: str) -> bool:
         return engine in ("search", "search_only") or (engine == "auto" and self.variables > self.instant)
@@ -63,7 +84,9 @@ class SolverChain:
 
     @property
     def effort(self) -> float:
-        return self._profile.effort if self._searches else self._plain.effort
+        if not self._searches:
+            return self._plain.effort
+        return self._profile.effort if self.exact else self._profile.heuristic_effort
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
         if not self._searches:
@@ -79,6 +102,7 @@ class SolverChain:
         return Outcome(first.found + second.found, bound)
 
     def _searched(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        """Run the search, with as much of the work as HiGHS will not need after it."""
         profile = self._profile
         meter = limits.meter
         # A search that the meter stopped may have gone on a little, and by a different amount in each run.
@@ -87,12 +111,13 @@ class SolverChain:
         if profile.exact or not profile.plain:
             return self._search[1].minimise(scalarisation, limits, known)
         if self._small and not (profile.proves_sums and scalarisation.linear):
-            limits = replace(limits.share(0.2).within(1.0), prove=False)
+            limits = replace(limits.share(POLICY.warm_start_share).within(POLICY.warm_start_work), prove=False)
         elif profile.variables <= MIDDLING and limits.prove and not scalarisation.linear:
-            limits = limits.share(0.4)
+            limits = limits.share(POLICY.middling_share)
         found = bool(known)
         report = limits.report
-        patience = limits.within(max(4 * profile.effort, 2 * VARIABLE_WORK * profile.variables))
+        building = VARIABLE_WORK * profile.variables
+        patience = limits.within(max(POLICY.patience_efforts * profile.effort, POLICY.patience_buildings * building))
 
         def watch(score: float, bound: float) -> None:
             nonlocal found
@@ -103,6 +128,7 @@ class SolverChain:
         return self._search[1].minimise(scalarisation, limits, known)
 
     def _plain_pays(self, scalarisation: Scalarisation, limits: Limits, pool: Sequence[Candidate]) -> bool:
+        """Whether HiGHS, on the whole model, may still do better than the search did."""
         variables = self._profile.variables
         meter = limits.meter
         building = VARIABLE_WORK * variables
