@@ -38,9 +38,13 @@ class Answer:
     meaning: str
     changes: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def lines(self) -> list[str]:
+        """Each change as ``KEY = VALUE``, which ``--set`` takes."""
+        return [f"{key} = {inline_value(value)}" for key, value in self.changes.items()]
+
     def __str__(self) -> str:
-        lines = [f"{key} = {inline_value(value)}" for key, value in self.changes.items()]
-        return f"{self.meaning} Add: {' and '.join(lines)}" if lines else self.meaning
+        return f"{self.meaning} Add: {' and '.join(self.lines)}" if self.changes else self.meaning
 
 
 @dataclass(frozen=True)
@@ -116,25 +120,23 @@ class InputError(SpatialFuzzyError, ValueError):
             count = "a question" if len(self.questions) == 1 else f"{len(self.questions)} questions"
             parts.append(f"The plan depends on {count}.")
             parts += [f"{number}. {question}" for number, question in enumerate(self.questions, 1)]
-            parts += _how_to_answer(self.questions)
+            parts += self.how_to_answer()
         return "\n".join(parts)
 
-
-def _how_to_answer(questions: Sequence[Question]) -> list[str]:
-    """Where the lines go in the scenario, shown on the first of them."""
-    changes = [change for question in questions for answer in question.answers for change in answer.changes.items()]
-    if not changes:
-        return []
-    key, value = changes[0]
-    *tables, name = key.split(".")
-    header = ".".join(step for step in tables if not step.isdecimal())
-    if tables and tables[-1].isdecimal():
-        place = f"under [[{header}]], of which the first is number 0"
-    else:
-        place = f"under [{header}]" if tables else "at its top"
-    return [
-        f"Give a line with --set, or write it in the scenario: for {key}, write {name} = {inline_value(value)} {place}."
-    ]
+    def how_to_answer(self) -> list[str]:
+        """Where the lines go in the scenario, shown on the first of them."""
+        changes = [change for one in self.questions for answer in one.answers for change in answer.changes.items()]
+        if not changes:
+            return []
+        key, value = changes[0]
+        *tables, name = key.split(".")
+        header = ".".join(step for step in tables if not step.isdecimal())
+        if tables and tables[-1].isdecimal():
+            place = f"under [[{header}]], of which the first is number 0"
+        else:
+            place = f"under [{header}]" if tables else "at its top"
+        line = f"{name} = {inline_value(value)}"
+        return [f"Give a line with --set, or write it in the scenario: for {key}, write {line} {place}."]
 
 
 class InfeasibleError(SpatialFuzzyError):

@@ -81,7 +81,7 @@ class Problem:
             `hazards` and `set`. A matrix is numbered by its place in `matrices`.
         impedance : {"km", "minutes"}, default "km"
             What travel is measured in.
-        limits : {"weighted", "actual"}, default "weighted"
+        limits : {"weighted", "actual"}, default "actual"
             Whether radii and travel limits include the hazards' factors, or use real km or minutes.
         max_snap_m : float, default 500
             How far a point may lie from a road.

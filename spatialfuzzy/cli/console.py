@@ -112,7 +112,8 @@ def report_questions(questions: Iterable[Question]) -> None:
     """As data, for a program. The error that follows has them in words."""
     if _as_json.is_set():
         for question in questions:
-            _emit("question", **asdict(question))
+            answers = [{**asdict(answer), "settings": answer.lines} for answer in question.answers]
+            _emit("question", cause=question.cause, evidence=question.evidence, answers=answers)
 
 
 def command_line(*words: object, windows: bool = sys.platform == "win32") -> str:

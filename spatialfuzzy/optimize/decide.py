@@ -43,6 +43,8 @@ class Decision:
     ranges_proved: bool | None = None
     #: For each objective that was optimised alone, the best solution that the run came upon.
     anchors: dict[str, Candidate] = field(default_factory=dict)
+    #: How long the run took on the clock. It counts against the limit of the solves that follow from it.
+    seconds: float = field(default=0.0, compare=False)
 
 
 class Run:
@@ -164,6 +166,7 @@ class Run:
             warnings=[*self.warnings, *self._about(ending)],
             ranges_proved=None if self._table is None else self._table.proved,
             anchors={o.name: self.session.best(o.alone()) for o in self._optimised_alone()},
+            seconds=meter.elapsed,
         )
 
     def _optimised_alone(self) -> list[Objective]:

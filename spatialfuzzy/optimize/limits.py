@@ -66,6 +66,8 @@ class Limits:
     done: Callable[[], bool] = lambda: False
     #: Told the incumbent's score and the bound whenever either moves. It may be called from any thread.
     report: Callable[[float, float], None] = lambda score, bound: None
+    #: Told in words how far a long series of solves has come.
+    announce: Callable[[str], None] = lambda news: None
 
     @classmethod
     def of(cls, seconds: float, gap: float = 0.001) -> Limits:

@@ -72,13 +72,18 @@ class Meter:
         return self.used // _ROUND_TICKS
 
     @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
     def seconds_left(self) -> float:
-        return self.seconds * (1 - self.reserve * self.has_solution) - (time.monotonic() - self._started)
+        kept = self.reserve if self.has_solution else 0.0
+        return self.seconds * (1 - kept) - self.elapsed
 
     @property
     def affordable(self) -> float:
         """The work that the time left would pay for, at the rate so far."""
-        return max(self.seconds_left, 0.0) * (self.now + 1.0) / (time.monotonic() - self._started + 1.0)
+        return max(self.seconds_left, 0.0) * (self.now + 1.0) / (self.elapsed + 1.0)
 
     @property
     def cut_short(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -14,9 +15,10 @@ from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.optimize.decide import Decision, Run
 from spatialfuzzy.optimize.goals import Scalarisation
-from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.meter import ROUND, Meter, stop_on_interrupt
 from spatialfuzzy.optimize.methods import Method
+from spatialfuzzy.optimize.parameters import RUN
 from spatialfuzzy.optimize.session import NoSolution
 from spatialfuzzy.optimize.settings import SolverSettings
 from spatialfuzzy.optimize.solver import Candidate, MipSolver
@@ -51,6 +53,15 @@ class Task:
         with stages("set-up"):
             self.instance.precompile(self.settings)
         return self.settings.limits(cancel=stages.cancel)
+
+    def limits_after(self, decision: Decision, stages: Stages) -> Limits:
+        """For the solves that follow from a decision, such as recoveries: what the run left of its time limit.
+
+        Ctrl-C does not spend them, since it ended only the search.
+        """
+        settings = self.settings
+        left = math.inf if settings.work else max(settings.time_limit_s - decision.seconds, RUN.overrun_s)
+        return Limits(Meter(left, cancel=stages.cancel), Gap(settings.gap), announce=stages.announce)
 
     def explanation(self, stages: Stages | None = None) -> str:
         """Why the instance has no solution, with changes that would give it one."""
@@ -154,6 +165,7 @@ def build_task(
     findings = findings or Findings()
     settings = study.settings
     with findings.gathering() as own:
+        own.add(Findings(questions=list(settings.questions)))
         inputs = inputs or prepare(study, own, stages or Stages())
         own.add(Findings(warnings=list(inputs.warnings)))
         inputs, model = replace(inputs, units=study.units), study.model.suited_to(inputs)
@@ -162,5 +174,6 @@ def build_task(
         make = partial(AcrossEvents.of, model) if inputs.event else model
         task = Task(make(inputs, settings.parameters, settings.fuzzy, settings.objectives), settings.solver)
         task.method.check(study.model.objective_table, own)
+        task.instance.examine(own)
     task.instance.inputs = replace(inputs, warnings=tuple(findings.warnings))
     return task
