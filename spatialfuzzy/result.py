@@ -84,7 +84,7 @@ class Labels:
     references: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     #: By objective, what it is a part of, to write after its number: "of 900 people expected".
     out_of: Mapping[str, str] = field(default_factory=dict, kw_only=True)
-    #: The user's own columns in `sites` and `demand`, which no model reads there.
+    #: The user's own columns in `sites` and `demand`: those in a layer's `carry`, and those that rules read.
     carried: tuple[str, ...] = field(default=(), kw_only=True)
     #: True-or-false columns of `demand`, each a kind of cover with its own map layer.
     covers: tuple[str, ...] = ()
@@ -174,6 +174,8 @@ class PlanData:
     search: SearchRecord | None = None
     #: With several events, its flows, demand, hazards, roads and most tables have a column `event`.
     events: list[EventRecord] = field(default_factory=list, kw_only=True)
+    #: The scenario's `[map]`, where it names tiles. An address may hold a key, so only pages that draw it get it.
+    tiles: dict[str, Any] | None = field(default=None, kw_only=True)
 
     def in_event(self, name: str | None = None) -> Self:
         """The plan as it works out in one of its events.

@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.analysis import access_words
-from spatialfuzzy.analysis.access_sides import Side, Subjects, chosen_sites
-from spatialfuzzy.analysis.by_event import in_each_event, part_of
+from spatialfuzzy.analysis.access_sides import Side, Subjects, chosen_sites, is_forbidden
+from spatialfuzzy.analysis.by_event import across_events, part_of
 from spatialfuzzy.analysis.existing import Existing, files_named
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
+from spatialfuzzy.counting import counting
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.network.approach import ByRoad
 from spatialfuzzy.network.earth import bounds_of
@@ -25,6 +26,7 @@ from spatialfuzzy.network.isochrones import RoadMarks
 from spatialfuzzy.pipeline.bands import Bands
 from spatialfuzzy.pipeline.carried import with_own_columns
 from spatialfuzzy.pipeline.districts import district_table, known_units, outlined
+from spatialfuzzy.pipeline.events import gather
 from spatialfuzzy.pipeline.planning import WGS84, hazard_layer, located, roads_behind
 from spatialfuzzy.pipeline.preparing import read
 from spatialfuzzy.pipeline.study import Study
@@ -58,6 +60,7 @@ class AccessData(Result):
     assumptions: list[str]
     credits: list[str]
     settings: dict[str, Any]
+    tiles: dict[str, Any] | None
 
 
 def access(
@@ -78,12 +81,22 @@ def access(
     with stages("read"):
         study = study_of(subject)
 
-    def run(own: Study) -> AccessData:
-        found = _access(own, stages, sites, plan and part_of(plan, own), layer, bands, unit, reach)
-        return replace(found, inputs=[*files_of(subject), *files_named(sites)])
-
     bands = list(bands) if isinstance(bands, Iterable) else bands
-    return in_each_event(study, run, _figures, access_words.about_event) if study.events else run(study)
+    cases = {event.name: study.in_event(event.name) for event in study.events} or {"": study}
+    found = {name: Findings().part() for name in cases}
+    results = {}
+    for name, own in counting(cases.items(), len(cases), "events", stages.announce):
+        with found[name].collecting():
+            result = _access(own, stages, found[name], sites, plan and part_of(plan, own), layer, bands, unit, reach)
+            results[name] = replace(result, inputs=[*files_of(subject), *files_named(sites)])
+    findings = Findings()
+    if not study.events:
+        findings.add(found[""])
+        findings.raise_errors()
+        return results[""]
+    gather(found, findings)
+    findings.raise_errors()
+    return across_events(study, results, _figures, access_words.about_event)
 
 
 def _figures(found: AccessData) -> dict[str, Any]:
@@ -96,6 +109,7 @@ def _figures(found: AccessData) -> dict[str, Any]:
 def _access(
     study: Study,
     stages: Stages,
+    findings: Findings,
     sites: Existing | None,
     plan: PlanData | None,
     layer: str | None,
@@ -103,7 +117,6 @@ def _access(
     unit: str | None,
     reach: float | None,
 ) -> AccessData:
-    findings = Findings()
     with stages("read"):
         changes = {"limits": bands, "unit": unit}
         # New limits do not take the unit of the scenario's own.
@@ -111,10 +124,18 @@ def _access(
         who = Subjects.of(study, read(study, findings), layer)
         listed = chosen_sites(who, sites, plan, findings)
     with stages("nearest sites"):
-        now = Side(who, study.travel, listed, findings)
-        before = Side(who, study.travel.without_hazards(), listed, findings) if study.travel.hazards else now
-    trips = pd.concat([side.trips()[side.nearest.site >= 0] for side in (now, before)])
-    scale = settings.chosen(known_units(trips, study.travel.impedance), "minutes")
+        travel = study.travel
+        # A list names the sites that are in use today, whatever a new plan may do with them.
+        forbidden = is_forbidden(who.sites) if plan else np.zeros(len(listed), bool)
+        now = Side(who, travel, listed, forbidden, findings)
+        before = Side(who, travel.without_hazards(), listed, forbidden, findings) if travel.hazards else now
+        now.ask_about_stranded(findings)
+        findings.raise_errors()
+        trips = pd.concat([side.trips()[side.nearest.site >= 0] for side in (now, before)])
+        scale = settings.chosen(known_units(trips, travel.impedance), "minutes")
+        if scale.unit == "minutes" and travel.impedance == "km":
+            for side in dict.fromkeys([now, before]):
+                side.take_quickest_paths(findings)
     reach = float(reach or scale.limits[-1])
     with stages("places within reach"):
         points = _points(who, now, before, scale, reach)
@@ -123,7 +144,7 @@ def _access(
             points["planned_site"] = planned.reindex(points["id"]).to_numpy()
         shown = _sites(who, now, before, listed, reach, scale.unit)
         points, shown = (
-            with_own_columns(frame, {table.name: table}, findings)[0]
+            with_own_columns(frame, {table.name: table})[0]
             for frame, table in ((points, who.points), (shown, who.sites))
         )
     with stages("bands along the roads"):
@@ -151,6 +172,7 @@ def _access(
         assumptions=study.noted("assumptions"),
         credits=study.noted("credits"),
         settings={"fuzzy": study.settings.fuzzy.model_dump(), "language": study.language, **study.provenance.settings},
+        tiles=study.provenance.tiles,
     )
 
 

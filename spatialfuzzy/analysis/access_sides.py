@@ -7,14 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.analysis.existing import Existing, read_existing, sites_of_plan
+from spatialfuzzy.analysis.existing import FORBIDDEN, Existing, read_existing, sites_of_plan
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.models.freight import total_by
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.network.approach import Nearest
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.pipeline.preparing import OFF_ROAD, touched_by
+from spatialfuzzy.pipeline.stranded import ask_about_far_demand, ask_about_people_inside
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.result import PEOPLE, PlanData
 
@@ -55,6 +58,10 @@ class Subjects:
         return cls(study, inputs, points, sites, amounts, capacity, unit, provision.delivered)
 
 
+def is_forbidden(sites: Table) -> Mask:
+    return sites.column("status") == FORBIDDEN if "status" in sites else np.zeros(len(sites), bool)
+
+
 def chosen_sites(who: Subjects, sites: Existing | None, plan: PlanData | None, findings: Findings) -> Mask:
     """Those of a plan or a list, whatever their status; or else all that are not forbidden."""
     table = who.sites
@@ -67,7 +74,7 @@ def chosen_sites(who: Subjects, sites: Existing | None, plan: PlanData | None, f
         if table.name not in given:
             raise InputError(f"The list of sites names no {table.name}. Add some, or choose the layer {min(given)}.")
     else:
-        return table.column("status") != "forbidden" if "status" in table else np.ones(len(table), bool)
+        return ~is_forbidden(table)
     return np.isin(table.ids, given.get(table.name, table.ids))
 
 
@@ -83,10 +90,11 @@ class Catchments:
 
 
 class Side:
-    """Access to the `listed` sites on the roads, and under the hazards, of one `travel`."""
+    """Access to the `listed` sites on the roads, and under the hazards, of one `travel`. The `forbidden` are lost."""
 
-    def __init__(self, who: Subjects, travel: Travel, listed: Mask, findings: Findings) -> None:
+    def __init__(self, who: Subjects, travel: Travel, listed: Mask, forbidden: Mask, findings: Findings) -> None:
         self.who = who
+        self._travel = travel
         sites = who.sites
         #: Why each site cannot be used, or "".
         self.left_out = np.full(len(sites), "", object)
@@ -94,16 +102,43 @@ class Side:
         self.by_road = travel.uses_roads(*pair)
         self.left_out[travel.off_road(sites) & self.by_road] = OFF_ROAD
         for hazard in travel.hazards:
-            if hazard.sites == "excluded" and who.inputs.specs[sites.name].role == "sites":
+            if hazard.excludes(sites) and who.inputs.specs[sites.name].role == "sites":
                 self.left_out[touched_by(hazard, sites)] = f"inside the hazard '{hazard.name}'"
-        usable = np.flatnonzero(listed & (self.left_out == ""))
-        self.approach = travel.approach(who.points, sites, usable, delivered=who.delivered, findings=findings)
+        self.left_out[forbidden] = FORBIDDEN
+        self._usable = np.flatnonzero(listed & (self.left_out == ""))
+        self.approach = travel.approach(who.points, sites, self._usable, delivered=who.delivered, findings=findings)
         self.nearest = self.approach.nearest()
+        self._quickest: Nearest | None = None
         self._catchments: dict[tuple[str, float], Catchments] = {}
 
+    def ask_about_stranded(self, findings: Findings) -> None:
+        """Ask what `solve` would about the points that reach no site."""
+        who = self.who
+        layer = who.points.name
+        if not self.by_road:
+            return
+        far = self._travel.off_road(who.points)
+        source = who.study.sources[layer]
+        if not isinstance(source, Layer) or source.check_positions:
+            ask_about_far_demand(who.inputs, layer, far & (who.amounts > 0), self._travel, findings)
+        stranded = (self.nearest.site < 0) & ~far & (who.amounts > 0)
+        ask_about_people_inside(who.inputs, layer, stranded, self._travel, findings)
+
+    def take_quickest_paths(self, findings: Findings) -> None:
+        """Measure minutes, reach and bands along the quickest paths. The shortest can take much longer."""
+        who = self.who
+        by_time = self._travel.measured_in("minutes")
+        self.approach = by_time.approach(
+            who.points, who.sites, self._usable, delivered=who.delivered, findings=findings
+        )
+        self._quickest = self.approach.nearest()
+
     def trips(self) -> pd.DataFrame:
-        site = np.append(self.who.sites.ids, np.array([None]))[self.nearest.site]
-        return pd.DataFrame({"site": site, "km": self.nearest.km, "minutes": self.nearest.minutes})
+        ids = np.append(self.who.sites.ids, np.array([None]))
+        trips = pd.DataFrame({"site": ids[self.nearest.site], "km": self.nearest.km, "minutes": self.nearest.minutes})
+        if self._quickest is None:
+            return trips
+        return trips.assign(minutes=self._quickest.minutes, quickest_site=ids[self._quickest.site])
 
     def catchments(self, unit: str, reach: float) -> Catchments:
         if (unit, reach) not in self._catchments:

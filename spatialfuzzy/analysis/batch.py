@@ -14,6 +14,7 @@ from spatialfuzzy.errors import InfeasibleError, PlanCheckError, TimeLimitError
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.payoff import Range
 from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.paths import without_folders
 from spatialfuzzy.pipeline.planning import build_plan
 from spatialfuzzy.pipeline.solving import Task, build_task
 from spatialfuzzy.pipeline.study import Study
@@ -41,6 +42,11 @@ class Variant:
         if self.plan:
             return self.plan.status
         return "infeasible" if isinstance(self.failure, InfeasibleError) else "time_limit"
+
+    @property
+    def reason(self) -> str:
+        """Why it has no plan, on one line."""
+        return without_folders(" ".join(str(self.failure or "").split()), self.study.provenance.file_names)
 
     def task(self) -> Task | None:
         """Made anew each time, since a long batch could not hold them all. None once there is a failure."""
@@ -131,12 +137,13 @@ class Batch:
     def _finish(
         self, variant: Variant, task: Task, outcome: Decision | NoPlanError, seconds: Mapping[str, float]
     ) -> None:
-        if not isinstance(outcome, TimeLimitError):  # another try may do better
-            self._record(fingerprint(task, "plan"), outcome if isinstance(outcome, Decision) else str(outcome))
         if isinstance(outcome, Decision):
+            self._record(fingerprint(task, "plan"), outcome)
             _take(variant, task, outcome, seconds)
-        else:
-            variant.failure = outcome
+            return
+        variant.failure = outcome
+        if isinstance(outcome, InfeasibleError):  # after a time limit, another try may do better
+            self._record(fingerprint(task, "plan"), variant.reason)
 
     def _recall(self, variant: Variant) -> bool:
         """Whether the variant needs no solving. A recalled plan is checked like any other."""

@@ -17,14 +17,17 @@ from spatialfuzzy.result import PlanData
 R = TypeVar("R", bound=Result)
 
 
-def in_each_event(
-    study: Study, run: Callable[[Study], R], figures: Callable[[R], Mapping[str, Any]], words: Callable[[Any], str]
+def in_each_event(study: Study, run: Callable[[Study], R]) -> dict[str, R]:
+    return {event.name: run(study.in_event(event.name)) for event in study.events}
+
+
+def across_events(
+    study: Study, results: Mapping[str, R], figures: Callable[[R], Mapping[str, Any]], words: Callable[[Any], str]
 ) -> R:
     """The result of the gravest event: the one whose `figures`, compared in their order, are the largest.
 
     `words` tells an event's figures in a sentence.
     """
-    results = {event.name: run(study.in_event(event.name)) for event in study.events}
     total = sum(event.weight for event in study.events)
     rows = [{"event": e.name, "chance": e.weight / total, **figures(results[e.name])} for e in study.events]
     rows.sort(key=lambda row: [value for value in list(row.values())[2:] if isinstance(value, float)], reverse=True)

@@ -13,8 +13,16 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.analysis.batch import Batch, with_ranges
-from spatialfuzzy.analysis.by_event import in_each_event, on_terms_of, part_of
-from spatialfuzzy.analysis.existing import Existing, Sites, files_named, read_existing, with_only, without_required
+from spatialfuzzy.analysis.by_event import across_events, in_each_event, on_terms_of, part_of
+from spatialfuzzy.analysis.existing import (
+    Existing,
+    Sites,
+    allowing,
+    files_named,
+    read_existing,
+    with_only,
+    without_required,
+)
 from spatialfuzzy.analysis.gains import common_demand, point_changes, site_changes
 from spatialfuzzy.analysis.given import best_with
 from spatialfuzzy.analysis.jobs import Workers
@@ -22,7 +30,7 @@ from spatialfuzzy.analysis.kept import Standing, keep
 from spatialfuzzy.analysis.losses import open_only
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.stress_words import rough
-from spatialfuzzy.analysis.subject import Subject, files_of, study_of
+from spatialfuzzy.analysis.subject import Subject, add_questions, files_of, study_of
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.recourse.base import Recourse
@@ -75,10 +83,13 @@ def compare(
         raise InputError(
             "There is nothing to compare. Give today's sites with --existing, or a saved plan with --plan."
         )
-    stages, findings = Stages(progress), Findings()
-    with stages("read"):
+    stages = Stages(progress)
+    findings = Findings()
+    with stages("read"), findings.gathering() as reading:
         study = study_of(subject)
-        sites = {} if existing is None else read_existing(existing, read(study, Findings()), findings)
+        add_questions(study, reading)
+        inputs = read(study, Findings().part())
+        sites = {} if existing is None else read_existing(existing, inputs, reading)
     across = Batch(Workers(), stages).only(study) if study.events and not (plan and sites) else None
 
     def run(own: Study) -> ComparisonData:
@@ -87,7 +98,7 @@ def compare(
 
     if not study.events:
         return run(study)
-    result = in_each_event(study, run, _figures, _about_event)
+    result = across_events(study, in_each_event(study, run), _figures, _about_event)
     return replace(result, conclusions=[*_overall(result), *result.conclusions], across=across)
 
 
@@ -198,7 +209,7 @@ def _side_of(study: Study, plan: PlanData, remarks: list[str]) -> _Side:
 
 def _today(study: Study, sites: Sites, findings: Findings) -> _Side:
     instance = build_task(study).instance
-    inputs = with_only(study, sites, findings)
+    inputs = with_only(allowing(study, sites, findings), sites)
     plan, remarks = best_with(study, inputs, sites, findings)
     recourse = instance.recourse(open_only(inputs, plan), plan.flows) if plan else instance.recourse(inputs, None)
     return _Side(plan, recourse, remarks)

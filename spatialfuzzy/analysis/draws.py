@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from spatialfuzzy.models.recourse.base import Field, Recourse
 CONFIDENCE = 0.95
 #: Draws come in blocks of this many, each with its own random stream, so that workers do not change them.
 BLOCK = 100
+_ROUNDING = 1 + 1e-9
 _TAIL = (1 - CONFIDENCE) / 2
 
 
@@ -26,6 +27,8 @@ class Uncertainty:
 
     needs: Mapping[Field, Triangular]
     resources: Mapping[Field, Triangular]
+    #: The uncertain `times` of each field that has one. It is one unknown number for all of the field's rows.
+    factors: Mapping[Field, Triangular]
     survival: Mapping[str, Floats]
     #: By layer or table, the place of each id.
     places: Mapping[str, Mapping[str, int]]
@@ -37,7 +40,9 @@ class Uncertainty:
         inputs = instance.inputs
         triangles = {field: inputs[field[0]].fuzzy(field[1]) for field in recourse.fields}
         failing = [layer for layer in inputs.layers("sites", "fixed") if "survival" in inputs[layer]]
+        given = {field: inputs[field[0]].factors.get(field[1]) for field in recourse.fields}
         return cls(
+            factors={field: Triangular(*ends) for field, ends in given.items() if ends and ends[0] < ends[2]},
             needs={field: values for field, values in triangles.items() if field not in recourse.resources},
             resources={field: triangles[field] for field in recourse.resources},
             survival={layer: instance.fuzzy.expected(inputs[layer].fuzzy("survival")) for layer in failing},
@@ -61,10 +66,30 @@ class Uncertainty:
             return ((slices + random.random((count, rows))) / count).clip(1e-15, 1 - 1e-15)
 
         common = math.sqrt(self.correlation) * ndtri(shares(1))
-        own = math.sqrt(1 - self.correlation)
-        amounts = {field: t.quantile(ndtr(common + own * ndtri(shares(len(t))))) for field, t in self.needs.items()}
-        amounts |= {field: t.quantile(shares(len(t))) for field, t in self.resources.items()}
+
+        def tied_shares(rows: int) -> Floats:
+            """The same, tied to those of all other needs by a Gaussian copula."""
+            return ndtr(common + math.sqrt(1 - self.correlation) * ndtri(shares(rows)))
+
+        amounts = {field: _drawn(rows, self.factors.get(field), tied_shares) for field, rows in self.needs.items()}
+        amounts |= {field: _drawn(rows, self.factors.get(field), shares) for field, rows in self.resources.items()}
         return amounts, {layer: shares(len(chance)) >= chance for layer, chance in self.survival.items()}
+
+
+def _drawn(rows: Triangular, factor: Triangular | None, shares: Callable[[int], Floats]) -> Floats:
+    """Draws by rows: each row's own amount, times one draw of the factor that they all share."""
+    own_shares = shares(len(rows))
+    if factor is None:
+        return rows.quantile(own_shares)
+    # Each end of a row is its own amount times that end of the factor. An end that a factor of 0 hides is taken to be
+    # the one above it.
+    high = rows.high / factor.high
+    mode = rows.mode / factor.mode if factor.mode else high
+    low = rows.low / factor.low if factor.low else mode
+    # The value given for a blank cell was not multiplied, and shows itself by ends that now fall.
+    multiplied = (low <= mode * _ROUNDING) & (mode <= high * _ROUNDING) & np.isfinite(high)
+    ends = np.sort(np.where(multiplied, [low, mode, high], [rows.low, rows.mode, rows.high]), axis=0)
+    return Triangular(*ends).quantile(own_shares) * np.where(multiplied, factor.quantile(shares(1)), 1.0)
 
 
 def try_block(uncertainty: Uncertainty, recourses: Sequence[Recourse], number: int, count: int) -> Floats:

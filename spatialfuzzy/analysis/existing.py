@@ -7,13 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
+from spatialfuzzy.data.geometry import great_circle_km
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.load import load_table
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
-from spatialfuzzy.errors import Findings, InputError, some, suggest
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import Answer, Findings, InputError, some, suggest
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.pipeline.preparing import NO_PATH, connect, read
 from spatialfuzzy.pipeline.study import Study
@@ -22,7 +26,12 @@ from spatialfuzzy.result import PlanData
 Existing: TypeAlias = Layer | pd.DataFrame | str | Path | Mapping[str, Iterable[str]]
 Sites = dict[str, list[str]]
 
+#: A status, and the reason why such a site is left out.
+FORBIDDEN = "forbidden"
 _FIELDS = tuple(FieldSpec(name, "text", optional=True, blank=True) for name in ("layer", "id", "open"))
+#: A site's position may be corrected by this much. With a new name too, a much smaller move makes it another site.
+_ELSEWHERE_KM = 1.0
+_NEXT_DOOR_KM = 0.1
 _OPEN = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -31,7 +40,10 @@ def read_existing(existing: Existing, inputs: Inputs, findings: Findings, *, usu
     if isinstance(existing, Mapping):
         pairs = [(layer, i) for layer, ids in existing.items() for i in ([ids] if isinstance(ids, str) else ids)]
         existing = pd.DataFrame(pairs, columns=["layer", "id"])
-    table = load_table(InputSpec("existing", "table", _FIELDS, optional=True, key=()), existing, findings)
+    own = Findings(warnings=findings.warnings)
+    table = load_table(InputSpec("existing", "table", _FIELDS, optional=True, key=()), existing, own)
+    for question in own.questions:  # no key of the scenario describes this file
+        findings.ask(replace(question, answers=[Answer("Correct the file, so that it can be read in only one way.")]))
     layers = {layer.casefold(): layer for layer in inputs.layers("sites", "fixed")}
     if "id" not in table or ("layer" not in table and len(layers) > 1 and not usual_layer):
         raise InputError(f"{table.source} needs the columns layer and id, with a row for each site in use today.")
@@ -63,14 +75,14 @@ def files_named(existing: Existing | None) -> list[Path]:
 
 
 def sites_of_plan(plan: PlanData, study: Study, inputs: Inputs, findings: Findings) -> Sites:
-    """The ids of a saved plan's open sites, by layer. One that its layer no longer has is lost, with a warning."""
+    """The ids of a saved plan's open sites, by layer. One that its layer no longer has is lost, with a note."""
     if plan.model != study.model.name:
         raise InputError(
             f"The saved plan is of the {plan.model} model, and the scenario of the {study.model.name} model. "
             "Give the scenario that the plan was made from, or a changed copy of it."
         )
     sites: Sites = {}
-    for layer, ids in plan.open.items():
+    for layer, ids in open_sites(plan, inputs).items():
         if layer not in inputs:
             findings.warn(f"The scenario has no {layer}, so those of the saved plan are not used.")
             continue
@@ -81,11 +93,44 @@ def sites_of_plan(plan: PlanData, study: Study, inputs: Inputs, findings: Findin
                 f"{table.source} has none of the saved plan's {layer}: {some(ids)}. Give the scenario that the plan "
                 "was made from, or a changed copy of it."
             )
+        _refuse_other_places(plan.sites[plan.sites["layer"] == layer], table)
         if gone := [identifier for identifier in ids if identifier not in table.position]:
             findings.warn(
                 f"These {layer} of the saved plan are not in {table.source}, and count as lost: {some(gone)}."
             )
     return sites
+
+
+def open_sites(plan: PlanData, inputs: Inputs) -> Sites:
+    """A saved plan's open sites. In a layer where it had no choice to make, they are all that it used."""
+    sites = plan.sites[plan.sites["open"]]
+    given = [layer for layer in inputs.layers("sites") if layer not in plan.open and (sites["layer"] == layer).any()]
+    return plan.open | {layer: sites["id"][sites["layer"] == layer].tolist() for layer in given}
+
+
+def _refuse_other_places(saved: gpd.GeoDataFrame, table: Table) -> None:
+    """Ids such as row numbers recur in every town, and shift when a row is added. Places and names show that."""
+    saved = saved[saved["id"].isin(table.ids)]
+    now = table.take(pd.Index(table.ids).get_indexer(saved["id"]))
+    then = saved["name"].to_numpy(object)
+    named = (then != now.ids) & (now.names != now.ids) & pd.notna(then)
+    renamed = named & (then != now.names)
+    if now.geometry is None or saved.geometry.isna().any():
+        other = renamed
+        mistaken = np.zeros(len(saved), bool)
+    else:
+        places = (
+            shapely.get_coordinates(shapely.point_on_surface(own)) for own in (saved.geometry.array, now.geometry)
+        )
+        km = great_circle_km(*places)
+        other = (km > _ELSEWHERE_KM) | (renamed & (km > _NEXT_DOOR_KM))
+        mistaken = other & renamed & saved["open"].to_numpy(bool)
+    if 2 * other.sum() > len(saved) or mistaken.any():
+        raise InputError(
+            f"The saved plan was made for other places: in {table.source}, these ids now belong to {table.name} "
+            f"that lie elsewhere or have other names: {some(now.ids[other])}. Give the scenario that the plan was "
+            "made from, or a changed copy in which each site keeps its id."
+        )
 
 
 def without_required(study: Study) -> Study:
@@ -113,17 +158,27 @@ def without_layer(study: Study, layer: str) -> Study:
     )
 
 
-def with_only(study: Study, sites: Sites, findings: Findings) -> Inputs:
-    """The problem's inputs with no other sites in those layers. Points that this cuts off are still there."""
-    inputs = read(study, Findings())
-    for layer in set(sites) & set(inputs.layers("sites")):
+def allowing(study: Study, sites: Sites, findings: Findings) -> Study:
+    """The study in which these sites are not forbidden: what may be in no new plan can still be in use today."""
+    own = Findings()
+    inputs = read(study, own)
+    for layer in (layer for layer in inputs.layers("sites") if layer in sites):
         listed = np.isin(inputs[layer].ids, sites[layer])
         status = inputs[layer].column("status")
-        if (barred := listed & (status == "forbidden")).any():
+        if (barred := listed & (status == FORBIDDEN)).any():
             findings.warn(
                 f"These {layer} are forbidden in a new plan, but count today: {some(inputs[layer].ids[barred])}."
             )
-        inputs = _with_status(inputs, layer, np.where(~listed & (status == "forbidden"), "forbidden", "candidate"))
+        inputs = _with_status(inputs, layer, np.where(barred, "candidate", status))
+    return replace(study, cache=replace(study.cache, read=(inputs, own)))
+
+
+def with_only(study: Study, sites: Sites) -> Inputs:
+    """The problem's inputs with no other sites in those layers. Points that this cuts off are still there."""
+    inputs = read(study, Findings())
+    for layer in set(sites) & set(inputs.layers("sites")):
+        status = inputs[layer].column("status")
+        inputs = _with_status(inputs, layer, np.where(status == FORBIDDEN, FORBIDDEN, "candidate"))
     inputs = replace(connect(study, inputs, Findings()), units=study.units)
     for layer, ids in sites.items():
         inputs = inputs.without(layer, ~np.isin(inputs[layer].ids, ids))

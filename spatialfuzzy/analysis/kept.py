@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -13,7 +13,16 @@ import pandas as pd
 from spatialfuzzy.analysis.access_sides import Subjects
 from spatialfuzzy.analysis.batch import with_ranges
 from spatialfuzzy.analysis.by_event import on_terms_of, part_of
-from spatialfuzzy.analysis.existing import Sites, settled, sites_of_plan, with_only, without_layer, without_required
+from spatialfuzzy.analysis.existing import (
+    FORBIDDEN,
+    Sites,
+    open_sites,
+    settled,
+    sites_of_plan,
+    with_only,
+    without_layer,
+    without_required,
+)
 from spatialfuzzy.analysis.given import best_with
 from spatialfuzzy.analysis.losses import open_only
 from spatialfuzzy.errors import Findings, InfeasibleError, InputError, PlanCheckError
@@ -21,6 +30,8 @@ from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.recourse.base import Recourse
 from spatialfuzzy.models.wording import counted, in_unit, listed
+from spatialfuzzy.paths import shareable
+from spatialfuzzy.pipeline.carried import without_unwanted_columns
 from spatialfuzzy.pipeline.planning import hazard_layer, located, restored, roads_behind
 from spatialfuzzy.pipeline.preparing import read, touched_by
 from spatialfuzzy.pipeline.solving import build_task
@@ -71,13 +82,15 @@ def keep(study: Study, saved: PlanData, findings: Findings) -> Kept:
     if saved.events:
         saved = part_of(saved, study)
         study = on_terms_of(saved, study)
-    every = sites_of_plan(saved, study, read(study, findings), findings)
+    inputs = read(study, findings)
+    every = sites_of_plan(saved, study, inputs, findings)
+    saved = reissued(saved, study)
     whole = study
-    (today, sites, lost, remarks) = _carried_on(study, every)
+    today, sites, lost, remarks = _carried_on(study, every)
     study = without_required(today)
     try:
         instance = build_task(study).instance
-        inputs = with_only(study, sites, findings)
+        inputs = with_only(study, sites)
     except InfeasibleError as error:
         short = _short(study, saved, _all_cut_off(study))
         standing = _standing(whole, saved, every, lost, short)
@@ -114,6 +127,13 @@ def keep(study: Study, saved: PlanData, findings: Findings) -> Kept:
     return Kept(today, every, standing, plan, instance, recourse, short, conclusions, remarks)
 
 
+def reissued(saved: PlanData, study: Study) -> PlanData:
+    """A saved plan as part of a new result: with no column, path or tiles that a new plan of the study would lack."""
+    inputs = read(study, Findings())
+    plan = replace(saved, open=open_sites(saved, inputs), tiles=study.provenance.tiles)
+    return shareable(without_unwanted_columns(plan, inputs.read, study.rules), study.provenance.file_names)
+
+
 def _carried_on(study: Study, sites: Sites) -> tuple[Study, Sites, _Lost, list[str]]:
     """The study and the sites to go on with, those that are lost, and a remark if the standby sites are given up.
 
@@ -146,14 +166,17 @@ def _has_objectives(study: Study) -> bool:
 def _lost(study: Study, sites: Sites) -> _Lost:
     study = without_required(study)
     try:
-        why = settled(study, with_only(study, sites, Findings()), sites).left_out
-    except InfeasibleError:  # nobody is reached, so each site is in a hazard, or else of no use
+        why = settled(study, with_only(study, sites), sites).left_out
+    except InfeasibleError:  # nobody is reached, so each site is in a hazard or forbidden, or else of no use
         inputs = read(study, Findings())
         why = {layer: dict.fromkeys(ids, NO_PATH) for layer, ids in sites.items()}
         for hazard, layer in itertools.product(study.travel.hazards, sites):
-            if hazard.sites == "excluded":
+            if hazard.excludes(inputs[layer]):
                 inside = inputs[layer].ids[touched_by(hazard, inputs[layer])]
                 why[layer] = {**why[layer], **dict.fromkeys(inside, f"inside the hazard '{hazard.name}'")}
+        for layer in sites:
+            forbidden = inputs[layer].ids[inputs[layer].column("status") == FORBIDDEN]
+            why[layer] = {**why[layer], **dict.fromkeys(forbidden, FORBIDDEN)}
     return {(layer, i): str(why[layer][i]) for layer, ids in sites.items() for i in ids if i in why.get(layer, {})}
 
 

@@ -14,11 +14,13 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.analysis.jobs import Workers
+from spatialfuzzy.counting import counting
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.recourse.base import Recourse, Shortfall
 from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.progress import Stages
 from spatialfuzzy.result import PlanData
 
 #: By need, the shortfall and the travel.
@@ -62,18 +64,19 @@ def _without_each(recourse: Recourse, sites: Sequence[tuple[str, str] | None]) -
 
 @dataclass(frozen=True)
 class Losses:
-    """`service` is that of the plan's open sites, and `usual` its trial with nothing lost."""
+    """`recourse` is that of the plan's open sites, and `usual` its trial with nothing lost."""
 
     plan: PlanData
     recourse: Recourse
     usual: Trial
     workers: Workers
+    stages: Stages
 
     def of_sites(self) -> gpd.GeoDataFrame:
         sites = self.plan.sites.loc[self.plan.sites["open"], ["layer", "id", "name", "load", "geometry"]]
         keys = list(zip(sites["layer"], sites["id"], strict=True))
         groups = (keys[first : first + _SITES_A_JOB] for first in range(0, len(keys), _SITES_A_JOB))
-        return self._ranked(sites, (partial(_without_each, self.recourse, group) for group in groups))
+        return self._ranked(sites, (partial(_without_each, self.recourse, group) for group in groups), _SITES_A_JOB)
 
     def of_roads(self, instance: Instance, travel: Travel, count: int) -> gpd.GeoDataFrame:
         def job(road: str) -> Callable[[], list[Trial]]:
@@ -87,11 +90,13 @@ class Losses:
             return partial(_without_each, recourse, [None])
 
         roads = _busiest(self.plan, self.recourse.inputs, travel, count)
-        return self._ranked(roads, map(job, roads["id"]))
+        return self._ranked(roads, map(job, roads["id"]), 1)
 
-    def _ranked(self, lost: gpd.GeoDataFrame, jobs: Iterator[Callable[[], list[Trial]]]) -> gpd.GeoDataFrame:
+    def _ranked(
+        self, lost: gpd.GeoDataFrame, jobs: Iterator[Callable[[], list[Trial]]], per_job: int
+    ) -> gpd.GeoDataFrame:
         """A row for each need and each thing lost: the largest shortfall first, and then the longest detours."""
-        done = dict(self.workers.each(jobs))
+        done = dict(counting(self.workers.each(jobs), len(lost), "losses", self.stages.announce, each=per_job))
         frames = []
         trials = [one for number in sorted(done) for one in done[number]]
         for need, (usual, usual_travel) in self.usual.items():

@@ -15,16 +15,17 @@ import pandas as pd
 
 from spatialfuzzy.analysis import stress_words
 from spatialfuzzy.analysis.batch import Batch, Variant, with_ranges
-from spatialfuzzy.analysis.by_event import in_each_event, part_of
+from spatialfuzzy.analysis.by_event import across_events, in_each_event, part_of
 from spatialfuzzy.analysis.draws import BLOCK, Uncertainty, margin, statistics, try_block
 from spatialfuzzy.analysis.jobs import Workers, require_count
-from spatialfuzzy.analysis.kept import Kept, Standing, keep
+from spatialfuzzy.analysis.kept import Kept, Standing, keep, reissued
 from spatialfuzzy.analysis.losses import Losses, Trial, open_only, still_usable, trial
 from spatialfuzzy.analysis.result import Result
-from spatialfuzzy.analysis.subject import Subject, files_of, study_of
+from spatialfuzzy.analysis.subject import Subject, add_questions, files_of, study_of
 from spatialfuzzy.analysis.sweep import outcomes
 from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.arrays import Floats
+from spatialfuzzy.counting import counting
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.inputs import Inputs
@@ -80,18 +81,19 @@ def stress(
     _check_options(draws, seed, correlation, roads)
     stages = Stages(progress)
     with start_workers(workers, scheduler) as pool:
-        with stages("read"):
+        with stages("read"), Findings().gathering() as reading:
             study = study_of(subject)
+            add_questions(study, reading)
             own = study.settings.fuzzy.alpha
             seed = study.settings.solver.seed if seed is None else seed
-            others = _other_alphas(() if plan and alphas is None else alphas, own, read(study, Findings()))
+            others = _other_alphas(() if plan and alphas is None else alphas, own, read(study, Findings().part()))
         batch = Batch(pool, stages)
         settings = {"draws": draws, "seed": seed, "correlation": correlation, "roads": roads, "alpha": own}
 
         def at_other_alphas(base: Study) -> list[Variant]:
             return batch.solve(base, [base.changed(alpha=a) for a in others], noun="other alpha") if others else []
 
-        tested = plan or batch.only(study)
+        tested = reissued(plan, study) if plan else batch.only(study)
         trials = _Trials(pool, stages, settings, files_of(subject), saved=plan is not None)
         if not study.events:
             return trials.run(study, tested, at_other_alphas)
@@ -100,7 +102,9 @@ def stress(
         def run(event: Study) -> StressTestData:
             return trials.run(event, tested, lambda _: [_in_event(variant, event) for variant in variants])
 
-        return replace(in_each_event(study, run, _figures, stress_words.about_event), across=tested)
+        return replace(
+            across_events(study, in_each_event(study, run), _figures, stress_words.about_event), across=tested
+        )
 
 
 def _in_event(variant: Variant, event: Study) -> Variant:
@@ -154,9 +158,9 @@ class _Trials:
         recourses = [recourse, *(_recourse(variant) for variant in others if variant.plan)]
         uncertainty = Uncertainty.of(instance, recourse, correlation=float(correlation), seed=seed)
         with stages("draws"):
-            results = _try_draws(uncertainty, recourses, draws, pool)
+            results = _try_draws(uncertainty, recourses, draws, pool, stages)
         with stages("sites lost"):
-            losses = Losses(still_usable(plan, recourse.inputs), recourse, trial(recourse), pool)
+            losses = Losses(still_usable(plan, recourse.inputs), recourse, trial(recourse), pool, stages)
             lost_sites = losses.of_sites()
         with stages("roads closed"):
             lost_roads = losses.of_roads(instance, study.travel, roads)
@@ -250,9 +254,12 @@ def _recourse(variant: Variant) -> Recourse:
     return instance.recourse(open_only(instance.inputs, variant.plan), variant.plan.flows)
 
 
-def _try_draws(uncertainty: Uncertainty, recourses: Sequence[Recourse], draws: int, workers: Workers) -> Floats:
+def _try_draws(
+    uncertainty: Uncertainty, recourses: Sequence[Recourse], draws: int, workers: Workers, stages: Stages
+) -> Floats:
     sizes = [min(BLOCK, draws - first) for first in range(0, draws, BLOCK)]
-    blocks = dict(workers.each(partial(try_block, uncertainty, recourses, n, size) for n, size in enumerate(sizes)))
+    jobs = (partial(try_block, uncertainty, recourses, n, size) for n, size in enumerate(sizes))
+    blocks = dict(counting(workers.each(jobs), draws, "draws", stages.announce, each=BLOCK))
     return np.concatenate([blocks[n] for n in range(len(sizes))], axis=2)
 
 

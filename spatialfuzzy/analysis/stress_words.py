@@ -114,12 +114,17 @@ def rules(uncertainty: Uncertainty, recourse: Recourse) -> list[str]:
     together = (
         f"The needs of any two points have a correlation of {uncertainty.correlation:g}."
         if uncertainty.correlation
-        else "Needs are drawn independently, so over many points they even out. If they could all be high at once, "
-        "this understates the risk: set a correlation."
+        else "Each point's own range is drawn independently, so over many points they even out. If they could all be "
+        "high at once, this understates the risk: set a correlation."
     )
+    shared = [
+        f"The factor `times` of {name} in {layer} is drawn once in each trial, for all rows together."
+        for layer, name in uncertainty.factors
+    ]
     failing = " and ".join(layer for layer, chance in uncertainty.survival.items() if (chance < 1).any())
     return [
         f"Each need and capacity is drawn from its triangle, read as a probability density. {together}",
+        *shared,
         f"The {failing} fail independently, by their expected survival." if failing else "No site fails in the draws.",
         *recourse.rules,
         "Sites and roads are lost one at a time, at the planned amounts. For the extra travel alone, flows may split "

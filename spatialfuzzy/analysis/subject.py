@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
-from spatialfuzzy.errors import InputError, suggest
+from spatialfuzzy.errors import Findings, InfeasibleError, InputError, suggest
+from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.pipeline.study import Study
 
 
@@ -36,6 +38,12 @@ def study_of(subject: Subject, changes: Mapping[str, Any] | None = None) -> Stud
             "Make one with read_scenario, or with a class such as ShelterProblem."
         )
     return (subject.changed(changes) if changes else subject).problem().study
+
+
+def add_questions(study: Study, findings: Findings) -> None:
+    """Add every error and question that `solve` would raise, so that an analysis raises them all before it starts."""
+    with findings.collecting(), suppress(InfeasibleError):  # each analysis has its own answer to that
+        build_task(study)
 
 
 def files_of(subject: Subject, changes: Mapping[str, Any] | None = None) -> list[Path]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,10 +17,13 @@ from spatialfuzzy.analysis.records import Store
 from spatialfuzzy.analysis.result import Result, plan_folders, shared_warnings
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.analysis.workers import start_workers
+from spatialfuzzy.dotted import steps_of
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.models.wording import counted
+from spatialfuzzy.paths import settings_without_folders
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.result import PlanData
+from spatialfuzzy.toml_text import inline_value
 
 MOST_ROWS = 2000
 
@@ -64,7 +66,7 @@ def sweep(
         batch = Batch(pool, stages, store)
         variants = batch.solve(base, studies)
     plans = [variant.plan for variant in variants]
-    settings = pd.DataFrame([{key: _cell(value) for key, value in changes.items()} for changes in combinations])
+    settings = pd.DataFrame([{key: _cell(key, value) for key, value in changes.items()} for changes in combinations])
     sites = _site_counts([plan for plan in plans if plan])
     resumed = sum(variant.resumed for variant in variants)
     folders = [
@@ -96,7 +98,7 @@ def outcomes(variants: Sequence[Variant]) -> pd.DataFrame:
     columns = ["value", *(names or variants[0].study.model.objective_table), "bound", "gap"]
     table = pd.DataFrame(numbers, columns=columns, index=range(len(variants)), dtype=float)
     table.insert(0, "status", [variant.status for variant in variants])
-    return table.assign(reason=[" ".join(str(variant.failure or "").split()) for variant in variants])
+    return table.assign(reason=[variant.reason for variant in variants])
 
 
 def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
@@ -114,20 +116,14 @@ def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(values, row, strict=True)) for row in itertools.product(*values.values())]
 
 
-def _cell(value: Any) -> Any:
+def _cell(key: str, value: Any) -> Any:
     """A number or text as it is; anything else as it is written in a scenario."""
+    if value is None or steps_of(key)[0] == "map":  # an address of tiles may hold a key
+        return ""
     if isinstance(value, bool):
         return str(value).lower()
-    return value if isinstance(value, int | float | str) else _toml(value)
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        pairs = (f"{key if str(key).isidentifier() else _toml(key)} = {_toml(item)}" for key, item in value.items())
-        return f"{{{', '.join(pairs)}}}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False, default=str)
+    value = settings_without_folders(value)
+    return value if isinstance(value, int | float | str) else inline_value(value)
 
 
 def _site_counts(plans: Sequence[PlanData]) -> gpd.GeoDataFrame:

@@ -21,7 +21,8 @@ class Access(AccessData, Analysis):
     ----------
     table
         For each point: `id, amount, district`, the nearest `site` with its `km` and `minutes`, the `outcome`,
-        `sites_within_reach`, `places_per_person` and the geometry.
+        `sites_within_reach`, `places_per_person` and the geometry. With bands in minutes, `minutes` is always the
+        quickest trip; where sites are chosen by km, that leads to the `quickest_site`.
     sites
         Each site's `capacity`, why it is `left_out`, the need that it is `nearest_for`, and that `within_reach`.
     bands
@@ -80,4 +81,4 @@ def access(
     ['0–1 km', '1–2 km', 'over 2 km', 'no path']
     """
     options = {"sites": sites, "plan": opened(plan), "layer": layer, "bands": bands, "unit": unit, "reach": reach}
-    return public(Access, run_access(subject, **options, progress=progress))  # type: ignore[arg-type]
+    return public(Access, run_access(subject, **options, progress=progress), subject)  # type: ignore[arg-type]

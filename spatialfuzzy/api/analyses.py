@@ -14,12 +14,13 @@ from spatialfuzzy.analysis.front import front as run_front
 from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.stress import StressTestData
 from spatialfuzzy.analysis.stress import stress as run_stress
-from spatialfuzzy.analysis.subject import Subject
+from spatialfuzzy.analysis.subject import Subject, study_of
 from spatialfuzzy.analysis.sweep import SweepData
 from spatialfuzzy.analysis.sweep import sweep as run_sweep
 from spatialfuzzy.api.plan import Plan, SavedPlan, opened, public_plan
 from spatialfuzzy.errors import issue_warnings
 from spatialfuzzy.output.analysis.checkpoints import Checkpoints
+from spatialfuzzy.paths import all_without_folders, shareable
 from spatialfuzzy.progress import Progress
 from spatialfuzzy.result import PlanData
 
@@ -200,7 +201,7 @@ def front(
     >>> plan = front.compromise
     """
     found = run_front(subject, objectives, points=points, workers=workers, scheduler=scheduler, progress=progress)
-    return public(Front, found)
+    return public(Front, found, subject)
 
 
 def sweep(
@@ -248,7 +249,7 @@ def sweep(
     found = run_sweep(subject, vary, store=store, workers=workers, scheduler=scheduler, progress=progress)
     if store:
         store.drop_unused()
-    return public(Sweep, found)
+    return public(Sweep, found, subject)
 
 
 def compare(
@@ -284,7 +285,7 @@ def compare(
     >>> comparison.table.columns[:3].tolist()
     ['measure', 'today', 'optimum']
     """
-    return public(Comparison, run_compare(subject, existing, plan=opened(plan), progress=progress))
+    return public(Comparison, run_compare(subject, existing, plan=opened(plan), progress=progress), subject)
 
 
 def stress(
@@ -315,6 +316,7 @@ def stress(
         Of the draws. By default `solver.seed`.
     correlation : float, default 0
         Between the needs of any two points: from 0, for independent needs, to 1, for needs that all rise together.
+        A field's `times` is one factor for all of its rows, whatever this is.
     roads : int, default 10
         How many of the most-used roads to close in turn.
     alphas : iterable of float, optional
@@ -351,18 +353,26 @@ def stress(
         scheduler=scheduler,
         progress=progress,
     )
-    return public(StressTest, found)
+    return public(StressTest, found, subject)
 
 
-def public(kind: type[A], result: Result) -> A:
-    """The result as users hold it, with a `Plan` for each plan in it."""
+def public(kind: type[A], result: Result, subject: Subject) -> A:
+    """The result as users hold it: with a `Plan` for each plan in it, and no path of this machine in its words."""
+    file_names = study_of(subject).provenance.file_names
 
-    def convert(value: Any) -> Any:
+    def with_plans(value: Any) -> Any:
         if isinstance(value, list):
-            return [convert(item) for item in value]
-        return public_plan(value) if isinstance(value, PlanData) else value
+            return [with_plans(item) for item in value]
+        return public_plan(shareable(value, file_names)) if isinstance(value, PlanData) else value
 
-    fields = {name: convert(value) for name, value in vars(result).items()}
-    fields["events"] = {name: public(kind, own) for name, own in result.events.items()}
-    issue_warnings(result.warnings, stacklevel=3)
-    return kind(**fields)
+    def converted(own: Result) -> A:
+        fields = {name: with_plans(value) for name, value in vars(own).items()}
+        for name in fields.keys() & {"conclusions", "warnings", "assumptions", "credits"}:
+            fields[name] = all_without_folders(fields[name], file_names)
+        fields["events"] = {name: converted(event) for name, event in own.events.items()}
+        return kind(**fields)
+
+    found = converted(result)
+    notes = [note for own in (found, *found.events.values()) for note in own.warnings]
+    issue_warnings(dict.fromkeys(notes), stacklevel=3)
+    return found

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.progress import Progress
 from spatialfuzzy.result import PlanData
 
 if TYPE_CHECKING:
@@ -71,6 +72,8 @@ class Plan(PlanData):
     events : list of EventRecord, optional
         For a plan across events, each one's `name`, `chance`, `value`, `objectives` and `review`, and whether it is the
         `worst`. `flows` and `demand` then have a column `event`, and `tables` has `events`. Keyword only.
+    tiles : dict, optional
+        The scenario's ``[map]`` section. Only maps hold it, since an address may have a key in it. Keyword only.
 
     Examples
     --------
@@ -149,15 +152,26 @@ class Plan(PlanData):
 
         return save_plan(self, Path(folder))
 
-    def handouts(self, file: str | Path, *, language: str | None = None) -> Path:
+    def handouts(
+        self,
+        file: str | Path,
+        *,
+        language: str | None = None,
+        overwrite: bool = False,
+        progress: Progress | None = None,
+    ) -> Path:
         """Write a PDF to print: an overview, and then an A4 page for each open site.
 
         Parameters
         ----------
         file : str or pathlib.Path
-            Its name ends in ``.pdf``. An earlier file is replaced.
+            Its name ends in ``.pdf``. Earlier handouts under that name are replaced.
         language : {"en", "es", "fa", "pt"}, optional
             By default, the plan's own.
+        overwrite : bool, default False
+            Replace any other file of that name too, unless it is part of a plan.
+        progress : callable, optional
+            As for `Problem.solve`.
 
         Returns
         -------
@@ -167,7 +181,7 @@ class Plan(PlanData):
         Raises
         ------
         InputError
-            If the plan opens no site, or the file cannot be written.
+            If the plan opens no site, or the file cannot be written or may not be replaced.
 
         Examples
         --------
@@ -176,7 +190,7 @@ class Plan(PlanData):
         """
         from spatialfuzzy.output.printing.handouts import save_handouts
 
-        return save_handouts(self, Path(file), language or self.language)
+        return save_handouts(self, Path(file), language or self.language, overwrite=overwrite, progress=progress)
 
     def _repr_html_(self) -> str:
         from spatialfuzzy.output.notebook import plan_html
@@ -218,7 +232,7 @@ def read_plan(folder: str | Path) -> Plan:
     Raises
     ------
     InputError
-        If the folder holds no plan, or its files are damaged or disagree.
+        If the folder holds no plan, or its files are damaged, were edited or disagree.
 
     Examples
     --------

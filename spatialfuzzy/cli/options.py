@@ -27,6 +27,10 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in fuzzy.alpha=0.9. Repeatable."),
 ]
+Overwrite = Annotated[
+    bool,
+    typer.Option("--overwrite", help="Replace a file that this command did not write; never an input or a plan's."),
+]
 OneEvent = Annotated[str | None, typer.Option("--event", metavar="NAME", help="Only this one of the [[events]].")]
 WorkerCount = Annotated[int, typer.Option("--workers", metavar="N", help="Solve in this many local processes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on this dask.distributed scheduler.")]

@@ -14,6 +14,7 @@ from spatialfuzzy.cli.options import (
     Changes,
     OneEvent,
     OutputFolder,
+    Overwrite,
     ScenarioFile,
     Scheduler,
     WorkerCount,
@@ -82,14 +83,17 @@ def handouts(
     ] = None,
     language: Annotated[str | None, typer.Option(metavar="CODE", help="en, es, fa or pt. Default: the plan's.")] = None,
     event: OneEvent = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write a PDF of a saved plan: an overview, and a page for each open site."""
+    progress = ProgressLines()
     from spatialfuzzy.api.plan import read_plan
 
     plan = read_plan(folder)
     plan = plan if event is None else plan.in_event(event)
     warn(plan.warnings)
-    say(f"Wrote {plan.handouts(output or Path('handouts.pdf'), language=language)}.")
+    file = plan.handouts(output or Path("handouts.pdf"), language=language, overwrite=overwrite, progress=progress)
+    say(f"Wrote {file}.")
 
 
 def _solve(
@@ -102,8 +106,8 @@ def _solve(
     **where: Any,
 ) -> None:
     progress = ProgressLines(interruptible=True)
-    from spatialfuzzy.output.folder import check_writable, staged
-    from spatialfuzzy.output.results import PLAN_FILES, write_plan
+    from spatialfuzzy.output.folder import PLAN_FILES, check_writable, staged
+    from spatialfuzzy.output.results import write_plan
 
     scenario = open_scenario(path, changes, event)
     inputs = scenario.files()

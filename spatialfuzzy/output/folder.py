@@ -16,8 +16,20 @@ from filelock import FileLock, Timeout
 from spatialfuzzy.errors import InputError, some
 from spatialfuzzy.output import ledger
 from spatialfuzzy.output.held import HeldError, refuse_held, rename
-from spatialfuzzy.output.swap import behind_a_twin, remove_twin
 
+#: The files that a plan of any model can have.
+PLAN_FILES = (
+    "summary.json",
+    "sites.csv",
+    "flows.csv",
+    "demand.csv",
+    "plan.gpkg",
+    "map.html",
+    "report.html",
+    "report.pdf",
+    "map.png",
+    "plan.xlsx",
+)
 #: A subfolder of copied inputs. It outlives the result that it came with, since later runs read it.
 INPUT_FOLDER = "input"
 #: A subfolder for a finished result that could not take the place of the earlier one.
@@ -49,17 +61,16 @@ def staged(folder: Path, *, owner: str = "plan", inputs: Iterable[Path] = ()) ->
         If the folder cannot be written, or a new file would replace an input or a file that is not the owner's.
         Also if an earlier file is held open; the new result is then kept in a subfolder, which the message names.
     """
-    with _explained(folder):
-        folder = _absolute(folder)
+    with explained(folder):
+        folder = absolute(folder)
         _nearest_folder(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder):
-            remove_twin(folder)
+        with locked(folder):
             ledger.clear_work(folder)
             try:
                 (folder / _NEW).mkdir(parents=True)
                 yield folder / _NEW
-                _publish_or_keep(folder, owner, {_absolute(path) for path in inputs})
+                _publish_or_keep(folder, owner, {absolute(path) for path in inputs})
             finally:
                 ledger.clear_work(folder)
 
@@ -68,13 +79,15 @@ def check_writable(
     folder: Path, *, owner: str = "plan", names: Iterable[str] = (), inputs: Iterable[Path] = ()
 ) -> None:
     """Refuse now, before any long work, a folder in which `staged` could not publish `names`. Nothing is made."""
-    with _explained(folder):
-        folder = _absolute(folder)
+    with explained(folder):
+        folder = absolute(folder)
         probe = _draft_in(_nearest_folder(folder))  # where Windows denies access, tempfile keeps trying other names
-        probe.touch(exist_ok=False)
-        probe.unlink()
+        try:
+            probe.touch(exist_ok=False)
+        finally:
+            probe.unlink(missing_ok=True)
         names = list(names)
-        read = {_absolute(path) for path in inputs}
+        read = {absolute(path) for path in inputs}
         if not (folder / ledger.WORK).exists():  # else a run is under way or was killed, and `staged` will judge
             _refuse_clashes(folder, owner, names, read)
         try:
@@ -84,14 +97,11 @@ def check_writable(
 
 
 def write_file(path: Path, content: bytes) -> None:
-    """Write one file whole, or leave the earlier one as it was."""
-    with _explained(path):
+    """Write one file whole, or leave the earlier one as it was. For a name that the user chose, see `OutputFile`."""
+    with explained(path):
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file.")
-        if path.exists() and not path.is_file():  # a pipe or a terminal
-            path.write_bytes(content)
-            return
-        path = _absolute(path)
+        path = absolute(path)
         _nearest_folder(path.parent)
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = _draft_in(path.parent)
@@ -155,9 +165,8 @@ def _publish(folder: Path, owner: str, inputs: set[Path]) -> None:
     if (folder / ledger.MANIFEST).exists():
         moves.append((ledger.MANIFEST, f"{_OLD}/{ledger.MANIFEST}"))
     moves += [(f"{_NEW}/{name}", name) for name in [ledger.MANIFEST, *sorted(arriving, key=_summary_last)]]
-    with behind_a_twin(folder) as real:
-        ledger.move_all(real, moves)
-        ledger.remove_empty_folders(real, leaving)
+    ledger.move_all(folder, moves)
+    ledger.remove_empty_folders(folder, leaving)
 
 
 def _summary_last(name: str) -> bool:
@@ -195,7 +204,8 @@ def _refuse_clashes(folder: Path, owner: str, names: Iterable[str], inputs: set[
         )
 
 
-def _absolute(path: Path) -> Path:
+def absolute(path: Path) -> Path:
+    """With `~` and links resolved."""
     return Path(os.path.realpath(path.expanduser()))
 
 
@@ -207,7 +217,8 @@ def _nearest_folder(folder: Path) -> Path:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
+    """Runs that write into one folder take turns."""
     try:
         held = FileLock(folder / ledger.LOCK).acquire(timeout=_WAIT_S)
     except Timeout:
@@ -217,7 +228,8 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _explained(place: Path) -> Iterator[None]:
+def explained(place: Path) -> Iterator[None]:
+    """A failure to write becomes an error with its fix."""
     try:
         yield
     except OSError as error:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -23,11 +24,12 @@ from spatialfuzzy.output.scene.catchments import catchments as catchments_of
 from spatialfuzzy.output.scene.catchments import colours_by_site
 from spatialfuzzy.output.scene.districts import with_areas
 from spatialfuzzy.output.scene.palette import GREY, colours_of
+from spatialfuzzy.output.seal import DERIVED_LAYERS, seal_of
 from spatialfuzzy.result import PlanData
 
 
-def write_geopackage(plan: PlanData, catchments: gpd.GeoDataFrame, path: Path) -> None:
-    """Write a new file. A layer with no positions becomes a plain table.
+def write_geopackage(plan: PlanData, catchments: gpd.GeoDataFrame, summary: Mapping[str, Any], path: Path) -> None:
+    """Write a new file, sealed with the plan's `summary`. A layer with no positions becomes a plain table.
 
     Raises
     ------
@@ -37,7 +39,7 @@ def write_geopackage(plan: PlanData, catchments: gpd.GeoDataFrame, path: Path) -
     contents = tables(plan) | _located_layers(plan, catchments)
     if plan.events:
         contents |= _layers_by_event(plan)
-    write_layers(contents, partial(qgis.style_by_event if plan.events else qgis.style, plan), path)
+    write_layers(contents, partial(qgis.style_by_event if plan.events else qgis.style, plan), path, summary)
 
 
 def _layers_by_event(plan: PlanData) -> dict[str, gpd.GeoDataFrame]:
@@ -52,19 +54,28 @@ def _layers_by_event(plan: PlanData) -> dict[str, gpd.GeoDataFrame]:
 
 
 def write_layers(
-    contents: Mapping[str, pd.DataFrame], style: Callable[[str, gpd.GeoDataFrame], str], path: Path
+    contents: Mapping[str, pd.DataFrame],
+    style: Callable[[str, gpd.GeoDataFrame], str],
+    path: Path,
+    summary: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write any layers and tables. `style` gives the QML of a layer from its name and its rows."""
+    """Write any layers and tables. `style` gives the QML of a layer from its name and its rows.
+
+    With a `summary`, the file is sealed.
+    """
     styles = {name: style(name, frame) for name, frame in contents.items() if isinstance(frame, gpd.GeoDataFrame)}
     with for_gdal(path, writing=True) as safe:
-        _write({**contents, **({"layer_styles": qgis.style_table(styles)} if styles else {})}, safe)
+        _write({**contents, **({"layer_styles": qgis.style_table(styles)} if styles else {})}, safe, summary)
 
 
-def _write(contents: Mapping[str, pd.DataFrame], path: Path) -> None:
+def _write(contents: Mapping[str, pd.DataFrame], path: Path, summary: Mapping[str, Any] | None) -> None:
     try:
         for name, frame in contents.items():
             # Version 1.2 has all that is used here, and older GIS programs open it without a warning.
             pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
+        if summary is not None:
+            seal = seal_of(path, (name for name in contents if name not in DERIVED_LAYERS), summary)
+            pyogrio.write_dataframe(contents["sites"].iloc[:0], path, layer="sites", append=True, dataset_metadata=seal)
         with closing(sqlite3.connect(path)) as database:  # GDAL does not report every failed write
             counts = [database.execute(f'SELECT count(*) FROM "{name}"').fetchone()[0] for name in contents]
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:

@@ -45,6 +45,7 @@ def input_map(
     hazards: gpd.GeoDataFrame | None,
     roads: gpd.GeoDataFrame | None,
     problems: Sequence[str],
+    questions: Sequence[str] = (),
     road_faults: Mapping[str, gpd.GeoDataFrame] | None = None,
     assumptions: Sequence[str] = (),
     credits: Sequence[str] = (),
@@ -58,7 +59,7 @@ def input_map(
         By name, each with the columns `id, name, problem, geometry`. A row whose `problem` is not empty is marked.
     hazards, roads
         As in a `Plan`.
-    problems
+    problems, questions
         Listed beside the map.
     road_faults
         Places where the roads may be drawn wrongly, under the keys of `FAULTS`: `note, geometry`, the worst first.
@@ -77,15 +78,21 @@ def input_map(
     faults = {kind: places for kind, places in (road_faults or {}).items() if len(places)}
     hints = [_fault_layer(kind, faults[kind], centre) for kind in _FAULT_SYMBOLS if kind in faults]
     areas = [layer for layer in drawn if layer.symbols[0].shape == "area"]
+    count = len(questions) + len(problems)
     scene = Scene(
         title=title,
         tiles=tiles,
         layers=[*areas, *behind, *(layer for layer in drawn if layer not in areas), *hints, *marks],
         bounds=extent(*(layer.geometry for layer in drawn or behind)),
-        verdict=f"Inputs only: {len(problems):,} to look at" if problems else "Inputs only: nothing is solved yet",
-        sound=not problems and not marks,
+        verdict=f"Inputs only: {count:,} to look at" if count else "Inputs only: nothing is solved yet",
+        sound=not count and not marks,
         figures=[(plain_label(name).text, f"{len(frame):,}", "rows") for name, frame in layers.items()],
-        notes={"Problems": problems, "Roads": [_ABOUT_FAULTS] if hints else [], ASSUMED: assumptions},
+        notes={
+            "Questions to answer in the scenario": questions,
+            "Problems": problems,
+            "Roads": [_ABOUT_FAULTS] if hints else [],
+            ASSUMED: assumptions,
+        },
         credits=wording.credits(credits),
     )
     return map_page([scene])

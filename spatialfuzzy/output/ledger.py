@@ -17,6 +17,8 @@ LOCK = ".spatialfuzzy.lock"
 WORK = ".spatialfuzzy-work"
 _JOURNAL = f"{WORK}/moves.json"
 _SQLITE_HEADER_BYTES = 100
+#: The most steps from a result's folder to one of its files, as in `sweep_plans/01/summary.json`.
+_DEEPEST = 3
 
 
 def fingerprint(path: Path) -> str:
@@ -54,6 +56,14 @@ def written(folder: Path) -> dict[str, Entry]:
         and (folder / name).is_file()
         and not (folder / name).is_symlink()
     }
+
+
+def entry_of(path: Path) -> Entry | None:
+    """The record of a file, which is in its own folder, or above it for a plan within an analysis."""
+    for folder in path.parents[:_DEEPEST]:
+        if entry := written(folder).get(path.relative_to(folder).as_posix()):
+            return entry
+    return None
 
 
 def write_durably(path: Path, content: bytes) -> None:
@@ -109,7 +119,7 @@ def remove_empty_folders(folder: Path, names: Iterable[str]) -> None:
 def _read(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
-    except (FileNotFoundError, ValueError):
+    except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
 
 

@@ -16,6 +16,7 @@ from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.plan import plan_scene
 from spatialfuzzy.output.templates import asset
 from spatialfuzzy.output.wording import demand_unit, heading, in_its_language, number, percent, rounded
+from spatialfuzzy.paths import shareable
 from spatialfuzzy.result import Label, PlanData
 
 
@@ -27,6 +28,7 @@ def plan_map(plan: PlanData) -> folium.Map:
     InputError
         If the plan's layers have no positions.
     """
+    plan = shareable(plan)
     with in_its_language(plan):
         return page_of(plan, plan_scene(plan))
 

@@ -9,6 +9,7 @@ from spatialfuzzy.output.page import map_html
 from spatialfuzzy.output.rows import has_positions
 from spatialfuzzy.output.scene.plan import ASSUMED, plan_scene
 from spatialfuzzy.output.templates import render
+from spatialfuzzy.paths import shareable
 from spatialfuzzy.result import PlanData
 
 _NO_PANEL = ".sf-panel { display: none; } .folium-map { height: 100vh !important; }"
@@ -16,6 +17,7 @@ _NO_PANEL = ".sf-panel { display: none; } .folium-map { height: 100vh !important
 
 def plan_html(plan: PlanData) -> str:
     """The summary as plain HTML, which any notebook viewer shows, and the map in a frame below it."""
+    plan = shareable(plan)
     with wording.in_its_language(plan):
         return render(
             "notebook.html",

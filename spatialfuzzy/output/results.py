@@ -17,21 +17,8 @@ from spatialfuzzy.output.scene.catchments import catchments
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.scene.plan import plan_scene
 from spatialfuzzy.output.summary import summarise
+from spatialfuzzy.paths import shareable
 from spatialfuzzy.result import PlanData
-
-#: The files that a plan of any model can have.
-PLAN_FILES = (
-    "summary.json",
-    "sites.csv",
-    "flows.csv",
-    "demand.csv",
-    "plan.gpkg",
-    "map.html",
-    "report.html",
-    "report.pdf",
-    "map.png",
-    "plan.xlsx",
-)
 
 
 def save_plan(plan: PlanData, folder: Path) -> Path:
@@ -46,12 +33,13 @@ def write_plan(plan: PlanData, folder: Path, *, briefing: bool = True) -> None:
 
     Without `briefing`, the report, the print map and the workbook are left out, which takes a fraction of the time.
     """
-    summary = json.dumps(summarise(plan), indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / "summary.json").write_bytes(f"{summary}\n".encode(errors="replace"))
+    plan = shareable(plan)
+    summary = json.dumps(summarise(plan), indent=2, ensure_ascii=False, allow_nan=False).encode(errors="replace")
+    (folder / "summary.json").write_bytes(summary + b"\n")
     for name, table in tables(plan).items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))
     areas = catchments(plan.in_event())
-    write_geopackage(plan, areas, folder / "plan.gpkg")
+    write_geopackage(plan, areas, json.loads(summary), folder / "plan.gpkg")
     with wording.in_its_language(plan):
         scene = plan_scene(plan, areas=areas) if has_positions(plan) else None
         if scene:

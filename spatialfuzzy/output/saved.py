@@ -6,9 +6,9 @@ import json
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -23,6 +23,7 @@ from spatialfuzzy.language import checked_recipes
 from spatialfuzzy.output import ledger
 from spatialfuzzy.output.csv import read_csv
 from spatialfuzzy.output.rows import is_true
+from spatialfuzzy.output.seal import DERIVED_LAYERS, edited_files
 from spatialfuzzy.result import FORMAT, EventRecord, Label, Labels, PlanData, Review, SearchRecord
 
 _COLUMNS = {
@@ -49,22 +50,32 @@ _TEXT = (
     "busiest_in",
     "lost_in",
 )
-_PLAIN = ("model", "title", "status", "value", "bound", "objectives", "open", "unreachable", "decision", "warnings")
-_PLAIN_TOO = ("assumptions", "credits", "seconds", "settings", "checksums")
-_NOT_EXTRAS = {
-    *_PLAIN,
-    *_PLAIN_TOO,
-    "format",
-    "ranges",
-    "review",
-    "events",
-    "labels",
-    "tables",
-    "sentences",
-    "versions",
-}
-#: Layers of the GeoPackage that are made from the plan, and are no part of it.
-_DERIVED = ("layer_styles", "catchments")
+
+
+@dataclass
+class _Figures:
+    """The keys that every release's summary has, under the names that `PlanData` gives them."""
+
+    model: str
+    title: str
+    status: Literal["optimal", "feasible"]
+    value: float
+    #: Unknown for one event of a plan for several.
+    bound: float | None
+    objectives: dict[str, float]
+    ranges: dict[str, tuple[float, float]]
+    open: dict[str, list[str]]
+    unreachable: list[str]
+    decision: list[str]
+    warnings: list[str]
+    assumptions: list[str]
+    credits: list[str]
+    seconds: dict[str, float]
+    settings: dict[str, Any]
+    checksums: dict[str, str]
+
+
+_NOT_EXTRAS = {*_Figures.__annotations__, "format", "review", "events", "labels", "tables", "sentences", "versions"}
 _FIX = "Solve the scenario again, or restore the file from a copy."
 
 
@@ -81,12 +92,15 @@ def load_plan(place: Path) -> PlanData:
         events = TypeAdapter(list[EventRecord]).validate_python(summary.get("events", []))
         searched = [field.name for field in fields(SearchRecord)]
         search = TypeAdapter(SearchRecord).validate_python(summary) if "work" in summary else None
-        figures = {key: summary[key] for key in (*_PLAIN, *_PLAIN_TOO)}
+        given = {key: summary[key] for key in _Figures.__annotations__}
+        figures = vars(TypeAdapter(_Figures).validate_python(given))
         figures["sentences"] = checked_recipes(summary.get("sentences", {}))
         figures["bound"] = np.nan if figures["bound"] is None else figures["bound"]
         opened = {(layer, identifier) for layer, ids in summary["open"].items() for identifier in ids}
-        ranges = {name: (best, worst) for name, (best, worst) in summary["ranges"].items()}
-    tables, read = _tables(folder, summary, labels)
+        figures["tiles"] = figures["settings"].pop("map", None)
+        table_names = TypeAdapter(list[str]).validate_python(summary["tables"]) if "tables" in summary else None
+    tables, read = _tables(folder, table_names, labels)
+    _refuse_edits(folder, summary, read)
     sites, demand, flows = (_located(_checked(tables.pop(name, None), name, read[0])) for name in _COLUMNS)
     sites["left_out"] = sites["left_out"].astype(object).where(sites["left_out"].notna(), "")
     chosen = sites[is_true(sites["open"]) & sites["layer"].isin(summary["open"])]
@@ -95,7 +109,6 @@ def load_plan(place: Path) -> PlanData:
     alternatives = tables.pop("alternative_flows", None)
     plan = PlanData(
         **figures,
-        ranges=ranges,
         sites=sites,
         demand=demand,
         flows=flows,
@@ -108,10 +121,9 @@ def load_plan(place: Path) -> PlanData:
         search=search,
         events=events,
     )
-    plan.tables = {name: tables[name] for name in summary.get("tables", tables) if name in tables}
+    plan.tables = {name: tables[name] for name in (tables if table_names is None else table_names) if name in tables}
     if events and "event_sites" not in plan.tables:
         raise InputError(f"{folder} lacks the plan's table event_sites. {_FIX}")
-    plan.warnings = [*plan.warnings, *_about_edits(folder, read)]
     return plan
 
 
@@ -139,17 +151,19 @@ def _explained(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged, or is not as spatialfuzzy wrote it. {_FIX}") from error
 
 
-def _tables(folder: Path, summary: Mapping[str, Any], labels: Labels | None) -> tuple[dict[str, Any], list[Path]]:
+def _tables(folder: Path, table_names: list[str] | None, labels: Labels | None) -> tuple[dict[str, Any], list[Path]]:
     """Every table, and the files that they came from."""
     if (package := folder / "plan.gpkg").is_file():
         with _explained(package), for_gdal(package) as path:
             with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
                 names = [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents ORDER BY rowid")]
-            found = {name: pyogrio.read_dataframe(path, layer=name) for name in names if name not in _DERIVED}
-        return {name: frame.drop(columns="colour", errors="ignore") for name, frame in found.items()}, [package]
+            found = {name: pyogrio.read_dataframe(path, layer=name) for name in names if name not in DERIVED_LAYERS}
+        return {name: _as_planned(frame) for name, frame in found.items()}, [package]
     text = [*_TEXT, *(labels.references if labels else ("hub", "backup", "demand", "plant", "retailer"))]
     listed = [name for name, entry in ledger.written(folder.resolve()).items() if entry.owner == "plan"]
-    others = summary.get("tables", [name.removesuffix(".csv") for name in listed if name.endswith(".csv")])
+    others = (
+        [name.removesuffix(".csv") for name in listed if name.endswith(".csv")] if table_names is None else table_names
+    )
     present = {path.stem for path in folder.glob("*.csv")}
     found = {}
     for name in dict.fromkeys([*_COLUMNS, *(name for name in (*others, "alternative_flows") if name in present)]):
@@ -157,6 +171,11 @@ def _tables(folder: Path, summary: Mapping[str, Any], labels: Labels | None) -> 
             found[name] = read_csv(folder / f"{name}.csv", text=text)
         _checked(found[name], name, folder / f"{name}.csv")
     return found, [folder / f"{name}.csv" for name in found]
+
+
+def _as_planned(layer: pd.DataFrame) -> pd.DataFrame:
+    """A layer of the GeoPackage without the colours that it gained there, and with its `event` first again."""
+    return layer[sorted(layer.columns.drop("colour", errors="ignore"), key=lambda column: column != "event")]
 
 
 def _checked(frame: pd.DataFrame | None, name: str, path: Path) -> pd.DataFrame:
@@ -175,11 +194,20 @@ def _located(frame: pd.DataFrame) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(frame, geometry=[None] * len(frame), crs=4326)
 
 
-def _about_edits(folder: Path, read: list[Path]) -> Iterator[str]:
-    listed = ledger.written(folder.resolve())
-    for path in read:
-        if path.name in listed and listed[path.name].digest != ledger.fingerprint(path):
-            yield f"{path.name} was edited after the plan was saved, so what it holds may not be the checked plan."
+def _refuse_edits(folder: Path, summary: Mapping[str, Any], read: list[Path]) -> None:
+    """What was edited is no checked plan. The GeoPackage's seal tells; for files with no seal, the ledger does."""
+    edited = None
+    if (package := folder / "plan.gpkg") in read:
+        with _explained(package), for_gdal(package) as path:
+            edited = edited_files(path, summary)
+    if edited is None:
+        entries = {path: ledger.entry_of(folder.resolve() / path.name) for path in (folder / "summary.json", *read)}
+        edited = [path.name for path, entry in entries.items() if entry and entry.digest != ledger.fingerprint(path)]
+    if edited:
+        raise InputError(
+            f"In {folder}, {some(edited)} {'was' if len(edited) == 1 else 'were'} edited after the plan was saved, so "
+            f"this is no longer the plan that was checked. {_FIX} To change a plan, change its scenario."
+        )
 
 
 def _stored_labels(stored: Mapping[str, Any]) -> Labels:

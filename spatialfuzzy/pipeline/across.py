@@ -207,8 +207,9 @@ def _table(events: Sequence[EventRecord], plans: Sequence[PlanData]) -> pd.DataF
 
 def _tables(plans: Sequence[PlanData]) -> dict[str, pd.DataFrame]:
     """`event_sites` has what an event changes of the sites. The rules, and what a site must hold, are for all."""
-    own = [name for name in plans[0].sites if name not in (*plans[0].labels.carried, "status", "geometry")]
-    found = {"event_sites": stacked(plans, [pd.DataFrame(one.sites[own]) for one in plans])}
+    columns = dict.fromkeys(name for one in plans for name in one.sites)
+    own = [name for name in columns if name not in (*plans[0].labels.carried, "status", "geometry")]
+    found = {"event_sites": stacked(plans, [pd.DataFrame(one.sites).reindex(columns=own) for one in plans])}
     for name in dict.fromkeys(name for one in plans for name in one.tables):
         having = [one for one in plans if name in one.tables]
         tables = [one.tables[name] for one in having]

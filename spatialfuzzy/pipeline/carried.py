@@ -1,30 +1,30 @@
-"""The user's own columns, carried through to the results so that they need no join."""
+"""The user's own columns that results hold. Results are sent round, so no other column of a layer is in them."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from spatialfuzzy.data.fields import ENDS
-from spatialfuzzy.data.positions import POSITION_COLUMNS
-from spatialfuzzy.data.records import plain_name
 from spatialfuzzy.data.table import Table
-from spatialfuzzy.errors import Findings
+from spatialfuzzy.result import PlanData
+from spatialfuzzy.rules.base import Rule
 
-#: A GeoPackage holds 2,000 columns, and a reader far fewer.
-_MOST = 200
 #: Names that the outputs give a meaning of their own.
 _RESERVED = ("fid", "geom", "geometry", "colour", "number", "short", "feature", "quantity", "load", "amount", "served")
 _NUMBER = re.compile(r"0|-?[1-9]\d{0,11}|(?=.{1,13}$)-?(0(?!\.0000)|[1-9]\d*)\.\d*[1-9]")
 
 
 def with_own_columns(
-    frame: pd.DataFrame, tables: Mapping[str, Table], findings: Findings, taken: Iterable[str] = ()
+    frame: pd.DataFrame, tables: Mapping[str, Table], rules: Sequence[Rule] = (), taken: Iterable[str] = ()
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The frame with the other columns of its rows' layers, and their names. A name in use gets `input_` before it."""
+    """The frame with the columns that its rows' layers `carry` or the rules read, and their names.
+
+    A name that the results use already gets `input_` before it.
+    """
     used = {name.casefold() for name in (*frame.columns, *_RESERVED, *taken)}
     layers = frame["layer"].to_numpy() if "layer" in frame else np.full(len(frame), next(iter(tables)))
     renamed: dict[str, str] = {}
@@ -33,35 +33,57 @@ def with_own_columns(
         table = tables[layer]
         rows = np.flatnonzero(layers == layer)
         places = pd.Index(table.ids).get_indexer(frame["id"].iloc[rows])
-        own = _other_columns(table)
-        if len(own) > _MOST:
-            findings.warn(f"{table.source} has {len(own):,} other columns. The results carry the first {_MOST}.")
-        for column in own[:_MOST]:
+        for column in _wanted_columns(table, rules):
+            texts = table.columns[column][places]
+            if column in frame and (frame[column].to_numpy(object)[rows] == texts).all():
+                continue
             if column not in renamed:
                 name = column
                 while name.casefold() in used:
                     name = f"input_{name}"
                 used.add(name.casefold())
-                renamed[column], added[name] = name, np.full(len(frame), "", object)
-            added[renamed[column]][rows] = table.columns[column][places]
+                renamed[column] = name
+                added[name] = np.full(len(frame), "", object)
+            added[renamed[column]][rows] = texts
     extra = pd.DataFrame({name: _typed(texts) for name, texts in added.items()}, index=range(len(frame)))
     joined = frame.join(extra.set_axis(frame.index))
     return joined[sorted(joined.columns, key=lambda name: name == "geometry")], list(added)
 
 
-def _other_columns(table: Table) -> list[str]:
-    """All but the positions, and those that the results hold already: the id, the name and the fields."""
-    fields = [name for name in table.fields if name != "district"]
-    held = {*POSITION_COLUMNS, *fields, *(f"{name}_{end}" for name in fields for end in ENDS)}
-    plain = set(map(plain_name, held))
-    same = {"id": table.ids, "name": table.names, **table.fields}
-    return [
-        name
-        for name, texts in table.columns.items()
-        if plain_name(name) not in plain
-        and (texts != "").any()
-        and not (plain_name(name) in same and ((texts == same[plain_name(name)]) | (texts == "")).all())
+def without_unwanted_columns(plan: PlanData, tables: Mapping[str, Table], rules: Sequence[Rule]) -> PlanData:
+    """A saved plan with only those of the user's columns that a new plan on these tables would hold."""
+
+    def narrowed(frame: pd.DataFrame) -> pd.DataFrame:
+        own = [tables[layer] for layer in frame["layer"].unique() if layer in tables]
+        wanted = {column for table in own for column in _wanted_columns(table, rules)}
+        unwanted = [name for name in plan.labels.carried if not wanted & {name, name.removeprefix("input_")}]
+        # The sites may have carried a column whose name the results give to one of the demand's.
+        return frame.drop(
+            columns=[name for name in unwanted if name in frame and (name != "district" or frame is plan.sites)]
+        )
+
+    sites = narrowed(plan.sites)
+    demand = narrowed(plan.demand)
+    carried = tuple(name for name in plan.labels.carried if name in sites or name in demand)
+    return replace(plan, sites=sites, demand=demand, labels=replace(plan.labels, carried=carried))
+
+
+def _wanted_columns(table: Table, rules: Sequence[Rule]) -> list[str]:
+    """Those in `carry`, and then those by which a rule groups, picks or adds up this layer's rows."""
+    named = [
+        column
+        for rule in rules
+        for column in _columns_of(rule)
+        if table.name == rule.layer or (rule.on_trips and table.name == "demand")
     ]
+    found = map(table.records().find, named) if named else ()
+    in_results = {column for columns in table.field_columns.values() for column in columns}
+    return list(dict.fromkeys([*table.carry, *(column for column in found if column and column not in in_results)]))
+
+
+def _columns_of(rule: Rule) -> list[str]:
+    keys = rule.model_dump()
+    return [column for column in (keys.get("column"), keys.get("per"), *keys.get("where", ())) if column]
 
 
 def _typed(texts: np.ndarray) -> pd.Series:

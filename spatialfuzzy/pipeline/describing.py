@@ -26,7 +26,7 @@ _TRIPS = {
 
 
 def describe(study: Study, inputs: Inputs, plan: PlanData) -> None:
-    """Add the tables `districts` and `needs` where they apply, and the other columns of the sites and the demand."""
+    """Add the tables `districts` and `needs` where they apply, and the user's own columns."""
     (layer,) = inputs.layers("demand")
     start, end = plan.labels.main_leg or ("", "")
     flows = plan.flows
@@ -44,8 +44,8 @@ def describe(study: Study, inputs: Inputs, plan: PlanData) -> None:
         findings.warn(f"[needs] is not used, since the {plan.model} model shelters nobody.")
     labels = plan.labels
     taken = [*labels.columns, *labels.references, *labels.pickers, *(("event", *ACROSS_EVENTS) if inputs.event else ())]
-    plan.sites, of_sites = with_own_columns(plan.sites, inputs.read, findings, taken)
-    plan.demand, of_demand = with_own_columns(plan.demand, inputs.read, findings, taken)
+    plan.sites, of_sites = with_own_columns(plan.sites, inputs.read, study.rules, taken)
+    plan.demand, of_demand = with_own_columns(plan.demand, inputs.read, study.rules, taken)
     plan.labels = replace(labels, carried=tuple(dict.fromkeys([*of_sites, *of_demand])))
 
 

@@ -24,6 +24,7 @@ from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.meter import Meter
 from spatialfuzzy.optimize.methods import Method
 from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.paths import shareable
 from spatialfuzzy.pipeline import across
 from spatialfuzzy.pipeline.describing import describe
 from spatialfuzzy.pipeline.remedies import Remedies
@@ -57,7 +58,7 @@ def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> 
         else:
             plan = _in_one_case(study, task, decision, limits)
     plan.seconds = dict(stages.seconds)
-    return plan
+    return shareable(plan, study.provenance.file_names)
 
 
 def _in_one_case(study: Study, task: Task, decision: Decision, limits: Limits, *, whole: bool = True) -> PlanData:
@@ -202,12 +203,13 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
         sentences=recipes(
             [*report.phrases, *(why for layer in inputs.tables for why in inputs.reasons(layer).values())]
         ),
-        warnings=[*inputs.warnings, *decision.warnings, *report.warnings, *_about_limits(instance)],
+        warnings=[*inputs.warnings, *decision.warnings, *report.notes(decision.optimal), *_about_limits(instance)],
         hazards=hazard_layer(travel),
         roads=roads_behind(travel, [sites, demand, flows]),
         assumptions=study.noted("assumptions"),
         credits=study.noted("credits"),
         checksums=dict(study.provenance.checksums),
+        tiles=study.provenance.tiles,
         settings={
             "parameters": instance.parameters.model_dump(exclude_none=True),
             "fuzzy": instance.fuzzy.model_dump(),
@@ -229,7 +231,7 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
 
 
 def _about_limits(instance: Instance) -> list[str]:
-    """The warning that some radius or limit is not in real km or minutes."""
+    """A reminder that `network.limits = "weighted"` bears on this plan."""
     inputs = instance.inputs
     keys = [key for key, value in instance.parameters if value is not None and key.endswith(("radius", "max_travel"))]
     limited = keys or any(objective.name == "worst_travel" for objective in instance.objectives)

@@ -7,22 +7,27 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
 from spatialfuzzy.api.plan import Plan
 from spatialfuzzy.api.problem import Problem, Sections
 from spatialfuzzy.api.problems import problem_of
+from spatialfuzzy.data.files import files_of
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
+from spatialfuzzy.data.osm.download import Servers
+from spatialfuzzy.data.sources import describe
 from spatialfuzzy.dotted import overridden
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.network.settings import NetworkSettings
 from spatialfuzzy.output.tiles import MapSettings
+from spatialfuzzy.paths import settings_without_folders
 from spatialfuzzy.pipeline.districts import with_districts
 from spatialfuzzy.pipeline.events import Event, parse_events
-from spatialfuzzy.pipeline.preparing import read_tables
+from spatialfuzzy.pipeline.preparing import read, read_tables
 from spatialfuzzy.pipeline.study import SECTIONS, Cache, Provenance, Study, model_class
 from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.scenario.document import Document, read_document
@@ -141,7 +146,7 @@ class Scenario:
             self._map = MapSettings.parse(top.map, "map")
         with self._keys():
             self._study()
-        if self._findings.errors:
+        if self._findings.errors or self._findings.questions:
             self._add_file_faults(self._findings)
             self._findings.raise_errors()
 
@@ -195,21 +200,35 @@ class Scenario:
         findings = Findings()
         top = self._document
         network = self._network
-        with findings.collecting():
+        on_roads = findings.part("network")
+        with on_roads.collecting():
             roads = network.model_dump(exclude={"impedance", "max_snap_m", "limits"})
             opened = self._cached(["roads", roads], lambda: network.open(self._base))
-        if findings.errors or findings.questions:
-            self._add_file_faults(findings)
+        if on_roads.errors or on_roads.questions:
+            findings.errors += on_roads.errors
+            with findings.collecting():
+                read(self._study(), findings.part())  # what can be told without the roads
             findings.raise_errors()
         study = replace(self._study(), network=opened)
         travel = self._cached(["travel", top.model, top.network, top.hazards], lambda: study.travel)
         inputs = ["inputs", top.model, top.network, top.hazards, top.layers, top.tables, top.events]
         cache = self._cached(inputs, lambda: Cache(travel))
-        used = network.model_dump(exclude_none=True) | {"matrices": top.network.get("matrices", [])}
+        # A server's address may hold a key.
+        used = network.model_dump(exclude_none=True, exclude=set(Servers.model_fields)) | {
+            "matrices": top.network.get("matrices", [])
+        }
         settings = {"network": used, "hazards": top.hazards, "layers": top.layers, "tables": top.tables}
         settings |= {"events": top.events} if top.events else {}
-        settings |= {"map": self._map.model_dump()} if self._map.tiles else {}
-        study = replace(study, cache=cache, provenance=Provenance(self._checksums(), self._findings.warnings, settings))
+        names = self._names_in_results()
+        file_names = {spelling: name for path, name in names.items() for spelling in (str(path), describe(path, ""))}
+        provenance = Provenance(
+            checksums=self._checksums(names),
+            warnings=self._findings.warnings,
+            settings=settings_without_folders(settings, file_names),
+            file_names=file_names,
+            tiles=self._map.model_dump() if self._map.tiles else None,
+        )
+        study = replace(study, cache=cache, provenance=provenance)
         return problem_of(study if self._only_event is None else study.in_event(self._only_event))
 
     def solve(
@@ -248,7 +267,8 @@ class Scenario:
         """
         readers: list[Layer | Hazard | Matrix] = [*self._layers.values(), *self._hazards, *self._matrices.values()]
         readers += [reader for event in self._events for reader in event.readers()]
-        named = [*self._network.files(self._base), *(path for reader in readers for path in reader.files())]
+        roads = [part for path in self._network.files(self._base) for part in files_of(path)]
+        named = [*roads, *(path for reader in readers for path in reader.files())]
         return list(dict.fromkeys([self._base / self.path.name, *named]))
 
     def __repr__(self) -> str:
@@ -262,6 +282,8 @@ class Scenario:
         except InputError as error:
             for problem in error.problems:
                 self._findings.error(f"{self.path}: {problem}")
+            for question in error.questions:
+                self._findings.ask(question)
 
     def _parse_inputs(self) -> dict[str, Layer]:
         layers = {}
@@ -318,16 +340,25 @@ class Scenario:
         specs = [spec for spec in with_districts(self._class.specs) if spec.name in self._layers]
         read_tables(specs, self._layers, findings)
 
-    def _checksums(self) -> dict[str, str]:
+    def _names_in_results(self) -> dict[Path, str]:
+        """Each file's path from the scenario's folder. One given by an absolute path elsewhere has only its name."""
+        names: dict[Path, str] = {}
+        namesakes: dict[str, dict[str, int]] = {}
+        for path in self.files():
+            own = os.path.normpath(path.relative_to(self._base)) if path.is_relative_to(self._base) else path.name
+            name = Path(own).as_posix()
+            files = namesakes.setdefault(name, {})
+            number = files.setdefault(os.path.normpath(path), len(files) + 1)
+            names[path] = name if number == 1 else f"{name} ({number})"
+        return names
+
+    def _checksums(self, names: Mapping[Path, str]) -> dict[str, str]:
         def digest(path: Path) -> str:
             with path.open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
 
-        def shown(path: Path) -> str:
-            return Path(os.path.relpath(path, self._base)).as_posix() if path.drive == self._base.drive else str(path)
-
-        readable = [path for path in self.files() if path.is_file() and os.access(path, os.R_OK)]
-        return {shown(path): self._cached(["digest", path], lambda: digest(path)) for path in readable}  # noqa: B023
+        readable = [path for path in names if path.is_file() and os.access(path, os.R_OK)]
+        return {names[path]: self._cached(["digest", path], partial(digest, path)) for path in readable}
 
     def _cached(self, key: object, make: Callable[[], T]) -> T:
         if repr(key) not in self._cache:

@@ -12,21 +12,25 @@ import spatialfuzzy as sf
 from spatialfuzzy.output.csv import csv_bytes
 from spatialfuzzy.output.scene.plan import plan_scene
 from spatialfuzzy.pipeline.carried import _typed
-from tests.analysis.cases import MARKUP, at, layer, problem, starter
+from tests.analysis.cases import MARKUP, at, layer, matrix, starter
 from tests.network.towns import area
 
 PEOPLE = [(80, 100, 140), (30, 50, 70), (150, 200, 260), (10, 10, 10)]
 PLACES = [(0, 0), (1, 0), (3, 0), (9, 0)]
 
 
-def town(demand=None, shelters=None, **options):
+def town(demand=None, shelters=None, *, carry=False, **options):
     """d0 and d1 go to s0, 1 and 3 km away; d2 goes 2 km to s1; d3 is cut off. Alpha 0.5 plans for 105, 50 and 202.5."""
     layers = {
         "demand": at("d", PLACES, people=PEOPLE, **(demand or {})),
         "shelters": layer("s", name=["School", MARKUP], **(shelters or {})),
     }
-    km = {("demand", "shelters"): [[1, 9], [3, 9], [9, 2], [np.inf, np.inf]]}
-    return problem(sf.ShelterProblem, layers, km, parameters={"shelters": 2}, fuzzy={"alpha": 0.5}, **options)
+    km = [[1, 9], [3, 9], [9, 2], [np.inf, np.inf]]
+    matrices = {("demand", "shelters"): matrix(km, layers["demand"]["id"], layers["shelters"]["id"])}
+    if carry:
+        given = {"demand": demand or {}, "shelters": shelters or {}}
+        layers = {name: sf.Layer(frame, carry=list(given[name])) for name, frame in layers.items()}
+    return sf.ShelterProblem(**layers, matrices=matrices, parameters={"shelters": 2}, fuzzy={"alpha": 0.5}, **options)
 
 
 def polygons(**boxes):
@@ -53,7 +57,7 @@ def test_a_district_column_is_found_and_the_worst_served_come_first():
 
 def test_a_point_is_in_the_smallest_polygon_that_holds_it_and_one_in_none_is_named():
     districts = polygons(City=(-1, -1, 4, 1), Centre=(0.5, -1, 2, 1))
-    plan = town({"district": list("wxyz")}, districts=districts).solve()
+    plan = town({"district": list("wxyz")}, carry=True, districts=districts).solve()
     assert plan.demand["district"].tolist() == ["City", "Centre", "City", ""]
     assert plan.demand["input_district"].tolist() == list("wxyz")
     assert plan.tables["districts"]["district"].tolist() == ["(no district)", "Centre", "City"]
@@ -104,7 +108,7 @@ def test_a_scenario_replaces_adds_and_drops_needs():
 def test_everything_is_saved_and_comes_back(tmp_path):
     own = {"code": ["007", "8", "9", ""], "FID": [1, 2, 3, 4], "Site": list("abcd"), "note": [MARKUP, "=1+1", "", ""]}
     districts = polygons(**{MARKUP: (-1, -1, 2, 1), "East": (2, -1, 10, 1)})
-    plan = town(own, {"phone": ["+56 2", "013"]}, districts=districts).solve()
+    plan = town(own, {"phone": ["+56 2", "013"]}, carry=True, districts=districts).solve()
     again = sf.read_plan(plan.save(tmp_path))
     assert list(again.demand.columns[-5:]) == ["code", "input_FID", "input_Site", "note", "geometry"]
     assert (again.demand["code"].tolist()[:2], again.sites["phone"].tolist()) == (["007", "8"], ["+56 2", "013"])

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from spatialfuzzy.errors import InputError
-from spatialfuzzy.output import ledger, swap
+from spatialfuzzy.output import ledger
 from spatialfuzzy.output.folder import check_writable, staged, write_file
 
 OLD = {"summary.json": "old", "map.html": "old", "points/1/sites.csv": "old"}
@@ -48,17 +48,7 @@ def out(tmp_path):
     return tmp_path / "out"
 
 
-@pytest.fixture(params=["twin", "no twin"])
-def system(request, monkeypatch):
-    if request.param == "no twin":
-
-        def refuse(*_):
-            raise OSError(errno.EINVAL, "not supported")
-
-        monkeypatch.setattr(swap, "_exchange", refuse)
-
-
-def test_a_new_result_replaces_all_of_the_old_and_nothing_else(out, system):
+def test_a_new_result_replaces_all_of_the_old_and_nothing_else(out):
     before = out.stat()
     publish(out, NEW)
     assert seen(out) == NEW | NOTES
@@ -82,7 +72,7 @@ def test_a_full_disk_is_explained(out):
 
 
 @pytest.mark.parametrize("error", [PermissionError, KeyboardInterrupt])
-def test_a_failure_at_any_rename_is_taken_back(out, system, monkeypatch, error):
+def test_a_failure_at_any_rename_is_taken_back(out, monkeypatch, error):
     rename = Path.rename
     for failing in range(8):  # three files and the manifest leave, and as many arrive
 
@@ -193,13 +183,10 @@ def test_the_disk_has_every_byte_when_it_is_asked_to_keep_them(tmp_path, monkeyp
 DYING = """
 import itertools, json, os, sys
 from pathlib import Path
-from spatialfuzzy.output import swap
 from spatialfuzzy.output.folder import staged
 
-root, old, new, twin = Path(sys.argv[1]), *map(json.loads, sys.argv[2:])
+root, old, new = Path(sys.argv[1]), *map(json.loads, sys.argv[2:])
 os.fsync = lambda descriptor: None
-if not twin:
-    swap._holds_only_result_folders = lambda folder: False
 
 def publish(folder, files, then=lambda: None):
     with staged(folder) as scratch:
@@ -225,10 +212,10 @@ for n in itertools.count():
 """
 
 
-def killed_at_every_step(root, *, twin):
+def killed_at_every_step(root):
     if not hasattr(os, "fork"):
         pytest.skip("needs fork")
-    subprocess.run([sys.executable, "-c", DYING, root, *map(json.dumps, (OLD, NEW, twin))], check=True)
+    subprocess.run([sys.executable, "-c", DYING, root, *map(json.dumps, (OLD, NEW))], check=True)
     folders = [root / str(n) / "out" for n in range(len(list(root.iterdir())))]
     assert len(folders) > 10
     assert seen(folders[0]) == OLD | NOTES
@@ -236,26 +223,16 @@ def killed_at_every_step(root, *, twin):
     return folders
 
 
-def test_a_kill_at_any_step_leaves_a_whole_result(tmp_path_factory):
-    try:
-        swap._exchange(tmp_path_factory.mktemp("one"), tmp_path_factory.mktemp("other"))
-    except OSError:
-        pytest.skip("this file system cannot exchange folders")
-    for folder in killed_at_every_step(tmp_path_factory.mktemp("runs"), twin=True):
-        assert seen(folder) in (OLD | NOTES, NEW | NOTES)
-        publish(folder, {"summary.json": "later"})
-        assert seen(folder) == {"summary.json": "later"} | NOTES
-        assert [path.name for path in folder.parent.iterdir()] == ["out"]
-
-
-def test_without_a_twin_a_kill_never_mixes_results_and_the_next_run_restores_one(tmp_path):
-    for folder in killed_at_every_step(tmp_path, twin=False):
+def test_a_kill_never_mixes_results_and_the_next_run_restores_one(tmp_path):
+    for folder in killed_at_every_step(tmp_path):
         left = seen(folder)
         assert not {"old", "new"} <= set(left.values())
         assert "summary.json" not in left or left in (OLD | NOTES, NEW | NOTES)
         with pytest.raises(RuntimeError):
             fail_in(folder, RuntimeError())
         assert seen(folder) in (OLD | NOTES, NEW | NOTES)
+        publish(folder, {"summary.json": "later"})
+        assert seen(folder) == {"summary.json": "later"} | NOTES
 
 
 RACING = """

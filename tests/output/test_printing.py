@@ -1,15 +1,20 @@
 """The handouts and the briefing's PDF, read back with PDFium."""
 
 from contextlib import closing
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pypdfium2
 import pytest
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.t2CharStringPen import T2CharStringPen
+from matplotlib import font_manager
 
 import spatialfuzzy as sf
 from spatialfuzzy.cli import run
 from spatialfuzzy.language import speaking
+from spatialfuzzy.output.briefing import lettering
 from spatialfuzzy.output.briefing.lettering import lines_of, pieces_of, width_of
 from tests.output.plans import HOSTILE, small_plan, without_positions
 
@@ -36,6 +41,7 @@ def test_the_command_writes_an_overview_and_a_page_for_each_open_site(saved, tmp
     assert run(["handouts", str(saved), "-o", str(tmp_path / "out.pdf")]) == 0
     overview, first, second, hub = pages(tmp_path / "out.pdf")
     assert "3 · Depot 550" in overview and "The flood is illustrative." in overview
+    assert "1 demand point is unreachable: far." in overview
     for words in ("Load 400 people", "Middle 300 · 2 km", "West 100 · 1 km", "High Street", "35.72000, 51.40500"):
         assert words in first
     assert "Water (litres a day) 4,500 6,000 7,500" in first and "East" not in first
@@ -84,3 +90,36 @@ def test_persian_letters_are_joined_and_lines_fit():
         (line,) = lines_of("راه\u200cها \u2068Main St 5\u2069، نه", 500, 10)
     assert [piece.strip("\u200f") for _at, piece in pieces_of(line, bold=False)] == ["، نه", "Main St 5", "ها ", "راه"]
     assert len(lines) > 5 and all(60 < width_of(line, 10) <= 120 for line in lines[:-1])
+
+
+def install_font(path, letter):
+    """A font of medium weight with PostScript outlines, whose one letter is a black square."""
+    pen = T2CharStringPen(1000, None)
+    pen.moveTo((0, 0))
+    for corner in ((900, 0), (900, 900), (0, 900)):
+        pen.lineTo(corner)
+    pen.closePath()
+    font = FontBuilder(1000, isTTF=False)
+    font.setupGlyphOrder([".notdef", "square"])
+    font.setupCharacterMap({ord(letter): "square"})
+    font.setupCFF(
+        "Made", {}, {".notdef": T2CharStringPen(1000, None).getCharString(), "square": pen.getCharString()}, {}
+    )
+    font.setupHorizontalMetrics({".notdef": (1000, 0), "square": (1000, 0)})
+    font.setupHorizontalHeader(ascent=900, descent=-100)
+    font.setupNameTable({"familyName": "A Made Sans CJK", "styleName": "Medium", "psName": "Made"})
+    font.setupOS2(usWeightClass=500)
+    font.setupPost()
+    font.save(path)
+
+
+def test_a_font_that_was_installed_after_matplotlib_listed_them_writes_its_letters(tmp_path, monkeypatch):
+    letter = "\U0002b740"  # a Chinese character that other fonts are unlikely to have
+    install_font(tmp_path / "made.otf", letter)
+    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [str(tmp_path / "made.otf")])
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", list(font_manager.fontManager.ttflist))
+    monkeypatch.setattr(lettering, "_other_families", cache(lettering._other_families.__wrapped__))
+    file = without_positions(small_plan(title=letter * 20)).handouts(tmp_path / "handouts.pdf")
+    with closing(pypdfium2.PdfDocument(file)) as document:
+        title = document[0].render(grayscale=True).to_numpy()[42:52, 40:330]
+    assert (title < 100).mean() > 0.7

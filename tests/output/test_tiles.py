@@ -48,7 +48,7 @@ def switched_on(chromium, tmp_path):  # noqa: F811
 
         def opened(**settings):
             plan = small_plan()
-            plan.settings["map"] = settings
+            plan.tiles = settings
             (tmp_path / "map.html").write_text(map_html(plan.map()), encoding="utf-8")
             page = context.new_page()
             page.goto((tmp_path / "map.html").as_uri())

@@ -48,7 +48,7 @@ def _contents(access: AccessData) -> Contents:
             _("How it was measured"): _method(access),
         },
         credits=wording.credits(access.credits),
-        tiles=access.settings.get("map"),
+        tiles=access.tiles,
     )
     scenes = {"": blank}
     if access.table.geometry.notna().any() or access.sites.geometry.notna().any():

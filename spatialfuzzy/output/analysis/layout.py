@@ -104,7 +104,8 @@ class Contents:
         with speaking(self.language, self.sentences):
             if self.scenes[0].layers:
                 return map_html(map_page(self.scenes, title=title, data=plain(data), **extras))
-            return plain_page(title, data=plain(data | {"scenes": [asdict(scene) for scene in self.scenes]}), **extras)
+            scenes = [asdict(replace(scene, tiles=None)) for scene in self.scenes]
+            return plain_page(title, data=plain(data | {"scenes": scenes}), **extras)
 
 
 class Scenes:
@@ -147,7 +148,7 @@ def overview(result: Result, plan: PlanData | None, title: str) -> Scene:
     """A scene with the result's notes and the plan's credits, and no layers yet."""
     notes: dict[str, Sequence[str]] = {ASSUMED: plan.assumptions if plan else [], "Warnings": result.warnings}
     credits = wording.credits(plan.credits if plan else [])
-    tiles = plan.settings.get("map") if plan else None
+    tiles = plan.tiles if plan else None
     return Scene(f"{result.title}: {title}", [], extent(), notes=notes, credits=credits, tiles=tiles)
 
 

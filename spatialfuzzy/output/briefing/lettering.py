@@ -6,7 +6,8 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache, lru_cache
 from importlib.resources import files
 from itertools import accumulate
@@ -25,6 +26,9 @@ from spatialfuzzy.output.scene.palette import INK
 _BUNDLED = "DejaVu Sans"  # comes with Matplotlib, and has Latin, Greek, Cyrillic, Arabic and Hebrew letters
 _PERSIAN = "Vazirmatn"  # in assets/fonts
 _ARABIC_SCRIPT = re.compile("[\u0600-\u06ff]")
+_NOT_FOR_TEXT = "Last ?Resort|Emoji|STIX"
+#: The weight of a face that is neither light nor bold.
+_REGULAR = 400
 _ELLIPSIS = "…"
 _ISOLATE = re.compile("\u2068([^\u2068\u2069]*)\u2069")
 _MARKS = {"ltr": "\u200e", "rtl": "\u200f"}
@@ -194,17 +198,34 @@ def _family_for(letter: str) -> str | None:
     return next((family for family in _other_families() if ord(letter) in _letters_of(family)), None)
 
 
+def has_only_truetype_fonts(words: str) -> bool:
+    """Whether no letter needs a font with PostScript outlines, as most for Chinese, Japanese and Korean have."""
+    families = {_family_for(letter) for letter in set(words) if not letter.isascii()} - {None, _BUNDLED, _PERSIAN}
+    return all(_face_of(family).get_sfnt_table("maxp")["version"] == (1, 0) for family in families)
+
+
 @cache
 def _other_families() -> list[str]:
-    upright = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
-    names = {font.name for font in upright if not any(word in font.name for word in ("Last Resort", "Emoji", "STIX"))}
-    return sorted(names, key=lambda name: ("CJK" not in name, "Sans" not in name, name))
+    """The installed families, those for Chinese, Japanese and Korean first. It is asked only for a rare letter."""
+    manager = font_manager.fontManager
+    # Matplotlib lists the fonts once, when it is first used, and misses all that are installed later.
+    for path in sorted(set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}):
+        with suppress(OSError, RuntimeError, ValueError):  # not every font can be drawn
+            manager.addfont(path)
+    upright = [font for font in manager.ttflist if font.style == "normal" and not re.search(_NOT_FOR_TEXT, font.name)]
+    plainest = {font.name: font for font in sorted(upright, key=lambda font: -abs(int(font.weight) - _REGULAR))}
+    # Matplotlib complains of a family with no regular face, so its nearest is listed as one.
+    manager.ttflist += [replace(font, weight=_REGULAR) for font in plainest.values() if font.weight != _REGULAR]
+    return sorted(plainest, key=lambda name: ("CJK" not in name, "Sans" not in name, name))
+
+
+def _face_of(family: str) -> Any:
+    return font_manager.get_font(font_manager.findfont(FontProperties(family=[family]), fallback_to_default=False))
 
 
 @cache
 def _letters_of(family: str) -> frozenset[int]:
     try:
-        path = font_manager.findfont(font_manager.FontProperties(family=[family]), fallback_to_default=False)
-        return frozenset(font_manager.get_font(path).get_charmap())
+        return frozenset(_face_of(family).get_charmap())
     except (OSError, RuntimeError, ValueError):  # the font was removed, or is of a kind that cannot be drawn
         return frozenset()

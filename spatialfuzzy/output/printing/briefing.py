@@ -25,7 +25,7 @@ def briefing_pdf(html: str, title: str, picture: PrintMap | None) -> bytes:
     parser = _Parser()
     content = io.BytesIO()
     parser.feed(html)
-    with sheet.document(content, title) as paper:
+    with sheet.document(content, title, html) as paper:
         _set(paper, next(parser.open[0].find("main")), picture)
     return content.getvalue()
 

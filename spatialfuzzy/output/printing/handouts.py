@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from spatialfuzzy.counting import counting
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.language import _, joined, ngettext, numerals, speaking, translated
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.briefing.needs import item_label
 from spatialfuzzy.output.briefing.travel import UNITS, spread
 from spatialfuzzy.output.events import each_event
-from spatialfuzzy.output.folder import write_file
 from spatialfuzzy.output.printing import paper as sheet
 from spatialfuzzy.output.printing.maps import Atlas
 from spatialfuzzy.output.printing.paper import ASIDE, BOTTOM, SMALL, WIDTH, Paper, Style
 from spatialfuzzy.output.rows import demand_layer, has_positions, legs, numbered_sites, place_names, shortfall
+from spatialfuzzy.output.single import OutputFile
 from spatialfuzzy.output.wording import column_label, layer_label, quantity, rounded
+from spatialfuzzy.paths import shareable
+from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.result import PlanData
 
 _MAP_HEIGHTS = (330.0, 560.0)
@@ -28,40 +32,57 @@ _LIST = Style(7.5)
 _LIST_TITLE = Style(8.5, True)
 #: A list of more entries than this has three narrow columns, and not two.
 _LONG_LIST = 24
-_WARNING, _EVENT = Style(8.5, True, "#8a5200"), Style(11, True, "#8a5200")
+_AMBER = "#8a5200"
+_WARNING = Style(8.5, True, _AMBER)
+_EVENT = Style(11, True, _AMBER)
+_NOTE = Style(7.5, colour=_AMBER)
 
 
-def save_handouts(plan: PlanData, path: Path, language: str) -> Path:
+def save_handouts(
+    plan: PlanData, path: Path, language: str, *, overwrite: bool = False, progress: Progress | None = None
+) -> Path:
     """Write the whole file, or leave an earlier one as it was."""
     if path.suffix.lower() != ".pdf":
         raise InputError(f"The handouts are a PDF, so they cannot be named {path}. Give a name that ends in .pdf.")
+    file = OutputFile(path, "handouts", overwrite=overwrite)
     with speaking(language, plan.sentences):
-        write_file(path, _handouts_pdf(plan))
+        file.check()
+        file.write(_handouts_pdf(shareable(plan), Stages(progress)))
     return path
 
 
-def _handouts_pdf(plan: PlanData) -> bytes:
+def _handouts_pdf(plan: PlanData, stages: Stages) -> bytes:
     """A plan for several events gets a set of pages for each, the worst first."""
     content = io.BytesIO()
-    if numbered_sites(plan).empty:
+    count = len(numbered_sites(plan))
+    if not count:
         raise InputError("This plan opens no site, so there is nothing to hand out.")
-    with sheet.document(content, wording.title(plan)) as paper:
-        for number, own in enumerate(each_event(plan).values() or [plan]):
+    cases = list(each_event(plan).values()) or [plan]
+    with sheet.document(content, wording.title(plan), _own_words(plan)) as paper:
+        pages = (page for own in cases for page in _pages(paper, own))
+        for number, fill in enumerate(counting(pages, len(cases) * (1 + count), "pages", stages.announce)):
             if number:
                 paper.new_page()
-            _pages(paper, own)
+            fill()
     return content.getvalue()
 
 
-def _pages(paper: Paper, plan: PlanData) -> None:
+def _own_words(plan: PlanData) -> str:
+    """The names and notes that the pages can show."""
+    frames = [frame for frame in (plan.sites, plan.demand, plan.roads) if frame is not None and "name" in frame]
+    names = (str(name) for frame in frames for name in frame["name"].unique())
+    return " ".join([*names, *plan.decision, *plan.warnings, *plan.assumptions, *plan.credits])
+
+
+def _pages(paper: Paper, plan: PlanData) -> Iterator[Callable[[], None]]:
+    """For the overview and then for each site, a function that fills its page."""
     sites = numbered_sites(plan)
     atlas = Atlas(plan) if has_positions(plan) else None
     flows = plan.flows.assign(**{f"{end}_name": _named(plan, sites, end) for end in ("from", "to")})
-    _overview(paper, plan, atlas, sites)
+    yield partial(_overview, paper, plan, atlas, sites)
     for row, site in sites.iterrows():
-        paper.new_page()
         at = [(flows[f"{end}_layer"] == site["layer"]) & (flows[end] == site["id"]) for end in ("from", "to")]
-        _site_page(paper, plan, atlas, row, site, flows[(at[0] | at[1]) & (flows["quantity"] > 0)])
+        yield partial(_site_page, paper, plan, atlas, row, site, flows[(at[0] | at[1]) & (flows["quantity"] > 0)])
 
 
 def _named(plan: PlanData, sites: pd.DataFrame, end: str) -> list[str]:
@@ -80,7 +101,12 @@ def _overview(paper: Paper, plan: PlanData, atlas: Atlas | None, sites: pd.DataF
     paper.paragraph(joined(plan.decision[:2]))
     for text, _remedy in wording.objections(plan):
         paper.paragraph(text, ASIDE, bullet=True)
-    paper.paragraph(_caution(plan), _WARNING)
+    if plan.assumptions:
+        paper.paragraph(_("Some inputs are assumed or illustrative."), _WARNING)
+    if plan.warnings:
+        paper.paragraph(_("Warnings"), _WARNING)
+    for warning in wording.warnings(plan):
+        paper.paragraph(warning, _NOTE, bullet=True)
     lists = {}
     for kind, own in sites.groupby("layer", sort=False):
         label = layer_label(plan, str(kind))

@@ -18,7 +18,14 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 from spatialfuzzy.language import direction, numerals
-from spatialfuzzy.output.briefing.lettering import font_for, lines_of, own_settings, pieces_of, width_of
+from spatialfuzzy.output.briefing.lettering import (
+    font_for,
+    has_only_truetype_fonts,
+    lines_of,
+    own_settings,
+    pieces_of,
+    width_of,
+)
 from spatialfuzzy.output.scene.palette import INK, SOFT
 
 # Lengths are in points, from the top and from the side on which a line starts.
@@ -89,10 +96,12 @@ class Ink(Artist):
 
 
 @contextmanager
-def document(content: io.BytesIO, title: str) -> Iterator[Paper]:
-    """Paper whose pages go into `content`, as a PDF with no date in it."""
+def document(content: io.BytesIO, title: str, words: str) -> Iterator[Paper]:
+    """Paper whose pages go into `content`, as a PDF with no date in it. `words` holds the user's text on them."""
+    # Matplotlib declares every font of Type 42 to be TrueType, and some readers show nothing of one that is not.
+    font_type = 42 if has_only_truetype_fonts(title + words) else 3
     about = {"Title": title.encode(errors="replace").decode(), "Creator": "spatialfuzzy", "CreationDate": None}
-    with own_settings({"pdf.fonttype": 42, "pdf.compression": 4}), PdfPages(content, metadata=about) as pages:
+    with own_settings({"pdf.fonttype": font_type, "pdf.compression": 4}), PdfPages(content, metadata=about) as pages:
         paper = Paper(pages, title)
         yield paper
         paper.finish_page()

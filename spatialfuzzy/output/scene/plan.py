@@ -85,7 +85,7 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
         },
         credits=wording.credits(plan.credits),
         pickers=pickers(plan),
-        tiles=plan.settings.get("map"),
+        tiles=plan.tiles,
     )
 
 
