@@ -14,7 +14,8 @@ import pytest
 from shapely import GeometryCollection, LineString, MultiPolygon, Point, box
 
 from spatialfuzzy.errors import InputError
-from spatialfuzzy.output.results import PLAN_FILES, write_plan
+from spatialfuzzy.output.folder import PLAN_FILES
+from spatialfuzzy.output.results import write_plan
 from tests.output.plans import FORMULA, HOSTILE, PERSIAN, plan_with_recovery, small_plan, without_positions
 
 
