@@ -63,8 +63,10 @@ def _ask_for_id_column(word: str, side: Side, table: Table, source: str, finding
     if not fitting or any((texts == table.ids).all() for texts in fitting.values()):
         return False
     answers = [Answer(f"They are those in '{name}'.", {"id": name}) for name in fitting]
-    if by_row:
+    if by_row and table.facts["ids"] == NUMBERED:
         answers.append(Answer("They number the rows from 1.", {"id": False}))
+    elif by_row:
+        answers.append(Answer("They are those in the frame's index. Make that a column called id."))
     replace(findings, section=f"layers.{table.name}").ask(
         Question(
             f"{table.source} has no id column. Which of its rows are the {word}s of {source}?",
