@@ -98,15 +98,11 @@ def test_check_says_what_it_understood_and_draws_it(town, capsys):
 
 
 def test_check_shows_warnings_and_says_when_capacity_is_short(town, capsys):
-    short = [
-        "--set",
-        "parameters.shelters=1",
-        "--set",
-        "network.matrices=[{from='hubs',to='backups',source='hubs.csv'}]",
-    ]
+    (town / "flood.csv").write_text("lon,lat\n-8.662,41.158\n")
+    short = ["--set", "parameters.shelters=1", "--set", "hazards=[{source='flood.csv',buffer_m=50,roads=1}]"]
     done = command(capsys, "check", "scenario.toml", *short)
     assert done.code == 3
-    assert "Warning: The matrix from hubs to backups is not used" in done.err
+    assert "1 of the 4 rows of hubs is left out" in done.err
     assert "capacity" in done.err
 
 

@@ -44,7 +44,7 @@ def flooded(max_travel=9, **options):
         network=network([(-3, 0), (0, 0)], [(0, 0), (1, 0)]),
         hazards=[sf.Hazard(area(0.2, -1, 0.8, 1), access=5)],
         parameters={"shelters": 2},
-        **options,
+        **{"limits": "weighted"} | options,
     )
 
 

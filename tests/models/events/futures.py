@@ -19,7 +19,7 @@ WEIGHTS = (5, 2, 1)
 
 def flood(*places):
     """A hazard over just these rows."""
-    return sf.Hazard(shapely.MultiPoint([(place.lon, place.lat) for place in places]).buffer(1e-6))
+    return sf.Hazard(shapely.MultiPoint([(place.lon, place.lat) for place in places]).buffer(1e-6), roads=1)
 
 
 def blended(each, names, caution):
