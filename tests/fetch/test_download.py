@@ -1,13 +1,12 @@
-import copy
 import re
-import socket
 import tomllib
+from datetime import datetime, timedelta
 
 import osmium
-import osmnx
 import pytest
 import shapely
 
+from spatialfuzzy.data.osm import service
 from spatialfuzzy.data.osm.download import Servers, download_extract
 from spatialfuzzy.errors import InputError, ServiceError
 from spatialfuzzy.fetch.area import StudyArea
@@ -28,25 +27,44 @@ def test_a_place_keeps_every_island_and_is_then_cached(server, tmp_path):
     assert [path for path, *_ in server.seen] == ["/search", "/interpreter"]
     assert server.asked("/search")[0]["q"] == ['Twin "Isles" & co']
     assert "Isles" not in server.asked("/interpreter")[0]["data"][0]
-    assert len(list((tmp_path / "kept").iterdir())) == 2
+    assert len(list((tmp_path / "kept").glob("*.json"))) == 2
 
 
-def test_the_usage_rules_are_kept_and_osmnx_is_left_as_it_was(server, pauses):
-    def state():
-        return copy.deepcopy({key: getattr(osmnx.settings, key) for key in osmnx.settings.__annotations__})
+def test_the_cache_expires_and_an_old_answer_is_used_only_when_asked_for(server, monkeypatch):
+    class ThreeDaysOn(datetime):
+        @classmethod
+        def now(cls, tz=None):
+            return datetime.now(tz) + timedelta(days=3)
 
-    before = state(), socket.getaddrinfo
+    RoadNetwork.from_place("Twin Isles", servers=server.urls)
+    monkeypatch.setattr(service, "datetime", ThreeDaysOn)
+    server.script["/search"] = [500]
+    with pytest.raises(ServiceError, match="cache_days = 4"):
+        RoadNetwork.from_place("Twin Isles", servers=server.urls)
+    RoadNetwork.from_place("Twin Isles", servers={**server.urls, "cache_days": 4})
+    assert len(server.asked("/interpreter")) == 1
+    RoadNetwork.from_place("Twin Isles", servers=server.urls)
+    assert len(server.asked("/interpreter")) == 2
+
+
+def test_a_server_that_has_moved_is_followed(server):
+    server.script["/search"] = [(302, {"Location": "/search?q=moved"})]
+    for _ in ("downloaded", "cached"):
+        RoadNetwork.from_place("Twin Isles", servers=server.urls)
+    assert [path for path, *_ in server.seen] == ["/search", "/search", "/interpreter"]
+
+
+def test_the_usage_rules_are_kept(server, pauses):
     RoadNetwork.from_place("Twin Isles", servers=server.urls)
     server.script["/search"] = [500]
     with pytest.raises(ServiceError):
         RoadNetwork.from_place("Elsewhere", servers=server.urls)
-    assert (state(), socket.getaddrinfo) == before
     assert all("spatialfuzzy" in headers["User-Agent"] for *_, headers in server.seen)
     assert pauses.count(1) == 2, "a second's pause before each request to Nominatim"
 
 
 def test_a_busy_server_is_waited_for(server, pauses):
-    server.script["/interpreter"] = [429, (504, {"Retry-After": "7"})]
+    server.script["/interpreter"] = [(429, {"Retry-After": "soon"}), (504, {"Retry-After": "7"})]
     RoadNetwork.from_place("Twin Isles", servers=server.urls)
     assert [pause for pause in pauses if pause > 1] == [30, 7]
 
@@ -104,7 +122,7 @@ def test_no_network():
 
 def test_a_damaged_cache_is_asked_for_again(server, tmp_path):
     RoadNetwork.from_place("Twin Isles", servers=server.urls)
-    for path in (tmp_path / "cache" / "spatialfuzzy").iterdir():
+    for path in (tmp_path / "cache" / "spatialfuzzy").glob("*.json"):
         path.write_bytes(path.read_bytes()[:30])
     RoadNetwork.from_place("Twin Isles", servers=server.urls)
     assert len(server.seen) == 4

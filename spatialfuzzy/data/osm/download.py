@@ -6,8 +6,9 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import osmium
@@ -17,9 +18,11 @@ from pyproj import Geod
 
 from spatialfuzzy.data.limits import check_area
 from spatialfuzzy.data.osm.paths import pbf_writer
-from spatialfuzzy.data.osm.service import Session, TooLargeError
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.settings import Settings
+
+if TYPE_CHECKING:
+    from spatialfuzzy.data.osm.service import Session
 
 #: The element type ("way" or "nwr"), a tag's key, and the values wanted; none for any value.
 Selector = tuple[str, str, Sequence[str]]
@@ -42,15 +45,20 @@ class Servers(Settings):
     #: For all of one download, waits included.
     deadline_s: float = Field(300, gt=0, le=86_400)
     cache: Path | None = None
+    #: How long a download is used again. A day, since in a crisis the map is edited all the time.
+    cache_days: float = Field(1, ge=0, le=36_500)
 
     def session(self) -> Session:
+        # Both take long to import, and most runs download nothing.
         from osmnx import settings
+
+        from spatialfuzzy.data.osm.service import Session
 
         cache = None
         with suppress(RuntimeError):  # a user with no home has no cache
             cache = (self.cache or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "spatialfuzzy").expanduser()
         overpass = (self.overpass_url or settings.overpass_url).rstrip("/").removesuffix("/interpreter")
-        return Session(self.nominatim_url or settings.nominatim_url, overpass, self.deadline_s, cache)
+        return Session(self.nominatim_url or settings.nominatim_url, overpass, self.deadline_s, cache, self.cache_days)
 
 
 def find_boundary(name: str, session: Session) -> tuple[shapely.Geometry, str]:
@@ -67,8 +75,10 @@ def find_boundary(name: str, session: Session) -> tuple[shapely.Geometry, str]:
     raise InputError(f"Nominatim finds '{name}' {found}. Add its region or country, or give a boundary file.")
 
 
-def download_extract(boundary: shapely.Geometry, selectors: Sequence[Selector], path: Path, session: Session) -> None:
-    """Write what `selectors` match in and just around a WGS 84 boundary to `path`, as a PBF extract."""
+def download_extract(
+    boundary: shapely.Geometry, selectors: Sequence[Selector], path: Path, session: Session
+) -> date | None:
+    """Write what `selectors` match in and just around a WGS 84 boundary as a PBF extract, and give the data's date."""
     area = shapely.orient_polygons(boundary.buffer(MARGIN_DEGREES, quad_segs=2))
     check_area(abs(Geod(ellps="WGS84").geometry_area_perimeter(area)[0]) / 1e6, "The area to download")
     elements = [item for tile in _tiles(area) for item in _download(tile, selectors, session, _MOST_SPLITS)]
@@ -78,12 +88,15 @@ def download_extract(boundary: shapely.Geometry, selectors: Sequence[Selector], 
         _write(elements, path)
     except (KeyError, TypeError, ValueError) as error:
         raise session.failure(session.overpass_url, "gave an unreadable answer") from error
+    return session.data_date
 
 
 def _download(
     tile: shapely.Geometry, selectors: Sequence[Selector], session: Session, splits: int
 ) -> list[dict[str, Any]]:
     """A tile's elements; in quarters if the server cannot manage it whole, or could not in an earlier download."""
+    from spatialfuzzy.data.osm.service import TooLargeError
+
     query = overpass_query(tile, selectors)
     parts = (overpass_query(part, selectors) for part in _parts(tile, splits))
     if session.has_answer(query) or not any(map(session.has_answer, parts)):

@@ -1,7 +1,9 @@
-"""Where an extract ends: the box that it states, and the shores that it holds."""
+"""Where and when an extract ends: the box and the date that it states, and the shores that it holds."""
 
 from __future__ import annotations
 
+from contextlib import suppress
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,16 @@ def stated_box(path: Path) -> shapely.Geometry | None:
         if not (box.valid() and box.size() > 0):
             return None
         return shapely.box(box.bottom_left.lon, box.bottom_left.lat, box.top_right.lon, box.top_right.lat)
+
+
+def stated_date(path: Path) -> date | None:
+    """The day up to which an extract's header says that it has OpenStreetMap's edits, if it says so."""
+    with opened(path) as file, osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
+        header = reader.header()
+        stamp = header.get("osmosis_replication_timestamp") or header.get("timestamp")
+    with suppress(ValueError):
+        return datetime.fromisoformat(stamp).date()
+    return None
 
 
 def read_shores(path: Path) -> np.ndarray:
