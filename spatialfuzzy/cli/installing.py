@@ -9,17 +9,16 @@ import re
 import shutil
 import sys
 import zipfile
-from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 
-from spatialfuzzy import __version__, qgis_plugin
+from spatialfuzzy import __version__, qgis_plugin, starting
+from spatialfuzzy.cli.profiles import RELEASES, STORE_PYTHON, starting_profiles
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.output.folder import write_file
+from spatialfuzzy.output.single import OutputFile
 
 #: Not "spatialfuzzy", which would hide the library from a Python that has both.
 PLUGIN = "spatialfuzzy_qgis"
-_RELEASES = ("QGIS3", "QGIS4")
 
 
 def plugin_files() -> dict[str, bytes]:
@@ -29,45 +28,22 @@ def plugin_files() -> dict[str, bytes]:
     files["metadata.txt"] += f"version={__version__}\n".encode()
     # The path is not resolved: a virtual environment's Python is a link to one that lacks its packages.
     files[qgis_plugin.RECORD] = json.dumps({"python": sys.executable, "version": __version__}, indent=2).encode()
+    files[qgis_plugin.STARTING] = json.dumps(starting.shown_in_dialogs(), indent=2).encode()
     return files
 
 
-def write_zip(path: Path) -> None:
+def write_zip(path: Path, *, overwrite: bool) -> None:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in plugin_files().items():
             archive.writestr(f"{PLUGIN}/{name}", data)
-    write_file(path, content.getvalue())
-
-
-def usual_profiles(platform: str = sys.platform, variables: Mapping[str, str] = os.environ) -> list[Path]:
-    """The profile that QGIS starts with, for each major release that has been run."""
-    if custom := variables.get("QGIS_CUSTOM_CONFIG_PATH"):
-        return [_starting_profile(Path(custom))]
-    if platform == "win32":
-        data = Path(variables.get("APPDATA") or Path.home() / "AppData" / "Roaming")
-    elif platform == "darwin":
-        data = Path.home() / "Library" / "Application Support"
-    else:
-        data = Path(variables.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
-    roots = [data / "QGIS" / release for release in _RELEASES]
-    return [_starting_profile(root) for root in [root for root in roots if root.is_dir()] or roots[:1]]
-
-
-def _starting_profile(root: Path) -> Path:
-    keys: dict[str, str] = {}
-    with suppress(OSError):
-        text = (root / "profiles" / "profiles.ini").read_text(encoding="utf-8", errors="replace")
-        keys = {key: value.strip().strip('"') for key, value in re.findall(r"(?m)^(\w+)=(.*)$", text)}
-    order = ["defaultProfile"] if keys.get("selectionPolicy") == "1" else ["lastProfile", "defaultProfile"]
-    names = (re.sub(r"\\x([0-9a-f]{1,4})", lambda found: chr(int(found[1], 16)), keys.get(key, "")) for key in order)
-    return root / "profiles" / next((name for name in names if name and (root / "profiles" / name).is_dir()), "default")
+    OutputFile(path, "qgis install", overwrite=overwrite).write(content.getvalue())
 
 
 def install(profile: Path, platform: str = sys.platform) -> Path:
     """Replace any earlier copy of the plugin whole, enable it, and give its folder."""
     if os.path.isdir(profile / "profiles"):  # noqa: PTH112 (Path.is_dir fails on a very long name)
-        raise InputError(f"{profile} holds profiles, and is not one. Did you mean {_starting_profile(profile)}?")
+        raise InputError(f"{profile} holds profiles, and is not one. Did you mean {starting_profiles(profile)[0]}?")
     target = profile / "python" / "plugins" / PLUGIN
     draft, old = (profile / "python" / f".{PLUGIN}-{word}" for word in ("new", "old"))  # where QGIS does not look
     try:
@@ -88,6 +64,11 @@ def install(profile: Path, platform: str = sys.platform) -> Path:
             f"Cannot install into {profile}: {error.strerror or error}. Close QGIS, or name another --profile. "
             "QGIS shows the right folder under Settings > User Profiles > Open Active Profile Folder."
         ) from error
+    if STORE_PYTHON in str(target.resolve()):
+        raise InputError(
+            "This Python is the Microsoft Store's, and Windows hides what it writes under AppData from QGIS. Run "
+            "`spatialfuzzy qgis install --zip spatialfuzzy.zip`, and choose Install from ZIP in QGIS."
+        )
     return target
 
 
@@ -99,7 +80,7 @@ def _remove(path: Path) -> None:
 
 def _settings_files(profile: Path, platform: str) -> list[Path]:
     """Those that are there; in a new profile, that of the release in its path, or else both."""
-    files = [profile / ("qgis.org" if platform == "darwin" else "QGIS") / f"{release}.ini" for release in _RELEASES]
+    files = [profile / ("qgis.org" if platform == "darwin" else "QGIS") / f"{release}.ini" for release in RELEASES]
     return [path for path in files if path.exists() or path.stem in profile.parts] or files
 
 

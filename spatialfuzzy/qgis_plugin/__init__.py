@@ -9,6 +9,8 @@ from typing import Any
 
 #: The installer writes this file beside the plugin: the Python to call, and its version of spatialfuzzy.
 RECORD = "installation.json"
+#: And this one, with the starting values that the dialogs offer.
+STARTING = "starting.json"
 
 
 def classFactory(iface: Any) -> Any:
