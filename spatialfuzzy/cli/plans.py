@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -69,8 +68,7 @@ def init(
     if present := [path.name for path in starters if (folder / path.name).exists()]:
         raise InputError(f"{folder} already holds {some(present)}, and init replaces nothing. Choose another folder.")
     with staged(folder, owner="init") as scratch:
-        for path in starters:
-            shutil.copyfile(path, scratch / path.name)
+        examples.write_starter(model, scratch)
     say(f"Wrote {folder / 'scenario.toml'} and its layers. Next:")
     say("  " + command_line("solve", folder / "scenario.toml", "-o", folder / "results"))
 

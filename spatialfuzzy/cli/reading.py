@@ -116,7 +116,10 @@ def matrix(
 
 
 def copy(scenario: ScenarioFile, output: OutputFolder, changes: Changes = None) -> None:
-    """Copy a scenario and every file that it names into a folder that stands alone."""
+    """Copy a scenario and every file that it names into a folder that stands alone.
+
+    A scenario's keys in a .json file are a draft, which also gets the starting values that init writes.
+    """
     from spatialfuzzy.scenario.copying import copy_scenario
 
     findings = Findings()

@@ -19,15 +19,22 @@ from spatialfuzzy.data.geometry import polygons_in
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.load import load_table
+from spatialfuzzy.data.osm import dated_credit
 from spatialfuzzy.data.osm.download import MARGIN_DEGREES, Selector, Servers, download_extract, find_boundary
+from spatialfuzzy.data.osm.extent import stated_date
 from spatialfuzzy.data.osm.extract import ROAD_SELECTORS, cut_highways, is_extract
 from spatialfuzzy.data.osm.features import Features, read_osm_features
 from spatialfuzzy.data.rasters import is_raster
-from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.data.spec import FieldSpec
 from spatialfuzzy.data.vector import read_features
-from spatialfuzzy.errors import Findings, InputError, suggest
+from spatialfuzzy.dotted import overridden
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, suggest
 from spatialfuzzy.fetch import people
+from spatialfuzzy.fetch.census import FetchInput, Source, in_zones, read_census
+from spatialfuzzy.fetch.coverage import for_whole_area
+from spatialfuzzy.fetch.dots import Dots
 from spatialfuzzy.fetch.grid import gather
+from spatialfuzzy.fetch.keys import BoundaryKeys, CoverageKeys, InputKeys, RasterKeys, asking
 from spatialfuzzy.fetch.pieces import Ground
 from spatialfuzzy.fetch.raster import from_raster
 from spatialfuzzy.fetch.region import Region
@@ -37,11 +44,11 @@ from spatialfuzzy.fetch.sites import SPHERE_M2, find_sites
 from spatialfuzzy.fetch.writing import ROADS_FILE, SCENARIO_FILE, Written, draft_scenario, publish, recipe_for
 from spatialfuzzy.network.roads import Mode, RoadNetwork
 from spatialfuzzy.network.rules import KEYS, RoadRules
-from spatialfuzzy.pipeline.events import parse_events
+from spatialfuzzy.pipeline.events import Event, parse_events
 from spatialfuzzy.pipeline.study import model_class
 
 Outline: TypeAlias = str | os.PathLike[str] | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
-_CELLS = InputSpec("demand", "demand", (FieldSpec("population", "number", amount=True),))
+_CELLS = FetchInput("demand", "demand", (FieldSpec("population", "number", amount=True),))
 _PLAIN_NAMES = {"roads", "map", "export", "extract", "data", "osm", "boundary", "area"}
 ESTIMATES = ("auto", "buildings", "roads")
 
@@ -70,7 +77,9 @@ class StudyArea:
     _scraps: Scraps
     _features: Features
     _extract: bytes
-    _findings: Findings
+    _credit: str
+    _keys: InputKeys
+    _warnings: list[str]
     _inputs: list[Path] = field(default_factory=list)
 
     @classmethod
@@ -82,6 +91,7 @@ class StudyArea:
         mode: Mode = "drive",
         buildings: bool = True,
         servers: Mapping[str, Any] | None = None,
+        changes: Mapping[str, Any] | None = None,
     ) -> StudyArea:
         """Read an extract, or download a place or what lies in a boundary.
 
@@ -97,6 +107,9 @@ class StudyArea:
             Whether to download buildings, which are most of a download. They refine capacities and population.
         servers : mapping, optional
             As in `RoadNetwork.from_place`.
+        changes : mapping, optional
+            How to read the files of this and later steps, by dotted key, as ``fetch --set`` gives them:
+            ``{"population.rest": "empty"}``. The answers to their questions go here.
 
         Returns
         -------
@@ -114,38 +127,50 @@ class StudyArea:
         >>> area = StudyArea.load("region.osm.pbf", boundary="city.geojson", mode="walk")
         """
         RoadRules.parse({"mode": mode}, "")
+        keys = InputKeys.of(changes)
+        keys.network.setdefault("mode", mode)
+        rules = RoadRules.parse(keys.network, "network")
         settings = Servers.parse(servers, "servers")
-        findings = Findings()
+        warnings: list[str] = []
         path = _as_path(area)
         inputs = [Path(given) for given in (path, boundary) if isinstance(given, str | os.PathLike)]
         name = _name_of(path) if path else "the area"
         with tempfile.TemporaryDirectory() as scratch:
             if path and is_extract(path):
                 extract = path
-                outline = None if boundary is None else _outline(boundary, findings)
+                outline = None if boundary is None else _outline(boundary, keys, warnings)
+                day = stated_date(extract)
             elif boundary is not None:
                 raise InputError("A boundary cuts only an extract. Give an extract as the area, or the boundary alone.")
             else:
                 extract = Path(scratch) / "download.osm.pbf"
                 session = settings.session()
-                is_name = isinstance(area, str) and not path
-                outline, name = find_boundary(str(area), session) if is_name else (_outline(area, findings), name)
-                download_extract(outline, _selectors(buildings), extract, session)
+                if isinstance(area, str) and not path:
+                    outline, name = find_boundary(area, session)
+                else:
+                    outline = _outline(area, keys, warnings)
+                day = download_extract(outline, _selectors(buildings), extract, session)
             cut = Path(scratch) / ROADS_FILE
             cut_to = None if outline is None else outline.buffer(MARGIN_DEGREES)
             cut_highways(extract, KEYS, cut_to, cut)
             where = name if outline is None else f"{name}, within its boundary,"
-            roads = RoadNetwork._from_extract(cut, RoadRules(mode=mode), where)
+            roads = RoadNetwork._from_extract(cut, rules, where)
             region = Region(roads.graph.lonlat, outline)
-            features = read_osm_features(extract, TAGS, region.outline.bounds, findings)
-            findings.warnings += roads.warnings
+            with asking(warnings) as findings:
+                features = read_osm_features(extract, TAGS, region.outline.bounds, findings)
+            warnings += roads.warnings
+            for question in roads.questions:
+                # A mapper's odd tag is not the analyst's to explain. The roads were read by the first answer.
+                keys.network.update(overridden(keys.network, question.answers[0].changes))
+                warnings.append(f"{question.cause} The scenario's [network] says: {question.answers[0].meaning}")
             scraps = find_scraps(roads.graph, region, extract, cut, cut_to)
-            return cls(name, roads, region, scraps, features, cut.read_bytes(), findings, inputs)
+            credit = dated_credit(day)
+            return cls(name, roads, region, scraps, features, cut.read_bytes(), credit, keys, warnings, inputs)
 
     @property
     def warnings(self) -> list[str]:
         """What was doubtful in everything read so far."""
-        return list(self._findings.warnings)
+        return list(self._warnings)
 
     def sites(self, group: str, *, m2_per_person: float = SPHERE_M2) -> gpd.GeoDataFrame:
         """The mapped places that could serve as sites, one point for each.
@@ -172,15 +197,17 @@ class StudyArea:
             raise InputError(f"Unknown group of sites '{group}'. {suggest(group, GROUPS)}")
         _require_positive("The area per person", m2_per_person)
         if m2_per_person < SPHERE_M2:
-            self._findings.warn(f"{m2_per_person:g} m² per person is below the Sphere minimum of {SPHERE_M2:g} m².")
+            Findings(warnings=self._warnings).warn(
+                f"{m2_per_person:g} m² per person is below the Sphere minimum of {SPHERE_M2:g} m²."
+            )
         return find_sites(self._features, group, self._region, m2_per_person)
 
     def demand(
         self,
-        population: people.Source | None = None,
+        population: Source | None = None,
         *,
         column: str = "population",
-        table: people.Source | None = None,
+        table: Source | None = None,
         id: str | None = None,
         estimate: str = "auto",
         total: float | None = None,
@@ -233,17 +260,16 @@ class StudyArea:
         if population is not None and estimate != "auto":
             raise InputError("Population is either given or estimated. Leave out --population or --estimate.")
         self._inputs.extend(Path(given) for given in (population, table) if isinstance(given, str | Path))
-        dots = self._estimated(estimate) if population is None else self._counted(population, column, table, id)
-        if not dots.people.sum() >= 1:
-            source = "The population given" if population is not None else f"The estimate from {estimate}"
-            raise InputError(
-                f"{source} puts nobody in {self.name}. Give a --population file that covers the area, "
-                "with the right CRS, or use --estimate roads."
-            )
+        with asking(self._warnings) as findings:
+            self._read_hazards(hazards, findings)
+            if population is None:
+                dots = self._require_people(self._estimated(estimate), f"The estimate from {estimate}")
+            else:
+                dots = self._counted(population, column, table, id, findings)
         if total is not None:
             scaled = f"{dots.basis} It is scaled to the given total of {total:,.0f}."
             dots = replace(dots, people=dots.people * total / dots.people.sum(), basis=scaled)
-        hazards = hazards if recipe.exposed_only else ()
+        hazards = _with_area(hazards) if recipe.exposed_only else ()
         most = partial(recipe.cells, exposed=bool(hazards))
         cells = gather(dots, self.roads, self._region, self._scraps, cell_m, most, hazards)
         gathered = f"People are gathered in cells of {cells.attrs['cell_m']:g} m, and travel from the middle of theirs."
@@ -257,7 +283,7 @@ class StudyArea:
         model: str = "shelter",
         demand: gpd.GeoDataFrame | None = None,
         hazards: Sequence[Hazard] = (),
-        events: Sequence[Mapping[str, Any]] = (),
+        events: Sequence[Mapping[str, Any] | Event] = (),
         m2_per_person: float = SPHERE_M2,
     ) -> Written:
         """Write the roads, layers and a commented `scenario.toml` that solves as it stands: all of them, or none.
@@ -288,8 +314,17 @@ class StudyArea:
         """
         recipe = recipe_for(model)
         parsed = parse_events(events, model_class(model), {}, {}) if events else ()
-        hazards = [*hazards, *(hazard for event in parsed for hazard in event.hazards)]
-        cells = self.demand(model=model, hazards=hazards) if demand is None else self._checked(demand)
+        with asking(self._warnings) as findings:
+            self._read_hazards([*hazards, *(hazard for event in parsed for hazard in event.hazards)], findings)
+            given = None if demand is None else self._checked(demand, findings)
+        # An event whose hazards all cover nothing leaves nobody in need, and so has no part in the plan.
+        parsed = tuple(
+            replace(event, hazards=tuple(_with_area(event.hazards)))
+            for event in parsed
+            if _with_area(event.hazards) or not event.hazards
+        )
+        hazards = _with_area([*hazards, *(hazard for event in parsed for hazard in event.hazards)])
+        cells = self.demand(model=model, hazards=hazards) if given is None else given
         sites = {group: self.sites(group, m2_per_person=m2_per_person) for group in GROUPS}
         roads = self.roads
         for hazard in hazards:
@@ -297,15 +332,40 @@ class StudyArea:
         ground = Ground(
             roads, self._region, cells, self._scraps, exposed_only=recipe.exposed_only, deliveries=recipe.deliveries
         )
-        draft = draft_scenario(model, self.name, ground, sites, m2_per_person, parsed)
-        warnings = [*self.warnings, *(warning for hazard in hazards for warning in hazard.warnings), *draft.warnings]
+        draft = draft_scenario(
+            model,
+            self.name,
+            ground,
+            sites,
+            m2_per_person,
+            events=parsed,
+            network=self._keys.network,
+            credit=self._credit,
+        )
+        warnings = [*self.warnings, *draft.warnings]
         inputs = [*self._inputs, *(path for hazard in hazards for path in hazard.files())]
         warnings += publish({ROADS_FILE: self._extract, **draft.files}, Path(folder), inputs)
         return Written(Path(folder) / SCENARIO_FILE, draft.notes, warnings)
 
-    def _checked(self, demand: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    def _read_hazards(self, hazards: Sequence[Hazard], findings: Findings) -> None:
+        for number, hazard in enumerate(hazards):
+            with findings.collecting(), findings.part(hazard.section or f"hazards.{number}").gathering() as own:
+                own.add(hazard.findings)
+                if hazard.findings.questions:
+                    continue
+                if hazard.area.is_empty:
+                    own.warn(f"The hazard {hazard.name} covers nothing, so it is left out of the scenario.")
+                elif not (hazard.may_touch_nothing or self._region.outline.intersects(hazard.area)):
+                    answers = [
+                        Answer("It is the wrong file, or has the wrong CRS. Correct it."),
+                        Answer("It is right.", {"may_touch_nothing": True}),
+                    ]
+                    cause = f"Is the hazard {hazard.name} meant to touch nothing?"
+                    own.ask(Question(cause, f"It lies wholly outside {self.name}.", answers))
+
+    def _checked(self, demand: gpd.GeoDataFrame, findings: Findings) -> gpd.GeoDataFrame:
         """Cells that the user may have edited or made, in WGS 84."""
-        table = load_table(_CELLS, Layer(demand), self._findings)
+        table = load_table(_CELLS, Layer(demand, **self._keys.demand), findings)
         if table.geometry is None:
             raise InputError("The demand has no geometry. Give a GeoDataFrame, such as the one that demand() returns.")
         cells = gpd.GeoDataFrame(
@@ -316,20 +376,35 @@ class StudyArea:
         cells.attrs = demand.attrs
         return cells
 
-    def _estimated(self, estimate: str) -> people.Dots:
+    def _estimated(self, estimate: str) -> Dots:
         by_roads = people.along_roads(self.roads.graph, self._region)
         if estimate == "roads":
             return by_roads
         homes = people.in_buildings(self._features.buildings, self._region)
         return homes if estimate == "buildings" or people.well_mapped(homes, by_roads, self._region) else by_roads
 
-    def _counted(self, source: people.Source, column: str, table: people.Source | None, key: str | None) -> people.Dots:
+    def _counted(self, source: Source, column: str, table: Source | None, key: str | None, findings: Findings) -> Dots:
+        streets = self._estimated("roads")
+        own = findings.part("population")
         if isinstance(source, str | Path) and is_raster(Path(source)):
             if table is not None:
                 raise InputError("A population table joins to zones, not to a raster. Leave one of them out.")
-            return from_raster(Path(source), self._region, self._findings)
-        census = people.read_census(source, column, table, key, self._findings)
-        return people.in_zones(census, self._estimated("roads"), self._region, self._findings)
+            keys = RasterKeys.parse(self._keys.population, "population")
+            count = from_raster(Path(source), keys, streets, self._region, own)
+        else:
+            census = read_census(source, column, table, key, self._keys, findings)
+            count = in_zones(census, streets, self._region, own)
+        self._require_people(count.dots, "The population given")
+        rest = CoverageKeys.parse({"rest": self._keys.population.get("rest")}, "population").rest
+        return for_whole_area(count, streets, rest, own)
+
+    def _require_people(self, dots: Dots, source: str) -> Dots:
+        if not dots.people.sum() >= 1:
+            raise InputError(
+                f"{source} puts nobody in {self.name}. Give a --population file that covers the area, "
+                "with the right CRS, or use --estimate roads."
+            )
+        return dots
 
     def __repr__(self) -> str:
         return f"<StudyArea {self.name}: {self.roads.graph.km.sum():,.0f} km of road>"
@@ -356,15 +431,20 @@ def _name_of(path: Path) -> str:
     return (name.casefold() in _PLAIN_NAMES and path.absolute().parent.name.strip(".")) or name
 
 
-def _outline(source: Outline, findings: Findings) -> shapely.Geometry:
+def _outline(source: Outline, keys: InputKeys, warnings: list[str]) -> shapely.Geometry:
     given = gpd.GeoSeries([source], crs=4326) if isinstance(source, shapely.Geometry) else source
-    features = read_features(
-        Path(given) if isinstance(given, os.PathLike) else given, what="boundary", findings=findings
-    )
-    findings.raise_errors()
+    options = BoundaryKeys.parse(keys.boundary, "boundary").model_dump()
+    with asking(warnings) as findings, findings.part("boundary").gathering() as reading:
+        features = read_features(
+            Path(given) if isinstance(given, os.PathLike) else given, **options, what="boundary", findings=reading
+        )
     if not len(polygons := polygons_in(features.geometry.to_numpy())):
         raise InputError(f"{features.attrs['source']} has no polygons. A boundary is an area, not lines or points.")
     return shapely.union_all(polygons)
+
+
+def _with_area(hazards: Sequence[Hazard]) -> list[Hazard]:
+    return [hazard for hazard in hazards if not hazard.area.is_empty]
 
 
 def _selectors(buildings: bool) -> list[Selector]:

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import io
-import json
-import re
-import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,20 +10,20 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from spatialfuzzy import starting
 from spatialfuzzy.fetch.shortlist import JUNCTION
+from spatialfuzzy.fetch.sites import MARKS
 from spatialfuzzy.output.csv import csv_bytes
+from spatialfuzzy.result import FORMAT
+from spatialfuzzy.toml_text import toml_text
 
-
-def toml_value(value: Any) -> str:
-    """Text, a number, a list or a mapping with plain keys, as TOML."""
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
-    if isinstance(value, str):
-        whole = re.sub("[\ud800-\udfff]", "\ufffd", value)  # what undecodable bytes of a file's name become
-        return json.dumps(whole, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return json.dumps(value) if isinstance(value, bool) else f"{value:.10g}"
+#: What the results say of a site, besides the columns that the plan uses.
+_CARRIED = ("kind", *MARKS, "capacity_basis")
+_COMMENTS = {
+    "": "Written by `spatialfuzzy fetch`. It solves as it stands, but its amounts are estimates: replace them with "
+    "what you know before anyone acts on the plan.",
+    "assumptions": "These appear in the summary and on the map. Remove each one once it is no longer true.",
+}
 
 
 @dataclass
@@ -40,11 +37,21 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     has_events: bool = False
-    _sections: list[str] = field(default_factory=list)
+    _tables: dict[str, Any] = field(default_factory=dict)
+    _comments: dict[str, str] = field(default_factory=dict)
 
     def section(self, header: str, comment: str, **keys: Any) -> None:
-        lines = [*textwrap.wrap(comment, 110, initial_indent="# ", subsequent_indent="# "), f"[{header}]"]
-        self._sections.append("\n".join(lines + [f"{key} = {toml_value(value)}" for key, value in keys.items()]))
+        """Add a table, such as "units" or "layers.demand"."""
+        group, _, name = header.rpartition(".")
+        within = self._tables.setdefault(group, {}) if group else self._tables
+        within[name] = keys
+        self._comments[header] = comment
+
+    def entry(self, header: str, comment: str = "", **keys: Any) -> None:
+        """Add a table to a list, such as "hazards"."""
+        entries = self._tables.setdefault(header, [])
+        self._comments[f"{header}.{len(entries)}"] = comment
+        entries.append(keys)
 
     def geodata(self, name: str, frame: gpd.GeoDataFrame) -> str:
         """Add a GeoPackage, and give its file name."""
@@ -56,6 +63,10 @@ class Draft:
     def layer(self, name: str, frame: gpd.GeoDataFrame, comment: str, **keys: Any) -> None:
         self.section(f"layers.{name}", comment, source=self.geodata(name, frame), **keys)
 
+    def cells(self, name: str, frame: gpd.GeoDataFrame, comment: str, **keys: Any) -> None:
+        """The layer of people. Those that no road serves have been counted, so their positions are not in doubt."""
+        self.layer(name, frame, comment, **keys, carry=["population"], check_positions=False)
+
     def sites(self, name: str, frame: gpd.GeoDataFrame, comment: str, **keys: Any) -> None:
         """A layer from a shortlist. Junctions among its sites are owned up to."""
         offered = frame[frame["offered"] == "yes"]
@@ -64,7 +75,7 @@ class Draft:
         if spare:
             keys = {"keep": {"offered": ["yes"]}, **keys}
             comment += " Remove `keep` to offer every site in the file."
-        self.layer(name, frame, comment, **keys)
+        self.layer(name, frame, comment, **keys, carry=[column for column in _CARRIED if column in frame])
         if junctions:
             self.assumptions.append(
                 f"Where OpenStreetMap has too few {name}, the candidates are road junctions, not known sites "
@@ -78,18 +89,6 @@ class Draft:
         self.section(f"tables.{name}", comment, source=f"{name}.csv", **keys)
 
     def text(self, *, title: str, description: str, credits: list[str]) -> str:
-        top = [
-            "# Written by `spatialfuzzy fetch`. It solves as it stands, but its amounts are estimates:",
-            "# replace them with what you know before anyone acts on the plan.",
-            "format = 1",
-            f"model = {toml_value(self.model)}",
-            f"title = {toml_value(title)}",
-            f"description = {toml_value(description)}",
-            f"credits = {toml_value(credits)}",
-            "",
-            "# These appear in the summary and on the map. Remove each one once it is no longer true.",
-            "assumptions = [",
-            *(f"  {toml_value(sentence)}," for sentence in self.assumptions),
-            "]",
-        ]
-        return "\n\n".join(["\n".join(top), *self._sections]) + "\n"
+        top = {"format": FORMAT, "model": self.model, "title": title, "description": description, "credits": credits}
+        document = starting.completed({**top, "assumptions": self.assumptions, **self._tables})
+        return toml_text(document, {**_COMMENTS, **self._comments, **starting.comments(document)})

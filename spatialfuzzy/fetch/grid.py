@@ -14,7 +14,7 @@ from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.data.geometry import split_at_antimeridian, standing_points
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.limits import check_rows
-from spatialfuzzy.fetch.people import Dots
+from spatialfuzzy.fetch.dots import Dots
 from spatialfuzzy.fetch.region import Region
 from spatialfuzzy.fetch.scraps import Scraps
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork

@@ -24,9 +24,8 @@ from spatialfuzzy.fetch.grid import pieces_at
 from spatialfuzzy.fetch.region import Region
 from spatialfuzzy.fetch.scraps import Scraps
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
+from spatialfuzzy.starting import ACCESS
 
-#: The factor on trips to and from people through a hazard that would otherwise close them.
-ACCESS = 3
 #: A piece with less of the demand than this gets no more sites than it needs, which keeps many islands solvable.
 _MAJOR_SHARE = 0.03
 #: A scrap with this share of the people in need is planned for after all.
@@ -111,6 +110,11 @@ class Ground:
             cells = served_by == number
             share = self.people[cells].sum() / self.people[self.reached].sum()
             self.pieces.append(Piece(lonlat[cells], self.people[cells], share, vertices, sides))
+
+    @property
+    def traps_people(self) -> bool:
+        """Whether a hazard is stated to be closed to people too. Sites are chosen as if they could cross it."""
+        return any(hazard.access_stated and hazard.access == "closed" for hazard in self.roads.hazards)
 
     def km(self, clients: Floats, sites: Floats, *, of_people: bool) -> Floats:
         """Clients by sites: the real length of each trip, as the scenario will find it. Other sites are supplied."""

@@ -44,7 +44,7 @@ def draft_relief(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
         f"{1000 * tonnes[2]:g} kg of goods, and that {injured[0]:.1%} to {injured[2]:.1%} are injured.",
         "The suppliers and their stock, the fleet and all costs are assumed.",
     ]
-    draft.layer(
+    draft.cells(
         "demand",
         ground.demand,
         "Assumed: tonnes of goods and injured people per head, and the cost of each tonne and person not served. "

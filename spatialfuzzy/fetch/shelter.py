@@ -12,6 +12,7 @@ from spatialfuzzy.fetch.draft import Draft
 from spatialfuzzy.fetch.pieces import Ground
 from spatialfuzzy.fetch.shortlist import Economy, Shortlist, high, low, rounded_up, spread
 from spatialfuzzy.fetch.sites import CAMP_M2, CAPACITY
+from spatialfuzzy.starting import LEAST_SHARE, RULES
 
 #: The share of people who need a place in a shelter: of everyone, and of those in a hazard.
 SEEK_SHELTER, EXPOSED_SEEK_SHELTER = (0.01, 0.02, 0.04), (0.1, 0.2, 0.35)
@@ -25,8 +26,6 @@ _HUBS = Economy(opening=5000, most=5, stand_in_km=5)
 _BACKUPS = Economy(opening=40_000, most=3, stand_in_km=5)
 #: A site is opened only in part if it holds more than this many times the people who would come.
 _MOST_ROOM = 5
-_LEAST_SHARE = 0.15
-_DETOUR_KM = 0.4
 
 
 def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame]) -> None:
@@ -43,7 +42,7 @@ def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFram
         f"An assumed {shares[0]:.0%} to {shares[2]:.0%} of the people{' in the hazard' * exposed} need shelter.",
         "The numbers of sites to open, the radii, the signal's decay and the hubs' survival are assumed.",
     ]
-    draft.layer(
+    draft.cells(
         "demand",
         ground.demand,
         "Assumed: the lowest, likeliest and highest share of people who need shelter.",
@@ -80,34 +79,20 @@ def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFram
         goods_radius=6,
         signal_decay_per_km=0.05,
     )
-    _draft_rules(
-        draft, float((shelters.used["load"] / low(listed.loc[shelters.used.index, capacity].to_numpy(float))).min())
-    )
-    draft.section(
-        "objectives",
-        "Assumed: short trips to shelter matter most.",
-        method="weighted",
-        weights={
-            **{"evacuation": 8, "supply": 1, "backup": 1},
-            **{"goods_coverage": 1, "shelter_coverage": 1, "signal_coverage": 1},
-        },
-    )
+    filled = shelters.used["load"] / low(listed.loc[shelters.used.index, capacity].to_numpy(float))
+    _draft_rules(draft, ground, float(filled.min()))
 
 
-def _draft_rules(draft: Draft, least_filled: float) -> None:
-    """Only rules that the quick plan keeps, so that some plan is sure to."""
-    draft.section(
-        "[rules]",
-        "Nobody is sent over `detour` km further than an open shelter that has room for them. To drop a rule, delete "
-        "its lines.",
-        kind="nearest",
-        detour=_DETOUR_KM,
-        unless_full=True,
-    )
-    if (share := min(_LEAST_SHARE, math.floor(99 * least_filled) / 100)) and not draft.has_events:
-        draft.section(
-            "[rules]", "No shelter opens for less than this share of its capacity.", kind="least_load", share=share
-        )
+def _draft_rules(draft: Draft, ground: Ground, least_filled: float) -> None:
+    """The starting rules, as far as the quick plan keeps them, so that some plan is sure to."""
+    share = min(LEAST_SHARE, math.floor(99 * least_filled) / 100)  # in whole percent, and a little below
+    # A shelter may stand empty in one of several events, or when its people cannot get out.
+    is_assured = share > 0 and not draft.has_events and not ground.traps_people
+    for kind in RULES["shelter"]:
+        if kind != "least_load":
+            draft.entry("rules", kind=kind)
+        elif is_assured:
+            draft.entry("rules", kind=kind, share=share)
 
 
 def _note_designated(draft: Draft, designated: gpd.GeoDataFrame) -> None:

@@ -16,9 +16,10 @@ from spatialfuzzy.fetch import greedy
 from spatialfuzzy.fetch.pieces import Ground, Piece
 from spatialfuzzy.fetch.sites import CAPACITY, MARKS, SPREAD
 from spatialfuzzy.fuzzy import Fuzziness, Triangular
+from spatialfuzzy.starting import ALPHA
 
 JUNCTION = "road junction"
-FUZZY = Fuzziness(alpha=0.7)
+FUZZY = Fuzziness(alpha=ALPHA)
 #: Stand-ins keep this far from each other, and half as far from the sites of other layers.
 SPACING_M = 300
 #: The quick plan leaves this much room at the scenario's alpha, so that it still fits at alpha 1.

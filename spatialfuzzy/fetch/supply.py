@@ -34,7 +34,7 @@ def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
     ]
     draft.sites("plants", makers, "Assumed: where kits are packed. Fire stations, town halls and warehouses stand in.")
     draft.sites("distributors", handlers, "Assumed: the cost of running each for a period.", operating_cost=500)
-    draft.layer("retailers", ground.demand, "Each cell of the grid is a point where kits are handed out.")
+    draft.cells("retailers", ground.demand, "Each cell of the grid is a point where kits are handed out.")
     costs = {"cost_per_unit_km": 0.05, "backorder_cost": 4, "lost_sale_cost": 60, "outsource_cost": 45}
     draft.table("products", {"id": [_PRODUCT], **costs}, "Assumed: the costs of one kit.")
     draft.table(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,17 +10,16 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 
 from spatialfuzzy.data.hazard import Hazard
-from spatialfuzzy.data.osm import CREDIT
 from spatialfuzzy.errors import InputError, suggest
 from spatialfuzzy.fetch import sites as mapped
 from spatialfuzzy.fetch.draft import Draft
-from spatialfuzzy.fetch.pieces import ACCESS, Ground
+from spatialfuzzy.fetch.pieces import Ground
 from spatialfuzzy.fetch.relief import draft_relief, relief_cells
 from spatialfuzzy.fetch.shelter import draft_shelter
-from spatialfuzzy.fetch.shortlist import FUZZY
 from spatialfuzzy.fetch.supply import draft_supply
 from spatialfuzzy.output.folder import staged
 from spatialfuzzy.pipeline.events import Event
+from spatialfuzzy.starting import ACCESS
 
 ROADS_FILE = "roads.osm.pbf"
 SCENARIO_FILE = "scenario.toml"
@@ -67,9 +66,15 @@ def draft_scenario(
     ground: Ground,
     sites: dict[str, gpd.GeoDataFrame],
     m2_per_person: float,
-    events: Sequence[Event] = (),
+    *,
+    events: Sequence[Event],
+    network: Mapping[str, Any],
+    credit: str,
 ) -> Draft:
-    """Every file but the roads. The `ground` is under the hazards of all `events` at once, so its sites suit each."""
+    """Every file but the roads. The `ground` is under the hazards of all `events` at once, so its sites suit each.
+
+    `network` holds the rules by which the roads were read, and `credit` is OpenStreetMap's.
+    """
     demand = ground.demand
     hazards = ground.roads.hazards
     draft = Draft(model, [*demand.attrs.get("assumptions", []), *_capacity_basis(model, m2_per_person)])
@@ -80,28 +85,20 @@ def draft_scenario(
     ]
     _note_unreached(draft, ground)
     comment = (
-        'The file holds paths too, but the sites were chosen for this mode. Add impedance = "minutes" to plan by time. '
-        'With limits = "actual", radii and rules are in real km or minutes, whatever a hazard adds to the cost.'
+        'The file holds paths too, but the sites were chosen for this mode. Add impedance = "minutes" to plan by time.'
     )
-    draft.section("network", comment, source=ROADS_FILE, mode=ground.roads.mode, limits="actual")
+    draft.section("network", comment, source=ROADS_FILE, **network)
     for number, hazard in enumerate(hazards[: len(hazards) - sum(len(event.hazards) for event in events)], 1):
         keys = _hazard_keys(draft, hazard, "hazard" if number == 1 else f"hazard{number}")
-        draft.section("[hazards]", _ABOUT_HAZARDS, **keys)
+        draft.entry("hazards", _ABOUT_HAZARDS, **keys)
     _draft_events(draft, events)
     if not hazards:
         draft.assumptions.append("No hazard is given: every road is open, and every site is taken to be safe.")
     recipe_for(model).draft(draft, ground, sites)
-    draft.section("fuzzy", "From 0 to 1. A higher alpha plans for more need and less capacity.", alpha=FUZZY.alpha)
-    draft.section(
-        "solver",
-        "Solving stops at this time, or once the plan is proved this near the best.",
-        time_limit_s=60,
-        gap=0.01,
-    )
     text = draft.text(
         title=f"{model.capitalize()} plan for {name} (first estimate)",
         description=f"Real roads and mapped sites of {name}, with estimated and assumed amounts.",
-        credits=[f"Sites {CREDIT}", *demand.attrs.get("credits", [])],
+        credits=[f"Map data {credit}", *demand.attrs.get("credits", [])],
     )
     draft.files[SCENARIO_FILE] = text.encode()
     return draft
@@ -147,7 +144,7 @@ def _draft_events(draft: Draft, events: Sequence[Event]) -> None:
     for n, event in enumerate(events, 1):
         files = (f"event{n}" + f"_{k}" * (k > 1) for k in range(1, len(event.hazards) + 1))
         own = [_hazard_keys(draft, hazard, file) for hazard, file in zip(event.hazards, files, strict=True)]
-        draft.section("[events]", comment * (n == 1), name=event.name, weight=event.weight, hazards=own)
+        draft.entry("events", comment if n == 1 else "", name=event.name, weight=event.weight, hazards=own)
     if len(events) > 1 and len({event.weight for event in events}) == 1:
         draft.assumptions.append("The events are assumed to be equally likely.")
     if events:
@@ -155,16 +152,18 @@ def _draft_events(draft: Draft, events: Sequence[Event]) -> None:
 
 
 def _hazard_keys(draft: Draft, hazard: Hazard, name: str) -> dict[str, Any]:
-    if hazard.area.is_empty:
-        raise InputError(f"The hazard {hazard.name} covers nothing. Check its threshold and unit.")
     source = draft.geodata(name, gpd.GeoDataFrame(geometry=[hazard.area], crs=4326))
-    # With access closed too, nobody inside the hazard could be reached, and so there would be nothing to plan.
-    access = ACCESS if hazard.access == "closed" else hazard.access
-    if hazard.access == "closed":
+    access = hazard.access
+    if access == "closed" and hazard.access_stated:
+        draft.assumptions.append(f"Nobody can cross {hazard.name}, so the people whom it cuts off are unreachable.")
+    elif access == "closed":
+        access = ACCESS
         draft.assumptions.append(
             f"It is assumed that trips to and from people can cross {hazard.name}, at {ACCESS} times the cost."
         )
     kept = {"roads": hazard.roads, "access": access, "bridges": hazard.bridges, "sites": hazard.sites}
+    if hazard.may_touch_nothing:
+        kept["may_touch_nothing"] = True
     return {"source": source, "name": hazard.name, **kept}
 
 

@@ -38,6 +38,7 @@ class Refusal(Exception):
 class Ending:
     code: int = 0
     errors: list[str] = field(default_factory=list)
+    questions: list[Event] = field(default_factory=list)
 
 
 def environment(variables: Mapping[str, str]) -> dict[str, str]:
@@ -66,7 +67,7 @@ def installation() -> dict[str, str]:
 
 
 def run(words: Sequence[str], folder: Path, heard: Callable[[Event], None], cancelled: Callable[[], bool]) -> Ending:
-    """Run it in `folder`, and pass on each event but the errors."""
+    """Run it in `folder`, and pass on each event but the errors and questions."""
     python = installation()["python"]
     ending = Ending()
     stray = []
@@ -83,6 +84,8 @@ def run(words: Sequence[str], folder: Path, heard: Callable[[Event], None], canc
                     keeps = event.get("keeps", keeps)
                     if event["event"] == "error":
                         ending.errors.append(event["text"])
+                    elif event["event"] == "question":
+                        ending.questions.append(event)
                     else:
                         heard(event)
                 elif line.strip():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from typing import Sequence
+from typing import Any, Mapping, Sequence
 
 _ROWS = re.compile(r"\b(more rows \(|rows? )(\d+(?:, \d+)*)\b")
 
@@ -27,6 +27,20 @@ class Copy:
         return _ROWS.sub(self._called, text)
 
 
+@dataclass(frozen=True)
+class Asked:
+    """A question. Each answer is its meaning, and the KEY=VALUE lines that give it: none, if a layer must change."""
+
+    text: str
+    answers: Sequence[tuple[str, Sequence[str]]]
+
+    def __str__(self) -> str:
+        lines = [self.text]
+        for meaning, settings in self.answers:
+            lines += [f"- {meaning}", *(f"    {setting}" for setting in settings)]
+        return "\n".join(lines)
+
+
 @dataclass
 class Vocabulary:
     #: By the file's path in the run's folder.
@@ -38,6 +52,10 @@ class Vocabulary:
 
     def reworded(self, text: str) -> str:
         return "\n".join(map(self._line, text.split("\n")))
+
+    def asked(self, event: Mapping[str, Any]) -> Asked:
+        answers = [(self.reworded(answer["meaning"]), answer["settings"]) for answer in event["answers"]]
+        return Asked(self.reworded(f"{event['cause']} {event['evidence']}".strip()), answers)
 
     def _line(self, line: str) -> str:
         files = {spelling: copy for path, copy in self.copies.items() for spelling in (path, path.replace("/", "\\"))}

@@ -10,12 +10,14 @@ from qgis.PyQt.QtGui import QIcon
 
 from .algorithms import ALGORITHMS
 from .loading import Courier
+from .questions import Asker
 
 
 class Provider(QgsProcessingProvider):
     def __init__(self) -> None:
         super().__init__()
         self.courier = Courier()
+        self.asker = Asker()
 
     def id(self) -> str:
         return "spatialfuzzy"

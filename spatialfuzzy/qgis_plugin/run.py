@@ -1,30 +1,46 @@
-"""One run of an algorithm: the user's answers, the scenario that is made of them, and the command's news."""
+"""One run of an algorithm: the user's choices, the scenario that is made of them, and the command's news."""
 
 from __future__ import annotations
 
+import os
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Iterator
 
 from qgis.core import QgsProperty
 
-from . import command, export
+from . import command, export, rasters
 from .command import MEND, Event, Refusal
 from .folder import INPUT_FOLDER
-from .messages import Copy, Vocabulary
+from .messages import Asked, Copy, Vocabulary
 
 _READERS = {
     "boolean": "parameterAsBoolean",
     "enum": "parameterAsEnum",
     "number": "parameterAsDouble",
+    "fields": "parameterAsFields",
     "matrix": "parameterAsMatrix",
     "raster": "parameterAsRasterLayer",
     "source": "parameterAsSource",
 }
+_QUESTIONS_START = "The plan depends on "
 
 
 class Cancelled(Exception):
     """Before there was anything to hand back."""
+
+
+class Unanswered(Refusal):
+    """The command asks about the inputs, and nothing else is wrong with them."""
+
+    def __init__(self, questions: list[Asked]) -> None:
+        super().__init__(_with_how_to_answer(questions))
+        self.questions = questions
+
+
+def _with_how_to_answer(questions: list[Asked]) -> str:
+    how = "To answer, copy the lines of each true answer into “Other settings” (SETTINGS), and run again."
+    return "\n".join(["The plan depends on your answers.", *map(str, questions), how])
 
 
 def tidy(number: float) -> float:
@@ -41,9 +57,8 @@ class Run:
         self.feedback = feedback
         self.folder = folder
         self.scenario: dict[str, Any] = {}
-        #: Further keys as KEY=VALUE, and whether the scenario names files that are not yet in the folder.
+        #: Further keys, as KEY=VALUE.
         self.changes: list[str] = []
-        self.borrows = False
         self.vocabulary = Vocabulary()
         self.problems: list[str] = []
         self._values: dict[str, Any] = {}
@@ -73,7 +88,8 @@ class Run:
             if not export.text_of(default := definition.defaultValue()):
                 return None
             parameters = {name: default}
-        reader = getattr(self.algorithm, _READERS.get(definition.type(), "parameterAsString"))
+        kind = "fields" if definition.type() == "field" and definition.allowMultiple() else definition.type()
+        reader = getattr(self.algorithm, _READERS.get(kind, "parameterAsString"))
         if (value := reader(parameters, name, self.context)) is None:
             raise Refusal(f"“{self.label(name)}” cannot be opened: {given}. Choose another layer.")
         if definition.type() == "enum":
@@ -103,12 +119,9 @@ class Run:
     def export(self, name: str, **options: Any) -> str:
         """Copy a parameter's layer into the folder, and give its path from there."""
         source = self[name]
-        inputs = self.folder / INPUT_FOLDER
-        inputs.mkdir(exist_ok=True)
         layer = source.sourceName()
-        stem = export.unused(export.file_name(layer), [path.stem for path in inputs.iterdir()])
-        self.feedback.setProgressText(f"Copying the layer “{layer}”")
-        called = export.write_layer(source, inputs / f"{stem}.gpkg", self.context, self.feedback.isCanceled, **options)
+        path = self._new_input(layer, "gpkg")
+        called = export.write_layer(source, self.folder / path, self.context, self.feedback.isCanceled, **options)
         if self.feedback.isCanceled():
             raise Cancelled
         if not called:
@@ -116,9 +129,33 @@ class Run:
                 f"The layer “{layer}” gives no features for “{self.label(name)}”. Check its filter and selection."
             )
         self.feedback.pushInfo(f"{self.label(name)}: {len(called):,} feature{'s' * (len(called) > 1)} of “{layer}”.")
-        path = f"{INPUT_FOLDER}/{stem}.gpkg"
         self.vocabulary.copies[path] = Copy(layer, called)
         return path
+
+    def raster(self, name: str) -> str:
+        """The path of a parameter's raster: its own file, or a copy where QGIS shows it otherwise."""
+        layer = self[name]
+        if own := rasters.own_file(layer):
+            return self.relative(own)
+        path = self._new_input(layer.name(), "tif")
+        rasters.write_raster(layer, self.folder / path, self.context, self.feedback)
+        if self.feedback.isCanceled():
+            raise Cancelled
+        self.vocabulary.copies[path] = Copy(layer.name())
+        return path
+
+    def relative(self, path: Path) -> str:
+        """The way to a file from the folder, unless it is on another drive."""
+        if path.drive != self.folder.drive:
+            return str(path)
+        return Path(os.path.relpath(path.parent.resolve() / path.name, self.folder)).as_posix()
+
+    def _new_input(self, layer: str, suffix: str) -> str:
+        inputs = self.folder / INPUT_FOLDER
+        inputs.mkdir(exist_ok=True)
+        stem = export.unused(export.file_name(layer), [path.stem for path in inputs.iterdir()])
+        self.feedback.setProgressText(f"Copying the layer “{layer}”")
+        return f"{INPUT_FOLDER}/{stem}.{suffix}"
 
     def call(self, *words: str, quiet: bool = False) -> None:
         """Run the command. If it is `quiet`, only its warnings and errors are shown."""
@@ -130,8 +167,15 @@ class Run:
         ending = command.run(words, self.folder, heard, self.feedback.isCanceled)
         if ending.code and self.feedback.isCanceled():
             raise Cancelled
-        if ending.code:
-            raise Refusal("\n".join(self.vocabulary.reworded(error.split("Error: ", 1)[-1]) for error in ending.errors))
+        if not ending.code:
+            return
+        # An error ends with its questions in words, which are shown from their events instead.
+        errors = (error.split("Error: ", 1)[-1].partition(_QUESTIONS_START)[0].strip() for error in ending.errors)
+        problems = [self.vocabulary.reworded(error) for error in errors if error]
+        questions = [self.vocabulary.asked(event) for event in ending.questions]
+        if questions and not problems:
+            raise Unanswered(questions)
+        raise Refusal("\n".join([*problems, _with_how_to_answer(questions)] if questions else problems))
 
     def _show(self, event: Event) -> None:
         kind = event["event"]

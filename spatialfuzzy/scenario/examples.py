@@ -7,8 +7,10 @@ import tomllib
 from importlib.resources import files
 from pathlib import Path
 
+from spatialfuzzy import starting
 from spatialfuzzy.errors import InputError, suggest
 from spatialfuzzy.models import check_model
+from spatialfuzzy.toml_text import toml_text
 
 DEFAULT_EXAMPLE = "coquimbo"
 
@@ -45,5 +47,17 @@ def copy_example(scenario: Path, inputs: list[Path], folder: Path) -> None:
 
 
 def starter_files(model: str) -> list[Path]:
+    model = model.strip().lower()
     check_model(model)
     return sorted(path for path in (_package() / "models" / model / "starter").iterdir() if path.is_file())
+
+
+def write_starter(model: str, folder: Path) -> None:
+    """Copy a model's starter files into a folder, and end its scenario with the starting values."""
+    for path in starter_files(model):
+        shutil.copyfile(path, folder / path.name)
+    scenario = folder / "scenario.toml"
+    text = scenario.read_text(encoding="utf-8")
+    own = tomllib.loads(text)
+    added = {key: value for key, value in starting.completed(own).items() if key not in own}
+    scenario.write_text(f"{text}\n{toml_text(added, starting.comments(own | added))}", encoding="utf-8")

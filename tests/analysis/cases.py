@@ -1,13 +1,11 @@
 """Small cases for the analyses."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 
 import spatialfuzzy as sf
 from spatialfuzzy.models import MODELS
-from spatialfuzzy.scenario.examples import starter_files
+from spatialfuzzy.scenario.examples import write_starter
 from tests.network.towns import lonlat, network
 
 PERSIAN = "پناهگاه شمالی"
@@ -17,8 +15,7 @@ EVERY_MODEL = list(MODELS)
 
 def starter(model, folder):
     """A copy of the model's starter scenario."""
-    for path in starter_files(model):
-        shutil.copyfile(path, folder / path.name)
+    write_starter(model, folder)
     return folder / "scenario.toml"
 
 

@@ -34,6 +34,7 @@ def town(blocks=8):
     return drawn
 
 
+@pytest.mark.slow
 def test_stand_ins_line_both_banks_of_a_flood(tmp_path):
     area = StudyArea.load(town().save(tmp_path / "town.osm"), mode="walk")
     flood = [Hazard(towns.area(1.2, -1, 2.3, 5))]
@@ -70,7 +71,7 @@ def test_a_school_far_too_large_is_opened_in_part(tmp_path):
     assert offered(tmp_path / "out", "shelters")["capacity_mode"].item() == pytest.approx(1428, rel=0.02)
 
 
-@pytest.mark.parametrize("islanders", [0.5, 30, 200_000])
+@pytest.mark.parametrize("islanders", [0.5, 30, pytest.param(200_000, marks=pytest.mark.slow)])
 def test_the_rules_that_are_written_can_be_kept(tmp_path, islanders):
     area = StudyArea.load(islands().save(tmp_path / "isles.osm"))
     cells = area.demand(total=40_000, cell_m=500)

@@ -25,6 +25,12 @@ def area(extract):
     return StudyArea.load(extract)
 
 
+@pytest.fixture(scope="module")
+def partly_counted(extract):
+    """For a population that covers only some of the streets."""
+    return StudyArea.load(extract, changes={"population.rest": "empty"})
+
+
 def by_island(cells):
     in_town = cells.geometry.bounds["maxx"] < towns.lonlat((4, 0))[0, 0]
     return [cells["population"][in_town].sum(), cells["population"][~in_town].sum()]
@@ -109,7 +115,7 @@ def test_people_far_from_any_road_are_kept_and_owned_up_to(area, tmp_path):
 
 
 @pytest.mark.parametrize(("crs", "pixel"), [("EPSG:4326", 0.001), ("ESRI:54009", 600)])
-def test_raster_totals_are_kept(area, tmp_path, crs, pixel):
+def test_raster_totals_are_kept(partly_counted, tmp_path, crs, pixel):
     west, north = Transformer.from_crs(4326, crs, always_xy=True).transform(*towns.lonlat((0.1, 1.9))[0])
     values = np.array([[10, 20.5, -200], [np.nan, 0, 40], [9999, 5, 5]], dtype="float32")
     profile = {"width": 3, "height": 3, "count": 1, "dtype": "float32", "nodata": 9999, "crs": crs}
@@ -117,7 +123,7 @@ def test_raster_totals_are_kept(area, tmp_path, crs, pixel):
         tmp_path / "p.tif", "w", transform=rasterio.Affine(pixel, 0, west, 0, -pixel, north), **profile
     ) as out:
         out.write(values, 1)
-    assert by_island(area.demand(tmp_path / "p.tif")) == pytest.approx([80.5, 0])
+    assert by_island(partly_counted.demand(tmp_path / "p.tif")) == pytest.approx([80.5, 0])
     with pytest.raises(InputError, match="puts nobody"):
         StudyArea.load(islands(east=50).save(tmp_path / "far.osm")).demand(tmp_path / "p.tif")
 
@@ -139,7 +145,7 @@ def test_a_fill_that_a_raster_does_not_declare_is_not_people(extract, tmp_path, 
     transform = rasterio.Affine(0.003, 0, west, 0, -0.003, north)
     with rasterio.open(tmp_path / "p.GeoTIFF", "w", transform=transform, **profile) as out:
         out.write(np.array(values, dtype).reshape(2, 3), 1)
-    area = StudyArea.load(extract)
+    area = StudyArea.load(extract, changes={"population.rest": "empty"})
     assert area.demand(tmp_path / "p.GeoTIFF")["population"].sum() == pytest.approx(total)
     assert any("no data" in warning for warning in area.warnings) == (total != sum(values))
 

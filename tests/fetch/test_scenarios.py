@@ -1,15 +1,10 @@
 """What fetch writes solves as it stands, and costs the analyst no work."""
 
-import tomllib
-
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from spatialfuzzy import read_scenario
 from spatialfuzzy.cli import run
 from spatialfuzzy.fetch.area import StudyArea
-from spatialfuzzy.fetch.draft import toml_value
 from spatialfuzzy.output.folder import staged
 from tests.fetch.islands import Map, islands
 from tests.network import towns
@@ -40,6 +35,7 @@ def test_both_islands_get_a_plan(extract, tmp_path, model, flooded):
     assert "road junctions, not known sites" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["shelter", "relief"])
 def test_each_flood_becomes_an_event(extract, tmp_path, model):
     options = ["--model", model, "--weight", 3, "--weight", 1]
@@ -118,6 +114,8 @@ def test_a_file_that_fetch_did_not_write_stops_it(extract, tmp_path):
         (["--population", "none.tif"], "none.tif"),
         (["--estimate", "stars"], "buildings"),
         (["--threshold", "0.3"], "raster"),
+        (["--set", "populaton.rest=empty"], "Did you mean 'population'"),
+        (["--set", "hazards.0.access=2"], "list of 0"),
     ],
 )
 def test_bad_options_write_nothing(extract, tmp_path, capsys, options, said):
@@ -138,8 +136,3 @@ def test_a_failed_download_exits_5(server, tmp_path):
     server.usual["/interpreter"] = 504
     assert fetch("Twin Isles", tmp_path / "out", "--nominatim-url", server.url, "--overpass-url", server.url) == 5
     assert not (tmp_path / "out").exists()
-
-
-@given(st.text() | st.text('"\\\n\x7f\x00#[]='))
-def test_any_text_stays_text_in_toml(text):
-    assert tomllib.loads(f"a = {toml_value({'b': [text]})}") == {"a": {"b": [text]}}

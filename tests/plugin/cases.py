@@ -3,10 +3,13 @@
 import json
 import os
 import random
+import struct
 import sys
 from math import isclose
 from pathlib import Path
 
+import qgis.utils
+from osgeo import gdal, osr
 from qgis.core import (
     NULL,
     QgsCoordinateReferenceSystem,
@@ -16,9 +19,12 @@ from qgis.core import (
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildParameterSource,
     QgsProcessingParameterDefinition,
+    QgsRasterLayer,
+    QgsRasterRange,
+    QgsSingleBandGrayRenderer,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QEventLoop
+from qgis.PyQt.QtCore import QEventLoop, QTimer
 from session import (
     APP,
     LOADED,
@@ -166,6 +172,62 @@ def cancelling():
     assert group.name() == "Location plan, best so far"
     assert loaded(group)["Demand"].featureCount() == 90
     assert loaded(group)["Sites"].renderer().type() == "RuleRenderer"
+
+
+def questions():
+    """Without a window they are listed with their lines. With one, the run goes on with the answer that is clicked."""
+    homes = points("Homes", "pop:int phone:string illness:string", (0, 900, "555", "flu"))
+    halls = points("Halls", "aforo:int", (1, 50), (5, 1000))
+    given = {"DEMAND": homes, "WEIGHT": "pop", "SITES": halls, "ROADS": street(), "COUNT": 1, "OUTPUT": "out"}
+    given["DEMAND_CARRY"] = ["phone"]
+    said = refusal("shelters", **given)
+    assert "“Halls”" in said
+    assert '    layers.shelters.capacity = "aforo"' in said.splitlines()
+
+    def click():
+        if window := APP.activeModalWidget():
+            assert not window.proceed.isEnabled()
+            next(one for one in window.groups[0].buttons() if "aforo" in one.accessibleName()).click()
+            window.proceed.click()
+
+    qgis.utils.iface = object()
+    timer = QTimer(timeout=click)
+    timer.start(50)
+    own, log, loop = context(), Log(), QEventLoop()
+    task = QgsProcessingAlgRunnerTask(REGISTRY.algorithmById("spatialfuzzy:shelters"), given, own, log)
+    task.executed.connect(loop.quit)
+    APP.taskManager().addTask(task)
+    loop.exec()
+    assert summary(given)["open"]["shelters"] == ["2"], log.lines
+    assert 'capacity = "aforo"' in Path("out/scenario.toml").read_text()
+    assert {"phone", "illness"} & set(table(given, "demand")[0]) == {"phone"}
+
+
+def rasters():
+    """The hazard is the band that is shown, without the layer's own no-data, and in the layer's own CRS."""
+    made = gdal.GetDriverByName("GTiff").Create("depth.tif", 3, 1, 2, gdal.GDT_Float32)
+    west, north = map(float, at(0.5, 0.5).split())
+    made.SetGeoTransform((west, 1000, 0, north, 0, -1000))
+    wrong = osr.SpatialReference()
+    wrong.ImportFromEPSG(32633)
+    made.SetProjection(wrong.ExportToWkt())
+    for band, depths in enumerate([(1, 0, 0), (0, 7, 1)], 1):
+        made.GetRasterBand(band).WriteRaster(0, 0, 3, 1, struct.pack("3f", *depths))
+    del made
+    depth = PROJECT.addMapLayer(QgsRasterLayer("depth.tif", "Depth"))
+    depth.setRenderer(QgsSingleBandGrayRenderer(depth.dataProvider(), 2))
+    depth.dataProvider().setUserNoDataValue(2, [QgsRasterRange(7, 7)])
+    depth.setCrs(QgsCoordinateReferenceSystem("EPSG:32632"))
+    halls = points("Halls", "", (1,), (2,), (3,))
+    given = {"DEMAND": points("Homes", "", (0,)), "SITES": halls, "ROADS": street(), "OUTPUT": "out"}
+    outputs = run("matrix", **given, HAZARD_RASTER=depth, HAZARD_DEPTH=0.5)
+    assert [bool(row["km"]) for row in table(outputs, "matrix")] == [True, True, False]
+
+    gdal.Translate("plain.tif", "out/input/Depth.tif", creationOptions=["PROFILE=BASELINE", "TFW=YES"])
+    outputs = run("matrix", **given, HAZARD_RASTER=str(Path("plain.tif").absolute()), HAZARD_DEPTH=0.5)
+    assert [bool(row["km"]) for row in table(outputs, "matrix")] == [True, True, False]
+    assert Path(outputs["OUTPUT"], "input", "plain.tif.aux.xml").is_file()
+    assert str(Path.cwd()) not in Path(outputs["OUTPUT_SCENARIO"]).read_text()
 
 
 def relief():

@@ -21,9 +21,10 @@ BIN = Path(os.environ.get("SPATIALFUZZY_QGIS_BIN", "/usr/bin"))
 #: Debian's `qgis_process` is a script around this one, and a broken one.
 PROCESS = shutil.which("qgis_process.bin", path=BIN) or shutil.which("qgis_process", path=BIN)
 
-pytestmark = pytest.mark.skipif(
-    not (PROCESS or os.environ.get("SPATIALFUZZY_REQUIRE_QGIS")), reason="QGIS is not installed"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not (PROCESS or os.environ.get("SPATIALFUZZY_REQUIRE_QGIS")), reason="QGIS is not installed"),
+]
 
 
 @pytest.fixture
@@ -52,7 +53,9 @@ def case(name):
     return BIN / "python3", "-B", Path(__file__).with_name("cases.py"), name
 
 
-@pytest.mark.parametrize("name", ["dialogs", "live_layers", "mistakes", "cancelling", "relief", "access", "modeller"])
+@pytest.mark.parametrize(
+    "name", ["dialogs", "live_layers", "mistakes", "questions", "rasters", "cancelling", "relief", "access", "modeller"]
+)
 def test_case(inside, name):
     inside(*case(name))
 

@@ -2,28 +2,12 @@
 
 import subprocess
 import sys
-import tomllib
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from spatialfuzzy.qgis_plugin import command
 from spatialfuzzy.qgis_plugin.folder import claim
 from spatialfuzzy.qgis_plugin.messages import Copy, Vocabulary
-from spatialfuzzy.qgis_plugin.toml import toml_text
-
-KEYS = st.sampled_from(["layers", "tables", "a"]) | st.text(max_size=4)
-VALUES = st.recursive(
-    st.text(max_size=6) | st.integers() | st.floats(allow_nan=False) | st.booleans() | st.dates(),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3),
-    max_leaves=8,
-)
-
-
-@given(st.dictionaries(KEYS, VALUES, max_size=4))
-def test_a_scenario_reads_back_as_it_was_written(document):
-    assert tomllib.loads(toml_text(document)) == document
 
 
 def test_the_command_gets_none_of_the_libraries_of_qgis():

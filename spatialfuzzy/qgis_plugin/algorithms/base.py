@@ -18,11 +18,10 @@ from qgis.core import (
 )
 
 from ..command import Refusal, command_line, installation
+from ..dialog.parameters import Part, advanced, explained, tick
 from ..folder import COMMAND_FILE, SCENARIO_FILE, claim, withdraw
 from ..loading import Group, Result, Shown, layers_in
-from ..questions.parameters import Question, advanced, explained, tick
-from ..run import Cancelled, Run
-from ..toml import toml_text
+from ..run import Cancelled, Run, Unanswered
 
 _OUTPUT = (
     "It gets the results, the scenario and a copy of the inputs. Nothing is replaced: if the folder holds anything, "
@@ -31,7 +30,7 @@ _OUTPUT = (
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """Its id is its class's name. A subclass gives `questions`, `command` and `result`."""
+    """Its id is its class's name. A subclass gives `parts`, `command` and `result`."""
 
     label: ClassVar[str]
     about: ClassVar[str]
@@ -42,7 +41,7 @@ class Algorithm(QgsProcessingAlgorithm):
     #: The scenario's `model`, where it is made from the dialog.
     model: ClassVar[str] = ""
 
-    def questions(self) -> list[Question]:
+    def parts(self) -> list[Part]:
         raise NotImplementedError
 
     def command(self, run: Run) -> list[str]:
@@ -55,6 +54,13 @@ class Algorithm(QgsProcessingAlgorithm):
     def target(self, folder: str) -> str:
         """What follows `-o`."""
         return folder
+
+    def answered(self, run: Run, words: list[str], settings: list[str]) -> list[str]:
+        """Take these KEY=VALUE lines in, and give the words with which to try again."""
+        run.changes = settings
+        earlier = (run.folder / SCENARIO_FILE).rename(run.folder / "unanswered.toml")
+        _copy_and_remove(run, earlier)
+        return words
 
     def repeating(self, run: Run) -> list[str]:
         """The further words with which the command gives this very result."""
@@ -82,10 +88,10 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        self._questions = self.questions()
+        self._parts = self.parts()
         load = advanced(tick("LOAD", "Add the results to the project", "As a group of styled layers.", True))
         output = explained(QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the results"), _OUTPUT)
-        for parameter in [*(one for question in self._questions for one in question.parameters), load, output]:
+        for parameter in [*(one for part in self._parts for one in part.parameters), load, output]:
             self.addParameter(parameter)
         self.addOutput(QgsProcessingOutputFile("OUTPUT_SCENARIO", "Scenario"))
         if self.has_page:
@@ -112,21 +118,34 @@ class Algorithm(QgsProcessingAlgorithm):
     def _work(self, run: Run) -> None:
         try:
             if self.model:
-                run.scenario.update(format=1, model=self.model, title=f"{self.model.capitalize()} plan")
-            for question in self._questions:
+                run.scenario.update(format=1, model=self.model, title=f"{self.model.capitalize()} plan", rules=[])
+            for part in self._parts:
                 with run.collecting():
-                    question.answer(run)
+                    part.fill(run)
             if run.problems:
                 raise Refusal("\n".join(run.problems))
-            words = self.command(run)
-            self._note(run, words)
-            run.call(*words, "-o", self.target("."))
+            words = self._call(run, self.command(run))
         except BaseException:
             refuge = Path(QgsProcessingUtils.generateTempFilename("failed"))
             if withdraw(run.folder, refuge):
                 run.feedback.pushInfo(f"Until QGIS closes, this run's scenario and inputs are kept in {refuge}.")
             raise
         self._note(run, [*words, *self.repeating(run)])
+
+    def _call(self, run: Run, words: list[str]) -> list[str]:
+        """Run the command until it asks nothing more, and give the words with which it succeeded."""
+        while True:
+            self._note(run, words)
+            try:
+                run.call(*words, "-o", self.target("."))
+            except Unanswered as asked:
+                if not (settings := self.provider().asker.ask(asked.questions)):
+                    raise
+                lines = "\n".join(settings)
+                run.feedback.pushInfo(f"To give these answers again, copy them into “Other settings”:\n{lines}")
+                words = self.answered(run, words, settings)
+            else:
+                return words
 
     def _note(self, run: Run, words: list[str]) -> None:
         line = command_line([*words, "-o", self.target("again")])
@@ -157,14 +176,17 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 def write_scenario(run: Run) -> None:
-    """Write the scenario that the answers made. The command fetches any other files, and makes any changes."""
-    path = run.folder / ("draft.toml" if run.borrows or run.changes else SCENARIO_FILE)
-    path.write_bytes(toml_text(run.scenario).encode())
-    if path.name != SCENARIO_FILE:
-        try:
-            copy_scenario(run, path)
-        finally:
-            path.unlink()
+    """Send the dialog's choices to the command, which adds the starting values and copies any other files."""
+    draft = run.folder / "draft.json"
+    draft.write_text(json.dumps(run.scenario), encoding="utf-8")
+    _copy_and_remove(run, draft)
+
+
+def _copy_and_remove(run: Run, path: Path) -> None:
+    try:
+        copy_scenario(run, path)
+    finally:
+        path.unlink()
 
 
 def copy_scenario(run: Run, path: Path) -> None:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import ClassVar, Mapping
 
 from ..command import Refusal
+from ..dialog.parameters import POLYGONS, Part, advanced, choice, field, file, layer, number, raster, text, tick
+from ..dialog.settings import Changes
+from ..dialog.travel import EXTRACTS, hazard_raster, hazards, mode
 from ..loading import Result, Shown, layers_in
-from ..questions.parameters import POLYGONS, Question, advanced, choice, field, file, layer, number, raster, text, tick
-from ..questions.travel import EXTRACTS, hazard_raster, hazards, mode, raster_file
 from ..run import Run
 from .base import Algorithm
 
@@ -48,12 +49,12 @@ class Fetch(Algorithm):
     }
     has_page = False
 
-    def questions(self) -> list[Question]:
+    def parts(self) -> list[Part]:
         census = "Census zones or points. Without these or a raster, people are estimated from buildings or roads."
         area = "The plan is for the people inside it, and sites are offered only outside it."
         buildings = "They are most of a download. Without them, capacities are rougher."
         return [
-            Question(
+            Part(
                 file("EXTRACT", "OpenStreetMap extract", "A file such as Geofabrik offers.", EXTRACTS),
                 text("PLACE", "Or a place to download", "Such as District 3, Tehran. It is sent to a public server."),
                 layer("BOUNDARY", "Boundary", "It cuts the extract. With none, it is downloaded.", [POLYGONS], True),
@@ -71,7 +72,8 @@ class Fetch(Algorithm):
                 advanced(text("NOMINATIM_URL", "Nominatim server", "Your own, in place of the public one.")),
                 advanced(text("OVERPASS_URL", "Overpass server", "Your own, in place of the public one.")),
                 advanced(number("DEADLINE", "Longest download (seconds)", "After this, the run gives up.", 300)),
-            )
+            ),
+            Changes(example="population.rest=empty"),
         ]
 
     def command(self, run: Run) -> list[str]:
@@ -87,18 +89,26 @@ class Fetch(Algorithm):
         if run["DEMAND"] is not None and run["POPULATION_RASTER"] is not None:
             raise Refusal("Give a census or a population raster, but not both.")
         boundary = run.export("BOUNDARY", only=[]) if bounded else None
-        words = ["fetch", str(extract or place or boundary), *[f"--boundary={boundary}"] * bool(extract and boundary)]
+        words = [
+            "fetch",
+            run.relative(extract) if extract else place or boundary,
+            *[f"--boundary={boundary}"] * bool(extract and boundary),
+        ]
         if run["DEMAND"] is not None:
             words += [f"--population={run.export('DEMAND')}", f"--population-column={run['WEIGHT'] or 'population'}"]
         if run["POPULATION_RASTER"] is not None:
-            words.append(f"--population={raster_file(run, 'POPULATION_RASTER')}")
-        for hazard in hazards(run):
-            words += [
-                f"--hazard={hazard['source']}",
-                *[f"--threshold={hazard.get('threshold')}"] * ("threshold" in hazard),
-            ]
+            words.append(f"--population={run.raster('POPULATION_RASTER')}")
+        for index, hazard in enumerate(hazards(run)):
+            words.append(f"--hazard={hazard['source']}")
+            if "threshold" in hazard:
+                words.append(f"--set=hazards.{index}.threshold={hazard['threshold']}")
         words += [f"--{option}={run[name]}" for name, option in _OPTIONS.items() if run[name] is not None]
-        return words + ["--no-buildings"] * (not run["BUILDINGS"])
+        if not run["BUILDINGS"]:
+            words.append("--no-buildings")
+        return self.answered(run, words, run.changes)
+
+    def answered(self, run: Run, words: list[str], settings: list[str]) -> list[str]:
+        return [*words, *(f"--set={setting}" for setting in settings)]
 
     def result(self, run: Run) -> Result:
         found = {name: source for path in sorted(run.folder.glob("*.gpkg")) for name, source in layers_in(path).items()}

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import ClassVar, Mapping
 
+from ..dialog.parameters import Part, advanced, layer, number, text
+from ..dialog.places import Places, districts
+from ..dialog.settings import Changes, reporting
+from ..dialog.travel import Hazard, Roads
 from ..folder import SCENARIO_FILE
 from ..loading import Result, Shown
-from ..questions.parameters import Question, advanced, layer, number, text
-from ..questions.places import Places, districts
-from ..questions.settings import Changes, reporting
-from ..questions.travel import Hazard, Roads
 from ..run import Run
 from .base import Algorithm, layer_sources, read_summary, stacked, write_scenario
 from .plan import BACKDROP
@@ -39,7 +39,7 @@ class Access(Algorithm):
         "OUTPUT_BANDS": "Bands",
     }
 
-    def questions(self) -> list[Question]:
+    def parts(self) -> list[Part]:
         bands = "Where the bands end: minutes as in 5,10,20, or distances as in 1,2,5km. Left empty, 5,10,20,30."
         reach = "The longest trip that is within reach, in the unit of the bands. Left empty, the last band's end."
         sites = layer("SITES", "Sites", "Hospitals, shelters or whatever people need to reach.")
@@ -48,7 +48,7 @@ class Access(Algorithm):
             Places("sites", sites, capacity("In the unit of the weight. It turns nobody away."), chosen=True),
             Roads(),
             Hazard("closed"),
-            Question(text("BANDS", "Bands", bands), advanced(number("REACH", "Within reach", reach))),
+            Part(text("BANDS", "Bands", bands), advanced(number("REACH", "Within reach", reach))),
             districts(),
             *reporting(),
             Changes(),
@@ -79,7 +79,7 @@ class Matrix(Algorithm):
     layer_outputs: ClassVar[Mapping[str, str]] = {"OUTPUT_MATRIX": "Distances"}
     has_page = False
 
-    def questions(self) -> list[Question]:
+    def parts(self) -> list[Part]:
         return [
             Places("demand", layer("DEMAND", "From", "The origins, as points or polygons."), bare=True, noun="From"),
             Places("sites", layer("SITES", "To", "The destinations, as points or polygons."), bare=True, noun="To"),

@@ -7,14 +7,14 @@ import csv
 from qgis.core import QgsProcessingParameterMatrix
 
 from ..command import Refusal
+from ..dialog.amounts import Rough, spread_out
+from ..dialog.parameters import TABLES, Key, Part, advanced, explained, layer, number, starting, whole
+from ..dialog.places import Places, districts
+from ..dialog.settings import solving
+from ..dialog.travel import Hazard, Roads
 from ..export import text_of
 from ..folder import INPUT_FOLDER
 from ..messages import Copy
-from ..questions.amounts import Rough, spread_out
-from ..questions.parameters import TABLES, Key, Question, advanced, explained, layer, number, whole
-from ..questions.places import Places, districts
-from ..questions.settings import solving
-from ..questions.travel import Hazard, Roads
 from ..run import Run
 from .plan import Solving
 from .sites import DEMAND
@@ -28,7 +28,7 @@ _FLEET = {
 }
 
 
-class Fleet(Question):
+class Fleet(Part):
     def __init__(self) -> None:
         about = "A row for each kind of vehicle. Each vehicle makes one trip to a depot, and one from a depot."
         typed = QgsProcessingParameterMatrix("FLEET", "Vehicles", 1, False, list(_FLEET.values()), optional=True)
@@ -36,7 +36,7 @@ class Fleet(Question):
         source = layer("VEHICLES", "Vehicles: from a table", table, [TABLES], optional=True)
         super().__init__(explained(typed, about), advanced(source))
 
-    def answer(self, run: Run) -> None:
+    def fill(self, run: Run) -> None:
         cells = [text_of(cell) for cell in run["FLEET"] or ()]
         if any(cells) == (run["VEHICLES"] is not None):
             raise Refusal(f"Fill in “{run.label('FLEET')}”, or give “{run.label('VEHICLES')}”, but not both.")
@@ -54,7 +54,7 @@ class Fleet(Question):
         run.set("tables.vehicles.source", path)
 
 
-class Costs(Question):
+class Costs(Part):
     def __init__(self) -> None:
         about = "For one injured person. Use one currency for every cost."
         super().__init__(
@@ -64,14 +64,14 @@ class Costs(Question):
             ),
         )
 
-    def answer(self, run: Run) -> None:
+    def fill(self, run: Run) -> None:
         if run["TRANSFER_COST"] is None:
             raise Refusal(f"Fill in “{run.label('TRANSFER_COST')}”.")
         cost = spread_out(run["TRANSFER_COST"], run["TRANSFER_COST_SPREAD"])
         run.set("parameters.transfer_cost_per_km", cost, "TRANSFER_COST")
 
 
-def _sites(noun: str, holds: str) -> Question:
+def _sites(noun: str, holds: str) -> Part:
     name = noun.upper()
     return Places(
         f"{noun}s",
@@ -92,7 +92,7 @@ class Relief(Solving):
     )
     keywords = "relief, depot, clinic, earthquake, logistics, casualties"
 
-    def questions(self) -> list[Question]:
+    def parts(self) -> list[Part]:
         penalty = "Make it well above the cost of {}, or the plan will not."
         demand = (
             Rough("GOODS", "goods", "Goods needed", "In any one unit.", "Goods needed: times", "field number"),
@@ -116,17 +116,19 @@ class Relief(Solving):
             Costs(),
             Roads(),
             Hazard(),
-            Question(
+            Part(
                 advanced(whole("DEPOT_COUNT", "Rule: most depots to open", "Otherwise their costs decide.")),
                 advanced(whole("CLINIC_COUNT", "Rule: most clinics to open", "Otherwise their costs decide.")),
             ),
-            Key("objectives.floors.evacuated_share", advanced(number("FAIRNESS", "Fairness", fair, 0.8, most=1))),
+            Key(
+                "objectives.floors.evacuated_share",
+                advanced(number("FAIRNESS", "Fairness", fair, starting("fairness"), most=1)),
+            ),
             districts(),
             *solving(),
         ]
 
     def command(self, run: Run) -> list[str]:
-        run.scenario["objectives"].update(method="epsilon", optimize="cost")
         for noun in ("depot", "clinic"):
             if most := run[f"{noun.upper()}_COUNT"]:
                 run.add(

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import json
 import shutil
 from pathlib import Path
-from typing import ClassVar, Mapping
+from typing import Any, ClassVar, Mapping
 
 from ..command import Refusal
+from ..dialog.parameters import Part, advanced, file, folder, number, whole
+from ..dialog.settings import Changes
+from ..dialog.travel import Hazard, file_of
 from ..folder import INPUT_FOLDER, SCENARIO_FILE
 from ..loading import Result
-from ..questions.parameters import Question, advanced, file, folder, number, whole
-from ..questions.settings import Changes
-from ..questions.travel import Hazard, file_of
 from ..run import Run
-from ..toml import toml_value
 from .base import Algorithm, copy_scenario, layer_sources, read_summary, stacked
 from .plan import BACKDROP, Solving
 
@@ -32,6 +32,16 @@ def _warn_of_edits(run: Run, scenario: Path) -> None:
             )
 
 
+def _as_settings(hazards: list[dict[str, Any]]) -> list[str]:
+    """The lines that replace a scenario's hazards. A plain text or number is written alike in JSON and TOML."""
+    keys = [
+        f"hazards.{number}.{key}={json.dumps(value, ensure_ascii=False)}"
+        for number, hazard in enumerate(hazards)
+        for key, value in hazard.items()
+    ]
+    return [f"hazards={json.dumps([{} for _ in hazards])}", *keys]
+
+
 class Scenario(Solving):
     label = "Solve a scenario file"
     about = (
@@ -40,10 +50,10 @@ class Scenario(Solving):
     )
     keywords = "scenario, toml, solve, supply, production"
 
-    def questions(self) -> list[Question]:
+    def parts(self) -> list[Part]:
         scenario = file("SCENARIO", "Scenario", "The TOML file.", _SCENARIOS, optional=False)
         limit = number("TIME_LIMIT", "Time limit (seconds)", "For the search. Left empty, the scenario's.", least=1)
-        return [Question(scenario, limit), Changes(usual=True)]
+        return [Part(scenario, limit), Changes(usual=True)]
 
     def command(self, run: Run) -> list[str]:
         if run["TIME_LIMIT"]:
@@ -64,13 +74,13 @@ class Stress(Algorithm):
     keywords = "stress, risk, robustness, critical, failure, what if"
     layer_outputs: ClassVar[Mapping[str, str]] = {"OUTPUT_SITES": "Critical sites", "OUTPUT_ROADS": "Critical roads"}
 
-    def questions(self) -> list[Question]:
+    def parts(self) -> list[Part]:
         scenario = "Needed only if the plan's folder, or the one above it, does not hold its scenario.toml."
         tied = (
             "At 0 each place's need varies by itself. At 1 they rise and fall as one, as when one unknown drives all."
         )
         return [
-            Question(
+            Part(
                 folder("PLAN", "Saved plan", "The folder of an earlier run, which holds summary.json."),
                 whole("DRAWS", "Trials", "How many times to draw the amounts and failures.", 1000),
                 number("CORRELATION", "How far needs move together", tied, 0, most=1),
@@ -92,8 +102,7 @@ class Stress(Algorithm):
         run.feedback.pushInfo(f"The scenario is {scenario}.")
         _warn_of_edits(run, scenario)
         if hazards := run.scenario.get("hazards"):
-            placed = [{**hazard, "source": str(run.folder / hazard["source"])} for hazard in hazards]
-            run.changes.insert(0, f"hazards={toml_value(placed)}")
+            run.changes[:0] = _as_settings([{**one, "source": str(run.folder / one["source"])} for one in hazards])
         copy_scenario(run, scenario)
         own = run.folder / INPUT_FOLDER / "plan"
         own.mkdir(parents=True)

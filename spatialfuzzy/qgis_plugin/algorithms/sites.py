@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from ..command import Refusal
-from ..questions.amounts import Rough
-from ..questions.parameters import Key, Question, advanced, choice, layer, number, tick, whole
-from ..questions.places import Places, districts
-from ..questions.rules import Count, Rules, trips
-from ..questions.settings import solving
-from ..questions.travel import Hazard, Roads
+from ..dialog.amounts import Rough
+from ..dialog.parameters import Key, Part, advanced, choice, layer, number, starting, tick, whole
+from ..dialog.places import Places, districts
+from ..dialog.rules import Count, Rules, trips
+from ..dialog.settings import solving
+from ..dialog.travel import Hazard, Roads
 from ..run import Run
 from .plan import Solving
 
@@ -46,7 +46,7 @@ class Shelters(Solving):
     )
     keywords = "shelter, evacuation, flood, location-allocation"
 
-    def questions(self) -> list[Question]:
+    def parts(self) -> list[Part]:
         people = Rough(
             *("WEIGHT", "people", "People", "The people who need a place."),
             times="Share of them who need shelter (1 is all)",
@@ -66,7 +66,7 @@ class Shelters(Solving):
             Count("shelters", "at_most", needed=True),
             Roads(),
             Hazard(),
-            Rules("shelter", nearest=True),
+            Rules("shelter", self.model),
             Key(
                 "parameters.allow_unserved",
                 tick("ALLOW_UNSERVED", "If not all fit, shelter as many as possible", unserved),
@@ -81,23 +81,13 @@ class Shelters(Solving):
             Key(
                 "parameters.backups", advanced(whole("BACKUP_COUNT", "How many backups to open", "Needed with those."))
             ),
-            Question(advanced(number("PRIORITY", "Weight of short trips", priority, 8))),
+            Key(
+                "objectives.weights.evacuation",
+                advanced(number("PRIORITY", "Weight of short trips", priority, starting("evacuation_weight"))),
+            ),
             districts(),
             *solving(),
         ]
-
-    def command(self, run: Run) -> list[str]:
-        needs = {
-            "supply": ["HUBS"],
-            "backup": ["HUBS", "BACKUPS"],
-            "goods_coverage": ["HUBS", "HUB_RADIUS"],
-            "shelter_coverage": ["RADIUS"],
-            "signal_coverage": ["HUBS", "SIGNAL_DECAY"],
-        }
-        others = {key: 1 for key, names in needs.items() if all(run[name] is not None for name in names)}
-        weighted = {"method": "weighted", "weights": {"evacuation": run["PRIORITY"], **others}}
-        run.set("objectives", weighted if others else {"method": "single", "optimize": "evacuation"})
-        return super().command(run)
 
 
 class Location(Solving):
@@ -109,7 +99,7 @@ class Location(Solving):
     )
     keywords = "p-median, p-centre, p-center, covering, facility location, clinic, station"
 
-    def questions(self) -> list[Question]:
+    def parts(self) -> list[Part]:
         sites = layer("SITES", "Possible sites", "Where a site could open, as points or polygons.")
         opening = Rough("OPEN_COST", "open_cost", "Opening cost", "Paid if it opens.", otherwise="opening is free")
         radius = "How near a site must be to cover a feature, in km or minutes. The aims that name it need it."
@@ -123,7 +113,7 @@ class Location(Solving):
             Key("parameters.radius", number("RADIUS", "Radius", radius)),
             Roads(),
             Hazard(),
-            Rules("site", nearest=False),
+            Rules("site", self.model),
             *trips(),
             Key("parameters.cost_per_km", advanced(number("COST_PER_KM", "Cost of travel per km", per_km))),
             Key("parameters.budget", advanced(number("BUDGET", "Budget", budget))),

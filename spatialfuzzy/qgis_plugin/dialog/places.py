@@ -7,12 +7,12 @@ from typing import Any
 from ..export import features, field_like, plain, text_of
 from ..run import Run
 from .amounts import Rough
-from .parameters import POLYGONS, Question, advanced, field, layer
+from .parameters import POLYGONS, Part, advanced, field, fields, layer
 
 _STATUSES = {"candidate", "required", "forbidden"}
 
 
-class Places(Question):
+class Places(Part):
     """The scenario's `[layers.SECTION]`. Sites that are `chosen` have a status. A `bare` layer has only ids."""
 
     def __init__(
@@ -28,15 +28,20 @@ class Places(Question):
         ids = "Its own for each feature. Left empty, it is a field named id if that will do, or else the feature's $id."
         names = "What the map and the briefing call each feature. Left empty, it is a field named name, or else the id."
         status = "A field that says required, forbidden or candidate. Left empty, it is a field named status that does."
+        carry = "Such as an address. The results hold no other field but those that the plan uses."
+        labels = [
+            advanced(field(f"{name}_NAME", f"{noun}: name", names, name)),
+            advanced(fields(f"{name}_CARRY", f"{noun}: fields to copy into the results", carry, name)),
+        ]
         super().__init__(
             source,
             *(parameter for amount in amounts for parameter in amount.parameters(name)),
             advanced(field(f"{name}_ID", f"{noun}: id", ids, name)),
-            *[advanced(field(f"{name}_NAME", f"{noun}: name", names, name))] * (not bare),
+            *([] if bare else labels),
             *[advanced(field(f"{name}_STATUS", f"{noun}: must open, or must not", status, name))] * chosen,
         )
 
-    def answer(self, run: Run) -> None:
+    def fill(self, run: Run) -> None:
         name = self._name
         section = self._section
         if (source := run[name]) is None:
@@ -49,6 +54,7 @@ class Places(Question):
         run.set(f"{section}.id", ids, f"{name}_ID")
         if not self._bare:
             run.set(f"{section}.name", run[f"{name}_NAME"], f"{name}_NAME")
+            run.set(f"{section}.carry", run[f"{name}_CARRY"] or [], f"{name}_CARRY")
         for amount in self._amounts:
             with run.collecting():
                 run.set(f"{section}.{amount.key}", amount.recipe(run, source), amount.name)
@@ -82,6 +88,6 @@ def _own_status(run: Run, source: Any) -> str:
     return "candidate"
 
 
-def districts() -> Question:
+def districts() -> Part:
     about = "Polygons to report by: the results say how each district fares."
     return Places("districts", advanced(layer("DISTRICTS", "Districts", about, [POLYGONS], optional=True)))

@@ -9,7 +9,7 @@ from qgis.core import QgsProviderRegistry
 
 from ..command import Refusal
 from ..run import Run
-from .parameters import LINES, POLYGONS, Question, advanced, choice, field, file, layer, number, raster, tick
+from .parameters import LINES, POLYGONS, Part, advanced, choice, field, file, layer, number, raster, starting, tick
 
 EXTRACTS = "OpenStreetMap extracts (*.pbf *.osm *.gz *.bz2)"
 _EXTRACT_ENDINGS = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
@@ -32,13 +32,7 @@ def file_of(layer: Any) -> Path | None:
     return Path(path).absolute() if path and Path(path).is_file() else None
 
 
-def raster_file(run: Run, name: str) -> Path:
-    if (path := file_of(run[name])) is None:
-        raise Refusal(f"The layer “{run[name].name()}” is not a file on this computer. Export it as a GeoTIFF.")
-    return path
-
-
-class Roads(Question):
+class Roads(Part):
     def __init__(self) -> None:
         lines = "Road centre lines. Fields for one-way streets, speeds and classes are found by their names and values."
         whole = "In place of a layer. An extract also gives turn restrictions and barriers."
@@ -59,7 +53,7 @@ class Roads(Question):
             ),
         )
 
-    def answer(self, run: Run) -> None:
+    def fill(self, run: Run) -> None:
         extract = _extract(run)
         given = [extract or run["ROADS"], run["ROADS_FILE"], run["STRAIGHT_LINE"]]
         if sum(one is not None for one in given) != 1:
@@ -69,7 +63,6 @@ class Roads(Question):
             )
         if path := extract or run.path("ROADS_FILE"):
             run.set("network.source", str(path))
-            run.borrows = True
         elif run["ROADS"] is not None:
             run.set("network.source", run.export("ROADS"))
             for key in _COLUMNS:
@@ -77,7 +70,6 @@ class Roads(Question):
         for key in ("straight_line", "mode", "impedance"):
             run.set(f"network.{key}", run[key.upper()], key.upper())
         run.set("network.max_snap_m", run["MAX_SNAP"], "MAX_SNAP")
-        run.set("network.limits", "actual")
 
 
 def _extract(run: Run) -> Path | None:
@@ -89,7 +81,7 @@ def _extract(run: Run) -> Path | None:
     return path if path and path.name.lower().endswith(_EXTRACT_ENDINGS) else None
 
 
-class Hazard(Question):
+class Hazard(Part):
     """`closing` is what it does to roads unless the user says otherwise. `remark` ends its help."""
 
     def __init__(
@@ -107,14 +99,20 @@ class Hazard(Question):
             *[tick("EXPOSED_ONLY", "Only the people inside the hazard", exposed)] * exposing,
             *hazard_raster(),
             advanced(choice("HAZARD_ROADS", "Hazard: its roads are", roads, closings)),
-            advanced(number("HAZARD_FACTOR", "Hazard: factor on leaving through it", factor, 3, least=1)),
+            advanced(
+                number("HAZARD_FACTOR", "Hazard: factor on leaving through it", factor, starting("access"), least=1)
+            ),
         )
 
-    def answer(self, run: Run) -> None:
-        effect = {"leave": {"access": run["HAZARD_FACTOR"]}, "closed": {}, "open": {"roads": 1}}[run["HAZARD_ROADS"]]
+    def fill(self, run: Run) -> None:
+        effect = {
+            "leave": {"roads": "closed", "access": run["HAZARD_FACTOR"]},
+            "closed": {"roads": "closed", "access": "closed"},
+            "open": {"roads": 1},
+        }[run["HAZARD_ROADS"]]
         for hazard in hazards(run):
             run.add("hazards", {**hazard, **effect})
-        if "hazards" in run.scenario and "access" in effect:
+        if "hazards" in run.scenario and run["HAZARD_ROADS"] == "leave":
             crossing = f"Trips to and from people can cross the hazard, at {effect['access']} times the cost."
             run.add("assumptions", crossing)
         if run["EXPOSED_ONLY"]:
@@ -126,20 +124,23 @@ class Hazard(Question):
 def hazard_raster() -> list[Any]:
     return [
         advanced(raster("HAZARD_RASTER", "Hazard: a raster of depths", "In place of polygons, or beside them.")),
-        advanced(number("HAZARD_DEPTH", "Hazard: least depth", "The least value of that raster which counts.")),
+        advanced(
+            number("HAZARD_DEPTH", "Hazard: least depth", "Of that raster; or with none, of the polygons' depth field.")
+        ),
     ]
 
 
 def hazards(run: Run) -> list[dict[str, Any]]:
     found = []
+    depths = run["HAZARD_RASTER"]
+    least = run["HAZARD_DEPTH"]
     if run["HAZARD"] is not None:
-        found.append({"source": run.export("HAZARD", only=[]), "name": run["HAZARD"].sourceName()})
-    if (depths := run["HAZARD_RASTER"]) is not None:
-        if run["HAZARD_DEPTH"] is None:
+        # With all its fields, since one may mark some polygons as dry.
+        found.append({"source": run.export("HAZARD"), "name": run["HAZARD"].sourceName()})
+        if depths is None and least is not None:
+            found[0]["threshold"] = least
+    if depths is not None:
+        if least is None:
             raise Refusal(f"The raster “{depths.name()}” needs “{run.label('HAZARD_DEPTH')}”, such as 0.3.")
-        path = raster_file(run, "HAZARD_RASTER")
-        run.borrows = True
-        found.append({"source": str(path), "name": depths.name(), "threshold": run["HAZARD_DEPTH"]})
-        if crs := depths.crs().authid():
-            found[-1]["crs"] = crs if crs.startswith(("EPSG:", "ESRI:")) else depths.crs().toWkt()
+        found.append({"source": run.raster("HAZARD_RASTER"), "name": depths.name(), "threshold": least})
     return found

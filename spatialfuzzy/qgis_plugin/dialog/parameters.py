@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from pathlib import Path
 from typing import Any, Mapping, Sequence
 
 from qgis.core import (
@@ -17,6 +19,7 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
+from .. import STARTING
 from ..run import Run
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
@@ -25,17 +28,17 @@ POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 TABLES = QgsProcessing.SourceType.TypeVector
 
 
-class Question:
+class Part:
     """By itself it only offers parameters, for its algorithm to read."""
 
     def __init__(self, *parameters: Any) -> None:
         self.parameters = list(parameters)
 
-    def answer(self, run: Run) -> None:
-        """Write the answers into the run's scenario."""
+    def fill(self, run: Run) -> None:
+        """Write their values into the run's scenario."""
 
 
-class Key(Question):
+class Key(Part):
     """A parameter that is one key of the scenario."""
 
     def __init__(self, key: str, parameter: Any) -> None:
@@ -43,8 +46,13 @@ class Key(Question):
         self._key = key
         self._name = parameter.name()
 
-    def answer(self, run: Run) -> None:
+    def fill(self, run: Run) -> None:
         run.set(self._key, run[self._name], self._name)
+
+
+def starting(name: str) -> Any:
+    """One of the starting values of the spatialfuzzy that installed this plugin."""
+    return json.loads(Path(__file__).parents[1].joinpath(STARTING).read_text(encoding="utf-8"))[name]
 
 
 def explained(parameter: Any, help: str) -> Any:
@@ -69,6 +77,12 @@ def raster(name: str, label: str, help: str) -> Any:
 def field(name: str, label: str, help: str, parent: str) -> Any:
     """Always optional: QGIS would fill in a required one with the layer's first field, which is seldom right."""
     return explained(QgsProcessingParameterField(name, label, parentLayerParameterName=parent, optional=True), help)
+
+
+def fields(name: str, label: str, help: str, parent: str) -> Any:
+    parameter = field(name, label, help, parent)
+    parameter.setAllowMultiple(True)
+    return parameter
 
 
 def number(

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from ..command import Refusal
 from ..run import Run, tidy
-from .parameters import Key, Question, advanced, choice, field, number, tick, whole
+from .parameters import Key, Part, advanced, choice, field, number, starting, tick, whole
 
 _COUNTS = {"exactly": "Exactly that many", "at_most": "At most that many", "fewest": "As few as will do"}
 
 
-class Count(Question):
+class Count(Part):
     """The number of sites of a layer. It is `needed` unless the model can do without."""
 
     def __init__(self, section: str, first: str, *, needed: bool) -> None:
@@ -21,7 +21,7 @@ class Count(Question):
             choice("COUNT_RULE", "Open", rule, {first: _COUNTS[first], **_COUNTS}),
         )
 
-    def answer(self, run: Run) -> None:
+    def fill(self, run: Run) -> None:
         count = run["COUNT"]
         rule = run["COUNT_RULE"]
         if rule == "fewest":
@@ -33,28 +33,32 @@ class Count(Question):
         run.set(self._key, {rule: count} if count and rule == "at_most" else count, "COUNT")
 
 
-class Rules(Question):
-    def __init__(self, site: str, *, nearest: bool) -> None:
+class Rules(Part):
+    def __init__(self, site: str, model: str) -> None:
+        ticked = starting("rules")[model]
+        usual = "{km} km or {minutes} min".format(**starting("detour"))
         past = f"Unless the nearer {site} has no room for them, or theirs is only a little further."
-        idle = "Each takes at least a share of its capacity, which is 15% unless you change it under Advanced."
+        idle = "Each takes at least a share of its capacity, if it has one. The share is under Advanced."
         patch = f"The places that go to a {site} are all neighbours. On large cases this makes the search slower."
-        detour = "How much further than the nearest a trip may be, in km or minutes. Left empty, 0.4 km or 1 minute."
+        detour = f"How much further than the nearest a trip may be. Left empty, {usual}."
+        share = tidy(100 * starting("least_share"))
         match = "A field that both layers have, such as a municipality. People go only where it has their value."
         super().__init__(
-            tick("NEAREST", f"Send nobody past a nearer {site}", past, nearest),
-            tick("LEAST_LOAD", f"Open no {site} for only a few", idle),
+            tick("NEAREST", f"Send nobody past a nearer {site}", past, "nearest" in ticked),
+            tick("LEAST_LOAD", f"Open no {site} for only a few", idle, "least_load" in ticked),
             tick("CONTIGUOUS", "Keep each catchment in one piece", patch),
             advanced(number("DETOUR", "Rule: detour allowed", detour)),
-            advanced(number("LEAST_SHARE", "Rule: least load (% of capacity)", "For the rule above.", 15, most=100)),
+            advanced(number("LEAST_SHARE", "Rule: least load (% of capacity)", "For the rule above.", share, most=100)),
             advanced(number("APART", f"Rule: {site}s at least this far apart (km)", "In a straight line.")),
             advanced(field("TOGETHER", "Rule: keep together by", f"Equal values go to one {site}.", "DEMAND")),
             advanced(field("MATCH", "Rule: stay within the same", match, "DEMAND")),
         )
 
-    def answer(self, run: Run) -> None:
-        detour = {"km": 0.4, "minutes": 1}[run["IMPEDANCE"]] if run["DETOUR"] is None else run["DETOUR"]
+    def fill(self, run: Run) -> None:
+        layers = run.scenario.get("layers", {})
+        has_capacity = any("capacity" in layers.get(name, {}) for name in ("shelters", "sites"))
         rules = {
-            "NEAREST": {"detour": detour, "unless_full": True},
+            "NEAREST": {} if run["DETOUR"] is None else {"detour": run["DETOUR"]},
             "LEAST_LOAD": {"share": tidy(run["LEAST_SHARE"] / 100)},
             "CONTIGUOUS": {},
             "APART": {"km": run["APART"]},
@@ -64,11 +68,13 @@ class Rules(Question):
         for name, keys in rules.items():
             if not run[name]:
                 run.vocabulary.labels[f'kind = "{name.lower()}"'] = run.label(name)
+            elif name == "LEAST_LOAD" and not has_capacity:
+                run.feedback.pushInfo(f"“{run.label(name)}” is left out, since no capacity is given.")
             else:
                 run.add("rules", {"kind": name.lower(), "name": run.label(name).split("Rule: ")[-1], **keys})
 
 
-def trips() -> list[Question]:
+def trips() -> list[Part]:
     longest = "Nobody is sent further than this, in km or minutes."
     split = "The people of one feature may go to several sites."
     return [
