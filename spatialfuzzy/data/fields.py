@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
-import json
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,16 +11,16 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask, Texts
 from spatialfuzzy.data.options import is_number
-from spatialfuzzy.data.records import Records, plain_name
+from spatialfuzzy.data.records import Records
 from spatialfuzzy.data.spec import FieldSpec
 from spatialfuzzy.data.surveys import is_bookkeeping
-from spatialfuzzy.errors import Findings, InputError, some, suggest
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, some, suggest
 from spatialfuzzy.fuzzy import Triangular
+from spatialfuzzy.toml_text import inline_value
 
 ENDS = ("low", "mode", "high")
-#: What columns that give these fields are often called.
-_SYNONYMS = {"weight": r"pop(ulation.*|\d*|_.*)|people|persons|residents|demand", "capacity": r"beds.*|places|seats"}
-_HASHTAGS = {"weight": ("#population", "#affected", "#inneed"), "capacity": ("#capacity",)}
+#: Other words for the two ends. They may mean something else, as a least occupancy does.
+_OTHER_ENDS = (("low", "high"), ("min", "max"), ("lo", "hi"), ("lower", "upper"), ("minimum", "maximum"))
 _MERGED = "the cell is merged with others, so its number may be their total. Unmerge them, and fill in each."
 _KEYS = ("column", "times", "blank")
 _WAYS = 'a number, a column, three of either as [low, mode, high], or { column = "...", times = ... }'
@@ -37,6 +34,10 @@ class Recipe:
     times: tuple[float, ...] = (1.0,)
     #: The one or three values of a row whose cells are blank, where the user has said.
     blank: tuple[float, ...] = ()
+    #: The user has said that no column gives the field.
+    is_declined: bool = False
+    #: The low and the high column were found beside the one that was asked for, so their cells may be blank.
+    has_found_ends: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -57,6 +58,8 @@ def parse_recipe(given: Any, field: FieldSpec, key: str) -> Recipe:
     """Check how a field is given, without looking at any file."""
     if given is None:
         return Recipe()
+    if given is False and (field.default is not None or field.same_as or field.optional):
+        return Recipe(is_declined=True)
     if field.kind == "text":
         if not isinstance(given, str):
             raise InputError(f"{key} should be {' or '.join(['a column', *map(repr, field.choices)])}, not {given!r}.")
@@ -102,6 +105,8 @@ def _one_or_three(given: Any, key: str) -> tuple[Any, ...]:
 
 def locate(recipe: Recipe, field: FieldSpec, records: Records, key: str, findings: Findings) -> Recipe | None:
     """The recipe with its columns as the file spells them. None when the field is not given at all."""
+    if recipe.is_declined:
+        return None
     if field.kind == "text" and recipe.parts and str(recipe.parts[0]).casefold() in field.choices:
         return recipe
     if len(recipe.parts) == 3 or (recipe.parts and not recipe.columns):
@@ -117,12 +122,9 @@ def locate(recipe: Recipe, field: FieldSpec, records: Records, key: str, finding
         ends = cut if len(set(cut.values()) - {None}) == 3 else ends
     found = list(dict.fromkeys(column for column in ends.values() if column and column != single))
     if single:
-        if found and not recipe.parts:
-            findings.warn(
-                f"{records.source}: {field.name} was read from the column '{single}' alone, not from {some(found)}. "
-                f"To use three columns, list them in {key}."
-            )
-        return replace(recipe, parts=(single,))
+        # Three factors are the user's own range.
+        ranged = field.kind == "fuzzy" and len(recipe.times) == 1
+        return _with_ends(recipe, field, single, records, findings) if ranged else replace(recipe, parts=(single,))
     if found and field.kind != "fuzzy":
         raise InputError(f"{records.source} has {some(found)}, but {field.name} cannot be fuzzy. Set {key} to one.")
     if len(found) == 3:
@@ -139,31 +141,51 @@ def locate(recipe: Recipe, field: FieldSpec, records: Records, key: str, finding
     return None
 
 
-def near_misses(field: FieldSpec, unused: Sequence[str], hashtags: Sequence[tuple[str, str]] = ()) -> list[str]:
-    """Columns that were probably meant to give a field."""
-    wanted = plain_name(field.name)
-    spellings = [wanted, *(wanted + end for end in ENDS)]
-    tagged = {column for tag, column in hashtags if tag.partition("+")[0] in _HASHTAGS.get(field.name, ())}
-    return [
-        column
-        for column in unused
-        if (name := plain_name(column))
-        and (
-            column in tagged
-            or (len(wanted) > 3 and wanted in name)
-            or re.fullmatch(_SYNONYMS.get(field.name, ""), column.casefold())
-            or name[:6] == wanted[:6]
-            or (len(name) > 2 and wanted.startswith(name))
-            or difflib.get_close_matches(name, spellings, cutoff=0.8)
+def _with_ends(recipe: Recipe, field: FieldSpec, single: str, records: Records, findings: Findings) -> Recipe:
+    """The recipe for one column, with the low and the high column that stand beside it."""
+    name = recipe.columns[0] if recipe.parts else field.name
+
+    def beside(end: str) -> str | None:
+        found = records.find(f"{name}_{end}", f"{end}_{name}")
+        return None if found == single else found  # a Shapefile cuts a long name and its ends alike
+
+    low, mode, high = map(beside, ENDS)
+    modes_agree = mode is None or (records.texts(mode) == records.texts(single)).all()
+    if low and high and modes_agree:
+        return replace(recipe, parts=(low, single, high), has_found_ends=True)
+    pairs = [(beside(lower), beside(upper)) for lower, upper in _OTHER_ENDS]
+    low, high = next((pair for pair in pairs if all(pair)), (low, high))
+    if (low or high) and not recipe.parts:
+        three = [low or single, mode or single, high or single]
+        keys: dict[str, Any] = {"times": recipe.times[0]} if recipe.times != (1.0,) else {}
+        if recipe.blank:
+            keys["blank"] = [_as_key(value) for value in recipe.blank]
+
+        def given(columns: Any) -> dict[str, Any]:
+            return {field.name: {"column": columns, **keys} if keys else columns}
+
+        findings.ask(
+            Question(
+                f"Which columns of {records.source} give {field.name}?",
+                f"Beside '{single}' it has {some(repr(column) for column in three if column != single)}.",
+                [
+                    Answer("They give its low, most likely and high values.", given(three)),
+                    Answer(f"'{single}' alone gives it.", given(single)),
+                ],
+            )
         )
-    ]
+    return replace(recipe, parts=(single,))
+
+
+def _as_key(value: float) -> float | str:
+    return "unlimited" if value == math.inf else value
 
 
 def read_text(recipe: Recipe, field: FieldSpec, records: Records, findings: Findings) -> Texts:
     given = str(recipe.parts[0])
     if given.casefold() in field.choices:
         return np.full(len(records), given.casefold(), object)
-    texts = records.texts(given)
+    texts = records.labels(given) if field.blank and not field.refers_to else records.texts(given)
     blank = texts == ""
     if not field.blank:
         records.report(findings, blank, given, lambda _: f"the cell is blank. Fill in the {field.name}.")
@@ -185,7 +207,10 @@ def read_numbers(recipe: Recipe, field: FieldSpec, records: Records, findings: F
     """The field's values. Raises an InputError that names every wrong cell."""
     wrong = findings.part()
     largest = field.maximum if recipe.times == (1.0,) else math.inf
-    read, blanks = records.numbers(recipe.columns, wrong, largest=largest, count=field.amount)
+    read, blanks = records.numbers(recipe.columns, wrong, largest=largest, count=field.amount or field.is_count)
+    if recipe.has_found_ends:
+        read = np.where(blanks, read[1], read)
+        blanks = blanks & blanks[1]
     cells = dict(zip(recipe.columns, read, strict=True))
     parts = np.array([cells[part] if isinstance(part, str) else np.full(len(records), part) for part in recipe.parts])
     with np.errstate(invalid="ignore"):
@@ -212,7 +237,7 @@ def read_numbers(recipe: Recipe, field: FieldSpec, records: Records, findings: F
 
 
 def _blank_advice(recipe: Recipe, field: FieldSpec) -> str:
-    column = json.dumps(recipe.columns[0] if len(recipe.parts) == 1 else recipe.columns, ensure_ascii=False)
+    column = inline_value(recipe.columns[0] if len(recipe.parts) == 1 else recipe.columns)
     times = "" if recipe.times == (1.0,) else f", times = {list(recipe.times)}"
     return (
         f"to say what every blank {field.name} means, set {field.name} = {{ column = {column}{times}, "

@@ -11,7 +11,7 @@ from pyproj.exceptions import ProjError
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.data.records import Records
-from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.errors import Answer, Findings, InputError, Question
 
 WGS84 = "EPSG:4326"
 
@@ -101,11 +101,31 @@ def _system(records: Records, points: Floats, crs: Any, findings: Findings) -> C
             f"{source}: coordinates such as {example} look like degrees, but its CRS is given as {system.name}. "
             f'Set crs = "{WGS84}".'
         )
-    if crs is None and stated is None:
+    if crs is None and stated is None and _may_be_a_local_grid(points):
+        findings.ask(
+            Question(
+                f"Are the coordinates of {source} degrees?",
+                f"It has no CRS, and numbers such as {example} could also be km or metres on a local grid.",
+                [
+                    Answer("They are longitude and latitude.", {"crs": WGS84}),
+                    Answer("They are in another system. Set `crs` to its code, or georeference the file in a GIS."),
+                ],
+            )
+        )
+    elif crs is None and stated is None:
         findings.warn(f"{source} has no CRS, and was read as WGS 84 longitude and latitude. Set `crs` to be sure.")
     elif crs is not None and stated is not None and not system.equals(stated, ignore_axis_order=True):
         findings.warn(f"{source} states {stated.name}, but was read as {system.name}, as `crs` asks.")
     return system
+
+
+def _may_be_a_local_grid(points: Floats) -> bool:
+    """Real places lie close together and far from 0, 0, or else are given to several decimals."""
+    spread = np.ptp(points, axis=0).max()
+    near_origin = np.abs(points).min(axis=0).max() <= spread
+    whole = np.allclose(points, points.round(), rtol=0)
+    rounded = np.allclose(points, points.round(1), rtol=0)
+    return bool(whole or (spread >= 1 and (rounded or near_origin)))
 
 
 def _check_area_of_use(source: str, system: CRS, points: Floats, findings: Findings) -> None:
@@ -116,9 +136,17 @@ def _check_area_of_use(source: str, system: CRS, points: Floats, findings: Findi
     inside = (points[:, 0] - area.west + margin) % 360 <= width + 2 * margin
     inside &= (points[:, 1] >= area.south - margin) & (points[:, 1] <= area.north + margin)
     if not inside.any():
-        findings.warn(
-            f"{source} lies at longitude {points[0, 0]:.2f}, latitude {points[0, 1]:.2f}, far outside the area that "
-            f"{system.name} is meant for. Check `crs`, and that x and y are not swapped."
+        findings.ask(
+            Question(
+                f"Is {source} really in {system.name}?",
+                f"That puts it at longitude {points[0, 0]:.2f}, latitude {points[0, 1]:.2f}, far outside the area "
+                "that this system is meant for.",
+                [
+                    Answer("It is in another system. Set `crs` to its code."),
+                    Answer("Its x and y are swapped. Swap them in the file."),
+                    Answer("It does lie there. Save it as WGS 84 in a GIS, and remove `crs`."),
+                ],
+            )
         )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
@@ -15,9 +14,9 @@ import pyogrio
 import pyogrio.errors
 from shapely.errors import ShapelyError
 
-from spatialfuzzy.data.codepages import DBASE_PAGES, decoded
 from spatialfuzzy.data.files import GEOJSON, choose, for_gdal, read_bytes, sidecar
 from spatialfuzzy.data.geojson import is_geojson, parse_json, read_geojson
+from spatialfuzzy.data.kml import kml_columns, plain_kml
 from spatialfuzzy.data.limits import Limit
 from spatialfuzzy.data.options import Reading
 from spatialfuzzy.data.records import Records, column_names, plain_name
@@ -34,7 +33,12 @@ _FORMATS = {
 }
 #: GDAL goes by content, and would follow a file of another format to wherever it points.
 _SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb"}
-_KML_STYLE = ["timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"]
+#: The byte of a dBASE table that names its code page, and the Western values that programs write there unasked.
+_LANGUAGE_BYTE = 29
+_UNASKED_LANGUAGES = b"\x00\x01\x02\x03\x1b\x57\x58\x59"
+#: Joins cells that are decoded together. No cell holds it, and it is the same in every code page.
+_BETWEEN_CELLS = "\r\t\r"
+_MOST_REMARKS = 5
 _UNREADABLE = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, ShapelyError, OSError)
 
 
@@ -68,18 +72,18 @@ def read_gis(path: Path, source: str, how: Reading, limit: Limit, findings: Find
     facts = {"format": _FORMATS.get(suffix, "GeoJSON")}
     data: Path | bytes = path
     if suffix in GEOJSON:
-        text, facts["encoding"] = decode(read_bytes(path, source), source, how.encoding, findings)
+        text, facts["encoding"] = decode(read_bytes(path, source), source, how.encoding)
         if is_geojson(document := parse_json(text, source)):
             return read_geojson(document, source, facts)
         data = text.encode()
         facts["format"] = "JSON"
     elif suffix == ".kml":
-        data = _kml(path, source, how.encoding, facts, findings)
+        data = plain_kml(path, source, how.encoding, facts, findings)
     elif suffix == ".shp" and (lost := [part for part in (".shx", ".dbf") if not sidecar(path, part)]):
         raise InputError(f"{source} lacks its {' and '.join(lost)} file. Keep all parts of a Shapefile together.")
     elif (signature := _SIGNATURES.get(suffix)) and read_bytes(path, source, len(signature)) != signature:
         raise InputError(f"{source} is not a {facts['format']}. Export it again, or correct its extension.")
-    undeclared = suffix in (".shp", ".dbf") and (how.encoding or not sidecar(path, ".cpg"))
+    undeclared = suffix in (".shp", ".dbf") and (how.encoding or not _states_encoding(path, source))
     try:
         with (
             for_gdal(data) if isinstance(data, Path) else nullcontext(data) as safe,
@@ -96,12 +100,11 @@ def read_gis(path: Path, source: str, how: Reading, limit: Limit, findings: Find
         raise InputError(
             f"{source} cannot be read as {facts['format']}: it is damaged, or in another format. Export it again."
         ) from error
-    for remark in remarks[:5]:
-        if remark.category is RuntimeWarning:
-            findings.warn(f"{source}: {remark.message}")
+    for remark in [remark for remark in remarks if remark.category is RuntimeWarning][:_MOST_REMARKS]:
+        findings.warn(f"{source}: {remark.message}")
     if undeclared:
-        frame = _recoded(frame, path, source, how.encoding, facts, findings)
-    return from_frame(_kml_columns(frame) if suffix == ".kml" else frame, source, facts)
+        frame = _recoded(frame, source, how.encoding, facts)
+    return from_frame(kml_columns(frame) if suffix == ".kml" else frame, source, facts)
 
 
 def _read_layer(
@@ -126,32 +129,13 @@ def _read_layer(
     return frame.reset_index(drop=True)
 
 
-def _kml(path: Path, source: str, encoding: str | None, facts: dict[str, str], findings: Findings) -> bytes:
-    """The file in UTF-8, with the user's own id and name set apart: GDAL confuses them with each placemark's."""
-    data = read_bytes(path, source)
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?:iso-8859|windows)-\d+)["']""", data, re.IGNORECASE)
-    if declared and not encoding and not Reading(encoding=declared[1].decode()).problems():
-        encoding = declared[1].decode()
-    text, facts["encoding"] = decode(data, source, encoding, findings)
-    text = re.sub(r"^<\?xml[^>]*\?>", "", text.lstrip())
-    if not re.search(r"<(\w+:)?kml\b", text):
-        raise InputError(f"{source} does not hold KML. Export it again, or correct its extension.")
-    own = r"""(<(?:Data|SimpleData|SimpleField)\b[^>]*\bname=["'])(id|name)(?=["'])"""
-    return re.sub(own, lambda found: f"{found[1]}own_{found[2].lower()}", text, flags=re.IGNORECASE).encode()
+def _states_encoding(path: Path, source: str) -> bool:
+    """Whether a Shapefile or dBASE table names its encoding, which GDAL then uses."""
+    header = read_bytes(sidecar(path, ".dbf") or path, source, _LANGUAGE_BYTE + 1)
+    return bool(sidecar(path, ".cpg")) or header[_LANGUAGE_BYTE:] not in _UNASKED_LANGUAGES
 
 
-def _kml_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.drop(columns=_KML_STYLE, errors="ignore")
-    for built_in in ("id", "Name"):
-        own = f"own_{built_in.lower()}"
-        if own in frame or (built_in in frame and frame[built_in].isna().all()):
-            frame = frame.drop(columns=built_in, errors="ignore").rename(columns={own: built_in.lower()})
-    return frame
-
-
-def _recoded(
-    frame: pd.DataFrame, path: Path, source: str, encoding: str | None, facts: dict[str, str], findings: Findings
-) -> pd.DataFrame:
+def _recoded(frame: pd.DataFrame, source: str, encoding: str | None, facts: dict[str, str]) -> pd.DataFrame:
     """Decode the names and cells of a dBASE table that were read byte for byte."""
     worded = [name for name in frame if name != "geometry" and pd.api.types.infer_dtype(frame[name]) == "string"]
     texts = {*frame.columns, *(text for name in worded for text in frame[name].dropna().unique())}
@@ -159,12 +143,9 @@ def _recoded(
     if not raw:
         return frame
     source += "" if encoding else " (which has no .cpg file)"
-    data = "\x1e".join(raw).encode("latin-1")
-    stated = DBASE_PAGES.get(read_bytes(sidecar(path, ".dbf") or path, source, 30)[-1])
-    if stated and not encoding and decoded(data, stated) and not decoded(data, "utf-8"):
-        encoding = stated
-    joined, facts["encoding"] = decode(data, source, encoding, findings)
-    mended = dict(zip(raw, joined.split("\x1e"), strict=True))
+    data = _BETWEEN_CELLS.join(raw).encode("latin-1")
+    joined, facts["encoding"] = decode(data, source, encoding)
+    mended = dict(zip(raw, joined.split(_BETWEEN_CELLS), strict=True))
     for name in worded:
         frame[name] = frame[name].map(lambda text: mended.get(text, text))
     return frame.rename(columns=mended)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatialfuzzy.data.files import files_of
 from spatialfuzzy.data.geometry import crs_problems
-from spatialfuzzy.data.options import Reading, as_columns, as_keep, as_source, from_section, not_text
+from spatialfuzzy.data.options import Reading, as_columns, as_keep, as_source, from_section, not_among, not_text
 from spatialfuzzy.data.sources import describe
 from spatialfuzzy.errors import InputError
 
@@ -42,6 +42,15 @@ class Layer:
     carry : sequence of str, optional
         Other columns to copy into the results, such as ``["address", "phone"]``. By default the results hold only the
         columns that the plan uses.
+    hidden_rows : "read" or "skip", optional
+        What becomes of the rows that a workbook hides.
+    short_rows : "blank", optional
+        Says that a CSV row with too few cells lacks only its last ones.
+    fill_down : sequence of str, optional
+        The columns in which a blank cell stands for the value above it.
+    repeats : "once" or "all", optional
+        What becomes of rows that seem to count the same people or places again. "once" drops totals, joins the parts
+        of a zone, and takes the latest row of a place. "all" says that every row counts.
     exposed_only : bool, default False
         Use only what a hazard touches. A polygon's amounts scale by its exposed share.
     check_positions : bool, default True
@@ -49,6 +58,7 @@ class Layer:
     **fields
         The model's fields. Each is a number, three numbers, "unlimited", a column, three columns, or
         ``{"column": ..., "times": ..., "blank": ...}``, where `blank` is the value of a blank cell.
+        False says that no column gives the field, so that it takes its default.
 
     Raises
     ------
@@ -81,11 +91,25 @@ class Layer:
         data_row: int | None = None,
         keep: Mapping[str, Any] | None = None,
         carry: Sequence[str] | None = None,
+        hidden_rows: Literal["read", "skip"] | None = None,
+        short_rows: Literal["blank"] | None = None,
+        fill_down: Sequence[str] | None = None,
+        repeats: Literal["once", "all"] | None = None,
         exposed_only: bool = False,
         check_positions: bool = True,
         **fields: Any,
     ) -> None:
-        self.reading = Reading(layer, sheet, encoding, delimiter, decimal, header_row, data_row)
+        self.reading = Reading(
+            layer,
+            sheet,
+            encoding,
+            delimiter,
+            decimal,
+            header_row,
+            data_row,
+            hidden_rows=hidden_rows,
+            short_rows=short_rows,
+        )
         problems = self.reading.problems() + not_text(name=name, x=x, y=y) + crs_problems(crs)
         if id is not False:
             problems += not_text(id=id)
@@ -97,6 +121,8 @@ class Layer:
         self.source: Path | pd.DataFrame = as_source(source, (pd.DataFrame,), problems)
         self.keep = as_keep(keep, problems)
         self.carry = as_columns(carry, "carry", problems)
+        self.fill_down = None if fill_down is None else as_columns(fill_down, "fill_down", problems)
+        problems += not_among(("once", "all"), repeats=repeats)
         if problems:
             raise InputError(*problems)
         self.id = id
@@ -104,6 +130,7 @@ class Layer:
         self.crs = crs
         self.x = x
         self.y = y
+        self.repeats = repeats
         self.exposed_only = exposed_only
         self.check_positions = check_positions
         self.fields = fields

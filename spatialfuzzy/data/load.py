@@ -12,86 +12,157 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.arrays import Texts
-from spatialfuzzy.data.fields import ENDS, Recipe, locate, near_misses, parse_recipe, read_numbers, read_text
+from spatialfuzzy.data.batches import added_up
+from spatialfuzzy.data.entries import Entries, first_rows, group_numbers
+from spatialfuzzy.data.fields import ENDS, Recipe
 from spatialfuzzy.data.geometry import split_at_antimeridian, standing_points
+from spatialfuzzy.data.keeping import ask_about_group_labels, filled_down, kept_rows
 from spatialfuzzy.data.layer import Layer
-from spatialfuzzy.data.options import option_names
-from spatialfuzzy.data.positions import POSITION_COLUMNS, read_shapes, report_empty
+from spatialfuzzy.data.layer_fields import parse_recipes, read_fields
+from spatialfuzzy.data.positions import POSITION_COLUMNS, position_columns, read_shapes, report_empty
 from spatialfuzzy.data.records import Records, as_text
+from spatialfuzzy.data.repeats import counted_once
 from spatialfuzzy.data.sources import read_records
-from spatialfuzzy.data.spec import FieldSpec, InputSpec
-from spatialfuzzy.data.surveys import is_bookkeeping, warn_of_rejected
+from spatialfuzzy.data.spec import InputSpec
+from spatialfuzzy.data.surveys import without_rejected
 from spatialfuzzy.data.table import Table
+from spatialfuzzy.data.totals import called_total, without_total_row
 from spatialfuzzy.errors import Findings, InputError, some, suggest
-from spatialfuzzy.fuzzy import Triangular
 
 NUMBERED = "row numbers from 1, as there is no id column"
 _NUMBERED_AS_ASKED = "row numbers from 1, as id = false asks"
-_TOTALS = ("total", "totals", "grand total", "sum", "subtotal", "جمع", "جمع کل", "مجموع", "المجموع")
+#: A position of 0, 0 may be a real one among others within this many degrees of it.
+_NEAR_NULL_ISLAND = 3
 
 
 def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findings: Findings) -> Table:
     """Read one input. All of its errors are raised in one InputError; notes and questions go to `findings`."""
     layer = layer if isinstance(layer, Layer) else Layer(layer)
     own = findings.part(spec.section)
-    recipes = _recipes(spec, layer, own)
+    recipes = parse_recipes(spec, layer, own)
     records = None
     with own.collecting():
         whole = _read(spec, layer, recipes, own)
-        records = whole.keep(layer.keep, spec.section, own) if layer.keep and len(whole) else whole
-        warn_of_rejected(records, own)
+        records = _chosen_rows(spec, layer, whole, own) if len(whole) else whole
     if records is None:
         raise InputError(*own.errors)
-    ids = names = np.array([str(row) for row in records.rows], object)
-    geometry = None
+
+    id_column = name_column = geometry = None
     with own.collecting():
-        if spec.key == ("id",):
-            ids = _ids(spec, layer, records, own)
-        names = _names(spec, layer, records, ids)
+        id_column = _id_column(spec, layer, records, own)
+    with own.collecting():
+        name_column = records.require(layer.name, f"{spec.section}.name") if layer.name else records.find("name")
     with own.collecting():
         if spec.role != "table":
             geometry = _geometry(layer, records, own)
     if geometry is None or geometry[-1] is None or _sums_positions(geometry):
         _check_no_totals(records, own)
-    fields, field_columns = _fields(spec, recipes, records, own)
     carry = _carried(spec, layer, records, own)
-    if spec.key not in ((), ("id",)) and all(name in fields for name in spec.key):
-        _check_unique(records, {name: fields[name] for name in spec.key}, own)
-    own.raise_errors()
-    lonlat = None if geometry is None else standing_points(geometry)
-    single = [name for name in records.names if name and records.names.count(name) == 1 and spec.role != "table"]
-    columns = {name: records.texts(name) for name in single}
-    return Table(
+    positions = position_columns(records, layer.x, layer.y)
+    in_use = [name for name in (id_column, name_column, *positions) if name]
+    fields = read_fields(spec, layer, recipes, records, in_use, own)
+    columns = {} if spec.role == "table" else _columns(records, id_column)
+    ids = _ids(layer, records, id_column) if spec.key == ("id",) else records.rows.astype(str).astype(object)
+    names = records.texts(name_column) if name_column else ids
+    table = Table(
         name=spec.name,
         source=records.source,
         ids=ids,
-        names=names,
+        names=np.where(names == "", ids, names),
         rows=records.rows,
-        fields=fields,
+        fields=fields.values,
         geometry=geometry,
-        lonlat=lonlat,
+        lonlat=None if geometry is None or own.errors else standing_points(geometry),
         facts=records.facts,
         columns=columns,
         carry=carry,
-        field_columns=field_columns,
-        factors=_factors(spec, recipes, records),
-        source_ids=_source_ids(spec, layer, whole, ids),
+        field_columns=fields.columns,
+        factors=fields.factors,
+        source_ids=frozenset(_ids(layer, replace(whole, facts=dict(whole.facts)), id_column)),
+        decimal=records.decimal,
+    )
+
+    if not own.errors:
+        table = _with_batches_added(table, spec, layer, records, own)
+        if spec.role == "sites" or (spec.role != "table" and any(field.amount for field in spec.fields)):
+            entries = _entries(table, spec, positions, id_column, name_column)
+            table = _with_entries(table, counted_once(entries, layer, table.source, own))
+    _check_key(table, spec, id_column, own)
+    own.raise_errors()
+    return table
+
+
+def _read(spec: InputSpec, layer: Layer, recipes: Mapping[str, Recipe], findings: Findings) -> Records:
+    stems = [*recipes, *(column for recipe in recipes.values() for column in recipe.columns)]
+    expected = [*stems, *(f"{stem}_{end}" for stem in stems for end in ENDS), *POSITION_COLUMNS, *layer.keep]
+    expected += [layer.id or "id", layer.name or "name", layer.x or "x", layer.y or "y"]
+    records = read_records(layer.source, layer.reading, spec.name, findings, expected)
+    if not len(records) and not (spec.optional and spec.role == "table"):
+        raise InputError(f"{records.source} has no rows. Add some, or point {spec.section}.source at another file.")
+    if not _has_own_index(records):
+        records.frame.index = pd.RangeIndex(1, len(records) + 1)
+    # After groupby, dissolve or set_index, pandas keeps columns in the index.
+    index = records.frame.index
+    levels = {
+        as_text(name): index.get_level_values(level).to_numpy()
+        for level, name in enumerate(index.names)
+        if name is not None and as_text(name) not in records.names
+    }
+    return replace(records, frame=records.frame.assign(**levels)) if levels else records
+
+
+def _has_own_index(records: Records) -> bool:
+    return records.facts["format"] == "DataFrame" or any(records.frame.index.names)
+
+
+def _chosen_rows(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> Records:
+    records = without_total_row(records, findings)
+    if layer.fill_down is None:
+        ask_about_group_labels(records, list(layer.keep), findings)
+    else:
+        records = filled_down(records, layer.fill_down, f"{spec.section}.fill_down")
+    if layer.keep:
+        records = kept_rows(records, layer.keep, spec.section, findings)
+    return without_rejected(records, layer.keep, findings)
+
+
+def _columns(records: Records, id_column: str | None) -> dict[str, Texts]:
+    return {name: records.texts(name) if name == id_column else records.labels(name) for name in records.single_names}
+
+
+def _with_batches_added(table: Table, spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> Table:
+    amounts = [field.name for field in spec.fields if field.adds_up and field.name in table.field_columns]
+    if not amounts or not len(table):
+        return table
+    keys = [*_key(table, spec).values(), *([] if table.lonlat is None else table.lonlat.T)]
+    remaining, fields = added_up(records, group_numbers(keys), table.fields, amounts, layer.repeats, findings)
+    return table.with_fields(**fields).take(remaining)
+
+
+def _entries(
+    table: Table, spec: InputSpec, positions: Sequence[str], id_column: str | None, name_column: str | None
+) -> Entries:
+    counts = [field.name for field in spec.fields if field.amount and field.name in table.field_columns]
+    figures = {column for name in counts for column in table.field_columns[name]}
+    return Entries(
+        rows=table.rows,
+        amounts=table.fuzzy(counts[0]).mode if counts else None,
+        geometry=table.geometry,
+        lonlat=table.lonlat,
+        labels={name: texts for name, texts in table.columns.items() if name not in figures and name not in positions},
+        id_column=id_column,
+        name_column=name_column,
+        field_columns=frozenset(column for columns in table.field_columns.values() for column in columns),
+        are_sites=spec.role == "sites",
     )
 
 
-def _factors(spec: InputSpec, recipes: Mapping[str, Recipe], records: Records) -> dict[str, Any]:
-    factors = {name: recipe.times for name, recipe in recipes.items() if len(recipe.times) == 3}
-    for field in spec.fields:
-        if field.same_as in factors and records.facts[field.name].endswith("(default)"):
-            factors[field.name] = factors[field.same_as]
-    return factors
-
-
-def _source_ids(spec: InputSpec, layer: Layer, whole: Records, ids: Texts) -> frozenset[str]:
-    if spec.key != ("id",) or len(ids) == len(whole):
-        return frozenset(ids)
-    # Faults in the ids of rows that were left out do not matter.
-    return frozenset([*ids, *_ids(spec, layer, replace(whole, facts=dict(whole.facts)), Findings())])
+def _with_entries(table: Table, entries: Entries) -> Table:
+    """The table with only these rows, and with their shapes, of which some may have been joined."""
+    if len(entries) == len(table):
+        return table
+    lonlat = None if entries.geometry is None else standing_points(entries.geometry)
+    return replace(table.take(np.isin(table.rows, entries.rows)), geometry=entries.geometry, lonlat=lonlat)
 
 
 def _carried(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> tuple[str, ...]:
@@ -107,60 +178,39 @@ def _carried(spec: InputSpec, layer: Layer, records: Records, findings: Findings
     return tuple(dict.fromkeys(found))
 
 
-def _recipes(spec: InputSpec, layer: Layer, findings: Findings) -> dict[str, Recipe]:
-    known = [field.name for field in spec.fields]
-    for key in layer.fields:
-        if key not in known:
-            findings.error(f"{spec.section}.{key} is an unknown key. {suggest(key, known + option_names(Layer))}")
-    recipes = {}
-    for field in spec.fields:
-        with findings.collecting():
-            recipes[field.name] = parse_recipe(layer.fields.get(field.name), field, f"{spec.section}.{field.name}")
-    return recipes
-
-
-def _read(spec: InputSpec, layer: Layer, recipes: Mapping[str, Recipe], findings: Findings) -> Records:
-    stems = [*recipes, *(column for recipe in recipes.values() for column in recipe.columns)]
-    expected = [*stems, *(f"{stem}_{end}" for stem in stems for end in ENDS), *POSITION_COLUMNS, *layer.keep]
-    expected += [layer.id or "id", layer.name or "name", layer.x or "x", layer.y or "y"]
-    records = read_records(layer.source, layer.reading, spec.name, findings, expected)
-    if not len(records) and not (spec.optional and spec.role == "table"):
-        raise InputError(f"{records.source} has no rows. Add some, or point {spec.section}.source at another file.")
-    if not _has_own_index(records):
-        records.frame.index = pd.RangeIndex(1, len(records) + 1)
-    return records
-
-
-def _has_own_index(records: Records) -> bool:
-    return records.facts["format"] == "DataFrame" or any(records.frame.index.names)
-
-
-def _ids(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> Texts:
-    index = records.frame.index
-    if layer.id is False:
-        records.facts["ids"] = _NUMBERED_AS_ASKED
-        return np.array([str(row) for row in (records.rows if _has_own_index(records) else index)], object)
-    if layer.id and layer.id in index.names and not records.find(layer.id):
-        index = index.get_level_values(layer.id)
-        column = None
-    else:
-        column = records.require(layer.id, f"{spec.section}.id") if layer.id else records.find("id")
-    if column and not layer.id and _is_unfilled(records.texts(column)):
+def _id_column(spec: InputSpec, layer: Layer, records: Records, findings: Findings) -> str | None:
+    if spec.key != ("id",) or layer.id is False:
+        return None
+    if layer.id:
+        return records.require(layer.id, f"{spec.section}.id")
+    column = records.find("id")
+    if column is None:
+        return None
+    texts = records.texts(column)
+    levels = records.frame.index.names
+    # OSMnx indexes its features by element and id, since a node and a way may share a number.
+    if len(levels) > 1 and column in levels and ("element" in levels or len(set(texts)) < len(texts)):
+        return None
+    if _is_unfilled(texts):
         findings.warn(
             f"{records.source}: the column '{column}' was never filled in, so the rows are numbered instead. "
             f"Set {spec.section}.id to a column of ids, if there is one."
         )
-        column = None
+        return None
+    return column
+
+
+def _ids(layer: Layer, records: Records, column: str | None) -> Texts:
+    index = records.frame.index
     if column:
-        ids = records.texts(column)
         records.facts["ids"] = f"column {column}"
-    else:
-        labels = (label if isinstance(label, tuple) else (label,) for label in index)
-        ids = np.array(["/".join(map(as_text, label)) for label in labels], object)
-        records.facts["ids"] = "the frame's index" if _has_own_index(records) else NUMBERED
-    records.report(findings, ids == "", column, lambda _: "the id is blank. Give each row its own id.")
-    _check_unique(records.take(ids != ""), {"id": ids[ids != ""]}, findings, column)
-    return ids
+        return records.texts(column)
+    if layer.id is False:
+        records.facts["ids"] = _NUMBERED_AS_ASKED
+        return np.array([str(row) for row in (records.rows if _has_own_index(records) else index)], object)
+    records.facts["ids"] = "the frame's index" if _has_own_index(records) else NUMBERED
+    labels = (label if isinstance(label, tuple) else (label,) for label in index)
+    return np.array(["/".join(map(as_text, label)) for label in labels], object)
 
 
 def _is_unfilled(ids: Texts) -> bool:
@@ -169,26 +219,32 @@ def _is_unfilled(ids: Texts) -> bool:
     return bool(texts) and texts <= {"", "null", "<null>", *(("0", "0.0") if len(ids) > 1 else ())}
 
 
-def _names(spec: InputSpec, layer: Layer, records: Records, ids: Texts) -> Texts:
-    column = records.require(layer.name, f"{spec.section}.name") if layer.name else records.find("name")
-    names = records.texts(column) if column else ids
-    return np.where(names == "", ids, names)
+def _key(table: Table, spec: InputSpec) -> dict[str, Any]:
+    """The values in which rows must differ. Empty if they may repeat, or a field of the key could not be read."""
+    if spec.key == ("id",):
+        return {"id": table.ids}
+    return {name: table.fields[name] for name in spec.key} if all(name in table for name in spec.key) else {}
 
 
-def _check_unique(records: Records, key: Mapping[str, Any], findings: Findings, column: str | None = None) -> None:
-    groups = pd.DataFrame(key).groupby(list(key), sort=False, dropna=False).ngroup().to_numpy()
-    first = np.unique(groups, return_index=True)[1][groups]
+def _check_key(table: Table, spec: InputSpec, id_column: str | None, findings: Findings) -> None:
+    if not (key := _key(table, spec)):
+        return
+    first = first_rows(group_numbers(key.values()))
+    if "id" in key:
+        fix = "Give each row its own id, name a column of ids in `id`, or set id = false to number the rows."
+    elif any(field.adds_up for field in spec.fields):
+        fix = "Such rows add up only where a column gives their amounts and their other fields agree. Join them."
+    else:
+        fix = "Join the two rows into one."
 
     def fault(row: int) -> str:
         values = ", ".join(f"{name} '{as_text(values[row])}'" for name, values in key.items())
-        fix = (
-            "Give each row its own id, name a column of ids in `id`, or set id = false to number the rows."
-            if "id" in key
-            else "Keep one of the two."
-        )
-        return f"duplicate {values}, also in row {records.rows[first[row]]}. {fix}"
+        return f"duplicate {values}, also in row {table.rows[first[row]]}. {fix}"
 
-    records.report(findings, first != np.arange(len(records)), column, fault)
+    rows = Records(table.source, pd.DataFrame(), table.rows)
+    blank = table.ids == ""
+    rows.report(findings, blank, id_column, lambda _: "the id is blank. Give each row its own id.")
+    rows.report(findings, (first != np.arange(len(table))) & ~blank, id_column, fault)
 
 
 def _sums_positions(shapes: np.ndarray) -> bool:
@@ -198,9 +254,11 @@ def _sums_positions(shapes: np.ndarray) -> bool:
 
 
 def _check_no_totals(records: Records, findings: Findings) -> None:
-    for text in map(as_text, records.frame.iloc[-1, :2] if len(records) > 1 else ()):
-        if text.casefold().rstrip(":") in _TOTALS:
-            findings.error(f"{records.source}, row {records.rows[-1]}: '{text}' looks like a row of totals. Remove it.")
+    if len(records) > 1 and called_total(records, -1):
+        findings.error(
+            f"{records.source}, row {records.rows[-1]} looks like a row of totals, but is not the sum of the others. "
+            "Check that no row is missing, and remove it."
+        )
 
 
 def _geometry(layer: Layer, records: Records, findings: Findings) -> np.ndarray | None:
@@ -210,7 +268,7 @@ def _geometry(layer: Layer, records: Records, findings: Findings) -> np.ndarray 
     absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     report_empty(records, absent, findings)
     reach = np.abs(shapely.bounds(shapes)).max(axis=1)
-    if (reach > 0).any() and reach[reach > 0].min() > 3:
+    if (reach > 0).any() and reach[reach > 0].min() > _NEAR_NULL_ISLAND:
         fault = "the position is 0, 0, which stands for an unknown place. Correct it, or remove the row."
         records.report(findings, reach == 0, None, lambda _: fault)
     lines = shapely.get_dimensions(shapes) == 1
@@ -218,65 +276,6 @@ def _geometry(layer: Layer, records: Records, findings: Findings) -> np.ndarray 
         shapes[lines] = split_at_antimeridian(shapes[lines])
         findings.warn(f"{records.source}, row {some(records.rows[lines])}: a line, so one point on it stands for it.")
     return shapes
-
-
-def _fields(
-    spec: InputSpec, recipes: Mapping[str, Recipe], records: Records, findings: Findings
-) -> tuple[dict[str, Any], dict[str, tuple[str, ...]]]:
-    """The values of each field, and the columns that gave them."""
-    fields: dict[str, Any] = {}
-    located: dict[str, Recipe | None] = {}
-    for field in spec.fields:
-        with findings.collecting():
-            if field.name in recipes:
-                key = f"{spec.section}.{field.name}"
-                recipe = located[field.name] = locate(recipes[field.name], field, records, key, findings)
-                if recipe:
-                    read = read_text if field.kind == "text" else read_numbers
-                    fields[field.name] = read(recipe, field, records, findings)
-                    constant = str(recipe.parts[0]).casefold() in field.choices
-                    records.facts[field.name] = str(recipe.parts[0] if constant else recipe)
-    used = {column for recipe in located.values() if recipe for column in recipe.columns}
-    unused = [name for name in records.names if name not in used and not is_bookkeeping(name)]
-    for field in spec.fields:
-        if field.name in located and located[field.name] is None:
-            _fall_back(
-                field,
-                f"{spec.section}.{field.name}",
-                fields,
-                records,
-                near_misses(field, unused, records.hashtags),
-                findings,
-            )
-    read_from = {name: [c for c in recipe.columns if c in records.names] for name, recipe in located.items() if recipe}
-    return fields, {name: tuple(columns) for name, columns in read_from.items() if columns}
-
-
-def _fall_back(
-    field: FieldSpec, key: str, fields: dict[str, Any], records: Records, near: list[str], findings: Findings
-) -> None:
-    """Give a field that the user left out its default."""
-    if field.same_as:
-        taken = f"the same as {field.same_as}"
-        if field.same_as in fields:
-            fields[field.name] = fields[field.same_as]
-    elif field.default is not None:
-        taken = field.default if isinstance(field.default, str) else str(Recipe((field.default,)))
-        values = np.full(len(records), field.default, object if field.kind == "text" else float)
-        fields[field.name] = Triangular(values) if field.kind == "fuzzy" else values
-    elif field.optional:
-        taken = "left out"
-    else:
-        ways = "a column" if field.kind == "text" else "a column or a number"
-        offer = f"Did you mean '{near[0]}'?" if near else f"Its columns: {some(filter(None, records.names), 20)}."
-        findings.error(f"{records.source} has no column '{field.name}'. Add one, or set {key} to {ways}. {offer}")
-        return
-    records.facts[field.name] = f"{taken} (default)"
-    if near:
-        findings.warn(
-            f"{records.source} has no column '{field.name}', so {field.name} is {taken}, and {some(near)} went unused. "
-            f'If that is meant to give it, set {key} = "{near[0]}".'
-        )
 
 
 def check_references(specs: Sequence[InputSpec], tables: Mapping[str, Table], findings: Findings) -> None:

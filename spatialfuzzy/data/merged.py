@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,17 +24,11 @@ class Merge(NamedTuple):
     columns: range
 
 
-def read_merges(sheet: IO[bytes]) -> list[Merge]:
+def read_merges(xml: bytes) -> list[Merge]:
     """The merged blocks in a sheet's XML, which openpyxl passes over when it reads row by row."""
     from openpyxl.utils import range_boundaries
 
-    found: set[bytes] = set()
-    text = b""
-    while chunk := sheet.read(1 << 22):
-        text = text[-200:] + chunk
-        if b"mergeCell" in text:
-            found.update(_MERGE.findall(text))
-    corners = (range_boundaries(block.decode()) for block in sorted(found))
+    corners = (range_boundaries(block.decode()) for block in sorted(set(_MERGE.findall(xml))))
     return [Merge(range(top - 1, bottom), range(left - 1, right)) for left, top, right, bottom in corners]
 
 

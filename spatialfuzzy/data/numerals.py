@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from babel.numbers import is_currency
 
 from spatialfuzzy.arrays import Floats, Mask
 
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "<null>", "none", "-")
 _ENDLESS = ("inf", "+inf", "infinity", "unlimited", "∞")
+#: A sign, perhaps after its country as in R$, or what may be an ISO code.
+_CURRENCY = r"(?:[A-Z]{0,3}[$£¥¢₠-⃀֏؋৳฿៛﷼￥]|[A-Z]{3})"
 _ZEROS = "٠۰०০๐０"
 _PLAIN = str.maketrans(
     {chr(ord(zero) + digit): str(digit) for zero in _ZEROS for digit in range(10)}
@@ -29,6 +33,8 @@ class Numerals:
     point: Floats
     comma: Floats
     blank: Mask
+    #: The currency signs and codes that stood beside the numbers.
+    currencies: frozenset[str] = frozenset()
 
     @property
     def ambiguous(self) -> Mask:
@@ -62,13 +68,30 @@ def parse(cells: pa.Array, *, percent: bool = False) -> Numerals:
     point, comma = np.full((2, len(cells)), np.nan)
     point[settled] = _floats(cells.filter(settled))
     blank = np.zeros(len(cells), bool)
+    currencies = frozenset[str]()
     if not settled.all():
         rest = ~settled
         coded = cells.filter(rest).dictionary_encode()
-        each = _parse_any(pc.ascii_lower(coded.dictionary), percent)
+        bare, currencies = _without_currency(coded.dictionary)
+        each = _parse_any(pc.ascii_lower(bare), percent)
         places = coded.indices.to_numpy()
         point[rest], comma[rest], blank[rest] = each.point[places], each.comma[places], each.blank[places]
-    return Numerals(point, comma, blank)
+    return Numerals(point, comma, blank, currencies)
+
+
+def _without_currency(cells: pa.Array) -> tuple[pa.Array, frozenset[str]]:
+    """The cells with $1.73, 1,73 € and USD 1.73 as bare numbers, and the currencies that they named."""
+    marked = np.flatnonzero(_matches(cells, rf"^{_CURRENCY} ?-?\.?\d|\d ?{_CURRENCY}$"))
+    if not len(marked):
+        return cells, frozenset()
+    texts = cells.to_pylist()
+    currencies = set()
+    for place in marked:
+        currency = re.findall(_CURRENCY, texts[place])[0]
+        if not currency.isalpha() or is_currency(currency):
+            texts[place] = texts[place].replace(currency, "", 1).strip()
+            currencies.add(currency)
+    return pa.array(texts, cells.type), frozenset(currencies)
 
 
 def _parse_any(cells: pa.Array, percent: bool) -> Numerals:

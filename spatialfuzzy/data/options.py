@@ -30,10 +30,16 @@ class Reading:
     data_row: int | None = None
     #: False for a sheet that starts with its data. Its columns are then called "column 1" and so on.
     has_header: bool = True
+    #: What becomes of a workbook's hidden rows: "read" or "skip".
+    hidden_rows: str | None = None
+    #: "blank" where a CSV row with too few cells lacks only its last ones.
+    short_rows: str | None = None
 
     def problems(self) -> list[str]:
         problems = not_text(layer=self.layer, encoding=self.encoding)
         problems += not_among((".", ","), decimal=self.decimal)
+        problems += not_among(("read", "skip"), hidden_rows=self.hidden_rows)
+        problems += not_among(("blank",), short_rows=self.short_rows)
         if self.sheet is not None and type(self.sheet) not in (str, int):
             problems.append(f"sheet should be a sheet's name, or its number from 1, not {self.sheet!r}.")
         for key, row in {"header_row": self.header_row, "data_row": self.data_row}.items():

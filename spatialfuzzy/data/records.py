@@ -6,6 +6,7 @@ import datetime
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -17,7 +18,7 @@ import pyarrow as pa
 
 from spatialfuzzy.arrays import Floats, Ints, Mask, Texts
 from spatialfuzzy.data import numerals
-from spatialfuzzy.errors import Findings, InputError, some, suggest
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, some, suggest
 
 LONGITUDES = (
     *("lon", "longitude", "long", "lng", "lon_dd", "long_dd", "longitud", "lon_wgs84", "طول جغرافیایی"),
@@ -26,6 +27,10 @@ LONGITUDES = (
 LATITUDES = ("lat", "latitude", "lat_dd", "latitud", "lat_wgs84", "عرض جغرافیایی", "#geo+lat")
 
 _PADDING = " \t\r\n\xa0\u202f\u200b\u200e\u200f\ufeff"
+#: What people, spreadsheets and databases write for no value.
+_NO_VALUE = frozenset(
+    ("na", "n/a", "n.a.", "#n/a", "#n/d", "#nv", "<na>", "nan", "null", "<null>", "(blank)", "-", "--", "–", "—")
+)
 _MOST_NAMED = 10
 _SHAPEFILE_NAME = 10
 
@@ -90,6 +95,11 @@ class Records:
     def names(self) -> list[str]:
         return list(self.frame.columns)
 
+    @property
+    def single_names(self) -> list[str]:
+        """The names that stand for exactly one column."""
+        return [name for name, uses in Counter(self.names).items() if name and uses == 1]
+
     def take(self, which: Mask) -> Records:
         geometry = None if self.geometry is None else self.geometry[which]
         return replace(self, frame=self.frame.loc[which], rows=self.rows[which], geometry=geometry)
@@ -149,6 +159,15 @@ class Records:
         codes, texts = coded_texts(self.frame[column])
         return texts[codes]
 
+    def labels(self, column: str) -> Texts:
+        """The texts of a column that sorts rows into groups, with N/A, - and their like as blanks."""
+        codes, texts = coded_texts(self.frame[column])
+        missing = np.array([text.casefold() in _NO_VALUE for text in texts], bool)
+        others = texts[~missing & (texts != "")]
+        if len(others) and all(re.fullmatch("[A-Z]{2}", text) for text in others):
+            missing &= texts != "NA"  # among codes of two letters, it is Namibia or Naples
+        return np.where(missing, "", texts)[codes]
+
     def report(self, findings: Findings, wrong: Mask, column: str | None, fault: Callable[[int], str]) -> None:
         """Record an error for each wrong row. After the first few, the rest are only counted."""
         places = np.flatnonzero(wrong)
@@ -158,30 +177,6 @@ class Records:
         if len(rest := self.rows[places[_MOST_NAMED:]]):
             more = ", ..." if len(rest) > 8 else ""
             findings.error(f"{self.source}{within}: the same in {len(rest):,} more rows ({some(rest[:8])}{more}).")
-
-    def keep(self, wanted: Mapping[str, Sequence[Any]], section: str, findings: Findings) -> Records:
-        """Only the rows that hold one of the wanted values in each named column."""
-        kept = np.ones(len(self), bool)
-        for name, values in wanted.items():
-            codes, texts = coded_texts(self.frame[self.require(name, f"{section}.keep")])
-            present = [text.casefold() for text in texts]
-            asked = {as_text(value).casefold() for value in values}
-            if not any(isinstance(value, str) for value in values):
-                present = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", text) for text in present]
-            if self.facts.get("format", "").startswith(("CSV", "Excel")) and _labels_groups(texts[codes]):
-                findings.warn(
-                    f"{self.source}, row {some(self.rows[texts[codes] == ''])}: {name} is blank, so {section}.keep "
-                    "does not take it for the value above. If it is meant to be that, fill it in."
-                )
-            kept &= np.array([text in asked for text in present], bool)[codes]
-            for value in sorted(asked.difference(present)):
-                message = f"{section}.keep: no row of {self.source} has {name} = '{value}'. {suggest(value, texts)}"
-                if asked.isdisjoint(present):
-                    raise InputError(message)
-                findings.warn(message)
-        if not kept.any():
-            raise InputError(f"{section}.keep leaves no row of {self.source}. Keep more values.")
-        return replace(self.take(kept), facts={**self.facts, "keep": f"{kept.sum():,} of {len(self):,} rows"})
 
     def numbers(
         self, columns: Sequence[str], findings: Findings, *, largest: float = math.inf, count: bool = False
@@ -201,11 +196,15 @@ class Records:
         blank[typed] = np.isnan(values[typed])
         if not typed.all():
             read = numerals.parse(pa.concat_arrays(texts), percent=largest <= 1)
+            if len(read.currencies) > 1:
+                findings.error(
+                    f"{self.source}, column '{columns[0]}' mixes {some(sorted(read.currencies))}. Use one currency."
+                )
 
             def locate(cell: int) -> str:
                 column, place = np.argwhere(~typed)[cell]
                 text = as_text(self.frame[columns[column]].iloc[place])
-                return f"{self.source}, row {self.rows[place]}, column '{columns[column]}': '{text}'"
+                return f"In row {self.rows[place]}, column '{columns[column]}', '{text}'"
 
             mark = self._mark(read, largest, count, locate, findings)
             values[~typed] = read.read(mark)
@@ -235,22 +234,23 @@ class Records:
         if own or not len(unsure):  # cells with the rarer mark will be reported as unreadable
             return "," if np.isnan(read.comma).sum() < np.isnan(read.point).sum() else "."
         cell = int(unsure[0])
-        doubt = (
-            f"{locate(cell)} could be {read.point[cell]:g} or {read.comma[cell]:g}. "
-            'Say which mark is the decimal one: decimal = "." or decimal = ",".'
-        )
         dotted = read.point[cell] < read.comma[cell]
         elsewhere = self._marks_in_file() or ({"."} if self.expects_point and dotted else set())
-        if len(elsewhere) != 1:
-            raise InputError(doubt)
-        mark = elsewhere.pop()
-        if count and (mark == ".") == dotted:  # every fraction has three decimals: are they thousands after all?
-            whole = np.abs(read.point[read.point == read.comma])
-            if not (whole >= 1000).any():
-                if whole.any() or self.expects_point != dotted:
-                    raise InputError(doubt)
-                findings.warn(f"{doubt} It was read as {read.read(mark)[cell]:g}.")
-        return mark
+        grouping = "," if dotted else "."  # the decimal mark under which the cell's own mark groups thousands
+        # People are seldom counted in thousandths, whatever mark the rest of the file uses.
+        if len(elsewhere) == 1 and (not count or elsewhere == {grouping}):
+            return elsewhere.pop()
+        findings.ask(
+            Question(
+                f"Which is the decimal mark in {self.source}?",
+                f"{locate(cell)} can be read both ways.",
+                [
+                    Answer(f"The point: it is {read.point[cell]:g}.", {"decimal": "."}),
+                    Answer(f"The comma: it is {read.comma[cell]:g}.", {"decimal": ","}),
+                ],
+            )
+        )
+        return grouping
 
     def _marks_in_file(self) -> set[str]:
         marks: set[str] = set()
@@ -261,12 +261,6 @@ class Records:
                 if not (np.isnan(read.point) & np.isnan(read.comma) & ~read.blank).any():
                     marks |= read.marks(360 if plain_name(name) in degrees else math.inf)
         return marks
-
-
-def _labels_groups(texts: Texts) -> bool:
-    """Whether each value stands once, above blanks, as merged cells do once they are saved as CSV."""
-    filled = texts[texts != ""]
-    return texts[0] != "" and len(set(filled)) == len(filled) < len(texts)
 
 
 def _split(cells: pd.Series) -> tuple[Floats, Mask, pa.Array]:

@@ -22,7 +22,7 @@ from spatialfuzzy.data.options import Reading
 from spatialfuzzy.data.records import Records, as_text, column_names, plain_name
 from spatialfuzzy.data.subheaders import is_hashtags
 from spatialfuzzy.data.text import decode
-from spatialfuzzy.errors import Findings, InputError, some
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, some
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 HEAD_ROWS = 60
@@ -37,7 +37,7 @@ def read_delimited(
     data = read_bytes(path, source)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{source} is a workbook or an archive, not a CSV file. Give it its true extension.")
-    text, encoding = decode(data, source, how.encoding, findings)
+    text, encoding = decode(data, source, how.encoding)
     del data
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
@@ -60,7 +60,7 @@ def read_delimited(
     frame = _regular_body(text, lines, top, header, delimiter) if len(text) > _LARGE else None
     if frame is None:
         body = list(itertools.islice(_rows(io.StringIO(text), delimiter, source), top + 1, None))
-        frame = _ragged_body(body, header, top, source, findings)
+        frame = _ragged_body(body, header, top, source, how, findings)
     return filled_records(frame, top, source, facts, expects_point=delimiter == ",")
 
 
@@ -142,7 +142,9 @@ def _regular_body(text: str, lines: list[str], top: int, header: list[str], deli
     return table.to_pandas(types_mapper=lambda _: _TEXT).set_axis(column_names(header), axis=1)
 
 
-def _ragged_body(body: list[list[str]], header: list[str], top: int, source: str, findings: Findings) -> pd.DataFrame:
+def _ragged_body(
+    body: list[list[str]], header: list[str], top: int, source: str, how: Reading, findings: Findings
+) -> pd.DataFrame:
     width = len(header)
     long = [top + 2 + place for place, row in enumerate(body) if any(map(str.strip, row[width:]))]
     if long:
@@ -151,10 +153,21 @@ def _ragged_body(body: list[list[str]], header: list[str], top: int, source: str
             'Put "quotation marks" around a name or number that holds a comma, or set `delimiter` or `header_row`.'
         )
     named = max(place for place, name in enumerate(header) if as_text(name)) + 1
-    if short := [top + 2 + place for place, row in enumerate(body) if len(row) < named and any(map(str.strip, row))]:
-        findings.warn(
-            f"{source}, row {some(short)}: there are fewer cells than column names, so the last columns were read "
-            "as blank. Check that no cell is missing further left."
+    # With no header, titles are still among the rows.
+    titles = 0 if how.has_header else next((place for place, row in enumerate(body) if len(row) > 1), 0)
+    first = max(how.data_row or 0, top + 2 + titles)
+    numbered = enumerate(body, top + 2)
+    short = [number for number, row in numbered if number >= first and len(row) < named and any(map(str.strip, row))]
+    if short and not how.short_rows:
+        findings.ask(
+            Question(
+                f"Which cells are missing in {source}, row {some(short)}?",
+                f"There are fewer cells than the {named} column names, so values may stand under the wrong names.",
+                [
+                    Answer("Only the last cells are missing, and they are blank.", {"short_rows": "blank"}),
+                    Answer("A cell is missing further left. Add it in the file."),
+                ],
+            )
         )
     columns = itertools.islice(itertools.zip_longest(header, *body, fillvalue=""), width)
     frame = pd.DataFrame({place: pd.array(cells[1:], _TEXT) for place, cells in enumerate(columns)})

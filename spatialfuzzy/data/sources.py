@@ -13,10 +13,11 @@ from spatialfuzzy.data import files
 from spatialfuzzy.data.gisfiles import from_frame, read_gis, read_parquet
 from spatialfuzzy.data.limits import Limit, check_rows
 from spatialfuzzy.data.options import Reading
-from spatialfuzzy.data.records import Records
+from spatialfuzzy.data.records import Records, plain_name
 from spatialfuzzy.data.sheets import read_delimited
 from spatialfuzzy.data.subheaders import without_subheaders
 from spatialfuzzy.data.surveys import with_question_names
+from spatialfuzzy.data.text import GUESSED, guess_note, odd_letters
 from spatialfuzzy.data.workbook import read_workbook
 from spatialfuzzy.errors import Findings, InputError
 
@@ -45,8 +46,18 @@ def read_records(
         with files.unpacked(source, how.layer) as (path, layer):
             records = _read_file(path, name, replace(how, layer=layer), findings, expected, limit)
     limit(len(records), name)
+    if records.facts.get("encoding", "").endswith(GUESSED):
+        findings.warn(guess_note(name, records.facts["encoding"], _sample(records)))
     records = with_question_names(without_subheaders(records, how.data_row, findings))
     return replace(records, decimal=how.decimal)
+
+
+def _sample(records: Records) -> str:
+    """Text by which to judge an encoding. Notes reach the results, so only headings, ids and names are quoted."""
+    public = [name for name in records.single_names if plain_name(name) in ("id", "name")]
+    texts = [*(text for name in public for text in records.texts(name)), *records.names]
+    quoted = ", ".join(dict.fromkeys(text for text in texts if not text.isascii()))
+    return quoted or odd_letters(text for name in records.single_names for text in set(records.texts(name)))
 
 
 def _read_file(

@@ -34,6 +34,14 @@ class FieldSpec:
     amount: bool = False
     #: The key of `[units]`, if any, that names what an amount is counted in.
     unit: str = ""
+    #: No amount, but seldom given to three decimals either, so that 1.200 may be twelve hundred.
+    is_count: bool = False
+    #: The default is so far from most truths that any unread column of numbers raises a question.
+    in_any_column: bool = False
+    #: The plan depends on it only if one of these objectives, parameters or columns is named. Empty: it always does.
+    needed_by: tuple[str, ...] = ()
+    #: Rows with one key are batches, and their values are summed.
+    adds_up: bool = False
 
 
 STATUS = FieldSpec("status", "text", default="candidate", blank=True, choices=("candidate", "required", "forbidden"))
@@ -55,6 +63,8 @@ class InputSpec:
     key: tuple[str, ...] = ("id",)
     #: Columns that rules or events name. They are in use, though no field reads them.
     named_elsewhere: frozenset[str] = frozenset()
+    #: Fields that this study's plan does not depend on.
+    idle_fields: frozenset[str] = frozenset()
 
     @property
     def section(self) -> str:

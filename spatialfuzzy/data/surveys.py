@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from spatialfuzzy.data.records import Records
-from spatialfuzzy.errors import Findings, some
+from spatialfuzzy.data.records import Records, plain_name
+from spatialfuzzy.errors import Findings, InputError, some
 
 _OWN_COLUMNS = {"_uuid", "_submission_time", "SubmissionDate", "meta-instanceID", "meta:instanceID", "ec5_uuid"}
 #: How each tool names the latitude of a question, and its longitude.
 _COORDINATES = ((r"(.+[-_:/. ])latitude", r"\1longitude"), (r"(gps.?)lat", r"\1lon"), (r"lat(_\d+_.+)", r"long\1"))
 _GEOPOINT = r"-?\d+\.\d+ -?\d+\.\d+ -?[\d.]+ [\d.]+"
-_REFUSED = ("not approved", "validation_status_not_approved", "rejected")
+_REVIEW_COLUMNS = ("validationstatus", "reviewstate", "reviewstatus")
+#: A reviewer's refusal. KoboToolbox exports it in the language of its user.
+_REFUSED = re.compile(
+    r"not.approved|rejected|no aprobad|non approuv|não aprovad|rechazad|rejet[ée]|rejeitad", re.IGNORECASE
+)
 
 
 def is_survey(records: Records) -> bool:
@@ -23,7 +28,7 @@ def is_survey(records: Records) -> bool:
 
 def is_bookkeeping(column: str) -> bool:
     """Whether a column is the survey tool's own note on a submission, and no answer."""
-    return column.casefold() in ("_status", "_validation_status")
+    return column.casefold() == "_status" or plain_name(column) in _REVIEW_COLUMNS
 
 
 def with_question_names(records: Records) -> Records:
@@ -39,13 +44,22 @@ def with_question_names(records: Records) -> Records:
     return replace(records, aliases={**aliases, **records.aliases})
 
 
-def warn_of_rejected(records: Records, findings: Findings) -> None:
-    for column in {"_validation_status", "ReviewState"}.intersection(records.names):
-        if len(rows := records.rows[[text.casefold() in _REFUSED for text in records.texts(column)]]):
-            findings.warn(
-                f"{records.source}, row {some(rows)}: '{column}' says that the submission was rejected, but it is "
-                "used. Remove such rows, or choose among them with `keep`."
-            )
+def without_rejected(records: Records, chosen_by: Collection[str], findings: Findings) -> Records:
+    """Leave out the submissions that a reviewer rejected, unless the user chooses rows by that column."""
+    undecided = set(_REVIEW_COLUMNS).difference(map(plain_name, chosen_by))
+    rejected = np.zeros(len(records), bool)
+    for column in (name for name in records.single_names if plain_name(name) in undecided):
+        rejected |= np.array([bool(_REFUSED.search(text)) for text in records.texts(column)], bool)
+    if not rejected.any():
+        return records
+    if rejected.all():
+        raise InputError(f"{records.source}: every submission was rejected. Export the approved ones.")
+    count = f"{rejected.sum():,} of {len(records):,} submissions"
+    records.facts["rejected"] = f"{count}, left out"
+    findings.warn(
+        f"{records.source}: {count} were rejected in review, and left out: row {some(records.rows[rejected])}."
+    )
+    return records.take(~rejected)
 
 
 def coordinate_columns(records: Records) -> list[tuple[str, str]]:

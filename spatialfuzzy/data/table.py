@@ -44,6 +44,8 @@ class Table:
     factors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
     #: The ids of all rows of the file, including those that `keep` or the reader left out.
     source_ids: frozenset[str] = frozenset()
+    #: The decimal mark that the user stated, which holds for `columns` too.
+    decimal: str | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -81,7 +83,8 @@ class Table:
 
     def records(self) -> Records:
         """`columns`, to be found by name and read as texts or numbers."""
-        return Records(self.source, pd.DataFrame(dict(self.columns), dtype=object), self.rows, dict(self.facts))
+        frame = pd.DataFrame(dict(self.columns), dtype=object)
+        return Records(self.source, frame, self.rows, dict(self.facts), decimal=self.decimal)
 
     def with_fields(self, **fields: Any) -> Table:
         return replace(self, fields={**self.fields, **fields})

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +14,13 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.data.geometry import WGS84, crs_problems
+from spatialfuzzy.data.keeping import kept_rows
 from spatialfuzzy.data.options import Reading, as_source
 from spatialfuzzy.data.positions import POSITION_COLUMNS, read_shapes
 from spatialfuzzy.data.sources import read_records
-from spatialfuzzy.errors import Findings, InputError, some
+from spatialfuzzy.errors import Answer, Findings, InputError, some
+
+_KEYS = {"layer", "crs", "encoding", "keep"}
 
 
 def read_features(
@@ -41,12 +46,13 @@ def read_features(
     checked = as_source(source, (pd.DataFrame,), problems)
     if problems:
         raise InputError(*problems)
-    records = read_records(checked, how, what, findings, POSITION_COLUMNS)
-    if not len(records):
-        raise InputError(f"{records.source} has no features. Export it again, with nothing selected or filtered.")
-    if keep:
-        records = records.keep(keep, what, findings)
-    shapes = read_shapes(records, findings, crs=crs)
+    with _offering_own_keys(findings) as own:
+        records = read_records(checked, how, what, own, POSITION_COLUMNS)
+        if not len(records):
+            raise InputError(f"{records.source} has no features. Export it again, with nothing selected or filtered.")
+        if keep:
+            records = kept_rows(records, keep, what, own)
+        shapes = read_shapes(records, own, crs=crs)
     if shapes is None or (absent := shapely.is_missing(shapes) | shapely.is_empty(shapes)).all():
         raise InputError(f"{records.source} has no geometry. Give a GIS layer, such as a GeoPackage or GeoJSON file.")
     if absent.any():
@@ -60,3 +66,17 @@ def read_features(
     features = gpd.GeoDataFrame(attributes, geometry=shapes, crs=WGS84).loc[~absent]
     features.attrs = {"source": records.source, "facts": records.facts}
     return features
+
+
+@contextmanager
+def _offering_own_keys(findings: Findings) -> Iterator[Findings]:
+    """Findings for the shared readers. Their answers name a layer's keys, of which these inputs have only some."""
+    own = Findings(findings.errors, findings.warnings, is_part=True)
+    try:
+        yield own
+    finally:
+        for question in own.questions:
+            answers = [answer for answer in question.answers if answer.changes.keys() <= _KEYS]
+            if len(answers) < len(question.answers):
+                answers.append(Answer("Load the file in a GIS, check its rows, and save it as a GeoPackage."))
+            findings.ask(replace(question, answers=answers))

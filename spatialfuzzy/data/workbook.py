@@ -11,15 +11,20 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
+import numpy as np
 import pandas as pd
 
 from spatialfuzzy.data.files import DAMAGED, check_archive, choose
 from spatialfuzzy.data.limits import check_cells
-from spatialfuzzy.data.merged import Merge, fill_merged, header_names, header_rows, read_merges
+from spatialfuzzy.data.merged import fill_merged, header_names, header_rows, read_merges
 from spatialfuzzy.data.options import Reading
 from spatialfuzzy.data.records import Records, as_text, plain_name
 from spatialfuzzy.data.sheets import HEAD_ROWS, filled_records, find_header, numbered_columns
-from spatialfuzzy.errors import Findings, InputError
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, some
+
+_ROW = re.compile(rb"<(?:\w+:)?row(\s[^>]*|/?)>")
+_ROW_NUMBER = re.compile(rb"""\sr=["'](\d+)""")
+_HIDDEN = re.compile(rb"""\s(?:hidden=["'](?:1|true)|ht=["']0(?:\.0*)?)["']""")
 
 
 def read_workbook(path: Path, source: str, how: Reading, expected: Collection[str], findings: Findings) -> Records:
@@ -28,7 +33,8 @@ def read_workbook(path: Path, source: str, how: Reading, expected: Collection[st
         check_archive(path, source)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            name, rows, merges = _sheet(path, source, how.sheet or how.layer, expected, findings)
+            name, rows, xml = _sheet(path, source, how.sheet or how.layer, expected, findings)
+        merges = read_merges(xml)
     except InputError:
         raise
     except (*DAMAGED, LookupError, OSError, ParseError, TypeError, ValueError) as error:
@@ -45,12 +51,47 @@ def read_workbook(path: Path, source: str, how: Reading, expected: Collection[st
     body = [[*row[: len(names)], *[None] * (len(names) - len(row))] for row in rows[header.stop :]]
     frame = pd.DataFrame(body, columns=names, dtype=object)
     records = filled_records(frame, header[-1], source, {"format": "Excel workbook", "sheet": name}, expects_point=True)
-    return fill_merged(replace(records, aliases=aliases), rows, names, merges)
+    records = fill_merged(replace(records, aliases=aliases), rows, names, merges)
+    return _without_hidden(records, _hidden_rows(xml), how, findings)
+
+
+def _hidden_rows(xml: bytes) -> list[int]:
+    """The numbers of the rows that a filter, a folded group or the user has hidden."""
+    hidden = []
+    number = 0
+    for attributes in _ROW.findall(xml):
+        stated = _ROW_NUMBER.search(attributes)
+        number = int(stated[1]) if stated else number + 1
+        if _HIDDEN.search(attributes):
+            hidden.append(number)
+    return hidden
+
+
+def _without_hidden(records: Records, hidden_rows: list[int], how: Reading, findings: Findings) -> Records:
+    hidden = np.isin(records.rows, hidden_rows) & (records.rows >= (how.data_row or 0))
+    if not hidden.any():
+        return records
+    count = f"{hidden.sum():,} of {len(records):,} rows"
+    if how.hidden_rows is None:
+        findings.ask(
+            Question(
+                f"Do the hidden rows of {records.source} count?",
+                f"{count} are hidden, by a filter or by hand: row {some(records.rows[hidden])}.",
+                [
+                    Answer("They count like the others.", {"hidden_rows": "read"}),
+                    Answer("Only the rows that show count.", {"hidden_rows": "skip"}),
+                ],
+            )
+        )
+    skipped = how.hidden_rows == "skip"
+    records.facts["hidden"] = f"{count}, {'skipped' if skipped else 'read'}"
+    return records.take(~hidden) if skipped else records
 
 
 def _sheet(
     path: Path, source: str, wanted: str | int | None, expected: Collection[str], findings: Findings
-) -> tuple[str, list[list[Any]], list[Merge]]:
+) -> tuple[str, list[list[Any]], bytes]:
+    """The name of the sheet to read, its cells, and its XML."""
     import openpyxl
 
     with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
@@ -67,14 +108,14 @@ def _sheet(
         for row in book[name].iter_rows():
             rows.append([_shown(cell) for cell in row])
             check_cells(size := size + len(row), source)
-        with book[name]._get_source() as xml:
-            merges = read_merges(xml)
+        with book[name]._get_source() as packed:
+            xml = packed.read()
     if any(None in row for row in rows):
         with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True)) as book:
             book[name].reset_dimensions()
             for row, formulas in zip(rows, book[name].iter_rows(values_only=True), strict=True):
                 row[:] = [formula if value is None else value for value, formula in zip(row, formulas, strict=True)]
-    return name, rows, merges
+    return name, rows, xml
 
 
 def _data_sheets(book: Any, source: str, expected: Collection[str], findings: Findings) -> list[str]:

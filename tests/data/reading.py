@@ -47,6 +47,16 @@ def refusal(source, spec=SITES, **options):
     return str(caught.value)
 
 
+def answered(source, spec=SITES, **options):
+    """The table under each answer to the one question that the source raises, but for those that edit the file."""
+    with pytest.raises(InputError) as caught:
+        read(source, spec, **options)
+    (question,) = caught.value.questions
+    changes = [answer.changes for answer in question.answers if answer.changes]
+    keys = [{key.removeprefix(f"{spec.section}."): value for key, value in one.items()} for one in changes]
+    return [read(source, spec, **{**options, **one})[0] for one in keys]
+
+
 def ends(table, field="capacity"):
     values = table.fuzzy(field)
     return np.column_stack([values.low, values.mode, values.high]).tolist()

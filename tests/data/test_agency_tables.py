@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.data.reading import ends, read, refusal, sites, write
+from tests.data.reading import answered, ends, read, refusal, sites, write
 
 HXL = """Site,Title,Northing DD,Easting DD,Places,Staff
 #loc+code,#loc+name,#geo +lat,#geo+lon,#capacity+ind+max,#capacity+staff
@@ -81,9 +81,24 @@ def test_any_grouping_of_rows_keeps_its_labels(tmp_path_factory, sizes):
     assert list(read(merged_book(tmp_path_factory.mktemp("book"), rows, *blocks))[0].column("status")) == labels
 
 
-def test_labels_that_were_merged_before_saving_as_csv_are_warned_of(tmp_path):
-    assert "row 3: ward is blank" in read(write(tmp_path, "ward,id\nEast,a\n,b\nWest,c\n"), keep={"ward": "East"})[1]
+def test_labels_that_were_merged_before_saving_as_csv_are_asked_about(tmp_path):
+    outcomes = answered(write(tmp_path, "ward,id\nEast,a\n,b\nWest,c\n"), keep={"ward": "East"})
+    assert [list(table.ids) for table in outcomes] == [["a", "b"], ["a"]]
     assert not read(write(tmp_path, "ward,id\nEast,a\n,b\nEast,c\n"), keep={"ward": "East"})[1]
+
+
+def test_hidden_rows_are_asked_about_unless_they_hold_no_data(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Shelters"], ["id", "capacity"], ["a", 5], [], ["b", 7]):
+        book.active.append(row)
+    book.active.row_dimensions[1].hidden = True
+    book.active.row_dimensions[4].hidden = True
+    book.save(tmp_path / "a.xlsx")
+    assert capacities(read(tmp_path / "a.xlsx")[0]) == [5, 7]
+    book.active.row_dimensions[5].hidden = True
+    book.save(tmp_path / "a.xlsx")
+    assert "row 5" in refusal(tmp_path / "a.xlsx")
+    assert [capacities(table) for table in answered(tmp_path / "a.xlsx")] == [[5, 7], [5]]
 
 
 @pytest.mark.parametrize("capacity", ["Places", "#capacity+max+ind", "#capacity +ind"])
@@ -100,7 +115,7 @@ def test_hashtags_are_skipped_and_name_their_columns(tmp_path, capacity):
 def test_hashtags_alone_ambiguous_or_unused(tmp_path):
     assert capacities(read(write(tmp_path, HXL.partition("\n")[2]), capacity="#capacity+ind")[0]) == [100, 300]
     assert "2 columns named '#capacity'" in refusal(write(tmp_path, HXL), capacity="#capacity")
-    assert "Staff went unused" in read(write(tmp_path, HXL))[1]
+    assert "the numbers in 'Places', 'Staff'" in refusal(write(tmp_path, HXL))
 
 
 @pytest.mark.parametrize(
@@ -156,12 +171,21 @@ def test_survey_exports(tmp_path, text):
     assert not warnings
 
 
-def test_a_survey_with_two_positions_and_a_rejected_row(tmp_path):
-    text = "_a_latitude,_a_longitude,_b_latitude,_b_longitude,_validation_status\n4.1,21.3,4.2,21.4,Not Approved\n"
-    assert 'x = "_a_longitude"' in refusal(write(tmp_path, text))
-    table, warnings = read(write(tmp_path, text), x="_b_longitude", y="_b_latitude")
-    assert table.lonlat.tolist() == [[21.4, 4.2]]
-    assert "submission was rejected" in warnings
+def test_a_survey_with_two_positions_is_asked_about(tmp_path):
+    path = write(tmp_path, "_a_latitude,_a_longitude,_b_latitude,_b_longitude\n4.1,21.3,4.2,21.4\n")
+    assert [table.lonlat.tolist() for table in answered(path)] == [[[21.3, 4.1]], [[21.4, 4.2]]]
+
+
+@pytest.mark.parametrize(
+    ("column", "word"),
+    [("_validation_status", "Not Approved"), ("ReviewState", "rejected"), ("review_status", "REJECTED")],
+)
+def test_rejected_submissions_are_left_out_and_counted(tmp_path, column, word):
+    path = write(tmp_path, f"id,capacity,{column}\na,10,\nb,wrong,{word}\nc,30,Approved\n")
+    table, warnings = read(path)
+    assert capacities(table) == [10, 30]
+    assert "1 of 3 submissions were rejected" in warnings
+    assert list(read(path, capacity=1, keep={column: word})[0].ids) == ["b"]
 
 
 @pytest.mark.parametrize("unfilled", [0, None, "NULL"])
@@ -173,10 +197,17 @@ def test_an_id_column_that_was_never_filled_gives_row_numbers(tmp_path, unfilled
     assert "column 'id'" in refusal(tmp_path / "a.shp", id="id")
 
 
-def test_a_row_of_totals_is_refused_even_with_its_coordinates_summed(tmp_path):
-    text = "id,lon,lat,capacity\na,21.3,4.1,5\nb,21.4,4.2,6\nTotal,{},11\n"
+@pytest.mark.parametrize("total", ["Total,,", "TOTAL:,42.7,8.3", "Total general,21.5,4.3", "合計,,"])
+def test_a_total_that_is_the_sum_of_the_rest_is_skipped(tmp_path, total):
+    rows = "a,21.3,4.1,5\nb,21.4,4.2,6\n"
+    for text in (f"{rows}{total},11\n", f"{total},11\n{rows}"):
+        assert capacities(read(write(tmp_path, "id,lon,lat,capacity\n" + text))[0]) == [5, 6]
+
+
+def test_a_total_that_is_no_sum_is_refused_unless_it_is_a_place(tmp_path):
+    text = "id,lon,lat,capacity\na,21.3,4.1,5\nb,21.4,4.2,6\nTotal,{},19\n"
     assert "row of totals" in refusal(write(tmp_path, text.format("42.7,8.3")))
-    assert capacities(read(write(tmp_path, text.format("21.5,4.3")))[0]) == [5, 6, 11]
+    assert capacities(read(write(tmp_path, text.format("21.5,4.3")))[0]) == [5, 6, 19]
 
 
 def test_ids_that_are_partly_filled_are_still_refused(tmp_path):

@@ -13,7 +13,7 @@ from spatialfuzzy.data.load import check_references
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.fuzzy import Triangular
-from tests.data.reading import ends, read, refusal, write
+from tests.data.reading import answered, ends, read, refusal, write
 
 BEDS = pd.DataFrame({"id": ["a"], "least": [8], "beds": [10], "most": [15]})
 ORDERS = InputSpec(
@@ -26,6 +26,7 @@ ORDERS = InputSpec(
     ),
     key=("product", "period"),
 )
+WEIGHED = InputSpec("demand", "demand", (FieldSpec("weight", default=1, in_any_column=True),))
 TRIPLES = st.lists(st.integers(0, 10**6), min_size=3, max_size=3).map(sorted)
 ANYTHING = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.sampled_from(["beds", "id", "least", "", "nothing"]),
@@ -46,7 +47,7 @@ ANYTHING = st.recursive(
         ({"column": "beds", "times": 2}, [20, 20, 20]),
         ({"column": "beds", "times": [0.5, 1, 2]}, [5, 10, 20]),
         ({"column": ["least", "beds", "most"], "times": 2}, [16, 20, 30]),
-        (None, [math.inf] * 3),
+        (False, [math.inf] * 3),
     ],
 )
 def test_every_way_of_giving_a_field(given, expected):
@@ -123,13 +124,68 @@ def test_a_long_list_of_faults_is_capped():
 
 
 @pytest.mark.parametrize("column", ["capacty", "capacity_max", "max_capacity", "cap", "capacidad"])
-def test_a_default_beside_a_near_miss_is_warned_of(column):
-    assert f'set layers.shelters.capacity = "{column}"' in read(BEDS.rename(columns={"beds": column}))[1]
+def test_a_default_beside_a_namesake_is_asked_about(column):
+    outcomes = answered(BEDS.rename(columns={"beds": column}))
+    assert [ends(table) for table in outcomes] == [[[10] * 3], [[math.inf] * 3]]
 
 
-def test_a_weight_of_one_beside_a_population_is_warned_of():
-    spec = InputSpec("demand", "demand", (FieldSpec("weight", default=1),))
-    assert "weight is 1, and POP2020 went unused" in read(pd.DataFrame({"POP2020": [5], "popular": [1]}), spec)[1]
+def test_a_weight_of_one_beside_any_unread_numbers_is_asked_about():
+    frame = pd.DataFrame({"einwohner": [500, 70]})
+    assert [ends(table, "weight")[0] for table in answered(frame, WEIGHED)] == [[500] * 3, [1] * 3]
+    assert ends(read(frame, WEIGHED, carry="einwohner")[0], "weight")[0] == [1] * 3
+    assert ends(read(frame, replace(WEIGHED, named_elsewhere={"einwohner"}))[0], "weight")[0] == [1] * 3
+
+
+def test_numbers_that_count_nothing_raise_no_question():
+    columns = {
+        "OBJECTID": [4, 9, 12],
+        "osm_id": [881, 75, 902],
+        "Shape_Area": [5.5, 70.1, 9.0],
+        "postal": ["01234", "20001", "20002"],
+        "contact": [5551234567, 5551234568, 5559876543],
+        "year_built": [1990, 2001, 1975],
+        "elevation": [120, 80, 95],
+        "ramp": [0, 1, 1],
+        "line": [1, 2, 3],
+        "address": ["1 High St", "2 Low Rd", "3"],
+    }
+    assert not read(pd.DataFrame(columns), WEIGHED)[1]
+
+
+def test_a_field_with_no_default_value_can_be_declined():
+    spec = InputSpec("demand", "demand", (FieldSpec("max_travel", "number", optional=True),))
+    taken, declined = answered(pd.DataFrame({"MaxDistance": [2]}), spec)
+    assert list(taken.column("max_travel")) == [2]
+    assert "max_travel" not in declined
+
+
+def test_a_column_of_statuses_under_another_name_is_asked_about():
+    outcomes = answered(pd.DataFrame({"uso": ["Forbidden", ""]}))
+    assert [list(table.column("status")) for table in outcomes] == [["forbidden", "candidate"], ["candidate"] * 2]
+
+
+def test_sites_that_the_file_calls_closed_are_asked_about():
+    frame = pd.DataFrame({"id": ["a", "b", "c"], "SHELTER_STATUS": ["OPEN", "CLOSED", None]})
+    assert [list(table.ids) for table in answered(frame)] == [["a", "c"], ["a", "b", "c"]]
+    assert len(read(frame.assign(SHELTER_STATUS=["Open", "Not damaged", "Undamaged"]))[0]) == 3
+
+
+@pytest.mark.parametrize("blank", ["N/A", "#N/A", "-", "n/a", "NULL", "NA"])
+def test_words_for_no_value_are_blank_in_the_columns_that_rules_read(blank):
+    table, _ = read(pd.DataFrame({"id": ["NA", "b"], "ward": ["Abbey", blank], "status": blank, "iso": ["NA", "ZA"]}))
+    assert {name: list(texts) for name, texts in table.columns.items()} == {
+        "id": ["NA", "b"],
+        "ward": ["Abbey", ""],
+        "status": ["", ""],
+        "iso": ["NA", "ZA"],
+    }
+
+
+def test_named_index_levels_are_read_like_columns():
+    frame = pd.DataFrame({"ward": "x", "id": ["a", "b"], "status": ["forbidden", ""], "capacity": [5, 6]})
+    table, _ = read(frame.set_index(["ward", "id", "status", "capacity"]), keep={"ward": "x"})
+    assert (list(table.ids), list(table.column("status"))) == (["a", "b"], ["forbidden", "candidate"])
+    assert ends(table) == [[5] * 3, [6] * 3]
 
 
 def test_a_status_column_with_another_meaning_says_how_to_ignore_it():
@@ -144,9 +200,22 @@ def test_two_of_three_columns_are_refused():
     assert "no capacity_mode" in refusal(BEDS.rename(columns={"least": "capacity_low", "most": "capacity_high"}))
 
 
-def test_a_plain_column_between_low_and_high_is_not_silently_crisp():
-    frame = BEDS.rename(columns={"least": "capacity_low", "beds": "capacity", "most": "capacity_high"})
-    assert "not from capacity_low, capacity_high" in read(frame)[1]
+def test_low_and_high_beside_a_column_are_read_with_it():
+    frame = pd.DataFrame({"capacity_low": [8, None], "capacity": [10, 20], "Capacity High": [15, None]})
+    assert ends(read(frame)[0]) == [[8, 10, 15], [20, 20, 20]]
+    assert ends(read(frame, capacity=["capacity"] * 3)[0])[0] == [10, 10, 10]
+    assert ends(read(BEDS.rename(columns={"least": "low_beds", "most": "high_beds"}), capacity="beds")[0]) == [
+        [8, 10, 15]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("others", "expected"),
+    [({"least": "capacity_min", "most": "capacity_max"}, [8, 10, 15]), ({"most": "capacity_high"}, [10, 10, 15])],
+)
+def test_other_ends_beside_a_column_are_asked_about(others, expected):
+    outcomes = answered(BEDS.rename(columns={"beds": "capacity", **others}))
+    assert [ends(table) for table in outcomes] == [[expected], [[10, 10, 10]]]
 
 
 def test_required_copied_and_optional_fields():
@@ -167,10 +236,15 @@ def test_status_as_a_column_or_a_constant():
 
 def test_keep_comes_before_the_checks_and_leaves_row_numbers(tmp_path):
     path = write(tmp_path, "kind,floors,capacity\nbar,1,\nSchool,2.0,5\ngym,2,unlimited\ngym,3,1\n")
-    table, warnings = read(path, keep={"kind": ["school", "gym", "hall"], "floors": 2})
+    (table,) = answered(path, keep={"kind": ["school", "gym", "hall"], "floors": 2})
     assert (list(table.ids), list(table.rows)) == (["2", "3"], [3, 4])
     assert ends(table) == [[5] * 3, [math.inf] * 3]
-    assert "kind = 'hall'" in warnings
+
+
+def test_a_mistyped_keep_value_is_asked_about():
+    frame = pd.DataFrame({"id": ["a", "b", "c"], "ward": ["North", "South", "East"]})
+    outcomes = answered(frame, keep={"ward": ["North", "Soutth"]})
+    assert [list(table.ids) for table in outcomes] == [["a", "b"], ["a"]]
 
 
 def test_a_table_with_a_compound_key(tmp_path):

@@ -6,6 +6,7 @@ import math
 
 from pydantic import Field
 
+from spatialfuzzy.data.percent import Fraction
 from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
 from spatialfuzzy.models.counts import Count
 from spatialfuzzy.models.ruling import NEIGHBOURS, OWN_MAX_TRAVEL
@@ -16,7 +17,7 @@ SPECS = (
         "demand",
         "demand",
         (
-            FieldSpec("weight", default=1.0, amount=True),
+            FieldSpec("weight", default=1.0, amount=True, in_any_column=True),
             FieldSpec("load", same_as="weight", amount=True, unit="demand"),
             OWN_MAX_TRAVEL,
         ),
@@ -26,7 +27,7 @@ SPECS = (
         "sites",
         (
             FieldSpec("capacity", default=math.inf, amount=True, unit="demand"),
-            FieldSpec("open_cost", default=0.0),
+            FieldSpec("open_cost", default=0.0, is_count=True, needed_by=("cost", "budget", "open_cost")),
             FieldSpec("survival", default=1.0, maximum=1.0),
             STATUS,
         ),
@@ -44,4 +45,4 @@ class LocationParameters(Settings):
     budget: float | None = Field(None, ge=0)
     cost_per_km: float | None = Field(None, ge=0)
     split: bool = False
-    reliability: float | None = Field(None, ge=0, le=1)
+    reliability: Fraction | None = Field(None, ge=0, le=1)

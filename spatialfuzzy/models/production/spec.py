@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any, Self
+
 from pydantic import Field
 
+from spatialfuzzy.data.percent import Fraction
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.errors import Answer, InputError, Question
 from spatialfuzzy.settings import Settings
 
 _PLANT = FieldSpec("plant", "text", refers_to="plants")
@@ -19,7 +24,7 @@ LEG = ("plants", "centres")
 
 SPECS = (
     InputSpec("plants", "fixed"),
-    InputSpec("centres", "demand", (FieldSpec("storage"),)),
+    InputSpec("centres", "demand", (FieldSpec("storage", is_count=True),)),
     InputSpec("products", "table", (FieldSpec("space", "number"), FieldSpec("weight_t", "number", optional=True))),
     InputSpec(
         "making",
@@ -31,27 +36,27 @@ SPECS = (
             FieldSpec("labour_hours", "number"),
             FieldSpec("machine_hours", "number"),
             FieldSpec("co2_g", "number", optional=True),
-            FieldSpec("initial_stock", "number", default=0.0, blank=True),
+            FieldSpec("initial_stock", "number", default=0.0, blank=True, is_count=True, adds_up=True),
         ),
         key=("plant", "product"),
     ),
     InputSpec(
         "resources",
         "table",
-        (_PLANT, _PERIOD, FieldSpec("labour"), FieldSpec("machine"), FieldSpec("contract")),
+        (_PLANT, _PERIOD, *(FieldSpec(name, is_count=True) for name in ("labour", "machine", "contract"))),
         key=("plant", "period"),
     ),
     InputSpec(
         "orders",
         "table",
-        (_CENTRE, _PRODUCT, _PERIOD, FieldSpec("quantity", amount=True, unit="goods")),
+        (_CENTRE, _PRODUCT, _PERIOD, FieldSpec("quantity", amount=True, unit="goods", adds_up=True)),
         key=("centre", "product", "period"),
     ),
     InputSpec(
         "modes",
         "table",
         (
-            FieldSpec("capacity", "number", positive=True),
+            FieldSpec("capacity", "number", positive=True, is_count=True),
             FieldSpec("own_vehicles", "number"),
             FieldSpec("hired_vehicles", "number"),
             FieldSpec("cost_per_unit_km"),
@@ -79,4 +84,23 @@ SPECS = (
 class ProductionParameters(Settings):
     budget: float | None = Field(None, ge=0)
     carbon_price_per_g: float | None = Field(None, ge=0)
-    cost_growth: float = Field(0.0, gt=-1)
+    cost_growth: Fraction = Field(0.0, gt=-1)
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any] | Self | None, section: str) -> Self:
+        """Also ask about a bare `cost_growth` of 1 or more, which is likelier a percentage than a fraction."""
+        parsed = super().parse(given, section)
+        if parsed.cost_growth >= 1 and isinstance(given, Mapping) and "%" not in str(given["cost_growth"]):
+            key = f"{section}.cost_growth"
+            growth = parsed.cost_growth
+            raise InputError(
+                Question(
+                    f"Is {key} = {growth:g} a percentage?",
+                    f"As a fraction, it makes every cost {1 + growth:g} times as high in each period as in the last.",
+                    [
+                        Answer("It is.", {key: f"{growth:g}%"}),
+                        Answer("Costs do grow that fast.", {key: f"{100 * growth:g}%"}),
+                    ],
+                )
+            )
+        return parsed

@@ -8,10 +8,10 @@ from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
 from spatialfuzzy.fuzzy import FuzzyAmount
 from spatialfuzzy.settings import Settings
 
-_OPENING = (FieldSpec("open_cost"), STATUS)
+_OPENING = (FieldSpec("open_cost", is_count=True), STATUS)
 
 SPECS = (
-    InputSpec("suppliers", "fixed", (FieldSpec("supply", amount=True, unit="goods"),)),
+    InputSpec("suppliers", "fixed", (FieldSpec("supply", amount=True, unit="goods", adds_up=True),)),
     InputSpec("depots", "sites", (FieldSpec("capacity", amount=True, unit="goods"), *_OPENING)),
     InputSpec(
         "demand",
@@ -28,9 +28,9 @@ SPECS = (
         "vehicles",
         "table",
         (
-            FieldSpec("capacity", "number", positive=True),
-            FieldSpec("count", "integer"),
-            FieldSpec("fixed_cost"),
+            FieldSpec("capacity", "number", positive=True, is_count=True),
+            FieldSpec("count", "integer", is_count=True),
+            FieldSpec("fixed_cost", is_count=True),
             FieldSpec("cost_per_unit_km"),
         ),
     ),

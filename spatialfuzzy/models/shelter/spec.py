@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from pydantic import Field
 
+from spatialfuzzy.data.percent import Fraction
 from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
 from spatialfuzzy.models.counts import Count
 from spatialfuzzy.models.ruling import NEIGHBOURS, OWN_MAX_TRAVEL
@@ -24,7 +26,7 @@ SPECS = (
             OWN_MAX_TRAVEL,
         ),
     ),
-    InputSpec("shelters", "sites", (_CAPACITY, STATUS)),
+    InputSpec("shelters", "sites", (replace(_CAPACITY, in_any_column=True), STATUS)),
     InputSpec("hubs", "sites", (_CAPACITY, FieldSpec("survival", default=1.0, maximum=1.0), STATUS), optional=True),
     InputSpec("backups", "sites", (STATUS,), optional=True),
     NEIGHBOURS,
@@ -38,8 +40,8 @@ class ShelterParameters(Settings):
     shelter_radius: float | None = Field(None, ge=0)
     goods_radius: float | None = Field(None, ge=0)
     signal_decay_per_km: float | None = Field(None, ge=0)
-    goods_reliability: float = Field(0.8, ge=0, le=1)
-    signal_reliability: float = Field(0.8, ge=0, le=1)
+    goods_reliability: Fraction = Field(0.8, ge=0, le=1)
+    signal_reliability: Fraction = Field(0.8, ge=0, le=1)
     max_travel: float | None = Field(None, ge=0)
     split: bool = False
     allow_unserved: bool = False

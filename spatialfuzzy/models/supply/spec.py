@@ -11,13 +11,13 @@ from spatialfuzzy.settings import Settings
 _PRODUCT = FieldSpec("product", "text", refers_to="products")
 _PLANT = FieldSpec("plant", "text", refers_to="plants")
 _RETAILER = FieldSpec("retailer", "text", refers_to="retailers")
-_CAPACITY = FieldSpec("capacity")
+_CAPACITY = FieldSpec("capacity", is_count=True, adds_up=True)
 _UNIT_COST = FieldSpec("unit_cost")
 _HOLDING_COST = FieldSpec("holding_cost")
 
 SPECS = (
     InputSpec("plants", "fixed"),
-    InputSpec("distributors", "fixed", (FieldSpec("operating_cost"),)),
+    InputSpec("distributors", "fixed", (FieldSpec("operating_cost", is_count=True),)),
     InputSpec("retailers", "demand"),
     InputSpec(
         "products",
@@ -34,7 +34,7 @@ SPECS = (
     InputSpec(
         "orders",
         "table",
-        (_PRODUCT, _RETAILER, FieldSpec("quantity", amount=True, unit="goods"), _HOLDING_COST),
+        (_PRODUCT, _RETAILER, FieldSpec("quantity", amount=True, unit="goods", adds_up=True), _HOLDING_COST),
         key=("product", "retailer"),
     ),
     InputSpec(
