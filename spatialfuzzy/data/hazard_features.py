@@ -21,6 +21,8 @@ _DEPTH = re.compile(
     r"depth|profund|profond|tiefe|diepte|djup|dybde|kedalaman|derinlik|calado|tirante|hauteur|waterh(eigh)?t|عمق|水深"
     r"|глубин|^(max)?(prof|dep|wd)(max)?(c?m|ft)?$"
 )
+#: A column of depths with such a name holds the number of a class, or its lower end.
+_NO_TRUE_DEPTH = re.compile(r"class|clase|klasse|code|cat|rank|band|index|min|from|low")
 #: A column that says whether a polygon is in the hazard.
 _WET = re.compile(
     r"(is|in|has)?(flood|inund|inond|alag|affect|afect|afet|wet|water|hazard|burn|banjir|tergenang|submerg|sfha)"
@@ -30,7 +32,7 @@ _WET = re.compile(
 _PIXEL_VALUES = ("gridcode", "dn", "rasterval", "value")
 #: Columns of yes and no, or of 0 and 1, that are about the record and not about the ground.
 _CLERICAL = re.compile(
-    r"^(f|o|g|object|feature)?id$|index|^(level|unnamed|field|cat|no|nr)$|valid|verif|check|review|confirm|approv"
+    r"id$|index|^(level|unnamed|field|cat|no|nr)$|valid|verif|check|review|confirm|approv"
     r"|visib|extrude|tessellate|draworder|opacity|stroke|version"
 )
 _YES = {
@@ -60,6 +62,8 @@ _DRY = re.compile(
 )
 #: No true depth is this far below zero: such a number stands for an unknown one.
 _UNKNOWN_BELOW = -99
+#: A column with more values than this holds names or measurements, and no classes.
+_MOST_CLASSES = 100
 #: A width to start from, for a breach or a stream that is drawn as a line.
 _SUGGESTED_BUFFER_M = 25
 
@@ -101,16 +105,17 @@ def deep_enough(features: gpd.GeoDataFrame, column: str | None, keys: DepthKeys,
 
 def _depth_column(records: Records) -> str:
     named = [name for name in records.names if _DEPTH.search(_plain(name))]
-    if len(named) == 1:
-        return named[0]
     numeric = [name for name in records.names if np.isfinite(_numbers(records.texts(name))).any()]
+    true = [name for name in named if name not in numeric or not _NO_TRUE_DEPTH.search(_plain(name))]
+    if len(true) == 1:
+        return true[0]
     raise InputError(
         Question(
             f"{records.source}: which column holds the depths that `threshold` applies to?",
             f"Its columns are: {some(records.names, 20) or 'none'}.",
             [
                 *(Answer(f"It is '{name}'.", {"column": name}) for name in named or numeric),
-                Answer("None does, and every polygon is hazard. Remove `threshold`."),
+                Answer("None does. Remove `threshold`, and choose any classes with `keep`."),
             ],
         )
     )
@@ -142,10 +147,15 @@ def not_dry(features: gpd.GeoDataFrame, column: str | None, chosen: bool, findin
         return ~dry
     if column:
         column = records.require(column, "the hazard's `column`")
+    depths = [name for name in records.names if _DEPTH.search(_plain(name))]
     doubtful = {}
     for name in [column] if column else records.names:
         texts = records.texts(name)
         marked, is_sure = _marked_dry(name, texts, stated=bool(column))
+        if name in depths and not column:  # a class of depths may start at 0, and so may one day of several
+            for other in depths:
+                marked = marked & ~(_numbers(records.texts(other)) > 0)
+            is_sure = not _NO_TRUE_DEPTH.search(_plain(name))
         if is_sure and marked.any() and (column or not marked.all()):
             dry |= marked
             findings.warn(
@@ -163,18 +173,18 @@ def _marked_dry(name: str, texts: Texts, *, stated: bool) -> tuple[Mask, bool]:
     """The rows that a column may mark as dry, and whether it surely does."""
     codes, values = pd.factorize(texts)
     numbers = _numbers(values)
-    words = np.array([_plain(value) for value in values], object)
-    is_wordy = np.array([not re.search(r"\d", value) for value in values], bool)
-    says_dry = np.array([bool(_DRY.fullmatch(word)) for word in words], bool) & is_wordy
-    says_no = (numbers == 0) | (np.isin(words, list(_NO)) & is_wordy)
-    is_flag = (says_no | (numbers == 1) | (np.isin(words, list(_YES)) & is_wordy) | (values == "")).all()
+    words = np.full(len(values), "", object)
+    if len(values) <= _MOST_CLASSES:
+        words[:] = ["" if re.search(r"\d", value) else _plain(value) for value in values]
+    says_dry = np.isin(words, list(filter(_DRY.fullmatch, set(words))))
+    says_no = (numbers == 0) | np.isin(words, list(_NO))
+    is_flag = (says_no | (numbers == 1) | np.isin(words, list(_YES)) | (values == "")).all()
     plain = _plain(name)
     if stated or (_WET.fullmatch(plain) and is_flag) or _DEPTH.search(plain) or plain in _PIXEL_VALUES:
         return (says_no | says_dry)[codes], True
     if says_dry.any():
         return says_dry[codes], bool(_WET.match(plain)) or plain in ("status", "state", "class", "type", "category")
-    is_clerical = _CLERICAL.search(plain) or words_of(name)[-1:] == ["id"]
-    if (is_flag or _WET.fullmatch(plain)) and not is_clerical:
+    if (is_flag or _WET.fullmatch(plain)) and not _CLERICAL.search(plain):
         return says_no[codes], False
     return np.zeros(len(texts), bool), False
 

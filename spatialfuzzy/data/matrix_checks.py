@@ -27,6 +27,9 @@ _CONFIRMING = (0.98, 1.7)
 #: These are possible in a router's own unit, and these in a stated one.
 _POSSIBLE_BY_ROUTER = (0.9, 100)
 _POSSIBLE = (0.2, 8)
+#: Nobody typically takes more minutes than this for a km, on trips that are longer than this many km.
+_SLOWEST_MINUTES_PER_KM = 60
+_TIMED_FROM_KM = 0.5
 _SAMPLE_CELLS = 1_000_000
 _TRUSTED = Answer("The matrix is right, and the positions are only rough.", {"check_positions": False})
 
@@ -77,6 +80,7 @@ def check_trips(trips: Trips, pairs: Pairs, use_positions: bool, findings: Findi
         findings.ask(_wrong_unit(trips, f"They are typically {ratio:.3g} times the straight line between their ends."))
     elif sample:
         _check_short(trips, sample, findings)
+        _check_slow(trips, sample, findings)
     elif use_positions:
         if (longest := np.max(km, where=np.isfinite(km), initial=0)) > 2 * DISTANCE.largest:
             findings.ask(_wrong_unit(trips, f"They go up to {longest:,.0f} km."))
@@ -174,6 +178,20 @@ def _check_short(trips: Trips, sample: _Sample, findings: Findings) -> None:
     if sample.given[at] == 0:
         answers.insert(0, Answer("Every 0 stands for no path.", {"no_path": [0]}))
     findings.ask(Question(f"{trips.source}: are its trips right?", evidence, answers))
+
+
+def _check_slow(trips: Trips, sample: _Sample, findings: Findings) -> None:
+    """Seconds that are called minutes show as a pace far below that of walking."""
+    minutes = trips.minutes[sample.origin, sample.destination]
+    km = sample.straight if trips.timed else sample.given
+    known = np.isfinite(minutes) & (km > _TIMED_FROM_KM)
+    if known.any() and (pace := np.median(minutes[known] / km[known])) > _SLOWEST_MINUTES_PER_KM:
+        answers = [
+            Answer("They are seconds.", {"time_unit": "seconds"}),
+            Answer("They are right as they were read.", {"check_positions": False}),
+        ]
+        evidence = f"A km typically takes {pace:,.0f} minutes."
+        findings.ask(Question(f"{trips.source}: is the unit of its times right?", evidence, answers))
 
 
 def _counted(*tables: Table) -> bool:

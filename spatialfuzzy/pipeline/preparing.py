@@ -87,6 +87,10 @@ def _prepare_events(study: Study, findings: Findings, stages: Stages) -> Inputs:
     found = {event.name: Findings().part() for event in study.events}
     try:
         with stages("read"):
+            # The sites as they are before any event. What is wrong with them is reported for each event.
+            with (before := Findings().part()).collecting():
+                read(study, before)
+            findings.add(Findings(questions=before.questions))
             _read_events(study, found, stages)
         with stages("distances"):
             for number, (name, own) in enumerate(found.items(), 1):

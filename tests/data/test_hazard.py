@@ -203,7 +203,15 @@ def test_polygons_marked_dry_are_dry(columns):
     assert (wet_squares(hazard), hazard.findings.questions) == ([True, False, True], [])
 
 
-@pytest.mark.parametrize("columns", [{"id": [0, 1, 1]}, {"verified": ["yes", "no", "no"]}, {"houses": [0, 5, 9]}])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"id": [0, 1, 1]},
+        {"verified": ["yes", "no", "no"]},
+        {"houses": [0, 5, 9]},
+        {"depth_min": [0, 1, 2], "depth_max": [1, 2, 3]},
+    ],
+)
 def test_other_zeros_and_noes_mark_nothing(columns):
     hazard = Hazard(strip(**columns))
     assert (wet_squares(hazard), hazard.findings.questions) == ([True] * 3, [])
@@ -221,6 +229,7 @@ def test_an_unknown_flag_is_asked_about():
         {"Profundidad (m)": ["1,2", "0,1", "0,5"]},
         {"MAX_DEPTH": ["> 2 m", "0 - 0.3 m", "0.3-1 m"]},
         {"depth": [1.2, 9999, None]},
+        {"depth_min": [1, 0, 0.2], "depth_max": [2, 0.2, 1]},
     ],
 )
 def test_the_threshold_applies_to_a_column_of_depths(columns):
@@ -231,6 +240,10 @@ def test_the_threshold_applies_to_a_column_of_depths(columns):
 def test_an_unknown_column_of_depths_is_asked_about():
     _, (hazard,) = answered(strip(h=[1.2, 0.1, 0.3], zone=list("abc")), threshold=0.3)
     assert wet_squares(hazard) == [True, False, True]
+
+
+def test_the_number_of_a_class_is_not_taken_for_a_depth():
+    assert "which column" in answered(strip(depth_class=[1, 2, 3]), threshold=0.3)[0]
 
 
 def test_a_line_needs_a_width():

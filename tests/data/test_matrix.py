@@ -97,6 +97,8 @@ def test_an_unstated_unit_is_named_and_tried_against_the_map(tmp_path):
     ):
         with pytest.raises(InputError, match="what is the unit"):
             align(write(tmp_path, text), placed=placed)
+    with pytest.raises(InputError, match="unit of its times"):
+        align(write(tmp_path, "minutes,s1,s2\n007,360,540\nNA,720,\n"), placed=True)
     with pytest.raises(InputError, match="unit of its distances"):
         align(write(tmp_path, "km,s1,s2\n007,1500,2250\nNA,3000,\n"), placed=True)
 
