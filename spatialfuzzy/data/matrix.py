@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ class Matrix:
         The unit of distances, where the column's name does not say.
     time_unit : {"minutes", "seconds", "hours", "days"}, optional
         The unit of times. A wide table with a `time_unit` holds times.
-    layer, sheet, encoding, delimiter, decimal, header_row, data_row : optional
+    layer, sheet, encoding, delimiter, decimal, header_row, data_row, hidden_rows, short_rows : optional
         As for a `Layer`.
     no_path : float or list of float, optional
         Numbers that stand for no path, as the source writes them. Those that routers use, such as 65535, are
@@ -85,13 +85,25 @@ class Matrix:
         decimal: str | None = None,
         header_row: int | None = None,
         data_row: int | None = None,
+        hidden_rows: Literal["read", "skip"] | None = None,
+        short_rows: Literal["blank"] | None = None,
         no_path: float | Sequence[float] | None = None,
         check_positions: bool = True,
         extra_ids: bool = False,
         with_hazards: bool = False,
     ) -> None:
         columns = {"origin": origin, "destination": destination, "km": km, "minutes": minutes}
-        self.reading = Reading(layer, sheet, encoding, delimiter, decimal, header_row, data_row)
+        self.reading = Reading(
+            layer,
+            sheet,
+            encoding,
+            delimiter,
+            decimal,
+            header_row,
+            data_row,
+            hidden_rows=hidden_rows,
+            short_rows=short_rows,
+        )
         self.options = {**columns, "distance_unit": distance_unit, "time_unit": time_unit}
         problems = self.reading.problems() + not_text(**columns)
         problems += not_among(DISTANCE.units, distance_unit=distance_unit) + not_among(TIME.units, time_unit=time_unit)

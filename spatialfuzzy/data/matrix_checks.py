@@ -77,13 +77,13 @@ def check_trips(trips: Trips, pairs: Pairs, use_positions: bool, findings: Findi
     if pairs.assumed and not _is_confirmed(pairs.assumed, ratio):
         _ask_for_unit(trips, pairs.assumed, ratio, findings)
     elif ratio is not None and not pairs.assumed and not _POSSIBLE[0] < ratio < _POSSIBLE[1]:
-        findings.ask(_wrong_unit(trips, f"They are typically {ratio:.3g} times the straight line between their ends."))
+        findings.ask(_wrong_unit(trips, ratio))
     elif sample:
         _check_short(trips, sample, findings)
         _check_slow(trips, sample, findings)
     elif use_positions:
         if (longest := np.max(km, where=np.isfinite(km), initial=0)) > 2 * DISTANCE.largest:
-            findings.ask(_wrong_unit(trips, f"They go up to {longest:,.0f} km."))
+            findings.warn(f"{trips.source} gives distances of up to {longest:,.0f} km, which were taken as stated.")
         if pairs.counted:
             findings.ask(
                 _routers_ids(trips, "ArcGIS numbers the points as it loads them, and no positions confirm it.")
@@ -127,13 +127,13 @@ def _ask_for_unit(trips: Trips, assumed: Assumed, ratio: float | None, findings:
     replace(findings, section="").ask(Question(f"{trips.source}: what is the unit of its values?", evidence, answers))
 
 
-def _wrong_unit(trips: Trips, evidence: str) -> Question:
+def _wrong_unit(trips: Trips, ratio: float) -> Question:
     answers = [
         Answer(f"They are {'metres' if unit == 'm' else unit}.", {"distance_unit": unit}) for unit in DISTANCE.units
     ]
     return Question(
         f"{trips.source}: is the unit of its distances right?",
-        evidence,
+        f"They are typically {ratio:.3g} times the straight line between their ends.",
         [
             *answers[1:],
             Answer("They are times, or a number stands for no path. Set `minutes` and `time_unit`, or `no_path`."),

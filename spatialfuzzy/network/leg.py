@@ -60,6 +60,13 @@ class Leg:
     def take(self, origins: Ints | Mask, destinations: Ints | Mask) -> Leg:
         cells: Any = np.ix_(origins, destinations)
         cost = self.cost[cells]
-        # The cost is mostly one of the two measures, and a second copy of it would be a third of the memory.
-        km, minutes = (cost if values is self.cost else values[cells] for values in (self.km, self.minutes))
-        return replace(self, cost=cost, km=km, minutes=minutes)
+
+        def taken(values: Floats) -> Floats:
+            """With no copy of a measure that is the cost, or is unknown throughout: each is a third of the memory."""
+            if values is self.cost:
+                return cost
+            return (
+                values[cells] if any(values.strides) or not values.size else np.broadcast_to(values[0, 0], cost.shape)
+            )
+
+        return replace(self, cost=cost, km=taken(self.km), minutes=taken(self.minutes))

@@ -419,8 +419,9 @@ class Travel:
                 "network.impedance is minutes, but straight lines have no speed. Set network.straight_line_kmh "
                 '(StraightLine(kmh=...) in Python), or network.impedance = "km".'
             )
-        km = straight.factor * geodesic_km(starts, stops)
-        minutes = 60 * km / (straight.kmh or np.nan)
+        km = geodesic_km(starts, stops)
+        km *= straight.factor
+        minutes = 60 * km / straight.kmh if straight.kmh else np.broadcast_to(np.nan, km.shape)
         return Leg(km if self.impedance == "km" else minutes, km, minutes, "straight")
 
 

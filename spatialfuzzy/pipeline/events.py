@@ -16,7 +16,7 @@ from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.dotted import overridden, steps_of
-from spatialfuzzy.errors import Findings, InputError, Question, suggest
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, suggest
 from spatialfuzzy.models.events.inputs import in_events
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.pipeline.districts import with_districts
@@ -38,6 +38,21 @@ class Event:
     hazards: tuple[Hazard, ...] = ()
     layers: Mapping[str, Layer] = field(default_factory=dict)
     matrices: Mapping[Pair, Matrix] = field(default_factory=dict)
+    #: Where its keys stand, and the keys of layers that it sets, such as "layers.demand.keep".
+    section: str = ""
+    overrides: frozenset[str] = frozenset()
+
+    def answerable(self, question: Question) -> Question:
+        """The question with its answers in this event's `set`, wherever that would override them."""
+
+        def placed(key: str) -> str:
+            return f"{self.section}.set.{key}" if ".".join(steps_of(key)[:3]) in self.overrides else key
+
+        answers = [
+            Answer(answer.meaning, {placed(key): value for key, value in answer.changes.items()})
+            for answer in question.answers
+        ]
+        return replace(question, answers=tuple(answers))
 
     def readers(self) -> list[Layer | Hazard | Matrix]:
         return [*self.hazards, *self.layers.values(), *self.matrices.values()]
@@ -103,6 +118,7 @@ def _parsed(
     hazards = []
     layers = dict[str, Layer]()
     matrices = dict[Pair, Matrix]()
+    overrides = set()
     for number, one in enumerate(keys.hazards):
         with findings.collecting():
             where = f"{section}.hazards.{number}"
@@ -115,13 +131,14 @@ def _parsed(
                 case ["layers", layer, key, *deeper]:
                     _check_field(model, sources, layer, key)
                     layers[layer] = _layer_with(layers.get(layer, sources[layer]), layer, [key, *deeper], value)
+                    overrides.add(f"layers.{layer}.{key}")
                 case ["network", "matrices", place, "source"]:
                     pair = _pair(model, list(known), place)
                     matrices[pair] = _matrix_from(known[pair], f"network.matrices.{place}", value, base)
                 case _:
                     raise InputError(f"{'.'.join(steps)} cannot be set. {_MAY_SET}")
     findings.raise_errors()
-    return Event(keys.name, keys.weight, tuple(hazards), layers, matrices)
+    return Event(keys.name, keys.weight, tuple(hazards), layers, matrices, section, frozenset(overrides))
 
 
 def _settings(

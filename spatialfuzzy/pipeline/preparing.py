@@ -98,6 +98,8 @@ def _prepare_events(study: Study, findings: Findings, stages: Stages) -> Inputs:
                 with own.collecting():
                     each.append(prepare(study.in_event(name), own, Stages()))
     finally:
+        for event in study.events:
+            found[event.name].questions[:] = map(event.answerable, found[event.name].questions)
         gather(found, findings)
     findings.raise_errors()
     if not any(len(inputs["demand"]) for inputs in each):
@@ -209,6 +211,7 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
                 legs[pair] = travel.leg(*ends, access=access, findings=findings)
     findings.raise_errors()
     inputs = replace(inputs, legs=legs)
+    del legs  # so that a leg's memory is freed when rows are left out of it
     later = study.during[0].hazards if study.during else ()
     if study.during:
         inputs = starting(inputs, study.during[0].name, read(study.during[1], Findings().part()))
@@ -260,7 +263,7 @@ def _within_reach(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     model = study.model
     parameters = study.settings.parameters
     travel = study.travel
-    whole = inputs
+    whole = replace(inputs, legs={})
     trusted = _trusted(study.sources)
     by_road = [
         name

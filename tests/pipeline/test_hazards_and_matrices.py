@@ -71,6 +71,13 @@ def test_an_events_hazard_is_answered_in_its_event(town):
     assert out.events[1].legs[LEG].cost[1, 0] == pytest.approx(4 + 3)
 
 
+def test_a_key_that_an_event_sets_is_answered_in_that_event(town, tmp_path):
+    (tmp_path / "demand.csv").write_text("id,lon,lat,people,zone\na,10.01,0,5,north\nb,10.02,0,5,south\n")
+    text, results = answered(town(events=[{"name": "x", "set": {"layers.demand.keep": {"zone": ["north", "suoth"]}}}]))
+    assert "events.0.set.layers.demand.keep" in text
+    assert {len(inputs["demand"]) for inputs in results} == {1, 2}
+
+
 def test_a_question_that_ends_a_hazards_reading_has_its_keys(town, tmp_path):
     towns.area(4.5, -1, 5.5, 1).assign(h=2).to_file(tmp_path / "deep.geojson")
     text, _ = answered(town(hazards=[{"source": "deep.geojson", "threshold": 1, "access": 2}]))
