@@ -9,9 +9,15 @@ Limit = Callable[[int, str], None]
 
 MOST_ROWS = 2_000_000
 MOST_CELLS = 200_000_000
-#: Pairs of places: from which only the near ones are found, where a model can do with those; the most that are all
-#: listed; and the most near ones.
-LAZY_FROM, MOST_PAIRS, MOST_NEAR_PAIRS = 50_000_000, 100_000_000, 60_000_000
+#: From so many pairs of places, only the near ones are found, where a model can do with those.
+LAZY_FROM = 50_000_000
+#: The most pairs that are all listed, over all events; and the most near ones.
+MOST_PAIRS = 100_000_000
+MOST_NEAR_PAIRS = 60_000_000
+#: The variables of a model that moves goods. Pyomo and HiGHS together take about 2 kB for each.
+MOST_AMOUNTS = 3_000_000
+#: The rows of flows in one result, each of which is checked, drawn and written.
+MOST_FLOWS = 1_000_000
 MOST_NEIGHBOURS = 20_000_000
 MOST_PIXELS = 1_000_000_000
 MOST_KM2 = 25_000
@@ -48,6 +54,18 @@ def check_near_pairs(n: int) -> None:
             f"At least {n:,} pairs of a point and a site are near each other, and the limit is {MOST_NEAR_PAIRS:,}. "
             "Lower the radius, merge demand into larger zones, or offer fewer sites."
         )
+
+
+def check_amounts(n: int, what: str, counting: str, fix: str) -> None:
+    if n > MOST_AMOUNTS:
+        raise InputError(
+            f"{what} has {n:,} amounts to decide, over its {counting}. The limit is {MOST_AMOUNTS:,}. {fix}."
+        )
+
+
+def check_flows(n: int, what: str, fix: str) -> None:
+    if n > MOST_FLOWS:
+        raise InputError(f"{what} would list at least {n:,} flows, and the limit is {MOST_FLOWS:,}. {fix}.")
 
 
 def check_neighbours(n: int) -> None:

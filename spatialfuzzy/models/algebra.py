@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Mapping
 from numbers import Real
@@ -12,40 +13,53 @@ import pyomo.core as pyo
 from numpy.typing import ArrayLike
 from pyomo.core.expr import LinearExpression
 
-from spatialfuzzy.arrays import Floats
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.optimize.pacing import paced
 from spatialfuzzy.search.openings import Openings
 
 
 def cells(mask: ArrayLike) -> list[Any]:
     """The indices of the cells that are not zero: numbers along one axis, else tuples."""
-    found = np.argwhere(mask).tolist()
-    return [cell[0] if len(cell) == 1 else tuple(cell) for cell in found]
+    axes = [axis.tolist() for axis in np.nonzero(mask)]
+    return axes[0] if len(axes) == 1 else list(paced(zip(*axes, strict=True)))
 
 
 def amounts(most: np.ndarray, *, whole: bool = False) -> Any:
     """A variable from 0 to `most` on each cell where that is above 0."""
-    return pyo.Var(
-        cells(most > 0),
-        within=pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals,
-        bounds=lambda _, *cell: (0, float(most[cell])),
-    )
+    built = paced(itertools.count())
+
+    def bounds(_: Any, *cell: int) -> tuple[int, float]:
+        next(built)
+        return 0, float(most[cell])
+
+    return pyo.Var(cells(most > 0), within=_domain(whole), bounds=bounds)
+
+
+def unlimited(mask: Mask, *, whole: bool = False) -> Any:
+    """A variable from 0 upwards on each cell of the mask."""
+    return pyo.Var(cells(mask), within=_domain(whole))
+
+
+def _domain(whole: bool) -> Any:
+    return pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals
 
 
 def totals(variable: Any, *axes: int) -> defaultdict[Any, Any]:
     """The variable's sums for each value of these axes, and 0 where there is nothing to add."""
     groups = defaultdict(list)
-    for cell, term in variable.items():
+    for cell, term in paced(variable.items()):
         groups[cell[axes[0]] if len(axes) == 1 else tuple(cell[axis] for axis in axes)].append(term)
-    return defaultdict(int, {key: pyo.quicksum(terms) for key, terms in groups.items()})
+    return defaultdict(int, {key: pyo.quicksum(terms) for key, terms in paced(groups.items())})
 
 
 def dot(prices: np.ndarray, variable: Any) -> Any:
-    return pyo.quicksum(float(prices[cell]) * term for cell, term in variable.items())
+    """The sum of each cell of the variable times its price."""
+    return pyo.quicksum(float(prices[cell]) * term for cell, term in paced(variable.items()))
 
 
 def constraints(rows: Mapping[Any, tuple[Any, Any]], *, exactly: bool = False) -> Any:
     """A constraint for each key: its first side is at most its second, or `exactly` that."""
-    stated = {key: (0 if exactly else None, _expression(left - right), 0) for key, (left, right) in rows.items()}
+    stated = {key: (0 if exactly else None, _expression(left - right), 0) for key, (left, right) in paced(rows.items())}
     return pyo.Constraint(list(stated), rule=lambda _, *key: stated[key[0] if len(key) == 1 else key])
 
 
@@ -71,7 +85,8 @@ def add_rows(block: Any, openings: Openings, opened: Any) -> None:
     """The rows on a layer's openings, as a named constraint for each of their blocks."""
     first = 0
     for rows in openings.blocks:
-        own = range(first, first := first + len(rows.upper))
+        own = range(first, first + len(rows.upper))
+        first = own.stop
         sides = [(weighted(openings.matrix[[n]].toarray()[0], opened), float(openings.upper[n])) for n in own]
         single = pyo.Constraint(expr=(None, *sides[0]))
         block.add_component(rows.name, single if len(sides) == 1 else constraints(dict(enumerate(sides))))

@@ -13,10 +13,14 @@ from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.session import NoSolution
 from spatialfuzzy.optimize.settings import SolverSettings
-from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of
+from spatialfuzzy.optimize.solver import PROOF_EFFORT, Candidate, Outcome, best_of
 
 #: The share of the time that is kept for the plan itself.
 _RESERVE = 0.4
+#: The share of the work left that the counts may take together.
+_COUNTING = 0.5
+#: The work of one trial in each pass, in solver's efforts: quick ones to find a count, then long ones to prove it.
+_TRIAL_EFFORTS = (0.2, 1.0, 5.0)
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ def settle(instance: Instance, settings: SolverSettings, limits: Limits) -> Sett
         return Settled(instance)
     search = _Search(instance, settings, limits)
     limits.meter.reserve = _RESERVE
-    counts = {layer: search.least(layer, limits.share(0.5 / len(open_layers))) for layer in open_layers}
+    counts = {layer: search.least(layer, limits.share(_COUNTING / len(open_layers))) for layer in open_layers}
     settled = instance.changed(**{layer: {"at_most": most} for layer, most in counts.items()})
     limits.meter.reserve = 0.0
     return Settled(settled, [Candidate(search.solution, settled.evaluate(search.solution))], search.doubts, counts)
@@ -59,8 +63,8 @@ class _Search:
         self.doubts = list[str]()
         solver = self._instance.solver(settings)
         goal = Scalarisation((objective or instance.objectives[0]).alone())
-        self._effort = solver.effort
-        part = limits.within(4 * solver.effort).quiet(objective.gap(0.0) if objective else None)
+        self._effort = max(solver.effort, PROOF_EFFORT)
+        part = limits.within(4 * self._effort).quiet(objective.gap(0.0) if objective else None)
         outcome = solver.minimise(goal, part, []) if objective else Outcome()
         if not (outcome.found or outcome.infeasible):
             outcome = self._instance.find(limits, settings)
@@ -83,7 +87,7 @@ class _Search:
 
         high = max(self._instance.count_open(self.solution, layer), 1)
         proved = 1 + bisect.bisect(range(1, high), False, key=lambda most: not limited(most).infeasibilities())
-        for work in self._effort * np.array([0.2, 1.0, 5.0]):
+        for work in self._effort * np.array(_TRIAL_EFFORTS):
             low = proved
             stride = 1
             while low < high and not limits.spent:

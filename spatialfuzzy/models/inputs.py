@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from pydantic import Field
@@ -125,6 +126,13 @@ class Inputs:
     @property
     def unreachable(self) -> list[str]:
         return [identifier for layer in self.layers("demand") for identifier in self.left_out.get(layer, {})]
+
+    @cached_property
+    def in_need(self) -> Table:
+        """The rows of the demand layer that need something, whether or not they can be reached."""
+        (layer,) = self.layers("demand")
+        read = self.read[layer]
+        return read.take(np.array([read.position[i] for i in (*self[layer].ids, *self.unreachable)], np.int64))
 
     def without(self, layer: str, drop: Mask, reason: str | None = None) -> Inputs:
         """Leave rows out of a layer, its legs and the tables that refer to it. A `reason` is kept for the results."""

@@ -167,6 +167,8 @@ class Instance(ABC, Generic[P, D, S]):
 
     def examine(self, findings: Findings) -> None:
         """Add the model's own questions and notes about its inputs. Keys in answers are whole, as for `--set`."""
+        for rule in self.inputs.rules:
+            rule.examine(site_scope(self.inputs, rule.layer, self.fuzzy), findings)
 
     def objective(self, name: str, best_possible: float = 0.0) -> Objective:
         return Objective(name, self.objective_table[name].maximise, best_possible)

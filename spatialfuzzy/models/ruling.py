@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr import LinearExpression
 
-from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.arrays import Mask
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.facility.side import Sending, SideConstraints, Terms
@@ -18,9 +17,10 @@ from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.counts import Count, count_range
 from spatialfuzzy.models.cover import within
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.optimize.program import Program
+from spatialfuzzy.optimize.compiled import Compiled
 from spatialfuzzy.rules.base import PairRule, Rule, SiteRule, TripRule
 from spatialfuzzy.rules.scope import Scope, TripScope
+from spatialfuzzy.rules.trips import Trips
 from spatialfuzzy.search.openings import Openings, Rows
 
 #: For a model that sends points to sites: a point's own limit, and the table that says which points adjoin.
@@ -31,7 +31,8 @@ NEIGHBOURS = InputSpec(
 
 
 def site_scope(inputs: Inputs, layer: str, fuzzy: Fuzziness) -> Scope:
-    return Scope(inputs.before(layer), inputs.read[layer], inputs.required(layer), fuzzy)
+    in_need = inputs.in_need if inputs.rules or inputs.waived else None
+    return Scope(inputs.before(layer), inputs.read[layer], inputs.required(layer), fuzzy, in_need)
 
 
 def trip_scope(
@@ -42,7 +43,8 @@ def trip_scope(
     sites = inputs[layer]
     pair = ("demand", layer)
     return TripScope(
-        *(inputs.before(layer), inputs.read[layer], inputs.required(layer), fuzzy, points),
+        **vars(site_scope(inputs, layer, fuzzy)),
+        points=points,
         weight=fuzzy.expected(points.fuzzy(fields[0])),
         load=fuzzy.high(points.fuzzy(fields[1])),
         capacity=fuzzy.low(sites.fuzzy("capacity")),
@@ -60,10 +62,10 @@ def permitted(inputs: Inputs, layer: str, max_travel: float | None) -> Mask:
     leg = inputs.legs["demand", layer]
     allowed = leg.linked if max_travel is None else leg.linked & within(leg.reach, max_travel)
     if "max_travel" in points:
-        allowed = allowed & ~(leg.reach > points.column("max_travel")[:, None] * (1 + 1e-12))
+        allowed = allowed & within(leg.reach, np.nan_to_num(points.column("max_travel"), nan=np.inf)[:, None])
     for rule in inputs.rules:
         if isinstance(rule, PairRule):
-            allowed = allowed & rule.permitted(points, inputs[layer])
+            allowed = allowed & rule.permitted(points, inputs[layer], leg)
     return allowed
 
 
@@ -93,7 +95,26 @@ class _Applied:
         return self.rule.holds(self.scope, solution)
 
     def add_to(self, sending: Sending) -> None:
-        self.rule.add_to(self.scope, sending)
+        """Compile the rule's Pyomo constraints into a program that a search has built as arrays."""
+        program = sending.program
+        pairs = list(zip(sending.point.tolist(), sending.site.tolist(), strict=True))
+        model = pyo.ConcreteModel()
+        model.sends = pyo.Var(pairs)
+        model.opens = pyo.Var(range(len(sending.opens)), bounds=lambda _, j: (0, program.upper[sending.opens[j]]))
+        self.formulate(model, model.sends, model.opens)
+        own = Compiled(model, {}, first=[*model.sends.values(), *model.opens.values()]).program
+        given = np.append(sending.sends, sending.opens)
+        new = slice(len(given), None)
+        columns = np.append(
+            given, program.variables(own.width - len(given), own.lower[new], own.upper[new], own.integer[new])
+        )
+        terms = own.matrix().tocoo()
+        program.rows(terms.shape[0], [(terms.row, columns[terms.col], terms.data)], own.row_lower, own.row_upper)
+        program.lazy += [replace(lazy, columns=columns[lazy.columns]) for lazy in own.lazy]
+
+    def formulate(self, model: Any, sends: Any, opens: Any) -> None:
+        model.add_component(self.name, block := pyo.Block())
+        self.rule.formulate(block, self.scope, Trips(sends, opens))
 
 
 def side_constraints(inputs: Inputs, scope: TripScope) -> SideConstraints:
@@ -106,48 +127,14 @@ def side_constraints(inputs: Inputs, scope: TripScope) -> SideConstraints:
 
 def add_side_constraints(model: Any, side: SideConstraints, sends: Any, opens: Any) -> None:
     """A block for each. `sends` is indexed by point and site."""
-    point, site = np.array(list(sends), int).reshape(-1, 2).T
     for constraint in side.each:
-        program = Program()
-        variables = [*sends.values(), *opens.values()]
-        columns = program.variables(len(variables), 0.0, 1.0)
-        constraint.add_to(Sending(program, point, site, columns[: len(point)], columns[len(point) :]))
-        model.add_component(constraint.name, block := pyo.Block())
-        block.helper = pyo.VarList()
-        block.rows = pyo.ConstraintList()
-        _copy(block, program, variables)
-        block.lazy_rows = [([variables[column] for column in lazy.columns], lazy) for lazy in program.lazy]
-        block.source = program, variables
+        assert isinstance(constraint, _Applied)
+        constraint.formulate(model, sends, opens)
 
 
 def spell_out_lazy_rows(model: Any) -> None:
     """Make a model whole, for a solver that is not ours."""
-    for block in model.block_data_objects():
-        if hasattr(block, "lazy_rows"):
-            program, variables = block.source
-            listed = len(program.row_lower)
-            for lazy in program.lazy:
-                lazy.spell_out(program)
-            _copy(block, program, variables, listed)
-            del block.lazy_rows, block.source
-
-
-def _copy(block: Any, program: Program, variables: list[Any], first_row: int = 0) -> None:
-    """Add the program's further variables, and its rows, to a block."""
-    for column in range(len(variables), program.width):
-        variables.append(variable := block.helper.add())
-        variable.domain = pyo.Integers if program.integer[column] else pyo.Reals
-        variable.bounds = _finite(program.lower, column), _finite(program.upper, column)
-    matrix = program.matrix()
-    starts = matrix.indptr.tolist()
-    columns = matrix.indices.tolist()
-    values = matrix.data.tolist()
-    for row in range(first_row, matrix.shape[0]):
-        terms = (values[k] * variables[columns[k]] for k in range(starts[row], starts[row + 1]) if values[k])
-        block.rows.add(
-            (_finite(program.row_lower, row), LinearExpression([0.0, *terms]), _finite(program.row_upper, row))
-        )
-
-
-def _finite(bounds: Floats, place: int) -> float | None:
-    return float(bounds[place]) if np.isfinite(bounds[place]) else None
+    for block in list(model.block_data_objects()):
+        if hasattr(block, "spell_out"):
+            block.spell_out()
+            del block.lazy_rows, block.spell_out

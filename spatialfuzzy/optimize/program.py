@@ -18,8 +18,6 @@ class LazyRows:
 
     columns: Ints
     separate: Callable[[Floats], sparse.csr_array]
-    #: Adds variables and rows that say the same, for a solver that cannot be asked again.
-    spell_out: Callable[[Program], None]
 
 
 class Program:

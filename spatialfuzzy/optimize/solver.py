@@ -14,6 +14,7 @@ from spatialfuzzy.optimize.compiled import Compiled
 from spatialfuzzy.optimize.goals import Scalarisation
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.optimize.pacing import pacing
 
 #: In nominal seconds: the least that is worth spending on a proof, however small the instance.
 PROOF_EFFORT = 2.5
@@ -23,6 +24,8 @@ _COMPILING_SHARE = 0.15
 _START_SHARE = 0.1
 #: HiGHS finds a good solution in about this many times the work of building the model.
 _EFFORT_TO_BUILDING = 5
+#: Building a model passes over each term several times, which together take about as long as compiling it.
+_PASSES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +126,8 @@ class MipSolver:
                 raise _Spent
 
         if exact not in self._compiled:
-            model = self._formulation.formulate(exact=exact)
+            with pacing(lambda terms: pulse(terms // _PASSES)):
+                model = self._formulation.formulate(exact=exact)
             self._compiled[exact] = Compiled(model, dict(model.objective_value.items()), pulse=pulse)
             width = self._compiled[exact].program.width
             self.effort = max(PROOF_EFFORT, _EFFORT_TO_BUILDING * VARIABLE_WORK * width)

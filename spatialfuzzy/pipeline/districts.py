@@ -12,20 +12,32 @@ import shapely
 
 from spatialfuzzy.arrays import Texts
 from spatialfuzzy.data.layer import Layer
-from spatialfuzzy.data.load import NUMBERED
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InputError
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.wording import listed
+from spatialfuzzy.network.earth import metres_per_degree
 from spatialfuzzy.pipeline.bands import Bands
-from spatialfuzzy.result import NO_DISTRICT, names
+from spatialfuzzy.pipeline.boundaries import district_names
+from spatialfuzzy.result import NO_DISTRICT
+from spatialfuzzy.rules.scope import OUTSIDE_DISTRICTS
 
 UNITS = ("km", "minutes")
 Outlines = Mapping[str, shapely.Geometry]
 
 _FIELD = FieldSpec("district", "text", optional=True, blank=True)
-_LAYER = InputSpec("districts", "fixed", optional=True)
+_LAYER = InputSpec(
+    "districts",
+    "fixed",
+    (
+        FieldSpec("dissolve", "text", optional=True, blank=True),
+        FieldSpec("outside", "text", optional=True, choices=("none", "nearest")),
+    ),
+    optional=True,
+)
+#: Shares of a district's demand that agree to so many decimals rank alike.
+_RANKED_DECIMALS = 6
 
 
 def with_districts(specs: Sequence[InputSpec]) -> list[InputSpec]:
@@ -45,16 +57,19 @@ def placed_in_districts(
             f"{districts.source} should hold a polygon for each district. Give layers.districts such a file, or remove "
             "it and set the demand's field district to a column."
         )
-    shown = _names(districts, findings)
+    given = sources["districts"]
+    shown = district_names(districts, findings, named=isinstance(given, Layer) and given.name is not None)
     tables = dict(inputs.tables)
     for layer in inputs.layers("sites", "fixed"):
         if (table := tables[layer]).lonlat is not None:
-            tables[layer] = _with_column(table, _holding(districts, shown, table))
+            tables[layer] = _with_column(*_placed(districts, shown, table))
     (layer,) = inputs.layers("demand")
     table = tables[layer]
     source = sources[layer]
     if "district" in table and (table.lonlat is None or (isinstance(source, Layer) and "district" in source.fields)):
-        by_id = dict(zip(districts.ids, shown, strict=True)) if districts.facts["ids"] != NUMBERED else {}
+        by_id = (
+            dict(zip(districts.ids, shown, strict=True)) if not districts.facts["ids"].startswith("row numbers") else {}
+        )
         found = np.array([by_id.get(text, text) for text in table.column("district")], object)
         if unknown := sorted(set(found) - {"", *shown}):
             findings.warn(f"{districts.source} has no polygon for these districts of {layer}: {listed(unknown)}.")
@@ -64,35 +79,44 @@ def placed_in_districts(
             "Add positions, or a column named district."
         )
     else:
-        found = _holding(districts, shown, table)
-        if (outside := found == "").all():
+        if (_holding(districts, shown, table) == "").all():
             raise InputError(f"No row of {layer} lies in a polygon of {districts.source}. Check its place and its crs.")
-        if outside.any():
+        table, found = _placed(districts, shown, table)
+        if (outside := found == "").any():
             findings.warn(
                 f"No polygon of {districts.source} holds {outside.sum():,} of the {len(table):,} rows of {layer}, "
                 f"which are counted under {NO_DISTRICT}: {listed(table.names[outside])}."
             )
         table = replace(table, facts={**table.facts, "district": f"the polygons of {districts.source}"})
     tables[layer] = _with_column(table, found).with_fields(district=found)
-    outlines = {name: shapely.union_all(districts.geometry[shown == name]) for name in set(found) & set(shown)}
+    parts = pd.Series(shown).groupby(shown).indices
+    outlines = {name: _outline(districts.geometry[parts[name]]) for name in set(found) & set(shown)}
     return replace(inputs, tables=tables, read=tables), outlines
 
 
-def _names(districts: Table, findings: Findings) -> Texts:
-    """Rows that have one name and no ids are the pieces of one district."""
-    shown = districts.names
-    numbered = districts.facts["ids"] == NUMBERED
-    if (shown == districts.ids).all():
-        if column := districts.records().find("district"):
-            shown = np.where(districts.columns[column] == "", shown, districts.columns[column])
-        elif numbered and len(districts) > 1:
-            findings.warn(
-                f"{districts.source} has no column name, district or id, so the districts are numbered. Set "
-                f"layers.districts.name to one of its columns: {listed(districts.columns, 12)}."
-            )
-    if numbered:
-        return shown
-    return names(pd.DataFrame({"layer": "districts", "id": districts.ids, "name": shown})).to_numpy(object)
+def _outline(parts: np.ndarray) -> shapely.Geometry:
+    return parts[0] if len(parts) == 1 else shapely.union_all(parts)
+
+
+def _placed(districts: Table, shown: Texts, places: Table) -> tuple[Table, Texts]:
+    """The places and their districts. A fact names those in none, unless the scenario says what becomes of them."""
+    found = _holding(districts, shown, places)
+    outside = found == ""
+    if not outside.any() or places.lonlat is None:
+        return places, found
+    if "outside" not in districts:
+        if not _has_own_column(places):
+            places = replace(places, facts={**places.facts, OUTSIDE_DISTRICTS: listed(places.names[outside])})
+    elif districts.column("outside")[0] == "nearest":
+        # A degree of longitude is shortened to its length here, so that distances compare alike in all directions.
+        scale = metres_per_degree(places.lonlat[:1, 1])
+        areas = shapely.transform(districts.geometry, lambda lonlat: lonlat * scale)
+        found[outside] = shown[shapely.STRtree(areas).nearest(shapely.points(places.lonlat[outside] * scale))]
+    return places, found
+
+
+def _has_own_column(table: Table) -> bool:
+    return any(name.casefold() == "district" for name in table.columns)
 
 
 def _holding(districts: Table, shown: Texts, places: Table) -> Texts:
@@ -106,8 +130,7 @@ def _holding(districts: Table, shown: Texts, places: Table) -> Texts:
 
 def _with_column(table: Table, found: Texts) -> Table:
     """So that rules can group by `district`, where the file has no such column."""
-    taken = any(name.casefold() == "district" for name in table.columns)
-    return table if taken else replace(table, columns={**table.columns, "district": found})
+    return table if _has_own_column(table) else replace(table, columns={**table.columns, "district": found})
 
 
 def district_table(points: pd.DataFrame, trips: pd.DataFrame, bands: Bands) -> pd.DataFrame:
@@ -122,14 +145,12 @@ def district_table(points: pd.DataFrame, trips: pd.DataFrame, bands: Bands) -> p
     for unit in UNITS:
         known = trips[unit].notna().groupby(district).all()
         mean = (trips[unit] * quantity).groupby(district).sum() / quantity.groupby(district).sum()
-        table[f"mean_{unit}"], table[f"worst_{unit}"] = (
-            mean.where(known),
-            trips[unit].groupby(district).max().where(known),
-        )
+        table[f"mean_{unit}"] = mean.where(known)
+        table[f"worst_{unit}"] = trips[unit].groupby(district).max().where(known)
     band = bands.of(trips[bands.unit].to_numpy(float))
     for number, column in enumerate(bands.columns):
         table[column] = quantity.where(band == number, 0.0).groupby(district).sum().reindex(table.index, fill_value=0.0)
-    missed = (1 - table["served"] / table["amount"].where(table["amount"] > 0)).round(6).fillna(0.0)
+    missed = (1 - table["served"] / table["amount"].where(table["amount"] > 0)).round(_RANKED_DECIMALS).fillna(0.0)
     order = np.lexsort((-table[f"mean_{bands.unit}"].fillna(0.0), -missed))
     return table.iloc[order].rename(index={"": NO_DISTRICT}).rename_axis("district").reset_index()
 

@@ -11,15 +11,22 @@ from pydantic import ConfigDict
 
 from spatialfuzzy.arrays import Mask, Texts
 from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import Answer, Findings, Question
 from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.facility.side import Sending, Terms
+from spatialfuzzy.facility.side import Terms
 from spatialfuzzy.language import N_, numerals, translated
-from spatialfuzzy.rules.scope import Scope, Stated, TripScope
+from spatialfuzzy.network.leg import Leg
+from spatialfuzzy.rules.scope import OUTSIDE_DISTRICTS, Scope, Stated, TripScope
+from spatialfuzzy.rules.trips import Trips
 from spatialfuzzy.search.openings import Rows
 from spatialfuzzy.settings import Settings
 
 #: The verifiers' allowance for rounding, as a share of the limit.
 SLACK = 1e-6
+#: The solvers' own allowance. It is stricter, so that whatever they accept is verified.
+SOLVER_SLACK = 1e-7
+#: How many looser values of a key are tried when no plan exists.
+_LOOSER_VALUES = 200
 #: The models' layers as the rules name them, marked here for the catalogues.
 _LAYER_WORDS = (
     N_("site"),
@@ -59,6 +66,19 @@ class Rule(Settings):
     def site_word(self) -> str:
         return translated(self.layer.removesuffix("s"))
 
+    @property
+    def columns(self) -> list[str]:
+        """The columns of the layers that it reads."""
+        return [name for key in ("column", "per") if (name := getattr(self, key, None))]
+
+    def examine(self, scope: Scope, findings: Findings) -> None:
+        """Ask about what the inputs leave in doubt for this rule."""
+        if "district" not in map(str.casefold, self.columns):
+            return
+        for table in (scope.all_sites, scope.in_need):
+            if table is not None and OUTSIDE_DISTRICTS in table.facts:
+                findings.ask(_outside_districts(table))
+
     def texts(self, table: Table, column: str) -> Texts:
         """One of a layer's own columns."""
         return table.columns[table.records().require(column, self.title)]
@@ -94,8 +114,8 @@ class PairRule(Rule):
     on_trips = True
 
     @abstractmethod
-    def permitted(self, points: Table, sites: Table) -> Mask:
-        """Points by sites."""
+    def permitted(self, points: Table, sites: Table, leg: Leg) -> Mask:
+        """Points by sites, as is the `leg` between them."""
 
 
 class TripRule(Rule):
@@ -108,17 +128,29 @@ class TripRule(Rule):
         """Whether a solution keeps it. It is asked often."""
 
     @abstractmethod
-    def add_to(self, scope: TripScope, sending: Sending) -> None:
-        """Its variables and rows, for the whole model and for neighbourhoods alike."""
+    def formulate(self, block: Any, scope: TripScope, trips: Trips) -> None:
+        """Add its named constraints to an empty Pyomo block, for the whole model and for neighbourhoods alike."""
 
     @abstractmethod
     def describe(self, scope: TripScope, terms: Terms) -> None:
         """Write it into the annealer's terms. It is called first, and raises `InputError` for what cannot be."""
 
 
+def _outside_districts(table: Table) -> Question:
+    key = "layers.districts.outside"
+    return Question(
+        f"Which district are some rows of {table.source} in? A rule goes by district, and no polygon holds them.",
+        f"They are: {table.facts[OUTSIDE_DISTRICTS]}.",
+        [
+            Answer("Each is in the nearest district, as where a boundary is drawn roughly.", {key: "nearest"}),
+            Answer("They are in none, so rules by district do not bind them.", {key: "none"}),
+        ],
+    )
+
+
 def steps(start: float, end: float) -> list[float]:
     """Round numbers from just past `start` to `end`, for `loosenings`."""
-    between = [float(f"{value:.3g}") for value in np.linspace(start, end, 201)[1:-1]]
+    between = [float(f"{value:.3g}") for value in np.linspace(start, end, _LOOSER_VALUES + 1)[1:-1]]
     inside = [value for value in between if min(start, end) < value < max(start, end)]
     return list(dict.fromkeys([*inside, float(end)])) if start != end else []
 

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import networkx as nx
 import numpy as np
+import pyomo.core as pyo
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.facility.side import Sending, Terms
+from spatialfuzzy.facility.side import Terms
 from spatialfuzzy.language import _
-from spatialfuzzy.optimize.program import LazyRows, Program
+from spatialfuzzy.optimize.program import LazyRows
 from spatialfuzzy.rules.base import TripRule
 from spatialfuzzy.rules.scope import Stated, TripScope
+from spatialfuzzy.rules.trips import Trips
 
 
 class Contiguous(TripRule):
@@ -33,9 +37,14 @@ class Contiguous(TripRule):
     def holds(self, scope: TripScope, solution: Assignment) -> bool:
         return not any(_Graph(scope.neighbours, len(scope.load)).torn(solution.point, solution.site))
 
-    def add_to(self, scope: TripScope, sending: Sending) -> None:
-        rows = _Rows(_Graph(scope.neighbours, len(scope.load)), sending)
-        sending.program.lazy.append(LazyRows(np.append(sending.sends, sending.opens), rows.separate, rows.spell_out))
+    def formulate(self, block: Any, scope: TripScope, trips: Trips) -> None:
+        """There is a constraint for every set that parts two points, so each is added only once a plan breaks it."""
+        graph = _Graph(scope.neighbours, len(scope.load))
+        point, site = np.array(list(trips.sends), int).reshape(-1, 2).T
+        variables = [*trips.sends.values(), *trips.opens.values()]
+        cuts = _Separators(graph, point, site, len(trips.opens))
+        block.lazy_rows = [(variables, LazyRows(np.arange(len(variables)), cuts.broken_by))]
+        block.spell_out = partial(_add_flows, block, graph, trips)
 
     def faults(self, scope: TripScope, plan: Stated) -> Iterator[str]:
         graph = nx.Graph(scope.neighbours.tolist())
@@ -77,25 +86,23 @@ class _Graph:
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _Separators:
+    """Node-separator cuts. Their columns are the trips, of `point[k]` to `site[k]`, and then each site's opening."""
+
     graph: _Graph
-    sending: Sending
+    point: Ints
+    site: Ints
+    sites: int
 
-    def _trips(self) -> Ints:
-        """Points by sites: the trip's place in `sending`, or -1."""
-        trips = np.full((self.graph.size, len(self.sending.opens)), -1)
-        trips[self.sending.point, self.sending.site] = np.arange(len(self.sending.point))
-        return trips
-
-    def separate(self, x: Floats) -> sparse.csr_array:
-        """A site that takes two points takes one of any set that parts them. That is true of every site."""
+    def broken_by(self, x: Floats) -> sparse.csr_array:
+        """A site that takes points a and b takes one of any wall that parts them: a + b − Σ wall ≤ opens."""
         graph = self.graph
-        sending = self.sending
-        trips = self._trips()
-        count = len(self.sending.point)
-        sent = x[:count] > 0.5
+        count = len(self.point)
+        trips = np.full((graph.size, self.sites), -1)
+        trips[self.point, self.site] = np.arange(count)
+        sent = np.round(x[:count]) == 1
         cuts = [sparse.csr_array((0, len(x)))]
-        for lesser, main in graph.torn(sending.point[sent], sending.site[sent]):
+        for lesser, main in graph.torn(self.point[sent], self.site[sent]):
             for one, other in ((lesser, main), (main, lesser)):
                 wall = graph.border(one)
                 beyond = graph.components(~(wall[graph.pairs[:, 0]] | wall[graph.pairs[:, 1]]))
@@ -110,20 +117,41 @@ class _Rows:
                 )
         return sparse.vstack(cuts, format="csr")
 
-    def spell_out(self, program: Program) -> None:
-        """Each site has one root in each group. A unit flows from it to each of its points, through its own points."""
-        graph = self.graph
-        sending = self.sending
-        trips = self._trips()
-        group = graph.components()
-        each = np.arange(len(sending.point))
-        size = np.bincount(group)[group[sending.point]]
-        root = program.variables(len(each), 0.0, 1.0, True)
-        patches, patch = np.unique(group[sending.point] * len(sending.opens) + sending.site, return_inverse=True)
-        program.rows(len(patches), [(patch, root, 1.0)], upper=1.0)
-        ends = np.stack([trips[graph.pairs.ravel()], trips[graph.pairs[:, ::-1].ravel()]]).reshape(2, -1)
-        start, end = ends[:, (ends >= 0).all(axis=0)]
-        flow = program.variables(len(start))
-        arriving: list[Any] = [(end, flow, 1.0), (start, flow, -1.0), (each, sending.sends, -1.0), (each, root, size)]
-        program.rows(len(each), arriving, lower=0.0)
-        program.rows(len(each), [(start, flow, 1.0), (each, sending.sends, -size)], upper=0.0)
+
+def _add_flows(block: Any, graph: _Graph, trips: Trips) -> None:
+    """The same rule in full, as Shirabe's flow model, for a solver that cannot be given more rows as it goes.
+
+    Each site has one root in each group of neighbours. A unit flows from it to each of its points, through its own.
+    """
+    group = graph.components().tolist()
+    size = np.bincount(group).tolist()
+    sends = trips.sends
+    patches = defaultdict(list)
+    for i, j in sends:
+        patches[group[i], j].append(i)
+    arcs = [
+        (start, end, j)
+        for a, b in dict.fromkeys(map(tuple, np.sort(graph.pairs, axis=1).tolist()))
+        for start, end in ((a, b), (b, a))
+        for j in trips.sites_of[start]
+        if start != end and (end, j) in sends
+    ]
+    block.is_root = pyo.Var(list(sends), within=pyo.Binary)
+    block.flow = pyo.Var(arcs, within=pyo.NonNegativeReals)
+    leaving = defaultdict(list)
+    arriving = defaultdict(list)
+    for (start, end, j), flow in block.flow.items():
+        leaving[start, j].append(flow)
+        arriving[end, j].append(flow)
+
+    @block.Constraint(list(patches))
+    def one_root(_: Any, own_group: int, j: int) -> Any:
+        return sum(block.is_root[i, j] for i in patches[own_group, j]) <= 1
+
+    @block.Constraint(list(sends))
+    def reached_from_root(_: Any, i: int, j: int) -> Any:
+        return sum(arriving[i, j]) - sum(leaving[i, j]) + size[group[i]] * block.is_root[i, j] >= sends[i, j]
+
+    @block.Constraint(list(sends))
+    def only_through_own_points(_: Any, i: int, j: int) -> Any:
+        return sum(leaving[i, j]) <= size[group[i]] * sends[i, j]

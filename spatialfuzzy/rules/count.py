@@ -42,6 +42,10 @@ class Count(SiteRule):
         return self
 
     @property
+    def columns(self) -> list[str]:
+        return [*super().columns, *self.where]
+
+    @property
     def measure(self) -> str:
         return _("number of open {sites}", sites=self.sites_word)
 
@@ -60,6 +64,26 @@ class Count(SiteRule):
             counted &= np.array([text.casefold() in wanted for text in self.texts(table, column)], bool)
         return counted
 
+    def _unserved(self, scope: Scope) -> list[str]:
+        """The groups that only the demand has, such as a district with people in need and no site at all.
+
+        The demand's column counts only if it shares a value with the sites', since it may otherwise mean another thing.
+        """
+        points = scope.in_need
+        if not self.per or self.where or points is None:
+            return []
+        if column := points.records().find(self.per):
+            texts = points.columns[column]
+        elif self.per.casefold() == "district" and "district" in points:
+            texts = points.column("district")
+        else:
+            return []
+        of_sites = {text.casefold() for text in self.texts(scope.all_sites, self.per)}
+        of_points = {text.casefold(): text for text in dict.fromkeys(texts) if text}
+        if of_sites.isdisjoint(of_points) and any(of_sites):
+            return []
+        return [text for folded, text in of_points.items() if folded not in of_sites]
+
     def _groups(self, scope: Scope) -> tuple[list[str], sparse.csr_array]:
         """Each group in words, and what each usable site adds to it. Left-out sites make groups too."""
         every = scope.all_sites
@@ -77,6 +101,7 @@ class Count(SiteRule):
         if self.per:
             group, written = grouped(np.where(counted, self.texts(every, self.per), ""))
             names = [f" in {self.per} '{value}'" for value in written]
+            names += [f" in {self.per} '{value}', which has people but no site," for value in self._unserved(scope)]
         group = group[[every.position[site] for site in scope.sites.ids]]
         site = np.flatnonzero(group >= 0)
         amounts = self.amounts(scope, group >= 0)[site]
@@ -141,7 +166,8 @@ class Count(SiteRule):
         amounts = self.amounts(scope, np.isin(np.arange(len(scope.sites)), adding))
         for site in adding:
             totals[values[rows[site]].casefold()] += amounts[site]
-        written = {value.casefold(): value for value in values}
+        written = {value.casefold(): value for value in (*values, *self._unserved(scope))}
+        totals |= {value.casefold(): 0.0 for value in self._unserved(scope)}
         (low, high) = self._limits
         for value, total in totals.items():
             slack = SLACK * 1e-3 * float(np.abs(amounts[adding]).sum())

@@ -11,10 +11,11 @@ from pydantic import Field, model_validator
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import InputError, some
 from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.facility.side import Sending, Terms
+from spatialfuzzy.facility.side import Terms
 from spatialfuzzy.language import _
-from spatialfuzzy.rules.base import SLACK, TripRule, figure, steps
+from spatialfuzzy.rules.base import SLACK, SOLVER_SLACK, TripRule, figure, steps
 from spatialfuzzy.rules.scope import Stated, TripScope
+from spatialfuzzy.rules.trips import Trips
 
 
 class LeastLoad(TripRule):
@@ -47,12 +48,14 @@ class LeastLoad(TripRule):
         terms.least_load = np.maximum(terms.least_load, self._least(scope))
 
     def holds(self, scope: TripScope, solution: Assignment) -> bool:
-        return bool((solution.loads(scope.load) >= self._least(scope) * (1 - 1e-7))[solution.opened].all())
+        return bool((solution.loads(scope.load) >= self._least(scope) * (1 - SOLVER_SLACK))[solution.opened].all())
 
-    def add_to(self, scope: TripScope, sending: Sending) -> None:
-        sites = np.arange(len(scope.sites))
-        terms = [(sending.site, sending.sends, scope.load[sending.point]), (sites, sending.opens, -self._least(scope))]
-        sending.program.rows(len(sites), terms, lower=0.0)
+    def formulate(self, block: Any, scope: TripScope, trips: Trips) -> None:
+        least = self._least(scope).tolist()
+
+        @block.Constraint(list(trips.opens))
+        def takes_its_least(_: Any, j: int) -> Any:
+            return trips.load_at(j, scope.load) >= least[j] * trips.opens[j]
 
     def obstacles(self, scope: TripScope) -> Iterator[str]:
         least = self._least(scope)

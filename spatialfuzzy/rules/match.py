@@ -11,6 +11,7 @@ from spatialfuzzy.arrays import Mask
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import some
 from spatialfuzzy.language import _
+from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.rules.base import PairRule
 from spatialfuzzy.rules.scope import Stated, TripScope, grouped
 
@@ -21,14 +22,17 @@ class Match(PairRule):
     def sentence(self, scope: TripScope) -> str:
         return _("Each point goes to a {site} with the same {column}.", site=self.site_word, column=self.column)
 
-    def permitted(self, points: Table, sites: Table) -> Mask:
+    def permitted(self, points: Table, sites: Table, leg: Leg) -> Mask:
+        return self._matching(points, sites)
+
+    def _matching(self, points: Table, sites: Table) -> Mask:
         group = grouped(np.concatenate([self.texts(points, self.column), self.texts(sites, self.column)]))[0]
         own = group[: len(points), None]
         theirs = group[len(points) :]
         return (own == theirs) | (own < 0) | (theirs < 0)
 
     def obstacles(self, scope: TripScope) -> Iterator[str]:
-        if scope.serve_all and (alone := ~self.permitted(scope.points, scope.sites).any(axis=1)).any():
+        if scope.serve_all and (alone := ~self._matching(scope.points, scope.sites).any(axis=1)).any():
             values = dict.fromkeys(self.texts(scope.points, self.column)[alone])
             yield f"{some(scope.points.ids[alone])} have no usable site with their {self.column} ({some(values)})"
 

@@ -13,6 +13,9 @@ from spatialfuzzy.errors import InputError
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.network.neighbours import neighbour_pairs
 
+#: The fact of a layer that names its places in no district's polygon, until the scenario says what becomes of them.
+OUTSIDE_DISTRICTS = "in no district"
+
 
 @dataclass(frozen=True, eq=False)
 class Scope:
@@ -21,6 +24,8 @@ class Scope:
     all_sites: Table
     required: Mask
     fuzzy: Fuzziness
+    #: Every demand point in need, within reach or not. None where there are no rules to ask for it.
+    in_need: Table | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -11,10 +12,11 @@ from pydantic import Field
 from spatialfuzzy.arrays import Ints
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.facility.side import Sending, Terms
+from spatialfuzzy.facility.side import Terms
 from spatialfuzzy.language import _
 from spatialfuzzy.rules.base import SLACK, TripRule
 from spatialfuzzy.rules.scope import Stated, TripScope, grouped
+from spatialfuzzy.rules.trips import Trips
 
 
 class Together(TripRule):
@@ -40,20 +42,18 @@ class Together(TripRule):
         site[solution.point] = solution.site
         return bool((site == site[self._leaders(scope)]).all())
 
-    def add_to(self, scope: TripScope, sending: Sending) -> None:
-        """One variable for each group and site. It is 0 where some point of the group cannot go there."""
-        leaders = self._leaders(scope)
-        m = len(scope.sites)
-        size = np.bincount(leaders)[leaders[sending.point]]
-        tied = size > 1
-        each = np.arange(int((size > 1).sum()))
-        _, back, able = np.unique(
-            (leaders[sending.point] * m + sending.site)[tied], return_inverse=True, return_counts=True
-        )
-        possible = np.zeros(len(able))
-        possible[back] = able[back] == size[tied]
-        goes = sending.program.variables(len(able), 0.0, possible)
-        sending.program.rows(len(each), [(each, sending.sends[tied], 1.0), (each, goes[back], -1.0)], 0.0, 0.0)
+    def formulate(self, block: Any, scope: TripScope, trips: Trips) -> None:
+        leader = self._leaders(scope).tolist()
+        tied = [
+            (i, j)
+            for i, first in enumerate(leader)
+            if i != first
+            for j in sorted({*trips.sites_of[i], *trips.sites_of[first]})
+        ]
+
+        @block.Constraint(tied)
+        def goes_with_its_group(_: Any, i: int, j: int) -> Any:
+            return trips.share(i, j) == trips.share(leader[i], j)
 
     def obstacles(self, scope: TripScope) -> Iterator[str]:
         leaders = self._leaders(scope)

@@ -25,7 +25,7 @@ class Total(Count):
     def amounts(self, scope: Scope, counted: Mask) -> Floats:
         """A field of the model, such as a fuzzy `open_cost`, counts at its expected value."""
         sites = scope.sites.take(counted)
-        findings = Findings()
+        findings = Findings(section=f"layers.{sites.name}")
         amounts = np.zeros(len(counted))
         records = sites.records()
         if isinstance(sites.fields.get(self.column), Triangular):
@@ -33,7 +33,8 @@ class Total(Count):
             values = scope.fuzzy.expected(sites.fuzzy(self.column))
             missing = ~np.isfinite(values)
         else:
-            (values,), (missing,) = records.numbers([column := records.require(self.column, self.title)], findings)
+            column = records.require(self.column, self.title)
+            (values,), (missing,) = records.numbers([column], findings)
         records.report(findings, missing, column, lambda _: f"it has no number for {self.title} to add up. Fill it in.")
         findings.raise_errors()
         amounts[counted] = values

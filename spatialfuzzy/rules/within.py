@@ -11,10 +11,11 @@ from pydantic import Field
 
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.facility.side import BEYOND, Quota, Sending, Terms
+from spatialfuzzy.facility.side import BEYOND, Quota, Terms
 from spatialfuzzy.language import _, joined, translated
-from spatialfuzzy.rules.base import SLACK, TripRule, figure, steps
+from spatialfuzzy.rules.base import SLACK, SOLVER_SLACK, TripRule, figure, steps
 from spatialfuzzy.rules.scope import Stated, TripScope, grouped
+from spatialfuzzy.rules.trips import Trips
 
 
 class Within(TripRule):
@@ -46,14 +47,18 @@ class Within(TripRule):
     def holds(self, scope: TripScope, solution: Assignment) -> bool:
         quota = self._quota(scope)
         near = scope.reach[solution.point, solution.site] <= quota.travel
-        return bool((self._met(quota, solution.point, solution.share * near) >= quota.least * (1 - 1e-7)).all())
+        return bool((self._met(quota, solution.point, solution.share * near) >= quota.least * (1 - SOLVER_SLACK)).all())
 
-    def add_to(self, scope: TripScope, sending: Sending) -> None:
+    def formulate(self, block: Any, scope: TripScope, trips: Trips) -> None:
         quota = self._quota(scope)
-        counts = (scope.reach[sending.point, sending.site] <= quota.travel) & (quota.group[sending.point] >= 0)
-        point = sending.point[counts]
-        terms = [(quota.group[point], sending.sends[counts], quota.weight[point])]
-        sending.program.rows(len(quota.least), terms, lower=quota.least)
+        near_trips = defaultdict(list)
+        for i, j in trips.sends:
+            if scope.reach[i, j] <= quota.travel:
+                near_trips[quota.group[i]].append((i, j))
+
+        @block.Constraint(range(len(quota.least)))
+        def enough_go_near(_: Any, group: int) -> Any:
+            return trips.sent(quota.weight, near_trips[group]) >= float(quota.least[group])
 
     def obstacles(self, scope: TripScope) -> Iterator[str]:
         quota = self._quota(scope)

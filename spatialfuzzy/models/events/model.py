@@ -48,7 +48,8 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         self.names = [event.name for event in events]
         chances = np.array([event.chance for event in events])
         each = [[objective for objective in (*part.objectives, part.priority) if objective] for part in parts]
-        self.blend = Blend(each[0], chances / chances.sum(), (first.method.caution or 0.0) * (len(parts) > 1))
+        caution = (first.method.caution or 0.0) if len(parts) > 1 else 0.0
+        self.blend = Blend(each[0], chances / chances.sum(), caution)
         measured = self.blend.measured(each)
         self.objectives = tuple(measured[objective.name] for objective in first.objectives)
         self.priority = first.priority and measured[first.priority.name]
@@ -67,14 +68,17 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
     ) -> Self:
         parts = []
         faults = dict[str, list[str]]()
+        findings = Findings()
         for own in inputs.events or [inputs]:
             try:
                 own = replace(own, rules=inputs.rules, waived=inputs.waived, units=inputs.units, warnings=())
                 parts.append(model(own, parameters, fuzzy, method))
             except InputError as error:
+                findings.add(Findings(questions=error.questions))
                 for problem in error.problems:
                     faults.setdefault(problem, []).append(own.event.name if own.event else "")
-        Findings([f"{in_events(names)}: {problem}" for problem, names in faults.items()]).raise_errors()
+        findings.errors += [f"{in_events(names)}: {problem}" for problem, names in faults.items()]
+        findings.raise_errors()
         return cls(inputs, parts)
 
     def examine(self, findings: Findings) -> None:
@@ -95,7 +99,7 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
     def ranges_in(self, event: int, ranges: Mapping[str, Range]) -> dict[str, Range]:
         """Those on which one event is scored. A cover counts by who lacks it, or a small event would score worst."""
         own = {objective.name: objective.best_possible for objective in self.data[event].objectives}
-        shifts = {o.name: (own[o.name] - o.best_possible) * o.maximise for o in self.objectives}
+        shifts = {o.name: own[o.name] - o.best_possible if o.maximise else 0.0 for o in self.objectives}
         return {name: (best + shifts[name], worst + shifts[name]) for name, (best, worst) in ranges.items()}
 
     @property

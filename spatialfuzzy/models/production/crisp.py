@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.freight import ordered, spread
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.periods import Calendar
 from spatialfuzzy.models.production.lanes import Lanes, crisp_lanes, timed
 from spatialfuzzy.models.production.spec import ProductionParameters
+from spatialfuzzy.models.production.validation import calendar
 
 #: A solution, by decision. Those in `AT_PLANTS` are plants by products by periods; `SHIPPED` add centres and modes.
 Schedule = dict[str, Floats]
@@ -22,6 +24,7 @@ SHIPPED = ("own", "hired")
 
 @dataclass(frozen=True, eq=False)
 class ProductionData:
+    calendar: Calendar
     #: Plants by products.
     makes: Mask
     initial_stock: Floats
@@ -46,6 +49,27 @@ class ProductionData:
             for name, prices in self.prices.items()
         }
 
+    def without_dominated_fleets(self) -> ProductionData:
+        """The same optima under any method that prefers less of each objective, with far fewer shipments to decide.
+
+        Fleets are not shared. So where others that are no worse in any objective can carry a whole order from a
+        plant, whatever a fleet carried of it could move to those.
+        """
+        # Plants by centres by fleets, which are each mode's own vehicles and then its hired ones. Products and periods
+        # scale all of a lane's prices alike, so their largest ranks the fleets as each of them does.
+        rates = [
+            np.concatenate([prices[fleet].max(axis=(1, 2)) for fleet in SHIPPED], axis=2)
+            for prices in self.prices.values()
+        ]
+        no_worse = np.all([rate[..., :, None] <= rate[..., None, :] for rate in rates], axis=0)
+        order = np.arange(no_worse.shape[-1])
+        dominates = no_worse & (~no_worse.swapaxes(2, 3) | (order[:, None] < order))  # of equals, the first is kept
+        most = np.concatenate([self.most[fleet] for fleet in SHIPPED], axis=4)
+        better_room = np.einsum("pcf,pcfg->pcg", most.max(axis=(1, 2)), dominates)
+        needed = self.orders[None, ..., None] > better_room[:, None, None]
+        kept = np.split(np.where(needed, most, 0.0), len(SHIPPED), axis=4)
+        return replace(self, most=self.most | dict(zip(SHIPPED, kept, strict=True)))
+
 
 ProductionInstance = Instance[ProductionParameters, ProductionData, Schedule]
 
@@ -53,14 +77,15 @@ ProductionInstance = Instance[ProductionParameters, ProductionData, Schedule]
 def crisp_data(inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzziness) -> ProductionData:
     modes = inputs["modes"]
     lanes = crisp_lanes(inputs, parameters, fuzzy)
-    periods = int(inputs.read["orders"].column("period").max())
+    dates = calendar(inputs, parameters)
+    periods = dates.number(inputs.read["orders"].column("period").max())
     quantity = ordered(inputs, fuzzy)
-    when = inputs["orders"].column("period")
+    when = dates.numbers(inputs["orders"].column("period"))
     orders = np.zeros((len(inputs["products"]), periods, len(inputs["centres"])))
     products = inputs["products"].position
     centres = inputs["centres"].position
     for row, pair in enumerate(zip(inputs["orders"].column("product"), inputs["orders"].column("centre"), strict=True)):
-        orders[products[pair[0]], int(when[row]) - 1, centres[pair[1]]] = quantity[row]
+        orders[products[pair[0]], when[row] - 1, centres[pair[1]]] = quantity[row]
     makes = spread(inputs, "making", ("plant", "product"), 1.0) > 0
 
     most = {decision: np.where(makes[..., None], np.full(periods, np.inf), 0.0) for decision in AT_PLANTS}
@@ -70,16 +95,17 @@ def crisp_data(inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzzines
     for fleet in SHIPPED:
         most[fleet] = possible * (modes.column("capacity") * modes.column(f"{fleet}_vehicles"))
 
-    growth = (1 + parameters.cost_growth) ** (np.arange(periods) + float(fuzzy.published))
+    growth = (1 + parameters.cost_growth) ** (np.arange(periods) + (1 if fuzzy.published else 0))
     usage = {name: _making(inputs, fuzzy, f"{name}_hours") for name in ("labour", "machine")} | {
         "contract": makes.astype(float)
     }
     prices = _prices(inputs, parameters, fuzzy, lanes, growth)
     return ProductionData(
+        calendar=dates,
         makes=makes,
         initial_stock=_making(inputs, fuzzy, "initial_stock"),
         usage=usage,
-        available={name: _resource(inputs, fuzzy, name, periods) for name in usage},
+        available={name: _resource(inputs, fuzzy, name, dates, periods) for name in usage},
         orders=orders,
         space_needed=np.tensordot(inputs["products"].column("space"), orders, 1),
         storage=fuzzy.low(inputs["centres"].fuzzy("storage")),
@@ -94,11 +120,11 @@ def _making(inputs: Inputs, fuzzy: Fuzziness, field: str) -> Floats:
     return spread(inputs, "making", ("plant", "product"), fuzzy.expected(inputs["making"].fuzzy(field)))
 
 
-def _resource(inputs: Inputs, fuzzy: Fuzziness, field: str, periods: int) -> Floats:
+def _resource(inputs: Inputs, fuzzy: Fuzziness, field: str, dates: Calendar, periods: int) -> Floats:
     table = inputs["resources"]
     grid = np.zeros((len(inputs["plants"]), periods))
     plants = np.array([inputs["plants"].position[plant] for plant in table.column("plant")], int)
-    grid[plants, table.column("period").astype(int) - 1] = fuzzy.low(table.fuzzy(field))
+    grid[plants, dates.numbers(table.column("period")) - 1] = fuzzy.low(table.fuzzy(field))
     return grid
 
 

@@ -12,7 +12,7 @@ from spatialfuzzy.arrays import Mask
 from spatialfuzzy.errors import some
 from spatialfuzzy.models.algebra import cells
 from spatialfuzzy.models.elastic import least
-from spatialfuzzy.models.freight import spread
+from spatialfuzzy.models.freight import ROUNDING, spread
 from spatialfuzzy.models.production.crisp import SHIPPED, ProductionInstance
 from spatialfuzzy.models.production.formulation import formulate
 from spatialfuzzy.models.production.lanes import with_path
@@ -73,11 +73,12 @@ def infeasibilities(instance: ProductionInstance) -> list[str]:
 def _storage(instance: ProductionInstance) -> Iterator[str]:
     space = instance.data.space_needed
     storage = instance.data.storage
-    for centre in cells(space.max(axis=0) * (1 - 1e-9) > storage):
+    for centre in cells(space.max(axis=0) * (1 - ROUNDING) > storage):
         period = int(space[:, centre].argmax())
+        when = instance.data.calendar.written(period + 1)
         yield (
             f"Centre '{instance.inputs['centres'].ids[centre]}' has storage of {amount(storage[centre])}, but its "
-            f"orders in period {period + 1} take {amount(space[period, centre])} at alpha {instance.fuzzy.alpha:g}. "
+            f"orders in period {when} take {amount(space[period, centre])} at alpha {instance.fuzzy.alpha:g}. "
             f"Raise its storage to at least {enough(space[period, centre])}."
         )
 
@@ -86,7 +87,7 @@ def _deliveries(instance: ProductionInstance) -> Iterator[str]:
     data = instance.data
     centres = instance.inputs["centres"].ids
     carried = (data.most["own"] + data.most["hired"]).sum(axis=(0, 4))
-    short = np.where(data.orders > carried * (1 + 1e-9), data.orders - carried, 0.0)
+    short = np.where(data.orders > carried * (1 + ROUNDING), data.orders - carried, 0.0)
     for n in cells(short.any(axis=(1, 2))):
         product = instance.inputs["products"].ids[n]
         makers = data.makes[:, n]
@@ -110,10 +111,11 @@ def _fleet(instance: ProductionInstance, product: int, short: np.ndarray, carrie
     data = instance.data
     modes = instance.inputs["modes"]
     period, centre = (int(n) for n in np.unravel_index(short.argmax(), short.shape))
+    when = data.calendar.written(period + 1)
     per_vehicle = data.lanes.usable[data.makes[:, product]].sum(axis=0) * modes.column("capacity")
     lacking = short.max(axis=0)[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
-        more = np.ceil(np.where(lacking > 0, lacking / per_vehicle, 0.0).max(axis=0) - 1e-9)
+        more = np.ceil(np.where(lacking > 0, lacking / per_vehicle, 0.0).max(axis=0) - ROUNDING)
     mode = int(more.argmin())
     fix = "Raise own_vehicles or hired_vehicles of the modes that go there."
     if np.isfinite(more[mode]):
@@ -121,7 +123,7 @@ def _fleet(instance: ProductionInstance, product: int, short: np.ndarray, carrie
     return (
         f"Centre '{instance.inputs['centres'].ids[centre]}' orders {amount(data.orders[product, period, centre])} "
         f"{instance.inputs.units.goods} "
-        f"of '{instance.inputs['products'].ids[product]}' in period {period + 1} at alpha {instance.fuzzy.alpha:g}, "
+        f"of '{instance.inputs['products'].ids[product]}' in period {when} at alpha {instance.fuzzy.alpha:g}, "
         f"but all own and hired vehicles together have a capacity of {amount(carried[period, centre])}. {fix}"
     )
 
@@ -151,7 +153,7 @@ def _plants(
         return [
             f"parameters.budget is {_money(instance, limit)}, but the cheapest plan that meets every order at alpha "
             f"{instance.fuzzy.alpha:g} costs {_money(instance, cheapest)}, carbon included. "
-            f"Raise the budget to at least {enough(cheapest * (1 + 1e-9))}."
+            f"Raise the budget to at least {enough(cheapest * (1 + ROUNDING))}."
         ]
     fixes = [
         fix
@@ -175,12 +177,15 @@ def _more(instance: ProductionInstance, model: Any, names: list[str], limits: Li
     steps = []
     plants = instance.inputs["plants"].ids
     for (name, i, h), extra in model.extra.items():
-        extra.setub(extra.value * (1 + 1e-9))
+        extra.setub(extra.value * (1 + ROUNDING))
         if extra.value > 0:
             now = instance.data.available[name][i, h]
-            steps.append(f"{name} of '{plants[i]}' in period {h + 1} from {amount(now)} to {enough(now + extra.value)}")
+            period = instance.data.calendar.written(h + 1)
+            steps.append(
+                f"{name} of '{plants[i]}' in period {period} from {amount(now)} to {enough(now + extra.value)}"
+            )
     fix = f"Raise {some(steps, 12)}"
     limit = instance.data.budget
     if limit is not None and (spending := least(model, model.spending, limits)) is not None and spending > limit:
-        fix += f"; and parameters.budget from {amount(limit)} to {enough(spending * (1 + 1e-9))}"
+        fix += f"; and parameters.budget from {amount(limit)} to {enough(spending * (1 + ROUNDING))}"
     return [fix] if steps else []

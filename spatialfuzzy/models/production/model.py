@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.freight import ordered, out_of_reach, spread, total_by
 from spatialfuzzy.models.inputs import Inputs
@@ -17,12 +18,12 @@ from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Provision, Rep
 from spatialfuzzy.models.production import diagnosis, formulation, lanes, report, verifier
 from spatialfuzzy.models.production.crisp import ProductionData, Schedule, crisp_data
 from spatialfuzzy.models.production.recourse import ProductionRecourse
+from spatialfuzzy.models.production.solver import ProductionSolver
 from spatialfuzzy.models.production.spec import LEG, SPECS, ProductionParameters
-from spatialfuzzy.models.production.tidy import Tidy
 from spatialfuzzy.models.production.validation import validate
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
-from spatialfuzzy.optimize.solver import MipSolver, Solver
+from spatialfuzzy.optimize.solver import Solver
 from spatialfuzzy.result import PlanData
 
 OBJECTIVES = {
@@ -48,6 +49,11 @@ class ProductionModel(Instance[ProductionParameters, ProductionData, Schedule]):
         self.data = crisp_data(inputs, parameters, fuzzy)
         self.objectives = tuple(self.objective(name) for name in self.data.prices)
         self.unscaled_aspiration = fuzzy.published
+
+    def examine(self, findings: Findings) -> None:
+        self.data.calendar.examine(findings)
+        for note in diagnosis.notes(self):
+            findings.warn(note)
 
     @classmethod
     def legs(cls, inputs: Inputs, parameters: ProductionParameters) -> list[tuple[str, str]]:
@@ -81,14 +87,14 @@ class ProductionModel(Instance[ProductionParameters, ProductionData, Schedule]):
         return ProductionRecourse(inputs, self.parameters, self.fuzzy)
 
     def solver(self, settings: SolverSettings) -> Solver:
-        return Tidy(self.data, MipSolver(self))
+        return ProductionSolver(self.data)
 
     def need(self) -> Floats:
         read = replace(self.inputs, tables=self.inputs.read)
         return total_by(read["centres"].ids, read["orders"].column("centre"), ordered(read, self.fuzzy))
 
     def balance(self) -> list[str]:
-        return [*diagnosis.balance(self), *diagnosis.notes(self)]
+        return diagnosis.balance(self)
 
     def infeasibilities(self) -> list[str]:
         return diagnosis.infeasibilities(self)

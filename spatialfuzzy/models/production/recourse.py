@@ -42,7 +42,7 @@ class ProductionRecourse(Recourse):
         self.needs = {"orders": Need(_ORDERS, Label("Orders not met", inputs.units.goods), "unit-km")}
         data = self._data = crisp_data(inputs, parameters, fuzzy)
         self._product, self._centre = (self._places("orders", name) for name in ("product", "centre"))
-        self._period = inputs["orders"].column("period").astype(int) - 1
+        self._period = data.calendar.numbers(inputs["orders"].column("period")) - 1
         self._program = program = Program()
         most = {decision: data.most[decision].copy() for decision in AT_PLANTS}
         most["backordered"][..., -1] = 0.0
@@ -88,7 +88,8 @@ class ProductionRecourse(Recourse):
             "plants": program.rows(plants, [(np.arange(plants)[:, None, None], ship, 1.0)]),
             "total": program.rows(1, [(0, ship, -1.0)]),
         }
-        when = self._places("resources", "plant") * periods + self.inputs["resources"].column("period").astype(int) - 1
+        period = data.calendar.numbers(self.inputs["resources"].column("period")) - 1
+        when = self._places("resources", "plant") * periods + period
         for name, usage in data.usage.items():
             output = self._at["contracted" if name == "contract" else "made"]
             used = (np.arange(plants * periods).reshape(plants, 1, periods), output, usage[..., None])

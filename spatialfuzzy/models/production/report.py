@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.language import N_, _, joined, numerals
-from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rounded_up, rows_of
+from spatialfuzzy.models.freight import AIMS_AT_LEVEL, ROUNDING, rounded_up, rows_of
 from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.instance import Report
-from spatialfuzzy.models.production import diagnosis
 from spatialfuzzy.models.production.crisp import AT_PLANTS, ProductionInstance, Schedule
 from spatialfuzzy.models.production.spec import LEG
 from spatialfuzzy.models.wording import amount, counted, in_unit
@@ -65,7 +64,7 @@ def report(instance: ProductionInstance, schedule: Schedule) -> Report:
     data = instance.data
     inputs = instance.inputs
     shipped = schedule["own"] + schedule["hired"]
-    periods = np.arange(1, data.orders.shape[1] + 1)
+    periods = np.array([data.calendar.written(h + 1) for h in range(data.orders.shape[1])])
     when = {"product": inputs["products"].ids, "period": periods}
     outputs = {decision: schedule[decision].sum(axis=(1, 2)) for decision in ("made", "contracted")}
     plants = pd.DataFrame({"open": True, "load": shipped.sum(axis=(1, 2, 3, 4)), "capacity": np.inf, **outputs})
@@ -94,7 +93,7 @@ def report(instance: ProductionInstance, schedule: Schedule) -> Report:
         labels=_labels(instance.inputs.units),
         decision=_decision(instance, schedule),
         tables=tables,
-        warnings=[*diagnosis.notes(instance), *_oddities(schedule, inputs.units.goods)],
+        warnings=_oddities(schedule, inputs.units.goods),
     )
 
 
@@ -132,9 +131,9 @@ def _resources(instance: ProductionInstance, schedule: Schedule, periods: np.nda
 
 def _oddities(schedule: Schedule, goods: str) -> list[str]:
     found = []
-    if (both := np.minimum(schedule["stock"], schedule["backordered"]).sum()) > 1e-9 * schedule["made"].sum():
+    if (both := np.minimum(schedule["stock"], schedule["backordered"]).sum()) > ROUNDING * schedule["made"].sum():
         found.append(f"The plan holds {in_unit(both, goods)} in stock while it owes the same goods. {AIMS_AT_LEVEL}")
-    if (never := schedule["backordered"][..., -1].sum()) > 1e-9 * schedule["made"].sum():
+    if (never := schedule["backordered"][..., -1].sum()) > ROUNDING * schedule["made"].sum():
         found.append(
             f"{in_unit(never, goods)} are shipped but never made: the published reading lets the last period end in "
             "back-orders. Set fuzzy.published = false for a plan to act on."
@@ -177,7 +176,7 @@ def _decision(instance: ProductionInstance, schedule: Schedule) -> list[str]:
                 share=numerals(f"{total['hired'] / shipped:.0%}"),
             )
         )
-    if total["backordered"] > 1e-9 * shipped:
+    if total["backordered"] > ROUNDING * shipped:
         most = schedule["backordered"].sum(axis=(0, 1)).max()
         sentences.append(
             _("Up to {amount} are on back-order at the plants when a period ends.", amount=in_unit(most, goods))

@@ -10,6 +10,7 @@ from pydantic import Field
 from spatialfuzzy.data.percent import Fraction
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.errors import Answer, InputError, Question
+from spatialfuzzy.models.periods import PeriodFormat
 from spatialfuzzy.settings import Settings
 
 _PLANT = FieldSpec("plant", "text", refers_to="plants")
@@ -82,6 +83,7 @@ SPECS = (
 
 
 class ProductionParameters(Settings):
+    period_format: PeriodFormat | None = None
     budget: float | None = Field(None, ge=0)
     carbon_price_per_g: float | None = Field(None, ge=0)
     cost_growth: Fraction = Field(0.0, gt=-1)

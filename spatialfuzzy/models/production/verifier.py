@@ -10,6 +10,7 @@ from pyproj import Geod
 
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.periods import Calendar
 from spatialfuzzy.models.production.spec import ProductionParameters
 from spatialfuzzy.models.verifying import at_most, crisp_rows, equal, flows_on, require
 from spatialfuzzy.result import PlanData
@@ -33,13 +34,16 @@ class _Audit:
         self.fuzzy = fuzzy
         self.making = crisp_rows(inputs, "making", fuzzy)
         self.products = crisp_rows(inputs, "products", fuzzy)
-        self.last = int(max(inputs.read["orders"].column("period")))
+        self.calendar = Calendar.of([inputs.read["orders"], inputs.read["resources"]], parameters.period_format)
+        last = self.calendar.number(max(inputs.read["orders"].column("period")))
+        self.periods = [self.calendar.written(number) for number in range(1, last + 1)]
         self.cost = self.hours = self.grams = 0.0
         self.sent: dict[Any, float] = defaultdict(float)
         self.received: dict[Any, float] = defaultdict(float)
 
     def growth(self, period: int) -> float:
-        return (1 + self.parameters.cost_growth) ** (period if self.fuzzy.published else period - 1)
+        number = self.calendar.number(period)
+        return (1 + self.parameters.cost_growth) ** (number if self.fuzzy.published else number - 1)
 
     def length(self, plant: int, centre: int, route: str) -> float:
         if route == "road":
@@ -95,13 +99,13 @@ class _Audit:
     def plants(self, plan: PlanData) -> None:
         listed = plan.tables["production"].to_dict("records")
         rows = {(row["plant"], row["product"], row["period"]): row for row in listed}
-        expected = {(*pair, period) for pair in self.making for period in range(1, self.last + 1)}
+        expected = {(*pair, period) for pair in self.making for period in self.periods}
         require(rows.keys() == expected and len(listed) == len(rows), "the production table has the wrong rows")
         used: dict[Any, float] = defaultdict(float)
         for (plant, product), given in self.making.items():
             stock = given["initial_stock"]
             owed = 0.0
-            for period in range(1, self.last + 1):
+            for period in self.periods:
                 row = rows[plant, product, period]
                 place = f"'{product}' at '{plant}' in period {period}"
                 prices = {"made": "unit", "contracted": "contract", "stock": "holding", "backordered": "backorder"}

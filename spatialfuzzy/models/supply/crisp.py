@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +33,16 @@ class Shipments:
     def received(self) -> Floats:
         return self.outbound.sum(axis=1)
 
+    @classmethod
+    def of_products(cls, each: Sequence[Shipments]) -> Shipments:
+        return cls(np.concatenate([one.inbound for one in each]), np.concatenate([one.outbound for one in each]))
+
+    def of_product(self, product: int) -> Shipments:
+        return Shipments(self.inbound[[product]], self.outbound[[product]])
+
+    def emptied(self) -> Shipments:
+        return Shipments(np.zeros(self.inbound.shape), np.zeros(self.outbound.shape))
+
 
 @dataclass(frozen=True, eq=False)
 class SupplyData:
@@ -38,24 +50,46 @@ class SupplyData:
     rate: Floats
     plant_capacity: Floats
     handling_capacity: Floats
+    #: The orders that some path can bring, and the same under the forecast, if there is one.
     orders: Floats
-    #: The orders under the forecast, if there is one.
     forecast: Floats | None
+    #: The other orders of the same retailers.
+    cut_off: Floats
     #: The shipments that can be made, and the cost of a unit of each, with all that it incurs at either end.
     can_bring: Mask
     can_deliver: Mask
     unit_cost: Shipments
     operating_cost: float
+    #: What is charged each period for all orders that no path can bring; and the same under the forecast.
+    lost_orders_cost: float
+    lost_forecast_cost: float
     backorder_cost: Floats
     outsource_cost: Floats
     lost_sale_cost: Floats
     whole_units: bool
 
+    @property
+    def fixed_cost(self) -> float:
+        """What a period costs whatever is shipped."""
+        return self.operating_cost + self.lost_orders_cost
+
+    @cached_property
+    def supplies(self) -> Mask:
+        """Products by plants by retailers: whether paths lead from the plant to an order there."""
+        return self.can_bring @ self.can_deliver
+
+    def shipping_cost(self, shipments: Shipments) -> float:
+        inbound = (self.unit_cost.inbound * shipments.inbound).sum()
+        return float(inbound + (self.unit_cost.outbound * shipments.outbound).sum())
+
     def cost(self, shipments: Shipments) -> float:
-        moving = (self.unit_cost.inbound * shipments.inbound).sum() + (
-            self.unit_cost.outbound * shipments.outbound
-        ).sum()
-        return float(moving) + self.operating_cost
+        return self.shipping_cost(shipments) + self.fixed_cost
+
+    def of_product(self, product: int) -> SupplyData:
+        """With just that product along the first axis."""
+        arrays = {name: value[[product]] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        arrays.pop("supplies", None)
+        return replace(self, **arrays, unit_cost=self.unit_cost.of_product(product))  # type: ignore[arg-type]
 
 
 SupplyInstance = Instance[SupplyParameters, SupplyData, Shipments]
@@ -74,35 +108,60 @@ def reached(inputs: Inputs) -> Mask:
     return stocked @ inputs.legs[OUTBOUND].linked
 
 
+def offered(inputs: Inputs) -> Mask:
+    """The products that some plant makes and some distributor handles, whether or not those are left out."""
+    products = inputs["products"].ids
+    made = np.isin(products, inputs.read["making"].column("product"))
+    return made & np.isin(products, inputs.read["handling"].column("product"))
+
+
 def crisp_data(inputs: Inputs, parameters: SupplyParameters, fuzzy: Fuzziness) -> SupplyData:
     def price(table: str, field: str) -> Floats:
         values = fuzzy.expected(inputs[table].fuzzy(field))
         return values if table == "products" else by_site(inputs, table, values)
 
-    up, down = (rounded_up, rounded_down) if parameters.whole_units else (np.asarray, np.asarray)
-    rate, handling = (by_site(inputs, t, fuzzy.low(inputs[t].fuzzy("capacity"))) for t in ("making", "handling"))
-    makes, handles = (by_site(inputs, table, 1.0) > 0 for table in ("making", "handling"))
-    orders = by_site(inputs, "orders", ordered(inputs, fuzzy))
-    forecast = None
+    def capacity(table: str) -> Floats:
+        return by_site(inputs, table, fuzzy.low(inputs[table].fuzzy("capacity")))
+
+    up = rounded_up if parameters.whole_units else np.asarray
+    down = rounded_down if parameters.whole_units else np.asarray
+    makes = by_site(inputs, "making", 1.0) > 0
+    handles = by_site(inputs, "handling", 1.0) > 0
+
+    # Retailers that are out of reach are charged too, so orders are taken from every row that was read.
+    every = replace(inputs, tables=inputs.read)
+    orders = by_site(every, "orders", ordered(every, fuzzy))
+    forecast = orders
     if "forecast" in inputs:
-        forecast = up(orders * by_site(inputs, "forecast", fuzzy.expected(inputs["forecast"].fuzzy("factor")), 1.0))
+        forecast = orders * by_site(every, "forecast", fuzzy.expected(every["forecast"].fuzzy("factor")), 1.0)
+    orders = up(orders)
+    forecast = up(forecast)
+    in_plan = [every["retailers"].position[retailer] for retailer in inputs["retailers"].ids]
+    lost = np.ones(orders.shape, bool)
+    lost[:, in_plan] = ~reached(inputs) & offered(inputs)[:, None]
+    deliverable = np.where(lost, 0.0, orders)[:, in_plan]
+    lost_sale_cost = price("products", "lost_sale_cost")
+
     per_km = price("products", "cost_per_unit_km")[:, None, None]
     making = price("making", "unit_cost") + price("making", "holding_cost") / 2
     return SupplyData(
-        rate=rate,
-        plant_capacity=down(rate),
-        handling_capacity=down(handling),
-        orders=up(orders),
-        forecast=forecast,
+        rate=capacity("making"),
+        plant_capacity=down(capacity("making")),
+        handling_capacity=down(capacity("handling")),
+        orders=deliverable,
+        forecast=np.where(lost, 0.0, forecast)[:, in_plan] if "forecast" in inputs else None,
+        cut_off=orders[:, in_plan] - deliverable,
         can_bring=makes[:, :, None] & inputs.legs[INBOUND].linked & handles[:, None],
-        can_deliver=handles[:, :, None] & inputs.legs[OUTBOUND].linked & (orders > 0)[:, None],
+        can_deliver=handles[:, :, None] & inputs.legs[OUTBOUND].linked & (deliverable > 0)[:, None],
         unit_cost=Shipments(
             making[:, :, None] + per_km * priced_km(inputs, *INBOUND) + price("handling", "unit_cost")[:, None],
             per_km * priced_km(inputs, *OUTBOUND) + price("orders", "holding_cost")[:, None] / 2,
         ),
-        operating_cost=float(fuzzy.expected(inputs.read["distributors"].fuzzy("operating_cost")).sum()),
+        operating_cost=float(fuzzy.expected(inputs["distributors"].fuzzy("operating_cost")).sum()),
+        lost_orders_cost=float(lost_sale_cost @ orders.sum(axis=1, where=lost)),
+        lost_forecast_cost=float(lost_sale_cost @ forecast.sum(axis=1, where=lost)),
         backorder_cost=price("products", "backorder_cost"),
         outsource_cost=price("products", "outsource_cost"),
-        lost_sale_cost=price("products", "lost_sale_cost"),
+        lost_sale_cost=lost_sale_cost,
         whole_units=parameters.whole_units,
     )

@@ -8,14 +8,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import pyomo.core as pyo
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.data import limits as size
+from spatialfuzzy.errors import Findings
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.freight import ordered, out_of_reach, rounded_up, total_by
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Provision, Report
-from spatialfuzzy.models.supply import diagnosis, formulation, recovery, report, verifier
-from spatialfuzzy.models.supply.crisp import Shipments, SupplyData, by_site, crisp_data, reached
+from spatialfuzzy.models.supply import diagnosis, disruptions, formulation, report, verifier
+from spatialfuzzy.models.supply.crisp import Shipments, SupplyData, by_site, crisp_data, offered, reached
 from spatialfuzzy.models.supply.recourse import SupplyRecourse
 from spatialfuzzy.models.supply.spec import INBOUND, OUTBOUND, SPECS, SupplyParameters
 from spatialfuzzy.optimize.limits import Limits
@@ -42,27 +45,31 @@ class SupplyModel(Instance[SupplyParameters, SupplyData, Shipments]):
     ) -> None:
         super().__init__(inputs, parameters, fuzzy, method)
         self.data = crisp_data(inputs, parameters, fuzzy)
-        self.objectives = (self.objective("cost", self.data.operating_cost),)
+        self.objectives = (self.objective("cost", self.data.fixed_cost),)
+
+    def examine(self, findings: Findings) -> None:
+        super().examine(findings)
+        diagnosis.examine(self, findings)
 
     @classmethod
     def legs(cls, inputs: Inputs, parameters: SupplyParameters) -> list[tuple[str, str]]:
-        recovery.validate(inputs, parameters)
+        disruptions.validate(inputs, parameters)
+        _check_size(inputs, parameters)
         return [INBOUND, OUTBOUND]
 
     @classmethod
     def cut_off(cls, inputs: Inputs, parameters: SupplyParameters) -> Mapping[str, Mask]:
         """A plant that can ship nowhere is left out, or its idle capacity would count towards catching up."""
-        made, handled = (
-            np.isin(inputs["products"].ids, inputs.read[t].column("product")) for t in ("making", "handling")
-        )
         wanted = by_site(inputs, "orders", inputs["orders"].fuzzy("quantity").high) > 0
         return {
             "plants": ~np.any(inputs.legs[INBOUND].linked, axis=1),
-            "retailers": out_of_reach(wanted, made & handled, reached(inputs)),
+            "retailers": out_of_reach(wanted, offered(inputs), reached(inputs)),
         }
 
     def formulate(self, *, exact: bool) -> Any:
-        return formulation.formulate(self.data)
+        model = formulation.ideal_plan(self.data, whole=self.data.whole_units)
+        model.open_distributor = pyo.Param(range(len(self.inputs["distributors"])), initialize=1)
+        return model
 
     def decode(self, model: Any) -> Shipments:
         return formulation.decode(self.data, model)
@@ -83,10 +90,10 @@ class SupplyModel(Instance[SupplyParameters, SupplyData, Shipments]):
         return total_by(read["retailers"].ids, read["orders"].column("retailer"), orders)
 
     def balance(self) -> list[str]:
-        return [*diagnosis.balance(self), *diagnosis.notes(self)]
+        return diagnosis.balance(self)
 
     def infeasibilities(self) -> list[str]:
-        return diagnosis.infeasibilities(self)
+        return super().infeasibilities() or diagnosis.infeasibilities(self)
 
     def explain(self, limits: Limits) -> str:
         return diagnosis.explain(self, limits)
@@ -96,3 +103,14 @@ class SupplyModel(Instance[SupplyParameters, SupplyData, Shipments]):
 
     def verify(self, plan: PlanData) -> dict[str, float]:
         return verifier.verify(plan, self.inputs, self.parameters, self.fuzzy)
+
+
+def _check_size(inputs: Inputs, parameters: SupplyParameters) -> None:
+    makers, handlers, buyers = (by_site(inputs, table, 1.0).sum(axis=1) for table in ("making", "handling", "orders"))
+    shipments = int(handlers @ (makers + buyers))
+    size.check_amounts(shipments, "The ideal plan", "products and pairs of places", "Merge retailers or products")
+    if stops := len(disruptions.disruptions(inputs, parameters)):
+        periods = parameters.recovery_periods or 0
+        fix = "Lower parameters.recovery_periods, keep fewer disruptions, or merge retailers or products"
+        size.check_amounts(shipments * periods, "A recovery", "products, periods and pairs of places", fix)
+        size.check_flows(stops * periods * int(buyers.sum()), f"The {stops:,} recoveries", fix)

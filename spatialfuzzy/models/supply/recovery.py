@@ -1,32 +1,21 @@
-"""Each disruption's backlog, the cheapest way to clear it, and the two baselines beside it."""
+"""The cheapest way to clear each disruption's backlog, and the two baselines beside it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.errors import InputError
-from spatialfuzzy.language import _
-from spatialfuzzy.models.freight import rounded_down, rounded_up
-from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.lexicographic import LinearProgram, Unsolved
+from spatialfuzzy.models.supply import formulation
 from spatialfuzzy.models.supply.crisp import Shipments, SupplyData
-from spatialfuzzy.models.supply.network import add_period, amounts_in, in_turn
-from spatialfuzzy.models.supply.spec import SupplyParameters
+from spatialfuzzy.models.supply.disruptions import Backlog, Disruption, backlog
 from spatialfuzzy.optimize.limits import Limits
-from spatialfuzzy.optimize.program import Program
 
-
-@dataclass(frozen=True)
-class Disruption:
-    plant: str
-    #: The plant's row among those in the plan; None if it was left out, and so has nothing to lose.
-    place: int | None
-    period: int
-    start: float
-    duration: float
+#: The periods that are planned first. With fewer, a backlog that is cleared at once would need a second solve.
+_FIRST_HORIZON = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,147 +27,119 @@ class Clearing:
     outsourced: Floats
     lost: Floats
 
+    @classmethod
+    def of(cls, data: SupplyData, periods: Sequence[Shipments], backordered: Floats, rest: Floats) -> Clearing:
+        """The `rest` is outsourced or lost, whichever is cheaper."""
+        outsourced = np.where((data.outsource_cost <= data.lost_sale_cost)[:, None], rest, 0.0)
+        return cls(periods, backordered, outsourced, rest - outsourced)
+
+    @classmethod
+    def of_products(cls, each: Sequence[Clearing]) -> Clearing:
+        return cls(
+            periods=[Shipments.of_products(period) for period in zip(*(one.periods for one in each), strict=True)],
+            backordered=np.concatenate([one.backordered for one in each], axis=1),
+            outsourced=np.concatenate([one.outsourced for one in each]),
+            lost=np.concatenate([one.lost for one in each]),
+        )
+
     def cost(self, data: SupplyData) -> float:
         waited = np.tensordot(np.arange(1, len(self.periods) + 1), self.backordered, 1)
-        prices = (data.backorder_cost, data.outsource_cost, data.lost_sale_cost)
-        penalties = sum(p @ q.sum(axis=1) for p, q in zip(prices, (waited, self.outsourced, self.lost), strict=True))
+        penalties = (
+            data.backorder_cost @ waited.sum(axis=1)
+            + data.outsource_cost @ self.outsourced.sum(axis=1)
+            + data.lost_sale_cost @ self.lost.sum(axis=1)
+        )
         return float(sum(data.cost(period) for period in self.periods) + penalties)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Recovery:
-    name: str
     disruption: Disruption
-    #: By product: the output lost, what the same period makes up, and what an earlier recovery still owed.
-    loss: Floats
-    caught_up: Floats
-    carried_over: Floats
-    #: Products by retailers.
-    backlog: Floats
+    backlog: Backlog
     clearing: Clearing
-    cost_if_lost: float
-    #: None when time ran out.
-    cost_by_rule: float | None
+    #: Whether `clearing` is proved to be the cheapest.
     proved: bool
-
-
-def disruptions(inputs: Inputs) -> list[Disruption]:
-    """In order of time."""
-    if "disruptions" not in inputs:
-        return []
-    columns = (inputs.read["disruptions"].column(field) for field in ("plant", "period", "start", "duration"))
-    found = [
-        Disruption(plant, inputs["plants"].position.get(plant), int(period), float(start), float(duration))
-        for plant, period, start, duration in zip(*columns, strict=True)
-    ]
-    return sorted(found, key=lambda stop: (stop.period, stop.start))
-
-
-def validate(inputs: Inputs, parameters: SupplyParameters) -> None:
-    if "disruptions" not in inputs or not len(table := inputs.read["disruptions"]):
-        return
-    start = table.column("start")
-    duration = table.column("duration")
-    faults = [
-        f"{table.where(row)}: start {start[row]:g} and duration {duration[row]:g} pass the end of the period. Both "
-        "are fractions of it, and add up to at most 1: put the rest of the stop in a row for the next period."
-        for row in np.flatnonzero(start + duration > 1 + 1e-9).tolist()
-    ]
-    faults += [
-        f"{table.where(row)}: unknown period 0. Periods are numbered from 1: correct it."
-        for row in np.flatnonzero(table.column("period") < 1).tolist()
-    ]
-    if parameters.recovery_periods is None:
-        faults.append("parameters.recovery_periods is missing. Add it: how many periods a recovery may take.")
-    if faults:
-        raise InputError(*faults)
+    cost_if_lost: float
+    #: None where it could not be worked out within the limits.
+    cost_by_rule: float | None = None
 
 
 def recoveries(
     data: SupplyData, ideal: Shipments, stops: Sequence[Disruption], periods: int, limits: Limits, *, published: bool
-) -> Iterator[Recovery]:
-    before: Recovery | None = None
-    for number, stop in enumerate(stops, 1):
-        loss, caught_up = _lost_output(data, ideal.made, stop, published)
-        carried_over = np.zeros(len(loss))
-        if before:
-            first_owed = max(stop.period - before.disruption.period + published, 1)
-            carried_over = before.clearing.backordered[first_owed - 1 :].sum(axis=(0, 2))
-        backlog = _shared(data, loss - caught_up + carried_over)
-        nothing = np.zeros_like(backlog)
-        all_lost = Clearing([ideal] * periods, np.zeros((periods, *backlog.shape)), nothing, backlog)
-        best, by_rule = _clear(data, backlog, periods, limits) if backlog.any() else (all_lost, all_lost)
-        before = Recovery(
-            *(
-                _("recovery {number}: {plant}, period {period}", number=number, plant=stop.plant, period=stop.period),
-                stop,
-                loss,
-                caught_up,
-                carried_over,
-                backlog,
-            ),
-            clearing=min(filter(None, (best, by_rule, all_lost)), key=lambda clearing: clearing.cost(data)),
-            cost_if_lost=all_lost.cost(data),
-            cost_by_rule=by_rule.cost(data) if by_rule else None,
-            proved=bool(best and by_rule),
-        )
-        yield before
+) -> list[Recovery]:
+    """A product that the limits leave unsolved has its backlog outsourced or lost. The baselines come last."""
+    products = [_Product(data.of_product(g), ideal.of_product(g), periods) for g in range(len(data.orders))]
+    found: list[Recovery] = []
+    for number, disruption in enumerate(stops, 1):
+        limits.announce(f"Planning recovery {number:,} of {len(stops):,}")
+        still_owed = np.zeros(data.orders.shape)
+        if found:
+            apart = disruption.number - found[-1].disruption.number
+            still_owed = found[-1].clearing.backordered[apart if published else apart - 1 :].sum(axis=0)
+        behind = backlog(data, ideal.made, disruption, still_owed, published=published)
+        solved = [product.cheapest(behind.owed[[g]], limits) for g, product in enumerate(products)]
+        each = [own or products[g].given_up(behind.owed[[g]]) for g, own in enumerate(solved)]
+        none_late = np.zeros((periods, *behind.owed.shape))
+        all_lost = Clearing([ideal] * periods, none_late, np.zeros(behind.owed.shape), behind.owed)
+        clearing = min(Clearing.of_products(each), all_lost, key=lambda one: one.cost(data))
+        found.append(Recovery(disruption, behind, clearing, all(solved), all_lost.cost(data)))
+    for number, recovery in enumerate(found, 1):
+        limits.announce(f"Comparing recovery {number:,} of {len(stops):,} with the paper's rule")
+        by_rule = [product.by_rule(recovery.backlog.owed[[g]], limits) for g, product in enumerate(products)]
+        if recovery.proved and all(by_rule):
+            recovery.cost_by_rule = Clearing.of_products([own for own in by_rule if own]).cost(data)
+    return found
 
 
-def _lost_output(data: SupplyData, made: Floats, stop: Disruption, published: bool) -> tuple[Floats, Floats]:
-    """By product, what the stop loses, and how much of that the rest of its period makes up."""
-    rate = data.rate
-    end = min(stop.start + stop.duration, 1.0)
-    loss = np.zeros(len(made))
-    if stop.place is not None:
-        own = rate[:, stop.place]
-        loss = np.maximum(np.minimum(own * end, made[:, stop.place]) - own * stop.start, 0.0)
-    spare = np.maximum(rate - made, 0.0)
-    in_time = rate * (1 - end)
-    possible = np.minimum(spare.sum(1), in_time.sum(1)) if published else np.minimum(spare, in_time).sum(1)
-    return loss, np.minimum(loss, possible)
+class _Product:
+    """Clears backlogs of one product. Its models are kept, since only the backlog differs between disruptions."""
 
+    def __init__(self, data: SupplyData, ideal: Shipments, periods: int) -> None:
+        self._data = data
+        self._ideal = ideal
+        self._periods = periods
+        self._programs: dict[int, LinearProgram] = {}
 
-def _shared(data: SupplyData, totals: Floats) -> Floats:
-    """Each product's backlog among the retailers, in proportion to their orders."""
-    ordered = data.orders.sum(axis=1, keepdims=True)
-    totals = rounded_up(totals) if data.whole_units else np.where(totals > 1e-9 * ordered[:, 0], totals, 0.0)
-    shares = totals[:, None] * data.orders / np.where(ordered > 0, ordered, 1.0)
-    if not data.whole_units:
-        return shares
-    whole = rounded_down(shares)  # the units left over go to the largest remainders
-    rank = np.argsort(np.argsort(whole - shares, axis=1, kind="stable"), axis=1)
-    return whole + (rank < (totals - whole.sum(axis=1))[:, None])
+    def given_up(self, owed: Floats) -> Clearing:
+        """With nothing delivered late. It needs no solve."""
+        return Clearing.of(self._data, [self._ideal] * self._periods, np.zeros((self._periods, *owed.shape)), owed)
 
+    def cheapest(self, owed: Floats, limits: Limits) -> Clearing | None:
+        """Where waiting is free, the goods still arrive as early as they can."""
+        return self._cleared(owed, ["cost"] if self._data.backorder_cost.all() else ["cost", "lateness"], limits)
 
-def _clear(data: SupplyData, backlog: Floats, count: int, limits: Limits) -> tuple[Clearing | None, Clearing | None]:
-    """The cheapest clearing, and the one by the paper's rule. Either is None if time ran out."""
-    program = Program()
-    periods = [add_period(program, data, data.orders) for _ in range(count)]
-    late = np.array([period.beyond for period in periods])
-    program.upper[late] = backlog
-    given_up, each = program.variables(backlog.shape), np.arange(backlog.size).reshape(backlog.shape)
-    program.rows(backlog.size, [(each, late, 1.0), (each, given_up, 1.0)], backlog.ravel(), backlog.ravel())
-    wait = np.arange(1, count + 1)[:, None, None]
-    price = np.minimum(data.outsource_cost, data.lost_sale_cost)
-    # Where waiting is free, a token price still has the goods arrive as early as they can.
-    waiting = (
-        np.where(data.backorder_cost > 0, data.backorder_cost, 1e-6 * (np.median(data.unit_cost.inbound) or 1.0))[
-            :, None
-        ]
-        * wait
-    )
-    running = [term for period in periods for term in period.cost]
-    program.objective("cost", [*running, (late, waiting), (given_up, price[:, None])])
-    program.objective("earliest", [(late, wait - count - 1)])
+    def by_rule(self, owed: Floats, limits: Limits) -> Clearing | None:
+        data = self._data
+        if (data.backorder_cost > np.minimum(data.outsource_cost, data.lost_sale_cost)).all():
+            return self.given_up(owed)
+        return self._cleared(owed, ["lateness", "cost"], limits)
 
-    def solved(*names: str) -> Clearing | None:
-        if (x := in_turn(program, names, limits)) is None:
-            return None
-        rest = amounts_in(data, x, given_up)
-        bought = rest * (data.outsource_cost <= data.lost_sale_cost)[:, None]
-        return Clearing([p.shipments(x) for p in periods], amounts_in(data, x, late), bought, rest - bought)
+    def _cleared(self, owed: Floats, objectives: Sequence[str], limits: Limits) -> Clearing | None:
+        """Plan ever more periods, until the last delivers nothing late. None if that is not reached.
 
-    best = solved("cost")
-    program.upper[late[:, data.backorder_cost > price]] = 0.0
-    return best, solved("earliest", "cost")
+        Later periods are alike but for a longer wait. So at the same dual prices they deliver nothing late either,
+        and each repeats that last one.
+        """
+        if not owed.any():
+            return self.given_up(owed)
+        data = self._data
+        horizon = min(_FIRST_HORIZON, self._periods)
+        while True:
+            try:
+                program = self._program(horizon, limits)
+                model = program.fixing(program.compiled.model.backlog, owed).minimised(objectives, limits)
+            except Unsolved:
+                return None
+            late = formulation.quantities(data, model.backordered, (self._periods, *owed.shape))
+            if horizon == self._periods or not late[horizon - 1].any():
+                break
+            horizon = min(2 * horizon, self._periods)
+        periods = [formulation.decode(data, period) for period in model.period.values()]
+        rest = formulation.quantities(data, model.outsourced, owed.shape)
+        rest += formulation.quantities(data, model.lost, owed.shape)
+        return Clearing.of(data, periods + periods[-1:] * (self._periods - horizon), late, rest)
+
+    def _program(self, horizon: int, limits: Limits) -> LinearProgram:
+        if horizon not in self._programs:
+            self._programs[horizon] = LinearProgram.of(lambda: formulation.recovery(self._data, horizon), limits)
+        return self._programs[horizon]

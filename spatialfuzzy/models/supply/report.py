@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,20 @@ from spatialfuzzy.language import N_, _, joined, numerals
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rows_of
 from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.instance import Report
+from spatialfuzzy.models.lexicographic import Unsolved
 from spatialfuzzy.models.supply import diagnosis
 from spatialfuzzy.models.supply.crisp import Shipments, SupplyInstance
-from spatialfuzzy.models.supply.network import best_effort, has_ties
-from spatialfuzzy.models.supply.recovery import Recovery, disruptions, recoveries
+from spatialfuzzy.models.supply.disruptions import Disruption, disruptions
+from spatialfuzzy.models.supply.follow_ups import best_effort, plants_with_ties
+from spatialfuzzy.models.supply.recovery import Recovery, recoveries
 from spatialfuzzy.models.supply.spec import FORECAST, IDEAL, INBOUND, OUTBOUND
+from spatialfuzzy.models.verifying import TOLERANCE
 from spatialfuzzy.models.wording import amount, counted, in_unit, listed
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.result import Label, Labels
+
+#: A forecast that is short by less than this share is met, but for the solver's tolerance.
+_MET = 1e-7
 
 
 def _labels(units: Units) -> Labels:
@@ -64,7 +71,7 @@ def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report
     data = instance.data
     sheet = _Sheet(instance)
     flows = sheet.flows(ideal, IDEAL, 1)
-    sheet.deliver(IDEAL, data.orders, ideal.received)
+    sheet.deliver(IDEAL, data.orders + data.cut_off, ideal.received, lost=data.cut_off)
     sheet.decision.append(
         _(
             "Each period, make and deliver {amount} to {retailers}, at a cost of {cost}.",
@@ -73,13 +80,14 @@ def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report
             cost=sheet.money(data.cost(ideal)),
         )
     )
-    if instance.inputs.unreachable:
-        lost = _("Orders for {amount} more cannot be reached.", amount=sheet.goods(instance.unreachable_need()))
-        sheet.decision[0] = joined([sheet.decision[0], lost])
+    if out_of_reach := instance.unreachable_need() + float(data.cut_off.sum()):
+        lost = _("Orders for {amount} more cannot be reached.", amount=sheet.goods(out_of_reach))
+        charge = _("The cost includes {cost} for those lost sales.", cost=sheet.money(data.lost_orders_cost))
+        sheet.decision[0] = joined([sheet.decision[0], lost, charge])
     sheet.recover(ideal, limits)
     if data.forecast is not None:
         sheet.forecast(data.forecast, limits)
-    sheet.question(ideal, limits)
+    sheet.note_other_ideals(ideal, limits)
     tables = {"production": sheet.production(ideal), "deliveries": _stacked(sheet.deliveries)}
     if sheet.extras["recoveries"]:
         summaries = pd.DataFrame(sheet.extras["recoveries"]).drop(columns="backordered_by_period")
@@ -93,7 +101,7 @@ def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report
             layer: pd.DataFrame({"open": True, "load": load.sum(axis=0), "capacity": capacity.sum(axis=0)})
             for layer, (load, capacity) in sites.items()
         },
-        demand=pd.DataFrame({"amount": data.orders.sum(axis=0), "served": ideal.received.sum(axis=0)}),
+        demand=pd.DataFrame({"amount": (data.orders + data.cut_off).sum(axis=0), "served": ideal.received.sum(axis=0)}),
         flows=flows,
         labels=_labels(instance.inputs.units),
         decision=sheet.decision,
@@ -117,13 +125,13 @@ class _Sheet:
         self.instance = instance
         self.data = instance.data
         self.inputs = instance.inputs
-        self.stops = disruptions(instance.inputs)
+        self.stops = disruptions(instance.inputs, instance.parameters)
         self.others: list[pd.DataFrame] = []
         self.deliveries: list[pd.DataFrame] = []
         self.backorders: list[pd.DataFrame] = []
         self.extras: dict[str, Any] = {"recoveries": []}
         self.decision: list[str] = []
-        self.warnings = diagnosis.notes(instance)
+        self.warnings: list[str] = []
         self.proved = True
 
     def goods(self, quantity: float) -> str:
@@ -153,21 +161,28 @@ class _Sheet:
         columns = dict.fromkeys(("backlog", "backordered", "outsourced", "lost"), 0.0) | fates
         self.deliveries.append(rows_of(wanted, axes, recovery=name, amount=wanted, served=served, **columns))
 
-    def unproved(self, what: str) -> None:
+    def unproved(self, what: str, limits: Limits) -> None:
         self.proved = False
-        self.warnings.append(f"Time ran out before {what}. Raise solver.time_limit_s.")
+        if limits.spent:
+            self.warnings.append(f"Time ran out before {what}. Raise solver.time_limit_s.")
+        else:
+            self.warnings.append(f"The solver gave up before {what}. Restate the amounts in units nearer to 1.")
 
     def forecast(self, orders: Floats, limits: Limits) -> None:
         self.extras["forecast_cost"] = None
-        if (plan := best_effort(self.data, orders, limits)) is None:
-            self.unproved("the forecast was planned, so it has no cost here")
+        limits.announce("Planning for the forecast")
+        try:
+            plan = best_effort(self.data, orders, limits)
+        except Unsolved:
+            self.unproved("the forecast was planned, so it has no cost here", limits)
             return
         self.others.append(self.flows(plan, FORECAST, 1))
         self.deliver(FORECAST, orders, plan.received)
         short = float((orders - plan.received).sum())
         total = self.goods(orders.sum())
-        if short <= 1e-7 * orders.sum():
-            self.extras["forecast_cost"] = cost = self.data.cost(plan)
+        if (orders - plan.received <= _MET * orders).all():
+            cost = self.data.shipping_cost(plan) + self.data.operating_cost + self.data.lost_forecast_cost
+            self.extras["forecast_cost"] = cost
             self.decision.append(
                 _(
                     "Under the forecast, orders come to {amount} and the cost to {cost}.",
@@ -190,10 +205,18 @@ class _Sheet:
         published = self.instance.fuzzy.published
         axes = {"period": np.arange(1, periods + 1), "product": self.inputs["products"].ids}
         axes["retailer"] = self.inputs["retailers"].ids
-        for recovery in recoveries(self.data, ideal, self.stops, periods, limits, published=published):
-            name = recovery.name
+        found = recoveries(self.data, ideal, self.stops, periods, limits, published=published)
+        for number, recovery in enumerate(found, 1):
+            disruption = recovery.disruption
+            plants = "; ".join(disruption.stops)
+            name = _(
+                "recovery {number}: {plant}, period {period}",
+                number=number,
+                plant=plants,
+                period=numerals(str(disruption.period)),
+            )
             clearing = recovery.clearing
-            backlog = recovery.backlog
+            backlog = recovery.backlog.owed
             self.others += [self.flows(shipments, name, m) for m, shipments in enumerate(clearing.periods, 1)]
             self.backorders.append(rows_of(clearing.backordered, axes, recovery=name, backordered=clearing.backordered))
             wanted = periods * self.data.orders + backlog
@@ -203,18 +226,26 @@ class _Sheet:
                 "lost": clearing.lost,
             }
             self.deliver(name, wanted, wanted - clearing.lost, backlog=backlog, **fates)
-            self.extras["recoveries"].append(summary := self._summary(recovery))
-            self.decision.append(self._sentence(summary))
+            summary = {"recovery": name, "plant": plants, **self._figures(recovery)}
+            self.extras["recoveries"].append(summary)
+            self.decision.append(self._sentence(disruption, summary))
             if not recovery.proved:
-                self.unproved(f"the cheapest plan for '{name}' and its baseline were proved")
+                self.unproved(
+                    f"the cheapest plan for '{name}' was found, so it delivers less late than it might", limits
+                )
+            elif recovery.cost_by_rule is None:
+                self.unproved(f"'{name}' was compared with the paper's rule", limits)
 
-    def _summary(self, recovery: Recovery) -> dict[str, Any]:
-        stop = recovery.disruption
+    def _figures(self, recovery: Recovery) -> dict[str, Any]:
+        spans = recovery.disruption.spans
+        backlog = recovery.backlog
         clearing = recovery.clearing
         return {
-            "recovery": recovery.name,
-            **{key: getattr(stop, key) for key in ("plant", "period", "start", "duration")},
-            **{key: float(getattr(recovery, key).sum()) for key in ("loss", "caught_up", "carried_over", "backlog")},
+            "period": recovery.disruption.period,
+            "start": spans[0][0],
+            "duration": round(sum(end - start for start, end in spans), 12),
+            **{key: float(getattr(backlog, key).sum()) for key in ("loss", "caught_up", "carried_over")},
+            "backlog": float(backlog.owed.sum()),
             **{key: float(getattr(clearing, key).sum()) for key in ("backordered", "outsourced", "lost")},
             "backordered_by_period": clearing.backordered.sum(axis=(1, 2)).tolist(),
             "cost": clearing.cost(self.data),
@@ -222,26 +253,28 @@ class _Sheet:
             "cost_by_rule": recovery.cost_by_rule,
         }
 
-    def question(self, ideal: Shipments, limits: Limits) -> None:
+    def note_other_ideals(self, ideal: Shipments, limits: Limits) -> None:
         """Say so where the recoveries rest on an ideal plan that is not the one cheapest."""
         if self.instance.method.method in ("aspiration", "multi_choice"):
-            cheapest = best_effort(self.data, self.data.orders, limits)
-            if cheapest and self.data.cost(ideal) > (least := self.data.cost(cheapest)) * (1 + 1e-6):
-                self.warnings.append(
-                    f"The ideal plan costs more than the {self.money(least)} that it could. {AIMS_AT_LEVEL}"
-                )
-                return
-        plants = {stop.plant: stop.place for stop in self.stops if stop.place is not None}
-        if tied := [plant for plant, place in plants.items() if has_ties(self.data, ideal, place, limits)]:
+            with suppress(Unsolved):
+                least = self.data.cost(best_effort(self.data, self.data.orders, limits))
+                if self.data.cost(ideal) > least * (1 + TOLERANCE):
+                    self.warnings.append(
+                        f"The ideal plan costs more than the {self.money(least)} that it could. {AIMS_AT_LEVEL}"
+                    )
+                    return
+        stopping = sorted({place for stop in self.stops for place in stop.places.values()})
+        if tied := plants_with_ties(self.data, ideal, stopping, limits):
+            names = listed(self.inputs["plants"].names[tied])
             self.warnings.append(
-                f"Other ideal plans of the same cost make more or less at {listed(map(self.plant, tied))}, and so "
+                f"Other ideal plans of the same cost make more or less at {names}, and so "
                 "would lose more or less in a stop. The recoveries hold for the amounts in the production table."
             )
 
-    def _sentence(self, recovery: dict[str, Any]) -> str:
-        plant = self.plant(recovery["plant"])
+    def _sentence(self, disruption: Disruption, recovery: dict[str, Any]) -> str:
+        plant = joined(map(self.plant, disruption.stops), N_(" or "))
         length = numerals(f"{recovery['duration']:.0%}")
-        period = recovery["period"]
+        period = numerals(str(disruption.period))
         if not recovery["backlog"]:
             return _(
                 "When {plant} stops for {share} of period {period}, nothing falls behind.",

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from pydantic import Field
 
-from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
 from spatialfuzzy.language import N_
+from spatialfuzzy.models.periods import PeriodFormat
 from spatialfuzzy.settings import Settings
 
 _PRODUCT = FieldSpec("product", "text", refers_to="products")
@@ -14,10 +17,12 @@ _RETAILER = FieldSpec("retailer", "text", refers_to="retailers")
 _CAPACITY = FieldSpec("capacity", is_count=True, adds_up=True)
 _UNIT_COST = FieldSpec("unit_cost")
 _HOLDING_COST = FieldSpec("holding_cost")
+#: The model does not choose among its distributors, so none is a candidate.
+_STATUS = replace(STATUS, default="required", choices=("required", "forbidden"))
 
 SPECS = (
     InputSpec("plants", "fixed"),
-    InputSpec("distributors", "fixed", (FieldSpec("operating_cost", is_count=True),)),
+    InputSpec("distributors", "sites", (FieldSpec("operating_cost", is_count=True), _STATUS)),
     InputSpec("retailers", "demand"),
     InputSpec(
         "products",
@@ -62,3 +67,4 @@ class SupplyParameters(Settings):
     #: Needed when there are disruptions.
     recovery_periods: int | None = Field(None, ge=1, le=1000)
     whole_units: bool = False
+    period_format: PeriodFormat | None = None

@@ -4,23 +4,32 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
+
+import networkx as nx
 
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.supply.spec import FORECAST, IDEAL, SupplyParameters
-from spatialfuzzy.models.verifying import at_most, crisp_rows, equal, require
+from spatialfuzzy.models.periods import Calendar
+from spatialfuzzy.models.supply.spec import FORECAST, IDEAL, INBOUND, OUTBOUND, SupplyParameters
+from spatialfuzzy.models.verifying import TOLERANCE, at_most, crisp_rows, equal, require
 from spatialfuzzy.result import PlanData
 
 #: By product and site.
 Amounts = dict[tuple[str, str], float]
+#: A plant, and from and until when it stands still.
+Stop = tuple[str, float, float]
 
 
 def verify(plan: PlanData, inputs: Inputs, parameters: SupplyParameters, fuzzy: Fuzziness) -> dict[str, float]:
     audit = _Audit(plan, inputs, parameters, fuzzy)
+    opened = plan.open.get("distributors", inputs["distributors"].ids)
+    require(set(opened) == set(inputs["distributors"].ids), "its open distributors are not the usable ones")
     require(set(plan.flows["recovery"]) <= {IDEAL}, "its flows hold more than the ideal plan")
     cost, made = audit.period(plan.flows.drop(columns="geometry").to_dict("records"), audit.demand, IDEAL)
+    cost += audit.lost_sales({})
     if "forecast" in inputs:
         audit.forecast()
     audit.recoveries(cost, made)
@@ -29,7 +38,9 @@ def verify(plan: PlanData, inputs: Inputs, parameters: SupplyParameters, fuzzy: 
 
 def _grouped(frame: Any, *keys: str) -> dict[Any, list[dict[str, Any]]]:
     groups = defaultdict(list)
-    for row in [] if frame is None else frame.drop(columns="geometry", errors="ignore").to_dict("records"):
+    columns = {} if frame is None else {name: frame[name].tolist() for name in frame if name != "geometry"}
+    for cells in zip(*columns.values(), strict=True):
+        row = dict(zip(columns, cells, strict=True))
         groups[tuple(row[key] for key in keys)].append(row)
     return groups
 
@@ -42,7 +53,11 @@ class _Audit:
         self.fuzzy = fuzzy
         self.products = crisp_rows(inputs, "products", fuzzy)
         self.making, self.handling = (crisp_rows(inputs, t, fuzzy, capacity="low") for t in ("making", "handling"))
-        self.orders = crisp_rows(inputs, "orders", fuzzy, quantity="band" if fuzzy.published else "high")
+        self.every = replace(inputs, tables=inputs.read)
+        self.all_orders = crisp_rows(self.every, "orders", fuzzy, quantity="band" if fuzzy.published else "high")
+        self.supplied = {key: self.retailers_of(*key) for key in self.making}
+        reached = {(product, retailer) for (product, _), own in self.supplied.items() for retailer in own}
+        self.orders = {key: order for key, order in self.all_orders.items() if key in reached}
         self.demand = {key: self.units(order["quantity"]) for key, order in self.orders.items()}
         self.flows = _grouped(plan.alternative_flows, "recovery", "period")
         self.deliveries = _grouped(plan.tables["deliveries"], "recovery")
@@ -50,10 +65,28 @@ class _Audit:
     def units(self, quantity: float) -> float:
         return math.ceil(round(quantity, 8)) if self.parameters.whole_units else quantity
 
+    def retailers_of(self, product: str, plant: str) -> set[str]:
+        """Those with an order that paths can bring from the plant."""
+        inputs = self.inputs
+        found: set[str] = set()
+        for distributor in inputs["distributors"].ids[inputs.legs[INBOUND].linked[inputs["plants"].position[plant]]]:
+            if (product, distributor) in self.handling:
+                linked = inputs.legs[OUTBOUND].linked[inputs["distributors"].position[distributor]]
+                found.update(inputs["retailers"].ids[linked])
+        return {retailer for retailer in found if self.all_orders.get((product, retailer), {}).get("quantity")}
+
+    def lost_sales(self, factors: Amounts) -> float:
+        """One period's charge for the orders that no path can bring."""
+        return sum(
+            self.products[key[0]]["lost_sale_cost"] * self.units(order["quantity"] * factors.get(key, 1.0))
+            for key, order in self.all_orders.items()
+            if key not in self.orders
+        )
+
     def period(self, flows: Iterable[Mapping[str, Any]], wanted: Amounts, name: str) -> tuple[float, Amounts]:
         """One period's cost and what each plant makes, given that each retailer must receive `wanted`."""
         inputs = self.inputs
-        cost = float(sum(self.fuzzy.expected(self.inputs.read["distributors"].fuzzy("operating_cost"))))
+        cost = float(sum(self.fuzzy.expected(inputs["distributors"].fuzzy("operating_cost"))))
         made: Amounts = defaultdict(float)
         taken_in = made.copy()
         sent_on = made.copy()
@@ -92,13 +125,12 @@ class _Audit:
         return defaultdict(float, rows)
 
     def forecast(self) -> None:
-        factors = crisp_rows(self.inputs, "forecast", self.fuzzy)
+        factors = {key: row["factor"] for key, row in crisp_rows(self.every, "forecast", self.fuzzy).items()}
         extras = self.plan.extras
-        wanted = {
-            k: self.units(o["quantity"] * factors.get(k, {"factor": 1})["factor"]) for k, o in self.orders.items()
-        }
+        wanted = {k: self.units(o["quantity"] * factors.get(k, 1.0)) for k, o in self.orders.items()}
         if extras["forecast_cost"] is not None:
-            equal(extras["forecast_cost"], self.period(self.flows[FORECAST, 1], wanted, FORECAST)[0], "forecast_cost")
+            cost = self.period(self.flows[FORECAST, 1], wanted, FORECAST)[0] + self.lost_sales(factors)
+            equal(extras["forecast_cost"], cost, "forecast_cost")
         elif "forecast_shortfall" in extras:
             served = self.stated(FORECAST, "served")
             self.period(self.flows[FORECAST, 1], served, FORECAST)
@@ -107,23 +139,27 @@ class _Audit:
             equal(sum(served.values()) + extras["forecast_shortfall"], sum(wanted.values()), "the forecast's total")
 
     def recoveries(self, ideal_cost: float, made: Amounts) -> None:
-        stops: list[Any] = []
+        stops = defaultdict(list)
         if "disruptions" in self.inputs:
-            columns = (self.inputs.read["disruptions"].column(f) for f in ("period", "start", "duration", "plant"))
-            stops = sorted(zip(*columns, strict=True), key=lambda stop: stop[:2])
+            table = self.inputs.read["disruptions"]
+            calendar = Calendar.of([table], self.parameters.period_format)
+            for row in crisp_rows(self.every, "disruptions", self.fuzzy).values():
+                stops[calendar.number(row["period"])].append(
+                    (row["plant"], row["start"], row["start"] + row["duration"])
+                )
         require(len(stops) == len(self.plan.extras["recoveries"]), "a disruption has no recovery")
         backorders = _grouped(self.plan.tables.get("backorders"), "recovery")
         earlier: list[dict[str, Any]] = []
         earlier_period = 0
-        for (period, start, duration, plant), summary in zip(stops, self.plan.extras["recoveries"], strict=True):
-            totals = {product: self.behind(product, plant, start, start + duration, made) for product in self.products}
+        for period, summary in zip(sorted(stops), self.plan.extras["recoveries"], strict=True):
+            apart = period - earlier_period
+            owed: Amounts = defaultdict(float)
             for row in earlier:
-                apart = period - earlier_period
                 if row["period"] > apart or (row["period"] == apart and not self.fuzzy.published):
-                    totals[row["product"]] += row["backordered"]
+                    owed[row["product"], row["retailer"]] += row["backordered"]
             earlier = backorders[summary["recovery"],]
             earlier_period = period
-            backlog = self.backlog(summary["recovery"], totals)
+            backlog = self.backlog(summary["recovery"], stops[period], made, owed)
             self.clearing(summary, backlog, earlier)
             losing = sum(self.products[product]["lost_sale_cost"] * units for (product, _), units in backlog.items())
             equal(
@@ -133,35 +169,57 @@ class _Audit:
                 if summary[baseline] is not None:
                     at_most(summary["cost"], summary[baseline], f"against {baseline}, the cost of a recovery")
 
-    def behind(self, product: str, plant: str, start: float, end: float, made: Amounts) -> float:
-        """What a stop loses of a product and its own period cannot make up."""
-        rates = {key: row["capacity"] for key, row in self.making.items() if key[0] == product}
-        if not (rate := rates.get((product, plant))):
-            return 0.0
-        loss = rate * max(0.0, min(end, made[product, plant] / rate) - start)
-        spare = [rates[key] - made[key] for key in rates]
-        in_time = [rates[key] * (1 - end) for key in rates]
-        catch_up = min(sum(spare), sum(in_time)) if self.fuzzy.published else sum(map(min, spare, in_time))
-        return max(0.0, loss - catch_up)
+    def loss(self, product: str, plant: str, stops: Sequence[Stop], made: Amounts) -> float:
+        """What the plant would have made while it stands still."""
+        rate = self.making[product, plant]["capacity"]
+        running_until = made[product, plant] / rate if rate else 0.0
+        counted_until = 0.0
+        idle = 0.0
+        for _, start, end in sorted(stop for stop in stops if stop[0] == plant):
+            idle += max(0.0, min(end, running_until) - max(start, counted_until))
+            counted_until = max(counted_until, end)
+        return rate * idle
 
-    def backlog(self, name: str, totals: Mapping[str, float]) -> Amounts:
-        """The stated backlog, which must share each product's total in proportion to the orders."""
+    def catch_up(self, product: str, retailers: set[str], end: float, made: Amounts) -> float:
+        """What the plants that reach any of these retailers can still make in the period."""
+        helpers = [key for key, own in self.supplied.items() if key[0] == product and own & retailers]
+        spare = [self.making[key]["capacity"] - made[key] for key in helpers]
+        in_time = [self.making[key]["capacity"] * (1 - end) for key in helpers]
+        return min(sum(spare), sum(in_time)) if self.fuzzy.published else sum(map(min, spare, in_time))
+
+    def backlog(self, name: str, stops: Sequence[Stop], made: Amounts, owed: Amounts) -> Amounts:
+        """The stated backlog. In each connected part of a product's chain, it is shared in proportion to the orders."""
         stated = self.stated(name, "backlog")
-        for product, total in totals.items():
-            orders = {key: quantity for key, quantity in self.demand.items() if key[0] == product and quantity}
-            equal(sum(stated[key] for key in orders), self.units(total), f"the backlog of '{product}' in the {name}")
-            ordered = sum(orders.values())
-            for key, quantity in orders.items():
-                off = abs(stated[key] - self.units(total) * quantity / ordered)
+        stopped = {plant for plant, _, _ in stops}
+        chain = nx.Graph(
+            [
+                ((*key, "plant"), (key[0], retailer, "retailer"))
+                for key, own in self.supplied.items()
+                for retailer in own
+            ]
+        )
+        for part in nx.connected_components(chain):
+            product = next(iter(part))[0]
+            plants = [site for _, site, kind in part if kind == "plant" and site in stopped]
+            retailers = {site for _, site, kind in part if kind == "retailer"}
+            sharing = {retailer for plant in plants for retailer in self.supplied[product, plant]} or retailers
+            loss = sum(self.loss(product, plant, stops, made) for plant in plants)
+            total = max(0.0, loss - self.catch_up(product, sharing, max(end for _, _, end in stops), made))
+            total = self.units(total + sum(owed[product, retailer] for retailer in retailers))
+            ordered = sum(self.demand[product, retailer] for retailer in sharing)
+            in_all = sum(stated[product, retailer] for retailer in retailers)
+            equal(in_all, total, f"the backlog of '{product}' in the {name}", among=ordered)
+            for retailer in sharing:
+                off = abs(stated[product, retailer] - total * self.demand[product, retailer] / ordered)
                 require(
-                    off < (1 if self.parameters.whole_units else 1e-6 * max(total, *orders.values())),
+                    off < (1 if self.parameters.whole_units else TOLERANCE * max(total, ordered)),
                     f"the {name} is unfair",
                 )
         return stated
 
     def clearing(self, summary: Mapping[str, Any], backlog: Amounts, backorders: list[dict[str, Any]]) -> None:
         name = summary["recovery"]
-        cost = 0.0
+        cost = (self.parameters.recovery_periods or 0) * self.lost_sales({})
         late: Amounts = defaultdict(float)
         for period in range(1, (self.parameters.recovery_periods or 0) + 1):
             wanted = dict(self.demand)

@@ -43,6 +43,24 @@ def starter():
     return sf.read_scenario(next(path for path in starter_files("production") if path.suffix == ".toml")).problem()
 
 
+def test_periods_written_as_months_are_asked_about_and_kept_in_the_results():
+    given = by_hand()
+    for table in ("orders", "resources"):
+        given[table]["period"] = [202612, 202701]
+    with pytest.raises(sf.InputError) as asked:
+        solve(given)
+    assert asked.value.questions[0].answers[0].changes == {"parameters.period_format": "months"}
+    plan = solve(given, parameters={"period_format": "months", "cost_growth": 0.1})
+    assert plan.value == pytest.approx(solve(by_hand(), parameters={"cost_growth": 0.1}).value)
+    assert plan.tables["production"]["period"].tolist() == [202612, 202701]
+
+
+def test_too_large_a_plan_is_refused_before_it_is_built(monkeypatch):
+    monkeypatch.setattr("spatialfuzzy.data.limits.MOST_AMOUNTS", 3)
+    with pytest.raises(sf.InputError, match=r"4 amounts to decide.*fewer periods"):
+        solve(by_hand())
+
+
 def test_a_plan_worked_out_by_hand():
     plan = solve(by_hand())
     wanted = {"cost": 1900 + 30 * 5 + 160 * 2 + 30 * 4, "delivery_time": 4 * 190 / 50, "carbon_cost": 0.3 * 190}

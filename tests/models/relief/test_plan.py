@@ -110,6 +110,15 @@ def test_half_a_problem_still_has_a_proved_plan(layer, field, value, engine):
     assert value != "required" or plan.open["depots"] == ["w0", "w1"]
 
 
+def test_a_penalty_is_blamed_only_when_the_plan_is_optimal():
+    layers, matrices = valley(4)
+    layers["demand"] = layers["demand"].assign(goods=1, shortage_cost=0)
+    task = build_task(problem(layers, matrices).study)
+    report = task.instance.report(task.decide().best.solution, task.limits())
+    assert "A higher shortage_cost" in " ".join(report.notes(optimal=True))
+    assert "_cost" not in " ".join(report.notes(optimal=False))
+
+
 def test_costs_use_km_whatever_the_impedance():
     layers, matrices = valley(4)
     timed = {leg: table.assign(minutes=7 - table["km"]) for leg, table in matrices.items()}

@@ -31,6 +31,15 @@ def by_hand():
     return given, legs(given, lambda shape: np.ones(shape))
 
 
+def two_banks():
+    """p1 reaches only r1, through w, and p2 only r2, through x. A unit costs 12 for r1 and 14 for r2."""
+    given, _ = by_hand()
+    given["distributors"] = ids("w", "x", operating_cost=[50, 70])
+    given["making"]["capacity"] = [100, 300]
+    given["handling"] = pd.DataFrame({"product": "g", "distributor": ["w", "x"], "capacity": 500, "unit_cost": 0})
+    return given, {pair: rows.iloc[[0, 3]] for pair, rows in legs(given, np.ones).items()}
+
+
 def legs(given, draw):
     pairs = [("plants", "distributors"), ("distributors", "retailers")]
     return {(a, b): matrix(given[a], given[b], draw((len(given[a]), len(given[b])))) for a, b in pairs}

@@ -1,12 +1,15 @@
+import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import spatialfuzzy as sf
 from spatialfuzzy.errors import PlanCheckError
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.scenario.examples import starter_files
 from tests.models import methods
-from tests.models.supply.chains import by_hand, drawn, ids, legs, problem, stops
+from tests.models.supply.chains import by_hand, drawn, ids, legs, problem, stops, two_banks
 
 
 def test_the_starter_solves_and_its_flows_are_the_ideal_plan_alone():
@@ -80,7 +83,51 @@ def test_a_retailer_with_no_path_is_named_and_left_out():
     layers, matrices = by_hand()
     matrices["distributors", "retailers"] = matrices["distributors", "retailers"].iloc[:1]
     plan = problem(layers, matrices).solve()
-    assert (plan.unreachable, plan.value, list(plan.demand["amount"])) == (["r2"], pytest.approx(1010), [80, 40])
+    assert (plan.unreachable, plan.value, list(plan.demand["amount"])) == (
+        ["r2"],
+        pytest.approx(1010 + 40 * 40),
+        [80, 40],
+    )
+
+
+def test_a_forbidden_distributor_ships_nothing_and_is_not_paid():
+    layers, _ = two_banks()
+    layers["distributors"]["status"] = ["forbidden", ""]
+    plan = problem(layers, legs(layers, lambda shape: np.ones(shape))).solve()
+    assert (plan.open, plan.value) == ({"distributors": ["x"]}, pytest.approx(70 + 100 * 12 + 20 * 14))
+    layers["distributors"]["status"] = ["candidate", ""]
+    with pytest.raises(sf.InputError, match=r"candidate.*required"):
+        problem(layers, legs(layers, np.ones)).solve()
+
+
+def test_an_order_that_no_path_can_bring_is_charged_in_every_plan():
+    # Only p2 makes h, and it cannot reach r1, whose 5 units are lost at 100 each.
+    layers, matrices = two_banks()
+    more = {
+        "products": layers["products"].assign(id="h", lost_sale_cost=100),
+        "making": layers["making"].iloc[1:].assign(product="h"),
+        "handling": layers["handling"].assign(product="h"),
+        "orders": layers["orders"].iloc[:1].assign(product="h", quantity=5),
+    }
+    layers |= {name: pd.concat([layers[name], rows], ignore_index=True) for name, rows in more.items()}
+    layers["forecast"] = pd.DataFrame({"product": ["h"], "retailer": "r1", "factor": 2})
+    plan = problem(layers, matrices).solve()
+    ideal = 120 + 80 * 12 + 40 * 14 + 500
+    assert (plan.value, plan.extras["forecast_cost"]) == pytest.approx((ideal, ideal + 500))
+    assert plan.extras["recoveries"][0]["cost_if_lost"] == pytest.approx(3 * ideal + 30 * 40)
+    assert plan.demand["state"].tolist() == ["partly served", "served"]
+
+
+@pytest.mark.parametrize(("flooded", "value"), [("plants", 120 + 120 * 14), ("distributors", 70 + 1200 + 280)])
+def test_a_plant_or_distributor_inside_a_hazard_is_left_out(flooded, value):
+    layers, _ = two_banks()
+    matrices = {pair: sf.Matrix(rows, check_positions=False) for pair, rows in legs(layers, np.ones).items()}
+    for name in ("plants", "distributors", "retailers"):
+        layers[name] = layers[name].assign(lon=[10.0 if name == flooded else 10.004, 10.005], lat=45.0)
+    flood = sf.Hazard(gpd.GeoDataFrame(geometry=[shapely.box(9.999, 44.999, 10.001, 45.001)], crs=4326), roads=1)
+    plan = sf.SupplyProblem(**layers, matrices=matrices, hazards=[flood], parameters={"recovery_periods": 3}).solve()
+    assert plan.value == pytest.approx(value)
+    assert plan.sites.loc[plan.sites["left_out"] != "", "layer"].tolist() == [flooded]
 
 
 @pytest.mark.parametrize(
