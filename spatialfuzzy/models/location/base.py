@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.errors import Findings
 from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, Provision, Report
-from spatialfuzzy.models.location import report
+from spatialfuzzy.models.location import doubts, report
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG, SPECS, LocationParameters
 from spatialfuzzy.optimize.limits import Limits
@@ -32,6 +33,10 @@ class LocationBase(Instance[LocationParameters, Data, Assignment]):
     @classmethod
     def cut_off(cls, inputs: Inputs, parameters: LocationParameters) -> Mapping[str, Mask]:
         return {"demand": ~inputs.legs[LEG].reached()}
+
+    def examine(self, findings: Findings) -> None:
+        super().examine(findings)
+        doubts.examine(self.inputs, self.parameters, [objective.name for objective in self.objectives], findings)
 
     def fixing(self, counts: Mapping[str, int]) -> dict[str, Any]:
         return {**counts, "budget": None}
