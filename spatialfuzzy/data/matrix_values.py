@@ -38,12 +38,7 @@ def no_path_cells(
         usual = bool(is_marker([top, least]).any()) or (top > 2 * largest and rest > 0)
         if not ((limit and top > 2 * rest) or (usual and top > 5 * rest)):
             times = int((values == top).sum())
-            if times > 1:
-                is_far = top > _LONG * largest and top > (5 if top == round(top, -2) or top == 99 else 20) * rest
-                is_doubtful = limit or usual or is_far or (top in _TYPED and top > 2 * rest)
-            else:
-                is_doubtful = top in _TYPED and top > 5 * rest
-            if stated is None and rest > 0 and is_doubtful:
+            if stated is None and rest > 0 and _is_doubtful(float(top), times, rest, largest):
                 findings.ask(_may_be_no_path(float(top), times, rest, tops, where))
                 found |= values == top
             break
@@ -56,6 +51,21 @@ def no_path_cells(
         found |= band
         left &= ~band
     return found
+
+
+def _is_doubtful(top: float, times: int, rest: float, largest: float) -> bool:
+    """Whether the largest value stands apart from the rest. The more it looks like a marker, the less apart it need be.
+
+    Being repeated says little, since a matrix with the same points on both sides repeats every trip.
+    """
+    if times == 1:
+        return top in _TYPED and top > 5 * rest
+    if is_scaled_limit(top) or (top < 1e9 and is_marker(top)):
+        return top > 1.2 * rest
+    if top in _TYPED:
+        return top > 2 * rest
+    is_round = top == 99 or top == round(top, -2)
+    return top > _LONG * largest and top > (5 if is_round else 20) * rest
 
 
 def _may_be_no_path(top: float, times: int, rest: float, greater: list[float], where: str) -> Question:

@@ -200,6 +200,7 @@ def test_a_key_names_the_numbers_for_no_path(tmp_path):
     for row in ("999,999", "999,3", "500,500"):
         with pytest.raises(InputError, match=rf"no_path = \[{row[:3]}\]"):
             align(write(tmp_path, f"km,s1,s2\n007,{row}\nNA,1,2\n"))
+    assert align(write(tmp_path, "km,s1,s2\n007,400000,575461\nNA,575461,7\n"))[0].max() == 575461
     assert align(write(tmp_path, "km,s1,s2\n007,0.1,5\nNA,5,0.1\n"))[0].max() == 5
     with pytest.raises(InputError, match="no_path should list numbers"):
         Matrix("od.csv", no_path="big")
