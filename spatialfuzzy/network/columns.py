@@ -1,102 +1,101 @@
-"""The tags of a road layer: which column gives each, what its values mean, and what was left unused."""
+"""The tags of a road layer: which column gives each, and which columns are in doubt."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator
 
-from spatialfuzzy.data.osm.tags import parse_maxspeed, split_values
-from spatialfuzzy.errors import Findings, InputError, some, suggest
-from spatialfuzzy.network.recognise import ACCESS_WORDS, BRIDGE_KINDS, RECOGNISED, Column, Likeness, speed_unit
-from spatialfuzzy.network.rules import ACCESS, KEYS, MISSING, NO, YES, RoadRules, bridges, each, ferries, is_set
-from spatialfuzzy.network.values import (
-    STRUCTURES,
-    OnewayCodes,
-    SpeedUnit,
-    as_access,
-    in_mph,
-    names_structure,
-    oneway_meanings,
-)
-from spatialfuzzy.settings import Settings
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.errors import Answer, Findings, InputError, Question, some, suggest
+from spatialfuzzy.network.cells import each
+from spatialfuzzy.network.codes import Decoder
+from spatialfuzzy.network.explaining import explain
+from spatialfuzzy.network.options import LineOptions
+from spatialfuzzy.network.recognise import RECOGNISED, Column, Likeness
+from spatialfuzzy.network.rules import GRAPH_KEYS, KEYS, OSM_CLASSES, SPEED_KEYS, RoadRules, ferries
+from spatialfuzzy.network.translating import Translator
+from spatialfuzzy.network.vocabulary import YES, Kind, kind_of
 
-TOLERANCE_M = 1.0
 LEVEL_KEYS = ("from_level", "to_level")
-LINE_KEYS = (*KEYS, *LEVEL_KEYS, "osmid")
+LINE_KEYS = (*KEYS, *LEVEL_KEYS, *GRAPH_KEYS)
 #: Other usual names of a tag's column: Geofabrik's, and what a Shapefile cuts a name to.
-_ALIASES = {"highway": "fclass", "oneway": "one_way", "motor_vehicle": "motor_vehi", "maxspeed": "max_speed"}
+_ALIASES = {
+    "highway": "fclass",
+    "oneway": "one_way",
+    "maxspeed": "max_speed",
+    "motor_vehicle": "motor_vehi",
+    "maxspeed:forward": "maxspeed_f",
+    "maxspeed:backward": "maxspeed_b",
+    "construction": "constructi",
+    "flood_prone": "flood_pron",
+    "travel_time": "travel_tim",
+}
 #: Columns that only a layer made from OpenStreetMap has.
 _OF_OSM = ("osm_id", "osmid", "other_tags", "fclass")
 #: Columns that, where the class is blank, show a line to be something else than a road.
-_OF_OTHER_LINES = (
-    "osm_id",
-    "other_tags",
-    "waterway",
-    "railway",
-    "aerialway",
-    "barrier",
-    "power",
-    "natural",
-    "boundary",
+_OF_OTHER_LINES = frozenset(
+    {"osm_id", "other_tags", "waterway", "railway", "aerialway", "barrier", "power", "natural", "boundary"}
 )
 #: Tags whose name, on an agency's column, mostly means something else. They are taken only if they hold these values.
-_ONLY_WITH = {"route": {"ferry"}, "status": {"impassable"}, "area": {"yes"}}
-_ONLY_DRIVING = ("oneway", "maxspeed")
-_DIRECTIONS = {(1, 1): "both ways", (1, 0): "only as drawn", (0, 1): "only against the drawing", (0, 0): "closed"}
-
-
-class LineOptions(Settings):
-    """How to read a layer of lines as roads."""
-
-    #: The layer's own names for OpenStreetMap's tags; "" says that no column holds a tag.
-    columns: dict[str, str] = Field(default_factory=dict)
-    oneway_codes: OnewayCodes | None = None
-    #: The unit of speeds that state none. By default it is told from the column's name and values.
-    speed_unit: SpeedUnit | None = None
-    tolerance_m: float = TOLERANCE_M
-
-    @field_validator("oneway_codes", mode="before")
-    @classmethod
-    def _known_meanings(cls, given: Any) -> Any:
-        if isinstance(given, dict) and not given.keys() <= OnewayCodes.model_fields.keys():
-            raise ValueError("its keys can only be forward, backward, both and closed")
-        return given
+_ONLY_WITH = {"route": {"ferry"}, "area": {"yes"}, "construction": YES}
+_ONLY_DRIVING = ("oneway", *SPEED_KEYS)
+#: A question about a column of classes offers each value as no road, if it has no more than this.
+_MOST_CLASSES_OFFERED = 6
 
 
 class LayerTags:
-    """Reads a layer's attributes into `tags`, which has a column of text for each of `LINE_KEYS`."""
+    """Reads a layer's attributes into `tags`, which has a column of text for each of `LINE_KEYS`.
+
+    `drawn` is (rows, 2): the steps east and north from each line's start to its end. Questions about bridges go to
+    `about_bridges`, since they matter only under a hazard that leaves bridges open.
+    """
 
     def __init__(
-        self, attributes: pd.DataFrame, source: str, options: LineOptions, rules: RoadRules, findings: Findings
+        self,
+        attributes: pd.DataFrame,
+        drawn: Floats,
+        source: str,
+        options: LineOptions,
+        rules: RoadRules,
+        findings: Findings,
+        *,
+        from_osm: bool = False,
     ) -> None:
         self._source = source
         self._options = options
         self._rules = rules
         self._findings = findings
+        self.about_bridges = Findings()
         self._columns = {str(name).casefold(): Column(str(name), attributes[name]) for name in attributes}
+        self.is_from_osm = from_osm or any(name in self._columns for name in _OF_OSM)
+        decoder = Decoder(source, self.is_from_osm, findings)
+        self._translator = Translator(decoder, options, rules, drawn, is_geofabrik="fclass" in self._columns)
+
         self._taken = self._named()
-        self._guessed = self._recognise()
+        likeness = self._likenesses()
+        self._guessed = self._take_sure(likeness)
         self.tags = pd.DataFrame("", attributes.index, list(LINE_KEYS), dtype=object)
         for key, column in self._taken.items():
-            self.tags[key] = pd.Series(self._translated(key, column), attributes.index, dtype=object)
-        self._is_no_road = self._without_class()
-
-    @property
-    def is_from_osm(self) -> bool:
-        return any(name in self._columns for name in _OF_OSM)
-
-    @property
-    def roads(self) -> np.ndarray:
-        """Which rows are roads or ferries at all."""
-        return ~self._is_no_road
+            cells = self._translated(key, column, self._findings_for(key), guessed=key in self._guessed)
+            self.tags[key] = pd.Series(cells, attributes.index, dtype=object)
+        for (key, column), how in likeness.items():
+            if how and column not in self._taken.values():
+                self._settle_unused(key, column, how)
+        #: Which rows are roads or ferries at all.
+        self.roads = ~self._without_class()
 
     def facts(self) -> dict[str, str]:
         """For `check`: each tag's column, with its commonest values and their meaning, and the columns not used."""
-        facts = {f"column for {key}": self._explained(key, column) for key, column in self._taken.items()}
+        tags = self.tags[[*self._taken]]
+        if "highway" in tags:
+            tags = tags.assign(highway=tags["highway"].where(self.roads, "no"))
+        facts = {}
+        for key, column in self._taken.items():
+            name = f"{column.name} (recognised)" if key in self._guessed else column.name
+            meanings = explain(key, column, tags[key], self._rules)
+            facts[f"column for {key}"] = f"{name}: {meanings}" if meanings else name
         if absent := [key for key in ("highway", "oneway", "maxspeed", "bridge", "access") if key not in self._taken]:
             facts["no column for"] = ", ".join(absent)
         if unused := [column.name for column in self._unused()]:
@@ -129,23 +128,51 @@ class LayerTags:
             raise InputError(*faults)
         spoken_for = list(taken.values())
         for key in (key for key in LINE_KEYS if key not in given):
-            found = [self._columns.get(name) for name in (key, _ALIASES.get(key, key))] + [self._packed(key)]
-            if fitting := [column for column in found if column and column not in spoken_for and _fits(key, column)]:
+            names = (key, key.replace(":", "_"), _ALIASES.get(key, key))
+            found = [column for column in (*map(self._columns.get, names), self._packed(key)) if column]
+            if fitting := [column for column in found if column not in spoken_for and self._fits(key, column)]:
                 taken[key] = fitting[0]
         return taken
+
+    def _fits(self, key: str, column: Column) -> bool:
+        """Whether a column that bears a tag's name holds that tag. QGIS, for one, writes file names in `layer`."""
+        if key == "layer":
+            return column.share(lambda value: value.lstrip("+-").isdecimal()) > 0.5
+        if key == "status":
+            return RECOGNISED[key].test(column) == Likeness.SURE
+        if key in ("speed_kph", "travel_time"):  # only OSMnx's are sure to be in km/h and seconds, with 0 for closed
+            return "osmid" in self._columns or {"u", "v"} <= self._columns.keys()
+        if key in _ONLY_WITH and not (key == "construction" and self.is_from_osm):
+            return not _ONLY_WITH[key].isdisjoint(column.counts.index)
+        return bool((column.cells != "").any())
 
     def _packed(self, key: str) -> Column | None:
         """A tag from `other_tags`, where GDAL, and so QGIS, keeps most of an extract's."""
         if not (packed := self._columns.get("other_tags")):
             return None
         mark = f'"{key}"=>"'
+        if mark not in packed.all_text:
+            return None
         values = each(packed.cells, lambda text: text.partition(mark)[2].partition('"')[0], object)
-        return Column(packed.name, pd.Series(values, packed.cells.index, dtype="string")) if values.any() else None
+        return Column(packed.name, pd.Series(values, packed.cells.index, dtype="string"))
 
-    def _recognise(self) -> set[str]:
-        """Take the columns that surely hold a missing tag, and warn of every other that may. Returns those tags."""
-        keys = [key for key in RECOGNISED if key not in self._options.columns]
-        likeness = {(key, column): self._likeness(key, column) for key in keys for column in self._unused()}
+    def _likenesses(self) -> dict[tuple[str, Column], Likeness]:
+        """How much each column that is still free looks like each tag that the user has not settled."""
+        # A name such as `source:maxspeed` or `bridge:name` is another of OpenStreetMap's tags.
+        free = [column for column in self._unused() if ":" not in column.name]
+        keys = [key for key in RECOGNISED if key not in self._options.columns or key == "highway"]
+        if self._options.columns.get("highway") == "":
+            keys.remove("highway")
+        return {(key, column): self._likeness(key, column) for key in keys for column in free}
+
+    def _likeness(self, key: str, column: Column) -> Likeness:
+        how = RECOGNISED[key].test(column)
+        if key == "oneway" and how and (codes := self._options.oneway_codes):
+            return Likeness.SURE if column.holds_only(codes.meanings()) else how
+        return how
+
+    def _take_sure(self, likeness: dict[tuple[str, Column], Likeness]) -> set[str]:
+        """Take the columns that surely hold a missing tag. Returns those tags."""
         guessed = set()
         for (key, column), how in likeness.items():
             if how == Likeness.SURE and key not in self._taken:
@@ -161,99 +188,80 @@ class LayerTags:
                 f"network.oneway_codes is set, but no column of {self._source} was found to hold just those codes. "
                 "Name it in network.columns.oneway."
             )
-        for (key, column), how in likeness.items():
-            matters = self._rules.mode == "drive" or key not in _ONLY_DRIVING
-            if how and matters and column not in self._taken.values():
-                self._warn_unused(key, column)
         return guessed
 
-    def _likeness(self, key: str, column: Column) -> Likeness:
-        how = RECOGNISED[key][1](column)
-        if key == "oneway" and how and (codes := self._options.oneway_codes):
-            return Likeness.SURE if column.holds_only(codes.meanings()) else Likeness.MAYBE
-        return how
+    def _findings_for(self, key: str) -> Findings:
+        return self.about_bridges if key == "bridge" else self._findings
 
-    def _warn_unused(self, key: str, column: Column) -> None:
+    def _translated(self, key: str, column: Column, findings: Findings, *, guessed: bool) -> np.ndarray:
+        decoder = replace(self._translator.decoder, findings=findings)
+        return replace(self._translator, decoder=decoder).translate(key, column, guessed=guessed)
+
+    def _settle_unused(self, key: str, column: Column, how: Likeness) -> None:
+        """Ask about a column that looks like a tag and is not used, where the plan could depend on it."""
+        if key in _ONLY_DRIVING and self._rules.mode == "walk":
+            return
         used = self._taken.get(key)
-        also = {"oneway": ", with network.oneway_codes for codes of its own", "layer": " (or from_level and to_level)"}
-        otherwise = (
-            f'To keep to {used.name}, set that key to "{used.name}"' if used else 'To ignore it, set that key to ""'
+        if used and key == "highway":
+            if how == Likeness.SURE:
+                self._apply_second_class(column)
+            return
+        if used and (how < Likeness.SURE or (self.is_from_osm and key not in self._guessed)):
+            return
+        if key == "maxspeed" and not self._taken.keys().isdisjoint({"speed_kph", "travel_time"}):
+            return
+
+        if used:
+            ignored = Answer(f"No, {used.name} does.", {f"columns.{key}": used.name})
+        else:
+            ignored = Answer("No.", {f"columns.{key}": ""})
+        self._findings_for(key).ask(
+            Question(
+                f"{self._source}: does the column {column.name} give {RECOGNISED[key].gives}?",
+                f"It holds {some(column.cells[column.cells != ''].unique(), 6)}, and is not used.",
+                [*self._ways_to_use(key, column), ignored],
+            )
         )
-        self._findings.warn(
-            f"{self._source}: the column {column.name} ({some(column.cells[column.cells != ''].unique(), 4)}) looks "
-            f"like {RECOGNISED[key][0]}, but is not used. To use it, set network.columns.{key} = "
-            f'"{column.name}"{also.get(key, "")}. {otherwise}.'
-        )
 
-    def _translated(self, key: str, column: Column) -> np.ndarray | pd.Series:
-        """A column's cells as OpenStreetMap's values."""
-        if key == "oneway":
-            return self._oneway(column)
-        if key == "maxspeed":
-            return in_mph(column.cells) if self._speed_unit(column) == "mph" else column.cells
-        if key == "highway" and "fclass" in self._columns:
-            return each(column.cells, lambda name: name.partition("_grade")[0], object)
-        if key in STRUCTURES:
-            return self._structure(key, column)
-        if key in ("foot", *ACCESS["drive"]):
-            if not self.is_from_osm:
-                self._warn_unknown(key, column, ACCESS_WORDS | YES | NO, "keep nobody off", "yes, no or private")
-            return as_access(column.cells, says_barred=column.says_barred)
-        return column.cells
+    def _ways_to_use(self, key: str, column: Column) -> list[Answer]:
+        """The answers that take a column for a tag. Each also settles what its values mean."""
+        if key in LEVEL_KEYS:
+            return [Answer("Yes. Name it and the other end's column in network.columns.from_level and to_level.")]
+        trial = Findings()
+        self._translated(key, column, trial, guessed=False)
+        readings = [answer for question in trial.questions[:1] for answer in question.answers]
+        if key == "highway":
+            names = column.cells[column.cells != ""].unique()
+            offered = names if len(names) <= _MOST_CLASSES_OFFERED else ()
+            readings = [self._options.class_codes.answer({name: "none"}) for name in offered]
+            readings.append(Answer("List those that are no roads in network.class_codes = { path = [], none = [] }."))
+        use = {f"columns.{key}": column.name}
+        if not readings:
+            return [Answer("Yes.", use)]
+        return [
+            Answer(f"Yes. {reading.meaning}", {**use, **reading.changes})
+            if reading.changes
+            else Answer(f'Yes. Set network.columns.{key} = "{column.name}". {reading.meaning}')
+            for reading in readings
+            if use.keys().isdisjoint(reading.changes)
+        ]
 
-    def _oneway(self, column: Column) -> np.ndarray:
-        own = self._options.oneway_codes
-        seen = set(column.counts.index)
-        meanings = own.meanings() if own else oneway_meanings(seen, geofabrik="fclass" in self._columns)
-        if (unknown := seen - meanings.keys()) and self._rules.mode == "drive":
-            wrong = column.cells[column.cells.str.lower().isin(unknown)]
-            raise InputError(
-                f"{self._source}, rows {some(wrong.index)}: the one-way column holds {some(wrong.unique())}. Say what "
-                f"each value of {column.name} means in network.oneway_codes = {{ forward = [...], backward = [...], "
-                "both = [...], closed = [...] }, or name another column in network.columns.oneway."
-            )
-        return each(column.cells, lambda code: meanings.get(code.lower(), ""), object)
+    def _apply_second_class(self, column: Column) -> None:
+        """Where a layer has two columns of its own classes, either can show a line to be a path or no road."""
+        says_otherwise = each(column.cells, lambda name: kind_of(name) in (Kind.PATH, Kind.NO_ROAD), bool)
+        settled = OSM_CLASSES | self._options.class_codes.meanings().keys()
+        is_open = each(self._taken["highway"].cells, lambda name: name.lower() not in settled, bool)
+        is_open &= each(self.tags["highway"], lambda name: kind_of(name) is not Kind.NO_ROAD, bool)
+        if self._rules.classes is None:
+            self.tags["highway"] = self.tags["highway"].mask(says_otherwise & is_open, column.cells.to_numpy())
 
-    def _speed_unit(self, column: Column) -> SpeedUnit:
-        if self._options.speed_unit:
-            return self._options.speed_unit
-        likely, is_sure = speed_unit(column)
-        is_guessed = "maxspeed" in self._guessed
-        unit = likely if is_sure or is_guessed else "kmh"
-        is_tag = self.is_from_osm and not is_guessed  # OpenStreetMap's own numbers are always km/h
-        if not is_sure and not is_tag and (is_guessed or likely != unit) and self._rules.mode == "drive":
-            self._findings.warn(
-                f"{self._source}: the speeds in {column.name} ({some(column.counts.index, 4)}) state no unit, and are "
-                f'read as {"mph" if unit == "mph" else "km/h"}. Set network.speed_unit to "mph" or "kmh" to say which'
-                + (', or network.columns.maxspeed = "" if they are no speeds.' if is_guessed else ".")
-            )
-        return unit
-
-    def _structure(self, key: str, column: Column) -> np.ndarray | pd.Series:
-        """A column that says `Bridge` or `Tunnel` lists kinds of road, of which the others are neither."""
-        lists_kinds = any(code in STRUCTURES or names_structure(code, "bridge") for code in column.codes - BRIDGE_KINDS)
-        if lists_kinds and column.codes.isdisjoint(YES):
-            return each(column.cells, lambda value: "yes" if names_structure(value, key) else "", object)
-        if key == "bridge" and not self.is_from_osm:
-            self._warn_unknown(key, column, YES | NO | BRIDGE_KINDS, "count as bridges", "yes or no")
-        return column.cells
-
-    def _warn_unknown(self, key: str, column: Column, known: frozenset[str], effect: str, wanted: str) -> None:
-        if unknown := [
-            value for value in column.counts.index if not known.issuperset(set(split_values(value)) - MISSING)
-        ]:
-            self._findings.warn(
-                f"{self._source}: the values {some(unknown, 4)} in {column.name} are not known, and {effect}. "
-                f"If that is wrong, write {wanted}, or name another column in network.columns.{key}."
-            )
-
-    def _without_class(self) -> np.ndarray:
-        """The lines with no class, in a layer whose roads have one. Where few have one, it was never filled in."""
+    def _without_class(self) -> Mask:
+        """The lines with no class, in a layer whose roads have one. Where most have none, it asks."""
         blank = (self.tags["highway"] == "").to_numpy() & ~ferries(self.tags)
         if blank.all() or not blank.any() or self._rules.classes is not None:
             return np.zeros(len(blank), dtype=bool)
         is_other = np.zeros(len(blank), dtype=bool)
-        for name in self._columns.keys() & set(_OF_OTHER_LINES):
+        for name in self._columns.keys() & _OF_OTHER_LINES:
             is_other |= blank & (self._columns[name].cells != "").to_numpy()
         classed_roads = self._rules.allowed(self.tags, foreign=True)[~blank].any()
         left_out = blank if classed_roads and (blank & ~is_other).sum() < (~blank).sum() else is_other
@@ -261,57 +269,14 @@ class LayerTags:
         if left_out.any():
             self._findings.warn(
                 f"{self._source}: {left_out.sum():,} {unclassed}, and are left out as no roads (rows "
-                f'{some(self.tags.index[left_out], 4)}). If they are roads, give them a class, or list "other" in '
-                "network.classes."
+                f'{some(self.tags.index[left_out], 4)}). If they are roads, set network.class_codes.road = [""].'
             )
         if (kept := blank & ~left_out).any():
-            self._findings.warn(
-                f"{self._source}: {kept.sum():,} {unclassed}. They are too many to leave out, so they count as roads. "
-                "If they are not, list the classes to use in network.classes."
+            self._findings.ask(
+                Question(
+                    f"{self._source}: are the lines with no class roads?",
+                    f"{kept.sum():,} {unclassed} (rows {some(self.tags.index[kept], 4)}).",
+                    self._options.class_codes.answers([""]),
+                )
             )
         return left_out
-
-    def _explained(self, key: str, column: Column) -> str:
-        if key in ("name", "osmid", "duration"):
-            return column.name
-        counts = column.cells.value_counts()
-        shown = counts.index[: 30 if key == "highway" else 8]
-        rows = np.flatnonzero(~column.cells.duplicated() & column.cells.isin(shown))
-        meanings = dict(zip(column.cells.iloc[rows], self._meanings(key, rows), strict=True))
-        parts = [
-            f"{value or 'blank'}{meanings[value] and ' = '}{meanings[value]} ({counts[value]:,})" for value in shown
-        ]
-        more = f"; {len(counts) - len(shown):,} more values" if len(counts) > len(shown) else ""
-        return f"{column.name}{' (recognised)' * (key in self._guessed)}: {'; '.join(parts)}{more}"
-
-    def _meanings(self, key: str, rows: np.ndarray) -> list[str]:
-        """What the router makes of this one tag in each of those rows, on a street that has no other."""
-        rules, tags = self._rules, pd.DataFrame("", range(len(rows)), list(LINE_KEYS), dtype=object)
-        tags["highway"], tags[key] = "residential", self.tags[key].to_numpy()[rows]
-        ignored = "ignored when walking" if rules.mode == "walk" else ""
-        if key == "highway":
-            used = rules.allowed(tags, foreign=True) & self.roads[rows]
-            return [
-                f"{kmh:g} km/h" if is_used else "left out"
-                for is_used, kmh in zip(used, rules.kmh(tags)[0], strict=True)
-            ]
-        if key == "maxspeed":
-            speeds = map(parse_maxspeed, tags[key])
-            return [ignored or ("by class" if np.isnan(kmh) else f"{kmh:.0f} km/h") for kmh in speeds]
-        if key in ("oneway", "junction") or ":" in key:
-            return [ignored or _DIRECTIONS[tuple(pair)] for pair in rules.directions(tags).tolist()]
-        if key in ("layer", *LEVEL_KEYS):
-            return [""] * len(rows)
-        tests: dict[str, Callable[[], np.ndarray]] = {
-            "bridge": lambda: np.select(bridges(tags), ["bridge", "partly a bridge"], "no bridge"),
-            "tunnel": lambda: np.where(is_set(tags[key]), "tunnel", "no tunnel"),
-            "route": lambda: np.where(ferries(tags), "ferry", "no ferry"),
-        }
-        return list(tests.get(key, lambda: np.where(rules.allowed(tags, foreign=True), "open", "left out"))())
-
-
-def _fits(key: str, column: Column) -> bool:
-    """Whether a column that bears a tag's name holds that tag. QGIS, for one, writes file names in `layer`."""
-    if key == "layer":
-        return column.share(lambda value: value.lstrip("+-").isdecimal()) > 0.5
-    return not column.counts.empty and (key not in _ONLY_WITH or not _ONLY_WITH[key].isdisjoint(column.counts.index))

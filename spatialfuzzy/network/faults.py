@@ -15,6 +15,7 @@ from spatialfuzzy.data.table import Table
 from spatialfuzzy.network.drawing import line_through
 from spatialfuzzy.network.earth import cartesian_m, distance_m
 from spatialfuzzy.network.graph import RoadGraph
+from spatialfuzzy.network.levels import HALF_STOREY
 from spatialfuzzy.network.nearby import StretchIndex
 from spatialfuzzy.network.router import Router
 
@@ -36,11 +37,11 @@ def gaps(graph: RoadGraph) -> gpd.GeoDataFrame:
     """Dead ends that stop just short of another road on their level. Those at a barrier are meant."""
     roads = np.flatnonzero(~graph.ferry)
     is_dead_end = (np.bincount(graph.ends.ravel()) == 1) & ~graph.at_barrier
-    own, side = np.nonzero(is_dead_end[graph.ends] & ~graph.ferry[:, None])
+    own, side = np.nonzero(is_dead_end[graph.ends] & ~(graph.ferry | graph.no_through)[:, None])
     vertex = graph.ends[own, side]
     end, other, _, metres = StretchIndex(graph.lonlat, graph.ends[roads]).beside(graph.lonlat[vertex], GAP_M)
     other = roads[other]
-    near = np.flatnonzero((other != own[end]) & (np.abs(graph.level[other] - graph.level[own[end]]) < 0.5))
+    near = np.flatnonzero((other != own[end]) & (np.abs(graph.level[other] - graph.level[own[end]]) < HALF_STOREY))
     walker = _Walker(graph)
     found = {}
     for pair in near[np.argsort(metres[near], kind="stable")]:
@@ -56,7 +57,7 @@ def unjoined_crossings(graph: RoadGraph) -> gpd.GeoDataFrame:
     one, other, places = StretchIndex(graph.lonlat, graph.ends[roads]).crossings()
     one = roads[one]
     other = roads[other]
-    level = np.abs(graph.level[one] - graph.level[other]) < 0.5
+    level = np.abs(graph.level[one] - graph.level[other]) < HALF_STOREY
     notes = [
         f"{first or 'A road'} crosses {second or 'another road'} with no junction, bridge or tunnel"
         for first, second in zip(graph.name[one[level]], graph.name[other[level]], strict=True)
@@ -72,7 +73,10 @@ def detours(router: Router, origins: Table, destinations: Table, reach_m: float)
     nothing = _frame([], []).assign(origin="", straight_km=0.0)
     if origins.lonlat is None or destinations.lonlat is None:
         return nothing
-    i, j = (np.flatnonzero(router.snap(lonlat).metres <= reach_m) for lonlat in (origins.lonlat, destinations.lonlat))
+    i, j = (
+        np.flatnonzero(router.snap(lonlat, reach_m).metres <= reach_m)
+        for lonlat in (origins.lonlat, destinations.lonlat)
+    )
     if not (len(i) and len(j)):
         return nothing
     j = j[cKDTree(cartesian_m(destinations.lonlat[j])).query(cartesian_m(origins.lonlat[i]))[1]]

@@ -28,7 +28,10 @@ def landings(ways: Ways, sailed: Mask, roads: RoadGraph) -> Ints:
     here = cartesian_m(ways.lonlat[near])
     there = cartesian_m(ways.lonlat[far])
     road = np.full(len(near), -1)
-    for vertices in (np.arange(len(roads.lonlat)), np.unique(roads.ends[roads.piece >= 0])):  # a usable road is better
+    for vertices in (
+        np.unique(roads.ends[~roads.no_through]),
+        np.unique(roads.ends[roads.piece >= 0]),
+    ):  # the last is best
         if len(vertices):
             places = cartesian_m(roads.lonlat[vertices])
             metres, nearest = cKDTree(places, balanced_tree=False).query(here)

@@ -15,10 +15,10 @@ from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Ints, Mask, Texts
 from spatialfuzzy.data.osm.extract import Ways
-from spatialfuzzy.data.osm.tags import FASTEST_KMH, parse_duration
 from spatialfuzzy.network.controls import Turn
-from spatialfuzzy.network.earth import distance_m, step, wrap
-from spatialfuzzy.network.rules import RoadRules, bridges, each, ferries, layers, ranks
+from spatialfuzzy.network.earth import step, wrap
+from spatialfuzzy.network.rules import RoadRules, bridges, ferries, layers, ranks
+from spatialfuzzy.network.speeds import way_kmh
 from spatialfuzzy.network.turns import Manoeuvre, TurnGraph
 
 #: Points snap only to pieces with this much road, so that fragments are passed over.
@@ -62,6 +62,7 @@ class RoadGraph:
     #: Speed in the section's direction and against it; 0 where that is forbidden.
     kmh: Floats
     imputed: Mask
+    #: A sound bridge, which can stay open over a flood.
     bridge: Mask
     #: Part of a way that is a bridge somewhere, though the source does not say where.
     merged_bridge: Mask
@@ -78,21 +79,18 @@ class RoadGraph:
 
     @classmethod
     def build(cls, ways: Ways, use: Ints, rules: RoadRules, turns: Sequence[Turn] = ()) -> RoadGraph:
-        """The graph of the stretches that have a `Use`, of which there is at least one."""
+        """The graph of the stretches that have a `Use`, of which there is at least one. The `ways` have their `km`."""
+        assert ways.km is not None
         allowed = use != Use.NONE
         use = use[allowed]
         way = ways.way[allowed]
         vertices, ends = np.unique(ways.ends[allowed], return_inverse=True)
         lonlat = wrap(ways.lonlat[vertices])
         ends = ends.reshape(-1, 2)
-        km = distance_m(lonlat[ends[:, 0]], lonlat[ends[:, 1]]) / 1000 if ways.km is None else ways.km[allowed]
-        speed, imputed = rules.kmh(ways.tags)
+        km = ways.km[allowed]
+        speeds, imputed = way_kmh(ways.tags, np.bincount(ways.way, ways.km, len(ways.tags)).astype(float), rules)
+        kmh = np.where(rules.directions(ways.tags), speeds, 0.0)[way]
         ferry = ferries(ways.tags)
-        timetabled = 60 * np.bincount(way, km, len(ferry)) / each(ways.tags["duration"], parse_duration, float)
-        is_timed = ferry & (timetabled > 0) & (timetabled <= FASTEST_KMH)
-        speed = np.where(is_timed, timetabled, speed)
-        imputed = imputed & ~is_timed
-        kmh = (speed[:, None] * rules.directions(ways.tags))[way]
         bridge, merged_bridge = bridges(ways.tags)
         level = layers(ways.tags)[way] + (0 if ways.level is None else ways.level[allowed])
 

@@ -78,6 +78,30 @@ def join(drawing: Drawing, tolerance_m: float, *, cut_at_overpasses: bool) -> Jo
     return Joined(np.column_stack([vertex[steps], vertex[steps + 1]]), origin[steps], len(set(added)), overpasses)
 
 
+def with_crossings(drawing: Drawing) -> Drawing:
+    """The drawing with a vertex on both lines wherever two cross on one level."""
+    starts = drawing.starts
+    one, other, places = StretchIndex(drawing.lonlat, np.column_stack([starts, starts + 1])).crossings()
+    # A stretch may lie on any level between those of its ends.
+    span = np.column_stack(
+        [np.minimum(drawing.span[:-1, 0], drawing.span[1:, 0]), np.maximum(drawing.span[:-1, 1], drawing.span[1:, 1])]
+    )
+    one = starts[one]
+    other = starts[other]
+    at_grade = (drawing.layer[one] == drawing.layer[other]) & meet(span[one], span[other])
+    start = np.concatenate([one[at_grade], other[at_grade]])
+    added = np.tile(places[at_grade], (2, 1))
+    origin = np.concatenate([np.arange(len(drawing.line)), start])
+    along = np.linalg.norm(cartesian_m(added) - drawing.cartesian[start], axis=1)
+    order = np.lexsort((np.concatenate([np.zeros(len(drawing.line)), along]), origin))
+    return Drawing(
+        lonlat=np.vstack([drawing.lonlat, added])[order],
+        line=drawing.line[origin[order]],
+        span=np.vstack([drawing.span, span[start]])[order],
+        layer=drawing.layer[origin[order]],
+    )
+
+
 def _close_pairs(drawing: Drawing, tolerance_m: float) -> Ints:
     pairs = cKDTree(drawing.cartesian).query_pairs(tolerance_m, output_type="ndarray")
     a, b = pairs.T

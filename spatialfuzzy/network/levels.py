@@ -9,6 +9,8 @@ from spatialfuzzy.arrays import Floats, Ints
 
 #: Heights nearer to each other than this are on one level. No vehicle passes under less.
 SAME_LEVEL_M = 2.5
+#: Levels nearer to each other than this are one.
+HALF_STOREY = 0.5
 #: Whole numbers in a range as narrow as this are levels. Other numbers are heights.
 _MOST_LEVELS = 30
 #: Where the roads lie higher than this, a line whose Z is 0 throughout was drawn without heights.
@@ -44,7 +46,7 @@ def from_heights(z: Floats, part: Ints) -> Floats:
 
 def meet(one: Floats, other: Floats) -> np.ndarray:
     """Whether matching rows of two arrays of lowest and highest levels come within half a storey of each other."""
-    return np.maximum(one[:, 0], other[:, 0]) - np.minimum(one[:, 1], other[:, 1]) < 0.5
+    return np.maximum(one[:, 0], other[:, 0]) - np.minimum(one[:, 1], other[:, 1]) < HALF_STOREY
 
 
 def _are_levels(numbers: Floats, most: int) -> bool:

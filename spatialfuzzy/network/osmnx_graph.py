@@ -14,11 +14,12 @@ from pyproj import CRS, Transformer
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.data.osm.controls import BARRIER_KEYS, Barrier
 from spatialfuzzy.data.osm.extract import Ways
+from spatialfuzzy.data.osm.tags import split_values
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.network.cells import tag_text
 from spatialfuzzy.network.earth import distance_m
 from spatialfuzzy.network.graph import ordinals
-from spatialfuzzy.network.rules import KEYS
-from spatialfuzzy.network.values import tag_text
+from spatialfuzzy.network.rules import BACKWARD, FORWARD, GRAPH_KEYS, KEYS, REVERSIBLE
 
 
 def load_graphml(path: Path) -> Any:
@@ -32,7 +33,7 @@ def load_graphml(path: Path) -> Any:
         raise InputError(f"{path} is not an OSMnx graph ({error}). Save it with osmnx.save_graphml.") from error
 
 
-def ways_from_graph(graph: Any, source: str) -> Ways:
+def ways_from_graph(graph: Any, source: str, mode: str) -> Ways:
     """One way for each edge, with the edge's own `length` shared among its stretches."""
     if not hasattr(graph, "is_directed"):
         raise InputError(f"{source} is a {type(graph).__name__}. Give an OSMnx graph, or use RoadNetwork.from_lines.")
@@ -55,10 +56,13 @@ def ways_from_graph(graph: Any, source: str) -> Ways:
     weight = drawn + 1e-15  # so that an edge drawn as a point still has its length
     km = np.where(np.isnan(stated[way]), drawn, stated[way] * weight / np.bincount(way, weight)[way])
     present = set().union(*attributes) - {"oneway", "osmid"}
-    tags = pd.DataFrame("", index=range(len(joins)), columns=[*KEYS, "speed_kph", "osmid"], dtype=object)
+    tags = pd.DataFrame("", index=range(len(joins)), columns=[*KEYS, *GRAPH_KEYS], dtype=object)
     for key in present.intersection(tags):
         tags[key] = pd.Series([tag_text(data[key]) if key in data else "" for data in attributes], dtype=object)
-    tags["oneway"] = "yes" if graph.is_directed() else list(map(_undirected_oneway, tails, attributes))
+    if mode == "drive":
+        tags["oneway"] = _oneway(graph, tails, heads, attributes, source)
+    if graph.is_directed() and mode == "drive":
+        _orient(tags, attributes)
     tags["osmid"] = [tag_text(data.get("osmid")) if "bridge" in data else "" for data in attributes]
     return Ways(lonlat, ends, way, tags, km, barriers=_barriers(graph, number))
 
@@ -87,11 +91,56 @@ def _edges(graph: Any) -> tuple[list[Any], list[Any], list[dict[str, Any]]]:
     return tails, heads, attributes
 
 
-def _undirected_oneway(tail: Any, data: dict[str, Any]) -> str:
-    """OSMnx keeps a one-way street's direction in `from` when it makes a graph undirected."""
-    if "from" in data and str(data.get("oneway")) == "True":
-        return "yes" if str(data["from"]) == str(tail) else "-1"
-    return "no"
+def _oneway(graph: Any, tails: list[Any], heads: list[Any], attributes: list[dict[str, Any]], source: str) -> list[str]:
+    """Each edge's `oneway` tag, as it applies from its tail to its head."""
+    stated = [tag_text(data.get("oneway")) for data in attributes]
+    # OSMnx turns a way with oneway=-1 round, so every one-way edge runs as it is travelled.
+    is_oneway = {text: not (FORWARD | BACKWARD).isdisjoint(split_values(text)) for text in set(stated)}
+    if graph.is_directed() and not _has_one_edge_per_street(graph, tails, heads, attributes, stated):
+        return [REVERSIBLE if text == REVERSIBLE else "yes" for text in stated]
+    if graph.is_directed():
+        return ["yes" if is_oneway[text] else text for text in stated]
+
+    # OSMnx keeps a one-way street's direction in `from` when it makes a graph undirected. NetworkX keeps nothing, and
+    # even drops one of two streets that run opposite ways between the same nodes.
+    if lost := sum(is_oneway[text] and "from" not in data for text, data in zip(stated, attributes, strict=True)):
+        raise InputError(
+            f"{source} is undirected, and has lost the direction of {lost:,} one-way streets. Give the directed graph, "
+            "or make it undirected with osmnx.convert.to_undirected."
+        )
+    return [
+        ("yes" if str(data["from"]) == str(tail) else "-1") if is_oneway[text] else "no"
+        for tail, text, data in zip(tails, stated, attributes, strict=True)
+    ]
+
+
+def _has_one_edge_per_street(
+    graph: Any, tails: list[Any], heads: list[Any], attributes: list[dict[str, Any]], stated: list[str]
+) -> bool:
+    """Whether a directed graph holds its two-way streets in one direction only.
+
+    OSMnx's `all_oneway` setting makes such a graph. It leaves `oneway` as it was mapped, where it would otherwise write
+    True or False, and marks no edge as `reversed`.
+    """
+    if {"True", "False"}.isdisjoint(stated):
+        return all(tag_text(data.get("reversed")) == "False" for data in attributes)
+    two_way = [(u, v) for u, v, text in zip(tails, heads, stated, strict=True) if text == "False" and u != v]
+    return bool(two_way) and not any(graph.has_edge(v, u) for u, v in two_way)
+
+
+def _orient(tags: pd.DataFrame, attributes: list[dict[str, Any]]) -> None:
+    """Swap the tags for each direction on the edges that run against their way, which OSMnx copies unchanged."""
+    sided = [key for key in KEYS if ":" in key]
+    if not (tags[sided] != "").any(axis=None):
+        return
+    against = np.array([tag_text(data.get("reversed")) == "True" for data in attributes])
+    for key in sided:
+        if key.endswith(":forward"):
+            pair = [key, key.replace(":forward", ":backward")]
+            tags.loc[against, pair] = tags.loc[against, pair[::-1]].to_numpy()
+        elif key.startswith("oneway:"):
+            turned = dict.fromkeys(FORWARD, "-1") | dict.fromkeys(BACKWARD, "yes")
+            tags.loc[against, key] = [turned.get(value, value) for value in tags.loc[against, key]]
 
 
 def _stretches(nodes: Floats, joins: Ints, shapes: np.ndarray) -> tuple[Floats, Ints, Ints]:

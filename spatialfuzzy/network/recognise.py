@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
@@ -11,8 +12,21 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.data.osm.tags import parse_maxspeed
-from spatialfuzzy.network.rules import DENIED, NO, NOT_DRIVEN, OSM_CLASSES, PERMITTED, UNBUILT, YES, class_names
-from spatialfuzzy.network.values import PLAIN_CODES, SpeedUnit, names_structure, oneway_meanings, texts
+from spatialfuzzy.network.cells import texts
+from spatialfuzzy.network.rules import OSM_CLASSES, UNBUILT, class_names
+from spatialfuzzy.network.speeds import GROUND_KMH
+from spatialfuzzy.network.values import PLAIN_CODES, TWO_WAY, SpeedUnit, names_structure, oneway_meanings
+from spatialfuzzy.network.vocabulary import (
+    ACCESS_WORDS,
+    BRIDGE_KINDS,
+    NO,
+    YES,
+    Kind,
+    hints_at_closure,
+    is_shut,
+    is_usable,
+    kind_of,
+)
 
 #: A column with more distinct values than this holds names or measures, not codes.
 _MOST_CODES = 60
@@ -21,12 +35,16 @@ _NOT_OF_CARS = r"bicycle|bike|cycle|\bbus\b|\bpsv\b|\bfoot\b|\bped"
 _LEVEL = r"z ?lev|z ?lvl|elev|level|\blvl|\blev\b|grade ?sep|height|\bz\b|\b[ft]z\b"
 _FROM = r"\b(f|fr|frm|from|start|begin|beg|ref)\b|^(f|fr|from|start)(z|el|lev|lvl)"
 _TO = r"\b(t|to|end|nref)\b|^(t|to|end)(z|el|lev|lvl)"
-BRIDGE_KINDS = frozenset({"viaduct", "aqueduct", "boardwalk", "cantilever", "covered", "movable", "trestle"})
-ACCESS_WORDS = PERMITTED | DENIED["drive"]
+_FORWARD = r"\b(ft|ab|fwd)\b|forward"
+_BACKWARD = r"\b(tf|ba|bwd)\b|backward"
+#: Columns of free text and of references, which may hold any word.
+_FREE_TEXT = r"name|\bnom|label|\bid\b|\bref\b|addr|\bsrc\b|source|date"
+#: The endings of street names. A column that holds several is a part of the address, even if `Trail` is among them.
+_SUFFIXES = frozenset({"st", "ave", "av", "rd", "dr", "ln", "blvd", "ct", "pl", "avenue", "drive", "court", "place"})
 
 
 class Likeness(IntEnum):
-    """A `SURE` column is used unasked. One that only `MAYBE` holds a tag gets a warning."""
+    """A `SURE` column is used unasked. One that only `MAYBE` holds a tag is asked about."""
 
     NO = 0
     MAYBE = 1
@@ -44,6 +62,10 @@ class Column:
     @cached_property
     def cells(self) -> pd.Series:
         return texts(self._cells)
+
+    @cached_property
+    def all_text(self) -> str:
+        return "\n".join(self.cells)
 
     @cached_property
     def counts(self) -> pd.Series:
@@ -71,7 +93,12 @@ class Column:
     @property
     def says_barred(self) -> bool:
         """Whether a yes in it keeps people off a road."""
-        return self.is_called(r"privat|\bpriv\b|\bclosed\b|restricted")
+        return self.is_called(r"privat|\bpriv\b|restricted|\bclos(ed|ure)|blocked|impass|flooded|cerrad|gesperrt")
+
+    @property
+    def says_open(self) -> bool:
+        """Whether a yes in it lets people on."""
+        return self.is_called(r"\bopen\b|\bpassab|\btransitab|praticab")
 
 
 def speed_unit(column: Column) -> tuple[SpeedUnit, bool]:
@@ -79,7 +106,7 @@ def speed_unit(column: Column) -> tuple[SpeedUnit, bool]:
     if column.is_called("mph|mile"):
         return "mph", True
     bare = pd.to_numeric(column.counts.index.to_series(), errors="coerce").dropna()
-    if column.is_called("kph|km ?h|kmph") or bare.empty or bare[bare < 200].max() > 85:
+    if column.is_called("kph|km ?h|kmph") or bare.empty or not 0 < bare[bare < 200].max() <= 85:
         return "kmh", True
     # Limits in km/h are nearly all multiples of ten, and those in mph mostly end in five.
     in_fives = column.counts[bare.index[(bare % 10 == 5) & (bare > 15)]].sum() / column.counts[bare.index].sum()
@@ -93,49 +120,106 @@ def _likeness(*, sure: bool, maybe: bool) -> Likeness:
 def _direction(column: Column) -> Likeness:
     codes = column.codes
     is_address = column.holds_only(_COMPASS) and column.is_called(r"pre|suf|post|^(st|street|fe)")
-    if not codes or is_address or column.is_called(_NOT_OF_CARS):
+    if not codes or is_address or column.is_called(f"{_NOT_OF_CARS}|speed") or codes <= TWO_WAY:
         return Likeness.NO
     by_name = column.is_called(r"one ?way|\b1 ?way|einbahn|sens unique")
     hinted = column.is_called(r"dir\b|\bdir|direc|\bsens\b|sentido|senso|richt|\bflow\b|two ?way|\bow\b")
     known = column.holds_only(oneway_meanings(codes, geofabrik=False))
-    plain = not codes.isdisjoint(PLAIN_CODES) or ("b" in codes and not codes.isdisjoint({"f", "t"}))
+    plain = not codes.isdisjoint({*PLAIN_CODES, *TWO_WAY}) or ("b" in codes and not codes.isdisjoint({"f", "t"}))
     unmistakable = {"ft", "tf"} <= codes or {"b", "f", "t"} <= codes or {"ft", "b"} <= codes
     sure = known and (by_name or unmistakable or (hinted and (plain or {"0", "1", "-1"} == codes)))
-    return _likeness(sure=sure, maybe=by_name or hinted or unmistakable or (known and "tf" in codes))
+    return _likeness(
+        sure=sure,
+        maybe=by_name or hinted or unmistakable or (known and plain) or "one way" in codes or "one-way" in codes,
+    )
 
 
 def _class(column: Column) -> Likeness:
-    if not column.codes:
+    is_other = column.is_called(
+        r"surf|pave|geom|shape|\bzon|land ?use|struct|bridge|speed|cross|side ?walk|curb|median|shoulder|owner|"
+        rf"damag|acces|\bdir|{_NOT_OF_CARS}"
+    )
+    if not column.codes or is_other or len(column.codes & _SUFFIXES) > 1:
         return Likeness.NO
-    classes = (OSM_CLASSES | NOT_DRIVEN) - UNBUILT
-    share = column.share(lambda value: not classes.isdisjoint(class_names(value)))
     hinted = column.is_called(
         r"class|\bcl[as]?s\b|typ|categ|\bkind\b|hierarch|\bfrc\b|func|mtfcc|cfcc|tipo|clase|klass|nature|highway"
     )
-    if column.is_called(r"surf|pave|geom|shape|\bzon|land ?use|struct|bridge|speed") or {"st", "ave"} <= column.codes:
+    of_osm = column.share(lambda value: not (OSM_CLASSES - UNBUILT).isdisjoint(class_names(value)))
+    if of_osm >= 0.9 or (hinted and of_osm >= 0.6):
+        return Likeness.SURE
+    kinds = {code: kind_of(code) for code in column.codes}
+    has_roads = Kind.ROAD in kinds.values()
+    others = [code for code, kind in kinds.items() if kind in (Kind.PATH, Kind.NO_ROAD)]
+    if hinted:
+        # Functional classes rank roads, so those whose words say nothing else are all roads.
+        is_clear = column.is_called(r"func|\bfrc\b") or column.share(lambda value: kinds[value] is not None) >= 0.6
+        return _likeness(sure=is_clear or (has_roads and bool(others)), maybe=bool(others) or len(kinds) > 1)
+    if column.is_called(f"{_FREE_TEXT}|street"):
         return Likeness.NO
+    # With no hint from the name, only a bare word or a numbered class tells `Railway` from `Railway Terrace`.
+    has_others = any(re.fullmatch(r"\w+|\d+ ?-.+", code) for code in others)
+    return _likeness(sure=has_others and has_roads and None not in kinds.values(), maybe=has_others or of_osm >= 0.3)
+
+
+def _speed(side: str | None) -> Callable[[Column], Likeness]:
+    """The test for a speed in the direction that `side` is the pattern of, or in both."""
+
+    def likeness(column: Column) -> Likeness:
+        named = column.is_called(r"speed|spd|mph|kph|km ?h\b|v ?max|veloc|vitesse|tempo\b|geschw|snelheid")
+        is_sided = column.is_called(side) if side else not column.is_called(f"{_FORWARD}|{_BACKWARD}")
+        is_other = column.is_called(f"bump|hump|cam|wind|{_FREE_TEXT}|{_NOT_OF_CARS}")
+        if not named or not is_sided or is_other or column.counts.empty:
+            return Likeness.NO
+        speeds = np.repeat([parse_maxspeed(value) for value in column.counts.index], column.counts.to_numpy())
+        speeds = speeds[~np.isnan(speeds)]
+        is_code = column.is_called(r"cat|class|code|zone|\b(fr|to)\b")
+        return _likeness(sure=len(speeds) > 0 and 10 <= np.median(speeds) <= 130 and not is_code, maybe=len(speeds) > 0)
+
+    return likeness
+
+
+def _surface(column: Column) -> Likeness:
+    if column.is_called(f"side ?walk|shoulder|{_NOT_OF_CARS}") or not column.codes:
+        return Likeness.NO
+    known = column.share(lambda value: not GROUND_KMH["surface"].keys().isdisjoint(class_names(value)))
+    return _likeness(sure=known >= 0.6 and not column.is_called(_FREE_TEXT), maybe=False)
+
+
+def _damage(column: Column) -> Likeness:
+    if column.is_called(f"{_FREE_TEXT}|cost") or not column.codes:
+        return Likeness.NO
+    by_name = column.is_called(r"damag|\bdmg|\bda[nñ]os?\b|schaden|d[ée]g[aâ]t|dommage")
+    is_graded = any(re.search("damage|destroy|affected", code) for code in column.codes)
+    has_harm = any(not is_usable(code) and code not in NO for code in column.codes)
+    is_assessment = by_name or column.is_called("grad|cond|stat|assess|impact")
+    sure = (is_graded and is_assessment) or (by_name and any(map(is_shut, column.codes)))
+    return _likeness(sure=sure, maybe=(by_name or is_graded) and has_harm)
+
+
+def _status(column: Column) -> Likeness:
+    codes = column.codes
+    if not codes or column.is_called(f"{_FREE_TEXT}|acces|privat|restricted|{_NOT_OF_CARS}") or _damage(column):
+        return Likeness.NO
+    is_flag = (column.says_barred or column.says_open) and column.holds_only(YES | NO)
+    by_name = column.says_barred or column.says_open or column.is_called(r"status|statut|\bstat\b")
+    hinted = by_name or column.is_called(r"\bstate\b|cond|estado|[ée]tat|zustand|stato|situa")
+    has_shut = any(map(is_shut, codes))
+    is_plain = all(is_shut(code) or is_usable(code) for code in codes)
+    is_unclear = by_name and len(codes) > 1 and not all(map(is_usable, codes))
     return _likeness(
-        sure=share >= 0.9 or (hinted and share >= 0.6), maybe=share >= 0.3 or (hinted and len(column.codes) > 1)
+        sure=is_flag or (has_shut and (hinted or (is_plain and len(codes) > 1))),
+        maybe=is_unclear
+        or (any(map(hints_at_closure, codes)) and not _class(column) and not column.is_called("street")),
     )
 
 
-def _speed(column: Column) -> Likeness:
-    named = column.is_called(r"speed|spd|mph|kph|km ?h\b|v ?max|veloc|vitesse|tempo\b|geschw|snelheid")
-    if not named or column.is_called(_NOT_OF_CARS) or column.counts.empty:
-        return Likeness.NO
-    speeds = np.repeat([parse_maxspeed(value) for value in column.counts.index], column.counts.to_numpy())
-    speeds = speeds[~np.isnan(speeds)]
-    is_other = column.is_called(r"cat|class|code|zone|bump|hump|cam|wind|\b(ft|tf|fr|to|ab|ba)\b|forward|backward")
-    return _likeness(sure=len(speeds) > 0 and 10 <= np.median(speeds) <= 130 and not is_other, maybe=True)
-
-
-def _structure(key: str, pattern: str) -> Callable[[Column], Likeness]:
+def _structure(key: str, pattern: str, *, asked: bool = True) -> Callable[[Column], Likeness]:
     def likeness(column: Column) -> Likeness:
         by_name = column.is_called(pattern) and not column.counts.empty
         by_value = not column.is_called("name|label|descr") and any(names_structure(code, key) for code in column.codes)
         is_flag = column.holds_only(YES | NO | BRIDGE_KINDS) and not column.is_called("under|toll|low|weak")
         is_kind = key in column.codes or (by_value and column.is_called("struct|typ|form|kind"))
-        return _likeness(sure=(by_name and is_flag) or (by_value and is_kind), maybe=by_name)
+        return _likeness(sure=(by_name and is_flag) or (by_value and is_kind), maybe=by_name and asked)
 
     return likeness
 
@@ -144,11 +228,9 @@ def _access(column: Column) -> Likeness:
     if not column.codes or column.is_called(_NOT_OF_CARS):
         return Likeness.NO
     by_name = column.is_called(r"acces|zugang") and not column.is_called("contr|ctrl|limited|wheel")
-    spelled = column.holds_only(ACCESS_WORDS) and not column.holds_only(YES | NO)
+    spelled = all(code in ACCESS_WORDS or is_shut(code) for code in column.codes) and not column.holds_only(YES | NO)
     flagged = column.is_called(r"^(is )?priv(ate)?( r(oa)?d)?$") and column.holds_only(YES | NO | ACCESS_WORDS)
-    hinted = (
-        column.says_barred or column.is_called(r"\bauto\b|\bcars?\b|drivable|passable") or "private" in column.codes
-    )
+    hinted = column.is_called(r"privat|restricted|\bauto\b|\bcars?\b|drivable") or "private" in column.codes
     return _likeness(sure=(by_name and spelled) or flagged, maybe=by_name or hinted)
 
 
@@ -167,21 +249,32 @@ def _end_level(pattern: str) -> Callable[[Column], Likeness]:
 def _layer(column: Column) -> Likeness:
     if not _is_level(column) or column.is_called(f"{_FROM}|{_TO}"):
         return Likeness.NO
-    sure = column.is_called(r"^(z ?)?(level|lev|lvl)$") and column.holds_only({str(n) for n in range(-5, 6)})
-    return _likeness(
-        sure=sure and "0" in column.codes, maybe=len(column.counts) > 1 or bool((column.cells == "").any())
-    )
+    are_levels = column.holds_only({str(n) for n in range(-5, 6)})
+    sure = column.is_called(r"^(z ?)?(level|lev|lvl)$") and are_levels and "0" in column.codes
+    return _likeness(sure=sure, maybe=are_levels and (len(column.counts) > 1 or bool((column.cells == "").any())))
 
 
-#: For each tag that can be recognised: what it is called in a warning, and its test.
-RECOGNISED: Mapping[str, tuple[str, Callable[[Column], Likeness]]] = {
-    "oneway": ("a direction", _direction),
-    "maxspeed": ("a speed", _speed),
-    "highway": ("a road class", _class),
-    "bridge": ("a mark of bridges", _structure("bridge", r"bridge|brdg|br(ü|ue)cke|puente|\bponte?\b")),
-    "tunnel": ("a mark of tunnels", _structure("tunnel", r"t[uú]nn?el")),
-    "access": ("a rule of access", _access),
-    "from_level": ("the level of each line's start", _end_level(_FROM)),
-    "to_level": ("the level of each line's end", _end_level(_TO)),
-    "layer": ("a level", _layer),
+@dataclass(frozen=True)
+class Recogniser:
+    """What a tag gives, in the words of a question, and how much a column looks like it."""
+
+    gives: str
+    test: Callable[[Column], Likeness]
+
+
+RECOGNISED: Mapping[str, Recogniser] = {
+    "oneway": Recogniser("the direction of one-way streets", _direction),
+    "maxspeed": Recogniser("speeds", _speed(None)),
+    "maxspeed:forward": Recogniser("speeds along the drawing", _speed(_FORWARD)),
+    "maxspeed:backward": Recogniser("speeds against the drawing", _speed(_BACKWARD)),
+    "highway": Recogniser("classes, of which some may be no roads", _class),
+    "surface": Recogniser("the surface", _surface),
+    "bridge": Recogniser("the bridges", _structure("bridge", r"bridge|brdg|br(ü|ue)cke|puente|\bponte?\b")),
+    "tunnel": Recogniser("the tunnels", _structure("tunnel", r"t[uú]nn?el", asked=False)),
+    "access": Recogniser("who may use each road", _access),
+    "damage": Recogniser("the damage to roads", _damage),
+    "status": Recogniser("the roads that are closed", _status),
+    "from_level": Recogniser("the level of each line's start", _end_level(_FROM)),
+    "to_level": Recogniser("the level of each line's end", _end_level(_TO)),
+    "layer": Recogniser("the level at which lines pass over each other", _layer),
 }

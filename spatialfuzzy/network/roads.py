@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -19,15 +21,17 @@ from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.geometry import standing_points
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.limits import check_pairs
-from spatialfuzzy.data.osm import CREDIT
+from spatialfuzzy.data.osm import dated_credit
 from spatialfuzzy.data.osm.download import Servers, download_extract, find_boundary
-from spatialfuzzy.data.osm.extract import ROAD_SELECTORS, Ways, is_extract, read_highways
+from spatialfuzzy.data.osm.extent import stated_date
+from spatialfuzzy.data.osm.extract import ROAD_SELECTORS, Ways, highway_of, is_extract, read_highways
 from spatialfuzzy.data.vector import read_features
-from spatialfuzzy.errors import Findings, InputError, Question, some
+from spatialfuzzy.errors import Findings, InputError, Question, issue_warnings, some
 from spatialfuzzy.network.building import SourceKind, build_graph
-from spatialfuzzy.network.columns import TOLERANCE_M, LineOptions
+from spatialfuzzy.network.fragments import check_pieces
 from spatialfuzzy.network.graph import RoadGraph
 from spatialfuzzy.network.lines import ways_from_lines
+from spatialfuzzy.network.options import TOLERANCE_M, LineOptions
 from spatialfuzzy.network.osmnx_graph import load_graphml, ways_from_graph
 from spatialfuzzy.network.router import Impedance, Router
 from spatialfuzzy.network.rules import KEYS, RoadRules
@@ -42,7 +46,9 @@ MAX_SNAP_M = 500.0
 class RoadNetwork:
     """Roads to drive or walk on. Make one with `from_file`, `from_osmnx`, `from_lines` or `from_place`.
 
-    A network never changes: `close` returns a new one. Each way of making one takes these options.
+    A network never changes: `close` returns a new one. Its notes are issued as `SpatialFuzzyWarning`, and kept in
+    `warnings`. Its `questions` stop any matrix or plan until they are answered. Each way of making one takes these
+    options.
 
     Parameters
     ----------
@@ -58,6 +64,8 @@ class RoadNetwork:
         Whether a car keeps to an extract's turn restrictions; true by default.
     ferries : bool
         Whether ferry routes are used; false by default.
+    access_codes : dict
+        The source's own values of access and status, in lists named `open` and `closed`.
 
     Examples
     --------
@@ -82,6 +90,8 @@ class RoadNetwork:
     unused_ferries: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     #: Questions about the source, with keys within `[network]`. Whatever measures a trip raises them.
     questions: tuple[Question, ...] = ()
+    #: Questions that join those once a hazard leaves bridges open.
+    _about_bridges: tuple[Question, ...] = ()
 
     @classmethod
     def from_file(
@@ -109,7 +119,7 @@ class RoadNetwork:
         columns, oneway_codes, speed_unit, tolerance_m
             As in `from_lines`.
         mode, **rules
-            As described for the class.
+            As described for the class, and for a layer of lines in `from_lines`.
 
         Returns
         -------
@@ -120,21 +130,22 @@ class RoadNetwork:
         >>> RoadNetwork.from_file("city.osm.pbf", mode="walk")  # doctest: +SKIP
         """
         path = Path(path)
-        chosen = _rules(mode, rules)
-        findings = Findings()
+        named = {"columns": columns, "oneway_codes": oneway_codes, "speed_unit": speed_unit, "tolerance_m": tolerance_m}
+        chosen, options = _rules_and_options(mode, named | rules)
         if not path.exists():
             raise InputError(f"The roads file {path} does not exist. Correct network.source.")
         if is_extract(path):
-            return cls._from_extract(path, chosen, path.name)
-        if path.name.lower().endswith((".graphml", ".graphml.gz")):
-            return cls._build(ways_from_graph(load_graphml(path), path.name), chosen, path.name, findings, "graph")
-        options = _line_options(columns, oneway_codes, speed_unit, tolerance_m)
-        frame = read_features(path, layer=layer, crs=crs, encoding=encoding, heights=True, findings=findings)
-        return cls._from_frame(frame, chosen, path.name, options, findings)
+            network = cls._from_extract(path, chosen, path.name, stated_date(path))
+        elif path.name.lower().endswith((".graphml", ".graphml.gz")):
+            network = cls._from_graph(load_graphml(path), chosen, path.name)
+        else:
+            network = cls._from_layer(path, chosen, path.name, options, layer=layer, crs=crs, encoding=encoding)
+        issue_warnings(network.warnings, stacklevel=2)
+        return network
 
     @classmethod
     def from_osmnx(cls, graph: Any, *, mode: Mode = "drive", **rules: Any) -> RoadNetwork:
-        """Use an OSMnx graph, simplified or not, in any CRS. Its edges' `length` and `speed_kph` are kept.
+        """Use an OSMnx graph, simplified or not, in any CRS. Its `length`, `speed_kph` and `travel_time` are kept.
 
         Parameters
         ----------
@@ -152,8 +163,9 @@ class RoadNetwork:
         --------
         >>> RoadNetwork.from_osmnx(osmnx.load_graphml("city.graphml"), classes="all")  # doctest: +SKIP
         """
-        ways = ways_from_graph(graph, "the graph")
-        return cls._build(ways, _rules(mode, rules), "the graph", Findings(), "graph")
+        network = cls._from_graph(graph, _rules(mode, rules), "the graph")
+        issue_warnings(network.warnings, stacklevel=2)
+        return network
 
     @classmethod
     def from_lines(
@@ -170,8 +182,8 @@ class RoadNetwork:
     ) -> RoadNetwork:
         """Use road centre lines. They join at vertices and ends within `tolerance_m`, not where they just cross.
 
-        Columns for class, direction, speed, bridges, access and levels are recognised by their names and values.
-        `facts` says which were taken, and `warnings` names those that were doubtful.
+        Columns for class, direction, speed, bridges, access, damage and levels are recognised by their names and
+        values, and so are Overture Maps' segments. `facts` says which were taken, and `questions` which are in doubt.
 
         Parameters
         ----------
@@ -188,7 +200,8 @@ class RoadNetwork:
         tolerance_m
             How near lines must come to join.
         mode, **rules
-            As described for the class.
+            As described for the class. They may also hold the other keys of `[network]` for a layer of lines:
+            `class_codes`, `damage_codes`, `bridge_codes`, `speed_codes`, `join_crossings` and `fragmented`.
 
         Returns
         -------
@@ -199,10 +212,11 @@ class RoadNetwork:
         >>> codes = {"forward": [1], "both": [2]}
         >>> RoadNetwork.from_lines(streets, columns={"oneway": "DIR"}, oneway_codes=codes)  # doctest: +SKIP
         """
-        findings = Findings()
-        options = _line_options(columns, oneway_codes, speed_unit, tolerance_m)
-        frame = read_features(lines, crs=crs, what="roads", heights=True, findings=findings)
-        return cls._from_frame(frame, _rules(mode, rules), "the layer of roads", options, findings)
+        named = {"columns": columns, "oneway_codes": oneway_codes, "speed_unit": speed_unit, "tolerance_m": tolerance_m}
+        chosen, options = _rules_and_options(mode, named | rules)
+        network = cls._from_layer(lines, chosen, "the layer of roads", options, crs=crs, what="roads")
+        issue_warnings(network.warnings, stacklevel=2)
+        return network
 
     @classmethod
     def from_place(
@@ -213,14 +227,14 @@ class RoadNetwork:
         servers: Mapping[str, Any] | Servers | None = None,
         **rules: Any,
     ) -> RoadNetwork:
-        """Download a place's roads through OSMnx, every island included. Answers are cached.
+        """Download a place's roads, every island included. Answers are cached.
 
         Parameters
         ----------
         name
             The place, as Nominatim knows it.
         servers
-            May hold `nominatim_url`, `overpass_url`, `deadline_s` and `cache`, a folder.
+            May hold `nominatim_url`, `overpass_url`, `deadline_s`, `cache_days` and `cache`, a folder.
         mode, **rules
             As described for the class.
 
@@ -237,37 +251,55 @@ class RoadNetwork:
         boundary, found = find_boundary(name, session)
         with tempfile.TemporaryDirectory() as scratch:
             extract = Path(scratch) / "roads.osm.pbf"
-            download_extract(boundary, ROAD_SELECTORS, extract, session)
-            return cls._from_extract(extract, chosen, found)
+            day = download_extract(boundary, ROAD_SELECTORS, extract, session)
+            network = cls._from_extract(extract, chosen, found, day)
+        issue_warnings(network.warnings, stacklevel=2)
+        return network
 
     @classmethod
-    def _from_extract(cls, path: Path, rules: RoadRules, source: str) -> RoadNetwork:
-        may_use = cache(rules.may_use)
-        ways = read_highways(path, KEYS, lambda way: may_use(way.tags.get("highway", "")) or "route" in way.tags)
-        return cls._build(ways, rules, source, Findings(), "extract")
+    def _from_extract(cls, path: Path, rules: RoadRules, source: str, day: date | None = None) -> RoadNetwork:
+        may_use = cache(lambda highway: not highway or rules.may_use(highway))
+        ways = read_highways(path, KEYS, lambda way: may_use(highway_of(way.tags)) or "route" in way.tags)
+        return cls._build(ways, rules, source, Findings(), "extract", day=day)
 
     @classmethod
-    def _from_frame(
-        cls, frame: gpd.GeoDataFrame, rules: RoadRules, source: str, options: LineOptions, findings: Findings
+    def _from_graph(cls, graph: Any, rules: RoadRules, source: str) -> RoadNetwork:
+        return cls._build(ways_from_graph(graph, source, rules.mode), rules, source, Findings(), "graph")
+
+    @classmethod
+    def _from_layer(
+        cls, given: Any, rules: RoadRules, source: str, options: LineOptions, /, **reading: Any
     ) -> RoadNetwork:
-        if findings.errors:
-            raise InputError(*findings.errors)
-        ways, facts = ways_from_lines(frame, source, options, rules, findings)
-        network = cls._build(ways, rules, source, findings, "lines")
-        return replace(network, facts={**facts, **network.facts})
+        findings = Findings()
+        with findings.collecting():  # so that an error is raised together with the questions asked before it
+            frame = read_features(given, heights=True, findings=findings, **reading)
+            if not findings.errors:
+                lines = ways_from_lines(frame, source, options, rules, findings)
+                network = cls._build(lines.ways, rules, source, findings, "lines", fragmented=options.fragmented)
+                return replace(network, facts={**lines.facts, **network.facts}, _about_bridges=lines.about_bridges)
+        raise InputError(*findings.errors, *findings.questions)
 
     @classmethod
-    def _build(cls, ways: Ways, rules: RoadRules, source: str, findings: Findings, kind: SourceKind) -> RoadNetwork:
+    def _build(
+        cls,
+        ways: Ways,
+        rules: RoadRules,
+        source: str,
+        findings: Findings,
+        kind: SourceKind,
+        *,
+        fragmented: bool = False,
+        day: date | None = None,
+    ) -> RoadNetwork:
         built = build_graph(ways, rules, source, kind, findings)
+        check_pieces(built.graph, source, findings, lines=kind == "lines", expected=fragmented)
         from_osm = kind != "lines" or (ways.tags["highway"] == "residential").any()
-        credits = (f"Roads {CREDIT}",) * bool(from_osm)
-        warnings = tuple(findings.warnings)
         return cls(
             Router(built.graph),
             rules.mode,
             source,
-            credits,
-            warnings,
+            credits=(f"Roads {dated_credit(day)}",) if from_osm else (),
+            warnings=tuple(findings.warnings),
             facts=built.facts,
             unused_ferries=built.unused_ferries,
             questions=tuple(findings.questions),
@@ -296,12 +328,22 @@ class RoadNetwork:
         elif options:
             raise InputError(f"A Hazard has its own options. Give {some(options)} when making it, not to close().")
         touched = hazard.touches(shapely.linestrings(self.graph.lonlat[self.graph.ends]))
-        warnings = self.warnings
+        notes = []
+        questions = list(self.questions)
         if hazard.bridges == "open":
+            if touched.any():
+                questions += [question for question in self._about_bridges if question not in questions]
             touched &= ~self.graph.bridge
             if (merged := touched & self.graph.merged_bridge).any():
-                warnings = (*warnings, self._merged_bridges(hazard, merged))
-        return replace(self, hazards=(*self.hazards, hazard), _touched=(*self._touched, touched), warnings=warnings)
+                notes.append(self._merged_bridges(hazard, merged))
+        issue_warnings(notes, stacklevel=2)
+        return replace(
+            self,
+            hazards=(*self.hazards, hazard),
+            _touched=(*self._touched, touched),
+            warnings=(*self.warnings, *notes),
+            questions=tuple(questions),
+        )
 
     def _merged_bridges(self, hazard: Hazard, merged: Mask) -> str:
         graph = self.graph
@@ -347,11 +389,17 @@ class RoadNetwork:
         if impedance not in ("km", "minutes"):
             raise InputError(f"impedance is {impedance!r}. Give 'km' or 'minutes'.")
         check_pairs(len(origins) * len(destinations), "The matrix")
-        if self.questions:
-            raise InputError(*self.questions)
-        (first, starts) = _named_points(origins, "origins")
-        (second, stops) = _named_points(destinations, "destinations")
-        leg = self.router.leg(starts, stops, self.factors(access), impedance, max_snap_m)
+        findings = Findings()
+        findings.part("network").add(Findings(questions=list(self.questions)))
+        for hazard in self.hazards:
+            findings.add(hazard.findings)
+        with findings.gathering() as reading:
+            (first, starts) = _named_points(origins, "origins", reading)
+            (second, stops) = _named_points(destinations, "destinations", reading)
+        issue_warnings(findings.warnings, stacklevel=2)
+        factors = self.factors(access)
+        closing = [hazard for hazard in self.hazards if math.isinf(hazard.factor(access))]
+        leg = self.router.avoiding(closing, factors).leg(starts, stops, factors, impedance, max_snap_m)
         measures = {"km": leg.km, "minutes": leg.minutes}
         return pd.DataFrame(
             {
@@ -381,14 +429,15 @@ def _rules(mode: Mode, rules: Mapping[str, Any]) -> RoadRules:
     return RoadRules.parse({"mode": mode, **rules}, "network")
 
 
-def _line_options(columns: Any, oneway_codes: Any, speed_unit: SpeedUnit | None, tolerance_m: float) -> LineOptions:
-    given = {"columns": columns or {}, "oneway_codes": oneway_codes, "speed_unit": speed_unit}
-    return LineOptions.parse({**given, "tolerance_m": tolerance_m}, "network")
+def _rules_and_options(mode: Mode, keys: Mapping[str, Any]) -> tuple[RoadRules, LineOptions]:
+    """The keys for any source, and those for a layer of lines."""
+    for_lines = {key: value for key, value in keys.items() if key in LineOptions.model_fields and value is not None}
+    others = {key: value for key, value in keys.items() if key not in LineOptions.model_fields}
+    return _rules(mode, others), LineOptions.parse(for_lines, "network")
 
 
-def _named_points(layer: gpd.GeoDataFrame | gpd.GeoSeries, name: str) -> tuple[pd.Index, Floats]:
+def _named_points(layer: gpd.GeoDataFrame | gpd.GeoSeries, name: str, findings: Findings) -> tuple[pd.Index, Floats]:
     given = gpd.GeoDataFrame(geometry=layer) if isinstance(layer, gpd.GeoSeries) else layer
-    findings = Findings()
     if not isinstance(given, gpd.GeoDataFrame) or given.empty:
         raise InputError(f"The {name} must be a GeoDataFrame with at least one row.")
     ids = pd.Index(given["id"]) if "id" in given else given.index.to_flat_index()

@@ -1,9 +1,10 @@
-"""Which roads a mode of travel uses, in which direction and how fast, and what stops it."""
+"""Which roads a mode of travel uses, in which direction, and what stops it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
-from typing import Annotated, Any, Literal
+import re
+from collections.abc import Mapping
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,23 @@ from pydantic import Field
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.osm.controls import Barrier
-from spatialfuzzy.data.osm.tags import FASTEST_KMH, WALK_KMH, parse_maxspeed, split_values
+from spatialfuzzy.data.osm.tags import FASTEST_KMH, WALK_KMH, split_values
 from spatialfuzzy.errors import InputError, suggest
+from spatialfuzzy.network.cells import each, has, is_set
+from spatialfuzzy.network.codes import AccessCodes
+from spatialfuzzy.network.vocabulary import (
+    CLOSED,
+    MISSING,
+    NO,
+    NOBODY,
+    OTHER_TRAFFIC,
+    PERMITTED,
+    YES,
+    Kind,
+    is_shut,
+    is_unsound,
+    kind_of,
+)
 from spatialfuzzy.settings import Settings
 
 #: The classes driven on, and their km/h where no `maxspeed` is given.
@@ -21,66 +37,44 @@ DRIVE_KMH = {
     **{"motorway_link": 60.0, "trunk_link": 50.0, "primary_link": 40.0, "secondary_link": 40.0, "tertiary_link": 30.0},
     **{"unclassified": 30.0, "residential": 30.0, "living_street": 10.0, "road": 30.0},
 }
-#: Speeds for what is driven on only when `classes` asks for it, or has no known class.
-OTHER_KMH = {"service": 15.0, "track": 15.0, "other": 30.0}
+#: Driven on to reach what lies along them, and not by through traffic.
+MINOR = frozenset({"service", "track"})
 UNBUILT = frozenset({"construction", "proposed", "planned", "abandoned", "disused", "razed", "demolished", "no"})
-#: A ferry's speed where it states no `duration`.
-FERRY_KMH = 5.0
 #: Walked only where a tag lets pedestrians on.
 NOT_WALKED = frozenset({"motorway", "motorway_link", "cycleway", "busway", "bus_guideway", "raceway", "via_ferrata"})
 OSM_CLASSES = (
     UNBUILT
     | NOT_WALKED
+    | MINOR
     | {
         *DRIVE_KMH,
-        *(
-            "service",
-            "track",
-            "footway",
-            "path",
-            "pedestrian",
-            "steps",
-            "bridleway",
-            "corridor",
-            "elevator",
-            "escalator",
-        ),
-        *("platform", "escape", "services", "rest_area", "bus_stop"),
+        *("footway", "path", "pedestrian", "steps", "bridleway", "corridor", "elevator", "escalator"),
+        *("platform", "pier", "escape", "services", "rest_area", "bus_stop"),
     }
 )
-#: Classes that other sources than OpenStreetMap give to what is no road at all, or none for cars.
-NOT_ROADS = frozenset(
-    {
-        *("river", "stream", "creek", "canal", "ditch", "drain", "waterway", "coastline", "boundary", "pipeline"),
-        *("rail", "railway", "railroad", "light_rail", "tram", "subway", "power_line", "powerline", "fence", "wall"),
-    }
-)
-NOT_DRIVEN = frozenset({"footpath", "trail", "walkway", "sidewalk", "stairs", "stairway", "bike_path", "cycle_path"})
 
 #: Access tags, the most specific first.
 ACCESS = {"drive": ("motorcar", "motor_vehicle", "vehicle", "access"), "walk": ("foot", "access")}
-PERMITTED = frozenset({"yes", "designated", "official", "permissive", "public", "destination", "customers"})
-_NOBODY = frozenset({"no", "private", "restricted", "military", "emergency", "permit"})
-DENIED = {"walk": _NOBODY, "drive": _NOBODY | {"agricultural", "forestry", "delivery", "psv"}}
-_ONE_SIDE = {side: (f"motor_vehicle:{side}", f"vehicle:{side}") for side in ("forward", "backward")}
+_PERMITTED = {"walk": PERMITTED | {"foot"}, "drive": PERMITTED}
+_DENIED = {"walk": NOBODY, "drive": NOBODY | OTHER_TRAFFIC}
+_ONE_SIDE = {side: tuple(f"{key}:{side}" for key in ACCESS["drive"]) for side in ("forward", "backward")}
+#: One-way tags, the most specific first.
+_ONEWAY = {"drive": ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway"), "walk": ("oneway:foot",)}
+SPEED_KEYS = ("maxspeed", "maxspeed:forward", "maxspeed:backward")
+#: The tags that are read from an extract, and that `fetch` keeps.
 KEYS = (
-    *(
-        "highway",
-        "name",
-        "oneway",
-        "junction",
-        "maxspeed",
-        "bridge",
-        "tunnel",
-        "layer",
-        "area",
-        "foot",
-        *ACCESS["drive"],
-    ),
-    *("motorroad", "sidewalk", "impassable", "status", "smoothness", "route", "duration"),
-    *_ONE_SIDE["forward"],
-    *_ONE_SIDE["backward"],
+    *("highway", "name", "junction", "area", "motorroad", "sidewalk", "route", "duration"),
+    *("bridge", "tunnel", "layer", "ford", "flood_prone"),
+    *("impassable", "status", "damage", "destroyed", "disused", "abandoned", "railway", "construction"),
+    *("surface", "smoothness", "tracktype", *SPEED_KEYS),
+    *("foot", "hgv", *ACCESS["drive"], *_ONE_SIDE["forward"], *_ONE_SIDE["backward"]),
+    *_ONEWAY["drive"],
+    *_ONEWAY["walk"],
 )
+#: What OSMnx adds to an edge.
+GRAPH_KEYS = ("osmid", "speed_kph", "travel_time")
+#: The values of `construction` under which a road stays open.
+_LIGHT_WORKS = NO | {"minor", "widening"}
 
 #: A car passes these barriers unless a tag says otherwise, and no others.
 _DRIVEN_THROUGH = frozenset(
@@ -94,27 +88,12 @@ _NOT_WALKED_THROUGH = frozenset({"fence", "wall", "retaining_wall", "city_wall"}
 
 FORWARD = frozenset({"yes", "true", "1"})
 BACKWARD = frozenset({"-1", "reverse"})
-BOTH_WAYS = frozenset({"no", "false", "0", "reversible", "alternating"})
-#: The `oneway` of a line that its layer closes in both directions.
-CLOSED = "closed"
-YES = frozenset({"yes", "true", "1", "t", "y", "si", "sí", "sim", "oui", "ja"})
-NO = frozenset({"no", "false", "0", "f", "n", "non", "nein", "não", "nao"})
-#: What tools write for a missing value, in lower case.
-MISSING = frozenset({"nan", "none", "null", "<na>", "<null>", "na", "n/a", "#n/a", "nat", "\\n"})
+BOTH_WAYS = frozenset({"no", "false", "0", "alternating"})
+#: The direction of such a road changes a few times a day, so no plan can count on it.
+REVERSIBLE = "reversible"
 _RANK = {"motorway": 0, "trunk": 0, "primary": 0, "secondary": 1, "tertiary": 1}
 
 Speed = Annotated[float, Field(gt=0, le=FASTEST_KMH)]
-
-
-def each(column: pd.Series, meaning: Callable[[str], Any], dtype: type) -> np.ndarray:
-    """`meaning` of every value in a column of tags, worked out once per distinct value."""
-    codes, values = pd.factorize(column)
-    return np.array([meaning(value) for value in values], dtype=dtype)[codes]
-
-
-def has(column: pd.Series, words: Collection[str]) -> Mask:
-    """Where a column of tags holds one of the `words`, alone or in a list."""
-    return each(column, lambda value: any(part in words for part in split_values(value)), bool)
 
 
 def class_names(highway: str) -> list[str]:
@@ -134,6 +113,8 @@ class RoadRules(Settings):
     #: Whether a car keeps to turn restrictions.
     turns: bool = True
     ferries: bool = False
+    #: What the source's own values of access and status mean.
+    access_codes: AccessCodes = AccessCodes()
 
     def check_names(self, present: set[str]) -> None:
         """Refuse a class that is neither OpenStreetMap's nor in the data: it is a slip that would change nothing."""
@@ -154,37 +135,65 @@ class RoadRules(Settings):
         if self.classes == "all":
             return True
         if self.classes is not None:
-            return {name.lower().replace(" ", "_") for name in self.classes}.issuperset(names or ["other"])
-        if not NOT_ROADS.isdisjoint(names):
+            return {part for name in self.classes for part in class_names(name)}.issuperset(names or ["other"])
+        kind = _own_kind(highway) if foreign else None
+        if kind is Kind.NO_ROAD:
             return False
         if self.mode == "walk":
             return UNBUILT.isdisjoint(names) and NOT_WALKED.isdisjoint(names)
-        return all(name in DRIVE_KMH or (foreign and name not in OSM_CLASSES | NOT_DRIVEN) for name in names)
+        if kind is not None:
+            return kind is Kind.ROAD
+        # An edge into which OSMnx has merged a street and a service road counts as a street.
+        streets = [name for name in names if name not in MINOR] or names
+        return all(name in DRIVE_KMH or (foreign and name not in OSM_CLASSES) for name in streets)
+
+    def is_minor(self, highway: str) -> bool:
+        """Whether a class is driven on only to reach what lies along it."""
+        if self.mode == "walk" or self.classes is not None or not highway:
+            return False
+        return MINOR.issuperset(class_names(highway)) or _own_kind(highway) is Kind.MINOR
 
     def may_use(self, highway: str) -> bool:
         """Whether a class of OpenStreetMap's is travelled on, or would be with a tag that lets pedestrians on."""
-        return self.uses(highway) or (self.classes is None and self.mode == "walk" and highway.lower() in NOT_WALKED)
+        if self.mode == "walk" and self.classes is None and highway.lower() in NOT_WALKED:
+            return True
+        return self.uses(highway) or self.is_minor(highway)
 
     def allowed(self, tags: pd.DataFrame, *, foreign: bool) -> Mask:
-        """The roads that the mode travels on. With "all", foreign data is used as it is, and so are its ferries."""
-        is_open = np.logical_or(*self.directions(tags).T)
+        """The roads that the mode travels on, minor ones included.
+
+        With "all", foreign data is used as it is, and so are its ferries. Only what it calls closed is left out.
+        """
+        is_open = np.logical_or(*self.directions(tags).T) & ~self._closed(tags)
         if foreign and self.classes == "all":
             return is_open
-        in_use = each(tags["highway"], lambda value: self.uses(value, foreign=foreign), bool)
-        barred = has(tags["area"], {"yes"}) | has(tags["impassable"], YES) | has(tags["status"], {"impassable"})
+        in_use = each(tags["highway"], lambda value: self.uses(value, foreign=foreign) or self.is_minor(value), bool)
+        # On a way that is also a railway, these two tags speak of the railway.
+        barred = (has(tags["disused"], YES) | has(tags["abandoned"], YES)) & ~is_set(tags["railway"])
         if self.mode == "walk":
             invited = (self._access(tags, ("foot",)) > 0) | has(tags["sidewalk"], {"yes", "both", "left", "right"})
-            in_use |= invited & each(tags["highway"], self.may_use, bool)
+            in_use |= invited & has(tags["highway"], NOT_WALKED) & each(tags["highway"], self.may_use, bool)
             barred |= has(tags["motorroad"], YES) & ~invited
         else:
-            barred |= has(tags["smoothness"], {"impassable"})
+            barred |= has(tags["area"], {"yes"}) | has(tags["smoothness"], {"impassable"})
+            barred |= is_set(tags["construction"], but=_LIGHT_WORKS)
         return in_use & is_open & ~barred & ~ferries(tags) & (self._access(tags, ACCESS[self.mode]) >= 0)
+
+    def _closed(self, tags: pd.DataFrame) -> Mask:
+        """The ways that the data calls closed or destroyed, or gives no speed at all."""
+        closed = has(tags["impassable"], YES) | has(tags["destroyed"], YES)
+        closed |= has(tags["bridge"], {"collapsed", "destroyed"})
+        for key in ("status", "damage", "maxspeed"):
+            closed |= each(tags[key], is_shut, bool)
+        closed |= each(_first_filled(tags, ACCESS[self.mode]), is_shut, bool)
+        return closed | each(tags["speed_kph"], _is_zero, bool) | has(tags["travel_time"], {"inf"})
 
     def sailed(self, tags: pd.DataFrame) -> Mask:
         """The ferries that carry the mode. One that names pedestrians and no vehicle takes no cars."""
         access = self._access(tags, ACCESS[self.mode])
-        unstated = (access == 0) & ((tags["foot"] == "").to_numpy() | (self.mode == "walk"))
-        return ferries(tags) & ((access > 0) | unstated)
+        takes_mode = (tags["foot"] == "").to_numpy() | (self._access(tags, ("hgv",)) > 0) | (self.mode == "walk")
+        runs = ~self._closed(tags) & ~has(tags["disused"], YES) & ~has(tags["abandoned"], YES)
+        return ferries(tags) & runs & ((access > 0) | ((access == 0) & takes_mode))
 
     def is_stopped_by(self, barrier: Barrier) -> bool:
         """Whether a barrier blocks the mode. A gate drawn on a junction is taken to belong to a side road."""
@@ -207,37 +216,19 @@ class RoadRules(Settings):
 
     def directions(self, tags: pd.DataFrame) -> Mask:
         """(ways, 2) whether each may be travelled as drawn, and against that."""
-        if self.mode == "walk":
-            return np.ones((len(tags), 2), dtype=bool)
+        oneway = _first_filled(tags, _ONEWAY[self.mode])
         forward, backward, both, closed = (
-            each(tags["oneway"], lambda value, words=words: value.strip().lower() in words, bool)  # type: ignore[misc]
-            for words in (FORWARD, BACKWARD, BOTH_WAYS, {CLOSED})
+            each(oneway, lambda value, words=words: value.strip().lower() in words, bool)  # type: ignore[misc]
+            for words in (FORWARD, BACKWARD, BOTH_WAYS, {CLOSED, REVERSIBLE})
         )
-        implied = each(tags["highway"], lambda value: value.lower() == "motorway", bool)
-        implied |= each(tags["junction"], lambda value: value.lower() in ("roundabout", "circular"), bool)
-        permitted = np.column_stack([(self._access(tags, keys) >= 0) & ~closed for keys in _ONE_SIDE.values()])
-        return np.column_stack([~backward, backward | both | ~(forward | implied)]) & permitted
-
-    def kmh(self, tags: pd.DataFrame) -> tuple[Floats, Mask]:
-        """Each way's speed, and whether it was imputed for want of a `maxspeed`."""
-        by_class = each(tags["highway"], self._class_kmh, float)
-        by_class[ferries(tags)] = {name.lower(): speed for name, speed in self.speeds.items()}.get("ferry", FERRY_KMH)
-        if self.mode == "walk":
-            return by_class, np.zeros(len(tags), dtype=bool)
-        stated = each(tags["maxspeed"], parse_maxspeed, float)
-        imputed = np.isnan(stated)
-        kmh = np.where(imputed, by_class, stated)
-        if "speed_kph" in tags:  # set on a graph by OSMnx, or by its user
-            own = each(tags["speed_kph"], parse_maxspeed, float)
-            changed = {name.lower() for name in self.speeds}
-            overruled = imputed & each(tags["highway"], lambda value: bool(changed & {*split_values(value)}), bool)
-            kmh = np.where(np.isnan(own) | overruled, kmh, own)
-        return kmh, imputed
-
-    def _class_kmh(self, highway: str) -> float:
-        table = {**DRIVE_KMH, **OTHER_KMH} if self.mode == "drive" else {"other": self.walk_kmh}
-        table |= {name.lower().replace(" ", "_"): speed for name, speed in self.speeds.items()}
-        return float(np.mean([table.get(name, table["other"]) for name in class_names(highway) or ["other"]]))
+        permitted = np.column_stack([~closed, ~closed])
+        if self.mode == "drive":
+            implied = each(tags["highway"], lambda value: value.lower() == "motorway", bool)
+            implied |= each(tags["junction"], lambda value: value.lower() in ("roundabout", "circular"), bool)
+            forward |= implied & ~both & ~backward
+            for column, (side, keys) in enumerate(_ONE_SIDE.items()):
+                permitted[:, column] &= (self._access(tags, keys) >= 0) & ~has(tags[f"maxspeed:{side}"], {CLOSED})
+        return np.column_stack([~backward, ~forward]) & permitted
 
     def _access(self, tags: pd.DataFrame, keys: tuple[str, ...]) -> Ints:
         """The verdict of the first of these tags that gives one."""
@@ -248,27 +239,44 @@ class RoadRules(Settings):
 
     def _verdict(self, access: str) -> int:
         """1 where an access value lets the mode on, -1 where it does not, and 0 where it is blank or unknown."""
+        if not access:
+            return 0
         words = set(split_values(access))
-        if words & PERMITTED and not words & {"no", "private"}:
+        if words & _PERMITTED[self.mode] and not words & {"no", "private", CLOSED}:
             return 1
-        return -1 if words & DENIED[self.mode] else 0
+        return -1 if words & _DENIED[self.mode] or is_shut(access) else 0
+
+
+def _own_kind(highway: str) -> Kind | None:
+    return kind_of(highway) if OSM_CLASSES.isdisjoint(class_names(highway)) else None
+
+
+def _first_filled(tags: pd.DataFrame, keys: tuple[str, ...]) -> pd.Series:
+    """For each way, the value of the first of these tags that it has."""
+    values = tags[keys[-1]].to_numpy()
+    for key in reversed(keys[:-1]):
+        cells = tags[key].to_numpy()
+        values = np.where(cells != "", cells, values)
+    return pd.Series(values, dtype=object)
+
+
+def _is_zero(numbers: str) -> bool:
+    return any(re.fullmatch(r"0(\.0*)?", part) for part in split_values(numbers))
 
 
 def ferries(tags: pd.DataFrame) -> Mask:
     return has(tags["route"], {"ferry"}) | has(tags["highway"], {"ferry", "ferry route", "ferry_route"})
 
 
-def is_set(column: pd.Series) -> Mask:
-    """Where a tag such as `bridge` holds anything but a word for no."""
-    return each(column, lambda value: bool(set(split_values(value)) - NO - MISSING), bool)
-
-
 def bridges(tags: pd.DataFrame) -> tuple[Mask, Mask]:
-    """The ways that are bridges from end to end, and those into which OSMnx has merged a bridge and other ways."""
-    bridge = is_set(tags["bridge"])
+    """The ways that are sound bridges from end to end, and those into which OSMnx has merged one and other ways.
+
+    A low, flood-prone or damaged bridge is neither, since it does not carry a road over a flood.
+    """
+    bridge = is_set(tags["bridge"]) & ~each(tags["bridge"], is_unsound, bool)
+    bridge &= ~(is_set(tags["ford"]) | is_set(tags["flood_prone"]) | is_set(tags["damage"]))
     merged = has(tags["bridge"], NO | MISSING)
-    if "osmid" in tags:
-        merged[bridge] |= each(tags["osmid"][bridge], lambda value: len(set(split_values(value))) > 1, bool)
+    merged[bridge] |= each(tags["osmid"][bridge], lambda value: len(set(split_values(value))) > 1, bool)
     return bridge & ~merged, bridge & merged
 
 

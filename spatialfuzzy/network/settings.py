@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
 from spatialfuzzy.data.osm.download import Servers
-from spatialfuzzy.errors import InputError
-from spatialfuzzy.network.columns import LineOptions
+from spatialfuzzy.errors import InputError, SpatialFuzzyWarning
 from spatialfuzzy.network.leg import Limits
+from spatialfuzzy.network.options import LineOptions
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
 from spatialfuzzy.network.rules import RoadRules, Speed
 from spatialfuzzy.network.straight import StraightLine
@@ -43,6 +44,10 @@ class NetworkSettings(RoadRules, LineOptions, Servers):
         if self.straight_line is not None:
             kmh = self.straight_line_kmh or (self.walk_kmh if self.mode == "walk" else None)
             return StraightLine(self.straight_line, kmh=kmh)
+        with warnings.catch_warnings(action="ignore", category=SpatialFuzzyWarning):  # the result repeats these notes
+            return self._roads(base)
+
+    def _roads(self, base: Path) -> RoadNetwork | None:
         rules = self.model_dump(include=set(RoadRules.model_fields))
         if self.source is not None:
             network = RoadNetwork.from_file(self.files(base)[0], **rules, **self.model_dump(include=_LINE_KEYS))

@@ -1,93 +1,73 @@
-"""The cells of a road layer, rewritten as OpenStreetMap's tag values."""
+"""What the values of each tag usually mean in a road layer, as OpenStreetMap's values. None is for an unknown one."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from typing import Any, Literal, Self
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
 
+from spatialfuzzy.arrays import Floats
 from spatialfuzzy.data.osm.tags import split_values
-from spatialfuzzy.network.rules import BACKWARD, BOTH_WAYS, CLOSED, FORWARD, MISSING, NO, YES, each
-from spatialfuzzy.settings import Settings
+from spatialfuzzy.network.cells import each
+from spatialfuzzy.network.rules import BACKWARD, BOTH_WAYS, FORWARD, REVERSIBLE
+from spatialfuzzy.network.vocabulary import (
+    ACCESS_WORDS,
+    BRIDGE_KINDS,
+    CLOSED,
+    MISSING,
+    NO,
+    YES,
+    is_shut,
+    is_unsound,
+    is_usable,
+    words_of,
+)
 
 SpeedUnit = Literal["kmh", "mph"]
 
-_WHOLE = re.compile(r"(-?\d+)\.0+")
 _BARE_NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
 #: One-way codes that could mean nothing else, whatever their column is called.
 PLAIN_CODES = {
-    **dict.fromkeys(("ft", "ab", "forward", "with", "in direction", "positive"), "yes"),
-    **dict.fromkeys(("tf", "ba", "backward", "against", "in opposite direction", "negative"), "-1"),
+    **dict.fromkeys(("ft", "ab", "forward", "with", "in direction", "positive", "sens direct"), "yes"),
+    **dict.fromkeys(("tf", "ba", "backward", "against", "in opposite direction", "negative", "sens inverse"), "-1"),
 }
+TWO_WAY = frozenset({"tw", "both", "both directions", "both ways", "two way", "two-way", "twoway", "double sens"})
 _CODES = {
-    **{code: code for code in ("", *FORWARD, *BACKWARD, *BOTH_WAYS)},
+    **{code: code for code in ("", REVERSIBLE, *FORWARD, *BACKWARD, *BOTH_WAYS)},
     **PLAIN_CODES,
     **dict.fromkeys(("y", "one way", "one-way", "oneway"), "yes"),
-    **dict.fromkeys(("n", "b", "tw", "both", "both directions", "two way", "two-way", "twoway"), "no"),
+    **dict.fromkeys(("n", "b", *TWO_WAY), "no"),
     **dict.fromkeys(("nv", CLOSED), CLOSED),
 }
+#: The steps east and north that each point of the compass stands for.
+_COMPASS = {"north": (0, 1), "south": (0, -1), "east": (1, 0), "west": (-1, 0)}
+BEARINGS = {code: point for point in _COMPASS for code in (point, f"{point}bound", f"{point[0]}b")}
 STRUCTURES = {"bridge": ("bridge", "viaduct", "overpass", "flyover"), "tunnel": ("tunnel",)}
 
 
-def tag_text(value: Any) -> str:
-    """A cell or an attribute as OpenStreetMap would write it. A missing value is "", however it was stored."""
-    if isinstance(value, list | tuple | set | np.ndarray):
-        return ";".join(tag_text(part) or "none" for part in value)
-    if not isinstance(value, str | int) and pd.isna(value):
-        return ""
-    text = str(value).strip()
-    if text.endswith("0") and (whole := _WHOLE.fullmatch(text)):
-        return whole[1]
-    return "" if text.lower() in MISSING else text
-
-
-def texts(column: pd.Series) -> pd.Series:
-    """`tag_text` of a whole column."""
-    if column.dtype == object:  # it may hold lists, which cannot be counted
-        return pd.Series([tag_text(value) for value in column.tolist()], column.index, dtype=object)
-    codes, values = pd.factorize(column)
-    return pd.Series(np.array([*map(tag_text, values), ""], dtype=object)[codes], column.index, dtype=object)
-
-
-class OnewayCodes(Settings):
-    """The values of a layer's one-way column, by their meaning. A blank is both ways unless "" is listed."""
-
-    forward: list[str] = Field(default_factory=list)
-    backward: list[str] = Field(default_factory=list)
-    both: list[str] = Field(default_factory=list)
-    closed: list[str] = Field(default_factory=list)
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _as_texts(cls, codes: Any) -> Any:
-        listed = codes if isinstance(codes, list | tuple | set) else [codes]
-        return [tag_text(code) if isinstance(code, str | int | float) else code for code in listed]
-
-    @model_validator(mode="after")
-    def _each_once(self) -> Self:
-        codes = [code for _, listed in self for code in {code.lower() for code in listed}]
-        if twice := sorted({code for code in codes if codes.count(code) > 1}):
-            raise ValueError(f"the code '{twice[0]}' has two meanings. List it once")
-        return self
-
-    def meanings(self) -> dict[str, str]:
-        """OpenStreetMap's value for each code, in lower case."""
-        words = {"forward": "yes", "backward": "-1", "both": "no", "closed": CLOSED}
-        return {"": ""} | {code.lower(): words[name] for name, listed in self for code in listed}
-
-
 def oneway_meanings(seen: Collection[str], *, geofabrik: bool) -> dict[str, str]:
-    """OpenStreetMap's value for each usual code. What F, T and N mean depends on the others `seen`, in lower case."""
-    meanings = dict(_CODES)
+    """The meaning of each usual code. What F, T and N mean depends on the others `seen`, in lower case.
+
+    A point of the compass stays one, for `along_compass` to settle.
+    """
+    meanings = _CODES | BEARINGS
     if geofabrik or "b" in seen:
         meanings |= {"f": "yes", "t": "-1"}
     if "y" not in seen and any(code in seen for code in ("ft", "tf", "b")):
         meanings["n"] = CLOSED
+    if "y" not in seen and any(code in seen for code in "sew"):
+        meanings |= {point[0]: point for point in _COMPASS}
     return meanings
+
+
+def along_compass(oneway: np.ndarray, drawn: Floats) -> np.ndarray:
+    """Directions with a value such as `east` made `yes` or `-1`, by each line's steps east and north."""
+    for point, heading in _COMPASS.items():
+        oneway = np.where(oneway == point, np.where(drawn @ heading >= 0, "yes", "-1"), oneway)
+    return oneway
 
 
 def in_mph(speeds: pd.Series) -> np.ndarray:
@@ -101,11 +81,36 @@ def in_mph(speeds: pd.Series) -> np.ndarray:
 
 def names_structure(value: str, key: str) -> bool:
     """Whether a value such as `Road On Bridge` names a bridge, or a tunnel, as `key` asks."""
-    words = set(re.findall(r"[a-z]+", value.lower()))
+    words = set(words_of(value))
     return not words.isdisjoint(STRUCTURES[key]) and words.isdisjoint({"no", "not", "non", "under"})
 
 
-def as_access(cells: pd.Series, *, says_barred: bool) -> np.ndarray:
-    """Access values with Y and N spelled out. In a column such as PRIVATE, which `says_barred`, yes means keep off."""
-    words = dict.fromkeys(YES, "no" if says_barred else "yes") | dict.fromkeys(NO, "yes" if says_barred else "no")
-    return each(cells, lambda value: words.get(value.lower(), value), object)
+def usual_bridge(value: str) -> str | None:
+    parts = set(split_values(value)) - MISSING
+    return value if parts <= YES | NO | BRIDGE_KINDS or is_unsound(value) else None
+
+
+def usual_access(value: str, *, says_barred: bool = False) -> str | None:
+    """In a column such as PRIVATE, which `says_barred`, yes means keep off."""
+    if value in YES | NO:
+        return "no" if (value in YES) == says_barred else "yes"
+    if is_shut(value):
+        return CLOSED
+    if set(split_values(value)) - MISSING <= ACCESS_WORDS:
+        return value
+    return "" if is_usable(value) else None
+
+
+def usual_status(value: str, *, says_barred: bool, says_open: bool) -> str | None:
+    """Yes and no mean something only in a column such as CLOSED, which `says_barred`, or PASSABLE."""
+    if value in YES | NO and (says_barred or says_open):
+        return CLOSED if (value in YES) == says_barred else ""
+    if is_shut(value):
+        return CLOSED
+    return "" if is_usable(value) else None
+
+
+def usual_damage(value: str) -> str | None:
+    if is_shut(value):
+        return CLOSED
+    return "" if is_usable(value) or value in NO else None

@@ -24,10 +24,14 @@ def test_check_names_the_columns_and_marks_the_faults(tmp_path, capsys):
         (tmp_path / f"{name}.csv").write_text(f"id,weight,lon,lat\n{name}1,5,{lon},{lat}\n")
     (tmp_path / "scenario.toml").write_text(SCENARIO)
 
-    done = command(capsys, "check", tmp_path / "scenario.toml", "--map", "-o", tmp_path / "check.html")
+    asked = command(capsys, "check", tmp_path / "scenario.toml")
+    assert asked.code == 2
+    assert 'network.columns.highway = "RD_CLASS"' in asked.out + asked.err
+
+    answers = ("--set", 'network.columns.highway="RD_CLASS"', "--set", "network.fragmented=true")
+    done = command(capsys, "check", tmp_path / "scenario.toml", *answers, "--map", "-o", tmp_path / "check.html")
     assert done.code == 0
     assert "column for oneway: ONEWAY_DIR (recognised): B = both ways (3)" in done.out
-    assert 'network.columns.highway = "RD_CLASS"' in done.err
     assert all(f"{kind}: 1\n" in done.out for kind in ("close to another road", "do not join", "the straight line"))
     page = (tmp_path / "check.html").read_text(encoding="utf-8")
     assert all(note in page for note in ("ends 5.0 m from High Street", "crosses", "but 8.2 km by road"))

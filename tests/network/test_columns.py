@@ -1,4 +1,4 @@
-"""The columns of a layer of lines: which are taken, what their values mean, and which get a warning."""
+"""The columns of a layer of lines: which are taken, what their values mean, and which are asked about."""
 
 import contextlib
 
@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spatialfuzzy.errors import InputError
+from spatialfuzzy.errors import InputError, SpatialFuzzyWarning
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.settings import NetworkSettings
 from spatialfuzzy.network.travel import Travel
@@ -59,12 +59,26 @@ def test_a_missing_value_is_blank_in_every_tag(missing):
         ("highway", None, "residential", (3, 3)),
         ("ACCESS_TYPE", "Private", "Public", (3, 3)),
         ("PRIVATE", "Y", "N", (3, 3)),
+        ("access", "Closed", "yes", (3, 3)),
+        ("direction", "west", "two-way", (3, 1)),
+        ("obj_type", "212-Railways", "211-Highways, Streets and Roads", (3, 3)),
+        ("MTFCC", "R1011", "S1400", (3, 3)),
+        ("MTFCC", "S1710", "S1400", (3, 3)),
+        ("TIPO", "Ferrocarril", "Calle", (3, 3)),
+        ("FEATURE", "Railroad", "Road", (3, 3)),
+        ("TYPE", "Road on old railway", "Local", (1, 1)),
+        ("damage_gra", "Destroyed", "No visible damage", (3, 3)),
+        ("grading", "Completely Destroyed", "Not Affected", (3, 3)),
+        ("STATUS", "Road closed", "Open", (3, 3)),
+        ("estado", "Cerrada", "Abierta", (3, 3)),
+        ("closed", 1, 0, (3, 3)),
+        ("PASSABLE", "N", "Y", (3, 3)),
     ],
 )
 def test_columns_are_recognised_by_name_and_values(column, side, others, wanted):
     network = square(column, side, others)
     assert there_and_back(network) == wanted
-    assert not any("not used" in warning for warning in network.warnings)
+    assert not network.questions
 
 
 @pytest.mark.parametrize(
@@ -74,6 +88,7 @@ def test_columns_are_recognised_by_name_and_values(column, side, others, wanted)
         ("IS_BRIDGE", "N", "Y", 3),
         ("STRUCT", "Bridge", "Road", 1),
         ("STRUCT", "Tunnel", "Bridge", 3),
+        ("STRUCT", "Low water bridge", "Road", 3),
     ],
 )
 def test_bridges_under_another_name(column, side, others, km):
@@ -81,27 +96,76 @@ def test_bridges_under_another_name(column, side, others, km):
 
 
 @pytest.mark.parametrize(
-    ("column", "side", "others", "key"),
+    ("column", "side", "others", "outcomes"),
     [
-        ("DIRECTION", 1, 2, "oneway"),
-        ("ONEWAY_CD", "T", "F", "oneway"),
-        ("sentido", "único", "doble", "oneway"),
-        ("FUNC_CLASS", 5, 2, "highway"),
-        ("MTFCC", "S1710", "S1400", "highway"),
-        ("SPEED_CAT", 7, 5, "maxspeed"),
-        ("FT_SPEED", 50, 30, "maxspeed"),
-        ("BRIDGE_ID", "B17", None, "bridge"),
-        ("AR_AUTO", "N", "Y", "access"),
-        ("F_ZLEV", 1, 0, "from_level"),
-        ("ELEVATION", 12.5, 3.5, "layer"),
+        ("DIRECTION", 1, 2, {(1, 1), (1, 3), (3, 1)}),
+        ("ONEWAY_CD", "T", "F", {(1, 1), (1, 3), (3, 1)}),
+        ("oneway", 2, 1, {(1, 1), (1, 3), (3, 1)}),
+        ("sentido", "único", "doble", {(1, 1), (1, 3), (3, 1)}),
+        ("KIND", 5, 2, {(1, 1), (3, 3)}),
+        ("AR_AUTO", "N", "Y", {(1, 1), (3, 3)}),
+        ("access", "seasonal", "yes", {(1, 1), (3, 3)}),
+        ("STATUS", "Partly closed", "Open", {(1, 1), (3, 3)}),
+        ("remarks", "closed by the police", None, {(1, 1), (3, 3)}),
+        ("damage_gra", "Damaged", "No visible damage", {(1, 1), (3, 3)}),
+        ("DAMAGE", 3, None, {(1, 1), (3, 3)}),
+        ("speed_kmh", 0, 50, {(1, 1), (3, 3)}),
+        ("SPEED_CAT", 7, 5, {(1, 1)}),
+        ("SpeedLimit", 25, 35, {(1, 1)}),
+        ("F_ZLEV", 1, 0, {(1, 1)}),
     ],
 )
-def test_a_doubtful_column_is_named_with_its_key_until_that_is_set(column, side, others, key):
-    network = square(column, side, others)
-    (warning,) = network.warnings
-    assert f'network.columns.{key} = "{column}"' in warning
-    assert (there_and_back(network), network.facts["columns not used"]) == ((1, 1), column)
-    assert square(column, side, others, columns={key: ""}).warnings == ()
+def test_a_doubt_is_asked_about_and_each_answer_settles_it(column, side, others, outcomes):
+    (question,) = square(column, side, others).questions
+    assert column in question.cause
+    seen = set()
+    for answer in (answer for answer in question.answers if answer.changes):
+        # A ring that stays usable, whatever the answer makes of the square.
+        ring = [(0, 5), (1, 5), (1, 6), (0, 5)]
+        rows = [(AROUND, others), (STUB, others), (SIDE, side), (ring, others), (ring[::-1], side)]
+        network = towns.network(*((places, {column: value}) for places, value in rows), **towns.keys(answer))
+        assert not network.questions
+        seen.add(there_and_back(network))
+    assert outcomes <= seen
+
+
+def test_a_question_stops_a_matrix_even_after_a_hazard():
+    network = square("access", "seasonal", "yes").close(FLOOD)
+    with pytest.raises(InputError) as raised:
+        network.matrix(FLOOD, FLOOD)
+    assert raised.value.questions[0].answers[1].changes == {"network.access_codes.closed": ["seasonal"]}
+
+
+def test_directions_and_speeds_are_not_asked_about_when_walking():
+    assert not square("DIRECTION", 1, 2, mode="walk").questions
+    assert not square("SpeedLimit", 25, 35, mode="walk").questions
+
+
+def test_doubtful_bridges_are_asked_about_only_when_bridges_stay_open():
+    network = square("BRIDGE_ID", "B17", None)
+    assert not network.close(FLOOD).questions
+    (question,) = network.close(FLOOD, bridges="open").questions
+    answered = [square("BRIDGE_ID", "B17", None, **towns.keys(answer)) for answer in question.answers]
+    flooded = [network.close(FLOOD, bridges="open") for network in answered]
+    assert [(there_and_back(one), one.questions) for one in flooded] == [((1, 1), ()), ((3, 3), ()), ((3, 3), ())]
+
+
+def test_a_railway_is_left_out_whichever_column_of_classes_is_named():
+    road = {"obj_type": "211-Highways, Streets and Roads", "info": "21122-Local Road"}
+    rail = {"obj_type": "212-Railways", "info": "2121-Long-distance railways"}
+    path = {**road, "info": "21125-Footpath"}
+    for columns in ({}, {"highway": "obj_type"}, {"highway": "info"}):
+        assert there_and_back(towns.network((AROUND, road), (SIDE, rail), (SIDE, path), columns=columns)) == (3, 3)
+
+
+def test_a_destroyed_road_stays_closed_when_all_classes_are_used():
+    assert there_and_back(square("damage_gra", "Destroyed", "No visible damage", classes="all")) == (3, 3)
+
+
+def test_notes_reach_a_python_user():
+    with pytest.warns(SpatialFuzzyWarning, match="1 of 3 roads are left out") as seen:
+        square("highway", "footway", "residential")
+    assert seen[0].filename == towns.__file__
 
 
 @pytest.mark.parametrize(
@@ -113,15 +177,22 @@ def test_a_doubtful_column_is_named_with_its_key_until_that_is_set(column, side,
         ("layer", "north.shp", "south.shp"),
         ("FULLNAME", "Bridge Street", "High Street"),
         ("oneway_bicycle", "yes", "no"),
+        ("FUNC_CLASS", 5, 2),
+        ("ELEVATION", 12.5, 3.5),
+        ("STREET", "Railway Terrace", "Closed Lane"),
+        ("STATUS", "Active", "Existing"),
+        ("CONDITION", "Poor", "Good"),
+        ("STATE", "Oregon", "Idaho"),
+        ("source:maxspeed", "sign", "DE:urban"),
     ],
 )
-def test_other_columns_change_nothing_and_get_no_warning(column, side, others):
+def test_other_columns_change_nothing_and_raise_no_doubt(column, side, others):
     network = square(column, side, others)
-    assert (there_and_back(network), network.warnings) == ((1, 1), ())
+    assert (there_and_back(network), network.warnings, network.questions) == ((1, 1), (), ())
 
 
 @pytest.mark.parametrize(
-    ("column", "side", "others", "options", "kmh", "warned"),
+    ("column", "side", "others", "options", "kmh", "asked"),
     [
         ("SPEED_MPH", 25, 30, {}, 40.2336, False),
         ("SPEED_MPH", 25, 30, {"columns": {"maxspeed": "speed_mph"}}, 40.2336, False),
@@ -131,14 +202,16 @@ def test_other_columns_change_nothing_and_get_no_warning(column, side, others):
         ("SpeedLimit", 50, 30, {}, 50, True),
         ("SpeedLimit", 25, 35, {}, 40.2336, True),
         ("SpeedLimit", 50, 30, {"speed_unit": "mph"}, 80.4672, False),
-        ("maxspeed", 25, 35, {}, 25, True),
+        ("maxspeed", 25, 35, {}, 40.2336, True),
+        ("FT_KPH", 40, 30, {}, 40, False),
+        ("SURFACE", "Mud", "Asphalt", {}, 10, False),
         ("maxspeed", 50, 30, {}, 50, False),
     ],
 )
-def test_speeds_are_read_in_their_unit(column, side, others, options, kmh, warned):
+def test_speeds_are_read_in_their_unit(column, side, others, options, kmh, asked):
     network = square(column, side, others, **options)
     assert minutes(network) == pytest.approx(60 / kmh, rel=1e-4)
-    assert ["network.speed_unit" in warning for warning in network.warnings] == [True] * warned
+    assert ["km/h or mph" in question.cause for question in network.questions] == [True] * asked
 
 
 @pytest.mark.parametrize(("side", "wanted"), [(1, (1, 1)), (2, (1, 3)), (3, (3, 1)), (4, (3, 3)), (None, (1, 1))])
@@ -152,8 +225,8 @@ def test_a_layers_own_one_way_codes(tmp_path, side, wanted):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"columns": {"oneway": "kode"}}, "holds 2.*network.oneway_codes"),
-        ({"columns": {"oneway": "kode"}, "oneway_codes": {"forward": [2]}}, "rows 3.*holds 1"),
+        ({"columns": {"oneway": "kode"}}, "(?s)holds 2.*network.oneway_codes"),
+        ({"columns": {"oneway": "kode"}, "oneway_codes": {"forward": [2]}}, "holds 1"),
         ({"oneway_codes": {"forward": [1], "both": [1, 2]}}, "'1' has two meanings"),
         ({"oneway_codes": {"forwards": [1]}}, "forward, backward, both and closed"),
         ({"oneway_codes": {"forward": [1], "both": [2]}}, "network.columns.oneway"),
@@ -162,7 +235,7 @@ def test_a_layers_own_one_way_codes(tmp_path, side, wanted):
 )
 def test_codes_that_are_not_all_explained_are_refused(options, said):
     with pytest.raises(InputError, match=said):
-        square("kode", 1, 2, **options)
+        square("kode", 1, 2, **options).matrix(FLOOD, FLOOD)
 
 
 def test_rivers_are_left_out_and_counted_even_where_they_outnumber_the_roads():
@@ -172,11 +245,12 @@ def test_rivers_are_left_out_and_counted_even_where_they_outnumber_the_roads():
     assert "2 of 3 lines have no class in highway, and are left out" in network.warnings[0]
 
 
-def test_lines_without_a_class_stay_when_asked_for_or_when_they_are_most():
+def test_lines_without_a_class_stay_when_listed_and_are_asked_about_when_they_are_most():
     assert there_and_back(square("highway", None, "residential", classes=["residential", "other"])) == (1, 1)
-    network = square("highway", "primary", None)
-    assert network.graph.km.sum() == pytest.approx(5)
-    assert "count as roads" in network.warnings[0]
+    roads = (AROUND, {"highway": "primary"}), SIDE, STUB
+    network = towns.network(*roads)
+    answered = [towns.network(*roads, **towns.keys(answer)) for answer in network.questions[0].answers]
+    assert [(round(one.graph.km.sum()), one.questions) for one in answered] == [(5, ()), (3, ()), (3, ())]
 
 
 def test_each_column_is_reported_with_the_meaning_of_its_values():
@@ -201,6 +275,7 @@ def test_a_bridge_merged_with_its_approaches_is_closed_and_named(osmid, bridge, 
 
 
 NAMES = ["highway", "oneway", "DIR", "SPEED", "maxspeed", "bridge", "access", "layer", "LEVEL", "F_ZLEV", "T_ZLEV", "x"]
+NAMES += ["status", "damage", "class", "road_flags", "surface", "osmid", "speed_kph", "travel_time", "KIND"]
 CELLS = st.sampled_from([None, np.nan, np.inf, "", "nan", "FT", "B", "yes", 0, 1, -1, 25, 2.5, True, ["a", 1], "²"])
 
 

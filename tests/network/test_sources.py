@@ -58,7 +58,21 @@ def square_file(folder, tags):
         ({"motor_vehicle": "unknown", "access": "no"}, (3, 3), (3, 3)),
         ({"impassable": "yes"}, (3, 3), (3, 3)),
         ({"smoothness": "impassable"}, (3, 3), (1, 1)),
-        ({"area": "yes"}, (3, 3), (3, 3)),
+        ({"area": "yes"}, (3, 3), (1, 1)),
+        ({"access": "closed"}, (3, 3), (3, 3)),
+        ({"access": "bus"}, (3, 3), (1, 1)),
+        ({"oneway:motorcar": "yes"}, (1, 3), (1, 1)),
+        ({"oneway": "yes", "oneway:motor_vehicle": "no"}, (1, 1), (1, 1)),
+        ({"oneway:foot": "yes"}, (1, 1), (1, 3)),
+        ({"oneway": "reversible"}, (3, 3), (1, 1)),
+        ({"oneway": "alternating"}, (1, 1), (1, 1)),
+        ({"construction": "yes"}, (3, 3), (1, 1)),
+        ({"construction": "minor"}, (1, 1), (1, 1)),
+        ({"disused": "yes"}, (3, 3), (3, 3)),
+        ({"abandoned": "yes"}, (3, 3), (3, 3)),
+        ({"destroyed": "yes"}, (3, 3), (3, 3)),
+        ({"bridge": "collapsed"}, (3, 3), (3, 3)),
+        ({"railway": "abandoned", "abandoned": "yes"}, (1, 1), (1, 1)),
         ({"access": "private"}, (3, 3), (3, 3)),
         ({"access": "no", "foot": "yes"}, (3, 3), (1, 1)),
         ({"vehicle": "no", "motorcar": "destination"}, (1, 1), (1, 1)),
@@ -119,8 +133,7 @@ def test_lines_join_at_vertices_within_the_tolerance_and_not_where_they_cross():
     np.testing.assert_allclose(km, [[4, np.inf]], atol=1e-3)
     strict = towns.network(*roads, tolerance_m=0.1)
     assert not towns.leg(Travel(strict), [(0, 0)], [(2, 2)]).linked.any()
-    assert "fragmented" in strict.warnings[0]
-    assert "tolerance_m" in strict.warnings[0]
+    assert "fragmented" in strict.questions[0].cause
 
 
 def test_a_finely_drawn_line_keeps_its_length():
@@ -147,8 +160,8 @@ def test_columns_of_a_line_layer(tmp_path, around, side, options, wanted):
 
 
 def test_unreadable_line_layers_are_refused():
-    with pytest.raises(InputError, match=r"rows 1.*holds T"):
-        towns.network((AROUND, {"oneway": "T"}))
+    with pytest.raises(InputError, match=r"holds T"):
+        towns.network((AROUND, {"oneway": "T"})).matrix(towns.area(0, 0, 1, 1), towns.area(0, 0, 1, 1))
     with pytest.raises(InputError, match=r"no column 'sped'.*'speed'"):
         towns.network((AROUND, {"speed": 5}), columns={"maxspeed": "sped"})
     with pytest.raises(InputError, match="holds no lines"):

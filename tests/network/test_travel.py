@@ -28,7 +28,7 @@ def same(got, wanted):
 
 @pytest.fixture(scope="module")
 def town():
-    return towns.network(HIGH_STREET, BYPASS, *STUBS)
+    return towns.network(HIGH_STREET, BYPASS, *STUBS, class_codes={"road": [""]})
 
 
 def test_connectors_count_at_their_roads_speed(town):

@@ -39,6 +39,15 @@ def network(*roads, east=10.0, **options):
     return RoadNetwork.from_lines(lines(*roads, east=east), **options)
 
 
+def keys(answer):
+    """An answer's changes as the keywords of `network`."""
+    nested = {}
+    for dotted, value in answer.changes.items():
+        key, _, inner = dotted.partition(".")
+        nested[key] = {**nested.get(key, {}), inner: value} if inner else value
+    return nested
+
+
 def area(west, south, east, north):
     return gpd.GeoDataFrame(geometry=[shapely.box(*lonlat([(west, south), (east, north)]).ravel())], crs=4326)
 

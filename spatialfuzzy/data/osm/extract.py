@@ -24,9 +24,17 @@ from spatialfuzzy.data.osm.paths import pbf_writer, readable
 from spatialfuzzy.errors import InputError
 
 SUFFIXES = (".pbf", ".osm", ".osm.gz", ".osm.bz2", ".xml", ".xml.gz", ".xml.bz2")
+#: Ways that are walked on although they are no highways, by key and value. That value is taken as their `highway`.
+_WALKWAYS = (("man_made", "pier"), ("railway", "platform"), ("public_transport", "platform"))
 #: What to download for routing: an element's type, a key, and its values (none for any). Barriers come with the ways.
-ROAD_SELECTORS = (("way", "highway", ()), ("way", "route", ("ferry",)), ("relation", "type", RESTRICTION_TYPES))
-_UNITS_PER_DEGREE = 1e7
+ROAD_SELECTORS = (
+    ("way", "highway", ()),
+    ("way", "route", ("ferry",)),
+    *(("way", key, (value,)) for key, value in _WALKWAYS),
+    ("relation", "type", RESTRICTION_TYPES),
+)
+#: The bytes before the first point of a line in WKB.
+_WKB_HEADER = 9
 _NEAR_DEGREES = 0.2
 
 
@@ -186,14 +194,35 @@ class _Highways:
         return Ways(self.lonlat, ends, owner[starts], tags, cut=cut, barriers=barriers, restrictions=restrictions)
 
 
+def highway_of(tags: Any) -> str | None:
+    """A way's class; "" for a ferry, and None for what is not travelled on."""
+    if (highway := tags.get("highway")) is not None:
+        return str(highway)
+    if tags.get("route") == "ferry":
+        return ""
+    return next((value for key, value in _WALKWAYS if tags.get(key) == value), None)
+
+
+def _positions(points: Any, factory: Any) -> bytes:
+    """The longitude and latitude of a way's nodes as doubles, which are NaN for a node that the file lacks."""
+    try:
+        return bytes.fromhex(factory.create_linestring(points, osmium.geom.ALL))[_WKB_HEADER:]
+    except osmium.InvalidLocationError:
+        places = [(node.lon, node.lat) if node.location.valid() else (np.nan, np.nan) for node in points]
+        return np.array(places).tobytes()
+
+
 def _read(path: Path, keys: Sequence[str], wanted: Callable[[Any], bool]) -> _Highways:
     way_ids: list[int] = []
     rows: list[dict[str, str]] = []
     sizes: list[int] = []
     restrictions: list[Restriction] = []
-    numbers = array("q")
+    refs = array("q")
+    positions = bytearray()
+    factory = osmium.geom.WKBFactory()
     side_roads = array("q")
     kept = frozenset(keys)
+    so_far = f"The part of {path.name} read so far"
     with opened(path) as file:
         locator, barriers = _read_nodes(file)
         for item in _roads_and_restrictions(file).with_filter(locator):
@@ -201,37 +230,38 @@ def _read(path: Path, keys: Sequence[str], wanted: Callable[[Any], bool]) -> _Hi
                 members = [(part.type, part.ref, part.role) for part in item.members]
                 restrictions.append(Restriction(item.id, dict(item.tags), members))
                 continue
-            tags = item.tags
+            if (highway := highway_of(item.tags)) is None or not item.visible:
+                continue
             points = item.nodes
             size = len(points)
-            if size < 2 or not item.visible or not ("highway" in tags or tags["route"] == "ferry"):
+            if size < 2:
                 continue
             if wanted(item):
                 way_ids.append(item.id)
                 rows.append(_tags(item, kept))
+                if highway:
+                    rows[-1]["highway"] = highway
                 sizes.append(size)
-                check_rows(len(rows), f"The part of {path.name} read so far")
-                for place in range(size):
-                    node = points[place]
-                    location = node.location
-                    numbers.extend((node.ref, location.x, location.y))
+                check_rows(len(rows), so_far)
+                refs.extend([points[place].ref for place in range(size)])
+                positions += _positions(points, factory)
             elif barriers:
                 side_roads.extend((points[0].ref, points[size - 1].ref))
-        nodes = np.array(numbers, dtype=np.int64).reshape(-1, 3)
-        ids, first, vertex = np.unique(nodes[:, 0], return_index=True, return_inverse=True)
-        lonlat = nodes[first, 1:] / _UNITS_PER_DEGREE
+        nodes = np.array(refs, dtype=np.int64)
+        ids, first, vertex = np.unique(nodes, return_index=True, return_inverse=True)
+        lonlat = np.frombuffer(positions).reshape(-1, 2)[first]
         if (ids < 0).any():
             lonlat[ids < 0] = _drafted_nodes(file, ids[ids < 0])
     owner = np.repeat(np.arange(len(sizes)), sizes)
     steps = np.flatnonzero(np.diff(owner) == 0)
-    arms = np.concatenate([nodes[steps, 0], nodes[steps + 1, 0], np.array(side_roads, dtype=np.int64)])
+    arms = np.concatenate([nodes[steps], nodes[steps + 1], np.array(side_roads, dtype=np.int64)])
     on_roads = Counter(arms[np.isin(arms, list(barriers))].tolist())
     standing = {node: Barrier(barriers[node], at_junction=count > 2) for node, count in on_roads.items()}
     return _Highways(way_ids, rows, ids, lonlat, vertex, owner, standing, restrictions)
 
 
 def _roads_and_restrictions(file: osmium.io.File) -> Any:
-    roads = osmium.filter.KeyFilter("highway", "route")
+    roads = osmium.filter.KeyFilter("highway", "route", *(key for key, _ in _WALKWAYS))
     restrictions = osmium.filter.TagFilter(*(("type", kind) for kind in RESTRICTION_TYPES))
     roads.enable_for(osmium.osm.WAY)
     restrictions.enable_for(osmium.osm.RELATION)
