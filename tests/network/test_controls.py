@@ -268,6 +268,6 @@ def test_libosmium_is_given_only_ascii_paths(tmp_path, monkeypatch, may_link):
         monkeypatch.setattr(kind, "__init__", spy)
     cut_highways(extract(home), KEYS, None, home / "São.osm.pbf")
     assert km(home / "São.osm.pbf") == 3
-    assert len(opened) == 3
+    assert len(opened) == 4
     assert all(name.isascii() for name in opened)
     assert not list(shared.iterdir())
