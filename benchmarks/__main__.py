@@ -11,15 +11,16 @@ from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from benchmarks import location, orlib, tables
+from benchmarks import commands, location, orlib, tables
 from benchmarks.measure import Row
 
-#: By name: the heading, and the `module.function` that gives the rows. OR-Library's families need no function.
+#: By name: the heading, and the `module.function` that gives the rows. Those with options of their own name none.
 GROUPS = {
     "pmed": ("p-median, OR-Library", ""),
     "pcentre": ("p-centre, on the same graphs", ""),
     "pmedcap": ("Capacitated p-median, OR-Library", ""),
     "cap": ("Capacitated fixed-charge location, OR-Library", ""),
+    "commands": ("Whole commands, with every output written", ""),
     "malta": ("A large p-median on real roads", "location.malta_rows"),
     "shelter": ("Shelters for a whole city", "shelter.shelter_rows"),
     "events": ("One plan for several floods", "events.event_rows"),
@@ -45,6 +46,7 @@ def _options() -> argparse.Namespace:
     add("--limit", type=float, default=60, metavar="S", help="the time limit on OR-Library instances (60)")
     add("--peer-limit", type=float, metavar="S", help="a different time limit for spopt")
     add("--peer-every", type=int, default=1, metavar="N", help="run spopt on every Nth instance; 0 for none")
+    add("--beside", type=Path, metavar="DIR", help="another checkout, whose whole commands are timed too")
     options = parser.parse_args()
     if not options.data.is_dir():
         parser.error(f"{options.data} is not a folder")
@@ -57,6 +59,8 @@ def _rows(name: str, options: argparse.Namespace) -> Iterable[Row]:
     if name in orlib.FAMILIES:
         limits = {"limit_s": options.limit, "peer_limit_s": options.peer_limit or options.limit}
         return location.family_rows(options.data, name, quick=options.quick, peer_every=options.peer_every, **limits)
+    if name == "commands":
+        return commands.command_rows(options.data, options.quick, options.beside)
     module, function = GROUPS[name][1].split(".")
     return getattr(import_module(f"benchmarks.{module}"), function)(options.data, options.quick)
 
