@@ -13,7 +13,7 @@ from spatialfuzzy.errors import InputError, suggest
 class Settings(BaseModel):
     """A frozen group of scenario keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any] | Self | None, section: str) -> Self:

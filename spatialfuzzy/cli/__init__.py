@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 import traceback
@@ -20,6 +21,8 @@ from spatialfuzzy.cli.watching import watched
 from spatialfuzzy.errors import InputError, SpatialFuzzyError, SpatialFuzzyWarning
 
 _INTERRUPTED = 130
+#: At Python's usual 700, a fifth of the time to start goes into collections that find nothing.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     add_completion=False,
@@ -57,6 +60,18 @@ def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Plan shelters, relief and supply on real roads, from rough numbers to a map."""
+    if "scipy" not in sys.modules:
+        _keep_pyomo_lazy()
+
+
+def _keep_pyomo_lazy() -> None:
+    """Pyomo watches imports, and answers one of scipy by loading scipy.stats too. That takes 0.7 s, and is not used.
+
+    Without its watcher, Pyomo loads each library when it first needs it. A command owns its process, so it may do this.
+    """
+    import pyomo.common.dependencies  # noqa: F401  (this installs the watcher)
+
+    sys.meta_path[:] = [finder for finder in sys.meta_path if not type(finder).__module__.startswith("pyomo.")]
 
 
 def run(arguments: list[str]) -> int:
@@ -110,7 +125,9 @@ def _run(arguments: list[str], printing: ExitStack) -> int:
 
 
 def main() -> NoReturn:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     code = run(sys.argv[1:])
+    gc.freeze()  # spares the last collection, of all that the libraries hold
     highs = sys.modules.get("spatialfuzzy.optimize.highs")
     if highs and highs.still_running():  # nothing that it might still find would be used
         sys.stdout.flush()

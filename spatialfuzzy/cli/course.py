@@ -20,6 +20,7 @@ _SPANS = {
     "each event alone": (88, 94, 15),
     "write": (90, 99, 6),
 }
+_COUNTED = ("read", "distances", "routes and check", "write")
 _WITHOUT_A_PLAN = ("", "roads", "read", "distances", "set-up", "explanation")
 
 
@@ -36,7 +37,9 @@ class Course:
         self._from = 0.0
 
     def enter(self, stage: str) -> None:
-        if stage != self.stage:
+        """News with a number in it, such as "3 of 9 plans written", may only count the steps of this stage."""
+        counting = self.stage in _COUNTED and any(map(str.isdigit, stage))
+        if stage != self.stage and not counting:
             self._from = self.percent
             self.stage = stage
             self._entered = time.monotonic()
