@@ -298,9 +298,12 @@ def from_an_extract():
     layers["Demand"].startEditing()
     layers["Demand"].deleteFeature(1)
     settings = "objectives.method=single\nsolver.engine=mip"
-    outputs = run("scenario", log := Log(), SCENARIO=fetched["OUTPUT_SCENARIO"], SETTINGS=settings, OUTPUT="plan")
+    given = {"SCENARIO": fetched["OUTPUT_SCENARIO"], "SETTINGS": settings, "OUTPUT": "plan"}
+    assert "“Demand” has unsaved edits" in refusal("scenario", **given)
+    layers["Demand"].rollBack()
+    outputs = run("scenario", **given)
     assert {row["name"].split()[0] for row in table(outputs, "sites") if row["layer"] == "shelters"} == {"Renamed"}
-    assert any("“Demand” has unsaved edits" in line for line in log.warnings)
+    assert str(Path.cwd()) not in Path("town/command.txt").read_text()
     assert Path("plan/input/roads.osm.pbf").is_file()
 
 

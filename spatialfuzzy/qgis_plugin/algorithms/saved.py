@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import shutil
 from pathlib import Path
 from typing import Any, ClassVar, Mapping
@@ -18,18 +19,23 @@ from .base import Algorithm, copy_scenario, layer_sources, read_summary, stacked
 from .plan import BACKDROP, Solving
 
 _SCENARIOS = "Scenarios (*.toml)"
+#: A file that a scenario names. QGIS's Python may be too old to read TOML.
+_SOURCE = re.compile(r"""source["']?\s*=\s*(["'])(.+?)\1""")
 _CRITICAL = {"critical_sites": "Critical sites", "critical_roads": "Critical roads"}
 _TODAY = {"lost_sites": "Sites that cannot be used", "short": "Who is short", **BACKDROP}
 
 
-def _warn_of_edits(run: Run, scenario: Path) -> None:
+def _refuse_unsaved_edits(run: Run, scenario: Path) -> None:
+    """A scenario reads only saved files, so its plan would not be for what the user sees."""
     project = run.context.project()
-    for layer in project.mapLayers().values() if project is not None else ():
+    if project is None or not scenario.is_file():
+        return
+    text = scenario.read_text(encoding="utf-8", errors="replace")
+    named = {(scenario.parent / source).resolve() for _, source in _SOURCE.findall(text)}
+    for layer in project.mapLayers().values():
         edited = hasattr(layer, "editBuffer") and layer.isModified() and file_of(layer)
-        if edited and scenario.resolve().parent in edited.resolve().parents:
-            run.feedback.pushWarning(
-                f"The layer “{layer.name()}” has unsaved edits. A scenario reads only saved files."
-            )
+        if edited and edited.resolve() in named:
+            raise Refusal(f"The layer “{layer.name()}” has unsaved edits. Save or discard them, and run again.")
 
 
 def _as_settings(hazards: list[dict[str, Any]]) -> list[str]:
@@ -59,7 +65,7 @@ class Scenario(Solving):
         if run["TIME_LIMIT"]:
             run.changes.insert(0, f"solver.time_limit_s={run['TIME_LIMIT']}")
         scenario = run.path("SCENARIO") or Path(SCENARIO_FILE)
-        _warn_of_edits(run, scenario)
+        _refuse_unsaved_edits(run, scenario)
         copy_scenario(run, scenario)
         return ["solve", SCENARIO_FILE]
 
@@ -100,7 +106,7 @@ class Stress(Algorithm):
         if (scenario := run.path("SCENARIO") or next(filter(Path.is_file, beside), None)) is None:
             raise Refusal(f"No {SCENARIO_FILE} lies beside the plan in {plan}. Give “Scenario”, under Advanced.")
         run.feedback.pushInfo(f"The scenario is {scenario}.")
-        _warn_of_edits(run, scenario)
+        _refuse_unsaved_edits(run, scenario)
         if hazards := run.scenario.get("hazards"):
             run.changes[:0] = _as_settings([{**one, "source": str(run.folder / one["source"])} for one in hazards])
         copy_scenario(run, scenario)
