@@ -29,8 +29,13 @@ _NAMING_M = 500
 
 def pieces_at(roads: RoadNetwork, lonlat: Floats, piece: Ints | None = None) -> Ints:
     """The `piece` of the stretch that each point snaps to, by default the graph's; -1 if it is too far from a road."""
+    reach_m = MAX_SNAP_M - 1
     snaps = roads.router.snap(lonlat)
-    return np.where(snaps.metres <= MAX_SNAP_M - 1, (roads.graph.piece if piece is None else piece)[snaps.stretch], -1)
+    if piece is not None:
+        return np.where(snaps.metres <= reach_m, piece[snaps.stretch], -1)
+    # A home that only a track or a service road reaches belongs to the piece of the nearest street.
+    is_reached = roads.router.snap(lonlat, reach_m).metres <= reach_m
+    return np.where(is_reached, roads.graph.piece[snaps.stretch], -1)
 
 
 def gather(

@@ -173,7 +173,8 @@ class _Grid:
         self.under_streets[here] = stored[row, column]
 
     def _pixels_at(self, lonlat: Floats) -> Floats:
-        return np.linalg.solve(self._matrix[:, :2], (moved(self._projection, lonlat) - self._matrix[:, 2]).T).T
+        shifted = moved(self._projection, lonlat) - self._matrix[:, 2]
+        return np.linalg.solve(self._matrix[:, :2], shifted.T).T.astype(float)
 
     def _lonlat_of(self, pixels: Floats) -> Floats:
         return moved(self._projection, pixels @ self._matrix[:, :2].T + self._matrix[:, 2], "INVERSE")

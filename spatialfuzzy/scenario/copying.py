@@ -126,7 +126,7 @@ def _place_tiles(mosaic: ElementTree.ElementTree[Any], source: Path, inputs: Pat
     for element in mosaic.iter():
         if element.tag.lower() in ("sourcefilename", "sourcedataset"):
             flag = next((key for key in element.attrib if key.lower() == "relativetovrt"), "relativeToVRT")
-            named = (source.parent if element.get(flag) == "1" else Path()) / element.text.strip()
+            named = (source.parent if element.get(flag) == "1" else Path()) / (element.text or "").strip()
             tile = _place(Path(os.path.realpath(named.parent), named.name), inputs, places)
             element.text = Path(os.path.relpath(tile, copy.parent)).as_posix()
             element.set(flag, "1")

@@ -89,11 +89,9 @@ class Fetch(Algorithm):
         if run["DEMAND"] is not None and run["POPULATION_RASTER"] is not None:
             raise Refusal("Give a census or a population raster, but not both.")
         boundary = run.export("BOUNDARY", only=[]) if bounded else None
-        words = [
-            "fetch",
-            run.relative(extract) if extract else place or boundary,
-            *[f"--boundary={boundary}"] * bool(extract and boundary),
-        ]
+        words = ["fetch", run.relative(extract) if extract else str(place or boundary)]
+        if extract and boundary:
+            words.append(f"--boundary={boundary}")
         if run["DEMAND"] is not None:
             words += [f"--population={run.export('DEMAND')}", f"--population-column={run['WEIGHT'] or 'population'}"]
         if run["POPULATION_RASTER"] is not None:
