@@ -26,6 +26,8 @@ Source: TypeAlias = str | Path | pd.DataFrame | Layer
 _PEOPLE = (FieldSpec("people", "number", amount=True),)
 #: The keys that the command has options for.
 _OPTIONS = {"people": "--population-column", "id": "--population-id"}
+#: A zone with no more than this share of it in the area is a neighbour, whose edge is drawn a little differently.
+_SLIVER_SHARE = 0.01
 
 
 class FetchInput(InputSpec):
@@ -39,7 +41,10 @@ class FetchInput(InputSpec):
 def read_census(
     zones: Source, column: str, table: Source | None, key: str | None, keys: InputKeys, findings: Findings
 ) -> Table:
-    """Zones with a `people` field: their own `column`, or that of a `table` joined to them by the column `key`."""
+    """Zones with a `people` field: their own `column`, or that of a `table` joined to them by the column `key`.
+
+    It is NaN for a zone that the table does not list.
+    """
     own = {name: value for name, value in keys.population.items() if name != "rest"}
     if table is None:
         return _load(FetchInput("population", "demand", _PEOPLE, key=()), zones, {"people": column}, own, findings)
@@ -49,16 +54,16 @@ def read_census(
     shapes = _load(FetchInput("population", "demand"), zones, {"id": zone_key}, own, findings)
     columns = {"id": table_key or zone_key, "people": column}
     counts = _load(FetchInput("population_table", "table", _PEOPLE), table, columns, keys.population_table, findings)
-    if missing := [name for name in shapes.ids if name not in counts.position]:
+    if not any(name in counts.position for name in shapes.ids):
         raise InputError(
-            f"{counts.source} has no row for the zones {some(missing)} of {shapes.source}; its own ids are like "
-            f"{some(counts.ids, 3)}. Add the rows, and check that no leading zeros were lost. To plan without those "
-            "zones, remove them, and give the others' outline with --boundary FILE."
+            f"{counts.source} has no row for the zones {some(shapes.ids)} of {shapes.source}; its own ids are like "
+            f"{some(counts.ids, 3)}. Add the rows, and check that no leading zeros were lost."
         )
     if spare := [name for name in counts.ids if name not in shapes.position]:
         # Should those zones lie within the area, the gap that they leave is asked about.
         findings.warn(f"{counts.source}: {some(spare)} match no zone of {shapes.source}, so their people are left out.")
-    return shapes.with_fields(people=counts.column("people")[[counts.position[name] for name in shapes.ids]])
+    people = pd.Series(counts.column("people"), counts.ids).reindex(shapes.ids)
+    return shapes.with_fields(people=people.to_numpy())
 
 
 def _load(
@@ -88,7 +93,8 @@ def in_zones(census: Table, roads: Dots, region: Region, findings: Findings) -> 
             f"{census.source} has no positions. Give its zones with --population, and it with --population-table."
         )
     shapes = census.geometry.copy()
-    counted = census.column("people")
+    is_listed = ~np.isnan(census.column("people"))
+    counted = np.nan_to_num(census.column("people"))
     share = shapely.intersects(region.outline, shapes).astype(float)
     cut = np.flatnonzero((share > 0) & (shapely.area(shapes) > 0) & ~shapely.contains(region.outline, shapes))
     parts = shapely.intersection(shapes[cut], region.outline)
@@ -115,7 +121,7 @@ def in_zones(census: Table, roads: Dots, region: Region, findings: Findings) -> 
         f"Population: {name}",
     )
     has_area = shapely.area(census.geometry) > 0
-    missed = missed_by_zones(shapes[has_area & (share > 0)], roads, region)
-    if not has_area.all():
-        missed &= missed_by_points(standing_points(census.geometry[~has_area]), roads, region)
-    return Count(name, dots, missed)
+    missed = missed_by_zones(shapes[has_area & is_listed & (share > 0)], roads, region)
+    if (is_point := ~has_area & is_listed).any():
+        missed &= missed_by_points(standing_points(census.geometry[is_point]), roads, region)
+    return Count(name, dots, missed, unlisted=list(census.ids[~is_listed & (share > _SLIVER_SHARE)]))

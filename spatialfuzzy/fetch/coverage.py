@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import shapely
 from scipy.spatial import cKDTree
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.errors import Answer, Findings, Question
+from spatialfuzzy.errors import Answer, Findings, Question, some
 from spatialfuzzy.fetch.dots import Dots
 from spatialfuzzy.fetch.region import Region
 
@@ -38,6 +39,8 @@ class Count:
     source: str
     dots: Dots
     missed: Mask
+    #: The ids of the zones in the area for which a census table has no row.
+    unlisted: Sequence[str] = ()
 
 
 def missed_by_zones(zones: np.ndarray, streets: Dots, region: Region) -> Mask:
@@ -87,27 +90,32 @@ def for_whole_area(count: Count, streets: Dots, rest: str | None, findings: Find
     dots = count.dots
     lonlat = streets.lonlat[count.missed]
     people = streets.people[count.missed]
-    if people.sum() <= _NOTED_SHARE * streets.people.sum():
+    share = people.sum() / (streets.people.sum() or 1)
+    if share <= _NOTED_SHARE and not count.unlisted:
         return dots
-    share = people.sum() / streets.people.sum()
     where = f"{share:.{0 if share >= _ASKED_SHARE else 1}%} of the area's streets"
     if rest == "estimate":
         basis = f"{dots.basis} It does not cover {where}, so {people.sum():,.0f} people are estimated for those."
         return replace(
             dots, lonlat=np.vstack([dots.lonlat, lonlat]), people=np.concatenate([dots.people, people]), basis=basis
         )
-    if rest is None and share >= _ASKED_SHARE:
-        lon, lat = lonlat[len(lonlat) // 2]
-        answers = [
-            Answer("The plan is only for the part that it covers. Give that part's outline with --boundary FILE."),
-            Answer("Nobody lives in the rest.", {"rest": "empty"}),
-            Answer("People live in the rest: estimate them from its roads.", {"rest": "estimate"}),
-        ]
-        evidence = (
-            f"It has nobody along {where}, such as at latitude {lat:.4f}, longitude {lon:.4f}. "
-            f"Streets like those hold about {people.sum():,.0f} people."
-        )
-        findings.ask(
-            Question(f"{count.source} covers only part of the area. Who lives in the rest?", evidence, answers)
-        )
+    if rest is None and (share >= _ASKED_SHARE or count.unlisted):
+        findings.ask(_who_lives_in_the_rest(count, where, lonlat, people.sum()))
     return replace(dots, basis=f"{dots.basis} It does not cover {where}, where nobody is taken to live.")
+
+
+def _who_lives_in_the_rest(count: Count, where: str, lonlat: Floats, estimate: float) -> Question:
+    evidence = []
+    answers = [
+        Answer("The plan is only for the part that it covers. Give that part's outline with --boundary FILE."),
+        Answer("Nobody lives in the rest.", {"rest": "empty"}),
+        Answer("People live in the rest: estimate them from its roads.", {"rest": "estimate"}),
+    ]
+    if count.unlisted:
+        evidence.append(f"The table has no row for the zones {some(count.unlisted)}.")
+        answers.append(Answer("The table should list them. Add the rows, and check that no leading zeros were lost."))
+    if len(lonlat):
+        lon, lat = lonlat[len(lonlat) // 2]
+        evidence.append(f"It has nobody along {where}, such as at latitude {lat:.4f}, longitude {lon:.4f}.")
+        evidence.append(f"Streets like those hold about {estimate:,.0f} people.")
+    return Question(f"{count.source} covers only part of the area. Who lives in the rest?", " ".join(evidence), answers)

@@ -1,6 +1,6 @@
 import re
 import tomllib
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import osmium
 import pytest
@@ -45,6 +45,17 @@ def test_the_cache_expires_and_an_old_answer_is_used_only_when_asked_for(server,
     assert len(server.asked("/interpreter")) == 1
     RoadNetwork.from_place("Twin Isles", servers=server.urls)
     assert len(server.asked("/interpreter")) == 2
+
+
+def test_the_date_of_the_data_is_in_the_credits(server, tmp_path):
+    today = datetime.now(UTC).date()
+    undated = RoadNetwork.from_place("Twin Isles", servers={**server.urls, "cache": tmp_path / "other"})
+    assert any(str(day) in undated.credits[0] for day in (today, today + timedelta(days=1)))
+    server.usual["/interpreter"]["osm3s"] = {"timestamp_osm_base": "2024-05-06T07:08:09Z"}
+    for _ in ("downloaded", "cached"):
+        assert "2024-05-06" in RoadNetwork.from_place("Twin Isles", servers=server.urls).credits[0]
+    written = StudyArea.load("Twin Isles", servers=server.urls).write_scenario(tmp_path / "out")
+    assert "2024-05-06" in tomllib.loads(written.scenario.read_text(encoding="utf-8"))["credits"][0]
 
 
 def test_a_server_that_has_moved_is_followed(server):

@@ -164,3 +164,13 @@ def test_the_quick_plan_fits_and_sends_nobody_past_a_site_with_room(seed):
     assert (load <= capacity + 1e-5).all()
     for client, other in itertools.product(range(8), set(site)):
         assert km[client, other] >= km[client, site[client]] or load[other] + need[client] > capacity[other]
+
+
+def test_a_farm_at_the_end_of_a_track_is_planned_for(tmp_path):
+    drawn = town(4)
+    drawn.way([(2, 1), (3.5, 1)], highway="track")
+    points = shapely.points(towns.lonlat([(1, 1), (3.5, 1)]))
+    cells = gpd.GeoDataFrame({"population": [500, 400]}, geometry=points, crs=4326)
+    written = StudyArea.load(drawn.save(tmp_path / "town.osm")).write_scenario(tmp_path, model="supply", demand=cells)
+    assert not any("no usable road" in warning for warning in written.warnings)
+    assert gpd.pd.read_csv(tmp_path / "making.csv")["capacity"].sum() >= 900 * 0.13

@@ -1,9 +1,11 @@
 """What fetch asks about its files, and that it takes each answer. The town has 20 km of street, and the village 6."""
 
+import json
 import tomllib
 
 import geopandas as gpd
 import numpy as np
+import osmium
 import pandas as pd
 import pytest
 import rasterio
@@ -49,12 +51,15 @@ def totals_by_answer(extract, population, **options):
     return str(caught.value), [area.demand(population, **options)["population"].sum() for area in areas]
 
 
-@pytest.mark.parametrize("kind", ["zones", "table", "points", "small raster", "clipped raster"])
+@pytest.mark.parametrize("kind", ["zones", "table", "short table", "points", "small raster", "clipped raster"])
 def test_a_population_that_lacks_the_village_is_asked_about(extract, tmp_path, kind):
     options = {}
     population = TOWN.assign(code="t", population=1000)
     if kind == "table":
         options = {"table": pd.DataFrame({"code": ["t", "v"], "population": [1000, 50]}), "id": "code"}
+    elif kind == "short table":
+        population = pd.concat([TOWN, towns.area(4.8, -0.2, 6.2, 1.2)], ignore_index=True).assign(code=["t", "v"])
+        options = {"table": pd.DataFrame({"code": ["t"], "population": [1000]}), "id": "code"}
     elif kind == "points":
         corners = shapely.points(towns.lonlat([(0.5, 0.5), (1.5, 0.5), (0.5, 1.5), (1.5, 1.5)]))
         population = gpd.GeoDataFrame({"population": [100, 200, 300, 400]}, geometry=corners, crs=4326)
@@ -96,6 +101,25 @@ def test_the_band_is_asked_for(extract, tmp_path):
     assert totals == pytest.approx([65, 195])
 
 
+def test_the_command_asks_about_all_its_files_at_once_and_takes_the_answers(extract, tmp_path, capsys):
+    TOWN.assign(code="t").to_file(tmp_path / "zones.gpkg")
+    (tmp_path / "census.csv").write_text("code,population\nt,1.200\n")
+    line = shapely.LineString(towns.lonlat([(1, -1), (1, 0.6)]))
+    gpd.GeoSeries([line], crs=4326).to_file(tmp_path / "river.gpkg")
+    words = ["fetch", extract, "-o", tmp_path / "out", "--progress=json", "--event", tmp_path / "river.gpkg"]
+    words += ["--population", tmp_path / "zones.gpkg", "--population-table", tmp_path / "census.csv"]
+    words += ["--population-id", "code"]
+    asked = command(capsys, *words)
+    events = [json.loads(line) for line in asked.out.splitlines()]
+    keys = {key for event in events for answer in event.get("answers", []) for key in answer["changes"]}
+    assert keys == {"events.0.hazards.0.buffer_m", "population_table.decimal", "population.rest"}
+    assert (asked.code, (tmp_path / "out").exists()) == (2, False)
+    assert "Run fetch again with --set" in events[-1]["text"]
+    answers = ["events.0.hazards.0.buffer_m=200", "population_table.decimal=,", "population.rest=empty"]
+    assert command(capsys, *words, *(f"--set={answer}" for answer in answers)).code == 0
+    assert gpd.read_file(tmp_path / "out" / "demand.gpkg")["population"].sum() == pytest.approx(1200)
+
+
 @pytest.mark.parametrize("model", ["shelter", "relief", "supply"])
 @pytest.mark.parametrize(("stated", "written"), [(None, 3), (2, 2), ("closed", "closed")])
 def test_a_stated_access_is_kept_and_nothing_is_left_to_ask(extract, tmp_path, model, stated, written):
@@ -121,6 +145,23 @@ def test_a_hazard_that_touches_nothing_is_asked_about(extract, tmp_path, as_even
     assert len(caught.value.questions) == 2
     findings = inspect(read_scenario(write(may_touch_nothing=True)).problem().study).findings
     assert findings.questions == findings.errors == []
+
+
+def test_the_tags_of_roads_the_marks_of_sites_and_the_date_are_kept(tmp_path):
+    drawn = islands()
+    tags = {"surface": "mud", "smoothness": "bad", "maxspeed:forward": "20", "maxspeed:backward": "30"}
+    drawn.ways[0]["tags"] |= tags
+    header = osmium.io.Header()
+    header.set("osmosis_replication_timestamp", "2023-04-05T06:07:08Z")
+    with osmium.SimpleWriter(str(tmp_path / "isles.osm.pbf"), header=header) as writer:
+        for item in osmium.FileProcessor(drawn.save(tmp_path / "isles.osm")):
+            writer.add(item)
+    written = StudyArea.load(tmp_path / "isles.osm.pbf").write_scenario(tmp_path / "out")
+    ways = osmium.FileProcessor(tmp_path / "out" / "roads.osm.pbf", osmium.osm.WAY)
+    assert tags.items() <= next(dict(way.tags) for way in ways).items()
+    scenario = tomllib.loads(written.scenario.read_text())
+    assert "2023-04-05" in scenario["credits"][0]
+    assert {"kind", "open_ground"} <= set(scenario["layers"]["shelters"]["carry"])
 
 
 def test_events_of_one_name_are_told_apart_without_their_whole_paths(extract, tmp_path, capsys):
