@@ -255,11 +255,22 @@ class LayerTags:
         if self._rules.classes is None:
             self.tags["highway"] = self.tags["highway"].mask(says_otherwise & is_open, column.cells.to_numpy())
 
+    def _marked_as_other_lines(self) -> Mask:
+        """In a layer with no classes, the lines that a column such as `railway` gives a kind of their own."""
+        marked = np.zeros(len(self.tags), dtype=bool)
+        for name in sorted(self._columns.keys() & {"railway", "waterway"}):
+            marked |= each(self._columns[name].cells, lambda kind: kind_of(kind) is Kind.NO_ROAD, bool)
+        if marked.any():
+            self._findings.warn(f"{self._source}: {marked.sum():,} lines are railways or waterways, and are left out.")
+        return marked
+
     def _without_class(self) -> Mask:
         """The lines with no class, in a layer whose roads have one. Where most have none, it asks."""
         blank = (self.tags["highway"] == "").to_numpy() & ~ferries(self.tags)
-        if blank.all() or not blank.any() or self._rules.classes is not None:
+        if not blank.any() or self._rules.classes is not None:
             return np.zeros(len(blank), dtype=bool)
+        if blank.all():
+            return self._marked_as_other_lines()
         is_other = np.zeros(len(blank), dtype=bool)
         for name in self._columns.keys() & _OF_OTHER_LINES:
             is_other |= blank & (self._columns[name].cells != "").to_numpy()

@@ -15,7 +15,7 @@ from spatialfuzzy.data.osm.tags import parse_maxspeed
 from spatialfuzzy.network.cells import texts
 from spatialfuzzy.network.rules import OSM_CLASSES, UNBUILT, class_names
 from spatialfuzzy.network.speeds import GROUND_KMH
-from spatialfuzzy.network.values import PLAIN_CODES, TWO_WAY, SpeedUnit, names_structure, oneway_meanings
+from spatialfuzzy.network.values import PLAIN_CODES, TWO_WAY, SpeedUnit, names_structure, oneway_meanings, usual_access
 from spatialfuzzy.network.vocabulary import (
     ACCESS_WORDS,
     BRIDGE_KINDS,
@@ -123,33 +123,42 @@ def _direction(column: Column) -> Likeness:
     if not codes or is_address or column.is_called(f"{_NOT_OF_CARS}|speed") or codes <= TWO_WAY:
         return Likeness.NO
     by_name = column.is_called(r"one ?way|\b1 ?way|einbahn|sens unique")
-    hinted = column.is_called(r"dir\b|\bdir|direc|\bsens\b|sentido|senso|richt|\bflow\b|two ?way|\bow\b")
+    hinted = column.is_called(
+        r"dir\b|\bdir|direc|\bsens\b|sentido|senso|\bm[aã]o\b|circula|richt|\bflow\b|two ?way|\bow\b"
+    )
     known = column.holds_only(oneway_meanings(codes, geofabrik=False))
     plain = not codes.isdisjoint({*PLAIN_CODES, *TWO_WAY}) or ("b" in codes and not codes.isdisjoint({"f", "t"}))
     unmistakable = {"ft", "tf"} <= codes or {"b", "f", "t"} <= codes or {"ft", "b"} <= codes
+    says_oneway = any(
+        re.fullmatch("one[ -]?way|un sentido|sentido [uú]nico|sens unique|senso unico", code) for code in codes
+    )
     sure = known and (by_name or unmistakable or (hinted and (plain or {"0", "1", "-1"} == codes)))
     return _likeness(
         sure=sure,
-        maybe=by_name or hinted or unmistakable or (known and plain) or "one way" in codes or "one-way" in codes,
+        maybe=by_name or hinted or unmistakable or (known and plain) or says_oneway,
     )
 
 
 def _class(column: Column) -> Likeness:
     is_other = column.is_called(
         r"surf|pave|geom|shape|\bzon|land ?use|struct|bridge|speed|cross|side ?walk|curb|median|shoulder|owner|"
-        rf"damag|acces|\bdir|{_NOT_OF_CARS}"
+        rf"damag|acces|\bdir|suf|\b(pos|post|pre) ?typ|{_NOT_OF_CARS}"
     )
     if not column.codes or is_other or len(column.codes & _SUFFIXES) > 1:
         return Likeness.NO
     hinted = column.is_called(
-        r"class|\bcl[as]?s\b|typ|categ|\bkind\b|hierarch|\bfrc\b|func|mtfcc|cfcc|tipo|clase|klass|nature|highway"
+        r"class|\bcl[as]?s\b|typ|categ|\bkind\b|hierarch|\bfrc\b|func|mtfcc|cfcc|tipo|clase|klass|nature|highway|"
+        r"\b(obj|objekt)? ?art\b"
     )
     of_osm = column.share(lambda value: not (OSM_CLASSES - UNBUILT).isdisjoint(class_names(value)))
-    if of_osm >= 0.9 or (hinted and of_osm >= 0.6):
+    may_be_address = hinted and bool(column.codes & _SUFFIXES or column.is_called(r"\b(st|str|street|fe) ?typ"))
+    if of_osm >= 0.9 or (hinted and of_osm >= 0.6 and not may_be_address):
         return Likeness.SURE
     kinds = {code: kind_of(code) for code in column.codes}
     has_roads = Kind.ROAD in kinds.values()
     others = [code for code, kind in kinds.items() if kind in (Kind.PATH, Kind.NO_ROAD)]
+    if may_be_address:
+        return _likeness(sure=False, maybe=bool(others))  # a street whose name ends in Trail is driven on
     if hinted:
         # Functional classes rank roads, so those whose words say nothing else are all roads.
         is_clear = column.is_called(r"func|\bfrc\b") or column.share(lambda value: kinds[value] is not None) >= 0.6
@@ -158,7 +167,11 @@ def _class(column: Column) -> Likeness:
         return Likeness.NO
     # With no hint from the name, only a bare word or a numbered class tells `Railway` from `Railway Terrace`.
     has_others = any(re.fullmatch(r"\w+|\d+ ?-.+", code) for code in others)
-    return _likeness(sure=has_others and has_roads and None not in kinds.values(), maybe=has_others or of_osm >= 0.3)
+    has_rails = not column.codes.isdisjoint({"rail", "railway", "railroad"})
+    return _likeness(
+        sure=has_others and has_roads and None not in kinds.values(),
+        maybe=(has_others and has_roads) or has_rails or of_osm >= 0.3,
+    )
 
 
 def _speed(side: str | None) -> Callable[[Column], Likeness]:
@@ -228,7 +241,7 @@ def _access(column: Column) -> Likeness:
     if not column.codes or column.is_called(_NOT_OF_CARS):
         return Likeness.NO
     by_name = column.is_called(r"acces|zugang") and not column.is_called("contr|ctrl|limited|wheel")
-    spelled = all(code in ACCESS_WORDS or is_shut(code) for code in column.codes) and not column.holds_only(YES | NO)
+    spelled = not column.holds_only(YES | NO) and all(usual_access(code) is not None for code in column.codes)
     flagged = column.is_called(r"^(is )?priv(ate)?( r(oa)?d)?$") and column.holds_only(YES | NO | ACCESS_WORDS)
     hinted = column.is_called(r"privat|restricted|\bauto\b|\bcars?\b|drivable") or "private" in column.codes
     return _likeness(sure=(by_name and spelled) or flagged, maybe=by_name or hinted)

@@ -94,8 +94,9 @@ _KIND_WORDS = (
         Kind.NO_ROAD,
         _listed(
             """rail, railway, railroad, tram, tramway, subway, monorail, funicular, ferrocarril, férrea, ferrea,
-            ferrovia, ferrée, eisenbahn, bahn, gleis, spoorweg, runway, taxiway, airfield, river, stream, creek, canal,
-            ditch, drain, waterway, río, rivière, fluss, coastline, boundary, pipeline, power, powerline, fence, wall"""
+            ferrovia, ferrée, eisenbahn, bahn, bahnstrecke, bahnlinie, gleis, spoorweg, runway, taxiway, airfield,
+            river, stream, creek, canal, ditch, drain, waterway, río, rivière, fluss, coastline, boundary, pipeline,
+            power, powerline, fence, wall"""
         ),
     ),
     (
