@@ -12,7 +12,7 @@ import numpy as np
 from spatialfuzzy.arrays import Floats, Mask, Texts
 from spatialfuzzy.data.options import is_number
 from spatialfuzzy.data.records import Records
-from spatialfuzzy.data.spec import FieldSpec
+from spatialfuzzy.data.spec import STATUS, FieldSpec
 from spatialfuzzy.data.surveys import is_bookkeeping
 from spatialfuzzy.errors import Answer, Findings, InputError, Question, some, suggest
 from spatialfuzzy.fuzzy import Triangular
@@ -114,8 +114,10 @@ def locate(recipe: Recipe, field: FieldSpec, records: Records, key: str, finding
         return replace(recipe, parts=parts)
     name = recipe.columns[0] if recipe.parts else field.name
     single = records.find(name)
-    if single and not recipe.parts and is_bookkeeping(single):
-        single = single if any(text.casefold() in field.choices for text in records.texts(single)) else None
+    if single and not recipe.parts and (is_bookkeeping(single) or field.name == STATUS.name):
+        # Many layers have a status of their own, such as "active", which is asked about as an unread column.
+        known = STATUS.choices if field.name == STATUS.name else field.choices
+        single = single if any(text.casefold() in known for text in records.texts(single)) else None
     ends = {end: records.find(f"{name}_{end}") for end in ENDS}
     if not single and not all(ends.values()):  # names stay cut when a Shapefile is saved in another format
         cut = {end: ends[end] or records.find_cut(f"{name}_{end}") for end in ENDS}

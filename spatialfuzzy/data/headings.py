@@ -48,8 +48,12 @@ def is_round(name: str) -> bool:
 
 
 def is_date(name: str) -> bool:
-    """Whether it tells when a row's figures held, and not when its subject began or will end."""
     when = (
         r"date|day|week|month|quarter|year|period|time(?:stamp)?|updated?|as of|today|fecha|data|ano|annee|datum|jahr"
     )
-    return has_word(name, when) and not has_word(name, r"buil[a-z]*|constr[a-z]*|birth|open[a-z]*|exp[a-z]*|travel")
+    return has_word(name, when)
+
+
+def is_lifespan(name: str) -> bool:
+    """Whether a date tells when its subject began or will end, and not when a row's figures held."""
+    return has_word(name, r"buil[a-z]*|constr[a-z]*|birth|dob|open[a-z]*|exp[a-z]*|best before|caduc[a-z]*|venc[a-z]*")

@@ -13,7 +13,7 @@ from spatialfuzzy.data.fields import Recipe, locate, parse_recipe, read_numbers,
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.options import option_names
 from spatialfuzzy.data.records import Records, plain_name
-from spatialfuzzy.data.spec import FieldSpec, InputSpec
+from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
 from spatialfuzzy.data.surveys import is_bookkeeping
 from spatialfuzzy.errors import Findings, some, suggest
 from spatialfuzzy.fuzzy import Triangular
@@ -113,7 +113,7 @@ def _check_unread(
     """Ask about the columns that may be meant for a field that took its default."""
     if one.choices:
         unread.ask_about_choices(one, records, others, findings)
-        if one.name == "status":
+        if one.name == STATUS.name:
             unread.ask_about_closed_sites(one, records, others, layer.keep, findings)
     elif one.kind != "text" and one.name not in spec.idle_fields:
         spoken_for = [records.find(name) for name in layer.carry]

@@ -26,10 +26,13 @@ _WITH_TOTAL = re.compile(rf"\b(?:{_WORDS})\b", re.IGNORECASE)
 #: A cell that stands for every value of its column.
 _EVERY = re.compile(rf"|all(?: \w+)?|both(?: \w+)?|tod[oa]s|tous|{_WORDS}", re.IGNORECASE)
 _LEVEL = "level|lvl|sumlev|nivel|niveau|ebene"
+#: What a column of types calls the larger units.
+_UNIT = r"countr?y|nation(?:al)?|state|provinc\w*|regi[oó]n|district|distrito|governorate|depart\w*|municip\w*|adm\w*\d"
 #: Published totals differ from the sums of their rounded or corrected parts by up to this share.
 _TOLERANCE = 0.005
 #: The columns that are searched for a hierarchy. The work grows with the square of their number.
 _MOST_COLUMNS = 24
+_MOST_LEVELS = 8
 
 
 def without_total_row(records: Records, findings: Findings) -> Records:
@@ -71,11 +74,18 @@ def total_rows(entries: Entries) -> Mask:
     for name in entries.labels:
         if name == entries.id_column or headings.is_code(name):
             found |= _sums_of_leaves(_code_pairs(entries.labels[name]), amounts)
+    for key in {entries.id_column, entries.name_column}:
+        if key is not None and entries.is_unique(key):
+            found |= _by_parent(entries, key, amounts)
     if entries.geometry is not None and entries.lonlat is not None:
         found |= _sums_of_leaves(_holding_pairs(entries.geometry, entries.lonlat), amounts)
     if not found.any():
         found = _by_sum_alone(amounts)
     return found & (amounts > HOUSEHOLD)
+
+
+def _sums(groups: Ints, amounts: Floats, length: int = 0) -> Floats:
+    return np.bincount(groups, amounts, length).astype(float)
 
 
 def _agree(totals: Floats, sums: Floats | float) -> Mask:
@@ -95,7 +105,7 @@ def _by_open_labels(entries: Entries, amounts: Floats) -> Mask:
         matching = np.zeros(len(entries), bool)
         several = np.zeros(len(entries), bool)
         for groups in groupings:
-            agreeing = is_open & _agree(amounts, np.bincount(groups, amounts * ~is_open)[groups])
+            agreeing = is_open & _agree(amounts, _sums(groups, np.where(is_open, 0, amounts))[groups])
             matching |= agreeing
             several |= agreeing & (np.bincount(groups, ~is_open)[groups] > 1)
         # A blank in a column of remarks marks no total: few such rows add up, and in a tiny table one does by chance.
@@ -113,7 +123,7 @@ def _by_name(entries: Entries, amounts: Floats) -> Mask:
         if not marked.all():
             named |= marked
     runs = np.cumsum(named)
-    sums = np.bincount(runs, np.where(named, 0, amounts))
+    sums = _sums(runs, np.where(named, 0, amounts))
     return named & (_agree(amounts, sums[runs - 1]) | _agree(amounts, sums[runs]) | _agree(amounts, sums.sum()))
 
 
@@ -121,15 +131,28 @@ def _by_level(entries: Entries, amounts: Floats) -> Mask:
     """The rows of each level of government add up to the same figure. The level with the most rows is the finest."""
     found = np.zeros(len(entries), bool)
     for name in list(entries.labels)[:_MOST_COLUMNS]:
-        codes, _ = pd.factorize(entries.labels[name])
+        codes, values = pd.factorize(entries.labels[name])
+        if len(values) > _MOST_LEVELS:
+            continue
         counts = np.bincount(codes)
-        sums = np.bincount(codes, amounts)
+        sums = _sums(codes, amounts)
         finest = counts.argmax()
         coarser = counts < counts[finest]
-        if headings.has_word(name, _LEVEL):
+        if headings.has_word(name, _LEVEL) or any(re.fullmatch(_UNIT, value, re.IGNORECASE) for value in values):
             found |= (coarser & _agree(sums, sums[finest]))[codes]
         elif is_distinctive(sums)[finest] and (sums == sums[finest]).all():
             found |= coarser[codes]
+    return found
+
+
+def _by_parent(entries: Entries, key: str, amounts: Floats) -> Mask:
+    """Other rows name a row in a column such as "province", and it adds them up."""
+    found = np.zeros(len(entries), bool)
+    rows = pd.Index(entries.labels[key])
+    for texts in list(entries.labels.values())[:_MOST_COLUMNS]:
+        parents = rows.get_indexer(texts)
+        children = np.flatnonzero((parents >= 0) & (parents != np.arange(len(rows))))
+        found |= _sums_of(parents[children], children, amounts)
     return found
 
 
@@ -163,8 +186,13 @@ def _sums_of_leaves(pairs: Ints, amounts: Floats) -> Mask:
     """The rows that add up those below them. Only the lowest count, since the others are totals themselves."""
     upper, lower = pairs
     leaves = ~np.isin(lower, upper)
-    counts = np.bincount(upper[leaves], minlength=len(amounts))
-    sums = np.bincount(upper[leaves], amounts[lower[leaves]], len(amounts))
+    return _sums_of(upper[leaves], lower[leaves], amounts)
+
+
+def _sums_of(upper: Ints, lower: Ints, amounts: Floats) -> Mask:
+    """The `upper` rows that add up their `lower` ones, if most of them do."""
+    counts = np.bincount(upper, minlength=len(amounts))
+    sums = _sums(upper, amounts[lower], len(amounts))
     matching = (counts > 0) & _agree(amounts, sums)
     is_hierarchy = (matching & (counts > 1)).any() and 2 * matching.sum() > (counts > 0).sum()
     return matching if is_hierarchy else np.zeros(len(amounts), bool)

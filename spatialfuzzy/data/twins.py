@@ -17,16 +17,27 @@ from spatialfuzzy.data.entries import HOUSEHOLD, Entries, first_rows, is_distinc
 
 #: Positions this close are one spot, surveyed twice.
 _SPOT_KM = 0.01
+#: How far apart two surveyors may stand, and mean one place.
+_FIX_KM = 0.1
 #: How far apart two fixes of one named camp or campus may lie.
 _GROUNDS_KM = 1.0
 _KM_PER_DEGREE = 111.2
-_ISO_DATE = re.compile(r"\d{4}-\d\d(?:-\d\d.*)?")
+_ISO_DATE = re.compile(r"(?:19|20)\d\d-[01]\d(?:-\d\d.*)?")
+_OTHER_DATE = re.compile(r"\d\d?[-/. ](?:\d\d?|[^\W\d]+)[-/. ](?:19|20)\d\d.*|(?:19|20)\d\d/\d\d?/\d\d?.*")
+#: The rows that are looked at to tell what a column holds.
+_SAMPLE = 50
 
 
 def round_columns(labels: dict[str, Texts]) -> list[str]:
     """The columns that tell when a row's figures held. Those that name a round come before dates."""
     rounds = [name for name in labels if headings.is_round(name)]
-    return [*rounds, *(name for name in labels if name not in rounds and headings.is_date(name))]
+    dates = [name for name, texts in labels.items() if headings.is_date(name) or _holds_dates(texts)]
+    return [*rounds, *(name for name in dates if name not in rounds and not headings.is_lifespan(name))]
+
+
+def _holds_dates(texts: Texts) -> bool:
+    filled = [text for text in texts[:_SAMPLE] if text]
+    return bool(filled) and all(_ISO_DATE.fullmatch(text) or _OTHER_DATE.fullmatch(text) for text in filled)
 
 
 def in_rounds(entries: Entries) -> tuple[str, Ints] | None:
@@ -51,15 +62,36 @@ def in_rounds(entries: Entries) -> tuple[str, Ints] | None:
 def _places(entries: Entries, households: list[str]) -> Ints:
     """A number for each row's place, known by its name or codes and by where it lies."""
     if entries.name_column:
-        known_by = [entries.name_column, *households]
+        naming = [entries.name_column]
+        known_by = [*naming, *households]
     else:
-        known_by = [*(name for name in _identifying(entries) if not entries.is_unique(name)), *households]
+        naming = _naming(entries)
+        known_by = [*naming, *(name for name in _identifying(entries) if not entries.is_unique(name)), *households]
     groups = entries.groups(known_by)
     if entries.lonlat is None:
         return np.where(entries.filled(known_by), groups, len(entries) + np.arange(len(entries)))
-    named = entries.filled([entries.name_column] if entries.name_column else households)
+    named = entries.filled([*naming, *households])
     on_grounds = _within(groups, entries.lonlat, _GROUNDS_KM, named)
     return np.where(named, on_grounds, _within(groups, entries.lonlat, _SPOT_KM, ~named))
+
+
+def _naming(entries: Entries) -> list[str]:
+    """The columns that name places, whatever they are called: each of their several values stays in one place."""
+    if entries.lonlat is None:
+        return []
+    naming = []
+    for name in _describing(entries):
+        codes, values = pd.factorize(entries.labels[name])
+        is_label = headings.is_code(name) or _has_words(values)
+        if not (is_label and 1 < len(values) < len(codes)) or name in entries.field_columns:
+            continue
+        if np.abs(entries.lonlat - entries.lonlat[first_rows(codes)]).max() * _KM_PER_DEGREE <= _FIX_KM:
+            naming.append(name)
+    return [name for name in naming if name not in round_columns({name: entries.labels[name]})]
+
+
+def _has_words(texts: Texts) -> bool:
+    return any(letter.isalpha() for text in texts[:_SAMPLE] for letter in text)
 
 
 def round_order(texts: Texts) -> Ints | None:
@@ -80,17 +112,24 @@ def listed_twice(entries: Entries) -> Ints:
     if entries.lonlat is None:
         return own
     identifying = _identifying(entries)
-    likely = entries.filled(identifying) | (not _ids_tell_apart(entries))
+    has_ids = _ids_tell_apart(entries)
+    naming = _naming(entries) if entries.are_sites or not has_ids else []
+    likely = entries.filled([*identifying, *naming]) | (not has_ids)
     if not entries.are_sites:
         large = np.zeros(len(entries), bool) if entries.amounts is None else entries.amounts > HOUSEHOLD
         likely &= large | entries.filled(filter(headings.is_household_code, identifying))
     if not likely.any():
         return own
-    groups = entries.groups(_describing(entries), entries.amounts)
-    if entries.are_sites and entries.name_column:
-        # Two lists seldom agree on all that they say of a site, so its name is enough.
-        named = entries.filled([entries.name_column])
-        groups = np.where(named, len(entries) + entries.groups([entries.name_column]), groups)
+    # Two lists seldom agree on all that they say of a place, so where it has a name, less is compared.
+    describing = _describing(entries)
+    if entries.are_sites:
+        names = [entries.name_column] if entries.name_column else list(filter(headings.is_name, naming))
+        compared = names
+    else:
+        names = [entries.name_column] if entries.name_column else naming
+        compared = [name for name in describing if name in identifying or _has_words(entries.labels[name])]
+    by_name = len(entries) + entries.groups(compared)
+    groups = np.where(entries.filled(names), by_name, entries.groups(describing, entries.amounts))
     return _within(groups, entries.lonlat, _SPOT_KM, likely)
 
 

@@ -48,6 +48,10 @@ _OUT_OF_USE = re.compile(
     r"|out of (?:service|use)|cerrad[oa]|destru[ií]d[oa]|fechad[oa]|fermée?|détruite?)\b",
     re.IGNORECASE,
 )
+_IN_USE = re.compile(
+    r"open|active|operational|function(?:al|ing)|available|usable|ready|ok|standby|abiert[oa]|ac?tiv[oa]|ouverte?",
+    re.IGNORECASE,
+)
 _NEGATED = re.compile(r"\b(?:not|no|un)\W(?:closed|damaged|destroyed)", re.IGNORECASE)
 _MOST_OFFERED = 6
 _SAMPLE = 1000
@@ -111,7 +115,7 @@ def _holds_figures(records: Records, column: str) -> bool:
 
 
 def _holds_amounts(records: Records, column: str) -> bool:
-    """Whether the cells could be counts: mostly numbers, and not codes, flags, prices or the rows' own numbers."""
+    """Whether the cells could be counts: a third are numbers, and not codes, flags, prices or row numbers."""
     kinds = (headings.is_code, headings.is_row_number, headings.is_shape_measure, headings.is_round)
     if any(is_kind(column) for is_kind in kinds) or headings.has_word(column, _NO_AMOUNT):
         return False
@@ -120,7 +124,7 @@ def _holds_amounts(records: Records, column: str) -> bool:
     read = numerals.parse(pa.array(texts, pa.large_string()))
     values = np.fmax(read.point, read.comma)
     numeric = ~np.isnan(values)
-    if 2 * numeric.sum() < max(len(texts), 1) or read.currencies or any(re.match(r"0\d", text) for text in texts):
+    if 3 * numeric.sum() < max(len(texts), 1) or read.currencies or any(re.match(r"0\d", text) for text in texts):
         return False
     values = np.fmin(read.point, read.comma)[np.isfinite(values)]
     counts_rows = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
@@ -149,20 +153,28 @@ def ask_about_choices(field: FieldSpec, records: Records, unread: Sequence[str],
 def ask_about_closed_sites(
     status: FieldSpec, records: Records, unread: Sequence[str], keep: Keep, findings: Findings
 ) -> None:
-    """Ask about sites that the file itself calls closed or destroyed, in a column that nothing reads."""
+    """Ask about sites that the file itself calls closed or destroyed, in a column that nothing reads.
+
+    Where that column is `status` itself, with words of its own, every word that is not known to be harmless counts.
+    """
     for column in (name for name in unread if headings.has_word(name, _CONDITION)):
         texts = records.texts(column)
         values = list(dict.fromkeys(texts))
         closed = [text for text in values if _OUT_OF_USE.search(text) and not _NEGATED.search(text)]
+        if plain_name(column) == status.name:
+            closed = [
+                text for text in dict.fromkeys(texts[records.labels(column) != ""]) if not _IN_USE.fullmatch(text)
+            ]
         if not closed:
             continue
         answers = [Answer("They can be used.", {status.name: status.default})]
         if usable := [text for text in values if text not in closed]:
             answers.insert(0, Answer("They cannot, and are left out.", {"keep": {**keep, column: usable}}))
+        answers.append(Answer(f"Otherwise, give each row one of {some(status.choices)} in a column {status.name}."))
         findings.ask(
             Question(
                 f"Can the sites in row {some(records.rows[np.isin(texts, closed)])} of {records.source} be used?",
-                f"Nothing reads the column '{column}', which says that they are closed or damaged.",
+                f"Nothing reads the column '{column}', which may say that they are closed or damaged.",
                 answers,
             )
         )

@@ -97,7 +97,7 @@ def test_a_wrong_key_is_named(options, message):
 def test_all_faults_are_named_at_once(tmp_path):
     text = """id,lon,lat,capacity_low,capacity_mode,capacity_high,status
 a,,,1,2,3,
-b,51,35,1,,3,
+b,51,35,1,,3,required
 a,51,35,1,2,3,
 d,51,35,5,2,3,
 e,51,35,-1,2,3,
@@ -147,7 +147,7 @@ def test_numbers_that_count_nothing_raise_no_question():
         "elevation": [120, 80, 95],
         "ramp": [0, 1, 1],
         "line": [1, 2, 3],
-        "address": ["1 High St", "2 Low Rd", "3"],
+        "address": ["1 High St", "2 Low Rd", "Mill Lane 3"],
     }
     assert not read(pd.DataFrame(columns), WEIGHED)[1]
 
@@ -188,8 +188,9 @@ def test_named_index_levels_are_read_like_columns():
     assert ends(table) == [[5] * 3, [6] * 3]
 
 
-def test_a_status_column_with_another_meaning_says_how_to_ignore_it():
-    assert 'set status = "candidate"' in refusal(pd.DataFrame({"status": ["active"]}))
+def test_a_status_column_with_words_of_its_own_is_asked_about_unless_they_are_harmless():
+    assert list(read(pd.DataFrame({"status": ["Active", "open"]}))[0].column("status")) == ["candidate"] * 2
+    assert [len(table) for table in answered(pd.DataFrame({"status": ["active", "inhabilitado"]}))] == [1, 2]
 
 
 def test_an_optional_table_may_have_no_rows(tmp_path):

@@ -43,6 +43,16 @@ def test_rounds_of_a_survey(when, known_by):
     assert amounts(answered(frame, DEMAND)) == [[600], [100, 600], [900, 100, 600]]
 
 
+def test_rounds_are_found_whatever_the_columns_are_called():
+    frame = placed([0, 4, 0.05], lugar=["A", "B", "A"], corte=["2024-01-01"] * 2 + ["2024-05-01"], people=[90, 70, 60])
+    assert amounts(answered(frame, DEMAND)) == [[60], [70, 60], [90, 70, 60]]
+
+
+def test_a_named_place_with_two_figures():
+    frame = placed([0, 0], id=["a", "b"], name="Camp", tur=[1, 2], people=[400, 450])
+    assert amounts(answered(frame, DEMAND)) == [[400], [400, 450]]
+
+
 def test_rounds_in_no_clear_order_must_be_chosen():
     frame = placed([0, 0], people=[900, 600], date=["01/02/2024", "02/01/2024"])
     assert sorted(amounts(answered(frame, DEMAND))) == [[600], [900], [900, 600]]
@@ -50,7 +60,12 @@ def test_rounds_in_no_clear_order_must_be_chosen():
 
 
 @pytest.mark.parametrize(
-    "known_by", [{"name": ["Clinic", "CLINIC", "Gym"], "list": ["a", "b", "a"]}, {"osm_id": [8, 8, 9]}]
+    "known_by",
+    [
+        {"name": ["Clinic", "CLINIC", "Gym"], "list": ["a", "b", "a"]},
+        {"osm_id": [8, 8, 9]},
+        {"facility": ["Clinic", "Clinic", "Gym"]},
+    ],
 )
 def test_a_site_listed_twice(known_by):
     frame = placed([0, 0.003, 3], id=["a", "b", "c"], capacity=100, **known_by)
@@ -81,6 +96,8 @@ def test_parts_that_each_repeat_their_zones_people(known_by):
         },
         {"pcode": ["XA", "XA01", "XA0101", "XA0102", "XA02", "XA0201"]},
         {"id": ["110000", "110100", "110101", "110102", "110200", "110201"]},
+        {"type": ["Country", "Province", "Town", "Town", "Province", "Town"]},
+        {"name": ["Land", "Coast", "A", "B", "Hills", "C"], "in": ["World", "Land", "Coast", "Coast", "Land", "Hills"]},
         {"admin_level": [0, 1, 2, 2, 1, 2]},
         {"name": ["Grand total", "Coast total", "A", "B", "Hills total", "C"]},
     ],
