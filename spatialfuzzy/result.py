@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -257,9 +258,13 @@ def names(frame: pd.DataFrame) -> pd.Series:
     shown = given.where(given.notna() & (given != ""), ids).astype(str)
     if "layer" not in frame or shown.is_unique:
         return shown
-    rows = frame[["layer"]].assign(shown=shown)
-    across = (rows.groupby("shown")["layer"].transform("nunique") > 1).tolist()
-    within = rows.duplicated(keep=False).tolist()
-    marks = zip(frame["layer"].tolist(), across, ids.tolist(), within, strict=True)
-    told = [" ".join([layer.removesuffix("s")] * a + [str(identifier)] * w) for layer, a, identifier, w in marks]
+    rows = list(zip(frame["layer"].tolist(), shown.tolist(), strict=True))
+    in_its_layer = Counter(rows)
+    layers_using = Counter(name for _layer, name in in_its_layer)
+    told = []
+    for (layer, name), identifier in zip(rows, ids.tolist(), strict=True):
+        marks = [layer.removesuffix("s")] if layers_using[name] > 1 else []
+        if in_its_layer[layer, name] > 1:
+            marks.append(str(identifier))
+        told.append(" ".join(marks))
     return shown + [f" ({words})" if words else "" for words in told]

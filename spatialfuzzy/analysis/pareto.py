@@ -22,7 +22,7 @@ from spatialfuzzy.optimize.goals import Largest, Objective, Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.outer_approximation import dual_weights
 from spatialfuzzy.optimize.payoff import Range, regret
-from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.optimize.solver import PROOF_EFFORT, Candidate
 from spatialfuzzy.pipeline.solving import Task
 
 Caps = tuple[float, ...]
@@ -258,7 +258,7 @@ def probe_each(search: Search, epsilons: Sequence[Caps], limits: Limits) -> list
     if search.session.solver.exact:
         return each(search.probe, epsilons, limits)
     # Sums are solved from coarse to fine, as many as can each have a fair share. Caps get what quick proofs leave.
-    count = min(limits.remaining, limits.meter.affordable) / (1.5 * search.session.solver.effort)
+    count = min(limits.remaining, limits.meter.affordable) / (1.5 * max(search.session.solver.effort, PROOF_EFFORT))
     aims = np.array([search.axes.aim(own) for own in epsilons]) / search.axes.widths
     order = dict.fromkeys(_farthest_first(aims, [0], max(count, 3)))
     blends = each(search.blend, [epsilons[n] for n in order], limits.share(0.95))

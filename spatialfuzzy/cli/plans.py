@@ -105,17 +105,20 @@ def _solve(
 ) -> None:
     progress = ProgressLines(interruptible=True)
     from spatialfuzzy.output.folder import PLAN_FILES, check_writable, staged
-    from spatialfuzzy.output.results import write_plan
+    from spatialfuzzy.output.printer import background_printer
 
-    scenario = open_scenario(path, changes, event)
-    inputs = scenario.files()
-    check_writable(folder, names=PLAN_FILES, inputs=inputs)
-    plan = scenario.solve(progress=progress, **where)
-    progress("write")
-    with staged(folder, inputs=inputs) as scratch:
-        if copy_inputs:
-            examples.copy_example(path, inputs, scratch / "input")
-        write_plan(plan, scratch)
+    with background_printer() as printer:
+        scenario = open_scenario(path, changes, event)
+        inputs = scenario.files()
+        check_writable(folder, names=PLAN_FILES, inputs=inputs)
+        plan = scenario.solve(progress=progress, **where)
+        progress("write")
+        from spatialfuzzy.output.results import write_plan
+
+        with staged(folder, inputs=inputs) as scratch:
+            if copy_inputs:
+                examples.copy_example(path, inputs, scratch / "input")
+            write_plan(plan, scratch, printer=printer)
     _show(plan, folder)
 
 

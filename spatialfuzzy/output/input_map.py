@@ -17,8 +17,7 @@ from spatialfuzzy.output.page import map_html, map_page
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import backdrop
 from spatialfuzzy.output.scene.geometry import anchors, central_longitude, extent, placed
-from spatialfuzzy.output.scene.parts import Layer, Popups, Scene, Symbol
-from spatialfuzzy.output.scene.plan import ASSUMED
+from spatialfuzzy.output.scene.parts import ASSUMED, Layer, Popups, Scene, Symbol
 from spatialfuzzy.output.wording import plain_label
 from spatialfuzzy.result import Label, names
 

@@ -7,7 +7,8 @@ from spatialfuzzy.output import wording
 from spatialfuzzy.output.map import page_of
 from spatialfuzzy.output.page import map_html
 from spatialfuzzy.output.rows import has_positions
-from spatialfuzzy.output.scene.plan import ASSUMED, plan_scene
+from spatialfuzzy.output.scene.parts import ASSUMED
+from spatialfuzzy.output.scene.plan import plan_scene
 from spatialfuzzy.output.templates import render
 from spatialfuzzy.paths import shareable
 from spatialfuzzy.result import PlanData

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import json
+from functools import cache, partial
 from pathlib import Path
+
+import geopandas as gpd
 
 from spatialfuzzy.output import wording
 from spatialfuzzy.output.csv import csv_bytes
 from spatialfuzzy.output.folder import staged
 from spatialfuzzy.output.geopackage import write_geopackage
-from spatialfuzzy.output.map import page_of
-from spatialfuzzy.output.page import map_html
+from spatialfuzzy.output.printer import Printer, draw_map, draw_pdf
 from spatialfuzzy.output.rows import has_positions, tables
 from spatialfuzzy.output.scene.catchments import catchments
 from spatialfuzzy.output.scene.parts import Scene
@@ -28,41 +30,53 @@ def save_plan(plan: PlanData, folder: Path) -> Path:
     return folder
 
 
-def write_plan(plan: PlanData, folder: Path, *, briefing: bool = True) -> None:
+def write_plan(plan: PlanData, folder: Path, *, briefing: bool = True, printer: Printer | None = None) -> None:
     """Write the plan's files straight into an existing scratch folder.
 
     Without `briefing`, the report, the print map and the workbook are left out, which takes a fraction of the time.
+    The `printer`'s two jobs take longest, so each is handed over as early as it can be.
     """
     plan = shareable(plan)
+    printer = printer or Printer()
+    words = (plan.language, plan.sentences)
+    areas = catchments(plan.in_event())
+    with wording.in_its_language(plan):
+        scene = plan_scene(plan, areas=areas) if has_positions(plan) else None
+    picture = cache(printer.start(partial(draw_map, scene, *words))) if briefing and scene else None
+    _write_tables(plan, areas, folder)
+    with wording.in_its_language(plan):
+        if not briefing:
+            _write_map(plan, scene, folder)
+            return
+        from spatialfuzzy.output.briefing.report import report_html
+
+        report = report_html(plan, picture)
+        pdf = printer.start(partial(draw_pdf, report, wording.title(plan), picture and picture(), *words))
+        from spatialfuzzy.output.briefing.workbook import workbook_bytes
+
+        _write_map(plan, scene, folder)
+        (folder / "plan.xlsx").write_bytes(workbook_bytes(plan))
+    if picture:
+        (folder / "map.png").write_bytes(picture().png)
+    (folder / "report.html").write_bytes(report.encode(errors="replace"))
+    (folder / "report.pdf").write_bytes(pdf())
+
+
+def _write_tables(plan: PlanData, areas: gpd.GeoDataFrame, folder: Path) -> None:
+    """The summary, the CSV files and the GeoPackage, which are in English whatever the plan's language."""
     summary = json.dumps(summarise(plan), indent=2, ensure_ascii=False, allow_nan=False).encode(errors="replace")
     (folder / "summary.json").write_bytes(summary + b"\n")
     for name, table in tables(plan).items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))
-    areas = catchments(plan.in_event())
     write_geopackage(plan, areas, json.loads(summary), folder / "plan.gpkg")
-    with wording.in_its_language(plan):
-        scene = plan_scene(plan, areas=areas) if has_positions(plan) else None
-        if scene:
-            (folder / "map.html").write_bytes(map_html(page_of(plan, scene)).encode(errors="replace"))
-        if briefing:
-            _write_briefing(plan, scene, folder)
 
 
-def _write_briefing(plan: PlanData, scene: Scene | None, folder: Path) -> None:
-    from spatialfuzzy.output.briefing.report import report_html
-    from spatialfuzzy.output.briefing.workbook import workbook_bytes
-    from spatialfuzzy.output.printing.briefing import briefing_pdf
-
-    picture = None
+def _write_map(plan: PlanData, scene: Scene | None, folder: Path) -> None:
     if scene:
-        from spatialfuzzy.output.briefing.figure import print_map
+        from spatialfuzzy.output.map import page_of  # Folium is slow to load, and can do so while the printer works
+        from spatialfuzzy.output.page import map_html
 
-        picture = print_map(scene)
-        (folder / "map.png").write_bytes(picture.png)
-    report = report_html(plan, picture)
-    (folder / "report.html").write_bytes(report.encode(errors="replace"))
-    (folder / "report.pdf").write_bytes(briefing_pdf(report, wording.title(plan), picture))
-    (folder / "plan.xlsx").write_bytes(workbook_bytes(plan))
+        (folder / "map.html").write_bytes(map_html(page_of(plan, scene)).encode(errors="replace"))
 
 
 def _inputs_in(plan: PlanData, folder: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -58,7 +59,8 @@ def site_kinds(plan: PlanData) -> dict[str, pd.DataFrame]:
 def site_names(plan: PlanData) -> pd.Series:
     """A name for each site. Open sites are told from each other, and the rest from all."""
     chosen = is_true(plan.sites["open"])
-    return names(plan.sites).mask(chosen, names(plan.sites[chosen]))
+    sites = pd.DataFrame({column: plan.sites[column] for column in ("layer", "id", "name")})
+    return names(sites).mask(chosen, names(sites[chosen]))
 
 
 def numbered_sites(plan: PlanData) -> gpd.GeoDataFrame:
@@ -74,8 +76,10 @@ def numbered_sites(plan: PlanData) -> gpd.GeoDataFrame:
 def place_names(plan: PlanData, kinds: pd.Series, ids: pd.Series) -> list[str | None]:
     """The names of sites and demand points, given their layers and ids."""
     known: dict[tuple[str, str], str] = {}
-    for frame, shown in ((plan.sites, site_names(plan)), (plan.demand, names(plan.demand))):
-        known |= zip(zip(frame["layer"].tolist(), frame["id"].tolist(), strict=True), shown.tolist(), strict=True)
+    asked = set(kinds.unique())
+    for frame, naming in ((plan.sites, partial(site_names, plan)), (plan.demand, partial(names, plan.demand))):
+        if asked.intersection(layers := frame["layer"].tolist()):
+            known |= zip(zip(layers, frame["id"].tolist(), strict=True), naming().tolist(), strict=True)
     places = zip(kinds.tolist(), ids.tolist(), strict=True)
     return [known.get(place, place[1]) if isinstance(place[1], str) else None for place in places]
 

@@ -21,7 +21,6 @@ from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.limits import Gap, Limits
-from spatialfuzzy.optimize.meter import Meter
 from spatialfuzzy.optimize.methods import Method
 from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.paths import shareable
@@ -50,9 +49,9 @@ _VALUES = {
 def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> PlanData:
     """The verified plan of a decision."""
     with stages("routes and check"):
-        # Solves that follow from the plan must finish even after Ctrl-C, or there would be no plan to hand back.
-        limits = Limits(Meter(max(task.settings.time_limit_s, 10.0)), Gap(task.settings.gap))
-        decision = _tidied(task, decision, limits.within(_TIDYING))
+        # Only counted work ends the tidying, so that it repeats.
+        decision = _tidied(task, decision, Limits(gap=Gap(task.settings.gap)).within(_TIDYING))
+        limits = task.limits_after(decision, stages)
         if isinstance(task.instance, AcrossEvents) and task.instance.inputs.events:
             plan = _across_events(study, task, task.instance, decision, limits)
         else:

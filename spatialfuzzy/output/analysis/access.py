@@ -19,8 +19,7 @@ from spatialfuzzy.output.analysis.layout import Contents, Row, Section
 from spatialfuzzy.output.geopackage import of_one_type
 from spatialfuzzy.output.scene.districts import with_areas
 from spatialfuzzy.output.scene.geometry import extent
-from spatialfuzzy.output.scene.parts import Scene
-from spatialfuzzy.output.scene.plan import ASSUMED
+from spatialfuzzy.output.scene.parts import ASSUMED, Scene
 from spatialfuzzy.result import NO_DISTRICT, names
 
 _LISTED = 10

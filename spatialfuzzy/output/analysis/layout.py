@@ -16,8 +16,8 @@ from spatialfuzzy.output.page import map_html, map_page, plain_page
 from spatialfuzzy.output.rows import has_positions, is_true, site_kinds
 from spatialfuzzy.output.scene.backdrop import Backdrop
 from spatialfuzzy.output.scene.geometry import extent
-from spatialfuzzy.output.scene.parts import Scene
-from spatialfuzzy.output.scene.plan import ASSUMED, plan_backdrop, plan_scene
+from spatialfuzzy.output.scene.parts import ASSUMED, Scene
+from spatialfuzzy.output.scene.plan import plan_backdrop, plan_scene
 from spatialfuzzy.output.summary import plain
 from spatialfuzzy.output.templates import asset
 from spatialfuzzy.result import PlanData, names

@@ -18,10 +18,10 @@ from spatialfuzzy.language import _, direction, joined, numerals, translated
 from spatialfuzzy.output.briefing.drawing import KM_PER_DEGREE, POINTS, draw, draw_layer, scale_bar
 from spatialfuzzy.output.briefing.labelling import NAME_SIZE, Name, choose_names, write_names
 from spatialfuzzy.output.briefing.lettering import own_settings, wrapped, write
+from spatialfuzzy.output.briefing.picture import PrintMap
 from spatialfuzzy.output.scene.geometry import squeeze
 from spatialfuzzy.output.scene.palette import INK, PAPER, SOFT, WHITE
-from spatialfuzzy.output.scene.parts import Layer, Scene, Symbol
-from spatialfuzzy.output.scene.plan import ASSUMED
+from spatialfuzzy.output.scene.parts import ASSUMED, Layer, Scene, Symbol
 
 # Lengths on the sheet are in inches, and sizes of text in points.
 _WIDTH, _MARGIN, _LEGEND = 10.0, 0.25, 2.15
@@ -33,15 +33,6 @@ _TEXT = 8.5
 _SMALL = 7
 _KEY_COLUMNS = 3
 _LEADING = 1.38 / 72
-
-
-@dataclass(frozen=True)
-class PrintMap:
-    """The picture, and in units of its width: where the map, legend and key start, and how tall they are."""
-
-    png: bytes
-    top: float
-    height: float
 
 
 def print_map(scene: Scene) -> PrintMap:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -26,7 +27,7 @@ from spatialfuzzy.output.wording import column_label, number, percent, quantity
 from spatialfuzzy.result import PEOPLE, Label, PlanData, names
 
 if TYPE_CHECKING:
-    from spatialfuzzy.output.briefing.figure import PrintMap
+    from spatialfuzzy.output.briefing.picture import PrintMap
 
 _MOST_SITES = 200
 _MOST_ROWS = 25
@@ -49,11 +50,15 @@ class Table:
     more: str = ""
 
 
-def report_html(plan: PlanData, picture: PrintMap | None) -> str:
-    """The decision, the map, the sites, the distances, who is left out, the assumptions and the gap."""
+def report_html(plan: PlanData, picture: Callable[[], PrintMap] | None) -> str:
+    """The decision, the map, the sites, the distances, who is left out, the assumptions and the gap.
+
+    The `picture` is asked for last, since it may still be being drawn.
+    """
     whole = plan
     plan = leading(plan)
-    return render(
+    page = partial(
+        render,
         "report.html",
         plan=plan,
         events=[_table("", columns, most=_MOST_SITES) for columns in event_columns(whole)] if whole.events else [],
@@ -66,8 +71,6 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
         objections=wording.objections(plan),
         figures=wording.key_figures(plan),
         credits=wording.credits(plan.credits),
-        picture=picture,
-        png=base64.b64encode(picture.png).decode() if picture else "",
         sites=[_sites(whole, kind, sites) for kind, sites in site_kinds(whole).items()],
         travel=_travel(plan),
         left_out=_left_out(plan),
@@ -81,6 +84,8 @@ def report_html(plan: PlanData, picture: PrintMap | None) -> str:
         settings=list(_flattened(plain(whole.settings))),
         version=versions().get("spatialfuzzy", ""),
     )
+    drawn = picture() if picture else None
+    return page(picture=drawn, png=base64.b64encode(drawn.png).decode() if drawn else "")
 
 
 def _table(title: str, columns: Sequence[tuple[Label, Any]], *, most: int = _MOST_ROWS, file: str = "") -> Table:

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image
 
 from spatialfuzzy.language import isolated
-from spatialfuzzy.output.briefing.figure import PrintMap
+from spatialfuzzy.output.briefing.picture import PrintMap
 from spatialfuzzy.output.printing import paper as sheet
 from spatialfuzzy.output.printing.paper import ASIDE, BODY, WIDTH, Paper, Style
 

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatialfuzzy.language import _, translated
+from spatialfuzzy.language import N_, _, translated
 from spatialfuzzy.result import Label
 
+#: The heading of a scene's notes on what is assumed.
+ASSUMED = N_("Assumptions")
 Shape = Literal["area", "line", "circle", "square", "triangle", "diamond", "hexagon", "star", "cross"]
 
 

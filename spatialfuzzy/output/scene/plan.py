@@ -19,11 +19,9 @@ from spatialfuzzy.output.scene.districts import district_layers
 from spatialfuzzy.output.scene.flows import flow_layers
 from spatialfuzzy.output.scene.gathering import gathered
 from spatialfuzzy.output.scene.geometry import central_longitude, framing, without_outliers
-from spatialfuzzy.output.scene.parts import Scene
+from spatialfuzzy.output.scene.parts import ASSUMED, Scene
 from spatialfuzzy.output.scene.sites import lost_site_layers, open_site_layers, unused_site_layers
 from spatialfuzzy.result import PlanData
-
-ASSUMED = N_("Assumptions")
 
 
 def plan_backdrop(plan: PlanData) -> Backdrop:
