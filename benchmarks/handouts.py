@@ -40,7 +40,8 @@ def _briefing() -> dict[str, Any]:
 
     plan = sf.read_example().solve()
     picture = print_map(plan_scene(plan))
-    page, began = report_html(plan, picture), time.process_time()
+    page = report_html(plan, lambda: picture)
+    began = time.process_time()
     from spatialfuzzy.output.printing.briefing import briefing_pdf
 
     briefing_pdf(page, plan.title, picture)

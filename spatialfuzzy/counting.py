@@ -11,11 +11,11 @@ T = TypeVar("T")
 _QUIET_S = 2.0
 
 
-def counting(items: Iterable[T], total: int, noun: str, announce: Callable[[str], None], each: int = 1) -> Iterator[T]:
-    """The items, with news such as "40 of 200 pages done" every few seconds. An item counts as `each`."""
+def counting(items: Iterable[T], total: int, words: str, announce: Callable[[str], None], each: int = 1) -> Iterator[T]:
+    """The items, with news such as "40 of 200 pages drawn" every few seconds. An item counts as `each`."""
     told = time.monotonic()
     for done, item in enumerate(items, 1):
         yield item
         if time.monotonic() - told >= _QUIET_S:
             told = time.monotonic()
-            announce(f"{min(done * each, total):,} of {total:,} {noun} done")
+            announce(f"{min(done * each, total):,} of {total:,} {words}")

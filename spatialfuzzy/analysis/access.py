@@ -85,7 +85,7 @@ def access(
     cases = {event.name: study.in_event(event.name) for event in study.events} or {"": study}
     found = {name: Findings().part() for name in cases}
     results = {}
-    for name, own in counting(cases.items(), len(cases), "events", stages.announce):
+    for name, own in counting(cases.items(), len(cases), "events done", stages.announce):
         with found[name].collecting():
             result = _access(own, stages, found[name], sites, plan and part_of(plan, own), layer, bands, unit, reach)
             results[name] = replace(result, inputs=[*files_of(subject), *files_named(sites)])

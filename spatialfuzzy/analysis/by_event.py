@@ -9,16 +9,19 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from spatialfuzzy.analysis.result import Result
+from spatialfuzzy.counting import counting
 from spatialfuzzy.language import _
 from spatialfuzzy.models.wording import share
 from spatialfuzzy.pipeline.study import Study
+from spatialfuzzy.progress import Stages
 from spatialfuzzy.result import PlanData
 
 R = TypeVar("R", bound=Result)
 
 
-def in_each_event(study: Study, run: Callable[[Study], R]) -> dict[str, R]:
-    return {event.name: run(study.in_event(event.name)) for event in study.events}
+def in_each_event(study: Study, run: Callable[[Study], R], stages: Stages) -> dict[str, R]:
+    events = counting(study.events, len(study.events), "events done", stages.announce)
+    return {event.name: run(study.in_event(event.name)) for event in events}
 
 
 def across_events(

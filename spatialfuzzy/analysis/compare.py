@@ -98,7 +98,7 @@ def compare(
 
     if not study.events:
         return run(study)
-    result = across_events(study, in_each_event(study, run), _figures, _about_event)
+    result = across_events(study, in_each_event(study, run, stages), _figures, _about_event)
     return replace(result, conclusions=[*_overall(result), *result.conclusions], across=across)
 
 

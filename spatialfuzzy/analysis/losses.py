@@ -96,7 +96,7 @@ class Losses:
         self, lost: gpd.GeoDataFrame, jobs: Iterator[Callable[[], list[Trial]]], per_job: int
     ) -> gpd.GeoDataFrame:
         """A row for each need and each thing lost: the largest shortfall first, and then the longest detours."""
-        done = dict(counting(self.workers.each(jobs), len(lost), "losses", self.stages.announce, each=per_job))
+        done = dict(counting(self.workers.each(jobs), len(lost), "losses tried", self.stages.announce, each=per_job))
         frames = []
         trials = [one for number in sorted(done) for one in done[number]]
         for need, (usual, usual_travel) in self.usual.items():

@@ -103,7 +103,7 @@ def stress(
             return trials.run(event, tested, lambda _: [_in_event(variant, event) for variant in variants])
 
         return replace(
-            across_events(study, in_each_event(study, run), _figures, stress_words.about_event), across=tested
+            across_events(study, in_each_event(study, run, stages), _figures, stress_words.about_event), across=tested
         )
 
 
@@ -259,7 +259,7 @@ def _try_draws(
 ) -> Floats:
     sizes = [min(BLOCK, draws - first) for first in range(0, draws, BLOCK)]
     jobs = (partial(try_block, uncertainty, recourses, n, size) for n, size in enumerate(sizes))
-    blocks = dict(counting(workers.each(jobs), draws, "draws", stages.announce, each=BLOCK))
+    blocks = dict(counting(workers.each(jobs), draws, "draws tried", stages.announce, each=BLOCK))
     return np.concatenate([blocks[n] for n in range(len(sizes))], axis=2)
 
 

@@ -43,7 +43,7 @@ class Analysis(Result):
         with a row for each, and the plan for them all. The other attributes are then those of the gravest event.
     """
 
-    def save(self, folder: str | Path, *, briefings: bool = False) -> Path:
+    def save(self, folder: str | Path, *, briefings: bool = False, progress: Progress | None = None) -> Path:
         """Write the tables, the page and every plan: all of them, or none.
 
         Parameters
@@ -52,6 +52,8 @@ class Analysis(Result):
             Made if need be. An earlier result of the same analysis there is replaced, and other files stay.
         briefings : bool, default False
             Give every plan its report, print map and workbook. Otherwise only a recommended plan gets them.
+        progress : callable, optional
+            Told how many plans are written, where that takes long.
 
         Returns
         -------
@@ -65,7 +67,7 @@ class Analysis(Result):
         """
         from spatialfuzzy.output.analysis.files import save_result
 
-        return save_result(self, Path(folder), briefings=briefings)
+        return save_result(self, Path(folder), briefings=briefings, progress=progress)
 
     def _repr_html_(self) -> str:
         from spatialfuzzy.output.analysis.files import notebook_html

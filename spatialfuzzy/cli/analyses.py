@@ -168,7 +168,7 @@ def analyse(
     check_writable(folder, names=file_names(kind), inputs=[*scenario.files(), *read], owner=kind)
     result = run(scenario)
     progress("write")
-    result.save(folder, briefings=briefings)
+    result.save(folder, briefings=briefings, progress=progress)
     warn(result.warnings)
     say("\n".join([result.title, *result.conclusions]))
     if result.ranges:

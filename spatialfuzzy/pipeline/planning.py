@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from spatialfuzzy.counting import counting
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.language import _, recipes, translated
 from spatialfuzzy.models.events.model import AcrossEvents
@@ -53,7 +54,7 @@ def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> 
         decision = _tidied(task, decision, Limits(gap=Gap(task.settings.gap)).within(_TIDYING))
         limits = task.limits_after(decision, stages)
         if isinstance(task.instance, AcrossEvents) and task.instance.inputs.events:
-            plan = _across_events(study, task, task.instance, decision, limits)
+            plan = _across_events(study, task, task.instance, decision, limits, stages)
         else:
             plan = _in_one_case(study, task, decision, limits)
     plan.seconds = dict(stages.seconds)
@@ -73,9 +74,14 @@ def _in_one_case(study: Study, task: Task, decision: Decision, limits: Limits, *
     return plan
 
 
-def _across_events(study: Study, task: Task, instance: AcrossEvents, decision: Decision, limits: Limits) -> PlanData:
+def _across_events(
+    study: Study, task: Task, instance: AcrossEvents, decision: Decision, limits: Limits, stages: Stages
+) -> PlanData:
     plans = []
-    for number, (name, part) in enumerate(zip(instance.names, instance.data, strict=True)):
+    events = counting(
+        zip(instance.names, instance.data, strict=True), len(instance.names), "events laid out", stages.announce
+    )
+    for number, (name, part) in enumerate(events):
         best, *anchors = (
             Candidate((one.solution[number],), part.evaluate(one.solution[number]))
             for one in (decision.best, *decision.anchors.values())

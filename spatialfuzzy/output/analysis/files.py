@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from spatialfuzzy.analysis.result import Result
+from spatialfuzzy.counting import counting
 from spatialfuzzy.output.analysis.layout import Contents
 from spatialfuzzy.output.csv import csv_bytes
 from spatialfuzzy.output.folder import staged
@@ -17,6 +18,7 @@ from spatialfuzzy.output.geopackage import write_layers
 from spatialfuzzy.output.results import write_plan
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import render
+from spatialfuzzy.progress import Progress, Stages
 from spatialfuzzy.result import FORMAT
 
 _OTHER_TABLES = {
@@ -34,25 +36,30 @@ def file_names(kind: str) -> list[str]:
     return [f"{kind}.csv", f"{kind}.json", f"{kind}.html", *others, *[f"{kind}.gpkg"] * (kind in _MAPPED)]
 
 
-def save_result(result: Result, folder: Path, *, briefings: bool) -> Path:
+def save_result(result: Result, folder: Path, *, briefings: bool, progress: Progress | None = None) -> Path:
     """Replace this kind of result in `folder`: every file, or none."""
+    announce = Stages(progress).announce
     with staged(folder, inputs=result.inputs, owner=result.kind) as scratch:
-        _write(result, scratch, briefings=briefings)
+        contents = contents_of(result)
+        _write(result, contents, scratch)
+        for name, plan in counting(contents.plans.items(), len(contents.plans), "plans written", announce):
+            (scratch / name).mkdir(parents=True)
+            write_plan(plan, scratch / name, briefing=briefings or name == contents.recommended)
         if result.by_event is not None:
             homes = [f"{result.kind}_events/{number:02}" for number in range(1, len(result.events) + 1)]
             (scratch / f"{result.kind}_events.csv").write_bytes(csv_bytes(result.by_event.assign(folder=homes)))
-            for home, own in zip(homes, result.events.values(), strict=True):
+            events = zip(homes, result.events.values(), strict=True)
+            for home, own in counting(events, len(homes), "events written", announce):
                 (scratch / home).mkdir(parents=True)
-                _write(own, scratch / home, briefings=False, plans=False)
+                _write(own, replace(contents_of(own), plans={}), scratch / home)
         if result.across:
             (shared := scratch / f"{result.kind}_events" / "plan").mkdir()
             write_plan(result.across, shared, briefing=briefings)
     return folder
 
 
-def _write(result: Result, folder: Path, *, briefings: bool, plans: bool = True) -> None:
-    contents = contents_of(result)
-    contents = contents if plans else replace(contents, plans={})
+def _write(result: Result, contents: Contents, folder: Path) -> None:
+    """The tables, the page, the summary and the GeoPackage."""
     tables = {result.kind: result.table} | {f"{result.kind}_{name}": own for name, own in contents.tables.items()}
     for name, table in tables.items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(pd.DataFrame(table.drop(columns="geometry", errors="ignore"))))
@@ -60,9 +67,6 @@ def _write(result: Result, folder: Path, *, briefings: bool, plans: bool = True)
     (folder / f"{result.kind}.json").write_bytes(_summary(result, contents).encode(errors="replace"))
     if contents.style and contents.layers:
         write_layers(contents.layers, contents.style, folder / f"{result.kind}.gpkg")
-    for name, plan in contents.plans.items():
-        (folder / name).mkdir(parents=True)
-        write_plan(plan, folder / name, briefing=briefings or name == contents.recommended)
 
 
 def notebook_html(result: Result) -> str:

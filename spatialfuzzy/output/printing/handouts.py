@@ -60,7 +60,7 @@ def _handouts_pdf(plan: PlanData, stages: Stages) -> bytes:
     cases = list(each_event(plan).values()) or [plan]
     with sheet.document(content, wording.title(plan), _own_words(plan)) as paper:
         pages = (page for own in cases for page in _pages(paper, own))
-        for number, fill in enumerate(counting(pages, len(cases) * (1 + count), "pages", stages.announce)):
+        for number, fill in enumerate(counting(pages, len(cases) * (1 + count), "pages drawn", stages.announce)):
             if number:
                 paper.new_page()
             fill()
