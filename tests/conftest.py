@@ -1,5 +1,6 @@
 import signal
 
+import matplotlib  # noqa: F401 (with it loaded, a command draws in its own process and starts no other)
 import pytest
 from hypothesis import HealthCheck, settings
 

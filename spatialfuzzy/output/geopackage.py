@@ -24,7 +24,7 @@ from spatialfuzzy.output.scene.catchments import catchments as catchments_of
 from spatialfuzzy.output.scene.catchments import colours_by_site
 from spatialfuzzy.output.scene.districts import with_areas
 from spatialfuzzy.output.scene.palette import GREY, colours_of
-from spatialfuzzy.output.seal import DERIVED_LAYERS, seal_of
+from spatialfuzzy.output.seal import DERIVED_LAYERS, seal
 from spatialfuzzy.result import PlanData
 
 
@@ -73,11 +73,10 @@ def _write(contents: Mapping[str, pd.DataFrame], path: Path, summary: Mapping[st
         for name, frame in contents.items():
             # Version 1.2 has all that is used here, and older GIS programs open it without a warning.
             pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
-        if summary is not None:
-            seal = seal_of(path, (name for name in contents if name not in DERIVED_LAYERS), summary)
-            pyogrio.write_dataframe(contents["sites"].iloc[:0], path, layer="sites", append=True, dataset_metadata=seal)
         with closing(sqlite3.connect(path)) as database:  # GDAL does not report every failed write
             counts = [database.execute(f'SELECT count(*) FROM "{name}"').fetchone()[0] for name in contents]
+            if summary is not None:
+                seal(database, (name for name in contents if name not in DERIVED_LAYERS), summary)
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
         raise OSError(errno.EIO, f"{path.name} could not be completed") from error
     if counts != [len(frame) for frame in contents.values()]:

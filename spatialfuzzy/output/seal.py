@@ -15,39 +15,33 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import pyogrio
-
 #: Layers of the GeoPackage that are made from the plan, and are no part of it.
 DERIVED_LAYERS = ("layer_styles", "catchments")
-#: The item of the GeoPackage's metadata that holds the seal.
-_ITEM = "SPATIALFUZZY_SEAL"
+#: The seal's table. It is not listed in `gpkg_contents`, so no GIS shows it. GDAL's own metadata would not do: merely
+#: reading that leaves an `.aux.xml` file beside the GeoPackage.
+_TABLE = "spatialfuzzy_seal"
+_SUMMARY = "summary.json"
 _ROWS_AT_ONCE = 10_000
 
 
-def seal_of(package: Path, tables: Iterable[str], summary: Mapping[str, Any]) -> dict[str, str]:
-    """The metadata that seals these tables of a GeoPackage, and the summary that goes with them."""
-    with closing(_opened(package)) as database:
-        digests = {name: _table_digest(database, name) for name in tables}
-    return {_ITEM: json.dumps({"summary": _summary_digest(summary), "tables": digests})}
+def seal(database: sqlite3.Connection, tables: Iterable[str], summary: Mapping[str, Any]) -> None:
+    """Seal these tables of a GeoPackage, and the summary that goes with them."""
+    digests = {name: _table_digest(database, name) for name in tables} | {_SUMMARY: _summary_digest(summary)}
+    with database:
+        database.execute(f"CREATE TABLE {_TABLE} (part TEXT, sha256 TEXT)")
+        database.executemany(f"INSERT INTO {_TABLE} VALUES (?, ?)", digests.items())
 
 
 def edited_files(package: Path, summary: Mapping[str, Any]) -> list[str] | None:
     """Those of `summary.json` and `plan.gpkg` that differ from what was sealed; None if there is no seal."""
-    metadata = pyogrio.read_info(package, layer=0)["dataset_metadata"] or {}
-    if _ITEM not in metadata:
-        return None
-    seal = json.loads(metadata[_ITEM])
-    with closing(_opened(package)) as database:
-        present = {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
-        same_rows = all(
-            name in present and _table_digest(database, name) == digest for name, digest in seal["tables"].items()
-        )
-    intact = {"summary.json": _summary_digest(summary) == seal["summary"], "plan.gpkg": same_rows}
-    return [name for name, same in intact.items() if not same]
-
-
-def _opened(package: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{package.resolve().as_uri()}?mode=ro", uri=True)
+    with closing(sqlite3.connect(f"{package.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        present = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+        if _TABLE not in present:
+            return None
+        digests = dict(database.execute(f"SELECT part, sha256 FROM {_TABLE}"))
+        same_summary = digests.pop(_SUMMARY, None) == _summary_digest(summary)
+        same_rows = all(name in present and _table_digest(database, name) == own for name, own in digests.items())
+    return [name for name, same in ((_SUMMARY, same_summary), ("plan.gpkg", same_rows)) if not same]
 
 
 def _summary_digest(summary: Mapping[str, Any]) -> str:

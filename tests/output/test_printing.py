@@ -12,6 +12,7 @@ from fontTools.pens.t2CharStringPen import T2CharStringPen
 from matplotlib import font_manager
 
 import spatialfuzzy as sf
+from spatialfuzzy import counting
 from spatialfuzzy.cli import run
 from spatialfuzzy.language import speaking
 from spatialfuzzy.output.briefing import lettering
@@ -123,3 +124,18 @@ def test_a_font_that_was_installed_after_matplotlib_listed_them_writes_its_lette
     with closing(pypdfium2.PdfDocument(file)) as document:
         title = document[0].render(grayscale=True).to_numpy()[42:52, 40:330]
     assert (title < 100).mean() > 0.7
+
+
+def test_handouts_count_their_pages_and_ctrl_c_leaves_no_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(counting, "_QUIET_S", 0)
+    news = []
+
+    def progress(stage, _value, _gap):
+        news.append(stage)
+        if len(news) == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        without_positions(small_plan()).handouts(tmp_path / "handouts.pdf", progress=progress)
+    assert news == ["1 of 4 pages drawn", "2 of 4 pages drawn"]
+    assert list(tmp_path.iterdir()) == []

@@ -125,6 +125,7 @@ def test_a_layer_of_mixed_geometry_gets_one_type(tmp_path, odd, expected):
     assert set(files(tmp_path)) == set(PLAN_FILES) - {"report.html", "report.pdf", "map.png", "plan.xlsx"}
 
 
+@pytest.mark.slow
 def test_alternatives_stay_apart_and_go_when_another_plan_comes(tmp_path):
     plan_with_recovery().save(tmp_path)
     assert sum(float(flow["quantity"]) for flow in rows(tmp_path / "flows.csv")) == 160

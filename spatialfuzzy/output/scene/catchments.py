@@ -87,11 +87,18 @@ def group_areas(shapes: Shapes, amounts: np.ndarray, groups: list[Ints]) -> Shap
     for n, rows in enumerate(groups):
         parts = list(shapely.make_valid(shapes[rows[zones[rows]]]))
         if distinct := list({id(cell): cell for cell in own[rows[dots[rows]]]}.values()):
-            parts.append(shapely.intersection(_dissolved(distinct), near))
+            parts.append(_within(_dissolved(distinct), near))
         pieces = shapely.get_parts(shapely.get_parts(shapely.union_all(parts)))
         pieces = pieces[shapely.area(pieces) > 0]
         areas[n] = shapely.multipolygons(pieces) if len(pieces) else None
     return areas
+
+
+def _within(area: shapely.Geometry, ground: shapely.Geometry) -> shapely.Geometry:
+    """The part of a small area that lies on a large, detailed one. Cutting that down first is many times quicker."""
+    around = shapely.bounds(area) + _TOUCHING * np.array([-1, -1, 1, 1])
+    nearby = shapely.clip_by_rect(ground, *around)
+    return shapely.intersection(area, nearby if nearby.is_valid else ground)
 
 
 def _dissolved(coverage: list[shapely.Geometry]) -> shapely.Geometry:
