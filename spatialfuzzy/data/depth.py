@@ -14,12 +14,12 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.data import headings
 from spatialfuzzy.data.geometry import parse_crs, to_wgs84
 from spatialfuzzy.data.limits import check_pixels
 from spatialfuzzy.data.markers import is_marker
 from spatialfuzzy.data.rasters import open_raster
 from spatialfuzzy.data.records import Records
-from spatialfuzzy.data.words import words_of
 from spatialfuzzy.errors import Answer, Findings, InputError, Question
 
 #: Each unit of depth in words, and how many of it make a metre.
@@ -186,7 +186,7 @@ def check_depths(
 
 def _unit_in(label: str) -> str | None:
     """The unit that a label names. A number before it, as in depth_50cm or dem_5m, makes it something else."""
-    words = words_of(re.sub(r"\d[\s_]*[^\W\d_]+", "", label))
+    words = headings.words(re.sub(r"\d ?[^\W\d_]+", "", label)).split()
     return next((unit for word in words for unit, names in _UNIT_WORDS.items() if re.fullmatch(names, word)), None)
 
 

@@ -24,11 +24,6 @@ READABLE = (*TEXT_TABLES, *WORKBOOKS, *PARQUET, *GIS_FILES)
 _SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
     ".dbf": (".cpg",),
-    **{suffix: (".tfw", ".prj", f"{suffix}.aux.xml") for suffix in (".tif", ".tiff", ".geotiff")},
-    **dict.fromkeys((".flt", ".bil"), (".hdr", ".prj")),
-    ".sdat": (".sgrd", ".prj"),
-    ".rst": (".rdc", ".ref"),
-    ".asc": (".prj", ".asc.aux.xml"),
 }
 DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
 
@@ -63,7 +58,7 @@ def sidecar(path: Path, suffix: str) -> Path | None:
 
 
 def files_of(source: object) -> list[Path]:
-    """Every file that reading `source` opens: none for data given from Python."""
+    """Every file that reading a layer or table opens: none for data given from Python. Rasters have `raster_files`."""
     if not isinstance(source, Path):
         return []
     if source.is_dir():

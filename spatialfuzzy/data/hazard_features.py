@@ -10,10 +10,10 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.arrays import Floats, Mask, Texts
+from spatialfuzzy.data import headings
 from spatialfuzzy.data.depth import DepthKeys, check_depths, find_fills, is_fill
 from spatialfuzzy.data.geometry import WGS84, polygons_in, split_at_antimeridian
 from spatialfuzzy.data.records import Records
-from spatialfuzzy.data.words import words_of
 from spatialfuzzy.errors import Answer, Findings, InputError, Question, some
 
 # Names and values are matched without their case, accents, spaces and signs.
@@ -69,7 +69,8 @@ _SUGGESTED_BUFFER_M = 25
 
 
 def _plain(text: str) -> str:
-    return "".join(words_of(text))
+    """Only its letters, in lower case and without accents."""
+    return re.sub(r"[\d ]", "", headings.words(text))
 
 
 def _records(features: gpd.GeoDataFrame) -> Records:
@@ -93,7 +94,8 @@ def deep_enough(features: gpd.GeoDataFrame, column: str | None, keys: DepthKeys,
         depths[texts == text] = _deepest_of_class(text, f"{records.source}, column '{column}'")
     source = f"{records.source}, column '{column}'"
     unknown = np.isnan(depths) | (depths <= _UNKNOWN_BELOW)
-    depths[is_fill(depths, find_fills(iter([depths]), keys, source, findings)) & np.isfinite(depths)] = np.nan
+    unknown |= is_fill(depths, find_fills(iter([depths]), keys, source, findings)) & np.isfinite(depths)
+    depths[unknown] = np.nan
     if unknown.any():
         findings.warn(f"{source}, row {some(records.rows[unknown])}: no depth is given, so it counts as hazard.")
     wet = keys.reached(depths) | unknown

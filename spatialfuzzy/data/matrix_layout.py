@@ -11,10 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from spatialfuzzy.arrays import Floats, Ints, Mask, Texts
-from spatialfuzzy.data import arcgis, numerals
+from spatialfuzzy.data import arcgis, headings, numerals
 from spatialfuzzy.data.matrix_values import no_path_cells
 from spatialfuzzy.data.records import Records, as_text, coded_texts, plain_name
-from spatialfuzzy.data.words import words_of
 from spatialfuzzy.errors import Answer, Findings, InputError, Question, some
 
 _SECTION = "network.matrices"
@@ -45,7 +44,7 @@ class Measure:
 
     def unit_in(self, name: str) -> str | None:
         """The last unit that a name holds. A single letter counts only at its end, and a speed has none."""
-        words = words_of(name)
+        words = [word for word in headings.words(name).split() if not word.isdecimal()]
         if {"per", "speed"} & set(words) or re.search(r"(?i)/\s*[hs]|km_?h", name):
             return None
         words = [word for word in words[:-1] if len(word) > 1] + words[-1:]
@@ -282,7 +281,7 @@ def _column_of(measure: Measure, records: Records, is_needed: bool, findings: Fi
         name
         for name in records.names
         if measure.unit_in(name) and re.search(measure.words, plain_name(name))
-        if not any(re.match(_NO_TRIP, word) for word in words_of(name))
+        if not any(re.match(_NO_TRIP, word) for word in headings.words(name).split())
     ]
     if len(named) > 1 and is_needed:
         answers = [Answer(f"It is '{name}'.", {measure.key: name}) for name in named]

@@ -228,7 +228,7 @@ def test_an_unknown_flag_is_asked_about():
         {"depth": [1.2, 0.1, 0.3], "area": [5, 6, 7]},
         {"Profundidad (m)": ["1,2", "0,1", "0,5"]},
         {"MAX_DEPTH": ["> 2 m", "0 - 0.3 m", "0.3-1 m"]},
-        {"depth": [1.2, 9999, None]},
+        {"depth": [9999, 0.1, None]},
         {"depth_min": [1, 0, 0.2], "depth_max": [2, 0.2, 1]},
     ],
 )
