@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 import unicodedata
 from dataclasses import replace
@@ -13,6 +14,9 @@ from spatialfuzzy.data.load import NUMBERED
 from spatialfuzzy.data.matrix_layout import Pairs, Side
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Answer, Findings, InputError, Question, some
+
+#: How many unknown ids are tried as slips of a known one. Slips are rare, so those with the fewest pairs are tried.
+_MOST_SLIPS = 10
 
 
 def _places(side: Side, table: Table) -> Ints:
@@ -38,9 +42,10 @@ def cells_of(
             f"{origins.name}. If travel is the same both ways, exchange its `origin` and `destination` columns; "
             f"otherwise export it from {origins.name} to {destinations.name}."
         )
-    for word, side, table in zip(("origin", "destination"), sides, (origins, destinations), strict=True):
+    ends = zip(("origin", "destination"), sides, sides[::-1], (origins, destinations), strict=True)
+    for word, side, other, table in ends:
         if not _ask_for_id_column(word, side, table, source, findings):
-            _report_ids(word, side, table, source, extra_ids, findings)
+            _report_ids(word, side, other, table, source, extra_ids, findings)
     if not (matched or findings.errors or findings.questions):
         raise InputError(f"{source} has no pair from {origins.name} to {destinations.name}. Check `from` and `to`.")
     if not matched:  # nothing can be tried on a join that is still in question
@@ -77,7 +82,9 @@ def _ask_for_id_column(word: str, side: Side, table: Table, source: str, finding
     return True
 
 
-def _report_ids(word: str, side: Side, table: Table, source: str, extra_ids: bool, findings: Findings) -> None:
+def _report_ids(
+    word: str, side: Side, other: Side, table: Table, source: str, extra_ids: bool, findings: Findings
+) -> None:
     places = _places(side, table)
     # A row that `keep`, `exposed_only` or an event leaves out is no stranger.
     unknown = side.ids[places < 0]
@@ -95,14 +102,14 @@ def _report_ids(word: str, side: Side, table: Table, source: str, extra_ids: boo
             "Ids are exact text, and spreadsheets drop their zeros. Write them alike in both."
         )
         return
-    if len(unknown) and len(absent) and not extra_ids:
+    if len(unknown) and not extra_ids and (evidence := _slip_among(unknown, absent, side, other, table)):
         findings.ask(
             Question(
                 f"{source}: do some of its {word}s have the wrong id?",
-                f"It lacks {some(absent)} of {table.name}, and has {some(unknown)}, which {table.source} does not.",
+                evidence,
                 [
                     Answer("They are the same places. Write their ids alike in both files."),
-                    Answer("They are other places, and those that it lacks have no path.", {"extra_ids": True}),
+                    Answer("They are other places, and the pairs that it lacks have no path.", {"extra_ids": True}),
                 ],
             )
         )
@@ -115,6 +122,23 @@ def _report_ids(word: str, side: Side, table: Table, source: str, extra_ids: boo
         findings.warn(
             f"{table.source} has no id column, so {source} was joined to it by row order, from 1. Set `id` to be sure."
         )
+
+
+def _slip_among(unknown: Texts, absent: Texts, side: Side, other: Side, table: Table) -> str:
+    """Why an unknown id may be a slip for a known one: that one is missing, or is alike and lacks just its pairs."""
+    if len(absent):
+        return f"It lacks {some(absent)} of {table.name}, and has {some(unknown)}, which {table.source} does not."
+    if side.codes.shape != other.codes.shape:  # a wide table names each id once
+        return ""
+    code = {text: place for place, text in enumerate(side.ids)}
+    known = {text.casefold(): text for text in table.ids if text in code}
+    counts = np.bincount(side.codes)
+    for text in sorted(unknown, key=lambda text: counts[code[text]])[:_MOST_SLIPS]:
+        partners = other.codes[side.codes == code[text]]
+        for alike in difflib.get_close_matches(text.casefold(), known, cutoff=0.5):
+            if not np.isin(partners, other.codes[side.codes == code[known[alike]]]).any():
+                return f"It has '{text}', which {table.source} does not, in pairs that '{known[alike]}' lacks."
+    return ""
 
 
 def _respelled(unknown: Texts, absent: Texts) -> list[str]:
