@@ -6,6 +6,7 @@ import difflib
 import re
 import unicodedata
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -125,7 +126,7 @@ def _report_ids(
 
 
 def _slip_among(unknown: Texts, absent: Texts, side: Side, other: Side, table: Table) -> str:
-    """Why an unknown id may be a slip for a known one: that one is missing, or is alike and lacks just its pairs."""
+    """Why an unknown id may be a slip for a known one, which is missing or lacks just the unknown one's pairs."""
     if len(absent):
         return f"It lacks {some(absent)} of {table.name}, and has {some(unknown)}, which {table.source} does not."
     if side.codes.shape != other.codes.shape:  # a wide table names each id once
@@ -135,9 +136,12 @@ def _slip_among(unknown: Texts, absent: Texts, side: Side, other: Side, table: T
     counts = np.bincount(side.codes)
     for text in sorted(unknown, key=lambda text: counts[code[text]])[:_MOST_SLIPS]:
         partners = other.codes[side.codes == code[text]]
-        for alike in difflib.get_close_matches(text.casefold(), known, cutoff=0.5):
-            if not np.isin(partners, other.codes[side.codes == code[known[alike]]]).any():
-                return f"It has '{text}', which {table.source} does not, in pairs that '{known[alike]}' lacks."
+        alike = [known[match] for match in difflib.get_close_matches(text.casefold(), known, cutoff=0.5)]
+        # Or the two together have one pair with every id of the other side, as in a full matrix.
+        completed = (name for name in known.values() if counts[code[name]] + len(partners) == len(other.ids))
+        for name in [*alike, *islice(completed, _MOST_SLIPS)]:
+            if not np.isin(partners, other.codes[side.codes == code[name]]).any():
+                return f"It has '{text}', which {table.source} does not, in pairs that '{name}' lacks."
     return ""
 
 

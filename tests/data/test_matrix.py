@@ -141,6 +141,7 @@ def test_unknown_and_absent_ids_are_named(tmp_path):
         ("origin,destination,km\nx,s1,1\n", "no origin"),
         (LONG.replace("007", "7"), "'7' for '007'"),
         (LONG.replace("007,s1", "007,S1."), "has 'S1.', .* in pairs that 's1' lacks"),
+        (LONG.replace("007,s1", "007,Hall"), "has 'Hall', .* in pairs that 's1' lacks"),
         (LONG + "NA,s1,4\n", "row 2, 5: the pair 'NA' to 's1' is repeated"),
         (LONG + "NA,s2,-1\n", "row 5, column 'km': the value is negative"),
         (LONG + "NA,s2,far\n", "row 5, column 'km': 'far' is not a number"),
