@@ -231,10 +231,7 @@ class LayerTags:
         self._translated(key, column, trial, guessed=False)
         readings = [answer for question in trial.questions[:1] for answer in question.answers]
         if key == "highway":
-            names = column.cells[column.cells != ""].unique()
-            offered = names if len(names) <= _MOST_CLASSES_OFFERED else ()
-            readings = [self._options.class_codes.answer({name: "none"}) for name in offered]
-            readings.append(Answer("List those that are no roads in network.class_codes = { path = [], none = [] }."))
+            readings = self._readings_of_classes(column)
         use = {f"columns.{key}": column.name}
         if not readings:
             return [Answer("Yes.", use)]
@@ -243,8 +240,19 @@ class LayerTags:
             if reading.changes
             else Answer(f'Yes. Set network.columns.{key} = "{column.name}". {reading.meaning}')
             for reading in readings
-            if use.keys().isdisjoint(reading.changes)
+            if reading.changes.get(f"columns.{key}") != ""
         ]
+
+    def _readings_of_classes(self, column: Column) -> list[Answer]:
+        """Which of a column's classes are no roads: those whose words say so, or one of those whose words do not."""
+        kinds = {name: kind_of(name) for name in column.cells[column.cells != ""].unique()}
+        readings = []
+        if others := [name for name, kind in kinds.items() if kind in (Kind.PATH, Kind.NO_ROAD)]:
+            readings.append(Answer(f"{some(others)}: not for cars.", {"columns.highway": column.name}))
+        unknown = [name for name, kind in kinds.items() if kind is None]
+        if len(unknown) <= _MOST_CLASSES_OFFERED:
+            readings += [self._options.class_codes.answer({name: "none"}) for name in unknown]
+        return [*readings, Answer("List its classes in network.class_codes = { road = [], path = [], none = [] }.")]
 
     def _apply_second_class(self, column: Column) -> None:
         """Where a layer has two columns of its own classes, either can show a line to be a path or no road."""
