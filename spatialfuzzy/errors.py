@@ -184,6 +184,8 @@ class Findings:
     section: str = ""
     #: True of a `part`, whose questions are raised by the whole.
     is_part: bool = False
+    #: True once a step has raised. If it raised only a question, a part must still stop, as the step gave no result.
+    halted: bool = False
 
     def error(self, message: str) -> None:
         if message not in self.errors:
@@ -207,6 +209,7 @@ class Findings:
 
     def add(self, other: Findings) -> None:
         """Repeat what was found in an input that was read earlier, and kept."""
+        self.halted |= other.halted
         for error in other.errors:
             self.error(error)
         for warning in other.warnings:
@@ -220,7 +223,7 @@ class Findings:
         try:
             yield
         except InputError as error:
-            self.add(Findings(error.problems, questions=error.questions))
+            self.add(Findings(error.problems, questions=error.questions, halted=True))
 
     @contextmanager
     def gathering(self) -> Iterator[Findings]:
@@ -238,7 +241,7 @@ class Findings:
 
     def raise_errors(self) -> None:
         questions = [] if self.is_part else self.questions
-        if self.errors or questions:
+        if self.errors or questions or (self.is_part and self.halted):
             raise InputError(*self.errors, *questions)
 
 

@@ -32,6 +32,15 @@ def test_steps_go_on_past_a_question_and_all_are_raised_at_the_end():
     assert 'write unit = "km" under [[network.matrices]]' in str(caught.value)
 
 
+def test_steps_do_not_go_on_after_a_question_that_left_no_reading():
+    with pytest.raises(InputError) as caught, Findings().gathering() as steps:
+        with steps.collecting():
+            raise InputError(UNIT)
+        steps.raise_errors()
+        pytest.fail("the next step ran")
+    assert [question.cause for question in caught.value.questions] == [UNIT.cause]
+
+
 def test_no_plan_is_declared_impossible_on_a_guess():
     with pytest.raises(InputError, match="What is the unit"), Findings().gathering() as steps:
         steps.ask(UNIT)
