@@ -1,61 +1,90 @@
-"""Compiled code runs wherever it is installed."""
+"""Compiled code runs wherever it is installed, and is never stale."""
 
 import os
 import subprocess
 import sys
+from typing import NamedTuple
 
+import numpy as np
 import pytest
 
-LOOPS = """
-from spatialfuzzy.jit import njit
+from spatialfuzzy.jit import by_reference, inner, njit, routine
 
-@njit(inline="always")
-def double(x):
-    return 2 * x
+LOOP = """
+from spatialfuzzy.jit import njit
+from steps import times
 
 @njit
 def loop(x):
-    return double(x) + 1
+    return times(x)
 
-print(loop(20), sum(loop.stats.cache_hits.values()))
+print(loop(7), sum(loop.stats.cache_hits.values()))
+"""
+STEP = """
+from spatialfuzzy.jit import inner
+from numbers_of_steps import OFFSET
+
+@inner
+def times(x):
+    return {} * x + OFFSET
 """
 
 
-@pytest.fixture
-def run_read_only(tmp_path):
-    """Runs LOOPS where a file stands in the way of both of numba's folders, which stops the superuser too."""
-    (tmp_path / "loops.py").write_text(LOOPS)
-    (tmp_path / "temp").mkdir()
-    for blocked in ("__pycache__", "home"):
-        (tmp_path / blocked).touch()
-    places = {"HOME": "home", "XDG_CACHE_HOME": "home", "NUMBA_CACHE_DIR": "home", "TMPDIR": "temp"}
-    env = os.environ | {name: str(tmp_path / place) for name, place in places.items()}
-    command = [sys.executable, tmp_path / "loops.py"]
-    return lambda: subprocess.run(command, env=env, capture_output=True, text=True, check=True).stdout.split()
+def run(folder, factor=2, offset=0, env=None):
+    """What the loop gives in a new process, and whether it came from the cache."""
+    if not (folder / "loops.py").exists():
+        (folder / "loops.py").write_text(LOOP)
+    (folder / "steps.py").write_text(STEP.format(factor))
+    (folder / "numbers_of_steps.py").write_text(f"OFFSET = {offset}")
+    command = [sys.executable, "-B", folder / "loops.py"]
+    value, hits = subprocess.run(command, env=env, capture_output=True, text=True, check=True).stdout.split()
+    return int(value), hits == "1"
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Windows does not take the home folder from the environment")
-class TestWithNoWritableHome:
-    def test_the_cache_is_kept_in_the_temporary_folder(self, run_read_only):
-        assert [run_read_only(), run_read_only()] == [["41", "0"], ["41", "1"]]
-
-    def test_a_folder_that_others_can_write_is_not_used(self, run_read_only, tmp_path):
-        (shared := tmp_path / "temp" / f"spatialfuzzy-numba-{os.getuid()}").mkdir()
-        shared.chmod(0o777)
-        assert run_read_only() == ["41", "0"]
-        assert not list(shared.iterdir())
+def test_a_loop_runs_where_no_cache_can_be_written(tmp_path):
+    """A file stands in the way of each of numba's folders, which stops the superuser too."""
+    (tmp_path / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    env = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
+    assert run(tmp_path, env=env) == (14, False)
 
 
-def test_a_change_to_a_step_in_another_file_is_not_hidden_by_the_cache(tmp_path):
-    step = "from spatialfuzzy.jit import inner\n@inner\ndef times(x):\n    return {} * x\n"
-    (tmp_path / "loops.py").write_text(
-        "from steps import times\nfrom spatialfuzzy.jit import njit\n@njit\ndef loop(x):\n    return times(x)\n"
-        "print(loop(7), sum(loop.stats.cache_hits.values()))\n"
-    )
+@pytest.mark.slow
+def test_a_change_to_a_step_or_a_constant_in_another_file_is_not_hidden_by_the_cache(tmp_path):
+    assert run(tmp_path) == (14, False)
+    assert run(tmp_path) == (14, True)
+    assert run(tmp_path, factor=3) == (21, False)
+    assert run(tmp_path, factor=3, offset=1) == (22, False)
 
-    def run(factor):
-        (tmp_path / "steps.py").write_text(step.format(factor))
-        command = [sys.executable, "-B", tmp_path / "loops.py"]
-        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
 
-    assert [run(2), run(2), run(3)] == [["14", "0"], ["14", "1"], ["21", "0"]]
+class Account(NamedTuple):
+    payments: np.ndarray
+    totals: np.ndarray
+
+
+@inner
+def paid(account, k):
+    return account.payments[k]
+
+
+@routine
+def add_up(account, extra):
+    for k in range(len(account.payments)):
+        account.totals.total += paid(account, k)
+    if extra is not None:
+        account.totals.total += paid(extra, 0)
+
+
+@njit
+def add_up_each(accounts, extra):
+    for account in accounts:
+        add_up(by_reference(account), by_reference(extra))
+
+
+def test_steps_read_and_change_the_arrays_that_they_are_given_by_reference():
+    first, second = (Account(np.array(own), np.zeros((), [("total", float)])) for own in ([1.0, 2.0], [10.0]))
+    add_up_each((first, second), None)
+    assert [first.totals["total"], second.totals["total"]] == [3, 10]
+    add_up_each((first, second), second)
+    assert [first.totals["total"], second.totals["total"]] == [16, 30]

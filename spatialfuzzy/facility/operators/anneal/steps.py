@@ -1,127 +1,140 @@
-"""The smallest changes to the annealing's state. Each keeps the totals right, and points that move can be sent back."""
+"""The smallest changes to the annealing's state. Each keeps the totals right, and points that move can be sent back.
+
+Where `side` is None, numba compiles each step without the branches for side constraints.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from spatialfuzzy.facility.operators.anneal.side import Side, assess, note_move, note_switch, settle
-from spatialfuzzy.facility.operators.anneal.state import CHOICES, State, add_to_row, site_excess
-from spatialfuzzy.jit import inner
+from spatialfuzzy.facility.operators.anneal.side_constraints import SideState, assess, note_move, note_switch, settle
+from spatialfuzzy.facility.operators.anneal.state import (
+    CHOICES,
+    NONE,
+    State,
+    add_to_row,
+    hashed,
+    penalised,
+    site_violation,
+)
+from spatialfuzzy.jit import inner, routine
+
+#: The sign with which a point or a site enters the totals, or leaves them.
+ADD = OPEN = 1
+REMOVE = CLOSE = -1
 
 
 @inner
-def count_point(state: State, side: Side | None, i: int, sign: int) -> None:
-    """Add a point to its site's totals and members, or take it off."""
+def count_point(state: State, side: SideState | None, i: int, sign: int) -> None:
+    """Add a point to its site's totals and members, or remove it."""
     point = state.points[i]
-    dial = state.dials[0]
-    s = point["site"]
+    s = point.site
     site = state.sites[s]
-    need = sign * point["need"]
-    load = sign * point["load"]
-    dial["score"] += sign * state.cost[s, i] + load * state.rate[site["hub"], s]
-    dial["excess"] += site_excess(site, need)
-    site["housed"] += need
-    site["loaded"] += load
-    add_to_row(dial, state.hubs[site["hub"]], load)
-    site["size"] += sign
-    site["signature"] ^= (i + 1) * 6364136223846793005
+    need = sign * point.need
+    load = sign * point.load
+    state.totals.score += sign * state.cost[s, i] + load * state.rate[site.hub, s]
+    state.totals.violation += site_violation(site, need)
+    site.need += need
+    site.load += load
+    add_to_row(state, state.hubs[site.hub], load)
+    site.size += sign
+    site.signature ^= hashed(i)
     if side is not None:
         note_move(state, side, i, sign)
-    if sign > 0:
-        point["place"] = site["size"] - 1
+    if sign == ADD:
+        point.place = site.size - 1
+        state.members[s, point.place] = i
     else:
-        i = state.members[s, site["size"]]
-        state.points[i]["place"] = point["place"]
-    state.members[s, point["place"]] = i
+        last = state.members[s, site.size]
+        state.points[last].place = point.place
+        state.members[s, point.place] = last
+
+
+@routine
+def _place(state: State, side: SideState | None, i: int, s: int) -> None:
+    """Move one point, with no entry in the undo log."""
+    count_point(state, side, i, REMOVE)
+    state.points[i].site = s
+    count_point(state, side, i, ADD)
 
 
 @inner
-def send(state: State, side: Side | None, i: int, s: int) -> None:
-    """Move a point, and those tied to it."""
-    _send_one(state, side, i, s)
-    if side is not None:
-        tied = side.points[i]["tied"]
-        while tied != i:
-            _send_one(state, side, tied, s)
-            tied = side.points[tied]["tied"]
+def send(state: State, side: SideState | None, i: int, s: int) -> None:
+    """Move a point, and those tied to it, so that `end_move` can take that back."""
+    totals = state.totals
+    moving = i
+    while True:
+        state.log[totals.logged, 0] = moving
+        state.log[totals.logged, 1] = state.points[moving].site
+        totals.logged += 1
+        _place(state, side, moving, s)
+        if side is not None:
+            moving = side.points[moving].tied
+        if moving == i:
+            return
 
 
-@inner
-def _send_one(state: State, side: Side | None, i: int, s: int) -> None:
-    dial = state.dials[0]
-    state.log[dial["logged"], 0], state.log[dial["logged"], 1] = i, state.points[i]["site"]
-    dial["logged"] += 1
-    for sign in range(-1, 2, 2):
-        count_point(state, side, i, sign)
-        state.points[i]["site"] = s
-
-
-@inner
-def tie(state: State, s: int, j: int) -> None:
-    site = state.sites[s]
-    dial = state.dials[0]
-    old = state.hubs[site["hub"]]
-    new = state.hubs[j]
-    load = site["loaded"]
-    dial["score"] += load * (state.rate[j, s] - state.rate[site["hub"], s])
-    add_to_row(dial, old, -load)
-    add_to_row(dial, new, load)
-    site["hub"] = j
-
-
-@inner
-def switch(state: State, side: Side | None, s: int, step: int) -> None:
-    """Open a site, or close it. A negative `s` is no site."""
-    if s < 0:
+@routine
+def switch(state: State, side: SideState | None, s: int, sign: int) -> None:
+    """Open a site, or close it, unless it is `NONE`. Its points stay where they are."""
+    if s == NONE:
         return
-    state.sites[s]["open"] = step > 0
-    state.dials[0]["score"] += step * state.sites[s]["fixed"]
-    state.dials[0]["opened"] += step
+    state.sites[s].open = sign == OPEN
+    state.totals.score += sign * state.sites[s].fixed
+    state.totals.opened += sign
     if side is not None:
         note_switch(state, side, s)
     for k in range(state.row_start[s], state.row_start[s + 1]):
-        add_to_row(state.dials[0], state.rows[state.row_index[k]], step * state.row_value[k])
-    for i in range(state.near.shape[1]):
-        if state.near[s, i]:
-            point = state.points[i]
-            point["covers"] += step
-            if point["covers"] == (step > 0):
-                state.dials[0]["score"] -= step * point["reward"]
+        add_to_row(state, state.rows[state.row_index[k]], sign * state.row_value[k])
+    covering = state.covering
+    points = state.points
+    decisive = 1 if sign == OPEN else 0  # a point's cover begins with its first site, and ends with its last
+    for i in range(covering.shape[1]):
+        if covering[s, i]:
+            points[i].covers += sign
+            if points[i].covers == decisive:
+                state.totals.score -= sign * points[i].reward
 
 
 @inner
-def accept(state: State, side: Side | None, limit: float) -> bool:
-    """Whether the priced score is within `limit`. If not, the points moved in this step go back."""
-    dial = state.dials[0]
+def within(state: State, side: SideState | None, limit: float) -> bool:
+    """Whether the penalised score, with the side constraints brought up to date, is no more than `limit`."""
     if side is not None:
         assess(state, side, limit)
-    return end_step(state, side, dial["score"] + dial["price"] * dial["excess"] <= limit)
+    return penalised(state) <= limit
 
 
 @inner
-def end_step(state: State, side: Side | None, kept: bool) -> bool:
-    dial = state.dials[0]
-    for k in range(-1 if kept else dial["logged"] - 1, -1, -1):
-        dial["logged"] = k + 1
-        _send_one(state, side, state.log[k, 0], state.log[k, 1])
+def end_move(state: State, side: SideState | None, kept: bool) -> bool:
+    """Unless the move is `kept`, send its points back, the last first. Returns `kept`."""
+    totals = state.totals
+    while totals.logged and not kept:
+        totals.logged -= 1
+        _place(state, side, state.log[totals.logged, 0], state.log[totals.logged, 1])
+    totals.logged = 0
     if side is not None:
         settle(side, kept)
-    dial["logged"] = 0
     return kept
 
 
-@inner
+@routine
 def find_choices(state: State) -> None:
-    state.dials[0]["relocated"] = 0
-    for i in range(len(state.points)):
-        found = k = 0
-        for k in range(state.dials[0]["depth"]):
-            s = state.ranked[i, k]
-            if state.sites[s]["open"] and state.cost[s, i] < np.inf:
-                state.choices[i, found] = s
+    """List each point's nearest open sites. A short list repeats itself, and an empty one holds "unserved"."""
+    sites = state.sites
+    ranked = state.ranked
+    cost = state.cost
+    choices = state.choices
+    state.totals.relocated = 0
+    for i in range(len(choices)):
+        found = 0
+        rank = 0
+        for rank in range(state.control.depth):
+            s = ranked[i, rank]
+            if sites[s].open and cost[s, i] < np.inf:
+                choices[i, found] = s
                 found += 1
                 if found == CHOICES:
                     break
-        state.dials[0]["steps"] += k
+        state.totals.steps += rank
         for k in range(found, CHOICES):
-            state.choices[i, k] = state.choices[i, k - found] if found else len(state.sites) - 1
+            choices[i, k] = choices[i, k - found] if found else len(sites) - 1
