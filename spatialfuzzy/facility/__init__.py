@@ -1,1 +1,1 @@
-"""The facility location problem, and its search. It knows no model."""
+"""The one facility location search, which the location and shelter models share. Start reading at `solve.py`."""

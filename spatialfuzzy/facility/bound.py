@@ -1,10 +1,19 @@
-"""The Lagrangian relaxation of a `FacilityLocation` in which each site chooses its own points."""
+"""The Lagrangian bound (Geoffrion, 1974; Beasley, 1993).
+
+"Each point is served once" is dropped, and each point offers a price to whichever sites take it. Every cover and every
+row on openings is priced too. What is left falls apart by site: each takes the points that profit it, and the sites
+that profit most open. With capacities that is a knapsack for each site; without them, see `Uncapacitated.relaxed`.
+
+The bound is true at any multipliers. A feasible solution is also a choice in the relaxation, and there it pays no more
+than its score, since it breaks no priced constraint. So the best choice pays no more than the best solution.
+"""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -12,175 +21,215 @@ from scipy import sparse
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.facility.knapsack import fill_sites
-from spatialfuzzy.facility.problem import FacilityLocation, tamed
-from spatialfuzzy.facility.zones import ZONES_FROM
+from spatialfuzzy.facility.lists import Lists
+from spatialfuzzy.facility.parameters import BOUND
+from spatialfuzzy.facility.problem import SITES, FacilityLocation, JointCover, WeightedSum, finite
+from spatialfuzzy.search import work
+from spatialfuzzy.search.openings import Openings
 from spatialfuzzy.search.subgradient import rounding_error
 
 
 @dataclass(frozen=True)
 class Relaxed:
-    """The relaxation at some multipliers. In `choice`, a point may be served any number of times."""
+    """The best choice of sites at some prices."""
 
     value: float
+    #: By point: 1, less the number of times that it is served or skipped.
     subgradient: Floats
-    #: The points of all events are numbered in a row. `hub` is that of each of its pairs.
-    choice: Assignment
-    hub: Ints
+    opened: Mask
     #: What opening each site adds to the value, or less.
     worth: Floats
-    #: Events by the open sites: the hub that each is tied to, or −1.
-    ties: Ints
+    work: float
 
 
-class _Knapsacks:
-    """Those of one event."""
+class SiteChoice(Protocol):
+    """The Lagrangian subproblem: `Knapsacks`, or `Uncapacitated`."""
+
+    @property
+    def openings(self) -> Openings:
+        """The sites that it chooses among."""
+
+    def relaxed(self, price: Floats, fixed: Floats) -> Relaxed:
+        """Solve it, when each point offers its `price` and each site costs `fixed` to open."""
+
+
+class PricedRows:
+    """Rows `matrix @ opened ≥ level` on one layer of sites, moved into the objective.
+
+    A row that is kept earns its `reward`. That is infinite for a constraint, and earns nothing.
+    """
+
+    def __init__(self, covers: Sequence[JointCover], scale: Floats, openings: Openings | None = None) -> None:
+        """A row for each point of each cover, whose multipliers move by `scale`; and then the rows of `openings`."""
+        matrices = [cover.strengths for cover in covers]
+        self._reward = np.concatenate([np.zeros(0), *(cover.reward for cover in covers)])
+        self._level = np.ones(len(self._reward))
+        self.scale = np.resize(scale, len(self._reward)) * np.sign(self._reward)
+        if openings is not None:
+            matrices.append(-openings.matrix)
+            self._reward = np.append(self._reward, np.full(len(openings.upper), np.inf))
+            self._level = np.append(self._level, -openings.upper)
+            self.scale = np.append(self.scale, len(scale) * openings.price_scale)
+        self._matrix = sparse.vstack(matrices, format="csr")
+        self._by_site = self._matrix.T.tocsr()
+        self._earned = finite(self._reward)
+        self.work = work.PRICED_ROWS(terms=self._matrix.nnz)
+
+    def first_multipliers(self) -> Floats:
+        """A point offers part of its reward for cover, and the constraints are free."""
+        return BOUND.first_cover_price * self._earned
+
+    def credit(self, multipliers: Floats) -> Floats:
+        """What each site earns from the rows by opening."""
+        return self._by_site @ multipliers
+
+    def value(self, multipliers: Floats) -> float:
+        """The rest of the rows' part in the bound. A reward is claimed only if it is above its price."""
+        claimed = multipliers < self._reward
+        return float((multipliers * self._level - self._earned)[claimed].sum()) - rounding_error(multipliers)
+
+    def subgradient(self, multipliers: Floats, opened: Mask) -> Floats:
+        """By how much these sites fall short of each row."""
+        return np.where(multipliers < self._reward, self._level, 0.0) - self._matrix @ opened
+
+
+class Relaxation:
+    """For `ascend`, with a multiplier for each point and then for each priced row. It averages which sites are open."""
+
+    def __init__(self, problem: WeightedSum, rows: PricedRows, choice: SiteChoice) -> None:
+        self._problem = problem
+        self._rows = rows
+        self._choice = choice
+        self._points = len(problem.scale)
+        self.scale = np.append(problem.scale, rows.scale)
+        self.signed = np.arange(len(self.scale)) < self._points
+        self.work = 0.0
+
+    def __call__(self, multipliers: Floats) -> tuple[float, Floats, Floats]:
+        """The bound at these multipliers, a subgradient, and the open sites."""
+        price = multipliers[: self._points]
+        on_rows = multipliers[self._points :]
+        fixed = self._problem.fixed - self._rows.credit(on_rows) if len(on_rows) else self._problem.fixed
+        self.last = self._choice.relaxed(price, fixed)
+        self.work = self.last.work
+        value = self._problem.constant + self.last.value - rounding_error(price)
+        subgradient = self.last.subgradient
+        if len(on_rows):
+            value += self._rows.value(on_rows)
+            subgradient = np.append(subgradient, self._rows.subgradient(on_rows, self.last.opened))
+            self.work += self._rows.work
+        return value, subgradient, self.last.opened.astype(float)
+
+    def reduced_costs(self) -> Floats:
+        """For each undecided site, the least that the last call's bound rises if its choice there is reversed."""
+        return self._choice.openings.reduced_costs(self.last.worth, self.last.opened)
+
+    def packed(self, multipliers: Floats) -> Floats:
+        """Those of a node's multipliers that this relaxation takes. Without hubs, that is all of them."""
+        return multipliers
+
+    def unpacked(self, multipliers: Floats) -> Floats:
+        """The reverse of `packed`, so that any node can start from them."""
+        return multipliers
+
+
+def site_rows(problem: WeightedSum) -> PricedRows:
+    """The covers that the sites give, and the rows on their openings."""
+    return PricedRows(problem.covers, problem.scale, problem.openings[SITES])
+
+
+class EventKnapsacks:
+    """In one event, each site's best hub and knapsack of points."""
 
     def __init__(self, facility: FacilityLocation) -> None:
         self.facility = facility
-        (n, m) = facility.cost.shape
-        self.gain = np.zeros(m)
-        self.hub_of = np.zeros(m, np.int64)
-        self._taken = np.zeros(m, np.int64)
+        points, sites = facility.cost.shape
         near = facility.near
-        self._lists = near.by_site if near else (n * np.arange(m + 1), None, facility.by_site.reshape(-1))
+        # A full list needs no numbers of points.
+        self._lists = near.by_site.arrays if near else (points * np.arange(sites + 1), None, facility.by_site.ravel())
         longest = int(np.diff(self._lists[0]).max(initial=0))
-        self._points = np.empty((m, longest), np.int64)
-        self._shares = np.empty((m, longest))
-        #: What a point pays with no listed site. Since that allows for the unlisted ones, the bound holds for all.
-        self.skip = np.minimum(facility.skip, near.beyond) if near else facility.skip
-        #: The sites whose fractional knapsack is exact.
-        self.divisible: Mask = np.full(m, facility.split) | np.isinf(facility.capacity)
-        if near:  # or as good as exact
-            self.divisible |= facility.capacity >= ZONES_FROM * facility.need.mean()
+        #: By site: at least what its knapsack gains, and its hub, which is −1 if it needs none.
+        self.gain = np.full(sites, -np.inf)
+        self.hub_of = np.zeros(sites, np.int64)
+        self._taken = np.zeros(sites, np.int64)
+        self._points = np.empty((sites, longest), np.int64)
+        self._shares = np.empty((sites, longest))
+        #: The sites for which a knapsack of fractions of points is exact, or on near pairs as good as exact.
+        self.divisible: Mask = np.isinf(facility.capacity) | facility.split
+        if near:
+            self.divisible |= facility.capacity >= BOUND.divisible_from * facility.need.mean()
+        rate = facility.hubs.rate if facility.hubs else np.zeros((1, sites))
+        self.charge(rate, np.zeros((len(rate), points)), np.zeros(rate.shape))
 
-    def price(self, price: Floats, rate: Floats | None, toll: Floats | None, fee: Floats | None) -> None:
+    def charge(self, rate: Floats, for_points: Floats, for_sites: Floats) -> None:
+        """Set what each hub (rows) charges: for a unit of load to each site, for each point, and for each site.
+
+        No charge may be negative.
+        """
+        self._charges = [np.ascontiguousarray(charges, float) for charges in (rate.T, for_points, for_sites.T)]
+
+    def fill(self, sites: Ints, price: Floats, *, whole: bool) -> float:
+        """Solve the knapsacks of some sites, with `whole` points or with fractions. Returns the work that it took."""
         facility = self.facility
-        (n, m) = self.facility.cost.shape
-        hubs = self.facility.hubs
-        rate = rate if rate is not None else hubs.rate if hubs else np.zeros((1, m))
-        toll = np.zeros((len(rate), n)) if toll is None else np.ascontiguousarray(toll)
-        load = hubs.load if hubs else facility.need
-        rates = np.ascontiguousarray(rate.T, float)
-        self.gain[:] = -np.inf
-        fees = np.zeros(rates.shape) if fee is None else np.ascontiguousarray(fee.T)
-        self._inputs: Any = *self._lists, price, facility.need, facility.capacity, load, rates, toll, fees
-
-    def fill(self, sites: Ints, *, whole: bool) -> float:
-        """Returns the work that it took."""
-        arguments: Any = *self._inputs, whole, self.gain, self.hub_of, self._taken, self._points, self._shares
-        steps = fill_sites(sites, *arguments)
-        if self.facility.hubs and self.facility.hubs.optional:
+        load = facility.hubs.load if facility.hubs else facility.need
+        given: Any = (*self._lists, price, facility.need, facility.capacity, load, *self._charges, whole)
+        results: Any = (self.gain, self.hub_of, self._taken, self._points, self._shares)
+        steps = fill_sites(sites, *given, *results)
+        if facility.hubs and facility.hubs.optional:
             untied = self.gain < 0
             self.gain[untied] = 0.0
             self._taken[untied] = 0
             self.hub_of[untied] = -1
-        return 2e-5 + (2e-9 if self.facility.near else 1e-9) * steps
+        return (work.NEAR_KNAPSACKS if facility.near else work.KNAPSACKS)(steps=steps)
 
-    def pairs(self, sites: Ints, first: int) -> tuple[Ints, Ints, Floats, Ints]:
-        """The point, numbered from `first`, and the site, share and hub of all that these sites take."""
-        taken = self._taken[sites]
-        site = np.repeat(sites, taken)
+    def taken(self, opened: Mask) -> Assignment:
+        """What these sites have in their knapsacks. A point may be in any number of them."""
+        taken = self._taken[opened]
+        site = np.repeat(np.flatnonzero(opened), taken)
         place = np.arange(len(site)) - np.repeat(np.cumsum(taken) - taken, taken)
-        return self._points[site, place] + first, site, self._shares[site, place], self.hub_of[site]
+        return Assignment(opened, self._points[site, place], site, self._shares[site, place])
 
 
-def _spread(facility: FacilityLocation) -> float:
-    """How much the cost of a unit of need differs from site to site, on a sample of the points."""
-    step = len(facility.need) // 50 + 1
-    cost = tamed(facility.cost[::step])
-    need = np.maximum(facility.need[::step], 1e-300)
-    spreads = [row[np.isfinite(row)].std() for row in cost if np.isfinite(row).any()]
-    rate = facility.hubs.rate[np.isfinite(facility.hubs.rate)] if facility.hubs else np.zeros(0)
-    reward = facility.cover.reward[::step].sum() if facility.cover else 0.0
-    return float((sum(spreads) + 0.3 * reward) / (need.sum() or 1.0) + (0.3 * rate.std() if rate.size else 0.0))
+class Knapsacks:
+    """The Lagrangian subproblem with capacities: a site has a knapsack in each event. It ignores side constraints."""
+
+    def __init__(self, events: Sequence[FacilityLocation], openings: Openings) -> None:
+        self.openings = openings
+        self.events = [EventKnapsacks(facility) for facility in events]
+        ends = np.cumsum([0, *(len(facility.need) for facility in events)])
+        #: Where each event's points lie among all.
+        self.points = [slice(*pair) for pair in itertools.pairwise(ends)]
+        # A point may also pay the least that an unlisted site could cost it, so the bound holds for all pairs.
+        self._skip = np.concatenate([np.minimum(facility.skip, facility.beyond) for facility in events])
+        self._divisible: Mask = np.all([event.divisible for event in self.events], axis=0)
+        #: By event, the knapsacks of the sites that the last call opened.
+        self.taken: list[Assignment] = []
+
+    def relaxed(self, price: Floats, fixed: Floats) -> Relaxed:
+        """Whole points can only lower a site's gain, so only the sites that get chosen need the exact knapsack."""
+        priced = [(event, price[points]) for event, points in zip(self.events, self.points, strict=True)]
+        usable = np.flatnonzero(self.openings.usable)
+        spent = work.KNAPSACK_BOUND(events=len(priced))
+        for event, own in priced:
+            spent += event.fill(usable, own, whole=False)
+        exact = self._divisible
+        while True:
+            worth = fixed - sum(event.gain for event in self.events)
+            opened = self.openings.cheapest(worth)
+            if exact[opened].all():
+                break
+            for event, own in priced:
+                spent += event.fill(np.flatnonzero(opened & ~exact & ~event.divisible), own, whole=True)
+            exact = exact | opened
+        self.taken = [event.taken(opened) for event in self.events]
+        served = np.concatenate([taken.served(len(own)) for taken, (_, own) in zip(self.taken, priced, strict=True)])
+        value = worth[opened].sum() + np.minimum(price, self._skip).sum()
+        return Relaxed(float(value), (price <= self._skip) - served, opened, worth, spent)
 
 
-class SiteRelaxation:
-    """A site has a knapsack for each event.
-
-    Its multipliers price "each point is served once", then "cover needs a near site" where there is cover. The rows on
-    openings and the hubs' capacities are left to the caller, who prices them into `fixed`, `rates`, `toll` and `fees`.
-    """
-
-    def __init__(self, events: Sequence[FacilityLocation]) -> None:
-        self._events = [_Knapsacks(facility) for facility in events]
-        self._openings = events[0].openings
-        self._ends = np.cumsum([0, *(len(facility.need) for facility in events)])
-        covers = [facility.cover for facility in events if facility.cover]
-        n = self._ends[-1]
-        self._reward = np.concatenate([np.zeros(0), *(cover.reward for cover in covers)])
-        rows = [np.zeros((0, len(self._openings)), bool), *(cover.near for cover in covers)]
-        self._near = sparse.vstack([sparse.csr_array(own) for own in rows], "csr", float)
-        self._near_by_site = self._near.T.tocsr()
-        self._skip = np.concatenate([own.skip for own in self._events])
-        need = np.concatenate([own.need for own in events])
-        self._optional = np.isfinite(self._skip)
-        size = np.maximum(need / (need.mean() or 1.0), 0.05)
-        #: By event, what a unit of need costs there, as a share of the most. An unlikely event has small prices.
-        self.stakes = np.ones(1)
-        if len(events) > 1:
-            rates = np.array([_spread(facility) for facility in events])
-            self.stakes = np.maximum(rates / (rates.max() or 1.0), 1e-3)
-        size = size * self.stakes.repeat(np.diff(self._ends))
-        covered = np.repeat([facility.cover is not None for facility in events], np.diff(self._ends))
-        #: For `ascend`.
-        self.scale = np.concatenate([size, size[covered] * (self._reward > 0)])
-        self.signed = np.arange(len(self.scale)) < n
-        #: The work of the last call.
-        self.work = 0.0
-
-    def first_multipliers(self) -> Floats:
-        """Each point pays about what one of its nearer sites costs."""
-        prices = []
-        m = len(self._openings)
-        for event in self._events:
-            facility = event.facility
-            sites = facility.near.ranked if facility.near else np.broadcast_to(np.arange(m), facility.cost.shape)
-            cost = facility.cheapest_trips(sites)
-            rank = min(m // max(2 * self._openings.most, 1), sites.shape[1] - 1)
-            price = np.partition(cost, rank, axis=1)[:, rank]
-            prices.append(np.minimum(tamed(np.where(np.isfinite(price), price, cost.min(axis=1))), event.skip))
-        return np.concatenate([np.nan_to_num(np.concatenate(prices), posinf=0.0), self._reward * 0.3])
-
-    def __call__(
-        self,
-        multipliers: Floats,
-        fixed: Floats,
-        rates: Sequence[Floats] | None = None,
-        toll: Floats | None = None,
-        fees: Floats | None = None,
-    ) -> Relaxed:
-        """`fixed`, for all events, and `rates` replace their own.
-
-        `toll` (hubs by points) and `fees` (events by hubs by sites) are added, and neither is negative.
-        """
-        events = self._events
-        ends = self._ends
-        openings = self._openings
-        price = multipliers[: ends[-1]]
-        cover_price = multipliers[ends[-1] :]
-        extra = fixed - self._near_by_site @ cover_price
-        self.work = 9e-5 + 3e-5 * len(events)
-        for e, event in enumerate(events):
-            own = slice(ends[e], ends[e + 1])
-            rate, fee = (None if each is None else each[e] for each in (rates, fees))
-            event.price(price[own], rate, None if toll is None else toll[:, own], fee)
-            self.work += event.fill(np.flatnonzero(openings.usable), whole=False)
-        # Whole points can only lower a site's gain, so only the sites that get chosen need the exact knapsack.
-        exact: Mask = np.all([event.divisible for event in events], axis=0)
-        while ((opened := openings.cheapest(worth := extra - sum(event.gain for event in events))) & ~exact).any():
-            for event in events:
-                self.work += event.fill(np.flatnonzero(opened & ~exact & ~event.divisible), whole=True)
-            exact |= opened
-        sites = np.flatnonzero(opened)
-        pairs = (event.pairs(sites, first) for event, first in zip(events, ends, strict=False))
-        point, site, share, hub = (np.concatenate(column) for column in zip(*pairs, strict=True))
-        choice = Assignment(opened, point, site, share)
-
-        skipped = self._optional & (self._skip < price)
-        earned = self._reward > cover_price
-        value = worth[sites].sum() + np.minimum(price, self._skip).sum() - (self._reward - cover_price)[earned].sum()
-        unserved = 1.0 - skipped - choice.served(len(price))
-        subgradient = np.concatenate([unserved, (earned - self._near @ opened) * (self._reward > 0)])
-        ties = np.array([event.hub_of[sites] for event in events])
-        return Relaxed(float(value) - rounding_error(multipliers), subgradient, choice, hub, worth, ties)
+def precompile(near: bool = False) -> None:
+    """Compile the knapsacks, for full lists or for those of `near` pairs."""
+    one = np.ones(1)
+    cost: Any = Lists.of_matrix(one[None]) if near else one[None]
+    openings = Openings.of(one > 0)
+    Knapsacks([FacilityLocation(cost, one, one, one, openings, one, split=False)], openings).relaxed(one, one)

@@ -1,7 +1,11 @@
-"""The facility location problem that the shared searches solve: plain costs, and no model's words."""
+"""The problem that the search solves: plain costs, and no model's words.
+
+A `FacilityLocation` is one event's costs and capacities. A `WeightedSum` is all that a model hands to `solve`.
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,9 +16,17 @@ from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.facility.near import NearMatrix
+from spatialfuzzy.facility.lists import Lists
+from spatialfuzzy.facility.parameters import BOUND, STARTS
 from spatialfuzzy.facility.side import SideConstraints
+from spatialfuzzy.optimize.goals import Sum
+from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.search.openings import Openings
+
+#: The layer of sites that points go to. A problem with hubs has further layers.
+SITES = "sites"
+#: By layer, how often each site is open in a relaxation's average solution. The bound suggests these to the heuristics.
+Hint = dict[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +49,7 @@ class Cover:
     reward: Floats
 
     def earned(self, opened: Mask) -> float:
+        """The total reward with these sites open."""
         reached = self.near @ opened if sparse.issparse(self.near) else self.near[:, opened].any(axis=1)
         return float(self.reward[reached].sum())
 
@@ -47,13 +60,29 @@ class Cover:
 
 
 @dataclass(frozen=True, eq=False)
+class JointCover:
+    """A point earns its `reward` once the `strengths` (points by sites) of the open sites add up to 1.
+
+    Double cover and reliable cover are of this kind. An infinite reward makes the cover a constraint.
+    """
+
+    strengths: sparse.csr_array
+    reward: Floats
+
+    @property
+    def required(self) -> bool:
+        """Whether it is a constraint."""
+        return bool(np.isinf(self.reward).any())
+
+
+@dataclass(frozen=True, eq=False)
 class FacilityLocation:
     """Open some sites, and send each point to one. An infinite cost forbids that choice.
 
     The searches take one of these for each event. They share the open sites, and their scores add up.
     """
 
-    #: Points by sites: the cost of sending the whole point. It may be a `NearMatrix`, which is also `near`.
+    #: Points by sites: the cost of sending the whole point. Where only near pairs are known, these are `Lists`.
     cost: Floats
     #: What each point takes of a site's `capacity`, which may be infinite.
     need: Floats
@@ -67,16 +96,18 @@ class FacilityLocation:
     hubs: Hubs | None = None
     cover: Cover | None = None
     side: SideConstraints = field(default_factory=SideConstraints)
+    #: By point, the least that a site which is not on its list could cost it. Solutions use only listed pairs.
+    beyond: Floats | float = np.inf
 
     @property
-    def near(self) -> NearMatrix | None:
-        """`cost`, if only near pairs are listed. Then only the relaxation, prices and regions take the problem."""
+    def near(self) -> Lists | None:
+        """`cost`, if only near pairs are listed. The map is then too large for the annealer, but not for regions."""
         cost: object = self.cost
-        return cost if isinstance(cost, NearMatrix) else None
+        return cost if isinstance(cost, Lists) else None
 
     @cached_property
     def by_site(self) -> Floats:
-        """`cost`, sites by points, laid out for loops over one site."""
+        """A full `cost`, sites by points, laid out for loops over one site."""
         return np.ascontiguousarray(self.cost.T, float)
 
     @property
@@ -88,12 +119,21 @@ class FacilityLocation:
     def room(self) -> Floats:
         """`capacity`, or none at a site that nobody may go to."""
         if near := self.near:
-            return np.where(np.bincount(near.site, np.isfinite(near.value), near.shape[1]) > 0, self.capacity, 0.0)
+            return np.where(np.bincount(near.site, np.isfinite(near.value), near.sites) > 0, self.capacity, 0.0)
         return np.where(np.isfinite(self.cost).any(axis=0), self.capacity, 0.0)
 
-    def changed(self, *, openings: Openings | None = None, hubs: Hubs | None = None) -> FacilityLocation:
+    @property
+    def dearest(self) -> Floats:
+        """By point, the most that a trip costs it without its hub. An unlisted trip counts at its least."""
+        if not (near := self.near):
+            return finite(self.cost).max(axis=1)
+        dearest = finite(np.broadcast_to(self.beyond, len(self.need)))
+        np.maximum.at(dearest, near.point, finite(near.value))
+        return dearest
+
+    def with_hubs(self, hubs: Hubs) -> FacilityLocation:
         """A copy that shares `by_site`, which is too large to work out again."""
-        other = replace(self, openings=openings or self.openings, hubs=hubs or self.hubs)
+        other = replace(self, hubs=hubs)
         if not self.near:
             other.__dict__["by_site"] = self.by_site
         return other
@@ -104,78 +144,132 @@ class FacilityLocation:
         return self.with_cheapest_hub(self.cost[points, sites], points, sites)
 
     def with_cheapest_hub(self, cost: Floats, point: Ints, site: Ints) -> Floats:
+        """The `cost` of some trips, and of supplying them from each site's cheapest hub."""
         if self.hubs is None:
             return cost
         rate = self.hubs.rate.min(axis=0)[site]
-        return np.where(np.isfinite(rate), cost + self.hubs.load[point] * np.nan_to_num(rate, posinf=0.0), np.inf)
+        return np.where(np.isfinite(rate), cost + self.hubs.load[point] * finite(rate), np.inf)
 
     def score(self, solution: Assignment) -> float:
-        served = solution.served(len(self.need))
+        """The cost of the trips, their supply, the unserved and the open sites, less the reward for cover."""
         each = self.cost[solution.point, solution.site]
         if self.hubs and solution.hub_of is not None:
             each = each + self.hubs.load[solution.point] * self.hubs.rate[solution.hub_of[solution.site], solution.site]
         earned = self.cover.earned(solution.opened) if self.cover else 0.0
-        left = served < 1 - 1e-9
-        return float(
-            each @ solution.share + self.skip[left] @ (1 - served[left]) + self.fixed[solution.opened].sum() - earned
-        )
+        unserved = solution.unserved(len(self.need))
+        left = unserved > 0
+        skipped = self.skip[left] @ unserved[left]
+        return float(each @ solution.share + skipped + self.fixed[solution.opened].sum() - earned)
 
 
-def with_room(
-    events: Sequence[FacilityLocation], appeal: Floats, choose: Callable[[Floats], Mask], spare: float
-) -> Mask:
-    """What `choose` makes of an appeal that leans to large sites, just enough to hold the need with a share to `spare`.
+@dataclass(frozen=True)
+class Subproblem:
+    """What the operators may change, while the hubs that are open stay so."""
 
-    The annealer changes one site at a time, and so is slow to mend a start that is far too small.
+    events: Sequence[FacilityLocation]
+    #: The model's own solution, from an assignment for each event. It is None if that breaks a constraint.
+    rated: Callable[[Sequence[Assignment]], Candidate | None]
+
+
+class WeightedSum(ABC):
+    """A weighted sum of a model's objectives, as costs that never overstate a solution's score.
+
+    That is why a bound on the costs is a bound for the model. Solutions stay in the model's own form, and only the
+    model says whether one is feasible and what it truly scores. The points of all events are numbered in a row.
     """
-    needs = np.array([own.due for own in events]) * (1 + spare)
-    rooms = np.minimum([own.room for own in events], needs[:, None])
-    lean = np.zeros(len(events))
-    for _ in range(40):
-        opened = choose(appeal + lean @ rooms)
-        if not (short := rooms @ opened < needs * (1 - 1e-9)).any():
-            break
-        lean[short] = np.maximum(1.4 * lean, 0.05 / np.maximum(rooms.max(axis=1), 1e-300))[short]
-    return opened
+
+    #: What the values of a `Candidate` are scored by.
+    goal: Sum
+    #: What every solution scores on top of its costs.
+    constant: float
+    #: What limits the open sites in each layer, with `SITES` first.
+    openings: dict[str, Openings]
+    #: The cost of opening each site, for all events together.
+    fixed: Floats
+    covers: Sequence[JointCover] = ()
+    #: By event, each point's sites from the nearest.
+    ranked: Sequence[Ints]
+    #: By point, about how large its costs are beside the others'. Its multipliers move in proportion.
+    scale: Floats
+    #: How many trips there are to choose from.
+    pairs: int
+    #: Whether capacities or side constraints can keep a point from its cheapest open site.
+    capacitated: bool
+    #: Whether the points know only their nearest sites, as on the map of a whole country.
+    near: bool = False
+    #: A score that no solution beats, if one is known without solving.
+    floor: float = -np.inf
+    #: If it is not 0, the best score is `constant` plus a multiple of this, so bounds may be rounded up.
+    step: float = 0.0
+
+    @abstractmethod
+    def extremes(self) -> tuple[float, float]:
+        """The most that a solution can pay, and about the most that it can earn."""
+
+    @abstractmethod
+    def admitted(self, candidate: Candidate) -> Candidate | None:
+        """A solution of some related problem, as one of this problem. It is None if it is not feasible here."""
+
+    @cached_property
+    def ceiling(self) -> float:
+        """A score that no solution reaches. So a bound that reaches it proves that there is no solution."""
+        paid, earned = self.extremes()
+        return self.constant + paid + (BOUND.ceiling_margin * (paid + earned) or 1.0)
+
+    def by_layer(self, values: Floats) -> Hint:
+        """From one array for the sites of all layers."""
+        ends = np.cumsum([len(openings) for openings in self.openings.values()])
+        return dict(zip(self.openings, np.split(values, ends[:-1]), strict=True))
+
+    # Only a `capacitated` problem needs these two.
+
+    def subproblem(self, candidate: Candidate | None) -> Subproblem:
+        """That in which the candidate's hubs are open. Without hubs, it is the whole problem."""
+        raise NotImplementedError
+
+    def assignments(self, candidate: Candidate) -> Sequence[Assignment]:
+        """The candidate as a solution of its `subproblem`."""
+        raise NotImplementedError
+
+    # Only a `near` problem needs these two.
+
+    def widen(self, prices: Floats | None, stranded: Mask) -> bool:
+        """Lengthen the lists of the `stranded` points, and of those whose price is near the end of their list.
+
+        Returns whether any list grew.
+        """
+        raise NotImplementedError
+
+    def relisted(self) -> WeightedSum:
+        """The same sum, on the lists as they are now."""
+        raise NotImplementedError
+
+
+def finite(values: Floats) -> Floats:
+    """With 0 in place of what is infinite."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def relative(sizes: Floats) -> Floats:
+    """A `WeightedSum.scale` from the sizes of the points."""
+    return np.maximum(sizes / (sizes.mean() or 1.0), BOUND.least_scale)
 
 
 def homes(ranked: Ints, sites: int) -> Ints:
     """For each of so many sites, a point that has it near the top of its ranking."""
     home = np.zeros(sites, np.int64)
-    for rank in range(min(ranked.shape[1], 30) - 1, -1, -1):
+    for rank in reversed(range(min(ranked.shape[1], STARTS.home_depth))):
         home[ranked[:, rank]] = np.arange(len(ranked))
     return home
-
-
-def sites_near(ranked: Ints, sites: int = 0) -> Callable[[int], Ints]:
-    """For a site, the ranking of its home. Give the number of `sites` if rows are cut."""
-    home = homes(ranked, sites or ranked.shape[1])
-    return lambda site: ranked[home[site]]
-
-
-def evenly(often: Floats, near: Callable[[int], Ints]) -> Floats:
-    """How often each site is open, rounded so that every area keeps its total.
-
-    The site least in play hands its share to the nearest one still in play, as in the local pivotal method.
-    """
-    often = np.clip(often, 0.0, 1.0)
-    undecided = (often > 1e-3) & (often < 1 - 1e-3)
-    while undecided.sum() > 1:
-        site = int(np.where(undecided, often, 2.0).argmin())
-        undecided[site], order = False, near(site)
-        other = order[undecided[order].argmax()] if undecided[order].any() else undecided.argmax()
-        moved = min(often[site], 1 - often[other])
-        often[site], often[other] = often[site] - moved, often[other] + moved
-        undecided[site], undecided[other] = often[site] > 1e-3, often[other] < 1 - 1e-3
-    return often
 
 
 def clipped(costs: Floats) -> Floats:
     """With the finite costs that stand for "never" brought down, so that they set no temperature or step."""
     sizes = np.abs(costs[np.isfinite(costs) & (costs != 0)])
-    return (
-        np.where(np.isfinite(costs), np.minimum(costs, 1e4 * np.quantile(sizes, 0.1)), costs) if len(sizes) else costs
-    )
+    if not len(sizes):
+        return costs
+    most = BOUND.clip_factor * np.quantile(sizes, BOUND.clip_quantile)
+    return np.where(np.isfinite(costs), np.minimum(costs, most), costs)
 
 
 tamed = clipped

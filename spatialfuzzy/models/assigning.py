@@ -11,9 +11,10 @@ import numpy as np
 from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.errors import some
 from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.facility.near import NearMatrix
+from spatialfuzzy.facility.lists import Lists
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.near import SLACK, NearTrips
 from spatialfuzzy.models.wording import counted, enough
 from spatialfuzzy.search.openings import Openings
 
@@ -21,6 +22,8 @@ S = TypeVar("S")
 
 #: A capacity counts as kept up to this factor.
 FITS = 1 + 1e-8
+#: A move makes room for another, so trips are gone through so many times.
+_PASSES = 4
 
 
 def most_capacity(openings: Openings, capacity: Floats) -> float:
@@ -45,7 +48,7 @@ def beyond_own_limit(inputs: Inputs, layer: str) -> Iterator[str]:
     """The points that their own `max_travel` leaves with no site."""
     points = inputs["demand"]
     nearest = inputs.legs["demand", layer].reach.min(axis=1, initial=np.inf)
-    if "max_travel" in points and (far := nearest > points.column("max_travel") * (1 + 1e-12)).any():
+    if "max_travel" in points and (far := nearest > points.column("max_travel") * SLACK).any():
         first = int(far.argmax())
         unit = inputs.reach_unit(("demand", layer))
         yield (
@@ -68,7 +71,7 @@ def closing_idle(instance: Instance[Any, Any, S], solution: S, no_worse: Callabl
 def move_nearer(site: Ints, now: Floats, options: Ints, lengths: Floats, amounts: Floats, room: Floats) -> None:
     """Move trips to those of their `options` that are shorter and have room. It changes `site`, `now` and `room`."""
     shortest = lengths.min(axis=1)
-    for _ in range(4):
+    for _ in range(_PASSES):
         movers = np.flatnonzero(shortest < now)
         for k in movers[np.argsort(shortest[movers], kind="stable")]:
             fits = np.where(room[options[k]] >= amounts[k], lengths[k], np.inf)
@@ -78,27 +81,24 @@ def move_nearer(site: Ints, now: Floats, options: Ints, lengths: Floats, amounts
                 room[site[k]] -= amounts[k]
 
 
-def settled(solution: Assignment, travel: Floats | NearMatrix, need: Floats, capacity: Floats) -> Assignment:
+def settled(solution: Assignment, travel: Floats | NearTrips, need: Floats, capacity: Floats) -> Assignment:
     """With points moved to nearer open sites that have room, and unserved ones taken in."""
     sites = np.flatnonzero(solution.opened)
-    left = 1 - solution.served(len(need))
     if not len(sites):
         return solution
-    waiting = np.flatnonzero(left > 1e-9)
+    left = solution.unserved(len(need))
+    waiting = np.flatnonzero(left)
     point = np.append(solution.point, waiting)
     share = np.append(solution.share, left[waiting])
     site = np.append(solution.site, np.full(len(waiting), -1))
-    near = isinstance(travel, NearMatrix)
-    options = (
-        travel.ranked[point] if isinstance(travel, NearMatrix) else np.broadcast_to(sites, (len(point), len(sites)))
-    )
-    lengths = travel[point[:, None], options]
-    lengths = np.where(solution.opened[options], lengths, np.inf) if near else lengths
-    now = np.append(travel[solution.point, solution.site], np.full(len(waiting), np.inf))
+    if isinstance(travel, NearTrips):
+        cost: Floats | Lists = travel.lists
+        options = travel.ranked[point]
+    else:
+        cost = travel
+        options = np.broadcast_to(sites, (len(point), len(sites)))
+    lengths = np.where(solution.opened[options], cost[point[:, None], options], np.inf)
+    now = np.append(cost[solution.point, solution.site], np.full(len(waiting), np.inf))
     move_nearer(site, now, options, lengths, need[point] * share, np.append(capacity - solution.loads(need), 0.0))
     placed = site >= 0
-    m = len(solution.opened)
-    pairs, back = np.unique(point[placed] * m + site[placed], return_inverse=True)
-    return replace(
-        solution, point=pairs // m, site=pairs % m, share=np.minimum(np.bincount(back, share[placed], len(pairs)), 1.0)
-    )
+    return solution.with_trips(point[placed], site[placed], share[placed])

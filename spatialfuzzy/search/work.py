@@ -53,3 +53,43 @@ COVER_PROOF_ROUND = Price(3e-4, pairs=2e-9)
 
 # Keeping a Pareto set.
 PARETO_STEP = Price(3e-4, solutions=1e-5)
+
+# Setting up a weighted sum for the facility search, and widening its lists of near pairs.
+SOLVE = Price(1e-3, pairs=2e-8, known=3e-4)
+WIDENING = Price(pairs=2.5e-6)
+
+# Its Lagrangian bound. On lists, `pairs` are those that cost less than their point offers.
+LISTED_BOUND = Price(4e-5, points=2e-8, pairs=1.5e-9)
+KNAPSACK_BOUND = Price(9e-5, events=3e-5)
+KNAPSACKS = Price(2e-5, steps=1e-9)
+NEAR_KNAPSACKS = Price(2e-5, steps=2e-9)
+PRICED_ROWS = Price(4e-5, terms=3e-9)
+BLOCKS = Price(1e-2, pairs=1.5e-6)
+BLOCK_BOUND = Price(2e-4, points=1e-8, terms=2e-9, steps=1.5e-9)
+
+# Its tree.
+NODE = Price(3e-4, pairs=1e-9)
+LEAF = Price(3e-4, pairs=1e-8)
+CORE = Price(pairs=3e-8)
+BENDERS_MASTER = Price(1e-3, points=1e-5)
+BENDERS_CUTS = Price(3e-4, steps=2e-9)
+
+# Its heuristics.
+SEARCH_ROUND = Price(5e-5)
+REACH_TEST = Price(1e-4, pairs=2e-9)
+ASSIGNMENT = Price(pairs=4e-9)
+SWAP_MOVE = Price(5e-5, tables=5e-5, cells=4e-9)
+LONGEST_TRIP_TABLE = Price(pairs=1e-8, sites=3e-5)
+VIOLATION_TABLE = Price(sites=2e-5, terms=2e-8)
+INTERCHANGE_STAGE = Price(1e-4, moves=5e-8, steps=4e-9)
+CROSSOVER = Price(1e-3, points=2e-7)
+PLACEMENT = Price(1e-3, pairs=1e-8)
+TRANSPORTATION = Price(1e-4, points=3e-8, pairs=4e-9)
+
+# Its choice of hubs.
+HUB_NODE = Price(1e-3, pairs=1e-8)
+HUB_BOUND = Price(1.2e-4, sets=1e-8)
+HUB_LISTING = Price(sets=7e-9, points=3.5e-10)
+HUB_SIFTING = Price(sets=1.6e-7)
+STORE_SWAP = Price(1.5e-4, strengths=1e-9, ties=1e-8)
+POOLING = Price(1e-3, pairs=1.5e-8)

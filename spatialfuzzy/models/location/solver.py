@@ -43,10 +43,11 @@ def _precompile(events: Sequence[LocationData]) -> None:
     precompile(events)
 
 
-def _search(data: LocationData, effort: float) -> Minimiser:
-    from spatialfuzzy.models.location.engine.bottleneck import BottleneckApproximation
+def _search(data: LocationData, effort: float, *, mip: bool = False) -> Minimiser:
+    """With `mip`, it may hand HiGHS what its bounds leave in play."""
+    from spatialfuzzy.models.location.engine.radius import RadiusSearch
 
-    return BottleneckApproximation(data, effort)
+    return RadiusSearch(data, effort, mip=mip)
 
 
 def search_across(events: Sequence[LocationData]) -> Search:
@@ -69,7 +70,9 @@ class LocationSolver:
     def __init__(self, data: LocationData, engine: str) -> None:
         self._data, self._engine, self._profile = data, engine, (profile := _profile([data]))
         plain = MipSolver(Formulation(data), _NO_PROBING if "worst_travel" in data.names else None)
-        self._chain = SolverChain(engine, profile, plain, lambda: _search(data, profile.effort))
+        self._chain = SolverChain(
+            engine, profile, plain, lambda: _search(data, profile.effort, mip=engine != "search_only")
+        )
         self.exact, self.effort = self._chain.exact, self._chain.effort
         self._narrowed: tuple[float, LocationSolver] | None = None
 

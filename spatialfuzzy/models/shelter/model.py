@@ -210,8 +210,7 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
         self, solution: ShelterSolution, no_worse: Callable[[ShelterSolution], bool], limits: Limits
     ) -> ShelterSolution:
         data = self.data
-        travel = data.near.matrix if data.near else data.travel
-        moved = settled(solution.evacuation, travel, data.need, data.tiers["shelters"].capacity)
+        moved = settled(solution.evacuation, data.near or data.travel, data.need, data.tiers["shelters"].capacity)
         other = replace(solution, point=moved.point, shelter=moved.site, share=moved.share)
         return closing_idle(self, other if data.holds(other) and no_worse(other) else solution, no_worse)
 

@@ -32,6 +32,7 @@ class SparseData:
     limit: Floats
 
     def __post_init__(self) -> None:
+        """Measure the first lists."""
         self.serve_all = self.names == ("travel",)
         if self.serve_all:
             self.near = NearTrips.first(self.leg, self.limit, self.openings.most, _OPEN_SITES)
@@ -41,6 +42,7 @@ class SparseData:
 
     @property
     def pairs(self) -> Pairs:
+        """The listed trips, by point and then from the nearest."""
         return self.near.pairs
 
     def assigned(self, opened: Mask) -> Assignment:
@@ -56,16 +58,23 @@ class SparseData:
         return Assignment.whole(opened, taken.point[order], taken.site[order])
 
     def holds(self, solution: Assignment) -> bool:
+        """Whether a solution from `assigned` is feasible."""
         return self.openings.holds(solution.opened) and (not self.serve_all or len(solution.point) == len(self.load))
 
     def cover(self, solution: Assignment) -> Floats:
+        """The share of each point that counts towards `coverage`."""
         near = self.leg.reach[solution.point, solution.site] <= self.radius * SLACK
         return np.bincount(solution.point, near, len(self.load)).astype(float)
 
     def value(self, name: str, solution: Assignment) -> float:
+        """The true value of `coverage` or `travel`."""
         if name == "coverage":
             return float((self.weight * self.cover(solution)).sum())
         return float((self.weight[solution.point] * self.leg.at(solution.point, solution.site)[0]).sum())
+
+    def values(self, solution: Assignment) -> dict[str, float]:
+        """The objective, by name."""
+        return {name: self.value(name, solution) for name in self.names}
 
     def covering(self) -> sparse.csr_array:
         """Points by sites: 1 where the point may be sent, and is then covered."""

@@ -71,7 +71,7 @@ class SparseLocationModel(LocationBase[SparseData]):
         raise TypeError("there is no plain model")
 
     def evaluate(self, solution: Assignment) -> dict[str, float]:
-        return {name: self.data.value(name, solution) for name in self.data.names}
+        return self.data.values(solution)
 
     def precompile(self, settings: SolverSettings) -> None:
         from spatialfuzzy.models.location.sparse.search import precompile  # numba takes a while to import

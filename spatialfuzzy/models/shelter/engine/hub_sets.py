@@ -9,15 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.facility.parameters import HUB_SETS, TOLERANCE
 from spatialfuzzy.jit import njit
 from spatialfuzzy.models.shelter.crisp import Cover
 from spatialfuzzy.models.shelter.engine.weighting import Events
 from spatialfuzzy.optimize.limits import Limits
+from spatialfuzzy.search import work
 from spatialfuzzy.search.openings import Openings
 
-_MOST_SETS = 8_000_000
-#: In additions: how many to do at once, and the nominal seconds that each takes.
-_CHUNK, _ADDITION = 2e8, 3.5e-10
+# Listing is quick in 32 bits. Worth is rounded up to whole units, and cover is given the benefit of the doubt, so a
+# listed cover is never below the true one.
+_UNITS = 2**30
+_NEARLY_FULL = np.float32(0.99999)
 
 
 @njit
@@ -42,10 +45,12 @@ def _list(
             gains = worth[c]
             total = np.int32(0)
             for i in range(n):
-                total = np.int32(total + gains[i] * np.int32(before[i] + last[i] >= np.float32(0.99999)))
+                # A product has no jump, so that the processor can take many points at once.
+                total = np.int32(total + gains[i] * np.int32(before[i] + last[i] >= _NEARLY_FULL))
             cover[row, c] = total
         for k in range(size):
             sets[row, k] = at[k]
+        # Go on to the next combination in lexicographic order. Only the sums from the hub that `changed` are stale.
         changed = size - 1
         while changed > 0 and at[changed] == hubs - size + changed:
             changed -= 1
@@ -56,6 +61,7 @@ def _list(
 
 @njit
 def _credit(sets: np.ndarray, costs: Floats, credit: Floats, values: Floats) -> None:
+    """Set `values` to each set's cost, less the credit of the hubs that it lists."""
     for row in range(len(sets)):
         value = costs[row]
         for k in range(sets.shape[1]):
@@ -75,6 +81,7 @@ class HubSets:
         return len(self.costs)
 
     def take(self, which: Ints | Mask) -> HubSets:
+        """Some of the sets."""
         return HubSets(self.sets[which], self.costs[which], self.always)
 
     def values(self, credit: Floats) -> Floats:
@@ -84,13 +91,14 @@ class HubSets:
         return values - credit[self.always].sum()
 
     def mask(self, row: int) -> Mask:
+        """The hubs of one set."""
         hubs = self.always.copy()
         hubs[self.sets[row]] = True
         return hubs
 
     def uses(self) -> Ints:
         """In how many of the sets each hub is."""
-        return np.bincount(self.sets.ravel(), minlength=len(self.always)) + self.always * len(self)
+        return np.where(self.always, len(self), np.bincount(self.sets.ravel(), minlength=len(self.always)))
 
 
 class Listing:
@@ -100,13 +108,12 @@ class Listing:
         every = {(e, name): cover for e, data in enumerate(events) for name, cover in data.covers.items()}
         self._covers = {key: cover for key, cover in every.items() if cover.layer == "hubs"}
         self._points = max(len(data.need) for data in events)
-        # Listing is quick in 32 bits. Worth is rounded up to these units, and cover given the benefit of the doubt.
-        self._units = {name: (cover.worth.sum() or 1.0) / 2**30 for name, cover in self._covers.items()}
+        self._units = {name: (cover.worth.sum() or 1.0) / _UNITS for name, cover in self._covers.items()}
         self._free = np.flatnonzero(openings.usable & ~openings.required)
         self._forced = openings.required
         self._size = max((openings.count or 0) - int(openings.required.sum()), 0)
         self._count = math.comb(len(self._free), self._size)
-        self._each = self._points * len(self._covers) + 20
+        self._set_work = work.HUB_LISTING(sets=1, points=self._points * len(self._covers))
         self._at = np.arange(self._size)
         self._done = 0
         self._chunks: list[tuple[np.ndarray, np.ndarray]] = []
@@ -114,13 +121,11 @@ class Listing:
     @property
     def work(self) -> float:
         """What is still to do, in nominal seconds."""
-        return (
-            float(self._count - self._done) * self._each * _ADDITION
-            if self._size and self._count <= _MOST_SETS
-            else math.inf
-        )
+        listable = self._size and self._count <= HUB_SETS.most
+        return (self._count - self._done) * self._set_work if listable else math.inf
 
     def complete(self, limits: Limits) -> bool:
+        """Go on listing, and say whether all sets are listed."""
         strengths = np.zeros((len(self._forced), len(self._covers), self._points), np.float32)
         worth = np.zeros(strengths.shape[1:], np.int32)
         for n, (key, own) in enumerate(self._covers.items()):
@@ -130,13 +135,13 @@ class Listing:
         sums[0] = strengths[self._forced].sum(axis=0)
         strengths = np.ascontiguousarray(strengths[self._free])
         while self._done < self._count and not limits.spent:
-            rows = min(self._count - self._done, int(_CHUNK / self._each) + 1)
+            rows = min(self._count - self._done, int(HUB_SETS.piece_work / self._set_work) + 1)
             sets = np.empty((rows, self._size), np.uint16)
             cover = np.empty((rows, len(worth)), np.int32)
             _list(strengths, worth, sums, self._at, sets, cover)
             self._chunks.append((self._free.astype(np.uint16)[sets], cover))
             self._done += rows
-            limits.spend(rows * self._each * _ADDITION)
+            limits.spend(rows * self._set_work)
         return self._done == self._count
 
     def weighed(self, weights: dict[tuple[int, str], float], floors: Mapping[str, Cover] | None = None) -> HubSets:
@@ -145,7 +150,9 @@ class Listing:
             self._chunks = [tuple(np.concatenate(part) for part in zip(*self._chunks, strict=True))]  # type: ignore[list-item]
         ((sets, cover),) = self._chunks
         for name, floor in (floors or {}).items():
-            kept = cover[:, list(self._units).index((0, name))] * self._units[0, name] >= floor.least * (1 - 1e-9)
+            kept = cover[:, list(self._units).index((0, name))] * self._units[0, name] >= floor.least * (
+                1 - TOLERANCE.share
+            )
             sets = sets[kept]
             cover = cover[kept]
         costs = sum(

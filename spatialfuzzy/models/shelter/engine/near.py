@@ -1,149 +1,152 @@
-"""The heuristics on near pairs. The map is too large to anneal whole, so it is priced and then taken by regions."""
+"""The heuristics on near pairs. The map is too large to anneal whole, so it is placed by prices and taken by regions."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.facility.operators.regions import anneal_regions
-from spatialfuzzy.facility.pricing import placed
-from spatialfuzzy.facility.problem import FacilityLocation
-from spatialfuzzy.models.shelter.engine.heuristics import PrimalSearch
-from spatialfuzzy.models.shelter.engine.overflow import with_overflow
+from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.facility.operators.placement import placed
+from spatialfuzzy.facility.parameters import ANNEALING, NEAR, TOLERANCE
+from spatialfuzzy.facility.problem import FacilityLocation, Subproblem
+from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
+from spatialfuzzy.models.shelter.engine.heuristics import HubSearch
 from spatialfuzzy.models.shelter.engine.stores import restocked
-from spatialfuzzy.models.shelter.engine.weighting import Solution, Weighting, holds, to_assignments, to_solution
+from spatialfuzzy.models.shelter.engine.weighting import Stores, Weighting
 from spatialfuzzy.optimize.goals import Sum
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.solver import Candidate
+from spatialfuzzy.search import work
 from spatialfuzzy.search.incumbent import Incumbent
 
-#: Where travel does not count, the longest listed trips together weigh this share of all that does.
-_TRAVEL_TIE = 0.02
-#: Lists that hold more pairs than this are not widened for the bound alone: the time is better spent on the solution.
-_MOST_ASKING = 1_000_000
 
+class NearSearch(HubSearch):
+    """There is one event."""
 
-class NearSearch(PrimalSearch):
-    _first_steps = 350
-    _first_pace = 0.01
+    _first_steps = NEAR.first_steps
+    _blind_pace = NEAR.blind_pace
 
-    def __init__(
-        self,
-        weighting: Weighting,
-        incumbent: Incumbent,
-        ranked: Sequence[Ints],
-        rate: Callable[[Solution], Candidate],
-        seed: int,
-    ) -> None:
+    def __init__(self, problem: Weighting, incumbent: Incumbent, seed: int) -> None:
         """With no weight on travel it follows a goal of its own, or else nothing would keep trips short."""
-        goal = incumbent.goal
-        (data,) = weighting.events
-        outer = incumbent
-        assert isinstance(goal, Sum) and data.near
-        if not goal.weights.get("evacuation"):
-            stake = weighting.ceiling() - goal.constant
-            stake += sum(abs(goal.weights.get(name, 0.0)) * own.worth.sum() for name, own in data.covers.items())
-            goal += Sum({"evacuation": _TRAVEL_TIE * stake / float(data.people @ data.near.matrix.dearest or 1.0)})
-            weighting = Weighting([data], goal)
-            incumbent = Incumbent(goal, outer.limits.quiet(Gap(0.0)), filter(None, [outer.best]))
+        self._outer = incumbent
+        if not problem.goal.weights.get("evacuation"):
+            longest = problem.with_goal(Sum({"evacuation": 1.0})).extremes()[0] or 1.0
+            stake = sum(problem.extremes()) or 1.0
+            problem = problem.with_goal(problem.goal + Sum({"evacuation": NEAR.travel_tie * stake / longest}))
+            incumbent = Incumbent(problem.goal, incumbent.limits.quiet(Gap(0.0)), incumbent.outcome().found)
+        super().__init__(problem, incumbent, seed)
+        self._base = problem.each[0].base
+        #: The last start, and the points that found no place in it though an unlisted shelter would do.
+        self._start: ShelterSolution | None = None
+        self._left = np.zeros(len(self._base.need), bool)
 
-        def shared(solution: Solution) -> Candidate:
-            outer.offer(candidate := rate(solution))
-            return candidate
-
-        super().__init__(weighting, incumbent, ranked, shared, seed)
-        #: The last start, in which some points may have no place.
-        self._start: Solution | None = None
-        self._idle = 0
-
-    def look(self, limits: Limits) -> Mask:
-        """Make a first solution. Returns the points whose lists were too short for it, or for a wanted bound."""
+    def begin(self, limits: Limits) -> None:
+        """Make a first solution. Those who find every listed shelter full are sent further."""
         self._restock(limits)
-        self._try(*(stores := self._by_swaps(limits)), limits)
-        (facility,) = self._weighting.facilities(*stores)
-        (data,) = self._events
-        assert facility.near is not None
-        asking = np.zeros(len(facility.need), bool)
-        beyond = facility.near.beyond
-        if self.prices is not None and limits.prove:
-            asking = (self.prices.points[: len(beyond)] >= 0.95 * beyond) & (beyond > 0) & (beyond < facility.skip)
-            asking &= asking.sum() * facility.near.ranked.shape[1] <= _MOST_ASKING
-        if self._start:
-            left = (self._start[0].evacuation.served(len(beyond)) < 1 - 1e-9) & (facility.skip > beyond)
-            asking |= left & np.isinf(facility.skip)
-            if left.any() and data.holds(filled := with_overflow(data, self._start[0], left, limits)):
-                self._incumbent.offer(self._rate((filled,)))
+        self._try(self._by_swaps(limits), limits)
+        self._tried.clear()  # that ascent had no solution to aim at
+        if self._start and self._left.any():
+            self._offer(self._problem.rated((_overflowed(self._problem.events[0], self._start, self._left, limits),)))
         self._restock(limits)
-        return asking
 
-    def run(self, limits: Limits, patience: float) -> None:
-        """A round counts as bringing something if it closes a hundredth of the gap."""
-        incumbent = self._incumbent
-        self._idle = 0
-        while self._idle < patience and not limits.spent:
-            before = incumbent.score
-            limits.spend(1e-3)
-            for hubs, backups in [self._by_swaps(limits), *self._hinted()][:2]:
-                if not limits.spent:
-                    self._try(hubs, backups, limits)
-            self.refine(limits, 0.0, 2)
-            gap = incumbent.score - incumbent.bound
-            gained = incumbent.score < before - (0.01 * gap if gap < math.inf else 0.0)
-            self._idle = 0 if gained else self._idle + 1
+    def stranded(self) -> Mask:
+        """Those who must be served."""
+        return self._left & np.isinf(self._base.skip)
 
     def refine(self, limits: Limits, heat: float, effort: int = 1) -> None:
-        incumbent = self._incumbent
+        """Choose the hubs again, and then anneal regions."""
         self._restock(limits)
-        for _ in range(4 * effort):
-            if incumbent.best and not limits.spent:
-                best = incumbent.best.solution
-                stores = (best[0].opened["hubs"], best[0].opened["backups"])
-                part = limits.within(1.5)
-                facilities = self._weighting.facilities(*stores)
-                self._offer(stores, anneal_regions(facilities, self._ranked, to_assignments(best), part, self._random))
+        for _ in range(NEAR.region_spells * effort):
+            if self._incumbent.best and not limits.spent:
+                self._anneal_regions(self._incumbent.best, limits.within(ANNEALING.region_work))
 
-    def _restock(self, limits: Limits) -> None:
-        best = self._incumbent.best
-        openings = self._weighting.openings
-        if best and not limits.spent and len(openings["hubs"]) * len(openings["backups"]) > 1:
-            for other in restocked(self._weighting, best.solution, limits.share(0.3).within(3.0)):
-                if holds(self._events, other):
-                    self._incumbent.offer(self._rate(other))
+    def _offer(self, candidate: Candidate | None) -> Candidate | None:
+        """Offer it under the true goal too."""
+        if candidate:
+            self._outer.offer(candidate)
+        return super()._offer(candidate)
 
-    def _tired(self, times: int) -> bool:
+    def _least_gain(self) -> float:
+        """Regions nearly always gain something, so a round must close a share of the gap."""
+        gap = self._incumbent.score - self._incumbent.bound
+        return NEAR.least_gain * gap if gap < math.inf else 0.0
+
+    def _wants_polish(self, best: Candidate) -> bool:
+        """Large-neighbourhood search needs every pair."""
+        return False
+
+    def _hinted(self) -> list[Stores]:
+        """Each try is slow, so only the newest."""
+        return super()._hinted()[:1]
+
+    def _passes_over(self, times: int) -> bool:
         """A fresh start seldom beats a refined solution, so it waits until refining stalls."""
         return times > self._idle and self._incumbent.best is not None
 
-    def _linked(self, facility: FacilityLocation) -> Mask:
-        return np.zeros((0, len(facility.capacity)), bool)
+    def _restock(self, limits: Limits) -> None:
+        """Try other hubs and backups for the incumbent's shelters, if there is any choice."""
+        best = self._incumbent.best
+        if best and not limits.spent and max(map(len, self._problem.usable)) > 1:
+            for other in restocked(self._problem, best, limits.share(NEAR.restock_share).within(NEAR.restock_work)):
+                self._offer(other)
 
-    def _shelters(self, facilities: Sequence[FacilityLocation], appeal: Floats, count: int | None = None) -> Mask:
+    def _shelters(self, events: Sequence[FacilityLocation], appeal: Floats, count: int | None = None) -> Mask:
         """The relaxation finds no room for those who go past their lists, so room is kept for them here."""
-        (facility,) = facilities
-        assert facility.near is not None
-        skip = np.where(facility.skip > facility.near.beyond, np.inf, facility.skip)
-        return super()._shelters([replace(facility, skip=skip)], appeal, count)
+        (event,) = events
+        skip = np.where(event.skip > event.beyond, np.inf, event.skip)
+        return super()._shelters([replace(event, skip=skip)], appeal, count)
 
-    def _guess(self, facilities: Sequence[FacilityLocation], stores: tuple[Mask, Mask], limits: Limits) -> None:
-        """The relaxation's shelters come soon enough."""
-
-    def _anneal(
-        self,
-        facilities: Sequence[FacilityLocation],
-        stores: tuple[Mask, Mask],
-        start: Sequence[Assignment] | Mask,
-        limits: Limits,
-        moves: int,
-        heat: float,
+    def _start_from(
+        self, stores: Stores, subproblem: Subproblem, shelters: Mask, limits: Limits, moves: int, heat: float
     ) -> None:
-        assert isinstance(start, np.ndarray)
-        (facility,) = facilities
-        found = placed(facility, start, limits, self._random)
-        self._start = to_solution(self._events, *stores, [found])
-        self._offer(stores, [found])
-        self._failures = 0 if holds(self._events, self._start) else self._failures + 1
+        """Place the points by dual prices."""
+        problem = self._problem
+        (event,) = subproblem.events
+        found = placed(event, problem.ranked[0], shelters, limits, self._random)
+        (self._start,) = problem.joined(stores, [found])
+        self._left = (found.unserved(len(event.need)) > 0) & (event.skip > event.beyond)
+        self._failures = 0 if self._offer(problem.rated((self._start,))) else self._failures + 1
+
+
+def _overflowed(data: ShelterData, solution: ShelterSolution, waiting: Mask, limits: Limits) -> ShelterSolution:
+    """With the `waiting` points sent to the nearest shelters that still have room, the shortest trips first.
+
+    The trips that are used join the near pairs.
+    """
+    near = data.near
+    assert near is not None
+    evacuation = solution.evacuation
+    hub_of = solution.hub_of
+    left = np.where(waiting, evacuation.unserved(len(waiting)), 0.0)
+    room = np.where(evacuation.opened, data.tiers["shelters"].capacity - evacuation.loads(data.need), -1.0)
+    stock = data.tiers["hubs"].capacity - np.bincount(hub_of, evacuation.loads(data.load), len(data.survival))
+    need, load = np.maximum([data.need, data.load], TOLERANCE.tiny)
+    while len(points := np.flatnonzero(left > TOLERANCE.share)):
+        least = NEAR.least_share * data.need.mean() if data.split else data.need[points].min()
+        spacious = (room >= least) & (stock[hub_of] > 0)
+        pairs = near.permitted(near.leg.nearest(points, max(NEAR.overflow_pairs // len(points), 1), spacious)[0])
+        limits.spend(work.WIDENING(pairs=len(pairs.point)))
+        pairs = pairs.take(np.argsort(pairs.trips[0], kind="stable"))
+        sent = np.zeros(len(pairs.point))
+        for k, (i, j) in enumerate(zip(pairs.point.tolist(), pairs.site.tolist(), strict=True)):
+            if left[i] <= TOLERANCE.share or room[j] < least:
+                continue
+            share = min(left[i], room[j] / need[i], stock[hub_of[j]] / load[i])
+            if share == left[i] or (data.split and share > NEAR.least_share):
+                sent[k] = share
+                left[i] -= share
+                room[j] -= share * data.need[i]
+                stock[hub_of[j]] -= share * data.load[i]
+        if not sent.any():
+            break
+        used = pairs.take(sent > 0)
+        near.add(used)
+        evacuation = evacuation.with_trips(
+            np.append(evacuation.point, used.point),
+            np.append(evacuation.site, used.site),
+            np.append(evacuation.share, sent[sent > 0]),
+        )
+    return replace(solution, point=evacuation.point, shelter=evacuation.site, share=evacuation.share)

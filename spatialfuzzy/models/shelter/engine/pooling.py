@@ -2,6 +2,8 @@
 
 Where trips cost little beside supplies, that is nearly the whole problem, and subgradient steps are slow on it because
 the points tie. The program only suggests multipliers: the bound is still the relaxation's own.
+
+Porto Alegre's front of `evacuation` against `supply` needs it, at the end where `supply` weighs most.
 """
 
 from __future__ import annotations
@@ -12,90 +14,90 @@ import numpy as np
 from scipy import sparse
 
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.facility.problem import FacilityLocation
-from spatialfuzzy.models.shelter.engine.relaxation import NodeRelaxation, Prices
+from spatialfuzzy.facility.parameters import POOLING
+from spatialfuzzy.facility.problem import FacilityLocation, finite
+from spatialfuzzy.models.shelter.engine.relaxation import HubRelaxation
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.program import Program
-
-#: The most pairs of a hub and a shelter.
-_MOST_TIES = 40_000
-_ZONES = 40
+from spatialfuzzy.search import work
 
 
 @dataclass(frozen=True)
 class Pooled:
-    prices: Prices
-    #: By layer, as `NodeRelaxation` averages them.
-    often: dict[str, Floats]
+    """The program's duals as multipliers for all hubs, and its solution as `HubRelaxation` averages one."""
+
+    multipliers: Floats
+    often: Floats
 
 
 def _zones(facility: FacilityLocation, travel: Floats) -> tuple[Floats, Floats]:
     """Each zone's share of the need; and zones by shelters, what the trips of the whole need would cost at its rate."""
     share = facility.need / facility.need.sum()
     nearest = travel.min(axis=1)
-    count = len(travel)
-    far = np.full(count, 1e300)
-    zone = np.zeros(count, int)
-    linked = np.isfinite(facility.cost)
+    to_centre = np.full(len(travel), np.finfo(float).max)
+    zone = np.zeros(len(travel), int)
     # Each zone forms around the shelter of the point that would gain most from one. Where trips are free, one will do.
-    for n in range(_ZONES if facility.cost[linked].any() else 0):
-        own = travel[:, travel[(np.maximum(far - nearest, 0.0) * share).argmax()].argmin()]
-        zone[own < far], far = n, np.minimum(far, own)
-    sums = sparse.csr_array((np.ones(count), (zone, np.arange(count))))
-    reaching = sums @ (linked * share[:, None])
-    cost = sums @ np.where(linked, facility.cost, 0.0)
+    for number in range(POOLING.zones if finite(facility.cost).any() else 0):
+        point = (np.maximum(to_centre - nearest, 0.0) * share).argmax()
+        to_new = travel[:, travel[point].argmin()]
+        zone[to_new < to_centre] = number
+        to_centre = np.minimum(to_centre, to_new)
+    sums = sparse.csr_array((np.ones(len(zone)), (zone, np.arange(len(zone)))))
+    reaching = sums @ np.where(np.isfinite(facility.cost), share[:, None], 0.0)
+    cost = sums @ finite(facility.cost)
     return sums @ share, np.divide(cost, reaching, out=np.full(cost.shape, np.inf), where=reaching > 0)
 
 
-def solve_pooled(relaxation: NodeRelaxation, limits: Limits) -> Pooled | None:
+def solve_pooled(relaxation: HubRelaxation, limits: Limits) -> Pooled | None:
     """For a single event. None with very many sites, or where the need does not fit."""
-    (facility,) = relaxation.facilities
-    openings = relaxation.node.openings
+    (facility,) = relaxation.subproblem.events
+    (data,) = relaxation.weighting.events
+    shelters, hub_openings, backups = relaxation.node.openings.values()
     hubs = facility.hubs
-    shelters = openings["shelters"]
-    need = facility.need.sum()
     assert hubs is not None
-    if hubs.rate.size > _MOST_TIES or not (need and (load := hubs.load.sum())):
+    need = facility.need.sum()
+    load = hubs.load.sum()
+    if hubs.rate.size > POOLING.most_ties or not (need and load):
         return None
-    limits.spend(1e-3 + 1.5e-8 * facility.cost.size)
+    limits.spend(work.POOLING(pairs=facility.cost.size))
     usable = shelters.usable & (facility.capacity > 0) & np.isfinite(hubs.rate).any(axis=0)
     hub, shelter = np.nonzero(np.isfinite(hubs.rate) & usable)
+    mass, trips = _zones(facility, data.travel)
+    zone, site = np.nonzero(np.isfinite(trips) & usable)
+
+    # Amounts are shares of the whole need. A tie is a shelter that is open under a hub, and it is supplied in full.
     program = Program()
-    each = np.arange(len(hub))
-    full = np.minimum(facility.capacity / need, 1.0)[shelter]
-    every = openings["hubs"].add_to(program)
+    all_hubs = hub_openings.add_to(program)
+    opens = all_hubs[relaxation.hubs]
     ties = program.variables(len(hub))
-    opens = every[relaxation.hubs]
+    flows = program.variables(len(zone))
+    full = np.minimum(facility.capacity / need, 1.0)[shelter]
     program.rows(len(shelters), [(shelter, ties, 1.0)], upper=1.0)
     program.rows(1, [(0, ties, 1.0)], upper=shelters.most)
-    mass, trips = _zones(facility, relaxation.weighting.events[0].travel)
-    zone, site = np.nonzero(np.isfinite(trips) & usable)
-    flows = program.variables(len(zone))
     program.rows(len(mass), [(zone, flows, 1.0)], lower=mass)
-    held = program.rows(len(shelters), [(site, flows, 1.0), (shelter, ties, -full)], upper=0.0)
+    shelter_room = program.rows(len(shelters), [(site, flows, 1.0), (shelter, ties, -full)], upper=0.0)
     stocks = (np.arange(len(opens)), opens, -np.minimum(hubs.capacity / load, 1.0))
-    carried = program.rows(len(opens), [(hub, ties, full), stocks], upper=0.0)
-    tied = program.rows(len(hub), [(each, ties, 1.0), (each, opens[hub], -1.0)], upper=0.0)
+    hub_room = program.rows(len(opens), [(hub, ties, full), stocks], upper=0.0)
+    each = np.arange(len(hub))
+    links = program.rows(len(hub), [(each, ties, 1.0), (each, opens[hub], -1.0)], upper=0.0)
     supplies = load * full * hubs.rate[hub, shelter] + facility.fixed[shelter]
     program.objective("cost", [(ties, supplies), (flows, trips[zone, site])])
-    answer = solve_program(program, Scalarisation(Sum({"cost": 1.0})), limits.quiet().within(2.0), relax=True)
-    if (duals := answer.duals) is None or (x := answer.x) is None:
+    answer = solve_program(program, Scalarisation(Sum({"cost": 1.0})), limits.quiet().within(POOLING.work), relax=True)
+    if answer.duals is None or answer.x is None:
         return None
+
     # A shelter charges as much for its room as it can before any of its ties would pay.
+    duals = answer.duals
     reduced = supplies - (duals @ program.matrix())[ties]
     rent = np.full(len(shelters), np.inf)
-    np.minimum.at(rent, shelter, np.maximum(reduced, 0.0) / full - duals[held][shelter])
-    prices = relaxation.unpack(np.zeros(len(relaxation.scale)))
+    np.minimum.at(rent, shelter, np.maximum(reduced, 0.0) / full - duals[shelter_room][shelter])
     paid = (facility.cost[:, usable] + np.outer(hubs.load / load, rent[usable])).min(axis=1)
-    prices.points[: len(paid)] = np.nan_to_num(paid, posinf=0.0)
-    prices.capacity[0, relaxation.hubs] = np.maximum(-duals[carried], 0.0) / load
-    prices.fees[0, relaxation.hubs[hub], shelter] = np.maximum(-duals[tied], 0.0)
-    backup = relaxation.weighting.events[0].nearest_backups(openings["backups"].usable)[shelter]
-    often = {
-        "shelters": np.bincount(shelter, x[ties], len(shelters)).astype(float),
-        "hubs": x[every],
-        "backups": np.bincount(backup, x[ties] * full, len(openings["backups"])).astype(float),
-    }
-    return Pooled(prices, often)
+    multipliers, parts = relaxation.blank()
+    parts.shared[: len(paid)] = finite(paid)
+    parts.capacity[0, relaxation.hubs] = np.maximum(-duals[hub_room], 0.0) / load
+    parts.site_links[0, relaxation.hubs[hub], shelter] = np.maximum(-duals[links], 0.0)
+    tied = answer.x[ties]
+    backed = np.bincount(data.nearest_backups(backups.usable)[shelter], tied * full, len(backups))
+    return Pooled(multipliers, np.concatenate([np.bincount(shelter, tied, len(shelters)), answer.x[all_hubs], backed]))
