@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from spatialfuzzy.facility import pricing
-from spatialfuzzy.facility.bound import SiteRelaxation
-from spatialfuzzy.facility.near import NearMatrix
+from spatialfuzzy.facility import bound
+from spatialfuzzy.facility.operators import placement
 from spatialfuzzy.facility.operators.anneal.annealer import Annealer
 from spatialfuzzy.facility.problem import FacilityLocation
 from spatialfuzzy.facility.side import SideConstraints, Terms
@@ -22,7 +19,7 @@ from spatialfuzzy.search.openings import Openings
 def precompile(side: bool = False, events: bool = False, near: bool = False) -> None:
     """The annealer is the one that keeps `side` constraints, or takes several `events`, as asked.
 
-    `near` adds the loops for a `NearMatrix`.
+    `near` adds the loops for lists of near pairs.
     """
     ones = np.ones(2)
     sites = np.ones(2, bool)
@@ -30,10 +27,8 @@ def precompile(side: bool = False, events: bool = False, near: bool = False) -> 
     facility = FacilityLocation(
         np.ones((2, 2)), ones, ones, ones, Openings.of(sites), ones, split=False, side=SideConstraints((), terms)
     )
-    SiteRelaxation([facility])(ones, ones)
+    bound.precompile(near)
     if near:
-        cost: Any = NearMatrix(np.arange(2), np.arange(2), ones, ones, np.arange(2)[:, None], (2, 2))
-        SiteRelaxation([replace(facility, cost=cost)])(ones, ones)
-        pricing.precompile()
+        placement.precompile()
     each = 1 + events
     Annealer([facility] * each, [np.array([[0, 1], [0, 1]])] * each).run(sites, Limits(), moves=1, seed=0)

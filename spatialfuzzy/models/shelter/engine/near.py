@@ -1,4 +1,4 @@
-"""The heuristics on near pairs. The map is too large to anneal whole, so it is placed by prices and taken by regions."""
+"""The heuristics on near pairs. The map is too large to anneal whole, so it is priced, and taken by regions."""
 
 from __future__ import annotations
 
