@@ -8,7 +8,6 @@ from spatialfuzzy.analysis.pareto import Axes, Probe, Search
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.solver import Candidate
 from tests.analysis import cases
-from tests.models.searching import search_alone
 from tests.models.shelter.towns import SENSES, town
 
 
@@ -105,8 +104,7 @@ def test_no_plan_is_beaten_by_more_than_its_joint_gap(seed, names, monkeypatch):
         return bounded(search, plan, limits)
 
     monkeypatch.setattr(Search, "bounded", with_poor_plans)
-    with search_alone():
-        sf.front(small.problem(solver={"engine": "search", "work": 200}), names, points=5)
+    sf.front(small.problem(solver={"engine": "search_only", "work": 200}), names, points=5)
     true, claimed = np.array(gaps).T
     assert true.max() > 0.05 and (true <= claimed + 1e-7).all()
 

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from pyomo.contrib.solver.solvers.highs import Highs
 
 import spatialfuzzy as sf
-from tests.models.searching import search_alone
 from tests.rules.villages import RULES, keeping, village
 
 
@@ -30,16 +29,15 @@ def binding(names):
     raise AssertionError(f"{names} never bind")
 
 
-@pytest.mark.parametrize("engine", ["mip", "search"])
+@pytest.mark.parametrize("engine", ["mip", "search_only"])
 @pytest.mark.parametrize("name", sorted(set(RULES) - {"unless_full"}))
 def test_each_rule_gives_the_best_plan_that_keeps_it(name, engine):
     case, plans = binding([name])
-    with search_alone():
-        plan = case.problem([name]).solve(solver={"engine": engine, "work": 150})
+    plan = case.problem([name]).solve(solver={"engine": engine, "work": 150})
     best = keeping(plans, [name])["travel"].min()
     assert plan.value == pytest.approx(best)
     assert plan.bound <= best + 1e-6
-    assert plan.status == "optimal" or engine == "search"
+    assert plan.status == "optimal" or engine == "search_only"
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.facility.bound import SiteRelaxation
+from spatialfuzzy.facility.bound import Knapsacks, PricedRows
 from spatialfuzzy.facility.operators.anneal.annealer import Annealer
 from spatialfuzzy.facility.operators.lns import large_neighbourhood_search
-from spatialfuzzy.facility.problem import Cover, FacilityLocation, Hubs
+from spatialfuzzy.facility.problem import Cover, FacilityLocation, Hubs, JointCover
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.openings import Openings
@@ -49,8 +50,10 @@ def all_plans(facility):
 def test_a_sites_knapsack_is_the_best_subset_under_the_best_hub(seed):
     random = np.random.default_rng(seed)
     facility, price, toll = random_facility(random, 10, 1, 1), random.uniform(5, 25, 10), random.uniform(0, 3, (2, 10))
-    multipliers, fees = np.concatenate([price, np.zeros(10)]), random.uniform(0, 9, (1, 2, 1))
-    relaxed = SiteRelaxation([facility])(multipliers, facility.fixed, toll=toll, fees=fees)
+    fees = random.uniform(0, 9, (2, 1))
+    knapsacks = Knapsacks([facility], facility.openings)
+    knapsacks.events[0].charge(facility.hubs.rate, toll, fees)
+    relaxed = knapsacks.relaxed(price, facility.fixed)
     subsets = np.array(list(itertools.product([0, 1], repeat=10)))
     profit = price - facility.cost[:, 0] - facility.hubs.rate * facility.hubs.load - toll
     best = (subsets[subsets @ facility.need <= facility.capacity[0]] @ profit.T - fees.ravel()).max()
@@ -63,11 +66,12 @@ def test_searches_reach_the_optimum_and_no_multipliers_pass_it(seed):
     facility = random_facility(random, 6, 4, 2)
     plans, ranked = sorted(all_plans(facility), key=facility.score), facility.cost.argsort(axis=1)
     best = facility.score(plans[0])
-    relaxation = SiteRelaxation([facility])
-    assert (
-        max(relaxation(random.uniform(0, 15, 12) * np.repeat([1, 0.2], 6), facility.fixed).value for _ in range(200))
-        <= best
-    )
+    knapsacks = Knapsacks([facility], facility.openings)
+    rows = PricedRows([JointCover(sparse.csr_array(facility.cover.near * 1.0), facility.cover.reward)], np.ones(6))
+    for _ in range(200):
+        on_cover = random.uniform(0, 3, 6)
+        relaxed = knapsacks.relaxed(random.uniform(0, 15, 6), facility.fixed - rows.credit(on_cover))
+        assert relaxed.value + rows.value(on_cover) <= best
     (annealed,) = Annealer([facility], [ranked]).run(plans[-1:], Limits.of(60), moves=200_000, seed=seed, heat=1.0)
     assert facility.score(annealed) == pytest.approx(best)
     (polished,) = large_neighbourhood_search(

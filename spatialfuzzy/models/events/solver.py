@@ -17,9 +17,14 @@ from spatialfuzzy.search.policy import SolverChain
 
 #: In pairs of places: up to this size, HiGHS improves one event in a moment.
 _QUICK = 5000
+#: The gap to which it does so, as a share of each objective.
+_AFTERWARDS_GAP = Gap.absolute(1e-6)
+#: The share of the work for a warm start, where HiGHS must do the rest.
+_START_SHARE = 0.5
 
 
 def precompile(parts: Sequence[Instance], settings: SolverSettings) -> None:
+    """Compile the search for these events, if it will be used."""
     if len(parts) == 1:
         parts[0].precompile(settings)
     elif (search := parts[0].search_across(parts)) and search.profile.searches(settings.engine):
@@ -27,6 +32,7 @@ def precompile(parts: Sequence[Instance], settings: SolverSettings) -> None:
 
 
 def solver_for(instance: Instance, blend: Blend, settings: SolverSettings) -> Solver:
+    """The model's own search across events where it has one, and otherwise HiGHS."""
     parts: Sequence[Instance] = instance.data
     if len(parts) == 1:
         return _OneEvent(parts[0].solver(settings))
@@ -34,10 +40,12 @@ def solver_for(instance: Instance, blend: Blend, settings: SolverSettings) -> So
         return MipSolver(instance)
 
     def inward(candidate: Candidate) -> Candidate:
+        """With each event's own objectives, which are all that the search knows."""
         each = [part.evaluate(own) for part, own in zip(parts, candidate.solution, strict=True)]
         return replace(candidate, values=pooled(each))
 
     def blended() -> Minimiser:
+        """The search, on the blended objectives."""
         inner = Translated(search.make(), inward, lambda c: replace(c, values=instance.evaluate(c.solution)))
         return _Blended(inner, blend)
 
@@ -56,6 +64,7 @@ class _OneEvent(Translated):
 
     @property
     def effort(self) -> float:
+        """That of the model's solver."""
         return self._solver.effort
 
 
@@ -67,13 +76,14 @@ class _Blended:
         self._blend = blend
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        """Restate the goal in each event's objectives; or else search on a weighted sum near it."""
         if restated := self._blend.restated(scalarisation):
             return self._search.minimise(restated, limits, known)
         stakes = scalarisation.goal.stakes()
         objectives = self._blend.objectives
         near = sum((o.alone() * stakes.get(o.name, 0.0) for o in objectives), Sum({}))
         held = tuple(pair for pair in scalarisation.epsilons if isinstance(pair[0], Sum))
-        start = replace(limits.quiet(Gap()).share(0.5), prove=False)
+        start = replace(limits.quiet(Gap()).share(_START_SHARE), prove=False)
         return Outcome(() if known else self.minimise(Scalarisation(near, held), start, known).found)
 
 
@@ -88,9 +98,11 @@ def _holding(part: Instance, values: dict[str, float]) -> Scalarisation:
 
 def no_worse_than(part: Instance, solution: Any) -> Callable[[Any], bool]:
     """A test that another solution of one event has the same sites, and no worse an objective."""
-    held, layers = _holding(part, part.evaluate(solution)), part.inputs.layers("sites")
+    held = _holding(part, part.evaluate(solution))
+    layers = part.inputs.layers("sites")
 
     def test(other: Any) -> bool:
+        """Whether the other solution passes."""
         same = all((part.opened(other, layer) == part.opened(solution, layer)).all() for layer in layers)
         return same and not held.violation(part.evaluate(other))
 
@@ -103,5 +115,5 @@ def best_afterwards(part: Instance, solution: Any, limits: Limits) -> Any:
         return solution
     known = Candidate(solution, part.evaluate(solution))
     held = _holding(part, known.values)
-    outcome = MipSolver(part.on_sites_of(solution)).minimise(held, limits.quiet(Gap.absolute(1e-6)), [known])
+    outcome = MipSolver(part.on_sites_of(solution)).minimise(held, limits.quiet(_AFTERWARDS_GAP), [known])
     return (best_of(held, [known, *outcome.found]) or known).solution

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.parameters import TOLERANCE
 from spatialfuzzy.models.assigning import settled
 from spatialfuzzy.models.instance import Search
 from spatialfuzzy.models.location.crisp import LocationData
@@ -22,12 +23,18 @@ from spatialfuzzy.search.policy import Profile, SolverChain
 
 #: In variables. HiGHS can break ties exactly up to the second size, and needs no help up to it either, unless its
 #: relaxation is weak.
-_INSTANT, _SMALL = 300, 6000
+_INSTANT = 300
+_SMALL = 6000
 #: On the rows of the longest trip, HiGHS 1.16 can probe for minutes in its presolve, where nothing can interrupt it.
 _NO_PROBING = {"presolve_rule_off": 1 << 15}
+#: An objective counts as no worse within this share of its value, which is rounding.
+_NO_WORSE = 1e-12
+#: The gap to which travel is shortened where it is no objective.
+_TRAVEL_GAP = Gap(1e-4)
 
 
 def _profile(events: Sequence[LocationData]) -> Profile:
+    """What the policy needs to know. HiGHS's relaxation is weak on covers, longest trips and whole points."""
     plain = [Formulation(data) for data in events]
     weak = any(
         own.compact or "worst_travel" in own.names or (own.data.capacitated and not own.data.split) for own in plain
@@ -38,6 +45,7 @@ def _profile(events: Sequence[LocationData]) -> Profile:
 
 
 def _precompile(events: Sequence[LocationData]) -> None:
+    """Compile the loops that the search needs on this data."""
     from spatialfuzzy.models.location.engine.precompile import precompile  # numba takes a while to import
 
     precompile(events)
@@ -51,9 +59,11 @@ def _search(data: LocationData, effort: float, *, mip: bool = False) -> Minimise
 
 
 def search_across(events: Sequence[LocationData]) -> Search:
+    """The search for one plan across several events."""
     profile = _profile(events)
 
     def search() -> Minimiser:
+        """It takes the points of all events as one list."""
         data = Stacked.of(events)
         return Translated(
             _search(data, profile.effort),
@@ -68,19 +78,24 @@ class LocationSolver:
     """`engine` is the scenario's `solver.engine`."""
 
     def __init__(self, data: LocationData, engine: str) -> None:
-        self._data, self._engine, self._profile = data, engine, (profile := _profile([data]))
+        self._data = data
+        self._engine = engine
+        self._profile = profile = _profile([data])
         plain = MipSolver(Formulation(data), _NO_PROBING if "worst_travel" in data.names else None)
         self._chain = SolverChain(
             engine, profile, plain, lambda: _search(data, profile.effort, mip=engine != "search_only")
         )
-        self.exact, self.effort = self._chain.exact, self._chain.effort
+        self.exact = self._chain.exact
+        self.effort = self._chain.effort
         self._narrowed: tuple[float, LocationSolver] | None = None
 
     def precompile(self) -> None:
+        """Compile the search, if it will be used."""
         if self._profile.searches(self._engine):
             _precompile([self._data])
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
+        """By the search, by HiGHS, or by one after the other."""
         if self._data.hopeless:
             return Outcome(bound=math.inf)
         # An ε-constraint on the longest trip just takes the longer trips out of the model.
@@ -98,11 +113,10 @@ class LocationSolver:
         return replace(outcome, found=tuple(map(self._tidied, outcome.found))) if scalarisation.monotone else outcome
 
     def _within(self, radius: float) -> LocationSolver:
+        """The solver with no longer trip. The last one is kept, with its bounds."""
         if self._narrowed is None or self._narrowed[0] != radius:
-            self._narrowed = (
-                radius,
-                LocationSolver(self._data.only(self._data.reach <= radius * (1 + 1e-9)), self._engine),
-            )
+            data = self._data.only(self._data.reach <= radius * (1 + TOLERANCE.share))
+            self._narrowed = (radius, LocationSolver(data, self._engine))
         return self._narrowed[1]
 
     def _tidied(self, candidate: Candidate) -> Candidate:
@@ -111,8 +125,9 @@ class LocationSolver:
         solution = candidate.solution
 
         def choose(old: Candidate, new: Candidate) -> Candidate:
+            """The new one, if it is feasible and no objective is worse."""
             worse = (o.sign * (new.values[o.name] - old.values[o.name]) for o in data.objectives)
-            slack = (1e-12 * abs(value) for value in old.values.values())
+            slack = (_NO_WORSE * abs(value) for value in old.values.values())
             return new if data.holds(new.solution) and all(map(float.__le__, worse, slack)) else old
 
         moved = (
@@ -142,5 +157,5 @@ def least_travel(data: LocationData, solution: Assignment, limits: Limits) -> As
         shortest = shortest.holding(objective.alone(), values)
     engine = "mip" if data.split else "auto"
     known = [held.rated(solution)]
-    outcome = LocationSolver(held, engine).minimise(shortest, limits.quiet(Gap(1e-4)), known)
+    outcome = LocationSolver(held, engine).minimise(shortest, limits.quiet(_TRAVEL_GAP), known)
     return (best_of(shortest, [*known, *outcome.found]) or known[0]).solution

@@ -24,7 +24,10 @@ class Stacked(LocationData):
 
     @classmethod
     def of(cls, parts: Sequence[LocationData]) -> Stacked:
+        """From the data of each event."""
+
         def stacked(field: str) -> np.ndarray:
+            """That array of every event, one after another."""
             return np.concatenate([getattr(part, field) for part in parts])
 
         first = parts[0]
@@ -50,13 +53,16 @@ class Stacked(LocationData):
 
     @property
     def events(self) -> tuple[LocationData, ...]:
+        """Each event's own data."""
         return self.parts
 
     @cached_property
     def _firsts(self) -> list[int]:
+        """The number of each event's first point, and then how many there are in all."""
         return np.cumsum([0, *(len(part.load) for part in self.parts)]).tolist()
 
     def by_event(self, solution: Assignment) -> tuple[Assignment, ...]:
+        """Each event's trips, with its points numbered among themselves."""
         event = np.searchsorted(self._firsts, solution.point, "right") - 1
         return tuple(
             Assignment(solution.opened, solution.point[own] - first, solution.site[own], solution.share[own])
@@ -65,26 +71,32 @@ class Stacked(LocationData):
         )
 
     def joined(self, solutions: Sequence[Assignment]) -> Assignment:
+        """The reverse of `by_event`."""
         each = [(own.point + first, own.site, own.share) for own, first in zip(solutions, self._firsts, strict=False)]
         return Assignment(solutions[0].opened, *map(np.concatenate, zip(*each, strict=True)))
 
     @property
     def objectives(self) -> tuple[Objective, ...]:
+        """Each objective in each event."""
         return objectives_of([part.objectives for part in self.parts])
 
     @property
     def capacitated(self) -> bool:
+        """Whether any event is."""
         return any(part.capacitated for part in self.parts)
 
     @cached_property
     def hopeless(self) -> bool:
+        """Whether any event is."""
         return any(part.hopeless for part in self.parts)
 
     def only(self, pairs: Mask) -> Stacked:
+        """With just these trips."""
         parts = [part.only(own) for part, own in zip(self.parts, self.rows(pairs), strict=True)]
         return replace(self.of(parts), names=self.names)
 
     def uncapacitated(self) -> Stacked:
+        """With no capacities or side constraints in any event."""
         return replace(self, parts=tuple(part.uncapacitated() for part in self.parts))
 
     def values(self, solution: Assignment) -> dict[str, float]:
@@ -95,8 +107,10 @@ class Stacked(LocationData):
         return pooled(each) | longest
 
     def holds(self, solution: Assignment) -> bool:
+        """Whether it is feasible in every event."""
         return all(part.holds(own) for part, own in zip(self.parts, self.by_event(solution), strict=True))
 
     def assigned(self, opened: Mask, cost: Floats | None = None) -> Assignment:
+        """Each event's points at their nearest or cheapest open sites."""
         costs = [None] * len(self.parts) if cost is None else self.rows(cost)
         return self.joined([part.assigned(opened, own) for part, own in zip(self.parts, costs, strict=True)])

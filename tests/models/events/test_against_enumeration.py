@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 import spatialfuzzy as sf
 from tests.models.events.futures import RULES, SENSES, Location, Relief, Shelter
 from tests.models.location.test_against_enumeration import METHODS, optimum
-from tests.models.searching import search_alone
 
 CAUTIONS = st.sampled_from([0, 0.4, 1])
 
@@ -55,12 +54,11 @@ def test_relief(method, seed, caution):
 
 def search_brackets(case, names, method, caution):
     """The search alone gives a plan and a bound on either side of the optimum, and returns how far off the plan is."""
-    plans, solver = case.plans(names, caution), {"engine": "search", "work": 60}
+    plans, solver = case.plans(names, caution), {"engine": "search_only", "work": 60}
     if plans.empty:
         return 0
     objectives, value, sign = optimum(plans[names], method, SENSES)
-    with search_alone():
-        plan = case.problem(objectives=objectives | {"caution": caution}, solver=solver).solve()
+    plan = case.problem(objectives=objectives | {"caution": caution}, solver=solver).solve()
     assert sign * plan.bound - 1e-6 <= sign * value <= sign * plan.value + 1e-6
     return abs(plan.value - value)
 

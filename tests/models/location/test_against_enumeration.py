@@ -1,7 +1,5 @@
 """Every objective and method, by the plain model and by the large-case search, against a list of all plans."""
 
-from contextlib import nullcontext
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,7 +7,6 @@ from hypothesis import strategies as st
 
 import spatialfuzzy as sf
 from tests.models.location.towns import SENSES, town
-from tests.models.searching import search_alone
 
 TOWNS = {
     "plain": {"seed": 0, "sites": 2},
@@ -58,12 +55,6 @@ def brackets(plan, value, sign):
     return sign * plan.bound - slack <= sign * value <= sign * plan.value + slack
 
 
-@pytest.fixture
-def without_highs():
-    with search_alone():
-        yield
-
-
 @pytest.mark.parametrize("engine", ["mip", "search"])
 @pytest.mark.parametrize("kind", TOWNS)
 @pytest.mark.parametrize("name", SENSES)
@@ -90,7 +81,6 @@ def test_each_method(method, kind, several):
     assert method == "multi_choice" or not ((gain >= -1e-9).all(axis=1) & (gain > 1e-3).any(axis=1)).any()
 
 
-@pytest.mark.usefixtures("without_highs")
 @pytest.mark.parametrize(
     ("threads", "limits"),
     [(1, {"sites": 4}), (2, {"budget": 85}), (1, {"sites": 4, "budget": 100, "reliability": 0.8})],
@@ -99,7 +89,7 @@ def test_each_method(method, kind, several):
 def test_branching_alone_proves_the_optimum_where_capacities_do_not_count(names, limits, threads):
     case = town(threads, points=40, candidates=12, **limits, radius=8 if "sites" in names else 3)
     objectives, value, _ = optimum(case.plans(names, nearest=True), "weighted")
-    plan = case.problem(objectives=objectives).solve(solver={"engine": "search", "threads": threads})
+    plan = case.problem(objectives=objectives).solve(solver={"engine": "search_only", "threads": threads})
     assert plan.status == "optimal"
     assert plan.value == pytest.approx(value, abs=1e-6)
 
@@ -117,22 +107,21 @@ def test_branching_alone_proves_the_optimum_where_capacities_do_not_count(names,
             "reliability": st.just(0.8),
         },
     ),
-    engine=st.sampled_from(["mip", "search", "branching"]),
+    engine=st.sampled_from(["mip", "search", "search_only"]),
     gap=st.sampled_from([1e-7, 0.1]),
 )
 def test_any_limits_agree_on_whether_a_plan_exists_and_on_its_value(seed, names, limits, engine, gap):
     case = town(seed, points=5, **limits)
     plans = case.plans([name for name in SENSES if name in names])
-    solver = {"engine": "mip" if engine == "mip" else "search", "gap": gap}
+    solver = {"engine": engine, "gap": gap}
     if plans.empty:
         with pytest.raises(sf.InfeasibleError, match=r"\d"):
             case.problem(objectives={"method": "weighted", "weights": dict.fromkeys(names, 1)}).solve(solver=solver)
         return
     objectives, value, _ = optimum(plans, "weighted")
-    with search_alone() if engine == "branching" else nullcontext():
-        plan = case.problem(objectives=objectives).solve(solver=solver)
+    plan = case.problem(objectives=objectives).solve(solver=solver)
     assert brackets(plan, value, 1)
-    assert engine == "branching" or plan.status == "optimal"
+    assert engine == "search_only" or plan.status == "optimal"
 
 
 @pytest.mark.parametrize("name", SENSES)
@@ -171,7 +160,6 @@ def test_bounds_within_one_radius_after_another_hold_for_every_plan(seed, method
     if plans.empty:
         return
     objectives, value, sign = optimum(plans, method)
-    with search_alone():
-        plan = case.problem(objectives=objectives).solve(solver={"engine": "search", "gap": 1e-4, "work": 300})
+    plan = case.problem(objectives=objectives).solve(solver={"engine": "search_only", "gap": 1e-4, "work": 300})
     assert brackets(plan, value, sign)
     assert plan.value == pytest.approx(value, abs=1e-3, rel=1e-3)

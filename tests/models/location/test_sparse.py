@@ -13,10 +13,11 @@ from pyproj import Geod
 import spatialfuzzy as sf
 from benchmarks.country import write_country
 from spatialfuzzy.data import limits
+from spatialfuzzy.facility.blocks import BlockRelaxation
+from spatialfuzzy.facility.lists import Lists
+from spatialfuzzy.facility.uncapacitated import Uncapacitated
 from spatialfuzzy.models import near
-from spatialfuzzy.models.location.engine.listed import Listed, Lists
 from spatialfuzzy.models.location.sparse import data as sparse_data
-from spatialfuzzy.models.location.sparse.blocks import BlockRelaxation
 from spatialfuzzy.output.scene import gathering
 from spatialfuzzy.search.openings import Openings
 
@@ -73,9 +74,8 @@ def test_blocks_bound_cover_at_any_prices_and_one_block_earns_what_the_best_set_
     random = np.random.default_rng(seed)
     covers, worth = random.random((30, 10)) < 0.25, random.uniform(1, 9, 30)
     covers[0] = True
-    lists = Lists.of(covers)
-    lists = Lists(lists.start, lists.site, -worth.repeat(lists.lengths))
-    problem = Listed(lists, np.zeros(30), np.zeros(10), Openings.of(np.zeros(10, bool), (3, 3)))
+    lists = Lists.of_matrix(-worth[:, None] * covers)
+    problem = Uncapacitated(lists, np.zeros(30), np.zeros(10), Openings.of(np.zeros(10, bool), (3, 3)))
     relaxation, each = BlockRelaxation(problem, worth, np.full(10, 0.3), size, np.ones(30)), random.uniform(0, 30)
     sets = [list(own) for k in range(11) for own in itertools.combinations(range(10), k)]
     earned, sizes = np.array([worth @ covers[:, own].any(axis=1) for own in sets]), np.array(list(map(len, sets)))

@@ -1,5 +1,6 @@
 """Every method, by the plain model and by the large-case search, against a list of all plans."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import spatialfuzzy as sf
-from tests.models.searching import search_alone
+from spatialfuzzy.facility.parameters import HUB_SETS
+from spatialfuzzy.models.shelter.engine import hub_sets, tree
 from tests.models.shelter.towns import SENSES, town
 
 SIGNS = np.array(list(SENSES.values()))
@@ -83,8 +85,7 @@ def test_the_search_reaches_the_optimum(seed, method):
     case, plans = listed(seed)
     objectives, value, sign = optimum(plans, method)
     problem = case.problem(objectives=objectives, solver={"engine": "search", "gap": 1e-4})
-    with search_alone():
-        alone = problem.solve(solver={"work": 2000 if method in (*SENSES, "weighted") else 100})
+    alone = problem.solve(solver={"engine": "search_only", "work": 2000 if method in (*SENSES, "weighted") else 100})
     slack = 1e-7 * max(abs(value), 1)
     assert sign * alone.bound - slack <= sign * value <= sign * alone.value + slack
     plan = alone if method in (*SENSES, "weighted") else problem.solve()
@@ -97,8 +98,7 @@ def test_the_search_alone_proves_a_floor_under_a_cover_that_hubs_give(seed):
     (best, worst), most = spans(plans)["goods_coverage"], plans["goods_coverage"].max()
     floors = {"goods_coverage": (most - worst) / (best - worst)}
     objectives = {"method": "epsilon", "optimize": "supply", "floors": floors, "ranges": spans(plans)}
-    with search_alone():
-        plan = case.problem(objectives=objectives, solver={"engine": "search", "gap": 1e-4, "work": 2000}).solve()
+    plan = case.problem(objectives=objectives, solver={"engine": "search_only", "gap": 1e-4, "work": 2000}).solve()
     value = plans["supply"][plans["goods_coverage"] >= most - 1e-9].min()
     assert plan.status == "optimal"
     assert plan.bound - 1e-6 <= value == pytest.approx(plan.value, rel=2e-4)
@@ -114,12 +114,9 @@ def test_tight_cases_agree_on_whether_a_plan_exists_and_on_its_value(seed, engin
             case.problem().solve()
         return
     objectives, value, _ = optimum(plans, "weighted")
-    plan = case.problem(objectives=objectives).solve(
-        solver={"engine": engine, "time_limit_s": 20 if engine == "mip" else 5}
-    )
+    plan = case.problem(objectives=objectives).solve(solver={"engine": engine, "gap": 1e-7, "work": 500})
     assert plan.bound <= value + 1e-7
-    if engine == "mip" or plan.status == "optimal":
-        assert plan.value == pytest.approx(value, abs=1e-6)
+    assert plan.value == pytest.approx(value, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 4])
@@ -137,15 +134,14 @@ def test_the_payoff_table_breaks_ties_in_order(seed):
 @pytest.mark.parametrize("listing", [True, False])
 @pytest.mark.parametrize("split", [False, True])
 def test_the_search_and_the_plain_model_bound_each_other_on_a_larger_town(listing, split, monkeypatch):
-    monkeypatch.setattr("spatialfuzzy.models.shelter.engine.branching._WORKING_SETS", 8)
+    monkeypatch.setattr(tree, "HUB_SETS", replace(HUB_SETS, working=8))
     if not listing:
-        monkeypatch.setattr("spatialfuzzy.models.shelter.engine.hub_sets._MOST_SETS", 0)
+        monkeypatch.setattr(hub_sets, "HUB_SETS", replace(HUB_SETS, most=0))
     case = town(6, points=14, shelters=7, hubs=8, split=split)
     case.parameters |= {"hubs": 3, "shelters": 3}
     ranges = {name: (0, 4000)[::sign] for name, sign in SENSES.items()}
     problem = case.problem(objectives={"ranges": ranges})
-    with search_alone():
-        exact, found = (problem.solve(solver={"engine": engine, "gap": 1e-4}) for engine in ("mip", "search"))
+    exact, found = (problem.solve(solver={"engine": engine, "gap": 1e-4}) for engine in ("mip", "search_only"))
     assert found.bound <= exact.value + 1e-9
     assert exact.bound <= found.value + 1e-9
     assert found.gap < 0.01

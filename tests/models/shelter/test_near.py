@@ -69,7 +69,7 @@ def test_it_comes_close_to_the_whole_matrix(tmp_path, monkeypatch, split):
 
 def test_in_a_shortage_the_largest_shelters_are_filled_from_past_the_lists(tmp_path, monkeypatch):
     monkeypatch.setattr(near, "_SHORTEST", 4)
-    monkeypatch.setattr("spatialfuzzy.models.shelter.engine.engine.WIDENINGS", 0)
+    monkeypatch.setattr(near, "WIDENINGS", 0)
     scenario = sf.read_scenario(write_country(tmp_path, 600, 40, 0, shelters=True))
     plan = scenario.solve(parameters={"shelters": 4, "allow_unserved": True}, solver={"work": 100})
     room = pd.read_csv(tmp_path / "sites.csv")["capacity"].nlargest(4).sum()

@@ -8,6 +8,7 @@ import pandas as pd
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.location.spec import LEG, LocationParameters
+from spatialfuzzy.models.near import SLACK
 from spatialfuzzy.models.verifying import TOLERANCE, at_most, open_sites, require
 from spatialfuzzy.result import PlanData
 
@@ -15,6 +16,7 @@ from spatialfuzzy.result import PlanData
 def verify(
     plan: PlanData, inputs: Inputs, parameters: LocationParameters, fuzzy: Fuzziness, *, serve_all: bool
 ) -> dict[str, float]:
+    """Check every constraint, and return the objectives' values."""
     demand = inputs["demand"]
     sites = inputs["sites"]
     leg = inputs.legs[LEG]
@@ -35,5 +37,5 @@ def verify(
     require(np.isfinite(reach).all(), "a trip has no path")
     for limit in (parameters.max_travel, demand.column("max_travel")[point] if "max_travel" in demand else None):
         require(limit is None or not (reach > limit * (1 + TOLERANCE)).any(), "a trip is longer than its max_travel")
-    covered = reach <= (-1.0 if parameters.radius is None else parameters.radius * (1 + 1e-12))
+    covered = reach <= (-1.0 if parameters.radius is None else parameters.radius * SLACK)
     return {"travel": float((weight * leg.cost[point, site]).sum()), "coverage": float(weight[covered].sum())}

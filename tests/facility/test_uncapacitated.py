@@ -1,17 +1,19 @@
 """The searches on lists of sites, against a list of all choices."""
 
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
-from spatialfuzzy.models.location.engine.benders import Master
-from spatialfuzzy.models.location.engine.interchange import Interchange
-from spatialfuzzy.models.location.engine.listed import Listed, Lists
-from spatialfuzzy.models.location.engine.swaps import longest_trip_table
+from spatialfuzzy.facility.benders import Master
+from spatialfuzzy.facility.lists import Lists
+from spatialfuzzy.facility.operators.swap.interchange import Interchange
+from spatialfuzzy.facility.operators.swap.tables import cover_table, longest_trip_table
+from spatialfuzzy.facility.problem import JointCover
+from spatialfuzzy.facility.uncapacitated import Uncapacitated
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.search.branch_and_cut import BranchAndCut
 from spatialfuzzy.search.openings import Openings
@@ -30,9 +32,9 @@ def drawn(seed, skip, step=0.0):
     def score(chosen):
         return np.where(listed, cost, skip)[:, chosen].min(axis=1).sum() + fixed[chosen].sum()
 
-    lists, openings = Lists.ranking(cost, listed, cost.argsort(axis=1)), Openings.of(fixed < 0, (COUNT, COUNT))
+    lists, openings = Lists.by_cost(cost.__getitem__, listed), Openings.of(fixed < 0, (COUNT, COUNT))
     least = min(score(list(chosen)) for chosen in itertools.combinations(range(SITES), COUNT))
-    return Listed(lists, np.full(POINTS, skip), fixed, openings), score, least
+    return Uncapacitated(lists, np.full(POINTS, skip), fixed, openings), score, least
 
 
 def branched(problem, score, prices, gap, limits):
@@ -79,8 +81,8 @@ def test_branch_and_cut_closes_a_gap_that_the_relaxation_leaves(unit):
     cost, fixed = unit * np.where(np.kron(np.eye(3), ring) > 0, 1.0, 9.0), unit * np.linspace(2, 3, 15)
     choices = np.array(list(itertools.product([False, True], repeat=15)))[1:]
     least = (np.where(choices[:, None], cost, np.inf).min(axis=2).sum(axis=1) + choices @ fixed).min()
-    lists = Lists.ranking(cost, cost > 0, cost.argsort(axis=1))
-    problem = Listed(lists, np.full(15, np.inf), fixed, Openings.of(fixed < 0))
+    lists = Lists.by_cost(cost.__getitem__, cost > 0)
+    problem = Uncapacitated(lists, np.full(15, np.inf), fixed, Openings.of(fixed < 0))
     best, bounds = branched(problem, problem.score, np.full(15, 2.0 * unit), 10.0 * unit, Limits())
     assert bounds[1] < 0.97 * least
     assert (best, bounds[-1]) == pytest.approx((least, least))
@@ -92,7 +94,8 @@ def test_interchange_keeps_the_count_never_loses_and_finds_the_optimum(seed):
     swaps, opened = Interchange(problem, np.random.default_rng(0)), np.arange(SITES) < COUNT
     for turn in range(20):
         hint = np.random.default_rng(turn).dirichlet(np.ones(SITES)) * COUNT
-        before, opened = score(opened), swaps.improved(opened, hint.clip(0, 1), Limits(), 20)
+        before = score(opened)
+        opened = swaps.improved(opened, problem.openings.rounded(hint), hint, Limits(), 20)
         assert opened.sum() == COUNT
         assert score(opened) <= before + 1e-9
     assert score(opened) == pytest.approx(least)
@@ -103,8 +106,42 @@ def test_interchange_keeps_the_count_never_loses_and_finds_the_optimum(seed):
 def test_the_longest_trip_is_priced_for_every_swap(seed, count):
     random = np.random.default_rng(seed)
     reach, sites = random.integers(1, 20, (POINTS, SITES)).astype(float), np.sort(random.permutation(SITES)[:count])
-    table = longest_trip_table(SimpleNamespace(reach=reach, lengths=np.sort(reach, None), load=np.ones(POINTS)))(sites)
+    table = longest_trip_table(reach)(sites)
     for row, closing in enumerate([*sites, None]):
         for opening in {*range(SITES + 1)} - {*sites}:
             chosen = ({*sites} - {closing} | {opening}) - {SITES}
             assert table[row, opening] == reach[:, list(chosen)].min(axis=1).max()
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 999), st.booleans())
+def test_joint_cover_is_priced_for_every_swap(seed, required):
+    random = np.random.default_rng(seed)
+    strengths = random.choice([0, 0, 0.375, 0.75, 1], (POINTS, SITES))
+    reward = np.full(POINTS, np.inf) if required else random.uniform(1, 9, POINTS)
+    sites = np.sort(random.permutation(SITES)[:COUNT])
+    table = cover_table(JointCover(sparse.csr_array(strengths), reward))(sites)
+    for row, closing in enumerate([*sites, None]):
+        for opening in {*range(SITES + 1)} - {*sites}:
+            level = strengths[:, list(({*sites} - {closing} | {opening}) - {SITES})].sum(axis=1)
+            expected = np.maximum(1 - level, 0).sum() if required else -reward[level >= 1].sum()
+            assert table[row, opening] == pytest.approx(expected, abs=1e-9)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 999), st.sampled_from([0.0, 0.3, 1.0]))
+def test_lists_hold_what_their_matrix_does_however_it_is_cut_into_blocks(seed, density):
+    random = np.random.default_rng(seed)
+    cost = random.uniform(1, 10, (POINTS, SITES))
+    listed = random.random(cost.shape) < density
+    expected = np.where(listed, cost, np.inf)
+    by_site_number = Lists.of_matrix(cost * listed)
+    assert (by_site_number[np.ogrid[:POINTS, :SITES]] == expected).all()
+    assert (by_site_number.by_site[np.ogrid[:SITES, :POINTS]] == expected.T).all()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("spatialfuzzy.facility.lists._BLOCK_CELLS", 4 * SITES)
+        lists = Lists.by_cost(cost.__getitem__, listed)
+    assert (cost[lists.point, lists.site] == lists.value).all()
+    for place in range(SITES):
+        assert (lists.value_at(place, np.full(POINTS, np.inf)) == np.sort(expected)[:, place]).all()
+    assert (lists.below(np.full(POINTS, 5.0)) == (expected < 5).sum(axis=1)).all()
