@@ -49,7 +49,7 @@ class Driver:
 
     def solve(self, problem: WeightedSum, known: Sequence[Candidate], hints: Sequence[Mask] = ()) -> Outcome:
         """Take the steps that the module lists."""
-        self._take_up(problem, known, problem.floor, None)
+        self._take_up(problem, known, problem.floor)
         self._incumbent.hints.extend({SITES: opened.astype(float)} for opened in hints)
         self._search.begin(self._limits)
         while problem.near and not self._all_limits.spent and self._widen():
@@ -58,22 +58,15 @@ class Driver:
             self._run()
         return self._incumbent.outcome()
 
-    def _take_up(self, problem: Any, known: Sequence[Candidate], bound: float, multipliers: Floats | None) -> None:
+    def _take_up(self, problem: Any, known: Sequence[Candidate], bound: float) -> None:
         """Set up the searches on a problem, with what is known of it."""
         self._all_limits.spend(work.SOLVE(pairs=problem.pairs, known=len(known)))
         self._problem = problem
         self._incumbent = Incumbent(problem.goal, self._all_limits, filter(None, map(problem.admitted, known)))
         self._incumbent.prove(bound)
         self._limits = self._incumbent.limits
-        self._search = self._heuristics(0, multipliers)
+        self._search = self._new_heuristics(problem, self._incumbent, self._limits.seed)
         self._tree: Any = self._new_tree(problem, self._incumbent, self._suggest)
-        self._tree.root = replace(self._tree.root, multipliers=multipliers)
-
-    def _heuristics(self, number: int, multipliers: Floats | None) -> Heuristics:
-        """A search with a seed of its own."""
-        search = self._new_heuristics(self._problem, self._incumbent, self._limits.seed + number)
-        search.multipliers = multipliers
-        return search
 
     def _suggest(self, hint: Hint) -> None:
         """Pass a hint from the tree to the heuristics."""
@@ -94,7 +87,9 @@ class Driver:
         if widened:
             self._limits.spend(work.WIDENING(pairs=problem.pairs))
         if (relisted := problem.relisted()) is not problem:
-            self._take_up(relisted, self._incumbent.outcome().found, self._incumbent.bound, multipliers)
+            self._take_up(relisted, self._incumbent.outcome().found, self._incumbent.bound)
+        self._search.multipliers = multipliers
+        self._tree.root = replace(self._tree.root, multipliers=multipliers)
         return bool(widened)
 
     def _run(self) -> None:
@@ -110,7 +105,7 @@ class Driver:
                 lambda: self._tree.branch(limits.until(lambda: incumbent.alone)),
             )
         elif not (self._problem.near and incumbent.best):
-            other = self._heuristics(1, search.multipliers)
+            other = self._new_heuristics(self._problem, incumbent, limits.seed + 1)
             patience = search.patience // 2
             incumbent.side_by_side(lambda: search.run(limits, patience), lambda: other.run(limits, patience))
 
