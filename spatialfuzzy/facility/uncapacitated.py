@@ -112,7 +112,9 @@ class Uncapacitated:
 
     def narrowed(self, openings: Openings) -> Uncapacitated:
         """For fewer choices. No point goes to a site that is not usable, or past one that is required."""
-        start, site, value = map(np.empty_like, self.lists.arrays)
+        start = np.empty_like(self.lists.start)
+        site = np.empty_like(self.lists.site)
+        value = np.empty_like(self.lists.value)
         _narrow(*self.lists.arrays, openings.usable, openings.required, start, site, value)
         lists = Lists(start, site[: start[-1]], value[: start[-1]], len(openings))
         return replace(self, lists=lists, openings=openings)
