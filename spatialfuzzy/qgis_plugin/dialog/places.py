@@ -9,8 +9,6 @@ from ..run import Run
 from .amounts import Rough
 from .parameters import POLYGONS, Part, advanced, field, fields, layer
 
-_STATUSES = {"candidate", "required", "forbidden"}
-
 
 class Places(Part):
     """The scenario's `[layers.SECTION]`. Sites that are `chosen` have a status. A `bare` layer has only ids."""
@@ -59,7 +57,7 @@ class Places(Part):
             with run.collecting():
                 run.set(f"{section}.{amount.key}", amount.recipe(run, source), amount.name)
         if self._chosen:
-            run.set(f"{section}.status", run[f"{name}_STATUS"] or _own_status(run, source), f"{name}_STATUS")
+            run.set(f"{section}.status", run[f"{name}_STATUS"], f"{name}_STATUS")
 
     def _ids(self, run: Run, source: Any) -> tuple[str, bool]:
         """The field of ids, and whether it has to be added. Row numbers would not lead back to a selection."""
@@ -77,15 +75,6 @@ class Places(Part):
         while plain(added) in taken:
             added = f"feature_{added}"
         return added, True
-
-
-def _own_status(run: Run, source: Any) -> str:
-    """Many layers have a field named status that means something else."""
-    own = field_like(source, "status")
-    if own and _STATUSES & {text_of(feature[own]).casefold() for feature in features(source)}:
-        run.feedback.pushInfo(f"The field {own} of “{source.sourceName()}” says which sites must open, or must not.")
-        return own
-    return "candidate"
 
 
 def districts() -> Part:
