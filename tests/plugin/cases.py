@@ -250,6 +250,7 @@ def relief():
 def access():
     homes, halls = points("Homes", "pop:int", (0, 10), (4, 20), (9, 30), (40, 1)), points("Halls", "", (1,), (7,))
     given = {"DEMAND": homes, "WEIGHT": "pop", "SITES": halls, "ROADS": street(), "HAZARD": flood(7.2, 7.8)}
+    given["SETTINGS"] = "layers.demand.check_positions = false"  # the answer about the home at km 40
     outputs = run("access", log := Log(), **given, BANDS="1.5,5km", OUTPUT="out")
     assert [row["outcome"] for row in table(outputs, "access")][::2] == ["no worse", "cut off"]
     assert any("1 of the 4 features of “Homes” are too far from a road" in line for line in log.warnings)
