@@ -55,21 +55,28 @@ class Terms:
     neighbours: Ints | None = None
 
     def take(self, sites: Ints) -> Terms:
+        """For a problem with just these sites."""
         return replace(self, reach=self.reach[:, sites], least_load=self.least_load[sites])
 
 
 class SideConstraint(Protocol):
+    """One rule on who goes where. Leaving it out only widens the choice, so a bound that ignores it is still true."""
+
     @property
     def name(self) -> str:
         """That of its block in Pyomo."""
 
-    def holds(self, solution: Assignment) -> bool: ...
+    def holds(self, solution: Assignment) -> bool:
+        """Whether a solution keeps it."""
 
-    def add_to(self, sending: Sending) -> None: ...
+    def add_to(self, sending: Sending) -> None:
+        """Write its rows into a program."""
 
 
 @dataclass(frozen=True, eq=False)
 class SideConstraints:
+    """All those of a problem: `each` for HiGHS and for checks, and their `terms` for the annealer."""
+
     each: tuple[SideConstraint, ...] = ()
     #: None where there are none.
     terms: Terms | None = None
