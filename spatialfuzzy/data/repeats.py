@@ -87,7 +87,7 @@ def _listed_twice(entries: Entries) -> _Repeat | None:
     first = twins.listed_twice(entries)
     if (is_first := first == np.arange(len(entries))).all():
         return None
-    evidence = f"The same place is listed again on the same spot: {_pairs(entries, first, is_first)}."
+    evidence = f"The same place is listed again, on the same spot or beside it: {_pairs(entries, first, is_first)}."
     return _Repeat(evidence, "Only the first row of each place counts.", entries.take(is_first))
 
 

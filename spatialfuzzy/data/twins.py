@@ -130,7 +130,12 @@ def listed_twice(entries: Entries) -> Ints:
         compared = [name for name in describing if name in identifying or _has_words(entries.labels[name])]
     by_name = len(entries) + entries.groups(compared)
     groups = np.where(entries.filled(names), by_name, entries.groups(describing, entries.amounts))
-    return _within(groups, entries.lonlat, _SPOT_KM, likely)
+    on_spot = _within(groups, entries.lonlat, _SPOT_KM, likely)
+    if not entries.are_sites:
+        return on_spot
+    # One list marks a site at its gate, and another at the middle of its roof.
+    named = likely & entries.filled(names)
+    return np.where(named, _within(groups, entries.lonlat, _FIX_KM, named), on_spot)
 
 
 def parts_of_one(entries: Entries) -> Ints:

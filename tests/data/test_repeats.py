@@ -72,6 +72,11 @@ def test_a_site_listed_twice(known_by):
     assert [list(table.ids) for table in answered(frame)] == [["a", "c"], ["a", "b", "c"]]
 
 
+def test_a_named_site_marked_at_its_gate_and_on_its_roof():
+    frame = placed([0, 0.06, 3], id=["a", "b", "c"], name=["Clinic", "Clinic", "Gym"], capacity=100)
+    assert [list(table.ids) for table in answered(frame)] == [["a", "c"], ["a", "b", "c"]]
+
+
 def test_a_household_sent_in_twice():
     assert amounts(answered(placed([0, 0, 0], hh_id=[7, 7, 8], people=4), DEMAND)) == [[4, 4], [4, 4, 4]]
 
