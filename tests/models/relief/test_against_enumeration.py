@@ -34,6 +34,7 @@ def methods(outcomes):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["mip", "auto", "search"])
 @settings(max_examples=3, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 10_000))
@@ -52,7 +53,9 @@ def test_every_method_finds_the_enumerated_best_and_is_not_dominated(engine, see
         ]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "seed", [0, pytest.param(1, marks=pytest.mark.slow), 2, pytest.param(3, marks=pytest.mark.slow)]
+)
 def test_the_engine_agrees_with_the_plain_model_on_fractional_amounts(seed):
     layers, matrices = valley(seed)
     layers["suppliers"]["supply"] *= 97.3

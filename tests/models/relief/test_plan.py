@@ -15,6 +15,7 @@ def starter():
     return sf.read_scenario(next(path for path in starter_files("relief") if path.suffix == ".toml")).problem()
 
 
+@pytest.mark.slow
 def test_the_papers_case_has_its_known_cost_and_share():
     iran = sf.read_example("iran-relief").problem()
     for published, cost in ((False, 3009142272.69), (True, 2716373013.49)):
@@ -140,6 +141,7 @@ def test_the_plan_made_with_no_solver_keeps_every_limit(starter):
         assert (vehicles.sum(axis=(0, 1)) <= goods.fleet).all()
 
 
+@pytest.mark.slow
 def test_the_example_on_real_roads_follows_them():
     plan = sf.read_example("coquimbo-relief").solve(solver={"gap": 0.05})
     assert set(plan.flows["route"]) == {"road"}

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.models.freight import rounded_down, rounded_up
-from spatialfuzzy.models.relief.crisp import Dispatch, Goods
+from spatialfuzzy.models.relief.crisp import Dispatch, Goods, Haul
+from spatialfuzzy.models.relief.engine.parameters import GOODS, SEARCH
 from spatialfuzzy.optimize.program import Program
+from spatialfuzzy.search.openings import HALF
 
-#: A point's deliveries are tied to the opening of this many of its nearest depots. More rows would slow the solver.
-_TIED_DEPOTS = 6
-_MOST_CONVOYS = 100
-#: Up to this many combinations of trip and vehicle, HiGHS proves the goods by itself.
-SMALL = 600
+#: A type of vehicle enters a rounding cut only if that takes more than this share off its payload.
+_LEAST_CUT = 1e-6
 
 
 class Hauling:
@@ -24,6 +23,9 @@ class Hauling:
 
     `pooled` counts vehicles only by the place that they leave or reach, so that one may be shared between trips. That
     is a relaxation, and a tight one: a vehicle's fixed cost does not depend on its trip.
+
+    Leg 0 runs from suppliers to depots, and leg 1 from depots to points. A leg's end 0 is where it starts. A cell is an
+    origin, a destination and a type of vehicle.
     """
 
     def __init__(
@@ -57,15 +59,18 @@ class Hauling:
         carrying = goods.carrying(kept) + goods.least_cost
         self.program.objective("cost", [*self._costs, (short, goods.shortage_cost)], carrying)
 
-    def _legs(self) -> Any:
+    def _legs(self) -> Iterator[tuple[tuple[Ints, ...], Haul]]:
+        """Each leg's free cells, with its data."""
         return zip(self._cells, self.goods.hauls, strict=True)
 
     def _balance(self) -> None:
+        """Each depot sends on what it gets, counting the loads that stay as they are."""
         owed = self._kept.loads[1].sum(axis=(1, 2)) - self._kept.loads[0].sum(axis=(0, 2))
         terms = [(self._cells[0][1], self.loads[0], 1.0), (self._cells[1][0], self.loads[1], -1.0)]
         self.program.rows(len(owed), terms, owed, owed)
 
     def _add_leg(self, leg: int, ends: tuple[Floats, Floats], pooled: bool) -> None:
+        """A leg's vehicles, within the fleet. `ends` are the most that each place at its two ends can send or take."""
         goods = self.goods
         program = self.program
         at = self._cells[leg]
@@ -85,9 +90,9 @@ class Hauling:
             counts = program.variables((len(limit), len(kinds)), 0.0, left, True)
             groups = np.arange(counts.size).reshape(counts.shape)
             own = groups[at[end], at[2]]
-            if pooled:
+            if pooled:  # a place's loads fit in its vehicles together
                 program.rows(counts.size, [(own, loads, 1.0), (groups, counts, -goods.payload)], upper=0.0)
-            else:
+            else:  # its count is that of its trips' vehicles
                 program.rows(counts.size, [(own, self.vehicles[leg], 1.0), (groups, counts, -1.0)], 0.0, 0.0)
             program.rows(len(kinds), [(kinds, counts, 1.0), (kinds, sent, -1.0)], 0.0, 0.0)
             self.counts.append(counts)
@@ -102,13 +107,15 @@ class Hauling:
         places = np.unique(place)
         if leg == end == 1:
             places = places[~self._add_convoys(places, limit, counts)]
-        each, inside, row = np.arange(len(places)), np.isin(place, places), np.searchsorted(places, place)
-        place = row[inside]
+        each = np.arange(len(places))
+        inside = np.isin(place, places)
+        place = np.searchsorted(places, place[inside])
         kind = kind[inside]
         loads = loads[inside]
         limit = limit[places]
 
         def add(terms: list[Any], most: Floats) -> None:
+            """A row for each place. A depot has its `most` only while it is open."""
             if leg != end:  # at a depot
                 self.program.rows(len(each), [*terms, (each, self.opened[places], -most)], upper=0.0)
             else:
@@ -116,11 +123,12 @@ class Hauling:
 
         add([(place, loads, 1.0)], limit)
         for size in np.unique(payload):
+            # The limit is so many `full` vehicles of this size and a `last` load. `carries` is the cut's coefficient.
             full = np.maximum(rounded_up(limit / size) - 1, 0.0)
             last = (limit - full * size)[:, None]
             fits = rounded_down(payload / size)
             carries = fits * last + np.minimum(np.maximum(payload - fits * size, 0.0), last)
-            gains = carries < payload * (1 - 1e-6)
+            gains = carries < payload * (1 - _LEAST_CUT)
             row, column = np.nonzero(gains)
             chosen = gains[place, kind]
             terms = [(place[chosen], loads[chosen], 1.0), (row, counts[places][row, column], -carries[row, column])]
@@ -134,7 +142,7 @@ class Hauling:
         program = self.program
         payload = self.goods.payload
         boxes = np.minimum(self.goods.vehicles_for(need[points, None]), self.goods.fleet) + 1
-        listed = boxes.prod(axis=1) <= _MOST_CONVOYS
+        listed = boxes.prod(axis=1) <= GOODS.most_convoys
         points = points[listed]
         kinds = len(payload)
         if not len(points):
@@ -144,12 +152,16 @@ class Hauling:
         owner = np.repeat(np.arange(len(points)), [len(mix) for mix in mixes])
         blend = program.variables(len(convoy))
         program.rows(len(points), [(owner, blend, 1.0)], upper=1.0)
-        (_, point, kind) = self._cells[1]
+        _, point, kind = self._cells[1]
         each = np.arange(len(points))
         for r in range(kinds):
             program.rows(len(points), [(owner, blend, convoy[:, r]), (each, counts[points, r], -1.0)], upper=0.0)
         # Given a convoy, the loads fit exactly when they do for each set of vehicle types.
-        sets = np.indices([2] * kinds).reshape(kinds, -1).T[1:] if kinds <= 3 else [*np.eye(kinds), np.ones(kinds)]
+        sets = (
+            np.indices([2] * kinds).reshape(kinds, -1).T[1:]
+            if kinds <= GOODS.most_types
+            else [*np.eye(kinds), np.ones(kinds)]
+        )
         for types in sets:
             chosen = np.isin(point, points) & (types[kind] > 0)
             holds = np.minimum(convoy @ (payload * types), need[points][owner])
@@ -158,28 +170,31 @@ class Hauling:
         return listed
 
     def _tie_points(self) -> None:
+        """A closed depot sends a point nothing. That follows from its capacity, but this relaxes much more tightly."""
         haul = self.goods.hauls[1]
-        (depot, point, _) = self._cells[1]
-        near = nearest(haul.unit_cost.sum(axis=2), np.any(haul.most, axis=2), _TIED_DEPOTS)[depot, point]
+        depot, point, _ = self._cells[1]
+        near = nearest(haul.unit_cost.sum(axis=2), np.any(haul.most, axis=2), GOODS.tied_depots)[depot, point]
         pairs, row = np.unique(np.stack([depot[near], point[near]]), axis=1, return_inverse=True)
         terms = [(row.ravel(), self.loads[1][near], 1.0)]
         terms.append((np.arange(pairs.shape[1]), self.opened[pairs[0]], -self.goods.need[pairs[1]]))
         self.program.rows(pairs.shape[1], terms, upper=0.0)
 
     def _grids(self, x: Floats, columns: Sequence[Ints], kept: Sequence[Floats]) -> tuple[Floats, ...]:
+        """For each leg, the `kept` values, with those of the solution in the free cells."""
         grids = tuple(grid.copy() for grid in kept)
         for grid, at, own in zip(grids, self._cells, columns, strict=True):
             grid[at] = x[own]
         return grids
 
     def carried(self, x: Floats) -> tuple[Floats, ...]:
+        """The loads on each leg in the program's solution."""
         return self._grids(x, self.loads, self._kept.loads)
 
     def dispatch(self, x: Floats) -> Dispatch:
         """The solution of a program that is not pooled."""
         vehicles = self._grids(np.round(x), self.vehicles, self._kept.vehicles)
-        loads = tuple(load * (sent > 0) for load, sent in zip(self.carried(x), vehicles, strict=True))
-        return self.goods.trimmed(Dispatch(x[self.opened] > 0.5, loads, vehicles))
+        loads = tuple(np.where(sent > 0, load, 0.0) for load, sent in zip(self.carried(x), vehicles, strict=True))
+        return self.goods.trimmed(Dispatch(x[self.opened] > HALF, loads, vehicles))
 
     def start(self, dispatch: Dispatch) -> Floats:
         """This dispatch's depots and vehicles, with the loads left for the solver to fill in."""
@@ -191,6 +206,11 @@ class Hauling:
             for end, counts in enumerate(self.counts[2 * leg : 2 * leg + 2]):
                 x[counts] = (sent - self._kept.vehicles[leg]).sum(axis=1 - end)
         return x
+
+
+def is_small(goods: Goods) -> bool:
+    """Whether HiGHS proves the goods by itself."""
+    return sum(np.count_nonzero(haul.most) for haul in goods.hauls) <= SEARCH.small
 
 
 def nearest(cost: Floats, allowed: Mask, count: int) -> Mask:

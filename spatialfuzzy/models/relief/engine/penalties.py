@@ -6,7 +6,8 @@ import numpy as np
 
 from spatialfuzzy.models.freight import rounded_down
 from spatialfuzzy.models.relief.crisp import Care, Goods, ReliefData
-from spatialfuzzy.models.relief.engine.hauling import SMALL, Hauling
+from spatialfuzzy.models.relief.engine.hauling import Hauling, is_small
+from spatialfuzzy.models.relief.engine.parameters import SEARCH
 from spatialfuzzy.models.relief.recourse import most_carried
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
@@ -19,23 +20,29 @@ def least_penalties(data: ReliefData) -> tuple[float, float]:
     goods = data.goods
     care = data.care
     programs = [_flow_of_goods(goods)]
-    if sum(np.count_nonzero(haul.most) for haul in goods.hauls) <= SMALL:
+    if is_small(goods):
         programs.append(Hauling(goods).program)
     return goods.least_cost + max(map(_least, programs)), care.least_cost + _least(_flow_of_injured(care))
 
 
 def _least(program: Program) -> float:
-    bound = solve_program(program, Scalarisation(Sum({"penalty": 1.0})), Limits(gap=Gap(0.0), end=1.0)).bound
+    """A bound on the program's penalty, or 0 where none is proved."""
+    bound = solve_program(
+        program, Scalarisation(Sum({"penalty": 1.0})), Limits(gap=Gap(0.0), end=SEARCH.penalty_work)
+    ).bound
     return max(bound, 0.0) if bound < np.inf else 0.0
 
 
 def _flow_of_goods(goods: Goods) -> Program:
-    """With every depot open, and the fleet as one limit on the total."""
+    """A relaxation: a plain flow with every depot open, and the fleet as one limit on the total."""
     program = Program()
     depots = np.arange(len(goods.depots))
     points = np.arange(len(goods.need))
-    (supplier, to), (via, point) = (np.nonzero(haul.most.any(axis=2)) for haul in goods.hauls)
-    inbound, outbound, short = (program.variables(len(ends)) for ends in (supplier, via, points))
+    supplier, to = np.nonzero(goods.hauls[0].most.any(axis=2))
+    via, point = np.nonzero(goods.hauls[1].most.any(axis=2))
+    inbound = program.variables(len(supplier))
+    outbound = program.variables(len(via))
+    short = program.variables(len(points))
     order = np.argsort(-goods.payload, kind="stable")
     program.rows(1, [(0, outbound, 1.0)], upper=most_carried(goods.need, goods.payload[order], goods.fleet[order]))
     program.rows(len(goods.supply), [(supplier, inbound, 1.0)], upper=goods.supply)
@@ -47,8 +54,9 @@ def _flow_of_goods(goods: Goods) -> Program:
 
 
 def _flow_of_injured(care: Care) -> Program:
+    """A relaxation: a plain flow with every clinic open."""
     program = Program()
-    (point, clinic) = np.nonzero(care.most)
+    point, clinic = np.nonzero(care.most)
     points = np.arange(len(care.hurt))
     moved = program.variables(len(point))
     left = program.variables(len(points), np.maximum(care.hurt - rounded_down(care.hurt), 0))

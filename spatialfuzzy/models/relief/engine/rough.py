@@ -7,15 +7,22 @@ import numpy as np
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.models.relief.crisp import Dispatch, Goods
 
+#: An amount up to this share of the largest need is rounding.
+_DUST = 1e-12
+#: Stands in for a total of 0 as a divisor.
+_TINY = 1e-300
+
 
 def greedy(goods: Goods) -> Dispatch:
     """The points with the dearest shortage first, each along the cheapest chain that still has room."""
     loads = tuple(np.zeros(haul.most.shape) for haul in goods.hauls)
     supply = goods.supply.copy()
     room = goods.depots.capacity.copy()
+    # Outbound vehicles are counted whole. Inbound, only their total space is.
     fleet = goods.fleet.copy()
     space = goods.fleet * goods.payload
-    dust = 1e-12 * goods.need.max()
+    dust = _DUST * goods.need.max()
+    # Prices are for each unit. Opening a depot is spread over its room, and an inbound vehicle over a full load.
     opening = goods.depots.open_cost / np.clip(room, dust or 1.0, goods.need.sum() or 1.0)
     inbound, outbound = (np.where(haul.most > 0, haul.unit_cost, np.inf) for haul in goods.hauls)
     inbound += goods.fixed_cost / goods.payload
@@ -36,8 +43,8 @@ def greedy(goods: Goods) -> Dispatch:
             before = goods.vehicles_for(loads[1][depot, point])
             loads[1][depot, point, kind] += load
             fleet -= goods.vehicles_for(loads[1][depot, point]) - before
-            left = left - load
-            room[depot] = room[depot] - load
+            left -= load
+            room[depot] -= load
             opening[depot] = 0.0
             supply[supplier] -= load
             space[first] -= load
@@ -54,9 +61,10 @@ def whole_loads(goods: Goods, loads: tuple[Floats, ...]) -> Dispatch:
             emptiest = np.argsort(last[..., kind], axis=None)[: max(int(over), 0)]
             sent[..., kind][np.unravel_index(emptiest, sent.shape[:2])] -= 1
         kept.append(np.minimum(wanted, sent * goods.payload))
+    # Each depot then passes on the lesser of what it gets and what it sends.
     taken_in = kept[0].sum(axis=(0, 2))
     sent_on = kept[1].sum(axis=(1, 2))
     through = np.minimum(taken_in, sent_on)
-    inbound = kept[0] * (through / np.maximum(taken_in, 1e-300))[:, None]
-    outbound = kept[1] * (through / np.maximum(sent_on, 1e-300))[:, None, None]
+    inbound = kept[0] * (through / np.maximum(taken_in, _TINY))[:, None]
+    outbound = kept[1] * (through / np.maximum(sent_on, _TINY))[:, None, None]
     return Dispatch(through > 0, (inbound, outbound), (goods.vehicles_for(inbound), goods.vehicles_for(outbound)))

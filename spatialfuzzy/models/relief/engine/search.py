@@ -1,25 +1,27 @@
-"""Any scalarisation, from the two halves. Goods touch only the cost, so their cheapest dispatch suits every one."""
+"""Any scalarisation, from the two halves. Goods touch only the cost, so their cheapest dispatch suits every one.
+
+The bound is care's, with the goods at their own bound. That is true of any goal that never prefers a higher cost.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
-
-import numpy as np
+from functools import cache, partial
 
 from spatialfuzzy.models.relief.crisp import ReliefData, Response
 from spatialfuzzy.models.relief.engine.care import CareSearch, Score
 from spatialfuzzy.models.relief.engine.goods import GoodsSearch
-from spatialfuzzy.models.relief.engine.hauling import SMALL
+from spatialfuzzy.models.relief.engine.hauling import is_small
+from spatialfuzzy.models.relief.engine.parameters import SEARCH
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import EXACT, Gap, Limits
 from spatialfuzzy.optimize.solver import Candidate, Outcome, best_of
 
 _CHEAPEST = Scalarisation(Sum({"cost": 1.0}))
-#: In nominal seconds: the work for a half that the goal does not ask for, and for care before the goods get a turn.
-_ASIDE, _CARE_FIRST = 3.0, 8.0
+#: A limit on the cost within this share of the cheapest known only holds the cost where it is.
+_SAME_COST = 1e-6
 
 
 class ReliefSearch:
@@ -28,7 +30,7 @@ class ReliefSearch:
     def __init__(self, data: ReliefData, penalties: tuple[float, float], *, seed: int, large: bool) -> None:
         self._goods = GoodsSearch(data.goods, penalties[0], seed)
         self._care = CareSearch(data.care, penalties[1])
-        self._large = large or sum(np.count_nonzero(haul.most) for haul in data.goods.hauls) > SMALL
+        self._large = large or not is_small(data.goods)
         self._sunk = penalties
 
     def minimise(self, scalarisation: Scalarisation, limits: Limits, known: Sequence[Candidate]) -> Outcome:
@@ -49,28 +51,32 @@ class ReliefSearch:
         return Outcome(self._news(known), self._care.bound(self._scoring(scalarisation, self._goods.incumbent.bound)))
 
     def _cheapest(self, limits: Limits, known: Sequence[Candidate]) -> Outcome:
-        gap = Gap(min(limits.gap.target, 0.01), sunk=max(sum(self._sunk), 0.0))
-        return self.minimise(_CHEAPEST, limits.share(0.5).within(_ASIDE).quiet(gap), known)
+        """A short search for the least cost, for a goal that does not ask for it."""
+        gap = Gap(min(limits.gap.target, SEARCH.aside_gap), sunk=max(sum(self._sunk), 0.0))
+        return self.minimise(_CHEAPEST, limits.share(SEARCH.aside_share).within(SEARCH.aside_work).quiet(gap), known)
 
     @staticmethod
     def _goods_matter(scalarisation: Scalarisation, known: Sequence[Candidate]) -> bool:
-        """Not when the cost is only held where the cheapest solution has it: that tie-break is up to care."""
+        """Whether cheaper goods could help.
+
+        They cannot when the cost is only held where the cheapest solution has it: that tie-break is up to care.
+        """
         if "cost" in scalarisation.goal.names or "cost" not in scalarisation.names:
             return "cost" in scalarisation.names
         cheapest = best_of(_CHEAPEST, known)
         if cheapest is None or scalarisation.violation(cheapest.values):
             return True
-        return not scalarisation.violation({**cheapest.values, "cost": cheapest.values["cost"] * (1 + 1e-6)})
+        return not scalarisation.violation({**cheapest.values, "cost": cheapest.values["cost"] * (1 + _SAME_COST)})
 
     @staticmethod
     def _scoring(scalarisation: Scalarisation, goods_cost: float) -> Score:
+        """The score of a cost and a share of care, with the goods at this cost."""
+
         def score(cost: float, share: float) -> float:
             values = {"cost": goods_cost + cost, "evacuated_share": share}
-            return (
-                math.inf
-                if math.isinf(values["cost"]) or scalarisation.violation(values)
-                else scalarisation.goal.score(values)
-            )
+            if math.isinf(values["cost"]) or scalarisation.violation(values):
+                return math.inf
+            return scalarisation.goal.score(values)
 
         return score
 
@@ -79,18 +85,20 @@ class ReliefSearch:
         part = 1.0
         goods_cost = goods_cost if goods_cost < math.inf else self._goods.incumbent.bound
         if "cost" in scalarisation.goal.names and limits.gap.relative and self._care.pareto:
-            own = abs(min(cost for cost, _, _ in self._care.pareto) - self._sunk[1])
-            part = max(own / (own + abs(goods_cost - self._sunk[0]) or 1.0), 1e-3)
-        near = limits.to_gap(0.25 * part * limits.gap.target).closed
+            care_cost = abs(min(own.cost for own in self._care.pareto) - self._sunk[1])
+            part = max(care_cost / (care_cost + abs(goods_cost - self._sunk[0]) or 1.0), SEARCH.least_care_part)
+        near = limits.to_gap(SEARCH.care_gap * part * limits.gap.target).closed
         return self._care.refine(self._scoring(scalarisation, goods_cost), near, limits)
 
     def _both(self, scalarisation: Scalarisation, limits: Limits) -> None:
+        """Work on care and on goods in turn, for twice as long each time, until the gap is closed."""
         goods = self._goods
         care = self._care
-        work = _CARE_FIRST
+        work = SEARCH.care_work
 
         @cache
         def state(cost: float, bound: float) -> tuple[float, float]:
+            """The plan's best score and its bound, given those of the goods."""
             return care.best(self._scoring(scalarisation, cost)), care.bound(self._scoring(scalarisation, bound))
 
         def closed() -> bool:
@@ -101,7 +109,7 @@ class ReliefSearch:
         goods.open(limits)
         while not limits.spent:
             # Care for the solution, and then for the bound: under a limit on cost, cheaper goods allow other shares.
-            first = limits.share(0.4).within(work)
+            first = limits.share(SEARCH.care_share).within(work)
             before = (goods.incumbent.score, goods.incumbent.bound)
             settled = all(self._refine_care(scalarisation, first, cost) for cost in before)
             state.cache_clear()
@@ -113,7 +121,7 @@ class ReliefSearch:
             again = not settled or limited or not isinstance(scalarisation.goal, Sum)
             part = (limits.within(2 * work) if again else limits).until(lambda: closed() or goods.exact)
             if self._large:
-                goods.incumbent.side_by_side(lambda part=part: self._improve(part), lambda part=part: self._prove(part))  # type: ignore[misc]
+                goods.incumbent.side_by_side(partial(self._improve, part), partial(self._prove, part))
             else:
                 self._prove(part)
             if settled and not part.spent and before == (goods.incumbent.score, goods.incumbent.bound):
@@ -121,20 +129,23 @@ class ReliefSearch:
             work *= 2
 
     def _improve(self, limits: Limits) -> None:
+        """Solve neighbourhoods for as long as the proof goes on."""
         while not (limits.spent or self._goods.incumbent.alone):
             self._goods.improve(limits)
 
     def _prove(self, limits: Limits) -> None:
+        """Raise the bound on the goods, from the cheapest relaxation to the whole program, at ever smaller gaps."""
         goods = self._goods
-        gap = min(limits.gap.target, 0.5)
+        gap = min(limits.gap.target, SEARCH.widest_gap)
         while not limits.spent:
             if self._large:
-                goods.branch(limits.quiet(goods.gap(0.2 * gap)))
-            goods.prove(limits.share(0.5 if self._large else 0.2).quiet(goods.gap(0.1 * gap)), pooled=True)
-            goods.prove(limits.quiet(goods.gap(0.7 * gap)), pooled=False)
+                goods.branch(limits.quiet(goods.gap(SEARCH.branching_gap * gap)))
+            share = SEARCH.pooled_share if self._large else SEARCH.pooled_share_if_small
+            goods.prove(limits.share(share).quiet(goods.gap(SEARCH.pooled_gap * gap)), pooled=True)
+            goods.prove(limits.quiet(goods.gap(SEARCH.whole_gap * gap)), pooled=False)
             if gap < EXACT:
                 return
-            gap *= 0.1
+            gap *= SEARCH.tightening
 
     def _news(self, known: Sequence[Candidate]) -> tuple[Candidate, ...]:
         """Every care solution with the best goods, so that no two candidates differ by the age of their goods."""
