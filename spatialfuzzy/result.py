@@ -21,6 +21,9 @@ FORMAT = 1
 PEOPLE = "people"
 #: The row of a table of districts that holds the points which are in none.
 NO_DISTRICT = "(no district)"
+#: The columns that every plan's tables start with.
+SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out")
+DEMAND_COLUMNS = ("layer", "id", "name", "amount", "served", "state", "site_layer", "site", "km", "minutes")
 #: The columns that the sites of a plan for several events gain.
 ACROSS_EVENTS = ("busiest_in", "lost_in")
 #: The values of `plan` in the table `hindsight`.

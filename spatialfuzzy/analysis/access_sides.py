@@ -101,8 +101,9 @@ class Side:
         pair = (sites.name, who.points.name) if who.delivered else (who.points.name, sites.name)
         self.by_road = travel.uses_roads(*pair)
         self.left_out[travel.off_road(sites) & self.by_road] = OFF_ROAD
+        can_be_lost = who.inputs.specs[sites.name].role == "sites" or sites.name in who.study.model.given_layers
         for hazard in travel.hazards:
-            if hazard.excludes(sites) and who.inputs.specs[sites.name].role == "sites":
+            if can_be_lost and hazard.excludes(sites):
                 self.left_out[touched_by(hazard, sites)] = f"inside the hazard '{hazard.name}'"
         self.left_out[forbidden] = FORBIDDEN
         self._usable = np.flatnonzero(listed & (self.left_out == ""))

@@ -17,7 +17,8 @@ from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.pipeline.solving import Task
 from spatialfuzzy.rules.base import Rule
 
-_HOMES = ("spatialfuzzy.models.", "spatialfuzzy.optimize.", "spatialfuzzy.search.")
+#: The folders whose dataclasses a decision can hold.
+_HOMES = ("spatialfuzzy.facility.", "spatialfuzzy.models.", "spatialfuzzy.optimize.", "spatialfuzzy.search.")
 
 
 class Store(Protocol):

@@ -24,11 +24,21 @@ from spatialfuzzy.output import ledger
 from spatialfuzzy.output.csv import read_csv
 from spatialfuzzy.output.rows import is_true
 from spatialfuzzy.output.seal import DERIVED_LAYERS, edited_files
-from spatialfuzzy.result import FORMAT, EventRecord, Label, Labels, PlanData, Review, SearchRecord
+from spatialfuzzy.result import (
+    DEMAND_COLUMNS,
+    FORMAT,
+    SITE_COLUMNS,
+    EventRecord,
+    Label,
+    Labels,
+    PlanData,
+    Review,
+    SearchRecord,
+)
 
 _COLUMNS = {
-    "sites": ("layer", "id", "name", "open", "load", "capacity", "status", "left_out"),
-    "demand": ("layer", "id", "name", "amount", "served", "state", "site_layer", "site", "km", "minutes"),
+    "sites": SITE_COLUMNS,
+    "demand": DEMAND_COLUMNS,
     "flows": ("from_layer", "from", "to_layer", "to", "quantity", "km", "minutes", "route"),
 }
 _TEXT = (

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.data.table import Table
-from spatialfuzzy.result import PlanData
+from spatialfuzzy.result import DEMAND_COLUMNS, SITE_COLUMNS, PlanData
 from spatialfuzzy.rules.base import Rule
 
 #: Names that the outputs give a meaning of their own.
@@ -53,17 +53,15 @@ def with_own_columns(
 def without_unwanted_columns(plan: PlanData, tables: Mapping[str, Table], rules: Sequence[Rule]) -> PlanData:
     """A saved plan with only those of the user's columns that a new plan on these tables would hold."""
 
-    def narrowed(frame: pd.DataFrame) -> pd.DataFrame:
-        own = [tables[layer] for layer in frame["layer"].unique() if layer in tables]
-        wanted = {column for table in own for column in _wanted_columns(table, rules)}
-        unwanted = [name for name in plan.labels.carried if not wanted & {name, name.removeprefix("input_")}]
-        # The sites may have carried a column whose name the results give to one of the demand's.
-        return frame.drop(
-            columns=[name for name in unwanted if name in frame and (name != "district" or frame is plan.sites)]
-        )
+    def narrowed(frame: pd.DataFrame, own_columns: Sequence[str]) -> pd.DataFrame:
+        layers = [tables[layer] for layer in frame["layer"].unique() if layer in tables]
+        wanted = {column for table in layers for column in _wanted_columns(table, rules)}
+        # The demand may have carried a column whose name is one of the plan's own among the sites, and the reverse.
+        carried = [name for name in plan.labels.carried if name in frame and name not in own_columns]
+        return frame.drop(columns=[name for name in carried if not wanted & {name, name.removeprefix("input_")}])
 
-    sites = narrowed(plan.sites)
-    demand = narrowed(plan.demand)
+    sites = narrowed(plan.sites, SITE_COLUMNS)
+    demand = narrowed(plan.demand, (*DEMAND_COLUMNS, "nearest_km", "nearest_minutes", "district"))
     carried = tuple(name for name in plan.labels.carried if name in sites or name in demand)
     return replace(plan, sites=sites, demand=demand, labels=replace(plan.labels, carried=carried))
 
@@ -73,17 +71,12 @@ def _wanted_columns(table: Table, rules: Sequence[Rule]) -> list[str]:
     named = [
         column
         for rule in rules
-        for column in _columns_of(rule)
+        for column in rule.columns
         if table.name == rule.layer or (rule.on_trips and table.name == "demand")
     ]
     found = map(table.records().find, named) if named else ()
     in_results = {column for columns in table.field_columns.values() for column in columns}
     return list(dict.fromkeys([*table.carry, *(column for column in found if column and column not in in_results)]))
-
-
-def _columns_of(rule: Rule) -> list[str]:
-    keys = rule.model_dump()
-    return [column for column in (keys.get("column"), keys.get("per"), *keys.get("where", ())) if column]
 
 
 def _typed(texts: np.ndarray) -> pd.Series:

@@ -32,7 +32,7 @@ from spatialfuzzy.pipeline.review import nearest_open, review
 from spatialfuzzy.pipeline.solving import Task
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
-from spatialfuzzy.result import Label, Labels, PlanData, SearchRecord
+from spatialfuzzy.result import DEMAND_COLUMNS, SITE_COLUMNS, Label, Labels, PlanData, SearchRecord
 
 WGS84 = "EPSG:4326"
 FLOW_COLUMNS = ["from_layer", "from", "to_layer", "to", "quantity", "km", "minutes"]
@@ -338,8 +338,7 @@ def _sites(inputs: Inputs, report: Report) -> gpd.GeoDataFrame:
         reasons = inputs.reasons(layer)
         frame["left_out"] = [reasons.get(identifier, "") for identifier in table.ids]
         frames.append(frame)
-    first = ["layer", "id", "name", "open", "load", "capacity", "status", "left_out"]
-    return _ordered(pd.concat(frames, ignore_index=True), first)
+    return _ordered(pd.concat(frames, ignore_index=True), [*SITE_COLUMNS])
 
 
 def _demand(instance: Instance, report: Report, flows: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -355,7 +354,7 @@ def _demand(instance: Instance, report: Report, flows: gpd.GeoDataFrame) -> gpd.
     )
     frame = frame.join(_main_site(layer, flows, report.labels), on="id")
     frame = frame[lost | frame["id"].isin(inputs[layer].ids)].reset_index(drop=True)
-    return _ordered(frame, ["layer", "id", "name", "amount", "served", "state", "site_layer", "site", "km", "minutes"])
+    return _ordered(frame, [*DEMAND_COLUMNS])
 
 
 def _main_site(layer: str, flows: gpd.GeoDataFrame, labels: Labels) -> pd.DataFrame:

@@ -114,6 +114,7 @@ def test_every_model_counts_the_need_that_its_plans_do(model, tmp_path):
     assert table["site"].tolist() == plan.demand["nearest_site"].tolist()
 
 
+@pytest.mark.slow
 def test_the_page_shows_every_view_and_the_package_has_the_bands(found, tmp_path, visit):  # noqa: F811
     found.save(tmp_path)
     assert gpd.read_file(tmp_path / "access.gpkg", layer="isochrones")["band"].tolist() == found.bands["band"].tolist()

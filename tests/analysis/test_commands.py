@@ -26,6 +26,7 @@ def scenario(tmp_path, monkeypatch):
         (["stress"], ["test", "need", "rank", "layer"]),
     ],
 )
+@pytest.mark.slow
 def test_each_command_needs_only_its_plain_arguments(command, columns, scenario, tmp_path):
     (kind, *more), out = command, tmp_path / "out"
     assert run([kind, scenario, *more, "--set", "title=Other", "-o", "out"]) == 0
@@ -38,6 +39,7 @@ def test_each_command_needs_only_its_plain_arguments(command, columns, scenario,
         }
 
 
+@pytest.mark.slow
 def test_a_plan_and_all_four_analyses_share_a_folder(scenario, tmp_path):
     earlier = {}
     for kind, *more in (
@@ -53,6 +55,7 @@ def test_a_plan_and_all_four_analyses_share_a_folder(scenario, tmp_path):
         earlier = now
 
 
+@pytest.mark.slow
 def test_values_may_be_lists_and_tables_and_the_printed_ranges_can_be_set(scenario, tmp_path, capsys):
     weights, times = "objectives.weights={travel=1,worst_travel=1},{travel=1,worst_travel=9}", "[0.05, 0.1, 0.12],0.08"
     method = ["--set", "objectives.method=weighted"]
@@ -76,6 +79,7 @@ def test_failures_have_their_exit_codes_and_lose_nothing(scenario, tmp_path):
     assert (tmp_path / "sweep.csv").read_bytes() == before and (tmp_path / "sites.csv").is_file()
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes(scenario, tmp_path):
     command = ["sweep", scenario, "--vary", "fuzzy.alpha=0,0.1,0.2,0.3,0.4,0.5"]
     with subprocess.Popen(

@@ -101,6 +101,7 @@ def test_a_site_in_the_hazard_is_not_used():
 
 
 @pytest.mark.parametrize("model", cases.EVERY_MODEL)
+@pytest.mark.slow
 def test_a_plans_own_sites_equal_it_and_one_alone_does_not(model, tmp_path):
     scenario = sf.read_scenario(cases.starter(model, tmp_path), changes={"solver.gap": 1e-6})
     plan = scenario.solve()

@@ -29,6 +29,7 @@ def street(kind="shelter", flood=None, status="", count=2, **options):
 
 
 @pytest.mark.parametrize("model", EVERY_MODEL)
+@pytest.mark.slow
 def test_on_its_own_inputs_a_saved_plan_is_tested_as_it_is(model, tmp_path):
     scenario = sf.read_scenario(starter(model, tmp_path))
     fresh = sf.stress(scenario, alphas=[], **QUICK)
@@ -136,6 +137,7 @@ def test_a_plan_of_another_scenario_is_refused():
 @pytest.mark.parametrize(
     ("name", "words"), [("roads", ["stress", "--draws", "4"]), ("roads", ["compare"]), ("matrices", ["compare"])]
 )
+@pytest.mark.slow
 def test_the_commands_take_a_result_of_the_first_release(name, words, tmp_path, capsys):
     sample = SAMPLES / name
     done = command(capsys, *words, sample / "scenario.toml", "--plan", sample / "result", "-o", tmp_path)

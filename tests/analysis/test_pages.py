@@ -38,6 +38,7 @@ def pick_everything(tab):
 
 
 @pytest.mark.parametrize("kind", ANALYSES)
+@pytest.mark.slow
 def test_a_mapped_page_shows_names_as_text(kind, visit, tmp_path):  # noqa: F811
     result = ANALYSES[kind](cases.riverside(title=f"{PERSIAN} {MARKUP}"))
     tab = visit(result.save(tmp_path) / f"{kind}.html")
@@ -58,6 +59,7 @@ def test_a_page_with_no_positions_shows_its_plans_in_words(kind, visit, tmp_path
     assert any(PERSIAN in words for words in pick_everything(tab)) and not tab.page.locator("img").count()
 
 
+@pytest.mark.slow
 def test_picking_a_point_of_the_front_shows_its_plan(visit, tmp_path):  # noqa: F811
     front = sf.front(sf.read_scenario(cases.starter("location", tmp_path)))
     tab, pictures = visit(front.save(tmp_path / "out") / "front.html"), set()
@@ -71,6 +73,7 @@ def test_picking_a_point_of_the_front_shows_its_plan(visit, tmp_path):  # noqa: 
     assert len(pictures) == len(front.plans) > 1
 
 
+@pytest.mark.slow
 def test_a_sweep_with_no_plan_says_why(visit, tmp_path):  # noqa: F811
     sweep = sf.sweep(cases.riverside().changed(alpha=1), {"parameters.shelters": [1]})
     assert "hold at most 400" in visit(sweep.save(tmp_path) / "sweep.html").page.inner_text(".sf-slot")

@@ -93,6 +93,7 @@ def test_a_plan_that_is_already_short_also_reports_doing_worse():
 
 
 @pytest.mark.parametrize("model", cases.EVERY_MODEL[1:])
+@pytest.mark.slow
 def test_every_model_is_seeded_and_loses_each_open_site(model, tmp_path):
     scenario = sf.read_scenario(cases.starter(model, tmp_path))
     first, again = (sf.stress(scenario, draws=30, alphas=[], correlation=1) for _ in range(2))

@@ -18,6 +18,7 @@ ALPHAS = {"fuzzy.alpha": [0.1, 0.4, 0.6]}
 
 
 @pytest.mark.parametrize("model", cases.EVERY_MODEL)
+@pytest.mark.slow
 def test_each_row_equals_a_separate_solve_and_can_be_resumed(model, tmp_path):
     path, vary = cases.starter(model, tmp_path), {"fuzzy.alpha": [0.2, 0.6]}
     sweep = sf.sweep(sf.read_scenario(path), vary, resume=tmp_path / "out")

@@ -6,19 +6,22 @@ import os
 import sqlite3
 import time
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import spatialfuzzy as sf
+from spatialfuzzy.output import results
 from spatialfuzzy.output.folder import check_writable
 from tests.cli.commands import command, contents
 from tests.output.test_folder import NEW, OLD, publish, seen
 
 
 @pytest.fixture
-def solve(tmp_path, capsys):
-    """Solves a starter into `out`, which already holds one result."""
+def solve(tmp_path, capsys, monkeypatch):
+    """Solves a starter into `out`, which already holds one result. The slow briefing plays no part here."""
+    monkeypatch.setattr(results, "write_plan", partial(results.write_plan, briefing=False))
     command(capsys, "init", "location", tmp_path)
 
     def solved(*more):

@@ -3,6 +3,7 @@
 import json
 import shutil
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 import spatialfuzzy as sf
 from spatialfuzzy.language import _
 from spatialfuzzy.paths import settings_without_folders, without_folders
+from spatialfuzzy.pipeline.carried import without_unwanted_columns
 from tests.analysis.cases import layer, location
 from tests.cli.commands import command
 from tests.output.test_printing import pages
@@ -102,6 +104,16 @@ def test_what_an_earlier_release_stored_is_not_passed_on(tmp_path):
     scenario = sf.read_scenario(SAMPLE / "events.toml", changes={"map": {}})
     sf.stress(scenario, plan=saved, draws=2, roads=0).save(tmp_path)
     assert leaks(tmp_path, [*SECRETS, "phone", "contact", TILE_KEY]) == {}
+
+
+def test_dropping_what_was_carried_leaves_the_plans_own_columns_of_the_same_names():
+    saved = sf.read_plan(SAMPLE / "one")
+    saved.demand = saved.demand.assign(status="evicted")
+    saved.sites = saved.sites.assign(state="ruined")
+    saved.labels = replace(saved.labels, carried=(*saved.labels.carried, "status", "state"))
+    plan = without_unwanted_columns(saved, {}, ())
+    assert {"status", "state", "phone"} & set(plan.sites) == {"status"}
+    assert {"status", "state", "contact"} & set(plan.demand) == {"state"}
 
 
 def test_a_page_with_no_map_has_no_tile_address():

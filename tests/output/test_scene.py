@@ -145,6 +145,7 @@ def test_plans_on_one_page_share_what_is_the_same():
     assert pack(scenes)["shared"] == pack(scenes[:1])["shared"]
 
 
+@pytest.mark.slow
 def test_tens_of_thousands_of_features_fit_in_15_mb():
     assert len(map_html(grid_plan(150, 10, 60).map()).encode()) < 15e6
 
