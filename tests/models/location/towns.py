@@ -33,7 +33,7 @@ class Town:
         return sf.LocationProblem(
             demand=self.demand,
             sites=self.sites,
-            matrices={("demand", "sites"): sf.Matrix(matrix, no_path=[])},
+            matrices={("demand", "sites"): sf.Matrix(matrix, no_path=[], check_positions=False)},
             **options,
         )
 

@@ -50,6 +50,7 @@ class Town:
             )
             for (start, end), km in self.km.items()
         }
+        matrices = {leg: sf.Matrix(pairs, check_positions=False) for leg, pairs in matrices.items()}
         defaults = {"fuzzy": {"published": self.published}, "solver": {"gap": 1e-7}, "parameters": self.parameters}
         return sf.ShelterProblem(**self.layers, matrices=matrices, **(defaults | options))
 
