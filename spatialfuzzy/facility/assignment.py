@@ -38,6 +38,17 @@ class Assignment:
         """By site, the total of an amount per point."""
         return np.bincount(self.site, amounts[self.point] * self.share, len(self.opened)).astype(float)
 
+    def on_sites(self, sites: Ints) -> Assignment:
+        """With the sites numbered among these, which are in order and include every open one."""
+        hub_of = None if self.hub_of is None else self.hub_of[sites]
+        return replace(self, opened=self.opened[sites], site=np.searchsorted(sites, self.site), hub_of=hub_of)
+
+    def on_all_sites(self, among: Mask) -> Assignment:
+        """The reverse of `on_sites`, for the sites of a mask."""
+        place = np.maximum(np.cumsum(among) - 1, 0)
+        hub_of = None if self.hub_of is None else self.hub_of[place]
+        return replace(self, opened=among & self.opened[place], site=np.flatnonzero(among)[self.site], hub_of=hub_of)
+
     def with_trips(self, point: Ints, site: Ints, share: Floats) -> Assignment:
         """The same sites with these trips. Shares of the same pair are added up."""
         sites = len(self.opened)

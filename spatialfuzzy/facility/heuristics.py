@@ -149,6 +149,17 @@ class AnnealSearch(Heuristics):
             self._offer(subproblem.rated(found))
         return found
 
+    def _anneal_among(
+        self, events: Sequence[FacilityLocation], among: Mask, start: Start, limits: Limits, moves: int, heat: float
+    ) -> Sequence[Assignment] | None:
+        """Anneal `events` that have only the sites `among`. The start and the result are on all sites."""
+        sites = np.flatnonzero(among)
+        first = start[sites] if isinstance(start, np.ndarray) else [own.on_sites(sites) for own in start]
+        site_moves = 0 if events[0].openings.required.all() else ANNEALING.kernel_site_moves
+        annealer = Annealer(events, [event.cost.argsort(axis=1) for event in events], site_moves)
+        found = self._run_annealer(annealer, first, limits, moves, heat)
+        return found and [own.on_all_sites(among) for own in found]
+
     def _run_annealer(
         self, annealer: Annealer, start: Start, limits: Limits, moves: int, heat: float
     ) -> Sequence[Assignment] | None:

@@ -266,6 +266,8 @@ class AnnealingParameters:
     most_effort: int = 4
     #: Heats that keep most of a good solution.
     refining_heats: tuple[float, ...] = (0.03, 0.06, 0.12)
+    #: Among the few sites that the relaxation favours, so many moves in each tick open or close one.
+    kernel_site_moves: int = 30
     #: The most that one run may take, so that it cools before the work ends.
     share: float = 0.7
     #: With more points than this in an event, changing a site takes too long, and is hardly ever accepted.
@@ -275,7 +277,7 @@ class AnnealingParameters:
     #: Every so many rounds, polishing gets this share of the work done since the last time, or at least so much.
     rounds_per_polish: int = 3
     polish_share: float = 0.6
-    least_polish: float = 1.0
+    least_polish: float = 0.3
     #: Polishing ends after a fruitless neighbourhood for every so many open sites: about one look at each.
     sites_per_neighbourhood: int = 3
     #: Where neighbourhoods are the only search left, they get so many for each open site.
@@ -342,6 +344,11 @@ class HubParameters:
     #: The greedy guess looks at least so far down each ranking. This share of a served point goes on drawing shelters.
     greedy_depth: int = 4
     greedy_left: float = 0.05
+    #: On a small map, this share of the runs has only the shelters that the relaxation opens at least this often.
+    #: With so few to choose from, it can be hotter and still find its way back.
+    kernel_chance: float = 0.75
+    kernel_from: float = 0.02
+    kernel_heats: tuple[float, ...] = (0.1, 0.2, 0.4)
     #: How often refining is by regions, where the whole map could be annealed.
     regions_chance: float = 0.5
     #: The stores dominate where supplying a point costs this many times its trip, on a sample of so many points.

@@ -138,6 +138,19 @@ class FacilityLocation:
             other.__dict__["by_site"] = self.by_site
         return other
 
+    def on_sites(self, sites: Ints, openings: Openings) -> FacilityLocation:
+        """The problem with only these sites, for the annealer. `openings` are those among them."""
+        return replace(
+            self,
+            cost=self.cost[:, sites],
+            capacity=self.capacity[sites],
+            fixed=self.fixed[sites],
+            openings=openings,
+            hubs=self.hubs and replace(self.hubs, rate=self.hubs.rate[:, sites]),
+            cover=self.cover and replace(self.cover, near=self.cover.near[:, sites]),
+            side=self.side.for_annealing(sites),
+        )
+
     def cheapest_trips(self, sites: Ints) -> Floats:
         """For these columns of each point's row, `cost` with that of the site's cheapest hub."""
         points = np.arange(len(self.need))[:, None]
@@ -270,6 +283,3 @@ def clipped(costs: Floats) -> Floats:
         return costs
     most = BOUND.clip_factor * np.quantile(sizes, BOUND.clip_quantile)
     return np.where(np.isfinite(costs), np.minimum(costs, most), costs)
-
-
-tamed = clipped

@@ -12,7 +12,6 @@ from scipy import sparse
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.facility.assignment import Assignment
 from spatialfuzzy.facility.heuristics import SCORE, AnnealSearch, Heuristics, Start
-from spatialfuzzy.facility.operators.anneal.annealer import Annealer
 from spatialfuzzy.facility.operators.regions import has_regions
 from spatialfuzzy.facility.operators.starts import HALF, drawn, evenly, perturbed, with_room
 from spatialfuzzy.facility.operators.swap.descent import Descent
@@ -294,26 +293,11 @@ class CapacitatedSearch(_SiteSearch, AnnealSearch):
             return None
         events = self._whole.events
         sites = np.flatnonzero(opened)
-        every = opened[sites]
+        openings = Openings.of(opened[sites], (len(sites), len(sites)))
         ends = np.cumsum([len(event.need) for event in events])
-        costs = np.split(self._problem.trips_given(opened)[:, sites], ends[:-1])
-        held = [
-            replace(
-                event,
-                cost=cost,
-                capacity=event.capacity[sites],
-                fixed=event.fixed[sites],
-                openings=Openings.of(every, (len(sites), len(sites))),
-                side=event.side.for_annealing(sites),
-            )
-            for event, cost in zip(events, costs, strict=True)
-        ]
-        first: Start = every
-        if not isinstance(start, np.ndarray):
-            first = [replace(own, opened=every, site=np.searchsorted(sites, own.site)) for own in start]
-        annealer = Annealer(held, [cost.argsort(axis=1) for cost in costs])
-        found = self._run_annealer(annealer, first, limits, moves, SITE_ANNEALING.trips_heat)
-        return found and [replace(own, opened=opened, site=sites[own.site]) for own in found]
+        costs = np.split(self._problem.trips_given(opened), ends[:-1])
+        held = [replace(event, cost=cost).on_sites(sites, openings) for event, cost in zip(events, costs, strict=True)]
+        return self._anneal_among(held, opened, start, limits, moves, SITE_ANNEALING.trips_heat)
 
     def _relocated(self, solution: Sequence[Assignment]) -> list[Assignment]:
         """With each site's points moved together to the closed site that holds them for least, if that gains."""

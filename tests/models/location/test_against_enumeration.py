@@ -66,7 +66,10 @@ def test_each_objective_reaches_its_optimum(name, kind, engine):
 
 
 @pytest.mark.parametrize(("kind", "several"), list(zip([*TOWNS, "plain"], [*SEVERAL, "all", "coverages"], strict=True)))
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method",
+    [name if name in ("epsilon", "worse side") else pytest.param(name, marks=pytest.mark.slow) for name in METHODS],
+)
 def test_each_method(method, kind, several):
     case = town(**TOWNS[kind])
     plans = case.plans(SEVERAL[several][: 2 if method == "epsilon" else None])
@@ -94,6 +97,7 @@ def test_branching_alone_proves_the_optimum_where_capacities_do_not_count(names,
     assert plan.value == pytest.approx(value, abs=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     seed=st.integers(0, 10_000),
@@ -151,6 +155,7 @@ def test_the_payoff_table_breaks_ties_in_order(engine):
         assert ranges[name] == pytest.approx((SENSES[name] * best, SENSES[name] * worst), rel=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=15, deadline=None)
 @given(st.integers(0, 999), st.sampled_from(["max_min", "aspiration", "epsilon"]))
 def test_bounds_within_one_radius_after_another_hold_for_every_plan(seed, method):

@@ -48,6 +48,7 @@ def values(km, weight, name, radius, choices):
     return nearest @ weight if name == "travel" else (nearest <= radius) @ weight
 
 
+@pytest.mark.slow
 @settings(max_examples=20, deadline=None)
 @given(st.integers(0, 999), st.sampled_from(["travel", "coverage"]), st.booleans(), st.sampled_from([None, 6]))
 def test_the_plan_is_the_best_and_the_bound_holds_for_all_pairs(seed, name, by_matrix, budget):
@@ -132,6 +133,7 @@ def test_the_curve_adds_the_best_site_at_each_step_and_its_limit_holds(monkeypat
         assert most >= values(km, weight, "coverage", 30, itertools.combinations(range(9), count)).max()
 
 
+@pytest.mark.slow
 def test_the_map_gathers_many_points_and_the_tables_keep_them(tmp_path, monkeypatch):
     monkeypatch.setattr(gathering, "MOST_POINTS", 100)
     monkeypatch.setattr(gathering, "_MOST_SQUARES", 60)

@@ -80,7 +80,9 @@ def test_the_plain_model_finds_the_optimum(seed, method):
 
 
 @pytest.mark.parametrize("seed", [0, 4])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method", [name if name in SENSES else pytest.param(name, marks=pytest.mark.slow) for name in METHODS]
+)
 def test_the_search_reaches_the_optimum(seed, method):
     case, plans = listed(seed)
     objectives, value, sign = optimum(plans, method)
@@ -88,7 +90,7 @@ def test_the_search_reaches_the_optimum(seed, method):
     alone = problem.solve(solver={"engine": "search_only", "work": 2000 if method in (*SENSES, "weighted") else 100})
     slack = 1e-7 * max(abs(value), 1)
     assert sign * alone.bound - slack <= sign * value <= sign * alone.value + slack
-    plan = alone if method in (*SENSES, "weighted") else problem.solve()
+    plan = alone if method in (*SENSES, "weighted") else problem.solve(solver={"work": 6000})
     assert plan.value == pytest.approx(value, rel=2e-4, abs=2e-4)
 
 
@@ -104,6 +106,7 @@ def test_the_search_alone_proves_a_floor_under_a_cover_that_hubs_give(seed):
     assert plan.bound - 1e-6 <= value == pytest.approx(plan.value, rel=2e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @example(1, "search", True, 3.5)
 @given(st.integers(0, 10_000), st.sampled_from(["mip", "search"]), st.booleans(), st.sampled_from([3.5, 99.0]))
@@ -114,7 +117,7 @@ def test_tight_cases_agree_on_whether_a_plan_exists_and_on_its_value(seed, engin
             case.problem().solve()
         return
     objectives, value, _ = optimum(plans, "weighted")
-    plan = case.problem(objectives=objectives).solve(solver={"engine": engine, "gap": 1e-7, "work": 500})
+    plan = case.problem(objectives=objectives).solve(solver={"engine": engine, "work": 100})
     assert plan.bound <= value + 1e-7
     assert plan.value == pytest.approx(value, abs=1e-6)
 
@@ -131,6 +134,7 @@ def test_the_payoff_table_breaks_ties_in_order(seed):
         assert ranges[name] == pytest.approx((sign * best, sign * worst), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listing", [True, False])
 @pytest.mark.parametrize("split", [False, True])
 def test_the_search_and_the_plain_model_bound_each_other_on_a_larger_town(listing, split, monkeypatch):

@@ -23,6 +23,7 @@ def _always_lazy():
         yield
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None)
 @example(491, "weighted", False, 99.0)  # the hubs can barely supply the shelters
 @given(
@@ -55,6 +56,7 @@ def test_very_many_points_are_searched_on_near_pairs_of_a_whole_matrix(monkeypat
     assert case.problem(objectives=objectives, solver={"engine": "mip"}).solve().value == pytest.approx(value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("split", [False, True])
 def test_it_comes_close_to_the_whole_matrix(tmp_path, monkeypatch, split):
     monkeypatch.setattr(near, "_SHORTEST", 16)

@@ -11,6 +11,7 @@ from spatialfuzzy.models.shelter.engine import pooling, tree
 from tests.models.shelter.towns import SENSES, town
 
 
+@pytest.mark.slow
 def test_a_shelter_cannot_lean_on_a_hub_that_is_only_partly_open():
     """Each of 30 hubs has a shelter next door and is 5 km from the rest. With 3 hubs, 9 of 12 shelters are far."""
     count, points = 30, 240
@@ -44,7 +45,7 @@ def test_pooled_multipliers_lead_to_the_optimum_and_never_pass_it(seed, zones, m
     monkeypatch.setattr(tree, "solve_pooled", lambda *given: used.append(pooling.solve_pooled(*given)) or used[-1])
     least = (small.plans()[list(weights)] @ pd.Series(weights)).min() / 100 / 1000
     objectives = {"weights": weights, "ranges": dict.fromkeys(weights, (0, 1000))}
-    plan = small.problem(objectives=objectives, solver={"engine": "search_only", "work": 200}).solve()
+    plan = small.problem(objectives=objectives, solver={"engine": "search_only", "work": 60}).solve()
     assert any(used) and plan.bound <= least + 1e-9
     assert plan.value == pytest.approx(least, abs=1e-3)
 

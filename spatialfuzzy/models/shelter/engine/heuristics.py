@@ -12,7 +12,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.facility.heuristics import AnnealSearch
+from spatialfuzzy.facility.assignment import Assignment
+from spatialfuzzy.facility.heuristics import AnnealSearch, Start
+from spatialfuzzy.facility.operators.regions import has_regions
 from spatialfuzzy.facility.operators.starts import HALF, evenly, favourites, with_room
 from spatialfuzzy.facility.parameters import ANNEALING, HUBS, STARTS, TOLERANCE
 from spatialfuzzy.facility.problem import SITES, FacilityLocation, Subproblem
@@ -41,6 +43,8 @@ class HubSearch(AnnealSearch):
         self._tried: dict[bytes, tuple[int, float]] = {}
         #: How many starts in a row have led to no solution.
         self._failures = 0
+        #: The shelters that the last relaxation favoured.
+        self._kernel: Mask | None = None
 
     def begin(self, limits: Limits) -> None:
         """Nothing: the tree has hubs to list before it needs a solution."""
@@ -61,9 +65,12 @@ class HubSearch(AnnealSearch):
         first = problem.stores_dominate and not self._tried
         if first and (pooled := solve_pooled(HubRelaxation(problem, HubNode(problem.openings)), limits)):
             self._incumbent.hints.append(problem.by_layer(pooled.often))
+        newest = self._incumbent.hints[-1] if self._incumbent.hints else None
         choices = [self._by_swaps(limits), *self._hinted()]
         for stores in reversed(choices) if problem.stores_dominate else choices:
             self._try(stores, limits)
+        if newest:  # the tree's relaxation is nearer to its optimum than one short ascent gets
+            self._kernel = newest[SITES] > HUBS.kernel_from
         return False
 
     def _stores(self, appeal: Callable[[str], Floats]) -> Stores:
@@ -146,6 +153,7 @@ class HubSearch(AnnealSearch):
         # Multipliers that aimed at the ceiling at the usual pace are too wild to start from.
         self.multipliers = relaxation.unpacked(ascent.multipliers) if incumbent.best or problem.near else None
         often = problem.by_layer(ascent.average)[SITES]
+        self._kernel = often > HUBS.kernel_from
         count = round(often.sum()) if incumbent.best else None
         if times % 2 == 0:
             often = evenly(often, max(problem.ranked, key=len))
@@ -160,6 +168,29 @@ class HubSearch(AnnealSearch):
             moves *= HUBS.events_effort
         found = self._anneal(subproblem, shelters, limits, moves, heat)
         self._failures = 0 if found else self._failures + 1
+
+    def _anneal(
+        self, subproblem: Subproblem, start: Start, limits: Limits, moves: int, heat: float
+    ) -> Sequence[Assignment] | None:
+        """On a map too small for regions, most runs are a kernel search (Guastaroba and Speranza, 2012).
+
+        Where points and shelters differ much in size, a change of shelters is seldom accepted. So those moves are
+        spent on the few that the relaxation favours.
+        """
+        opened = start if isinstance(start, np.ndarray) else start[0].opened
+        small = self._incumbent.best and not (self._large or has_regions(subproblem.events, opened))
+        if self._kernel is None or not small or self._random.random() >= HUBS.kernel_chance:
+            return super()._anneal(subproblem, start, limits, moves, heat)
+        among = self._kernel | opened
+        sites = np.flatnonzero(among)
+        openings = self._problem.openings[SITES].among(sites, np.zeros_like(among))
+        events = [event.on_sites(sites, openings) for event in subproblem.events]
+        moves = max(moves, ANNEALING.refining_moves)
+        heat = self._random.choice(HUBS.kernel_heats)
+        found = self._anneal_among(events, among, start, limits.share(ANNEALING.share), moves, heat)
+        if found:
+            self._offer(subproblem.rated(found))
+        return found
 
     def _shelters(self, events: Sequence[FacilityLocation], appeal: Floats, count: int | None = None) -> Mask:
         """The most appealing shelters that have a hub, reach every point, and hold everyone with some room to spare."""
