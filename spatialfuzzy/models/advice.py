@@ -14,18 +14,23 @@ from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.counts import FEWEST, written
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, Lever
+from spatialfuzzy.models.parameters import EXPLAINING, IN_FULL
 from spatialfuzzy.models.wording import enough, rounded_enough
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.rules.base import Rule
 
-#: The most work for one trial, in nominal seconds.
-_TRIAL = 2.0
+#: A lever has about this many steps at most. Bisection needs a dozen trials for so many.
+_MOST_STEPS = 4096
+#: Capacity is raised in whole units from this total need on. A smaller need with fractions is given to more digits.
+_WHOLE_FROM = 1000
+_SMALL_DIGITS = 4
+_MOST_DIGITS = 6
 
 
 def parameter(names: Sequence[str], steps: Sequence[float] | Floats, unit: str = "") -> Lever:
-    """Raising some parameters, where they are below the step."""
+    """A lever that raises some parameters to a step, where they are below it."""
     some = np.unique(steps)
-    some = np.append(some[:: len(some) // 4096 + 1], some[-1:])
+    some = np.append(some[:: len(some) // _MOST_STEPS + 1], some[-1:])
     return Lever(
         sorted({rounded_enough(step) for step in some.tolist()}),
         lambda instance, step: instance.changed(
@@ -44,12 +49,13 @@ def real_limits(inputs: Inputs, pair: tuple[str, str]) -> list[str]:
     point = int(leg.reach.min(axis=1).argmax())
     real = float(np.nanmin(getattr(leg, unit)[point]))
     lines = []
-    if real < leg.reach[point].min() * (1 - 1e-6):
+    if real < leg.reach[point].min() * IN_FULL:
         lines.append(f"The real trip from '{inputs[pair[0]].ids[point]}' to its nearest is {enough(real)} {unit}.")
     return [*lines, f'A road in a hazard counts several times over. For real {unit}, set network.limits = "actual".']
 
 
 def switch(name: str, effect: str) -> Lever:
+    """A lever that turns a parameter on."""
     return Lever(
         [True],
         lambda instance, _: instance.changed(**{name: True}),
@@ -59,7 +65,8 @@ def switch(name: str, effect: str) -> Lever:
 
 def counts(instance: Instance, layer: str) -> list[Lever]:
     """Opening more sites of a layer, and opening fewer."""
-    count, usable = getattr(instance.parameters, layer), len(instance.inputs[layer])
+    count = getattr(instance.parameters, layer)
+    usable = len(instance.inputs[layer])
 
     def lever(verb: str, steps: range) -> Lever:
         def value(n: int) -> Any:
@@ -102,6 +109,11 @@ def own_limits(instance: Instance) -> list[Lever]:
     return [Lever(steps, apply, lambda step: f"raise each point's own max_travel to at least {enough(step)} {unit}")]
 
 
+def with_rules(instance: Instance, rules: Sequence[Rule]) -> Instance:
+    """The instance under these rules in place of its own."""
+    return instance.changed(replace(instance.inputs, rules=tuple(rules)))
+
+
 def rule_levers(instance: Instance, rules: Sequence[Rule], *, loosening: bool = True) -> list[Lever]:
     """Loosening each of these rules, and dropping it."""
 
@@ -109,8 +121,8 @@ def rule_levers(instance: Instance, rules: Sequence[Rule], *, loosening: bool = 
         def apply(one: Instance, step: Any) -> Instance:
             own = one.inputs.rules
             if not key:
-                return one.with_rules([other for other in own if other.name != rule.name])
-            return one.with_rules([o.model_copy(update={key: step}) if o.name == rule.name else o for o in own])
+                return with_rules(one, [other for other in own if other.name != rule.name])
+            return with_rules(one, [o.model_copy(update={key: step}) if o.name == rule.name else o for o in own])
 
         def words(step: Any) -> str:
             return (
@@ -128,11 +140,13 @@ def rule_levers(instance: Instance, rules: Sequence[Rule], *, loosening: bool = 
 def capacity(layer: str, now: Floats, need: Floats) -> Lever:
     """The same addition to the capacity of every site of a layer."""
     total = float(need.sum())
-    unit = 1.0 if total >= 1000 or (need % 1 == 0).all() else 10.0 ** (math.floor(math.log10(total)) - 4)
-    unit = max(unit, 10.0 ** (math.floor(math.log10(total or 1.0)) - 6))
+    magnitude = math.floor(math.log10(total or 1.0))
+    whole = total >= _WHOLE_FROM or (need % 1 == 0).all()
+    unit = math.pow(10, max(0 if whole else magnitude - _SMALL_DIGITS, magnitude - _MOST_DIGITS))
 
     def apply(instance: Instance, step: int) -> Instance:
-        inputs, given = instance.inputs, instance.inputs[layer].fuzzy("capacity")
+        inputs = instance.inputs
+        given = inputs[layer].fuzzy("capacity")
         raised = Triangular(*(end + step * unit for end in (given.low, given.mode, given.high)))
         return instance.changed(
             replace(inputs, tables={**inputs.tables, layer: inputs[layer].with_fields(capacity=raised)})
@@ -150,12 +164,13 @@ def advise(instance: Instance, levers: Sequence[Lever], limits: Limits) -> list[
     levers = [lever for lever in levers if len(lever.steps)]
     dropping = rule_levers(instance, instance.inputs.rules, loosening=False)
     least = [
-        _least(instance, lever, limits.share(min(2 / (len(levers) - n + 1), 0.6))) for n, lever in enumerate(levers)
+        _least(instance, lever, limits.share(min(2 / (len(levers) - n + 1), EXPLAINING.one_lever)))
+        for n, lever in enumerate(levers)
     ]
     fixes = [lever.words(step) for lever, step in zip(levers, least, strict=True) if step is not None]
     if not (
         fixes := fixes
-        or _together(instance, dropping, limits.share(0.5))
+        or _together(instance, dropping, limits.share(EXPLAINING.together))
         or _together(instance, [*levers, *dropping], limits)
     ):
         return ["No small change was found in time. Loosen several of the limits."]
@@ -167,7 +182,10 @@ def _least(instance: Instance, lever: Lever, limits: Limits) -> Any:
     """The smallest step that is found to work, by bisection. Where a large one may not, it starts from small ones."""
 
     def works(place: int) -> bool:
-        return not limits.spent and lever.apply(instance, lever.steps[place]).feasible(limits.within(_TRIAL)) is True
+        return (
+            not limits.spent
+            and lever.apply(instance, lever.steps[place]).feasible(limits.within(EXPLAINING.trial)) is True
+        )
 
     last = len(lever.steps) - 1
     firsts = [last] if lever.monotone else sorted({min(2**n - 1, last) for n in range(last.bit_length() + 1)})
@@ -176,7 +194,10 @@ def _least(instance: Instance, lever: Lever, limits: Limits) -> Any:
     low = max((place + 1 for place in firsts if place < high), default=0)
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if works(middle) else (middle + 1, high)
+        if works(middle):
+            high = middle
+        else:
+            low = middle + 1
     return lever.steps[high]
 
 
@@ -196,13 +217,13 @@ def _together(instance: Instance, levers: Sequence[Lever], limits: Limits) -> li
     each = [{n: steps[end]} for end in (-1, 0) for n, steps in counting]
     rising = {n: steps[-1] for n, steps in counting if isinstance(steps, range) and steps.step > 0}
     starts = [loose | counts for counts in ({}, *each, rising)]
-    steps = next((one for one in starts if with_steps(one).feasible(limits.within(_TRIAL)) is True), None)
+    steps = next((one for one in starts if with_steps(one).feasible(limits.within(EXPLAINING.trial)) is True), None)
     if not steps:
         return []
     for n in sorted(steps, reverse=True):
         others = {k: step for k, step in steps.items() if k != n}
-        part = limits.share(0.5)
-        if (without := with_steps(others)).feasible(part.within(_TRIAL)) is True:
+        part = limits.share(EXPLAINING.together)
+        if (without := with_steps(others)).feasible(part.within(EXPLAINING.trial)) is True:
             steps = others
         elif (step := _least(without, levers[n], part)) is not None:
             steps = {**steps, n: step}

@@ -7,11 +7,9 @@ from collections.abc import Sequence
 
 from spatialfuzzy.models import advice
 from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.parameters import EXPLAINING
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.rules.base import Rule
-
-#: The most sets to try in the search for a conflict smaller than one that is known.
-_MOST_SETS = 64
 
 
 def explain(instance: Instance, limits: Limits) -> str:
@@ -19,30 +17,35 @@ def explain(instance: Instance, limits: Limits) -> str:
     rules = instance.inputs.rules
     if not rules:
         return instance.explain(limits)
-    if (alone := instance.with_rules(()).feasible(limits.share(0.15))) is False:
+    if (alone := advice.with_rules(instance, ()).feasible(limits.share(EXPLAINING.without_rules))) is False:
         return "The rules are not the cause: there is no plan even without them.\n" + instance.explain(limits)
-    conflict, least = _smallest(instance, limits.share(0.45))
+    conflict, least = _smallest(instance, limits.share(EXPLAINING.smallest_conflict))
     if len(conflict) == 1:
         lines = [f"No plan keeps {conflict[0].title}: {instance.sentence(conflict[0])}"]
     else:
-        lead = "No plan keeps these rules together." + " Without any one of them, the others can be kept." * least
+        lead = "No plan keeps these rules together."
+        if least:
+            lead += " Without any one of them, the others can be kept."
         lines = [lead, *(f"- '{rule.name}': {instance.sentence(rule)}" for rule in conflict)]
     if not (alone and least):
         lines.append("There was no time to settle whether fewer rules, or none, would already leave no plan.")
-    lines += instance.with_rules(conflict).infeasibilities()
+    lines += advice.with_rules(instance, conflict).infeasibilities()
     levers = [*advice.rule_levers(instance, conflict), *instance.levers()]
     return "\n".join([*lines, *advice.advise(instance, levers, limits)])
 
 
 def _smallest(instance: Instance, limits: Limits) -> tuple[Sequence[Rule], bool]:
     """Rules that are proved to leave no plan, and whether each of them is proved to be needed for that."""
-    rules, answers = instance.inputs.rules, dict[tuple[int, ...], bool | None]()
+    rules = instance.inputs.rules
+    answers: dict[tuple[int, ...], bool | None] = {}
 
     def feasible(chosen: tuple[int, ...]) -> bool | None:
         if not chosen or any(answer and set(chosen) <= set(other) for other, answer in answers.items()):
             return True
         if chosen not in answers and not limits.spent:
-            answers[chosen] = instance.with_rules([rules[n] for n in chosen]).feasible(limits.share(0.3))
+            answers[chosen] = advice.with_rules(instance, [rules[n] for n in chosen]).feasible(
+                limits.share(EXPLAINING.one_set_of_rules)
+            )
         return answers.get(chosen)
 
     def reduced(conflict: tuple[int, ...]) -> tuple[int, ...]:
@@ -52,8 +55,12 @@ def _smallest(instance: Instance, limits: Limits) -> tuple[Sequence[Rule], bool]
         return conflict
 
     every = tuple(range(len(rules)))
-    conflict = next(((n,) for n in every if instance.with_rules([rules[n]]).infeasibilities()), None) or reduced(every)
+    conflict = next(
+        ((n,) for n in every if advice.with_rules(instance, [rules[n]]).infeasibilities()), None
+    ) or reduced(every)
     smaller = itertools.chain.from_iterable(itertools.combinations(every, size) for size in range(1, len(conflict)))
-    conflict = reduced(next((s for s in itertools.islice(smaller, _MOST_SETS) if feasible(s) is False), conflict))
+    conflict = reduced(
+        next((s for s in itertools.islice(smaller, EXPLAINING.most_sets) if feasible(s) is False), conflict)
+    )
     needed = all(feasible(tuple(other for other in conflict if other != n)) for n in conflict)
     return [rules[n] for n in conflict], needed

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
+from spatialfuzzy.toml_text import inline_value
+
 FEWEST = "fewest"
 _WHOLE = TypeAdapter[int](Annotated[int, Field(ge=1)])
 
@@ -13,13 +15,9 @@ _WHOLE = TypeAdapter[int](Annotated[int, Field(ge=1)])
 def _checked(given: Any) -> Any:
     limited = isinstance(given, dict) and set(given) == {"at_most"} and not isinstance(given["at_most"], bool)
     try:
-        return (
-            {"at_most": _WHOLE.validate_python(given["at_most"])}
-            if limited
-            else given
-            if given == FEWEST
-            else _WHOLE.validate_python(given)
-        )
+        if limited:
+            return {"at_most": _WHOLE.validate_python(given["at_most"])}
+        return given if given == FEWEST else _WHOLE.validate_python(given)
     except ValidationError:
         raise ValueError(
             'it should be a whole number greater than or equal to 1, { at_most = N } or "fewest"'
@@ -40,10 +38,4 @@ def count_range(count: Count | None, sites: int) -> tuple[int, int]:
 
 def written(count: Count) -> str:
     """As in a scenario."""
-    return (
-        f"{{ at_most = {count['at_most']} }}"
-        if isinstance(count, dict)
-        else f'"{count}"'
-        if count == FEWEST
-        else str(count)
-    )
+    return inline_value(count)

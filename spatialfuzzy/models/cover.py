@@ -8,24 +8,23 @@ import numpy as np
 import pyomo.core as pyo
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.models.parameters import LAST_DIGITS
 
 #: A point is covered when the strengths of the open sites add up to this: 1, less rounding.
 FULL = 1 - 1e-9
 #: HiGHS cannot tell "less than" from "equal to", so an exact model leaves cover free within this margin.
 _MARGIN = 1e-4
-#: A length or a chance that meets its limit on paper may miss it by this much, from a change of units.
-_LAST_DIGITS = 1e-12
 
 
 def within(cost: Floats, radius: float | Floats) -> Mask:
-    return cost <= radius * (1 + _LAST_DIGITS)
+    return cost <= radius * (1 + LAST_DIGITS)
 
 
 def strength(chance: Floats, reliability: float) -> Floats:
     """Points by sites: each site's share of what it takes for 1 − Π(1 − chance) to reach `reliability`."""
     with np.errstate(divide="ignore", invalid="ignore"):
         share = np.log1p(-chance) / np.log1p(-reliability)
-    return np.where(chance >= reliability - _LAST_DIGITS, 1.0, np.nan_to_num(share, nan=0.0)) + 0.0
+    return np.where(chance >= reliability - LAST_DIGITS, 1.0, np.nan_to_num(share, nan=0.0)) + 0.0
 
 
 def covered(strengths: Floats, opened: Mask) -> Mask:

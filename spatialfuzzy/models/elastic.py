@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from spatialfuzzy.models.parameters import EXPLAINING
 from spatialfuzzy.optimize.compiled import Compiled
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.highs import solve_program
@@ -18,7 +19,7 @@ def least(model: Any, change: Any, limits: Limits) -> float | None:
     if limits.spent:
         return None
     compiled = Compiled(model, {"change": change})
-    answer = solve_program(compiled.program, Scalarisation(Sum({"change": 1.0})), limits.quiet(Gap(1e-6)))
+    answer = solve_program(compiled.program, Scalarisation(Sum({"change": 1.0})), limits.quiet(Gap(EXPLAINING.gap)))
     if answer.x is None:
         return None
     compiled.load(answer.x)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import bisect
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from spatialfuzzy.models.counts import FEWEST
-from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.instance import Instance, any_solution
 from spatialfuzzy.optimize.goals import Scalarisation, Sum
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.session import NoSolution
@@ -34,7 +35,11 @@ class Settled:
 
     def admits(self, candidate: Candidate) -> bool:
         """Whether a solution from before the counts were settled keeps them."""
-        return all(self.instance.count_open(candidate.solution, layer) <= most for layer, most in self.counts.items())
+        return all(count_open(self.instance, candidate.solution, layer) <= most for layer, most in self.counts.items())
+
+
+def count_open(instance: Instance, solution: Any, layer: str) -> int:
+    return int(instance.opened(solution, layer).sum())
 
 
 def layers(instance: Instance) -> list[str]:
@@ -67,7 +72,7 @@ class _Search:
         part = limits.within(4 * self._effort).quiet(objective.gap(0.0) if objective else None)
         outcome = solver.minimise(goal, part, []) if objective else Outcome()
         if not (outcome.found or outcome.infeasible):
-            outcome = self._instance.find(limits, settings)
+            outcome = any_solution(self._instance, limits, settings)
         if (best := best_of(goal, outcome.found)) is None:
             raise NoSolution(outcome.infeasible)
         self.solution = best.solution
@@ -85,17 +90,17 @@ class _Search:
         def limited(most: int) -> Instance:
             return self._instance.changed(**{layer: {"at_most": most}})
 
-        high = max(self._instance.count_open(self.solution, layer), 1)
+        high = max(count_open(self._instance, self.solution, layer), 1)
         proved = 1 + bisect.bisect(range(1, high), False, key=lambda most: not limited(most).infeasibilities())
         for work in self._effort * np.array(_TRIAL_EFFORTS):
             low = proved
             stride = 1
             while low < high and not limits.spent:
                 most = min(low + stride - 1, (low + high) // 2) if work < self._effort else high - 1
-                outcome = limited(most).find(limits.within(work), self._settings, self._epsilons)
+                outcome = any_solution(limited(most), limits.within(work), self._settings, self._epsilons)
                 if outcome.found:
                     self.solution = outcome.found[0].solution
-                    high = max(self._instance.count_open(self.solution, layer), 1)
+                    high = max(count_open(self._instance, self.solution, layer), 1)
                 else:
                     low = most + 1
                     stride = 2 * stride

@@ -16,8 +16,6 @@ from spatialfuzzy.models.inputs import Inputs
 
 #: Advice for a plan that wastes money on purpose.
 AIMS_AT_LEVEL = 'That only raises the cost towards a goal level: set objectives.penalise = "worse" to stop it.'
-#: Amounts that differ by less than this share are equal but for rounding.
-ROUNDING = 1e-9
 
 
 def rounded_up(values: ArrayLike) -> Floats:

@@ -35,6 +35,10 @@ P = TypeVar("P", bound=Settings)
 D = TypeVar("D")
 S = TypeVar("S")
 
+#: In nominal seconds: the work of making an instance and looking it over, and of that for each pair of places.
+_LOOKING_WORK = 1e-3
+_PAIR_WORK = 1e-7
+
 
 @dataclass(frozen=True)
 class ObjectiveSpec:
@@ -171,13 +175,12 @@ class Instance(ABC, Generic[P, D, S]):
             rule.examine(site_scope(self.inputs, rule.layer, self.fuzzy), findings)
 
     def objective(self, name: str, best_possible: float = 0.0) -> Objective:
+        """An objective of the model's table, with a value that no solution can beat."""
         return Objective(name, self.objective_table[name].maximise, best_possible)
 
     def changed(self, inputs: Inputs | None = None, /, **parameters: Any) -> Self:
+        """The same model on other inputs, or with other parameters."""
         return type(self)(inputs or self.inputs, self.parameters.model_copy(update=parameters), self.fuzzy, self.method)
-
-    def with_rules(self, rules: Sequence[Rule]) -> Self:
-        return self.changed(replace(self.inputs, rules=tuple(rules)))
 
     def scope(self, layer: str) -> Scope:
         """What the rules on a layer speak of. It is a `TripScope` for the `served` layer."""
@@ -201,6 +204,8 @@ class Instance(ABC, Generic[P, D, S]):
                 more = f"; and {len(faults) - 3:,} more" if len(faults) > 3 else ""
                 found.append(f"It breaks {rule.title}: {'; '.join(faults[:3])}{more}.")
         return found
+
+    # Preparing the inputs, before there is an instance.
 
     @classmethod
     @abstractmethod
@@ -226,6 +231,8 @@ class Instance(ABC, Generic[P, D, S]):
     def needs_roads(cls, inputs: Inputs, parameters: P, layer: str) -> bool:
         """Whether a point of this layer is of no use when it is too far from a road."""
         return True
+
+    # The mathematics, and how it is solved.
 
     @abstractmethod
     def formulate(self, *, exact: bool) -> Any:
@@ -264,22 +271,9 @@ class Instance(ABC, Generic[P, D, S]):
         """By objective, a penalty that every solution is proved to pay. Optional."""
         return {}
 
-    def find(
-        self, limits: Limits, settings: SolverSettings | None = None, epsilons: tuple[tuple[Goal, float], ...] = ()
-    ) -> Outcome:
-        """Any solution that keeps the ε-constraints, or the proof that there is none."""
-        limits.spend(1e-3 + 1e-7 * sum(leg.cost.size for leg in self.inputs.legs.values()))
-        if self.infeasibilities():
-            return Outcome(bound=math.inf)
-        wanted = Scalarisation(epsilons[0][0] if epsilons else self.objectives[0].alone(), epsilons)
-        outcome = self.solver(settings or SolverSettings()).minimise(
-            wanted, replace(limits.quiet(FEASIBILITY), prove=True), []
-        )
-        return replace(outcome, found=tuple(one for one in outcome.found if not wanted.violation(one.values)))
-
     def feasible(self, limits: Limits) -> bool | None:
         """Whether any solution exists; None if the limits ran out first."""
-        outcome = self.find(limits)
+        outcome = any_solution(self, limits)
         return True if outcome.found else False if outcome.infeasible else None
 
     @property
@@ -291,12 +285,11 @@ class Instance(ABC, Generic[P, D, S]):
         """Where demand may stay unserved: an instance with the same solutions, and its objective that says how much."""
         return (self, self.priority) if self.priority else None
 
+    # Working on a solution's sites: for events, "fewest", tidying and the analyses.
+
     def opened(self, solution: S, layer: str) -> Mask:
         """The open sites. Needed for events, and where a count may be "fewest"."""
         raise NotImplementedError
-
-    def count_open(self, solution: S, layer: str) -> int:
-        return int(self.opened(solution, layer).sum())
 
     def closed(self, solution: S, layer: str, site: int) -> S | None:
         """The solution with one site closed, unless something needs that site. Needed for events."""
@@ -340,6 +333,8 @@ class Instance(ABC, Generic[P, D, S]):
         (layer,) = self.inputs.layers("demand")
         return float(self.need()[[self.inputs.read[layer].position[i] for i in self.inputs.unreachable]].sum())
 
+    # Saying why there is no plan.
+
     def balance(self) -> list[str]:
         """Sentences that set need against capacity, for `check`."""
         return []
@@ -361,6 +356,8 @@ class Instance(ABC, Generic[P, D, S]):
     def explain(self, limits: Limits) -> str:
         """Why no plan exists, once that is known, with the smallest change that would work."""
 
+    # The finished plan.
+
     @abstractmethod
     def report(self, solution: S, limits: Limits) -> Report:
         """The solution as tables. `limits` are for any solves that follow from the plan."""
@@ -372,3 +369,19 @@ class Instance(ABC, Generic[P, D, S]):
         It reads only the plan's tables, `inputs`, `parameters` and `fuzzy`: none of this instance's own `data`.
         Raises `PlanCheckError`.
         """
+
+
+def any_solution(
+    instance: Instance,
+    limits: Limits,
+    settings: SolverSettings | None = None,
+    epsilons: tuple[tuple[Goal, float], ...] = (),
+) -> Outcome:
+    """Any solution that keeps the ε-constraints, or the proof that there is none."""
+    limits.spend(_LOOKING_WORK + _PAIR_WORK * sum(leg.cost.size for leg in instance.inputs.legs.values()))
+    if instance.infeasibilities():
+        return Outcome(bound=math.inf)
+    wanted = Scalarisation(epsilons[0][0] if epsilons else instance.objectives[0].alone(), epsilons)
+    solver = instance.solver(settings or SolverSettings())
+    outcome = solver.minimise(wanted, replace(limits.quiet(FEASIBILITY), prove=True), [])
+    return replace(outcome, found=tuple(one for one in outcome.found if not wanted.violation(one.values)))

@@ -50,6 +50,7 @@ def trip_scope(
         capacity=fuzzy.low(sites.fuzzy("capacity")),
         reach=np.where(permitted(inputs, layer, parameters.max_travel), inputs.legs[pair].reach, np.inf),
         unit=inputs.reach_unit(pair),
+        leg=inputs.legs[pair],
         split=parameters.split,
         serve_all=serve_all,
         listed=inputs.listed_neighbours(),

@@ -12,7 +12,10 @@ from spatialfuzzy.models.counts import FEWEST, Count
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.result import PlanData
 
+#: As a share of the limit. It is above the solvers' tolerances, and far below what a planner would notice.
 TOLERANCE = 1e-6
+#: A small difference of large numbers is checked as if it were at least this share of them.
+_OF_THE_WHOLE = 1e-3
 
 
 def require(holds: object, fault: str) -> None:
@@ -25,11 +28,14 @@ def require(holds: object, fault: str) -> None:
 
 def at_most(amount: float, limit: float, what: str, *, among: float = 0.0) -> None:
     """`among` is the size of the numbers that were subtracted to get these, which sets their rounding error."""
-    require(amount <= limit + TOLERANCE * max(abs(limit), 1e-3 * among), f"{what} is {amount:.9g}, above {limit:.9g}")
+    require(
+        amount <= limit + TOLERANCE * max(abs(limit), _OF_THE_WHOLE * among),
+        f"{what} is {amount:.9g}, above {limit:.9g}",
+    )
 
 
 def equal(amount: float, wanted: float, what: str, *, among: float = 0.0) -> None:
-    slack = TOLERANCE * max(abs(wanted), 1e-3 * among)
+    slack = TOLERANCE * max(abs(wanted), _OF_THE_WHOLE * among)
     require(abs(amount - wanted) <= slack, f"{what} is {amount:.9g}, not {wanted:.9g}")
 
 

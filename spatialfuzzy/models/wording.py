@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 
 from spatialfuzzy.language import N_, _, joined, ngettext, numerals, translated
+from spatialfuzzy.models.parameters import ROUNDING
 from spatialfuzzy.result import PEOPLE
 
 #: What a plan's own sentences count, which are translated.
@@ -21,6 +22,9 @@ _COUNTS: dict[str, Callable[[int], str]] = {
     "retailers": lambda n: ngettext("{n} retailer", "{n} retailers", n),
     "periods": lambda n: ngettext("{n} period", "{n} periods", n),
 }
+#: A number that is above a round one by only this share is not rounded up to the next.
+_LAST_BITS = 1e-13
+_HALF_A_PERCENT = 0.005
 
 
 def _decimals(value: float) -> int:
@@ -38,7 +42,7 @@ def amount(value: float) -> str:
 def rounded_enough(value: float) -> float:
     """Up to the digits that `amount` shows."""
     decimals = _decimals(value)
-    return round(math.ceil(value * 10**decimals * (1 - 1e-13)) / 10**decimals, decimals)
+    return round(math.ceil(value * 10**decimals * (1 - _LAST_BITS)) / 10**decimals, decimals)
 
 
 def enough(value: float) -> str:
@@ -48,7 +52,7 @@ def enough(value: float) -> str:
 
 def in_unit(value: float, unit: str) -> str:
     """An amount with its unit, if it has one. People are whole."""
-    if unit == PEOPLE and 0 < value <= 0.5:
+    if unit == PEOPLE and value > 0 and not round(value):
         return _("under 1 person")
     if unit == PEOPLE:
         return ngettext("{n} person", "{n} people", value)
@@ -62,9 +66,9 @@ def trip(length: float) -> str:
 
 def share(part: float) -> str:
     """A whole percentage that is 0% only for nothing, and 100% only for all."""
-    if 1e-9 < part <= 0.005:
+    if ROUNDING < part <= _HALF_A_PERCENT:
         return _("under 1%")
-    return _("over 99%") if 0.995 <= part < 1 - 1e-9 else numerals(f"{part:.0%}")
+    return _("over 99%") if 1 - _HALF_A_PERCENT <= part < 1 - ROUNDING else numerals(f"{part:.0%}")
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:

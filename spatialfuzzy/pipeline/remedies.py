@@ -98,7 +98,7 @@ class Remedies:
             # With this much more weight, no plan that travels `allowed` further scores as well as the shortest does.
             shortest = decision.anchors[name].values
             weights = self.method.weights
-            (best, worst) = decision.ranges[name]
+            best, worst = decision.ranges[name]
             allowed = _AIM * min(shortest[name], (decision.best.values[name] - shortest[name]) / excess)
             behind = self.method.scalarisation(decision.ranges).goal.score(shortest) - decision.bound
             more = behind * sum(weights.values()) * (worst - best) / allowed

@@ -28,14 +28,17 @@ def add_rule_costs(task: Task, decision: Decision, plan: PlanData, stages: Stage
         rows.append({"rule": rule.name, **_compared(task, decision, plan, freed)})
         ending = freed.ended_by
     if rows:
-        plan.tables["rule_costs"], plan.seconds = pd.DataFrame(rows), dict(stages.seconds)
+        plan.tables["rule_costs"] = pd.DataFrame(rows)
+        plan.seconds = dict(stages.seconds)
 
 
 def _without(task: Task, decision: Decision, rule: Rule) -> Decision:
     """The plan's ranges and its "fewest" counts are kept, so that the two values can be compared."""
     instance = task.instance
     solution = decision.best.solution
-    counts = {layer: {"at_most": max(instance.count_open(solution, layer), 1)} for layer in fewest.layers(instance)}
+    counts = {
+        layer: {"at_most": max(fewest.count_open(instance, solution, layer), 1)} for layer in fewest.layers(instance)
+    }
     others = tuple(other for other in instance.inputs.rules if other is not rule)
     freed = instance.changed(replace(instance.inputs, rules=others), **counts)
     freed.method = freed.method.model_copy(update={"ranges": {**freed.method.ranges, **decision.ranges}})

@@ -4,30 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 from spatialfuzzy.errors import Findings, InputError, suggest
-from spatialfuzzy.rules.apart import Apart
 from spatialfuzzy.rules.base import Rule
-from spatialfuzzy.rules.contiguous import Contiguous
-from spatialfuzzy.rules.count import Count
-from spatialfuzzy.rules.least_load import LeastLoad
-from spatialfuzzy.rules.match import Match
-from spatialfuzzy.rules.nearest import Nearest
-from spatialfuzzy.rules.together import Together
-from spatialfuzzy.rules.total import Total
-from spatialfuzzy.rules.within import Within
 
-KINDS: dict[str, type[Rule]] = {
-    "count": Count,
-    "total": Total,
-    "apart": Apart,
-    "least_load": LeastLoad,
-    "nearest": Nearest,
-    "within": Within,
-    "match": Match,
-    "together": Together,
-    "contiguous": Contiguous,
+#: A rule's `kind`, which is also its module, and the class in that module.
+KINDS = {
+    "count": "Count",
+    "total": "Total",
+    "apart": "Apart",
+    "least_load": "LeastLoad",
+    "nearest": "Nearest",
+    "within": "Within",
+    "match": "Match",
+    "together": "Together",
+    "contiguous": "Contiguous",
 }
 
 
@@ -48,8 +41,9 @@ def parse_rules(
         with findings.collecting():
             rules.append(_parsed(keys, f"rules.{number}", layers, served))
     findings.raise_errors()
-    uses = Counter(rule.name or rule.kind for rule in rules)
-    names = [(name := rule.name or rule.kind) + f" (rules.{n})" * (uses[name] > 1) for n, rule in enumerate(rules)]
+    names = [rule.name or rule.kind for rule in rules]
+    uses = Counter(names)
+    names = [f"{name} (rules.{n})" if uses[name] > 1 else name for n, name in enumerate(names)]
     return tuple(rule.model_copy(update={"name": name}) for rule, name in zip(rules, names, strict=True))
 
 
@@ -58,7 +52,8 @@ def _parsed(keys: Any, section: str, layers: Sequence[str], served: str | None) 
         raise InputError(f'{section} has no kind. Write it as {{ kind = "..." }}, with one of: {", ".join(KINDS)}.')
     if (kind := str(keys["kind"])) not in KINDS:
         raise InputError(f"{section}.kind is '{kind}', which is unknown. {suggest(kind, KINDS)}")
-    rule = KINDS[kind].parse({"layer": layers[0], **keys}, section)
+    rule_class: type[Rule] = getattr(import_module(f"{__name__}.{kind}"), KINDS[kind])
+    rule = rule_class.parse({"layer": layers[0], **keys}, section)
     if rule.layer not in layers:
         raise InputError(
             f"{section}.layer is '{rule.layer}', which has no sites to open. {suggest(rule.layer, layers)}"

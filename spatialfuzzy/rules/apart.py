@@ -13,6 +13,7 @@ from scipy import sparse
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import InputError
+from spatialfuzzy.facility.side import BEYOND
 from spatialfuzzy.language import _
 from spatialfuzzy.network.straight import geodesic_km
 from spatialfuzzy.rules.base import SLACK, SiteRule, figure, steps
@@ -35,7 +36,7 @@ class Apart(SiteRule):
 
     def rows(self, scope: Scope, name: str) -> Rows:
         km = geodesic_km(self._lonlat(scope), self._lonlat(scope))
-        clash = (km < self.km * (1 - 1e-9)) & ~np.outer(scope.required, scope.required)
+        clash = (km < self.km / BEYOND) & ~np.outer(scope.required, scope.required)
         np.fill_diagonal(clash, False)
         cliques = list(_cliques(clash & clash.T, km))
         starts = np.cumsum([0, *map(len, cliques)])

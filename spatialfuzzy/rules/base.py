@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import ConfigDict
 
-from spatialfuzzy.arrays import Mask, Texts
+from spatialfuzzy.arrays import Floats, Mask, Texts
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Answer, Findings, Question
 from spatialfuzzy.facility.assignment import Assignment
@@ -82,6 +82,16 @@ class Rule(Settings):
     def texts(self, table: Table, column: str) -> Texts:
         """One of a layer's own columns."""
         return table.columns[table.records().require(column, self.title)]
+
+    def numbers(self, table: Table, column: str) -> Floats:
+        """One of a layer's own columns, which must have a number in every row."""
+        findings = Findings(section=f"layers.{table.name}")
+        records = table.records()
+        column = records.require(column, self.title)
+        (values,), (blank,) = records.numbers([column], findings)
+        records.report(findings, blank, column, lambda _: f"it has no number for {self.title}. Fill it in.")
+        findings.raise_errors()
+        return values
 
     @abstractmethod
     def sentence(self, scope: Any) -> str:

@@ -19,6 +19,11 @@ from spatialfuzzy.rules.base import SLACK, SiteRule, figure, steps
 from spatialfuzzy.rules.scope import Scope, Stated, grouped
 from spatialfuzzy.search.openings import Rows
 
+#: A limit on whole amounts is loosened one at a time, unless that would take more steps than this.
+_MOST_WHOLE_STEPS = 1_000_000
+#: The rounding error of a total, as a share of the sizes that were added up.
+_OF_THE_SUM = 1e-9
+
 
 class Count(SiteRule):
     at_least: float | None = Field(None, ge=0, multiple_of=1)
@@ -130,8 +135,8 @@ class Count(SiteRule):
         return _("The {measure} is {limits}.", measure=self._measured, limits=limits)
 
     def obstacles(self, scope: Scope) -> Iterator[str]:
-        (names, matrix) = self._groups(scope)
-        (low, high) = self._limits
+        names, matrix = self._groups(scope)
+        low, high = self._limits
         free = ~scope.required
         fixed = matrix @ scope.required
         for name, least, most in zip(
@@ -151,7 +156,7 @@ class Count(SiteRule):
         }
         for (key, end), way in zip(ends.items(), (-1, 1), strict=True):
             if (now := getattr(self, key)) is not None and way * (end - now) > 0:
-                whole = (matrix.data % 1 == 0).all() and abs(end - now) < 1e6
+                whole = (matrix.data % 1 == 0).all() and abs(end - now) < _MOST_WHOLE_STEPS
                 found[key] = range(way * (math.floor(way * now) + 1), int(end) + way, way) if whole else steps(now, end)
         return found
 
@@ -168,8 +173,8 @@ class Count(SiteRule):
             totals[values[rows[site]].casefold()] += amounts[site]
         written = {value.casefold(): value for value in (*values, *self._unserved(scope))}
         totals |= {value.casefold(): 0.0 for value in self._unserved(scope)}
-        (low, high) = self._limits
+        low, high = self._limits
         for value, total in totals.items():
-            slack = SLACK * 1e-3 * float(np.abs(amounts[adding]).sum())
+            slack = _OF_THE_SUM * float(np.abs(amounts[adding]).sum())
             if not low - SLACK * abs(low) - slack <= total <= high + SLACK * abs(high) + slack:
                 yield f"{self._among}{f' in {self.per} {written[value]!r}' if self.per else ''} is {figure(total)}"

@@ -11,6 +11,7 @@ from spatialfuzzy.arrays import Floats, Ints, Mask, Texts
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.fuzzy import Fuzziness
+from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.neighbours import neighbour_pairs
 
 #: The fact of a layer that names its places in no district's polygon, until the scenario says what becomes of them.
@@ -39,6 +40,8 @@ class TripScope(Scope):
     #: Points by sites, in `unit`: the length that limits are tested against. Infinite where the point may not be sent.
     reach: Floats
     unit: str
+    #: The trips themselves, whether or not they are allowed.
+    leg: Leg
     split: bool
     serve_all: bool
     #: The pairs of `[tables.neighbours]`, if it is given.

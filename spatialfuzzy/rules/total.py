@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from spatialfuzzy.arrays import Floats, Mask
-from spatialfuzzy.errors import Findings
+from spatialfuzzy.errors import InputError, some
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.language import _
 from spatialfuzzy.rules.count import Count
@@ -25,17 +25,14 @@ class Total(Count):
     def amounts(self, scope: Scope, counted: Mask) -> Floats:
         """A field of the model, such as a fuzzy `open_cost`, counts at its expected value."""
         sites = scope.sites.take(counted)
-        findings = Findings(section=f"layers.{sites.name}")
         amounts = np.zeros(len(counted))
-        records = sites.records()
-        if isinstance(sites.fields.get(self.column), Triangular):
-            column = self.column
-            values = scope.fuzzy.expected(sites.fuzzy(self.column))
-            missing = ~np.isfinite(values)
-        else:
-            column = records.require(self.column, self.title)
-            (values,), (missing,) = records.numbers([column], findings)
-        records.report(findings, missing, column, lambda _: f"it has no number for {self.title} to add up. Fill it in.")
-        findings.raise_errors()
-        amounts[counted] = values
+        if not isinstance(sites.fields.get(self.column), Triangular):
+            amounts[counted] = self.numbers(sites, self.column)
+            return amounts
+        amounts[counted] = values = scope.fuzzy.expected(sites.fuzzy(self.column))
+        if (unlimited := np.isinf(values)).any():
+            raise InputError(
+                f"{sites.source} gives no {self.column} for {some(sites.ids[unlimited])}, so it has no number for "
+                f"{self.title} to add up. Fill it in."
+            )
         return amounts

@@ -17,7 +17,7 @@ from spatialfuzzy.models.instance import Instance
 def in_events(names: Iterable[object]) -> str:
     """The words that open a message about some events."""
     quoted = [f"'{name}'" for name in names]
-    return f"In the event{'s' * (len(quoted) > 1)} {some(quoted, 12)}"
+    return f"In the event{'s' if len(quoted) > 1 else ''} {some(quoted, 12)}"
 
 
 def starting(inputs: Inputs, name: str, before: Inputs) -> Inputs:

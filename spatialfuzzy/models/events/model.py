@@ -31,6 +31,8 @@ from spatialfuzzy.settings import Settings
 Solutions = tuple[Any, ...]
 #: What it takes over from the model.
 _TRAITS = ("name", "specs", "objective_table", "provisions", "lenient", "travel_objective", "served")
+#: Of the work for tidying one event, the share for planning it afresh on the chosen sites.
+_REPLANNING = 0.6
 
 
 class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
@@ -181,7 +183,7 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
                 return (*others[:event], own, *others[event + 1 :])
 
             work = limits.share(1 / (len(self.data) - event))
-            own = solver.best_afterwards(part, solution[event], work.share(0.6))
+            own = solver.best_afterwards(part, solution[event], work.share(_REPLANNING))
             own = own if no_worse(with_own(own)) else solution[event]
             kept = solver.no_worse_than(part, own)
             own = part.on_sites_of(own).tidied(own, lambda other: kept(other) and no_worse(with_own(other)), work)  # noqa: B023

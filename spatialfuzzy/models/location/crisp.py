@@ -21,6 +21,7 @@ from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG, LocationParameters
+from spatialfuzzy.models.parameters import LAST_DIGITS, ROUNDING
 from spatialfuzzy.optimize.goals import Objective
 from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.rules.scope import TripScope
@@ -66,7 +67,7 @@ class LocationData:
 
     @staticmethod
     def _best(name: str, data: LocationData) -> float:
-        return float(data.weight.sum()) * OBJECTIVES[name].maximise
+        return float(data.weight.sum()) if OBJECTIVES[name].maximise else 0.0
 
     @property
     def events(self) -> tuple[LocationData, ...]:
@@ -121,7 +122,7 @@ class LocationData:
         others = [rate[self.allowed] for name, rate in self.trip_rates.items() if name != "travel"]
         travel = self.travel[self.allowed] if others else np.zeros(0)
         return all(
-            np.allclose(rate * travel.max(initial=0.0), travel * rate.max(initial=0.0), rtol=1e-12, atol=0)
+            np.allclose(rate * travel.max(initial=0.0), travel * rate.max(initial=0.0), rtol=LAST_DIGITS, atol=0)
             for rate in others
         )
 
@@ -151,7 +152,9 @@ class LocationData:
     def cover(self, solution: Assignment) -> Floats:
         """The share of each point that counts towards `coverage`."""
         share = np.bincount(solution.point, solution.share * self.near[solution.point, solution.site], len(self.load))
-        return share.astype(float) * (True if self.strengths is None else covered(self.strengths, solution.opened))
+        if self.strengths is None:
+            return share.astype(float)
+        return np.where(covered(self.strengths, solution.opened), share, 0.0)
 
     def covering(self) -> sparse.csr_array | None:
         """Points by sites: 1 where the point may be sent, and is then covered. None where more than that decides it."""
@@ -193,7 +196,7 @@ class LocationData:
             self.may_open(solution.opened, serving=False)
             and (solution.opened[solution.site].all() and self.allowed[solution.point, solution.site].all())
             and (self.split or (solution.share == 1).all())
-            and (not self.serve_all or (solution.served(len(self.load)) > 1 - 1e-9).all())
+            and (not self.serve_all or (solution.served(len(self.load)) > 1 - ROUNDING).all())
             and (solution.loads(self.load) <= self.capacity * FITS).all()
             and self.side.holds(solution)
         )

@@ -15,6 +15,7 @@ from spatialfuzzy.models.cover import covered, within
 from spatialfuzzy.models.location.crisp import LocationInstance
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG
+from spatialfuzzy.models.parameters import ROUNDING
 from spatialfuzzy.models.ruling import permitted
 from spatialfuzzy.models.wording import amount, counted, enough, in_unit
 from spatialfuzzy.optimize.limits import Limits
@@ -48,7 +49,8 @@ def explain(instance: LocationInstance, limits: Limits) -> str:
     given = [
         f"parameters.{key} = {written(value) if key == 'sites' else f'{value:g}'}" for key, value in values.items()
     ]
-    given += ["the sites' capacity"] * bool(data.crowded.any())
+    if data.crowded.any():
+        given.append("the sites' capacity")
     causes = infeasibilities(instance) or [
         f"No choice of sites serves every point, given {', '.join(given)} and the paths that exist.",
         *(balance(instance) if data.capacitated else []),
@@ -68,7 +70,7 @@ def levers(instance: LocationInstance) -> list[advice.Lever]:
         found.insert(0, advice.parameter(list(limited), beyond, instance.inputs.reach_unit(LEG)))
     if parameters.budget is not None and (cost := _open_cost(instance)).sum() > parameters.budget:
         totals = np.append(np.geomspace(max(parameters.budget, cost[cost > 0].min()), cost.sum(), 4000), cost.sum())
-        found.append(advice.parameter(["budget"], np.ceil(totals - 1e-9) if (cost % 1 == 0).all() else totals))
+        found.append(advice.parameter(["budget"], np.ceil(totals - ROUNDING) if (cost % 1 == 0).all() else totals))
     found += advice.own_limits(instance) if data.serve_all else []
     if data.serve_all and np.isfinite(data.capacity).any():
         found.append(advice.capacity("sites", data.capacity, data.load))
@@ -123,13 +125,9 @@ def _causes(instance: LocationInstance) -> Iterator[str]:
     reach = permitted(instance.inputs, "sites", min(limited.values(), default=None))
     if most_capacity(data.openings, data.capacity) * FITS < data.load.sum():
         yield from balance(instance)
-    if (
-        not data.split
-        and (
-            large := reach.any(axis=1) & (data.load > (reach * np.minimum(data.capacity, 1e300)).max(axis=1) * FITS)
-        ).any()
-    ):
-        point = int(np.argmax(data.load * large))
+    large = reach.any(axis=1) & (data.load > np.where(reach, data.capacity, 0.0).max(axis=1) * FITS)
+    if not data.split and large.any():
+        point = int(np.argmax(np.where(large, data.load, 0.0)))
         yield (
             f"No site that could serve {some(ids[large])} has the capacity for all of it: '{ids[point]}' has a load "
             f"of {enough(data.load[point])}, against {amount(data.capacity[reach[point]].max())}."
@@ -142,5 +140,5 @@ def _causes(instance: LocationInstance) -> Iterator[str]:
         yield (
             f"Even with every site open, {some(ids[weak])} cannot reach parameters.reliability "
             f"({parameters.reliability:g}) within parameters.radius: one reaches only "
-            f"{math.floor(most * 1e4 + 1e-6) / 1e4:g}."
+            f"{math.floor((most + ROUNDING) * 10_000) / 10_000:g}."
         )

@@ -10,10 +10,11 @@ import pyomo.core as pyo
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.facility.assignment import Assignment
-from spatialfuzzy.models.algebra import add_rows, count_limits, weighted
+from spatialfuzzy.models.algebra import add_rows, count_limits, read, weighted
 from spatialfuzzy.models.cover import FULL, add_cover, covered
 from spatialfuzzy.models.location.crisp import LocationData
 from spatialfuzzy.models.location.objectives import OBJECTIVES
+from spatialfuzzy.models.parameters import IN_FULL, ROUNDING
 from spatialfuzzy.models.ruling import add_side_constraints
 
 #: In an exact model, a split trip counts as the longest only if it carries this share of its point.
@@ -44,11 +45,12 @@ class Formulation:
         return len(data.load) + covers // 20 + data.pairs // (20 if self.compact else 1)
 
     def formulate(self, *, exact: bool) -> Any:
-        data, model = self.data, pyo.ConcreteModel(name="location")
+        data = self.data
+        model = pyo.ConcreteModel(name="location")
         model.by_nearest = pyo.Param(initialize=data.nearest_is_best and not exact, within=pyo.Boolean)
         self._add_opening(model)
         if self.compact and not exact:
-            points = range(len(data.load) * data.serve_all)
+            points = range(len(data.load) if data.serve_all else 0)
             model.everyone_served = pyo.Constraint(points, rule=lambda m, i: self._sent(m, i, data.allowed[i]) >= 1)
         else:
             self._add_trips(model)
@@ -78,7 +80,9 @@ class Formulation:
         return pyo.quicksum(model.sends[point, j] for j in _true(sites))
 
     def _add_trips(self, model: Any) -> None:
-        data, allowed, load = self.data, self.data.allowed, self.data.load.tolist()
+        data = self.data
+        allowed = data.allowed
+        load = data.load.tolist()
         model.trips = pyo.Set(dimen=2, initialize=list(map(tuple, np.argwhere(allowed).tolist())))
         whole = not (data.split or model.by_nearest.value)
         model.sends = pyo.Var(model.trips, within=pyo.Binary if whole else pyo.UnitInterval)
@@ -168,16 +172,16 @@ class Formulation:
 
     def decode(self, model: Any) -> Assignment:
         data = self.data
-        opened = np.array([site.value for site in model.open_site.values()], float) > 0.5
+        opened = read(model.open_site, (len(data.openings),)) > 0
         if model.by_nearest.value:
             return data.assigned(opened)
         point, site = np.nonzero(data.allowed)
         share = np.array([sends.value for sends in model.sends.values()], float) * opened[site]
         if model.component("used") is not None:
             share *= np.array([used.value for used in model.used.values()], float)
-        point, site, share = (column[share > 1e-9] for column in (point, site, share))
+        point, site, share = (column[share > ROUNDING] for column in (point, site, share))
         placed = np.bincount(point, share)[point]
-        return Assignment(opened, point, site, share / np.where(placed > 1 - 1e-6, placed, 1.0))
+        return Assignment(opened, point, site, share / np.where(placed > IN_FULL, placed, 1.0))
 
     def encode(self, model: Any, solution: Assignment) -> None:
         data = self.data

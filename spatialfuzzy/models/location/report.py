@@ -15,6 +15,7 @@ from spatialfuzzy.models.instance import Instance, Report
 from spatialfuzzy.models.location.curve import cover_curve
 from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LEG, LocationParameters
+from spatialfuzzy.models.parameters import IN_FULL
 from spatialfuzzy.models.wording import counted, in_unit, listed, share
 from spatialfuzzy.result import Label, Labels, Objection
 
@@ -66,7 +67,7 @@ def report(instance: LocationInstance, solution: Assignment) -> Report:
     survival = instance.fuzzy.expected(inputs["sites"].fuzzy("survival"))
     if inputs.event or (survival < 1).any():  # every event has the same columns
         sites["survival"] = survival
-    covers = {} if instance.parameters.radius is None else {"cover": data.cover(solution) > 1 - 1e-6}
+    covers = {} if instance.parameters.radius is None else {"cover": data.cover(solution) > IN_FULL}
     if "double_coverage" in data.names:
         covers["double_cover"] = data.covered_twice(solution.opened)
     demand = {"amount": data.load, "served": data.load * solution.served(len(data.load)), "weight": data.weight}
@@ -100,7 +101,7 @@ def report(instance: LocationInstance, solution: Assignment) -> Report:
         decision=list(_decision(instance, solution)),
         extras={}
         if data.serve_all
-        else {"unserved": list(inputs["demand"].ids[solution.served(len(data.load)) < 1 - 1e-6])},
+        else {"unserved": list(inputs["demand"].ids[solution.served(len(data.load)) < IN_FULL])},
         objections=list(_objections(instance, solution)),
         warnings=[] if solution.opened.any() else [_NONE_OPEN],
     )
@@ -136,10 +137,9 @@ def _headline(instance: LocationInstance, solution: Assignment) -> str:
             total=in_unit(load.sum() + lost, unit),
         )
     ]
-    return joined(
-        sentences
-        + [_("A demand of {amount} cannot be reached.", amount=in_unit(lost, unit))] * bool(inputs.unreachable)
-    )
+    if inputs.unreachable:
+        sentences.append(_("A demand of {amount} cannot be reached.", amount=in_unit(lost, unit)))
+    return joined(sentences)
 
 
 def _decision(instance: LocationInstance, solution: Assignment) -> Iterator[str]:
@@ -213,7 +213,7 @@ def _decision(instance: LocationInstance, solution: Assignment) -> Iterator[str]
 def _objections(instance: LocationInstance, solution: Assignment) -> Iterator[Objection]:
     load = instance.data.load
     names = instance.inputs["demand"].names
-    if (short := solution.served(len(load)) < 1 - 1e-6).any():
+    if (short := solution.served(len(load)) < IN_FULL).any():
         missed = in_unit(float(load @ (1 - solution.served(len(load)))), instance.inputs.units.demand)
         yield Objection(
             "unserved",

@@ -7,7 +7,9 @@ from collections.abc import Collection
 
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.location.objectives import OBJECTIVES
 from spatialfuzzy.models.location.spec import LocationParameters
+from spatialfuzzy.models.parameters import LAST_DIGITS, ROUNDING
 from spatialfuzzy.models.verifying import at_most, equal, flows_on, open_sites, require, within_limits
 from spatialfuzzy.result import PlanData
 
@@ -24,9 +26,11 @@ def verify(
     spent = float(fuzzy.expected(sites.fuzzy("open_cost"))[opened].sum())
     if parameters.budget is not None:
         at_most(spent, parameters.budget, "the cost of opening its sites")
-    radius = -1.0 if parameters.radius is None else parameters.radius * (1 + 1e-12)
+    radius = -1.0 if parameters.radius is None else parameters.radius * (1 + LAST_DIGITS)
     reliable, twice = _covers(inputs, fuzzy, opened, radius, parameters.reliability or 0.0)
-    values = {"travel": 0.0, "worst_travel": 0.0, "coverage": 0.0, "sites": float(len(opened)), "cost": spent}
+    values = dict.fromkeys(OBJECTIVES, 0.0)
+    values["sites"] = float(len(opened))
+    values["cost"] = spent
     values["double_coverage"] = float(sum(weight[point] for point in twice))
     placed = [0.0] * len(demand)
     housed = dict.fromkeys(opened, 0.0)
@@ -66,7 +70,7 @@ def _covers(
     twice = set()
     for point, travel in enumerate(inputs.legs["demand", "sites"].reach[:, opened]):
         chances = survival[travel <= radius].tolist()
-        if 1 - math.prod(1 - chance for chance in chances) >= reliability - 1e-9:
+        if 1 - math.prod(1 - chance for chance in chances) >= reliability - ROUNDING:
             reliable.add(point)
         if len(chances) >= 2:
             twice.add(point)

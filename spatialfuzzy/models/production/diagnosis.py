@@ -12,7 +12,8 @@ from spatialfuzzy.arrays import Mask
 from spatialfuzzy.errors import some
 from spatialfuzzy.models.algebra import cells
 from spatialfuzzy.models.elastic import least
-from spatialfuzzy.models.freight import ROUNDING, spread
+from spatialfuzzy.models.freight import spread
+from spatialfuzzy.models.parameters import EXPLAINING, ROUNDING
 from spatialfuzzy.models.production.crisp import SHIPPED, ProductionInstance
 from spatialfuzzy.models.production.formulation import formulate
 from spatialfuzzy.models.production.lanes import with_path
@@ -139,7 +140,7 @@ def explain(instance: ProductionInstance, limits: Limits) -> str:
         replace(data, storage=np.maximum(data.storage, data.space_needed.max(axis=0)), most=most), elastic=True
     )
     model.extra.setub(0)
-    cheapest = least(model, model.spending, limits.share(0.3))
+    cheapest = least(model, model.spending, limits.share(EXPLAINING.least_budget))
     if causes and cheapest is not None and (data.budget is None or cheapest <= data.budget):
         return "\n".join(causes)
     return "\n".join([*causes, *_plants(instance, model, cheapest, limits, quietly=bool(causes))])
@@ -158,7 +159,7 @@ def _plants(
     fixes = [
         fix
         for names in (["contract"], ["labour", "machine"])
-        for fix in _more(instance, model, names, limits.share(0.5))
+        for fix in _more(instance, model, names, limits.share(EXPLAINING.one_resource))
     ]
     opening = f"The plants cannot make the orders in time. {balance(instance)[0]}"
     if not fixes:
@@ -172,7 +173,7 @@ def _more(instance: ProductionInstance, model: Any, names: list[str], limits: Li
     """The least addition to these resources that allows a plan, in words; nothing if there is none."""
     for (name, *_), extra in model.extra.items():
         extra.setub(None if name in names else 0)
-    if least(model, sum(model.extra.values()), limits.share(0.6)) is None:
+    if least(model, sum(model.extra.values()), limits.share(EXPLAINING.least_addition)) is None:
         return []
     steps = []
     plants = instance.inputs["plants"].ids

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from spatialfuzzy.models.algebra import amounts, cells, constraints, dot, read, totals
+from spatialfuzzy.models.parameters import ROUNDING
 from spatialfuzzy.models.production.crisp import SHIPPED, ProductionData, Schedule
 
 
@@ -22,7 +23,9 @@ def formulate(data: ProductionData, *, exact: bool = False, elastic: bool = Fals
     own, hired = (totals(model.component(fleet), 1, 2, 3) for fleet in SHIPPED)
     model.orders_met = constraints({c: (own[c] + hired[c], data.orders[c]) for c in cells(data.orders)}, exactly=True)
     space = data.space_needed  # orders are met exactly, so no decision changes it
-    model.storage_limit = constraints({(h, j): (space[h, j] * (1 - 1e-9), data.storage[j]) for h, j in cells(space)})
+    model.storage_limit = constraints(
+        {(h, j): (space[h, j] * (1 - ROUNDING), data.storage[j]) for h, j in cells(space)}
+    )
     model.objective_value = pyo.Expression(
         list(data.prices),
         rule=lambda m, name: sum(dot(price, m.component(decision)) for decision, price in data.prices[name].items()),

@@ -72,7 +72,10 @@ def crisp_lanes(inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzzine
         hired_cost=given("hired_cost", km * fuzzy.expected(modes.fuzzy("hired_cost_per_unit_km"))),
     )
     needed = [lanes.cost, lanes.hired_cost]
-    needed += [lanes.hours] * timed(inputs) + [km] * (parameters.carbon_price_per_g is not None)
+    if timed(inputs):
+        needed.append(lanes.hours)
+    if parameters.carbon_price_per_g is not None:
+        needed.append(km)
     if (unknown := np.argwhere(usable & np.isnan(needed).any(axis=0))).size:
         raise InputError(_unknown(inputs, lanes, *unknown[0]))
     return lanes

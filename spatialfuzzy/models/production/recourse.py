@@ -8,6 +8,7 @@ from spatialfuzzy.arrays import Floats, Ints
 from spatialfuzzy.errors import SpatialFuzzyError
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.parameters import ROUNDING
 from spatialfuzzy.models.production.crisp import AT_PLANTS, SHIPPED, crisp_data
 from spatialfuzzy.models.production.spec import ProductionParameters
 from spatialfuzzy.models.recourse.base import Amounts, Down, Need, Recourse, Rerouting, Shortfall, rerouting
@@ -108,7 +109,8 @@ class ProductionRecourse(Recourse):
     def _limits(self, amounts: Amounts, down: Down) -> Floats:
         upper = self._program.row_upper.copy()
         rows = self._rows
-        upper[rows["orders"]], upper[rows["storage"]] = amounts[_ORDERS], amounts[_STORAGE]
+        upper[rows["orders"]] = amounts[_ORDERS]
+        upper[rows["storage"]] = amounts[_STORAGE]
         upper[rows["plants"][down["plants"]]] = 0.0
         for name in _RESOURCES:
             upper[rows[name]] = amounts["resources", name]
@@ -123,7 +125,7 @@ class ProductionRecourse(Recourse):
         upper = self._limits(amounts, down)
         shipped = np.zeros(self._ship.shape)
         if (x := _solved(self._most, upper)) is not None:
-            upper[self._rows["total"]] = -x[self._ship].sum() * (1 - 1e-9)
+            upper[self._rows["total"]] = -x[self._ship].sum() * (1 - ROUNDING)
             shortest = _solved(WarmProgram(self._program, "travel"), upper)
             shipped = (x if shortest is None else shortest)[self._ship]
         by_order = (amounts[_ORDERS], shipped.sum(axis=(0, 1, 3)), (shipped * self._km).sum(axis=(0, 1, 3)))

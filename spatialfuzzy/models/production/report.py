@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.language import N_, _, joined, numerals
-from spatialfuzzy.models.freight import AIMS_AT_LEVEL, ROUNDING, rounded_up, rows_of
+from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rounded_up, rows_of
 from spatialfuzzy.models.inputs import Units
 from spatialfuzzy.models.instance import Report
+from spatialfuzzy.models.parameters import ROUNDING
 from spatialfuzzy.models.production.crisp import AT_PLANTS, ProductionInstance, Schedule
 from spatialfuzzy.models.production.spec import LEG
 from spatialfuzzy.models.wording import amount, counted, in_unit

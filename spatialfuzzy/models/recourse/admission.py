@@ -66,7 +66,7 @@ class Admission:
             return Shortfall.of(total, least)
         fed = self._fed & (stock > 0)
         room = np.where(fed.any(axis=1), room, 0.0)
-        target = least + 0.5 * NEGLIGIBLE * total
+        target = least + NEGLIGIBLE * total / 2
         store_of = np.maximum(_usable(self._store_of, np.where(fed, self.chain.costs[1], np.inf)), 0)
         if self._split:
             return self._with_splitting(need, room, stock, store_of, least)

@@ -10,6 +10,16 @@ import numpy as np
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.jit import njit
 
+#: Knuth's 64-bit linear congruential generator. It is unsigned, since numba leaves a signed overflow undefined.
+_MULTIPLIER = np.uint64(6364136223846793005)
+_INCREMENT = np.uint64(1442695040888963407)
+#: Its lowest bits repeat soonest, and are not used.
+_WEAK_BITS = np.uint64(12)
+#: A move that loses less than this share of all need loses nothing but rounding.
+_DUST = 1e-13
+#: A shortfall is smaller than the best one only by more than this share.
+_BETTER = 1e-9
+
 
 @njit(inline="always")
 def _add(amount: float, site: int, store: int, load: Floats, taken: Floats, room: Floats, stock: Floats) -> float:
@@ -42,18 +52,19 @@ def walk(
     load = np.zeros(len(room))
     taken = np.zeros(len(stock))
     short = need.sum()
-    state = 1
+    state = np.uint64(1)
     for i in range(len(need)):
         if site_of[i] >= 0:
             short -= _add(need[i], site_of[i], store_of[site_of[i]], load, taken, room, stock)
-    dust = 1e-13 * need.sum()
+    dust = _DUST * need.sum()
     for _ in range(steps):
         if short <= target:
             break
-        state = state * 6364136223846793005 + 1442695040888963407
-        a = (state >> 40) & 0xFFFFFF
-        b = (state >> 16) & 0xFFFFFF
-        kind = (state >> 12) & 15
+        state = state * _MULTIPLIER + _INCREMENT
+        bits = np.int64(state >> _WEAK_BITS)
+        a = (bits >> 28) & 0xFFFFFF
+        b = (bits >> 4) & 0xFFFFFF
+        kind = bits & 15
         if kind < 3 and len(stock) > 1:
             s = a % len(room)
             t = b % len(room)
@@ -65,7 +76,9 @@ def walk(
             gain = min(taken[old] - moved, stock[old]) + min(taken[new] + moved, stock[new])
             gain -= min(taken[old], stock[old]) + min(taken[new], stock[new])
             if gain >= -dust:
-                taken[old], taken[new], store_of[s] = taken[old] - moved, taken[new] + moved, new
+                taken[old] -= moved
+                taken[new] += moved
+                store_of[s] = new
                 short -= gain
                 if kind:
                     store_of[t] = old
@@ -122,10 +135,11 @@ def exhaust(
             choice[level] = -1
             level -= 1
             continue
-        choice[level], short[level + 1] = pick, short[level]
+        choice[level] = pick
+        short[level + 1] = short[level]
         if i >= 0:
             short[level + 1] += need[i] - _add(need[i], pick, choice[pick], load, taken, room, stock)
-        if short[level + 1] < best * (1 - 1e-9):
+        if short[level + 1] < best * (1 - _BETTER):
             if level + 1 == levels:
                 best = short[levels]
             else:

@@ -11,6 +11,7 @@ import numpy as np
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.parameters import IN_FULL
 from spatialfuzzy.result import Label
 
 #: A layer or table, and one of its fields.
@@ -104,5 +105,5 @@ class Recourse(ABC):
 
 def rerouting(travel: float, need: Floats, served: Floats, effort: Floats) -> Rerouting:
     """From what each point needs and gets, and its amount times distance."""
-    met = np.where(served >= need * (1 - 1e-6), 1.0, served / np.where(need > 0, need, 1.0))
+    met = np.where(served >= need * IN_FULL, 1.0, served / np.where(need > 0, need, 1.0))
     return Rerouting(travel, met, effort / np.where(served > 0, served, np.nan))

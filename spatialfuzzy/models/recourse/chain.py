@@ -17,6 +17,12 @@ from spatialfuzzy.optimize.program import Program
 
 #: With more pairs than this, the shortest way is sought among each point's nearest sites.
 _MOST_PAIRS = 30_000
+#: SciPy finds a maximum flow in 32-bit integers, so amounts are scaled to add up to at most this.
+_MOST_FLOW = 1e9
+#: An amount this near to a whole number is that number; and a flow within this share of the most is the most.
+_NEARLY = 1e-6
+#: Serving a unit earns this many times the longest detour that it could cause.
+_REWARD = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +65,12 @@ class Chain:
         self, need: Floats, rooms: Sequence[Floats], *, total: float = math.inf, carry: Sequence[Floats] | None = None
     ) -> Passage:
         """`total` limits all that passes, and `carry` each arc of each leg."""
-        scale = 10.0 ** math.floor(math.log10(1e9 / (need.sum() or 1.0)))  # the search works in 32-bit integers
-        wanted = np.floor(need * scale + 1e-6)
+        scale = math.pow(10, math.floor(math.log10(_MOST_FLOW / (need.sum() or 1.0))))
+        wanted = np.floor(need * scale + _NEARLY)
         limits = []
         for leg, (arcs, room) in enumerate(zip(self.arcs, rooms, strict=True)):
             limits += [np.full(len(arcs[0]), np.inf) if carry is None else carry[leg], room]
-        whole = np.ceil(np.concatenate([[total], *limits, np.full(len(rooms[-1]), np.inf)]) * scale - 1e-6)
+        whole = np.ceil(np.concatenate([[total], *limits, np.full(len(rooms[-1]), np.inf)]) * scale - _NEARLY)
         capacity = np.minimum(np.insert(whole, 1, wanted), wanted.sum()).astype(np.int32)
         answer = maximum_flow(sparse.csr_array((capacity[self._order], *self._layout), (self._size,) * 2), 0, 2)
         flows = np.split(answer.flow[self._tails, self._heads] / scale, self._cuts)
@@ -102,7 +108,7 @@ class Chain:
         most = min(need.sum() - self.most(need, rooms).short, total)
         sites = self.costs[0].shape[1]
         nearest = max(_MOST_PAIRS // len(need), 4)
-        unit = 2.0 ** math.floor(math.log2(need.mean() / 16 or 1.0))
+        unit = math.pow(2, math.floor(math.log2(need.mean() / 16 or 1.0)))
         while True:
             kept, sent, warm = self._program(min(nearest, sites))
             balances = (np.zeros(len(room)) for room in rooms[:-1])
@@ -110,7 +116,7 @@ class Chain:
             x = warm.solve().x
             assert x is not None  # sending nothing is always allowed
             x *= unit
-            if nearest >= sites or x[sent[0]].sum() >= most - 1e-6 * need.sum():
+            if nearest >= sites or x[sent[0]].sum() >= most - _NEARLY * need.sum():
                 break
             nearest *= 2
         first = np.zeros(len(kept))
@@ -134,7 +140,9 @@ class Chain:
                 program.rows(sizes[leg - 1], [arriving[leg - 1], (arcs[leg][0], sent[leg], -1.0)], 0.0, 0.0)
             lengths = [cost[at] for cost, at in zip(self.costs, arcs, strict=True)]
             # Serving earns more than the longest detour that it could cause, so that no less passes than can.
-            reward = 1.1 * sum(size * length.max(initial=0) for size, length in zip(sizes, lengths, strict=True)) or 1.0
+            reward = (
+                _REWARD * sum(size * length.max(initial=0) for size, length in zip(sizes, lengths, strict=True)) or 1.0
+            )
             program.objective("travel", [*zip(sent, lengths, strict=True), (sent[0], -reward)])
             self._programs[nearest] = kept, sent, WarmProgram(program, "travel")
         return self._programs[nearest]

@@ -12,6 +12,7 @@ from spatialfuzzy.models import ruling
 from spatialfuzzy.models.freight import priced_km, rounded_down, rounded_up
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.parameters import NO_SHORTAGE
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER, ReliefParameters
 from spatialfuzzy.search.openings import Openings
 
@@ -108,7 +109,7 @@ class Goods:
     def shortage(self, dispatch: Dispatch) -> Floats:
         """By point, without rounding dust, which a penalty of 1e9 would make dear."""
         short = self.need - dispatch.loads[1].sum(axis=(0, 2))
-        return np.where(short > 1e-8 * self.need, short, 0.0)
+        return np.where(short > NO_SHORTAGE * self.need, short, 0.0)
 
     def penalty(self, dispatch: Dispatch) -> float:
         return self.least_cost + float(self.shortage_cost @ self.shortage(dispatch))

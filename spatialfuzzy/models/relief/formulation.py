@@ -28,7 +28,9 @@ def _opening(sites: Sites) -> Any:
 def _add_haul(block: Any, goods: Goods, haul: Haul, exact: bool) -> Any:
     """An exact model may send more vehicles than the load needs, since a goal level can lie above the least cost."""
     block.goods = amounts(haul.most)
-    block.vehicles = amounts((haul.most > 0) * goods.fleet if exact else goods.vehicles_for(haul.most), whole=True)
+    block.vehicles = amounts(
+        np.where(haul.most > 0, goods.fleet, 0) if exact else goods.vehicles_for(haul.most), whole=True
+    )
     holds = np.minimum(goods.payload, haul.most)
     block.vehicle_capacity = constraints({c: (load, holds[c] * block.vehicles[c]) for c, load in block.goods.items()})
     block.fleet_size = constraints({r: (sent, goods.fleet[r]) for r, sent in totals(block.vehicles, 2).items()})
@@ -109,7 +111,10 @@ def _add_share(model: Any, care: Care) -> Any:
 def decode(goods: Goods, care: Care, model: Any) -> Response:
     blocks = list(zip((model.inbound, model.outbound), goods.hauls, strict=True))
     vehicles = tuple(read(block.vehicles, haul.most.shape) for block, haul in blocks)
-    loads = tuple(read(block.goods, sent.shape) * (sent > 0) for (block, _), sent in zip(blocks, vehicles, strict=True))
+    loads = tuple(
+        np.where(sent > 0, read(block.goods, sent.shape), 0.0)
+        for (block, _), sent in zip(blocks, vehicles, strict=True)
+    )
     dispatch = Dispatch(read(model.open_depot, (len(goods.depots),)) > 0, loads, vehicles)
     opened = read(model.open_clinic, (len(care.clinics),)) > 0
     moved = read(model.moved, care.most.shape)

@@ -99,7 +99,8 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
 
     def solver(self, settings: SolverSettings) -> Solver:
         def search() -> ReliefSearch:
-            return ReliefSearch(self.data, self._least_penalties, seed=settings.seed, large=settings.engine == "search")
+            large = settings.engine in ("search", "search_only")
+            return ReliefSearch(self.data, self._least_penalties, seed=settings.seed, large=large)
 
         if self.data.goods.most_stock is not None:  # the search knows no stock
             return MipSolver(self)
@@ -148,7 +149,9 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
         """Any need may be left unmet, so only the rules can leave no plan."""
         every = (sites.openings for sites in (self.data.goods.depots, self.data.care.clinics))
         answers = [openings.solved(np.ones(len(openings)), limits) for openings in every]
-        return False if any(one is True for one in answers) else None if any(one is False for one in answers) else True
+        if any(one is True for one in answers):
+            return False
+        return None if any(one is False for one in answers) else True
 
     def explain(self, limits: Limits) -> str:
         return (

@@ -7,6 +7,7 @@ from collections import defaultdict
 
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.parameters import NO_SHORTAGE
 from spatialfuzzy.models.relief.spec import ReliefParameters
 from spatialfuzzy.models.verifying import at_most, equal, flows_on, open_sites, require
 from spatialfuzzy.result import PlanData
@@ -44,7 +45,7 @@ def verify(plan: PlanData, inputs: Inputs, parameters: ReliefParameters, fuzzy: 
             at_most(met[point], wanted, f"the {field} served at '{name}'")
             equal(stated[name], met[point], f"the {column} column of '{name}'")
             missed = wanted - met[point]
-            cost += penalty[point] * (base - wanted + (missed if missed > 1e-8 * wanted else 0.0))
+            cost += penalty[point] * (base - wanted + (missed if missed > NO_SHORTAGE * wanted else 0.0))
             if field == "injured" and wanted > 0:
                 shares.append(met[point] / wanted)
     return {"cost": cost, "evacuated_share": min(shares, default=1.0)}

@@ -19,6 +19,7 @@ from spatialfuzzy.models.cover import covered, strength, within
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.near import SLACK, NearTrips, travel_limits
+from spatialfuzzy.models.parameters import ROUNDING
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.models.shelter.spec import ShelterParameters
 from spatialfuzzy.network.lazy import LazyLeg
@@ -161,7 +162,7 @@ class ShelterData:
         values: dict[str, float | Floats] = {
             "supply": (load * self.survival[hubs]) @ self.supply[hubs, shelters],
             "backup": (load * (1 - self.survival[hubs])) @ self.backup[solution.backup_of[shelters], shelters],
-            "unserved": self.need @ np.where(served > 1 - 1e-9, 0.0, 1 - served),
+            "unserved": self.need @ np.where(served > 1 - ROUNDING, 0.0, 1 - served),
         }
         sent = self.people[solution.point] * solution.share
         for name, rates in self.trip_rates.items():
@@ -187,7 +188,7 @@ class ShelterData:
             and np.isfinite(self.travel[solution.point, solution.shelter]).all()
             and (self.near is None or self.near.permits(solution.point, solution.shelter))
             and np.isfinite(self.supply[hubs, shelters] + self.backup[backups, shelters]).all()
-            and (self.allow_unserved or (served > 1 - 1e-9).all())
+            and (self.allow_unserved or (served > 1 - ROUNDING).all())
             and (solution.evacuation.loads(self.need) <= self.tiers["shelters"].capacity * FITS).all()
             and (supplied <= self.tiers["hubs"].capacity * FITS).all()
             and self.side.holds(solution.evacuation)

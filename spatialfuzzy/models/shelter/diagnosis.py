@@ -13,6 +13,7 @@ from spatialfuzzy.errors import some
 from spatialfuzzy.models import advice
 from spatialfuzzy.models.assigning import FITS, beyond_own_limit, most_capacity, wrong_count
 from spatialfuzzy.models.cover import within
+from spatialfuzzy.models.parameters import EXPLAINING
 from spatialfuzzy.models.shelter.crisp import ShelterInstance
 from spatialfuzzy.models.wording import amount, counted, enough
 from spatialfuzzy.optimize.limits import Limits
@@ -29,7 +30,10 @@ def _totals(instance: ShelterInstance) -> Iterator[tuple[bool, str]]:
         if layer in instance.inputs:
             tier = data.tiers[layer]
             most = most_capacity(tier.openings, tier.capacity)
-            held = "any number of" if np.isinf(most) else "at most " * (len(set(tier.capacity)) > 1) + amount(most)
+            if np.isinf(most):
+                held = "any number of"
+            else:
+                held = f"at most {amount(most)}" if len(set(tier.capacity)) > 1 else amount(most)
             yield (
                 most * FITS < need,
                 f"The {counted(tier.openings.most, layer)} can {_VERBS[layer]} {held} people, "
@@ -61,8 +65,8 @@ def explain(instance: ShelterInstance, limits: Limits) -> str:
         " ".join(["No choice of sites places everyone within the capacities and paths given.", *balance(instance)])
     ]
     if instance.data.near:  # trying changes would take as long as solving
-        return "\n".join([*causes, *[_LENIENT] * (not instance.parameters.allow_unserved)])
-    lines = [*causes, *advice.advise(instance, levers(instance), limits.share(0.85))]
+        return "\n".join(causes if instance.parameters.allow_unserved else [*causes, _LENIENT])
+    lines = [*causes, *advice.advise(instance, levers(instance), limits.share(EXPLAINING.advice))]
     if instance.parameters.max_travel is not None:
         lines += advice.real_limits(instance.inputs, ("demand", "shelters"))
     if not instance.parameters.allow_unserved and instance.changed(allow_unserved=True).feasible(limits):
@@ -133,8 +137,10 @@ def _separate_areas(instance: ShelterInstance) -> Iterator[str]:
     data = instance.data
     ids = instance.inputs["demand"].ids
     limit = "the roads" + (" and parameters.max_travel" if instance.parameters.max_travel is not None else "")
-    limit += " and the rules" * any(isinstance(rule, PairRule) for rule in instance.inputs.rules)
-    limit += " and the points' own max_travel" * ("max_travel" in instance.inputs["demand"])
+    if any(isinstance(rule, PairRule) for rule in instance.inputs.rules):
+        limit += " and the rules"
+    if "max_travel" in instance.inputs["demand"]:
+        limit += " and the points' own max_travel"
     if (stranded := ~np.isfinite(data.travel).any(axis=1)).any():
         yield f"Given {limit}, no shelter may take {some(ids[stranded])}."
         return

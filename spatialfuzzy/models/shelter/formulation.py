@@ -12,6 +12,7 @@ import pyomo.core as pyo
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.models.algebra import add_rows, cells, constraints, count_limits, read, totals, weighted, write
 from spatialfuzzy.models.cover import add_cover, covered
+from spatialfuzzy.models.parameters import IN_FULL, ROUNDING
 from spatialfuzzy.models.ruling import add_side_constraints
 from spatialfuzzy.models.shelter.crisp import ShelterData, ShelterSolution
 
@@ -58,11 +59,14 @@ def formulate(data: ShelterData, names: Sequence[str], *, exact: bool = False) -
 
 def _add_evacuation(model: Any, data: ShelterData) -> tuple[dict[str, Any], Floats]:
     """Returns the objectives on this leg, and the most load that each shelter can have."""
-    capacity, need, load = data.tiers["shelters"].capacity, data.need.tolist(), data.load.tolist()
+    capacity = data.tiers["shelters"].capacity
+    need = data.need.tolist()
+    load = data.load.tolist()
     allowed = np.isfinite(data.travel)
     if not data.split:
-        allowed &= data.need[:, None] <= capacity * (1 + 1e-9)
-    pairs, shelters = _Pairs(allowed), model.open_shelter.index_set()
+        allowed &= data.need[:, None] <= capacity * (1 + ROUNDING)
+    pairs = _Pairs(allowed)
+    shelters = model.open_shelter.index_set()
     model.sends = pyo.Var(pairs, within=pyo.UnitInterval if data.split else pyo.Binary)
     model.left = pyo.Var(range(len(need)), bounds=(0, int(data.allow_unserved)))
     model.everyone_placed = pyo.Constraint(
@@ -88,7 +92,8 @@ def _add_evacuation(model: Any, data: ShelterData) -> tuple[dict[str, Any], Floa
 
 
 def _add_supply(model: Any, data: ShelterData, most: Floats) -> Any:
-    pairs, shelters = _Pairs(np.isfinite(data.supply)), model.open_shelter.index_set()
+    pairs = _Pairs(np.isfinite(data.supply))
+    shelters = model.open_shelter.index_set()
     capacity = np.minimum(data.tiers["hubs"].capacity, data.load.sum())
     model.supplies = pyo.Var(pairs, within=pyo.Binary)
     model.supplied = pyo.Var(pairs, within=pyo.NonNegativeReals)
@@ -114,7 +119,8 @@ def _add_supply(model: Any, data: ShelterData, most: Floats) -> Any:
 
 def _add_backup(model: Any, data: ShelterData, most: Floats, exact: bool) -> Any:
     """A shelter's nearest open backup is its best, so the choice needs to be whole only in an exact model."""
-    pairs, shelters = _Pairs(np.isfinite(data.backup)), model.open_shelter.index_set()
+    pairs = _Pairs(np.isfinite(data.backup))
+    shelters = model.open_shelter.index_set()
     risk = float(1 - data.survival.min())
     model.backs = pyo.Var(pairs, within=pyo.Binary if exact else pyo.UnitInterval)
     model.backed = pyo.Var(pairs, within=pyo.NonNegativeReals)
@@ -134,10 +140,10 @@ def _add_backup(model: Any, data: ShelterData, most: Floats, exact: bool) -> Any
 
 
 def decode(data: ShelterData, model: Any) -> ShelterSolution:
-    opened = {layer: read(variable, (len(variable),)) > 0.5 for layer, variable in _opening(model).items()}
+    opened = {layer: read(variable, (len(variable),)) > 0 for layer, variable in _opening(model).items()}
     shares = read(model.sends, data.travel.shape) * opened["shelters"]
     placed = shares.sum(axis=1, keepdims=True)
-    shares /= np.where(placed > 1 - 1e-6, placed, 1.0)
+    shares /= np.where(placed > IN_FULL, placed, 1.0)
     point, shelter = np.nonzero(shares)
     backup_of = data.nearest_backups(opened["backups"])
     if all(cell.is_binary() for cell in model.backs.values()):

@@ -10,6 +10,7 @@ import pandas as pd
 from spatialfuzzy.language import _, in_a_list, joined, numerals, translated
 from spatialfuzzy.models.cover import covered, within
 from spatialfuzzy.models.instance import Report
+from spatialfuzzy.models.parameters import IN_FULL
 from spatialfuzzy.models.shelter.crisp import ShelterInstance, ShelterSolution
 from spatialfuzzy.models.shelter.objectives import OBJECTIVES
 from spatialfuzzy.models.wording import amount, counted, in_unit, listed, share
@@ -90,7 +91,7 @@ def report(instance: ShelterInstance, solution: ShelterSolution) -> Report:
         for name, cover in data.covers.items()
     }
     demand = pd.DataFrame({"amount": data.need, "served": np.bincount(solution.point, moved, len(data.need)), **covers})
-    short = (demand["served"] < demand["amount"] * (1 - 1e-6)).to_numpy()
+    short = (demand["served"] < demand["amount"] * IN_FULL).to_numpy()
     left = list(inputs["demand"].ids[short])
     missing = float((demand["amount"] - demand["served"])[short].sum())
     where = listed(inputs["demand"].names[short])
@@ -137,16 +138,12 @@ def _headline(instance: ShelterInstance, solution: ShelterSolution, sheltered: f
             everyone=everyone,
         )
     ]
-    sentences += (
-        [_("{people} cannot be reached.", people=in_unit(lost, PEOPLE) if lost > 0.5 else _("Under 1 person"))]
-        if lost
-        else []
-    )
-    sentences += (
-        [_("There is no place for {people} who can reach a candidate shelter.", people=in_unit(missing, PEOPLE))]
-        if missing
-        else []
-    )
+    if lost:
+        people = in_unit(lost, PEOPLE) if round(lost) else _("Under 1 person")
+        sentences.append(_("{people} cannot be reached.", people=people))
+    if missing:
+        people = in_unit(missing, PEOPLE)
+        sentences.append(_("There is no place for {people} who can reach a candidate shelter.", people=people))
     return joined(sentences)
 
 

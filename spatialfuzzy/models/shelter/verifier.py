@@ -11,9 +11,13 @@ from pyproj import Geod
 
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.parameters import LAST_DIGITS
 from spatialfuzzy.models.shelter.spec import ShelterParameters
 from spatialfuzzy.models.verifying import at_most, equal, flows_on, open_sites, require, within_limits
 from spatialfuzzy.result import PlanData
+
+#: A chance this near to the reliability reaches it. The solvers allow no more.
+_RELIABLE = 1e-10
 
 
 def verify(plan: PlanData, inputs: Inputs, parameters: ShelterParameters, fuzzy: Fuzziness) -> dict[str, float]:
@@ -93,7 +97,7 @@ def _sources(
 
 
 def _reaches(chances: Iterable[float], reliability: float) -> bool:
-    return 1 - math.prod(1 - chance for chance in chances) >= reliability - 1e-10
+    return 1 - math.prod(1 - chance for chance in chances) >= reliability - _RELIABLE
 
 
 def _coverage(
@@ -112,7 +116,7 @@ def _coverage(
     hubs = inputs["hubs"]
     survival = fuzzy.expected(hubs.fuzzy("survival"))
     if parameters.goods_radius is not None:
-        near = inputs.legs["hubs", "demand"].reach <= parameters.goods_radius * (1 + 1e-12)
+        near = inputs.legs["hubs", "demand"].reach <= parameters.goods_radius * (1 + LAST_DIGITS)
         values["goods_coverage"] = sum(
             goods[i]
             for i in points

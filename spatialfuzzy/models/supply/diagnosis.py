@@ -9,8 +9,8 @@ import numpy as np
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.errors import Findings, some
 from spatialfuzzy.models.algebra import cells, read
-from spatialfuzzy.models.freight import ROUNDING
 from spatialfuzzy.models.lexicographic import LinearProgram, Unsolved
+from spatialfuzzy.models.parameters import ROUNDING
 from spatialfuzzy.models.supply import formulation
 from spatialfuzzy.models.supply.crisp import SupplyInstance, by_site, offered
 from spatialfuzzy.models.supply.disruptions import calendar

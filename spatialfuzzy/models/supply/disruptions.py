@@ -12,8 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.errors import InputError
-from spatialfuzzy.models.freight import ROUNDING, rounded_down, rounded_up
+from spatialfuzzy.models.freight import rounded_down, rounded_up
 from spatialfuzzy.models.inputs import Inputs
+from spatialfuzzy.models.parameters import ROUNDING
 from spatialfuzzy.models.periods import Calendar
 from spatialfuzzy.models.supply.crisp import SupplyData
 from spatialfuzzy.models.supply.spec import SupplyParameters

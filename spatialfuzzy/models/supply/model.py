@@ -12,11 +12,13 @@ import pyomo.core as pyo
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.data import limits as size
-from spatialfuzzy.errors import Findings
+from spatialfuzzy.data.table import Table
+from spatialfuzzy.errors import Findings, InputError, some
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.freight import ordered, out_of_reach, rounded_up, total_by
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Provision, Report
+from spatialfuzzy.models.ruling import openings
 from spatialfuzzy.models.supply import diagnosis, disruptions, formulation, report, verifier
 from spatialfuzzy.models.supply.crisp import Shipments, SupplyData, by_site, crisp_data, offered, reached
 from spatialfuzzy.models.supply.recourse import SupplyRecourse
@@ -54,6 +56,7 @@ class SupplyModel(Instance[SupplyParameters, SupplyData, Shipments]):
     @classmethod
     def legs(cls, inputs: Inputs, parameters: SupplyParameters) -> list[tuple[str, str]]:
         disruptions.validate(inputs, parameters)
+        _refuse_candidates(inputs.read["distributors"])
         _check_size(inputs, parameters)
         return [INBOUND, OUTBOUND]
 
@@ -93,7 +96,10 @@ class SupplyModel(Instance[SupplyParameters, SupplyData, Shipments]):
         return diagnosis.balance(self)
 
     def infeasibilities(self) -> list[str]:
-        return super().infeasibilities() or diagnosis.infeasibilities(self)
+        found = super().infeasibilities() or diagnosis.infeasibilities(self)
+        if not found and openings(self.inputs, "distributors", self.fuzzy).propagated() is None:
+            return ["Every usable distributor is open, which a rule does not allow. Forbid some, or drop the rule."]
+        return found
 
     def explain(self, limits: Limits) -> str:
         return diagnosis.explain(self, limits)
@@ -103,6 +109,15 @@ class SupplyModel(Instance[SupplyParameters, SupplyData, Shipments]):
 
     def verify(self, plan: PlanData) -> dict[str, float]:
         return verifier.verify(plan, self.inputs, self.parameters, self.fuzzy)
+
+
+def _refuse_candidates(distributors: Table) -> None:
+    if (candidate := distributors.column("status") == "candidate").any():
+        raise InputError(
+            f"{distributors.source} has candidates ({some(distributors.ids[candidate])}), but the supply model does "
+            "not choose among its distributors. Set each status to required or forbidden, or keep them all with "
+            'layers.distributors.status = "required".'
+        )
 
 
 def _check_size(inputs: Inputs, parameters: SupplyParameters) -> None:

@@ -17,8 +17,8 @@ _RETAILER = FieldSpec("retailer", "text", refers_to="retailers")
 _CAPACITY = FieldSpec("capacity", is_count=True, adds_up=True)
 _UNIT_COST = FieldSpec("unit_cost")
 _HOLDING_COST = FieldSpec("holding_cost")
-#: The model does not choose among its distributors, so none is a candidate.
-_STATUS = replace(STATUS, default="required", choices=("required", "forbidden"))
+#: The paper's network is given, so a distributor is open unless it is forbidden.
+_STATUS = replace(STATUS, default="required")
 
 SPECS = (
     InputSpec("plants", "fixed"),
@@ -60,7 +60,8 @@ SPECS = (
 INBOUND = ("plants", "distributors")
 OUTBOUND = ("distributors", "retailers")
 #: Values of the `recovery` column, beside the recoveries' own names.
-IDEAL, FORECAST = N_("ideal plan"), N_("forecast")
+IDEAL = N_("ideal plan")
+FORECAST = N_("forecast")
 
 
 class SupplyParameters(Settings):

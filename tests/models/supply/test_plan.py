@@ -96,7 +96,7 @@ def test_a_forbidden_distributor_ships_nothing_and_is_not_paid():
     plan = problem(layers, legs(layers, lambda shape: np.ones(shape))).solve()
     assert (plan.open, plan.value) == ({"distributors": ["x"]}, pytest.approx(70 + 100 * 12 + 20 * 14))
     layers["distributors"]["status"] = ["candidate", ""]
-    with pytest.raises(sf.InputError, match=r"candidate.*required"):
+    with pytest.raises(sf.InputError, match=r"has candidates \(w\).*does not choose"):
         problem(layers, legs(layers, np.ones)).solve()
 
 
