@@ -9,8 +9,9 @@ Limit = Callable[[int, str], None]
 
 MOST_ROWS = 2_000_000
 MOST_CELLS = 200_000_000
-#: From so many pairs of places, only the near ones are found, where a model can do with those.
-LAZY_FROM = 50_000_000
+#: From so many pairs of places, only the near ones are found, where a model can do with those. A solve on
+#: every pair takes about 100 bytes for each.
+LAZY_FROM = 30_000_000
 #: The most pairs that are all listed, over all events; and the most near ones.
 MOST_PAIRS = 100_000_000
 MOST_NEAR_PAIRS = 60_000_000

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict
 from collections.abc import Mapping
 from numbers import Real
@@ -26,22 +25,17 @@ def cells(mask: ArrayLike) -> list[Any]:
 
 def amounts(most: np.ndarray, *, whole: bool = False) -> Any:
     """A variable from 0 to `most` on each cell where that is above 0."""
-    built = paced(itertools.count())
-
-    def bounds(_: Any, *cell: int) -> tuple[int, float]:
-        next(built)
-        return 0, float(most[cell])
-
-    return pyo.Var(cells(most > 0), within=_domain(whole), bounds=bounds)
+    variable = unlimited(most > 0, whole=whole)
+    variable.construct()
+    # Not by a rule for `bounds`: Pyomo would log an error if the time limit ended the building inside one.
+    for cell, term in paced(variable.items()):
+        term.setub(float(most[cell]))
+    return variable
 
 
 def unlimited(mask: Mask, *, whole: bool = False) -> Any:
     """A variable from 0 upwards on each cell of the mask."""
-    return pyo.Var(cells(mask), within=_domain(whole))
-
-
-def _domain(whole: bool) -> Any:
-    return pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals
+    return pyo.Var(cells(mask), within=pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals)
 
 
 def totals(variable: Any, *axes: int) -> defaultdict[Any, Any]:

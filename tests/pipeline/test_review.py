@@ -121,9 +121,9 @@ def test_a_figure_with_a_hazards_factor_says_so(limits, cover):
 
 
 def test_no_limit_no_warning_and_an_error_gives_the_real_trip_too():
-    assert flooded(parameters={"shelters": 1}).solve().warnings == []
+    assert flooded(limits="weighted", parameters={"shelters": 1}).solve().warnings == []
     with pytest.raises(sf.InfeasibleError, match=r"(?s)is 5\S* hazard-weighted km.*is 3\S* km.*network.limits"):
-        flooded(parameters={"shelters": 1, "max_travel": 4}).solve()
+        flooded(limits="weighted", parameters={"shelters": 1, "max_travel": 4}).solve()
 
 
 def test_when_everyone_is_cut_off_the_error_names_the_ferry(tmp_path):

@@ -1,10 +1,17 @@
 import re
 
+import numpy as np
 import pandas as pd
+import pyomo.core as pyo
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyomo.contrib.solver.solvers.highs import Highs
 
 import spatialfuzzy as sf
 from spatialfuzzy.errors import PlanCheckError
+from spatialfuzzy.models.algebra import amounts
+from spatialfuzzy.optimize.pacing import pacing
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.scenario.examples import starter_files
 from tests.models import methods
@@ -53,6 +60,41 @@ def test_periods_written_as_months_are_asked_about_and_kept_in_the_results():
     plan = solve(given, parameters={"period_format": "months", "cost_growth": 0.1})
     assert plan.value == pytest.approx(solve(by_hand(), parameters={"cost_growth": 0.1}).value)
     assert plan.tables["production"]["period"].tolist() == [202612, 202701]
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(seed=st.integers(0, 10_000), objective=st.sampled_from(["cost", "delivery_time", "carbon_cost"]))
+def test_leaving_out_dominated_fleets_loses_no_optimum(seed, objective):
+    random = np.random.default_rng(seed)
+    layers = by_hand()
+    modes = pd.concat([layers["modes"]] * 4, ignore_index=True).assign(id=list("abcd"))
+    for field in ("capacity", "speed_kmh", "co2_g_per_tonne_km", "cost_per_unit_km", "hired_cost_per_unit_km"):
+        modes[field] = modes[field] * random.choice([0.5, 1.0], 4)  # with many ties
+    layers |= {"modes": modes, "objectives": {"optimize": objective}, "solver": {"gap": 0}}
+    problem = sf.ProductionProblem(**layers)
+    Highs().solve(whole := problem.to_pyomo(), threads=1)
+    assert build_task(problem.study).decide().value == pytest.approx(pyo.value(whole.objective))
+
+
+def test_an_ideal_that_can_be_beaten_earns_nothing():
+    # Only the slower barge is cheaper. The lorry alone already beats the ideal cost, so nothing is gained by the barge.
+    layers = by_hand()
+    barge = layers["modes"].assign(id="barge", speed_kmh=49, cost_per_unit_km=0, hired_cost_per_unit_km=0)
+    layers["modes"] = pd.concat([layers["modes"], barge], ignore_index=True)
+    ranges = {"cost": [3000, 3001], "delivery_time": [15.2, 30]}
+    layers["objectives"] = {"weights": {"carbon_cost": 0}, "ranges": ranges}
+    plan = solve(layers)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(0, abs=1e-3))
+
+
+def test_building_a_model_stops_when_the_limits_are_spent(caplog):
+    def give_up(terms):
+        raise TimeoutError
+
+    with pacing(give_up), pytest.raises(TimeoutError):
+        amounts(np.ones(3000))
+    assert len(amounts(np.ones(3000))) == 3000
+    assert not caplog.records
 
 
 def test_too_large_a_plan_is_refused_before_it_is_built(monkeypatch):

@@ -71,6 +71,7 @@ def test_one_shelter_cannot_be_near_both_ends():
     assert problem.solve(parameters={"max_travel": 2}).open["shelters"] == ["s2"]
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     people=st.lists(st.integers(10, 90), min_size=3, max_size=5),

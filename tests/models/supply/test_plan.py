@@ -19,6 +19,7 @@ def test_the_starter_solves_and_its_flows_are_the_ideal_plan_alone():
     assert plan.alternative_flows["recovery"].nunique() == 3
 
 
+@pytest.mark.slow
 def test_the_example_on_real_roads_follows_them():
     plan = sf.read_example("coquimbo-supply").solve()
     assert set(plan.flows["route"]) == set(plan.alternative_flows["route"]) == {"road"}

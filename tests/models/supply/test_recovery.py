@@ -107,6 +107,7 @@ def test_each_recovery_is_announced():
     assert news[0] == "Planning recovery 1 of 1"
 
 
+@pytest.mark.slow
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 10_000), whole=st.booleans(), published=st.booleans())
 def test_recoveries_beat_both_baselines_and_flows_balance(seed, whole, published):
