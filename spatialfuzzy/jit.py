@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -26,9 +27,16 @@ from numba.extending import (
     models,
     register_model,
 )
+from numba.misc.appdirs import user_cache_dir
 
 F = TypeVar("F", bound=Callable[..., Any])
 _STEPS: set[Callable[..., Any]] = set()
+
+# Where Windows denies access to the source's folder, numba's test of that folder never ends. So there, the cache goes
+# straight to the folder that numba would fall back on.
+_CONFIG: Any = numba.config
+if os.name == "nt" and not _CONFIG.CACHE_DIR:
+    _CONFIG.CACHE_DIR = user_cache_dir("numba", appauthor=False)
 
 
 def inner(function: F) -> F:

@@ -87,7 +87,7 @@ def input_map(
         sound=not count and not marks,
         figures=[(plain_label(name).text, f"{len(frame):,}", "rows") for name, frame in layers.items()],
         notes={
-            "Questions to answer in the scenario": questions,
+            **({"Questions to answer in the scenario": questions} if questions else {}),  # the first list starts open
             "Problems": problems,
             "Roads": [_ABOUT_FAULTS] if hints else [],
             ASSUMED: assumptions,
