@@ -7,6 +7,9 @@ depends on it; or a `Question` (`Findings.ask`), which stops the run until the s
 from __future__ import annotations
 
 import difflib
+import itertools
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -245,10 +248,12 @@ class Findings:
             raise InputError(*self.errors, *questions)
 
 
-def issue_warnings(notes: Iterable[str], *, stacklevel: int) -> None:
-    """Show notes to a Python program. `stacklevel` counts from the caller, as for `warnings.warn`."""
+def issue_warnings(notes: Iterable[str]) -> None:
+    """Show notes to a Python program, at its own line that called this package."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _line in traceback.walk_stack(sys._getframe()))
+    ours = list(itertools.takewhile(lambda name: name.partition(".")[0] == __package__, modules))
     for note in notes:
-        warnings.warn(note, SpatialFuzzyWarning, stacklevel=stacklevel + 1)
+        warnings.warn(note, SpatialFuzzyWarning, stacklevel=len(ours) + 1)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

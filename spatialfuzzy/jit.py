@@ -160,7 +160,7 @@ class _ReferenceModel(models.PrimitiveModel):
 class _FieldType(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:  # type: ignore[override]
         array = reference.field(name)[1]
         return array if array.ndim else array.dtype
 
@@ -186,7 +186,11 @@ def _take_address(_: Any, builder: Any, __: Any, values: Any) -> Any:
     return builder.asm(barrier, "", "=r,0,~{memory}", [address], side_effect=True)
 
 
-@intrinsic
+#: numba supplies an intrinsic's first argument, which its type hints do not say.
+_intrinsic: Callable[[Any], Callable[[Any], Any]] = intrinsic
+
+
+@_intrinsic
 def by_reference(_: Any, arrays: Any) -> Any:
     """In compiled code, a named tuple of arrays as one pointer. None stays None.
 

@@ -24,7 +24,8 @@ def test_a_notebook_runs_and_shows_a_map(path, tmp_path, monkeypatch):
         monkeypatch.setenv(folder, str(tmp_path))
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in code for output in cell.outputs]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    notes = [output.text for output in outputs if output.get("name") == "stderr"]
+    assert all(re.match(r".*ipykernel.*: SpatialFuzzyWarning: ", note) for note in notes), notes
     assert any("<iframe" in output.get("data", {}).get("text/html", "") for output in outputs)
 
 

@@ -376,5 +376,5 @@ def public(kind: type[A], result: Result, subject: Subject) -> A:
 
     found = converted(result)
     notes = [note for own in (found, *found.events.values()) for note in own.warnings]
-    issue_warnings(dict.fromkeys(notes), stacklevel=3)
+    issue_warnings(dict.fromkeys(notes))
     return found

@@ -234,7 +234,7 @@ class Problem:
                     add_hindsight(task, decision, plan, pool, stages)
         if task.settings.rule_costs:
             add_rule_costs(task, decision, plan, stages)
-        issue_warnings(plan.warnings, stacklevel=2)
+        issue_warnings(plan.warnings)
         return public_plan(plan)
 
     def to_pyomo(self, *, alpha: float | None = None, **sections: Unpack[Sections]) -> pyo.ConcreteModel:

@@ -250,7 +250,8 @@ class Hazard:
                 polygons, facts = read_depth(self.source, label, depth, self.band, self.crs, self.layer, own)
             else:
                 polygons, facts = self._read_features(depth, own)
-        own.raise_errors()
+        if own.errors:
+            own.raise_errors()
         return _union(polygons), facts, findings
 
     def _read_features(self, depth: DepthKeys | None, findings: Findings) -> tuple[np.ndarray, dict[str, str]]:

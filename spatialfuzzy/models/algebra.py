@@ -19,7 +19,7 @@ from spatialfuzzy.search.openings import Openings
 
 def cells(mask: ArrayLike) -> list[Any]:
     """The indices of the cells that are not zero: numbers along one axis, else tuples."""
-    axes = [axis.tolist() for axis in np.nonzero(mask)]
+    axes = [axis.tolist() for axis in np.nonzero(np.asarray(mask))]
     return axes[0] if len(axes) == 1 else list(paced(zip(*axes, strict=True)))
 
 

@@ -140,7 +140,7 @@ class RoadNetwork:
             network = cls._from_graph(load_graphml(path), chosen, path.name)
         else:
             network = cls._from_layer(path, chosen, path.name, options, layer=layer, crs=crs, encoding=encoding)
-        issue_warnings(network.warnings, stacklevel=2)
+        issue_warnings(network.warnings)
         return network
 
     @classmethod
@@ -164,7 +164,7 @@ class RoadNetwork:
         >>> RoadNetwork.from_osmnx(osmnx.load_graphml("city.graphml"), classes="all")  # doctest: +SKIP
         """
         network = cls._from_graph(graph, _rules(mode, rules), "the graph")
-        issue_warnings(network.warnings, stacklevel=2)
+        issue_warnings(network.warnings)
         return network
 
     @classmethod
@@ -215,7 +215,7 @@ class RoadNetwork:
         named = {"columns": columns, "oneway_codes": oneway_codes, "speed_unit": speed_unit, "tolerance_m": tolerance_m}
         chosen, options = _rules_and_options(mode, named | rules)
         network = cls._from_layer(lines, chosen, "the layer of roads", options, crs=crs, what="roads")
-        issue_warnings(network.warnings, stacklevel=2)
+        issue_warnings(network.warnings)
         return network
 
     @classmethod
@@ -253,7 +253,7 @@ class RoadNetwork:
             extract = Path(scratch) / "roads.osm.pbf"
             day = download_extract(boundary, ROAD_SELECTORS, extract, session)
             network = cls._from_extract(extract, chosen, found, day)
-        issue_warnings(network.warnings, stacklevel=2)
+        issue_warnings(network.warnings)
         return network
 
     @classmethod
@@ -336,7 +336,7 @@ class RoadNetwork:
             touched &= ~self.graph.bridge
             if (merged := touched & self.graph.merged_bridge).any():
                 notes.append(self._merged_bridges(hazard, merged))
-        issue_warnings(notes, stacklevel=2)
+        issue_warnings(notes)
         return replace(
             self,
             hazards=(*self.hazards, hazard),
@@ -396,7 +396,7 @@ class RoadNetwork:
         with findings.gathering() as reading:
             (first, starts) = _named_points(origins, "origins", reading)
             (second, stops) = _named_points(destinations, "destinations", reading)
-        issue_warnings(findings.warnings, stacklevel=2)
+        issue_warnings(findings.warnings)
         factors = self.factors(access)
         closing = [hazard for hazard in self.hazards if math.isinf(hazard.factor(access))]
         leg = self.router.avoiding(closing, factors).leg(starts, stops, factors, impedance, max_snap_m)

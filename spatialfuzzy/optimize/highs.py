@@ -451,7 +451,11 @@ class WarmProgram:
         self._highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(limits.meter.interrupted))
         status = _run(self._highs)
         self._highs.clearCallbacks()
-        afterwards = {"solver": "simplex", "time_limit": math.inf, "simplex_dual_edge_weight_strategy": _DEVEX}
+        afterwards: dict[str, str | float] = {
+            "solver": "simplex",
+            "time_limit": math.inf,
+            "simplex_dual_edge_weight_strategy": _DEVEX,
+        }
         for name, value in afterwards.items():
             self._highs.setOptionValue(name, value)
         limits.meter.watch_clock(math.inf if status == _Status.kTimeLimit else 0.0)

@@ -296,7 +296,7 @@ def rounded(value: float, unit: str) -> float:
 def objections(plan: PlanData) -> list[tuple[str, str]]:
     """What a planner would object to, each with what prevents it."""
     return (
-        [(retold(objection.text), retold(objection.remedy)) for objection in plan.review.objections]
+        [(translated(objection.text), translated(objection.remedy)) for objection in plan.review.objections]
         if plan.review
         else []
     )

@@ -102,16 +102,17 @@ def _placed(districts: Table, shown: Texts, places: Table) -> tuple[Table, Texts
     """The places and their districts. A fact names those in none, unless the scenario says what becomes of them."""
     found = _holding(districts, shown, places)
     outside = found == ""
-    if not outside.any() or places.lonlat is None:
+    lonlat = places.lonlat
+    if not outside.any() or lonlat is None:
         return places, found
     if "outside" not in districts:
         if not _has_own_column(places):
             places = replace(places, facts={**places.facts, OUTSIDE_DISTRICTS: listed(places.names[outside])})
     elif districts.column("outside")[0] == "nearest":
         # A degree of longitude is shortened to its length here, so that distances compare alike in all directions.
-        scale = metres_per_degree(places.lonlat[:1, 1])
-        areas = shapely.transform(districts.geometry, lambda lonlat: lonlat * scale)
-        found[outside] = shown[shapely.STRtree(areas).nearest(shapely.points(places.lonlat[outside] * scale))]
+        scale = metres_per_degree(lonlat[:1, 1])
+        areas = shapely.transform(districts.geometry, lambda degrees: degrees * scale)
+        found[outside] = shown[shapely.STRtree(areas).nearest(shapely.points(lonlat[outside] * scale))]
     return places, found
 
 

@@ -92,8 +92,15 @@ def test_geojson_in_other_encodings(tmp_path, encoding):
 
 
 def collection(features):
-    point = {"type": "Point", "coordinates": [51.4, 35.7]}
-    features = [{"type": "Feature", "geometry": point, "properties": {}, **feature} for feature in features]
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": [51.4 + n / 100, 35.7]},
+            "properties": {},
+            **own,
+        }
+        for n, own in enumerate(features)
+    ]
     return json.dumps({"type": "FeatureCollection", "features": features})
 
 

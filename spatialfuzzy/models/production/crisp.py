@@ -99,7 +99,7 @@ def crisp_data(inputs: Inputs, parameters: ProductionParameters, fuzzy: Fuzzines
     usage = {name: _making(inputs, fuzzy, f"{name}_hours") for name in ("labour", "machine")} | {
         "contract": makes.astype(float)
     }
-    prices = _prices(inputs, parameters, fuzzy, lanes, growth)
+    prices = _prices(inputs, parameters, fuzzy, lanes, growth.astype(float))
     return ProductionData(
         calendar=dates,
         makes=makes,

@@ -83,7 +83,7 @@ def walk(
                 if kind:
                     store_of[t] = old
             continue
-        i = a % len(need)
+        i = int(a % len(need))
         j = b % len(need)
         swap = kind & 1
         s = site_of[i]

@@ -118,8 +118,8 @@ def with_shortfall(data: SupplyData, orders: Floats) -> Any:
 def with_more_capacity(data: SupplyData, orders: Floats) -> Any:
     """One period in which these orders are met, by adding capacity where it lacks."""
     model = pyo.ConcreteModel(name="capacity")
-    model.more_making = unlimited(data.can_bring.any(axis=2))
-    model.more_handling = unlimited(data.can_bring.any(axis=1))
+    model.more_making = unlimited(np.asarray(data.can_bring.any(axis=2)))
+    model.more_handling = unlimited(np.asarray(data.can_bring.any(axis=1)))
     _add_period(model, data, {gk: orders[gk] for gk in cells(orders)})
     model.objective_value = _named(added=pyo.quicksum([*model.more_making.values(), *model.more_handling.values()]))
     return model

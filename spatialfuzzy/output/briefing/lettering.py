@@ -200,8 +200,8 @@ def _family_for(letter: str) -> str | None:
 
 def has_only_truetype_fonts(words: str) -> bool:
     """Whether no letter needs a font with PostScript outlines, as most for Chinese, Japanese and Korean have."""
-    families = {_family_for(letter) for letter in set(words) if not letter.isascii()} - {None, _BUNDLED, _PERSIAN}
-    return all(_face_of(family).get_sfnt_table("maxp")["version"] == (1, 0) for family in families)
+    families = {_family_for(letter) for letter in set(words) if not letter.isascii()} - {_BUNDLED, _PERSIAN}
+    return all(_face_of(family).get_sfnt_table("maxp")["version"] == (1, 0) for family in families if family)
 
 
 @cache

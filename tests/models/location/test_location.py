@@ -59,7 +59,7 @@ def test_optima_by_hand(objective, parameters, value, opened):
 @pytest.mark.parametrize(
     ("objectives", "names"),
     [
-        ({"optimize": "cost", "weights": {"sites": 1}, "floors": {"coverage": 1}}, ["cost"]),
+        ({"method": "single", "optimize": "cost", "weights": {"sites": 1}, "floors": {"coverage": 1}}, ["cost"]),
         ({"method": "weighted", "weights": {"cost": 1}, "ranges": {"coverage": [65, 0]}}, ["coverage", "cost"]),
         ({"method": "epsilon", "floors": {"coverage": 0.5}}, ["travel", "coverage"]),
         ({"method": "max_min", "weights": {"cost": 1, "travel": 1}}, ["travel", "cost"]),

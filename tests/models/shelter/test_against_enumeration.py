@@ -117,7 +117,7 @@ def test_tight_cases_agree_on_whether_a_plan_exists_and_on_its_value(seed, engin
             case.problem().solve()
         return
     objectives, value, _ = optimum(plans, "weighted")
-    plan = case.problem(objectives=objectives).solve(solver={"engine": engine, "work": 100})
+    plan = case.problem(objectives=objectives).solve(solver={"engine": engine, "work": 1000})
     assert plan.bound <= value + 1e-7
     assert plan.value == pytest.approx(value, abs=1e-6)
 

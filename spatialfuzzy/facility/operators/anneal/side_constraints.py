@@ -164,7 +164,7 @@ def _components(graph: sparse.csr_array) -> Ints:
 
 
 @inner
-def _mark(side: SideState, s: int, mark: int) -> None:
+def _mark(side: SideState, s: int | np.int64, mark: int) -> None:
     """Note that a site's violations may have changed."""
     site = side.sites[s]
     if not site.mark:
@@ -175,7 +175,7 @@ def _mark(side: SideState, s: int, mark: int) -> None:
 
 
 @inner
-def _goes_past(side: SideState, i: int, here: int, s: int, detour: float) -> bool:
+def _goes_past(side: SideState, i: int | np.int64, here: int, s: int | np.int64, detour: float) -> bool:
     """Whether a point's trip to `here` is longer than that to a site by more than a detour."""
     return side.reach[i, here] > (side.reach[i, s] + detour) * BEYOND
 

@@ -142,13 +142,13 @@ def draw(state: State, limit: int) -> int:
     """A random whole number below `limit`."""
     totals = state.totals
     totals.random_bits = totals.random_bits * _MULTIPLIER + _INCREMENT
-    return np.int64(totals.random_bits >> _LOW_BITS) * limit >> 31
+    return int(np.int64(totals.random_bits >> _LOW_BITS) * limit >> 31)
 
 
 @inner
 def hashed(i: int) -> int:
     """A number for a point, such that two sets of points seldom have the same exclusive or. Adding to it is safe."""
-    return np.int64(np.uint64(i + 1) * _MULTIPLIER >> np.uint64(2))
+    return int(np.int64(np.uint64(i + 1) * _MULTIPLIER >> np.uint64(2)))
 
 
 @inner

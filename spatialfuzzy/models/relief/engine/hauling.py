@@ -210,7 +210,7 @@ class Hauling:
 
 def is_small(goods: Goods) -> bool:
     """Whether HiGHS proves the goods by itself."""
-    return sum(np.count_nonzero(haul.most) for haul in goods.hauls) <= SEARCH.small
+    return sum(int(np.count_nonzero(haul.most)) for haul in goods.hauls) <= SEARCH.small
 
 
 def nearest(cost: Floats, allowed: Mask, count: int) -> Mask:

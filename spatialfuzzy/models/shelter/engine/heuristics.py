@@ -88,9 +88,10 @@ class HubSearch(AnnealSearch):
             starts[0] = Stores.of(best.solution)
             loads = loads_of(problem, best.solution)
         else:  # everyone at their nearest shelter, with a trace of load for those who have none
+            traced = (data.load + TOLERANCE.share * data.load.max(initial=0.0) for data in problem.events)
             loads = [
-                np.bincount(ranked[:, 0], data.load + TOLERANCE.share * data.load.max(initial=0.0), len(problem.fixed))
-                for data, ranked in zip(problem.events, problem.ranked, strict=True)
+                np.bincount(ranked[:, 0], load, len(problem.fixed)).astype(float)
+                for load, ranked in zip(traced, problem.ranked, strict=True)
             ]
         search = StoreSearch(problem, loads)
         limits = limits.share(HUBS.descent_share)
@@ -100,7 +101,7 @@ class HubSearch(AnnealSearch):
                 return stores
         # All are known, so perturb the best of them by a site or two.
         opened = found[0][1]._asdict()
-        return self._stores(lambda layer: random.normal(opened[layer], HUBS.perturbation))
+        return self._stores(lambda layer: opened[layer] + random.normal(0, HUBS.perturbation, len(opened[layer])))
 
     def _hinted(self) -> list[Stores]:
         """A few different choices from the newest hints."""

@@ -96,7 +96,7 @@ class StoreSearch:
                 if limits.spent or keep_hubs:
                     break
                 limits.spend(self._work)
-                kept = _toggled(hubs, out)
+                kept = _toggled(hubs, int(out))
                 costs = np.where(self._may_add("hubs", kept), self._costs(kept, rates), np.inf)
                 if costs.min() < cost - TOLERANCE.gain * abs(cost):
                     hubs = _toggled(kept, int(costs.argmin()))

@@ -130,6 +130,7 @@ class HubTree(Tree):
     @cached_property
     def _root_hubs(self) -> Mask:
         """Those that are undecided at the root."""
+        assert isinstance(self.root, HubNode)
         return self._propagated(self.root)[0].undecided("hubs")
 
     def _at_root(self, node: HubNode) -> bool:
