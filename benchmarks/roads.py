@@ -25,6 +25,7 @@ from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.load import load_table
 from spatialfuzzy.data.spec import FieldSpec, InputSpec
 from spatialfuzzy.errors import Findings
+from spatialfuzzy.network.conditions import Conditions
 from spatialfuzzy.network.graph import RoadGraph
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.router import Router
@@ -171,7 +172,7 @@ def _timed_leg(graph: RoadGraph, origins: np.ndarray, destinations: np.ndarray) 
     seconds = []
     for _ in range(3):
         start = time.process_time()
-        leg = Router(replace(graph)).leg(origins, destinations, np.ones(len(graph.km)), "km", 500)
+        leg = Router(replace(graph)).leg(origins, destinations, Conditions.clear(graph), "km", 500)
         seconds.append(time.process_time() - start)
     return {"seconds": min(seconds), "value": float(leg.km[leg.linked].mean())}
 

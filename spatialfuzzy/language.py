@@ -10,9 +10,12 @@ from __future__ import annotations
 
 import gettext
 import io
+import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import date
 from functools import cache
 from importlib.resources import files
 from numbers import Integral
@@ -25,6 +28,7 @@ ENGLISH = "en"
 _CATALOGUES = files("spatialfuzzy") / "locale"
 #: The digit zero of each of the Unicode numbering systems that a language has by default. Babel does not hold these.
 _ZEROS = {"arab": "٠", "arabext": "۰", "beng": "০", "deva": "०", "mymr": "၀"}
+_ISOLATE = re.compile("\u2068[^\u2068\u2069]*\u2069")
 _in_force: ContextVar[str] = ContextVar("language", default=ENGLISH)
 _remembered: ContextVar[Mapping[str, Recipe] | None] = ContextVar("remembered", default=None)
 
@@ -70,6 +74,22 @@ def current_language() -> str:
 def direction() -> str:
     """``ltr`` or ``rtl``."""
     return _direction(current_language())
+
+
+def direction_of(words: str) -> str:
+    """That of the first letter outside any isolated words, or else the page's."""
+    while (outside := _ISOLATE.sub("", words)) != words:
+        words = outside
+    kinds = (unicodedata.bidirectional(letter) for letter in words)
+    return next(("ltr" if kind == "L" else "rtl" for kind in kinds if kind in ("L", "R", "AL")), direction())
+
+
+def long_date(day: str) -> str:
+    """An ISO date in words, such as 2 January 2027."""
+    from babel.dates import format_date
+
+    locale = {ENGLISH: "en_GB"}.get(current_language(), current_language())
+    return format_date(date.fromisoformat(day), "long", locale).translate(_numeral_table(current_language()))
 
 
 def _(message: str, /, **values: Any) -> str:

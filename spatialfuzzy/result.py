@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 from spatialfuzzy.errors import InputError, suggest
 
@@ -28,6 +28,9 @@ DEMAND_COLUMNS = ("layer", "id", "name", "amount", "served", "state", "site_laye
 ACROSS_EVENTS = ("busiest_in", "lost_in")
 #: The values of `plan` in the table `hindsight`.
 HINDSIGHT = ("all events", "this event alone", "likeliest event alone")
+#: The kinds of objection that say who is in danger or left out.
+Danger = Literal["stranded", "unreachable", "unserved", "crossing", "island"]
+DANGERS = get_args(Danger)
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,27 @@ class Label:
 class Objection:
     """Something that a planner would object to, and the rule or change that prevents it."""
 
-    kind: Literal["unreachable", "unserved", "empty", "barely_used", "past_nearer", "in_pieces", "longer"]
+    kind: Literal[Danger, "empty", "barely_used", "past_nearer", "in_pieces", "longer"]
     text: str
     remedy: str
+
+
+@dataclass(frozen=True)
+class Water:
+    """What the hazards mean for those who travel from the demand points. None is unknown."""
+
+    travelling_amount: float
+    #: Those whose trip has any `hazard_km`, those with over 0.5, and the mean and most among them.
+    crossing_amount: float
+    crossing_far_amount: float
+    mean_hazard_km: float
+    longest_hazard_km: float
+    #: Those who cross over 0.3 km of a hazard after they have been on a dry road.
+    reentering_amount: float | None
+    #: Those in the table `rescue`, and the room that the open sites have left for them.
+    stranded_amount: float
+    spare_places: float | None
+    island_sites: list[str]
 
 
 @dataclass(frozen=True)
@@ -67,6 +88,8 @@ class Review:
     #: The mean in the plan with the least travel that the search came upon.
     mean_trip_best_found: float | None
     objections: list[Objection]
+    #: None where no hazard or closure is known to lie on the roads.
+    water: Water | None = None
 
 
 @dataclass(frozen=True)
@@ -180,6 +203,8 @@ class PlanData:
     events: list[EventRecord] = field(default_factory=list, kw_only=True)
     #: The scenario's `[map]`, where it names tiles. An address may hold a key, so only pages that draw it get it.
     tiles: dict[str, Any] | None = field(default=None, kw_only=True)
+    #: The day on which it was made, as in 2027-01-31. A plan that was saved without it has None.
+    date: str | None = field(default=None, kw_only=True)
 
     def in_event(self, name: str | None = None) -> Self:
         """The plan as it works out in one of its events.
@@ -249,6 +274,30 @@ class PlanData:
 
     def __repr__(self) -> str:
         return f"<Plan {self.title!r}: {self.model}, {self.status}, value {self.value:.6g}, gap {self.gap:.2g}>"
+
+
+def places(points: pd.DataFrame) -> list[str]:
+    """Where some demand points are, each place once."""
+    return list(dict.fromkeys(place_of_each(points)))
+
+
+def place_of_each(points: pd.DataFrame) -> list[str]:
+    """Demand points as people know them: by their own name, or else by their street or district."""
+    shown = []
+    columns = points.reindex(columns=["id", "name", "street", "district"]).astype(object).fillna("")
+    for identifier, name, street, district in columns.itertuples(index=False):
+        if name not in ("", identifier) or not _is_code(identifier):
+            shown.append(name or identifier)
+        elif street and district not in ("", NO_DISTRICT):
+            shown.append(f"{street} ({district})")
+        else:
+            shown.append(street or (district if district != NO_DISTRICT else "") or identifier)
+    return shown
+
+
+def _is_code(identifier: str) -> bool:
+    """Whether an id says nothing to a reader. One such as "Qormi" does."""
+    return any(sign.isdecimal() for sign in identifier)
 
 
 def names(frame: pd.DataFrame) -> pd.Series:

@@ -11,14 +11,17 @@ from typing import Any
 ALPHA = 0.7
 #: A gap of 1% is far less than the doubt in rough numbers, and a city's plan reaches it within the minute.
 SOLVER = {"time_limit_s": 60, "gap": 0.01}
-#: The factor on trips to and from people through a hazard that closes its roads to everything else.
-ACCESS = 3
+#: Trips to and from people take the driest way through a hazard that closes its roads to everything else.
+ACCESS = "least"
+#: How much more of a hazard a trip may cross than the driest way to any site. With 0, each street out of a flood would
+#: need a shelter of its own.
+EXTRA_KM = 0.2
 #: How much further than the nearest open site a trip may be, by the network's `impedance`.
 DETOUR = {"km": 0.4, "minutes": 1}
 #: The share of its capacity that an open shelter must take.
 LEAST_SHARE = 0.15
 #: The kinds of rule that a model starts with.
-RULES = {"shelter": ["nearest", "least_load"], "location": ["nearest"]}
+RULES = {"shelter": ["nearest", "least_load", "dry_route"], "location": ["nearest", "dry_route"]}
 #: People's own trips outweigh the other five objectives together, or they would be sent far for a little more cover.
 SHELTER_WEIGHTS = {
     "evacuation": 8,
@@ -42,6 +45,7 @@ _NEEDED_FOR = {
 }
 _ABOUT_RULES = {
     "nearest": "Nobody is sent over `detour` further than an open site that has room for them.",
+    "dry_route": "Nobody is sent through over `extra_km` more of a hazard than the driest way to any site.",
     "least_load": "No site opens for less than this share of its capacity.",
 }
 _ABOUT_OBJECTIVES = {
@@ -59,7 +63,11 @@ def completed(draft: Mapping[str, Any]) -> dict[str, Any]:
     document = dict(draft)
     listed = draft.get("rules", [{"kind": kind} for kind in RULES.get(draft["model"], [])])
     detour = DETOUR[draft.get("network", {}).get("impedance", "km")]
-    rule_keys = {"nearest": {"detour": detour, "unless_full": True}, "least_load": {"share": LEAST_SHARE}}
+    rule_keys = {
+        "nearest": {"detour": detour, "unless_full": True},
+        "least_load": {"share": LEAST_SHARE},
+        "dry_route": {"extra_km": EXTRA_KM},
+    }
     document["rules"] = [{"kind": rule["kind"], **rule_keys.get(rule["kind"], {}), **rule} for rule in listed]
     document["fuzzy"] = {"alpha": ALPHA, **draft.get("fuzzy", {})}
     document["objectives"] = _objectives(draft)
@@ -88,6 +96,7 @@ def shown_in_dialogs() -> dict[str, Any]:
         "alpha": ALPHA,
         "time_limit_s": SOLVER["time_limit_s"],
         "access": ACCESS,
+        "extra_km": EXTRA_KM,
         "detour": DETOUR,
         "least_share": LEAST_SHARE,
         "rules": RULES,

@@ -20,7 +20,6 @@ from spatialfuzzy.analysis.result import Result
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.counting import counting
 from spatialfuzzy.errors import Findings, InputError
-from spatialfuzzy.network.approach import ByRoad
 from spatialfuzzy.network.earth import bounds_of
 from spatialfuzzy.network.isochrones import RoadMarks
 from spatialfuzzy.pipeline.bands import Bands
@@ -128,7 +127,9 @@ def _access(
         # A list names the sites that are in use today, whatever a new plan may do with them.
         forbidden = is_forbidden(who.sites) if plan else np.zeros(len(listed), bool)
         now = Side(who, travel, listed, forbidden, findings)
-        before = Side(who, travel.without_hazards(), listed, forbidden, findings) if travel.hazards else now
+        before = now
+        if travel.hazards:
+            before = Side(who, travel.without_hazards(), listed, forbidden, findings)
         now.ask_about_stranded(findings)
         findings.raise_errors()
         trips = pd.concat([side.trips()[side.nearest.site >= 0] for side in (now, before)])
@@ -140,8 +141,9 @@ def _access(
     with stages("places within reach"):
         points = _points(who, now, before, scale, reach)
         if plan:
-            planned = plan.demand[plan.demand["site_layer"] == who.sites.name].set_index("id")["site"]
-            points["planned_site"] = planned.reindex(points["id"]).to_numpy()
+            points = points.join(now.planned_trips(plan, findings))
+        is_wet = points.filter(regex="hazard_km$").gt(0).any(axis=1)
+        points.loc[is_wet & (points["outcome"] == "no worse"), "outcome"] = "through the hazard"
         shown = _sites(who, now, before, listed, reach, scale.unit)
         points, shown = (
             with_own_columns(frame, {table.name: table})[0]
@@ -179,7 +181,9 @@ def _access(
 def _points(who: Subjects, now: Side, before: Side, scale: Bands, reach: float) -> gpd.GeoDataFrame:
     table = who.points
     own = {"id": table.ids, "amount": who.amounts, "district": table.fields.get("district", "")}
-    frame = pd.concat([pd.DataFrame(own), now.trips(), before.trips().add_suffix("_before")], axis=1)
+    frame = pd.concat(
+        [pd.DataFrame(own), now.trips(), before.trips().drop(columns="hazard_km").add_suffix("_before")], axis=1
+    )
     after = frame[scale.unit]
     earlier = frame[f"{scale.unit}_before"]
     near = Bands((reach,), scale.unit)
@@ -243,19 +247,18 @@ def _districts(study: Study, points: pd.DataFrame, scale: Bands) -> pd.DataFrame
 
 def _isochrones(who: Subjects, now: Side, before: Side, scale: Bands) -> gpd.GeoDataFrame | None:
     """A polygon for each band that some road is in, now and before. There are none without roads."""
-    if not isinstance(now.approach, ByRoad) or who.points.lonlat is None or who.sites.lonlat is None:
+    if not now.by_road or who.points.lonlat is None or who.sites.lonlat is None:
         return None
     on_roads = who.points.lonlat[~who.study.travel.off_road(who.points)]
     if not len(places := np.vstack([on_roads, who.sites.lonlat[before.approach.usable]])):
         return None
     west, south, east, north = bounds_of(places)
     margin = max(0.05 * max(east - west, north - south), _MARGIN)
-    marks = RoadMarks(now.approach.router.graph, (west - margin, south - margin, east + margin, north + margin))
+    marks = RoadMarks(now.along_roads().router.graph, (west - margin, south - margin, east + margin, north + margin))
     words = [*map(str, scale.words), NO_PATH]
     ends = [0.0, *scale.limits, np.nan, np.nan]
     rows = []
     for when, side in {"now": now, **({} if before is now else {"before": before})}.items():
-        assert isinstance(side.approach, ByRoad)
-        band = scale.of(getattr(side.approach.nearest(marks.snaps), scale.unit)) % len(words)
+        band = scale.of(getattr(side.along_roads().nearest(marks.snaps), scale.unit)) % len(words)
         rows += [(when, words[n], ends[n], ends[n + 1], scale.unit, area) for n, area in marks.areas(band).items()]
     return gpd.GeoDataFrame(rows, columns=["when", "band", "from", "to", "unit", "geometry"], crs=WGS84)

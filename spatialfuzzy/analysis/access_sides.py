@@ -14,12 +14,15 @@ from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import Findings, InputError, suggest
 from spatialfuzzy.models.freight import total_by
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.network.approach import Nearest
+from spatialfuzzy.network.approach import ByRoad, Nearest
 from spatialfuzzy.network.travel import Travel
-from spatialfuzzy.pipeline.preparing import OFF_ROAD, touched_by
+from spatialfuzzy.pipeline.preparing import OFF_ROAD, touched_by, why_excluded
 from spatialfuzzy.pipeline.stranded import ask_about_far_demand, ask_about_people_inside
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.result import PEOPLE, PlanData
+
+_TRIP = ("km", "minutes", "hazard_km")
+_SITES_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,7 @@ class Side:
     def __init__(self, who: Subjects, travel: Travel, listed: Mask, forbidden: Mask, findings: Findings) -> None:
         self.who = who
         self._travel = travel
+        self._measuring = travel
         sites = who.sites
         #: Why each site cannot be used, or "".
         self.left_out = np.full(len(sites), "", object)
@@ -104,7 +108,7 @@ class Side:
         can_be_lost = who.inputs.specs[sites.name].role == "sites" or sites.name in who.study.model.given_layers
         for hazard in travel.hazards:
             if can_be_lost and hazard.excludes(sites):
-                self.left_out[touched_by(hazard, sites)] = f"inside the hazard '{hazard.name}'"
+                self.left_out[touched_by(hazard, sites)] = str(why_excluded(hazard))
         self.left_out[forbidden] = FORBIDDEN
         self._usable = np.flatnonzero(listed & (self.left_out == ""))
         self.approach = travel.approach(who.points, sites, self._usable, delivered=who.delivered, findings=findings)
@@ -128,18 +132,46 @@ class Side:
     def take_quickest_paths(self, findings: Findings) -> None:
         """Measure minutes, reach and bands along the quickest paths. The shortest can take much longer."""
         who = self.who
-        by_time = self._travel.measured_in("minutes")
-        self.approach = by_time.approach(
+        self._measuring = self._travel.measured_in("minutes")
+        self.approach = self._measuring.approach(
             who.points, who.sites, self._usable, delivered=who.delivered, findings=findings
         )
         self._quickest = self.approach.nearest()
 
     def trips(self) -> pd.DataFrame:
         ids = np.append(self.who.sites.ids, np.array([None]))
-        trips = pd.DataFrame({"site": ids[self.nearest.site], "km": self.nearest.km, "minutes": self.nearest.minutes})
+        trips = pd.DataFrame({"site": ids[self.nearest.site], **{key: getattr(self.nearest, key) for key in _TRIP}})
         if self._quickest is None:
             return trips
         return trips.assign(minutes=self._quickest.minutes, quickest_site=ids[self._quickest.site])
+
+    def planned_trips(self, plan: PlanData, findings: Findings) -> pd.DataFrame:
+        """Each point's site in a plan, and today's trip there. That is blank if the site is lost or has no path."""
+        who = self.who
+        sent = plan.demand[plan.demand["site_layer"] == who.sites.name].set_index("id")["site"]
+        ids = sent.reindex(who.points.ids).to_numpy(object)
+        site = pd.Index(who.sites.ids).get_indexer(ids)
+        trips = np.full((len(site), len(_TRIP)), np.nan)
+        used = np.intersect1d(site, self._usable)
+        # A ready matrix is read for whole layers.
+        size = _SITES_AT_ONCE if self.by_road else max(len(used), 1)
+        for first in range(0, len(used), size):
+            batch = used[first : first + size]
+            own = np.flatnonzero(np.isin(site, batch))
+            rows, columns = (own, batch) if self.by_road else (np.arange(len(site)), np.arange(len(who.sites)))
+            ends = [who.points.take(rows), who.sites.take(columns)]
+            leg = self._travel.leg(*ends[:: -1 if who.delivered else 1], access=True, findings=findings)
+            leg = leg.turned() if who.delivered else leg
+            cells = np.searchsorted(rows, own), np.searchsorted(columns, site[own])
+            trips[own] = np.where(leg.linked[cells], [getattr(leg, key)[cells] for key in _TRIP], np.nan).T
+        return pd.DataFrame({"site": ids, **dict(zip(_TRIP, trips.T, strict=True))}).add_prefix("planned_")
+
+    def along_roads(self) -> ByRoad:
+        """The `approach` as one search. Where water decides the paths, its nearest site is the driest to reach."""
+        if isinstance(self.approach, ByRoad):
+            return self.approach
+        who = self.who
+        return self._measuring.road_approach(who.points, who.sites, self._usable, delivered=who.delivered)
 
     def catchments(self, unit: str, reach: float) -> Catchments:
         if (unit, reach) not in self._catchments:

@@ -37,6 +37,7 @@ def conclusions(
     total = points["amount"].sum()
     limit = joined([amount(reach), translated(unit)])
     yield from _about_losses(who, points, limit, hazards)
+    yield from _about_water(who, points)
     near, mean, places = ([measure(points, end) for end in ("", "_before")] for measure in _measures(unit, reach))
 
     def compared(sentence: str, before: str) -> str:
@@ -102,6 +103,24 @@ def _about_losses(who: Subjects, points: pd.DataFrame, limit: str, hazards: bool
             part = share(lost / points["amount"].sum())
             places = listed(names(rows[["id", "name"]]), 3)
             yield _(sentence, amount=in_unit(lost, who.unit), share=part, places=places, limit=limit)
+
+
+def _about_water(who: Subjects, points: pd.DataFrame) -> Iterator[str]:
+    def total(rows: pd.Series) -> str:
+        return in_unit(points["amount"][rows].sum(), who.unit)
+
+    if (wet := points["hazard_km"] > 0).any():
+        yield _("The way to the nearest site runs through the hazard for {amount}.", amount=total(wet))
+    if "planned_site" not in points:
+        return
+    if len(linked := points.dropna(subset="planned_km")):
+        mean = trip(np.average(linked["planned_km"], weights=linked["amount"]))
+        yield _("The mean trip to the planned site is {mean} km.", mean=mean)
+    if (wet := points["planned_hazard_km"] > 0).any():
+        yield _("The way to the planned site runs through the hazard for {amount}.", amount=total(wet))
+    is_cut = points[["planned_km", "planned_minutes"]].isna().all(axis=1) & points["planned_site"].notna()
+    if is_cut.any():
+        yield _("The planned site can no longer be reached by {amount}.", amount=total(is_cut))
 
 
 def about_event(row: Mapping[str, Any]) -> str:

@@ -33,7 +33,7 @@ from spatialfuzzy.models.wording import counted, in_unit, listed
 from spatialfuzzy.paths import shareable
 from spatialfuzzy.pipeline.carried import without_unwanted_columns
 from spatialfuzzy.pipeline.planning import hazard_layer, located, restored, roads_behind
-from spatialfuzzy.pipeline.preparing import read, touched_by
+from spatialfuzzy.pipeline.preparing import read, touched_by, why_excluded
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.result import PlanData, names
@@ -173,7 +173,7 @@ def _lost(study: Study, sites: Sites) -> _Lost:
         for hazard, layer in itertools.product(study.travel.hazards, sites):
             if hazard.excludes(inputs[layer]):
                 inside = inputs[layer].ids[touched_by(hazard, inputs[layer])]
-                why[layer] = {**why[layer], **dict.fromkeys(inside, f"inside the hazard '{hazard.name}'")}
+                why[layer] = {**why[layer], **dict.fromkeys(inside, str(why_excluded(hazard)))}
         for layer in sites:
             forbidden = inputs[layer].ids[inputs[layer].column("status") == FORBIDDEN]
             why[layer] = {**why[layer], **dict.fromkeys(forbidden, FORBIDDEN)}

@@ -36,15 +36,15 @@ class Plan(PlanData):
     unreachable : list of str
         The ids of the demand points that no path joins to a usable site.
     sites : geopandas.GeoDataFrame
-        A row per site that was read: `layer, id, name, open, load, capacity, status, left_out`, then the
-        model's own columns. `capacity` is NaN when unlimited. `left_out` says why a site could not be used.
+        A row per site that was read: `layer, id, name, open, load, capacity, status, left_out, number`, then
+        the model's own columns. `capacity` is NaN when unlimited. `left_out` says why a site could not be used.
     demand : geopandas.GeoDataFrame
         A row per demand point: `layer, id, name, amount, served, state, site_layer, site, km, minutes`, then the
         model's own columns. `state` is `served`, `partly served`, `unserved` or `unreachable`; `site` is the site
         that serves most of it.
     flows : geopandas.GeoDataFrame
-        `from_layer, from, to_layer, to, quantity, km, minutes`, the model's own columns, and `route`: `road`
-        where the geometry follows the roads, else `straight`.
+        `from_layer, from, to_layer, to, quantity, km, minutes, hazard_km`, the model's own columns, and `route`:
+        `road` where the geometry follows the roads, else `straight`.
     labels : Labels
         The words and units in which maps and reports present the model.
     tables : dict of str to pandas.DataFrame, optional
@@ -74,6 +74,8 @@ class Plan(PlanData):
         `worst`. `flows` and `demand` then have a column `event`, and `tables` has `events`. Keyword only.
     tiles : dict, optional
         The scenario's ``[map]`` section. Only maps hold it, since an address may have a key in it. Keyword only.
+    date : str, optional
+        The day on which it was made, as in ``"2027-01-31"``. Keyword only.
 
     Examples
     --------
@@ -160,7 +162,7 @@ class Plan(PlanData):
         overwrite: bool = False,
         progress: Progress | None = None,
     ) -> Path:
-        """Write a PDF to print: an overview, and then an A4 page for each open site.
+        """Write a PDF to print: an overview, an A4 page for each open site, and an index of streets.
 
         Parameters
         ----------

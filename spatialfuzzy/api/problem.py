@@ -49,6 +49,9 @@ class Options(Sections, total=False):
     events: Sequence[Mapping[str, Any]]
     impedance: Literal["km", "minutes"]
     max_snap_m: float
+    max_hazard_km: float
+    goods_mode: Literal["drive", "walk"]
+    closures: Sequence[Mapping[str, Any]]
     limits: Literal["weighted", "actual"]
     language: str
     title: str
@@ -85,6 +88,12 @@ class Problem:
             Whether radii and travel limits include the hazards' factors, or use real km or minutes.
         max_snap_m : float, default 500
             How far a point may lie from a road.
+        max_hazard_km : float
+            A trip whose path has more km in a hazard is impossible.
+        goods_mode : {"drive", "walk"}
+            How goods travel. By default as the `network` says.
+        closures : sequence of mapping
+            Roads that are shut, each as ``{"name": "High Street"}`` or ``{"at": [lon, lat]}``.
         parameters, fuzzy, objectives, solver : mapping
             The keys of the scenario's sections of those names.
         language : {"en", "es", "fa", "pt"}, default "en"

@@ -94,7 +94,7 @@ def matrix(
     event: OneEvent = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write the km and minutes between every pair of two layers."""
+    """Write the km, the minutes and the km in a hazard between every pair of two layers."""
     from spatialfuzzy.output.csv import csv_bytes
     from spatialfuzzy.output.single import OutputFile
     from spatialfuzzy.scenario.inspection import pair_table

@@ -25,6 +25,9 @@ from spatialfuzzy.data.table import Table
 from spatialfuzzy.data.vector import read_features
 from spatialfuzzy.errors import Answer, Findings, InputError, Question
 
+#: The `access` under which each path has the least length in any hazard.
+LEAST = "least"
+
 
 class Hazard:
     """An area that closes or slows roads and rules out sites. Nothing is read until it is needed.
@@ -35,14 +38,16 @@ class Hazard:
         Polygons, or the path of a depth raster. A bare geometry is in WGS 84 unless `crs` says otherwise.
     roads : "closed" or float, default "closed"
         Closed, or a factor of at least 1 on the cost of each stretch of road that the area touches.
-    access : "closed" or float, optional
-        The same for legs that start or end at demand. By default as `roads`, but it must be given where
-        closed roads would strand people inside the area.
+    access : "closed", "least" or float, optional
+        The same for legs that start or end at demand. With "least", each takes the path with the least length in
+        the hazard. By default as `roads`, but it must be given where closed roads would strand people inside the area.
     bridges : {"closed", "open"}, default "closed"
         Whether bridges stay usable.
     sites : "excluded", "allowed" or float, default "excluded"
         What becomes of the sites that it touches. A number from 0 to 1 is a factor on their survival. Sites
         that have none in their model are then excluded.
+    setback_m : float, default 0
+        A site within this distance of the area counts as touched. Roads and demand are not affected.
     threshold : float, optional
         The least depth that counts as hazard, in the source's own unit. A raster needs it.
     unit : str, optional
@@ -84,6 +89,7 @@ class Hazard:
         access: str | float | None = None,
         bridges: str = "closed",
         sites: str | float = "excluded",
+        setback_m: float = 0,
         threshold: float | None = None,
         unit: str | None = None,
         column: str | None = None,
@@ -107,6 +113,7 @@ class Hazard:
         self.access_stated = access is not None
         self.bridges = bridges
         self.sites = float(sites) if is_number(sites) else sites
+        self.setback_m = setback_m
         self.threshold = threshold
         self.unit = unit
         self.column = column
@@ -119,9 +126,15 @@ class Hazard:
         self.encoding = encoding
         #: Where its keys stand in a scenario, such as "events.0.hazards.1". Empty if it was made in Python.
         self.section = ""
-        for key, cost in ({"roads": roads} | ({} if access is None else {"access": access})).items():
-            if cost != "closed" and not (is_number(cost) and float(cost) >= 1):
-                problems.append(f'{key} should be "closed" or a factor of at least 1 (1 is no effect), not {cost!r}.')
+        for key, cost, named in (
+            ("roads", roads, ["closed"]),
+            ("access", "closed" if access is None else access, ["closed", LEAST]),
+        ):
+            if cost not in named and not (is_number(cost) and float(cost) >= 1):
+                words = " or ".join(f'"{word}"' for word in named)
+                problems.append(f"{key} should be {words} or a factor of at least 1 (1 is no effect), not {cost!r}.")
+        if not (is_number(setback_m) and 0 <= setback_m < math.inf):
+            problems.append(f"setback_m should be a distance in metres, not {setback_m!r}.")
         if sites not in ("excluded", "allowed") and not (is_number(sites) and 0 <= float(sites) <= 1):
             problems.append(f'sites should be "excluded", "allowed" or a factor from 0 to 1, not {sites!r}.')
         if no_data is not None and not (isinstance(no_data, list | tuple) and all(map(is_number, no_data))):
@@ -197,7 +210,7 @@ class Hazard:
             At least 1, and infinite when the road is closed.
         """
         cost = self.access if access else self.roads
-        return math.inf if cost == "closed" else float(cost)
+        return {"closed": math.inf, LEAST: 1.0}[cost] if isinstance(cost, str) else float(cost)
 
     def excludes(self, sites: Table) -> bool:
         """Whether it rules out those of these sites that it touches.
@@ -300,6 +313,18 @@ def _union(shapes: Any) -> shapely.Geometry:
     polygons = polygons_in(shapes)
     whole = shapely.MultiPolygon(list(polygons))
     return whole if whole.is_valid else shapely.MultiPolygon(list(polygons_in(shapely.union_all(polygons))))
+
+
+def within_setback(hazard: Hazard, sites: np.ndarray) -> Mask:
+    """Which geometries the hazard touches, or comes within its `setback_m` of."""
+    touched = hazard.touches(sites)
+    if not (hazard.setback_m and len(sites)) or hazard.area.is_empty:
+        return touched
+    lon, lat = shapely.get_coordinates(sites)[0]
+    shapes = gpd.GeoSeries([hazard.area, *sites], crs=WGS84)
+    in_metres = shapes.to_crs(f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84").to_numpy()
+    shapely.prepare(in_metres[0])
+    return touched | shapely.dwithin(in_metres[0], in_metres[1:], hazard.setback_m)
 
 
 def exposed_share(table: Table, hazards: Sequence[Hazard]) -> Floats:

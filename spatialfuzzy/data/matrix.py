@@ -37,8 +37,8 @@ class Matrix:
     Parameters
     ----------
     source : str, Path or DataFrame
-        A long table (origin, destination, km, minutes; or an export from ArcGIS, QNEAT3 or r5py), or a wide one
-        with a row per origin and a column per destination.
+        A long table (origin, destination, km, minutes, hazard_km; or an export from ArcGIS, QNEAT3 or r5py), or a
+        wide one with a row per origin and a column per destination.
     origin, destination, km, minutes : str, optional
         The columns of a long table, where their names are not recognised.
     distance_unit : {"km", "m", "miles", "feet"}, optional
@@ -153,7 +153,7 @@ class Matrix:
 
     def align(
         self, origins: Table, destinations: Table, findings: Findings, *, impedance: str = "km"
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Floats, Floats, Floats]:
         """Read the matrix, and join it to two layers by id.
 
         Parameters
@@ -167,7 +167,7 @@ class Matrix:
 
         Returns
         -------
-        km, minutes : ndarray
+        km, minutes, hazard_km : ndarray
             Origins by destinations: infinite where there is no path, and all NaN for a measure that is not given.
 
         Raises
@@ -179,7 +179,7 @@ class Matrix:
         check_cells(len(origins) * len(destinations), f"The matrix from {leg}")
         shape = (len(origins), len(destinations))
         if 0 in shape:
-            return np.empty(shape), np.empty(shape)
+            return np.empty(shape), np.empty(shape), np.empty(shape)
         own = findings.part()
         ids = [{*table.ids, *table.source_ids} for table in (origins, destinations)]
         pairs = None
@@ -192,8 +192,12 @@ class Matrix:
         own.raise_errors()
         km, minutes = (_fill(pairs, key, cells, shape, source, own) for key in ("km", "minutes"))
         check_trips(Trips(km, minutes, origins, destinations, source), pairs, self.check_positions, own)
+        hazard_km = np.broadcast_to(np.nan, shape)
+        if "hazard_km" in pairs.values:
+            hazard_km = _fill(pairs, "hazard_km", cells, shape, source, own)
+            hazard_km[np.isinf(hazard_km)] = np.nan
         own.raise_errors()
-        return km, minutes
+        return km, minutes, hazard_km
 
     def _read(self, leg: str, asked: Asked, findings: Findings) -> tuple[Pairs, str]:
         """The pairs, and what messages call their source."""

@@ -129,7 +129,7 @@ class Pairs:
     origins: Side
     destinations: Side
     rows: Ints
-    #: By "km" and "minutes", for those given. Infinite where there is no path.
+    #: By "km", "minutes" and "hazard_km", for those given. Infinite where there is no path.
     values: dict[str, Floats]
     #: The values whose unit nothing states.
     assumed: Assumed | None = None
@@ -270,6 +270,8 @@ def _long(records: Records, sides: list[Side], asked: Asked, findings: Findings)
             f"{records.source} has no column km or minutes among {some(records.names, 12)}. "
             f"Name one with {_SECTION}.km or {_SECTION}.minutes."
         )
+    if wet := records.find("hazard_km"):
+        values["hazard_km"] = _values(records, [wet], DISTANCE, "km", replace(asked, no_path=[]), findings)[0][0]
     return Pairs(sides[0], sides[1], records.rows, values, assumed)
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -17,14 +17,14 @@ from scipy.spatial import cKDTree
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.geometry import standing_points
-from spatialfuzzy.data.hazard import Hazard, exposed_share
+from spatialfuzzy.data.hazard import Hazard, exposed_share, within_setback
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.fetch.grid import pieces_at
 from spatialfuzzy.fetch.region import Region
 from spatialfuzzy.fetch.scraps import Scraps
+from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.roads import MAX_SNAP_M, RoadNetwork
-from spatialfuzzy.starting import ACCESS
 
 #: A piece with less of the demand than this gets no more sites than it needs, which keeps many islands solvable.
 _MAJOR_SHARE = 0.03
@@ -74,8 +74,15 @@ class Ground:
         self.region = region
         self.demand = demand
         self.deliveries = deliveries
-        self._factors = {False: roads.factors(access=False), True: np.nan_to_num(roads.factors(True), posinf=ACCESS)}
-        self._side = roads.graph.strong_parts(np.isfinite(self._factors[False]))
+        of_people = roads.conditions(access=True)
+        is_closed = np.isinf(of_people.factors)
+        crossing = replace(
+            of_people,
+            factors=np.where(is_closed, 1.0, of_people.factors),
+            least=of_people.least or bool(is_closed.any()),
+        )
+        self._conditions = {False: roads.conditions(access=False), True: crossing}
+        self._side = roads.graph.strong_parts(np.isfinite(self._conditions[False].factors))
         self._side[roads.graph.piece < 0] = -1
         self._side_km = np.bincount(self._side + 1, roads.graph.km)[1:]
         #: The id and the position in metres of every site on offer, in any layer.
@@ -116,18 +123,18 @@ class Ground:
         """Whether a hazard is stated to be closed to people too. Sites are chosen as if they could cross it."""
         return any(hazard.access_stated and hazard.access == "closed" for hazard in self.roads.hazards)
 
-    def km(self, clients: Floats, sites: Floats, *, of_people: bool) -> Floats:
-        """Clients by sites: the real length of each trip, as the scenario will find it. Other sites are supplied."""
+    def leg(self, clients: Floats, sites: Floats, *, of_people: bool) -> Leg:
+        """Clients by sites: each trip, as the scenario will find it. Other sites are supplied."""
         outward = of_people and not self.deliveries
         ends = (clients, sites) if outward else (sites, clients)
-        km = self.roads.router.leg(*ends, self._factors[of_people], "km", MAX_SNAP_M).km
-        return km if outward else km.T
+        leg = self.roads.router.leg(*ends, self._conditions[of_people], "km", MAX_SNAP_M)
+        return leg if outward else leg.turned()
 
     def sides_at(self, lonlat: Floats) -> Ints:
         """The dry part of the roads that each point stands on; -1 if it is far from a road or in a hazard."""
         side = pieces_at(self.roads, lonlat, self._side)
         for hazard in self.roads.hazards:
-            side[hazard.touches(shapely.points(lonlat))] = -1
+            side[within_setback(hazard, shapely.points(lonlat))] = -1
         return side
 
     def name_of(self, vertex: int) -> str:
@@ -142,7 +149,7 @@ class Ground:
         """The piece that serves each cell: its own, or for a piece with no sites, one that a one-way road links."""
         served_by = np.where(np.isin(self.home, list(spot)), self.home, -1)
         if len(others := np.flatnonzero((self.home >= 0) & (served_by < 0))):
-            km = self.km(lonlat[others], self.roads.graph.lonlat[list(spot.values())], of_people=True)
+            km = self.leg(lonlat[others], self.roads.graph.lonlat[list(spot.values())], of_people=True).km
             served_by[others] = np.where(np.isfinite(km).any(axis=1), np.array(list(spot))[km.argmin(axis=1)], -1)
         return served_by
 
@@ -153,9 +160,9 @@ class Ground:
         dry = self._side >= 0
         side, piece = np.full((2, len(graph.lonlat)), -1)
         side[graph.ends[dry]], piece[graph.ends[dry]] = self._side[dry, None], graph.piece[dry, None]
-        side[graph.ends[np.isinf(self._factors[False])]] = -1
+        side[graph.ends[np.isinf(self._conditions[False].factors)]] = -1
         for hazard in self.roads.hazards:
-            side[hazard.touches(shapely.points(graph.lonlat))] = -1
+            side[within_setback(hazard, shapely.points(graph.lonlat))] = -1
         xy = self.region.to_metres(graph.lonlat)
         wishes = self._wishes()
         for number in numbers:

@@ -12,7 +12,7 @@ from spatialfuzzy.fetch.draft import Draft
 from spatialfuzzy.fetch.pieces import Ground
 from spatialfuzzy.fetch.shortlist import Economy, Shortlist, high, low, rounded_up, spread
 from spatialfuzzy.fetch.sites import CAMP_M2, CAPACITY
-from spatialfuzzy.starting import LEAST_SHARE, RULES
+from spatialfuzzy.starting import EXTRA_KM, LEAST_SHARE, RULES
 
 #: The share of people who need a place in a shelter: of everyone, and of those in a hazard.
 SEEK_SHELTER, EXPOSED_SEEK_SHELTER = (0.01, 0.02, 0.04), (0.1, 0.2, 0.35)
@@ -80,16 +80,18 @@ def draft_shelter(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFram
         signal_decay_per_km=0.05,
     )
     filled = shelters.used["load"] / low(listed.loc[shelters.used.index, capacity].to_numpy(float))
-    _draft_rules(draft, ground, float(filled.min()))
+    _draft_rules(draft, ground, float(filled.min()), shelters.extra_km)
 
 
-def _draft_rules(draft: Draft, ground: Ground, least_filled: float) -> None:
+def _draft_rules(draft: Draft, ground: Ground, least_filled: float, extra_km: float) -> None:
     """The starting rules, as far as the quick plan keeps them, so that some plan is sure to."""
     share = min(LEAST_SHARE, math.floor(99 * least_filled) / 100)  # in whole percent, and a little below
     # A shelter may stand empty in one of several events, or when its people cannot get out.
     is_assured = share > 0 and not draft.has_events and not ground.traps_people
     for kind in RULES["shelter"]:
-        if kind != "least_load":
+        if kind == "dry_route":
+            draft.entry("rules", kind=kind, extra_km=max(EXTRA_KM, math.ceil(100 * extra_km) / 100))
+        elif kind != "least_load":
             draft.entry("rules", kind=kind)
         elif is_assured:
             draft.entry("rules", kind=kind, share=share)

@@ -16,7 +16,8 @@ from spatialfuzzy.fetch import greedy
 from spatialfuzzy.fetch.pieces import Ground, Piece
 from spatialfuzzy.fetch.sites import CAPACITY, MARKS, SPREAD
 from spatialfuzzy.fuzzy import Fuzziness, Triangular
-from spatialfuzzy.starting import ALPHA
+from spatialfuzzy.rules.dry_route import excess_hazard_km
+from spatialfuzzy.starting import ALPHA, EXTRA_KM
 
 JUNCTION = "road junction"
 FUZZY = Fuzziness(alpha=ALPHA)
@@ -28,6 +29,8 @@ _SLACK = 1.25
 _STAND_IN_ROOM = 2
 #: A designated site opens for this share of what another must save.
 _DESIGNATED_SHARE = 0.3
+#: In the quick plan, a km of hazard beyond what the starting rule allows counts as this many dry km.
+_WET_HANDICAP = 100
 _OTHERS_PER_SITE = 2
 _MOST_MAPPED = 500
 _MOST_STAND_INS = 400
@@ -108,6 +111,8 @@ class Shortlist:
         ]
         self._plans: list[Placed] = []
         self.sites = self._parts[0]
+        #: The most hazard that the quick plan sends anyone through, beyond their driest way to any site.
+        self.extra_km = 0.0
 
     @property
     def used(self) -> pd.DataFrame:
@@ -152,7 +157,12 @@ class Shortlist:
         self._parts.append(added)
         pool = pd.concat([self._parts[0].iloc[mapped], added]) if len(mapped) else added
 
-        km = ground.km(clients, pool[["lon", "lat"]].to_numpy(), of_people=sides is None)
+        leg = ground.leg(clients, pool[["lon", "lat"]].to_numpy(), of_people=sides is None)
+        km = leg.km
+        excess = np.zeros(km.shape)
+        if sides is None and not ground.deliveries:
+            excess = excess_hazard_km(leg, leg.linked)
+            km = km + np.where(excess > EXTRA_KM, _WET_HANDICAP * excess, 0.0)
         if sides is not None:
             km = np.where(sides[:, None] == pool["side"].to_numpy(), km, np.inf)
         room = low(pool[CAPACITY].to_numpy()) if economy.stand_in_size else np.full(len(pool), np.inf)
@@ -162,7 +172,9 @@ class Shortlist:
             site = greedy.assign(handicapped, need, room / _SLACK, dearer * opening)
             if len(np.unique(site)) <= most:
                 break
-        return Placed(piece, rows, handicapped, need, greedy.settle(km, need, room, site))
+        site = greedy.settle(km, need, room, site)
+        self.extra_km = max(self.extra_km, excess[site >= 0, site[site >= 0]].max(initial=0))
+        return Placed(piece, rows, handicapped, need, site)
 
     def _mapped_near(self, clients: Floats, sides: Ints) -> Ints:
         """The mapped sites on these sides. Of very many: the designated, the nearest to a client, and large ones."""

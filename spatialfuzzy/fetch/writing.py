@@ -24,7 +24,8 @@ from spatialfuzzy.starting import ACCESS
 ROADS_FILE = "roads.osm.pbf"
 SCENARIO_FILE = "scenario.toml"
 _ABOUT_HAZARDS = (
-    '`roads` is "closed" or a factor on the cost of its roads; `access` is the same for trips to and from demand.'
+    '`roads` is "closed" or a factor on the cost of its roads. `access` is the same for trips to and from demand, '
+    'or "least" for the way with the least hazard.'
 )
 
 
@@ -87,7 +88,7 @@ def draft_scenario(
     comment = (
         'The file holds paths too, but the sites were chosen for this mode. Add impedance = "minutes" to plan by time.'
     )
-    draft.section("network", comment, source=ROADS_FILE, **network)
+    draft.section("network", comment, source=ROADS_FILE, **{"goods_mode": "drive", **network})
     for number, hazard in enumerate(hazards[: len(hazards) - sum(len(event.hazards) for event in events)], 1):
         keys = _hazard_keys(draft, hazard, "hazard" if number == 1 else f"hazard{number}")
         draft.entry("hazards", _ABOUT_HAZARDS, **keys)
@@ -159,9 +160,11 @@ def _hazard_keys(draft: Draft, hazard: Hazard, name: str) -> dict[str, Any]:
     elif access == "closed":
         access = ACCESS
         draft.assumptions.append(
-            f"It is assumed that trips to and from people can cross {hazard.name}, at {ACCESS} times the cost."
+            f"It is assumed that trips to and from people can cross {hazard.name}, by the driest way."
         )
     kept = {"roads": hazard.roads, "access": access, "bridges": hazard.bridges, "sites": hazard.sites}
+    if hazard.setback_m:
+        kept["setback_m"] = hazard.setback_m
     if hazard.may_touch_nothing:
         kept["may_touch_nothing"] = True
     return {"source": source, "name": hazard.name, **kept}

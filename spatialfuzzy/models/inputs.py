@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from spatialfuzzy.arrays import Ints, Mask
@@ -14,6 +15,7 @@ from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.language import _, translated
 from spatialfuzzy.network.leg import Leg
+from spatialfuzzy.result import places
 from spatialfuzzy.rules.base import PairRule, Rule
 from spatialfuzzy.settings import Settings
 
@@ -61,6 +63,8 @@ class Inputs:
     legs: Mapping[tuple[str, str], Leg] = field(default_factory=dict)
     #: The unit of a leg's `cost`: `km` or `minutes`.
     impedance: str = "km"
+    #: Whether any hazard is given.
+    hazardous: bool = False
     #: By layer and id, why a site or a demand point could not be used.
     left_out: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -91,6 +95,13 @@ class Inputs:
             return self.tables[layer]
         table = self.event.before[layer]
         return table.take(np.array([table.position[site] for site in self.tables[layer].ids], np.int64))
+
+    def places(self, points: Mask) -> list[str]:
+        """Some of the demand points, as people know them."""
+        (layer,) = self.layers("demand")
+        own = self[layer].take(points)
+        known = {key: own.column(key) for key in ("street", "district") if key in own}
+        return places(pd.DataFrame({"id": own.ids, "name": own.names, **known}))
 
     def reasons(self, layer: str) -> dict[str, str]:
         """By id, why a row is left out, or is lost in the event."""

@@ -143,6 +143,9 @@ class Instance(ABC, Generic[P, D, S]):
     standby: ClassVar[str | None] = None
     #: The layers whose places are given, not chosen. One that cannot be used is left out, even if it is required.
     given_layers: ClassVar[tuple[str, ...]] = ()
+    #: The layers whose legs carry goods. Under a `goods_mode`, a path must also lead back on the `round_trips`.
+    senders: ClassVar[tuple[str, ...]] = ()
+    round_trips: ClassVar[tuple[tuple[str, str], ...]] = ()
 
     #: The objective, if any, that adds up the trips of people to sites.
     travel_objective: ClassVar[str] = ""

@@ -64,9 +64,11 @@ def permitted(inputs: Inputs, layer: str, max_travel: float | None) -> Mask:
     allowed = leg.linked if max_travel is None else leg.linked & within(leg.reach, max_travel)
     if "max_travel" in points:
         allowed = allowed & within(leg.reach, np.nan_to_num(points.column("max_travel"), nan=np.inf)[:, None])
-    for rule in inputs.rules:
-        if isinstance(rule, PairRule):
-            allowed = allowed & rule.permitted(points, inputs[layer], leg)
+    if not inputs.hazardous and inputs.rules:  # where nothing says otherwise, every trip is then dry
+        leg = replace(leg, hazard_km=np.nan_to_num(leg.hazard_km) if any(leg.hazard_km.strides) else np.array(0.0))
+    on_pairs = [rule for rule in inputs.rules if isinstance(rule, PairRule)]
+    for rule in sorted(on_pairs, key=lambda rule: rule.is_relative):
+        allowed = allowed & rule.permitted(points, inputs[layer], leg.without(~allowed) if rule.is_relative else leg)
     return allowed
 
 

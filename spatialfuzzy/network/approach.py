@@ -10,12 +10,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
+from spatialfuzzy.network.conditions import Conditions
 from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.router import Impedance, Router, same_places
-from spatialfuzzy.network.search import COST, KM, MINUTES
+from spatialfuzzy.network.search import COST, HAZARD_KM, KM, MINUTES
 from spatialfuzzy.network.snap import Snaps
 
 _MEASURES = {"km": KM, "minutes": MINUTES}
+_TRIP = [COST, KM, MINUTES, HAZARD_KM]
 _CELLS_AT_ONCE = 2_000_000
 
 
@@ -27,6 +29,7 @@ class Nearest:
     cost: Floats
     km: Floats
     minutes: Floats
+    hazard_km: Floats
 
 
 class Approach(ABC):
@@ -42,14 +45,16 @@ class Approach(ABC):
         """A few sites at a time, with points by those sites: whether the real trip is no longer than `limit`."""
 
     def _found(self, site: Ints, trips: Floats) -> Nearest:
-        """From places in `usable`, and rows of cost, km and minutes."""
+        """From places in `usable`, and rows of cost, km, minutes and km in a hazard."""
         linked = np.isfinite(trips[COST])
-        cost, km, minutes = np.where(linked, trips[[COST, KM, MINUTES]], np.nan)
-        return Nearest(np.append(self.usable, -1)[np.where(linked, site, -1)], cost, km, minutes)
+        return Nearest(np.append(self.usable, -1)[np.where(linked, site, -1)], *np.where(linked, trips, np.nan))
 
 
 class ByLegs(Approach):
-    """For a ready matrix or straight lines. `leg` gives the points by some of the sites."""
+    """For a ready matrix, straight lines, or roads on which water decides the path.
+
+    `leg` gives the points by some of the sites.
+    """
 
     def __init__(self, leg: Callable[[Ints], Leg], points: int, usable: Ints) -> None:
         self._leg = leg
@@ -61,11 +66,11 @@ class ByLegs(Approach):
     def nearest(self) -> Nearest:
         rows = np.arange(self._points)
         site = np.zeros(len(rows), np.int64)
-        trips = np.full((3, len(rows)), np.inf)
+        trips = np.full((len(_TRIP), len(rows)), np.inf)
         for batch in self._batches:
             leg = self._leg(self.usable[batch])
             best = leg.cost.argmin(axis=1)
-            offered = np.stack([values[rows, best] for values in (leg.cost, leg.km, leg.minutes)])
+            offered = np.stack([values[rows, best] for values in (leg.cost, leg.km, leg.minutes, leg.hazard_km)])
             better = offered[COST] < trips[COST]
             site[better], trips[:, better] = best[better] + batch.start, offered[:, better]
         return self._found(site, trips)
@@ -77,7 +82,10 @@ class ByLegs(Approach):
 
 
 class ByRoad(Approach):
-    """Trips start at the sites when goods are `delivered`, and otherwise end there. They are those of `Router.leg`."""
+    """Trips start at the sites when goods are `delivered`, and otherwise end there. They are those of `Router.leg`.
+
+    Unless the conditions are `by_cost_alone`, only `nearest` may be used, and it gives the site with the driest path.
+    """
 
     def __init__(
         self,
@@ -86,7 +94,7 @@ class ByRoad(Approach):
         sites: Floats,
         *,
         usable: Ints,
-        factors: Floats,
+        conditions: Conditions,
         impedance: Impedance,
         reach_m: float,
         delivered: bool,
@@ -94,8 +102,8 @@ class ByRoad(Approach):
         self.router = router
         self._own = _MEASURES[impedance]
         self._reach_m = reach_m
-        self._search = router.search(factors, impedance, backward=not delivered)
-        self._weighted = bool(((factors != 1) & np.isfinite(factors)).any())
+        self._search = router.search(conditions, impedance, backward=not delivered)
+        self._conditions = conditions
         snapped = router.snap(sites, reach_m)
         usable = usable[snapped.metres[usable] <= reach_m]
         # Sites that are near each other share a batch, which then reaches few of the points.
@@ -111,6 +119,7 @@ class ByRoad(Approach):
         point, own = self._at_sites(points)
         site[point[::-1]] = own[::-1]
         trips[:, point] = 0.0
+        trips[COST, self._conditions.too_wet(trips[HAZARD_KM])] = np.inf
         return self._found(site, trips)
 
     def within(self, unit: str, limit: float) -> Iterator[tuple[Ints, Mask]]:
@@ -118,7 +127,7 @@ class ByRoad(Approach):
         spare = limit - self._connectors(self._points)[:, measure]
         starts = self._connectors(self._sites)
         (point, own) = self._at_sites(self._points)
-        measure = COST if measure == self._own and not self._weighted else measure
+        measure = COST if measure == self._own and not self._conditions.weighted else measure
         for batch, blocks in self._search.near(
             self._sites, starts, self._points, sorted({COST, measure}), measure, spare
         ):
@@ -130,15 +139,13 @@ class ByRoad(Approach):
             yield self.usable[batch], near
 
     def pairs(self, measure: int, limit: float) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """A few at a time: points, sites and (3, pairs) their trips, wherever that measure is within the limit."""
+        """A few at a time: points, sites and (measures, pairs) their trips, wherever `measure` is within the limit."""
         ends = self._connectors(self._points)
         (point, own) = self._at_sites(self._points)
         spare = limit - ends[:, measure]
         same = point * len(self.usable) + own
-        yield point, self.usable[own], np.zeros((3, len(own)))
-        found = self._search.near(
-            self._sites, self._connectors(self._sites), self._points, [COST, KM, MINUTES], measure, spare
-        )
+        yield point, self.usable[own], np.zeros((len(_TRIP), len(own)))
+        found = self._search.near(self._sites, self._connectors(self._sites), self._points, _TRIP, measure, spare)
         for batch, blocks in found:
             for rows, trips in blocks:
                 i, j = np.nonzero((trips[measure] <= spare[rows, None]) & (trips[COST] < np.inf))
@@ -149,8 +156,9 @@ class ByRoad(Approach):
                 yield rows[i], self.usable[j + batch.start], trips[:, i, j] + ends[rows[i]].T
 
     def _connectors(self, points: Snaps) -> Floats:
-        """(points, 3) the cost, km and minutes between each and its road; infinite where that is too far."""
-        trips = np.column_stack([self.router.connectors(points, measure) for measure in (self._own, KM, MINUTES)])
+        """(points, measures) the trip between each and its road; infinite where that is too far."""
+        lengths = [self.router.connectors(points, measure) for measure in (self._own, KM, MINUTES)]
+        trips = np.column_stack([*lengths, np.zeros(len(points))])
         trips[points.metres > self._reach_m] = np.inf
         return trips
 

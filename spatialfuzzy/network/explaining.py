@@ -20,7 +20,7 @@ _MOST_VALUES = 8
 
 def explain(key: str, column: Column, translated: pd.Series, rules: RoadRules) -> str:
     """The column's commonest values, with the meaning of their `translated` ones; "" for names and measures."""
-    if key in ("name", "osmid", "duration", "travel_time", "speed_kph"):
+    if key in ("name", "ref", "osmid", "duration", "travel_time", "speed_kph"):
         return ""
     counts = column.cells.value_counts()
     shown = counts.index[: _MOST_CLASSES if key == "highway" else _MOST_VALUES]

@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 
 from spatialfuzzy.arrays import Ints
 from spatialfuzzy.data.table import Table
+from spatialfuzzy.network.conditions import Conditions
 from spatialfuzzy.network.drawing import line_through
 from spatialfuzzy.network.earth import cartesian_m, distance_m
 from spatialfuzzy.network.graph import RoadGraph
@@ -86,7 +87,7 @@ def detours(router: Router, origins: Table, destinations: Table, reach_m: float)
     batches = int(np.ceil(np.sqrt(len(i) * len(np.unique(j)) / _CELLS_AT_ONCE)))
     for batch in np.array_split(np.argsort(j, kind="stable"), batches):
         distinct, column = np.unique(j[batch], return_inverse=True)
-        leg = router.leg(starts[batch], destinations.lonlat[distinct], np.ones(len(router.graph.km)), "km", reach_m)
+        leg = router.leg(starts[batch], destinations.lonlat[distinct], Conditions.clear(router.graph), "km", reach_m)
         km[batch] = leg.km[np.arange(len(batch)), column]
     straight = distance_m(starts, stops) / 1000
     far = np.flatnonzero((km > DETOUR_RATIO * straight) & (km > straight + _DETOUR_KM))

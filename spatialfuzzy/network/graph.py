@@ -71,6 +71,8 @@ class RoadGraph:
     level: Floats
     rank: Ints
     name: Texts
+    #: The road's number, such as BR-116.
+    ref: Texts
     #: Service roads and tracks, and the streets that only they lead to. Points snap to them as a last resort.
     minor: Mask
     #: The minor roads on which a trip may begin or end, but which it may not cut through.
@@ -117,6 +119,7 @@ class RoadGraph:
             level[kept],
             ranks(ways.tags)[way],
             ways.tags["name"].to_numpy(dtype=object)[way],
+            ways.tags["ref"].to_numpy(dtype=object)[way],
             use[kept] != Use.ROAD,
             use[kept] == Use.NO_THROUGH,
         )
@@ -149,7 +152,7 @@ class RoadGraph:
     @cached_property
     def last_resort(self) -> Mask:
         """The minor stretches that lead to a piece and back. A point with no other road in reach snaps to them."""
-        part = self._strong_parts(np.ones(len(self.km), dtype=bool))
+        part = self.reachable_parts(np.ones(len(self.km), dtype=bool))
         return self.minor & np.isin(part, part[self.piece >= 0])
 
     @cached_property
@@ -176,9 +179,10 @@ class RoadGraph:
 
     def strong_parts(self, is_open: Mask) -> Ints:
         """A label shared by open through roads that can all be reached from each other; -1 for any other stretch."""
-        return self._strong_parts(is_open & ~self.no_through)
+        return self.reachable_parts(is_open & ~self.no_through)
 
-    def _strong_parts(self, is_open: Mask) -> Ints:
+    def reachable_parts(self, is_open: Mask) -> Ints:
+        """As `strong_parts`, with the service roads and tracks that lead off them."""
         ahead, back = (is_open[:, None] & (self.kmh > 0)).T
         links = np.vstack([self.ends[ahead], self.ends[back, ::-1]])
         first, second = components(len(self.lonlat), links, "strong")[self.ends].T

@@ -16,7 +16,7 @@ from spatialfuzzy.network.approach import ByRoad
 from spatialfuzzy.network.earth import cartesian_m, distance_m
 from spatialfuzzy.network.leg import Leg
 
-MEASURES = ("cost", "km", "minutes")
+MEASURES = ("cost", "km", "minutes", "hazard_km")
 _CELLS_AT_ONCE = 4_000_000
 _MOST_OPTIONS = 25_000_000
 
@@ -31,7 +31,7 @@ class Pairs:
 
     @classmethod
     def joined(cls, parts: Sequence[Pairs]) -> Pairs:
-        none = cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((3, 0)))
+        none = cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((len(MEASURES), 0)))
         return cls(*(np.concatenate([getattr(p, name) for p in (none, *parts)], axis=-1) for name in vars(none)))
 
     def take(self, which: Ints | Mask) -> Pairs:
@@ -148,7 +148,7 @@ class ByRoads(Source):
         best = self._approach(points, sites).nearest()
         waiting = np.flatnonzero(best.site >= 0)
         beyond = np.where(best.site >= 0, best.cost, np.inf)
-        first = Pairs(waiting, best.site[waiting], np.array([best.cost, best.km, best.minutes])[:, waiting])
+        first = Pairs(waiting, best.site[waiting], np.array([getattr(best, name) for name in MEASURES])[:, waiting])
         if count == 1 or not len(waiting):
             return first, beyond
         guesses = self._straight.nearest(
@@ -175,7 +175,7 @@ class _Found:
     """The trips found so far, by their cells in the source's own matrix. The last cell is beyond all real ones."""
 
     cells: Ints = field(default_factory=lambda: np.full(1, 1 << 62))
-    trips: Floats = field(default_factory=lambda: np.zeros((3, 1)))
+    trips: Floats = field(default_factory=lambda: np.zeros((len(MEASURES), 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -288,7 +288,7 @@ class _Cells:
 
     def __getitem__(self, cells: tuple[Ints, Ints]) -> Any:
         point, site = np.broadcast_arrays(*cells)
-        trips = self.leg.at(point.ravel(), site.ravel()).reshape(3, *point.shape)
+        trips = self.leg.at(point.ravel(), site.ravel()).reshape(len(MEASURES), *point.shape)
         if self.name == "linked":
             return np.isfinite(trips[0])
         return trips[MEASURES.index(self.leg.limited if self.name == "reach" else self.name)]

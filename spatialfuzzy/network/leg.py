@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -27,6 +27,11 @@ class Leg:
     kind: Literal["road", "straight", "matrix"]
     #: Which of the three arrays is the `reach`.
     limited: Literal["cost", "km", "minutes"] = "cost"
+    #: The km of each path that lie in a hazard; by default unknown.
+    hazard_km: Floats = field(default_factory=lambda: np.array(np.nan))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hazard_km", np.broadcast_to(self.hazard_km, self.cost.shape))
 
     @property
     def reach(self) -> Floats:
@@ -62,11 +67,20 @@ class Leg:
         cost = self.cost[cells]
 
         def taken(values: Floats) -> Floats:
-            """With no copy of a measure that is the cost, or is unknown throughout: each is a third of the memory."""
+            """With no copy of a measure that is the cost, or is the same throughout, to save memory."""
             if values is self.cost:
                 return cost
             return (
                 values[cells] if any(values.strides) or not values.size else np.broadcast_to(values[0, 0], cost.shape)
             )
 
-        return replace(self, cost=cost, km=taken(self.km), minutes=taken(self.minutes))
+        return replace(self, cost=cost, km=taken(self.km), minutes=taken(self.minutes), hazard_km=taken(self.hazard_km))
+
+    def turned(self) -> Leg:
+        """Destinations by origins, for the same trips."""
+        return replace(self, cost=self.cost.T, km=self.km.T, minutes=self.minutes.T, hazard_km=self.hazard_km.T)
+
+    def without(self, cut: Mask) -> Leg:
+        """With no path for these pairs."""
+        cost, km, minutes = (np.where(cut, np.inf, values) for values in (self.cost, self.km, self.minutes))
+        return replace(self, cost=cost, km=km, minutes=minutes)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,15 +20,16 @@ import shapely
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.geometry import standing_points
-from spatialfuzzy.data.hazard import Hazard
+from spatialfuzzy.data.hazard import LEAST, Hazard
 from spatialfuzzy.data.limits import check_pairs
 from spatialfuzzy.data.osm import dated_credit
 from spatialfuzzy.data.osm.download import Servers, download_extract, find_boundary
 from spatialfuzzy.data.osm.extent import stated_date
 from spatialfuzzy.data.osm.extract import ROAD_SELECTORS, Ways, highway_of, is_extract, read_highways
 from spatialfuzzy.data.vector import read_features
-from spatialfuzzy.errors import Findings, InputError, Question, issue_warnings, some
+from spatialfuzzy.errors import Findings, InputError, Question, SpatialFuzzyWarning, issue_warnings, some
 from spatialfuzzy.network.building import SourceKind, build_graph
+from spatialfuzzy.network.conditions import Conditions
 from spatialfuzzy.network.fragments import check_pieces
 from spatialfuzzy.network.graph import RoadGraph
 from spatialfuzzy.network.lines import ways_from_lines
@@ -40,6 +42,16 @@ from spatialfuzzy.network.values import SpeedUnit
 Mode = Literal["drive", "walk"]
 
 MAX_SNAP_M = 500.0
+
+
+@dataclass(eq=False)
+class _Once:
+    make: Callable[[], RoadNetwork]
+    made: RoadNetwork | None = None
+
+    def __call__(self) -> RoadNetwork:
+        self.made = self.made or self.make()
+        return self.made
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +104,8 @@ class RoadNetwork:
     questions: tuple[Question, ...] = ()
     #: Questions that join those once a hazard leaves bridges open.
     _about_bridges: tuple[Question, ...] = ()
+    #: Makes the network of the same source for the other mode of travel. It does so once, for all copies.
+    _other_mode: _Once | None = None
 
     @classmethod
     def from_file(
@@ -252,31 +266,50 @@ class RoadNetwork:
         with tempfile.TemporaryDirectory() as scratch:
             extract = Path(scratch) / "roads.osm.pbf"
             day = download_extract(boundary, ROAD_SELECTORS, extract, session)
-            network = cls._from_extract(extract, chosen, found, day)
+            network = cls._from_extract(extract, chosen, found, day, is_temporary=True)
         issue_warnings(network.warnings)
         return network
 
     @classmethod
-    def _from_extract(cls, path: Path, rules: RoadRules, source: str, day: date | None = None) -> RoadNetwork:
-        may_use = cache(lambda highway: not highway or rules.may_use(highway))
+    def _from_extract(
+        cls, path: Path, rules: RoadRules, source: str, day: date | None = None, *, is_temporary: bool = False
+    ) -> RoadNetwork:
+        other = _for_other_mode(rules, keeps_classes=False)
+        # Walkers' roads hold nearly all of a car's, so those are read along with them. The reverse would be slow.
+        reads_both = rules.mode == "walk" or is_temporary
+        may_use = cache(
+            lambda highway: not highway or rules.may_use(highway) or (reads_both and other.may_use(highway))
+        )
         ways = read_highways(path, KEYS, lambda way: may_use(highway_of(way.tags)) or "route" in way.tags)
-        return cls._build(ways, rules, source, Findings(), "extract", day=day)
+        if reads_both:
+            make = partial(cls._build, ways, other, source, Findings(), "extract", day=day)
+        else:
+            make = partial(cls._from_extract, path.absolute(), other, source, day)
+        return replace(cls._build(ways, rules, source, Findings(), "extract", day=day), _other_mode=_Once(make))
 
     @classmethod
     def _from_graph(cls, graph: Any, rules: RoadRules, source: str) -> RoadNetwork:
-        return cls._build(ways_from_graph(graph, source, rules.mode), rules, source, Findings(), "graph")
+        network = cls._build(ways_from_graph(graph, source, rules.mode), rules, source, Findings(), "graph")
+        make = partial(cls._from_graph, graph, _for_other_mode(rules, keeps_classes=True), source)
+        return replace(network, _other_mode=_Once(make))
 
     @classmethod
     def _from_layer(
         cls, given: Any, rules: RoadRules, source: str, options: LineOptions, /, **reading: Any
     ) -> RoadNetwork:
         findings = Findings()
+        other = _for_other_mode(rules, keeps_classes=True)
         with findings.collecting():  # so that an error is raised together with the questions asked before it
             frame = read_features(given, heights=True, findings=findings, **reading)
             if not findings.errors:
                 lines = ways_from_lines(frame, source, options, rules, findings)
                 network = cls._build(lines.ways, rules, source, findings, "lines", fragmented=options.fragmented)
-                return replace(network, facts={**lines.facts, **network.facts}, _about_bridges=lines.about_bridges)
+                return replace(
+                    network,
+                    facts={**lines.facts, **network.facts},
+                    _about_bridges=lines.about_bridges,
+                    _other_mode=_Once(partial(cls._from_layer, given, other, source, options, **reading)),
+                )
         raise InputError(*findings.errors, *findings.questions)
 
     @classmethod
@@ -365,7 +398,7 @@ class RoadNetwork:
         max_snap_m: float = MAX_SNAP_M,
         access: bool = False,
     ) -> pd.DataFrame:
-        """`origin`, `destination`, `km` and `minutes` for every pair, with NaN where there is no path.
+        """`origin`, `destination`, `km`, `minutes` and `hazard_km` for every pair, with NaN where there is no path.
 
         Parameters
         ----------
@@ -397,10 +430,8 @@ class RoadNetwork:
             (first, starts) = _named_points(origins, "origins", reading)
             (second, stops) = _named_points(destinations, "destinations", reading)
         issue_warnings(findings.warnings)
-        factors = self.factors(access)
-        closing = [hazard for hazard in self.hazards if math.isinf(hazard.factor(access))]
-        leg = self.router.avoiding(closing, factors).leg(starts, stops, factors, impedance, max_snap_m)
-        measures = {"km": leg.km, "minutes": leg.minutes}
+        leg = self.router_for(access).leg(starts, stops, self.conditions(access), impedance, max_snap_m)
+        measures = {"km": leg.km, "minutes": leg.minutes, "hazard_km": leg.hazard_km}
         return pd.DataFrame(
             {
                 "origin": first.repeat(len(second)),
@@ -413,12 +444,35 @@ class RoadNetwork:
     def graph(self) -> RoadGraph:
         return self.router.graph
 
-    def factors(self, access: bool) -> Floats:
-        """The worst hazard's factor on each stretch: 1 where there is none, and infinite where it is closed."""
-        factors = np.ones(len(self.graph.km))
+    @property
+    def wet(self) -> Mask:
+        """The stretches that any hazard touches, but for the bridges that it leaves open."""
+        return np.any([np.zeros(len(self.graph.km), bool), *self._touched], axis=0)
+
+    def conditions(self, access: bool) -> Conditions:
+        """Each stretch has the worst factor of the hazards that touch it."""
+        clear = Conditions.clear(self.graph)
+        factors = clear.factors
         for hazard, touched in zip(self.hazards, self._touched, strict=True):
             factors[touched] = np.maximum(factors[touched], hazard.factor(access))
-        return factors
+        least = access and any(hazard.access == LEAST for hazard in self.hazards)
+        return replace(clear, factors=factors, wet=self.wet, least=least)
+
+    def router_for(self, access: bool) -> Router:
+        """The router whose connectors keep out of the hazards that are closed to such a leg."""
+        closing = [hazard for hazard in self.hazards if math.isinf(hazard.factor(access))]
+        return self.router.avoiding(closing, self.conditions(access).factors)
+
+    def in_mode(self, mode: Mode) -> RoadNetwork:
+        """The same source's roads for a mode of travel, under the same hazards."""
+        if mode == self.mode:
+            return self
+        assert self._other_mode
+        network = self._other_mode()
+        with warnings.catch_warnings(action="ignore", category=SpatialFuzzyWarning):  # its `warnings` keep them
+            for hazard in self.hazards:
+                network = network.close(hazard)
+        return network
 
     def __repr__(self) -> str:
         hazards = f", hazards: {len(self.hazards)}" if self.hazards else ""
@@ -427,6 +481,12 @@ class RoadNetwork:
 
 def _rules(mode: Mode, rules: Mapping[str, Any]) -> RoadRules:
     return RoadRules.parse({"mode": mode, **rules}, "network")
+
+
+def _for_other_mode(rules: RoadRules, *, keeps_classes: bool) -> RoadRules:
+    """A layer's or a graph's `classes` may be its own names. An extract's are a choice for the one mode."""
+    mode = "walk" if rules.mode == "drive" else "drive"
+    return rules.model_copy(update={"mode": mode, "classes": rules.classes if keeps_classes else None})
 
 
 def _rules_and_options(mode: Mode, keys: Mapping[str, Any]) -> tuple[RoadRules, LineOptions]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, Literal, TypeVar
@@ -12,11 +11,13 @@ from scipy.spatial import cKDTree
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.data.hazard import Hazard
+from spatialfuzzy.network.conditions import HAZARD_PRICE, Conditions, digest
 from spatialfuzzy.network.earth import cartesian_m
 from spatialfuzzy.network.graph import RoadGraph
 from spatialfuzzy.network.leg import Leg
-from spatialfuzzy.network.search import KM, MINUTES, Path, Search
+from spatialfuzzy.network.search import COST, HAZARD_KM, KM, MINUTES, Path, Search
 from spatialfuzzy.network.snap import Snapper, Snaps
+from spatialfuzzy.network.streets import Streets
 from spatialfuzzy.network.turns import backwards
 
 Impedance = Literal["km", "minutes"]
@@ -25,14 +26,13 @@ T = TypeVar("T")
 #: Points nearer to each other than this are at the same place, and so 0 apart.
 SAME_PLACE_M = 0.1
 _KEPT_BYTES = 400_000_000
-
-
-def _digest(values: Floats) -> bytes:
-    return hashlib.blake2b(np.ascontiguousarray(values, dtype=float).tobytes(), digest_size=16).digest()
+#: Less `hazard_km` than this is rounding. So would be most of one that came from a smaller addition to the cost.
+_ROUNDING_KM = 1e-9
+_LEAST_ADDED = 0.01
 
 
 class Router:
-    """Routes on a graph. `factors` weigh the impedance of each stretch, and are infinite where it is closed."""
+    """Routes on a graph."""
 
     _avoided: tuple[Hazard, ...] = ()
 
@@ -49,6 +49,10 @@ class Router:
         kinds = (self.graph.piece >= 0, self.graph.last_resort)
         return [Snapper(self.graph, stretches) for stretches in kinds if stretches.any()]
 
+    @cached_property
+    def streets(self) -> Streets:
+        return Streets(self.graph)
+
     def snap(self, lonlat: Floats, reach_m: float = np.inf) -> Snaps:
         """A point that no usable road serves within `reach_m` takes a service road or a track, if that is better."""
 
@@ -60,7 +64,7 @@ class Router:
                 snaps.put(lost[is_better], others.take(is_better))
             return snaps
 
-        return self._keep(("snap", _digest(lonlat), reach_m, self._avoided), 40 * len(lonlat), find)
+        return self._keep(("snap", digest(lonlat), reach_m, self._avoided), 40 * len(lonlat), find)
 
     def _snap(self, kind: int, lonlat: Floats, reach_m: float) -> Snaps:
         return self._snappers[kind].snap(lonlat)
@@ -69,14 +73,17 @@ class Router:
         """This router, but with connectors that keep out of these hazards, and then end where `factors` are finite."""
         return _DryRouter(self, tuple(hazards), np.isfinite(factors)) if hazards else self
 
-    def leg(self, origins: Floats, destinations: Floats, factors: Floats, impedance: Impedance, reach_m: float) -> Leg:
+    def leg(
+        self, origins: Floats, destinations: Floats, conditions: Conditions, impedance: Impedance, reach_m: float
+    ) -> Leg:
         """Every pair, connectors included. A point more than `reach_m` from a road has no path. Read-only."""
-        key = ("leg", _digest(origins), _digest(destinations), _digest(factors), impedance, reach_m, self._avoided)
+        ends = digest(origins), digest(destinations)
+        key = ("leg", ends, conditions.key, conditions.max_hazard_km, impedance, reach_m, self._avoided)
         size = 24 * len(origins) * len(destinations)
-        return self._keep(key, size, lambda: self._leg(origins, destinations, factors, impedance, reach_m))
+        return self._keep(key, size, lambda: self._leg(origins, destinations, conditions, impedance, reach_m))
 
     def paths(
-        self, origins: Snaps, destinations: Snaps, factors: Floats, impedance: Impedance, reach_m: float
+        self, origins: Snaps, destinations: Snaps, conditions: Conditions, impedance: Impedance, reach_m: float
     ) -> list[Path | None]:
         """The path between each origin and the matching destination; None where there is none."""
         ends = [(origins, destinations), (destinations, origins)]
@@ -84,7 +91,7 @@ class Router:
         backward = len(distinct[1][0]) < len(distinct[0][0])
         (near, far) = ends[backward]
         (first, source) = distinct[backward]
-        paths = self.search(factors, impedance, backward).paths(near.take(first), source.ravel(), far)
+        paths = self.search(conditions, impedance, backward).paths(near.take(first), source.ravel(), far)
         if backward:
             paths = [path and path.reversed() for path in paths]
         apart = np.linalg.norm(cartesian_m(origins.lonlat) - cartesian_m(destinations.lonlat), axis=1)
@@ -96,48 +103,89 @@ class Router:
             paths[pair] = None
         return paths
 
-    def _leg(self, origins: Floats, destinations: Floats, factors: Floats, impedance: Impedance, reach_m: float) -> Leg:
+    def _leg(
+        self, origins: Floats, destinations: Floats, conditions: Conditions, impedance: Impedance, reach_m: float
+    ) -> Leg:
         starts = self.snap(origins, reach_m)
         stops = self.snap(destinations, reach_m)
-        own, other = (KM, MINUTES) if impedance == "km" else (MINUTES, KM)
-        weighted = bool(((factors != 1) & np.isfinite(factors)).any())
-        measures = (other, own) if weighted else (other,)
-        backward = len(stops) < len(starts)
-        search = self.search(factors, impedance, backward)
-        if backward:
-            table = np.ascontiguousarray(search.table(stops, starts, measures).transpose(0, 2, 1))
-        else:
-            table = search.table(starts, stops, measures)
-        for values, measure in zip(table, (own, *measures), strict=True):
-            values += self.connectors(starts, measure)[:, None]
-            values += self.connectors(stops, measure)
+        own = KM if impedance == "km" else MINUTES
+        rows = self._measured(starts, stops, conditions, impedance)
+        no_path = conditions.too_wet(rows[HAZARD_KM]) if HAZARD_KM in rows else np.zeros(rows[COST].shape, bool)
         i, j = same_places(origins, destinations)
-        table[:, i, j] = 0
-        table[:, starts.metres > reach_m] = np.inf
-        table[:, :, stops.metres > reach_m] = np.inf
-        table.flags.writeable = False
-        cost, *others = table
-        true = {own: cost, **dict(zip(measures, others, strict=True))}
-        return Leg(cost, true[KM], true[MINUTES], "road")
+        no_path[i, j] = False
+        no_path[starts.metres > reach_m] = True
+        no_path[:, stops.metres > reach_m] = True
+        for measure, values in rows.items():
+            if measure != HAZARD_KM:
+                values += self.connectors(starts, own if measure == COST else measure)[:, None]
+                values += self.connectors(stops, own if measure == COST else measure)
+            values[i, j] = 0
+            values[no_path] = np.inf
+            values.flags.writeable = False
+        rows.setdefault(own, rows[COST])
+        return Leg(rows[COST], rows[KM], rows[MINUTES], "road", hazard_km=rows.get(HAZARD_KM, np.array(0.0)))
+
+    def _measured(self, starts: Snaps, stops: Snaps, conditions: Conditions, impedance: Impedance) -> dict[int, Floats]:
+        """By measure, every pair's trip along the roads.
+
+        Each measure that the search carries slows it. So the impedance is left out where it is the cost, and the
+        `hazard_km` is worked out from what the hazard adds to the search's cost, where that is in proportion to it.
+        """
+        own, other = (KM, MINUTES) if impedance == "km" else (MINUTES, KM)
+        is_priced = conditions.least and conditions.crossable
+        factors = np.unique(conditions.factors[conditions.wet & np.isfinite(conditions.factors)])
+        added_per_km = HAZARD_PRICE if is_priced else 0.0
+        if conditions.weighted:
+            added_per_km = added_per_km + factors[0] - 1 if len(factors) == 1 and own == KM else 0.0
+        measures = [other]
+        if conditions.weighted or is_priced:
+            measures.append(own)
+        if conditions.crossable and added_per_km < _LEAST_ADDED:
+            measures.append(HAZARD_KM)
+
+        backward = len(stops) < len(starts)
+        search = self.search(conditions, impedance, backward)
+        if backward:
+            table = np.ascontiguousarray(search.table(stops, starts, tuple(measures)).transpose(0, 2, 1))
+        else:
+            table = search.table(starts, stops, tuple(measures))
+        rows = dict(zip((COST, *measures), table, strict=True))
+        with np.errstate(invalid="ignore"):  # infinity less infinity, where there is no path
+            if conditions.crossable and HAZARD_KM not in rows:
+                wet = np.subtract(rows[COST], rows[own])
+                wet /= added_per_km
+                rows[HAZARD_KM] = np.fmax(wet, 0, out=wet)
+            if is_priced and conditions.weighted:
+                rows[COST] = np.fmax(rows[COST] - HAZARD_PRICE * rows[HAZARD_KM], rows[own])
+            elif is_priced:
+                rows[COST] = rows.pop(own)
+        if HAZARD_KM in rows:
+            rows[HAZARD_KM][rows[HAZARD_KM] < _ROUNDING_KM] = 0
+        return rows
 
     def connectors(self, points: Snaps, measure: int) -> Floats:
         """The km or minutes between each point and its road; infinite where a closed area bars the way."""
         km = np.where(points.barred, np.inf, points.metres / 1000)
         return km if measure == KM else 60 * km / self.graph.kmh[points.stretch].max(axis=1)
 
-    def search(self, factors: Floats, impedance: Impedance, backward: bool) -> Search:
+    def search(self, conditions: Conditions, impedance: Impedance, backward: bool) -> Search:
         """A search along the traffic, or against it to find the paths that lead to its sources."""
+        factors = conditions.factors
 
         def build() -> Search:
             kmh = self.graph.kmh[:, ::-1] if backward else self.graph.kmh
             barred = (kmh == 0) | np.isinf(factors)[:, None]
             km = np.broadcast_to(self.graph.km[:, None], kmh.shape)
             minutes = 60 * km / np.where(barred, np.inf, kmh)
+            hazard_km = km * conditions.wet[:, None]
             cost = (km if impedance == "km" else minutes) * np.where(barred, 0, factors[:, None])
+            if conditions.least:
+                cost += np.where(barred, 0, HAZARD_PRICE * hazard_km)
             forbidden = backwards(self.graph.forbidden) if backward else self.graph.forbidden
-            return Search(self.graph, np.stack([cost, km, minutes, barred], axis=2), forbidden)
+            measures = np.stack([cost, km, minutes, hazard_km, barred], axis=2)
+            return Search(self.graph, measures, forbidden, conditions.closures)
 
-        return self._keep(("search", _digest(factors), impedance, backward), 200 * len(factors), build)
+        return self._keep(("search", conditions.key, impedance, backward), 240 * len(factors), build)
 
     def _keep(self, key: Hashable, size: int, make: Callable[[], T]) -> T:
         """`make()`, remembered until newer results need the room."""

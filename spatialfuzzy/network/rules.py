@@ -63,7 +63,7 @@ _ONEWAY = {"drive": ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle"
 SPEED_KEYS = ("maxspeed", "maxspeed:forward", "maxspeed:backward")
 #: The tags that are read from an extract, and that `fetch` keeps.
 KEYS = (
-    *("highway", "name", "junction", "area", "motorroad", "sidewalk", "route", "duration"),
+    *("highway", "name", "ref", "junction", "area", "motorroad", "sidewalk", "route", "duration"),
     *("bridge", "tunnel", "layer", "ford", "flood_prone"),
     *("impassable", "status", "damage", "destroyed", "disused", "abandoned", "railway", "construction"),
     *("surface", "smoothness", "tracktype", *SPEED_KEYS),

@@ -20,7 +20,8 @@ from spatialfuzzy.network.snap import Snaps
 from spatialfuzzy.network.turns import Manoeuvre, TurnGraph
 
 #: The measures of a trip, along the last axis. It is impossible where BARRED is above 0.
-COST, KM, MINUTES, BARRED = range(4)
+COST, KM, MINUTES, HAZARD_KM, BARRED = range(5)
+_WIDTH = BARRED + 1
 _IN_CACHE = 1_000
 _SOURCES_AT_ONCE = 64
 
@@ -38,20 +39,27 @@ class Path:
 
 
 class Search:
-    """Searches with given `measures`: (stretches, 2, 4), along each section and against it."""
+    """Searches with given `measures`: (stretches, 2, measures), along each section and against it.
 
-    def __init__(self, graph: RoadGraph, measures: Floats, forbidden: Collection[Manoeuvre]) -> None:
+    A path may begin or end on the `closures`, but not pass through them.
+    """
+
+    def __init__(self, graph: RoadGraph, measures: Floats, forbidden: Collection[Manoeuvre], closures: Mask) -> None:
         self._graph = graph
         self._measures = measures
-        running = pd.DataFrame(measures.reshape(-1, 8)).groupby(graph.section).cumsum().to_numpy().reshape(-1, 2, 4)
+        self._closures = closures
+        self._closed_before = np.append(0, np.cumsum(closures))
+        by_section = pd.DataFrame(measures.reshape(len(measures), -1)).groupby(graph.section)
+        running = by_section.cumsum().to_numpy().reshape(measures.shape)
         self._whole = running[graph.limits[1:] - 1]
         self._before = np.roll(running, 1, axis=0)
         self._before[graph.limits[:-1]] = 0
         self._ends = graph.junctions[1]
-        self._turns = turns = TurnGraph.build(self._ends, forbidden, graph.no_through_sections)
+        no_through = graph.no_through_sections | np.logical_or.reduceat(closures, graph.limits[:-1])
+        self._turns = turns = TurnGraph.build(self._ends, forbidden, no_through)
 
         # Run 2c goes along section c, and 2c + 1 against it.
-        runs = _settled(self._whole.reshape(-1, 4))[:, :BARRED].T
+        runs = _settled(self._whole.reshape(-1, _WIDTH))[:, :BARRED].T
         self._edges, kept = Edges.cheapest(
             turns.nodes, turns.tail, turns.head, np.where(turns.run < 0, 0, runs[:, turns.run])
         )
@@ -81,7 +89,7 @@ class Search:
         return table
 
     def nearest(self, sources: Snaps, starts: Floats, targets: Snaps) -> tuple[Ints, Floats]:
-        """Each target's cheapest source, and (3, targets) the measures of that trip, which begin at its `starts`.
+        """Each target's cheapest source, and (measures, targets) those of that trip, which begin at its `starts`.
 
         It is one search, from a root that has an edge to every source's gates.
         """
@@ -121,7 +129,7 @@ class Search:
         doors = self._doors(targets)
         whole = replace(self._edges, values=self._edges.values[wanted])
         # No part of a trip costs more than this for its measure, so the search need go no further.
-        parts = np.vstack([self._measures.reshape(-1, 4)[:, :BARRED], starts])
+        parts = np.vstack([self._measures.reshape(-1, _WIDTH)[:, :BARRED], starts])
         parts = parts[(parts[:, measure] > 0) & np.isfinite(parts[:, measure])]
         dearest = (parts[:, COST] / parts[:, measure]).max(initial=1.0) * limits.max(initial=0.0) * (1 + 1e-9)
         for first in range(0, len(sources), _SOURCES_AT_ONCE):
@@ -139,7 +147,7 @@ class Search:
                 )
 
     def _direct(self, sources: Snaps, starts: Floats, targets: Snaps) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """The pairs that share a section, and (pairs, 3) their trips along it, for a few sources at a time."""
+        """The pairs that share a section, and (pairs, measures) their trips along it, for a few sources at a time."""
         homes, sections = (self._graph.section[points.stretch] for points in (sources, targets))
         for first in range(0, len(sources), _SOURCES_AT_ONCE):
             own = homes[first : first + _SOURCES_AT_ONCE]
@@ -194,29 +202,40 @@ class Search:
         return (points.stretch + points.share)[:, None] == self._graph.limits[section[:, None] + (0, 1)]
 
     def _up_to(self, points: Snaps) -> Floats:
-        """(points, 2, 4) the measures of the part of its section that comes before each point."""
+        """(points, 2, measures) the measures of the part of its section that comes before each point."""
         return self._before[points.stretch] + points.share[:, None, None] * self._measures[points.stretch]
 
     def _parts(self, points: Snaps) -> tuple[Floats, Floats]:
+        """Each point's section up to it, and from it on. A point on an open road cannot pass a closure on either."""
+        section = self._graph.section[points.stretch]
         before = self._up_to(points)
-        return before, self._whole[self._graph.section[points.stretch]] - before
+        after = self._whole[section] - before
+        is_open = ~self._closures[points.stretch]
+        for part, end in ((before, section), (after, section + 1)):
+            part[is_open & self._is_closed_between(points.stretch, self._graph.limits[end]), :, BARRED] = 1
+        return before, after
+
+    def _is_closed_between(self, one: Ints, other: Ints) -> Mask:
+        return self._closed_before[one] != self._closed_before[other]
 
     def _leaving(self, points: Snaps) -> Floats:
-        """(points, 2, 4) from each point to the start of its section, and to its end."""
+        """(points, 2, measures) from each point to the start of its section, and to its end."""
         before, after = self._parts(points)
         return _settled(np.stack([before[:, 1], after[:, 0]], axis=1))
 
     def _entering(self, points: Snaps) -> Floats:
-        """(points, 2, 4) to each point from the start of its section, and from its end."""
+        """(points, 2, measures) to each point from the start of its section, and from its end."""
         before, after = self._parts(points)
         return _settled(np.stack([before[:, 0], after[:, 1]], axis=1))
 
     def _within(self, sources: Snaps, targets: Snaps) -> Floats:
-        """(pairs, 4) from each source to its target without leaving their section."""
+        """(pairs, measures) from each source to its target without leaving their section."""
         change = self._up_to(targets) - self._up_to(sources)
         ahead = targets.stretch + targets.share >= sources.stretch + sources.share
         trip = np.where(ahead[:, None], change[:, 0], -change[:, 1])
         trip[self._graph.section[sources.stretch] != self._graph.section[targets.stretch], BARRED] = 1
+        are_open = ~self._closures[sources.stretch] & ~self._closures[targets.stretch]
+        trip[are_open & self._is_closed_between(sources.stretch, targets.stretch), BARRED] = 1
         return _settled(trip)
 
 

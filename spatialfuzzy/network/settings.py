@@ -31,6 +31,10 @@ class NetworkSettings(RoadRules, LineOptions, Servers):
     max_snap_m: float = Field(MAX_SNAP_M, ge=0)
     #: Whether radii and travel limits include the hazards' factors, or are real km or minutes.
     limits: Limits = "actual"
+    #: A pair whose path has more km in a hazard has no path.
+    max_hazard_km: float | None = Field(None, ge=0)
+    #: The mode on the legs that carry goods; by default `mode`.
+    goods_mode: Literal["drive", "walk"] | None = None
 
     layer: str | None = None
     crs: str | int | None = None

@@ -91,6 +91,8 @@ def _located_layers(plan: PlanData, catchments: gpd.GeoDataFrame) -> dict[str, g
         colour=colours_of(plan.demand["site_layer"], plan.demand["site"], colours, GREY)
     )
     extra = {"catchments": catchments, "hazards": plan.hazards, "roads": plan.roads}
+    if isinstance(crossings := plan.tables.get("crossings"), gpd.GeoDataFrame):
+        extra["crossings"] = crossings
     if "districts" in plan.tables and not plan.events:
         found["districts"] = with_areas(plan.tables["districts"], plan.demand)
     found |= {name: frame for name, frame in extra.items() if frame is not None}

@@ -33,7 +33,17 @@ from spatialfuzzy.output.scene.packing import pack
 from spatialfuzzy.output.scene.parts import Scene
 from spatialfuzzy.output.templates import asset, render
 
-_MAP_SCRIPTS = ("dom.js", "symbols.js", "features.js", "popups.js", "names.js", "panel.js", "tiles.js", "view.js")
+_MAP_SCRIPTS = (
+    "dom.js",
+    "symbols.js",
+    "features.js",
+    "popups.js",
+    "names.js",
+    "panel.js",
+    "tiles.js",
+    "streets.js",
+    "view.js",
+)
 
 
 def map_page(

@@ -15,6 +15,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from typing import IO, TYPE_CHECKING, TypeVar
 
 from spatialfuzzy.language import Recipe, speaking
@@ -77,7 +78,8 @@ def serve() -> None:
     gc.disable()  # it is too short-lived to need it
     results = sys.stdout.buffer
     sys.stdout = sys.stderr
-    draw_pdf("<main><h1>Loading</h1><p>the fonts</p></main>", "", None, "en", {})
+    for module in ("briefing.figure", "printing.briefing"):
+        import_module(f"{__package__}.{module}")
     with suppress(EOFError):
         while True:
             results.write(pickle.dumps(pickle.load(sys.stdin.buffer)()))

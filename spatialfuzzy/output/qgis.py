@@ -15,6 +15,7 @@ from spatialfuzzy.output.rows import legs, picker_values, without_idle
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import CLOSED_SYMBOL, HAZARD_SYMBOL, ROAD_SYMBOLS
 from spatialfuzzy.output.scene.districts import band_unit, trip_classes
+from spatialfuzzy.output.scene.flows import CROSSING_SYMBOL
 from spatialfuzzy.output.scene.parts import Shape, Symbol
 from spatialfuzzy.output.wording import layer_label, leg_label
 from spatialfuzzy.result import PlanData
@@ -46,6 +47,8 @@ def style(plan: PlanData, name: str, frame: gpd.GeoDataFrame) -> str:
         return _document([_Rule("Catchment", "", area, {"fillColor": '"colour"'})], words='"number"', on_areas=True)
     if name == "demand":
         return _document(list(_demand_rules(areas)))
+    if name == "crossings":
+        return _document([_Rule(CROSSING_SYMBOL.label, "", CROSSING_SYMBOL)])
     if name in ("districts", "hazards", "roads"):
         return shared_style(name, frame)
     return _document(list(_flow_rules(plan, frame, alternatives=name != "flows")))

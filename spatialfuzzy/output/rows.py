@@ -66,9 +66,11 @@ def site_names(plan: PlanData) -> pd.Series:
 def numbered_sites(plan: PlanData) -> gpd.GeoDataFrame:
     """The open sites, each with its `name` as shown and the `number` that it has on every map and page.
 
-    The layer that serves demand comes first, and each layer keeps the order of its file.
+    A plan that was saved without its numbers is numbered as its pages were.
     """
     chosen = plan.sites.assign(name=site_names(plan))[is_true(plan.sites["open"])]
+    if "number" in chosen:
+        return chosen.astype({"number": int}).sort_values("number")
     chosen = chosen.iloc[(~chosen["layer"].isin(plan.demand["site_layer"].dropna())).argsort(kind="stable")]
     return chosen.assign(number=range(1, len(chosen) + 1))
 

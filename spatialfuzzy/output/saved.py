@@ -7,6 +7,7 @@ import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, fields
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
@@ -56,6 +57,9 @@ _TEXT = (
     "item",
     "rule",
     "event",
+    "street",
+    "part",
+    "demand",
     "plan",
     "busiest_in",
     "lost_in",
@@ -85,7 +89,17 @@ class _Figures:
     checksums: dict[str, str]
 
 
-_NOT_EXTRAS = {*_Figures.__annotations__, "format", "review", "events", "labels", "tables", "sentences", "versions"}
+_NOT_EXTRAS = {
+    *_Figures.__annotations__,
+    "format",
+    "date",
+    "review",
+    "events",
+    "labels",
+    "tables",
+    "sentences",
+    "versions",
+}
 _FIX = "Solve the scenario again, or restore the file from a copy."
 
 
@@ -107,6 +121,7 @@ def load_plan(place: Path) -> PlanData:
         figures["sentences"] = checked_recipes(summary.get("sentences", {}))
         figures["bound"] = np.nan if figures["bound"] is None else figures["bound"]
         opened = {(layer, identifier) for layer, ids in summary["open"].items() for identifier in ids}
+        figures["date"] = date.fromisoformat(summary["date"]).isoformat() if "date" in summary else None
         figures["tiles"] = figures["settings"].pop("map", None)
         table_names = TypeAdapter(list[str]).validate_python(summary["tables"]) if "tables" in summary else None
     tables, read = _tables(folder, table_names, labels)

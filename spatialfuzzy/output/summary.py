@@ -25,6 +25,7 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "format": FORMAT,
         "model": plan.model,
         "title": plan.title,
+        **({"date": plan.date} if plan.date else {}),
         "status": plan.status,
         "value": plan.value,
         "bound": plan.bound,

@@ -17,6 +17,7 @@ from spatialfuzzy.language import (
     _,
     current_language,
     joined,
+    long_date,
     ngettext,
     numerals,
     retold,
@@ -24,11 +25,17 @@ from spatialfuzzy.language import (
     translated,
 )
 from spatialfuzzy.output.rows import demand_layer
-from spatialfuzzy.result import NO_DISTRICT, PEOPLE, Label, PlanData
+from spatialfuzzy.result import DANGERS, NO_DISTRICT, PEOPLE, Label, PlanData
 
 _COMMON = {
     "km": Label("Distance", "km"),
     "minutes": Label("Time", "min"),
+    "hazard_km": Label("In the hazard", "km"),
+    "reentry_km": Label("In the hazard after dry ground", "km"),
+    "number": Label("No."),
+    "street": Label("Street"),
+    "part": Label("Part"),
+    "reason": Label("Why"),
     "left_out": Label("Left out"),
     "id": Label("Id"),
     "name": Label("Name"),
@@ -55,9 +62,10 @@ _AMOUNTS = {
 }
 #: Between the parts of a line. It is translated, since a dot beside Persian digits reads as a zero.
 DOT = N_(" · ")
+_GRAVITY = ("empty", "past_nearer", "longer", "barely_used", "in_pieces")
 _USUAL_TITLES = (N_("Shelter plan"), N_("Location plan"), N_("Relief plan"), N_("Supply plan"), N_("Production plan"))
 #: The columns whose values are the product's own words.
-WORDED = ("state", "status", "left_out", "item", "leg", "recovery")
+WORDED = ("state", "status", "left_out", "item", "leg", "recovery", "reason")
 #: Words that reach a page as a value, a unit or the name of a table, marked here for the catalogues.
 VOCABULARY = (
     N_("(no district)"),
@@ -300,6 +308,26 @@ def objections(plan: PlanData) -> list[tuple[str, str]]:
         if plan.review
         else []
     )
+
+
+def dangers(plan: PlanData) -> list[str]:
+    """Who is in danger or left out."""
+    return [translated(one.text) for one in plan.review.objections if one.kind in DANGERS] if plan.review else []
+
+
+def things_to_check(plan: PlanData) -> list[str]:
+    """The review's other objections, the gravest first."""
+    others = [one for one in plan.review.objections if one.kind not in DANGERS] if plan.review else []
+    return [translated(one.text) for one in sorted(others, key=lambda one: _GRAVITY.index(one.kind))]
+
+
+def headline(plan: PlanData) -> list[str]:
+    """The decision and the length of its trips, after a word on the event if there is one."""
+    return list(plan.decision[: 2 + ("event" in plan.settings)])
+
+
+def dated(plan: PlanData) -> str:
+    return _("Made on {date}.", date=long_date(plan.date)) if plan.date else ""
 
 
 def review_badge(plan: PlanData) -> str:

@@ -22,7 +22,8 @@ from spatialfuzzy.pipeline.review import idle_sites
 from spatialfuzzy.result import EventRecord, Label, Labels, Objection, PlanData, Review, names
 
 #: The objections that only all events together can settle, and those that are raised whichever event has them.
-_IDLE, _GRAVE = ("empty", "barely_used"), ("unreachable", "unserved")
+_IDLE = ("empty", "barely_used")
+_GRAVE = ("stranded", "unreachable", "unserved", "island")
 
 
 def mark_event(inputs: Inputs, plan: PlanData) -> None:

@@ -14,6 +14,7 @@ from spatialfuzzy.pipeline.bands import BandSettings
 from spatialfuzzy.pipeline.carried import with_own_columns
 from spatialfuzzy.pipeline.districts import district_table, known_units, outlined
 from spatialfuzzy.pipeline.needs import SPHERE, needs_table
+from spatialfuzzy.pipeline.streets import street_index
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.result import ACROSS_EVENTS, Label, PlanData
 
@@ -23,6 +24,19 @@ _TRIPS = {
     "mean_minutes": Label(N_("Mean trip"), "min"),
     "worst_minutes": Label(N_("Longest trip"), "min"),
 }
+
+
+def add_places(study: Study, inputs: Inputs, plan: PlanData) -> None:
+    """Give each demand point its `district` and `street`, where they are known, and add the table `streets`."""
+    (layer,) = inputs.layers("demand")
+    read = inputs.read[layer]
+    demand = plan.demand
+    points = read.take(np.array([read.position[point] for point in demand["id"]], np.int64))
+    for key in ("district", "street"):
+        if key in points:
+            demand.insert(len(demand.columns) - 1, key, pd.Series(points.column(key), dtype=object))
+    if "street" in points and study.model.served and len(points):
+        plan.tables["streets"] = street_index(plan, points, study.travel.streets)
 
 
 def describe(study: Study, inputs: Inputs, plan: PlanData) -> None:
@@ -54,7 +68,6 @@ def _add_districts(study: Study, inputs: Inputs, plan: PlanData, flows: pd.DataF
     read = inputs.read[layer]
     demand = plan.demand
     of_point = pd.Series(read.column("district"), index=pd.Index(read.ids, dtype=object), dtype=object)
-    demand.insert(len(demand.columns) - 1, "district", of_point.loc[demand["id"]].to_numpy())
     points = demand.assign(unreachable=np.where(demand["state"] == "unreachable", demand["amount"], 0.0))
     ends = flows["from" if plan.labels.main_leg and plan.labels.main_leg[0] == layer else "to"]
     trips = flows.assign(district=of_point.loc[ends].to_numpy())

@@ -6,9 +6,9 @@ import pandas as pd
 
 from spatialfuzzy.language import _, joined, numerals, translated
 from spatialfuzzy.models.wording import in_unit, listed, share, trip
-from spatialfuzzy.result import Objection, PlanData, names
+from spatialfuzzy.result import Objection, PlanData, names, places
 
-_NAMED = 4
+NAMED = 4
 
 
 def unreachable(plan: PlanData, points: pd.DataFrame) -> Objection:
@@ -19,7 +19,7 @@ def unreachable(plan: PlanData, points: pd.DataFrame) -> Objection:
         _(
             "Out of reach, and not in the plan: {amount}, at {places}.",
             amount=in_unit(points["amount"].sum(), label.unit),
-            places=_named(points),
+            places=listed(places(points), NAMED),
         ),
         _(
             "No rule can help them. Add a site that they can reach, check the roads and hazards there, or plan "
@@ -145,4 +145,4 @@ def _title(plan: PlanData, layer: str) -> str:
 
 
 def _named(rows: pd.DataFrame) -> str:
-    return listed(names(rows), _NAMED)
+    return listed(names(rows), NAMED)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import geopandas as gpd
@@ -20,13 +21,16 @@ from spatialfuzzy.models.verifying import equal, require
 from spatialfuzzy.models.wording import trip
 from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.network.water import Crossing
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.methods import Method
 from spatialfuzzy.optimize.solver import Candidate
 from spatialfuzzy.paths import shareable
 from spatialfuzzy.pipeline import across
-from spatialfuzzy.pipeline.describing import describe
+from spatialfuzzy.pipeline.danger import add_danger
+from spatialfuzzy.pipeline.describing import add_places, describe
+from spatialfuzzy.pipeline.numbering import with_numbers
 from spatialfuzzy.pipeline.remedies import Remedies
 from spatialfuzzy.pipeline.review import nearest_open, review
 from spatialfuzzy.pipeline.solving import Task
@@ -35,7 +39,9 @@ from spatialfuzzy.progress import Stages
 from spatialfuzzy.result import DEMAND_COLUMNS, SITE_COLUMNS, Label, Labels, PlanData, SearchRecord
 
 WGS84 = "EPSG:4326"
-FLOW_COLUMNS = ["from_layer", "from", "to_layer", "to", "quantity", "km", "minutes"]
+_MEASURES = ("km", "minutes", "hazard_km")
+_ENDS = ["from_layer", "from", "to_layer", "to"]
+FLOW_COLUMNS = [*_ENDS, "quantity", *_MEASURES]
 
 #: The most work for shortening trips that no objective minds, in nominal seconds.
 _TIDYING = 3.0
@@ -68,7 +74,9 @@ def _in_one_case(study: Study, task: Task, decision: Decision, limits: Limits, *
     if whole:
         _verify(task.instance, task.method, plan)
     _add_rules(task.instance, plan)
+    add_places(study, task.instance.inputs, plan)
     _add_review(task, decision, report, plan, limits)
+    add_danger(plan, study.travel, Remedies(task.instance, task.method, decision))
     describe(study, task.instance.inputs, plan)
     across.mark_event(task.instance.inputs, plan)
     return plan
@@ -123,7 +131,7 @@ def restored(study: Study, task: Task, saved: PlanData) -> PlanData:
             frame.set_geometry(frame[["layer", "id"]].merge(every, "left", ["layer", "id"])["geometry"], crs=WGS84)
             for frame in (plan.sites, plan.demand)
         )
-        plan.flows = _flows(inputs, pd.DataFrame(plan.flows.drop(columns="geometry")), study.travel)
+        plan.flows = _flows(inputs, pd.DataFrame(plan.flows.drop(columns="geometry")), study.travel)[0]
     plan.roads = roads_behind(study.travel, [plan.sites, plan.demand, plan.flows])
     return plan
 
@@ -175,8 +183,9 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
     table = instance.objective_table
     objectives = {name: Label(spec.label, spec.unit.format(impedance=inputs.impedance)) for name, spec in table.items()}
     objectives |= report.labels.objectives
-    flows = _flows(inputs, report.flows, travel)
-    sites = _sites(inputs, report)
+    flows, crossings = _flows(inputs, report.flows, travel)
+    serving = next((name for name in report.labels.main_leg or () if inputs.specs[name].role != "demand"), "")
+    sites = with_numbers(_sites(inputs, report), serving)
     others = report.alternative_flows
     demand = _demand(instance, report, flows)
     value = _VALUES.get(method.settings.method) or objectives[method.optimised.name]
@@ -201,9 +210,9 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
             objectives=objectives,
             maximised={o.name: o.maximise for o in instance.objectives},
         ),
-        tables=dict(report.tables),
+        tables={**report.tables, **({"crossings": crossings} if len(crossings) else {})},
         extras=dict(report.extras),
-        alternative_flows=None if others is None else _flows(inputs, others, travel),
+        alternative_flows=None if others is None else _flows(inputs, others, travel)[0],
         decision=list(report.decision),
         sentences=recipes(
             [*report.phrases, *(why for layer in inputs.tables for why in inputs.reasons(layer).values())]
@@ -215,6 +224,7 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
         credits=study.noted("credits"),
         checksums=dict(study.provenance.checksums),
         tiles=study.provenance.tiles,
+        date=date.today().isoformat(),
         settings={
             "parameters": instance.parameters.model_dump(exclude_none=True),
             "fuzzy": instance.fuzzy.model_dump(),
@@ -354,7 +364,7 @@ def _demand(instance: Instance, report: Report, flows: gpd.GeoDataFrame) -> gpd.
     )
     frame = frame.join(_main_site(layer, flows, report.labels), on="id")
     frame = frame[lost | frame["id"].isin(inputs[layer].ids)].reset_index(drop=True)
-    return _ordered(frame, [*DEMAND_COLUMNS])
+    return _ordered(frame, [*DEMAND_COLUMNS, "hazard_km"])
 
 
 def _main_site(layer: str, flows: gpd.GeoDataFrame, labels: Labels) -> pd.DataFrame:
@@ -363,20 +373,22 @@ def _main_site(layer: str, flows: gpd.GeoDataFrame, labels: Labels) -> pd.DataFr
     rows = flows[(flows["from_layer"] == origins) & (flows["to_layer"] == destinations)]
     point, site = ("from", "to") if origins == layer else ("to", "from")
     totals = rows.groupby([point, f"{site}_layer", site], as_index=False).agg(
-        quantity=("quantity", "sum"), km=("km", "first"), minutes=("minutes", "first")
+        quantity=("quantity", "sum"), km=("km", "first"), minutes=("minutes", "first"), hazard_km=("hazard_km", "first")
     )
     main = totals.sort_values("quantity", ascending=False, kind="stable").drop_duplicates(point).set_index(point)
     main.index = main.index.astype(str)
     return main.rename(columns={f"{site}_layer": "site_layer", site: "site"}).drop(columns="quantity")
 
 
-def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> gpd.GeoDataFrame:
+def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """The flows with their trips and routes, and the parts of those routes that lie in a hazard."""
     frame = given.reset_index(drop=True)
     count = len(frame)
-    measures = {name: np.array(frame.get(name, np.full(count, np.nan)), float) for name in ("km", "minutes")}
+    measures = {name: np.array(frame.get(name, np.full(count, np.nan)), float) for name in _MEASURES}
     straight = np.asarray(frame["route"] == "straight", bool) if "route" in frame else np.zeros(count, bool)
     lines = np.full(count, None, object)
     routes = np.full(count, "straight", object)
+    crossings: dict[int, Crossing] = {}
     for (start, end), rows in frame.groupby(["from_layer", "to_layer"]).indices.items():
         origins = inputs[start]
         destinations = inputs[end]
@@ -396,7 +408,19 @@ def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> gpd.GeoDataFr
         if len(rows) and not isinstance(leg, LazyLeg):  # so many routes would take hours, and no map could show them
             pairs, back = np.unique(np.stack([i, j]), axis=1, return_inverse=True)
             access = any(inputs.specs[name].role == "demand" for name in (start, end))
-            traced, kinds = travel.routes(origins, destinations, pairs[0], pairs[1], access=access)
-            lines[rows], routes[rows] = [traced[n] for n in back.ravel()], [kinds[n] for n in back.ravel()]
+            traced = travel.routes(origins, destinations, pairs[0], pairs[1], access=access)
+            for row, route in zip(rows, (traced[n] for n in back.ravel()), strict=True):
+                lines[row] = route.line
+                routes[row] = route.kind
+                if route.crossing:
+                    crossings[row] = route.crossing
     frame = frame.drop(columns="route", errors="ignore").assign(**measures, route=routes)
-    return _ordered(gpd.GeoDataFrame(frame, geometry=list(lines), crs=WGS84), FLOW_COLUMNS)
+    flows = _ordered(gpd.GeoDataFrame(frame, geometry=list(lines), crs=WGS84), FLOW_COLUMNS)
+    wet = frame.loc[list(crossings), [*_ENDS, "quantity", "hazard_km"]].assign(
+        reentry_km=[crossing.reentry_km for crossing in crossings.values()],
+        geometry=[crossing.line for crossing in crossings.values()],
+    )
+    # Flows that differ only in product, period or vehicle share a route.
+    wet["quantity"] = wet.groupby(_ENDS)["quantity"].transform("sum")
+    wet = wet[wet["quantity"] > 0].drop_duplicates(_ENDS, ignore_index=True)
+    return flows, gpd.GeoDataFrame(wet, geometry="geometry", crs=WGS84)

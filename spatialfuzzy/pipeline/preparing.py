@@ -11,7 +11,7 @@ import numpy as np
 
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.data import limits
-from spatialfuzzy.data.hazard import Hazard, exposed_share
+from spatialfuzzy.data.hazard import Hazard, exposed_share, within_setback
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.load import check_references, load_table
 from spatialfuzzy.data.placement import check_hazards, check_placement
@@ -33,6 +33,7 @@ from spatialfuzzy.pipeline.stranded import (
     ask_about_people_inside,
     needs_of,
 )
+from spatialfuzzy.pipeline.streets import with_streets
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
 
@@ -57,7 +58,7 @@ def read(study: Study, findings: Findings) -> Inputs:
             tables = {name: travel.placed(table) for name, table in tables.items()}
             inputs = replace(inputs, read=tables, tables=tables)
             inputs = keep_exposed(inputs, sources, travel.hazards, own, may_be_empty=bool(study.during))
-            inputs = replace(inputs, impedance=travel.impedance)
+            inputs = with_streets(replace(inputs, impedance=travel.impedance), travel)
             if districts:
                 inputs, study.cache.outlines = placed_in_districts(inputs, districts, sources, own)
         study.cache.read = inputs, own
@@ -198,7 +199,7 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     pairs = model.legs(inputs, parameters)
     demand = inputs.layers("demand")
     legs = dict[tuple[str, str], Any]()
-    inputs = replace(inputs, rules=study.rules)
+    inputs = replace(inputs, rules=study.rules, hazardous=bool(travel.hazards))
     _check_matrices_used(travel, pairs, findings)
     lazy = _lazy_pair(study, inputs, pairs)
     for pair in pairs:
@@ -248,7 +249,7 @@ def _usable_sites(study: Study, inputs: Inputs, later: Collection[Hazard], findi
         if "status" in inputs[name]:
             inputs = inputs.without(name, inputs[name].column("status") == "forbidden", "forbidden")
         for hazard in study.travel.hazards:
-            reason = _("inside the hazard '{name}'", name=hazard.name)
+            reason = why_excluded(hazard)
             if not hazard.excludes(inputs[name]):
                 inputs = _less_survival(inputs, name, hazard)
             elif hazard in later:
@@ -314,7 +315,13 @@ def touched_by(hazard: Hazard, table: Table) -> Mask:
             f"{table.source} has no positions, so the hazard '{hazard.name}' cannot be applied to {table.name}. "
             'Add positions, or set the hazard\'s sites = "allowed".'
         )
-    return hazard.touches(table.geometry)
+    return within_setback(hazard, table.geometry)
+
+
+def why_excluded(hazard: Hazard) -> str:
+    if hazard.setback_m:
+        return _("inside or within {metres} m of the hazard '{name}'", metres=round(hazard.setback_m), name=hazard.name)
+    return _("inside the hazard '{name}'", name=hazard.name)
 
 
 def _less_survival(inputs: Inputs, layer: str, hazard: Hazard) -> Inputs:

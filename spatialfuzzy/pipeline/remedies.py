@@ -11,19 +11,29 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.data.hazard import LEAST
 from spatialfuzzy.language import _, joined
 from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.wording import listed
 from spatialfuzzy.network.lazy import LazyLeg
+from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.methods import Method
+from spatialfuzzy.result import names
 from spatialfuzzy.rules.base import Rule
+from spatialfuzzy.rules.dry_route import DryRoute
 from spatialfuzzy.rules.least_load import LeastLoad
 from spatialfuzzy.rules.nearest import Nearest
 from spatialfuzzy.rules.scope import TripScope
+from spatialfuzzy.starting import EXTRA_KM
 from spatialfuzzy.toml_text import inline_value
 
 #: The remedy for long trips aims at this share above the least travel. It leaves room for the solver's gap.
 _AIM = 0.03
+#: A remedy is offered only if it helps this share of the demand.
+WORTHWHILE = 0.01
+#: Less water than this, beyond the driest way to any site, is not worth a rule.
+_WORTH_AVOIDING_KM = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,26 +67,56 @@ class Remedies:
             rule=_pasteable({"kind": "count", "layer": layer, "at_most": count}),
         )
 
-    def nearest(self, detour: float, *, unless_full: bool) -> str:
+    def more_room(self, full: pd.DataFrame) -> str:
+        """For trips that pass these sites, the most passed first. A rule against that would seldom leave a plan."""
+        return _("The nearer sites are full. More places would help most at {names}.", names=listed(names(full), 3))
+
+    def nearest(self, detour: float) -> str:
         """`detour` is in real km or minutes, as planned."""
         if self._lazy:
             return _too_many()
         inputs = self.instance.inputs
         layer = str(self.instance.served)
-        rule = {"kind": "nearest", "detour": detour} | ({"unless_full": True} if unless_full else {})
-        given = self._given("nearest", layer)
-        enough = [r for r in given if isinstance(r, Nearest) and r.detour <= detour and r.unless_full <= unless_full]
+        rule = {"kind": "nearest", "detour": detour, "unless_full": True}
+        given = [rule for rule in self._given("nearest", layer) if isinstance(rule, Nearest)]
+        enough = [rule for rule in given if rule.detour <= detour]
         sentences = []
         if not enough or enough[0] in inputs.waived:
-            # A strict rule is added beside one that yields to full sites, which may have a shorter detour.
-            same = [r for r in given if isinstance(r, Nearest) and r.unless_full == unless_full]
-            sentences.append(self._rule(rule, next(iter(enough + same), None)))
-        if not unless_full and not enough:
-            sentences.append(_("That may need larger sites, or more of them."))
+            sentences.append(self._rule(rule, next(iter(enough + [one for one in given if one.unless_full]), None)))
         if inputs.reach_unit(("demand", layer)) != inputs.impedance:
             sentences.append(
                 _("For the rule to use real trips, set {setting}.", setting=_setting("network.limits", "actual"))
             )
+        return joined(sentences)
+
+    def drier(self, trips: pd.DataFrame, travel: Travel) -> str:
+        """For people's `trips`, which are on one leg, and some of which cross a hazard."""
+        inputs = self.instance.inputs
+        pair = trips["from_layer"].iloc[0], trips["to_layer"].iloc[0]
+        points, sites = (inputs[name] for name in pair)
+        point = pd.Index(points.ids).get_indexer(trips["from"])
+        by_factor = [h for h in travel.hazards if h.access not in (LEAST, "closed") and travel.uses_roads(*pair)]
+        scope = self.instance.scope(sites.name) if sites.name == self.instance.served and not self._lazy else None
+        if by_factor:
+            usable = np.flatnonzero(~np.isin(sites.ids, list(inputs.reasons(sites.name))))
+            least = travel.least_hazard_km(points, sites, usable)
+        elif isinstance(scope, TripScope):
+            least = np.where(np.isfinite(scope.reach), scope.leg.hazard_km, np.inf).min(axis=1)
+        else:
+            return _("Move these people first, or bring them out by boat.")
+        helped = trips["quantity"][trips["hazard_km"] > least[point] + _WORTH_AVOIDING_KM].sum()
+        if helped < WORTHWHILE * trips["quantity"].sum():
+            return _("No setting gives a much drier way. Move these people first, or bring them out by boat.")
+        sentences = [
+            _("Take the driest paths with {setting}.", setting=_setting(f"{travel.section_of(hazard)}.access", LEAST))
+            for hazard in by_factor
+        ]
+        given = [rule for rule in self._given("dry_route", sites.name) if isinstance(rule, DryRoute)]
+        rule = {"kind": "dry_route", "extra_km": EXTRA_KM}
+        if scope and not given:
+            sentences.append(_("Send people to drier sites with the rule {rule}.", rule=_pasteable(rule)))
+        elif given and given[0].extra_km > EXTRA_KM:
+            sentences.append(self._rule(rule, given[0]))
         return joined(sentences)
 
     def contiguous(self) -> str:

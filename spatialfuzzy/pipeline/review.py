@@ -15,7 +15,7 @@ from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.neighbours import in_pieces, neighbouring_spots
 from spatialfuzzy.pipeline import objections
-from spatialfuzzy.pipeline.remedies import Remedies
+from spatialfuzzy.pipeline.remedies import WORTHWHILE, Remedies
 from spatialfuzzy.result import Objection, PlanData, Review, names
 from spatialfuzzy.rules.base import SLACK
 from spatialfuzzy.rules.scope import TripScope
@@ -26,6 +26,8 @@ DETOUR = {"km": 0.5, "minutes": 2.0}
 _BARELY = 0.1
 #: Travel is longer than it could be from this ratio.
 _LONGER = 1.05
+#: A remedy that helps this share of those concerned is offered, however few they are.
+_MOST_OF = 0.5
 #: What a rule lets pass as rounding is no objection.
 _ROUNDING = 1 + SLACK
 
@@ -57,7 +59,7 @@ class Trips:
         quantity = rows["quantity"].to_numpy(float)
         if inputs.specs[pair[0]].role == "demand":
             return cls(*pair, leg, start, end, quantity)
-        return cls(pair[1], pair[0], Leg(leg.cost.T, leg.km.T, leg.minutes.T, leg.kind), end, start, quantity)
+        return cls(pair[1], pair[0], leg.turned(), end, start, quantity)
 
     def keeping(self, permitted: Mask) -> Trips:
         """With no path where a point may not be sent."""
@@ -217,7 +219,12 @@ def _past_nearer(plan: PlanData, trips: Trips, sites: pd.DataFrame, remedies: Re
         amounts = [
             float(trips.quantity[which].sum()) for which in (slice(None), past, with_room, with_room & ~avoidable)
         ]
-        remedy = remedies.nearest(DETOUR[unit] if measure == unit else 0.0, unless_full=bool(with_room.any()))
+        # Moving the few for whom there is room would leave the objection as it is.
+        if amounts[2] >= _MOST_OF * amounts[1] or amounts[2] >= WORTHWHILE * amounts[0]:
+            remedy = remedies.nearest(DETOUR[unit] if measure == unit else 0.0)
+        else:
+            passing = np.bincount(trips.options[nearer], (nearer * trips.quantity[:, None])[nearer], len(sites))
+            remedy = remedies.more_room(sites.iloc[np.argsort(-passing, kind="stable")[: np.count_nonzero(passing)]])
         yield objections.past_nearer(plan, *amounts, margin=DETOUR[measure], unit=measure, remedy=remedy)
 
 
@@ -236,8 +243,15 @@ def _longer(
         room = sites["capacity"].to_numpy(float, na_value=np.inf)
         room = room - np.bincount(trips.site, trips.quantity, len(room))
         move_nearer(trips.site.copy(), now, trips.options, trips.lengths(unit), trips.quantity, room)
-        room_is_enough = (trips.mean(now) or 0.0) <= _LONGER * least
-        yield objections.longer(mean, least, unit, remedies.nearest(0.0, unless_full=room_is_enough), reached=False)
+        if (trips.mean(now) or 0.0) <= _LONGER * least:
+            remedy = remedies.nearest(0.0)
+        else:
+            nearest = trips.options[np.arange(len(now)), np.nanargmin(trips.lengths(unit), axis=1)]
+            excess = np.bincount(nearest, trips.quantity, len(room)) - sites["capacity"].to_numpy(
+                float, na_value=np.inf
+            )
+            remedy = remedies.more_room(sites.iloc[np.argsort(-excess, kind="stable")[: (excess > 0).sum()]])
+        yield objections.longer(mean, least, unit, remedy, reached=False)
     # Otherwise the trips are longer only to keep out of a hazard.
     elif decision.best.values[name] > decision.anchors[name].values[name] * _ROUNDING:
         yield objections.longer(mean, least, unit, remedies.shorter(mean / least - 1), reached=True)

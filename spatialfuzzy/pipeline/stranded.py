@@ -13,13 +13,12 @@ from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.wording import amount
 from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.starting import ACCESS
 
 #: A few homes lie beyond the roads of any map, and whole districts may lie on islands. Above these shares of the
 #: demand, a fault in the map is the likelier cause.
 _MOST_OFF_ROAD = 1 / 3
 _MOST_CUT_OFF = 1 / 2
-#: A factor to start from: a trip through the hazard is taken only where the way round is three times as long.
-_SUGGESTED_ACCESS = 3
 
 
 def needs_of(inputs: Inputs, layer: str) -> dict[str, Triangular]:
@@ -70,7 +69,7 @@ def ask_about_people_inside(inputs: Inputs, layer: str, stranded: Mask, travel: 
                     f"{_at_stake(inputs, layer, inside)} would be left out: it closes their roads, and `access` is "
                     "not given.",
                     [
-                        Answer("They can, at some times the usual cost.", {"access": _SUGGESTED_ACCESS}),
+                        Answer("They can, by the way with the least of it.", {"access": ACCESS}),
                         Answer("They cannot. Leave them out, as unreachable.", {"access": "closed"}),
                     ],
                 )

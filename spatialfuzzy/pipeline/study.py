@@ -19,9 +19,10 @@ from spatialfuzzy.language import ENGLISH, checked_language
 from spatialfuzzy.models import MODELS, check_model
 from spatialfuzzy.models.inputs import Inputs, Units
 from spatialfuzzy.models.instance import Instance
-from spatialfuzzy.network.roads import RoadNetwork
+from spatialfuzzy.network.closures import Closure, parse_closures
+from spatialfuzzy.network.roads import Mode, RoadNetwork
 from spatialfuzzy.network.straight import StraightLine
-from spatialfuzzy.network.travel import Travel
+from spatialfuzzy.network.travel import Goods, Travel
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.pipeline.bands import BandSettings
 from spatialfuzzy.pipeline.districts import Outlines
@@ -142,6 +143,9 @@ class Study:
     impedance: Literal["km", "minutes"] = "km"
     limits: Literal["weighted", "actual"] = "actual"
     max_snap_m: float = 500.0
+    max_hazard_km: float | None = None
+    goods_mode: Mode | None = None
+    closures: tuple[Closure, ...] = ()
     language: str = ENGLISH
     title: str = ""
     assumptions: Sequence[str] = ()
@@ -171,6 +175,8 @@ class Study:
         findings = Findings()
         with findings.collecting():
             settings = Checked.parse(model, sections)
+        with findings.collecting():
+            others["closures"] = parse_closures(options.get("closures"))
         with findings.collecting():
             others["rules"] = _rules(model, given, options.get("rules"))
         with findings.collecting():
@@ -222,6 +228,9 @@ class Study:
                 impedance=self.impedance,
                 limits=self.limits,
                 max_snap_m=self.max_snap_m,
+                max_hazard_km=self.max_hazard_km,
+                goods=self.goods_mode and Goods(self.goods_mode, self.model.senders, self.model.round_trips),
+                closures=self.closures,
             )
         return self.cache.travel
 

@@ -19,6 +19,7 @@ KINDS = {
     "nearest": "Nearest",
     "within": "Within",
     "match": "Match",
+    "dry_route": "DryRoute",
     "together": "Together",
     "contiguous": "Contiguous",
 }

@@ -122,6 +122,8 @@ class PairRule(Rule):
     """A rule that forbids some trips. It also holds when demand is reassigned to given sites."""
 
     on_trips = True
+    #: Whether it compares a point's trips with each other. Its `leg` then has only those that all else allows.
+    is_relative: ClassVar[bool] = False
 
     @abstractmethod
     def permitted(self, points: Table, sites: Table, leg: Leg) -> Mask:

@@ -39,6 +39,7 @@ class Document(Settings):
     credits: list[str] = Field(default_factory=list)
     network: dict[str, Any] = Field(default_factory=dict)
     hazards: list[dict[str, Any]] = Field(default_factory=list)
+    closures: list[dict[str, Any]] = Field(default_factory=list)
     rules: list[dict[str, Any]] = Field(default_factory=list)
     events: list[dict[str, Any]] = Field(default_factory=list)
     layers: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -64,7 +65,7 @@ class Document(Settings):
     def _in_any_case(cls, given: str) -> str:
         return given.strip().lower()
 
-    @field_validator("hazards", "rules", "events", mode="before")
+    @field_validator("hazards", "closures", "rules", "events", mode="before")
     @classmethod
     def _listed(cls, given: Any, info: ValidationInfo) -> Any:
         if isinstance(given, dict):

@@ -108,7 +108,7 @@ def _facts(spec: InputSpec, table: Table, travel: Travel, units: Units) -> dict[
 
 
 def pair_table(study: Study, origin: str, destination: str, findings: Findings) -> pd.DataFrame:
-    """`origin, destination, km, minutes` for every pair of two layers, with NaN where there is no path."""
+    """`origin, destination, km, minutes, hazard_km` for every pair of two layers, with NaN where there is no path."""
     with findings.gathering() as own:
         inputs = read(study, own)
         layers = inputs.layers("demand", "sites", "fixed")
@@ -124,7 +124,6 @@ def pair_table(study: Study, origin: str, destination: str, findings: Findings) 
         {
             "origin": np.repeat(starts.ids, len(ends)),
             "destination": np.tile(ends.ids, len(starts)),
-            "km": np.where(leg.linked, leg.km, np.nan).ravel(),
-            "minutes": np.where(leg.linked, leg.minutes, np.nan).ravel(),
+            **{key: np.where(leg.linked, getattr(leg, key), np.nan).ravel() for key in ("km", "minutes", "hazard_km")},
         }
     )

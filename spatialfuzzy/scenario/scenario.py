@@ -34,6 +34,8 @@ from spatialfuzzy.scenario.document import Document, read_document
 from spatialfuzzy.scenario.examples import DEFAULT_EXAMPLE, example_path
 
 T = TypeVar("T")
+#: The keys of `[network]` that say how to travel, and do not change what is read.
+_TRAVEL_KEYS = ("impedance", "max_snap_m", "limits", "max_hazard_km", "goods_mode")
 
 
 def read_scenario(path: str | Path, *, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -202,7 +204,7 @@ class Scenario:
         network = self._network
         on_roads = findings.part("network")
         with on_roads.collecting():
-            roads = network.model_dump(exclude={"impedance", "max_snap_m", "limits"})
+            roads = network.model_dump(exclude=set(_TRAVEL_KEYS))
             opened = self._cached(["roads", roads], lambda: network.open(self._base))
         if on_roads.errors or on_roads.questions:
             findings.errors += on_roads.errors
@@ -210,15 +212,15 @@ class Scenario:
                 read(self._study(), findings.part())  # what can be told without the roads
             findings.raise_errors()
         study = replace(self._study(), network=opened)
-        travel = self._cached(["travel", top.model, top.network, top.hazards], lambda: study.travel)
-        inputs = ["inputs", top.model, top.network, top.hazards, top.layers, top.tables, top.events]
+        travel = self._cached(["travel", top.model, top.network, top.hazards, top.closures], lambda: study.travel)
+        inputs = ["inputs", top.model, top.network, top.hazards, top.closures, top.layers, top.tables, top.events]
         cache = self._cached(inputs, lambda: Cache(travel))
         # A server's address may hold a key.
         used = network.model_dump(exclude_none=True, exclude=set(Servers.model_fields)) | {
             "matrices": top.network.get("matrices", [])
         }
         settings = {"network": used, "hazards": top.hazards, "layers": top.layers, "tables": top.tables}
-        settings |= {"events": top.events} if top.events else {}
+        settings |= {key: given for key in ("events", "closures") if (given := getattr(top, key))}
         names = self._names_in_results()
         file_names = {spelling: name for path, name in names.items() for spelling in (str(path), describe(path, ""))}
         provenance = Provenance(
@@ -327,9 +329,8 @@ class Scenario:
             "matrices": self._matrices,
             "hazards": self._hazards,
             "events": self._events,
-            "impedance": self._network.impedance,
-            "max_snap_m": self._network.max_snap_m,
-            "limits": self._network.limits,
+            **{key: getattr(self._network, key) for key in _TRAVEL_KEYS},
+            "closures": top.closures,
             "language": top.language,
             "bands": top.bands,
             "needs": top.needs,

@@ -38,8 +38,7 @@ def losing(inputs: Inputs, model: type[Instance], layer: str, lost: Mask, reason
     for pair, leg in inputs.legs.items():
         if layer in pair and pair not in model.legs_before:
             cut = lost[:, None] if pair[0] == layer else lost[None, :]
-            cost, km, minutes = (np.where(cut, np.inf, values) for values in (leg.cost, leg.km, leg.minutes))
-            legs[pair] = replace(leg, cost=cost, km=km, minutes=minutes)
+            legs[pair] = leg.without(cut)
     gone = [f for f in ("capacity", "survival") if f in table and f not in model.fields_before.get(layer, ())]
     table = table.with_fields(**{field: _zero_at(table.fuzzy(field), lost) for field in gone})
     reasons = {**dict.fromkeys(table.ids[lost], reason), **inputs.event.lost.get(layer, {})}

@@ -212,7 +212,6 @@ def _decision(instance: LocationInstance, solution: Assignment) -> Iterator[str]
 
 def _objections(instance: LocationInstance, solution: Assignment) -> Iterator[Objection]:
     load = instance.data.load
-    names = instance.inputs["demand"].names
     if (short := solution.served(len(load)) < IN_FULL).any():
         missed = in_unit(float(load @ (1 - solution.served(len(load)))), instance.inputs.units.demand)
         yield Objection(
@@ -220,7 +219,7 @@ def _objections(instance: LocationInstance, solution: Assignment) -> Iterator[Ob
             _(
                 "Within reach, but sent to no site: a demand of {amount}, at {places}.",
                 amount=missed,
-                places=listed(names[short]),
+                places=listed(instance.inputs.places(short)),
             ),
             _("Cover alone leaves out what is too far or does not fit. Add the objective travel, which serves all."),
         )

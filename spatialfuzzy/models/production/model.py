@@ -36,6 +36,7 @@ OBJECTIVES = {
 class ProductionModel(Instance[ProductionParameters, ProductionData, Schedule]):
     name = "production"
     specs = SPECS
+    senders = ("plants",)
     provisions: ClassVar[Mapping[str, Provision]] = {"plants": Provision("quantity", "goods", "orders", delivered=True)}
     given_layers = ("plants",)
     parameter_class = ProductionParameters

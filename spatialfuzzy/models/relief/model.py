@@ -35,6 +35,7 @@ OBJECTIVES = {
 class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
     name = "relief"
     specs = SPECS
+    senders = ("suppliers", "depots")
     provisions: ClassVar[Mapping[str, Provision]] = {
         "depots": Provision("goods", "goods", delivered=True),
         "clinics": Provision("injured", "people"),

@@ -205,10 +205,10 @@ class _LazyRates:
     objective: str
 
     def __getitem__(self, cells: tuple[Ints, Ints]) -> Floats:
-        (cost, km, minutes) = self.leg.at(*cells)
+        cost, km, minutes, hazard_km = self.leg.at(*cells)
         per_trip = OBJECTIVES[self.objective].per_trip
         assert per_trip is not None
-        return per_trip(Leg(cost, km, minutes, self.leg.kind, self.leg.limited))
+        return per_trip(Leg(cost, km, minutes, self.leg.kind, self.leg.limited, hazard_km))
 
 
 def in_use(inputs: Inputs, parameters: ShelterParameters) -> list[str]:

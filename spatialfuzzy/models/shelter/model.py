@@ -58,6 +58,8 @@ class ShelterModel(Instance[ShelterParameters, ShelterData, ShelterSolution]):
     travel_objective = "evacuation"
     served = "shelters"
     standby = "backups"
+    senders = ("hubs", "backups")
+    round_trips = (("hubs", "shelters"), ("backups", "shelters"))
     takes_events = True
     default_method: ClassVar[Mapping[str, Any]] = {"method": "weighted"}
     lenient: ClassVar[Mapping[str, Any]] = {"allow_unserved": True}

@@ -94,7 +94,7 @@ def report(instance: ShelterInstance, solution: ShelterSolution) -> Report:
     short = (demand["served"] < demand["amount"] * IN_FULL).to_numpy()
     left = list(inputs["demand"].ids[short])
     missing = float((demand["amount"] - demand["served"])[short].sum())
-    where = listed(inputs["demand"].names[short])
+    where = listed(inputs.places(short))
     unserved = Objection(
         "unserved",
         _("Within reach, but without a place: {people}, at {places}.", people=in_unit(missing, PEOPLE), places=where),

@@ -35,6 +35,7 @@ class SupplyModel(Instance[SupplyParameters, SupplyData, Shipments]):
 
     name = "supply"
     specs = SPECS
+    senders = ("plants", "distributors")
     provisions: ClassVar[Mapping[str, Provision]] = {
         "distributors": Provision("quantity", "goods", "orders", delivered=True)
     }

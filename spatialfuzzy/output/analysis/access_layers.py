@@ -28,6 +28,7 @@ _RAMP = LinearSegmentedColormap.from_list("bands", ["#1b7837", "#a6dba0", "#fee3
 _OUTCOMES = {
     N_("no worse"): "#c9ccd1",
     N_("longer"): "#fdc86e",
+    N_("through the hazard"): "#9970ab",
     N_("out of reach"): "#e66101",
     N_("cut off"): ALARM,
     N_("no path"): INK,

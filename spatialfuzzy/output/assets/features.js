@@ -55,5 +55,6 @@
     return { type: "FeatureCollection", features };
   };
 
+  sf.geometries = geometries;
   sf.word = (column, row) => column.words[column.codes[row]];
 }

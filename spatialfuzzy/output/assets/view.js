@@ -31,6 +31,7 @@
         Object.assign(document.querySelector(`.leaflet-control-zoom-${way}`) ?? {}, { title: words, ariaLabel: words });
       }
       sf.addPopups(this);
+      this.search = new sf.StreetSearch(this);
     }
 
     // Draw scene `index` in place of the present one.
@@ -50,6 +51,7 @@
       this.addLegend(unfolded);
       this.fillPanel(scene);
       this.credit(scene.credits);
+      this.search.use(scene.streets);
       this.restack();
     }
 

@@ -84,7 +84,7 @@ def print_map(scene: Scene) -> PrintMap:
     Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
         png, "PNG", dpi=(_DPI, _DPI), compress_level=4
     )
-    return PrintMap(png.getvalue(), (top - 0.03) / _WIDTH, (height + key_height + 0.06) / _WIDTH)
+    return PrintMap(png.getvalue(), (top - 0.03) / _WIDTH, (height + 0.06) / _WIDTH)
 
 
 def _header(scene: Scene) -> list[tuple[str, float]]:

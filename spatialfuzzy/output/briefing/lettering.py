@@ -10,7 +10,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, lru_cache
 from importlib.resources import files
-from itertools import accumulate
 from typing import Any
 
 import matplotlib
@@ -20,7 +19,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
-from spatialfuzzy.language import direction, retold
+from spatialfuzzy.language import direction, direction_of, retold
 from spatialfuzzy.output.scene.palette import INK
 
 _BUNDLED = "DejaVu Sans"  # comes with Matplotlib, and has Latin, Greek, Cyrillic, Arabic and Hebrew letters
@@ -45,7 +44,7 @@ def own_settings(changes: Any = None) -> Iterator[None]:
 
 def write(axes: Axes, x: float, y: float, words: str, *, size: float, color: str = INK, **options: Any) -> Text:
     """Put literal text on the axes. What no font can write becomes an ellipsis."""
-    words = "\n".join(_directed(line, _direction_of(line)) for line in retold(words).split("\n"))
+    words = "\n".join(_directed(line, direction_of(line)) for line in retold(words).split("\n"))
     font = font_for(words, size, bold=options.pop("weight", "") == "bold")
     if axes.xaxis_inverted():  # a mirrored sheet
         options["ha"] = {"left": "right", "right": "left", "center": "center"}[options.get("ha", "left")]
@@ -73,14 +72,6 @@ def _persian_font() -> str:
     return _PERSIAN
 
 
-def _direction_of(words: str) -> str:
-    """That of the first letter outside any isolated words, or else the page's."""
-    while (outside := _ISOLATE.sub("", words)) != words:
-        words = outside
-    kinds = (unicodedata.bidirectional(letter) for letter in words)
-    return next(("ltr" if kind == "L" else "rtl" for kind in kinds if kind in ("L", "R", "AL")), direction())
-
-
 def _directed(line: str, way: str) -> str:
     """A line that can be drawn. The fonts lack Unicode's isolates, so embeddings stand in for them."""
     if line.isascii() and line.isprintable() and way == "ltr":
@@ -102,67 +93,21 @@ def _directed(line: str, way: str) -> str:
 
 
 def width_of(line: str, size: float, *, bold: bool = False) -> float:
-    """The width in points of one of the `lines_of` some words."""
+    """In points."""
     return size * _width(line, bold)
 
 
 @lru_cache(maxsize=50_000)
 def _width(line: str, bold: bool) -> float:
-    return _ink(line, font_for(line, 1, bold=bold))
+    line = _directed(line, direction_of(line))
+    return float(text_to_path.get_text_width_height_descent(line, font_for(line, 1, bold=bold), False)[0])
 
 
-@lru_cache(maxsize=5_000)
-def pieces_of(line: str, *, bold: bool) -> list[tuple[float, str]]:
-    """A line in pieces with no invisible mark inside, each with its distance from the left, at a size of one point.
-
-    In a PDF, Matplotlib misplaces the letter that follows such a mark.
-    """
-    groups: list[tuple[str, list[str]]] = [("rtl" if line.startswith(_MARKS["rtl"]) else "ltr", [])]
-    for token in re.split("([\u202a-\u202c])", re.sub("[\u200e\u200f]", "", line)):
-        if token in ("\u202a", "\u202b"):
-            groups.append(("ltr" if token == "\u202a" else "rtl", []))
-            continue
-        if token == "\u202c":
-            found = groups.pop()[1] if len(groups) > 1 else []
-        elif groups[-1][0] == "rtl":  # this mark ends up on the right, after every letter
-            found = [_MARKS["rtl"] + part for part in reversed(token.split("\u200c")) if part]
-        else:
-            found = [token] * bool(token)
-        way, own = groups[-1]
-        own[:] = found + own if way == "rtl" else own + found
-    pieces = [piece for _way, own in groups for piece in own]
-    if len(pieces) < 2:
-        return [(0.0, piece) for piece in pieces]
-    font = font_for(line, 1, bold=bold)
-    bars, *barred = (_ink(f"|{piece}|", font) for piece in ["", *pieces[:-1]])
-    return list(zip(accumulate((width - bars for width in barred), initial=0.0), pieces, strict=True))
-
-
-@lru_cache(maxsize=50_000)
-def _ink(line: str, font: FontProperties) -> float:
-    return float(text_to_path.get_text_width_height_descent(line, font, False)[0])
-
-
-def lines_of(words: str, width: float, size: float, *, bold: bool = False, most: int = 10_000) -> list[str]:
-    """At most `most` lines, ready to draw, that are no wider than `width` points."""
-    words = " ".join(retold(words).split())
-    way, lines = _direction_of(words), list[str]()
-
-    def measured(line: str) -> float:
-        return width_of(_directed(line, way), size, bold=bold)
-
-    while words:
-        end = len(words)
-        last = len(lines) + 1 == most
-        end, tail = int(min(end, max(6 * width / size, 1))), ""  # more could never fit, and is slow to measure
-        while end > 1 and (wide := measured(words[:end] + tail)) > width:
-            end = max(min(int(end * width / wide), end - 1), 1)
-            tail = _ELLIPSIS * last
-        if end < len(words) and not last and (space := words.rfind(" ", 0, end + 1)) > 0:
-            end = space
-        lines.append(_directed(words[:end] + tail, way))
-        words = "" if last else words[end:].lstrip()
-    return lines
+def shortened(words: str, width: float, size: float) -> str:
+    """One line of no more than about `width` points."""
+    words = " ".join(words.split())[: int(6 * width / size)]  # more could never fit, and is slow to measure
+    wide = width_of(words, size) if words else 0
+    return words if wide <= width else words[: int(len(words) * width / wide) - 1] + _ELLIPSIS
 
 
 def writable(words: str) -> str:
@@ -182,7 +127,7 @@ def wrapped(words: str, *, inches: float, size: float, most: int) -> list[str]:
     """At most `most` lines that fit the width."""
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in words) / max(len(words), 1)
     letters = int(inches * 72 / (0.55 * size * (1 + wide)))
-    way = _direction_of(retold(words))
+    way = direction_of(retold(words))
     lines = textwrap.wrap(retold(words), letters, max_lines=most, placeholder=_ELLIPSIS)
     return lines if way == direction() == "ltr" else [_MARKS[way] + line for line in lines]
 
@@ -196,12 +141,6 @@ def _family_for(letter: str) -> str | None:
     if _ARABIC_SCRIPT.match(letter) and ord(letter) in _letters_of(_persian_font()):
         return _PERSIAN
     return next((family for family in _other_families() if ord(letter) in _letters_of(family)), None)
-
-
-def has_only_truetype_fonts(words: str) -> bool:
-    """Whether no letter needs a font with PostScript outlines, as most for Chinese, Japanese and Korean have."""
-    families = {_family_for(letter) for letter in set(words) if not letter.isascii()} - {_BUNDLED, _PERSIAN}
-    return all(_face_of(family).get_sfnt_table("maxp")["version"] == (1, 0) for family in families if family)
 
 
 @cache

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class PrintMap:
-    """The picture, and in units of its width: where the map, legend and key start, and how tall they are."""
+    """The picture, and in units of its width: where the map and its legend start, and how tall they are."""
 
     png: bytes
     top: float

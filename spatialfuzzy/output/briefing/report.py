@@ -24,7 +24,7 @@ from spatialfuzzy.output.scene.districts import district_columns
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import asset, render
 from spatialfuzzy.output.wording import column_label, number, percent, quantity
-from spatialfuzzy.result import PEOPLE, Label, PlanData, names
+from spatialfuzzy.result import PEOPLE, Label, PlanData, names, place_of_each
 
 if TYPE_CHECKING:
     from spatialfuzzy.output.briefing.picture import PrintMap
@@ -35,8 +35,9 @@ _SAMPLE_ROWS = 10
 #: More columns than this are cramped on a printed page.
 _WIDE = 10
 #: The tables that have a part of the briefing to themselves.
-_OWN_PARTS = ("districts", "needs", "rules", "rule_costs", "cover_curve")
-_SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out", "geometry")
+_OWN_PARTS = ("districts", "needs", "rules", "rule_costs", "cover_curve", "rescue", "streets", "crossings")
+_MOST_TO_CHECK = 3
+_SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out", "number", "geometry")
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Table:
 
 
 def report_html(plan: PlanData, picture: Callable[[], PrintMap] | None) -> str:
-    """The decision, the map, the sites, the distances, who is left out, the assumptions and the gap.
+    """A first page for whoever signs the plan, then the plan in detail, and then an annex for the analyst.
 
     The `picture` is asked for last, since it may still be being drawn.
     """
@@ -64,6 +65,10 @@ def report_html(plan: PlanData, picture: Callable[[], PrintMap] | None) -> str:
         events=[_table("", columns, most=_MOST_SITES) for columns in event_columns(whole)] if whole.events else [],
         hindsight=_hindsight(whole),
         title=wording.title(plan),
+        date=wording.dated(plan),
+        headline=wording.headline(plan),
+        dangers=wording.dangers(plan),
+        to_check=wording.things_to_check(plan)[:_MOST_TO_CHECK],
         warnings=wording.warnings(plan),
         style=asset("page.css") + asset("report.css"),
         verdict=wording.verdict(plan),
@@ -117,13 +122,20 @@ def _named(frame: pd.DataFrame) -> list[tuple[Label, Any]]:
     return [(Label("Name"), shown)] + ([] if (shown == frame["id"]).all() else [(Label("Id"), frame["id"])])
 
 
+def _placed(points: pd.DataFrame) -> list[tuple[Label, Any]]:
+    shown = pd.Series(place_of_each(points), points.index)
+    return [(Label("Place"), shown)] + ([] if (shown == points["id"]).all() else [(Label("Id"), points["id"])])
+
+
 def _sites(plan: PlanData, kind: str, sites: pd.DataFrame) -> Table:
     label = wording.layer_label(plan, kind)
-    chosen = with_names(plan, sites[is_true(sites["open"])].sort_values("load", ascending=False, kind="stable"))
+    numbers = numbered_sites(plan)["number"]
+    chosen = with_names(plan, sites.loc[numbers.index.intersection(sites.index, sort=False)])
     used = (100 * chosen["load"] / chosen["capacity"].where(chosen["capacity"] > 0)).astype(float).round()
     own = [name for name in chosen if name not in (*_SITE_COLUMNS, *plan.labels.carried)]
+    own = [name for name in own if name != "island" or is_true(chosen[name]).any()]
     columns = [
-        (Label("No."), numbered_sites(plan)["number"][chosen.index]),
+        (Label("No."), numbers[chosen.index]),
         *_named(chosen),
         *((column_label(plan, name, label.unit), chosen[name]) for name in ("load", "capacity")),
         (Label("Used", "%"), used),
@@ -209,7 +221,7 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
                 share=percent(missed / (total or 1.0)),
             )
             amounts = [(column_label(plan, name, label.unit), points[name]) for name in ("amount", "served", "short")]
-            lists.append(_table(title, _named(points) + amounts, file="demand.csv"))
+            lists.append(_table(title, _placed(points) + amounts, file="demand.csv"))
     if not lists:
         sentences.append(
             _(
@@ -218,6 +230,14 @@ def _left_out(plan: PlanData) -> dict[str, Any]:
                 amount=quantity(total, label.unit),
             )
         )
+    if (rescue := plan.tables.get("rescue")) is not None and len(rescue):
+        columns = [
+            *_placed(rescue),
+            (column_label(plan, "amount", label.unit), rescue["amount"]),
+            (Label("Why"), wording.worded("reason", rescue["reason"])),
+            (Label("To the nearest dry road", "km"), rescue["hazard_km"].round(2)),
+        ]
+        lists.insert(0, _table(_("Stranded, and to be rescued"), columns, file="rescue.csv"))
     for cover in plan.labels.covers:
         outside = int((~is_true(demand[cover])).sum())
         sentences.append(

@@ -6,28 +6,25 @@ import io
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html.parser import HTMLParser
+from itertools import zip_longest
 
-import numpy as np
 from PIL import Image
 
 from spatialfuzzy.language import isolated
 from spatialfuzzy.output.briefing.picture import PrintMap
-from spatialfuzzy.output.printing import paper as sheet
-from spatialfuzzy.output.printing.paper import ASIDE, BODY, WIDTH, Paper, Style
+from spatialfuzzy.output.printing.document import WIDTH, Document, Picture, Style
 
 _VOID = ("meta", "link", "img", "br")
-_HEADINGS = {"h1": sheet.TITLE, "h2": sheet.HEADING, "h3": sheet.SUBHEADING}
-_BADGES = {True: Style(8.5, True, "#0b5345"), False: Style(8.5, True, "#8a5200")}
+_STYLES: tuple[Style, ...] = ("lead", "aside", "small")
 
 
 def briefing_pdf(html: str, title: str, picture: PrintMap | None) -> bytes:
     """The pages of a briefing, in the language in force."""
     parser = _Parser()
-    content = io.BytesIO()
     parser.feed(html)
-    with sheet.document(content, title, html) as paper:
-        _set(paper, next(parser.open[0].find("main")), picture)
-    return content.getvalue()
+    document = Document(title)
+    _set(document, next(parser.open[0].find("main")), picture)
+    return document.pdf()
 
 
 @dataclass
@@ -76,72 +73,67 @@ class _Parser(HTMLParser):
         self.open[-1].children.append(data)
 
 
-def _set(paper: Paper, element: _Element, picture: PrintMap | None) -> None:
+def _set(document: Document, element: _Element, picture: PrintMap | None) -> None:
     tag = element.tag
-    if tag in _HEADINGS:
-        paper.heading(element.text(), _HEADINGS[tag])
+    texts = [child.text() for child in element.elements()]
+    if element.has("annex"):
+        document.new_page()
+    if tag in ("h1", "h2", "h3"):
+        document.heading(element.text(), int(tag[1]))
     elif element.has("sf-verdict"):
-        paper.paragraph(element.text(), _BADGES[element.has("sf-sound")])
+        document.paragraph(element.text(), "good" if element.has("sf-sound") else "warning")
+    elif element.has("panel"):
+        document.panel(texts[0], [item.text() for item in element.find("li")], grave=element.has("grave"))
+    elif element.has("signature"):
+        document.signature(texts)
     elif element.has("figures"):
-        parts = (
-            [part.text().strip("()") if part.has("sf-unit") else part.text() for part in figure.find("span", "strong")]
-            for figure in element.elements()
-        )
-        paper.y += 4
-        paper.figures([(words, " ".join(value)) for words, *value in parts])
+        document.figures([_figure(figure) for figure in element.elements()])
     elif element.has("settings"):
-        _set_in_columns(paper, [item.text() for item in element.elements()])
+        document.table([], list(zip_longest(texts[::2], texts[1::2], fillvalue="")), [False, False], size=6.5)
     elif element.has("bars"):
-        _set_bars(paper, element)
+        document.bars(map(_bar, element.find("tr")))
     elif tag == "table":
         heads, *rows = (row.elements() for row in element.find("tr"))
         cells = [[cell.text() for cell in row] for row in rows]
-        paper.table([head.text() for head in heads], cells, [head.has("sf-number") for head in heads])
+        document.table([head.text() for head in heads], cells, [head.has("sf-number") for head in heads])
     elif tag == "img" and picture:
-        _set_picture(paper, picture)
-    elif tag == "li":
-        remedies = [part for part in element.elements() if part.has("sf-remedy")]
-        paper.paragraph(_Element(tag, {}, [c for c in element.children if c not in remedies]).text(), bullet=True)
-        for remedy in remedies:
-            paper.paragraph(remedy.text(), ASIDE, indent=10)
+        document.picture(_cropped(picture), element.attributes["alt"] or "", fills=True)
+    elif tag == "ul":
+        document.bullets(map(_bullet, element.elements()))
     elif tag in ("p", "figcaption"):
-        paper.paragraph(element.text(), ASIDE if element.has("aside") else BODY)
+        document.paragraph(element.text(), next((style for style in _STYLES if element.has(style)), "body"))
+    elif tag == "footer":
+        for text in texts:
+            document.paragraph(text, "small")
     else:
-        paper.y += 10 * (tag == "footer")
         for child in element.elements():
-            if tag == "footer":
-                paper.paragraph(child.text(), sheet.SMALL)
-            else:
-                _set(paper, child, picture)
+            _set(document, child, picture)
+    if element.has("first") and picture:
+        document.new_page()
 
 
-def _set_picture(paper: Paper, picture: PrintMap) -> None:
-    """As wide as the page, or a little smaller where that keeps it on this one."""
+def _figure(figure: _Element) -> tuple[str, str]:
+    words, number, unit = (part.text() for part in figure.find("span", "strong"))
+    return words, f"{number} {unit[1:-1]}"
+
+
+def _bullet(item: _Element) -> tuple[str, str]:
+    remedies = [part for part in item.elements() if part.has("sf-remedy")]
+    rest = _Element(item.tag, {}, [child for child in item.children if child not in remedies])
+    return rest.text(), " ".join(remedy.text() for remedy in remedies)
+
+
+def _bar(row: _Element) -> tuple[str, float, str, str]:
+    words, bar, amount, share = row.elements()
+    length = float(str(bar.elements()[0].attributes["style"]).removeprefix("width:").strip(" %")) / 100
+    return words.text(), length, amount.text(), share.text()
+
+
+def _cropped(picture: PrintMap) -> Picture:
+    """Without its title and its footnotes, which the page has as text."""
     image = Image.open(io.BytesIO(picture.png))
     top, bottom = (round(image.width * y) for y in (picture.top, picture.top + picture.height))
-    height = WIDTH * picture.height
-    left = sheet.BOTTOM - paper.y - 30
-    axes = paper.axes(min(height, left if left > 0.7 * height else sheet.BOTTOM - sheet.MARGIN))
-    axes.imshow(np.asarray(image)[top:bottom], interpolation="none")
-
-
-def _set_bars(paper: Paper, table: _Element) -> None:
-    rows = list(table.find("tr"))
-    paper.room(12 * len(rows))
-    for row in rows:
-        words, bar, amount, share = row.elements()
-        length = float(str(bar.elements()[0].attributes["style"]).removeprefix("width:").strip(" %")) / 100
-        paper.write(words.text(), 0, paper.y, 100, Style(8), at_end=True, most=1)
-        paper.box(108, paper.y + 2, length * (WIDTH - 225), 8, sheet.ACCENT)
-        paper.write(amount.text(), WIDTH - 115, paper.y, 55, Style(8), at_end=True, most=1)
-        paper.write(share.text(), WIDTH - 60, paper.y, 60, ASIDE, at_end=True, most=1)
-        paper.y += 12
-
-
-def _set_in_columns(paper: Paper, items: list[str]) -> None:
-    for first in range(0, len(items), 2):
-        paper.room(4 * sheet.SMALL.leading)
-        pair = enumerate(items[first : first + 2])
-        paper.y += max(
-            paper.write(item, n * WIDTH / 2, paper.y, WIDTH / 2 - 8, sheet.SMALL, most=4) for n, item in pair
-        )
+    content = io.BytesIO()
+    # A PDF takes a JPEG as it is, where a PNG would be unpacked and packed again.
+    image.crop((0, top, image.width, bottom)).save(content, "JPEG", quality=90, subsampling=0)
+    return Picture(content.getvalue(), "jpg", WIDTH, WIDTH * picture.height)

@@ -1,8 +1,7 @@
-"""The handouts: an overview, and then an A4 page for each open site."""
+"""The handouts: an overview, an A4 page for each open site, and an index of streets."""
 
 from __future__ import annotations
 
-import io
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -17,25 +16,25 @@ from spatialfuzzy.output import wording
 from spatialfuzzy.output.briefing.needs import item_label
 from spatialfuzzy.output.briefing.travel import UNITS, spread
 from spatialfuzzy.output.events import each_event
-from spatialfuzzy.output.printing import paper as sheet
+from spatialfuzzy.output.printing.document import HEIGHT, Document
 from spatialfuzzy.output.printing.maps import Atlas
-from spatialfuzzy.output.printing.paper import ASIDE, BOTTOM, SMALL, WIDTH, Paper, Style
-from spatialfuzzy.output.rows import demand_layer, has_positions, legs, numbered_sites, place_names, shortfall
+from spatialfuzzy.output.rows import demand_layer, has_positions, is_true, legs, numbered_sites, place_names, shortfall
 from spatialfuzzy.output.single import OutputFile
 from spatialfuzzy.output.wording import column_label, layer_label, quantity, rounded
 from spatialfuzzy.paths import shareable
 from spatialfuzzy.progress import Progress, Stages
-from spatialfuzzy.result import PlanData
+from spatialfuzzy.result import PlanData, place_of_each
 
-_MAP_HEIGHTS = (330.0, 560.0)
-_LIST = Style(7.5)
-_LIST_TITLE = Style(8.5, True)
+# Heights are in points.
+_OVERVIEW_MAP = 430.0
+_SITE_MAPS = (330.0, 560.0)
+#: What a site's page needs besides its map and lists, and a line of a list.
+_SITE_TEXT = 190.0
+_LINE = 11.0
 #: A list of more entries than this has three narrow columns, and not two.
 _LONG_LIST = 24
-_AMBER = "#8a5200"
-_WARNING = Style(8.5, True, _AMBER)
-_EVENT = Style(11, True, _AMBER)
-_NOTE = Style(7.5, colour=_AMBER)
+#: No more fit below a site's map.
+_MOST_ENTRIES = 45
 
 
 def save_handouts(
@@ -53,123 +52,135 @@ def save_handouts(
 
 def _handouts_pdf(plan: PlanData, stages: Stages) -> bytes:
     """A plan for several events gets a set of pages for each, the worst first."""
-    content = io.BytesIO()
     count = len(numbered_sites(plan))
     if not count:
         raise InputError("This plan opens no site, so there is nothing to hand out.")
     cases = list(each_event(plan).values()) or [plan]
-    with sheet.document(content, wording.title(plan), _own_words(plan)) as paper:
-        pages = (page for own in cases for page in _pages(paper, own))
-        for number, fill in enumerate(counting(pages, len(cases) * (1 + count), "pages drawn", stages.announce)):
-            if number:
-                paper.new_page()
-            fill()
-    return content.getvalue()
+    document = Document(wording.title(plan))
+    pages = (page for own in cases for page in _pages(document, own))
+    for fill in counting(pages, len(cases) * (1 + count), "pages drawn", stages.announce):
+        document.new_page()
+        fill()
+    for own in cases:
+        _street_index(document, own)
+    stages.announce("setting the pages")
+    return document.pdf()
 
 
-def _own_words(plan: PlanData) -> str:
-    """The names and notes that the pages can show."""
-    frames = [frame for frame in (plan.sites, plan.demand, plan.roads) if frame is not None and "name" in frame]
-    names = (str(name) for frame in frames for name in frame["name"].unique())
-    return " ".join([*names, *plan.decision, *plan.warnings, *plan.assumptions, *plan.credits])
-
-
-def _pages(paper: Paper, plan: PlanData) -> Iterator[Callable[[], None]]:
+def _pages(document: Document, plan: PlanData) -> Iterator[Callable[[], None]]:
     """For the overview and then for each site, a function that fills its page."""
     sites = numbered_sites(plan)
     atlas = Atlas(plan) if has_positions(plan) else None
     flows = plan.flows.assign(**{f"{end}_name": _named(plan, sites, end) for end in ("from", "to")})
-    yield partial(_overview, paper, plan, atlas, sites)
+    yield partial(_overview, document, plan, atlas, sites)
     for row, site in sites.iterrows():
         at = [(flows[f"{end}_layer"] == site["layer"]) & (flows[end] == site["id"]) for end in ("from", "to")]
-        yield partial(_site_page, paper, plan, atlas, row, site, flows[(at[0] | at[1]) & (flows["quantity"] > 0)])
+        yield partial(_site_page, document, plan, atlas, row, site, flows[(at[0] | at[1]) & (flows["quantity"] > 0)])
 
 
 def _named(plan: PlanData, sites: pd.DataFrame, end: str) -> list[str]:
     """The place at one end of each flow. An open site has its number too, which is all that a map calls it."""
     layers = plan.flows[f"{end}_layer"]
     ids = plan.flows[end]
-    numbers = sites.set_index(["layer", "id"])["number"].to_dict()
-    return [
-        str(joined([numbers[place], name], wording.DOT) if place in numbers else name)
-        for place, name in zip(zip(layers, ids, strict=True), place_names(plan, layers, ids), strict=True)
-    ]
+    known = dict(
+        zip(zip(plan.demand["layer"], plan.demand["id"], strict=True), place_of_each(plan.demand), strict=True)
+    )
+    known |= {(site.layer, site.id): str(joined([site.number, site.name], wording.DOT)) for site in sites.itertuples()}
+    ends = zip(zip(layers, ids, strict=True), place_names(plan, layers, ids), strict=True)
+    return [known.get(place) or str(name) for place, name in ends]
 
 
-def _overview(paper: Paper, plan: PlanData, atlas: Atlas | None, sites: pd.DataFrame) -> None:
-    paper.heading(wording.title(plan), sheet.TITLE)
-    paper.paragraph(joined(plan.decision[:2]))
-    for text, _remedy in wording.objections(plan):
-        paper.paragraph(text, ASIDE, bullet=True)
-    if plan.assumptions:
-        paper.paragraph(_("Some inputs are assumed or illustrative."), _WARNING)
-    if plan.warnings:
-        paper.paragraph(_("Warnings"), _WARNING)
-    for warning in wording.warnings(plan):
-        paper.paragraph(warning, _NOTE, bullet=True)
-    lists = {}
+def _overview(document: Document, plan: PlanData, atlas: Atlas | None, sites: pd.DataFrame) -> None:
+    document.heading(wording.title(plan), 1)
+    document.paragraph(wording.dated(plan), "aside")
+    document.paragraph(joined(wording.headline(plan)))
+    document.panel(_("In danger, or left out"), wording.dangers(plan), grave=True)
+    if atlas:
+        document.picture(atlas.overview(_OVERVIEW_MAP), _("Map of the plan"))
     for kind, own in sites.groupby("layer", sort=False):
         label = layer_label(plan, str(kind))
         rows = own[["number", "name", "load"]].itertuples(index=False)
         entries = [(joined([n, name], wording.DOT), wording.cell(rounded(load, label.unit))) for n, name, load in rows]
-        lists[wording.heading(label)] = entries
-    notes = [*plan.assumptions, joined(wording.credits(plan.credits), wording.DOT)]
-    if atlas:
-        below = 45 + sum(_list_height(entries) + 18 for entries in lists.values())
-        below += sum((1 + paper.width_of(note, SMALL) // WIDTH) * SMALL.leading + 2.5 for note in notes)
-        atlas.overview(paper, _map_height(BOTTOM - paper.y - below))
-    for title, left in lists.items():
-        paper.room(30)
-        paper.y += 2 + paper.write(title, 0, paper.y, WIDTH, _LIST_TITLE)
-        while left := _list(paper, left, BOTTOM):
-            paper.new_page()
-    for note in notes:
-        paper.paragraph(note, SMALL)
+        document.heading(wording.heading(label), 3)
+        document.entries(entries, _columns(entries))
+    document.bullets(wording.things_to_check(plan), "aside")
+    if plan.assumptions:
+        document.paragraph(_("Some inputs are assumed or illustrative."), "warning")
+        document.bullets(plan.assumptions, "small")
+    if plan.warnings:
+        document.paragraph(_("Warnings"), "warning")
+        document.bullets(wording.warnings(plan), "note")
+    document.paragraph(joined(wording.credits(plan.credits), wording.DOT), "small")
 
 
-def _map_height(room: float) -> float:
-    return min(max(room, _MAP_HEIGHTS[0]), _MAP_HEIGHTS[1])
+def _street_index(document: Document, plan: PlanData) -> None:
+    streets = plan.tables.get("streets")
+    if streets is None or streets.empty:
+        return
+    rows = [
+        (
+            row.street,
+            joined([row.part, row.district], wording.DOT),
+            joined([int(row.number), row.name], wording.DOT) if row.site else _("No site in this plan: ask for help"),
+        )
+        for row in streets.fillna(dict.fromkeys(["part", "district", "site"], "")).itertuples()
+    ]
+    document.new_page()
+    document.heading(_("Your street, your shelter") if plan.model == "shelter" else _("Your street, your site"), 1)
+    if event := plan.settings.get("event"):
+        document.paragraph(_("This is the event '{name}'.", name=event), "alert")
+    about = _("A street whose parts go to different sites is listed for each, with the cross streets at its ends.")
+    document.paragraph(joined([about, _caution(plan)]), "aside")
+    document.index((_("Street"), _("Go to")), rows)
 
 
 def _caution(plan: PlanData) -> str:
     """What every sheet must say, since each goes its own way."""
     count = len(plan.warnings)
     warned = ngettext("The briefing has {n} warning.", "The briefing has {n} warnings.", count) if count else ""
-    return joined([_("Some inputs are assumed or illustrative.") if plan.assumptions else "", warned])
+    return joined(
+        [wording.dated(plan), _("Some inputs are assumed or illustrative.") if plan.assumptions else "", warned]
+    )
 
 
-def _site_page(paper: Paper, plan: PlanData, atlas: Atlas | None, row: Any, site: pd.Series, flows: Any) -> None:
+def _site_page(document: Document, plan: PlanData, atlas: Atlas | None, row: Any, site: pd.Series, flows: Any) -> None:
     label = layer_label(plan, site["layer"])
-    top = paper.y
-    paper.box(0, top, 52, 38, sheet.ACCENT)
-    number = numerals(str(site["number"]))
-    style = Style(20 if site["number"] < 1000 else 14, True, "white")
-    paper.write(number, (52 - paper.width_of(number, style)) / 2, top + 6, 52, style)
-    height = paper.write(site["name"], 60, top - 2, WIDTH - 60, Style(14, True), most=2)
     about = joined([translated(label.text), _("id {id}", id=site["id"]), _position(site.geometry)], wording.DOT)
-    paper.y = top + max(height + paper.write(about, 60, top + height, WIDTH - 60, ASIDE, most=1), 38) + 7
+    document.badge(numerals(str(site["number"])), site["name"], about)
     if event := plan.settings.get("event"):
         lost = _("Do not use this site in this event.") if site["left_out"] else ""
-        paper.paragraph(joined([_("This is the event '{name}'.", name=event), lost]), _EVENT)
-    paper.figures(_figures(plan, site, flows), across=4)
-    foot = BOTTOM - 2 * SMALL.leading - 12
+        document.paragraph(joined([_("This is the event '{name}'.", name=event), lost]), "alert")
+    document.figures(_figures(plan, site, flows), across=4)
+    document.paragraph(joined(_dangers(plan, site, flows)), "warning")
     needs = _needs(plan, site)
     partners = sorted((_partners(plan, site, *leg) for leg in legs(plan, flows).items()), key=lambda own: len(own[1]))
-    if atlas:
-        below = 75 + 14 * (len(needs) + 1) + sum(_list_height(entries) + 18 for _title, entries in partners)
-        atlas.site(paper, row, flows, _map_height(foot - paper.y - below))
+    shown = [entries[:_MOST_ENTRIES] for _title, entries in partners]
+    lines = len(needs) + sum(2 + -(-len(entries) // _columns(entries)) for entries in shown)
+    height = min(max(HEIGHT - _SITE_TEXT - _LINE * lines, _SITE_MAPS[0]), _SITE_MAPS[1])
+    if atlas and (picture := atlas.site(row, flows, height)):
+        document.picture(picture, _("Map of the plan"), fills=True)
     if not len(flows):
-        paper.paragraph(_("The plan sends nothing to or from this site."))
-    paper.paragraph(_shortage(plan, site), _WARNING)
+        document.paragraph(_("The plan sends nothing to or from this site."))
     if needs:
-        paper.table([_("What it must hold"), _("Low"), _("Likely"), _("High")], needs, [False, True, True, True])
+        document.table([_("What it must hold"), _("Low"), _("Likely"), _("High")], needs, [False, True, True, True])
         note = _("The load above is the number that the plan is made for. The briefing gives the source of each rate.")
-        paper.y += paper.write(note, 0, paper.y - 3, WIDTH, SMALL)
-    for n, (title, entries) in enumerate(partners):
-        _partner_list(paper, title, entries, foot - 40 * (len(partners) - n - 1))
-    paper.y = max(paper.y, foot)
-    paper.y += paper.write(_caution(plan), 0, paper.y, WIDTH, Style(7, True, _WARNING.colour), most=1)
-    paper.write(joined(wording.credits(plan.credits), wording.DOT), 0, paper.y, WIDTH, SMALL, most=2)
+        document.paragraph(note, "small")
+    for (title, entries), first in zip(partners, shown, strict=True):
+        document.paragraph(title, "strong")
+        document.entries(first, _columns(first))
+        if len(entries) > len(first):
+            document.paragraph(_("More of them are in flows.csv: {count}.", count=len(entries) - len(first)), "aside")
+    document.paragraph(_caution(plan), "note")
+    document.paragraph(joined(wording.credits(plan.credits), wording.DOT), "small")
+
+
+def _dangers(plan: PlanData, site: pd.Series, flows: pd.DataFrame) -> Iterator[str]:
+    yield _shortage(plan, site)
+    if is_true(pd.Series([site.get("island")]))[0]:
+        yield _("No car can reach this site on dry roads.")
+    if "hazard_km" in flows and (flows["hazard_km"] > 0).any():
+        longest = wording.number(round(flows["hazard_km"].max(), 2))
+        yield _("Some routes run through the hazard, for up to {km} km. They are red on the map.", km=longest)
 
 
 def _position(shape: Any) -> str:
@@ -221,7 +232,7 @@ def _partners(plan: PlanData, site: pd.Series, leg: tuple[str, str], flows: Any)
     label = wording.leg_label(plan, leg)
     measure = _measure(plan)
     end = "to" if leg[0] == site["layer"] else "from"
-    places = flows.groupby(end).agg(name=(f"{end}_name", "first"), amount=("quantity", "sum"), trip=(measure, "max"))
+    places = flows.groupby(f"{end}_name", as_index=False).agg(amount=("quantity", "sum"), trip=(measure, "max"))
     entries = [
         (
             name,
@@ -241,32 +252,5 @@ def _partners(plan: PlanData, site: pd.Series, leg: tuple[str, str], flows: Any)
     return _("{leg}, going to:", leg=leg_words) if end == "to" else _("{leg}, coming from:", leg=leg_words), entries
 
 
-def _partner_list(paper: Paper, title: str, entries: list[tuple[str, str]], bottom: float) -> None:
-    paper.y += 2 + paper.write(title, 0, paper.y, WIDTH, _LIST_TITLE, most=1)
-    if left := _list(paper, entries, bottom - ASIDE.leading):
-        more = _("More of them are in flows.csv: {count}.", count=len(left))
-        paper.y += paper.write(more, 0, paper.y, WIDTH, ASIDE)
-
-
 def _columns(entries: Sequence[Any]) -> int:
     return 2 if len(entries) <= _LONG_LIST else 3
-
-
-def _list_height(entries: Sequence[Any]) -> float:
-    return -(-len(entries) // _columns(entries)) * _LIST.leading
-
-
-def _list(paper: Paper, entries: Sequence[tuple[str, str]], bottom: float) -> list[Any]:
-    """Set names and their figures in columns, and give back those for which there is no room."""
-    columns = _columns(entries)
-    rows = min(max(int((bottom - paper.y) / _LIST.leading), 1), -(-len(entries) // columns))
-    width = (WIDTH + 14) / columns
-    for n, (name, figures) in enumerate(entries[: rows * columns]):
-        start = n // rows * width
-        top = paper.y + n % rows * _LIST.leading
-        taken = paper.width_of(figures, _LIST)
-        paper.write(figures, start, top, width - 14, _LIST, at_end=True, most=1)
-        paper.write(name, start, top, width - 19 - taken, _LIST, most=1)
-        paper.box(start, top + _LIST.leading - 0.3, width - 14, 0.3, sheet.RULE)
-    paper.y += rows * _LIST.leading + 4
-    return list(entries[rows * columns :])

@@ -10,20 +10,22 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.language import _, numerals, translated
-from spatialfuzzy.output.printing.frame import Frame
-from spatialfuzzy.output.printing.paper import Paper, Style
+from spatialfuzzy.output.printing.document import Picture
+from spatialfuzzy.output.printing.frame import Frame, Lettering
 from spatialfuzzy.output.rows import demand_layer, is_true, legs, numbered_sites
 from spatialfuzzy.output.scene import palette
 from spatialfuzzy.output.scene.backdrop import CLOSED_SYMBOL, HAZARD_SYMBOL, ROAD_SYMBOLS
 from spatialfuzzy.output.scene.catchments import catchments, colours_by_site
+from spatialfuzzy.output.scene.flows import CROSSING_SYMBOL
 from spatialfuzzy.output.scene.geometry import anchors, central_longitude, framing, placed
 from spatialfuzzy.output.scene.parts import Scale, Symbol
 from spatialfuzzy.output.wording import layer_label, leg_label
-from spatialfuzzy.result import PlanData, names
+from spatialfuzzy.result import PlanData, names, place_of_each
 
 #: Beyond so many lines in view, minor roads are a grey blur and are left out.
 _MOST_ROADS = 15_000
 _MOST_ZONE_NAMES = 40
+_ENDS = ["from_layer", "from", "to_layer", "to"]
 #: The same on every page, since some colours of the overview are too like a hazard's.
 _OWN_AREA = "#ffd98a"
 
@@ -40,30 +42,35 @@ class Atlas:
         self._sites, self._demand = self._placed(numbered_sites(plan)), self._placed(plan.demand)
         whole = names(plan.demand)
         short = whole.str.split(",").str[0]  # long names would hide the routes
-        self._demand["name"] = short.where(~short.duplicated(keep=False), whole)
+        # A point that is known only by its street needs no name, since the map names the streets.
+        has_name = np.array(place_of_each(plan.demand), object) == plan.demand["name"].fillna(plan.demand["id"])
+        self._demand["name"] = short.where(~short.duplicated(keep=False), whole).where(has_name, "")
         for frame in (self._sites, self._demand):
             frame["point"] = anchors(frame["shape"].to_numpy())
         self._roads = None if plan.roads is None else self._placed(plan.roads)
         self._road_tree = shapely.STRtree([] if self._roads is None else self._roads["shape"].to_numpy())
         self._hazards = None if plan.hazards is None else shapely.make_valid(placed(plan.hazards, self._centre))
+        crossings = plan.tables.get("crossings")
+        self._crossings = self._placed(crossings if isinstance(crossings, gpd.GeoDataFrame) else plan.flows.iloc[:0])
 
     def _placed(self, frame: gpd.GeoDataFrame) -> pd.DataFrame:
         return pd.DataFrame(frame.drop(columns="geometry")).assign(shape=placed(frame, self._centre))
 
-    def overview(self, paper: Paper, height: float) -> None:
+    def overview(self, height: float) -> Picture:
         """Every catchment, and every open site with its number."""
         points = np.concatenate([frame["point"].to_numpy() for frame in (self._sites, self._demand)])
-        frame = Frame(paper, framing(points, self._areas["shape"].to_numpy()), height)
+        frame = Frame(framing(points, self._areas["shape"].to_numpy()), height)
         for colour, areas in self._areas.groupby("colour"):
             symbol = Symbol("area", _("Catchments"), str(colour), palette.SOFT, outline=0.7, opacity=0.55)
             frame.draw(areas["shape"].to_numpy(), symbol)
         self._draw_ground(frame)
+        frame.draw(self._crossings["shape"].to_numpy(), replace(CROSSING_SYMBOL, size=1.3))
         self._draw_left_out(frame)
         self._draw_sites(frame, self._sites)
-        frame.write_legend()
+        return frame.picture()
 
-    def site(self, paper: Paper, row: int, flows: gpd.GeoDataFrame, height: float) -> None:
-        """The site in that row of the plan's sites, with its flows. Nothing is drawn if none has a position."""
+    def site(self, row: int, flows: gpd.GeoDataFrame, height: float) -> Picture | None:
+        """The site in that row of the plan's sites, with its flows. None if none has a position."""
         site = self._sites.loc[row]
         plan = self.plan
         by_leg = {leg: rows.drop_duplicates(["from", "to"]) for leg, rows in legs(plan, flows).items()}
@@ -75,9 +82,9 @@ class Atlas:
         main = [lines for leg, lines in routes.items() if not len(zones) or demand_layer(plan) in leg]
         shown = [np.array([site["shape"]]), self._areas["shape"].to_numpy()[own], zones["shape"].to_numpy(), *main]
         if pd.isna(np.concatenate(shown)).all():
-            return
+            return None
         needed = np.concatenate([shown[0], zones["point"].to_numpy(), *main])
-        frame = Frame(paper, framing(needed, *shown[1:3]), height)
+        frame = Frame(framing(needed, *shown[1:3]), height)
         others = Symbol("area", _("Other catchments"), "#e4e6e8", "#b9bfc6", outline=0.6, opacity=0.7)
         frame.draw(self._areas["shape"].to_numpy()[~own], others)
         frame.draw(shown[1], Symbol("area", _("Catchment"), _OWN_AREA, palette.INK, outline=1.3, opacity=0.42))
@@ -86,16 +93,18 @@ class Atlas:
         streets = self._draw_ground(frame)
         for leg in reversed(routes):
             self._draw_routes(frame, leg, routes[leg], is_true(by_leg[leg]["route"] == "road"))
+        wet = self._crossings.merge(flows[_ENDS].drop_duplicates(), on=_ENDS)
+        frame.draw(wet["shape"].to_numpy(), CROSSING_SYMBOL)
         amounts = zones["amount"].fillna(0).to_numpy(dtype=float)
         dot = Symbol("circle", layer_label(plan, demand_layer(plan)).text, palette.WHITE, palette.INK, outline=0.8)
         frame.draw(zones["point"].to_numpy(), dot, Scale(amounts.max(initial=0), 1.5, 4.5)(amounts))
         self._draw_left_out(frame)
         self._draw_sites(frame, self._sites, row)
         for zone in zones.dropna(subset="point").nlargest(_MOST_ZONE_NAMES, "amount").itertuples():
-            frame.name(zone.point, zone.name, Style(6.5), 3)
+            frame.name(zone.point, zone.name, Lettering(6.5), 3)
         if streets is not None and "name" in streets:
             self._name_streets(frame, streets, np.concatenate([np.empty(0, dtype=object), *main]))
-        frame.write_legend()
+        return frame.picture()
 
     def _draw_ground(self, frame: Frame) -> pd.DataFrame | None:
         """Draw the roads and hazards, and give the roads that are shown."""
@@ -141,10 +150,10 @@ class Atlas:
         frame.draw(star["point"].to_numpy(), Symbol("star", _("This site"), "#ffd400", palette.INK, 10, outline=1.4))
         frame.keep_clear(sites["point"].to_numpy(), 3.5)
         for site in star.itertuples():
-            frame.name(site.point, numerals(str(site.number)), Style(11, True), 9, must=True)
+            frame.name(site.point, numerals(str(site.number)), Lettering(11, True), 9, must=True)
         frame.keep_clear(star["point"].to_numpy(), 8)
         for site in others.itertuples():
-            frame.name(site.point, numerals(str(site.number)), Style(8, True), 4, must=True)
+            frame.name(site.point, numerals(str(site.number)), Lettering(8, True), 4, must=True)
 
     def _name_streets(self, frame: Frame, roads: pd.DataFrame, routes: np.ndarray) -> None:
         """The streets that the routes follow come first, and then the main ones."""

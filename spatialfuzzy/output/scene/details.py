@@ -25,6 +25,7 @@ def fields(plan: PlanData, frame: pd.DataFrame, unit: str, *, without: Iterable[
     """Every column that has a value, with its label, but for those in `without`. Those of pickers come first."""
     carried = [name for name in frame if name in plan.labels.carried and frame[name].notna().any()]
     skipped = {*without, "geometry", *carried[_MOST_CARRIED:]}
+    skipped |= {"hazard_km"} if "hazard_km" in frame and not (frame["hazard_km"] > 0).any() else set()
     as_written = {*plan.labels.pickers, *carried}
     frame = frame.assign(
         **{name: worded(name, frame[name]) for name in frame if name in WORDED and name not in carried}

@@ -8,29 +8,54 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from spatialfuzzy.language import _, translated
+from spatialfuzzy.language import N_, _, translated
 from spatialfuzzy.output.rows import every_flow, legs, place_names, without_idle
 from spatialfuzzy.output.scene.details import fields, picks, size_keys, totals
 from spatialfuzzy.output.scene.geometry import placed
-from spatialfuzzy.output.scene.palette import leg_colours
+from spatialfuzzy.output.scene.palette import DANGER, leg_colours
 from spatialfuzzy.output.scene.parts import Breakdown, Layer, Popups, Scale, Symbol
 from spatialfuzzy.output.wording import column_label, leg_label
 from spatialfuzzy.result import Label, PlanData
 
 _ENDS = ("from_layer", "from", "to_layer", "to", "route", "feature")
+CROSSING_SYMBOL = Symbol("line", N_("Route through the hazard"), stroke=DANGER, size=2.6, opacity=0.95)
 _MANY = 300
 #: The mean width, for up to so many lines.
 _USUAL_WIDTHS = ((60, 3.5), (_MANY, 1.8), (np.inf, 0.8))
 
 
-def flow_layers(plan: PlanData, centre: float) -> list[Layer]:
-    """The legs that have positions, the main one on top. Legs in the same unit share one scale of widths."""
-    colours = leg_colours(plan)
-    located = {
+def layer_key(leg: tuple[str, str]) -> str:
+    return f"flows:{leg[0]}:{leg[1]}"
+
+
+def drawn_legs(plan: PlanData) -> dict[tuple[str, str], gpd.GeoDataFrame]:
+    """The flows of each leg that has positions, with the `feature` that draws each."""
+    return {
         leg: flows.assign(feature=flows.groupby(["from", "to", "route"], sort=False, dropna=False).ngroup())
         for leg, flows in legs(plan, without_idle(plan, every_flow(plan))).items()
         if flows.geometry.notna().any()
     }
+
+
+def crossing_layers(plan: PlanData, centre: float) -> list[Layer]:
+    """One layer of the stretches on which routes run through a hazard, if there are any."""
+    crossings = plan.tables.get("crossings")
+    if not isinstance(crossings, gpd.GeoDataFrame) or crossings.geometry.isna().all():
+        return []
+    about = [
+        (Label("From"), place_names(plan, crossings["from_layer"], crossings["from"])),
+        (Label("To"), place_names(plan, crossings["to_layer"], crossings["to"])),
+        *((column_label(plan, key), crossings[key]) for key in ("hazard_km", "reentry_km")),
+    ]
+    symbol = replace(CROSSING_SYMBOL, size=CROSSING_SYMBOL.size if len(crossings) < _MANY else 1.4)
+    popups = Popups([translated(symbol.label)] * len(crossings), about)
+    return [Layer("crossings", symbol.label, placed(crossings, centre), [replace(symbol, label="")], popups=popups)]
+
+
+def flow_layers(plan: PlanData, centre: float) -> list[Layer]:
+    """The legs that have positions, the main one on top. Legs in the same unit share one scale of widths."""
+    colours = leg_colours(plan)
+    located = drawn_legs(plan)
     sums = [(leg_label(plan, leg).unit, *totals(plan, flows, "quantity")) for leg, flows in located.items()]
     scales = {unit: _widths([(each, top) for other, each, top in sums if other == unit]) for unit, _, _ in sums}
     return [
@@ -65,7 +90,11 @@ def _leg_layer(
     breakdown = None
     options = picks(plan, flows)
     if options or len(lines) < len(flows):
-        same = [name for name in ("km", "minutes") if flows.groupby("feature")[name].nunique(dropna=False).max() == 1]
+        same = [
+            name
+            for name in ("km", "minutes", "hazard_km")
+            if name in flows and flows.groupby("feature")[name].nunique(dropna=False).max() == 1
+        ]
         about += fields(plan, lines[same], label.unit, without=())
         breakdown = Breakdown(
             flows["feature"].to_numpy(),
@@ -81,7 +110,7 @@ def _leg_layer(
 
     mixed = straight.any() and not straight.all()
     return Layer(
-        f"flows:{leg[0]}:{leg[1]}",
+        layer_key(leg),
         label.text,
         placed(lines, centre),
         [solid, dashed],

@@ -27,9 +27,10 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
     """The scenes, with geometry and popups that are equal stored once, in `shared`."""
     store = _Store()
     packed = [
-        plain({name: value for name, value in vars(scene).items() if name not in ("layers", "pickers")})
+        plain({name: value for name, value in vars(scene).items() if name not in ("layers", "pickers", "streets")})
         | {
             "pickers": [asdict(picker) for picker in scene.pickers],
+            "streets": scene.streets and plain(vars(scene.streets)),
             "layers": [_layer(layer, store) for layer in scene.layers],
         }
         for scene in scenes

@@ -19,6 +19,8 @@ WHITE = "#ffffff"
 GREY = "#8a929b"
 HAZARD = "#0072b2"
 ALARM = "#b2182b"
+#: Routes through a hazard. It is brighter than the closed roads beside them.
+DANGER = "#ff1f5b"
 GOOD = "#44aa99"
 BAD = "#e69f00"
 CATCHMENTS = ("#44aa99", "#ddcc77", "#cc6677", "#88ccee", "#aa4499", "#999933", "#7b6fc4", "#3f9b5b")

@@ -140,6 +140,18 @@ class Picker:
     adds_up: bool
 
 
+@dataclass(frozen=True)
+class StreetIndex:
+    """For the search box."""
+
+    #: The key of the layer that holds the routes.
+    layer: str
+    #: Each site's words, longitude and latitude.
+    sites: Sequence[tuple[str, float, float]]
+    #: Street, part, district, place in `sites`, feature of the layer, length, and length in a hazard. -1 is none.
+    rows: Sequence[tuple[Any, ...]]
+
+
 @dataclass(eq=False)
 class Scene:
     """A map with its words. `layers` run from the bottom up."""
@@ -161,5 +173,6 @@ class Scene:
     notes: dict[str, Sequence[str]] = field(default_factory=dict)
     credits: Sequence[str] = ()
     pickers: Sequence[Picker] = ()
+    streets: StreetIndex | None = None
     #: The scenario's `[map]` section, where it names tiles.
     tiles: dict[str, Any] | None = None

@@ -16,11 +16,12 @@ from spatialfuzzy.output.scene.crowding import set_side_by_side
 from spatialfuzzy.output.scene.demand import DemandLayers
 from spatialfuzzy.output.scene.details import pickers
 from spatialfuzzy.output.scene.districts import district_layers
-from spatialfuzzy.output.scene.flows import flow_layers
+from spatialfuzzy.output.scene.flows import crossing_layers, flow_layers
 from spatialfuzzy.output.scene.gathering import gathered
 from spatialfuzzy.output.scene.geometry import central_longitude, framing, without_outliers
 from spatialfuzzy.output.scene.parts import ASSUMED, Scene
 from spatialfuzzy.output.scene.sites import lost_site_layers, open_site_layers, unused_site_layers
+from spatialfuzzy.output.scene.streets import street_index
 from spatialfuzzy.result import PlanData
 
 
@@ -55,7 +56,7 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
     chosen = open_site_layers(plan, centre, colours)
     unused = unused_site_layers(plan, centre)
     outlines = catchment_layers(plan, areas, centre, filled=not demand.areas) + district_layers(plan, centre)
-    ground = [*behind.layers, *unused, *flows]
+    ground = [*behind.layers, *unused, *flows, *crossing_layers(plan, centre)]
     left_out = demand.left_out() if located else []
     hazards = [area for layer in behind.layers if layer.key == "hazards" for area in layer.geometry]
     set_side_by_side([*([layer] for layer in reversed(chosen)), served + left_out], hazards)
@@ -83,6 +84,7 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
         },
         credits=wording.credits(plan.credits),
         pickers=pickers(plan),
+        streets=street_index(plan, centre),
         tiles=plan.tiles,
     )
 

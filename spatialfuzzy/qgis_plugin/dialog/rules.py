@@ -43,10 +43,13 @@ class Rules(Part):
         detour = f"How much further than the nearest a trip may be. Left empty, {usual}."
         share = tidy(100 * starting("least_share"))
         match = "A field that both layers have, such as a municipality. People go only where it has their value."
+        dry = f"Nobody crosses much more of the hazard than on the driest way to any {site}."
         super().__init__(
+            tick("DRY_ROUTE", "Keep people out of the hazard", dry, "dry_route" in ticked),
             tick("NEAREST", f"Send nobody past a nearer {site}", past, "nearest" in ticked),
             tick("LEAST_LOAD", f"Open no {site} for only a few", idle, "least_load" in ticked),
             tick("CONTIGUOUS", "Keep each catchment in one piece", patch),
+            advanced(number("EXTRA_KM", "Rule: more hazard allowed (km)", "For the first rule.", starting("extra_km"))),
             advanced(number("DETOUR", "Rule: detour allowed", detour)),
             advanced(number("LEAST_SHARE", "Rule: least load (% of capacity)", "For the rule above.", share, most=100)),
             advanced(number("APART", f"Rule: {site}s at least this far apart (km)", "In a straight line.")),
@@ -60,6 +63,7 @@ class Rules(Part):
         rules = {
             "NEAREST": {} if run["DETOUR"] is None else {"detour": run["DETOUR"]},
             "LEAST_LOAD": {"share": tidy(run["LEAST_SHARE"] / 100)},
+            "DRY_ROUTE": {"extra_km": run["EXTRA_KM"]},
             "CONTIGUOUS": {},
             "APART": {"km": run["APART"]},
             "TOGETHER": {"column": run["TOGETHER"]},
@@ -68,6 +72,8 @@ class Rules(Part):
         for name, keys in rules.items():
             if not run[name]:
                 run.vocabulary.labels[f'kind = "{name.lower()}"'] = run.label(name)
+            elif name == "DRY_ROUTE" and not ("hazards" in run.scenario and "source" in run.scenario["network"]):
+                continue  # only roads tell how much of a trip is in a hazard
             elif name == "LEAST_LOAD" and not has_capacity:
                 run.feedback.pushInfo(f"“{run.label(name)}” is left out, since no capacity is given.")
             else:

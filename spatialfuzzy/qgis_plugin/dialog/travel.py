@@ -88,9 +88,9 @@ class Hazard(Part):
         self, closing: str = "leave", remark: str = "No site inside it is used.", exposing: bool = True
     ) -> None:
         roads = "If people can still leave, only trips to and from them may cross it."
-        factor = (
-            "Where people can still leave, a road in the hazard counts this many times over, so that they avoid it."
-        )
+        factor = "Left empty, they take the driest way. With a number, a road in the hazard counts so many times over."
+        most = "People who would have to cross more are listed for rescue, and are not sent."
+        setback = "A site that is this near the hazard is not used either."
         exposed = "Leave out the demand that the hazard does not touch. A polygon counts by its share inside."
         closings = {closing: _CLOSINGS[closing], **_CLOSINGS}
         area = f"A flood, a fire or the like. It closes roads. {remark}"
@@ -99,22 +99,23 @@ class Hazard(Part):
             *[tick("EXPOSED_ONLY", "Only the people inside the hazard", exposed)] * exposing,
             *hazard_raster(),
             advanced(choice("HAZARD_ROADS", "Hazard: its roads are", roads, closings)),
-            advanced(
-                number("HAZARD_FACTOR", "Hazard: factor on leaving through it", factor, starting("access"), least=1)
-            ),
+            advanced(number("HAZARD_FACTOR", "Hazard: factor on leaving through it", factor, least=1)),
+            advanced(number("MAX_HAZARD_KM", "Hazard: longest way through it (km)", most)),
+            advanced(number("SETBACK", "Hazard: keep sites this far from it (m)", setback)),
         )
 
     def fill(self, run: Run) -> None:
         effect = {
-            "leave": {"roads": "closed", "access": run["HAZARD_FACTOR"]},
+            "leave": {"roads": "closed", "access": run["HAZARD_FACTOR"] or starting("access")},
             "closed": {"roads": "closed", "access": "closed"},
             "open": {"roads": 1},
         }[run["HAZARD_ROADS"]]
         for hazard in hazards(run):
-            run.add("hazards", {**hazard, **effect})
+            run.add("hazards", {**hazard, **effect, **({"setback_m": run["SETBACK"]} if run["SETBACK"] else {})})
+        run.set("network.max_hazard_km", run["MAX_HAZARD_KM"], "MAX_HAZARD_KM")
         if "hazards" in run.scenario and run["HAZARD_ROADS"] == "leave":
-            crossing = f"Trips to and from people can cross the hazard, at {effect['access']} times the cost."
-            run.add("assumptions", crossing)
+            how = f"at {run['HAZARD_FACTOR']} times the cost" if run["HAZARD_FACTOR"] else "by the driest way"
+            run.add("assumptions", f"Trips to and from people can cross the hazard, {how}.")
         if run["EXPOSED_ONLY"]:
             if "hazards" not in run.scenario:
                 raise Refusal(f"“{run.label('EXPOSED_ONLY')}” needs a hazard. Choose one, or untick it.")
