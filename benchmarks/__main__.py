@@ -27,6 +27,7 @@ GROUPS = {
     "relief": ("Relief distribution", "relief.relief_rows"),
     "country": ("A whole country, as whole commands", "country.country_rows"),
     "matrix": ("Travel matrices", "roads.matrix_rows"),
+    "water": ("Water on the way", "water.water_rows"),
     "turns": ("Turn restrictions", "roads.turn_rows"),
     "scaling": ("Reading and snapping", "roads.scaling_rows"),
     "access": ("Access with no matrix", "access.access_rows"),

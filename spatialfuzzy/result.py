@@ -287,7 +287,7 @@ def place_of_each(points: pd.DataFrame) -> list[str]:
     columns = points.reindex(columns=["id", "name", "street", "district"]).astype(object).fillna("")
     for identifier, name, street, district in columns.itertuples(index=False):
         if name not in ("", identifier) or not _is_code(identifier):
-            shown.append(name or identifier)
+            shown.append((name or identifier).removeprefix("Near "))  # as `fetch` names its cells
         elif street and district not in ("", NO_DISTRICT):
             shown.append(f"{street} ({district})")
         else:

@@ -144,6 +144,7 @@ def _access(
             points = points.join(now.planned_trips(plan, findings))
         is_wet = points.filter(regex="hazard_km$").gt(0).any(axis=1)
         points.loc[is_wet & (points["outcome"] == "no worse"), "outcome"] = "through the hazard"
+        points = points[sorted(points.columns, key=lambda column: column.endswith(("hazard_km", "geometry")))]
         shown = _sites(who, now, before, listed, reach, scale.unit)
         points, shown = (
             with_own_columns(frame, {table.name: table})[0]

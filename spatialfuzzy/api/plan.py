@@ -36,14 +36,15 @@ class Plan(PlanData):
     unreachable : list of str
         The ids of the demand points that no path joins to a usable site.
     sites : geopandas.GeoDataFrame
-        A row per site that was read: `layer, id, name, open, load, capacity, status, left_out, number`, then
-        the model's own columns. `capacity` is NaN when unlimited. `left_out` says why a site could not be used.
+        A row per site that was read: `layer, id, name, open, load, capacity, status, left_out`, the
+        model's own columns, and `number`. `capacity` is NaN when unlimited. `left_out` says why a site cannot be used.
     demand : geopandas.GeoDataFrame
         A row per demand point: `layer, id, name, amount, served, state, site_layer, site, km, minutes`, then the
         model's own columns. `state` is `served`, `partly served`, `unserved` or `unreachable`; `site` is the site
         that serves most of it.
     flows : geopandas.GeoDataFrame
-        `from_layer, from, to_layer, to, quantity, km, minutes, hazard_km`, the model's own columns, and `route`:
+        `from_layer, from, to_layer, to, quantity, km, minutes`, the model's own columns, `route` and `hazard_km`.
+        `route` is
         `road` where the geometry follows the roads, else `straight`.
     labels : Labels
         The words and units in which maps and reports present the model.

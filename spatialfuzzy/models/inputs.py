@@ -63,7 +63,7 @@ class Inputs:
     legs: Mapping[tuple[str, str], Leg] = field(default_factory=dict)
     #: The unit of a leg's `cost`: `km` or `minutes`.
     impedance: str = "km"
-    #: Whether any hazard is given.
+    #: Whether any hazard hinders the trips of people.
     hazardous: bool = False
     #: By layer and id, why a site or a demand point could not be used.
     left_out: Mapping[str, Mapping[str, str]] = field(default_factory=dict)

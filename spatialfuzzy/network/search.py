@@ -9,12 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Floats, Ints, Mask
-from spatialfuzzy.network.graph import RoadGraph
+from spatialfuzzy.network.graph import LEAST_PIECE_KM, RoadGraph
 from spatialfuzzy.network.junctions import Edges, Tree, lesser
 from spatialfuzzy.network.snap import Snaps
 from spatialfuzzy.network.turns import Manoeuvre, TurnGraph
@@ -22,6 +23,7 @@ from spatialfuzzy.network.turns import Manoeuvre, TurnGraph
 #: The measures of a trip, along the last axis. It is impossible where BARRED is above 0.
 COST, KM, MINUTES, HAZARD_KM, BARRED = range(5)
 _WIDTH = BARRED + 1
+_ROUNDING = 1e-9
 _IN_CACHE = 1_000
 _SOURCES_AT_ONCE = 64
 
@@ -205,28 +207,41 @@ class Search:
         """(points, 2, measures) the measures of the part of its section that comes before each point."""
         return self._before[points.stretch] + points.share[:, None, None] * self._measures[points.stretch]
 
-    def _parts(self, points: Snaps) -> tuple[Floats, Floats]:
-        """Each point's section up to it, and from it on. A point on an open road cannot pass a closure on either."""
-        section = self._graph.section[points.stretch]
+    def _trips_to_ends(self, points: Snaps, *, leaving: bool) -> Floats:
+        """(points, 2, measures) between each point and the start of its section, and its end."""
+        graph = self._graph
+        section = graph.section[points.stretch]
         before = self._up_to(points)
         after = self._whole[section] - before
-        is_open = ~self._closures[points.stretch]
-        for part, end in ((before, section), (after, section + 1)):
-            part[is_open & self._is_closed_between(points.stretch, self._graph.limits[end]), :, BARRED] = 1
-        return before, after
+        trips = np.stack([before[:, int(leaving)], after[:, int(not leaving)]], axis=1)
+        if not self._closures.any():
+            return _settled(trips)
+        # A point on an open road cannot pass a closure. One on a closed road takes the nearer way off it.
+        is_barred = self._is_closed_between(points.stretch[:, None], graph.limits[section[:, None] + (0, 1)])
+        on_closed = np.flatnonzero(self._closures[points.stretch])
+        nearer = trips[on_closed, :, KM].argmin(axis=1)
+        is_way_out = self._is_open_junction[self._ends[section[on_closed], nearer]]
+        is_barred[on_closed] = False
+        is_barred[on_closed, 1 - nearer] = is_way_out & (trips[on_closed, nearer, BARRED] <= _ROUNDING)
+        trips[is_barred, BARRED] = 1
+        return _settled(trips)
+
+    @cached_property
+    def _is_open_junction(self) -> Mask:
+        """Whether open roads lead on from each junction. A short dead end does not count."""
+        graph = self._graph
+        part = graph.strong_parts(~self._closures)
+        is_long = (part >= 0) & (np.bincount(part + 1, graph.km)[part + 1] >= LEAST_PIECE_KM)
+        return np.isin(graph.junctions[0], graph.ends[is_long])
 
     def _is_closed_between(self, one: Ints, other: Ints) -> Mask:
         return self._closed_before[one] != self._closed_before[other]
 
     def _leaving(self, points: Snaps) -> Floats:
-        """(points, 2, measures) from each point to the start of its section, and to its end."""
-        before, after = self._parts(points)
-        return _settled(np.stack([before[:, 1], after[:, 0]], axis=1))
+        return self._trips_to_ends(points, leaving=True)
 
     def _entering(self, points: Snaps) -> Floats:
-        """(points, 2, measures) to each point from the start of its section, and from its end."""
-        before, after = self._parts(points)
-        return _settled(np.stack([before[:, 0], after[:, 1]], axis=1))
+        return self._trips_to_ends(points, leaving=False)
 
     def _within(self, sources: Snaps, targets: Snaps) -> Floats:
         """(pairs, measures) from each source to its target without leaving their section."""
@@ -234,8 +249,10 @@ class Search:
         ahead = targets.stretch + targets.share >= sources.stretch + sources.share
         trip = np.where(ahead[:, None], change[:, 0], -change[:, 1])
         trip[self._graph.section[sources.stretch] != self._graph.section[targets.stretch], BARRED] = 1
-        are_open = ~self._closures[sources.stretch] & ~self._closures[targets.stretch]
-        trip[are_open & self._is_closed_between(sources.stretch, targets.stretch), BARRED] = 1
+        if self._closures.any():
+            are_off = [~self._closures[own.stretch] | self._at_ends(own).any(axis=1) for own in (sources, targets)]
+            places = [(own.stretch + own.share).astype(np.int64) for own in (sources, targets)]
+            trip[are_off[0] & are_off[1] & self._is_closed_between(*places), BARRED] = 1
         return _settled(trip)
 
 
@@ -256,7 +273,7 @@ def _blocks(
 def _settled(trips: Floats) -> Floats:
     """Trips with rounding below zero removed, and an infinite cost where they are barred."""
     trips = np.maximum(trips, 0)
-    trips[trips[..., BARRED] > 1e-9, COST] = np.inf
+    trips[trips[..., BARRED] > _ROUNDING, COST] = np.inf
     return trips
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.language import recipes
-from spatialfuzzy.result import FORMAT, PlanData
+from spatialfuzzy.result import FORMAT, PlanData, Review
 
 _PACKAGES = ("spatialfuzzy", "highspy", "pyomo", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "osmnx")
 
@@ -36,9 +36,9 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "open": plan.open,
         "unreachable": plan.unreachable,
     }
-    review = plan.review and asdict(plan.review)
+    review = _review(plan.review)
     labels = asdict(plan.labels)
-    events = [asdict(record) for record in plan.events]
+    events = [asdict(record) | {"review": _review(record.review)} for record in plan.events]
     tail = {
         **({"events": events} if events else {}),
         **({"review": review} if review else {}),
@@ -57,6 +57,12 @@ def summarise(plan: PlanData) -> dict[str, Any]:
     }
     extras = {key: value for key, value in plan.extras.items() if key not in head}
     return plain(head | extras | tail)
+
+
+def _review(review: Review | None) -> dict[str, Any] | None:
+    if review is None:
+        return None
+    return {key: value for key, value in asdict(review).items() if key != "water" or value}
 
 
 def _texts(value: Any) -> Iterator[object]:

@@ -18,6 +18,8 @@ from spatialfuzzy.pipeline.streets import street_index
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.result import ACROSS_EVENTS, Label, PlanData
 
+#: Programs may read the columns by position, so those that format 1 did not begin with come last.
+_LAST = ("number", "island", "hazard_km", "street", "geometry")
 _TRIPS = {
     "mean_km": Label(N_("Mean trip"), "km"),
     "worst_km": Label(N_("Longest trip"), "km"),
@@ -61,6 +63,11 @@ def describe(study: Study, inputs: Inputs, plan: PlanData) -> None:
     plan.sites, of_sites = with_own_columns(plan.sites, inputs.read, study.rules, taken)
     plan.demand, of_demand = with_own_columns(plan.demand, inputs.read, study.rules, taken)
     plan.labels = replace(labels, carried=tuple(dict.fromkeys([*of_sites, *of_demand])))
+    last = ["district", *plan.labels.carried, *_LAST]
+    plan.sites, plan.demand, plan.flows = (
+        frame[sorted(frame.columns, key=lambda column: last.index(column) if column in last else -1)]
+        for frame in (plan.sites, plan.demand, plan.flows)
+    )
 
 
 def _add_districts(study: Study, inputs: Inputs, plan: PlanData, flows: pd.DataFrame, findings: Findings) -> None:

@@ -199,7 +199,7 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     pairs = model.legs(inputs, parameters)
     demand = inputs.layers("demand")
     legs = dict[tuple[str, str], Any]()
-    inputs = replace(inputs, rules=study.rules, hazardous=bool(travel.hazards))
+    inputs = replace(inputs, rules=study.rules, hazardous=any(hazard.access != 1 for hazard in travel.hazards))
     _check_matrices_used(travel, pairs, findings)
     lazy = _lazy_pair(study, inputs, pairs)
     for pair in pairs:

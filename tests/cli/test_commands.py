@@ -122,7 +122,7 @@ def test_matrix_lists_every_pair_and_spares_the_inputs(town, capsys):
     assert command(capsys, *words, "demand.csv").code == 2
     assert command(capsys, *words, "od.csv").code == 0
     rows = list(csv.DictReader((town / "od.csv").read_text(encoding="utf-8-sig").splitlines()))
-    assert (len(rows), list(rows[0])) == (40, ["origin", "destination", "km", "minutes"])
+    assert (len(rows), list(rows[0])) == (40, ["origin", "destination", "km", "minutes", "hazard_km"])
     metres = Geod(ellps="WGS84").line_length([-8.660, -8.655], [41.148, 41.156])
     assert float(rows[0]["km"]) == pytest.approx(1.3 * metres / 1000, rel=1e-5)
 

@@ -29,7 +29,7 @@ def align(source, *, placed=False, **options):
     if placed:
         origins, destinations = origins.assign(lon=[51, 50.99], lat=35), destinations.assign(lon=[51.01, 51.02], lat=35)
     with Findings().gathering() as findings:
-        km, minutes = Matrix(source, **options).align(read(origins)[0], read(destinations)[0], findings)
+        km, minutes, _ = Matrix(source, **options).align(read(origins)[0], read(destinations)[0], findings)
     return km, minutes, "\n".join(findings.warnings)
 
 

@@ -121,7 +121,7 @@ def test_the_command_asks_about_all_its_files_at_once_and_takes_the_answers(extr
 
 
 @pytest.mark.parametrize("model", ["shelter", "relief", "supply"])
-@pytest.mark.parametrize(("stated", "written"), [(None, 3), (2, 2), ("closed", "closed")])
+@pytest.mark.parametrize(("stated", "written"), [(None, "least"), (2, 2), ("closed", "closed")])
 def test_a_stated_access_is_kept_and_nothing_is_left_to_ask(extract, tmp_path, model, stated, written):
     flood = Hazard(towns.area(0.8, -1, 5.2, 0.7), access=stated)
     scenario = StudyArea.load(extract).write_scenario(tmp_path, model=model, hazards=[flood]).scenario

@@ -37,7 +37,7 @@ def test_every_key_table_and_layer_comes_back(name):
 def test_it_gives_handouts(name, tmp_path):
     pdf = sf.read_plan(SAMPLES / name).handouts(tmp_path / "handouts.pdf").read_bytes()
     events = 1 if name == "one" else 2
-    assert pdf.count(b"/Type /Page ") == events * 3
+    assert pdf.count(b"/Type/Page/") == events * 3
 
 
 def test_it_still_holds_on_its_scenario(name):

@@ -170,7 +170,7 @@ def test_random_towns_equal_networkx(seed, monkeypatch):
             [got.cost, got.km, got.minutes], wanted[:, rows][:, :, columns], rtol=1e-4, atol=2e-4
         )
         i, j = np.nonzero(got.linked)
-        lines, kinds = travel.routes(origins, destinations, i, j, access=False)
+        lines, kinds = towns.routes(travel, origins, destinations, i, j, access=False)
         assert set(kinds) == {"road"}
         np.testing.assert_allclose([GEOD.geometry_length(line) / 1000 for line in lines], got.km[i, j], atol=1e-4)
 

@@ -179,7 +179,7 @@ def test_random_restrictions_equal_a_search_with_memory(tmp_path, monkeypatch, s
         got = travel.leg(origins, destinations, access=False, findings=Findings())
         np.testing.assert_allclose(got.km, wanted[np.ix_(rows, columns)], atol=1e-3)
         i, j = np.nonzero(got.linked)
-        lines, _ = travel.routes(origins, destinations, i, j, access=False)
+        lines, _ = towns.routes(travel, origins, destinations, i, j, access=False)
         drawn = [Geod(ellps="WGS84").geometry_length(line) / 1000 for line in lines]
         np.testing.assert_allclose(drawn, got.km[i, j], atol=1e-4)
 

@@ -93,7 +93,7 @@ def test_across_the_180th_meridian():
     points = towns.table([(0.5, 0.1), (1.3, -0.1), (3, 0)], east=east)
     travel = Travel(network)
     same(travel.leg(points, points, access=False, findings=Findings()).km[0], [0, 1, 2.6])
-    assert travel.routes(points, points, [0], [2], access=False)[0][0].length < 0.03
+    assert towns.routes(travel, points, points, [0], [2], access=False)[0][0].length < 0.03
     assert travel.bounds[2] - travel.bounds[0] < 0.03
     assert travel.background(travel.bounds).union_all().length == pytest.approx(8 / 111, rel=0.01)
     beyond = gpd.GeoDataFrame(geometry=[shapely.box(-179.998, -0.001, -179.997, 0.001)], crs=4326)
@@ -102,7 +102,7 @@ def test_across_the_180th_meridian():
 
 def test_routes_follow_the_roads_from_origin_to_destination(town):
     origins, sites = towns.table([(0.5, -0.1), (3.5, 0), (9, 9)]), towns.table([(2.5, 0)], "sites")
-    lines, kinds = Travel(town.close(FLOOD)).routes(origins, sites, [0, 1, 2], [0, 0, 0], access=False)
+    lines, kinds = towns.routes(Travel(town.close(FLOOD)), origins, sites, [0, 1, 2], [0, 0, 0], access=False)
     wanted = [(0.5, -0.1), (0.5, 0), (0, 0), (0, 1), (3, 1), (3, 0), (2.5, 0)]
     np.testing.assert_allclose(lines[0].coords, towns.lonlat(wanted), atol=1e-9)
     assert kinds == ["road", "road", "straight"]
@@ -166,7 +166,7 @@ def test_a_ready_matrix_comes_before_the_roads(town):
         towns.table([(1, 0), (3, 0)], "sites"),
     )
     same(travel.leg(origins, sites, access=True, findings=Findings()).cost, [[INF, 7]])
-    assert travel.routes(origins, sites, [0], [1], access=True)[1] == ["straight"]
+    assert towns.routes(travel, origins, sites, [0], [1], access=True)[1] == ["straight"]
     assert travel.uses_roads("sites", "demand")
     with pytest.raises(InputError, match="gives no minutes"):
         Travel(None, matrices=matrices, impedance="minutes").leg(origins, sites, access=True, findings=Findings())

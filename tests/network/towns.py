@@ -56,6 +56,12 @@ def leg(travel, origins, destinations, access=False):
     return travel.leg(table(origins), table(destinations, "sites"), access=access, findings=Findings())
 
 
+def routes(travel, origins, destinations, i, j, access=False):
+    """Their lines, and their kinds."""
+    found = travel.routes(origins, destinations, i, j, access=access)
+    return [route.line for route in found], [route.kind for route in found]
+
+
 def osm_xml(nodes, ways, *, ways_first=False, more="", node_tags=None):
     """`nodes` maps an id to a place; each way is its node ids and its tags."""
     points = "".join(

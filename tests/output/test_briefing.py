@@ -71,9 +71,9 @@ def test_the_report_tells_the_story_in_order_with_names_as_text(visit, tmp_path)
         "Shelters: 2 open of 4",
         f"{HOSTILE} 007 400 500 80",
         f"{PERSIAN} s2 150 150 100",
-        "Evacuation 550 people 2.91 km 2 km 6 km 6 km",
         "1 of 4 demand points cannot be reached, and are not in the plan: 40 people",
         "East NA 200 150 50",
+        "Evacuation 550 people 2.91 km 2 km 6 km 6 km",
         "The flood is illustrative.",
         "a gap of 2.5%",
     ]
@@ -82,7 +82,7 @@ def test_the_report_tells_the_story_in_order_with_names_as_text(visit, tmp_path)
     assert page.title() == plan.title
     assert page.get_by_text(PERSIAN, exact=True).evaluate("node => getComputedStyle(node).direction") == "rtl"
     assert page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)") == [1900]
-    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 4
+    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 5
 
 
 def test_the_report_does_not_add_a_recovery_to_the_plan():

@@ -1,7 +1,6 @@
 """The handouts and the briefing's PDF, read back with PDFium."""
 
 from contextlib import closing
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,21 +8,19 @@ import pypdfium2
 import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.t2CharStringPen import T2CharStringPen
-from matplotlib import font_manager
 
 import spatialfuzzy as sf
 from spatialfuzzy import counting
 from spatialfuzzy.cli import run
 from spatialfuzzy.language import speaking
-from spatialfuzzy.output.briefing import lettering
-from spatialfuzzy.output.briefing.lettering import lines_of, pieces_of, width_of
+from spatialfuzzy.output.printing import document
 from tests.output.plans import HOSTILE, small_plan, without_positions
 
 
 def pages(path):
-    with closing(pypdfium2.PdfDocument(path)) as document:
-        assert {tuple(np.round(page.get_size())) for page in document} == {(595, 842)}  # A4
-        return [" ".join(page.get_textpage().get_text_bounded().split()) for page in document]
+    with closing(pypdfium2.PdfDocument(path)) as pdf:
+        assert {tuple(np.round(page.get_size())) for page in pdf} == {(595, 842)}  # A4
+        return [" ".join(page.get_textpage().get_text_bounded().split()) for page in pdf]
 
 
 @pytest.fixture(scope="module")
@@ -83,14 +80,31 @@ def test_a_wrong_name_or_language_replaces_nothing(tmp_path, name, language, mes
     assert (tmp_path / name).read_text() == "kept"
 
 
-def test_persian_letters_are_joined_and_lines_fit():
-    with speaking("fa"):
-        (joined,), (apart,) = (lines_of(words, 500, 10) for words in ("ببببب", "\u200c".join("ببببب")))
-        assert width_of(joined, 10) < 0.6 * width_of(apart, 10)
-        lines = lines_of("پناهگاه \u2068School 12\u2069 " * 20, 120, 10)
-        (line,) = lines_of("راه\u200cها \u2068Main St 5\u2069، نه", 500, 10)
-    assert [piece.strip("\u200f") for _at, piece in pieces_of(line, bold=False)] == ["، نه", "Main St 5", "ها ", "راه"]
-    assert len(lines) > 5 and all(60 < width_of(line, 10) <= 120 for line in lines[:-1])
+def letter_boxes(words, language):
+    """The left and right edge of each letter of a paragraph, by letter."""
+    with speaking(language):
+        page = document.Document("")
+        page.paragraph(words)
+        with closing(pypdfium2.PdfDocument(page.pdf())) as pdf:
+            text = pdf[0].get_textpage()
+            boxes = [(text.get_text_range(n, 1), text.get_charbox(n)) for n in range(text.count_chars())]
+    return [(letter, box[0], box[2]) for letter, box in boxes if box[1] > 700 and letter.isalnum()]
+
+
+def test_persian_letters_are_joined_and_run_from_the_right():
+    joined, apart = (letter_boxes(words, "fa") for words in ("ببببب", "\u200c".join("ببببب")))
+    widths = [max(right for *_, right in own) - min(left for _, left, _ in own) for own in (joined, apart)]
+    assert widths[0] < 0.6 * widths[1]
+    lefts = {letter: left for letter, left, _ in letter_boxes("د \u2068Ab\u2069 ر", "fa")}
+    assert sorted(lefts, key=lefts.get) == ["ر", "A", "b", "د"] and lefts["د"] > 540
+
+
+def test_users_text_is_never_read_as_markup():
+    words = '#panic("x") *bold* $x$ <a> @b \\ // "quoted" -- _c_'
+    with speaking("en"):
+        page = document.Document(words)
+        page.table([words], [[words]], [False])
+        assert pages(page.pdf())[0].count(words) == 3
 
 
 def install_font(path, letter):
@@ -114,15 +128,14 @@ def install_font(path, letter):
     font.save(path)
 
 
-def test_a_font_that_was_installed_after_matplotlib_listed_them_writes_its_letters(tmp_path, monkeypatch):
+def test_an_installed_font_writes_the_letters_that_ours_lack(tmp_path, monkeypatch):
     letter = "\U0002b740"  # a Chinese character that other fonts are unlikely to have
     install_font(tmp_path / "made.otf", letter)
-    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [str(tmp_path / "made.otf")])
-    monkeypatch.setattr(font_manager.fontManager, "ttflist", list(font_manager.fontManager.ttflist))
-    monkeypatch.setattr(lettering, "_other_families", cache(lettering._other_families.__wrapped__))
+    folders = [*document.font_folders(), tmp_path]
+    monkeypatch.setattr(document, "font_folders", lambda: folders)
     file = without_positions(small_plan(title=letter * 20)).handouts(tmp_path / "handouts.pdf")
-    with closing(pypdfium2.PdfDocument(file)) as document:
-        title = document[0].render(grayscale=True).to_numpy()[42:52, 40:330]
+    with closing(pypdfium2.PdfDocument(file)) as pdf:
+        title = pdf[0].render(grayscale=True).to_numpy()[39:48, 40:330]
     assert (title < 100).mean() > 0.7
 
 

@@ -72,6 +72,8 @@ RULES = [
     {"kind": "match", "column": "side"},
     {"kind": "together", "column": "id"},
     {"kind": "contiguous"},
+    {"kind": "dry_route"},
+    {"kind": "dry_route", "extra_km": 1},
 ]
 
 

@@ -67,8 +67,8 @@ def test_people_in_the_flood_get_out_or_do_not(town):
 def test_an_events_hazard_is_answered_in_its_event(town):
     text, (out, _) = answered(town(events=[{"name": "dry"}, {"name": "wet", "hazards": [{"source": "flood.geojson"}]}]))
     assert "In the event 'wet'" in text
-    assert "events.1.hazards.0.access = 3" in text
-    assert out.events[1].legs[LEG].cost[1, 0] == pytest.approx(4 + 3)
+    assert 'events.1.hazards.0.access = "least"' in text
+    assert out.events[1].legs[LEG].cost[1, 0] == pytest.approx(4 + 1)
 
 
 def test_a_key_that_an_event_sets_is_answered_in_that_event(town, tmp_path):
@@ -110,7 +110,7 @@ def test_a_dry_point_reaches_its_road_on_dry_ground():
     travel = pickle.loads(pickle.dumps(Travel(roads)))
     leg = travel.leg(homes, sites, access=True, findings=Findings())
     np.testing.assert_allclose(leg.km, [[0.4 + 0.2 + 2, np.inf], [np.inf, 0]], atol=1e-4)
-    lines, kinds = travel.routes(homes, sites, [0, 1], [0, 0], access=True)
+    lines, kinds = towns.routes(travel, homes, sites, [0, 1], [0, 0], access=True)
     assert kinds == ["road", "straight"]
     assert not roads.hazards[0].touches(np.array(lines[:1]))[0]
     approach = travel.approach(homes, sites, np.arange(2), delivered=False, findings=Findings())

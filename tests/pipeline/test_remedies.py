@@ -79,11 +79,6 @@ CASES = {
     "a clinic for one": ("barely_used", relief, {}),
     "past a site with room": ("past_nearer", pulled, {"objectives": SUPPLY_FIRST}),
     "under a long detour": ("past_nearer", pulled, {"objectives": SUPPLY_FIRST, "rules": [NEAREST | {"detour": 3}]}),
-    "past a full site": (
-        "past_nearer",
-        partial(shelters, [60, 30], [60, 100, 90], [[1, 2, 9], [1, 5, 9]]),
-        {"parameters": {"shelters": 2}, "rules": [NEAREST]},
-    ),
     "around a flood": ("past_nearer", flooded, {}),
     "around a flood, with the rule": ("past_nearer", flooded, {"rules": [NEAREST]}),
     "in pieces": ("in_pieces", torn, {}),
@@ -104,6 +99,13 @@ def test_following_a_remedy_removes_the_objection(kind, make, options):
     changed = followed(remedy, options)
     assert all(changed["rules"].count(rule) == 1 for rule in changed.get("rules", []))
     assert kind not in objections(make(**changed).solve()), remedy
+
+
+def test_those_who_pass_a_full_site_are_offered_more_places_and_no_rule():
+    town = partial(shelters, [60, 30], km=[[1, 2, 9], [1, 5, 9]], parameters={"shelters": 2})
+    remedy = remedy_for(town([60, 100, 90]).solve(), "past_nearer")
+    assert remedy == "The nearer sites are full. More places would help most at s0."
+    assert "past_nearer" not in objections(town([90, 100, 90]).solve())
 
 
 def test_a_rule_that_is_in_force_is_not_suggested_again():

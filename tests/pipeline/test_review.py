@@ -47,7 +47,7 @@ def test_empty_and_barely_used_sites_and_the_unreachable_stand_beside_the_badge(
     assert plan.decision[0] == "Open 3 shelters, to shelter 65 of the 77 people in need. 12 people cannot be reached."
     assert list(objections(plan)) == ["unreachable", "empty", "barely_used"]
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
-    places = [html.index(words) for words in ("Proven optimal", "3 things to check", "empty: 1 of 3 (s2)", "<h2>")]
+    places = [html.index(words) for words in ("Out of reach", "empty: 1 of 3 (s2)", "<h2>", "Proven optimal")]
     assert places == sorted(places)
 
 

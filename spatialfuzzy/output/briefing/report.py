@@ -291,7 +291,7 @@ def _curve(plan: PlanData) -> list[tuple[str, float, str, str]]:
 def _rules(plan: PlanData) -> Table | None:
     if (rules := plan.tables.get("rules")) is None:
         return None
-    columns = [(column_label(plan, key), rules[key]) for key in ("rule", "asks")]
+    columns = [(column_label(plan, key), wording.worded(key, rules[key])) for key in ("rule", "asks")]
     return _table("", [*columns, (Label("What it costs"), costs_in_words(plan))], most=len(rules))
 
 

@@ -84,7 +84,7 @@ def _summary_rows(plan: PlanData, every: dict[str, pd.DataFrame]) -> Iterator[tu
     yield from ((_("Decision"), sentence) for sentence in plan.decision)
     yield from ((_("To check"), f"{text} {remedy}") for text, remedy in wording.objections(plan))
     if "rules" in every:
-        yield from ((_("Rule"), sentence) for sentence in every["rules"]["asks"])
+        yield from ((_("Rule"), translated(sentence)) for sentence in every["rules"]["asks"])
     yield from wording.trip_figures(plan)
     yield _("Status"), translated(plan.status)
     yield _("Value"), plan.value, wording.heading(plan.labels.value)

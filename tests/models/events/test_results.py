@@ -102,7 +102,7 @@ def test_stress_and_access_take_a_saved_plan_into_each_event(two):
 def test_handouts_have_pages_for_each_event(two, capsys, options, pages):
     two.solve().save("out")
     assert command(capsys, "handouts", "out", *options).code == 0
-    assert Path("handouts.pdf").read_bytes().count(b"/Type /Page ") == pages
+    assert Path("handouts.pdf").read_bytes().count(b"/Type/Page/") == pages
 
 
 @pytest.mark.parametrize(
