@@ -57,7 +57,9 @@ def command_rows(data: Path, quick: bool, other: Path | None) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         meeting = Path(scratch, "meeting.toml")
         meeting.write_text(MEETING.format(city=(data / "porto-alegre").resolve().as_posix()), encoding="utf-8")
-        runs = {"The demo's first run": ["demo"], "The demo": ["demo"]}
+        # Both solve the other checkout's demo, so that they do the same work.
+        demo = ["solve", str((other or HERE).resolve() / "gis_data" / "coquimbo" / "coquimbo.toml")]
+        runs = {"The demo's first run": demo, "The demo": demo}
         if not quick:
             runs["Porto Alegre's meeting, first run"] = runs["Porto Alegre's meeting"] = ["solve", str(meeting)]
         for work, words in runs.items():

@@ -69,8 +69,9 @@ def _keep_pyomo_lazy() -> None:
 
     Without its watcher, Pyomo loads each library when it first needs it. A command owns its process, so it may do this.
     """
-    import pyomo.common.dependencies  # noqa: F401  (this installs the watcher)
+    from pyomo.common import dependencies  # this installs the watcher
 
+    bool(dependencies.numpy_available)  # this tells Pyomo of numpy's numbers, as the watcher would have
     sys.meta_path[:] = [finder for finder in sys.meta_path if not type(finder).__module__.startswith("pyomo.")]
 
 
