@@ -276,6 +276,11 @@ class PlanData:
         return f"<Plan {self.title!r}: {self.model}, {self.status}, value {self.value:.6g}, gap {self.gap:.2g}>"
 
 
+def weighed(flows: pd.DataFrame) -> Any:
+    """The flows with a `quantity` that can be added up: where products have their own units, their weight."""
+    return flows.assign(quantity=flows["weight"].fillna(flows["quantity"])) if "weight" in flows else flows
+
+
 def places(points: pd.DataFrame) -> list[str]:
     """Where some demand points are, each place once."""
     return list(dict.fromkeys(place_of_each(points)))

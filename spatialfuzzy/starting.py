@@ -33,6 +33,8 @@ SHELTER_WEIGHTS = {
 }
 #: The floor on relief's worst-served point, from the cheapest plan's (0) to the best possible (1).
 FAIRNESS = 0.8
+#: What each of relief's shares needs, to have that floor.
+_RELIEF_SHARES = {"evacuated_share": "clinics", "delivered_share": "products"}
 
 #: The layers and parameters without which a shelter scenario lacks an objective.
 _NEEDED_FOR = {
@@ -50,8 +52,8 @@ _ABOUT_RULES = {
 }
 _ABOUT_OBJECTIVES = {
     "shelter": "Assumed: short trips to shelter matter most.",
-    "relief": "The least cost, while the worst-served point's share of injured moved is at least this far from that of "
-    "the cheapest plan to the best possible.",
+    "relief": "The least cost, while the worst-served point's share of the goods, and of its injured moved, is at "
+    "least this far from that of the cheapest plan to the best possible.",
 }
 
 
@@ -108,7 +110,9 @@ def shown_in_dialogs() -> dict[str, Any]:
 def _objectives(draft: Mapping[str, Any]) -> dict[str, Any]:
     chosen = draft.get("objectives", {})
     if draft["model"] == "relief":
-        return {"method": "epsilon", "optimize": "cost", "floors": {"evacuated_share": FAIRNESS}, **chosen}
+        given = {*draft.get("layers", {}), *draft.get("tables", {})}
+        floors = {share: FAIRNESS for share, needs in _RELIEF_SHARES.items() if needs in given}
+        return {"method": "epsilon" if floors else "single", "optimize": "cost", "floors": floors, **chosen}
     if draft["model"] != "shelter" or chosen.keys() - {"weights"}:
         return dict(chosen)
     present = {f"{table}.{key}" for table in ("layers", "parameters") for key in draft.get(table, {})}

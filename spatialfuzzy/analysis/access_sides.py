@@ -44,7 +44,7 @@ class Subjects:
         offered = [name for name in study.model.provisions if name in inputs]
         if (layer := layer or next(iter(offered), "")) not in offered:
             raise InputError(f"This scenario has no layer '{layer}' that serves the demand. {suggest(layer, offered)}")
-        provision = study.model.provisions[layer]
+        provision = study.model.provision(inputs, layer)
         fuzzy = study.settings.fuzzy
         (demand,) = inputs.layers("demand")
         points = inputs[demand]
@@ -56,7 +56,8 @@ class Subjects:
             amounts = total_by(points.ids, source.column(link), amounts)
         if not amounts.any():
             raise InputError(f"{source.source}: every amount is 0, so nobody needs access. Check {provision.field}.")
-        capacity = fuzzy.low(sites.fuzzy("capacity")) if "capacity" in sites else np.full(len(sites), np.inf)
+        is_limited = "capacity" in sites and provision.in_capacity_unit
+        capacity = fuzzy.low(sites.fuzzy("capacity")) if is_limited else np.full(len(sites), np.inf)
         unit = PEOPLE if provision.unit == PEOPLE else getattr(study.units, provision.unit)
         return cls(study, inputs, points, sites, amounts, capacity, unit, provision.delivered)
 

@@ -95,7 +95,7 @@ def _drawn(rows: Triangular, factor: Triangular | None, shares: Callable[[int], 
 def try_block(uncertainty: Uncertainty, recourses: Sequence[Recourse], number: int, count: int) -> Floats:
     """Services by needs by draws by three: the shortfall found, the least possible, and the need above the plan's."""
     drawn, failed = uncertainty.block(number, count)
-    results = np.zeros((len(recourses), len(uncertainty.needs), count, 3))
+    results = np.zeros((len(recourses), len(recourses[0].needs), count, 3))
     for result, recourse in zip(results, recourses, strict=True):
         rows = {
             name: [uncertainty.places[name][i] for i in table.ids] for name, table in recourse.inputs.tables.items()
@@ -103,15 +103,15 @@ def try_block(uncertainty: Uncertainty, recourses: Sequence[Recourse], number: i
         amounts = {field: np.ascontiguousarray(values[:, rows[field[0]]]) for field, values in drawn.items()}
         down = {layer: lost[:, rows[layer]] for layer, lost in failed.items()}
         intact = recourse.intact()
+        planned = recourse.wanted(recourse.planned())
         for n in range(count):
-            found = recourse.shortfall(
-                {field: values[n] for field, values in amounts.items()},
-                intact | {layer: lost[n] for layer, lost in down.items()},
-            )
-            result[:, n, :2] = [(found[need].found, found[need].least) for need in recourse.needs]
-        planned = recourse.planned()
-        for own, need in zip(result, recourse.needs.values(), strict=True):
-            own[:, 2] = np.maximum(amounts[need.field] - planned[need.field], 0.0).sum(axis=1)
+            draw = {field: values[n] for field, values in amounts.items()}
+            found = recourse.shortfall(draw, intact | {layer: lost[n] for layer, lost in down.items()})
+            wanted = recourse.wanted(draw)
+            result[:, n] = [
+                (found[need].found, found[need].least, np.maximum(wanted[need] - planned[need], 0.0).sum())
+                for need in recourse.needs
+            ]
     return results
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.models.recourse.base import Recourse
-from spatialfuzzy.result import PlanData
+from spatialfuzzy.result import PlanData, weighed
 
 #: A share served, or a trip, counts as changed from this share of its size.
 _NOTICED = 1e-3
@@ -46,7 +46,7 @@ def common_demand(changes: pd.DataFrame) -> pd.Series:
 def _as_planned(plan: PlanData, unit: str) -> pd.DataFrame:
     """By point: the share served, its main site, and its mean trip on the main leg."""
     demand = plan.demand.set_index("id")
-    flows = plan.flows
+    flows = weighed(plan.flows)
     start, end = plan.labels.main_leg or ("", "")
     flows = flows[(flows["from_layer"] == start) & (flows["to_layer"] == end) & flows[unit].notna()]
     point = flows["from" if start == demand["layer"].iloc[0] else "to"]

@@ -21,7 +21,7 @@ from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.models.recourse.base import Recourse, Shortfall
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.progress import Stages
-from spatialfuzzy.result import PlanData
+from spatialfuzzy.result import PlanData, weighed
 
 #: By need, the shortfall and the travel.
 Trial = dict[str, tuple[Shortfall, float]]
@@ -121,7 +121,7 @@ def _access(inputs: Inputs, *layers: str) -> bool:
 
 def _busiest(plan: PlanData, inputs: Inputs, travel: Travel, count: int) -> gpd.GeoDataFrame:
     """The stretches between junctions that carry most, with one from each corridor before a second from any."""
-    flows = plan.flows[(plan.flows["route"] == "road") & (plan.flows["quantity"] > 0)].reset_index(drop=True)
+    flows = weighed(plan.flows)[(plan.flows["route"] == "road") & (plan.flows["quantity"] > 0)].reset_index(drop=True)
     users: dict[int, set[int]] = defaultdict(set)
     for (a, b), rows in flows.groupby(["from_layer", "to_layer"]) if count else ():
         i, j = (np.array([inputs[layer].position[i] for i in rows[end]]) for layer, end in ((a, "from"), (b, "to")))

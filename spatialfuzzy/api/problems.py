@@ -104,17 +104,25 @@ class ReliefProblem(Problem):
     Parameters
     ----------
     suppliers
-        Where goods start, with `supply`.
+        Where goods start. Without `products`, each has a `supply`.
     depots
         Candidate depots with `capacity` and `open_cost`, and optionally `status`.
     demand
-        Points or zones with `goods`, `injured`, `shortage_cost` and `untreated_cost`.
+        Points or zones with `people`, or without `products`, with `goods` and `shortage_cost`. Where there are
+        `clinics`, also `injured` and `untreated_cost`.
+    vehicles
+        A table of `id`, `capacity`, `count`, `fixed_cost` and `cost_per_unit_km`. Optionally `hours`,
+        `turnaround_minutes`, `speed_kmh`, `max_hazard_km` and `min_hazard_km`.
     clinics
         Candidate clinics with `capacity` and `open_cost`, and optionally `status`.
-    vehicles
-        A table of `id`, `capacity`, `count`, `fixed_cost` and `cost_per_unit_km`.
+    products
+        A table of `id` and `shortage_cost`, and optionally `weight` and `per_person`.
+    stocks
+        With `products`: a table of `supplier`, `product` and `quantity`, and optionally `period`.
+    orders
+        A table of `demand`, `product` and `quantity`, and optionally `period`. A row replaces the need per person.
     parameters : mapping
-        `transfer_cost_per_km`: what it costs to move one injured person one km.
+        `periods`, and with `clinics`, `transfer_cost_per_km`: what it costs to move one injured person one km.
     **options
         `network`, `hazards`, `objectives` and the rest that `Problem` lists.
 
@@ -145,12 +153,17 @@ class ReliefProblem(Problem):
         suppliers: Source,
         depots: Source,
         demand: Source,
-        clinics: Source,
         vehicles: Source,
+        clinics: Source | None = None,
+        products: Source | None = None,
+        stocks: Source | None = None,
+        orders: Source | None = None,
         **options: Unpack[Options],
     ) -> None:
         layers = {"suppliers": suppliers, "depots": depots, "demand": demand, "clinics": clinics}
-        super().__init__({**layers, "vehicles": vehicles}, options)
+        super().__init__(
+            {**layers, "vehicles": vehicles, "products": products, "stocks": stocks, "orders": orders}, options
+        )
 
 
 class SupplyProblem(Problem):

@@ -32,7 +32,7 @@ def parse_recipes(spec: InputSpec, layer: Layer, findings: Findings) -> dict[str
     """How each field is given, as far as the keys alone tell."""
     known = [one.name for one in spec.fields]
     for key in layer.fields:
-        if key not in known:
+        if key not in known and key not in spec.unread_fields:
             findings.error(f"{spec.section}.{key} is an unknown key. {suggest(key, known + option_names(Layer))}")
     recipes = {}
     for one in spec.fields:
@@ -59,7 +59,7 @@ def read_fields(
             else:
                 left_out.append(one)
     given = [column for columns in fields.columns.values() for column in columns]
-    used = set(map(plain_name, (*in_use, *given, *layer.keep, *spec.named_elsewhere)))
+    used = set(map(plain_name, (*in_use, *given, *layer.keep, *spec.named_elsewhere, *spec.unread_fields)))
     used.update(plain_name(column) for name in layer.keep if (column := records.find(name)))
     others = [name for name in records.single_names if plain_name(name) not in used and not is_bookkeeping(name)]
     for one in left_out:

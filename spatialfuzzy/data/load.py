@@ -27,6 +27,7 @@ from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.data.surveys import without_rejected
 from spatialfuzzy.data.table import Table
 from spatialfuzzy.data.totals import called_total, without_total_row
+from spatialfuzzy.data.wide import long_form
 from spatialfuzzy.errors import Findings, InputError, some, suggest
 
 NUMBERED = "row numbers from 1, as there is no id column"
@@ -35,15 +36,23 @@ _NUMBERED_AS_ASKED = "row numbers from 1, as id = false asks"
 _NEAR_NULL_ISLAND = 3
 
 
-def load_table(spec: InputSpec, layer: Layer | pd.DataFrame | str | Path, findings: Findings) -> Table:
-    """Read one input. All of its errors are raised in one InputError; notes and questions go to `findings`."""
+def load_table(
+    spec: InputSpec,
+    layer: Layer | pd.DataFrame | str | Path,
+    findings: Findings,
+    known: Mapping[str, Table] | None = None,
+) -> Table:
+    """Read one input. All of its errors are raised in one InputError; notes and questions go to `findings`.
+
+    `known` are the inputs that are already read.
+    """
     layer = layer if isinstance(layer, Layer) else Layer(layer)
     own = findings.part(spec.section)
     recipes = parse_recipes(spec, layer, own)
     records = None
     with own.collecting():
         whole = _read(spec, layer, recipes, own)
-        records = _chosen_rows(spec, layer, whole, own) if len(whole) else whole
+        records = long_form(spec, layer, _chosen_rows(spec, layer, whole, own), known or {}) if len(whole) else whole
     if records is None:
         raise InputError(*own.errors)
 

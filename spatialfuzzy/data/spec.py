@@ -65,6 +65,8 @@ class InputSpec:
     named_elsewhere: frozenset[str] = frozenset()
     #: Fields that this study's plan does not depend on.
     idle_fields: frozenset[str] = frozenset()
+    #: Fields that the model has, but that other inputs replace in this study. Their keys and columns are passed over.
+    unread_fields: frozenset[str] = frozenset()
 
     @property
     def section(self) -> str:

@@ -31,7 +31,9 @@ _SYNONYMS = {
     "initial_stock": "stock|inventory|on hand",
     "speed_kmh": "speed|kmh|kph|mph",
     "km": "dist|distance|length|miles",
-    "hours": "time|duration|minutes|hrs",
+    "hours": "time|duration|minutes|hrs|shift|horas",
+    "per_person": "per (?:capita|head)|ration|pp",
+    "turnaround_minutes": "loading|unloading|handling",
     "cost": "price|rate|tariff",
 }
 _HASHTAGS = {"weight": ("#population", "#affected", "#inneed"), "capacity": ("#capacity",)}

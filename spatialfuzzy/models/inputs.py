@@ -61,6 +61,8 @@ class Inputs:
     read: Mapping[str, Table]
     tables: Mapping[str, Table]
     legs: Mapping[tuple[str, str], Leg] = field(default_factory=dict)
+    #: In an event, those of the legs settled beforehand that are travelled again, as they are once it has come.
+    later_legs: Mapping[tuple[str, str], Leg] = field(default_factory=dict)
     #: The unit of a leg's `cost`: `km` or `minutes`.
     impedance: str = "km"
     #: Whether any hazard hinders the trips of people.
@@ -96,7 +98,7 @@ class Inputs:
         table = self.event.before[layer]
         return table.take(np.array([table.position[site] for site in self.tables[layer].ids], np.int64))
 
-    def places(self, points: Mask) -> list[str]:
+    def places(self, points: Mask | Ints) -> list[str]:
         """Some of the demand points, as people know them."""
         (layer,) = self.layers("demand")
         own = self[layer].take(points)
@@ -156,9 +158,12 @@ class Inputs:
                 if spec.refers_to == layer and spec.name in table:
                     tables[name] = tables[name].take(~np.isin(tables[name].column(spec.name), gone))
         legs = dict(self.legs)
-        for pair, leg in self.legs.items():
-            if layer in pair:
+        later_legs = dict(self.later_legs)
+        for own in (legs, later_legs):
+            for pair in (pair for pair in own if layer in pair):
                 rows, columns = (~drop if n == layer else np.arange(len(tables[n])) for n in pair)
-                legs[pair] = leg.take(rows, columns)
+                own[pair] = own[pair].take(rows, columns)
         reasons = {**self.left_out.get(layer, {}), **(dict.fromkeys(gone, reason) if reason else {})}
-        return replace(self, tables=tables, legs=legs, left_out={**self.left_out, layer: reasons})
+        return replace(
+            self, tables=tables, legs=legs, later_legs=later_legs, left_out={**self.left_out, layer: reasons}
+        )

@@ -6,7 +6,7 @@ import copy
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -64,6 +64,8 @@ class Provision:
     delivered: bool = False
     #: Whether people stay there, and so need space, water and the like.
     shelters: bool = False
+    #: Whether the sites' `capacity` counts the same thing.
+    in_capacity_unit: bool = True
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,8 @@ class Report:
     #: A row for each row of the demand layer, in order: `amount, served`, then the model's own columns.
     demand: pd.DataFrame
     #: `from_layer, from, to_layer, to, quantity`, then the model's own columns. A `km` or `minutes` given here
-    #: replaces the leg's, and `route = "straight"` keeps a flow off the roads.
+    #: replaces the leg's, and `route = "straight"` keeps a flow off the roads. One that is `later` uses `later_legs`.
+    #: Where products have different units, `weight` says what each `quantity` weighs.
     flows: pd.DataFrame
     #: Those of the objectives that it lacks are added from the model's table.
     labels: Labels
@@ -135,7 +138,7 @@ class Instance(ABC, Generic[P, D, S]):
     objective_table: ClassVar[Mapping[str, ObjectiveSpec]]
     #: By layer of sites that serves demand, the main one first.
     provisions: ClassVar[Mapping[str, Provision]] = {}
-    #: The model's defaults for `[objectives]`.
+    #: The model's defaults for `[objectives]`, unless `method_for` says otherwise.
     default_method: ClassVar[Mapping[str, Any]] = {}
     #: The parameters, if any, under which a plan may leave demand unserved.
     lenient: ClassVar[Mapping[str, Any]] = {}
@@ -211,6 +214,25 @@ class Instance(ABC, Generic[P, D, S]):
     # Preparing the inputs, before there is an instance.
 
     @classmethod
+    def specs_for(cls, given: Collection[str]) -> tuple[InputSpec, ...]:
+        """What is read, when the layers and tables of these names are given."""
+        return cls.specs
+
+    @classmethod
+    def method_for(cls, given: Collection[str], keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The defaults for `[objectives]`, when it has these keys and the inputs of these names are given."""
+        return cls.default_method
+
+    @classmethod
+    def provision(cls, inputs: Inputs, layer: str) -> Provision:
+        return cls.provisions[layer]
+
+    @classmethod
+    def repeats_legs_before(cls, parameters: P) -> bool:
+        """Whether the `legs_before` are travelled again once an event has come."""
+        return False
+
+    @classmethod
     @abstractmethod
     def legs(cls, inputs: Inputs, parameters: P) -> list[tuple[str, str]]:
         """The (from, to) layers whose travel is needed. `inputs` has no legs yet."""
@@ -226,7 +248,7 @@ class Instance(ABC, Generic[P, D, S]):
         return f"the {cls.name} model needs every pair"
 
     @classmethod
-    def suited_to(cls, inputs: Inputs) -> type[Instance]:
+    def suited_to(cls, inputs: Inputs, parameters: P, method: ObjectiveSettings) -> type[Instance]:
         """The class that solves these inputs."""
         return cls
 
@@ -308,8 +330,12 @@ class Instance(ABC, Generic[P, D, S]):
         return other
 
     def decided_before(self, model: Any) -> list[Any]:
-        """The Pyomo variables that all events share."""
+        """The Pyomo variables that all events share, as mappings from their cells."""
         return [self.opening(model, layer) for layer in self.inputs.layers("sites")]
+
+    def is_sent_before(self, flow: Mapping[str, Any]) -> bool:
+        """Whether a row of the plan's flows moves before any event comes."""
+        return (flow["from_layer"], flow["to_layer"]) in self.legs_before
 
     def tidied(self, solution: S, no_worse: Callable[[S], bool], limits: Limits) -> S:
         """The chosen solution, changed as a planner would in what no objective minds. Optional."""

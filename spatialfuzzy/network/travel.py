@@ -472,6 +472,12 @@ class Travel:
         changed._allowed_for = dict.fromkeys(matrices, hazards)
         return changed
 
+    def afterwards(self) -> Travel:
+        """A copy in which the event's hazards bear on the earlier legs too."""
+        changed = copy.copy(self)
+        changed._earlier = {}
+        return changed
+
     def measured_in(self, impedance: Impedance) -> Travel:
         """A copy whose paths are the least in that measure."""
         changed = copy.copy(self)

@@ -40,6 +40,9 @@ class ObjectiveSettings(Settings):
         optimised = [self.optimize] if self.optimize else []
         return {key: optimised if key == "optimize" else list(getattr(self, key)) for key in keys}
 
+    def names(self, objective: str) -> bool:
+        return any(objective in names for names in self.named().values())
+
 
 class SolverSettings(Settings):
     """How long and how exactly to solve."""

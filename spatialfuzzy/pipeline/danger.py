@@ -18,7 +18,7 @@ from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.pipeline import objections
 from spatialfuzzy.pipeline.preparing import NO_PATH
 from spatialfuzzy.pipeline.remedies import Remedies
-from spatialfuzzy.result import PEOPLE, Label, Objection, PlanData, Water, names, places
+from spatialfuzzy.result import PEOPLE, Label, Objection, PlanData, Water, names, places, weighed
 
 WATER = N_("water")
 CLOSED_ROAD = N_("closed road")
@@ -174,7 +174,7 @@ def _crossings(plan: PlanData, water: Water, travel: Travel, remedies: Remedies)
                 )
             )
         yield Objection("crossing", joined(sentences), remedies.drier(trips, travel))
-    goods = plan.flows[
+    goods = weighed(plan.flows)[
         ~plan.flows.index.isin(trips.index) & (plan.flows["quantity"] > 0) & (plan.flows["hazard_km"] > 0)
     ]
     for leg in _legs_of(goods):

@@ -16,7 +16,7 @@ from spatialfuzzy.pipeline.districts import district_table, known_units, outline
 from spatialfuzzy.pipeline.needs import SPHERE, needs_table
 from spatialfuzzy.pipeline.streets import street_index
 from spatialfuzzy.pipeline.study import Study
-from spatialfuzzy.result import ACROSS_EVENTS, Label, PlanData
+from spatialfuzzy.result import ACROSS_EVENTS, Label, PlanData, weighed
 
 #: Programs may read the columns by position, so those that format 1 did not begin with come last.
 _LAST = ("number", "island", "hazard_km", "street", "geometry")
@@ -77,7 +77,7 @@ def _add_districts(study: Study, inputs: Inputs, plan: PlanData, flows: pd.DataF
     of_point = pd.Series(read.column("district"), index=pd.Index(read.ids, dtype=object), dtype=object)
     points = demand.assign(unreachable=np.where(demand["state"] == "unreachable", demand["amount"], 0.0))
     ends = flows["from" if plan.labels.main_leg and plan.labels.main_leg[0] == layer else "to"]
-    trips = flows.assign(district=of_point.loc[ends].to_numpy())
+    trips = weighed(flows).assign(district=of_point.loc[ends].to_numpy())
     known = known_units(trips, inputs.impedance)
     try:
         bands = study.bands.chosen(known, inputs.impedance)

@@ -36,7 +36,7 @@ from spatialfuzzy.pipeline.review import nearest_open, review
 from spatialfuzzy.pipeline.solving import Task
 from spatialfuzzy.pipeline.study import Study
 from spatialfuzzy.progress import Stages
-from spatialfuzzy.result import DEMAND_COLUMNS, SITE_COLUMNS, Label, Labels, PlanData, SearchRecord
+from spatialfuzzy.result import DEMAND_COLUMNS, SITE_COLUMNS, Label, Labels, PlanData, SearchRecord, weighed
 
 WGS84 = "EPSG:4326"
 _MEASURES = ("km", "minutes", "hazard_km")
@@ -370,7 +370,7 @@ def _demand(instance: Instance, report: Report, flows: gpd.GeoDataFrame) -> gpd.
 def _main_site(layer: str, flows: gpd.GeoDataFrame, labels: Labels) -> pd.DataFrame:
     """By demand point, the site at the other end of most of its flow on the main leg."""
     origins, destinations = labels.main_leg or ("", "")
-    rows = flows[(flows["from_layer"] == origins) & (flows["to_layer"] == destinations)]
+    rows = weighed(flows[(flows["from_layer"] == origins) & (flows["to_layer"] == destinations)])
     point, site = ("from", "to") if origins == layer else ("to", "from")
     totals = rows.groupby([point, f"{site}_layer", site], as_index=False).agg(
         quantity=("quantity", "sum"), km=("km", "first"), minutes=("minutes", "first"), hazard_km=("hazard_km", "first")
@@ -389,10 +389,11 @@ def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> tuple[gpd.Geo
     lines = np.full(count, None, object)
     routes = np.full(count, "straight", object)
     crossings: dict[int, Crossing] = {}
-    for (start, end), rows in frame.groupby(["from_layer", "to_layer"]).indices.items():
+    later = frame["later"].eq(True) if "later" in frame else np.zeros(count, bool)
+    for (start, end, is_later), rows in frame.groupby(["from_layer", "to_layer", later]).indices.items():
         origins = inputs[start]
         destinations = inputs[end]
-        leg = inputs.legs.get((start, end))
+        leg = (inputs.later_legs if is_later else inputs.legs).get((start, end))
         i = np.array([origins.position[identifier] for identifier in frame["from"].iloc[rows]])
         j = np.array([destinations.position[identifier] for identifier in frame["to"].iloc[rows]])
         if origins.lonlat is not None and destinations.lonlat is not None:
@@ -408,17 +409,22 @@ def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> tuple[gpd.Geo
         if len(rows) and not isinstance(leg, LazyLeg):  # so many routes would take hours, and no map could show them
             pairs, back = np.unique(np.stack([i, j]), axis=1, return_inverse=True)
             access = any(inputs.specs[name].role == "demand" for name in (start, end))
-            traced = travel.routes(origins, destinations, pairs[0], pairs[1], access=access)
+            roads = travel.afterwards() if is_later else travel
+            traced = roads.routes(origins, destinations, pairs[0], pairs[1], access=access)
             for row, route in zip(rows, (traced[n] for n in back.ravel()), strict=True):
                 lines[row] = route.line
                 routes[row] = route.kind
                 if route.crossing:
                     crossings[row] = route.crossing
-    frame = frame.drop(columns="route", errors="ignore").assign(**measures, route=routes)
+    frame = frame.drop(columns=["route", "later"], errors="ignore").assign(**measures, route=routes)
     flows = _ordered(gpd.GeoDataFrame(frame, geometry=list(lines), crs=WGS84), FLOW_COLUMNS)
-    wet = frame.loc[list(crossings), [*_ENDS, "quantity", "hazard_km"]].assign(
-        reentry_km=[crossing.reentry_km for crossing in crossings.values()],
-        geometry=[crossing.line for crossing in crossings.values()],
+    wet = (
+        weighed(frame)
+        .loc[list(crossings), [*_ENDS, "quantity", "hazard_km"]]
+        .assign(
+            reentry_km=[crossing.reentry_km for crossing in crossings.values()],
+            geometry=[crossing.line for crossing in crossings.values()],
+        )
     )
     # Flows that differ only in product, period or vehicle share a route.
     wet["quantity"] = wet.groupby(_ENDS)["quantity"].transform("sum")

@@ -45,7 +45,7 @@ def read(study: Study, findings: Findings) -> Inputs:
     """Every layer and table, checked, with `exposed_only` applied."""
     if study.cache.read is None:
         own = Findings(warnings=list(study.provenance.warnings)).part()
-        specs = study.model.specs
+        specs = study.model.specs_for(study.sources)
         sources = before_events(study.sources, study.events)
         tables = read_tables(with_named_columns(with_districts(specs), study), sources, own)
         districts = tables.pop("districts", None)
@@ -130,7 +130,7 @@ def read_tables(specs: Sequence[InputSpec], given: Mapping[str, Any], findings: 
     for spec in specs:
         if given.get(spec.name) is not None:
             with findings.collecting():
-                tables[spec.name] = load_table(spec, given[spec.name], findings)
+                tables[spec.name] = load_table(spec, given[spec.name], findings, tables)
         elif not spec.optional and not any(spec.section in error for error in findings.errors):
             findings.error(f"[{spec.section}] is missing. Add it, with a source.")
     check_references(specs, tables, findings)
@@ -212,6 +212,12 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
                 legs[pair] = travel.leg(*ends, access=access, findings=findings)
     findings.raise_errors()
     inputs = replace(inputs, legs=legs)
+    if study.during and model.repeats_legs_before(parameters):
+        again = {
+            (a, b): travel.afterwards().leg(inputs[a], inputs[b], access=False, findings=findings)
+            for a, b in model.legs_before
+        }
+        inputs = replace(inputs, later_legs=again)
     del legs  # so that a leg's memory is freed when rows are left out of it
     later = study.during[0].hazards if study.during else ()
     if study.during:

@@ -16,7 +16,7 @@ from spatialfuzzy.network.leg import Leg
 from spatialfuzzy.network.neighbours import in_pieces, neighbouring_spots
 from spatialfuzzy.pipeline import objections
 from spatialfuzzy.pipeline.remedies import WORTHWHILE, Remedies
-from spatialfuzzy.result import Objection, PlanData, Review, names
+from spatialfuzzy.result import Objection, PlanData, Review, names, weighed
 from spatialfuzzy.rules.base import SLACK
 from spatialfuzzy.rules.scope import TripScope
 
@@ -164,7 +164,7 @@ def review(
 
 def _on_leg(flows: pd.DataFrame, pair: tuple[str, str] | None) -> pd.DataFrame:
     start, end = pair or ("", "")
-    return flows[(flows["from_layer"] == start) & (flows["to_layer"] == end) & (flows["quantity"] > 0)]
+    return weighed(flows[(flows["from_layer"] == start) & (flows["to_layer"] == end) & (flows["quantity"] > 0)])
 
 
 def _sites(plan: PlanData, inputs: Inputs, layer: str) -> pd.DataFrame:

@@ -168,7 +168,8 @@ def build_task(
         own.add(Findings(questions=list(settings.questions)))
         inputs = inputs or prepare(study, own, stages or Stages())
         own.add(Findings(warnings=list(inputs.warnings)))
-        inputs, model = replace(inputs, units=study.units), study.model.suited_to(inputs)
+        inputs = replace(inputs, units=study.units)
+        model = study.model.suited_to(inputs, settings.parameters, settings.objectives)
         if settings.objectives.caution and not inputs.event:
             own.warn("objectives.caution has no effect, since there are no [[events]].")
         make = partial(AcrossEvents.of, model) if inputs.event else model

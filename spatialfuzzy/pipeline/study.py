@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -61,10 +61,16 @@ class Checked:
     questions: tuple[Question, ...] = ()
 
     @classmethod
-    def parse(cls, model: type[Instance], sections: Mapping[str, Mapping[str, Any]]) -> Checked:
+    def parse(
+        cls, model: type[Instance], sections: Mapping[str, Mapping[str, Any]], inputs: Collection[str] = ()
+    ) -> Checked:
+        """`inputs` names the layers and tables that are given."""
         findings = Findings()
         parsed = dict[str, Any]()
-        given = {**sections, "objectives": {**model.default_method, **sections["objectives"]}}
+        given = {
+            **sections,
+            "objectives": {**model.method_for(inputs, sections["objectives"]), **sections["objectives"]},
+        }
         kinds: tuple[type[Settings], ...] = (model.parameter_class, Fuzziness, ObjectiveSettings, SolverSettings)
         for name, kind in zip(SECTIONS, kinds, strict=True):
             with findings.collecting():
@@ -174,7 +180,7 @@ class Study:
         others["language"] = checked_language(options.get("language") or ENGLISH)
         findings = Findings()
         with findings.collecting():
-            settings = Checked.parse(model, sections)
+            settings = Checked.parse(model, sections, given)
         with findings.collecting():
             others["closures"] = parse_closures(options.get("closures"))
         with findings.collecting():
@@ -195,7 +201,7 @@ class Study:
         if alpha is not None:
             sections["fuzzy"]["alpha"] = alpha
         with findings.collecting():
-            settings = Checked.parse(self.model, sections)
+            settings = Checked.parse(self.model, sections, self.sources)
             check_rules(self.events or self.during, rules)
         findings.raise_errors()
         return replace(self, sections=sections, settings=settings, rules=rules)

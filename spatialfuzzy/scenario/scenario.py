@@ -338,7 +338,7 @@ class Scenario:
         return Study.of(self._class, self._layers, options)
 
     def _add_file_faults(self, findings: Findings) -> None:
-        specs = [spec for spec in with_districts(self._class.specs) if spec.name in self._layers]
+        specs = [spec for spec in with_districts(self._class.specs_for(self._layers)) if spec.name in self._layers]
         read_tables(specs, self._layers, findings)
 
     def _names_in_results(self) -> dict[Path, str]:

@@ -35,15 +35,15 @@ def losing(inputs: Inputs, model: type[Instance], layer: str, lost: Mask, reason
         return inputs
     table = inputs[layer]
     legs = dict(inputs.legs)
-    for pair, leg in inputs.legs.items():
-        if layer in pair and pair not in model.legs_before:
-            cut = lost[:, None] if pair[0] == layer else lost[None, :]
-            legs[pair] = leg.without(cut)
+    later_legs = dict(inputs.later_legs)
+    for own, pairs in ((legs, legs.keys() - model.legs_before), (later_legs, later_legs.keys())):
+        for pair in (pair for pair in pairs if layer in pair):
+            own[pair] = own[pair].without(lost[:, None] if pair[0] == layer else lost[None, :])
     gone = [f for f in ("capacity", "survival") if f in table and f not in model.fields_before.get(layer, ())]
     table = table.with_fields(**{field: _zero_at(table.fuzzy(field), lost) for field in gone})
     reasons = {**dict.fromkeys(table.ids[lost], reason), **inputs.event.lost.get(layer, {})}
     event = replace(inputs.event, lost={**inputs.event.lost, layer: reasons})
-    return replace(inputs, tables={**inputs.tables, layer: table}, legs=legs, event=event)
+    return replace(inputs, tables={**inputs.tables, layer: table}, legs=legs, later_legs=later_legs, event=event)
 
 
 def _zero_at(values: Triangular, where: Mask) -> Triangular:

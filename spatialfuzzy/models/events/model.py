@@ -136,7 +136,8 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         shared = [part.decided_before(block) for part, block in zip(self.data, blocks, strict=True)]
         for others in shared[1:]:  # they are equal only to HiGHS's tolerance
             for own, first in zip(others, shared[0], strict=True):
-                own.set_values(first.get_values(), skip_validation=True)
+                for cell, variable in first.items():
+                    own[cell].set_value(variable.value, skip_validation=True)
         return tuple(part.decode(block) for part, block in zip(self.data, blocks, strict=True))
 
     def encode(self, model: Any, solution: Solutions) -> None:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from spatialfuzzy.models.instance import Instance
-from spatialfuzzy.models.verifying import equal, flows_on, require
+from spatialfuzzy.models.verifying import equal, require
 from spatialfuzzy.result import PlanData
+
+_MOVED = ("from", "to", "quantity", "product", "vehicle", "vehicles", "loads")
 
 
 def verify(plan: PlanData, parts: Sequence[Instance], caution: float) -> dict[str, float]:
@@ -19,11 +21,11 @@ def verify(plan: PlanData, parts: Sequence[Instance], caution: float) -> dict[st
         each.append(values := part.verify(own))
         for name, value in own.objectives.items():
             equal(value, values[name], f"the objective {name} in the event '{event.name}'")
-        before = [flow for pair in part.legs_before for _, _, flow in flows_on(own, part.inputs, *pair)]
-        earlier.append([(f["from"], f["to"], f["quantity"], f.get("vehicle"), f.get("vehicles")) for f in before])
+        flows = own.flows.to_dict("records")
+        earlier.append([[flow.get(key) for key in _MOVED] for flow in flows if part.is_sent_before(flow)])
         require(earlier[-1] == earlier[0], f"what it moves beforehand differs in the event '{event.name}'")
-        for flow in own.flows.to_dict("records"):
-            if (flow["from_layer"], flow["to_layer"]) not in part.legs_before:
+        for flow in flows:
+            if not part.is_sent_before(flow):
                 used = [flow[end] for end in ("from", "to") if flow[end] in event.lost.get(flow[f"{end}_layer"], ())]
                 require(not used, f"it uses {used}, which the event '{event.name}' excludes")
     blended = {}

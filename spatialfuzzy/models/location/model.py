@@ -62,7 +62,7 @@ class LocationModel(LocationBase[LocationData]):
         return obstacle(inputs, parameters, fuzzy, method)
 
     @classmethod
-    def suited_to(cls, inputs: Inputs) -> type[Instance]:
+    def suited_to(cls, inputs: Inputs, parameters: LocationParameters, method: ObjectiveSettings) -> type[Instance]:
         return SparseLocationModel if isinstance(inputs.legs[LEG], LazyLeg) else cls
 
     def scope(self, layer: str) -> TripScope:

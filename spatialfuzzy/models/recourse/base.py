@@ -91,6 +91,10 @@ class Recourse(ABC):
             for field in self.fields
         }
 
+    def wanted(self, amounts: Amounts) -> dict[str, Floats]:
+        """By need, its size in each row."""
+        return {name: amounts[need.field] for name, need in self.needs.items()}
+
     def intact(self) -> dict[str, Mask]:
         return {layer: np.zeros(len(self.inputs[layer]), bool) for layer in self.inputs.layers("sites", "fixed")}
 

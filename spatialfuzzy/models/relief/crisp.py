@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -159,6 +159,10 @@ class Care:
     def share(self, evacuation: Evacuation) -> float:
         return float(self.shares(evacuation)[self.hurt > 0].min(initial=1.0))
 
+    def on_clinics(self, opened: Mask) -> Care:
+        """With just these clinics open."""
+        return replace(self, clinics=replace(self.clinics, openings=self.clinics.openings.exactly(opened)))
+
     def trimmed(self, moved: Floats, opened: Mask) -> Evacuation:
         """With no idle clinic open."""
         return Evacuation(self.clinics.needed(np.any(moved, axis=0), opened), moved)
@@ -185,7 +189,7 @@ def planned(fuzzy: Fuzziness, inputs: Inputs, field: str, *, every_row: bool = F
     return rounded_up(fuzzy.high(given)) if field == "injured" else fuzzy.high(given)
 
 
-def _penalties(inputs: Inputs, fuzzy: Fuzziness, field: str, price: str) -> tuple[Floats, Floats, float]:
+def penalties(inputs: Inputs, fuzzy: Fuzziness, field: str, price: str) -> tuple[Floats, Floats, float]:
     """The planned amounts, the penalty on each unit missed, and the penalty that is left when none is."""
     amounts = planned(fuzzy, inputs, field)
     penalty = fuzzy.expected(inputs["demand"].fuzzy(price))
@@ -193,7 +197,7 @@ def _penalties(inputs: Inputs, fuzzy: Fuzziness, field: str, price: str) -> tupl
     return amounts, penalty, float(penalty @ (counted_from - amounts))
 
 
-def _sites(inputs: Inputs, fuzzy: Fuzziness, layer: str) -> Sites:
+def crisp_sites(inputs: Inputs, fuzzy: Fuzziness, layer: str) -> Sites:
     table = inputs[layer]
     capacity = fuzzy.low(table.fuzzy("capacity"))
     capacity = rounded_down(capacity) if layer == "clinics" else capacity
@@ -201,9 +205,9 @@ def _sites(inputs: Inputs, fuzzy: Fuzziness, layer: str) -> Sites:
 
 
 def crisp_goods(inputs: Inputs, fuzzy: Fuzziness) -> Goods:
-    need, shortage_cost, least_cost = _penalties(inputs, fuzzy, "goods", "shortage_cost")
+    need, shortage_cost, least_cost = penalties(inputs, fuzzy, "goods", "shortage_cost")
     supply = fuzzy.low(inputs["suppliers"].fuzzy("supply"))
-    depots = _sites(inputs, fuzzy, "depots")
+    depots = crisp_sites(inputs, fuzzy, "depots")
     vehicles = inputs["vehicles"]
     whole = inputs.event.peaks["goods"] if inputs.event else need.sum()
     payload = np.minimum(vehicles.column("capacity"), whole or np.inf)
@@ -219,8 +223,9 @@ def crisp_goods(inputs: Inputs, fuzzy: Fuzziness) -> Goods:
 
 
 def crisp_care(inputs: Inputs, parameters: ReliefParameters, fuzzy: Fuzziness) -> Care:
-    hurt, untreated_cost, least_cost = _penalties(inputs, fuzzy, "injured", "untreated_cost")
-    clinics = _sites(inputs, fuzzy, "clinics")
+    hurt, untreated_cost, least_cost = penalties(inputs, fuzzy, "injured", "untreated_cost")
+    clinics = crisp_sites(inputs, fuzzy, "clinics")
     most = np.where(inputs.legs[TRANSFER].linked, np.minimum.outer(rounded_down(hurt), clinics.capacity), 0.0)
+    assert parameters.transfer_cost_per_km is not None
     unit_cost = priced_km(inputs, *TRANSFER) * fuzzy.expected(parameters.transfer_cost_per_km)
     return Care(clinics, hurt, untreated_cost, least_cost, most, unit_cost)

@@ -6,7 +6,8 @@ import numpy as np
 
 from spatialfuzzy.arrays import Mask
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.relief.crisp import ReliefInstance, planned
+from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.relief.crisp import Care, ReliefInstance, planned
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
 from spatialfuzzy.models.verifying import TOLERANCE
 from spatialfuzzy.models.wording import amount, in_unit, listed
@@ -14,7 +15,8 @@ from spatialfuzzy.models.wording import amount, in_unit, listed
 
 def reach(inputs: Inputs) -> tuple[Mask, Mask, Mask]:
     """The depots that a supplier can reach, the points that those can reach, and the points that reach a clinic."""
-    inbound, outbound, transfer = (inputs.legs[pair].linked for pair in (INBOUND, OUTBOUND, TRANSFER))
+    inbound, outbound = (inputs.legs[pair].linked for pair in (INBOUND, OUTBOUND))
+    transfer = inputs.legs[TRANSFER].linked if "clinics" in inputs else np.zeros((len(inputs["demand"]), 0), bool)
     supplied = np.any(inbound, axis=0)
     return supplied, np.any(outbound[supplied], axis=0), np.any(transfer, axis=1)
 
@@ -38,35 +40,36 @@ def balance(instance: ReliefInstance) -> list[str]:
     ]
 
 
-def half_reached(instance: ReliefInstance) -> list[str]:
-    """The points that are in the plan although one of their two needs cannot be met at all."""
-    _, for_goods, for_care = reach(instance.inputs)
-    names = instance.inputs["demand"].names
-    goods = instance.inputs.units.goods
-    notes = []
-    if (cut := ~for_goods & (instance.data.goods.need > 0)).any():
-        notes.append(
-            f"No path brings goods to these points, so the {amount(instance.data.goods.need[cut].sum())} {goods} that "
-            f"they need count as shortage: {listed(names[cut])}."
-        )
-    if (cut := ~for_care & (instance.data.care.hurt > 0)).any():
-        notes.append(
-            f"No path leads to a clinic from these points, so their {amount(instance.data.care.hurt[cut].sum())} "
-            "injured stay "
-            f"untreated: {listed(names[cut])}. That makes evacuated_share 0 in every plan, so it protects no other "
-            "point either. Add a clinic that they can reach, or plan for them apart and set their injured to 0."
-        )
-    return notes
+def goods_cut_off(instance: ReliefInstance) -> list[str]:
+    """The points that are in the plan for their injured, although no goods can reach them."""
+    need = instance.data.goods.need
+    if not (cut := ~reach(instance.inputs)[1] & (need > 0)).any():
+        return []
+    return [
+        f"No path brings goods to these points, so the {amount(need[cut].sum())} {instance.inputs.units.goods} that "
+        f"they need count as shortage: {listed(instance.inputs['demand'].names[cut])}."
+    ]
 
 
-def injured_out_of_reach(instance: ReliefInstance) -> float:
+def care_cut_off(inputs: Inputs, care: Care) -> list[str]:
+    """The points that are in the plan for their goods, although their injured can reach no clinic."""
+    if not (cut := ~reach(inputs)[2] & (care.hurt > 0)).any():
+        return []
+    return [
+        f"No path leads to a clinic from these points, so their {amount(care.hurt[cut].sum())} injured stay untreated: "
+        f"{listed(inputs['demand'].names[cut])}. That makes evacuated_share 0 in every plan, so it protects no other "
+        "point either. Add a clinic that they can reach, or plan for them apart and set their injured to 0."
+    ]
+
+
+def injured_out_of_reach(instance: Instance) -> float:
     inputs = instance.inputs
     hurt = planned(instance.fuzzy, inputs, "injured", every_row=True)
     position = inputs.read["demand"].position
     return float(sum(hurt[position[identifier]] for identifier in inputs.unreachable))
 
 
-def unreachable_injured(instance: ReliefInstance) -> list[str]:
+def unreachable_injured(instance: Instance) -> list[str]:
     total = injured_out_of_reach(instance)
     who = "1 injured person is" if total == 1 else f"{amount(total)} injured people are"
     note = f"{who} at unreachable points. Neither objective counts them."
@@ -80,9 +83,9 @@ def why_short(instance: ReliefInstance, short: float, *, optimal: bool) -> str:
     return f"{in_unit(short, instance.inputs.units.goods)} of goods are not delivered. {why}"
 
 
-def why_untreated(instance: ReliefInstance, untreated: float, *, optimal: bool) -> str:
-    room = float(instance.data.care.clinics.capacity.sum())
-    unavoidable = float(instance.data.care.hurt.sum()) - room
+def why_untreated(care: Care, untreated: float, *, optimal: bool) -> str:
+    room = float(care.clinics.capacity.sum())
+    unavoidable = float(care.hurt.sum()) - room
     limit = f"the clinics' capacity is only {amount(room)}"
     why = _why(untreated, unavoidable, limit, "untreated_cost", optimal=optimal)
     return f"{amount(untreated)} injured are not evacuated. {why}"

@@ -14,12 +14,12 @@ from spatialfuzzy.models.relief.crisp import Care, Dispatch, Evacuation, Goods, 
 def formulate(goods: Goods, care: Care, *, exact: bool) -> Any:
     model = pyo.ConcreteModel(name="relief")
     model.exact = exact
-    values = {"cost": _add_goods(model, goods) + _add_care(model, care), "evacuated_share": _add_share(model, care)}
+    values = {"cost": _add_goods(model, goods) + add_care(model, care), "evacuated_share": add_share(model, care)}
     model.objective_value = pyo.Expression(list(values), rule=lambda _, name: values[name])
     return model
 
 
-def _opening(sites: Sites) -> Any:
+def opening(sites: Sites) -> Any:
     least = sites.openings.required
     most = sites.openings.usable
     return pyo.Var(range(len(sites)), within=pyo.Binary, bounds=lambda _, n: (int(least[n]), int(most[n])))
@@ -38,7 +38,7 @@ def _add_haul(block: Any, goods: Goods, haul: Haul, exact: bool) -> Any:
 
 
 def _add_goods(model: Any, goods: Goods) -> Any:
-    model.open_depot = _opening(goods.depots)
+    model.open_depot = opening(goods.depots)
     add_rows(model, goods.depots.openings, model.open_depot)
     model.shortage = amounts(goods.need)
     model.inbound = pyo.Block()
@@ -77,8 +77,8 @@ def _add_goods(model: Any, goods: Goods) -> Any:
     )
 
 
-def _add_care(model: Any, care: Care) -> Any:
-    model.open_clinic = _opening(care.clinics)
+def add_care(model: Any, care: Care) -> Any:
+    model.open_clinic = opening(care.clinics)
     add_rows(model, care.clinics.openings, model.open_clinic)
     model.moved = amounts(care.most, whole=True)
     model.untreated = amounts(care.hurt)
@@ -94,7 +94,7 @@ def _add_care(model: Any, care: Care) -> Any:
     return dot(care.clinics.open_cost, model.open_clinic) + moving + care.least_cost
 
 
-def _add_share(model: Any, care: Care) -> Any:
+def add_share(model: Any, care: Care) -> Any:
     points = cells(care.hurt)
     moved = totals(model.moved, 0)
     model.least_share = pyo.Var(bounds=(0 if points else 1, 1))
@@ -116,24 +116,29 @@ def decode(goods: Goods, care: Care, model: Any) -> Response:
         for (block, _), sent in zip(blocks, vehicles, strict=True)
     )
     dispatch = Dispatch(read(model.open_depot, (len(goods.depots),)) > 0, loads, vehicles)
+    trim = not model.exact and goods.most_stock is None
+    return Response(dispatch if model.exact else goods.trimmed(dispatch), decode_care(care, model, trim=trim))
+
+
+def decode_care(care: Care, model: Any, *, trim: bool) -> Evacuation:
     opened = read(model.open_clinic, (len(care.clinics),)) > 0
     moved = read(model.moved, care.most.shape)
-    if model.exact:
-        return Response(dispatch, Evacuation(opened, moved))
-    in_event = goods.most_stock is not None
-    return Response(goods.trimmed(dispatch), Evacuation(opened, moved) if in_event else care.trimmed(moved, opened))
+    return care.trimmed(moved, opened) if trim else Evacuation(opened, moved)
 
 
 def encode(goods: Goods, care: Care, model: Any, response: Response) -> None:
     dispatch = response.dispatch
-    evacuation = response.evacuation
     write(model.open_depot, dispatch.opened)
     for leg, block in enumerate((model.inbound, model.outbound)):
         write(block.goods, dispatch.loads[leg])
         write(block.vehicles, dispatch.vehicles[leg])
+    write(model.shortage, goods.shortage(dispatch))
+    encode_care(care, model, response.evacuation)
+
+
+def encode_care(care: Care, model: Any, evacuation: Evacuation) -> None:
     write(model.open_clinic, evacuation.opened)
     write(model.moved, evacuation.moved)
-    write(model.shortage, goods.shortage(dispatch))
     write(model.untreated, care.hurt - evacuation.moved.sum(axis=1))
     model.least_share.set_value(care.share(evacuation), skip_validation=True)
     if len(model.is_worst):

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,47 +12,25 @@ import pandas as pd
 from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
-from spatialfuzzy.models.instance import Instance, ObjectiveSpec, Provision, Report
+from spatialfuzzy.models.instance import Instance, Report
 from spatialfuzzy.models.relief import diagnosis, formulation, report, verifier
-from spatialfuzzy.models.relief.crisp import ReliefData, Response, crisp_care, crisp_goods, planned
+from spatialfuzzy.models.relief.base import Relief
+from spatialfuzzy.models.relief.crisp import ReliefData, Response, Sites, crisp_care, crisp_goods, planned
 from spatialfuzzy.models.relief.engine.penalties import least_penalties
 from spatialfuzzy.models.relief.engine.search import ReliefSearch
+from spatialfuzzy.models.relief.multiperiod.crisp import vehicle_numbers
+from spatialfuzzy.models.relief.multiperiod.model import MultiPeriodRelief
 from spatialfuzzy.models.relief.recourse import ReliefRecourse
-from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, SPECS, TRANSFER, ReliefParameters
+from spatialfuzzy.models.relief.spec import SHIFT_FIELDS, ReliefParameters
 from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.optimize.solver import MipSolver, Solver
 from spatialfuzzy.result import PlanData
 from spatialfuzzy.search.policy import Profile, SolverChain
 
-OBJECTIVES = {
-    "cost": ObjectiveSpec("Cost"),
-    "evacuated_share": ObjectiveSpec("Least share of injured evacuated", maximise=True),
-}
 
-
-class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
-    name = "relief"
-    specs = SPECS
-    senders = ("suppliers", "depots")
-    provisions: ClassVar[Mapping[str, Provision]] = {
-        "depots": Provision("goods", "goods", delivered=True),
-        "clinics": Provision("injured", "people"),
-    }
-    parameter_class = ReliefParameters
-    objective_table = OBJECTIVES
-    takes_events = True
-    fields_before: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        "suppliers": ("supply",),
-        "depots": ("capacity", "open_cost"),
-        "clinics": ("open_cost",),
-    }
-    legs_before = (INBOUND,)
-    default_method: ClassVar[Mapping[str, Any]] = {
-        "method": "epsilon",
-        "optimize": "cost",
-        "floors": {"evacuated_share": 0.8},
-    }
+class ReliefModel(Relief[ReliefData, Response]):
+    """The paper's model: one blended good, one period, and one trip for each vehicle."""
 
     def __init__(
         self, inputs: Inputs, parameters: ReliefParameters, fuzzy: Fuzziness, method: ObjectiveSettings
@@ -66,18 +43,18 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
         )
 
     @classmethod
-    def legs(cls, inputs: Inputs, parameters: ReliefParameters) -> list[tuple[str, str]]:
-        return [INBOUND, OUTBOUND, TRANSFER]
+    def suited_to(cls, inputs: Inputs, parameters: ReliefParameters, method: ObjectiveSettings) -> type[Instance]:
+        is_papers = (
+            "products" not in inputs
+            and "clinics" in inputs
+            and parameters.periods == 1
+            and not method.names("delivered_share")
+            and all(np.isnan(vehicle_numbers(inputs, field.name)).all() for field in SHIFT_FIELDS)
+        )
+        return cls if is_papers else MultiPeriodRelief
 
-    @classmethod
-    def cut_off(cls, inputs: Inputs, parameters: ReliefParameters) -> Mapping[str, Mask]:
-        """A point stays while either of its needs can be met. A required depot is paid for even if it is cut off."""
-        supplied, for_goods, for_care = diagnosis.reach(inputs)
-        goods, injured = (inputs["demand"].fuzzy(field).high > 0 for field in ("goods", "injured"))
-        return {
-            "depots": ~supplied & ~inputs.required("depots"),
-            "demand": ~(goods & for_goods) & ~(injured & for_care),
-        }
+    def sites(self, layer: str) -> Sites:
+        return self.data.goods.depots if layer == "depots" else self.data.care.clinics
 
     def formulate(self, *, exact: bool) -> Any:
         return formulation.formulate(self.data.goods, self.data.care, exact=exact)
@@ -128,11 +105,9 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
 
     def on_sites_of(self, solution: Response) -> Self:
         goods = self.data.goods
-        care = self.data.care
         depots = replace(goods.depots, openings=goods.depots.openings.exactly(solution.dispatch.opened))
-        clinics = replace(care.clinics, openings=care.clinics.openings.exactly(solution.evacuation.opened))
         goods = replace(goods, depots=depots, brought=(solution.dispatch.loads[0], solution.dispatch.vehicles[0]))
-        return self.with_data(ReliefData(goods, replace(care, clinics=clinics)))
+        return self.with_data(ReliefData(goods, self.data.care.on_clinics(solution.evacuation.opened)))
 
     def decided_before(self, model: Any) -> list[Any]:
         return [*super().decided_before(model), model.inbound.goods, model.inbound.vehicles]
@@ -144,21 +119,11 @@ class ReliefModel(Instance[ReliefParameters, ReliefData, Response]):
         return planned(self.fuzzy, self.inputs, "goods", every_row=True)
 
     def balance(self) -> list[str]:
-        return [*diagnosis.balance(self), *diagnosis.half_reached(self)]
-
-    def feasible(self, limits: Limits) -> bool | None:
-        """Any need may be left unmet, so only the rules can leave no plan."""
-        every = (sites.openings for sites in (self.data.goods.depots, self.data.care.clinics))
-        answers = [openings.solved(np.ones(len(openings)), limits) for openings in every]
-        if any(one is True for one in answers):
-            return False
-        return None if any(one is False for one in answers) else True
-
-    def explain(self, limits: Limits) -> str:
-        return (
-            "Sending nothing is always a relief plan, yet the solver found none, so some number is too large or too "
-            f"small for it. Restate the costs and amounts in units nearer to 1. {' '.join(self.balance())}"
-        )
+        return [
+            *diagnosis.balance(self),
+            *diagnosis.goods_cut_off(self),
+            *diagnosis.care_cut_off(self.inputs, self.data.care),
+        ]
 
     def report(self, solution: Response, limits: Limits) -> Report:
         return report.report(self, solution)

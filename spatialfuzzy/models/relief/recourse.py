@@ -24,6 +24,26 @@ from spatialfuzzy.result import Label
 _FEW = 24
 
 
+class CareRecourse:
+    """Moving the injured to the open clinics."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        label = Label("Injured not evacuated", "people")
+        self.need = Need(("demand", "injured"), label, inputs.cost_unit(TRANSFER, per="person"))
+        self._chain = Chain(inputs.legs[TRANSFER].cost)
+
+    def _hurt_and_beds(self, amounts: Amounts, down: Down) -> tuple[Floats, list[Floats]]:
+        beds = np.where(down["clinics"], 0.0, rounded_down(amounts["clinics", "capacity"]))
+        return rounded_up(amounts["demand", "injured"]), [beds]
+
+    def shortfall(self, amounts: Amounts, down: Down) -> Shortfall:
+        hurt, beds = self._hurt_and_beds(amounts, down)
+        return Shortfall.of(float(hurt.sum()), self._chain.most(hurt, beds).short)
+
+    def reroute(self, amounts: Amounts, down: Down) -> Rerouting:
+        return self._chain.shortest(*self._hurt_and_beds(amounts, down))
+
+
 class ReliefRecourse(Recourse):
     resources = (("suppliers", "supply"), ("depots", "capacity"), ("clinics", "capacity"))
     rules: tuple[str, ...] = (
@@ -36,20 +56,16 @@ class ReliefRecourse(Recourse):
         goods = inputs.units.goods
         legs = inputs.legs
         vehicles = inputs["vehicles"]
+        self._care = CareRecourse(inputs)
         self.needs = {
             "goods": Need(
                 ("demand", "goods"),
                 Label("Goods not delivered", goods),
                 inputs.cost_unit(INBOUND, OUTBOUND, per="unit"),
             ),
-            "injured": Need(
-                ("demand", "injured"),
-                Label("Injured not evacuated", "people"),
-                inputs.cost_unit(TRANSFER, per="person"),
-            ),
+            "injured": self._care.need,
         }
         self._goods = Chain(legs[OUTBOUND].cost.T, legs[INBOUND].cost.T)
-        self._care = Chain(legs[TRANSFER].cost)
         order = np.argsort(-vehicles.column("capacity"), kind="stable")
         self._payload = vehicles.column("capacity")[order]
         self._fleet = vehicles.column("count")[order]
@@ -65,18 +81,13 @@ class ReliefRecourse(Recourse):
         rooms = [np.where(down[field[0]], 0.0, amounts[field]) for field in self.resources[1::-1]]
         return amounts["demand", "goods"], [np.minimum(rooms[0], self._stock), rooms[1]]
 
-    def _for_care(self, amounts: Amounts, down: Down) -> tuple[Floats, list[Floats]]:
-        beds = np.where(down["clinics"], 0.0, rounded_down(amounts["clinics", "capacity"]))
-        return rounded_up(amounts["demand", "injured"]), [beds]
-
     def shortfall(self, amounts: Amounts, down: Down) -> dict[str, Shortfall]:
-        hurt, beds = self._for_care(amounts, down)
-        untreated = Shortfall.of(float(hurt.sum()), self._care.most(hurt, beds).short)
-        return {"goods": self._undelivered(*self._for_goods(amounts, down)), "injured": untreated}
+        goods = self._undelivered(*self._for_goods(amounts, down))
+        return {"goods": goods, "injured": self._care.shortfall(amounts, down)}
 
     def reroute(self, amounts: Amounts, down: Down) -> dict[str, Rerouting]:
         goods = self._goods.shortest(*self._for_goods(amounts, down), total=self._payload @ self._fleet)
-        return {"goods": goods, "injured": self._care.shortest(*self._for_care(amounts, down))}
+        return {"goods": goods, "injured": self._care.reroute(amounts, down)}
 
     def _room_in(self, flows: pd.DataFrame, leg: tuple[str, str], arcs: tuple[Ints, ...]) -> Floats:
         """What the plan's own vehicles hold on each arc. The chain runs against the goods."""

@@ -2,21 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from spatialfuzzy.arrays import Floats, Mask
 from spatialfuzzy.language import N_, _, joined, numerals
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rows_of
-from spatialfuzzy.models.inputs import Units
-from spatialfuzzy.models.instance import Report
+from spatialfuzzy.models.inputs import Inputs, Units
+from spatialfuzzy.models.instance import Instance, Report
 from spatialfuzzy.models.relief import diagnosis
-from spatialfuzzy.models.relief.crisp import Dispatch, ReliefInstance, Response
+from spatialfuzzy.models.relief.crisp import Care, Dispatch, Evacuation, ReliefInstance, Response
 from spatialfuzzy.models.relief.spec import INBOUND, OUTBOUND, TRANSFER
-from spatialfuzzy.models.wording import amount, counted, in_unit
+from spatialfuzzy.models.wording import amount, counted, in_unit, listed
 from spatialfuzzy.result import PEOPLE, Label, Labels, Objection
 
+_COST_ITEMS = (
+    N_("opening depots"),
+    N_("opening clinics"),
+    N_("vehicles"),
+    N_("carrying goods"),
+    N_("moving the injured"),
+    N_("shortage"),
+    N_("untreated"),
+)
+#: How many places a sentence names.
+NAMED = 3
+#: Rounding that adds this share to the injured is pointed out.
+_NOTICEABLE = 0.02
 
-def _labels(units: Units) -> Labels:
+
+def labels(units: Units) -> Labels:
     return Labels(
         objectives={"cost": Label("Cost", units.currency)},
         references={"demand": "demand"},
@@ -33,6 +52,8 @@ def _labels(units: Units) -> Labels:
         },
         columns={
             "vehicle": Label("Vehicle"),
+            "product": Label("Product"),
+            "period": Label("Period"),
             "cost": Label("Cost", units.currency),
             "vehicles": Label("Vehicles sent"),
             "stock": Label("Stock", units.goods),
@@ -54,53 +75,102 @@ def _labels(units: Units) -> Labels:
 
 def report(instance: ReliefInstance, response: Response) -> Report:
     goods = instance.data.goods
-    care = instance.data.care
     dispatch = response.dispatch
-    evacuation = response.evacuation
-    sites = {"suppliers": pd.DataFrame({"open": True, "load": dispatch.loads[0].sum((1, 2)), "capacity": goods.supply})}
-    for layer, own, opened, load in (
-        ("depots", goods.depots, dispatch.opened, dispatch.loads[1].sum(axis=(1, 2))),
-        ("clinics", care.clinics, evacuation.opened, evacuation.moved.sum(axis=0)),
-    ):
-        sites[layer] = pd.DataFrame(
-            {"open": opened, "load": load, "capacity": own.capacity, "open_cost": own.open_cost}
-        )
+    depots = {"open": dispatch.opened, "load": dispatch.loads[1].sum(axis=(1, 2)), "capacity": goods.depots.capacity}
+    sites = {
+        "suppliers": pd.DataFrame({"open": True, "load": dispatch.loads[0].sum((1, 2)), "capacity": goods.supply}),
+        "depots": pd.DataFrame(depots | {"open_cost": goods.depots.open_cost}),
+    }
     if instance.inputs.event:
         sites["depots"]["stock"] = dispatch.loads[0].sum(axis=(0, 2))
-    demand = _demand(instance, response)
+    demand = demand_table(goods.need, goods.shortage(dispatch))
     short = float(demand["shortage"].sum())
-    untreated = float(demand["untreated"].sum())
     objections = []
-    remedy = _("The warnings say what would prevent it.")
     if short:
         text = _("Goods not delivered: {amount}.", amount=in_unit(short, instance.inputs.units.goods))
-        objections.append(Objection("unserved", text, remedy))
-    if untreated:
-        text = _("Injured and not evacuated: {people}.", people=in_unit(untreated, PEOPLE))
-        objections.append(Objection("unserved", text, remedy))
+        objections.append(Objection("unserved", text, _("The warnings say what would prevent it.")))
+    empty = (demand["served"] == 0) & (goods.need > 0) & diagnosis.reach(instance.inputs)[1]
+    if empty.any() and (demand["delivered_share"] == 1).any():
+        objections.append(unfair(instance.inputs, empty.to_numpy()))
 
     def warnings(*, optimal: bool) -> list[str]:
-        found = [*diagnosis.half_reached(instance), *diagnosis.unreachable_injured(instance)]
+        found = diagnosis.goods_cut_off(instance)
         if short:
             found.append(diagnosis.why_short(instance, short, optimal=optimal))
-        if untreated:
-            found.append(diagnosis.why_untreated(instance, untreated, optimal=optimal))
         if idle := round(np.sum([sent.sum() for sent in dispatch.vehicles]) - _needed(instance, dispatch)):
             found.append(f"The plan sends {counted(idle, 'vehicles')} more than its loads need. {AIMS_AT_LEVEL}")
         return found
 
-    return Report(
+    of_goods = Report(
         sites=sites,
         demand=demand,
-        flows=_flows(instance, response),
-        labels=_labels(instance.inputs.units),
+        flows=_flows(instance, dispatch),
+        labels=labels(instance.inputs.units),
         decision=_decision(instance, response, demand),
-        tables={
-            "fleet": _fleet(instance, dispatch),
-            "shortages": _shortages(instance, demand),
-            "costs": _costs(instance, response),
-        },
-        extras={"shortage": short, "untreated": untreated},
+        tables={"fleet": _fleet(instance, dispatch), "costs": _costs(instance, dispatch)},
+        extras={"shortage": short},
+        objections=objections,
+        warnings=warnings(optimal=True),
+        warnings_if_cut_short=warnings(optimal=False),
+    )
+    whole = with_care(of_goods, instance, instance.data.care, response.evacuation)
+    tables = {"fleet": whole.tables["fleet"], "shortages": _shortages(instance, whole.demand), **whole.tables}
+    return replace(whole, tables=tables)
+
+
+def unfair(inputs: Inputs, without: Mask) -> Objection:
+    """That some points go `without`, while others get all."""
+    text = _(
+        "Some places get nothing, while others get all that they need. There are {count}, such as {places}.",
+        count=without.sum(),
+        places=listed(inputs.places(without), NAMED),
+    )
+    setting = 'objectives = { method = "epsilon", optimize = "cost", floors = { delivered_share = 1 } }'
+    return Objection("unserved", text, _("Share it out with {setting}.", setting=setting))
+
+
+def with_care(report: Report, instance: Instance, care: Care, evacuation: Evacuation) -> Report:
+    """The report on the goods, with the clinics and the injured added."""
+    inputs = instance.inputs
+    moved = evacuation.moved
+    evacuated = moved.sum(axis=1)
+    clinics = {"open": evacuation.opened, "load": moved.sum(axis=0), "capacity": care.clinics.capacity}
+    demand = report.demand.assign(
+        injured=care.hurt,
+        evacuated=evacuated,
+        untreated=np.maximum(care.hurt - evacuated, 0.0),
+        evacuated_share=care.shares(evacuation),
+    )
+    untreated = float(demand["untreated"].sum())
+    axes = {"from": inputs["demand"].ids, "to": inputs["clinics"].ids}
+    transfers = rows_of(moved, axes, from_layer="demand", to_layer="clinics", quantity=moved)
+    flows = pd.concat([frame for frame in (report.flows, transfers) if len(frame)] or [transfers], ignore_index=True)
+    costs = dict(report.tables["costs"].itertuples(index=False)) | {
+        "opening clinics": care.clinics.open_cost @ evacuation.opened,
+        "moving the injured": (care.unit_cost * moved).sum(),
+        "untreated": care.penalty(evacuation),
+    }
+    objections = list(report.objections)
+    if untreated:
+        text = _("Injured and not evacuated: {people}.", people=in_unit(untreated, PEOPLE))
+        objections.append(Objection("unserved", text, _("The warnings say what would prevent it.")))
+
+    def warnings(*, optimal: bool) -> list[str]:
+        found = [
+            *report.notes(optimal),
+            *diagnosis.care_cut_off(inputs, care),
+            *diagnosis.unreachable_injured(instance),
+        ]
+        return [*found, diagnosis.why_untreated(care, untreated, optimal=optimal)] if untreated else found
+
+    return replace(
+        report,
+        sites={**report.sites, "clinics": pd.DataFrame(clinics | {"open_cost": care.clinics.open_cost})},
+        demand=demand,
+        flows=flows.reindex(columns=report.flows.columns).astype(report.flows.dtypes),
+        decision=[*report.decision, *_care_decision(instance, care, evacuation)],
+        tables={**report.tables, "costs": cost_table(costs)},
+        extras={**report.extras, "untreated": untreated},
         objections=objections,
         warnings=warnings(optimal=True),
         warnings_if_cut_short=warnings(optimal=False),
@@ -111,38 +181,21 @@ def _needed(instance: ReliefInstance, dispatch: Dispatch) -> float:
     return float(sum(sent.sum() for sent in instance.data.goods.trimmed(dispatch).vehicles))
 
 
-def _demand(instance: ReliefInstance, response: Response) -> pd.DataFrame:
-    need = instance.data.goods.need
-    hurt = instance.data.care.hurt
-    received = need - instance.data.goods.shortage(response.dispatch)
-    moved = response.evacuation.moved.sum(axis=1)
-    return pd.DataFrame(
-        {
-            "amount": need,
-            "served": received,
-            "shortage": need - received,
-            "delivered_share": received / np.where(need > 0, need, np.nan),
-            "injured": hurt,
-            "evacuated": moved,
-            "untreated": np.maximum(hurt - moved, 0.0),
-            "evacuated_share": instance.data.care.shares(response.evacuation),
-        }
-    )
+def demand_table(need: Floats, shortage: Floats) -> pd.DataFrame:
+    share = (need - shortage) / np.where(need > 0, need, np.nan)
+    return pd.DataFrame({"amount": need, "served": need - shortage, "shortage": shortage, "delivered_share": share})
 
 
-def _flows(instance: ReliefInstance, response: Response) -> pd.DataFrame:
+def _flows(instance: ReliefInstance, dispatch: Dispatch) -> pd.DataFrame:
     inputs = instance.inputs
-    dispatch = response.dispatch
     frames = []
     for (start, end), loads, sent in zip((INBOUND, OUTBOUND), dispatch.loads, dispatch.vehicles, strict=True):
         axes = {"from": inputs[start].ids, "to": inputs[end].ids, "vehicle": inputs["vehicles"].ids}
         frames.append(rows_of(sent, axes, from_layer=start, to_layer=end, quantity=loads, vehicles=sent))
-    moved = response.evacuation.moved
-    axes = {"from": inputs["demand"].ids, "to": inputs["clinics"].ids}
-    frames.append(rows_of(moved, axes, from_layer="demand", to_layer="clinics", quantity=moved))
-    columns = ["from_layer", "from", "to_layer", "to", "quantity", "vehicle", "vehicles"]
     flows = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
-    return flows.reindex(columns=columns).astype({"vehicles": "Int64", "vehicle": object})
+    flows = flows.assign(product=inputs.units.goods, period=1)
+    columns = ["from_layer", "from", "to_layer", "to", "quantity", "vehicle", "vehicles", "product", "period"]
+    return flows[columns].astype({"vehicles": "Int64", "vehicle": object, "product": object, "period": "Int64"})
 
 
 def _fleet(instance: ReliefInstance, dispatch: Dispatch) -> pd.DataFrame:
@@ -164,21 +217,21 @@ def _shortages(instance: ReliefInstance, demand: pd.DataFrame) -> pd.DataFrame:
     return rows[(rows["shortage"] > 0) | (rows["untreated"] > 0)].reset_index(drop=True)
 
 
-def _costs(instance: ReliefInstance, response: Response) -> pd.DataFrame:
+def _costs(instance: ReliefInstance, dispatch: Dispatch) -> pd.DataFrame:
     goods = instance.data.goods
-    care = instance.data.care
-    dispatch = response.dispatch
-    moved = response.evacuation.moved
-    parts = {
-        N_("opening depots"): goods.depots.open_cost @ dispatch.opened,
-        N_("opening clinics"): care.clinics.open_cost @ response.evacuation.opened,
-        N_("vehicles"): sum((goods.fixed_cost * sent).sum() for sent in dispatch.vehicles),
-        N_("carrying goods"): sum((h.unit_cost * x).sum() for h, x in zip(goods.hauls, dispatch.loads, strict=True)),
-        N_("moving the injured"): (care.unit_cost * moved).sum(),
-        N_("shortage"): goods.penalty(dispatch),
-        N_("untreated"): care.penalty(response.evacuation),
-    }
-    return pd.DataFrame({"item": list(parts), "cost": [float(f"{cost:.13g}") for cost in parts.values()]})
+    return cost_table(
+        {
+            "opening depots": goods.depots.open_cost @ dispatch.opened,
+            "vehicles": sum((goods.fixed_cost * sent).sum() for sent in dispatch.vehicles),
+            "carrying goods": sum((h.unit_cost * x).sum() for h, x in zip(goods.hauls, dispatch.loads, strict=True)),
+            "shortage": goods.penalty(dispatch),
+        }
+    )
+
+
+def cost_table(costs: Mapping[str, Any]) -> pd.DataFrame:
+    items = [item for item in _COST_ITEMS if item in costs]
+    return pd.DataFrame({"item": items, "cost": [float(f"{costs[item]:.13g}") for item in items]})
 
 
 def _decision(instance: ReliefInstance, response: Response, demand: pd.DataFrame) -> list[str]:
@@ -216,14 +269,23 @@ def _decision(instance: ReliefInstance, response: Response, demand: pd.DataFrame
                 outbound=outbound,
             )
         )
-    if total["injured"]:
-        sentences.append(
-            _(
-                "Move {moved} of the {injured} injured to clinics. The worst-served point has {share} of its injured "
-                "moved.",
-                moved=amount(total["evacuated"]),
-                injured=amount(total["injured"]),
-                share=numerals(f"{instance.data.care.share(evacuation):.1%}"),
-            )
-        )
     return sentences
+
+
+def _care_decision(instance: Instance, care: Care, evacuation: Evacuation) -> Iterator[str]:
+    injured = care.hurt.sum()
+    if not injured:
+        return
+    yield _(
+        "Move {moved} of the {injured} injured to clinics. The worst-served point has {share} of its injured moved.",
+        moved=amount(evacuation.moved.sum()),
+        injured=amount(injured),
+        share=numerals(f"{care.share(evacuation):.1%}"),
+    )
+    estimate = instance.fuzzy.high(instance.inputs["demand"].fuzzy("injured")).sum()
+    if injured - estimate >= max(1, _NOTICEABLE * injured):
+        yield _(
+            "Rounding up to whole people at each point raises the injured from {estimate} to {injured}.",
+            estimate=amount(round(estimate)),
+            injured=amount(injured),
+        )

@@ -18,37 +18,49 @@ Sums = defaultdict[int, float]
 def verify(plan: PlanData, inputs: Inputs, parameters: ReliefParameters, fuzzy: Fuzziness) -> dict[str, float]:
     inbound_cost, supplied, taken_in = _goods_leg(plan, inputs, fuzzy, "suppliers", "depots")
     outbound_cost, sent_on, received = _goods_leg(plan, inputs, fuzzy, "depots", "demand")
-    person_km, moved, admitted = _transfers(plan, inputs)
-    cost = inbound_cost + outbound_cost + person_km * float(fuzzy.expected(parameters.transfer_cost_per_km))
     for supplier, supply in enumerate(fuzzy.low(inputs["suppliers"].fuzzy("supply"))):
         at_most(supplied[supplier], supply, f"what supplier '{inputs['suppliers'].ids[supplier]}' sends")
-    cost += _opening(plan, inputs, fuzzy, "depots", taken_in) + _opening(plan, inputs, fuzzy, "clinics", admitted)
     for depot, name in enumerate(inputs["depots"].ids):
         (at_most if inputs.event else equal)(sent_on[depot], taken_in[depot], f"what depot '{name}' sends on")
+    penalty, _shares = _missed(plan, inputs, fuzzy, ("goods", "shortage_cost", "served"), received)
+    care_cost, share = verify_care(plan, inputs, parameters, fuzzy)
+    cost = inbound_cost + outbound_cost + opening_cost(plan, inputs, fuzzy, "depots", taken_in) + penalty + care_cost
+    return {"cost": cost, "evacuated_share": share}
 
+
+def verify_care(plan: PlanData, inputs: Inputs, parameters: ReliefParameters, fuzzy: Fuzziness) -> tuple[float, float]:
+    """The cost of the clinics, the transfers and the untreated; and the least share of the injured that is moved."""
+    assert parameters.transfer_cost_per_km is not None
+    person_km, moved, admitted = _transfers(plan, inputs)
+    penalty, shares = _missed(plan, inputs, fuzzy, ("injured", "untreated_cost", "evacuated"), moved)
+    moving = person_km * float(fuzzy.expected(parameters.transfer_cost_per_km))
+    return moving + opening_cost(plan, inputs, fuzzy, "clinics", admitted) + penalty, min(shares, default=1.0)
+
+
+def _missed(
+    plan: PlanData, inputs: Inputs, fuzzy: Fuzziness, names: tuple[str, str, str], met: Sums
+) -> tuple[float, list[float]]:
+    """The penalty for a need, and the share met at each point. `names` are its field, its price and its column."""
+    field, price, column = names
     demand = inputs["demand"]
+    given = demand.fuzzy(field)
+    penalty = fuzzy.expected(demand.fuzzy(price))
+    stated = plan.demand.set_index("id")[column].to_dict()
+    low = fuzzy.low(given)
+    expected = fuzzy.expected(given)
+    high = fuzzy.high(given)
+    cost = 0.0
     shares = []
-    shown = plan.demand.set_index("id")
-    for field, price, column, met in (
-        ("goods", "shortage_cost", "served", received),
-        ("injured", "untreated_cost", "evacuated", moved),
-    ):
-        given = demand.fuzzy(field)
-        penalty = fuzzy.expected(demand.fuzzy(price))
-        stated = shown[column].to_dict()
-        low = fuzzy.low(given)
-        expected = fuzzy.expected(given)
-        high = fuzzy.high(given)
-        for point, name in enumerate(demand.ids):
-            cautious = math.ceil(round(high[point], 8)) if field == "injured" else high[point]
-            wanted, base = (low[point], expected[point]) if fuzzy.published else (cautious, cautious)
-            at_most(met[point], wanted, f"the {field} served at '{name}'")
-            equal(stated[name], met[point], f"the {column} column of '{name}'")
-            missed = wanted - met[point]
-            cost += penalty[point] * (base - wanted + (missed if missed > NO_SHORTAGE * wanted else 0.0))
-            if field == "injured" and wanted > 0:
-                shares.append(met[point] / wanted)
-    return {"cost": cost, "evacuated_share": min(shares, default=1.0)}
+    for point, name in enumerate(demand.ids):
+        cautious = math.ceil(round(high[point], 8)) if field == "injured" else high[point]
+        wanted, base = (low[point], expected[point]) if fuzzy.published else (cautious, cautious)
+        at_most(met[point], wanted, f"the {field} served at '{name}'")
+        equal(stated[name], met[point], f"the {column} column of '{name}'")
+        missed = wanted - met[point]
+        cost += penalty[point] * (base - wanted + (missed if missed > NO_SHORTAGE * wanted else 0.0))
+        if wanted > 0:
+            shares.append(met[point] / wanted)
+    return cost, shares
 
 
 def _goods_leg(plan: PlanData, inputs: Inputs, fuzzy: Fuzziness, start: str, end: str) -> tuple[float, Sums, Sums]:
@@ -93,7 +105,7 @@ def _transfers(plan: PlanData, inputs: Inputs) -> tuple[float, Sums, Sums]:
     return person_km, moved, admitted
 
 
-def _opening(plan: PlanData, inputs: Inputs, fuzzy: Fuzziness, layer: str, loads: Sums) -> float:
+def opening_cost(plan: PlanData, inputs: Inputs, fuzzy: Fuzziness, layer: str, loads: Sums) -> float:
     """The cost of the open sites, each of which must hold its load."""
     table = inputs[layer]
     opened = open_sites(plan, inputs, layer)

@@ -24,7 +24,7 @@ from spatialfuzzy.output.scene.districts import district_columns
 from spatialfuzzy.output.summary import plain, versions
 from spatialfuzzy.output.templates import asset, render
 from spatialfuzzy.output.wording import column_label, number, percent, quantity
-from spatialfuzzy.result import PEOPLE, Label, PlanData, names, place_of_each
+from spatialfuzzy.result import PEOPLE, Label, PlanData, names, place_of_each, weighed
 
 if TYPE_CHECKING:
     from spatialfuzzy.output.briefing.picture import PrintMap
@@ -152,7 +152,7 @@ def _sites(plan: PlanData, kind: str, sites: pd.DataFrame) -> Table:
 
 
 def _travel(plan: PlanData) -> dict[str, Any] | None:
-    by_leg = legs(plan, plan.flows)
+    by_leg = legs(plan, weighed(plan.flows))
     rows = list[tuple[str, ...]]()
     planned = plan.settings.get("network", {}).get("impedance", "km")
     for leg, flows in by_leg.items():

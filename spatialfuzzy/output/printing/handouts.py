@@ -23,7 +23,7 @@ from spatialfuzzy.output.single import OutputFile
 from spatialfuzzy.output.wording import column_label, layer_label, quantity, rounded
 from spatialfuzzy.paths import shareable
 from spatialfuzzy.progress import Progress, Stages
-from spatialfuzzy.result import PlanData, place_of_each
+from spatialfuzzy.result import PlanData, place_of_each, weighed
 
 # Heights are in points.
 _OVERVIEW_MAP = 430.0
@@ -71,7 +71,7 @@ def _pages(document: Document, plan: PlanData) -> Iterator[Callable[[], None]]:
     """For the overview and then for each site, a function that fills its page."""
     sites = numbered_sites(plan)
     atlas = Atlas(plan) if has_positions(plan) else None
-    flows = plan.flows.assign(**{f"{end}_name": _named(plan, sites, end) for end in ("from", "to")})
+    flows = weighed(plan.flows).assign(**{f"{end}_name": _named(plan, sites, end) for end in ("from", "to")})
     yield partial(_overview, document, plan, atlas, sites)
     for row, site in sites.iterrows():
         at = [(flows[f"{end}_layer"] == site["layer"]) & (flows[end] == site["id"]) for end in ("from", "to")]

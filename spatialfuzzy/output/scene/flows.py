@@ -15,7 +15,7 @@ from spatialfuzzy.output.scene.geometry import placed
 from spatialfuzzy.output.scene.palette import DANGER, leg_colours
 from spatialfuzzy.output.scene.parts import Breakdown, Layer, Popups, Scale, Symbol
 from spatialfuzzy.output.wording import column_label, leg_label
-from spatialfuzzy.result import Label, PlanData
+from spatialfuzzy.result import Label, PlanData, weighed
 
 _ENDS = ("from_layer", "from", "to_layer", "to", "route", "feature")
 CROSSING_SYMBOL = Symbol("line", N_("Route through the hazard"), stroke=DANGER, size=2.6, opacity=0.95)
@@ -56,7 +56,7 @@ def flow_layers(plan: PlanData, centre: float) -> list[Layer]:
     """The legs that have positions, the main one on top. Legs in the same unit share one scale of widths."""
     colours = leg_colours(plan)
     located = drawn_legs(plan)
-    sums = [(leg_label(plan, leg).unit, *totals(plan, flows, "quantity")) for leg, flows in located.items()]
+    sums = [(leg_label(plan, leg).unit, *totals(plan, weighed(flows), "quantity")) for leg, flows in located.items()]
     scales = {unit: _widths([(each, top) for other, each, top in sums if other == unit]) for unit, _, _ in sums}
     return [
         _leg_layer(plan, leg, flows, colours[leg], scales[leg_label(plan, leg).unit], centre)
@@ -78,7 +78,7 @@ def _leg_layer(
     """One line for each `feature`: the rows that take the same way, whatever their product, period or vehicle."""
     label = leg_label(plan, leg)
     lines = flows.drop_duplicates("feature")
-    carried, _top = totals(plan, flows, "quantity")
+    carried, _top = totals(plan, weighed(flows), "quantity")
     straight = (lines["route"] != "road").to_numpy()
     solid = Symbol("line", stroke=colour, opacity=0.75 if len(lines) < _MANY else 0.55, size=2)
     dashed = replace(solid, dashed=True, label=_("drawn straight, not along roads"))
@@ -98,11 +98,13 @@ def _leg_layer(
         about += fields(plan, lines[same], label.unit, without=())
         breakdown = Breakdown(
             flows["feature"].to_numpy(),
-            flows["quantity"].to_numpy(dtype=float, na_value=0.0),
+            weighed(flows)["quantity"].to_numpy(dtype=float, na_value=0.0),
             options,
             scale,
             total=column_label(plan, "quantity", label.unit),
-            columns=fields(plan, flows, label.unit, without=[*_ENDS, *same, *plan.labels.alternatives]),
+            columns=fields(
+                plan, flows, "" if "weight" in flows else label.unit, without=[*_ENDS, *same, *plan.labels.alternatives]
+            ),
         )
     else:
         about += fields(plan, lines, label.unit, without=_ENDS)

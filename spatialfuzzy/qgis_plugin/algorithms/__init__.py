@@ -2,8 +2,8 @@
 
 from .fetch import Fetch
 from .reach import Access, Matrix
-from .relief import Relief
+from .relief import Relief, ReliefOverDays
 from .saved import Scenario, Stress
 from .sites import Location, Shelters
 
-ALGORITHMS = (Shelters, Location, Relief, Access, Matrix, Fetch, Scenario, Stress)
+ALGORITHMS = (Shelters, Location, Relief, ReliefOverDays, Access, Matrix, Fetch, Scenario, Stress)

@@ -55,7 +55,8 @@ class Fleet(Part):
 
 
 class Costs(Part):
-    def __init__(self) -> None:
+    def __init__(self, *, only_with_clinics: bool = False) -> None:
+        self._only_with_clinics = only_with_clinics
         about = "For one injured person. Use one currency for every cost."
         super().__init__(
             number("TRANSFER_COST", "Cost of moving the injured, per km", about),
@@ -65,17 +66,19 @@ class Costs(Part):
         )
 
     def fill(self, run: Run) -> None:
+        if self._only_with_clinics and run["CLINICS"] is None:
+            return
         if run["TRANSFER_COST"] is None:
             raise Refusal(f"Fill in “{run.label('TRANSFER_COST')}”.")
         cost = spread_out(run["TRANSFER_COST"], run["TRANSFER_COST_SPREAD"])
         run.set("parameters.transfer_cost_per_km", cost, "TRANSFER_COST")
 
 
-def _sites(noun: str, holds: str) -> Part:
+def _sites(noun: str, holds: str, *, optional: bool = False) -> Part:
     name = noun.upper()
     return Places(
         f"{noun}s",
-        layer(f"{name}S", f"Possible {noun}s", f"Where a {noun} could open, as points or polygons."),
+        layer(f"{name}S", f"Possible {noun}s", f"Where a {noun} could open, as points or polygons.", optional=optional),
         Rough(f"{name}_CAPACITY", "capacity", f"{noun.capitalize()} capacity", holds, usual="field"),
         Rough(f"{name}_COST", "open_cost", f"Cost of opening a {noun}", "Paid if it opens.", otherwise=0),
         chosen=True,
@@ -135,3 +138,61 @@ class Relief(Solving):
                     "rules", {"kind": "count", "name": f"most {noun}s to open", "layer": f"{noun}s", "at_most": most}
                 )
         return super().command(run)
+
+
+class Tables(Part):
+    """The tables of the plan over days, each taken as it is."""
+
+    def __init__(self) -> None:
+        vehicles = (
+            f"With the fields {', '.join(_FLEET)} and hours. Optionally turnaround_minutes, speed_kmh, and "
+            "max_hazard_km or min_hazard_km to keep a type out of the water, or in it."
+        )
+        products = "With the fields id, weight, per_person for each day, and shortage_cost for each unit."
+        stocks = "With the fields supplier, product, day and quantity; or with a field for each product or day."
+        orders = "With the fields demand, product, day and quantity. A row replaces the need per person."
+        super().__init__(
+            layer("PRODUCTS", "Products", products, [TABLES]),
+            layer("STOCKS", "Stocks", stocks, [TABLES]),
+            layer("VEHICLES", "Vehicles", vehicles, [TABLES]),
+            advanced(layer("ORDERS", "Orders", orders, [TABLES], optional=True)),
+        )
+
+    def fill(self, run: Run) -> None:
+        for name in ("PRODUCTS", "STOCKS", "VEHICLES", "ORDERS"):
+            if run[name] is not None:
+                run.set(f"tables.{name.lower()}.source", run.export(name))
+
+
+class ReliefOverDays(Solving):
+    label = "Plan relief over days"
+    model = "relief"
+    about = (
+        "Opens depots, and plans several goods day by day, within the stocks that arrive and the hours that trucks "
+        "and boats can work. It finds the cheapest plan that is still fair to the worst-served place. With clinics, "
+        "it moves the injured too."
+    )
+    keywords = "relief, depot, flood, logistics, water, food, boats"
+
+    def parts(self) -> list[Part]:
+        only = "Only with clinics."
+        demand = (
+            Rough(
+                "PEOPLE", "people", "People in need", "Who needs the goods.", "People in need: times", "field number"
+            ),
+            Rough("INJURED", "injured", "Injured", only, "Injured: times", otherwise="nobody is injured"),
+            Rough("UNTREATED_COST", "untreated_cost", "Penalty per person not moved", only, otherwise="there is none"),
+        )
+        return [
+            Places("demand", layer("DEMAND", "Where people live", DEMAND), *demand),
+            Places("suppliers", layer("SUPPLIERS", "Suppliers", "Where the goods arrive.")),
+            _sites("depot", "The weight that each can hold."),
+            Tables(),
+            Key("parameters.periods", whole("DAYS", "Days", "How many days to plan.", 3)),
+            _sites("clinic", "The injured that each can take.", optional=True),
+            Costs(only_with_clinics=True),
+            Roads(),
+            Hazard(),
+            districts(),
+            *solving(),
+        ]

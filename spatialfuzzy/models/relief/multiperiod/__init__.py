@@ -1,0 +1,1 @@
+"""Relief with several products, periods and trips. The paper's model is its special case."""
