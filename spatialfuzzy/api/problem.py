@@ -61,6 +61,7 @@ class Options(Sections, total=False):
     districts: Source
     bands: Mapping[str, Any]
     needs: Mapping[str, Any]
+    delivery: Mapping[str, Any]
 
 
 class Problem:
@@ -112,6 +113,8 @@ class Problem:
             The `limits` and `unit` of the bands of travel by which districts are reported.
         needs : mapping
             By item, what a sheltered person needs, in place of the Sphere minimums or beside them.
+        delivery : mapping
+            The keys of ``[delivery]``, for `deliver`.
 
     Examples
     --------

@@ -25,6 +25,7 @@ from spatialfuzzy.network.straight import StraightLine
 from spatialfuzzy.network.travel import Goods, Travel
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.pipeline.bands import BandSettings
+from spatialfuzzy.pipeline.delivery import DeliverySettings, parse_delivery
 from spatialfuzzy.pipeline.districts import Outlines
 from spatialfuzzy.pipeline.events import Event, check_rules, parse_events
 from spatialfuzzy.pipeline.needs import SPHERE, Item, parse_items
@@ -159,6 +160,7 @@ class Study:
     units: Units = field(default_factory=Units)
     bands: BandSettings = field(default_factory=BandSettings)
     needs: Mapping[str, Item] = field(default_factory=SPHERE.copy)
+    delivery: DeliverySettings = field(default_factory=DeliverySettings)
     rules: tuple[Rule, ...] = ()
     events: tuple[Event, ...] = ()
     #: Where this is one event of another study: that event, and the study.
@@ -183,6 +185,8 @@ class Study:
             settings = Checked.parse(model, sections, given)
         with findings.collecting():
             others["closures"] = parse_closures(options.get("closures"))
+        with findings.collecting():
+            others["delivery"] = parse_delivery(options.get("delivery"), model.name, others["needs"])
         with findings.collecting():
             others["rules"] = _rules(model, given, options.get("rules"))
         with findings.collecting():

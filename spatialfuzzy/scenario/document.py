@@ -51,6 +51,7 @@ class Document(Settings):
     units: dict[str, Any] = Field(default_factory=dict)
     bands: dict[str, Any] = Field(default_factory=dict)
     needs: dict[str, Any] = Field(default_factory=dict)
+    delivery: dict[str, Any] = Field(default_factory=dict)
     map: dict[str, Any] = Field(default_factory=dict)
 
     @field_validator("format")

@@ -334,6 +334,7 @@ class Scenario:
             "language": top.language,
             "bands": top.bands,
             "needs": top.needs,
+            "delivery": top.delivery,
         }
         return Study.of(self._class, self._layers, options)
 
