@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from benchmarks.measure import Row, measured
 
 #: Suppliers, depots, points and clinics.
 SIZES, QUICK_SIZES = (10, 40, 300, 30), (4, 10, 60, 8)
+#: Half the width of one of Porto Alegre's cells.
+_CELL_DEGREES = 0.0015
 
 
 def relief_rows(data: Path, quick: bool) -> list[Row]:
@@ -64,3 +67,40 @@ def province(seed: int = 0, sizes: tuple[int, int, int, int] = SIZES, load: floa
         network=sf.StraightLine(1.3),
         parameters={"transfer_cost_per_km": 2},
     )
+
+
+def days_rows(data: Path, quick: bool) -> list[Row]:
+    """Porto Alegre's three days, and the same with each cell cut in ten. Both include reading the roads."""
+    scenario = data.parent / "cases" / "porto-alegre-relief" / "scenario.toml"
+    if not scenario.exists():
+        return []
+    runs = [(1, "spatialfuzzy", "auto"), (1, "plain MIP", "mip"), (10, "spatialfuzzy", "auto")]
+    return [
+        measured(f"Porto Alegre, {parts} × its cells", tool, _days, scenario, parts, engine, timeout_s=400)
+        for parts, tool, engine in runs[: 1 if quick else None]
+    ]
+
+
+def _days(scenario: Path, parts: int, engine: str) -> dict[str, Any]:
+    import numpy as np
+    import pandas as pd
+
+    import spatialfuzzy as sf
+
+    changes: dict[str, Any] = {
+        "solver.gap": 0.01,
+        "solver.engine": engine,
+        "solver.time_limit_s": 60 if parts == 1 else 300,
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        if parts > 1:
+            cells = pd.read_csv(scenario.parents[2] / "data" / "porto-alegre" / "cells.csv")
+            cells = cells.loc[cells.index.repeat(parts), ["lon", "lat", "population"]]
+            cells[["lon", "lat"]] += np.random.default_rng(0).uniform(-_CELL_DEGREES, _CELL_DEGREES, (len(cells), 2))
+            cells["population"] /= parts
+            cells.to_csv(path := Path(scratch, "cells.csv"), index=False)
+            changes["layers.demand.source"] = str(path)
+        began = time.perf_counter()
+        plan = sf.read_scenario(scenario, changes=changes).solve()
+    note = f"{len(plan.demand):,} cells, gap {plan.gap:.4f}, delivered share {plan.objectives['delivered_share']:.3f}"
+    return {"seconds": time.perf_counter() - began, "value": plan.value, "bound": plan.bound, "note": note}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from spatialfuzzy.api.access import access
     from spatialfuzzy.api.analyses import compare, front, stress, sweep
+    from spatialfuzzy.api.deliveries import deliver
     from spatialfuzzy.api.plan import Plan, read_plan
     from spatialfuzzy.api.problem import Problem
     from spatialfuzzy.api.problems import (
@@ -67,6 +68,7 @@ __all__ = [
     "Triangular",
     "access",
     "compare",
+    "deliver",
     "front",
     "multi_choice",
     "read_example",
@@ -79,6 +81,7 @@ __all__ = [
 _HOMES = {
     "api.access": ["access"],
     "api.analyses": ["compare", "front", "stress", "sweep"],
+    "api.deliveries": ["deliver"],
     "api.plan": ["Plan", "read_plan"],
     "api.problem": ["Problem"],
     "api.problems": [name for name in __all__ if name.endswith("Problem") and name != "Problem"],

@@ -14,6 +14,9 @@ from spatialfuzzy.network.graph import RoadGraph
 from spatialfuzzy.network.roads import RoadNetwork
 from spatialfuzzy.network.router import Router
 
+#: A boat is hauled over a dry stretch only where the way by water is so many times as long.
+_PORTAGE = 10.0
+
 
 @dataclass(frozen=True, eq=False)
 class RoadState:
@@ -25,6 +28,7 @@ class RoadState:
     #: The stretches that a stress test takes out altogether.
     removed: Mask
     max_hazard_km: float = math.inf
+    is_afloat: bool = False
 
     @property
     def graph(self) -> RoadGraph:
@@ -32,6 +36,9 @@ class RoadState:
 
     def conditions(self, access: bool) -> Conditions:
         own = self.network.conditions(access)
+        if self.is_afloat:
+            passable = np.where(own.wet, 1.0, _PORTAGE)
+            own = replace(own, factors=np.where(np.isinf(own.factors), np.inf, passable), least=False)
         factors = np.where(self.removed, np.inf, own.factors)
         return replace(own, factors=factors, closures=self.closures, max_hazard_km=self.max_hazard_km)
 

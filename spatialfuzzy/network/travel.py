@@ -131,6 +131,10 @@ class Travel:
         return self._network is not None
 
     @property
+    def has_straight_lines(self) -> bool:
+        return self._straight is not None
+
+    @property
     def bounds(self) -> Bounds | None:
         """West, south, east and north of the roads. East passes 180 where they cross that meridian."""
         return bounds_of(self._network.graph.lonlat) if self._network else None
@@ -471,6 +475,21 @@ class Travel:
         changed._earlier = dict.fromkeys(earlier, self)
         changed._allowed_for = dict.fromkeys(matrices, hazards)
         return changed
+
+    def by_vehicle(self, mode: Mode | None = None) -> Travel:
+        """A copy in which every leg is made now, as goods travel; or in that `mode`."""
+        changed = self.afterwards()
+        changed._goods = None
+        changed._states = self._states[-1:]
+        if self._states and mode and mode != self._states[-1].network.mode:
+            network = self._states[-1].network.in_mode(mode)
+            shut = closed_stretches(self.closures, [self._roads.graph, network.graph])[-1]
+            changed._states = [RoadState(network, shut, np.zeros_like(shut), self.max_hazard_km)]
+        return changed
+
+    def afloat(self) -> Travel:
+        """A copy whose paths keep to the water where they can, as a boat's do."""
+        return self._with_roads(lambda state: replace(state, is_afloat=True))
 
     def afterwards(self) -> Travel:
         """A copy in which the event's hazards bear on the earlier legs too."""

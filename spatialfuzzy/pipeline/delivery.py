@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -42,6 +43,8 @@ class DeliverySettings(Settings):
     shift_minutes: float = Field(default=600.0, gt=0, le=_MOST_MINUTES)
     stop_minutes: Minutes = 15.0
     load_minutes: Minutes = 20.0
+    #: The time of day at which shifts start, for the drivers' sheets.
+    start_time: datetime.time | None = Field(default=None, strict=False)
     vehicles: tuple[Vehicle, ...] = ()
     #: For a relief plan: the kg of one unit of the vehicles' capacities.
     unit_kg: Kg = 1.0

@@ -126,7 +126,7 @@ def _read_events(study: Study, found: Mapping[str, Findings], stages: Stages) ->
 
 def read_tables(specs: Sequence[InputSpec], given: Mapping[str, Any], findings: Findings) -> dict[str, Table]:
     """Every input that can be read. What is wrong with the others goes into `findings`."""
-    tables = {}
+    tables: dict[str, Table] = {}
     for spec in specs:
         if given.get(spec.name) is not None:
             with findings.collecting():

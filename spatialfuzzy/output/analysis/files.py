@@ -26,14 +26,19 @@ _OTHER_TABLES = {
     "compare": ["demand", "sites", "short", "saved_sites"],
     "stress": ["draws", "alphas", "short", "saved_sites"],
     "access": ["bands", "sites", "districts"],
+    "deliveries": ["bases", "vehicles", "loading"],
 }
-_MAPPED = ("access", "stress")
+_OTHER_FILES = {
+    "access": ["access.gpkg"],
+    "stress": ["stress.gpkg"],
+    "deliveries": ["deliveries.gpkg", "tours.csv", "drivers.pdf"],
+}
 
 
 def file_names(kind: str) -> list[str]:
     """The files that an analysis writes beside its plans' folders."""
     others = (f"{kind}_{name}.csv" for name in _OTHER_TABLES.get(kind, ()))
-    return [f"{kind}.csv", f"{kind}.json", f"{kind}.html", *others, *[f"{kind}.gpkg"] * (kind in _MAPPED)]
+    return [f"{kind}.csv", f"{kind}.json", f"{kind}.html", *others, *_OTHER_FILES.get(kind, ())]
 
 
 def save_result(result: Result, folder: Path, *, briefings: bool, progress: Progress | None = None) -> Path:
@@ -65,6 +70,8 @@ def _write(result: Result, contents: Contents, folder: Path) -> None:
         (folder / f"{name}.csv").write_bytes(csv_bytes(pd.DataFrame(table.drop(columns="geometry", errors="ignore"))))
     (folder / f"{result.kind}.html").write_bytes(contents.html(result.title).encode(errors="replace"))
     (folder / f"{result.kind}.json").write_bytes(_summary(result, contents).encode(errors="replace"))
+    for name, make in contents.files.items():
+        (folder / name).write_bytes(make())
     if contents.style and contents.layers:
         write_layers(contents.layers, contents.style, folder / f"{result.kind}.gpkg")
 

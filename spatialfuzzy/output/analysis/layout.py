@@ -85,6 +85,8 @@ class Contents:
     plans: Mapping[str, PlanData]
     recommended: str = ""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    #: Any other files, by name. Each is made only when it is saved.
+    files: Mapping[str, Callable[[], bytes]] = field(default_factory=dict)
     summary: Mapping[str, Any] = field(default_factory=dict)
     first_scene: int = 0
     #: The layers of its GeoPackage, if it has one, and the QML of each from its name and rows.

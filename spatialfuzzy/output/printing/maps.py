@@ -12,9 +12,9 @@ import shapely
 from spatialfuzzy.language import _, numerals, translated
 from spatialfuzzy.output.printing.document import Picture
 from spatialfuzzy.output.printing.frame import Frame, Lettering
+from spatialfuzzy.output.printing.ground import Ground
 from spatialfuzzy.output.rows import demand_layer, is_true, legs, numbered_sites
 from spatialfuzzy.output.scene import palette
-from spatialfuzzy.output.scene.backdrop import CLOSED_SYMBOL, HAZARD_SYMBOL, ROAD_SYMBOLS
 from spatialfuzzy.output.scene.catchments import catchments, colours_by_site
 from spatialfuzzy.output.scene.flows import CROSSING_SYMBOL
 from spatialfuzzy.output.scene.geometry import anchors, central_longitude, framing, placed
@@ -22,8 +22,6 @@ from spatialfuzzy.output.scene.parts import Scale, Symbol
 from spatialfuzzy.output.wording import layer_label, leg_label
 from spatialfuzzy.result import PlanData, names, place_of_each
 
-#: Beyond so many lines in view, minor roads are a grey blur and are left out.
-_MOST_ROADS = 15_000
 _MOST_ZONE_NAMES = 40
 _ENDS = ["from_layer", "from", "to_layer", "to"]
 #: The same on every page, since some colours of the overview are too like a hazard's.
@@ -47,9 +45,7 @@ class Atlas:
         self._demand["name"] = short.where(~short.duplicated(keep=False), whole).where(has_name, "")
         for frame in (self._sites, self._demand):
             frame["point"] = anchors(frame["shape"].to_numpy())
-        self._roads = None if plan.roads is None else self._placed(plan.roads)
-        self._road_tree = shapely.STRtree([] if self._roads is None else self._roads["shape"].to_numpy())
-        self._hazards = None if plan.hazards is None else shapely.make_valid(placed(plan.hazards, self._centre))
+        self._ground = Ground(plan.roads, plan.hazards, self._centre)
         crossings = plan.tables.get("crossings")
         self._crossings = self._placed(crossings if isinstance(crossings, gpd.GeoDataFrame) else plan.flows.iloc[:0])
 
@@ -63,7 +59,7 @@ class Atlas:
         for colour, areas in self._areas.groupby("colour"):
             symbol = Symbol("area", _("Catchments"), str(colour), palette.SOFT, outline=0.7, opacity=0.55)
             frame.draw(areas["shape"].to_numpy(), symbol)
-        self._draw_ground(frame)
+        self._ground.draw(frame)
         frame.draw(self._crossings["shape"].to_numpy(), replace(CROSSING_SYMBOL, size=1.3))
         self._draw_left_out(frame)
         self._draw_sites(frame, self._sites)
@@ -90,7 +86,7 @@ class Atlas:
         frame.draw(shown[1], Symbol("area", _("Catchment"), _OWN_AREA, palette.INK, outline=1.3, opacity=0.42))
         outlined = shapely.get_dimensions(shown[2]) == 2
         frame.draw(shown[2][outlined], Symbol("area", stroke=palette.SOFT, outline=0.6))
-        streets = self._draw_ground(frame)
+        self._ground.draw(frame)
         for leg in reversed(routes):
             self._draw_routes(frame, leg, routes[leg], is_true(by_leg[leg]["route"] == "road"))
         wet = self._crossings.merge(flows[_ENDS].drop_duplicates(), on=_ENDS)
@@ -102,23 +98,8 @@ class Atlas:
         self._draw_sites(frame, self._sites, row)
         for zone in zones.dropna(subset="point").nlargest(_MOST_ZONE_NAMES, "amount").itertuples():
             frame.name(zone.point, zone.name, Lettering(6.5), 3)
-        if streets is not None and "name" in streets:
-            self._name_streets(frame, streets, np.concatenate([np.empty(0, dtype=object), *main]))
+        self._ground.name_streets(frame, np.concatenate([np.empty(0, dtype=object), *main]))
         return frame.picture()
-
-    def _draw_ground(self, frame: Frame) -> pd.DataFrame | None:
-        """Draw the roads and hazards, and give the roads that are shown."""
-        roads = None
-        if self._roads is not None:
-            roads = self._roads.iloc[np.sort(self._road_tree.query(shapely.box(*frame.bounds)))]
-            roads = roads[roads["rank"] < 2] if len(roads) > _MOST_ROADS else roads
-            closed = is_true(roads["closed"])
-            for rank, symbol in reversed(list(enumerate(ROAD_SYMBOLS))):
-                frame.draw(roads["shape"].to_numpy()[(roads["rank"] == rank) & ~closed], symbol)
-            frame.draw(roads["shape"].to_numpy()[closed], replace(CLOSED_SYMBOL, label=_("Closed roads")))
-        if self._hazards is not None:
-            frame.draw(self._hazards, replace(HAZARD_SYMBOL, label=_("Hazard"), opacity=0.06, outline=0.7))
-        return roads
 
     def _draw_routes(self, frame: Frame, leg: tuple[str, str], lines: np.ndarray, on_roads: np.ndarray) -> None:
         words = leg_label(self.plan, leg).text
@@ -154,12 +135,3 @@ class Atlas:
         frame.keep_clear(star["point"].to_numpy(), 8)
         for site in others.itertuples():
             frame.name(site.point, numerals(str(site.number)), Lettering(8, True), 4, must=True)
-
-    def _name_streets(self, frame: Frame, roads: pd.DataFrame, routes: np.ndarray) -> None:
-        """The streets that the routes follow come first, and then the main ones."""
-        roads = roads[roads["name"].fillna("") != ""]
-        middles = shapely.line_interpolate_point(roads["shape"].to_numpy(), 0.5, normalized=True)
-        followed = np.isin(np.arange(len(roads)), shapely.STRtree(middles).query(routes, "dwithin", 1e-4)[1])
-        roads = roads.assign(aside=~followed, short=-shapely.length(roads["shape"].to_numpy()))
-        roads = roads.sort_values(["aside", "rank", "short"])
-        frame.name_streets(roads["name"].tolist(), roads["shape"].to_numpy())

@@ -12,7 +12,19 @@ from tests.models.relief.valleys import problem, valley
 
 @pytest.fixture(scope="module")
 def starter():
-    return sf.read_scenario(next(path for path in starter_files("relief") if path.suffix == ".toml")).problem()
+    """The starter's places, with one blended good and one trip for each vehicle."""
+    files = {path.stem: path for path in starter_files("relief")}
+    needs = {name: {"column": "population", "times": share} for name, share in (("goods", 0.5), ("injured", 0.01))}
+    vehicles = {"capacity": [600, 2500], "count": [8, 4], "fixed_cost": [80, 200], "cost_per_unit_km": [0.02, 0.012]}
+    return sf.ReliefProblem(
+        suppliers=sf.Layer(files["suppliers"], supply=4000),
+        depots=sf.Layer(files["depots"], capacity=4000),
+        demand=sf.Layer(files["demand"], **needs, shortage_cost=20, untreated_cost=150),
+        clinics=files["clinics"],
+        vehicles=pd.DataFrame({"id": ["van", "lorry"], **vehicles}),
+        network=sf.StraightLine(1.3),
+        parameters={"transfer_cost_per_km": 5},
+    )
 
 
 @pytest.mark.slow

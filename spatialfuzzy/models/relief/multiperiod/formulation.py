@@ -100,7 +100,7 @@ def _add_pooled_outbound(model: Any, data: Logistics, room: Floats) -> Any:
     weight_needed = np.einsum("kgh,g->k", data.need, data.weight)
     block = model.outbound
     block.carried = amounts(lanes.is_open[..., 0] * np.minimum.outer(periods * room, weight_needed)[:, :, None])
-    block.sent = unlimited(lanes.linked.any(axis=1)[:, None] & data.need.any(axis=0))
+    block.sent = unlimited(lanes.linked.any(axis=1, keepdims=True) & data.need.any(axis=0))
     block.received = amounts(data.need)
     model.sends = defaultdict(int, block.sent.items())
     model.receives = defaultdict(int, block.received.items())
@@ -227,7 +227,7 @@ def decode(data: ScheduleData, model: Any) -> Schedule:
     if not may_be_idle:
         opened = logistics.depots.needed(np.asarray(goods[0].any(axis=(0, 2, 3))), opened)
     shipments = Shipments(opened, (goods[0], goods[1]), (carried[0], carried[1]), (loads[0], loads[1]))
-    return Schedule(shipments, data.care and single_period.decode_care(data.care, model, trim=not may_be_idle))
+    return Schedule(shipments, single_period.decode_care(data.care, model, trim=not may_be_idle) if data.care else None)
 
 
 def encode(data: ScheduleData, model: Any, schedule: Schedule) -> None:

@@ -80,7 +80,9 @@ class ScheduleRecourse(Recourse):
         x = self._solved(self._shortest, self._limits(amounts, down, self._data.fleet.count))
         efforts = [x[columns] * lengths for columns, lengths in zip(self._carried, self._lengths, strict=True)]
         need = self.wanted(amounts)["goods"]
-        served, effort = (np.bincount(self._points, own, len(need)) * 1.0 for own in (x[self._carried[1]], efforts[1]))
+        served, effort = (
+            np.bincount(self._points, own, len(need)).astype(float) for own in (x[self._carried[1]], efforts[1])
+        )
         care = {"injured": self._care.reroute(amounts, down)} if self._care else {}
         return {"goods": rerouting(float(sum(map(np.sum, efforts))), need, served, effort), **care}
 

@@ -49,7 +49,7 @@ def _causes(data: Logistics, shipments: Shipments, product: int, period: int, sh
     has_room = shipments.opened & (at_hand < _USED_UP * data.depots.capacity)
     is_spent = _spent_types(data, shipments)[:, period]
     inbound, outbound = (lanes.is_open[..., period] for lanes in data.lanes)
-    is_free = (outbound & ~is_spent).any(axis=2) & (inbound & ~is_spent).any(axis=(0, 2))[:, None]
+    is_free = (outbound & ~is_spent).any(axis=2) & np.expand_dims((inbound & ~is_spent).any(axis=(0, 2)), 1)
     from_depot = outbound[has_room].any(axis=(0, 2))
     if (short & ~from_depot).any():
         yield DEPOTS
@@ -121,9 +121,13 @@ def objections(
 
     shortage = data.shortage(shipments) * data.reachable[:, None, None]
     lacking = []
-    for product in np.flatnonzero(shortage.any(axis=(0, 2))):
+    for product in np.flatnonzero(shortage.any(axis=(0, 2))).tolist():
         periods = np.flatnonzero(shortage[:, product].any(axis=0))
-        causes = (cause for h in periods for cause in _causes(data, shipments, product, h, shortage[:, product, h] > 0))
+        causes = (
+            cause
+            for h in periods.tolist()
+            for cause in _causes(data, shipments, product, h, shortage[:, product, h] > 0)
+        )
         lacking.append(
             _(
                 "{product}: {share} of the need is not met, in period {periods}. The limit: {why}.",
