@@ -89,7 +89,7 @@ def sweep(
 
 
 def outcomes(variants: Sequence[Variant]) -> pd.DataFrame:
-    """`status`, `value`, the objectives, `bound`, `gap` and `reason` of each."""
+    """`status`, `value`, the objectives, `bound`, `gap`, the cost of any recoveries, and `reason` of each."""
     names = dict.fromkeys(name for variant in variants if variant.plan for name in variant.plan.objectives)
     numbers = [
         {"value": plan.value, **plan.objectives, "bound": plan.bound, "gap": plan.gap} if plan else {}
@@ -98,7 +98,9 @@ def outcomes(variants: Sequence[Variant]) -> pd.DataFrame:
     columns = ["value", *(names or variants[0].study.model.objective_table), "bound", "gap"]
     table = pd.DataFrame(numbers, columns=columns, index=range(len(variants)), dtype=float)
     table.insert(0, "status", [variant.status for variant in variants])
-    return table.assign(reason=[variant.reason for variant in variants])
+    recoveries = [variant.plan.extras.get("recoveries", ()) if variant.plan else () for variant in variants]
+    costs = [{f"recovery_{n}_cost": own["cost"] for n, own in enumerate(each, 1)} for each in recoveries]
+    return table.join(pd.DataFrame(costs, index=table.index)).assign(reason=[variant.reason for variant in variants])
 
 
 def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:

@@ -175,13 +175,14 @@ class SupplyProblem(Problem):
     Parameters
     ----------
     plants, distributors, retailers
-        Layers. Distributors have `operating_cost`.
+        Layers. Distributors have `operating_cost`, and optionally `status` and a `capacity` for all products together.
     products
         A table of `id`, `cost_per_unit_km`, `backorder_cost`, `lost_sale_cost` and `outsource_cost`.
     making
         By `product` and `plant`: `capacity`, `unit_cost` and `holding_cost`.
     handling
-        By `product` and `distributor`: `capacity` and `unit_cost`.
+        By `product` and `distributor`: `capacity` and `unit_cost`; and for safety stock, `holding_cost` and `storage`.
+        Without it, every distributor handles every product.
     orders
         By `product` and `retailer`: `quantity` and `holding_cost`.
     disruptions
@@ -212,7 +213,7 @@ class SupplyProblem(Problem):
         retailers: Source,
         products: Source,
         making: Source,
-        handling: Source,
+        handling: Source | None = None,
         orders: Source,
         disruptions: Source | None = None,
         forecast: Source | None = None,

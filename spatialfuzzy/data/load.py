@@ -287,14 +287,19 @@ def _geometry(layer: Layer, records: Records, findings: Findings) -> np.ndarray 
     return shapes
 
 
-def check_references(specs: Sequence[InputSpec], tables: Mapping[str, Table], findings: Findings) -> None:
-    """Record an error for each row that names an id which its layer or table does not have."""
+def check_references(specs: Sequence[InputSpec], tables: dict[str, Table], findings: Findings) -> None:
+    """Record an error for each row that names an id which its layer or table does not have.
+
+    Rows that have outlived what they name are dropped from the `tables`.
+    """
     for spec in specs:
         for field in spec.fields:
             if spec.name not in tables or field.refers_to not in tables or field.name not in tables[spec.name]:
                 continue
-            table = tables[spec.name]
             target = tables[str(field.refers_to)]
+            if field.may_outlive:
+                tables[spec.name] = _without_orphans(tables[spec.name], spec, field.name, target, findings)
+            table = tables[spec.name]
             texts = table.column(field.name)
 
             def fault(row: int, name: str = field.name, texts: Texts = texts, target: Table = target) -> str:
@@ -304,3 +309,16 @@ def check_references(specs: Sequence[InputSpec], tables: Mapping[str, Table], fi
 
             unknown = np.array([bool(text) and text not in target.position for text in texts], bool)
             Records(table.source, pd.DataFrame(), table.rows).report(findings, unknown, field.name, fault)
+
+
+def _without_orphans(table: Table, spec: InputSpec, field: str, target: Table, findings: Findings) -> Table:
+    """An unknown id was deleted, and not mistyped, if `keep` left it out, or if every known id has a like row."""
+    ids = table.column(field)
+    is_known = np.isin(ids, target.ids)
+    alike = group_numbers([table.column(name) for name in spec.key if name != field])
+    is_complete = np.bincount(alike, is_known)[alike] == len(target)
+    is_deleted = ~is_known & ~np.isin(ids, list(target.source_ids)) & is_complete
+    if is_deleted.any():
+        gone = some(dict.fromkeys(ids[is_deleted]))
+        findings.warn(f"{table.source} has rows for {gone}, which {target.source} lacks. They are not used.")
+    return table.take(is_known | ~(is_deleted | np.isin(ids, list(target.source_ids))))

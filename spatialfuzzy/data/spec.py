@@ -30,6 +30,8 @@ class FieldSpec:
     choices: tuple[str, ...] = ()
     #: The layer or table whose ids this text field must name.
     refers_to: str | None = None
+    #: Its row may still name one that has been deleted from there, if that cannot be a slip for another.
+    may_outlive: bool = False
     #: A count of people or things: it scales with a polygon's exposed share, and is totalled by `check`.
     amount: bool = False
     #: The key of `[units]`, if any, that names what an amount is counted in.

@@ -41,6 +41,8 @@ def read_workbook(path: Path, source: str, how: Reading, expected: Collection[st
         raise InputError(
             f"{source} cannot be read as a workbook. Save it again as .xlsx with no password, or as CSV."
         ) from error
+    if how.sheet or how.layer:  # other inputs may come from its other sheets
+        source = f"{source} (sheet '{name}')"
     top = find_header(rows[:HEAD_ROWS], source, how, expected)
     header = header_rows(rows, top, merges) if how.has_header else range(-1, 0)
     if how.has_header:

@@ -24,16 +24,24 @@ def draft_supply(draft: Draft, ground: Ground, sites: dict[str, gpd.GeoDataFrame
     distributors = Shortlist(ground, sites["stores"], _DISTRIBUTORS)
     distributors.serve_people([piece.people * KITS[2] for piece in ground.pieces])
     plants = Shortlist(ground, sites["stores"], _PLANTS).serve_sites(distributors)
-    makers, handlers = (chosen.positions().loc[chosen.used.index] for chosen in (plants, distributors))
+    makers = plants.positions().loc[plants.used.index]
     made = np.ceil(1.02 * plants.shares_of_side())
-    handled = _handling(distributors.used)
+    needed = pd.Series(_handling(distributors.used), distributors.used.index)
+    handlers = distributors.widen().positions().query("offered == 'yes'")
+    handled = needed.reindex(handlers.index, fill_value=needed.max()).to_numpy()
 
     draft.assumptions += [
         f"It is assumed that each person needs {KITS[0]:g} to {KITS[2]:g} relief kits in a period.",
         "Which sites make and hand on the kits, their capacities, all costs and the disruption are assumed.",
     ]
     draft.sites("plants", makers, "Assumed: where kits are packed. Fire stations, town halls and warehouses stand in.")
-    draft.sites("distributors", handlers, "Assumed: the cost of running each for a period.", operating_cost=500)
+    draft.sites(
+        "distributors",
+        handlers,
+        "The plan chooses among them. Assumed: the cost of running each for a period.",
+        operating_cost=500,
+        status="candidate",
+    )
     draft.cells("retailers", ground.demand, "Each cell of the grid is a point where kits are handed out.")
     costs = {"cost_per_unit_km": 0.05, "backorder_cost": 4, "lost_sale_cost": 60, "outsource_cost": 45}
     draft.table("products", {"id": [_PRODUCT], **costs}, "Assumed: the costs of one kit.")

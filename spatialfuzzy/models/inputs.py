@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from spatialfuzzy.arrays import Ints, Mask
 from spatialfuzzy.data.spec import InputSpec
@@ -32,6 +32,29 @@ class Units(Settings):
     )
 
 
+class Outage(Settings):
+    """A site that loses a `share` of its capacity, for the first `periods` of an event."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    layer: str
+    id: str
+    periods: float = Field(gt=0)
+    share: float = Field(default=1.0, gt=0, le=1)
+
+
+@dataclass(frozen=True)
+class Course:
+    """How an event unfolds, in a model that `recovers` from it."""
+
+    outages: tuple[Outage, ...] = ()
+    #: The periods for which its hazards, its `set` and `orders_times` hold. None is all of them.
+    lasts: int | None = None
+    orders_times: float = 1.0
+    #: Whether nothing at all happens.
+    is_quiet: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Occasion:
     """What sets the inputs of one event apart from those of a plan for one known disaster.
@@ -47,6 +70,7 @@ class Occasion:
     chance: float = 1.0
     #: By amount of the demand, the most that it can add up to in any event that shares these sites.
     peaks: Mapping[str, float] = field(default_factory=dict)
+    course: Course = Course()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +85,7 @@ class Inputs:
     read: Mapping[str, Table]
     tables: Mapping[str, Table]
     legs: Mapping[tuple[str, str], Leg] = field(default_factory=dict)
-    #: In an event, those of the legs settled beforehand that are travelled again, as they are once it has come.
+    #: In an event, the legs that change after its first periods, as they then are.
     later_legs: Mapping[tuple[str, str], Leg] = field(default_factory=dict)
     #: The unit of a leg's `cost`: `km` or `minutes`.
     impedance: str = "km"
@@ -107,7 +131,14 @@ class Inputs:
 
     def reasons(self, layer: str) -> dict[str, str]:
         """By id, why a row is left out, or is lost in the event."""
-        return {**(self.event.lost.get(layer, {}) if self.event else {}), **self.left_out.get(layer, {})}
+        if self.event is None:
+            return dict(self.left_out.get(layer, {}))
+        out = {
+            outage.id: _("out for {periods} periods", periods=outage.periods)
+            for outage in self.event.course.outages
+            if outage.layer == layer and outage.share == 1
+        }
+        return {**out, **self.event.lost.get(layer, {}), **self.left_out.get(layer, {})}
 
     def with_sites_given(self, layers: Collection[str]) -> Inputs:
         """With only the rules that hold when demand is reassigned to the given sites of these layers."""

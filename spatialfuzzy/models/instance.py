@@ -115,6 +115,16 @@ class Report:
 
 
 @dataclass(frozen=True)
+class Reasons:
+    """Why a plan is as it is, to be added to its report."""
+
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    sentences: Sequence[str] = ()
+    objections: Sequence[Objection] = ()
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class Search:
     """A model's search across events. Its solutions are tuples, and its objectives are named as in `search.events`."""
 
@@ -157,6 +167,8 @@ class Instance(ABC, Generic[P, D, S]):
 
     #: Whether it can be planned across events; and the fields and legs that are settled before any event comes.
     takes_events: ClassVar[bool] = False
+    #: Whether its events pass, and so have a `Course`. A site that one excludes then keeps its paths.
+    recovers: ClassVar[bool] = False
     fields_before: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     legs_before: ClassVar[tuple[tuple[str, str], ...]] = ()
 
@@ -228,9 +240,14 @@ class Instance(ABC, Generic[P, D, S]):
         return cls.provisions[layer]
 
     @classmethod
-    def repeats_legs_before(cls, parameters: P) -> bool:
-        """Whether the `legs_before` are travelled again once an event has come."""
-        return False
+    def completed(cls, inputs: Inputs, parameters: P) -> Inputs:
+        """The inputs as they were read, with whatever default depends on the parameters or on other inputs."""
+        return inputs
+
+    @classmethod
+    def later_legs(cls, inputs: Inputs, parameters: P) -> list[tuple[str, str]]:
+        """The legs that change in the course of an event: as it comes; or where the model `recovers`, as it ends."""
+        return []
 
     @classmethod
     @abstractmethod
@@ -291,6 +308,11 @@ class Instance(ABC, Generic[P, D, S]):
     def search_across(cls, events: Sequence[Self]) -> Search | None:
         """Optional. Without one, a plan for several events is left to HiGHS."""
         return None
+
+    @classmethod
+    def reasons_across(cls, events: Sequence[Self], solutions: Sequence[S], limits: Limits) -> Reasons:
+        """What only all events together can tell about a plan. Optional."""
+        return Reasons()
 
     def sunk(self) -> dict[str, float]:
         """By objective, a penalty that every solution is proved to pay. Optional."""

@@ -460,11 +460,11 @@ class WarmProgram:
             self._highs.setOptionValue(name, value)
         limits.meter.watch_clock(math.inf if status == _Status.kTimeLimit else 0.0)
 
-    def solve(self, limits: Limits | None = None) -> Answer:
-        """With no solution, unless it was solved to the end."""
+    def solve(self, limits: Limits | None = None, *, price: float = 1.0) -> Answer:
+        """With no solution, unless it was solved to the end. `price` scales the work that an iteration counts as."""
         highs = self._highs
         limits = limits or Limits()
-        each = HIGHS_WORK.iteration(self._form.matrix.nnz)
+        each = price * HIGHS_WORK.iteration(self._form.matrix.nnz)
         spell = max(int(HIGHS.spell_work / each), HIGHS.least_spell)
         highs.setOptionValue("simplex_iteration_limit", spell)
         cold = False

@@ -131,7 +131,7 @@ def _sites(instance: AcrossEvents, plans: Sequence[PlanData]) -> gpd.GeoDataFram
 def _labels(plans: Sequence[PlanData]) -> Labels:
     """A unit that some event's hazards weigh is given as weighted."""
     first = plans[0].labels
-    unit = first.layers["demand"].unit
+    unit = first.layers[next(name for name in first.layers if name in ("demand", "retailers"))].unit
 
     def longest(labels: Iterator[Label]) -> Label:
         return max(labels, key=lambda label: len(label.unit))
@@ -214,7 +214,9 @@ def _tables(plans: Sequence[PlanData]) -> dict[str, pd.DataFrame]:
     for name in dict.fromkeys(name for one in plans for name in one.tables):
         having = [one for one in plans if name in one.tables]
         tables = [one.tables[name] for one in having]
-        found[name] = tables[0] if name == "rules" else most_of(tables) if name == "needs" else stacked(having, tables)
+        found[name] = (
+            tables[0] if name in ("rules", "stock") else most_of(tables) if name == "needs" else stacked(having, tables)
+        )
     return found
 
 

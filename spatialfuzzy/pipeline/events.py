@@ -18,6 +18,7 @@ from spatialfuzzy.data.matrix import Matrix
 from spatialfuzzy.dotted import overridden, steps_of
 from spatialfuzzy.errors import Answer, Findings, InputError, Question, suggest
 from spatialfuzzy.models.events.inputs import in_events
+from spatialfuzzy.models.inputs import Course, Outage
 from spatialfuzzy.models.instance import Instance
 from spatialfuzzy.pipeline.districts import with_districts
 from spatialfuzzy.rules.base import Rule
@@ -41,6 +42,7 @@ class Event:
     #: Where its keys stand, and the keys of layers that it sets, such as "layers.demand.keep".
     section: str = ""
     overrides: frozenset[str] = frozenset()
+    course: Course = field(default_factory=Course)
 
     def answerable(self, question: Question) -> Question:
         """The question with its answers in this event's `set`, wherever that would override them."""
@@ -65,6 +67,9 @@ class _Keys(Settings):
     weight: float = Field(1.0, gt=0)
     hazards: list[Any] = Field(default_factory=list)
     set: dict[str, Any] = Field(default_factory=dict)
+    outages: list[Outage] = Field(default_factory=list)
+    lasts: int | None = Field(None, ge=1)
+    orders_times: float = Field(1.0, ge=0, le=1000)
 
 
 def parse_events(
@@ -78,7 +83,9 @@ def parse_events(
     if not given:
         return ()
     if not model.takes_events:
-        raise InputError(f"The {model.name} model takes no events: shelter, location and relief do. Remove them.")
+        raise InputError(
+            f"The {model.name} model takes no events: shelter, location, relief and supply do. Remove them."
+        )
     findings = Findings()
     events = dict[str, Event]()
     for name, source in sources.items():
@@ -138,7 +145,21 @@ def _parsed(
                 case _:
                     raise InputError(f"{'.'.join(steps)} cannot be set. {_MAY_SET}")
     findings.raise_errors()
-    return Event(keys.name, keys.weight, tuple(hazards), layers, matrices, section, frozenset(overrides))
+    course = _course(keys, section, model)
+    return Event(keys.name, keys.weight, tuple(hazards), layers, matrices, section, frozenset(overrides), course)
+
+
+def _course(keys: _Keys, section: str, model: type[Instance]) -> Course:
+    for key in sorted(keys.model_fields_set & {"outages", "lasts", "orders_times"}):
+        if not model.recovers:
+            raise InputError(f"{section}.{key} is only for the supply model. Remove it.")
+    for number, outage in enumerate(keys.outages):
+        if outage.layer not in model.given_layers:
+            raise InputError(
+                f"{section}.outages.{number}.layer is '{outage.layer}'. Give {' or '.join(model.given_layers)}."
+            )
+    is_quiet = not (keys.hazards or keys.set or keys.outages) and keys.orders_times == 1
+    return Course(tuple(keys.outages), keys.lasts, keys.orders_times, is_quiet)
 
 
 def _settings(
@@ -159,7 +180,7 @@ def _check_field(model: type[Instance], sources: Mapping[str, Any], layer: str, 
     if layer not in specs:
         raise InputError(f"layers.{layer}.{key} cannot be set: there is no such layer. {suggest(layer, specs)}")
     before = ("status", *model.fields_before.get(layer, ()))
-    fields = [spec.name for spec in specs[layer].fields] + list(_SELECTING) * (specs[layer].role == "demand")
+    fields = [spec.name for spec in specs[layer].fields] + list(_SELECTING) * (layer == "demand")
     if key in fields and key in before:
         raise InputError(f"layers.{layer}.{key} {_BEFORE}")
     if key not in fields:

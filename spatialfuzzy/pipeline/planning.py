@@ -103,6 +103,12 @@ def _across_events(
     plan.hazards = across.backdrop(hazard_layer(study.travel), plans)
     plan.roads = across.roads(roads_behind(study.travel, [plan.sites, plan.demand, plan.flows]), plans)
     _verify(instance, task.method, plan)
+    why = instance.data[0].reasons_across(instance.data, decision.best.solution, limits)
+    plan.tables |= why.tables
+    plan.decision += why.sentences
+    plan.warnings += why.warnings
+    if plan.review:
+        plan.review = replace(plan.review, objections=[*plan.review.objections, *why.objections])
     return plan
 
 
@@ -131,7 +137,7 @@ def restored(study: Study, task: Task, saved: PlanData) -> PlanData:
             frame.set_geometry(frame[["layer", "id"]].merge(every, "left", ["layer", "id"])["geometry"], crs=WGS84)
             for frame in (plan.sites, plan.demand)
         )
-        plan.flows = _flows(inputs, pd.DataFrame(plan.flows.drop(columns="geometry")), study.travel)[0]
+        plan.flows = _flows(inputs, pd.DataFrame(plan.flows.drop(columns="geometry")), study)[0]
     plan.roads = roads_behind(study.travel, [plan.sites, plan.demand, plan.flows])
     return plan
 
@@ -183,7 +189,7 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
     table = instance.objective_table
     objectives = {name: Label(spec.label, spec.unit.format(impedance=inputs.impedance)) for name, spec in table.items()}
     objectives |= report.labels.objectives
-    flows, crossings = _flows(inputs, report.flows, travel)
+    flows, crossings = _flows(inputs, report.flows, study)
     serving = next((name for name in report.labels.main_leg or () if inputs.specs[name].role != "demand"), "")
     sites = with_numbers(_sites(inputs, report), serving)
     others = report.alternative_flows
@@ -212,7 +218,7 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
         ),
         tables={**report.tables, **({"crossings": crossings} if len(crossings) else {})},
         extras=dict(report.extras),
-        alternative_flows=None if others is None else _flows(inputs, others, travel)[0],
+        alternative_flows=None if others is None else _flows(inputs, others, study)[0],
         decision=list(report.decision),
         sentences=recipes(
             [*report.phrases, *(why for layer in inputs.tables for why in inputs.reasons(layer).values())]
@@ -380,7 +386,7 @@ def _main_site(layer: str, flows: gpd.GeoDataFrame, labels: Labels) -> pd.DataFr
     return main.rename(columns={f"{site}_layer": "site_layer", site: "site"}).drop(columns="quantity")
 
 
-def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+def _flows(inputs: Inputs, given: pd.DataFrame, study: Study) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     """The flows with their trips and routes, and the parts of those routes that lie in a hazard."""
     frame = given.reset_index(drop=True)
     count = len(frame)
@@ -409,7 +415,7 @@ def _flows(inputs: Inputs, given: pd.DataFrame, travel: Travel) -> tuple[gpd.Geo
         if len(rows) and not isinstance(leg, LazyLeg):  # so many routes would take hours, and no map could show them
             pairs, back = np.unique(np.stack([i, j]), axis=1, return_inverse=True)
             access = any(inputs.specs[name].role == "demand" for name in (start, end))
-            roads = travel.afterwards() if is_later else travel
+            roads = study.later_travel if is_later else study.travel
             traced = roads.routes(origins, destinations, pairs[0], pairs[1], access=access)
             for row, route in zip(rows, (traced[n] for n in back.ravel()), strict=True):
                 lines[row] = route.line

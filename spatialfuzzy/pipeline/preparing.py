@@ -103,7 +103,7 @@ def _prepare_events(study: Study, findings: Findings, stages: Stages) -> Inputs:
             found[event.name].questions[:] = map(event.answerable, found[event.name].questions)
         gather(found, findings)
     findings.raise_errors()
-    if not any(len(inputs["demand"]) for inputs in each):
+    if not any(len(inputs[layer]) for inputs in each for layer in inputs.layers("demand")):
         if any(inputs.unreachable for inputs in each):
             raise InfeasibleError(f"{in_events(found)}, no point can be reached. {' '.join(findings.warnings)}")
         raise InputError(f"{in_events(found)}, there is no demand, so there is nothing to plan. Check what they set.")
@@ -116,7 +116,7 @@ def _read_events(study: Study, found: Mapping[str, Findings], stages: Stages) ->
     for number, (name, own) in enumerate(found.items(), 1):
         stages.announce(f"read, event {number:,} of {len(found):,}")
         with own.collecting():
-            inputs = read(study.in_event(name), own)
+            inputs = study.model.completed(read(study.in_event(name), own), study.settings.parameters)
             for start, end in study.model.legs(inputs, study.settings.parameters):
                 sizes[start, end] += len(inputs[start]) * len(inputs[end])
     for (start, end), size in sizes.items():
@@ -196,6 +196,7 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
     model = study.model
     parameters = study.settings.parameters
     travel = study.travel
+    inputs = model.completed(inputs, parameters)
     pairs = model.legs(inputs, parameters)
     demand = inputs.layers("demand")
     legs = dict[tuple[str, str], Any]()
@@ -212,16 +213,17 @@ def connect(study: Study, inputs: Inputs, findings: Findings) -> Inputs:
                 legs[pair] = travel.leg(*ends, access=access, findings=findings)
     findings.raise_errors()
     inputs = replace(inputs, legs=legs)
-    if study.during and model.repeats_legs_before(parameters):
+    if study.during:
         again = {
-            (a, b): travel.afterwards().leg(inputs[a], inputs[b], access=False, findings=findings)
-            for a, b in model.legs_before
+            (a, b): study.later_travel.leg(inputs[a], inputs[b], access=a in demand or b in demand, findings=findings)
+            for a, b in model.later_legs(inputs, parameters)
         }
         inputs = replace(inputs, later_legs=again)
     del legs  # so that a leg's memory is freed when rows are left out of it
     later = study.during[0].hazards if study.during else ()
     if study.during:
-        inputs = starting(inputs, study.during[0].name, read(study.during[1], Findings().part()))
+        event, whole = study.during
+        inputs = starting(inputs, event.name, event.course, read(whole, Findings().part()))
     for name in demand:
         inputs = inputs.without(name, _nothing_needed(inputs, name))
         if not (len(inputs[name]) or study.during):

@@ -244,6 +244,11 @@ class Study:
             )
         return self.cache.travel
 
+    @property
+    def later_travel(self) -> Travel:
+        """That of an event's `later_legs`."""
+        return self.during[1].travel if self.during and self.model.recovers else self.travel.afterwards()
+
     def noted(self, kind: Literal["assumptions", "credits"]) -> list[str]:
         """The user's own, and those of the roads and hazards."""
         given = getattr(self, kind)

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from spatialfuzzy.arrays import Mask
-from spatialfuzzy.errors import some
+from spatialfuzzy.errors import InputError, some, suggest
 from spatialfuzzy.fuzzy import Triangular
-from spatialfuzzy.models.inputs import Inputs, Occasion
+from spatialfuzzy.models.inputs import Course, Inputs, Occasion
 from spatialfuzzy.models.instance import Instance
 
 
@@ -20,12 +20,17 @@ def in_events(names: Iterable[object]) -> str:
     return f"In the event{'s' if len(quoted) > 1 else ''} {some(quoted, 12)}"
 
 
-def starting(inputs: Inputs, name: str, before: Inputs) -> Inputs:
+def starting(inputs: Inputs, name: str, course: Course, before: Inputs) -> Inputs:
     """An event's inputs before its hazards have taken any site."""
     (layer,) = inputs.layers("demand")
     amounts = [spec.name for spec in inputs.specs[layer].fields if spec.amount and spec.name in inputs[layer]]
     peaks = {field: float(inputs[layer].fuzzy(field).high.sum()) for field in amounts}
-    return replace(inputs, event=Occasion(name, {k: before.read[k] for k in inputs.layers("sites")}, peaks=peaks))
+    peaks["orders_times"] = max(course.orders_times, 1.0)
+    for outage in (own for own in course.outages if own.id not in inputs.read[own.layer].position):
+        table = inputs.read[outage.layer]
+        raise InputError(f"An outage names '{outage.id}', which {table.source} lacks. {suggest(outage.id, table.ids)}")
+    sites = {layer: before.read[layer] for layer in inputs.layers("sites")}
+    return replace(inputs, event=Occasion(name, sites, peaks=peaks, course=course))
 
 
 def losing(inputs: Inputs, model: type[Instance], layer: str, lost: Mask, reason: str) -> Inputs:
@@ -34,6 +39,10 @@ def losing(inputs: Inputs, model: type[Instance], layer: str, lost: Mask, reason
     if not lost.any():
         return inputs
     table = inputs[layer]
+    reasons = {**dict.fromkeys(table.ids[lost], reason), **inputs.event.lost.get(layer, {})}
+    event = replace(inputs.event, lost={**inputs.event.lost, layer: reasons})
+    if model.recovers:
+        return replace(inputs, event=event)
     legs = dict(inputs.legs)
     later_legs = dict(inputs.later_legs)
     for own, pairs in ((legs, legs.keys() - model.legs_before), (later_legs, later_legs.keys())):
@@ -41,8 +50,6 @@ def losing(inputs: Inputs, model: type[Instance], layer: str, lost: Mask, reason
             own[pair] = own[pair].without(lost[:, None] if pair[0] == layer else lost[None, :])
     gone = [f for f in ("capacity", "survival") if f in table and f not in model.fields_before.get(layer, ())]
     table = table.with_fields(**{field: _zero_at(table.fuzzy(field), lost) for field in gone})
-    reasons = {**dict.fromkeys(table.ids[lost], reason), **inputs.event.lost.get(layer, {})}
-    event = replace(inputs.event, lost={**inputs.event.lost, layer: reasons})
     return replace(inputs, tables={**inputs.tables, layer: table}, legs=legs, later_legs=later_legs, event=event)
 
 

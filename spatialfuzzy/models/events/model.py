@@ -123,7 +123,7 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
 
     def scope(self, layer: str) -> Scope:
         """That of the event with the most points."""
-        return max(self.data, key=lambda part: len(part.inputs["demand"])).scope(layer)
+        return max(self.data, key=lambda part: len(part.inputs.in_need)).scope(layer)
 
     def formulate(self, *, exact: bool) -> Any:
         return formulation.formulate(self.data, self.blend, exact=exact)
@@ -159,7 +159,7 @@ class AcrossEvents(Instance[Settings, tuple[Instance, ...], Solutions]):
         return {name: blended[name] for name in each[0]}
 
     def feasible(self, limits: Limits) -> bool | None:
-        """Where nobody has to be served, no event can rule a plan out."""
+        """Where nobody has to be served in an event, none can rule a plan out."""
         return super().feasible(limits) if self.served else self.data[0].feasible(limits)
 
     def serving(self) -> tuple[Instance, Objective] | None:

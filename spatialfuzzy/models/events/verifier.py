@@ -23,9 +23,10 @@ def verify(plan: PlanData, parts: Sequence[Instance], caution: float) -> dict[st
             equal(value, values[name], f"the objective {name} in the event '{event.name}'")
         flows = own.flows.to_dict("records")
         earlier.append([[flow.get(key) for key in _MOVED] for flow in flows if part.is_sent_before(flow)])
+        earlier[-1] += own.tables["stock"].to_numpy().tolist() if part.recovers else []
         require(earlier[-1] == earlier[0], f"what it moves beforehand differs in the event '{event.name}'")
         for flow in flows:
-            if not part.is_sent_before(flow):
+            if not (part.recovers or part.is_sent_before(flow)):
                 used = [flow[end] for end in ("from", "to") if flow[end] in event.lost.get(flow[f"{end}_layer"], ())]
                 require(not used, f"it uses {used}, which the event '{event.name}' excludes")
     blended = {}

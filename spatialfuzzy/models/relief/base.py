@@ -94,8 +94,8 @@ class Relief(Instance[ReliefParameters, D, S]):
         return [INBOUND, OUTBOUND, *[TRANSFER] * ("clinics" in inputs)]
 
     @classmethod
-    def repeats_legs_before(cls, parameters: ReliefParameters) -> bool:
-        return parameters.periods > 1
+    def later_legs(cls, inputs: Inputs, parameters: ReliefParameters) -> list[tuple[str, str]]:
+        return [INBOUND] if parameters.periods > 1 else []
 
     @classmethod
     def cut_off(cls, inputs: Inputs, parameters: ReliefParameters) -> Mapping[str, Mask]:

@@ -8,12 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from spatialfuzzy.arrays import Floats, Mask
+from spatialfuzzy.arrays import Floats, Ints, Mask
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.freight import ordered, priced_km, rounded_down, rounded_up, spread
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.instance import Instance
+from spatialfuzzy.models.ruling import openings
 from spatialfuzzy.models.supply.spec import INBOUND, OUTBOUND, SupplyParameters
+from spatialfuzzy.search.openings import Openings
 
 _SITE_OF = {"making": "plant", "handling": "distributor", "orders": "retailer", "forecast": "retailer"}
 
@@ -37,15 +39,37 @@ class Shipments:
     def of_products(cls, each: Sequence[Shipments]) -> Shipments:
         return cls(np.concatenate([one.inbound for one in each]), np.concatenate([one.outbound for one in each]))
 
-    def of_product(self, product: int) -> Shipments:
-        return Shipments(self.inbound[[product]], self.outbound[[product]])
+    def take(self, products: Ints) -> Shipments:
+        return Shipments(self.inbound[products], self.outbound[products])
 
     def emptied(self) -> Shipments:
         return Shipments(np.zeros(self.inbound.shape), np.zeros(self.outbound.shape))
 
 
 @dataclass(frozen=True, eq=False)
+class Design:
+    opened: Mask
+    ideal: Shipments
+
+
+@dataclass(frozen=True, eq=False)
+class Distributors:
+    #: For all products together.
+    capacity: Floats
+    operating_cost: Floats
+    openings: Openings
+
+    @property
+    def are_given(self) -> bool:
+        """Whether there is nothing to choose."""
+        return bool((self.openings.required == self.openings.usable).all()) and self.openings.holds(
+            self.openings.required
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class SupplyData:
+    distributors: Distributors
     #: How fast each plant runs, and what it may make in a period: the same, unless units are whole.
     rate: Floats
     plant_capacity: Floats
@@ -59,7 +83,8 @@ class SupplyData:
     can_bring: Mask
     can_deliver: Mask
     unit_cost: Shipments
-    operating_cost: float
+    #: By product, all orders that no path can bring.
+    lost_orders: Floats
     #: What is charged each period for all orders that no path can bring; and the same under the forecast.
     lost_orders_cost: float
     lost_forecast_cost: float
@@ -67,6 +92,32 @@ class SupplyData:
     outsource_cost: Floats
     lost_sale_cost: Floats
     whole_units: bool
+
+    @property
+    def operating_cost(self) -> float:
+        """That of the distributors which must be open."""
+        return float(self.distributors.operating_cost @ self.distributors.openings.required)
+
+    @property
+    def throughput(self) -> Floats:
+        """The most that each distributor can pass on."""
+        return np.minimum(self.handling_capacity.sum(axis=0), self.distributors.capacity)
+
+    @property
+    def groups(self) -> list[Ints]:
+        """The products, in order, in groups that share no capacity and so can be planned apart."""
+        products = np.arange(len(self.orders))
+        is_shared = (self.distributors.capacity < self.handling_capacity.sum(axis=0)).any()
+        return [products] if is_shared else list(products[:, None])
+
+    def on_distributors(self, opened: Mask) -> SupplyData:
+        """With just these open."""
+        return replace(
+            self,
+            distributors=replace(self.distributors, openings=self.distributors.openings.exactly(opened)),
+            can_bring=self.can_bring & opened,
+            can_deliver=self.can_deliver & opened[:, None],
+        )
 
     @property
     def fixed_cost(self) -> float:
@@ -85,14 +136,14 @@ class SupplyData:
     def cost(self, shipments: Shipments) -> float:
         return self.shipping_cost(shipments) + self.fixed_cost
 
-    def of_product(self, product: int) -> SupplyData:
-        """With just that product along the first axis."""
-        arrays = {name: value[[product]] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+    def of_products(self, products: Ints) -> SupplyData:
+        """With just those along the first axis."""
+        arrays = {name: value[products] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         arrays.pop("supplies", None)
-        return replace(self, **arrays, unit_cost=self.unit_cost.of_product(product))  # type: ignore[arg-type]
+        return replace(self, **arrays, unit_cost=self.unit_cost.take(products))  # type: ignore[arg-type]
 
 
-SupplyInstance = Instance[SupplyParameters, SupplyData, Shipments]
+SupplyInstance = Instance[SupplyParameters, SupplyData, Design]
 
 
 def by_site(inputs: Inputs, table: str, values: Floats | float, missing: float = 0.0) -> Floats:
@@ -157,7 +208,12 @@ def crisp_data(inputs: Inputs, parameters: SupplyParameters, fuzzy: Fuzziness) -
             making[:, :, None] + per_km * priced_km(inputs, *INBOUND) + price("handling", "unit_cost")[:, None],
             per_km * priced_km(inputs, *OUTBOUND) + price("orders", "holding_cost")[:, None] / 2,
         ),
-        operating_cost=float(fuzzy.expected(inputs["distributors"].fuzzy("operating_cost")).sum()),
+        distributors=Distributors(
+            down(fuzzy.low(inputs["distributors"].fuzzy("capacity"))),
+            fuzzy.expected(inputs["distributors"].fuzzy("operating_cost")),
+            openings(inputs, "distributors", fuzzy, parameters.distributors),
+        ),
+        lost_orders=orders.sum(axis=1, where=lost),
         lost_orders_cost=float(lost_sale_cost @ orders.sum(axis=1, where=lost)),
         lost_forecast_cost=float(lost_sale_cost @ forecast.sum(axis=1, where=lost)),
         backorder_cost=price("products", "backorder_cost"),

@@ -60,9 +60,12 @@ def validate(inputs: Inputs, parameters: SupplyParameters) -> None:
         return
     start = table.column("start")
     duration = table.column("duration")
+    plant = table.column("plant")
     faults = [
         f"{table.where(row)}: start {start[row]:g} and duration {duration[row]:g} pass the end of the period. Both "
-        "are fractions of it, and add up to at most 1: put the rest of the stop in a row for the next period."
+        "are fractions of it, and add up to at most 1. For a longer stop, write an event in place of the disruptions: "
+        f'[[events]] name = "A long stop", outages = [{{ layer = "plants", id = "{plant[row]}", '
+        f"periods = {duration[row]:g} }}]."
         for row in np.flatnonzero(start + duration > 1 + ROUNDING).tolist()
     ]
     faults += [

@@ -13,14 +13,25 @@ import numpy as np
 import pyomo.core as pyo
 
 from spatialfuzzy.arrays import Floats
-from spatialfuzzy.models.algebra import amounts, cells, constraints, dot, read, totals, unlimited, write
+from spatialfuzzy.models.algebra import (
+    add_rows,
+    amounts,
+    cells,
+    constraints,
+    count_limits,
+    dot,
+    read,
+    totals,
+    unlimited,
+    write,
+)
 from spatialfuzzy.models.supply.crisp import Shipments, SupplyData
 
 
 def _add_period(block: Any, data: SupplyData, due: Mapping[Any, Any], *, whole: bool = False) -> Any:
     """One period in which each retailer receives what is `due`, by product and retailer. Returns its variable cost.
 
-    A block that already has `more_making` and `more_handling` may pass its capacities by those.
+    A block that already has `more_making`, `more_handling` and `more_room` may pass its capacities by those.
     """
     block.inbound = unlimited(data.can_bring, whole=whole)
     block.outbound = unlimited(data.can_deliver, whole=whole)
@@ -29,7 +40,7 @@ def _add_period(block: Any, data: SupplyData, due: Mapping[Any, Any], *, whole: 
     sent_on = totals(block.outbound, 0, 1)
     received = totals(block.outbound, 0, 2)
 
-    def capacity(given: Floats, more: str, cell: tuple[int, int]) -> Any:
+    def capacity(given: Floats, more: str, cell: Any) -> Any:
         added = block.component(more)
         return given[cell] if added is None else given[cell] + added[cell]
 
@@ -37,7 +48,16 @@ def _add_period(block: Any, data: SupplyData, due: Mapping[Any, Any], *, whole: 
         {gi: (made[gi], capacity(data.plant_capacity, "more_making", gi)) for gi in made}
     )
     block.distributor_capacity = constraints(
-        {gj: (taken_in[gj], capacity(data.handling_capacity, "more_handling", gj)) for gj in taken_in}
+        {
+            gj: (taken_in[gj], capacity(data.handling_capacity, "more_handling", gj))
+            for gj in taken_in
+            if np.isfinite(data.handling_capacity[gj])
+        }
+    )
+    in_all = totals(block.inbound, 2)
+    shared = data.distributors.capacity
+    block.site_capacity = constraints(
+        {j: (in_all[j], capacity(shared, "more_room", j)) for j in cells(np.isfinite(shared))}
     )
     block.distributor_balance = constraints(
         {gj: (taken_in[gj], sent_on[gj]) for gj in sorted({*taken_in, *sent_on})}, exactly=True
@@ -46,14 +66,54 @@ def _add_period(block: Any, data: SupplyData, due: Mapping[Any, Any], *, whole: 
     return dot(data.unit_cost.inbound, block.inbound) + dot(data.unit_cost.outbound, block.outbound)
 
 
-def _named(**values: Any) -> Any:
+def named(**values: Any) -> Any:
     return pyo.Expression(list(values), rule=lambda _, name: values[name])
 
 
-def ideal_plan(data: SupplyData, *, whole: bool = False) -> Any:
+def add_openings(model: Any, data: SupplyData) -> None:
+    openings = data.distributors.openings
+    least, most = openings.required.astype(int).tolist(), openings.usable.astype(int).tolist()
+    model.open_distributor = pyo.Var(range(len(openings)), within=pyo.Binary, bounds=lambda _, j: (least[j], most[j]))
+    model.distributor_count = pyo.Constraint(expr=count_limits(openings, model.open_distributor))
+    add_rows(model, openings, model.open_distributor)
+
+
+def add_ideal_period(block: Any, data: SupplyData, opened: Any, *, whole: bool = False) -> Any:
+    """One period in which the open distributors meet every order. Returns its variable cost."""
+    cost = _add_period(block, data, {gk: data.orders[gk] for gk in cells(data.orders)}, whole=whole)
+    is_given = data.distributors.openings.required
+    block.only_if_open = constraints(
+        {
+            (g, j, k): (own, data.orders[g, k] * opened[j])
+            for (g, j, k), own in block.outbound.items()
+            if not is_given[j]
+        }
+    )
+    # Implied by those and the capacities, but it makes the relaxation far tighter.
+    most = np.minimum(data.handling_capacity, data.orders.sum(axis=1, keepdims=True))
+    sent = totals(block.outbound, 0, 1)
+    block.open_capacity = constraints(
+        {(g, j): (sent[g, j], most[g, j] * opened[j]) for g, j in sent if not is_given[j]}
+    )
+    in_all = totals(block.outbound, 1)
+    shared = data.distributors.capacity
+    block.open_room = constraints(
+        {j: (in_all[j], shared[j] * opened[j]) for j in cells(np.isfinite(shared) & ~is_given)}
+    )
+    return cost
+
+
+def ideal_plan(data: SupplyData) -> Any:
     model = pyo.ConcreteModel(name="supply")
-    cost = _add_period(model, data, {gk: data.orders[gk] for gk in cells(data.orders)}, whole=whole)
-    model.objective_value = _named(cost=cost + data.fixed_cost)
+    if data.distributors.are_given:  # it is then a linear program
+        is_open = data.distributors.openings.required
+        data = data.on_distributors(is_open)
+        model.open_distributor = pyo.Param(range(len(is_open)), initialize=lambda _, j: int(is_open[j]))
+    else:
+        add_openings(model, data)
+    cost = add_ideal_period(model, data, model.open_distributor, whole=data.whole_units)
+    operating = dot(data.distributors.operating_cost, model.open_distributor)
+    model.objective_value = named(cost=cost + operating + data.lost_orders_cost)
     return model
 
 
@@ -88,7 +148,7 @@ def recovery(data: SupplyData, periods: int) -> Any:
         + float(data.lost_sale_cost[g]) * lost[g]
         for g in waiting
     )
-    model.objective_value = _named(
+    model.objective_value = named(
         cost=running_cost + penalties,
         lateness=sum(waiting[g] + (periods + 1) * (outsourced[g] + lost[g]) for g in waiting),
     )
@@ -102,7 +162,7 @@ def with_outputs(data: SupplyData, plants: Collection[int]) -> Any:
     output = totals(model.inbound, 1)
     least = {f"least at {i}": output[i] for i in plants}
     most = {f"most at {i}": -output[i] for i in plants}
-    model.objective_value = _named(cost=cost, **least, **most)
+    model.objective_value = named(cost=cost, **least, **most)
     return model
 
 
@@ -111,7 +171,7 @@ def with_shortfall(data: SupplyData, orders: Floats) -> Any:
     model = pyo.ConcreteModel(name="shortfall")
     model.short = amounts(orders)
     cost = _add_period(model, data, {gk: orders[gk] - model.short[gk] for gk in model.short})
-    model.objective_value = _named(cost=cost, shortfall=pyo.quicksum(model.short.values()))
+    model.objective_value = named(cost=cost, shortfall=pyo.quicksum(model.short.values()))
     return model
 
 
@@ -120,8 +180,10 @@ def with_more_capacity(data: SupplyData, orders: Floats) -> Any:
     model = pyo.ConcreteModel(name="capacity")
     model.more_making = unlimited(np.asarray(data.can_bring.any(axis=2)))
     model.more_handling = unlimited(np.asarray(data.can_bring.any(axis=1)))
+    model.more_room = unlimited(np.isfinite(data.distributors.capacity))
     _add_period(model, data, {gk: orders[gk] for gk in cells(orders)})
-    model.objective_value = _named(added=pyo.quicksum([*model.more_making.values(), *model.more_handling.values()]))
+    added = (term for own in (model.more_making, model.more_handling, model.more_room) for term in own.values())
+    model.objective_value = named(added=pyo.quicksum(added))
     return model
 
 
@@ -132,8 +194,8 @@ def quantities(data: SupplyData, variable: Any, shape: tuple[int, ...]) -> Float
 
 
 def decode(data: SupplyData, period: Any) -> Shipments:
-    inbound = quantities(data, period.inbound, data.can_bring.shape)
-    return Shipments(inbound, quantities(data, period.outbound, data.can_deliver.shape))
+    inbound = quantities(data, period.inbound, data.can_bring.shape) * data.can_bring
+    return Shipments(inbound, quantities(data, period.outbound, data.can_deliver.shape) * data.can_deliver)
 
 
 def encode(model: Any, shipments: Shipments) -> None:

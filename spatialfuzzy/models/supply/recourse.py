@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spatialfuzzy.arrays import Floats
+from spatialfuzzy.errors import InputError
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.freight import rounded_down, rounded_up
 from spatialfuzzy.models.inputs import Inputs
@@ -32,6 +33,16 @@ class SupplyRecourse(Recourse):
             "orders": Need(_ORDERS, Label("Orders not met", inputs.units.goods), inputs.cost_unit(per="unit"))
         }
         self._chain = Chain(inputs.legs[OUTBOUND].cost.T, inputs.legs[INBOUND].cost.T)
+        room = fuzzy.low(inputs["distributors"].fuzzy("capacity"))
+        if (
+            len(inputs["products"]) > 1
+            and (room < by_site(inputs, "handling", inputs["handling"].fuzzy("capacity").high).sum(axis=0)).any()
+        ):
+            raise InputError(
+                "stress and compare plan each product by itself, so they cannot keep a capacity that products share. "
+                'Give capacities in [tables.handling], and set layers.distributors.capacity = "unlimited".'
+            )
+        self._room = room
         self._whole = parameters.whole_units
         #: By table, each product's row at each site; -1 where it has none.
         self._rows = {
@@ -47,7 +58,13 @@ class SupplyRecourse(Recourse):
             handling = rounded_down(handling)
             making = rounded_down(making)
         for need, handles, makes in zip(orders, handling, making, strict=True):
-            yield need, [np.where(down["distributors"], 0.0, handles), np.where(down["plants"], 0.0, makes)]
+            yield (
+                need,
+                [
+                    np.where(down["distributors"], 0.0, np.minimum(np.minimum(handles, self._room), need.sum())),
+                    np.where(down["plants"], 0.0, makes),
+                ],
+            )
 
     def shortfall(self, amounts: Amounts, down: Down) -> dict[str, Shortfall]:
         short = sum(self._chain.most(*product).short for product in self._products(amounts, down))

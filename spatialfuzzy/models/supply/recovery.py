@@ -68,7 +68,8 @@ def recoveries(
     data: SupplyData, ideal: Shipments, stops: Sequence[Disruption], periods: int, limits: Limits, *, published: bool
 ) -> list[Recovery]:
     """A product that the limits leave unsolved has its backlog outsourced or lost. The baselines come last."""
-    products = [_Product(data.of_product(g), ideal.of_product(g), periods) for g in range(len(data.orders))]
+    groups = data.groups
+    products = [_Product(data.of_products(g), ideal.take(g), periods) for g in groups]
     found: list[Recovery] = []
     for number, disruption in enumerate(stops, 1):
         limits.announce(f"Planning recovery {number:,} of {len(stops):,}")
@@ -77,22 +78,22 @@ def recoveries(
             apart = disruption.number - found[-1].disruption.number
             still_owed = found[-1].clearing.backordered[apart if published else apart - 1 :].sum(axis=0)
         behind = backlog(data, ideal.made, disruption, still_owed, published=published)
-        solved = [product.cheapest(behind.owed[[g]], limits) for g, product in enumerate(products)]
-        each = [own or products[g].given_up(behind.owed[[g]]) for g, own in enumerate(solved)]
+        solved = [product.cheapest(behind.owed[groups[g]], limits) for g, product in enumerate(products)]
+        each = [own or products[g].given_up(behind.owed[groups[g]]) for g, own in enumerate(solved)]
         none_late = np.zeros((periods, *behind.owed.shape))
         all_lost = Clearing([ideal] * periods, none_late, np.zeros(behind.owed.shape), behind.owed)
         clearing = min(Clearing.of_products(each), all_lost, key=lambda one: one.cost(data))
         found.append(Recovery(disruption, behind, clearing, all(solved), all_lost.cost(data)))
     for number, recovery in enumerate(found, 1):
         limits.announce(f"Comparing recovery {number:,} of {len(stops):,} with the paper's rule")
-        by_rule = [product.by_rule(recovery.backlog.owed[[g]], limits) for g, product in enumerate(products)]
+        by_rule = [product.by_rule(recovery.backlog.owed[groups[g]], limits) for g, product in enumerate(products)]
         if recovery.proved and all(by_rule):
             recovery.cost_by_rule = Clearing.of_products([own for own in by_rule if own]).cost(data)
     return found
 
 
 class _Product:
-    """Clears backlogs of one product. Its models are kept, since only the backlog differs between disruptions."""
+    """Clears backlogs of one group of products. Its models are kept, since only the backlog differs each time."""
 
     def __init__(self, data: SupplyData, ideal: Shipments, periods: int) -> None:
         self._data = data

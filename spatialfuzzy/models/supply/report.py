@@ -11,11 +11,11 @@ import pandas as pd
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.language import N_, _, joined, numerals
 from spatialfuzzy.models.freight import AIMS_AT_LEVEL, rows_of
-from spatialfuzzy.models.inputs import Units
+from spatialfuzzy.models.inputs import Inputs, Units
 from spatialfuzzy.models.instance import Report
 from spatialfuzzy.models.lexicographic import Unsolved
 from spatialfuzzy.models.supply import diagnosis
-from spatialfuzzy.models.supply.crisp import Shipments, SupplyInstance
+from spatialfuzzy.models.supply.crisp import Design, Shipments, SupplyInstance
 from spatialfuzzy.models.supply.disruptions import Disruption, disruptions
 from spatialfuzzy.models.supply.follow_ups import best_effort, plants_with_ties
 from spatialfuzzy.models.supply.recovery import Recovery, recoveries
@@ -27,12 +27,14 @@ from spatialfuzzy.result import Label, Labels
 
 #: A forecast that is short by less than this share is met, but for the solver's tolerance.
 _MET = 1e-7
+#: From here on, an amount in a sentence is whole.
+_WHOLE_FROM = 10
 
 
-def _labels(units: Units) -> Labels:
+def labels(units: Units) -> Labels:
     return Labels(
         objectives={"cost": Label("Cost of the ideal plan", units.currency)},
-        references={"plant": "plants", "demand": "retailers", "retailer": "retailers"},
+        references={"plant": "plants", "demand": "retailers", "retailer": "retailers", "distributor": "distributors"},
         layers={
             "plants": Label("Plants", units.goods),
             "distributors": Label("Distributors", units.goods),
@@ -47,6 +49,15 @@ def _labels(units: Units) -> Labels:
             "duration": Label("Duration"),
             "plant": Label("Plant"),
             "retailer": Label("Retailer"),
+            "distributor": Label("Distributor"),
+            "stock": Label("Safety stock"),
+            "periods_of_orders": Label("Periods of orders"),
+            "needed": Label("Needed for the usual orders"),
+            "saves": Label("Saves", units.currency),
+            "most_in": Label("Saves most in"),
+            "saves_then": Label("Saves then", units.currency),
+            "periods": Label("Periods"),
+            "no_limit": Label("No limit"),
             "cost": Label("Cost", units.currency),
             "made": Label("Made", units.goods),
             "loss": Label("Output lost", units.goods),
@@ -67,54 +78,74 @@ def _labels(units: Units) -> Labels:
     )
 
 
-def report(instance: SupplyInstance, ideal: Shipments, limits: Limits) -> Report:
+def by_product(inputs: Inputs, amounts: Floats) -> str:
+    """Amounts of different products are never added up. Each is rounded to what a planner would say."""
+    rounded = [round(own) if own >= _WHOLE_FROM else float(f"{own:.2g}") for own in amounts]
+    if len(amounts) == 1:
+        return in_unit(rounded[0], inputs.units.goods)
+    pairs = zip(inputs["products"].names, rounded, strict=True)
+    return listed(
+        (_("{amount} of {product}", amount=amount(own), product=name) for name, own in pairs if own)
+    ) or amount(0)
+
+
+def report(instance: SupplyInstance, design: Design, limits: Limits) -> Report:
+    is_chosen = not instance.data.distributors.are_given
+    instance = instance.with_data(instance.data.on_distributors(design.opened))
     data = instance.data
+    ideal = design.ideal
     sheet = _Sheet(instance)
     flows = sheet.flows(ideal, IDEAL, 1)
     sheet.deliver(IDEAL, data.orders + data.cut_off, ideal.received, lost=data.cut_off)
     sheet.decision.append(
         _(
             "Each period, make and deliver {amount} to {retailers}, at a cost of {cost}.",
-            amount=sheet.goods(data.orders.sum()),
+            amount=sheet.goods(data.orders),
             retailers=counted(len(instance.inputs["retailers"]), "retailers"),
             cost=sheet.money(data.cost(ideal)),
         )
     )
-    if out_of_reach := instance.unreachable_need() + float(data.cut_off.sum()):
-        lost = _("Orders for {amount} more cannot be reached.", amount=sheet.goods(out_of_reach))
+    if data.lost_orders.any():
+        lost = _("Orders for {amount} more cannot be reached.", amount=sheet.goods(data.lost_orders))
         charge = _("The cost includes {cost} for those lost sales.", cost=sheet.money(data.lost_orders_cost))
         sheet.decision[0] = joined([sheet.decision[0], lost, charge])
+    if is_chosen:
+        names = instance.inputs["distributors"].names[design.opened]
+        kept = _(
+            "Keep {distributors} open: {names}.", distributors=counted(len(names), "distributors"), names=listed(names)
+        )
+        sheet.decision[0] = joined([kept, sheet.decision[0]])
     sheet.recover(ideal, limits)
     if data.forecast is not None:
         sheet.forecast(data.forecast, limits)
     sheet.note_other_ideals(ideal, limits)
-    tables = {"production": sheet.production(ideal), "deliveries": _stacked(sheet.deliveries)}
+    tables = {"production": sheet.production(ideal), "deliveries": stacked(sheet.deliveries)}
     if sheet.extras["recoveries"]:
         summaries = pd.DataFrame(sheet.extras["recoveries"]).drop(columns="backordered_by_period")
-        tables |= {"recoveries": summaries, "backorders": _stacked(sheet.backorders)}
+        tables |= {"recoveries": summaries, "backorders": stacked(sheet.backorders)}
     sites = {
-        "plants": (ideal.made, data.plant_capacity),
-        "distributors": (ideal.inbound.sum(axis=1), data.handling_capacity),
+        "plants": (True, ideal.made, data.plant_capacity.sum(axis=0)),
+        "distributors": (design.opened, ideal.inbound.sum(axis=1), data.throughput),
     }
     return Report(
         sites={
-            layer: pd.DataFrame({"open": True, "load": load.sum(axis=0), "capacity": capacity.sum(axis=0)})
-            for layer, (load, capacity) in sites.items()
+            layer: pd.DataFrame({"open": is_open, "load": load.sum(axis=0), "capacity": capacity})
+            for layer, (is_open, load, capacity) in sites.items()
         },
         demand=pd.DataFrame({"amount": (data.orders + data.cut_off).sum(axis=0), "served": ideal.received.sum(axis=0)}),
         flows=flows,
-        labels=_labels(instance.inputs.units),
+        labels=labels(instance.inputs.units),
         decision=sheet.decision,
         tables=tables,
         extras=sheet.extras,
-        alternative_flows=_stacked(sheet.others) if sheet.others else None,
+        alternative_flows=stacked(sheet.others) if sheet.others else None,
         warnings=sheet.warnings,
         proved=sheet.proved,
         phrases=[recovery["recovery"] for recovery in sheet.extras["recoveries"]],
     )
 
 
-def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+def stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
 
 
@@ -134,8 +165,9 @@ class _Sheet:
         self.warnings: list[str] = []
         self.proved = True
 
-    def goods(self, quantity: float) -> str:
-        return in_unit(quantity, self.inputs.units.goods)
+    def goods(self, quantities: Floats) -> str:
+        """Of an array whose first axis is the product."""
+        return by_product(self.inputs, quantities.reshape(len(quantities), -1).sum(axis=1))
 
     def money(self, cost: float) -> str:
         return in_unit(cost, self.inputs.units.currency)
@@ -150,7 +182,7 @@ class _Sheet:
         for (start, end), loads in ((INBOUND, shipments.inbound), (OUTBOUND, shipments.outbound)):
             axes = {"product": inputs["products"].ids, "from": inputs[start].ids, "to": inputs[end].ids}
             frames.append(rows_of(loads, axes, from_layer=start, to_layer=end, quantity=loads))
-        return _stacked(frames).assign(period=period, recovery=name)
+        return stacked(frames).assign(period=period, recovery=name)
 
     def production(self, ideal: Shipments) -> pd.DataFrame:
         axes = {"product": self.inputs["products"].ids, "plant": self.inputs["plants"].ids}
@@ -179,7 +211,7 @@ class _Sheet:
         self.others.append(self.flows(plan, FORECAST, 1))
         self.deliver(FORECAST, orders, plan.received)
         short = float((orders - plan.received).sum())
-        total = self.goods(orders.sum())
+        total = self.goods(orders)
         if (orders - plan.received <= _MET * orders).all():
             cost = self.data.shipping_cost(plan) + self.data.operating_cost + self.data.lost_forecast_cost
             self.extras["forecast_cost"] = cost
@@ -193,11 +225,15 @@ class _Sheet:
             return
         self.extras["forecast_shortfall"] = short
         self.decision.append(
-            _("The forecast cannot be met: {short} of its {amount} would be short.", short=amount(short), amount=total)
+            _(
+                "The forecast cannot be met: {short} of its {amount} would be short.",
+                short=self.goods((orders - plan.received).clip(min=0)),
+                amount=total,
+            )
         )
         self.warnings.append(
             f"{self.decision[-1]} It has no forecast_cost, and its flows deliver as much as can be. "
-            + diagnosis.more_capacity(self.instance, orders, limits)
+            + diagnosis.more_capacity(self.instance, self.data, orders, limits)
         )
 
     def recover(self, ideal: Shipments, limits: Limits) -> None:
@@ -228,7 +264,7 @@ class _Sheet:
             self.deliver(name, wanted, wanted - clearing.lost, backlog=backlog, **fates)
             summary = {"recovery": name, "plant": plants, **self._figures(recovery)}
             self.extras["recoveries"].append(summary)
-            self.decision.append(self._sentence(disruption, summary))
+            self.decision.append(self._sentence(disruption, summary, backlog, fates))
             if not recovery.proved:
                 self.unproved(
                     f"the cheapest plan for '{name}' was found, so it delivers less late than it might", limits
@@ -271,7 +307,9 @@ class _Sheet:
                 "would lose more or less in a stop. The recoveries hold for the amounts in the production table."
             )
 
-    def _sentence(self, disruption: Disruption, recovery: dict[str, Any]) -> str:
+    def _sentence(
+        self, disruption: Disruption, recovery: dict[str, Any], backlog: Floats, fates: dict[str, Floats]
+    ) -> str:
         plant = joined(map(self.plant, disruption.stops), N_(" or "))
         length = numerals(f"{recovery['duration']:.0%}")
         period = numerals(str(disruption.period))
@@ -283,18 +321,18 @@ class _Sheet:
                 period=period,
             )
         verbs = {
-            "backordered": _("deliver {amount} late", amount=amount(recovery["backordered"])),
-            "outsourced": _("buy in {amount}", amount=amount(recovery["outsourced"])),
-            "lost": _("give up {amount}", amount=amount(recovery["lost"])),
+            "backordered": _("deliver {amount} late", amount=self.goods(fates["backordered"])),
+            "outsourced": _("buy in {amount}", amount=self.goods(fates["outsourced"])),
+            "lost": _("give up {amount}", amount=self.goods(fates["lost"])),
         }
-        steps = joined((verb for key, verb in verbs.items() if recovery[key]), N_(", "))
+        steps = joined((verb for key, verb in verbs.items() if recovery[key]), N_("; "))
         return _(
             "When {plant} stops for {share} of period {period}, {amount} fall behind: {steps}. The recovery "
             "periods then cost {cost}, against {cost_if_lost} if all of it were given up.",
             plant=plant,
             share=length,
             period=period,
-            amount=self.goods(recovery["backlog"]),
+            amount=self.goods(backlog),
             steps=steps,
             cost=self.money(recovery["cost"]),
             cost_if_lost=self.money(recovery["cost_if_lost"]),

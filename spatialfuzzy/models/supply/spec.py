@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from pydantic import Field
 
 from spatialfuzzy.data.spec import STATUS, FieldSpec, InputSpec
 from spatialfuzzy.language import N_
+from spatialfuzzy.models.counts import Count
 from spatialfuzzy.models.periods import PeriodFormat
 from spatialfuzzy.settings import Settings
 
@@ -16,26 +18,48 @@ _PLANT = FieldSpec("plant", "text", refers_to="plants")
 _RETAILER = FieldSpec("retailer", "text", refers_to="retailers")
 _CAPACITY = FieldSpec("capacity", is_count=True, adds_up=True)
 _UNIT_COST = FieldSpec("unit_cost")
-_HOLDING_COST = FieldSpec("holding_cost")
-#: The paper's network is given, so a distributor is open unless it is forbidden.
-_STATUS = replace(STATUS, default="required")
+_HOLDING_COST = FieldSpec("holding_cost", default=0.0, blank=True)
+#: The status of a distributor that is given none, until the parameters settle it.
+UNSTATED = "required, or candidate if parameters.distributors is set"
+#: The holding cost of a product that a distributor does not stock.
+NO_STOCK = -1.0
 
+HANDLING = InputSpec(
+    "handling",
+    "table",
+    (
+        _PRODUCT,
+        FieldSpec("distributor", "text", refers_to="distributors", may_outlive=True),
+        replace(_CAPACITY, default=math.inf, in_any_column=True),
+        replace(_UNIT_COST, default=0.0),
+        replace(_HOLDING_COST, default=NO_STOCK),
+        FieldSpec("storage", default=math.inf, blank=True, is_count=True),
+    ),
+    optional=True,
+    key=("product", "distributor"),
+)
 SPECS = (
     InputSpec("plants", "fixed"),
-    InputSpec("distributors", "sites", (FieldSpec("operating_cost", is_count=True), _STATUS)),
+    InputSpec(
+        "distributors",
+        "sites",
+        (
+            FieldSpec("operating_cost", is_count=True),
+            FieldSpec("capacity", default=math.inf, blank=True, is_count=True),
+            replace(STATUS, default=UNSTATED),
+        ),
+    ),
     InputSpec("retailers", "demand"),
     InputSpec(
         "products",
         "table",
-        tuple(FieldSpec(name) for name in ("cost_per_unit_km", "backorder_cost", "lost_sale_cost", "outsource_cost")),
+        (
+            *(FieldSpec(name) for name in ("cost_per_unit_km", "backorder_cost", "lost_sale_cost", "outsource_cost")),
+            FieldSpec("outsource_capacity", default=math.inf, blank=True, is_count=True),
+        ),
     ),
     InputSpec("making", "table", (_PRODUCT, _PLANT, _CAPACITY, _UNIT_COST, _HOLDING_COST), key=("product", "plant")),
-    InputSpec(
-        "handling",
-        "table",
-        (_PRODUCT, FieldSpec("distributor", "text", refers_to="distributors"), _CAPACITY, _UNIT_COST),
-        key=("product", "distributor"),
-    ),
+    HANDLING,
     InputSpec(
         "orders",
         "table",
@@ -49,7 +73,7 @@ SPECS = (
             _PLANT,
             FieldSpec("period", "integer"),
             FieldSpec("start", "number", maximum=1.0),
-            FieldSpec("duration", "number", maximum=1.0),
+            FieldSpec("duration", "number"),
         ),
         optional=True,
         key=(),
@@ -65,7 +89,8 @@ FORECAST = N_("forecast")
 
 
 class SupplyParameters(Settings):
-    #: Needed when there are disruptions.
+    distributors: Count | None = None
+    #: Needed when there are disruptions or events.
     recovery_periods: int | None = Field(None, ge=1, le=1000)
     whole_units: bool = False
     period_format: PeriodFormat | None = None

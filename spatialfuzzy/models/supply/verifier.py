@@ -14,7 +14,7 @@ from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.models.inputs import Inputs
 from spatialfuzzy.models.periods import Calendar
 from spatialfuzzy.models.supply.spec import FORECAST, IDEAL, INBOUND, OUTBOUND, SupplyParameters
-from spatialfuzzy.models.verifying import TOLERANCE, at_most, crisp_rows, equal, require
+from spatialfuzzy.models.verifying import TOLERANCE, at_most, crisp_rows, equal, open_sites, require
 from spatialfuzzy.result import PlanData
 
 #: By product and site.
@@ -25,8 +25,6 @@ Stop = tuple[str, float, float]
 
 def verify(plan: PlanData, inputs: Inputs, parameters: SupplyParameters, fuzzy: Fuzziness) -> dict[str, float]:
     audit = _Audit(plan, inputs, parameters, fuzzy)
-    opened = plan.open.get("distributors", inputs["distributors"].ids)
-    require(set(opened) == set(inputs["distributors"].ids), "its open distributors are not the usable ones")
     require(set(plan.flows["recovery"]) <= {IDEAL}, "its flows hold more than the ideal plan")
     cost, made = audit.period(plan.flows.drop(columns="geometry").to_dict("records"), audit.demand, IDEAL)
     cost += audit.lost_sales({})
@@ -55,8 +53,16 @@ class _Audit:
         self.making, self.handling = (crisp_rows(inputs, t, fuzzy, capacity="low") for t in ("making", "handling"))
         self.every = replace(inputs, tables=inputs.read)
         self.all_orders = crisp_rows(self.every, "orders", fuzzy, quantity="band" if fuzzy.published else "high")
-        self.supplied = {key: self.retailers_of(*key) for key in self.making}
-        reached = {(product, retailer) for (product, _), own in self.supplied.items() for retailer in own}
+        usable = inputs["distributors"].ids
+        places = (
+            open_sites(plan, inputs, "distributors", parameters.distributors)
+            if "distributors" in plan.open
+            else range(len(usable))
+        )
+        self.opened = set(usable[list(places)])
+        self.sites = crisp_rows(inputs, "distributors", fuzzy, capacity="low")
+        self.supplied = {key: self.retailers_of(key, self.opened) for key in self.making}
+        reached = {(key[0], retailer) for key in self.making for retailer in self.retailers_of(key, set(usable))}
         self.orders = {key: order for key, order in self.all_orders.items() if key in reached}
         self.demand = {key: self.units(order["quantity"]) for key, order in self.orders.items()}
         self.flows = _grouped(plan.alternative_flows, "recovery", "period")
@@ -65,12 +71,13 @@ class _Audit:
     def units(self, quantity: float) -> float:
         return math.ceil(round(quantity, 8)) if self.parameters.whole_units else quantity
 
-    def retailers_of(self, product: str, plant: str) -> set[str]:
-        """Those with an order that paths can bring from the plant."""
+    def retailers_of(self, making: tuple[str, str], through: set[str]) -> set[str]:
+        """Those with an order that paths can bring from the plant, `through` some distributors."""
+        product, plant = making
         inputs = self.inputs
         found: set[str] = set()
         for distributor in inputs["distributors"].ids[inputs.legs[INBOUND].linked[inputs["plants"].position[plant]]]:
-            if (product, distributor) in self.handling:
+            if distributor in through and (product, distributor) in self.handling:
                 linked = inputs.legs[OUTBOUND].linked[inputs["distributors"].position[distributor]]
                 found.update(inputs["retailers"].ids[linked])
         return {retailer for retailer in found if self.all_orders.get((product, retailer), {}).get("quantity")}
@@ -86,7 +93,7 @@ class _Audit:
     def period(self, flows: Iterable[Mapping[str, Any]], wanted: Amounts, name: str) -> tuple[float, Amounts]:
         """One period's cost and what each plant makes, given that each retailer must receive `wanted`."""
         inputs = self.inputs
-        cost = float(sum(self.fuzzy.expected(inputs["distributors"].fuzzy("operating_cost"))))
+        cost = float(sum(self.sites[site]["operating_cost"] for site in self.opened))
         made: Amounts = defaultdict(float)
         taken_in = made.copy()
         sent_on = made.copy()
@@ -114,6 +121,11 @@ class _Audit:
             at_most(taken_in[key], row["capacity"], f"what '{key[1]}' handles of '{key[0]}' in the {name}")
             equal(sent_on[key], taken_in[key], f"what '{key[1]}' passes on of '{key[0]}' in the {name}")
             cost += row["unit_cost"] * taken_in[key]
+        for site, row in self.sites.items():
+            handled = sum(taken_in[product, site] for product in self.products)
+            at_most(
+                handled, row["capacity"] if site in self.opened else 0.0, f"all that '{site}' handles in the {name}"
+            )
         for key, row in self.orders.items():
             equal(received[key], wanted[key], f"what '{key[1]}' receives of '{key[0]}' in the {name}")
             cost += row["holding_cost"] / 2 * received[key]

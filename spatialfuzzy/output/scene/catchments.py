@@ -38,6 +38,8 @@ def catchments(plan: PlanData) -> gpd.GeoDataFrame:
     groups = [members[key] for key in keys if key in members]
     shapes = placed(plan.demand, central_longitude(plan.demand))
     areas = group_areas(shapes, plan.demand["amount"].fillna(0).to_numpy(dtype=float), groups)
+    if plan.model == "supply":  # shops are not the land around them, which may well be sea
+        areas = group_areas(shapes, np.zeros(len(shapes)), groups)
     frame = pd.DataFrame(sites[["number", "layer", "id", "name", "load", "capacity"]])
     frame["colour"] = _colours(areas, anchors(shapes), groups)
     return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(areas, index=frame.index), crs=4326)

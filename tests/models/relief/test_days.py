@@ -174,13 +174,14 @@ def test_across_events_the_first_day_is_stocked_once():
 def test_the_analyses_and_a_saved_plan(tmp_path):
     data = inputs()
     data["demand"] = sf.Layer(data["demand"], people={"column": "people", "times": [0.8, 1, 1.5]})
+    data["stocks"] = data["stocks"].assign(quantity=[500, 200, 20])
     problem = sf.ReliefProblem(**data)
     plan = sf.read_plan(problem.solve().save(tmp_path / "plan"))
     assert plan.tables["by_period"]["needed"].sum() == pytest.approx(plan.tables["deliveries"]["needed"].sum())
     stress = sf.stress(problem, plan=plan, draws=20)
     stress.save(tmp_path / "stress")
-    # At most 1,200 of water and 35 kits of 5 kg are ever in stock.
-    assert stress.draws["shortfall"].min() >= 0.8 * PERIODS * 3.5 * inputs()["demand"]["people"].sum() - 1375
+    # At most 700 of water and 20 kits of 5 kg are ever in stock.
+    assert stress.draws["shortfall"].min() >= 0.8 * PERIODS * 3.5 * inputs()["demand"]["people"].sum() - 800
     front = sf.front(problem, points=4).table.sort_values("cost")
     assert front["delivered_share"].is_monotonic_increasing and len(front) > 1
     assert sf.compare(problem, existing={"depots": ["j0"]}).today.open["depots"] == ["j0"]

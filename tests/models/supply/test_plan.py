@@ -96,9 +96,6 @@ def test_a_forbidden_distributor_ships_nothing_and_is_not_paid():
     layers["distributors"]["status"] = ["forbidden", ""]
     plan = problem(layers, legs(layers, lambda shape: np.ones(shape))).solve()
     assert (plan.open, plan.value) == ({"distributors": ["x"]}, pytest.approx(70 + 100 * 12 + 20 * 14))
-    layers["distributors"]["status"] = ["candidate", ""]
-    with pytest.raises(sf.InputError, match=r"has candidates \(w\).*does not choose"):
-        problem(layers, legs(layers, np.ones)).solve()
 
 
 def test_an_order_that_no_path_can_bring_is_charged_in_every_plan():

@@ -100,7 +100,7 @@ def _add_pooled_outbound(model: Any, data: Logistics, room: Floats) -> Any:
     weight_needed = np.einsum("kgh,g->k", data.need, data.weight)
     block = model.outbound
     block.carried = amounts(lanes.is_open[..., 0] * np.minimum.outer(periods * room, weight_needed)[:, :, None])
-    block.sent = unlimited(lanes.linked.any(axis=1, keepdims=True) & data.need.any(axis=0))
+    block.sent = unlimited(np.asarray(lanes.linked.any(axis=1, keepdims=True) & data.need.any(axis=0)))
     block.received = amounts(data.need)
     model.sends = defaultdict(int, block.sent.items())
     model.receives = defaultdict(int, block.received.items())
@@ -209,14 +209,21 @@ def first_period(model: Any) -> list[dict[Any, Any]]:
 def decode(data: ScheduleData, model: Any) -> Schedule:
     logistics = data.logistics
     dust = _DUST * logistics.need.max(initial=0)
-    goods, carried, loads = [], [], []
+    goods: list[Floats] = []
+    carried = []
+    loads = []
     for block, lanes in zip((model.inbound, model.outbound), logistics.lanes, strict=True):
         shape = lanes.is_open.shape
         whole = read(block.vehicles, shape)
         weight = read(block.carried, shape)
         weight[(weight <= dust) | (~logistics.fleet.is_timed[:, None] & (whole == 0))] = 0
         units = read(block.goods, (*shape[:2], *logistics.need.shape[1:]))
-        goods.append(np.where((units > dust) & weight.any(axis=2, keepdims=True), units, 0.0))
+        units = np.where((units > dust) & weight.any(axis=2, keepdims=True), units, 0.0)
+        goods.append(_within_stock(units, goods[0]) if goods else units)
+        on_pair = weight.sum(axis=2, keepdims=True)
+        weight *= np.einsum("abgh,g->abh", goods[-1], logistics.weight)[:, :, None] / np.where(
+            on_pair > 0, on_pair, 1.0
+        )
         carried.append(weight)
         needed = logistics.loads_for(weight)
         loads.append(
@@ -228,6 +235,17 @@ def decode(data: ScheduleData, model: Any) -> Schedule:
         opened = logistics.depots.needed(np.asarray(goods[0].any(axis=(0, 2, 3))), opened)
     shipments = Shipments(opened, (goods[0], goods[1]), (carried[0], carried[1]), (loads[0], loads[1]))
     return Schedule(shipments, single_period.decode_care(data.care, model, trim=not may_be_idle) if data.care else None)
+
+
+def _within_stock(outbound: Floats, inbound: Floats) -> Floats:
+    """HiGHS's tolerance lets a depot send a hair more than it has. This takes that off."""
+    at_hand = np.zeros(inbound.shape[1:3])
+    for period in range(inbound.shape[3]):
+        at_hand += inbound[..., period].sum(axis=0)
+        sent = outbound[..., period].sum(axis=1)
+        outbound[..., period] *= np.minimum(at_hand / np.where(sent > 0, sent, 1.0), 1.0)[:, None]
+        at_hand = np.maximum(at_hand - sent, 0.0)
+    return outbound
 
 
 def encode(data: ScheduleData, model: Any, schedule: Schedule) -> None:

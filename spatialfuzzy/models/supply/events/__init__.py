@@ -1,0 +1,1 @@
+"""The supply model in one event of several, which share their open distributors and their safety stock."""
