@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         ShelterProblem,
         SupplyProblem,
     )
+    from spatialfuzzy.api.revising import revise, why
     from spatialfuzzy.data.hazard import Hazard
     from spatialfuzzy.data.layer import Layer
     from spatialfuzzy.data.matrix import Matrix
@@ -74,8 +75,10 @@ __all__ = [
     "read_example",
     "read_plan",
     "read_scenario",
+    "revise",
     "stress",
     "sweep",
+    "why",
 ]
 
 _HOMES = {
@@ -85,6 +88,7 @@ _HOMES = {
     "api.plan": ["Plan", "read_plan"],
     "api.problem": ["Problem"],
     "api.problems": [name for name in __all__ if name.endswith("Problem") and name != "Problem"],
+    "api.revising": ["revise", "why"],
     "data.hazard": ["Hazard"],
     "data.layer": ["Layer"],
     "data.matrix": ["Matrix"],

@@ -206,6 +206,11 @@ class PlanData:
     #: The day on which it was made, as in 2027-01-31. A plan that was saved without it has None.
     date: str | None = field(default=None, kw_only=True)
 
+    @property
+    def revision(self) -> dict[str, Any] | None:
+        """For a revised plan: its `number`, `moved`, `must_move`, `moved_bound`, `closed` and `opened`."""
+        return self.extras.get("revision")
+
     def in_event(self, name: str | None = None) -> Self:
         """The plan as it works out in one of its events.
 
@@ -253,7 +258,7 @@ class PlanData:
             flows=own(self.flows),
             labels=replace(self.labels, out_of=record.out_of),
             tables=tables,
-            extras=record.extras,
+            extras=record.extras | ({"revision": self.revision} if self.revision else {}),
             decision=record.decision,
             review=record.review,
             settings={**self.settings, "event": record.name},

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
-from spatialfuzzy.errors import Findings, InfeasibleError, InputError, suggest
+from spatialfuzzy.errors import Findings, InfeasibleError, InputError
 from spatialfuzzy.pipeline.solving import build_task
 from spatialfuzzy.pipeline.study import Study
 
@@ -31,7 +30,7 @@ Subject = ProblemLike | ScenarioLike
 def study_of(subject: Subject, changes: Mapping[str, Any] | None = None) -> Study:
     """The subject's study, with some dotted keys set."""
     if isinstance(subject, ProblemLike):
-        return subject.study.changed(**_sections(subject.study, changes or {}))
+        return subject.study.with_keys(changes or {})
     if not isinstance(subject, ScenarioLike):
         raise InputError(
             f"An analysis takes a scenario or a problem, not a {type(subject).__name__}. "
@@ -49,21 +48,3 @@ def add_questions(study: Study, findings: Findings) -> None:
 def files_of(subject: Subject, changes: Mapping[str, Any] | None = None) -> list[Path]:
     """The files that the subject names, which no result may replace."""
     return [] if isinstance(subject, ProblemLike) else subject.changed(changes or {}).files()
-
-
-def _sections(study: Study, changes: Mapping[str, Any]) -> dict[str, Any]:
-    sections: dict[str, Any] = copy.deepcopy(dict(study.sections))
-    for key, value in changes.items():
-        *path, last = key.split(".")
-        if not path or path[0] not in sections:
-            raise InputError(
-                f"A problem can vary only keys inside {', '.join(sections)}, as in fuzzy.alpha, and not '{key}'. "
-                f"{suggest(key.split('.')[0], sections)} A scenario can vary any key."
-            )
-        node = sections
-        for step in path:
-            if not isinstance(node.setdefault(step, {}), Mapping):
-                raise InputError(f"Cannot set {key}: {step} is {node[step]!r}, which has no keys. Set it whole.")
-            node[step] = node = dict(node[step])
-        node[last] = value
-    return sections

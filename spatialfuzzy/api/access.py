@@ -8,6 +8,7 @@ from typing import Literal
 from spatialfuzzy.analysis.access import AccessData
 from spatialfuzzy.analysis.access import access as run_access
 from spatialfuzzy.analysis.existing import Existing
+from spatialfuzzy.analysis.revising.memory import as_revised
 from spatialfuzzy.analysis.subject import Subject
 from spatialfuzzy.api.analyses import Analysis, public
 from spatialfuzzy.api.plan import SavedPlan, opened
@@ -80,5 +81,6 @@ def access(
     >>> found.bands["band"].tolist()
     ['0–1 km', '1–2 km', 'over 2 km', 'no path']
     """
-    options = {"sites": sites, "plan": opened(plan), "layer": layer, "bands": bands, "unit": unit, "reach": reach}
+    subject = as_revised(subject, saved := opened(plan))
+    options = {"sites": sites, "plan": saved, "layer": layer, "bands": bands, "unit": unit, "reach": reach}
     return public(Access, run_access(subject, **options, progress=progress), subject)  # type: ignore[arg-type]

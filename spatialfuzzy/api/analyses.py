@@ -12,6 +12,7 @@ from spatialfuzzy.analysis.existing import Existing
 from spatialfuzzy.analysis.front import FrontData
 from spatialfuzzy.analysis.front import front as run_front
 from spatialfuzzy.analysis.result import Result
+from spatialfuzzy.analysis.revising.memory import as_revised
 from spatialfuzzy.analysis.stress import StressTestData
 from spatialfuzzy.analysis.stress import stress as run_stress
 from spatialfuzzy.analysis.subject import Subject, study_of
@@ -287,7 +288,8 @@ def compare(
     >>> comparison.table.columns[:3].tolist()
     ['measure', 'today', 'optimum']
     """
-    return public(Comparison, run_compare(subject, existing, plan=opened(plan), progress=progress), subject)
+    subject = as_revised(subject, saved := opened(plan))
+    return public(Comparison, run_compare(subject, existing, plan=saved, progress=progress), subject)
 
 
 def stress(
@@ -343,9 +345,10 @@ def stress(
     >>> int(test.draws["draw"].max())
     50
     """
+    subject = as_revised(subject, saved := opened(plan))
     found = run_stress(
         subject,
-        plan=opened(plan),
+        plan=saved,
         draws=draws,
         seed=seed,
         correlation=correlation,

@@ -7,6 +7,7 @@ from typing import Any
 
 from spatialfuzzy.analysis.delivery.deliver import DeliveriesData
 from spatialfuzzy.analysis.delivery.deliver import deliver as run_deliver
+from spatialfuzzy.analysis.revising.memory import as_revised
 from spatialfuzzy.analysis.subject import Subject
 from spatialfuzzy.api.analyses import Analysis, public
 from spatialfuzzy.api.plan import SavedPlan, opened
@@ -74,4 +75,5 @@ def deliver(
     """
     if (saved := opened(plan)) is None:
         raise InputError("deliver needs a plan. Give a Plan, or the folder in which one was saved.")
+    subject = as_revised(subject, saved)
     return public(Deliveries, run_deliver(subject, saved, base=base, delivery=delivery, progress=progress), subject)

@@ -160,6 +160,7 @@ class Plan(PlanData):
         file: str | Path,
         *,
         language: str | None = None,
+        changed: bool = False,
         overwrite: bool = False,
         progress: Progress | None = None,
     ) -> Path:
@@ -171,6 +172,8 @@ class Plan(PlanData):
             Its name ends in ``.pdf``. Earlier handouts under that name are replaced.
         language : {"en", "es", "fa", "pt"}, optional
             By default, the plan's own.
+        changed : bool, default False
+            For a revision: give a page only to the sites that it has changed.
         overwrite : bool, default False
             Replace any other file of that name too, unless it is part of a plan.
         progress : callable, optional
@@ -193,7 +196,9 @@ class Plan(PlanData):
         """
         from spatialfuzzy.output.printing.handouts import save_handouts
 
-        return save_handouts(self, Path(file), language or self.language, overwrite=overwrite, progress=progress)
+        return save_handouts(
+            self, Path(file), language or self.language, changed=changed, overwrite=overwrite, progress=progress
+        )
 
     def _repr_html_(self) -> str:
         from spatialfuzzy.output.notebook import plan_html

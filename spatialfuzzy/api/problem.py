@@ -139,11 +139,16 @@ class Problem:
             )
         findings.raise_errors()
 
-    def changed(self, *, alpha: float | None = None, **sections: Unpack[Sections]) -> Self:
-        """A copy with some settings replaced. It reuses the layers and distances of this one.
+    def changed(
+        self, changes: Mapping[str, Any] | None = None, /, *, alpha: float | None = None, **sections: Unpack[Sections]
+    ) -> Self:
+        """A copy with some settings replaced. It reuses the layers and distances of this one, where they still hold.
 
         Parameters
         ----------
+        changes : mapping, optional
+            Values by a scenario's dotted keys, such as ``{"layers.depots.capacity": 500}``. The roads and hazards
+            cannot be changed this way.
         alpha : float, optional
             Short for ``fuzzy={"alpha": alpha}``.
         **sections
@@ -161,7 +166,7 @@ class Problem:
         >>> cautious = sf.read_example("taiwan").problem().changed(alpha=0.9, solver={"gap": 0.01})
         """
         other = copy.copy(self)
-        other.study = self.study.changed(alpha=alpha, **sections)
+        other.study = self.study.with_keys(changes or {}).changed(alpha=alpha, **sections)
         return other
 
     def in_event(self, name: str) -> Self:

@@ -60,7 +60,9 @@ def access(
             subject, sites=sites, plan=plan, layer=layer, bands=limits, unit=unit, reach=reach, progress=progress
         )
 
-    analyse("access", run, open_scenario(scenario, changes, event), output, progress, read=[sites] if sites else [])
+    analyse(
+        "access", run, open_scenario(scenario, changes, event, plan), output, progress, read=[sites] if sites else []
+    )
 
 
 def parse_bands(text: str) -> tuple[list[float], Literal["km", "minutes"] | None]:

@@ -103,7 +103,9 @@ def compare(
         return compare(subject, existing, plan=plan, progress=progress)
 
     read = [existing] if existing else []
-    analyse("compare", run, open_scenario(scenario, changes, event), output, progress, briefings=briefings, read=read)
+    analyse(
+        "compare", run, open_scenario(scenario, changes, event, plan), output, progress, briefings=briefings, read=read
+    )
 
 
 def stress(
@@ -149,7 +151,7 @@ def stress(
             progress=progress,
         )
 
-    analyse("stress", run, open_scenario(scenario, changes, event), output, progress)
+    analyse("stress", run, open_scenario(scenario, changes, event, plan), output, progress)
 
 
 def analyse(

@@ -31,5 +31,5 @@ def deliver(
         position = None if base is None else [float(number) for number in base.split(",")]
     except ValueError:
         raise InputError(f"--base is '{base}'. Give a longitude and a latitude, as in 51.41,35.70.") from None
-    subject = open_scenario(scenario, changes, event)
+    subject = open_scenario(scenario, changes, event, plan)
     analyse("deliveries", lambda own: deliver(own, plan, base=position, progress=progress), subject, output, progress)

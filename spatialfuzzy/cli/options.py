@@ -36,10 +36,19 @@ WorkerCount = Annotated[int, typer.Option("--workers", metavar="N", help="Solve 
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on this dask.distributed scheduler.")]
 
 
-def open_scenario(path: Path, settings: list[str] | None, event: str | None = None) -> Scenario:
+def open_scenario(
+    path: Path, settings: list[str] | None, event: str | None = None, plan: Path | None = None
+) -> Scenario:
+    """With the keys that a revised `plan` remembers too, since the scenario may not open without them."""
     from spatialfuzzy.scenario.scenario import read_scenario
 
-    scenario = read_scenario(path, changes=parse_changes(settings))
+    changes = parse_changes(settings)
+    if plan:
+        from spatialfuzzy.analysis.revising.memory import Memory
+        from spatialfuzzy.api.plan import read_plan
+
+        changes = Memory.of(read_plan(plan)).with_keys(changes).set
+    scenario = read_scenario(path, changes=changes)
     return scenario if event is None else scenario.in_event(event)
 
 

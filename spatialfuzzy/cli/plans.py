@@ -80,6 +80,7 @@ def handouts(
         typer.Option("-o", "--output", metavar="FILE.pdf", help="Default: handouts.pdf.", callback=home_expanded),
     ] = None,
     language: Annotated[str | None, typer.Option(metavar="CODE", help="en, es, fa or pt. Default: the plan's.")] = None,
+    changed: Annotated[bool, typer.Option("--changed", help="For a revision: only the sites that it changed.")] = False,
     event: OneEvent = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -90,7 +91,9 @@ def handouts(
     plan = read_plan(folder)
     plan = plan if event is None else plan.in_event(event)
     warn(plan.warnings)
-    file = plan.handouts(output or Path("handouts.pdf"), language=language, overwrite=overwrite, progress=progress)
+    file = plan.handouts(
+        output or Path("handouts.pdf"), language=language, changed=changed, overwrite=overwrite, progress=progress
+    )
     say(f"Wrote {file}.")
 
 
@@ -119,10 +122,10 @@ def _solve(
             if copy_inputs:
                 examples.copy_example(path, inputs, scratch / "input")
             write_plan(plan, scratch, printer=printer)
-    _show(plan, folder)
+    show_plan(plan, folder)
 
 
-def _show(plan: Plan, folder: Path) -> None:
+def show_plan(plan: Plan, folder: Path) -> None:
     from spatialfuzzy.output import wording
 
     warn(plan.warnings)

@@ -45,6 +45,10 @@ def write_plan(plan: PlanData, folder: Path, *, briefing: bool = True, printer: 
     picture = cache(printer.start(partial(draw_map, scene, *words))) if briefing and scene else None
     _write_tables(plan, areas, folder)
     with wording.in_its_language(plan):
+        if plan.revision:
+            from spatialfuzzy.output.printing.changes import changes_pdf
+
+            (folder / "changes.pdf").write_bytes(changes_pdf(plan))
         if not briefing:
             _write_map(plan, scene, folder)
             return

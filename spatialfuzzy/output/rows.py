@@ -8,6 +8,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from spatialfuzzy.numbering import numbered
 from spatialfuzzy.result import PlanData, names
 
 
@@ -64,15 +65,9 @@ def site_names(plan: PlanData) -> pd.Series:
 
 
 def numbered_sites(plan: PlanData) -> gpd.GeoDataFrame:
-    """The open sites, each with its `name` as shown and the `number` that it has on every map and page.
-
-    A plan that was saved without its numbers is numbered as its pages were.
-    """
-    chosen = plan.sites.assign(name=site_names(plan))[is_true(plan.sites["open"])]
-    if "number" in chosen:
-        return chosen.astype({"number": int}).sort_values("number")
-    chosen = chosen.iloc[(~chosen["layer"].isin(plan.demand["site_layer"].dropna())).argsort(kind="stable")]
-    return chosen.assign(number=range(1, len(chosen) + 1))
+    """The open sites, each with its `name` as shown and the `number` that it has on every map and page."""
+    chosen = numbered(plan).assign(name=site_names(plan))[is_true(plan.sites["open"])]
+    return chosen.astype({"number": int}).sort_values("number")
 
 
 def place_names(plan: PlanData, kinds: pd.Series, ids: pd.Series) -> list[str | None]:

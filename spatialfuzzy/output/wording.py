@@ -327,7 +327,8 @@ def headline(plan: PlanData) -> list[str]:
 
 
 def dated(plan: PlanData) -> str:
-    return _("Made on {date}.", date=long_date(plan.date)) if plan.date else ""
+    made = _("Made on {date}.", date=long_date(plan.date)) if plan.date else ""
+    return joined([_("This is revision {number}.", number=plan.revision["number"]), made]) if plan.revision else made
 
 
 def review_badge(plan: PlanData) -> str:

@@ -137,7 +137,7 @@ def _parsed(
             match steps:
                 case ["layers", layer, key, *deeper]:
                     _check_field(model, sources, layer, key)
-                    layers[layer] = _layer_with(layers.get(layer, sources[layer]), layer, [key, *deeper], value)
+                    layers[layer] = layer_with(layers.get(layer, sources[layer]), layer, [key, *deeper], value)
                     overrides.add(f"layers.{layer}.{key}")
                 case ["network", "matrices", place, "source"]:
                     pair = _pair(model, list(known), place)
@@ -188,7 +188,7 @@ def _check_field(model: type[Instance], sources: Mapping[str, Any], layer: str, 
         raise InputError(f"layers.{layer}.{key} cannot be set. {_MAY_SET} {suggest(key, free)}")
 
 
-def _layer_with(source: Any, name: str, steps: Sequence[str], value: Any) -> Layer:
+def layer_with(source: Any, name: str, steps: Sequence[str], value: Any) -> Layer:
     layer = copy.copy(source) if isinstance(source, Layer) else Layer(source)
     own = {**layer.fields, "keep": layer.keep, "exposed_only": layer.exposed_only}
     key = ".".join(step if re.fullmatch(r"\w+", step) else f'"{step}"' for step in ("layers", name, *steps))

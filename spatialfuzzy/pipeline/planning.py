@@ -22,6 +22,7 @@ from spatialfuzzy.models.wording import trip
 from spatialfuzzy.network.lazy import LazyLeg
 from spatialfuzzy.network.travel import Travel
 from spatialfuzzy.network.water import Crossing
+from spatialfuzzy.numbering import with_numbers
 from spatialfuzzy.optimize.decide import Decision
 from spatialfuzzy.optimize.limits import Gap, Limits
 from spatialfuzzy.optimize.methods import Method
@@ -30,7 +31,6 @@ from spatialfuzzy.paths import shareable
 from spatialfuzzy.pipeline import across
 from spatialfuzzy.pipeline.danger import add_danger
 from spatialfuzzy.pipeline.describing import add_places, describe
-from spatialfuzzy.pipeline.numbering import with_numbers
 from spatialfuzzy.pipeline.remedies import Remedies
 from spatialfuzzy.pipeline.review import nearest_open, review
 from spatialfuzzy.pipeline.solving import Task
@@ -53,11 +53,11 @@ _VALUES = {
 }
 
 
-def build_plan(study: Study, task: Task, decision: Decision, stages: Stages) -> PlanData:
-    """The verified plan of a decision."""
+def build_plan(study: Study, task: Task, decision: Decision, stages: Stages, *, tidy: bool = True) -> PlanData:
+    """The verified plan of a decision. To `tidy` it may move people, in ways that no objective minds."""
     with stages("routes and check"):
-        # Only counted work ends the tidying, so that it repeats.
-        decision = _tidied(task, decision, Limits(gap=Gap(task.settings.gap)).within(_TIDYING))
+        if tidy:  # only counted work ends it, so that it repeats
+            decision = _tidied(task, decision, Limits(gap=Gap(task.settings.gap)).within(_TIDYING))
         limits = task.limits_after(decision, stages)
         if isinstance(task.instance, AcrossEvents) and task.instance.inputs.events:
             plan = _across_events(study, task, task.instance, decision, limits, stages)
@@ -191,7 +191,7 @@ def _laid_out(study: Study, task: Task, decision: Decision, report: Report) -> P
     objectives |= report.labels.objectives
     flows, crossings = _flows(inputs, report.flows, study)
     serving = next((name for name in report.labels.main_leg or () if inputs.specs[name].role != "demand"), "")
-    sites = with_numbers(_sites(inputs, report), serving)
+    sites = with_numbers(_sites(inputs, report), serving, study.numbers)
     others = report.alternative_flows
     demand = _demand(instance, report, flows)
     value = _VALUES.get(method.settings.method) or objectives[method.optimised.name]

@@ -86,12 +86,8 @@ class Task:
     def running(
         self, limits: Limits, *, known: Sequence[Candidate] = (), stages: Stages | None = None
     ) -> Iterator[Run]:
-        """A run in which a missing solution becomes an error in the analyst's terms."""
-        instance = self.instance
-        if instance.infeasibilities():
-            raise InfeasibleError(self.explanation(stages))
-        try:
-            settled = self.settled(limits, stages)
+        """A run, within `settling`."""
+        with self.settling(limits, stages) as settled:
             instance = settled.instance
             known = [*settled.known, *(one for one in known if settled.admits(one))]
             solver = MipSolver(Extended(instance, self.extension)) if self.extension else instance.solver(self.settings)
@@ -106,6 +102,17 @@ class Task:
                 doubts=settled.doubts,
                 means=instance.means,
             )
+
+    @contextmanager
+    def settling(self, limits: Limits, stages: Stages | None = None) -> Iterator[fewest.Settled]:
+        """The settled instance, for a block in which a missing solution becomes an error in the analyst's terms."""
+        instance = self.instance
+        if instance.infeasibilities():
+            raise InfeasibleError(self.explanation(stages))
+        try:
+            settled = self.settled(limits, stages)
+            instance = settled.instance
+            yield settled
         except NoSolution as missing:
             if stages:
                 stages.raise_if_cancelled()

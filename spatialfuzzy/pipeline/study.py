@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -13,6 +14,7 @@ import pandas as pd
 from spatialfuzzy.data.hazard import Hazard
 from spatialfuzzy.data.layer import Layer
 from spatialfuzzy.data.matrix import Matrix
+from spatialfuzzy.dotted import overridden, steps_of
 from spatialfuzzy.errors import Answer, Findings, InputError, Question, suggest
 from spatialfuzzy.fuzzy import Fuzziness
 from spatialfuzzy.language import ENGLISH, checked_language
@@ -23,11 +25,12 @@ from spatialfuzzy.network.closures import Closure, parse_closures
 from spatialfuzzy.network.roads import Mode, RoadNetwork
 from spatialfuzzy.network.straight import StraightLine
 from spatialfuzzy.network.travel import Goods, Travel
+from spatialfuzzy.numbering import Numbers
 from spatialfuzzy.optimize.settings import ObjectiveSettings, SolverSettings
 from spatialfuzzy.pipeline.bands import BandSettings
 from spatialfuzzy.pipeline.delivery import DeliverySettings, parse_delivery
 from spatialfuzzy.pipeline.districts import Outlines
-from spatialfuzzy.pipeline.events import Event, check_rules, parse_events
+from spatialfuzzy.pipeline.events import Event, check_rules, layer_with, parse_events
 from spatialfuzzy.pipeline.needs import SPHERE, Item, parse_items
 from spatialfuzzy.rules import parse_rules
 from spatialfuzzy.rules.base import Rule
@@ -165,6 +168,8 @@ class Study:
     events: tuple[Event, ...] = ()
     #: Where this is one event of another study: that event, and the study.
     during: tuple[Event, Study] | None = None
+    #: The numbers that sites have had in the plan that this one revises.
+    numbers: Numbers = field(default_factory=dict)
     provenance: Provenance = Provenance()
     cache: Cache = field(default_factory=Cache)
 
@@ -209,6 +214,45 @@ class Study:
             check_rules(self.events or self.during, rules)
         findings.raise_errors()
         return replace(self, sections=sections, settings=settings, rules=rules)
+
+    def with_keys(self, changes: Mapping[str, Any]) -> Study:
+        """A copy with some dotted keys set: those of the sections, the layers, `rules` and `closures`."""
+        keys: dict[str, Any] = {**self.sections, "rules": [rule.model_dump(exclude_none=True) for rule in self.rules]}
+        keys["closures"] = [closure.model_dump(exclude_none=True) for closure in self.closures]
+        sources = dict(self.sources)
+        for key, value in changes.items():
+            match steps_of(key):
+                case ["layers" | "tables", name, "source"]:
+                    layer = copy.copy(own) if isinstance(own := sources.get(name), Layer) else Layer(value)
+                    layer.source = Layer(value).source
+                    sources[name] = layer
+                case ["layers" | "tables", name, *steps] if steps:
+                    if name not in sources:
+                        raise InputError(f"Cannot set {key}: there is no '{name}'. {suggest(name, sources)}")
+                    sources[name] = layer_with(sources[name], name, steps, value)
+                case [first, *_] if first in keys:
+                    keys = overridden(keys, {key: value})
+                case _:
+                    raise InputError(
+                        f"A problem cannot set '{key}'. Give a key of layers, tables, {', '.join(keys)}, as in "
+                        "fuzzy.alpha or layers.depots.capacity. For other roads or hazards, make a new problem."
+                    )
+        roots = {steps_of(key)[0] for key in changes}
+        study = replace(self, sources=sources, sections={name: keys[name] for name in SECTIONS})
+        if "closures" in roots:
+            study = replace(study, closures=parse_closures(keys["closures"]), cache=Cache())
+        elif roots & {"layers", "tables"}:
+            study = replace(study, cache=Cache(self.cache.travel), events=self._events_on(changes))
+        return study.changed(**({"rules": keys["rules"]} if "rules" in roots else {}))
+
+    def _events_on(self, changes: Mapping[str, Any]) -> tuple[Event, ...]:
+        """An event holds its own copy of each layer that it sets, which a change would not reach."""
+        for event in (*self.events, *(self.during or ())[:1]):
+            if held := [key for key in changes if event.layers.keys() & steps_of(key)[1:2]]:
+                raise InputError(
+                    f"Cannot set {held[0]}, since the event '{event.name}' sets that layer. Make a new problem."
+                )
+        return self.events
 
     def in_event(self, name: str) -> Study:
         """The study of one event alone. It shares the roads with this one."""

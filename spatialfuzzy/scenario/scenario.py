@@ -66,7 +66,9 @@ def read_scenario(path: str | Path, *, changes: Mapping[str, Any] | None = None)
     """
     findings = Findings()
     document = overridden(read_document(Path(path), findings), changes or {})
-    return Scenario(Path(path), document, findings.warnings)
+    scenario = Scenario(Path(path), document, findings.warnings)
+    scenario.changes = dict(changes or {})
+    return scenario
 
 
 def read_example(name: str = DEFAULT_EXAMPLE, *, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -114,7 +116,9 @@ class Scenario:
 
     def __init__(self, path: Path, document: Mapping[str, Any], warnings: Sequence[str] = ()) -> None:
         self.path = path
-        self._given = document
+        #: Its keys, and those of them that were set after its file was read.
+        self.document = document
+        self.changes: Mapping[str, Any] = {}
         self._base = path.absolute().parent
         self._cache: dict[str, Any] = {}
         self._only_event: str | None = None
@@ -169,8 +173,9 @@ class Scenario:
         -------
         Scenario
         """
-        other = Scenario(self._base / self.path.name, overridden(self._given, changes), self._findings.warnings)
+        other = Scenario(self._base / self.path.name, overridden(self.document, changes), self._findings.warnings)
         other.path = self.path
+        other.changes = {**{key: own for key, own in self.changes.items() if key not in changes}, **changes}
         other._cache = self._cache
         other._only_event = self._only_event
         return other

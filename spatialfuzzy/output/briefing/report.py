@@ -35,7 +35,7 @@ _SAMPLE_ROWS = 10
 #: More columns than this are cramped on a printed page.
 _WIDE = 10
 #: The tables that have a part of the briefing to themselves.
-_OWN_PARTS = ("districts", "needs", "rules", "rule_costs", "cover_curve", "rescue", "streets", "crossings")
+_OWN_PARTS = ("districts", "needs", "rules", "rule_costs", "cover_curve", "rescue", "streets", "crossings", "changes")
 _MOST_TO_CHECK = 3
 _SITE_COLUMNS = ("layer", "id", "name", "open", "load", "capacity", "status", "left_out", "number", "geometry")
 

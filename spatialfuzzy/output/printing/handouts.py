@@ -38,26 +38,34 @@ _MOST_ENTRIES = 45
 
 
 def save_handouts(
-    plan: PlanData, path: Path, language: str, *, overwrite: bool = False, progress: Progress | None = None
+    plan: PlanData,
+    path: Path,
+    language: str,
+    *,
+    changed: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
 ) -> Path:
     """Write the whole file, or leave an earlier one as it was."""
     if path.suffix.lower() != ".pdf":
         raise InputError(f"The handouts are a PDF, so they cannot be named {path}. Give a name that ends in .pdf.")
+    if changed and not plan.revision:
+        raise InputError("This plan is no revision, so no site of it has changed. Print all of its handouts.")
     file = OutputFile(path, "handouts", overwrite=overwrite)
     with speaking(language, plan.sentences):
         file.check()
-        file.write(_handouts_pdf(shareable(plan), Stages(progress)))
+        file.write(_handouts_pdf(shareable(plan), changed, Stages(progress)))
     return path
 
 
-def _handouts_pdf(plan: PlanData, stages: Stages) -> bytes:
+def _handouts_pdf(plan: PlanData, changed: bool, stages: Stages) -> bytes:
     """A plan for several events gets a set of pages for each, the worst first."""
     count = len(numbered_sites(plan))
     if not count:
         raise InputError("This plan opens no site, so there is nothing to hand out.")
     cases = list(each_event(plan).values()) or [plan]
     document = Document(wording.title(plan))
-    pages = (page for own in cases for page in _pages(document, own))
+    pages = (page for own in cases for page in _pages(document, own, changed))
     for fill in counting(pages, len(cases) * (1 + count), "pages drawn", stages.announce):
         document.new_page()
         fill()
@@ -67,13 +75,15 @@ def _handouts_pdf(plan: PlanData, stages: Stages) -> bytes:
     return document.pdf()
 
 
-def _pages(document: Document, plan: PlanData) -> Iterator[Callable[[], None]]:
+def _pages(document: Document, plan: PlanData, changed: bool) -> Iterator[Callable[[], None]]:
     """For the overview and then for each site, a function that fills its page."""
     sites = numbered_sites(plan)
     atlas = Atlas(plan) if has_positions(plan) else None
     flows = weighed(plan.flows).assign(**{f"{end}_name": _named(plan, sites, end) for end in ("from", "to")})
     yield partial(_overview, document, plan, atlas, sites)
     for row, site in sites.iterrows():
+        if changed and site["id"] not in plan.extras["revision"]["changed_sites"].get(site["layer"], ()):
+            continue
         at = [(flows[f"{end}_layer"] == site["layer"]) & (flows[end] == site["id"]) for end in ("from", "to")]
         yield partial(_site_page, document, plan, atlas, row, site, flows[(at[0] | at[1]) & (flows["quantity"] > 0)])
 

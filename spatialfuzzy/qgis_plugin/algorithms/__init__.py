@@ -3,7 +3,7 @@
 from .fetch import Fetch
 from .reach import Access, Matrix
 from .relief import Relief, ReliefOverDays
-from .saved import Scenario, Stress
+from .saved import Revise, Scenario, Stress
 from .sites import Location, Shelters
 
-ALGORITHMS = (Shelters, Location, Relief, ReliefOverDays, Access, Matrix, Fetch, Scenario, Stress)
+ALGORITHMS = (Shelters, Location, Relief, ReliefOverDays, Access, Matrix, Fetch, Scenario, Revise, Stress)

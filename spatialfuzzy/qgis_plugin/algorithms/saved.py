@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Mapping
 
 from ..command import Refusal
-from ..dialog.parameters import Part, advanced, file, folder, number, whole
+from ..dialog.parameters import Part, advanced, file, folder, number, text, whole
 from ..dialog.settings import Changes
 from ..dialog.travel import Hazard, file_of
 from ..folder import INPUT_FOLDER, SCENARIO_FILE
@@ -46,6 +46,26 @@ def _as_settings(hazards: list[dict[str, Any]]) -> list[str]:
         for key, value in hazard.items()
     ]
     return [f"hazards={json.dumps([{} for _ in hazards])}", *keys]
+
+
+def _copy_saved_plan(run: Run) -> None:
+    """Copy it into the run's folder, with its scenario under any hazard that the dialog gives."""
+    plan = run.path("PLAN") or Path()
+    if not (plan / "summary.json").is_file():
+        raise Refusal(f"{plan} holds no saved plan. Choose the folder of a run, which has summary.json in it.")
+    beside = (home / SCENARIO_FILE for home in (plan, plan / INPUT_FOLDER, plan.parent))
+    if (scenario := run.path("SCENARIO") or next(filter(Path.is_file, beside), None)) is None:
+        raise Refusal(f"No {SCENARIO_FILE} lies beside the plan in {plan}. Give “Scenario”, under Advanced.")
+    run.feedback.pushInfo(f"The scenario is {scenario}.")
+    _refuse_unsaved_edits(run, scenario)
+    if hazards := run.scenario.get("hazards"):
+        run.changes[:0] = _as_settings([{**one, "source": str(run.folder / one["source"])} for one in hazards])
+    copy_scenario(run, scenario)
+    own = run.folder / INPUT_FOLDER / "plan"
+    own.mkdir(parents=True)
+    for part in plan.iterdir():
+        if part.suffix == ".csv" or part.name in ("summary.json", "plan.gpkg", ".spatialfuzzy.json"):
+            shutil.copyfile(part, own / part.name)
 
 
 class Scenario(Solving):
@@ -99,22 +119,7 @@ class Stress(Algorithm):
         ]
 
     def command(self, run: Run) -> list[str]:
-        plan = run.path("PLAN") or Path()
-        if not (plan / "summary.json").is_file():
-            raise Refusal(f"{plan} holds no saved plan. Choose the folder of a run, which has summary.json in it.")
-        beside = (home / SCENARIO_FILE for home in (plan, plan / INPUT_FOLDER, plan.parent))
-        if (scenario := run.path("SCENARIO") or next(filter(Path.is_file, beside), None)) is None:
-            raise Refusal(f"No {SCENARIO_FILE} lies beside the plan in {plan}. Give “Scenario”, under Advanced.")
-        run.feedback.pushInfo(f"The scenario is {scenario}.")
-        _refuse_unsaved_edits(run, scenario)
-        if hazards := run.scenario.get("hazards"):
-            run.changes[:0] = _as_settings([{**one, "source": str(run.folder / one["source"])} for one in hazards])
-        copy_scenario(run, scenario)
-        own = run.folder / INPUT_FOLDER / "plan"
-        own.mkdir(parents=True)
-        for part in plan.iterdir():
-            if part.suffix == ".csv" or part.name in ("summary.json", "plan.gpkg", ".spatialfuzzy.json"):
-                shutil.copyfile(part, own / part.name)
+        _copy_saved_plan(run)
         options = {"draws": "DRAWS", "correlation": "CORRELATION", "roads": "CLOSURES", "seed": "SEED"}
         given = [f"--{option}={run[name]}" for option, name in options.items() if run[name] is not None]
         return ["stress", SCENARIO_FILE, "--plan", f"{INPUT_FOLDER}/plan", *given]
@@ -129,3 +134,42 @@ class Stress(Algorithm):
             run.folder / "stress.html",
             layer_sources(package, dict(zip(self.layer_outputs, _CRITICAL))),
         )
+
+
+class Revise(Solving):
+    label = "Revise an announced plan"
+    about = (
+        "Changes a saved plan for today's facts, moving the fewest people. Sites keep their numbers, and the sheet "
+        "changes.pdf in the results says who moves and why."
+    )
+    keywords = "revise, change, close, refuse, meeting, what if"
+
+    def parts(self) -> list[Part]:
+        scenario = "Needed only if the plan's folder, or the one above it, does not hold its scenario.toml."
+        several = "Put a semicolon between several."
+        return [
+            Part(
+                folder("PLAN", "Announced plan", "The folder of an earlier run, which holds summary.json."),
+                text("CLOSE", "Sites to close", f"By id or name. {several}"),
+                text("OPEN", "Sites to open", f"By id or name. {several}"),
+                text("CLOSE_ROAD", "Roads to close", f"By name. {several}"),
+                advanced(text("OPEN_ROAD", "Roads to open again", f"By name. {several}")),
+                advanced(
+                    number("ALLOW_MOVES", "More people who may move", "Beyond those who must, for a better plan.")
+                ),
+                advanced(file("SCENARIO", "Scenario", scenario, _SCENARIOS)),
+            ),
+            Hazard(remark="It takes the place of the scenario's own.", exposing=False),
+            Changes(),
+        ]
+
+    def command(self, run: Run) -> list[str]:
+        _copy_saved_plan(run)
+        given = [
+            f"--{name.lower().replace('_', '-')}={one.strip()}"
+            for name in ("CLOSE", "OPEN", "CLOSE_ROAD", "OPEN_ROAD")
+            for one in (run[name] or "").split(";")
+            if one.strip()
+        ]
+        moves = f"--allow-moves={run['ALLOW_MOVES'] or 0}"
+        return ["revise", SCENARIO_FILE, "--plan", f"{INPUT_FOLDER}/plan", moves, *given]
