@@ -143,9 +143,13 @@ class InputError(SpatialFuzzyError, ValueError):
 
 
 class InfeasibleError(SpatialFuzzyError):
-    """No plan exists. The message names the limit, its numbers and the smallest change that would work."""
+    """No plan exists. The message names the limit, its numbers and the smallest change that would work.
+
+    `remedies` holds an `Answer` for each such change that a scenario's keys can make.
+    """
 
     exit_code = 3
+    remedies: Sequence[Answer] = ()
 
 
 class TimeLimitError(SpatialFuzzyError):

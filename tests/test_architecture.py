@@ -12,7 +12,7 @@ import spatialfuzzy
 ROOT = Path(spatialfuzzy.__file__).parent
 #: The modules at the top of the package come before all of these.
 ORDER = ["fuzzy", "data", "network", "optimize", "search", "facility", "rules", "models", "pipeline"]
-ORDER += ["analysis", "output", "api", "fetch", "scenario", "cli"]
+ORDER += ["analysis", "output", "api", "fetch", "scenario", "serving", "cli"]
 GIS = {"data", "network", "geopandas", "shapely", "pyproj"}
 BARRED = {
     "optimize": GIS,

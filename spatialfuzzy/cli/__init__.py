@@ -13,7 +13,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from spatialfuzzy.cli import access, analyses, deliveries, fetch, plans, qgis, reading, revising
+from spatialfuzzy.cli import access, analyses, deliveries, fetch, plans, qgis, reading, revising, serving
 from spatialfuzzy.cli.console import as_json, report_questions, say
 from spatialfuzzy.cli.course import COURSE
 from spatialfuzzy.cli.options import home_expanded
@@ -36,7 +36,7 @@ for command in (plans.demo, plans.init, fetch.fetch, reading.check, plans.solve,
     app.command()(command)
 for analysis in (access.access, analyses.front, analyses.sweep, analyses.compare, analyses.stress):
     app.command()(analysis)
-for follow_up in (revising.revise, revising.why, deliveries.deliver):
+for follow_up in (revising.revise, revising.why, serving.serve, deliveries.deliver):
     app.command()(follow_up)
 app.command()(reading.copy)
 app.add_typer(qgis.commands, name="qgis")

@@ -55,6 +55,10 @@ class Layer:
         Use only what a hazard touches. A polygon's amounts scale by its exposed share.
     check_positions : bool, default True
         False says that the positions are right, even where rows lie far from the rest or from the roads.
+    forbid, require : list of str, optional
+        The ids of sites to give that status, whatever the file says.
+    add : list of mapping, optional
+        More sites, each with its `id`, `lon`, `lat` and fields. A number that one lacks is the others' median.
     **fields
         The model's fields. Each is a number, three numbers, "unlimited", a column, three columns, or
         ``{"column": ..., "times": ..., "blank": ...}``, where `blank` is the value of a blank cell.
@@ -97,6 +101,9 @@ class Layer:
         repeats: Literal["once", "all"] | None = None,
         exposed_only: bool = False,
         check_positions: bool = True,
+        forbid: Sequence[str] = (),
+        require: Sequence[str] = (),
+        add: Sequence[Mapping[str, Any]] = (),
         **fields: Any,
     ) -> None:
         self.reading = Reading(
@@ -123,8 +130,14 @@ class Layer:
         self.carry = as_columns(carry, "carry", problems)
         self.fill_down = None if fill_down is None else as_columns(fill_down, "fill_down", problems)
         problems += not_among(("once", "all"), repeats=repeats)
+        for key, given, kind in (("forbid", forbid, str | int), ("require", require, str | int), ("add", add, Mapping)):
+            if not (isinstance(given, list | tuple) and all(isinstance(item, kind) for item in given)):
+                problems.append(f"{key} should be a list of {'tables' if key == 'add' else 'ids'}, not {given!r}.")
         if problems:
             raise InputError(*problems)
+        self.forbid = [str(site) for site in forbid]
+        self.require = [str(site) for site in require]
+        self.add = list(add)
         self.id = id
         self.name = name
         self.crs = crs

@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 
 from spatialfuzzy.arrays import Texts
+from spatialfuzzy.data.amendments import amended
 from spatialfuzzy.data.batches import added_up
 from spatialfuzzy.data.entries import Entries, first_rows, group_numbers
 from spatialfuzzy.data.fields import ENDS, Recipe
@@ -98,7 +99,7 @@ def load_table(
             table = _with_entries(table, counted_once(entries, layer, table.source, own))
     _check_key(table, spec, id_column, own)
     own.raise_errors()
-    return table
+    return amended(table, spec, layer, own)
 
 
 def _read(spec: InputSpec, layer: Layer, recipes: Mapping[str, Recipe], findings: Findings) -> Records:

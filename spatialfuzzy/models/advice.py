@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from spatialfuzzy.arrays import Floats
+from spatialfuzzy.errors import Answer
 from spatialfuzzy.fuzzy import Triangular
 from spatialfuzzy.models.counts import FEWEST, written
 from spatialfuzzy.models.inputs import Inputs
@@ -37,6 +38,7 @@ def parameter(names: Sequence[str], steps: Sequence[float] | Floats, unit: str =
             **{n: max(getattr(instance.parameters, n), float(step)) for n in names}
         ),
         lambda step: f"raise {' and '.join(f'parameters.{name}' for name in names)} to {enough(step)} {unit}".rstrip(),
+        keys=lambda step: {f"parameters.{name}": float(step) for name in names},
     )
 
 
@@ -60,6 +62,7 @@ def switch(name: str, effect: str) -> Lever:
         [True],
         lambda instance, _: instance.changed(**{name: True}),
         lambda _: f"set parameters.{name} = true, {effect}",
+        keys=lambda _: {f"parameters.{name}": True},
     )
 
 
@@ -77,6 +80,7 @@ def counts(instance: Instance, layer: str) -> list[Lever]:
             lambda one, n: one.changed(**{layer: value(n)}),
             lambda n: f"{verb} parameters.{layer} to {written(value(n))}",
             monotone=isinstance(count, dict),
+            keys=lambda n: {f"parameters.{layer}": value(n)},
         )
 
     if count in (None, FEWEST):
@@ -131,7 +135,10 @@ def rule_levers(instance: Instance, rules: Sequence[Rule], *, loosening: bool = 
                 else f"drop {rule.title}"
             )
 
-        return Lever(steps, apply, words)
+        def changes(step: Any) -> dict[str, Any]:
+            return {"rules": [own.model_dump(exclude_none=True) for own in apply(instance, step).inputs.rules]}
+
+        return Lever(steps, apply, words, keys=changes)
 
     keys = [(rule, rule.loosenings(instance.scope(rule.layer)) if loosening else {}) for rule in rules]
     return [lever(rule, key, steps) for rule, own in keys for key, steps in {**own, "": [None]}.items()]
@@ -167,7 +174,10 @@ def advise(instance: Instance, levers: Sequence[Lever], limits: Limits) -> list[
         _least(instance, lever, limits.share(min(2 / (len(levers) - n + 1), EXPLAINING.one_lever)))
         for n, lever in enumerate(levers)
     ]
-    fixes = [lever.words(step) for lever, step in zip(levers, least, strict=True) if step is not None]
+    working = [(lever, step) for lever, step in zip(levers, least, strict=True) if step is not None]
+    fixes = [lever.words(step) for lever, step in working]
+    for fix, (lever, step) in zip(fixes, working, strict=True):
+        limits.offer(Answer(f"{fix[0].upper()}{fix[1:]}.", lever.keys(step)))
     if not (
         fixes := fixes
         or _together(instance, dropping, limits.share(EXPLAINING.together))

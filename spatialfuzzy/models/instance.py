@@ -77,6 +77,8 @@ class Lever:
     words: Callable[[Any], str]
     #: Whether a larger step can only help.
     monotone: bool = True
+    #: A step as a scenario's dotted keys, where it can be said so.
+    keys: Callable[[Any], Mapping[str, Any]] = lambda _step: {}
 
 
 @dataclass(frozen=True)

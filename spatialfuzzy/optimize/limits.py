@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from spatialfuzzy.errors import Answer
 from spatialfuzzy.optimize.meter import Meter
 
 #: Gaps below this are rounding.
@@ -68,6 +69,8 @@ class Limits:
     report: Callable[[float, float], None] = lambda score, bound: None
     #: Told in words how far a long series of solves has come.
     announce: Callable[[str], None] = lambda news: None
+    #: Told each change that is found to give a plan where there is none.
+    offer: Callable[[Answer], None] = lambda remedy: None
 
     @classmethod
     def of(cls, seconds: float, gap: float = 0.001) -> Limits:

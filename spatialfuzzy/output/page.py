@@ -74,6 +74,7 @@ def map_page(
         title or scenes[0].title,
         [leaflet_css, asset("page.css"), asset("map.css"), *styles],
         [leaflet_js, *map(asset, _MAP_SCRIPTS)],
+        scripts,
     )
     start = f"spatialfuzzy.start({page.get_name()}, {script_json(pack(scenes))});"
     page.add_child(_Inline(head, "\n".join([f"spatialfuzzy.data = {script_json(data)};", start, *scripts])))
@@ -87,7 +88,7 @@ def map_html(page: folium.Map) -> str:
 
 def plain_page(title: str, *, data: Any = None, scripts: Sequence[str] = (), styles: Sequence[str] = ()) -> str:
     """A page with a title and a slot, and no map. The options are those of `map_page`."""
-    head = _head(title, [asset("page.css"), *styles], [asset("dom.js")])
+    head = _head(title, [asset("page.css"), *styles], [asset("dom.js")], scripts)
     return render("plain.html", title=title, head=head, data=script_json(data), scripts=scripts)
 
 
@@ -98,13 +99,14 @@ def script_json(data: Any) -> str:
     return text.replace("<", "\\u003c").replace("\u2028", "\\u2028").replace("\u2029", "\\u2029")
 
 
-def _head(title: str, styles: Sequence[str], scripts: Sequence[str]) -> str:
+def _head(title: str, styles: Sequence[str], scripts: Sequence[str], own_scripts: Sequence[str]) -> str:
+    """A page's `own_scripts` come later in it, but their sentences are translated here."""
     return "\n".join(
         [
             f"<title>{html.escape(title)}</title>",
             '<link rel="icon" href="data:,">',
             *(f"<style>{style}</style>" for style in styles),
-            f"<script>window.spatialfuzzy = {{ locale: {script_json(_locale(scripts))} }};</script>",
+            f"<script>window.spatialfuzzy = {{ locale: {script_json(_locale([*scripts, *own_scripts]))} }};</script>",
             *(f"<script>{script}</script>" for script in scripts),
         ]
     )

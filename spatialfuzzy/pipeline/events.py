@@ -190,15 +190,15 @@ def _check_field(model: type[Instance], sources: Mapping[str, Any], layer: str, 
 
 def layer_with(source: Any, name: str, steps: Sequence[str], value: Any) -> Layer:
     layer = copy.copy(source) if isinstance(source, Layer) else Layer(source)
-    own = {**layer.fields, "keep": layer.keep, "exposed_only": layer.exposed_only}
+    options = ("keep", "exposed_only", "forbid", "require", "add")
+    own = {**layer.fields, **{option: getattr(layer, option) for option in options}}
     key = ".".join(step if re.fullmatch(r"\w+", step) else f'"{step}"' for step in ("layers", name, *steps))
     try:
         changed = Layer(layer.source, **overridden({"layers": {name: own}}, {key: value})["layers"][name])
     except InputError as error:
         raise InputError(*(p if p.startswith("Cannot") else f"layers.{name}.{p}" for p in error.problems)) from None
-    layer.fields = changed.fields
-    layer.keep = changed.keep
-    layer.exposed_only = changed.exposed_only
+    for option in ("fields", *options):
+        setattr(layer, option, getattr(changed, option))
     return layer
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
-from spatialfuzzy.errors import Findings, InfeasibleError, InputError, TimeLimitError
+from spatialfuzzy.errors import Answer, Findings, InfeasibleError, InputError, TimeLimitError
 from spatialfuzzy.models import conflicts, fewest
 from spatialfuzzy.models.events.model import AcrossEvents
 from spatialfuzzy.models.inputs import Inputs
@@ -63,15 +63,18 @@ class Task:
         left = math.inf if settings.work else max(settings.time_limit_s - decision.seconds, RUN.overrun_s)
         return Limits(Meter(left, cancel=stages.cancel), Gap(settings.gap), announce=stages.announce)
 
-    def explanation(self, stages: Stages | None = None) -> str:
+    def explanation(self, stages: Stages | None = None) -> InfeasibleError:
         """Why the instance has no solution, with changes that would give it one."""
         stages = stages or Stages()
+        remedies: list[Answer] = []
         with stages("explanation"):
             self.instance.precompile(SolverSettings())
             limits = Limits(Meter(_EXPLAINING_S, cancel=stages.cancel), end=_EXPLAINING)
-            return "\n".join(
-                [*self.instance.culprits(limits.share(_CULPRITS_SHARE)), conflicts.explain(self.instance, limits)]
-            )
+            culprits = self.instance.culprits(limits.share(_CULPRITS_SHARE))
+            reason = conflicts.explain(self.instance, replace(limits, offer=remedies.append))
+        error = InfeasibleError("\n".join([*culprits, reason]))
+        error.remedies = [remedy for remedy in remedies if remedy.changes]
+        return error
 
     def settled(self, limits: Limits, stages: Stages | None = None) -> fewest.Settled:
         """The instance with each count that is "fewest" settled, once for all of this task's runs."""
@@ -108,7 +111,7 @@ class Task:
         """The settled instance, for a block in which a missing solution becomes an error in the analyst's terms."""
         instance = self.instance
         if instance.infeasibilities():
-            raise InfeasibleError(self.explanation(stages))
+            raise self.explanation(stages)
         try:
             settled = self.settled(limits, stages)
             instance = settled.instance
@@ -122,7 +125,7 @@ class Task:
                     "without them to see whether the model alone has a plan. " + " ".join(instance.balance())
                 ) from None
             if missing.proved:
-                raise InfeasibleError(self.explanation(stages)) from None
+                raise self.explanation(stages) from None
             if limits.meter.interrupted:
                 raise TimeLimitError("The solve was interrupted before any plan was found.") from None
             work = self.settings.work

@@ -48,7 +48,7 @@ def inspect(study: Study, *, draw: bool = False) -> Inspection:
             instance = task.instance
             seen.balance = instance.balance()
             if instance.infeasibilities():
-                seen.obstacles.append(task.explanation())
+                seen.obstacles.append(str(task.explanation()))
     except InfeasibleError as error:
         seen.obstacles.append(str(error))
     assert study.cache.read is not None

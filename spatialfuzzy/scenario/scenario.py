@@ -180,6 +180,11 @@ class Scenario:
         other._only_event = self._only_event
         return other
 
+    def sharing_with(self, other: Scenario) -> Scenario:
+        """This one, which now reuses whatever the other has read and routed, where that still holds."""
+        self._cache = other._cache
+        return self
+
     def in_event(self, name: str) -> Scenario:
         """A copy with just one of the events, as if it were certain. Any analysis takes it.
 

@@ -137,7 +137,7 @@ def test_relief_keeps_its_other_depots():
     from tests.models.relief.test_days import inputs
 
     data = inputs()
-    data["depots"]["capacity"] = 450
+    data["depots"] = data["depots"].assign(capacity=250, open_cost=10)
     problem = sf.ReliefProblem(**data)
     plan = problem.solve()
     lost, *kept = plan.open["depots"]

@@ -118,6 +118,7 @@ class Scenes:
 
     def behind(self, plan: PlanData) -> Backdrop:
         key = repr([plan.settings.get("network"), plan.settings.get("hazards"), plan.settings.get("events")])
+        key += repr(plan.settings.get("closures"))
         key += repr([plan.settings.get("event"), *(record.worst for record in plan.events)])
         if key not in self._backdrops:
             self._backdrops[key] = plan_backdrop(plan)

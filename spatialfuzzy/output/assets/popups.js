@@ -43,7 +43,7 @@
     return [layer.title, ...names.flatMap((name, n) => [n ? (sf.locale.direction === "rtl" ? " ← " : " → ") : ": ", isolated(name)])];
   }
 
-  function content(hit, hits, choose) {
+  function content(hit, hits, choose, actions) {
     const { layer, popups, index, sum } = hit;
     const title = word(popups.titles, index);
     const rows = popups.fields.map((field) => fieldRow(field, word(field, index)));
@@ -60,6 +60,7 @@
       "sf-popup",
       title !== layer.title && element("div", "sf-kind", layer.title),
       element("h2", "", title),
+      actions,
       element("table", "", rows),
       sum && pickedRows(layer.breakdown, sum.rows),
       others.length > 0 && element("div", "sf-also", element("div", "sf-kind", sf.t("Also here")), buttons, more),
@@ -79,13 +80,17 @@
     popup.on("remove", () => highlight.clearLayers());
 
     map.on("click", (event) => {
+      // A page's own script may take the click, or add its buttons to the popup.
+      if (sf.takeClick) return sf.takeClick(event);
+      const actions = sf.actionsAt?.(event);
       const hits = hitsAt(view, event.layerPoint);
       const choose = (hit) => {
         popup.options.autoPanPaddingBottomRight = [view.legendWidth() + 20, 20];
-        popup.setLatLng(event.latlng).setContent(content(hit, hits, choose)).openOn(map);
+        popup.setLatLng(event.latlng).setContent(content(hit, hits, choose, actions)).openOn(map);
         highlight.clearLayers().addLayer(halo(hit.mark));
       };
       if (hits.length) choose(hits[0]);
+      else if (actions) popup.setLatLng(event.latlng).setContent(element("div", "sf-popup", actions)).openOn(map);
     });
     const point = (event) => map.getContainer().classList.toggle("sf-pointing", hitsAt(view, event.layerPoint).length > 0);
     map.on("mousemove", L.Util.throttle(point, 80));

@@ -19,6 +19,7 @@ from spatialfuzzy.output.scene.districts import district_layers
 from spatialfuzzy.output.scene.flows import crossing_layers, flow_layers
 from spatialfuzzy.output.scene.gathering import gathered
 from spatialfuzzy.output.scene.geometry import central_longitude, framing, without_outliers
+from spatialfuzzy.output.scene.moves import moves_layer
 from spatialfuzzy.output.scene.parts import ASSUMED, Scene
 from spatialfuzzy.output.scene.sites import lost_site_layers, open_site_layers, unused_site_layers
 from spatialfuzzy.output.scene.streets import street_index
@@ -70,6 +71,7 @@ def plan_scene(plan: PlanData, *, behind: Backdrop | None = None, areas: gpd.Geo
             *left_out,
             *chosen,
             *lost,
+            *(moves_layer(plan, plan.tables["changes"].groupby("id")["amount"].sum(), centre) if plan.revision else ()),
         ],
         bounds=framing(needed, demand.points, *(layer.geometry for layer in flows), demand.shapes),
         verdict=wording.verdict(plan),
