@@ -25,6 +25,7 @@ GROUPS = {
     "shelter": ("Shelters for a whole city", "shelter.shelter_rows"),
     "events": ("One plan for several floods", "events.event_rows"),
     "relief": ("Relief distribution", "relief.relief_rows"),
+    "page": ("The planning page", "page.page_rows"),
     "revise": ("Revising an announced plan", "revising.revising_rows"),
     "warehouses": ("Choosing warehouses", "warehouses.warehouse_rows"),
     "relief-days": ("Relief over days", "relief.days_rows"),

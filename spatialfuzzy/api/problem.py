@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -197,6 +198,7 @@ class Problem:
         alpha: float | None = None,
         extend: Extension | None = None,
         progress: Progress | None = None,
+        cancel: threading.Event | None = None,
         workers: int = 1,
         scheduler: str | None = None,
         **sections: Unpack[Sections],
@@ -212,6 +214,8 @@ class Problem:
             is then solved, whatever the problem's size.
         progress : callable, optional
             Called with the stage, the best value and the gap.
+        cancel : threading.Event, optional
+            Once another thread sets it, the work stops and raises `spatialfuzzy.errors.Cancelled`.
         workers, scheduler
             As for `sweep`. With events, they take the solves for each event alone.
         **sections
@@ -239,7 +243,7 @@ class Problem:
         'optimal'
         """
         study = self.study.changed(alpha=alpha, **sections)
-        stages = Stages(progress)
+        stages = Stages(progress, cancel)
         task = build_task(study, stages)
         if extend:
             task = replace(task, settings=task.settings.updated({"engine": "mip"}, "solver"), extension=extend)

@@ -34,4 +34,4 @@ def serve(
             webbrowser.open(address)
 
     with suppress(KeyboardInterrupt):
-        app.serve(scenario, parse_changes(changes), plan and read_plan(plan), output, port, ready)
+        app.serve(scenario, parse_changes(changes), read_plan(plan) if plan else None, output, port, ready)

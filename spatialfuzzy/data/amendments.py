@@ -46,10 +46,10 @@ def _with_row(table: Table, spec: InputSpec, row: Mapping[str, Any], key: str, f
     known = [*_PLACE_KEYS, "name", *(own.name for own in fields)]
     for unknown in (name for name in row if name not in known):
         raise InputError(f"{key}.{unknown} is an unknown key. {suggest(unknown, known)}")
-    lonlat = [row.get("lon"), row.get("lat")]
+    lonlat: list[Any] = [row.get("lon"), row.get("lat")]
     if "id" not in row or not all(
         is_number(own) and abs(own) <= most for own, most in zip(lonlat, (180, 90), strict=True)
-    ):  # type: ignore[arg-type]
+    ):
         raise InputError(f"{key} needs an id, and its lon and lat in degrees.")
     if (site := str(row["id"]).strip()) in table.position:
         raise InputError(f"{key}: there is already a site '{site}'. Give the new one another id.")

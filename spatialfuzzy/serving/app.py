@@ -88,7 +88,7 @@ class _Requests:
             await asyncio.sleep(_LOOK_S)
 
         def told() -> dict[str, Any]:
-            with desk.lock, self._speaking(request, (desk.outcome and desk.outcome.plan) or desk.planner.announced):
+            with desk.lock, self._speaking(request, desk.plan or desk.planner.announced):
                 return view.state(desk)
 
         return JSONResponse(plain(await run_in_threadpool(told)))
@@ -97,7 +97,7 @@ class _Requests:
         held = set(_Drawing.model_validate_json(await request.body()).held)
         desk = self._desk
         with desk.lock:
-            turn, plan = desk.turn, desk.outcome and desk.outcome.plan
+            turn, plan = desk.turn, desk.plan
         scenes = self._scenes.setdefault(self._language_of(request), Scenes())
 
         def drawn() -> Response:
@@ -134,7 +134,7 @@ class _Requests:
     async def why(self, request: Request) -> Response:
         body = _Asking.model_validate_json(await request.body())
         desk = self._desk
-        turn, plan = desk.turn, desk.outcome and desk.outcome.plan
+        turn, plan = desk.turn, desk.plan
         point = _nearest_point(plan, body.point) if plan and isinstance(body.point, tuple) else body.point
         answer = await asyncio.wrap_future(desk.why(self._language_of(request), site=body.site, point=point))
         return JSONResponse({"turn": turn, "sentences": answer.sentences})

@@ -64,6 +64,12 @@ class Desk:
         elif not is_given and record.announced_with is not None:
             self.planner.reopen_announced()
 
+    @property
+    def plan(self) -> Plan | None:
+        """That of the present changes, once there is one."""
+        outcome = self.outcome
+        return outcome.plan if outcome else None
+
     def close(self) -> None:
         self._cancel.set()
         self._worker.shutdown(cancel_futures=True)
@@ -141,9 +147,9 @@ class Desk:
     # The work.
 
     def _plan(self) -> Plan:
-        if not (self.outcome and self.outcome.plan):
+        if (plan := self.plan) is None:
             raise InputError("There is no plan for these changes yet.")
-        return self.outcome.plan
+        return plan
 
     def _go_to(self, changes: Changes) -> None:
         self.record.go_to(changes)

@@ -49,7 +49,7 @@ def page_html() -> str:
 def state(desk: Desk) -> dict[str, Any]:
     record = desk.record
     outcome = desk.outcome
-    plan = outcome.plan if outcome else None
+    plan = desk.plan
     announced = desk.planner.announced
     stage, gap = desk.progress
     is_changed = plan is not None and announced is not None and plan is not announced

@@ -136,7 +136,7 @@ class Announced:
 
     def work(self, share: float) -> float:
         """A share of the work of the first solve, in nominal seconds."""
-        return max(share * ROUND * first_work(self.saved), REVISING.least_work)
+        return max(share * ROUND * first_work(self.saved), REVISING.one_solve)
 
     def joined(self, parts: list[Instance]) -> Instance:
         """The instance that has these in place of its events."""

@@ -36,10 +36,9 @@ class RevisionParameters:
     #: The share of the work left that one of the steps before the last may take.
     step_share: float = 0.3
     #: A proof, and the fresh plan, get these shares of the work that the first solve took, so that a revision is
-    #: the quicker of the two. Neither gets less than `least_work`.
-    proof_share: float = 0.06
+    #: the quicker of the two. Neither gets less than `one_solve`.
+    proof_share: float = 0.15
     fresh_share: float = 0.2
-    least_work: float = 0.5
     #: A share of a point below this is a solver's rounding, and nobody who moves.
     dust: float = 1e-6
 

@@ -33,6 +33,8 @@ from spatialfuzzy.optimize.solver import (
 from spatialfuzzy.rules import parse_rules
 
 _MEASURES = frozenset((CLOSED, MOVED, GROWTH, RELINKED))
+#: A region is already small, and on Porto Alegre presolve and its restarts took six times as long as the solve.
+_HIGHS_OPTIONS = {"presolve": "off"}
 #: Those that the relaxation knows.
 _RELAXED = _MEASURES - {RELINKED}
 
@@ -60,7 +62,7 @@ class _Regions:
 
     def _within(self, region: Region) -> MipSolver:
         if region.key not in self._plain:
-            self._plain[region.key] = MipSolver(Revising(self._announced, region))
+            self._plain[region.key] = MipSolver(Revising(self._announced, region), _HIGHS_OPTIONS)
         return self._plain[region.key]
 
     def _rated(self, outcome: Outcome) -> Outcome:

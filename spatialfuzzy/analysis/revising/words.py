@@ -105,11 +105,11 @@ def _about_sites(today: Today, plan: PlanData, names: Names) -> Iterator[str]:
     inputs = today.task.instance.inputs
 
     def why_closed(layer: str, site: str) -> str:
-        if (layer, site) in today.memory.closed:
-            return _("as was asked")
         if layer not in inputs or site not in inputs.read[layer].position:
             return _("no longer in the scenario")
         reason = inputs.left_out.get(layer, {}).get(site)
+        if reason == "forbidden":
+            return _("as was asked")
         return translated(reason) if reason else _("to keep the counts, capacities and rules")
 
     closed = [

@@ -151,7 +151,7 @@ class _Sheets:
         for tour, colour in zip(hops["tour"].unique(), itertools.cycle(TOUR_COLOURS)):
             symbol = Symbol("line", _("Tour {number}", number=tour), stroke=colour, size=1.8, dashed=not on_roads)
             frame.draw(lines[hops["tour"] == tour], symbol)
-        frame.draw(points, Symbol("circle", _("Stop"), palette.WHITE, palette.INK, 3.5, outline=1.2))
+        frame.draw(points, Symbol("circle", _("Stops"), palette.WHITE, palette.INK, 3.5, outline=1.2))
         frame.draw(home, Symbol("star", _("Base"), "#ffd400", palette.INK, 9, outline=1.3))
         frame.keep_clear(np.concatenate([points, home]), 3.5)
         for point, number in zip(points, numbers.values(), strict=True):

@@ -8,7 +8,7 @@
 
   function table(heads, rows) {
     const cell = (text, n, cells) => element("td", n > 0 && text !== cells[0] ? "sf-number sf-differs" : "sf-number", text);
-    const line = ({ words, unit, cells }) => element("tr", "", element("th", "", words, " ", element("span", "sf-unit", unit)), cells.map(cell));
+    const line = ({ words, unit, cells }) => element("tr", "", element("th", "", words, " ", unit && element("span", "sf-unit", `(${unit})`)), cells.map(cell));
     const head = element("tr", "", element("td"), heads.map((words) => element("th", "sf-number", isolated(words))));
     return element("table", "sf-compared", element("thead", "", head), element("tbody", "", rows.map(line)));
   }

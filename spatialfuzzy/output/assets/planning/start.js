@@ -5,6 +5,7 @@
   const { element, planning: page, view } = sf;
   const { button } = page;
   const RETRY_MS = 1500;
+  const ROOM_FOR_LEGEND = 1200;
 
   const undo = button(sf.t("Undo"), () => page.act("undo"));
   const redo = button(sf.t("Redo"), () => page.act("redo"));
@@ -70,7 +71,10 @@
       return drawing.events.length > 0 && page.labelled(sf.t("Event"), choice);
     });
     view.show(Number(events.querySelector("select")?.value ?? 0));
-    if (drawn === null) view.fit(drawing.scenes[0].bounds);
+    if (drawn === null) {
+      view.fold.open = innerWidth >= ROOM_FOR_LEGEND;
+      view.fit(drawing.scenes[0].bounds);
+    }
     document.title = drawing.scenes[0].title;
     page.sites = drawing.sites;
     page.offerNames(drawing.roads);
