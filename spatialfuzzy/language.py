@@ -135,9 +135,13 @@ def retold(words: str) -> str:
     return _text(recipe) if recipe else words
 
 
-def recipes(texts: Iterable[object]) -> dict[str, Recipe]:
-    """What `speaking` must remember, for these English texts to be translated once they are plain strings."""
-    return {str(text): text.recipe for text in texts if isinstance(text, Text) and text.recipe[1:] != [text, {}]}
+def recipes(texts: Iterable[object], *, constants: bool = False) -> dict[str, Recipe]:
+    """What `speaking` must remember, for these English texts to be translated once they are plain strings.
+
+    `translated` finds a sentence without values in the catalogue, but `retold` needs those `constants` remembered too.
+    """
+    own = (text for text in texts if isinstance(text, Text))
+    return {str(text): text.recipe for text in own if constants or text.recipe[1:] != [text, {}]}
 
 
 def checked_recipes(stored: Mapping[str, Recipe]) -> dict[str, Recipe]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 
-from spatialfuzzy.language import N_, _, joined, ngettext, numerals, translated
+from spatialfuzzy.language import N_, Text, _, joined, ngettext, numerals, translated
 from spatialfuzzy.models.parameters import ROUNDING
 from spatialfuzzy.result import PEOPLE
 
@@ -19,6 +19,7 @@ _COUNTS: dict[str, Callable[[int], str]] = {
     "depots": lambda n: ngettext("{n} depot", "{n} depots", n),
     "clinics": lambda n: ngettext("{n} clinic", "{n} clinics", n),
     "vehicles": lambda n: ngettext("{n} vehicle", "{n} vehicles", n),
+    "distributors": lambda n: ngettext("{n} distributor", "{n} distributors", n),
     "retailers": lambda n: ngettext("{n} retailer", "{n} retailers", n),
     "periods": lambda n: ngettext("{n} period", "{n} periods", n),
 }
@@ -73,7 +74,7 @@ def share(part: float) -> str:
 
 def listed(names: Iterable[object], most: int = 5) -> str:
     """The first few names, and how many more there are. Semicolons part names that hold commas."""
-    every = [str(name) for name in names]
+    every = [name if isinstance(name, Text) else str(name) for name in names]
     first = joined(every[:most], N_("; ") if any("," in name for name in every[:most]) else N_(", "))
     return _("{some} and {count} more", some=first, count=len(every) - most) if len(every) > most else first
 

@@ -52,7 +52,9 @@ def summarise(plan: PlanData) -> dict[str, Any]:
         "tables": list(plan.tables),
         "labels": labels
         | {"legs": [{"from": a, "to": b, **asdict(label)} for (a, b), label in plan.labels.legs.items()]},
-        "sentences": plan.sentences | recipes(_texts([plan.decision, plan.assumptions, review, labels, events])),
+        "sentences": plan.sentences
+        | recipes(_texts([plan.assumptions, review, labels, events]))
+        | recipes(plan.decision, constants=True),
         "versions": versions(),
     }
     extras = {key: value for key, value in plan.extras.items() if key not in head}

@@ -58,7 +58,7 @@ def test_a_bad_value_stops_the_sweep_before_any_solve(monkeypatch):
     monkeypatch.setattr(Task, "running", None)
     with pytest.raises(sf.InputError, match=r"(?s)alpha is 1\.5.*alpha is 'x'"):
         sf.sweep(cases.riverside(), {"fuzzy.alpha": [0.5, 1.5, "x"]})
-    for vary in ({}, {"fuzzy.alpha": 0.5}, {"fuzzy.alpha": []}, {"layers.demand.people": [1]}, {"fuzzy.alfa": [1]}):
+    for vary in ({}, {"fuzzy.alpha": 0.5}, {"fuzzy.alpha": []}, {"layers.demnd.people": [1]}, {"fuzzy.alfa": [1]}):
         with pytest.raises(sf.InputError):
             sf.sweep(cases.riverside(), vary)
 

@@ -16,6 +16,7 @@ def plan_of(lonlat, site_of):
     ids = sorted({site for site in site_of if site})
     plan = small_plan()
     sites = pd.DataFrame({"layer": "shelters", "id": ids, "name": "", "open": True, "load": 10.0, "capacity": 99.0})
+    sites["left_out"] = ""
     plan.sites = gpd.GeoDataFrame(sites, geometry=[shapely.Point(lonlat[0])] * len(ids), crs=4326)
     points = {"layer": "demand", "id": list(map(str, range(len(lonlat)))), "amount": 10.0, "site_layer": "shelters"}
     plan.demand = gpd.GeoDataFrame(points | {"site": site_of}, geometry=shapely.points(lonlat), crs=4326)

@@ -121,7 +121,8 @@ def test_a_saved_plan_in_persian_has_no_english_but_the_users_own(model, tmp_pat
             "[a-z]+", " ".join(re.findall(r'(?m)^(?:goods|currency|demand) = "(.*?)"', scenario.read_text())).lower()
         )
     )
-    assert set(re.findall("[a-z]{2,}", CODE.sub("", text).lower())) - own == set()
+    left = set(re.findall("[a-z]{2,}", CODE.sub("", text).lower())) - own
+    assert not left, [line for line in re.split(r"\s{2,}|\n", text) if left & set(re.findall("[a-z]+", line.lower()))]
 
 
 def test_every_file_of_a_plan_is_in_its_language_and_its_data_is_not(tmp_path):

@@ -140,8 +140,9 @@ def test_every_model_is_reviewed_and_speaks_in_the_scenarios_units(model, tmp_pa
     start, end = plan.labels.main_leg
     trips = plan.flows[(plan.flows["from_layer"] == start) & (plan.flows["to_layer"] == end)]
     unit, html = plan.review.trip_unit, report_html(plan, None)
-    assert plan.summary()["review"]["mean_trip"] == pytest.approx(np.average(trips[unit], weights=trips["quantity"]))
-    assert {"shelter": "people", "location": "pupils"}.get(model, "kits") in " ".join(plan.decision)
+    carried = trips["weight" if model == "relief" else "quantity"]
+    assert plan.summary()["review"]["mean_trip"] == pytest.approx(np.average(trips[unit], weights=carried))
+    assert {"shelter": "people", "location": "pupils", "supply": "pumps"}.get(model, "kits") in " ".join(plan.decision)
     assert (">CLP<" in html) >= ("cost" in plan.objectives)
     assert " units" not in " ".join(plan.decision) and ">units<" not in html
 
@@ -150,7 +151,8 @@ def test_every_model_is_reviewed_and_speaks_in_the_scenarios_units(model, tmp_pa
 def test_check_speaks_in_the_scenarios_units(model, tmp_path):
     seen = inspect(study_of(sf.read_scenario(cases.starter(model, tmp_path), changes={"units.goods": "kits"})))
     totals = [fact for facts in seen.understood.values() for key, fact in facts.items() if key.startswith("total")]
-    assert " kits" in totals[0] and " kits" in seen.balance[0] and "units" not in " ".join(seen.balance)
+    counted_in = "water: " if model == "relief" else " kits"  # products have units of their own
+    assert " kits" in totals[0] and counted_in in seen.balance[0] and "units" not in " ".join(seen.balance)
 
 
 def test_an_unknown_unit_is_refused():

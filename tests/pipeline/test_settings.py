@@ -24,7 +24,7 @@ def parsed(model, **objectives):
         ("location", {"weights": {}}, "single"),
         ("location", {"optimize": "travel", "floors": {"coverage": 0.5}}, "epsilon"),
         ("location", {"choices": {"travel": [5]}, "weights": {"travel": 1}, "penalise": "worse"}, "multi_choice"),
-        ("relief", {"optimize": "cost"}, "epsilon"),
+        ("relief", {"optimize": "cost", "floors": {"evacuated_share": 0.9}}, "epsilon"),
         ("relief", {"weights": {"cost": 1}}, "weighted"),
         ("production", {"weights": {"cost": 1}}, "aspiration"),
         ("production", {"optimize": "cost"}, "single"),

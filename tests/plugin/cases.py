@@ -56,7 +56,8 @@ def dialogs():
     from processing.gui.AlgorithmDialog import AlgorithmDialog
 
     algorithms = {one.name(): one for one in REGISTRY.providerById("spatialfuzzy").algorithms()}
-    assert set(algorithms) == {"shelters", "location", "relief", "access", "matrix", "fetch", "scenario", "stress"}
+    planning = {"shelters", "location", "relief", "reliefoverdays", "scenario", "revise"}
+    assert set(algorithms) == planning | {"access", "matrix", "fetch", "stress"}
     for name, algorithm in algorithms.items():
         parameters = algorithm.parameterDefinitions()
         assert [one.name() for one in parameters if len(one.help()) < 10] == [], name

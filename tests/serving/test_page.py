@@ -119,7 +119,7 @@ def test_a_remedy_a_new_site_a_road_and_a_flood(town, page, tmp_path):
         page.get_by_label("People or need").fill("150")
         page.keyboard.press("Enter")
         page.get_by_text("There is no plan for these changes").wait_for()
-        doing(page, page.locator(".sf-offer", has_text="allow_unserved").click)
+        doing(page, page.locator(".sf-offer", has_text="as many as possible").click)
         assert figure(page, "Not served") == ["0", "300"]
 
         page.get_by_label("Name of a new site").fill("Tent")

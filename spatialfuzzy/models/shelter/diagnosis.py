@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spatialfuzzy.arrays import Mask
-from spatialfuzzy.errors import some
+from spatialfuzzy.errors import Answer, some
 from spatialfuzzy.models import advice
 from spatialfuzzy.models.assigning import FITS, beyond_own_limit, most_capacity, wrong_count
 from spatialfuzzy.models.cover import within
@@ -20,7 +20,6 @@ from spatialfuzzy.optimize.limits import Limits
 from spatialfuzzy.rules.base import PairRule
 
 _VERBS = {"shelters": "hold", "hubs": "supply"}
-_LENIENT = "To shelter as many as possible instead, set parameters.allow_unserved = true."
 
 
 def _totals(instance: ShelterInstance) -> Iterator[tuple[bool, str]]:
@@ -65,13 +64,18 @@ def explain(instance: ShelterInstance, limits: Limits) -> str:
         " ".join(["No choice of sites places everyone within the capacities and paths given.", *balance(instance)])
     ]
     if instance.data.near:  # trying changes would take as long as solving
-        return "\n".join(causes if instance.parameters.allow_unserved else [*causes, _LENIENT])
+        return "\n".join(causes if instance.parameters.allow_unserved else [*causes, _offer_leniency(limits)])
     lines = [*causes, *advice.advise(instance, levers(instance), limits.share(EXPLAINING.advice))]
     if instance.parameters.max_travel is not None:
         lines += advice.real_limits(instance.inputs, ("demand", "shelters"))
     if not instance.parameters.allow_unserved and instance.changed(allow_unserved=True).feasible(limits):
-        lines.append(_LENIENT)
+        lines.append(_offer_leniency(limits))
     return "\n".join(lines)
+
+
+def _offer_leniency(limits: Limits) -> str:
+    limits.offer(Answer("Shelter as many as possible, and show who is left.", {"parameters.allow_unserved": True}))
+    return "To shelter as many as possible instead, set parameters.allow_unserved = true."
 
 
 def levers(instance: ShelterInstance) -> list[advice.Lever]:
@@ -152,12 +156,15 @@ def _separate_areas(instance: ShelterInstance) -> Iterator[str]:
         for group in np.unique(groups):
             inside = groups == group
             need = (data.need if layer == "shelters" else data.load)[inside].sum()
+            if not need:  # as where an event leaves a point alone, which may have no site in reach
+                continue
             room = np.cumsum(np.sort(tier.capacity[linked[inside].any(axis=0)])[::-1])
             fewest += int(np.searchsorted(room, need / FITS)) + 1
-            if room[-1] < need / FITS:
+            held = room[-1] if len(room) else 0.0
+            if held < need / FITS:
                 yield (
                     f"Given {limit}, the {amount(need)} people of {some(ids[inside])} can be served only by {layer} "
-                    f"with a capacity of {amount(room[-1])} in all."
+                    f"with a capacity of {amount(held)} in all."
                 )
                 return
         if fewest > tier.openings.most:

@@ -73,7 +73,7 @@ def test_vehicles_sent_only_to_reach_a_goal_level_are_shown():
         ("depots", "vehicles", lambda old: old - 1, "the load on"),
         ("depots", "vehicles", lambda old: old + 20, "the number of"),
         ("demand", "quantity", lambda old: old - 0.5, "whole people"),
-        ("demand", "quantity", lambda old: old + 500, "the load on"),
+        ("demand", "quantity", lambda old: old + 500, "the injured served at"),
         ("demand", "to", lambda old: "c3", "the load on 'c3'"),
     ],
 )

@@ -47,7 +47,8 @@ class MultiPeriodRelief(Relief[ScheduleData, Schedule]):
 
     def examine(self, findings: Findings) -> None:
         super().examine(findings)
-        if "stocks" in self.inputs:
+        # With suppliers taken away, as `compare` does, a product without stock is a shortage and not a slip.
+        if "stocks" in self.inputs and "suppliers" not in self.inputs.left_out:
             stocks = self.inputs.read["stocks"]
             products = self.inputs["products"]
             stocked = np.isin(products.ids, stocks.column("product")[stocks.fuzzy("quantity").high > 0])
