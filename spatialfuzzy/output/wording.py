@@ -65,7 +65,7 @@ DOT = N_(" · ")
 _GRAVITY = ("empty", "past_nearer", "longer", "barely_used", "in_pieces")
 _USUAL_TITLES = (N_("Shelter plan"), N_("Location plan"), N_("Relief plan"), N_("Supply plan"), N_("Production plan"))
 #: The columns whose values are the product's own words.
-WORDED = ("state", "status", "left_out", "item", "leg", "recovery", "reason", "asks", "where", "why")
+WORDED = ("state", "status", "left_out", "item", "leg", "recovery", "reason", "asks", "where", "why", "layer")
 #: Words that reach a page as a value, a unit or the name of a table, marked here for the catalogues.
 VOCABULARY = (
     N_("(no district)"),
@@ -84,6 +84,7 @@ VOCABULARY = (
     N_("optimal"),
     N_("feasible"),
     N_("Fleet"),
+    N_("distributors"),
     N_("By period"),
     N_("Savings"),
     N_("Time to survive"),

@@ -19,6 +19,7 @@ from spatialfuzzy.data.spec import InputSpec
 from spatialfuzzy.dotted import overridden, steps_of
 from spatialfuzzy.errors import InputError
 from spatialfuzzy.language import N_, _, translated
+from spatialfuzzy.models.wording import amount
 
 Words = Annotated[str, Field(min_length=1, max_length=200)]
 Position = tuple[Annotated[float, Field(ge=-180, le=180)], Annotated[float, Field(ge=-90, le=90)]]
@@ -114,7 +115,7 @@ class NewSite(_Change):
         draft.append(f"{draft.sites(self.layer)}.add", row)
 
     def words(self) -> str:
-        return _("Add {site}, with room for {capacity}", site=self.name, capacity=self.capacity)
+        return _("Add {site}, with room for {capacity}", site=self.name, capacity=amount(self.capacity))
 
 
 class ClosedRoad(_Change):
@@ -171,7 +172,7 @@ class Demand(_Change):
             draft.set(key, _scaled(draft.get(key, field_name), self.percent / 100))
 
     def words(self) -> str:
-        return _("Plan for {percent}% of the need", percent=self.percent)
+        return _("Plan for {percent}% of the need", percent=amount(self.percent))
 
 
 def _scaled(given: Any, factor: float) -> Any:

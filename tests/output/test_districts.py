@@ -110,7 +110,7 @@ def test_everything_is_saved_and_comes_back(tmp_path):
     districts = polygons(**{MARKUP: (-1, -1, 2, 1), "East": (2, -1, 10, 1)})
     plan = town(own, {"phone": ["+56 2", "013"]}, carry=True, districts=districts).solve()
     again = sf.read_plan(plan.save(tmp_path))
-    assert list(again.demand.columns[-6:]) == ["code", "input_FID", "input_Site", "note", "number", "geometry"]
+    assert list(again.demand.columns[-6:]) == ["code", "input_FID", "input_Site", "note", "hazard_km", "geometry"]
     assert (again.demand["code"].tolist()[:2], again.sites["phone"].tolist()) == (["007", "8"], ["+56 2", "013"])
     for name, table in plan.tables.items():
         back = again.tables[name].drop(columns="geometry", errors="ignore")

@@ -72,7 +72,7 @@ def test_a_plan_holds_what_is_carried_and_no_secret(scenario, tmp_path, capsys, 
     plan = sf.read_plan(out)
     (out / "notebook.txt").write_text(plan._repr_html_(), encoding="utf-8")
     assert leaks(out, [*SECRETS, tmp_path.name]) == {}
-    assert list(plan.sites.columns[-4:]) == ["phone", "ramp", "number", "geometry"]
+    assert plan.labels.carried == ("phone", "ramp") and {"phone", "ramp"} <= set(plan.sites)
     assert [plan.settings["layers"][name]["source"] for name in ("demand", "shelters")] == ["homes.csv", "schools.csv"]
     (note,) = (warning for warning in plan.warnings if warning.startswith("schools.csv"))
     assert note.encode() in readable(out / "handouts.pdf")

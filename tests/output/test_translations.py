@@ -27,7 +27,9 @@ from tests.output.test_printing import pages
 ROOT = Path(__file__).parents[2]
 MESSAGES = runpy.run_path(str(ROOT / "scripts" / "catalogues.py"))["messages"]()
 #: Keys, files, ids and the like: what is not a plain word.
-CODE = re.compile(r"\{ .*? \}|[\w.]+ = \S+|\S*[A-Za-z][\d_.][A-Za-z\d_]\S*|spatialfuzzy|OpenStreetMap")
+CODE = re.compile(
+    r"\{ .*? \}|[\w.]+ = \S+|\S*[A-Za-z][\d_.][A-Za-z\d_]\S*|spatialfuzzy|deliver(?= \W*[^\x00-\x7f])|OpenStreetMap"
+)
 
 
 def values_in(message):

@@ -134,8 +134,10 @@ def test_a_remedy_a_new_site_a_road_and_a_flood(town, page, tmp_path):
         press(page, "Draw a flooded area")()
         for corner in ((850, 420), (940, 420), (900, 490)):
             page.mouse.click(*corner)
-        doing(page, press(page, "Flood it"))
-        assert "Closed: Tent" not in page.locator(".sf-outcome").inner_text()
+        press(page, "Flood it")()
+        assert "Tent" in page.locator(".sf-trouble", has_text="Drawn area 1").inner_text()
+        doing(page, page.locator("li", has_text="Add Tent").get_by_role("button").click)
+        assert figure(page, "Not served") != ["0", "0"]
         assert len(list((tmp_path / "work" / "drawn").iterdir())) == 1
 
 

@@ -42,6 +42,7 @@ def labels(units: Units) -> Labels:
         },
         legs={INBOUND: Label("Goods to distributors", units.goods), OUTBOUND: Label("Goods to retailers", units.goods)},
         columns={
+            "layer": Label("Kind"),
             "product": Label("Product"),
             "recovery": Label("Plan"),
             "period": Label("Period"),
