@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from spatialfuzzy.arrays import Floats
 from spatialfuzzy.fuzzy.triangular import Triangular
@@ -36,6 +36,8 @@ class Fuzziness(Settings):
     >>> float(cautious.high((80, 100, 140))), float(cautious.low((80, 100, 140)))
     (120.0, 90.0)
     """
+
+    model_config = ConfigDict(defer_build=False)  # so that `help` and editors show its arguments
 
     method: Literal["jimenez", "necessity", "weighted_average"] = "jimenez"
     alpha: float = Field(0.7, ge=0, le=1)
