@@ -22,7 +22,7 @@ def delivery_rows(data: Path, quick: bool) -> list[Row]:
     stops = QUICK_STOPS if quick else STOPS
     work = f"{stops} stops, {_TRUCKS} trucks"
     ours = measured(work, "spatialfuzzy", _ours, stops, timeout_s=120)
-    seconds = _LONGER * (ours.seconds or 0)
+    seconds = _LONGER * ours["seconds"]
     return [ours, measured(work, "PyVRP alone", _pyvrp, stops, seconds, timeout_s=seconds + 60)]
 
 
