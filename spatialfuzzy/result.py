@@ -113,6 +113,8 @@ class Labels:
     out_of: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     #: The user's own columns in `sites` and `demand`: those in a layer's `carry`, and those that rules read.
     carried: tuple[str, ...] = field(default=(), kw_only=True)
+    #: By layer, the user's column that gave its ids, or "" for a frame's index. A layer of numbered rows has none.
+    id_columns: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     #: True-or-false columns of `demand`, each a kind of cover with its own map layer.
     covers: tuple[str, ...] = ()
     #: Columns of `flows` from which the reader picks one value. "All" is offered where the values add up.

@@ -16,7 +16,7 @@ from spatialfuzzy.analysis import access_words
 from spatialfuzzy.analysis.access_sides import Side, Subjects, chosen_sites, is_forbidden
 from spatialfuzzy.analysis.by_event import across_events, part_of
 from spatialfuzzy.analysis.existing import Existing, files_named
-from spatialfuzzy.analysis.result import Result
+from spatialfuzzy.analysis.result import MappedResult
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.counting import counting
 from spatialfuzzy.errors import Findings, InputError
@@ -40,7 +40,7 @@ NO_PATH = "no path"
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class AccessData(Result):
+class AccessData(MappedResult):
     """What `access` finds, as plain data. `Access` in `api/access.py` describes the fields."""
 
     kind: ClassVar[str] = "access"
@@ -54,12 +54,6 @@ class AccessData(Result):
     reach: float
     #: The layer of sites, with the unit of the amounts.
     label: Label
-    hazards: gpd.GeoDataFrame | None
-    roads: gpd.GeoDataFrame | None
-    assumptions: list[str]
-    credits: list[str]
-    settings: dict[str, Any]
-    tiles: dict[str, Any] | None
 
 
 def access(

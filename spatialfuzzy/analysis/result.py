@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
+import geopandas as gpd
 import pandas as pd
 
 from spatialfuzzy.result import PlanData
@@ -37,6 +38,18 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.title!r}: {len(self.table):,} rows>"
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class MappedResult(Result):
+    """A result that draws a map with no plan behind it, and so holds what a plan would give the map."""
+
+    hazards: gpd.GeoDataFrame | None
+    roads: gpd.GeoDataFrame | None
+    assumptions: list[str]
+    credits: list[str]
+    settings: dict[str, Any]
+    tiles: dict[str, Any] | None
 
 
 def shared_warnings(plans: Iterable[PlanData | None]) -> list[str]:

@@ -19,13 +19,14 @@ from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.analysis.workers import start_workers
 from spatialfuzzy.dotted import steps_of
 from spatialfuzzy.errors import Findings, InputError
-from spatialfuzzy.models.wording import counted
+from spatialfuzzy.models.wording import counted, listed
 from spatialfuzzy.paths import settings_without_folders
 from spatialfuzzy.progress import Progress, Stages
-from spatialfuzzy.result import PlanData
+from spatialfuzzy.result import PlanData, names
 from spatialfuzzy.toml_text import inline_value
 
 MOST_ROWS = 2000
+_MOST_NAMED = 20
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -90,12 +91,12 @@ def sweep(
 
 def outcomes(variants: Sequence[Variant]) -> pd.DataFrame:
     """`status`, `value`, the objectives, `bound`, `gap`, the cost of any recoveries, and `reason` of each."""
-    names = dict.fromkeys(name for variant in variants if variant.plan for name in variant.plan.objectives)
+    objectives = dict.fromkeys(name for variant in variants if variant.plan for name in variant.plan.objectives)
     numbers = [
         {"value": plan.value, **plan.objectives, "bound": plan.bound, "gap": plan.gap} if plan else {}
         for plan in (variant.plan for variant in variants)
     ]
-    columns = ["value", *(names or variants[0].study.model.objective_table), "bound", "gap"]
+    columns = ["value", *(objectives or variants[0].study.model.objective_table), "bound", "gap"]
     table = pd.DataFrame(numbers, columns=columns, index=range(len(variants)), dtype=float)
     table.insert(0, "status", [variant.status for variant in variants])
     recoveries = [variant.plan.extras.get("recoveries", ()) if variant.plan else () for variant in variants]
@@ -122,6 +123,8 @@ def _cell(key: str, value: Any) -> Any:
     """A number or text as it is; anything else as it is written in a scenario."""
     if value is None or steps_of(key)[0] == "map":  # an address of tiles may hold a key
         return ""
+    if isinstance(value, pd.Series):
+        return str(value.name or "a Series")
     if isinstance(value, bool):
         return str(value).lower()
     value = settings_without_folders(value)
@@ -143,10 +146,14 @@ def _site_counts(plans: Sequence[PlanData]) -> gpd.GeoDataFrame:
 def _conclusions(variants: Sequence[Variant], sites: pd.DataFrame, resumed: int) -> list[str]:
     solved = sum(variant.plan is not None for variant in variants)
     sentences = [f"{solved:,} of {counted(len(variants), 'combinations')} {'has' if solved == 1 else 'have'} a plan."]
-    for layer, shares in sites.groupby("layer", sort=False)["share"] if solved > 1 else ():
-        always = int((shares == 1).sum())
-        sometimes = int(shares.between(0, 1, inclusive="neither").sum())
-        sentences.append(f"{str(layer).capitalize()}: {always:,} chosen in every plan, and {sometimes:,} in only some.")
+    shown = sites.assign(name=names(sites))
+    for layer, own in shown.groupby("layer", sort=False) if solved > 1 else ():
+        always = own.loc[own["share"] == 1, "name"]
+        sometimes = int(own["share"].between(0, 1, inclusive="neither").sum())
+        sentence = f"{str(layer).capitalize()}: {len(always):,} chosen in every plan, and {sometimes:,} in only some."
+        if len(always):
+            sentence += f" Every plan has {listed(always, most=_MOST_NAMED)}."
+        sentences.append(sentence)
     if resumed:
         sentences.append(f"{counted(resumed, 'rows')} came from an earlier run on the same inputs.")
     return sentences

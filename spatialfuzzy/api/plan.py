@@ -11,6 +11,7 @@ from spatialfuzzy.result import PlanData
 
 if TYPE_CHECKING:
     import folium
+    import pandas as pd
 
 
 class Plan(PlanData):
@@ -105,13 +106,47 @@ class Plan(PlanData):
 
         return summarise(self)
 
+    def join(self, frame: pd.DataFrame, layer: str, *, id: str | None = None) -> pd.DataFrame:
+        """Your own frame, with the plan's results beside each row.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or geopandas.GeoDataFrame
+            Some or all rows of one layer, in any order. It is not changed.
+        layer : str
+            Which layer it is, such as ``"demand"`` or ``"shelters"``.
+        id : str, optional
+            Its column of ids. By default, the column or index from which the plan took them.
+
+        Returns
+        -------
+        pandas.DataFrame or geopandas.GeoDataFrame
+            A copy, with the columns of `demand` or `sites` that it lacks. Where it has one with other values, the
+            plan's is added as ``plan_NAME``. A row that the plan does not have gets blanks.
+
+        Raises
+        ------
+        InputError
+            If the rows cannot be matched by id.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import spatialfuzzy as sf
+        >>> plan = sf.read_example("taiwan").solve()
+        >>> plants = plan.join(pd.DataFrame({"id": ["Hsinchu"]}), "plants")
+        """
+        from spatialfuzzy.output.joining import joined
+
+        return joined(self, frame, layer, id)
+
     def map(self) -> folium.Map:
         """The interactive map, which needs no network.
 
         Returns
         -------
         folium.Map
-            The page that `save` writes as `map.html`. You can add folium layers of your own to it.
+            The page that `save` writes as `map.html`. A Folium layer that you add to it joins its legend.
 
         Raises
         ------

@@ -62,6 +62,7 @@ class Layer:
     **fields
         The model's fields. Each is a number, three numbers, "unlimited", a column, three columns, or
         ``{"column": ..., "times": ..., "blank": ...}``, where `blank` is the value of a blank cell.
+        Where `source` is a frame, a pandas Series can stand for any column, and is matched by its index.
         False says that no column gives the field, so that it takes its default.
 
     Raises

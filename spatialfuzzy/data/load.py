@@ -16,6 +16,7 @@ from spatialfuzzy.data.amendments import amended
 from spatialfuzzy.data.batches import added_up
 from spatialfuzzy.data.entries import Entries, first_rows, group_numbers
 from spatialfuzzy.data.fields import ENDS, Recipe
+from spatialfuzzy.data.frames import INDEX, index_ids, with_index_columns, with_series_as_columns
 from spatialfuzzy.data.geometry import split_at_antimeridian, standing_points
 from spatialfuzzy.data.keeping import ask_about_group_labels, filled_down, kept_rows
 from spatialfuzzy.data.layer import Layer
@@ -47,7 +48,7 @@ def load_table(
 
     `known` are the inputs that are already read.
     """
-    layer = layer if isinstance(layer, Layer) else Layer(layer)
+    layer = with_series_as_columns(layer if isinstance(layer, Layer) else Layer(layer), spec.section)
     own = findings.part(spec.section)
     recipes = parse_recipes(spec, layer, own)
     records = None
@@ -78,6 +79,7 @@ def load_table(
         name=spec.name,
         source=records.source,
         ids=ids,
+        id_column=id_column or (INDEX if _has_own_index(records) and layer.id is not False else None),
         names=np.where(names == "", ids, names),
         rows=records.rows,
         fields=fields.values,
@@ -111,14 +113,7 @@ def _read(spec: InputSpec, layer: Layer, recipes: Mapping[str, Recipe], findings
         raise InputError(f"{records.source} has no rows. Add some, or point {spec.section}.source at another file.")
     if not _has_own_index(records):
         records.frame.index = pd.RangeIndex(1, len(records) + 1)
-    # After groupby, dissolve or set_index, pandas keeps columns in the index.
-    index = records.frame.index
-    levels = {
-        as_text(name): index.get_level_values(level).to_numpy()
-        for level, name in enumerate(index.names)
-        if name is not None and as_text(name) not in records.names
-    }
-    return replace(records, frame=records.frame.assign(**levels)) if levels else records
+    return with_index_columns(records)
 
 
 def _has_own_index(records: Records) -> bool:
@@ -219,8 +214,7 @@ def _ids(layer: Layer, records: Records, column: str | None) -> Texts:
         records.facts["ids"] = _NUMBERED_AS_ASKED
         return np.array([str(row) for row in (records.rows if _has_own_index(records) else index)], object)
     records.facts["ids"] = "the frame's index" if _has_own_index(records) else NUMBERED
-    labels = (label if isinstance(label, tuple) else (label,) for label in index)
-    return np.array(["/".join(map(as_text, label)) for label in labels], object)
+    return index_ids(index)
 
 
 def _is_unfilled(ids: Texts) -> bool:

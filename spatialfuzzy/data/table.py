@@ -42,6 +42,8 @@ class Table:
     field_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     #: For each field that is a column times three factors, those factors.
     factors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    #: The column that gave the ids, or `frames.INDEX`. None where the rows were only numbered.
+    id_column: str | None = None
     #: The ids of all rows of the file, including those that `keep` or the reader left out.
     source_ids: frozenset[str] = frozenset()
     #: The decimal mark that the user stated, which holds for `columns` too.

@@ -16,22 +16,18 @@ CSS variable `--panel`.
 
 from __future__ import annotations
 
-import base64
 import html
-import json
 import re
 from collections.abc import Sequence
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import folium
-from branca.element import Element, MacroElement
 
 from spatialfuzzy.language import current_language, direction, numeral_table, translated
+from spatialfuzzy.output.offline_map import OfflineMap, leaflet
 from spatialfuzzy.output.scene.packing import pack
 from spatialfuzzy.output.scene.parts import Scene
-from spatialfuzzy.output.templates import asset, render
+from spatialfuzzy.output.templates import asset, render, script_json
 
 _MAP_SCRIPTS = (
     "dom.js",
@@ -66,18 +62,17 @@ def map_page(
         The page's own JavaScript and CSS, as source. Users' text belongs in `data`, never here.
     """
     west, south, east, north = scenes[0].bounds
-    page = _OfflineMap(
-        location=((south + north) / 2, (west + east) / 2), tiles=None, prefer_canvas=True, zoom_snap=0.25, max_zoom=19
-    )
-    leaflet_css, leaflet_js = _leaflet()
+    leaflet_css, leaflet_js = leaflet()
     head = _head(
         title or scenes[0].title,
         [leaflet_css, asset("page.css"), asset("map.css"), *styles],
         [leaflet_js, *map(asset, _MAP_SCRIPTS)],
         scripts,
     )
+    centre = ((south + north) / 2, (west + east) / 2)
+    page = OfflineMap(head, location=centre, prefer_canvas=True, zoom_snap=0.25, max_zoom=19)
     start = f"spatialfuzzy.start({page.get_name()}, {script_json(pack(scenes))});"
-    page.add_child(_Inline(head, "\n".join([f"spatialfuzzy.data = {script_json(data)};", start, *scripts])))
+    page.inline.script = "\n".join([f"spatialfuzzy.data = {script_json(data)};", start, *scripts])
     return page
 
 
@@ -90,13 +85,6 @@ def plain_page(title: str, *, data: Any = None, scripts: Sequence[str] = (), sty
     """A page with a title and a slot, and no map. The options are those of `map_page`."""
     head = _head(title, [asset("page.css"), *styles], [asset("dom.js")], scripts)
     return render("plain.html", title=title, head=head, data=script_json(data), scripts=scripts)
-
-
-def script_json(data: Any) -> str:
-    """A JavaScript expression for `data`, which no text in it can break out of."""
-    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
-    text = text.encode(errors="replace").decode()
-    return text.replace("<", "\\u003c").replace("\u2028", "\\u2028").replace("\u2029", "\\u2029")
 
 
 def _head(title: str, styles: Sequence[str], scripts: Sequence[str], own_scripts: Sequence[str]) -> str:
@@ -117,52 +105,3 @@ def _locale(scripts: Sequence[str]) -> dict[str, Any]:
     marked = [message for script in scripts for message in re.findall(r'sf\.t\("([^"]+)"', script)]
     words = {message: translated(message) for message in marked if translated(message) != message}
     return {"language": current_language(), "direction": direction(), "numerals": numeral_table(), "words": words}
-
-
-@cache
-def _leaflet() -> tuple[str, str]:
-    """Leaflet's CSS and script, with its images inside them."""
-    folder = files("xstatic.pkg.leaflet") / "data"
-
-    def image(name: str) -> str:
-        return "data:image/png;base64," + base64.b64encode((folder / "images" / name).read_bytes()).decode()
-
-    css = re.sub(r"images/([\w-]+\.png)", lambda found: image(found[1]), (folder / "leaflet.css").read_text("utf-8"))
-    script = (folder / "leaflet.js").read_text("utf-8").partition("//# sourceMappingURL")[0]
-    pin = {"iconUrl": image("marker-icon.png"), "iconRetinaUrl": image("marker-icon-2x.png"), "shadowUrl": None}
-    icon = f"L.icon({{...L.Icon.Default.prototype.options, ...{json.dumps(pin)}}})"
-    return css, f"{script}\nL.Marker.prototype.options.icon = {icon};"
-
-
-class _Verbatim(Element):
-    """Text that is not passed through Jinja, as all else in Folium is."""
-
-    def __init__(self, text: str) -> None:
-        super().__init__()
-        self.text = text
-
-    def render(self, **kwargs: Any) -> str:
-        return self.text
-
-
-class _Inline(MacroElement):
-    def __init__(self, head: str, script: str) -> None:
-        super().__init__()
-        self.head = head
-        self.script = script
-
-    def render(self, **kwargs: Any) -> None:  # type: ignore[override]
-        figure: Any = self.get_root()
-        figure.header.add_child(_Verbatim(self.head), name="spatialfuzzy", index=1)  # after the character set
-        figure.script.add_child(_Verbatim(self.script), name="spatialfuzzy")
-
-
-class _OfflineMap(folium.Map):
-    """A map that links to nothing, until its user adds Folium's own elements, which need Folium's libraries."""
-
-    def render(self, **kwargs: Any) -> None:  # type: ignore[override]
-        extended = any(not isinstance(child, _Inline) for child in self._children.values())
-        self.default_js = [link for link in folium.Map.default_js if extended and link[0] != "leaflet"]
-        self.default_css = [link for link in folium.Map.default_css if extended and link[0] != "leaflet_css"]
-        self.glyphicons_css = getattr(folium.Map, "glyphicons_css", "") if extended else ""
-        super().render(**kwargs)

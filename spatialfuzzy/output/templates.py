@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -35,3 +36,10 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {"_": _, "ngettext": ngettext, "direction": direction, "language": current_language}
     environment.filters["translated"] = translated
     return environment
+
+
+def script_json(data: Any) -> str:
+    """A JavaScript expression for `data`, which no text in it can break out of."""
+    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    text = text.encode(errors="replace").decode()
+    return text.replace("<", "\\u003c").replace("\u2028", "\\u2028").replace("\u2029", "\\u2029")

@@ -112,7 +112,8 @@ def test_every_model_counts_the_need_that_its_plans_do(model, tmp_path):
     table = sf.access(scenario, plan=plan).table.set_index("id").loc[plan.demand["id"]]
     planned = plan.demand["amount"]
     if model == "relief":  # access counts the people, and the plan weighs what all of them need
-        planned = planned * table["amount"].sum() / planned.sum()
+        population = pd.read_csv(scenario.path.parent / "demand.csv", index_col="id")["population"]
+        planned = population[table.index] * (0.3 * 0.45 + 0.7 * 0.6)  # of [0.4, 0.5, 0.7], at alpha 0.7
         assert sf.access(scenario).label.unit == "people"
     assert table["amount"].tolist() == pytest.approx(planned.tolist())
     assert table["site"].tolist() == plan.demand["nearest_site"].tolist()

@@ -30,6 +30,30 @@ def share_changed(one, other):
     return (np.abs(one.astype(int) - other).max(axis=2) > 24).mean()
 
 
+def test_layers_that_the_user_adds_join_the_legend_and_leave_the_page_as_it_was(show):
+    page = small_plan().map()
+    styles = "[...document.querySelectorAll('body, h1, .sf-panel p')].map(e => getComputedStyle(e).font)"
+    before = show(page).page.evaluate(styles)
+    red = {"color": "#ff0000"}
+    ward = folium.GeoJson(box(51.39, 35.69, 51.41, 35.71), name=HOSTILE, style_function=lambda _: red).add_to(page)
+    pumps = folium.FeatureGroup("Pumps", show=False).add_to(page)
+    folium.Marker((35.7, 51.4), popup="Pump 1").add_to(pumps)
+    folium.FeatureGroup("Unlisted", control=False).add_to(page)
+    folium.LayerControl().add_to(page)
+    tab = show(page)
+    assert tab.page.evaluate(styles) == before
+    assert tab.page.locator(".leaflet-control-layers").count() == 1
+    assert tab.page.locator(".sf-legend .sf-entry bdi").all_text_contents()[:2] == ["Pumps", HOSTILE]
+    assert "Unlisted" not in tab.page.inner_text(".sf-legend")
+    entry = tab.page.locator(".sf-legend label").nth(1)
+    assert entry.locator("svg path").get_attribute("stroke") == "#ff0000"
+    entry.locator("input").uncheck()
+    assert not tab.page.evaluate(f"spatialfuzzy.view.map.hasLayer({ward.get_name()})")
+    tab.switch("Pumps").check()
+    tab.page.locator("img.leaflet-marker-icon").click()
+    assert "Pump 1" in tab.page.inner_text(".leaflet-popup")
+
+
 def test_the_map_has_its_words(show):
     plan = small_plan()
     page = show(plan.map()).page

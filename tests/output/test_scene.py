@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spatialfuzzy.errors import InputError
-from spatialfuzzy.output.page import map_html, script_json
+from spatialfuzzy.output.page import map_html
 from spatialfuzzy.output.scene.catchments import catchments, colours_by_site
 from spatialfuzzy.output.scene.packing import pack
 from spatialfuzzy.output.scene.plan import plan_backdrop, plan_scene
+from spatialfuzzy.output.templates import script_json
 from tests.output.plans import moved_east, plan_with_recovery, small_plan, without_positions
 
 
@@ -51,12 +52,13 @@ def test_the_map_is_a_folium_map_that_links_to_nothing():
     assert map_html(page) == html
 
 
-def test_folium_elements_that_the_user_adds_get_their_libraries():
+def test_only_an_icon_that_the_user_adds_links_to_its_fonts():
     page = small_plan().map()
-    folium.Marker((35.7, 51.4), popup="Mine").add_to(page)
+    folium.Marker((35.7, 51.4), icon=folium.Icon(icon="home")).add_to(page)
     html = map_html(page)
-    assert "jquery" in html
+    assert "leaflet.awesome-markers.js" in html
     assert "dist/leaflet.js" not in html
+    assert "bootstrap.min.css" not in html
 
 
 @given(st.text(st.sampled_from("<>/!-script\\\"'\u2028\u2029`${}")))

@@ -17,7 +17,7 @@ from spatialfuzzy.analysis.delivery.orders import job_of
 from spatialfuzzy.analysis.delivery.parameters import TOURS
 from spatialfuzzy.analysis.delivery.timetable import timetable
 from spatialfuzzy.analysis.delivery.verifier import verify
-from spatialfuzzy.analysis.result import Result
+from spatialfuzzy.analysis.result import MappedResult
 from spatialfuzzy.analysis.subject import Subject, files_of, study_of
 from spatialfuzzy.errors import Findings
 from spatialfuzzy.optimize.limits import Limits
@@ -30,7 +30,7 @@ from spatialfuzzy.result import PlanData
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class DeliveriesData(Result):
+class DeliveriesData(MappedResult):
     """What `deliver` finds, as plain data. `Deliveries` in `api/deliveries.py` describes the fields."""
 
     kind: ClassVar[str] = "deliveries"
@@ -49,12 +49,6 @@ class DeliveriesData(Result):
     start_time: datetime.time | None
     #: What the times and loads rest on.
     method: list[str]
-    hazards: gpd.GeoDataFrame | None
-    roads: gpd.GeoDataFrame | None
-    assumptions: list[str]
-    credits: list[str]
-    settings: dict[str, Any]
-    tiles: dict[str, Any] | None
     #: The `solver.work` that repeats the search.
     work: int
 

@@ -49,6 +49,8 @@ class Plot:
     categories: Sequence[str] = ()
     small: bool = False
     from_zero: bool = False
+    #: The dots' x are the few values that were tried, so the axis shows those and not round ones.
+    ticks_at_dots: bool = False
 
 
 @dataclass(frozen=True)

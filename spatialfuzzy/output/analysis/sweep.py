@@ -10,6 +10,7 @@ import pandas as pd
 
 from spatialfuzzy.analysis.sweep import SweepData
 from spatialfuzzy.output import wording
+from spatialfuzzy.output.analysis.keys import key_labels
 from spatialfuzzy.output.analysis.layout import Contents, Dot, Plot, Row, Scenes, Section, overview, ranges_section
 from spatialfuzzy.output.analysis.marks import plain_demand, site_layers, with_layers
 from spatialfuzzy.output.scene.parts import Scene
@@ -17,6 +18,12 @@ from spatialfuzzy.result import Label, PlanData, names
 
 #: The page holds the maps of so many plans. The others are in their own folders.
 _MOST_MAPS = 100
+_OUTCOMES = {
+    "optimal": "Optimal",
+    "feasible": "Not proved best",
+    "infeasible": "No plan exists",
+    "time_limit": "None found in time",
+}
 _OFTEN = (
     ("never", "#ffffff", 3.2),
     ("under half", "#c6dbef", 5.0),
@@ -30,30 +37,39 @@ def contents(sweep: SweepData) -> Contents:
     scenes = Scenes()
     solved = {n: plan for n, plan in enumerate(sweep.plans) if plan}
     first = next(iter(solved.values()), None)
+    keys = key_labels(sweep.keys, first)
     scene_of = {n: place + 1 for place, n in enumerate(list(solved)[:_MOST_MAPS])}
-    views = [scenes.of(solved[n], f"{sweep.title}: {_settings(rows[n], sweep.keys)}") for n in scene_of]
+    views = [scenes.of(solved[n], f"{sweep.title}: {_settings(rows[n], keys)}") for n in scene_of]
     often = overview(sweep, first, "how often each site is chosen")
     if first and views[0].layers:
         often = _mapped(sweep, first, often, views[0], scenes)
     listed = [
-        Row([*(_shown(row[key]) for key in sweep.keys), row["status"], wording.number(row["value"])], scene_of.get(n))
+        Row(
+            [*(_shown(row[key]) for key in keys), _OUTCOMES[row["status"]], wording.number(row["value"])],
+            scene_of.get(n),
+        )
         for n, row in enumerate(rows)
     ]
     sections = [
         Section(views=[("Show how often each site is chosen", 0)] if first else [], text=sweep.conclusions),
         *(
-            [Section(plots=_plots(sweep, solved, scene_of), note="Pick a point or a row to see its plan.")]
+            [
+                Section(
+                    plots=_plots(sweep, keys, solved, scene_of),
+                    note="Pick a point or a row to see its plan. A ring is not proved best.",
+                )
+            ]
             if first
             else []
         ),
         Section(
-            "Rows",
-            columns=[*sweep.keys, "Status", "Value"],
+            "What was tried",
+            columns=[*keys.values(), "Result", wording.heading(first.labels.value) if first else "Value"],
             words=len(sweep.keys) + 1,
             rows=listed,
             folded=len(rows) > 20,
         ),
-        *_reasons(sweep),
+        *_reasons(sweep, keys),
         *([_sites(sweep, first, len(solved))] if first else []),
         *ranges_section(sweep, first),
     ]
@@ -70,15 +86,17 @@ def _shown(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _settings(row: Mapping[Any, Any], keys: list[str]) -> str:
-    return ", ".join(f"{key} = {_shown(row[key])}" for key in keys)
+def _settings(row: Mapping[Any, Any], keys: Mapping[str, str]) -> str:
+    return "; ".join(f"{label}: {_shown(row[key])}" for key, label in keys.items())
 
 
-def _plots(sweep: SweepData, solved: Mapping[int, PlanData], scene_of: Mapping[int, int]) -> list[Plot]:
+def _plots(
+    sweep: SweepData, keys: Mapping[str, str], solved: Mapping[int, PlanData], scene_of: Mapping[int, int]
+) -> list[Plot]:
     """Against the key with the most values. Each combination of the other keys is a line."""
     key = max(sweep.keys, key=lambda key: sweep.table[key].nunique())
     rows = sweep.table.to_dict("records")
-    others = [other for other in sweep.keys if other != key]
+    others = {other: label for other, label in keys.items() if other != key}
     across = sweep.table[key].to_numpy()
     categories = []
     if not pd.api.types.is_numeric_dtype(sweep.table[key]):
@@ -95,7 +113,7 @@ def _plots(sweep: SweepData, solved: Mapping[int, PlanData], scene_of: Mapping[i
             Dot(
                 across[n],
                 rows[n][name],
-                f"{_settings(rows[n], sweep.keys)}\n{label.text}: {wording.quantity(rows[n][name], label.unit)}",
+                f"{_settings(rows[n], keys)}\n{label.text}: {wording.quantity(rows[n][name], label.unit)}",
                 scene=scene_of.get(n),
                 series=_settings(rows[n], others),
                 unproved=plan.status != "optimal",
@@ -103,14 +121,18 @@ def _plots(sweep: SweepData, solved: Mapping[int, PlanData], scene_of: Mapping[i
             for n, plan in solved.items()
             if np.isfinite(rows[n][name])
         ]
-        return Plot(key, wording.heading(label), dots, categories, small=name != "value" and len(labels) > 2)
+        small = name != "value" and len(labels) > 2
+        # From zero, a change of a thousandth looks like one, and not like a cliff.
+        return Plot(
+            keys[key], wording.heading(label), dots, categories, small=small, from_zero=True, ticks_at_dots=True
+        )
 
     return [plot(name, label) for name, label in labels.items()]
 
 
-def _reasons(sweep: SweepData) -> list[Section]:
+def _reasons(sweep: SweepData, keys: Mapping[str, str]) -> list[Section]:
     failed = sweep.table[sweep.table["reason"] != ""].to_dict("records")
-    text = [f"{_settings(row, sweep.keys)}: {row['reason']}" for row in failed]
+    text = [f"{_settings(row, keys)}: {row['reason']}" for row in failed]
     return [Section("Why some rows have no plan", text=text, folded=len(text) > 3)] if text else []
 
 

@@ -19,6 +19,17 @@
     return { low: ticks[0], high: ticks.at(-1), ticks: ticks.map((tick) => [tick, label(tick)]) };
   }
 
+  // An axis that spans just the values, with a tick at each one that has room.
+  function tried(values, small) {
+    const sorted = [...new Set(values)].sort((a, b) => a - b);
+    const span = sorted.at(-1) - sorted[0] || Math.abs(sorted[0]) || 1;
+    const room = span / (small ? 5 : 12);
+    const ticks = [];
+    for (const value of sorted) if (!ticks.length || value - ticks.at(-1) >= room) ticks.push(value);
+    const margin = span / 20;
+    return { low: sorted[0] - margin, high: sorted.at(-1) + margin, ticks: ticks.map((tick) => [tick, tick.toLocaleString("en", { maximumSignificantDigits: 6 })]) };
+  }
+
   function named(categories, small) {
     const most = Math.max(3, Math.min(MOST_LETTERS, Math.floor((small ? 28 : 64) / categories.length)));
     const short = (text) => (text.length > most ? `…${text.slice(1 - most)}` : text);
@@ -53,7 +64,8 @@
     const [width, height] = small ? [225, 135] : [460, 215];
     const xs = dots.map((dot) => dot.x);
     const ys = dots.flatMap((dot) => [dot.y, ...(dot.interval ?? [])]);
-    const across = plot.categories.length ? named(plot.categories, small) : axis(xs, small ? 4 : 6, xs.every(Number.isInteger));
+    const numeric = () => (plot.ticks_at_dots ? tried(xs, small) : axis(xs, small ? 4 : 6, xs.every(Number.isInteger)));
+    const across = plot.categories.length ? named(plot.categories, small) : numeric();
     const up = axis(plot.from_zero ? [0, ...ys] : ys, small ? 3 : 5, ys.every(Number.isInteger));
     const left = 10 + 6 * Math.max(...up.ticks.map(([, label]) => label.length));
     const [right, top, bottom] = [width - 16, 11, height - 33];

@@ -12,9 +12,23 @@
     },
   });
 
+  // The symbol of a Leaflet layer whose shapes all look alike. Any other layer has none.
+  function keysOf(layer) {
+    const leaves = (one) => (one.getLayers ? one.getLayers().flatMap(leaves) : [one]);
+    const symbols = leaves(layer).map((leaf) => {
+      if (!(leaf instanceof L.Path)) return null;
+      const { color, fill, fillColor, fillOpacity, opacity, weight } = leaf.options;
+      const paint = { stroke: color, fill: fill ? (fillColor ?? color) : null, outline: Math.min(weight, 2) };
+      if (leaf instanceof L.CircleMarker) return { ...paint, shape: "circle", size: 5 };
+      return leaf instanceof L.Polygon ? { ...paint, shape: "area", opacity: fillOpacity } : { ...paint, shape: "line", size: 2, opacity };
+    });
+    const looks = new Set(symbols.map((symbol) => JSON.stringify(symbol)));
+    return looks.size === 1 && symbols[0] ? [symbols[0]] : [];
+  }
+
   class View {
     constructor(map, { scenes, shared }) {
-      Object.assign(this, { map, scenes, shared, entries: [], picked: new Map(), switched: new Map() });
+      Object.assign(this, { map, scenes, shared, entries: [], added: [], picked: new Map(), switched: new Map() });
       Object.assign(map.createPane("scene").style, { zIndex: 390, pointerEvents: "none" });
       this.renderer = L.canvas({ pane: "scene", tolerance: 3, padding: 0.3 });
       this.fillPanel = sf.addPanel();
@@ -53,6 +67,13 @@
       this.credit(scene.credits);
       this.search.use(scene.streets);
       this.restack();
+    }
+
+    // Put a layer that the user added with Folium at the top of the legend, as it is drawn on top.
+    adopt(layer, caption) {
+      this.added.unshift({ layer, entry: sf.legendEntry({ caption, keys: keysOf(layer) }) });
+      this.legend.remove();
+      this.addLegend(this.fold.open);
     }
 
     fit([west, south, east, north]) {
@@ -108,6 +129,7 @@
 
     addLegend(unfolded) {
       this.legend = L.control.layers(null, null, { collapsed: false });
+      for (const { layer, entry } of this.added) this.legend.addOverlay(layer, entry);
       for (const { layer, group } of [...this.entries].reverse()) this.legend.addOverlay(group, sf.legendEntry(layer));
       if (this.entries.some(({ layer }) => layer.named)) this.legend.addOverlay(this.names, sf.legendEntry({ caption: sf.t("Names") }));
       this.legend.addOverlay(this.tiles, sf.legendEntry(this.tiles.legend)).addTo(this.map);

@@ -47,8 +47,9 @@ class MultiPeriodRelief(Relief[ScheduleData, Schedule]):
 
     def examine(self, findings: Findings) -> None:
         super().examine(findings)
-        # With suppliers taken away, as `compare` does, a product without stock is a shortage and not a slip.
-        if "stocks" in self.inputs and "suppliers" not in self.inputs.left_out:
+        suppliers = self.inputs.read["suppliers"]
+        # `keep` and `compare` take suppliers away with their stock. What is then lacking is a shortage, and not a slip.
+        if "stocks" in self.inputs and suppliers.source_ids <= set(suppliers.ids):
             stocks = self.inputs.read["stocks"]
             products = self.inputs["products"]
             stocked = np.isin(products.ids, stocks.column("product")[stocks.fuzzy("quantity").high > 0])
