@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import osmium
@@ -23,9 +23,9 @@ def readable(path: Path) -> Iterator[str]:
         return
     with _ascii_folder(path) as folder:
         stand_in = Path(folder) / "extract"
-        try:
+        with suppress(OSError):  # most Windows accounts may not make links
             stand_in.symlink_to(path)
-        except OSError:  # most Windows accounts may not make links
+        if not stand_in.exists():
             shutil.copyfile(path, stand_in)
         yield str(stand_in)
 

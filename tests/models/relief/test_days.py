@@ -148,6 +148,13 @@ def test_an_order_replaces_the_need_per_person():
     )
 
 
+def test_a_product_with_no_stock_is_named_when_a_supplier_is_cut_off_too():
+    data = inputs()
+    suppliers = pd.concat([data["suppliers"], data["suppliers"].assign(id="in no matrix")])
+    with pytest.raises(sf.InputError, match="no stock of kits"):
+        sf.ReliefProblem(**{**data, "suppliers": suppliers, "stocks": data["stocks"][:2]}).solve()
+
+
 @pytest.mark.parametrize(
     ("table", "change", "said"),
     [
