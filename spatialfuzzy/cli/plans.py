@@ -58,17 +58,26 @@ def demo(
 
 
 def init(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"One of: {', '.join(MODELS)}.")],
+    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"One of: {', '.join(MODELS)}. Or the name of a demo.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write into.", callback=home_expanded)],
 ) -> None:
-    """Write a commented scenario with small working layers."""
+    """Write a commented scenario with small working layers, or copy a demo's without solving it."""
     from spatialfuzzy.output.folder import staged
 
-    starters = examples.starter_files(model)
-    if present := [path.name for path in starters if (folder / path.name).exists()]:
+    example = examples.examples().get(model)
+    if example:
+        from spatialfuzzy.scenario.scenario import read_scenario
+
+        sources = examples.example_files(example, read_scenario(example).files())
+    else:
+        sources = examples.starter_files(model)
+    if present := [name for name in sources if (folder / name).exists()]:
         raise InputError(f"{folder} already holds {some(present)}, and init replaces nothing. Choose another folder.")
     with staged(folder, owner="init") as scratch:
-        examples.write_starter(model, scratch)
+        if example:
+            examples.copy_files(sources, scratch)
+        else:
+            examples.write_starter(model, scratch)
     say(f"Wrote {folder / 'scenario.toml'} and its layers. Next:")
     say("  " + command_line("solve", folder / "scenario.toml", "-o", folder / "results"))
 
@@ -120,7 +129,7 @@ def _solve(
 
         with staged(folder, inputs=inputs) as scratch:
             if copy_inputs:
-                examples.copy_example(path, inputs, scratch / "input")
+                examples.copy_files(examples.example_files(path, inputs), scratch / "input")
             write_plan(plan, scratch, printer=printer)
     show_plan(plan, folder)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 import tomllib
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 
@@ -39,23 +40,28 @@ def describe(path: Path) -> tuple[str, str]:
     return document["model"], document["description"]
 
 
-def copy_example(scenario: Path, inputs: list[Path], folder: Path) -> None:
-    """Copy an example's inputs and credits into a new folder, with its scenario as `scenario.toml`."""
-    folder.mkdir()
-    for path in [*inputs, *scenario.parent.glob("README.md")]:
-        shutil.copyfile(path, folder / ("scenario.toml" if path.name == scenario.name else path.name))
+def example_files(scenario: Path, inputs: list[Path]) -> dict[str, Path]:
+    """An example's inputs and credits, by the names of their copies. Its scenario becomes `scenario.toml`."""
+    paths = [*inputs, *scenario.parent.glob("README.md")]
+    return {"scenario.toml" if path.name == scenario.name else path.name: path for path in paths}
 
 
-def starter_files(model: str) -> list[Path]:
+def copy_files(sources: Mapping[str, Path], folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    for name, path in sources.items():
+        shutil.copyfile(path, folder / name)
+
+
+def starter_files(model: str) -> dict[str, Path]:
     model = model.strip().lower()
     check_model(model)
-    return sorted(path for path in (_package() / "models" / model / "starter").iterdir() if path.is_file())
+    folder = _package() / "models" / model / "starter"
+    return {path.name: path for path in sorted(folder.iterdir()) if path.is_file()}
 
 
 def write_starter(model: str, folder: Path) -> None:
     """Copy a model's starter files into a folder, and end its scenario with the starting values."""
-    for path in starter_files(model):
-        shutil.copyfile(path, folder / path.name)
+    copy_files(starter_files(model), folder)
     scenario = folder / "scenario.toml"
     text = scenario.read_text(encoding="utf-8")
     own = tomllib.loads(text)

@@ -49,6 +49,12 @@ def test_every_starter_checks_and_solves(model, tmp_path, capsys):
     assert {"sites.csv", "flows.csv", "plan.gpkg", "map.html"} <= {path.name for path in (tmp_path / "out").iterdir()}
 
 
+def test_init_copies_a_demo_that_then_stands_alone(tmp_path, capsys):
+    assert command(capsys, "init", "taiwan", tmp_path).code == 0
+    assert command(capsys, "check", tmp_path / "scenario.toml").code == 0
+    assert command(capsys, "init", "taiwan", tmp_path).code == 2
+
+
 def test_init_replaces_nothing(town, capsys):
     before = contents(town)
     assert command(capsys, "init", "shelter", town).code == 2

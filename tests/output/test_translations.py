@@ -81,7 +81,7 @@ RULES = [
 
 def test_every_kind_of_rule_is_translated_in_a_saved_plans_briefing_and_workbook(tmp_path):
     assert {rule["kind"] for rule in RULES} == set(KINDS)
-    for path in starter_files("location"):
+    for path in starter_files("location").values():
         head, *rows = path.read_text(encoding="utf-8").splitlines()
         lines = [f"{head},side", *(f"{row},a" for row in rows)] if path.suffix == ".csv" else [head, *rows]
         (tmp_path / path.name).write_text("\n".join(lines), encoding="utf-8")
@@ -102,7 +102,7 @@ def test_every_kind_of_rule_is_translated_in_a_saved_plans_briefing_and_workbook
 
 @pytest.mark.parametrize("model", ["shelter", "location", "relief", "supply", "production"])
 def test_a_saved_plan_in_persian_has_no_english_but_the_users_own(model, tmp_path):
-    files = starter_files(model)
+    files = starter_files(model).values()
     scenario = next(path for path in files if path.suffix == ".toml")
     changes = {"language": "fa", "title": "", "assumptions": [], "solver.work": 1}
     solved = sf.read_scenario(scenario, changes=changes).solve()

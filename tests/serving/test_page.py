@@ -143,7 +143,7 @@ def test_a_remedy_a_new_site_a_road_and_a_flood(town, page, tmp_path):
 
 @pytest.mark.parametrize("model", ["location", "relief", "supply", "production"])
 def test_every_model_opens_and_changes(model, page, tmp_path):
-    scenario = next(path for path in starter_files(model) if path.suffix == ".toml")
+    scenario = starter_files(model)["scenario.toml"]
     with served(scenario, tmp_path) as address:
         page.goto(f"{address}&language=fa")
         settled(page)

@@ -200,7 +200,7 @@ def test_a_stopped_search_hands_back_its_best_plan():
 
 
 def test_the_starter_and_the_example_solve():
-    starter = next(path for path in starter_files("location") if path.suffix == ".toml")
+    starter = starter_files("location")["scenario.toml"]
     assert sf.read_scenario(starter).solve().status == "optimal"
     plan = sf.read_example("coquimbo-location").solve()
     assert (len(plan.open["sites"]), len(plan.demand)) == (8, 133)

@@ -47,7 +47,7 @@ def lane(**fields):
 
 @pytest.fixture(scope="module")
 def starter():
-    return sf.read_scenario(next(path for path in starter_files("production") if path.suffix == ".toml")).problem()
+    return sf.read_scenario(starter_files("production")["scenario.toml"]).problem()
 
 
 def test_periods_written_as_months_are_asked_about_and_kept_in_the_results():

@@ -13,7 +13,7 @@ from tests.models.relief.valleys import problem, valley
 @pytest.fixture(scope="module")
 def starter():
     """The starter's places, with one blended good and one trip for each vehicle."""
-    files = {path.stem: path for path in starter_files("relief")}
+    files = {path.stem: path for path in starter_files("relief").values()}
     needs = {name: {"column": "population", "times": share} for name, share in (("goods", 0.5), ("injured", 0.01))}
     vehicles = {"capacity": [600, 2500], "count": [8, 4], "fixed_cost": [80, 200], "cost_per_unit_km": [0.02, 0.012]}
     return sf.ReliefProblem(

@@ -13,7 +13,7 @@ from tests.models.supply.chains import by_hand, drawn, ids, legs, problem, stops
 
 
 def test_the_starter_solves_and_its_flows_are_the_ideal_plan_alone():
-    plan = sf.read_scenario(next(path for path in starter_files("supply") if path.suffix == ".toml")).solve()
+    plan = sf.read_scenario(starter_files("supply")["scenario.toml"]).solve()
     delivered = plan.flows[plan.flows["to_layer"] == "retailers"].groupby("to")["quantity"].sum()
     assert delivered.to_dict() == pytest.approx(plan.demand.set_index("id")["amount"].to_dict())
     assert plan.alternative_flows["recovery"].nunique() == 3
