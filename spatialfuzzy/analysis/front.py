@@ -165,6 +165,11 @@ def _explore(
     with stages("payoff table"):
         (table := PayoffTable(session)).solve(limits.share(0.3))
         axes = Axes(chosen, table.ranges())
+    if table.skipped:
+        run.warnings.append(
+            f"There was no time to optimise {', '.join(table.skipped)}, so that end of the front is missing. "
+            "Raise solver.time_limit_s."
+        )
     search = Search(run, axes)
     with stages("compromise"):
         middle = search.compromise({**axes.ranges, **task.method.given_ranges}, limits.share(0.12))

@@ -148,10 +148,11 @@ def _conclusions(variants: Sequence[Variant], sites: pd.DataFrame, resumed: int)
     sentences = [f"{solved:,} of {counted(len(variants), 'combinations')} {'has' if solved == 1 else 'have'} a plan."]
     shown = sites.assign(name=names(sites))
     for layer, own in shown.groupby("layer", sort=False) if solved > 1 else ():
-        always = own.loc[own["share"] == 1, "name"]
+        # A bare number would read as a count.
+        always = [f"id {name}" if name.isdecimal() else name for name in own.loc[own["share"] == 1, "name"]]
         sometimes = int(own["share"].between(0, 1, inclusive="neither").sum())
         sentence = f"{str(layer).capitalize()}: {len(always):,} chosen in every plan, and {sometimes:,} in only some."
-        if len(always):
+        if always:
             sentence += f" Every plan has {listed(always, most=_MOST_NAMED)}."
         sentences.append(sentence)
     if resumed:

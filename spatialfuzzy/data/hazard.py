@@ -167,33 +167,13 @@ class Hazard:
 
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any], *, base: Path, section: str) -> Hazard:
-        """The hazard that a scenario describes.
-
-        Parameters
-        ----------
-        mapping : mapping
-            Its keys, which are the arguments of `Hazard`.
-        base : Path
-            The folder from which a relative `source` is found.
-        section : str
-            Where the keys stand in the scenario, for error messages.
-
-        Returns
-        -------
-        Hazard
-        """
+        """The hazard that a scenario's `section` describes. A relative `source` is found from `base`."""
         hazard = from_section(cls, mapping, base, section)
         hazard.section = section
         return hazard
 
     def files(self) -> list[Path]:
-        """The files that are read.
-
-        Returns
-        -------
-        list of Path
-            With all parts of a Shapefile, and a raster's side files and tiles. Empty for a frame or a geometry.
-        """
+        """The files that are read, with all parts of a Shapefile or geodatabase. A frame has none."""
         return raster_files(self.source) if self._is_raster else files_of(self.source)
 
     def factor(self, access: bool) -> float:

@@ -151,31 +151,11 @@ class Layer:
 
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any], *, base: Path, section: str) -> Layer:
-        """The layer that a scenario describes.
-
-        Parameters
-        ----------
-        mapping : mapping
-            Its keys, which are the arguments of `Layer`.
-        base : Path
-            The folder from which a relative `source` is found.
-        section : str
-            Where the keys stand in the scenario, for error messages.
-
-        Returns
-        -------
-        Layer
-        """
+        """The layer that a scenario's `section` describes. A relative `source` is found from `base`."""
         return from_section(cls, mapping, base, section, other_keys=True)
 
     def files(self) -> list[Path]:
-        """The files that are read.
-
-        Returns
-        -------
-        list of Path
-            With all parts of a Shapefile or geodatabase. Empty for a frame.
-        """
+        """The files that are read, with all parts of a Shapefile or geodatabase. A frame has none."""
         return files_of(self.source)
 
     def __repr__(self) -> str:

@@ -124,31 +124,11 @@ class Matrix:
 
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any], *, base: Path, section: str) -> Matrix:
-        """The matrix that a scenario describes.
-
-        Parameters
-        ----------
-        mapping : mapping
-            Its keys less `from` and `to`, which leaves the arguments of `Matrix`.
-        base : Path
-            The folder from which a relative `source` is found.
-        section : str
-            Where the keys stand in the scenario, for error messages.
-
-        Returns
-        -------
-        Matrix
-        """
+        """The matrix that a scenario's `section` describes. A relative `source` is found from `base`."""
         return from_section(cls, mapping, base, section)
 
     def files(self) -> list[Path]:
-        """The files that are read.
-
-        Returns
-        -------
-        list of Path
-            With all parts of a Shapefile. Empty for a frame.
-        """
+        """The files that are read, with all parts of a Shapefile or geodatabase. A frame has none."""
         return files_of(self.source)
 
     def align(

@@ -54,14 +54,19 @@ class PayoffTable:
     def _solve_exactly(self, limits: Limits) -> None:
         """Where that takes too long, each entry is solved only to the scenario's gap."""
         solver = self._session.solver
-        self.proved = self._prove(limits.within(PAYOFF.proof_work), PAYOFF.entry_work)
+        self.proved = self._prove(limits.within(min(PAYOFF.proof_work, self._each(limits))), PAYOFF.entry_work)
         if self.proved:
             return
+        each = min(2 * solver.effort, self._each(limits))
         for order in self._orders:
-            self._solve_entry(order[:1], limits.within(2 * solver.effort), limits.gap.target)
+            self._solve_entry(order[:1], limits.within(each), limits.gap.target)
         breaking = limits.within(solver.effort * len(self._orders))
         for entry in self._entries(1):
             self._solve_entry(entry, breaking.share(1 / len(self._orders)), limits.gap.target)
+
+    def _each(self, limits: Limits) -> float:
+        """A row's part of the work. It is infinite, unless the table has a fixed budget, as in a front."""
+        return limits.remaining / len(self._orders)
 
     def _solve_by_search(self, limits: Limits) -> None:
         session = self._session
@@ -119,7 +124,7 @@ class PayoffTable:
         The effort is only an estimate, so a row that is then plainly far from its optimum gets one longer solve.
         """
         effort = self._session.solver.effort
-        glance = max(PAYOFF.glance_share * effort, PAYOFF.least_glance)
+        glance = min(max(PAYOFF.glance_share * effort, PAYOFF.least_glance), self._each(limits))
         unsettled = {tuple(order): math.nan for order in self._orders}
         for work in (glance, effort) if glance < effort else (effort,):
             for order in list(unsettled):
