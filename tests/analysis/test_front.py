@@ -149,5 +149,5 @@ def test_a_front_with_little_work_has_both_its_ends_or_says_which_is_missing():
         return sf.front(sf.read_example("iran-relief", changes={"solver.work": work}), points=4)
 
     # Clinics have 12,000 places for 15,115 injured, less a little for rounding to whole people.
-    assert front(900).table["evacuated_share"].max() == pytest.approx(12_000 / 15_115, abs=0.001)
+    assert front(50).table["evacuated_share"].max() == pytest.approx(12_000 / 15_115, abs=0.001)
     assert "no time to optimise evacuated_share" in " ".join(front(1).warnings)
