@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import matplotlib  # noqa: F401 (with it loaded, a command draws in its own process and starts no other)
@@ -8,6 +9,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # as the command does; collections that find nothing take a good part of the time otherwise
 
 
 def pytest_addoption(parser):

@@ -32,6 +32,8 @@ RESOLUTION = 1e-5
 _ROUNDING = 1e-7
 #: Where plans lie this near to arbitrary caps, as a share of the range, there are too many to list.
 _DENSE = 0.002
+#: A point lies right at its cap only by chance, unless the front is continuous there, and a walk along it would creep.
+_MOST_AT_A_CAP = 5
 #: In a weighted sum, each objective gets this share of the greatest weight on top of its own.
 _LEAST_WEIGHT = 0.005
 
@@ -231,16 +233,19 @@ class Search:
         waiting: list[Caps] = [(math.inf,) * (len(self.axes.objectives) - 1)]
         seen = set(waiting)
         points = {}
+        at_a_cap = 0
         while waiting:
             probe = self.probe(waiting.pop(0), limits.to_gap(0.0))
             if probe.best:
                 points[probe.best] = probe
                 for n, (value, width) in enumerate(zip(self.axes.point(probe.best), self.axes.widths, strict=True)):
                     step = RESOLUTION * max(abs(value), width, abs(self.axes.objectives[n].best_possible))
+                    at_a_cap += bool(n) and probe.epsilons[n - 1] - value < step / 2
                     if n and (epsilons := (*probe.epsilons[: n - 1], value - step, *probe.epsilons[n:])) not in seen:
                         seen.add(epsilons)
                         waiting.append(epsilons)
-            if not probe.exact or (len(points) > most and len(self.axes.pareto_set(points)) > most):
+            is_continuous = at_a_cap > _MOST_AT_A_CAP
+            if is_continuous or not probe.exact or (len(points) > most and len(self.axes.pareto_set(points)) > most):
                 return None
         return list(points.values())
 

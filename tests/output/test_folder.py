@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -129,9 +130,9 @@ def test_each_edited_result_is_kept(out):
 
 
 def test_links_and_subfolders_of_the_analysts_survive(out):
-    try:
+    with suppress(OSError):
         (out / "latest").symlink_to("notes.txt")
-    except OSError:
+    if not (out / "latest").is_symlink():
         pytest.skip("this user may not make links")
     publish(out, NEW)
     put(out, {"mine/a.txt": "mine"})

@@ -202,6 +202,6 @@ def test_a_stopped_search_hands_back_its_best_plan():
 def test_the_starter_and_the_example_solve():
     starter = starter_files("location")["scenario.toml"]
     assert sf.read_scenario(starter).solve().status == "optimal"
-    plan = sf.read_example("coquimbo-location").solve()
+    plan = sf.read_example("coquimbo-location").solve(solver={"work": 100})
     assert (len(plan.open["sites"]), len(plan.demand)) == (8, 133)
     assert "illustrative" in " ".join(plan.assumptions)

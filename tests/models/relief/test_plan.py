@@ -155,7 +155,7 @@ def test_the_plan_made_with_no_solver_keeps_every_limit(starter):
 
 @pytest.mark.slow
 def test_the_example_on_real_roads_follows_them():
-    plan = sf.read_example("coquimbo-relief").solve(solver={"gap": 0.05})
+    plan = sf.read_example("coquimbo-relief").solve(solver={"work": 400})
     assert set(plan.flows["route"]) == {"road"}
     assert pd.notna(plan.flows["minutes"]).all()
     assert len(plan.demand) == 133
