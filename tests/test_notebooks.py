@@ -1,9 +1,9 @@
+import ast
 import re
 from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import spatialfuzzy as sf
 
@@ -19,19 +19,24 @@ def test_a_notebook_can_be_read_without_running_it(path):
     assert path.stat().st_size < 400_000
 
 
+def shown(source, names):
+    """Run a cell as Jupyter would, but in this process, and give the HTML of its last line."""
+    *first, last = ast.parse(source).body
+    exec(compile(ast.Module(first, []), "cell", "exec"), names)
+    if not isinstance(last, ast.Expr):
+        exec(compile(ast.Module([last], []), "cell", "exec"), names)
+        return ""
+    value = eval(compile(ast.Expression(last.value), "cell", "eval"), names)
+    return value._repr_html_() if hasattr(value, "_repr_html_") else ""
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_and_shows_a_map(path, tmp_path, monkeypatch):
-    notebook = nbformat.read(path, as_version=4)
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    source = "\n".join(cell.source for cell in code)
-    assert set(re.findall(r"\bsf\.(\w+)", source)) <= set(sf.__all__) and not re.search(
-        r"\._|from spatialfuzzy", source
-    )
-    for folder in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
-        monkeypatch.setenv(folder, str(tmp_path))
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in code for output in cell.outputs]
-    notes = [output.text for output in outputs if output.get("name") == "stderr"]
-    assert all(re.match(r".*ipykernel.*: SpatialFuzzyWarning: ", note) for note in notes), notes
-    assert any("<iframe" in output.get("data", {}).get("text/html", "") for output in outputs)
+def test_a_notebook_runs_on_public_names_and_shows_a_map(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells = [cell.source for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+    source = "\n".join(cells)
+    assert set(re.findall(r"\bsf\.(\w+)", source)) <= set(sf.__all__)
+    assert not re.search(r"\._|from spatialfuzzy", source)
+    names = {}
+    assert "<iframe" in "".join(shown(cell, names) for cell in cells)

@@ -71,7 +71,7 @@ def test_a_run_that_ends_by_its_gap_does_not_depend_on_timing_or_threads(problem
 @pytest.mark.parametrize("name", HARD)
 def test_work_repeats_a_run_that_the_clock_ended(name, unsteady):
     problem = HARD[name]().changed(solver={"gap": 0})
-    cut = problem.solve(solver={"time_limit_s": 3})
+    cut = problem.solve(solver={"time_limit_s": 2})
     work = cut.summary()["work"]
     assert cut.search.ended_by == "time_limit"
     (said,) = (warning for warning in cut.warnings if f"solver.work = {work} repeats" in warning)

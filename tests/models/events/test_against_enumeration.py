@@ -18,7 +18,7 @@ def agrees(case, names, method, caution):
             case.problem(objectives={"method": "weighted", "weights": dict.fromkeys(names, 1)}).solve()
         return
     objectives, value, _ = optimum(plans[names], method, SENSES)
-    plan = case.problem(objectives=objectives | {"caution": caution}).solve()
+    plan = case.problem(objectives=objectives | {"caution": caution}).solve(solver={"hindsight": False})
     assert plan.status == "optimal"
     assert plan.value == pytest.approx(value, abs=1e-5)
 
@@ -54,7 +54,7 @@ def test_relief(method, seed, caution):
 
 def search_brackets(case, names, method, caution):
     """The search alone gives a plan and a bound on either side of the optimum, and returns how far off the plan is."""
-    plans, solver = case.plans(names, caution), {"engine": "search_only", "work": 60}
+    plans, solver = case.plans(names, caution), {"engine": "search_only", "work": 60, "hindsight": False}
     if plans.empty:
         return 0
     objectives, value, sign = optimum(plans[names], method, SENSES)
