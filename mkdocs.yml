@@ -10,6 +10,8 @@ theme:
     primary: blue grey
   features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs]
 
+extra_css: [wide.css]
+
 validation:
   omitted_files: warn
   unrecognized_links: warn

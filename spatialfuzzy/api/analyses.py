@@ -223,7 +223,7 @@ def sweep(
     Parameters
     ----------
     subject : Scenario or Problem
-        A scenario, of which any key can vary; or a problem, of which the four settings sections can.
+        A scenario, of which any key can vary; or a problem, of which those that `Problem.changed` takes can.
     vary : mapping of str to iterable
         Values by dotted key, as in ``{"fuzzy.alpha": [0.5, 0.7, 0.9]}``.
     resume : str or pathlib.Path, optional
