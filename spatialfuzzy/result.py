@@ -115,6 +115,8 @@ class Labels:
     carried: tuple[str, ...] = field(default=(), kw_only=True)
     #: By layer, the user's column that gave its ids, or "" for a frame's index. A layer of numbered rows has none.
     id_columns: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    #: The layers whose ids are numbers in the user's own frame. In a plan's tables, every id is text.
+    numeric_ids: tuple[str, ...] = field(default=(), kw_only=True)
     #: True-or-false columns of `demand`, each a kind of cover with its own map layer.
     covers: tuple[str, ...] = ()
     #: Columns of `flows` from which the reader picks one value. "All" is offered where the values add up.

@@ -122,7 +122,8 @@ class Plan(PlanData):
         -------
         pandas.DataFrame or geopandas.GeoDataFrame
             A copy, with the columns of `demand` or `sites` that it lacks. Where it has one with other values, the
-            plan's is added as ``plan_NAME``. A row that the plan does not have gets blanks.
+            plan's is added as ``plan_NAME``. A row that the plan does not have gets blanks. A column that names a site
+            holds numbers where that layer's ids are numbers.
 
         Raises
         ------

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,12 @@ from spatialfuzzy.errors import InputError, some
 
 #: In place of the name of a column of ids, where the ids are a frame's index.
 INDEX = ""
+_WHOLE_NUMBER = re.compile("0|-?[1-9][0-9]{0,17}")
+
+
+def are_whole_numbers(ids: Iterable[str]) -> bool:
+    """Whether an int64 holds each id and writes it back as it was, which is not so for 007."""
+    return all(map(_WHOLE_NUMBER.fullmatch, ids))
 
 
 def index_ids(index: pd.Index) -> Texts:

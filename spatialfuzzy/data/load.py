@@ -16,7 +16,7 @@ from spatialfuzzy.data.amendments import amended
 from spatialfuzzy.data.batches import added_up
 from spatialfuzzy.data.entries import Entries, first_rows, group_numbers
 from spatialfuzzy.data.fields import ENDS, Recipe
-from spatialfuzzy.data.frames import INDEX, index_ids, with_index_columns, with_series_as_columns
+from spatialfuzzy.data.frames import INDEX, are_whole_numbers, index_ids, with_index_columns, with_series_as_columns
 from spatialfuzzy.data.geometry import split_at_antimeridian, standing_points
 from spatialfuzzy.data.keeping import ask_about_group_labels, filled_down, kept_rows
 from spatialfuzzy.data.layer import Layer
@@ -80,6 +80,7 @@ def load_table(
         source=records.source,
         ids=ids,
         id_column=id_column or (INDEX if _has_own_index(records) and layer.id is not False else None),
+        has_numeric_ids=_has_numeric_ids(records, id_column, ids),
         names=np.where(names == "", ids, names),
         rows=records.rows,
         fields=fields.values,
@@ -215,6 +216,12 @@ def _ids(layer: Layer, records: Records, column: str | None) -> Texts:
         return np.array([str(row) for row in (records.rows if _has_own_index(records) else index)], object)
     records.facts["ids"] = "the frame's index" if _has_own_index(records) else NUMBERED
     return index_ids(index)
+
+
+def _has_numeric_ids(records: Records, column: str | None, ids: Texts) -> bool:
+    cells = records.frame[column] if column else records.frame.index
+    is_untyped = records.facts["format"].startswith("CSV")
+    return (is_untyped or pd.api.types.is_numeric_dtype(cells)) and are_whole_numbers(ids)
 
 
 def _is_unfilled(ids: Texts) -> bool:

@@ -44,6 +44,8 @@ class Table:
     factors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
     #: The column that gave the ids, or `frames.INDEX`. None where the rows were only numbered.
     id_column: str | None = None
+    #: Whether the user's own frame has the ids as numbers, or would if pandas read the file.
+    has_numeric_ids: bool = False
     #: The ids of all rows of the file, including those that `keep` or the reader left out.
     source_ids: frozenset[str] = frozenset()
     #: The decimal mark that the user stated, which holds for `columns` too.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialfuzzy.arrays import Texts
-from spatialfuzzy.data.frames import INDEX, index_ids, with_index_columns
+from spatialfuzzy.data.frames import INDEX, are_whole_numbers, index_ids, with_index_columns
 from spatialfuzzy.data.gisfiles import from_frame
 from spatialfuzzy.errors import InputError, some, suggest
 from spatialfuzzy.result import PlanData
@@ -29,6 +29,7 @@ def joined(plan: PlanData, frame: pd.DataFrame, layer: str, id_column: str | Non
             "Check the layer, or name the column of ids with id=."
         )
     columns = pd.DataFrame(results).set_index("id").drop(columns=[*_ITS_OWN, *plan.labels.carried], errors="ignore")
+    columns = _with_numeric_references(plan, columns)
     # Nullable types keep true-or-false and whole numbers so, where a row of the frame is not in the plan.
     nullable = dict.fromkeys(columns.select_dtypes("bool"), "boolean")
     nullable |= dict.fromkeys(columns.select_dtypes("integer"), "Int64")
@@ -40,6 +41,21 @@ def joined(plan: PlanData, frame: pd.DataFrame, layer: str, id_column: str | Non
         elif not _agree(frame[name], values):
             extended[f"plan_{name}"] = values.array
     return extended
+
+
+def _with_numeric_references(plan: PlanData, columns: pd.DataFrame) -> pd.DataFrame:
+    """The columns that name a site, as numbers where the user's frame of those sites has numbers."""
+    references = dict(plan.labels.references)
+    serving = set(columns["site_layer"].dropna()) - {""} if "site_layer" in columns else set()
+    if len(serving) == 1:
+        references["site"] = serving.pop()
+    numbers = {}
+    for name, layer in references.items():
+        if name in columns and layer in plan.labels.numeric_ids:
+            ids = columns[name].fillna("")
+            if are_whole_numbers(filter(None, ids)):  # a site that the scenario adds may have any id
+                numbers[name] = pd.array([int(site) if site else None for site in ids], "Int64")
+    return columns.assign(**numbers)
 
 
 def _rows_of(plan: PlanData, layer: str) -> pd.DataFrame:

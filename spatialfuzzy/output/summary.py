@@ -39,7 +39,7 @@ def summarise(plan: PlanData) -> dict[str, Any]:
     review = _review(plan.review)
     labels = asdict(plan.labels)
     if not labels["id_columns"]:  # so that a plan of an earlier release is saved again as it was
-        del labels["id_columns"]
+        del labels["id_columns"], labels["numeric_ids"]
     events = [asdict(record) | {"review": _review(record.review)} for record in plan.events]
     tail = {
         **({"events": events} if events else {}),

@@ -62,8 +62,12 @@ def describe(study: Study, inputs: Inputs, plan: PlanData) -> None:
     taken = [*labels.columns, *labels.references, *labels.pickers, *(("event", *ACROSS_EVENTS) if inputs.event else ())]
     plan.sites, of_sites = with_own_columns(plan.sites, inputs.read, study.rules, taken)
     plan.demand, of_demand = with_own_columns(plan.demand, inputs.read, study.rules, taken)
-    id_columns = {name: table.id_column for name, table in inputs.read.items() if table.id_column is not None}
-    plan.labels = replace(labels, carried=tuple(dict.fromkeys([*of_sites, *of_demand])), id_columns=id_columns)
+    plan.labels = replace(
+        labels,
+        carried=tuple(dict.fromkeys([*of_sites, *of_demand])),
+        id_columns={name: table.id_column for name, table in inputs.read.items() if table.id_column is not None},
+        numeric_ids=tuple(name for name in inputs.layers("sites", "fixed") if inputs.read[name].has_numeric_ids),
+    )
     last = ["district", *plan.labels.carried, *_LAST]
     plan.sites, plan.demand, plan.flows = (
         frame[sorted(frame.columns, key=lambda column: last.index(column) if column in last else -1)]

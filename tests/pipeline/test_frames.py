@@ -83,8 +83,26 @@ def test_results_join_by_the_column_or_index_that_gave_the_ids(id_column, zones,
     for source in (plan, sf.read_plan(plan.save(tmp_path))):
         joined = source.join(shuffled, "demand")
         pd.testing.assert_frame_equal(joined[list(shuffled)], shuffled)
-        assert joined["site"].fillna("none").tolist() == ["2", "none", "1", "1"]
+        assert joined["site"].tolist() == [2, pd.NA, 1, 1]
+        assert joined.merge(halls, left_on="site", right_on="id")["capacity"].tolist() == [500, 400, 400]
         assert not [name for name in joined if name.startswith(("plan_", "input_")) or name in ("id", "layer")]
+
+
+@pytest.mark.parametrize(
+    ("ids", "as_file", "nearest"), [(["1", "2", "3"], False, "1"), ([1, 2, 3], True, 1), (["01", "2", "3"], True, "01")]
+)
+def test_a_site_is_named_as_the_users_frame_has_it(ids, as_file, nearest, zones, halls, tmp_path):
+    halls.assign(id=ids).to_csv(tmp_path / "halls.csv", index=False)
+    plan = problem(
+        sf.Layer(zones, people="residents"), tmp_path / "halls.csv" if as_file else halls.assign(id=ids)
+    ).solve()
+    assert plan.join(zones, "demand").loc[7, ["site", "nearest_site"]].tolist() == [nearest, nearest]
+
+
+def test_an_added_site_keeps_its_id_among_numbered_ones(zones, halls):
+    tent = {"id": "Tent", "lon": 10.0, "lat": 50.0, "capacity": 300}
+    plan = problem(sf.Layer(zones, people="residents"), sf.Layer(halls, add=[tent], forbid=[1])).solve()
+    assert plan.join(zones, "demand")["site"].dropna().tolist() == ["Tent", "Tent", "2"]
 
 
 def test_a_column_of_the_user_is_never_replaced(zones, halls):
