@@ -346,17 +346,6 @@ def _less_survival(inputs: Inputs, layer: str, hazard: Hazard) -> Inputs:
     return replace(inputs, tables={**inputs.tables, layer: table.with_fields(survival=worst)})
 
 
-def _giving_up(study: Study, sites: Table) -> Answer:
-    """The keys that forbid these sites, beside those that their layer forbids already."""
-    source = study.sources[sites.name]
-    own = source if isinstance(source, Layer) else Layer(source)
-    changes = {
-        f"layers.{sites.name}.forbid": [*own.forbid, *sites.ids],
-        f"layers.{sites.name}.require": [site for site in own.require if site not in sites.position],
-    }
-    return Answer(f"Do without {listed(sites.names)}.", changes)
-
-
 def _leave_out(study: Study, inputs: Inputs, layer: str, drop: Mask, reason: str, findings: Findings) -> Inputs:
     if not drop.any():
         return inputs
@@ -368,12 +357,10 @@ def _leave_out(study: Study, inputs: Inputs, layer: str, drop: Mask, reason: str
     }.get(reason, 'Check the hazard, or set its sites = "allowed"')
     is_chosen = role == "sites" and layer not in study.model.given_layers
     if is_chosen and (needed := drop & inputs.required(layer)).any():
-        error = InfeasibleError(
+        raise InfeasibleError(
             f"These {layer} have status required, but cannot be used ({reason}): {some(table.ids[needed])}. "
             f"{fix}, or change their status to candidate."
         )
-        error.remedies = [_giving_up(study, table.take(needed))]
-        raise error
     if drop.all() and role == "demand" and not inputs.event:
         lost = "; ".join(f"{name}: {some(sorted(set(why.values())))}" for name, why in inputs.left_out.items() if why)
         raise InfeasibleError(

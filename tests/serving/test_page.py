@@ -136,7 +136,7 @@ def test_a_remedy_a_new_site_a_road_and_a_flood(town, page, tmp_path):
             page.mouse.click(*corner)
         press(page, "Flood it")()
         assert "Tent" in page.locator(".sf-trouble", has_text="Drawn area 1").inner_text()
-        doing(page, page.locator(".sf-offer", has_text="Do without Tent").click)
+        doing(page, page.locator("li", has_text="Add Tent").get_by_role("button").click)
         assert figure(page, "Not served") != ["0", "0"]
         assert len(list((tmp_path / "work" / "drawn").iterdir())) == 1
 
