@@ -238,10 +238,13 @@ class Search:
             probe = self.probe(waiting.pop(0), limits.to_gap(0.0))
             if probe.best:
                 points[probe.best] = probe
-                for n, (value, width) in enumerate(zip(self.axes.point(probe.best), self.axes.widths, strict=True)):
-                    step = RESOLUTION * max(abs(value), width, abs(self.axes.objectives[n].best_possible))
-                    at_a_cap += bool(n) and probe.epsilons[n - 1] - value < step / 2
-                    if n and (epsilons := (*probe.epsilons[: n - 1], value - step, *probe.epsilons[n:])) not in seen:
+                values = self.axes.point(probe.best)
+                for n, cap in enumerate(probe.epsilons, start=1):  # the first objective has no cap
+                    size = max(abs(values[n]), self.axes.widths[n], abs(self.axes.objectives[n].best_possible))
+                    step = RESOLUTION * size
+                    at_a_cap += cap - values[n] < step / 2
+                    epsilons = (*probe.epsilons[: n - 1], values[n] - step, *probe.epsilons[n:])
+                    if epsilons not in seen:
                         seen.add(epsilons)
                         waiting.append(epsilons)
             is_continuous = at_a_cap > _MOST_AT_A_CAP

@@ -173,7 +173,7 @@ class Hazard:
         return hazard
 
     def files(self) -> list[Path]:
-        """The files that are read, with all parts of a Shapefile or geodatabase. A frame has none."""
+        """The files that are read, with a Shapefile's parts and a raster's side files and tiles. A frame has none."""
         return raster_files(self.source) if self._is_raster else files_of(self.source)
 
     def factor(self, access: bool) -> float:

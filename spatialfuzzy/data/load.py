@@ -80,7 +80,7 @@ def load_table(
         source=records.source,
         ids=ids,
         id_column=id_column or (INDEX if _has_own_index(records) and layer.id is not False else None),
-        has_numeric_ids=_has_numeric_ids(records, id_column, ids),
+        has_numeric_ids=spec.role in ("sites", "fixed") and _has_numeric_ids(records, id_column, ids),
         names=np.where(names == "", ids, names),
         rows=records.rows,
         fields=fields.values,

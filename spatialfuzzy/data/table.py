@@ -44,7 +44,7 @@ class Table:
     factors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
     #: The column that gave the ids, or `frames.INDEX`. None where the rows were only numbered.
     id_column: str | None = None
-    #: Whether the user's own frame has the ids as numbers, or would if pandas read the file.
+    #: For sites: whether the user's own frame has the ids as numbers, or would if pandas read the file.
     has_numeric_ids: bool = False
     #: The ids of all rows of the file, including those that `keep` or the reader left out.
     source_ids: frozenset[str] = frozenset()

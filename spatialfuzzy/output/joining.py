@@ -12,7 +12,7 @@ from spatialfuzzy.errors import InputError, some, suggest
 from spatialfuzzy.result import PlanData
 
 #: What the frame has already, under whatever name.
-_ITS_OWN = ("layer", "id", "name", "geometry")
+_ITS_OWN = ("layer", "name", "geometry")
 
 
 def joined(plan: PlanData, frame: pd.DataFrame, layer: str, id_column: str | None) -> pd.DataFrame:

@@ -66,7 +66,7 @@ def describe(study: Study, inputs: Inputs, plan: PlanData) -> None:
         labels,
         carried=tuple(dict.fromkeys([*of_sites, *of_demand])),
         id_columns={name: table.id_column for name, table in inputs.read.items() if table.id_column is not None},
-        numeric_ids=tuple(name for name in inputs.layers("sites", "fixed") if inputs.read[name].has_numeric_ids),
+        numeric_ids=tuple(name for name, table in inputs.read.items() if table.has_numeric_ids),
     )
     last = ["district", *plan.labels.carried, *_LAST]
     plan.sites, plan.demand, plan.flows = (
